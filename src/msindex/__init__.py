@@ -1,0 +1,41 @@
+"""Exact subsequence search in multivariate time series.
+
+The names in `__all__` and the command line are public. Everything else is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from msindex.errors import InputError, StorageError
+
+if TYPE_CHECKING:
+    from msindex.api import build, search
+    from msindex.collection import Collection
+    from msindex.index import Index
+    from msindex.matches import Match, Matches
+
+__version__ = "0.1.0"
+__all__ = [
+    "Collection",
+    "Index",
+    "InputError",
+    "Match",
+    "Matches",
+    "StorageError",
+    "build",
+    "search",
+]
+
+# Loaded on first use, so that `msindex --help` does not wait for Numba.
+_HOMES = {"Collection": "collection", "Index": "index", "Match": "matches", "Matches": "matches"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'msindex' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"msindex.{_HOMES.get(name, 'api')}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,77 @@
+"""The functions that make an index."""
+
+from typing import Any
+
+from msindex.collection import Collection
+from msindex.index import Index
+from msindex.matches import Matches
+from msindex.parallel import thread_count
+from msindex.progress import reporting
+from msindex.query import flag, whole_number
+from msindex.readers import to_collection
+from msindex.readers.arrays import refuse_transposed
+from msindex.segments.growth import new_pieces
+from msindex.segments.layout import build_segments
+from msindex.segments.segment import Settings
+from msindex.segments.snapshot import Snapshot
+from msindex.times import gap_size
+from msindex.tuning import DEFAULT, Tuning
+
+
+def settings_for(
+    collection: Collection, window: Any, normalize: Any, fill: Any, max_gap: Any, tuning: Tuning
+) -> Settings:
+    normalize, times = flag("normalize", normalize), collection._members[0].times
+    if window is not None:
+        window = whole_number("window", window, 1 + normalize)
+        if times is None and not collection._notes:
+            refuse_transposed([one.values.shape for one in collection._members], window)
+    return Settings(
+        collection._channels,
+        window,
+        normalize,
+        whole_number("fill", fill, 0),
+        gap_size(max_gap, None if times is None else times.dtype),
+        None if times is None else str(times.dtype),
+        collection._zone,
+        tuning,
+    )
+
+
+def build(
+    data: Any,
+    window: int | None = None,
+    *,
+    normalize: bool = True,
+    channels: Any = None,
+    series: Any = None,
+    time: Any = None,
+    fill: int = 0,
+    max_gap: Any = None,
+    threads: int | None = None,
+    progress: Any = None,
+    _tuning: Tuning = DEFAULT,
+) -> Index:
+    """Index `data`: arrays of (channels, time), tables, a Collection or paths.
+
+    Any query length is answered exactly; `window` is the one that the index is tuned for.
+    `channels` names an array's rows or picks a table's columns, and `series` and `time` name a
+    table's columns. `fill` interpolates runs of up to that many missing values, and no window
+    spans a jump in time longer than `max_gap`.
+    """
+    count = thread_count(threads)
+    with reporting(progress, "Indexing") as report:
+        collection = to_collection(data, channels, series, time)
+        settings = settings_for(collection, window, normalize, fill, max_gap, _tuning)
+        pieces, next_key = new_pieces(Snapshot(settings), collection._members)
+        segments = tuple(build_segments(pieces, settings, count, report))
+    return Index(Snapshot(settings, segments, next_key))
+
+
+def search(data: Any, query: Any, k: int | None = 10, **options: Any) -> Matches:
+    """One search without building a tree.
+
+    It takes the options of `Index.search`, and `series`, `time`, `fill` and `max_gap` of `build`.
+    """
+    reading = {name: options.pop(name) for name in ("series", "time", "fill", "max_gap") if name in options}
+    return build(data, threads=options.get("threads"), **reading).search(query, k, **options)

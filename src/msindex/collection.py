@@ -1,0 +1,129 @@
+"""Series that share their channels: what readers produce and what an index is built from."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from msindex import names
+from msindex.errors import InputError
+
+MAX_CHANNELS = 20_000
+
+
+@dataclass(frozen=True)
+class Series:
+    name: Hashable | None  # None: numbered by its place in the index
+    values: np.ndarray  # (channels, rows) of any real dtype
+    times: np.ndarray | None = None  # increasing: datetime64, int64 or float64
+
+
+@dataclass(frozen=True, repr=False)
+class Collection:
+    """Series read from files or tables. `collection[id]` is a (channels, time) array."""
+
+    _members: Sequence[Series]
+    _channels: tuple[str, ...]
+    _named_channels: bool = True
+    _zone: str | None = None  # with one, the times are in UTC
+    _notes: Sequence[str] = field(default=())
+
+    @property
+    def channels(self) -> list[str]:
+        return list(self._channels)
+
+    @property
+    def series(self) -> list[Hashable]:
+        return [at if one.name is None else one.name for at, one in enumerate(self._members)]
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self.series)
+
+    def _member(self, series: Hashable) -> Series:
+        ids = self.series
+        if series not in ids:
+            raise names.unknown("series", series, ids)
+        return self._members[ids.index(series)]
+
+    def __getitem__(self, series: Hashable) -> np.ndarray:
+        return self._member(series).values
+
+    def times(self, series: Hashable) -> np.ndarray | None:
+        """The time of each row (in UTC if the data has a time zone), or None."""
+        return self._member(series).times
+
+    def info(self) -> str:
+        """What was read, and how it was understood."""
+        lengths = [one.values.shape[1] for one in self._members]
+        missing = sum(np.count_nonzero(~np.isfinite(one.values)) for one in self._members)
+        lines = describe(self.series, self._channels, lengths, int(missing))
+        timed = [one.times for one in self._members if one.times is not None and len(one.times)]
+        if timed:
+            span = (min(times[0] for times in timed), max(times[-1] for times in timed))
+            from msindex.times import show_time
+
+            lines.append("times     {} to {}".format(*(show_time(t, self._zone) for t in span)))
+        lines += [f"note      {note}" for note in self._notes]
+        return "\n".join(names.printable(line) for line in lines)
+
+    def __repr__(self) -> str:
+        return f"<Collection of {len(self):,} series, channels {names.listing(self._channels)}>"
+
+
+def describe(
+    ids: Sequence[Hashable], channels: Sequence[str], lengths: Sequence[int], missing: int
+) -> list[str]:
+    """The lines that a collection's and an index's summaries share."""
+    rows, low, high = sum(lengths), min(lengths, default=0), max(lengths, default=0)
+    each = f"{low:,}" if low == high else f"{low:,} to {high:,}"
+    return [
+        f"series    {len(ids):,}: {names.listing(ids, 5)}",
+        f"channels  {len(channels):,}: {names.listing(channels, 40)}",
+        f"rows      {rows:,}" + (f" ({each} per series)" if len(ids) > 1 else ""),
+        f"missing   {missing:,} values ({missing / max(rows * len(channels), 1):.1%})",
+    ]
+
+
+def with_channels(collection: Collection, channels: Sequence[str], what: str) -> Collection:
+    """The collection with exactly these channels, in this order. Unnamed ones go by position."""
+    own = collection._channels
+    if collection._named_channels:
+        order = [names.find_name(name, own) for name in channels]
+    else:
+        order = list(range(len(channels)))
+    if len(own) != len(channels) or None in order or len(set(order)) < len(own):
+        have = f"the channels {names.listing(own)}"
+        raise InputError(
+            f"{what} has {have if collection._named_channels else f'{len(own)} channels'}, but "
+            f"{names.listing(channels)} are expected. Every series needs the same channels: "
+            "pick them with channels= (--channels)."
+        )
+    members = collection._members
+    if order != list(range(len(order))):
+        members = [replace(one, values=one.values[np.array(order)]) for one in members]
+    return replace(collection, _members=members, _channels=tuple(channels))
+
+
+def joined(parts: Sequence[Collection], labels: Sequence[str]) -> Collection:
+    """One collection from several. `labels` name them in messages."""
+    from msindex.times import common_times
+
+    if len(parts) == 1:
+        return parts[0]
+    model = next((part for part in parts if part._named_channels), parts[0])
+    members: list[Series] = []
+    for part, label in zip(parts, labels, strict=True):
+        if (part._zone is None) != (model._zone is None):
+            raise InputError(
+                f"{label}: some series have a time zone and some have none. "
+                "Name the zone of the latter with timezone= (--timezone)."
+            )
+        members += with_channels(part, model._channels, label)._members
+    times = common_times([one.times for one in members])
+    members = [replace(one, times=own) for one, own in zip(members, times, strict=True)]
+    notes = list(dict.fromkeys(note for part in parts for note in part._notes))
+    zones = {part._zone for part in parts}
+    return replace(model, _members=members, _notes=notes, _zone=zones.pop() if len(zones) == 1 else "UTC")

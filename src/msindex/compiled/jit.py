@@ -1,0 +1,59 @@
+"""The one way kernels are compiled, and the array types they take."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+EPS32 = 2.0**-24
+EPS64 = 2.0**-53
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _kernel_sources_stamp() -> int:
+    package = Path(__file__).parent.parent
+    stamp = 0
+    for folder in ("compiled", "summaries", "tree", "segments", "engine"):
+        for source in sorted((package / folder).glob("*.py")):
+            stamp = zlib.crc32(source.read_bytes(), stamp)
+    return stamp
+
+
+_STAMP = _kernel_sources_stamp()
+
+# Kernels never allocate, so reference counting is off. There is no fastmath: the bounds
+# rely on NaN and infinity, and distances must not depend on how sums are reordered.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls, and cache the machine code on disk."""
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no writable cache folder
+        compiled = numba.njit(**_OPTIONS)(function)
+    # Numba stamps its cache with the function's own file, and so misses a change in a callee.
+    cache_file = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if cache_file is not None:
+        cache_file._source_stamp = _STAMP
+    return cast(_Function, compiled)
+
+
+def helper(function: _Function) -> _Function:
+    """Compile a function that only kernels call. It is cached as a part of them."""
+    return cast(_Function, numba.extending.register_jitable(**_OPTIONS)(function))

@@ -1,0 +1,1 @@
+"""Answering a query: a cascade of lower bounds, then verification and selection."""

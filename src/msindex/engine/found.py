@@ -1,0 +1,165 @@
+"""The candidates found so far, and the threshold that a window must meet to join them.
+
+With an exclusion zone the k-th best so far is no safe threshold, as one better window can
+displace two picks. But k *witnesses* more than twice the exclusion apart cannot share a pick
+that rules them out, so the answer's k-th match is no worse than the worst of them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msindex.compiled.jit import Flags, Floats, Ints, helper, kernel
+from msindex.segments.pieces import START_BITS
+
+MOST_WITNESSES = 128  # beyond this, the threshold is lowered only when candidates are thinned
+WHOLE_SERIES = 1 << (START_BITS - 2)  # an exclusion that leaves one match in a series
+LAST_RANK = np.iinfo(np.int64).max
+
+# Fields of `Found.state`. The last four count windows, by the stage that settled them.
+COUNT, WITNESSES, LAST, CYCLES, TREE, BLOCKS, MASS, VERIFIED = range(8)
+
+
+class Found(NamedTuple):
+    distance: Floats  # candidates; the first COUNT are in use
+    rank: Ints
+    witness_distance: Floats
+    witness_rank: Ints
+    threshold: Floats  # (1,): a candidate must not come after (threshold, state[LAST])
+    shared: Floats  # (1,): the lowest threshold of all threads; any value it has held is safe
+    state: Ints
+    series_best: Floats  # by series key, when only one match per series is wanted; else empty
+    allowed: Flags  # by series key; empty allows all
+    banned: tuple[int, int]  # an inclusive range of ranks to leave out
+    k: int
+    exclusion: int
+
+
+@helper
+def is_allowed(found: Found, key: int) -> bool:
+    return len(found.allowed) == 0 or found.allowed[key]
+
+
+@helper
+def squared_limit(found: Found, key: int) -> float:
+    """Windows of series `key` (-1: of any) whose squared distance exceeds this can be dropped."""
+    threshold = min(found.threshold[0], found.shared[0])
+    if key >= 0 and len(found.series_best):
+        threshold = min(threshold, found.series_best[key])
+    return min(threshold * threshold * (1.0 + 1e-9) + 1e-290, 1.7e308)
+
+
+@helper
+def _before(distance: float, rank: int, other_distance: float, other_rank: int) -> bool:
+    return distance < other_distance or (distance == other_distance and rank < other_rank)
+
+
+@helper
+def offer(found: Found, distance: float, rank: int) -> None:
+    """Keep a verified window if it can be part of the answer. There must be room for it."""
+    state, distances, ranks = found.state, found.witness_distance, found.witness_rank
+    if _before(found.threshold[0], state[LAST], distance, rank) or distance > found.shared[0]:
+        return
+    if len(found.series_best):
+        if distance > found.series_best[rank >> START_BITS]:
+            return
+        found.series_best[rank >> START_BITS] = distance
+    found.distance[state[COUNT]], found.rank[state[COUNT]] = distance, rank
+    state[COUNT] += 1
+    if not len(distances):
+        return
+    rivals, place, worst = 0, state[WITNESSES], 0
+    for at in range(state[WITNESSES]):
+        if abs(ranks[at] - rank) <= 2 * found.exclusion:
+            rivals, place = rivals + 1, at
+        if _before(distances[worst], ranks[worst], distances[at], ranks[at]):
+            worst = at
+    if rivals > 1:
+        return
+    if place == found.k:
+        place = worst
+    if place == state[WITNESSES]:
+        state[WITNESSES] += 1
+    elif not _before(distance, rank, distances[place], ranks[place]):
+        return
+    distances[place], ranks[place] = distance, rank
+    if state[WITNESSES] == found.k:
+        for at in range(found.k):
+            if _before(distance, rank, distances[at], ranks[at]):
+                distance, rank = distances[at], ranks[at]
+        if _before(distance, rank, found.threshold[0], state[LAST]):
+            found.threshold[0], state[LAST] = distance, rank
+            found.shared[0] = min(found.shared[0], distance)
+
+
+@kernel
+def _pick(order: Ints, ranks: Ints, exclusion: int, ruled_out: Flags, picks: Ints) -> int:
+    """Greedy picks among sorted `ranks`, tried in `order`. Each rank is ruled out at most twice."""
+    count = 0
+    for at in order:
+        if count == len(picks):
+            break
+        if not ruled_out[at]:
+            picks[count], count = at, count + 1
+            for direction in (-1, 1):
+                near = at + direction
+                while 0 <= near < len(ranks) and abs(ranks[near] - ranks[at]) <= exclusion:
+                    ruled_out[near] = True
+                    near += direction
+    return count
+
+
+def select(distance: Floats, rank: Ints, k: int | None, exclusion: int) -> tuple[Floats, Ints]:
+    """The answer among some candidates, nearest first. A candidate may be listed twice."""
+    by_rank = rank.argsort(kind="stable")
+    distance, rank = distance[by_rank], rank[by_rank]
+    picks = np.empty(min(k or len(rank), len(rank)), np.int64)
+    ruled_out = np.zeros(len(rank), np.bool_)
+    picks = picks[: _pick(distance.argsort(kind="stable"), rank, exclusion, ruled_out, picks)]
+    return distance[picks], rank[picks]
+
+
+def candidates(found: Found) -> tuple[Floats, Ints]:
+    count = found.state[COUNT]
+    return found.distance[:count], found.rank[:count]
+
+
+def thinned(found: Found, room: int) -> Found:
+    """Lower the threshold as far as the candidates allow, drop those past it, and make room."""
+    distance, rank = candidates(found)
+    if 0 < found.k <= len(rank):
+        far_distance, far_rank = select(distance, rank, found.k, 2 * found.exclusion)
+        worst = (far_distance[-1], far_rank[-1])
+        if len(far_rank) == found.k and worst < (found.threshold[0], found.state[LAST]):
+            found.threshold[0], found.state[LAST] = worst
+            found.shared[0] = min(found.shared[0], worst[0])
+    threshold = found.threshold[0]
+    keep = (distance < threshold) | (distance == threshold) & (rank <= found.state[LAST])
+    keep &= distance <= found.shared[0]
+    distance, rank = distance[keep], rank[keep]
+    if len(found.series_best):
+        distance, rank = select(distance, rank, None, WHOLE_SERIES)
+    count = found.state[COUNT] = len(rank)
+    size = max(len(found.rank), 2 * count + room)
+    found = found._replace(distance=np.empty(size), rank=np.empty(size, np.int64))
+    found.distance[:count], found.rank[:count] = distance, rank
+    return found
+
+
+def forked(found: Found) -> Found:
+    """An empty collector for another thread, starting from the same threshold."""
+    state = np.zeros_like(found.state)
+    state[[WITNESSES, LAST]] = found.state[[WITNESSES, LAST]]
+    return found._replace(
+        distance=np.empty_like(found.distance),
+        rank=np.empty_like(found.rank),
+        witness_distance=found.witness_distance.copy(),
+        witness_rank=found.witness_rank.copy(),
+        threshold=found.threshold.copy(),
+        state=state,
+    )
+
+
+def has_threshold(found: Found) -> bool:
+    return bool(found.shared[0] < math.inf)

@@ -1,0 +1,126 @@
+"""Working memory for one thread's cascade, kept from one query to the next."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from msindex.compiled import fft
+from msindex.compiled.jit import Floats, Ints, Singles, helper
+from msindex.compiled.simd import LANES
+from msindex.engine.pattern import Pattern
+from msindex.summaries.blocks import COARSEST
+
+MARGIN = LANES  # a chunk's first block sits at this index of the chunk arrays
+TABLE_FIELDS = 16
+_KEPT_BYTES = 32 << 20
+_kept = threading.local()
+
+
+class Tables(NamedTuple):
+    """The query summarised for each step, filled in when the step is first taken."""
+
+    fields: Floats  # (slots, shifts, TABLE_FIELDS)
+    taps: Singles  # (slots, room): per shift, the block sums and then their spectrum
+    offsets: Ints  # (shifts,) into a row of `taps`
+    sums: Floats  # (2, length + 1), scratch
+
+
+class Chunk(NamedTuple):
+    """One channel's blocks under a stretch of cells, centred, with running sums."""
+
+    means: Singles
+    sums: Floats
+    energies: Floats
+    roughness: Floats
+    changes: Singles
+    holes: Singles
+    dots: Singles
+    work: Singles
+    twiddles: Singles
+
+
+class Cells(NamedTuple):
+    """A tile's bounds. A row is a pyramid: shift s starts at `pyramid_offset(row, s)`."""
+
+    bounds: Floats  # (slots + 1, pyramid): per slot, and last their sum
+    shifts: Ints  # (slots,): the finest shift each slot is bounded at; -1 for none
+    groups: Ints  # (2, groups): the groups of 16 cells with a survivor
+    exact: Floats  # (slots,): the squared distances of the window being verified
+    flats: Floats  # (slots, 3): a constant stretch [from, to) and its squared distance
+
+
+class Scratch(NamedTuple):
+    tables: Tables
+    chunk: Chunk
+    cells: Cells
+
+
+@helper
+def block_count(length: int, shift: int) -> int:
+    """How many whole blocks lie under every window of a cell."""
+    return (length >> shift) - 1 if shift else length
+
+
+@helper
+def chunk_cells(taps: int) -> int:
+    """The most cells in a chunk: a whole number of transforms, less one shifted dot product."""
+    pair = 2 * fft.hop_size(taps)
+    return pair * max(1, 1024 // pair) - LANES
+
+
+@helper
+def spectrum_offset(taps: int) -> int:
+    return (taps + 2 * LANES) & -LANES
+
+
+@helper
+def pyramid_offset(row: Floats, shift: int) -> int:
+    return len(row) - (len(row) >> shift)
+
+
+def _allocate(slots: int, length: int, coarsest: int, tile: int) -> Scratch:
+    counts = [block_count(length, shift) for shift in range(coarsest + 1)]
+    offsets = np.cumsum([0] + [spectrum_offset(n) + 2 * fft.transform_size(n) for n in counts])
+    room = max(chunk_cells(taps) + taps for taps in counts) + 6 * LANES
+    size = fft.transform_size(length)
+    singles = [fft.aligned(room, np.float32) for _ in range(4)]
+    doubles = [fft.aligned(room, np.float64) for _ in range(3)]
+    pyramid = 2 * ((tile >> COARSEST) + 2 + LANES << COARSEST)
+    return Scratch(
+        Tables(
+            np.zeros((slots, coarsest + 1, TABLE_FIELDS)),
+            fft.aligned(slots * offsets[-1], np.float32).reshape(slots, -1),
+            offsets.astype(np.int64),
+            np.zeros((2, length + 2 * LANES)),
+        ),
+        Chunk(
+            singles[0],
+            *doubles,
+            *singles[1:],
+            fft.aligned(2 * size + LANES, np.float32),
+            fft.twiddles(size),
+        ),
+        Cells(
+            fft.aligned((slots + 1) * pyramid, np.float64).reshape(slots + 1, -1),
+            np.zeros(slots, np.int64),
+            np.zeros((2, pyramid // (2 * LANES)), np.int64),
+            np.zeros(slots),
+            np.zeros((slots, 3)),
+        ),
+    )
+
+
+def scratch_for(pattern: Pattern, tile: int) -> Scratch:
+    """This thread's scratch, ready for `pattern` and tiles of up to `tile` windows."""
+    sizes = (len(pattern.channels), pattern.length, pattern.coarsest, tile)
+    if getattr(_kept, "sizes", None) == sizes:
+        scratch: Scratch = _kept.scratch
+        if _kept.pattern is not pattern:
+            scratch.tables.fields.fill(0.0)
+            _kept.pattern = pattern
+        return scratch
+    scratch = _allocate(*sizes)
+    if scratch.cells.bounds.nbytes + scratch.tables.taps.nbytes <= _KEPT_BYTES:
+        _kept.sizes, _kept.scratch, _kept.pattern = sizes, scratch, pattern
+    return scratch

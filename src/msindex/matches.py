@@ -1,0 +1,183 @@
+"""The answer to a search."""
+
+import html
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+
+from msindex.compiled.jit import Floats, Ints
+from msindex.engine.pattern import Pattern
+from msindex.engine.planner import Request
+from msindex.names import printable
+from msindex.segments.pieces import START_BITS
+from msindex.segments.snapshot import Snapshot
+from msindex.summaries.basis import normalized
+from msindex.times import show_time, to_python
+
+_SHOWN_ROWS = 30
+MANY_MISSING = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What a search was asked, of which state of the index, and how it went."""
+
+    snapshot: Snapshot
+    request: Request
+    pattern: Pattern  # holds the query as it was compared: a copy, z-normalised if need be
+    plan: list[str]
+    counts: Ints
+    seconds: float
+
+    @property
+    def length(self) -> int:
+        return self.pattern.length
+
+    @property
+    def channels(self) -> list[str]:
+        return [self.snapshot.settings.channels[at] for at in self.request.channels]
+
+    @cached_property
+    def stats(self) -> dict[str, Any]:
+        request, (blocks, mass, verified) = self.request, self.counts.tolist()
+        windows = self.snapshot.window_count(self.length, request.allowed)
+        missing = self.snapshot.windows_with_missing(self.length, request.channels, request.allowed)
+        return {
+            "plan": " > ".join(self.plan),
+            "windows": windows,
+            "pruned_by_tree": max(windows - blocks - mass - verified, 0),
+            "pruned_by_blocks": blocks,
+            "pruned_by_mass": mass,
+            "verified": verified,
+            "skipped_missing": missing,
+            "seconds": self.seconds,
+        }
+
+
+@dataclass(frozen=True)
+class Match:
+    """One window: rows `start` up to, and not including, `end` of a series."""
+
+    series: Hashable
+    start: int
+    end: int
+    distance: float
+    _key: int = field(repr=False, compare=False)
+    _context: Context = field(repr=False, compare=False)
+
+    def _time(self, row: int) -> Any:
+        snapshot = self._context.snapshot
+        times = snapshot.times(self._key, row, row + 1)
+        return None if times is None else to_python(times[0], snapshot.settings.zone)
+
+    @property
+    def start_time(self) -> Any:
+        """The time of the first row, or None if the data has no times."""
+        return self._time(self.start)
+
+    @property
+    def end_time(self) -> Any:
+        """The time of the last row, or None if the data has no times."""
+        return self._time(self.end - 1)
+
+    @property
+    def values(self) -> Floats:
+        """The queried channels in the data's own units, shaped like the query."""
+        context = self._context
+        return context.snapshot.values(self._key, self.start, self.end, context.request.channels)
+
+    @property
+    def channel_distances(self) -> dict[str, float]:
+        """The weighted distance on each queried channel. Their squares add up to distance**2."""
+        context, values = self._context, self.values
+        target = context.pattern.target[:, : context.length]
+        if context.request.normalize:
+            values = normalized(values) * np.sqrt(context.length)
+        squares = ((values - target) ** 2).sum(axis=1) * context.request.weights * bool(self.distance)
+        return dict(zip(context.channels, np.sqrt(squares).tolist(), strict=True))
+
+
+class Matches:
+    """Matches, nearest first. `series`, `start` and `distance` are arrays."""
+
+    def __init__(self, distance: Floats, rank: Ints, context: Context) -> None:
+        self._rank, self._context = rank, context
+        self._keys = rank >> START_BITS
+        self.series: np.ndarray = context.snapshot.ids[self._keys]
+        self.start: Ints = rank & (1 << START_BITS) - 1
+        self.distance: Floats = distance
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        """The plan taken, and how many windows each stage settled."""
+        return dict(self._context.stats)
+
+    def __len__(self) -> int:
+        return len(self._rank)
+
+    @overload
+    def __getitem__(self, at: int) -> Match: ...
+    @overload
+    def __getitem__(self, at: slice | np.ndarray) -> "Matches": ...
+    def __getitem__(self, at: Any) -> "Match | Matches":
+        if not isinstance(at, int | np.integer):
+            return Matches(self.distance[at], self._rank[at], self._context)
+        start, series = int(self.start[at]), self.series[at]
+        series = series.item() if isinstance(series, np.generic) else series
+        end = start + self._context.length
+        return Match(series, start, end, float(self.distance[at]), int(self._keys[at]), self._context)
+
+    def __iter__(self) -> Iterator[Match]:
+        return (self[at] for at in range(len(self)))
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        snapshot, end = self._context.snapshot, self.start + self._context.length
+        columns = {"series": self.series, "start": self.start, "end": end, "distance": self.distance}
+        for name, rows in (("start_time", self.start), ("end_time", end - 1)):
+            if (times := snapshot.times_at(self._keys, rows)) is not None:
+                columns[name] = times
+        return columns
+
+    def _text_columns(self) -> dict[str, list[str]]:
+        zone, shown = self._context.snapshot.settings.zone, {}
+        for name, column in self._columns().items():
+            if name.endswith("_time"):
+                cells = [show_time(time, zone) for time in column]
+                if all(cell.endswith(" 00:00:00") for cell in cells):
+                    cells = [cell[:-9] for cell in cells]
+            else:
+                cells = [f"{v:.6g}" if name == "distance" else printable(v) for v in column]
+            shown[name] = cells
+        return shown
+
+    def _missing_warning(self) -> str | None:
+        skipped, windows = (self._context.stats[name] for name in ("skipped_missing", "windows"))
+        if skipped <= MANY_MISSING * windows:
+            return None
+        return (
+            f"Missing values rule out {skipped / windows:.0%} of the windows. Interpolate short "
+            "gaps with fill= (--fill N), or query fewer channels."
+        )
+
+    def _footer(self) -> list[str]:
+        more = [f"... and {len(self) - _SHOWN_ROWS:,} more"] if len(self) > _SHOWN_ROWS else []
+        return [*more, *filter(None, [self._missing_warning()])]
+
+    def __repr__(self) -> str:
+        columns = [[name, *cells] for name, cells in self[:_SHOWN_ROWS]._text_columns().items()]
+        widths = [max(map(len, column)) for column in columns]
+        rows = ["  ".join(map(str.rjust, row, widths)) for row in zip(*columns, strict=True)]
+        return "\n".join([*(rows if len(self) else ["No matches."]), *self._footer()])
+
+    def _repr_html_(self) -> str:
+        def cells(tag: str, row: Any) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+        shown = self[:_SHOWN_ROWS]._text_columns()
+        body = "".join(cells("td", row) for row in zip(*shown.values(), strict=True))
+        footer = "".join(f"<p>{html.escape(line)}</p>" for line in self._footer())
+        classes = "tex2jax_ignore mathjax_ignore"
+        return f'<table class="{classes}">{cells("th", shown)}{body}</table>{footer}'

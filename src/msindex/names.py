@@ -1,0 +1,64 @@
+"""Matching channel and series names the way people type them, and showing them safely."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Integral
+
+from msindex.errors import InputError
+
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    """Text with control characters spelled out, so that a terminal shows and never obeys them."""
+    return _UNSAFE.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
+
+
+def loose(name: object) -> str:
+    """A name without its case and spacing."""
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", str(name))).casefold()
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(repr(name) for name in names[:most]) + more
+
+
+def unknown(kind: str, name: object, known: Iterable[Hashable]) -> InputError:
+    by_loose = {loose(option): option for option in known}
+    near = difflib.get_close_matches(loose(name), by_loose, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_loose[near[0]]!r}?" if near else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from {listing(by_loose.values())}.")
+
+
+def find_name(name: object, known: Sequence[str]) -> int | None:
+    """The position of a name: an exact match, or else the only one apart from case and spacing."""
+    if name in known:
+        return known.index(name)
+    wanted = loose(name)
+    alike = [at for at, option in enumerate(known) if loose(option) == wanted]
+    return alike[0] if len(alike) == 1 else None
+
+
+def positions(wanted: object, known: Sequence[str], kind: str = "channel") -> list[int]:
+    """The positions of one or more names or positions. None may repeat."""
+    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    found: dict[int, None] = {}
+    for name in wanted if several else [wanted]:  # type: ignore[attr-defined]
+        if type(name) is int or (isinstance(name, Integral) and not isinstance(name, bool)):
+            if not -len(known) <= int(name) < len(known):
+                raise InputError(f"There is no {kind} {name}: they run from 0 to {len(known) - 1}.")
+            at: int | None = int(name) % len(known)
+        else:
+            at = find_name(name, known)
+        if at is None:
+            raise unknown(kind, name, known)
+        if at in found:
+            raise InputError(f"The {kind} {known[at]!r} is repeated. Name each {kind} once.")
+        found[at] = None
+    if not found:
+        raise InputError(f"No {kind} is chosen. Name at least one, or leave the option out.")
+    return list(found)

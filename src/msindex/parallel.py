@@ -1,0 +1,83 @@
+"""Running kernels on several cores.
+
+Kernels release the GIL, so plain threads are enough. Unlike Numba's threading layers they are
+safe to use from many threads and after a fork.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from numbers import Integral
+from typing import TypeVar
+
+from msindex.errors import InputError
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+_pool: ThreadPoolExecutor
+_current = threading.local()
+
+
+def _new_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(256, thread_name_prefix="msindex")  # threads start on demand
+
+
+_new_pool()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_pool)
+
+
+class _Abandoned(Exception):
+    """The work that this thread helps with has failed or was interrupted."""
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is None:
+        usable = getattr(os, "sched_getaffinity", None)
+        return len(usable(0)) if usable else os.cpu_count() or 1
+    if not isinstance(threads, int | Integral) or threads < 1:
+        raise InputError(f"threads must be a whole number from 1, not {threads!r}.")
+    return int(threads)
+
+
+def checkpoint() -> None:
+    """Long tasks call this between kernel calls, so that Ctrl-C stops the helpers too."""
+    if getattr(_current, "failures", None):
+        raise _Abandoned
+
+
+def run_all(
+    task: Callable[[_Item], _Result], items: Sequence[_Item], threads: int
+) -> list[_Result]:
+    """`task` of every item, in order. The calling thread works too."""
+    if threads == 1 or len(items) < 2:
+        return [task(item) for item in items]
+    results: dict[int, _Result] = {}
+    queue = iter(range(len(items)))
+    failures: list[BaseException] = []
+
+    def work() -> None:
+        outer, _current.failures = getattr(_current, "failures", None), failures
+        try:
+            for at in queue:
+                checkpoint()
+                results[at] = task(items[at])
+        except BaseException as error:
+            failures.append(error)
+        finally:
+            _current.failures = outer
+
+    helpers = [_pool.submit(work) for _ in range(min(threads, len(items)) - 1)]
+    try:
+        work()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    except BaseException as error:
+        failures.append(error)
+    if failures:
+        raise failures[0]
+    return [results[at] for at in range(len(items))]

@@ -1,0 +1,85 @@
+"""Arrays, (channels, time) for each series."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from msindex import names
+from msindex.collection import MAX_CHANNELS, Collection, Series
+from msindex.errors import InputError
+
+TRANSPOSE_HINT = "Arrays are (channels, time): it looks transposed, so pass its .T."
+
+
+def real_array(data: Any, what: str) -> np.ndarray:
+    """An array of real numbers, without a copy where it already is one. Masked values are NaN."""
+    if type(data) is np.ndarray and data.dtype.kind in "fiub":
+        return data
+    try:
+        array = np.asanyarray(data)
+        if array.dtype == object and not any(isinstance(v, str | bytes) for v in array.flat):
+            array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{what} is not an array of numbers. Its rows must be equally long; for series of "
+            "unequal length, pass a list of arrays."
+        ) from None
+    if array.dtype.kind not in "fiub":
+        raise InputError(f"{what} must hold real numbers, not {array.dtype}. Convert it first.")
+    if isinstance(array, np.ma.MaskedArray):
+        return array.astype(np.float64).filled(np.nan)
+    return np.asarray(array)
+
+
+def one_series(data: Any, name: Hashable | None, what: str) -> Series:
+    array = real_array(data, what)
+    if array.ndim not in (1, 2):
+        raise InputError(f"{what} must be 1-D or (channels, time), but has shape {array.shape}.")
+    return Series(name, np.atleast_2d(array))
+
+
+def from_series(members: Sequence[Series], channels: Any) -> Collection:
+    if not members or not any(one.values.size for one in members):
+        raise InputError("The data is empty. Pass at least one series with values.")
+    width = len(members[0].values)
+    for at, one in enumerate(members):
+        if len(one.values) != width:
+            same_columns = one.values.shape[1] == members[0].values.shape[1]
+            raise InputError(
+                f"Series {at if one.name is None else one.name!r} has {len(one.values)} channels "
+                f"and the first has {width}. "
+                + (TRANSPOSE_HINT if same_columns else "Every series needs the same channels.")
+            )
+    if width > MAX_CHANNELS:
+        raise InputError(f"The data has {width:,} channels; the limit is {MAX_CHANNELS:,}. {TRANSPOSE_HINT}")
+    if channels is None:
+        return Collection(members, tuple(map(str, range(width))), _named_channels=False)
+    labels = tuple(map(str, [channels] if isinstance(channels, str | int) else channels))
+    if len(labels) != width:
+        hint = TRANSPOSE_HINT if len(labels) == members[0].values.shape[1] else "Name each row once."
+        raise InputError(f"channels has {len(labels)} names, but the data has {width} rows. {hint}")
+    if len(set(labels)) < width:
+        names.positions(labels, labels)
+    return Collection(members, labels)
+
+
+def from_array(data: Any, channels: Any) -> Collection:
+    array = real_array(data, "The data")
+    if array.ndim == 3:
+        return from_series([Series(None, series) for series in array], channels)
+    if array.ndim not in (1, 2):
+        raise InputError(
+            f"The data has shape {array.shape}. Pass (time,), (channels, time) or "
+            "(series, channels, time), a list or dict of such arrays, a table or a path."
+        )
+    return from_series([Series(None, np.atleast_2d(array))], channels)
+
+
+def refuse_transposed(shapes: Sequence[tuple[int, ...]], length: int) -> None:
+    """Refuse series that are all shorter than `length`, yet longer along the other axis."""
+    if shapes and max(shape[1] for shape in shapes) < length <= shapes[0][0]:
+        raise InputError(
+            f"The data has shape {shapes[0]}, which is too short for a window of {length}. "
+            + TRANSPOSE_HINT
+        )

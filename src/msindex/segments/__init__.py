@@ -1,0 +1,1 @@
+"""Immutable segments, and how series are laid out in them."""

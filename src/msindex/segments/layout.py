@@ -1,0 +1,93 @@
+"""Cutting series into pieces and pieces into segments."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from msindex.segments.segment import Piece, Segment, Settings, build_segment
+from msindex.times import rows_after_gaps
+
+Progress = Callable[[int, int], None]
+
+
+def halo_rows(settings: Settings) -> int:
+    """How many earlier rows a continuing piece repeats. Longer queries need a bridge."""
+    return max(settings.window * 3 // 2 if settings.window else 1024, 64, settings.fill + 1)
+
+
+def interpolated(values: np.ndarray, longest: int) -> np.ndarray:
+    """With each run of up to `longest` missing values between two present ones filled linearly."""
+    if not longest or values.dtype.kind != "f" or np.isfinite(values).all():
+        return values
+    values = values.astype(np.float64)
+    for row in values:
+        present = np.isfinite(row)
+        known, holes = np.flatnonzero(present), np.flatnonzero(~present)
+        following = np.searchsorted(known, holes)
+        inner = (following > 0) & (following < len(known))
+        holes, left, right = holes[inner], known[following[inner] - 1], known[following[inner]]
+        short = right - left - 1 <= longest
+        holes, left, right = holes[short], left[short], right[short]
+        row[holes] = row[left] + (row[right] - row[left]) * ((holes - left) / (right - left))
+    return values
+
+
+def sliced(piece: Piece, first: int, stop: int, own_from: int) -> Piece:
+    """The piece's rows [first, stop), counted in the series."""
+    rows = slice(first - piece.row, stop - piece.row)
+    times = None if piece.times is None else piece.times[rows]
+    return replace(piece, values=piece.values[:, rows], times=times, row=first, own_from=own_from)
+
+
+def unbroken_pieces(piece: Piece, settings: Settings) -> Iterator[Piece]:
+    """Split at time gaps, then fill. A stretch that the piece owns no row of is dropped."""
+    stop = piece.row + piece.values.shape[1]
+    cuts: list[int] = []
+    if settings.max_gap is not None and piece.times is not None:
+        cuts = (rows_after_gaps(piece.times, settings.max_gap) + piece.row).tolist()
+    for first, end in zip([piece.row, *cuts], [*cuts, stop], strict=True):
+        if end > piece.own_from or stop == 0:
+            part = sliced(piece, first, end, max(first, piece.own_from)) if cuts else piece
+            if first > piece.row:
+                part = replace(part, unbroken_from=first)
+            yield replace(part, values=interpolated(part.values, settings.fill)) if settings.fill else part
+
+
+def batches(pieces: Iterable[Piece], settings: Settings, capacity: int) -> Iterator[list[Piece]]:
+    """Lists of pieces of about `capacity` values each. A longer piece is split with a halo."""
+    halo = halo_rows(settings)
+    room = max(capacity // len(settings.channels), 2 * halo)
+    batch: list[Piece] = []
+    used = 0
+    for piece in pieces:
+        if batch and used + piece.values.shape[1] > room:
+            yield batch
+            batch, used = [], 0
+        while piece.values.shape[1] > room + halo:
+            cut, stop = piece.own_from + room, piece.row + piece.values.shape[1]
+            if cut >= stop:
+                break
+            yield [sliced(piece, piece.row, cut, piece.own_from)]
+            piece = sliced(piece, cut - halo, stop, cut)
+        batch.append(piece)
+        used += piece.values.shape[1]
+    if batch:
+        yield batch
+
+
+def build_segments(
+    pieces: list[Piece], settings: Settings, threads: int, progress: Progress | None = None
+) -> Iterator[Segment]:
+    planned = list(batches(pieces, settings, settings.tuning.segment_values))
+    sizes = [sum(piece.values.size for piece in batch) for batch in planned]
+    total, shares = sum(sizes), []
+
+    for batch, size in zip(planned, sizes, strict=True):
+
+        def advance(share: float, size: int = size) -> None:
+            shares.append(share * size)
+            if progress:
+                progress(min(round(sum(shares)), total), total)
+
+        yield build_segment(batch, settings, threads, advance)

@@ -1,0 +1,162 @@
+"""One unchanging state of an index: its settings, its segments and the series across them."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from msindex import names
+from msindex.compiled.jit import Flags, Floats, Ints
+from msindex.segments import pieces as table
+from msindex.segments.segment import Piece, Segment, Settings, build_segment
+
+SEGMENT, PIECE = table.COLUMNS, table.COLUMNS + 1  # the columns that `Snapshot.pieces` adds
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    settings: Settings
+    segments: tuple[Segment, ...] = ()
+    next_key: int = 0
+    _bridges: dict[int, Segment] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def pieces(self) -> Ints:
+        """The piece tables of all segments, without removed series, by series and then row."""
+        parts = [np.empty((0, PIECE + 1), np.int64)]
+        for at, segment in enumerate(self.segments):
+            count = len(segment.pieces)
+            parts.append(np.column_stack([segment.pieces, np.full(count, at), np.arange(count)]))
+        rows = np.concatenate(parts)
+        rows = rows[rows[:, table.OWN_TO] != table.REMOVED]
+        order = np.lexsort([rows[:, at] for at in (table.OWN_TO, table.OWN_FROM, table.SERIES)])
+        return np.asfortranarray(rows[order])
+
+    @cached_property
+    def keys(self) -> dict[Hashable, int]:
+        """Series keys by id, in series order."""
+        known = {key: name for segment in self.segments for key, name in segment.names.items()}
+        return {known[key]: key for key in np.unique(self.pieces[:, table.SERIES]).tolist()}
+
+    @cached_property
+    def ids(self) -> np.ndarray:
+        """Series ids by key: integers if they all are, else objects."""
+        whole = all(type(name) is int and abs(name) < 2**63 for name in self.keys)
+        ids = np.zeros(self.next_key, np.int64 if whole else object)
+        for name, key in self.keys.items():
+            ids[key] = name
+        return ids
+
+    @cached_property
+    def lengths(self) -> Ints:
+        """Rows by series key."""
+        lengths = np.zeros(self.next_key, np.int64)
+        np.maximum.at(lengths, self.pieces[:, table.SERIES], self.pieces[:, table.OWN_TO])
+        return lengths
+
+    @cached_property
+    def longest(self) -> int:
+        return int(self.lengths.max(initial=0))
+
+    @cached_property
+    def profile(self) -> Floats:
+        """`Segment.profile` of the largest segment, with the largest magnitudes of all."""
+        profile = max(self.segments, key=lambda segment: segment.size).profile.copy()
+        profile[:, 2] = np.max([segment.profile[:, 2] for segment in self.segments], axis=0)
+        return profile
+
+    @cached_property
+    def magnitudes(self) -> tuple[float, float]:
+        """The smallest and the largest of the channels' magnitudes."""
+        return float(self.profile[:, 2].min()), float(self.profile[:, 2].max())
+
+    @property
+    def nbytes(self) -> int:
+        bridges = sum(s.nbytes + s.samples.values.nbytes for s in list(self._bridges.values()))
+        tables = self.pieces.nbytes + self.ids.nbytes + self.lengths.nbytes
+        return sum(segment.nbytes for segment in self.segments) + bridges + tables
+
+    def key_of(self, series: object) -> int:
+        try:
+            return self.keys[series]
+        except (KeyError, TypeError):
+            raise names.unknown("series", series, self.keys) from None
+
+    def pieces_of(self, key: int) -> Ints:
+        first, stop = np.searchsorted(self.pieces[:, table.SERIES], (key, key + 1))
+        return self.pieces[first:stop]
+
+    def _spans(self, key: int, first: int, stop: int) -> Iterator[tuple[Segment, slice]]:
+        own = self.pieces_of(key)
+        for row in own[(own[:, table.OWN_FROM] < stop) & (own[:, table.OWN_TO] > first)].tolist():
+            offset = row[table.POSITION] - row[table.ROW]
+            span = (max(first, row[table.OWN_FROM]) + offset, min(stop, row[table.OWN_TO]) + offset)
+            yield self.segments[row[SEGMENT]], slice(*span)
+
+    def values(self, key: int, first: int, stop: int, channels: Ints | slice = slice(None)) -> Floats:
+        """A copy of rows [first, stop) of a series."""
+        parts = [segment.read(channels, span) for segment, span in self._spans(key, first, stop)]
+        return np.concatenate(parts or [np.empty((len(self.settings.channels), 0))[channels]], axis=1)
+
+    def times(self, key: int, first: int, stop: int) -> np.ndarray | None:
+        if self.settings.time_dtype is None:
+            return None
+        parts = [segment.read_times(span) for segment, span in self._spans(key, first, stop)]
+        return np.concatenate(parts or [np.empty(0, self.settings.time_dtype)])
+
+    def times_at(self, keys: Ints, rows: Ints) -> np.ndarray | None:
+        """The times of single rows, of any series."""
+        if self.settings.time_dtype is None:
+            return None
+        ends = (self.pieces[:, table.SERIES] << table.START_BITS) + self.pieces[:, table.OWN_TO]
+        owners = np.searchsorted(ends, (keys << table.START_BITS) + rows, side="right")
+        positions = rows + self.pieces[owners, table.POSITION] - self.pieces[owners, table.ROW]
+        homes, times = self.pieces[owners, SEGMENT], np.empty(len(rows), self.settings.time_dtype)
+        for home in np.unique(homes):
+            times[homes == home] = self.segments[home].read_times(positions[homes == home])
+        return times
+
+    def _allowed_pieces(self, allowed: Flags) -> Ints:
+        return self.pieces[allowed[self.pieces[:, table.SERIES]]] if len(allowed) else self.pieces
+
+    def window_count(self, length: int, allowed: Flags) -> int:
+        own = self._allowed_pieces(allowed)
+        first = np.maximum(own[:, table.UNBROKEN_FROM], own[:, table.OWN_FROM] - length + 1)
+        return int(np.maximum(own[:, table.OWN_TO] - length + 1 - first, 0).sum())
+
+    def windows_with_missing(self, length: int, channels: Ints, allowed: Flags) -> int:
+        count = 0
+        for segment in self.with_bridge(length):
+            count += segment.windows_with_missing(length, channels, allowed)
+        return count
+
+    @cached_property
+    def _shortest_halo(self) -> float:
+        continuing = self.pieces[self.pieces[:, table.ROW] > self.pieces[:, table.UNBROKEN_FROM]]
+        halos = continuing[:, table.OWN_FROM] - continuing[:, table.ROW]
+        return float(halos.min()) if len(halos) else np.inf
+
+    def bridge(self, length: int) -> Segment | None:
+        """A segment of the windows that reach back past their owner's halo, if there are any."""
+        if length - 1 <= self._shortest_halo:
+            return None
+        if kept := self._bridges.get(length):
+            return kept
+        pieces = []
+        for row in self.pieces.tolist():
+            first = max(row[table.UNBROKEN_FROM], row[table.OWN_FROM] - length + 1)
+            stop, key = min(row[table.OWN_TO], row[table.ROW] + length - 1), row[table.SERIES]
+            if first < row[table.ROW] and stop - first >= length:
+                values = self.values(key, first, stop)
+                pieces.append(Piece(key, key, values, None, first, row[table.OWN_FROM], first))
+        if not pieces:
+            return None
+        bridge = build_segment(pieces, replace(self.settings, window=None), threads=1)
+        self._bridges.clear()
+        self._bridges[length] = bridge
+        return bridge
+
+    def with_bridge(self, length: int) -> tuple[Segment, ...]:
+        bridge = self.bridge(length)
+        return (*self.segments, bridge) if bridge else self.segments

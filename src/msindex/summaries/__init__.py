@@ -1,0 +1,1 @@
+"""Small descriptions of the data from which distances can be bounded."""

@@ -1,0 +1,124 @@
+"""Times as the index keeps them (datetime64, in UTC if zoned, or numbers) and as people see them."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+
+from msindex.errors import InputError
+
+_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+
+
+def zone_named(name: str) -> dt.tzinfo:
+    """A zone from its IANA name or a fixed offset such as +05:30."""
+    if name == "UTC":
+        return dt.UTC
+    if offset := re.fullmatch(r"([+-])([01]\d|2[0-3]):?([0-5]\d)", name):
+        minutes = int(offset[2]) * 60 + int(offset[3])
+        return dt.timezone(dt.timedelta(minutes=-minutes if offset[1] == "-" else minutes))
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"Unknown time zone {name!r}. Use a name such as Europe/Paris.") from None
+
+
+def canonical(times: np.ndarray) -> np.ndarray:
+    """Dates in microseconds (nanoseconds only where they matter); numbers in 64 bits."""
+    if times.dtype.kind != "M":
+        return times.astype(np.float64 if times.dtype.kind == "f" else np.int64, copy=False)
+    if times.dtype == "datetime64[ns]" and (times.view(np.int64) % 1000).any():
+        return times
+    return times.astype("datetime64[us]", copy=False)
+
+
+def common_times(all_times: Sequence[np.ndarray | None]) -> list[np.ndarray | None]:
+    """The same times in one dtype. They must all be dates, all be numbers or all be absent."""
+    kinds = {"no times" if t is None else "dates" if t.dtype.kind == "M" else "numbers" for t in all_times}
+    if len(kinds) > 1:
+        raise InputError(
+            f"Some series have {' and some have '.join(sorted(kinds))} for their rows. "
+            "Give every series the same kind of time column."
+        )
+    if kinds == {"no times"}:
+        return list(all_times)
+    dtype = np.result_type(*{times.dtype for times in all_times if times is not None})
+    return [times.astype(dtype, copy=False) for times in all_times if times is not None]
+
+
+def to_python(time: Any, zone: str | None) -> Any:
+    """A datetime (aware if zoned) or a number. Nanoseconds stay a numpy.datetime64."""
+    if not isinstance(time, np.datetime64):
+        return time.item()
+    moment = time.astype("datetime64[us]")
+    plain = moment.item()
+    if moment != time or not isinstance(plain, dt.datetime):
+        return time
+    return plain.replace(tzinfo=dt.UTC).astimezone(zone_named(zone)) if zone else plain
+
+
+def show_time(time: Any, zone: str | None, separator: str = " ") -> str:
+    shown = to_python(time, zone)
+    if isinstance(shown, dt.datetime):
+        return shown.isoformat(separator)
+    return str(shown).replace("T", separator) + ("Z" if zone else "")
+
+
+def to_stored(time: Any, dtype: np.dtype, zone: str | None) -> Any:
+    """A caller's time, comparable with stored ones. Without a zone it is the data's local time."""
+    try:
+        if dtype.kind != "M":
+            return time if isinstance(time, Real) else float(time)
+        if isinstance(time, str):
+            month = re.fullmatch(r"\d{4}-\d\d", time.strip())
+            time = dt.datetime.fromisoformat(time.strip() + ("-01" if month else ""))
+        if isinstance(time, np.datetime64):
+            if np.isnat(time):
+                raise ValueError
+            return time
+        if not isinstance(time, dt.datetime):
+            time = dt.datetime.combine(time, dt.time())
+    except (TypeError, ValueError):
+        example = "2021-03-31 or 2021-03-31T14:30" if dtype.kind == "M" else "12.5"
+        raise InputError(f"Cannot read {time!r} as a time. Write it like {example}.") from None
+    if time.tzinfo is not None and not zone:
+        raise InputError(f"{time} has a time zone, but the data's times have none. Leave it out.")
+    nanoseconds = getattr(time, "nanosecond", 0)
+    if zone:
+        time = time if time.tzinfo else time.replace(tzinfo=zone_named(zone))
+        time = time.astimezone(dt.UTC).replace(tzinfo=None)
+    stored = np.datetime64(time, "us")
+    return stored + np.timedelta64(nanoseconds, "ns") if nanoseconds else stored
+
+
+def gap_size(max_gap: Any, dtype: np.dtype | None) -> float | None:
+    """`max_gap` in seconds for dates, or in the times' own unit."""
+    if max_gap is None:
+        return None
+    if dtype is None:
+        raise InputError("max_gap needs times, and this data has none. Name them with time=.")
+    size: Any = None
+    if isinstance(max_gap, dt.timedelta):
+        size = max_gap.total_seconds()
+    elif isinstance(max_gap, np.timedelta64):
+        size = max_gap / np.timedelta64(1, "s")
+    elif spelled := re.fullmatch(r"\s*([\d.]+(?:e[+-]?\d+)?)\s*([a-z]*)\s*", str(max_gap).lower()):
+        unit = re.sub(r"^(sec|min|h|d|w)(onds?|utes?|ours?|ays?|eeks?|s)$", r"\1", spelled[2])
+        if (unit in _SECONDS or (not unit and dtype.kind != "M")) and spelled[1].count(".") < 2:
+            size = float(spelled[1].rstrip(".") or 0) * _SECONDS.get(unit, 1)
+    if size is None or not size > 0:
+        example = "a duration such as '90s', '2h' or '3d'" if dtype.kind == "M" else "a number"
+        raise InputError(f"max_gap must be {example}, above zero, not {max_gap!r}.")
+    return float(size)
+
+
+def rows_after_gaps(times: np.ndarray, max_gap: float) -> np.ndarray:
+    steps = np.diff(times)
+    if times.dtype.kind == "M":
+        return np.flatnonzero(steps / np.timedelta64(1, "s") > max_gap) + 1
+    rounding = 4 * np.spacing(np.abs(times[1:])) if times.dtype.kind == "f" else 0
+    return np.flatnonzero(steps > max_gap + rounding) + 1

@@ -1,0 +1,1 @@
+"""The R-tree over runs of windows: packing it and bounding a query against it."""
