@@ -6,7 +6,6 @@ travel through one complex transform. The size follows from the pattern alone, s
 not depend on whether the data's length is FFT-friendly.
 """
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +17,7 @@ from msindex.compiled.simd import (
     first_lanes,
     load,
     multiply_add,
+    multiply_subtract,
     splat,
     store,
     transpose,
@@ -25,7 +25,8 @@ from msindex.compiled.simd import (
 )
 
 # The twiddle table starts with the two passes that run on transposed squares.
-_SQUARE_OF_16, _SQUARE_OF_4, _PLAIN = 0, 384, 480
+_PLAIN = 480
+_SQUARE_FACTORS = (_PLAIN + 96, _PLAIN, 0, 384)
 
 
 def aligned(count: int, dtype: type) -> np.ndarray:
@@ -66,13 +67,16 @@ def correlation_error(size: int) -> float:
     Percival's bound for a convolution of 2**n points is under 13(n + 1) roundings. The two
     packed stretches overlap, which adds a factor of sqrt(2).
     """
-    return 19.0 * (math.log2(size) + 1.0) * EPS32
+    passes = 9
+    while size > 256:
+        size, passes = size >> 2, passes + 2
+    return 19.0 * passes * EPS32
 
 
 @helper
 def _turned(real: Vector, imaginary: Vector, table: Singles, at: int) -> tuple[Vector, Vector]:
     cosine, sine = load(table, at), load(table, at + LANES)
-    return real * cosine - imaginary * sine, multiply_add(real, sine, imaginary * cosine)
+    return multiply_subtract(real, cosine, imaginary * sine), multiply_add(real, sine, imaginary * cosine)
 
 
 @helper
@@ -125,35 +129,30 @@ def _put(array: Singles, at: int, step: int, a: Vector, b: Vector, c: Vector, d:
 
 
 @helper
-def _transpose_squares(array: Singles, size: int) -> None:
-    for at in range(0, size, 256):
-        transpose(array, at)
-
-
-@helper
-def _pass_layout(size: int, passes: int, number: int) -> tuple[int, int]:
-    """The stride and the twiddle offset of a pass. The last two see transposed squares."""
-    if number == passes - 1:
-        return LANES, _SQUARE_OF_4
-    if number == passes - 2:
-        return 4 * LANES, _SQUARE_OF_16
-    span = size >> (2 * number)
-    return span // 4, _PLAIN + (span - 64) // 2
-
-
-@helper
-def _transform(real: Singles, imag: Singles, size: int, table: Singles, scramble: bool) -> None:
-    """The DFT from natural to scrambled order, or from scrambled to natural order."""
-    passes = int(math.log2(size) + 0.5) // 2
-    for step in range(passes):
-        if step == (passes - 2 if scramble else 2):
-            _transpose_squares(real, size)
-            _transpose_squares(imag, size)
-        quarter, factors = _pass_layout(size, passes, step if scramble else passes - 1 - step)
-        if scramble:
-            _split_pass(real, imag, size, quarter, table, factors)
+def _outer_passes(real: Singles, imag: Singles, size: int, table: Singles, split: bool) -> None:
+    """The passes that span more than one square of 256 points."""
+    span = size if split else 1024
+    while 1024 <= span <= size:
+        if split:
+            _split_pass(real, imag, size, span >> 2, table, _PLAIN + (span - 64 >> 1))
         else:
-            _merge_pass(real, imag, size, quarter, table, factors)
+            _merge_pass(real, imag, size, span >> 2, table, _PLAIN + (span - 64 >> 1))
+        span = span >> 2 if split else span << 2
+
+
+@helper
+def _square_passes(real: Singles, imag: Singles, table: Singles, split: bool) -> None:
+    """The last four passes of a square. Two need it transposed, to keep whole vectors."""
+    for step in range(4):
+        number = step if split else 3 - step
+        if step == 2:
+            transpose(real, 0)
+            transpose(imag, 0)
+        quarter, factors = 16 if number & 1 else 64, _SQUARE_FACTORS[number]
+        if split:
+            _split_pass(real, imag, 256, quarter, table, factors)
+        else:
+            _merge_pass(real, imag, 256, quarter, table, factors)
 
 
 @helper
@@ -170,7 +169,9 @@ def pattern_spectrum(pattern: Singles, taps: int, spectrum: Singles, table: Sing
     """Fill `spectrum` (twice the transform size) for `correlate`."""
     size = transform_size(taps)
     _copy_padded(pattern, 0, taps, spectrum, 2 * size)
-    _transform(spectrum, spectrum[size:], size, table, True)
+    _outer_passes(spectrum, spectrum[size:], size, table, True)
+    for square in range(0, size, 256):
+        _square_passes(spectrum[square:], spectrum[size + square :], table, True)
 
 
 @helper
@@ -194,13 +195,16 @@ def correlate(
     for first in range(start, stop - taps + 1, 2 * hop):
         _copy_padded(signal, first, stop, real, size)
         _copy_padded(signal, first + hop, stop, imag, size)
-        _transform(real, imag, size, table, True)
-        for at in range(0, size, LANES):
-            xr, xi = load(real, at), load(imag, at)
-            pr, pi = load(spectrum, at), load(spectrum, size + at)
-            store(real, at, multiply_add(xr, pr, xi * pi))
-            store(imag, at, xi * pr - xr * pi)
-        _transform(imag, real, size, table, False)  # swapping the parts inverts the DFT
+        _outer_passes(real, imag, size, table, True)
+        for square in range(0, size, 256):
+            _square_passes(real[square:], imag[square:], table, True)
+            for at in range(square, square + 256, LANES):
+                xr, xi = load(real, at), load(imag, at)
+                pr, pi = load(spectrum, at), load(spectrum, size + at)
+                store(real, at, multiply_add(xr, pr, xi * pi))
+                store(imag, at, multiply_subtract(xi, pr, xr * pi))
+            _square_passes(imag[square:], real[square:], table, False)
+        _outer_passes(imag, real, size, table, False)  # swapping the parts inverts the DFT
         wanted = stop - taps + 1 - first
         for at in range(0, min(hop, wanted), LANES):
             store(dots, first + at, load(real, at) * scale)

@@ -57,3 +57,8 @@ def kernel(function: _Function) -> _Function:
 def helper(function: _Function) -> _Function:
     """Compile a function that only kernels call. It is cached as a part of them."""
     return cast(_Function, numba.extending.register_jitable(**_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A helper whose many arrays would cost too much to pass on every call."""
+    return cast(_Function, numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function))

@@ -172,6 +172,16 @@ def store(array: Any, at: int, vector: Vector) -> None:
     array[at + np.arange(LANES)] = vector
 
 
+@_compiled_as(
+    lambda array, _: array.dtype,
+    lambda e: e.builder.load(e.builder.bitcast(e.address(), _ELEMENTS[e.result].as_pointer())),
+    (_A, _N),
+)
+def element(array: Any, at: int) -> float:
+    """array[at], without the test for a negative index that slows a tight loop."""
+    return array[at]
+
+
 @_compiled_as(_VectorType, lambda e: e.broadcast(e.operands[0]), (_N,))
 def splat(value: Any) -> Vector:
     return np.full(LANES, value)
@@ -180,6 +190,16 @@ def splat(value: Any) -> Vector:
 @_compiled_as(_widest, lambda e: e.intrinsic("fmuladd"), (_ANY, _ANY, _ANY))
 def multiply_add(left: Vector, right: Vector, addend: Vector) -> Vector:
     return left * right + addend
+
+
+def _emit_multiply_subtract(e: _Emitter) -> Any:
+    left, right, subtrahend = e.vectors()
+    return e.builder.fsub(e.builder.fmul(left, right, flags=["contract"]), subtrahend, flags=["contract"])
+
+
+@_compiled_as(_widest, _emit_multiply_subtract, (_ANY, _ANY, _ANY))
+def multiply_subtract(left: Vector, right: Vector, subtrahend: Vector) -> Vector:
+    return left * right - subtrahend
 
 
 @_compiled_as(_widest, lambda e: e.intrinsic("sqrt"), (_V,))

@@ -10,11 +10,12 @@ import math
 import numpy as np
 
 from msindex.compiled import fft
-from msindex.compiled.jit import EPS32, EPS64, Floats, Ints, Singles, helper
+from msindex.compiled.jit import EPS32, EPS64, Floats, Ints, Singles, helper, inlined
 from msindex.compiled.simd import (
     LANES,
     Vector,
     doubled,
+    element,
     larger,
     load,
     magnitude,
@@ -38,6 +39,7 @@ from msindex.engine.scratch import (
     chunk_cells,
     spectrum_offset,
 )
+from msindex.segments.pieces import LENGTH, POSITION
 from msindex.summaries.blocks import ANCHOR, UNIT, Samples, level_offset
 
 # Costs, in processor cycles. They steer the plan and never the answer.
@@ -94,10 +96,10 @@ def _direct_dots(means: Singles, at: int, taps: Singles, count: int) -> tuple[Ve
     """For 16 cells, the dot products of their blocks with the query at both knots."""
     first = last = more_first = more_last = splat(np.float32(0.0))
     for tap in range(0, count - 1, 2):
-        one, two = load(means, at + tap), load(means, at + tap + 1)
-        first, last = multiply_add(one, taps[tap], first), multiply_add(one, taps[tap + 1], last)
-        more_first = multiply_add(two, taps[tap + 1], more_first)
-        more_last = multiply_add(two, taps[tap + 2], more_last)
+        one, two, middle = load(means, at + tap), load(means, at + tap + 1), element(taps, tap + 1)
+        first, last = multiply_add(one, element(taps, tap), first), multiply_add(one, middle, last)
+        more_first = multiply_add(two, middle, more_first)
+        more_last = multiply_add(two, element(taps, tap + 2), more_last)
     if count & 1:
         one = load(means, at + count - 1)
         first, last = multiply_add(one, taps[count - 1], first), multiply_add(one, taps[count], last)
@@ -110,13 +112,34 @@ def _over_blocks(running: np.ndarray, at: int, count: int) -> Vector:
 
 
 @helper
-def _correlation_ceiling(product: Vector, inverse: Vector, outside: float) -> Vector:
-    """The square of the highest correlation that a window can reach at one knot."""
-    inside = smaller(larger(product * inverse, 0.0), 2.0)
-    return multiply_add(inside, inside, outside * outside)
+def _span_variance(chunk_sums: Floats, energies: Floats, at: int, count: int, size: int) -> tuple[Vector, Vector]:
+    """The mean, and the energy around it, of `count` blocks."""
+    total = _over_blocks(chunk_sums, at, count)
+    mean = total * (1.0 / count)
+    return mean, larger(narrow(_over_blocks(energies, at, count) - total * mean * size), 0.0)
 
 
 @helper
+def _correlation_ceiling(
+    first: Vector, last: Vector, outside: tuple[float, float], around: Vector, doubt: Vector
+) -> Vector:
+    """The highest correlation that a window of the cell can reach.
+
+    `first` and `last` bound the query's dot product with the unit span at the knots, where the
+    rest of the query has norm `outside`. `around` is the energy of the blocks around the window
+    over that of the span, and `doubt` the relative error of the span's norm.
+    """
+    early, late = smaller(larger(first, 0.0), 2.0), smaller(larger(last, 0.0), 2.0)
+    early = multiply_add(early, early, outside[0] * outside[0])
+    any_ends = root(larger(early, multiply_add(late, late, outside[1] * outside[1])))
+    ends = larger(around, 1.0) * multiply_add(doubt, 8.0, 1.0) - 1.0
+    reach = root(ends)
+    known = larger(multiply_add(reach, outside[0], first), multiply_add(reach, outside[1], last))
+    known = larger(known, known * larger(multiply_add(ends, -0.5, 1.0), 0.0))
+    return where(doubt < 0.25, smaller(known, any_ends), any_ends)
+
+
+@inlined
 def tighten(
     samples: Samples,
     piece: int,
@@ -150,20 +173,25 @@ def tighten(
     first_inside = spread * spread * fields[knots.INSIDE]
     last_inside = spread * spread * fields[knots.INSIDE + 1]
     first_outside, last_outside = fields[knots.OUTSIDE], fields[knots.OUTSIDE + 1]
-    query_rough, share = fields[knots.ROUGH], 1.0 / count
+    query_rough, position = fields[knots.ROUGH], samples.pieces[piece, POSITION]
+    level_start, end_position = level_offset(len(row), shift), position + samples.pieces[piece, LENGTH]
+    own = (level_start + (position >> shift), level_start + (end_position - 1 >> shift))
+    # A cell's windows reach one block before its span, and one or two past it.
+    before, after = (1, 1 + (length & size - 1 > 0)) if shift else (0, 0)
     means, dots, begin = chunk.means, chunk.dots, 0
     while begin < group_count:
         end = _next_chunk(groups, begin, group_count, count)
         low = max(groups[begin] * LANES, cell_range[0])
         cells = min(groups[end - 1] * LANES + LANES - 1, cell_range[1]) - low + 1
-        blocks, block = cells + count - 1, first_block + low
+        blocks, block = before + cells + count - 1 + after, first_block + low - before
         anchor, centre = samples.frames[channel, piece, ANCHOR], 0.0
         if shift:
             centre, has_holes = read_blocks(
                 samples.means[channel],
                 samples.residuals[channel],
-                level_offset(len(row), shift) + block,
+                level_start + block,
                 blocks,
+                own,
                 size,
                 fields[knots.BEND],
                 pattern.normalize,
@@ -181,7 +209,7 @@ def tighten(
                 fft.pattern_spectrum(taps, count, spectrum, chunk.twiddles)
                 fields[knots.HAS_SPECTRUM] = 1.0
             fft.correlate(
-                means, MARGIN - 1, MARGIN + blocks, count, spectrum, chunk.twiddles, chunk.work, dots
+                means, MARGIN, MARGIN + blocks - after, count, spectrum, chunk.twiddles, chunk.work, dots
             )
             error = fft.correlation_error(fft.transform_size(count)) + 32.0 * EPS32
         # `drift` bounds every rounding error in a norm or a dot product, in the piece's units:
@@ -196,7 +224,7 @@ def tighten(
         level_slack += 16.0 * EPS64 * (abs(offset) + abs(shape[MEAN]))
         for group in range(begin, end):
             cell = groups[group] * LANES
-            at = MARGIN + cell - low
+            at = MARGIN + before + cell - low
             if use_fft:
                 first = last = load(dots, at)
                 if shift:  # the last knot is the cell before's first, moved on by a block
@@ -204,10 +232,8 @@ def tighten(
                     last = multiply_add(load(means, at + count - 1), taps[count], last)
             else:
                 first, last = _direct_dots(means, at, taps, count if spread else 0)
-            total = _over_blocks(chunk.sums, at, count)
-            mean = total * share
-            variance = _over_blocks(chunk.energies, at, count) - total * mean * size
-            norm = root(larger(narrow(variance), 0.0))
+            mean, variance = _span_variance(chunk.sums, chunk.energies, at, count, size)
+            norm = root(variance)
             # Upper bounds on the dot product of the centred spans.
             first = first - narrow(mean) * first_sum + drift
             if shift:
@@ -226,9 +252,13 @@ def tighten(
                     inverse = where(moves, 1.0 / larger(norm, 0.1 * _FAINT), 0.0)
                     correlation = first * inverse
                     if shift:
-                        early = _correlation_ceiling(first, inverse, first_outside)
-                        late = _correlation_ceiling(last, inverse, last_outside)
-                        correlation = root(larger(early, late))
+                        wide = before + count + after
+                        around = _span_variance(chunk.sums, chunk.energies, at - 1, wide, size)[1]
+                        doubt = where(moves, inverse * drift, 1.0)
+                        if has_holes:
+                            doubt = where(_over_blocks(chunk.holes, at - 1, wide) > 0.0, 1.0, doubt)
+                        outside, around = (first_outside, last_outside), around * inverse * inverse
+                        correlation = _correlation_ceiling(correlation, last * inverse, outside, around, doubt)
                     relative = larger(2.0 * (1.0 - 32 * EPS32 - correlation), 0.0)
                     relative = where(varies, relative, smaller(relative, 1.0))  # if constant
                 bound = widen(relative) * length

@@ -1,4 +1,4 @@
-"""Settling a tile of consecutive windows: tighten bounds step by step, then verify the rest.
+"""Tightening the bounds of a tile of consecutive windows, step by step.
 
 Cell c at shift s holds the windows at positions base + (c << s) to base + (c + 1 << s) - 1,
 where base is one past a block boundary. A cell dies when the sum of its channels' bounds
@@ -7,14 +7,13 @@ passes the limit. Work is listed in groups of 16 cells that still have a survivo
 
 import math
 
-from msindex.compiled.jit import Floats, Ints, helper
+from msindex.compiled.jit import Floats, Ints, helper, inlined
 from msindex.compiled.simd import LANES, count_lanes, first_lanes, larger, load, splat, store, where
 from msindex.engine.bounds import step_cost, stretched, tighten
-from msindex.engine.found import BLOCKS, COUNT, CYCLES, MASS, VERIFIED, Found, squared_limit
+from msindex.engine.found import BLOCKS, CYCLES, MASS
 from msindex.engine.pattern import SHIFT, SLOT, Pattern
 from msindex.engine.scratch import Scratch, block_count, pyramid_offset
-from msindex.engine.verify import SAMPLE_COST, forget_tile, verify_span
-from msindex.segments.pieces import SERIES, rank_offset
+from msindex.engine.verify import SAMPLE_COST, Tile, forget_tile
 from msindex.summaries.blocks import Samples
 
 
@@ -64,23 +63,22 @@ def _split(
     return kept
 
 
-@helper
+@inlined
 def narrow_down(
     samples: Samples,
     piece: int,
-    first: int,
-    stop: int,
+    tile: Tile,
     pattern: Pattern,
     step_count: int,
     scratch: Scratch,
     limit: float,
     state: Ints,
 ) -> tuple[int, int]:
-    """Take up to `step_count` steps on the windows in [first, stop), while steps pay.
+    """Take up to `step_count` steps on a tile, while steps pay.
 
     Return the shift that the totals have reached, and how many groups survive there.
     """
-    cells, base = scratch.cells, tile_base(first, pattern.coarsest)
+    cells, first, stop, base = scratch.cells, tile.first, tile.stop, tile.base
     slots, groups, wanted = len(pattern.order), cells.groups[0], cells.groups[1]
     totals, low, high = cells.bounds[slots], first - base, stop - 1 - base
     shift, alive = pattern.coarsest, stop - first
@@ -136,56 +134,3 @@ def narrow_down(
         if not count:
             break
     return shift, count
-
-
-@helper
-def settle(
-    samples: Samples,
-    piece: int,
-    first: int,
-    stop: int,
-    pattern: Pattern,
-    scratch: Scratch,
-    found: Found,
-    deadline: int,
-) -> int:
-    """Offer every window in [first, stop) that can be in the answer. Return where it stopped.
-
-    It stops early when the candidates are full or the cycle count has passed `deadline`.
-    """
-    key, state, cells = samples.pieces[piece, SERIES], found.state, scratch.cells
-    limit, pruned = squared_limit(found, key), (state[BLOCKS], state[MASS])
-    shift, count = narrow_down(
-        samples, piece, first, stop, pattern, len(pattern.steps), scratch, limit, state
-    )
-    base, offset = tile_base(first, pattern.coarsest), rank_offset(samples.pieces, piece)
-    totals = cells.bounds[len(pattern.order)]
-    totals = totals[pyramid_offset(totals, shift) :]
-    # The most promising cell goes first, since it may lower the limit for the others.
-    lead = -1
-    for at in range(count):
-        for cell in range(cells.groups[0, at] * LANES, (cells.groups[0, at] + 1) * LANES):
-            if totals[cell] <= limit and (lead < 0 or totals[cell] < totals[lead]):
-                lead = cell
-    deadline = max(deadline, 2 * state[CYCLES] - deadline)
-    verified, reached = 0, stop
-    for at in range(-1, count * LANES):
-        cell = cells.groups[0, at // LANES] * LANES + at % LANES if at >= 0 else lead
-        if cell < 0 or (at >= 0 and cell == lead) or totals[cell] > limit:
-            continue
-        span = (max(base + (cell << shift), first), min(base + (cell + 1 << shift), stop))
-        if totals[cell] > squared_limit(found, key):
-            state[BLOCKS if shift else MASS] += span[1] - span[0]
-            continue
-        full = state[COUNT] + (1 << shift) > len(found.rank)
-        if full or (state[CYCLES] > deadline and span[0] > first and at >= 0):
-            reached = span[0] if at >= 0 else first
-            break
-        verify_span(samples.values, pattern, cells, found, span, stop, offset, base, -1.0)
-        verified += span[1] - span[0]
-    if reached < stop:  # the rest will be counted when the tile is taken up again
-        verified = min(verified, reached - first)
-        state[BLOCKS], state[MASS] = pruned
-        state[BLOCKS if shift else MASS] += reached - first - verified
-    state[VERIFIED] += verified
-    return reached

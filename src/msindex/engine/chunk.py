@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from msindex.compiled.jit import Floats, Singles, helper
+from msindex.compiled.jit import Floats, Singles, helper, inlined
 from msindex.compiled.simd import (
     LANES,
     Vector,
@@ -39,33 +39,42 @@ def _accumulate(array: np.ndarray, at: int, values: Vector, carry: Vector) -> Ve
 
 
 @helper
-def _count_holes(source: np.ndarray, first: int, count: int, holes: Singles) -> None:
-    for at in range(count):
-        holes[MARGIN + at] = holes[MARGIN + at - 1] + (not math.isfinite(source[first + at]))
+def _count_hole(holes: Singles, at: int, value: float) -> None:
+    holes[MARGIN + at] = holes[MARGIN + at - 1] + (not math.isfinite(value))
 
 
-@helper
+@inlined
 def read_blocks(
     means: Singles,
     residuals: Singles,
     first: int,
     count: int,
+    own: tuple[int, int],
     size: int,
     bend: float,
     normalize: bool,
     chunk: Chunk,
 ) -> tuple[float, bool]:
-    """Read `count` blocks of `size` samples. Return the centre, and whether any is missing."""
-    a, b, c = means[first], means[first + count // 2], means[first + count - 1]
-    centre = np.float32(middle_value(float(a), float(b), float(c), 0.0))
+    """Read `count` blocks of `size` samples. Return the centre, and whether any is missing.
+
+    Blocks outside the piece's `own` inclusive range are read as its first or last mean.
+    """
+    low, high = max(first, own[0]), min(first + count - 1, own[1])
+    a, b, c = means[low], means[low + high >> 1], means[high]
+    centre = np.float32(middle_value(np.float64(a), np.float64(b), np.float64(c), 0.0))
     sums = energies = roughness = splat(0.0)
     changes, present = splat(np.float32(0.0)), 0
     for at in range(0, count, LANES):
         mean, residual = load(means, first + at), load(residuals, first + at)
+        step = load(means, first + at + 1) - mean
+        if at == 0 or first + at + LANES > high:
+            early, timely = first_lanes(low - first - at), first_lanes(high + 1 - first - at)
+            mean = where(early, a, where(timely, mean, c))
+            residual = where(early, 0.0, where(timely, residual, 0.0))
+            step = where(early, 0.0, where(first_lanes(high - first - at), step, 0.0))
         usable = first_lanes(count - at) & (magnitude(mean) <= 4.0)
         present += count_lanes(usable)
-        step = load(means, first + at + 1) - mean
-        step = where(first_lanes(count - at - 1) & (magnitude(step) <= 8.0), step, 0.0)
+        step = where(magnitude(step) <= 8.0, step, 0.0)
         centred = where(usable, mean - centre, 0.0)
         store(chunk.means, MARGIN + at, centred)
         if normalize:
@@ -79,11 +88,12 @@ def read_blocks(
         energies = _accumulate(chunk.energies, MARGIN + at, energy, energies)
         roughness = _accumulate(chunk.roughness, MARGIN + at, rough, roughness)
     if present < count:
-        _count_holes(means, first, count, chunk.holes)
-    return float(centre), present < count
+        for at in range(count):
+            _count_hole(chunk.holes, at, means[max(min(first + at, high), low)])
+    return np.float64(centre), present < count
 
 
-@helper
+@inlined
 def read_samples(
     row: Floats, first: int, count: int, anchor: float, unit: float, normalize: bool, chunk: Chunk
 ) -> tuple[float, bool]:
@@ -105,5 +115,6 @@ def read_samples(
             changes = _accumulate(chunk.changes, MARGIN + at + 1, changed, changes)
     chunk.changes[MARGIN] = 0.0
     if present < count:
-        _count_holes(row, first, count, chunk.holes)
+        for at in range(count):
+            _count_hole(chunk.holes, at, row[first + at])
     return centre, present < count

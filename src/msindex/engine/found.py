@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.jit import Flags, Floats, Ints, helper, kernel
+from msindex.compiled.jit import Flags, Floats, Ints, helper, inlined, kernel
 from msindex.segments.pieces import START_BITS
 
 MOST_WITNESSES = 128  # beyond this, the threshold is lowered only when candidates are thinned
@@ -26,22 +26,17 @@ class Found(NamedTuple):
     rank: Ints
     witness_distance: Floats
     witness_rank: Ints
+    witness_reach: Ints  # how far away the pick that stands for it can be
     threshold: Floats  # (1,): a candidate must not come after (threshold, state[LAST])
     shared: Floats  # (1,): the lowest threshold of all threads; any value it has held is safe
     state: Ints
     series_best: Floats  # by series key, when only one match per series is wanted; else empty
-    allowed: Flags  # by series key; empty allows all
     banned: tuple[int, int]  # an inclusive range of ranks to leave out
     k: int
     exclusion: int
 
 
-@helper
-def is_allowed(found: Found, key: int) -> bool:
-    return len(found.allowed) == 0 or found.allowed[key]
-
-
-@helper
+@inlined
 def squared_limit(found: Found, key: int) -> float:
     """Windows of series `key` (-1: of any) whose squared distance exceeds this can be dropped."""
     threshold = min(found.threshold[0], found.shared[0])
@@ -55,10 +50,10 @@ def _before(distance: float, rank: int, other_distance: float, other_rank: int) 
     return distance < other_distance or (distance == other_distance and rank < other_rank)
 
 
-@helper
+@inlined
 def offer(found: Found, distance: float, rank: int) -> None:
     """Keep a verified window if it can be part of the answer. There must be room for it."""
-    state, distances, ranks = found.state, found.witness_distance, found.witness_rank
+    state = found.state
     if _before(found.threshold[0], state[LAST], distance, rank) or distance > found.shared[0]:
         return
     if len(found.series_best):
@@ -67,11 +62,18 @@ def offer(found: Found, distance: float, rank: int) -> None:
         found.series_best[rank >> START_BITS] = distance
     found.distance[state[COUNT]], found.rank[state[COUNT]] = distance, rank
     state[COUNT] += 1
+    add_witness(found, distance, rank, found.exclusion)
+
+
+@helper
+def add_witness(found: Found, distance: float, rank: int, reach: int) -> None:
+    """`reach` is the exclusion, or 0 for a window that no other can rule out."""
+    state, distances, ranks = found.state, found.witness_distance, found.witness_rank
     if not len(distances):
         return
     rivals, place, worst = 0, state[WITNESSES], 0
     for at in range(state[WITNESSES]):
-        if abs(ranks[at] - rank) <= 2 * found.exclusion:
+        if abs(ranks[at] - rank) <= reach + found.witness_reach[at]:
             rivals, place = rivals + 1, at
         if _before(distances[worst], ranks[worst], distances[at], ranks[at]):
             worst = at
@@ -81,9 +83,9 @@ def offer(found: Found, distance: float, rank: int) -> None:
         place = worst
     if place == state[WITNESSES]:
         state[WITNESSES] += 1
-    elif not _before(distance, rank, distances[place], ranks[place]):
+    elif _before(distances[place], ranks[place], distance, rank):
         return
-    distances[place], ranks[place] = distance, rank
+    distances[place], ranks[place], found.witness_reach[place] = distance, rank, reach
     if state[WITNESSES] == found.k:
         for at in range(found.k):
             if _before(distance, rank, distances[at], ranks[at]):
@@ -156,10 +158,7 @@ def forked(found: Found) -> Found:
         rank=np.empty_like(found.rank),
         witness_distance=found.witness_distance.copy(),
         witness_rank=found.witness_rank.copy(),
+        witness_reach=found.witness_reach.copy(),
         threshold=found.threshold.copy(),
         state=state,
     )
-
-
-def has_threshold(found: Found) -> bool:
-    return bool(found.shared[0] < math.inf)

@@ -20,7 +20,8 @@ from msindex.compiled.simd import (
     where,
 )
 from msindex.engine.distance import inverse_deviation, moments, standardised
-from msindex.summaries.blocks import COARSEST, FINEST
+from msindex.summaries.blocks import COARSEST, FINEST, coarsest_shift
+from msindex.tuning import Tuning
 
 ORIGIN, MEAN, SPREAD, WEIGHT = 0, 1, 2, 3
 SLOT, SHIFT = 0, 1
@@ -40,12 +41,7 @@ class Pattern(NamedTuple):
     coarsest: int  # no step has a larger shift
     use_fft: bool
     weigh_costs: bool
-
-
-def coarsest_shift(length: int) -> int:
-    """The largest useful blocks: a window should cover at least five. 0 if none is."""
-    shift = min((length // 6).bit_length() - 1, COARSEST)
-    return shift if shift >= FINEST else 0
+    slice_cycles: int
 
 
 @helper
@@ -93,14 +89,14 @@ def _prepare(query: Floats, pattern: Pattern, profile: Floats, allowed: int, wor
     length, slots, steps = pattern.length, len(query), pattern.steps
     slack = work[: slots * _LEVELS]
     keys, items, levels = work[slots * _LEVELS :], pattern.order, work[slots * (_LEVELS + 1) :]
-    size = 0
+    size = np.int64(0)
     for slot in range(slots):
         target, shape = pattern.target[slot], pattern.shape[slot]
         for at in range(0, length - LANES + 1, LANES):
             store(target, at, load(query[slot], at))
         for at in range(length & -LANES, len(target)):
             target[at] = query[slot, at] if at < length else 0.0
-        origin, gain, mean, energy = moments(target, 0, length)
+        origin, gain, mean, energy = moments(target, np.int64(0), length)
         if not math.isfinite(energy):
             return -1
         if pattern.normalize:
@@ -155,8 +151,7 @@ def make_pattern(
     normalize: bool,
     profile: Floats,
     stages: tuple[bool, bool],
-    use_fft: bool,
-    weigh_costs: bool,
+    tuning: Tuning,
 ) -> Pattern | None:
     """None if the query is not finite. `stages` allows block bounds and MASS."""
     slots, length = query.shape
@@ -167,7 +162,7 @@ def make_pattern(
     steps = np.empty((slots * (coarsest + 1), 2), np.int64)
     padded = (length + 3 * LANES - 1) & -LANES
     target, order = np.empty((slots, padded)), np.empty(slots, np.int64)
-    options = (length, normalize, coarsest, use_fft, weigh_costs)
+    options = (length, normalize, coarsest, tuning.fft, tuning.weigh_costs, tuning.slice_cycles)
     work = np.zeros(slots * (_LEVELS + 1) + length // 2 + 3 * LANES)
     count = _prepare(
         query, Pattern(target, shape, channels, steps, order, *options), profile, allowed, work

@@ -6,23 +6,26 @@ found so far. It first scouts every tile at the coarsest blocks and probes the b
 then settles the tiles in order of promise.
 """
 
+import heapq
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from msindex.compiled.jit import Flags, Floats, Ints
-from msindex.engine import browse, sweep
 from msindex.engine import found as tally
 from msindex.engine.found import CYCLES, Found
 from msindex.engine.pattern import Pattern, make_pattern
 from msindex.engine.scratch import scratch_for
+from msindex.engine.sweep import FIRST, LEAD, PROBE, SCOUT, SETTLE, STOP, cut_tiles, sweep
 from msindex.errors import InputError
 from msindex.parallel import checkpoint, run_all
 from msindex.segments.segment import Segment, Settings
+from msindex.tree import browse
 
-_FIRST_TURN = 100_000  # cycles for each tree in the first round
+_ROOM = 1024  # free candidates that a kernel call is given
+_MOST_RUNS = 1024  # listed at a time
 _EMPTY = np.empty(0)
 
 
@@ -71,8 +74,7 @@ def pattern_for(request: Request, profile: Floats, settings: Settings) -> Patter
         request.normalize,
         profile,
         stages,
-        tuning.fft,
-        tuning.weigh_costs,
+        tuning,
     )
 
 
@@ -92,11 +94,11 @@ class _Search:
             np.empty(4096, np.int64),
             np.empty(witnesses),
             np.empty(witnesses, np.int64),
+            np.empty(witnesses, np.int64),
             np.array([request.max_distance]),
             np.array([request.max_distance]),
             state,
             np.full(request.series_keys, math.inf) if per_series else _EMPTY,
-            request.allowed,
             request.banned,
             k,
             request.exclusion,
@@ -105,104 +107,106 @@ class _Search:
 
     def _with_room(self, found: Found) -> Found:
         checkpoint()
-        if found.state[tally.COUNT] + browse.ROOM <= len(found.rank):
+        if found.state[tally.COUNT] + _ROOM <= len(found.rank):
             return found
-        found, limit = tally.thinned(found, 2 * browse.ROOM), self.request.max_results
+        found, limit = tally.thinned(found, 2 * _ROOM), self.request.max_results
         if not found.k and found.state[tally.COUNT] > limit:
             far_apart = tally.select(*tally.candidates(found), limit + 1, 2 * found.exclusion)
             if len(far_apart[0]) > limit:
                 raise too_many_results(limit)
         return found
 
-    def browse(self, segments: Sequence[Segment], budget: float) -> list[Segment]:
-        """Take the trees in turn, for ever longer. Return the segments left when time is up."""
-        scratch, state = scratch_for(self.pattern, self.tile), self.found.state
-        waiting: list[tuple[Segment, browse.Queue | None]] = [(s, None) for s in segments]
-        turn = _FIRST_TURN if len(segments) > 1 else self.tuning.slice_cycles
-        while waiting and state[CYCLES] < budget:
-            unfinished: list[tuple[Segment, browse.Queue | None]] = []
-            for segment, paused in waiting:
-                assert segment.basis and segment.tree
-                queue = browse.enlarged(paused) if paused else browse.new_queue(segment.basis)
-                self.found = self._with_room(self.found)
-                deadline = int(min(state[CYCLES] + turn, budget))
-                trees = (segment.samples, segment.basis, segment.tree)
-                if not browse.browse(
-                    *trees, self.pattern, scratch, self.found, queue, paused is None, deadline
-                ):
-                    unfinished.append((segment, queue))
-            waiting, turn = unfinished, min(2 * turn, self.tuning.slice_cycles)
-            waiting.sort(key=lambda pair: pair[1].keys[0] if pair[1] else 0.0)
-        return [segment for segment, _ in waiting]
-
-    def _run(self, found: Found, call: Callable[..., int], segment: Segment, *rows: np.ndarray) -> Found:
-        """Call a sweep kernel until it has been through all the rows."""
-        scratch, done = scratch_for(self.pattern, self.tile), 0
-        while done < len(rows[0]):
+    def _run(self, found: Found, task: int, segment: Segment, tiles: Ints, floors: Floats) -> Found:
+        scratch = scratch_for(self.pattern, self.tile)
+        while True:
             found = self._with_room(found)
-            rest = [array[done:] for array in rows]
-            deadline = int(found.state[CYCLES]) + self.tuning.slice_cycles
-            done += call(segment.samples, self.pattern, scratch, found, *rest, deadline)
-        return found
+            done = sweep(segment.samples, self.pattern, scratch, found, tiles, floors, task)
+            if done == len(tiles):
+                return found
+            tiles, floors = tiles[done:], floors[done:]
 
-    def _share(self, call: Callable[..., int], jobs: list[list[tuple]]) -> None:
-        """Run a list of jobs (a segment, then rows) on each thread, each with its own collector."""
+    def browse(self, segments: Sequence[Segment], budget: float) -> list[Segment]:
+        """Settle ever larger batches of the nearest runs. Return the segments left unfinished."""
+        pattern, state, allowed = self.pattern, self.found.state, self.request.allowed
+        query = (pattern.target, pattern.shape, pattern.channels, pattern.normalize)
+        tiles, floors = np.empty((_MOST_RUNS, 3), np.int64), np.empty((_MOST_RUNS, 1))
+        # By the bound on what is left of each tree, then by the batch size that it has reached.
+        waiting = [(0.0, 1, at) for at in range(len(segments))]
+        queues: dict[int, browse.Queue] = {}
+        task, limit = PROBE | SETTLE, tally.squared_limit(self.found, -1)
+        while waiting and waiting[0][0] <= limit and state[CYCLES] < budget:
+            _, batch, at = heapq.heappop(waiting)
+            segment = segments[at]
+            assert segment.basis and segment.tree
+            queue = queues[at] = browse.with_room(queues.get(at) or browse.new_queue(segment.basis))
+            cycles = int(min(budget - state[CYCLES], pattern.slice_cycles))
+            count, cycles, rest = browse.next_runs(
+                segment.tree, segment.basis, segment.pieces, allowed, *query, queue,
+                limit, cycles, tiles[:batch], floors,
+            )  # fmt: skip
+            state[CYCLES] += cycles
+            if count:
+                self.found = self._run(self.found, task, segment, tiles[:count], floors)
+                task, limit = SETTLE, tally.squared_limit(self.found, -1)
+            heapq.heappush(waiting, (rest, min(batch * (8 if batch < 64 else 2), _MOST_RUNS), at))
+        return [segments[at] for rest, _, at in waiting if rest <= limit]
+
+    def _share(self, task: int, jobs: list[list[tuple[Segment, Ints, Floats]]]) -> None:
+        """Run a list of jobs on each thread, each with its own collector."""
         while len(self.others) < len(jobs) - 1:
             self.others.append(tally.forked(self.found))
         collectors = [self.found, *self.others]
 
         def work(thread: int) -> None:
             for job in jobs[thread]:
-                collectors[thread] = self._run(collectors[thread], call, *job)
+                collectors[thread] = self._run(collectors[thread], task, *job)
 
         run_all(work, range(len(jobs)), len(jobs))
         self.found, *self.others = collectors
 
     def _scout(self, segments: Sequence[Segment], tiles: list[Ints], threads: int) -> list[Floats]:
         """Probe the most promising places, and return the floor of each tile."""
-        k = self.found.k
-        probes = 2 * k + 1 if k else 0
-        apart = max(2 * self.request.exclusion + 1, 1 << self.pattern.coarsest)
+        k, cell = self.found.k, 1 << self.pattern.coarsest
+        probes, apart = 2 * k + 1 if k else 0, max(2 * self.request.exclusion + 1, cell)
         zones = max(1, min(-(-8 * probes // sum(map(len, tiles))), self.tile // apart))
         floors = [np.empty((len(rows), zones)) for rows in tiles]
-        leads = [np.empty((len(rows), zones), np.int64) for rows in tiles]
-        jobs: list[list[tuple]] = [[] for _ in range(threads)]
-        for segment, *arrays in zip(segments, tiles, floors, leads, strict=True):
+        scouted = [np.hstack([rows, np.empty((len(rows), zones), np.int64)]) for rows in tiles]
+        jobs: list[list[tuple[Segment, Ints, Floats]]] = [[] for _ in range(threads)]
+        for segment, rows, floor in zip(segments, scouted, floors, strict=True):
             for thread, job in enumerate(jobs):
-                count = len(arrays[0])
-                part = slice(thread * count // threads, (thread + 1) * count // threads)
-                job.append((segment, *(array[part] for array in arrays)))
-        self._share(sweep.scout_tiles, jobs)
-        everything = np.concatenate([floor.ravel() for floor in floors])
-        best = np.argsort(everything)[:probes]
-        best, offset = best[everything[best] < min(self.found.shared[0] ** 2, math.inf)], 0
-        for segment, rows, lead in zip(segments, tiles, leads, strict=True):
-            own = best[(best >= offset) & (best < offset + lead.size)] - offset
-            step = np.full(len(own), 1 << self.pattern.coarsest >> 1)
-            places = np.stack([rows[own // zones, sweep.PIECE], lead.ravel()[own], step], axis=1)
-            self.found = self._run(self.found, sweep.probe_leads, segment, places)
-            offset += lead.size
+                part = slice(thread * len(rows) // threads, (thread + 1) * len(rows) // threads)
+                job.append((segment, rows[part], floor[part]))
+        self._share(SCOUT, jobs)
+        best, offset = np.concatenate([floor.ravel() for floor in floors]).argsort()[:probes], 0
+        for segment, rows, floor in zip(segments, scouted, floors, strict=True):
+            own = best[(best >= offset) & (best < offset + floor.size)] - offset
+            places, leads = rows[own // zones, :LEAD].copy(), rows[own // zones, LEAD + own % zones]
+            places[:, FIRST] = np.maximum(places[:, FIRST], leads - cell)
+            places[:, STOP] = np.minimum(places[:, STOP], leads + cell)
+            self.found = self._run(self.found, PROBE, segment, places, floor.reshape(-1, 1)[own])
+            offset += floor.size
         if k > tally.MOST_WITNESSES:
-            self.found = tally.thinned(self.found, 2 * browse.ROOM)
+            self.found = tally.thinned(self.found, 2 * _ROOM)
         return [floor.min(axis=1) for floor in floors]
 
     def sweep(self, segments: Sequence[Segment]) -> None:
-        request, pattern = self.request, self.pattern
-        tiles = [sweep.cut_tiles(s.pieces, pattern.length, request.allowed, self.tile) for s in segments]
+        pattern, allowed = self.pattern, self.request.allowed
+        tiles = [cut_tiles(s.pieces, pattern.length, allowed, self.tile) for s in segments]
         count = sum(map(len, tiles))
         work = sum(segment.size for segment in segments) * len(pattern.channels)
         threads = max(1, min(self.threads, count, work // self.tuning.shared_work))
-        if self.tuning.scout and pattern.coarsest and count > 1:
+        if self.tuning.scout and pattern.coarsest and count > 1 and self.found.k:
             floors = self._scout(segments, tiles, threads)
         else:
             floors = [np.zeros(len(rows)) for rows in tiles]
-        jobs: list[list[tuple]] = [[] for _ in range(threads)]
+        jobs: list[list[tuple[Segment, Ints, Floats]]] = [[] for _ in range(threads)]
         for at in sorted(range(len(segments)), key=lambda at: floors[at].min(initial=math.inf)):
             order = floors[at].argsort(kind="stable")
+            order[8 + self.found.k + len(order) // 16 :].sort()  # the rest in memory order
             for thread, job in enumerate(jobs):
                 own = order[thread::threads]
                 job.append((segments[at], tiles[at][own], floors[at][own, None]))
-        self._share(sweep.settle_tiles, jobs)
+        self._share(SETTLE, jobs)
 
 
 def gather(
@@ -220,6 +224,7 @@ def gather(
         if budget:
             plan.append("tree")
             left = search.browse(trees, budget)
+            left += [s for s in segments if not s.tree and s.has_windows(pattern.length)]
             if left:  # the sweep counts the windows of these segments afresh
                 state[tally.BLOCKS :] = 0
     if left:

@@ -13,6 +13,14 @@ import numpy as np
 from msindex.compiled.jit import EPS64, Floats, Singles, helper
 from msindex.compiled.simd import (
     LANES,
+    Vector,
+    element,
+    first_lanes,
+    lane_max,
+    larger,
+    multiply_add,
+    root,
+    where,
     last_lane,
     load,
     narrow,
@@ -39,6 +47,11 @@ def _span(sums: Floats, squares: Floats, phase: int, covered: int) -> tuple[floa
     """The query's sum and centred energy over the span at one phase."""
     total = sums[phase + covered] - sums[phase]
     return total, squares[phase + covered] - squares[phase] - total * total / covered
+
+
+@helper
+def _most(lanes: Vector, values: Vector) -> float:
+    return lane_max(where(lanes, values, 0.0))
 
 
 @helper
@@ -75,25 +88,30 @@ def summarise_query(
         for block in range(count + 1):
             taps[block] = np.float32(sums[(block + 1) << shift] - sums[block << shift])
             steps += (taps[block] - taps[max(block - 1, 0)]) ** 2
-        for phase in range(size):
-            part = phase / size
-            total, inside = _span(sums, squares, phase, covered)
-            lowest, highest = min(lowest, total), max(highest, total)
-            sag = max(sag, first_inside + part * (last_inside - first_inside) - inside)
+        for phase in range(0, size, LANES):  # a lane for each phase
+            real = first_lanes(size - phase)
+            part = (running_sum(splat(1.0)) + (phase - 1.0)) / size
+            total = load(sums, phase + covered) - load(sums, phase)
+            energy = load(squares, phase + covered) - load(squares, phase)
+            inside = energy - total * total / covered
+            lowest = min(lowest, -lane_max(where(real, 0.0 - total, -math.inf)))
+            highest = max(highest, lane_max(where(real, total, -math.inf)))
+            sag = max(sag, _most(real, first_inside + part * (last_inside - first_inside) - inside))
             chord = first_outside + part * (last_outside - first_outside)
-            bulge = max(bulge, math.sqrt(max(1.0 - inside, 0.0) + error) - chord)
+            bulge = max(bulge, _most(real, root(larger(1.0 - inside, 0.0) + error) - chord))
             # How far the running sum at this phase is from the line between the knots. A
             # straight trend in that only meets the data's mean, so it is taken out.
-            trend = sums[phase] - sums[0] - part * (sums[size] - sums[0])
+            trend = load(sums, phase) - sums[0] - part * (sums[size] - sums[0])
             slope = (total - first_sum - part * (last_sum - first_sum)) / count
-            means = strays = 0.0
+            means = strays = splat(0.0)
+            here = load(sums, phase)
             for at in range(0, covered, size):
-                means += (sums[at + size + phase] - sums[at + phase]) ** 2
-                off = sums[at + phase] - sums[at] - part * (sums[at + size] - sums[at]) - trend
-                strays += off * off
-                trend += slope
-            residual = max(residual, squares[phase + covered] - squares[phase] - means / size)
-            stray = max(stray, strays)
+                there, knot = load(sums, at + size + phase), element(sums, at)
+                means = multiply_add(there - here, there - here, means)
+                off = here - multiply_add(part, element(sums, at + size) - knot, trend + knot)
+                strays, trend, here = multiply_add(off, off, strays), trend + slope, there
+            residual = max(residual, _most(real, energy - means / size))
+            stray = max(stray, _most(real, strays))
     bend = 0.0
     if shift:  # any positive weight is valid; this one is best for data like the query
         bend = min(max(size * math.sqrt(stray / (steps + 1e-30)), size / 64), 4.0 * size)

@@ -47,6 +47,8 @@ class Cells(NamedTuple):
     shifts: Ints  # (slots,): the finest shift each slot is bounded at; -1 for none
     groups: Ints  # (2, groups): the groups of 16 cells with a survivor
     exact: Floats  # (slots,): the squared distances of the window being verified
+    keys: Floats  # a heap of a tile's windows
+    items: Ints
     flats: Floats  # (slots, 3): a constant stretch [from, to) and its squared distance
 
 
@@ -82,7 +84,7 @@ def pyramid_offset(row: Floats, shift: int) -> int:
 def _allocate(slots: int, length: int, coarsest: int, tile: int) -> Scratch:
     counts = [block_count(length, shift) for shift in range(coarsest + 1)]
     offsets = np.cumsum([0] + [spectrum_offset(n) + 2 * fft.transform_size(n) for n in counts])
-    room = max(chunk_cells(taps) + taps for taps in counts) + 6 * LANES
+    room = max(chunk_cells(taps) + taps for taps in counts) + 7 * LANES
     size = fft.transform_size(length)
     singles = [fft.aligned(room, np.float32) for _ in range(4)]
     doubles = [fft.aligned(room, np.float64) for _ in range(3)]
@@ -106,6 +108,8 @@ def _allocate(slots: int, length: int, coarsest: int, tile: int) -> Scratch:
             np.zeros(slots, np.int64),
             np.zeros((2, pyramid // (2 * LANES)), np.int64),
             np.zeros(slots),
+            np.zeros(pyramid // 2),
+            np.zeros(pyramid // 2, np.int64),
             np.zeros((slots, 3)),
         ),
     )

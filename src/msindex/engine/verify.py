@@ -1,6 +1,7 @@
 """Computing a window's distance from the definition, and offering it as a candidate."""
 
 import math
+from typing import NamedTuple
 
 from msindex.compiled.jit import Floats, helper
 from msindex.compiled.simd import LANES, count_lanes, load
@@ -13,6 +14,15 @@ from msindex.segments.pieces import START_BITS
 SAMPLE_COST = 0.3  # cycles for each sample read
 PROBE_ROOM = 64  # one probe verifies fewer windows than this
 _FROM, _TO, _DISTANCE = 0, 1, 2
+
+
+class Tile(NamedTuple):
+    """Consecutive windows of one piece."""
+
+    first: int  # the position of the first window
+    stop: int
+    base: int  # the position of the first window of cell 0
+    rank_offset: int
 
 
 @helper
@@ -42,27 +52,25 @@ def verify_span(
     pattern: Pattern,
     cells: Cells,
     found: Found,
-    starts: tuple[int, int],
+    tile: Tile,
+    first: int,
     stop: int,
-    rank_offset: int,
-    base: int,
     limit: float,
 ) -> float:
-    """Verify the windows at a half-open range of starts; return the least squared distance.
+    """Verify a tile's windows in [first, stop); return the least squared distance.
 
-    A window is abandoned once its exact channels, plus the bounds of the others, pass `limit` or
-    the threshold. Those bounds are in `cells`, where position `base` is window 0. No window of
-    the tile starts at or after `stop`.
+    A window is abandoned once its exact channels, plus the bounds of the others, pass `limit`, or
+    the threshold if `limit` is negative.
     """
     length, slots, best, read = pattern.length, len(pattern.order), math.inf, 0
-    for start in range(starts[0], starts[1]):
-        rank = start + rank_offset
+    for start in range(first, stop):
+        rank = start + tile.rank_offset
         if found.banned[0] <= rank <= found.banned[1]:
             continue
         room = limit if limit >= 0.0 else squared_limit(found, rank >> START_BITS)
         for slot in range(slots):
             shift, row = cells.shifts[slot], cells.bounds[slot]
-            known = row[pyramid_offset(row, shift) + (start - base >> shift)] if shift >= 0 else 0.0
+            known = row[pyramid_offset(row, shift) + (start - tile.base >> shift)] if shift >= 0 else 0.0
             cells.exact[slot] = known
             room -= known
         for slot in pattern.order:
@@ -70,7 +78,7 @@ def verify_span(
                 break
             row, flat = values[pattern.channels[slot]], cells.flats[slot]
             weight, room = pattern.shape[slot, WEIGHT], room + cells.exact[slot]
-            is_flat = _is_flat(row, start, stop + length - 1, length, flat)
+            is_flat = _is_flat(row, start, tile.stop + length - 1, length, flat)
             if is_flat and flat[_DISTANCE] >= 0.0:
                 square = flat[_DISTANCE]
             else:
@@ -88,37 +96,28 @@ def verify_span(
                 total += cells.exact[slot]
             best = min(best, total)
             offer(found, math.sqrt(total), rank)
-    found.state[CYCLES] += int(read * SAMPLE_COST) + (starts[1] - starts[0]) * (20 + 4 * slots)
+    found.state[CYCLES] += int(read * SAMPLE_COST) + (stop - first) * (20 + 4 * slots)
     return best
 
 
 @helper
-def probe(
-    values: Floats,
-    pattern: Pattern,
-    cells: Cells,
-    found: Found,
-    start: int,
-    step: int,
-    owned: tuple[int, int],
-    rank_offset: int,
-) -> None:
-    """Walk downhill from one window in shrinking steps, to lower the threshold cheaply."""
+def probe(values: Floats, pattern: Pattern, cells: Cells, found: Found, tile: Tile) -> None:
+    """Walk downhill from the middle of a tile in halving steps, to lower the threshold cheaply."""
     forget_tile(cells)
-    best, trial, direction = 1.7e308, start, 1
+    start = trial = tile.first + tile.stop >> 1
+    best, step, direction = 1.7e308, tile.stop - tile.first + 2 >> 2, 1
     for _ in range(PROBE_ROOM - 1):
         square = math.inf
-        if owned[0] <= trial < owned[1]:
-            span = (trial, trial + 1)
-            square = verify_span(values, pattern, cells, found, span, span[1], rank_offset, 0, best)
+        if tile.first <= trial < tile.stop:
+            square = verify_span(values, pattern, cells, found, tile, trial, trial + 1, best)
         if trial == start:
             best = min(square, best)
         elif square < best:
-            best, start, step, direction = square, trial, step // 2, 1
+            best, start, step, direction = square, trial, step >> 1, 1
         elif direction > 0:
             direction = -1
         else:
-            step, direction = step // 2, 1
+            step, direction = step >> 1, 1
         if not step:
             break
         trial = start + direction * step

@@ -1,6 +1,7 @@
 """A segment: the values of some pieces, their block summaries and their tree. It never changes."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -81,7 +82,11 @@ class Segment:
     def nbytes(self) -> int:
         """Bytes beyond the values and times."""
         arrays = [*self.samples[1:], *(self.basis or ()), *(self.tree or ()), self.profile]
-        return sum(array.nbytes for array in arrays)
+        padding = self.samples.values.nbytes - 8 * self.size * len(self.samples.values)
+        return sum(array.nbytes for array in arrays) + padding
+
+    def has_windows(self, length: int) -> bool:
+        return bool(self.pieces[:, table.LENGTH].max() >= length)
 
     def read(self, channels: Ints | slice, span: slice) -> Floats:
         return self.samples.values[channels, span]
@@ -134,26 +139,38 @@ def _piece_table(pieces: Sequence[Piece]) -> Ints:
     rows, position = [], 0
     for piece in pieces:
         length = piece.values.shape[1]
+        block = 1 << blocks.coarsest_shift(length)
+        position += -position % block
         own = (piece.own_from, piece.row + length)
         rows.append((position, length, piece.key, piece.row, *own, piece.unbroken_from))
-        position += length
+        position += length + -length % block
     return np.array(rows, np.int64)
 
 
 def _copy_values(pieces: Sequence[Piece], layout: Ints, threads: int) -> Floats:
-    size, width = int(layout[:, table.LENGTH].sum()), len(pieces[0].values)
-    values = np.zeros((width, blocks.padded_size(size)))
-    positions, step = layout[:, table.POSITION], max(1, 2 * _TASK_SAMPLES // width)
+    positions, width = layout[:, table.POSITION].tolist(), len(pieces[0].values)
+    size = blocks.padded_size(positions[-1] + pieces[-1].values.shape[1])
+    values, step = np.empty((width, size)), max(1, 2 * _TASK_SAMPLES // width)
+    ends = [*positions[1:], size]
 
     def copy(start: int) -> None:
-        first, stop = np.searchsorted(positions, [start + 1, start + step])
-        for piece, position in zip(pieces[first - 1 : stop], positions[first - 1 :], strict=False):
-            part = piece.values[:, max(start - position, 0) : start + step - position]
-            at = max(start, position)
-            values[:, at : at + part.shape[1]] = part
+        for at in range(bisect_right(positions, start) - 1, bisect_left(positions, start + step)):
+            source, first = pieces[at].values, max(start, positions[at])
+            part = source[:, first - positions[at] : start + step - positions[at]]
+            values[:, first : first + part.shape[1]] = part
+            padding = values[:, first + part.shape[1] : min(ends[at], start + step)]
+            padding[:] = source[:, -1:] if source.size else 0.0
 
     run_all(copy, range(0, size, step), threads)
     return values
+
+
+def _copy_times(pieces: Sequence[Piece], layout: Ints, dtype: str) -> np.ndarray:
+    times = np.zeros(layout[-1, table.POSITION] + layout[-1, table.LENGTH], dtype)
+    for piece, (position, length) in zip(pieces, layout[:, :2].tolist(), strict=True):
+        times[position : position + length] = piece.times
+    _freeze([times])
+    return times
 
 
 def _summarise(
@@ -169,7 +186,7 @@ def _summarise(
                 f"Channel {name!r} has values beyond about {LARGEST_VALUE:g}, whose squares "
                 "overflow. Rescale it, or mark such values as missing (NaN)."
             )
-    means, residuals = np.zeros((2, width, padded // 2 + 2 * LANES if with_blocks else 0), "f4")
+    means, residuals = np.zeros((2, width, padded // 2 + 3 * LANES if with_blocks else 0), "f4")
 
     def summarise(task: tuple[int, int]) -> None:
         c, start = task
@@ -236,6 +253,8 @@ def _grow_tree(
     if not len(runs):
         return None
     basis = choose_basis(samples, runs, settings, run_length, threads)
+    if not basis.first_dimension[-1]:  # a normalised window of 2 has no coefficient to keep
+        return None
     boxes = run_boxes(samples, runs, basis, settings.normalize, threads, advance)
     units = np.repeat(basis.scales[:, 1], np.diff(basis.first_dimension))
     order = tile_order(box_centres(boxes, units, threads), tuning.weighted_packing, threads)
@@ -253,10 +272,7 @@ def build_segment(
     values = _copy_values(pieces, layout, threads)
     _freeze([layout, values])
     samples = _summarise(values, layout, settings.channels, settings.tuning.blocks, threads)
-    times = None
-    if pieces[0].times is not None:
-        times = np.concatenate([piece.times for piece in pieces])
-        _freeze([times])
+    times = _copy_times(pieces, layout, settings.time_dtype) if settings.time_dtype else None
     grown = _grow_tree(samples, settings, threads, advance)
     if grown is None:
         advance(1.0)

@@ -51,10 +51,16 @@ def padded_size(positions: int) -> int:
     return (positions + 4 * LANES + 255) & -256
 
 
+def coarsest_shift(length: int) -> int:
+    """The largest useful blocks for a window, which should cover five. 0 if none is useful."""
+    shift = min((length // 6).bit_length() - 1, COARSEST)
+    return shift if shift >= FINEST else 0
+
+
 @helper
 def level_offset(padded: int, shift: int) -> int:
     """Where the blocks of one size begin. All sizes take padded // 2 entries together."""
-    return (padded >> 1) - (padded >> (shift - 1))
+    return LANES + (padded >> 1) - (padded >> (shift - 1))
 
 
 @helper
@@ -108,7 +114,8 @@ def summarise_blocks(
 ) -> None:
     """Summarise one channel's positions in [start, stop), both multiples of SPAN or the end.
 
-    A block that straddles two pieces gets a meaningless summary; no window covers it whole.
+    Pieces begin on a boundary of the largest block that their windows can use, and are padded
+    with their last value. Larger blocks get a meaningless summary.
     `work` is (3, SPAN + 16).
     """
     mean, energy, changes = work[0], work[1], work[2]
@@ -126,7 +133,7 @@ def summarise_blocks(
                 store(changes, at + 1, where(same, splat(0.0), 1.0))
         while piece < len(pieces):
             first = max(pieces[piece, POSITION], base)
-            end = pieces[piece, POSITION] + pieces[piece, LENGTH]
+            end = pieces[piece + 1, POSITION] if piece + 1 < len(pieces) else len(row)
             anchor, scale = frames[piece, ANCHOR], 1.0 / frames[piece, UNIT]
             for at in range(first, min(end, base + count), LANES):
                 store(mean, at - base, (load(row, at) - anchor) * scale)
