@@ -24,9 +24,10 @@ from msindex.compiled.simd import (
     where,
 )
 
-# The twiddle table starts with the two passes that run on transposed squares.
-_PLAIN = 480
-_SQUARE_FACTORS = (_PLAIN + 96, _PLAIN, 0, 384)
+# The twiddle table starts with the pass that runs on transposed squares.
+_PLAIN, _NO_FACTORS = 384, -1
+_SQUARE_FACTORS = (_PLAIN + 96, _PLAIN, 0, _NO_FACTORS)
+STAGGER = 400  # between real and imaginary parts, so that they do not share cache sets
 
 
 def aligned(count: int, dtype: type) -> np.ndarray:
@@ -38,7 +39,7 @@ def aligned(count: int, dtype: type) -> np.ndarray:
 @lru_cache(maxsize=8)
 def twiddles(size: int) -> Singles:
     """Factors for every transform up to `size`: per vector, cosines and sines of 3 powers."""
-    turns = [np.repeat(np.arange(4) / 16, LANES), np.zeros(LANES)]
+    turns = [np.repeat(np.arange(4) / 16, LANES)]
     turns += [np.arange(4**power // 4) / 4**power for power in range(3, size.bit_length() // 2 + 1)]
     angles = -2 * np.pi * np.concatenate(turns).reshape(-1, 1, LANES) * np.arange(1, 4)[:, None]
     table = aligned(angles.size * 2, np.float32)
@@ -93,9 +94,11 @@ def _split_pass(
             ai, bi, ci, di = load(imag, a), load(imag, b), load(imag, c), load(imag, d)
             ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
             br, bi, dr, di = br + dr, bi + di, bi - di, dr - br
-            one = _turned(cr + dr, ci + di, table, at)
-            two = _turned(ar - br, ai - bi, table, at + 32)
-            three = _turned(cr - dr, ci - di, table, at + 64)
+            one, two, three = (cr + dr, ci + di), (ar - br, ai - bi), (cr - dr, ci - di)
+            if factors != _NO_FACTORS:
+                one = _turned(one[0], one[1], table, at)
+                two = _turned(two[0], two[1], table, at + 32)
+                three = _turned(three[0], three[1], table, at + 64)
             _put(real, a, quarter, ar + br, one[0], two[0], three[0])
             _put(imag, a, quarter, ai + bi, one[1], two[1], three[1])
 
@@ -110,10 +113,12 @@ def _merge_pass(
             a = group + offset
             b, c, d = a + quarter, a + 2 * quarter, a + 3 * quarter
             at = factors + 6 * offset
-            ar, ai = load(real, a), load(imag, a)
-            br, bi = _turned(load(real, b), load(imag, b), table, at)
-            cr, ci = _turned(load(real, c), load(imag, c), table, at + 32)
-            dr, di = _turned(load(real, d), load(imag, d), table, at + 64)
+            ar, br, cr, dr = load(real, a), load(real, b), load(real, c), load(real, d)
+            ai, bi, ci, di = load(imag, a), load(imag, b), load(imag, c), load(imag, d)
+            if factors != _NO_FACTORS:
+                br, bi = _turned(br, bi, table, at)
+                cr, ci = _turned(cr, ci, table, at + 32)
+                dr, di = _turned(dr, di, table, at + 64)
             ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
             br, bi, dr, di = br + dr, bi + di, bi - di, dr - br
             _put(real, a, quarter, ar + br, cr + dr, ar - br, cr - dr)
@@ -177,7 +182,6 @@ def pattern_spectrum(pattern: Singles, taps: int, spectrum: Singles, table: Sing
 @helper
 def correlate(
     signal: Singles,
-    start: int,
     stop: int,
     taps: int,
     spectrum: Singles,
@@ -185,14 +189,14 @@ def correlate(
     work: Singles,
     dots: Singles,
 ) -> None:
-    """Set dots[i] = sum of signal[i + k] * pattern[k], for start <= i <= stop - taps.
+    """Set dots[i] = sum of signal[i + k] * pattern[k], for i <= stop - taps.
 
-    `work` holds two transforms and a vector. `dots` is written up to a vector past the end.
+    `work` holds two transforms and STAGGER. `dots` is written up to a vector past the end.
     """
     size, hop = transform_size(taps), hop_size(taps)
-    real, imag = work[:size], work[size + LANES :]
+    real, imag = work[:size], work[size + STAGGER :]
     scale = np.float32(1.0 / size)
-    for first in range(start, stop - taps + 1, 2 * hop):
+    for first in range(0, stop - taps + 1, 2 * hop):
         _copy_padded(signal, first, stop, real, size)
         _copy_padded(signal, first + hop, stop, imag, size)
         _outer_passes(real, imag, size, table, True)

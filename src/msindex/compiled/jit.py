@@ -59,6 +59,24 @@ def helper(function: _Function) -> _Function:
     return cast(_Function, numba.extending.register_jitable(**_OPTIONS)(function))
 
 
-def inlined(function: _Function) -> _Function:
-    """A helper whose many arrays would cost too much to pass on every call."""
-    return cast(_Function, numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function))
+class HotKernel:
+    """A kernel whose arguments the engine makes itself, always with the same types.
+
+    Numba takes longer to work out the types of 50 arrays than an easy query takes, so after the
+    first call this goes straight to the machine code. Tests set `recheck` to see that the types
+    really never vary.
+    """
+
+    recheck = False
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.dispatcher: Any = kernel(function)
+        self._entry: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._entry and not self.recheck:
+            return self._entry(*arguments)
+        result = self.dispatcher(*arguments)
+        for compiled in list(getattr(self.dispatcher, "overloads", {}).values())[:1]:
+            self._entry = compiled.entry_point
+        return result

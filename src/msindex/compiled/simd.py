@@ -76,7 +76,7 @@ class _Emitter:
         """A vector pointer to operand 0 (an array) at operand 1 (an index)."""
         array = self.context.make_array(self.kinds[0])(self.context, self.builder, self.operands[0])
         index = self.builder.add(self.scalar(1, types.int64), ir.IntType(64)(offset))
-        pointer = self.builder.gep(array.data, [index], inbounds=True)
+        pointer = self.builder.gep(array.data, [index])
         return self.builder.bitcast(pointer, _VectorType(self.kinds[0].dtype).llvm.as_pointer())
 
     def intrinsic(self, name: str) -> Any:
@@ -182,6 +182,18 @@ def element(array: Any, at: int) -> float:
     return array[at]
 
 
+def _emit_prefetch(e: _Emitter) -> None:
+    pointer = e.builder.bitcast(e.address(), ir.IntType(8).as_pointer())
+    shape = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
+    function = cgutils.get_or_insert_function(e.builder.module, shape, "llvm.prefetch.p0")
+    e.builder.call(function, [pointer, _INT32(0), _INT32(2), _INT32(1)])
+
+
+@_compiled_as(lambda *_: types.void, _emit_prefetch, (_A, _N))
+def prefetch(array: Any, at: int) -> None:
+    """Hint that array[at] will be read soon. Any index is harmless."""
+
+
 @_compiled_as(_VectorType, lambda e: e.broadcast(e.operands[0]), (_N,))
 def splat(value: Any) -> Vector:
     return np.full(LANES, value)
@@ -277,7 +289,8 @@ def count_lanes(mask: Vector) -> int:
 
 
 def _emit_running_sum(e: _Emitter) -> Any:
-    vector, zero = e.operands[0], ir.Constant(e.result.llvm, None)
+    # With plain zeros LLVM shifts by an expand instruction, which is five times slower.
+    vector, zero = e.operands[0], ir.Constant(e.result.llvm, [-0.0] * LANES)
     for step in (1, 2, 4, 8):
         shifted = e.shuffle(zero, vector, range(LANES - step, 2 * LANES - step))
         vector = e.builder.fadd(vector, shifted)

@@ -7,11 +7,12 @@ passes the limit. Work is listed in groups of 16 cells that still have a survivo
 
 import math
 
-from msindex.compiled.jit import Floats, Ints, helper, inlined
-from msindex.compiled.simd import LANES, count_lanes, first_lanes, larger, load, splat, store, where
-from msindex.engine.bounds import step_cost, stretched, tighten
+from msindex.compiled.jit import Floats, Ints, helper
+from msindex.compiled.simd import LANES, Vector, doubled, count_lanes, first_lanes, larger, load, splat, store, where
+from msindex.engine.step import step_cost, tighten
 from msindex.engine.found import BLOCKS, CYCLES, MASS
-from msindex.engine.pattern import SHIFT, SLOT, Pattern
+from msindex.engine.pattern import SHIFT, SLOT, WEIGHT, Pattern
+from msindex.engine.query_blocks import READY
 from msindex.engine.scratch import Scratch, block_count, pyramid_offset
 from msindex.engine.verify import SAMPLE_COST, Tile, forget_tile
 from msindex.summaries.blocks import Samples
@@ -20,6 +21,17 @@ from msindex.summaries.blocks import Samples
 @helper
 def tile_base(first: int, coarsest: int) -> int:
     return (first - 1 >> coarsest << coarsest) + 1
+
+
+@helper
+def stretched(row: Floats, offset: int, cell: int, coarser: int) -> Vector:
+    """For 16 cells, the values of the cells that contain them, `coarser` shifts up."""
+    values = load(row, offset + (cell >> coarser))
+    if coarser:
+        values = doubled(values) if coarser == 1 else doubled(doubled(values))
+    if coarser > 2:
+        values = doubled(values) if coarser == 3 else doubled(doubled(values))
+    return values
 
 
 @helper
@@ -63,7 +75,7 @@ def _split(
     return kept
 
 
-@inlined
+@helper
 def narrow_down(
     samples: Samples,
     piece: int,
@@ -88,22 +100,31 @@ def narrow_down(
         inside = first_lanes((high >> shift) + 1 - group * LANES)
         store(totals, pyramid_offset(totals, shift) + group * LANES, where(inside, splat(0.0), math.inf))
         groups[group] = group
-    verify_cost = 0.5 * SAMPLE_COST * pattern.length * (1 + pattern.normalize) * math.sqrt(slots)
+    verify_cost = SAMPLE_COST * pattern.length * (1 + 2 * pattern.normalize) * slots**0.25 + 150
+    summary_cost, weights = 20.0 * slots * pattern.length, 0.0
+    for slot in range(slots):
+        weights += pattern.shape[slot, WEIGHT]
+    sharp_ends = not pattern.weigh_costs or limit > 0.9 * weights * pattern.length
     for step in range(step_count):
         slot, level = pattern.steps[step, SLOT], pattern.steps[step, SHIFT]
         if level < shift:
             count, shift = _split(totals, shift, level, (low, high), limit, cells.groups, count), level
         wanted_count = _groups_at(groups, count, level - shift, wanted)
-        cost = step_cost(wanted, wanted_count, block_count(pattern.length, level))
-        if pattern.weigh_costs and step >= slots and cost > alive * (verify_cost + 40.0):
-            break
+        cost = step_cost(wanted[:wanted_count], block_count(pattern.length, level))
+        if pattern.weigh_costs:
+            if step >= slots and cost > alive * verify_cost:
+                break
+            # Summarising the query pays only once the search has shown that it needs some work.
+            ready = scratch.tables.fields[slot, level, READY]
+            if not ready and summary_cost > state[CYCLES] + alive * verify_cost:
+                break
         state[CYCLES] += int(cost)
         row, cell_range = cells.bounds[slot], (low >> level, high >> level)
         fresh = row[pyramid_offset(row, level) :]
         first_block = (base - 1 >> level) + 1
         tighten(
             samples, piece, pattern, slot, level, scratch.tables, scratch.chunk,
-            first_block, cell_range, wanted, wanted_count, fresh,
+            first_block, cell_range, wanted[:wanted_count], sharp_ends, fresh,
         )  # fmt: skip
         # Add what the step gained over the slot's earlier bound, and keep the better of the two.
         earlier, cells.shifts[slot] = cells.shifts[slot], level

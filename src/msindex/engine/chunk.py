@@ -6,10 +6,11 @@ are read as the centre, which leaves the sums of windows without one intact.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.jit import Floats, Singles, helper, inlined
+from msindex.compiled.jit import Floats, Singles, helper
 from msindex.compiled.simd import (
     LANES,
     Vector,
@@ -21,6 +22,7 @@ from msindex.compiled.simd import (
     magnitude,
     multiply_add,
     narrow,
+    prefetch,
     running_sum,
     splat,
     store,
@@ -29,6 +31,14 @@ from msindex.compiled.simd import (
 )
 from msindex.engine.scratch import MARGIN, Chunk
 from msindex.summaries.blocks import middle_value
+
+_AHEAD = 128
+
+
+class Reading(NamedTuple):
+    centre: float
+    has_holes: bool  # if so, `Chunk.holes` counts the missing blocks
+    has_flats: bool  # if so, `Chunk.changes` counts the blocks that are not flat
 
 
 @helper
@@ -39,11 +49,12 @@ def _accumulate(array: np.ndarray, at: int, values: Vector, carry: Vector) -> Ve
 
 
 @helper
-def _count_hole(holes: Singles, at: int, value: float) -> None:
-    holes[MARGIN + at] = holes[MARGIN + at - 1] + (not math.isfinite(value))
+def over_blocks(running: np.ndarray, at: int, count: int) -> Vector:
+    """For 16 cells, the sum over `count` blocks."""
+    return load(running, at + count - 1) - load(running, at - 1)
 
 
-@inlined
+@helper
 def read_blocks(
     means: Singles,
     residuals: Singles,
@@ -52,69 +63,77 @@ def read_blocks(
     own: tuple[int, int],
     size: int,
     bend: float,
-    normalize: bool,
     chunk: Chunk,
-) -> tuple[float, bool]:
-    """Read `count` blocks of `size` samples. Return the centre, and whether any is missing.
+) -> Reading:
+    """Read `count` blocks of `size` samples. The centre is in the piece's frame.
 
     Blocks outside the piece's `own` inclusive range are read as its first or last mean.
     """
     low, high = max(first, own[0]), min(first + count - 1, own[1])
     a, b, c = means[low], means[low + high >> 1], means[high]
     centre = np.float32(middle_value(np.float64(a), np.float64(b), np.float64(c), 0.0))
-    sums = energies = roughness = splat(0.0)
-    changes, present = splat(np.float32(0.0)), 0
+    sums = energies = splat(0.0)
+    roughness = changes = splat(np.float32(0.0))
+    present = flats = 0
     for at in range(0, count, LANES):
         mean, residual = load(means, first + at), load(residuals, first + at)
         step = load(means, first + at + 1) - mean
+        prefetch(means, first + at + _AHEAD)
+        prefetch(residuals, first + at + _AHEAD)
         if at == 0 or first + at + LANES > high:
             early, timely = first_lanes(low - first - at), first_lanes(high + 1 - first - at)
             mean = where(early, a, where(timely, mean, c))
             residual = where(early, 0.0, where(timely, residual, 0.0))
             step = where(early, 0.0, where(first_lanes(high - first - at), step, 0.0))
-        usable = first_lanes(count - at) & (magnitude(mean) <= 4.0)
-        present += count_lanes(usable)
+        usable = magnitude(mean) <= 4.0
+        present, flats = present + count_lanes(usable), flats + count_lanes(residual < 0.0)
         step = where(magnitude(step) <= 8.0, step, 0.0)
         centred = where(usable, mean - centre, 0.0)
         store(chunk.means, MARGIN + at, centred)
-        if normalize:
-            changed = where(residual < 0.0, splat(np.float32(0.0)), 1.0)
-            changes = _accumulate(chunk.changes, MARGIN + at, changed, changes)
         residual = where(usable, larger(residual, 0.0), 0.0)
         inner, wide = residual * residual, widen(centred)
-        rough = widen(multiply_add(step * step, bend, inner))
         energy = multiply_add(wide * wide, size, widen(inner))
         sums = _accumulate(chunk.sums, MARGIN + at, wide, sums)
         energies = _accumulate(chunk.energies, MARGIN + at, energy, energies)
+        rough = multiply_add(step * step, bend, inner)
         roughness = _accumulate(chunk.roughness, MARGIN + at, rough, roughness)
-    if present < count:
-        for at in range(count):
-            _count_hole(chunk.holes, at, means[max(min(first + at, high), low)])
-    return np.float64(centre), present < count
+    for at in range(0, count if flats else 0, LANES):
+        changed = where(load(residuals, first + at) < 0.0, splat(np.float32(0.0)), 1.0)
+        changes = _accumulate(chunk.changes, MARGIN + at, changed, changes)
+    has_holes = present < count + LANES - 1 & -LANES
+    for at in range(count if has_holes else 0):
+        missing = not math.isfinite(means[max(min(first + at, high), low)])
+        chunk.holes[MARGIN + at] = chunk.holes[MARGIN + at - 1] + missing
+    return Reading(np.float64(centre), has_holes, flats > 0)
 
 
-@inlined
+@helper
 def read_samples(
-    row: Floats, first: int, count: int, anchor: float, unit: float, normalize: bool, chunk: Chunk
-) -> tuple[float, bool]:
-    """Read `count` samples as blocks of one. Return the centre, in the data's own units."""
+    row: Floats, first: int, count: int, length: int, anchor: float, unit: float, chunk: Chunk
+) -> Reading:
+    """Read `count` samples as blocks of one. The centre is in the data's own units."""
     centre = middle_value(row[first], row[first + count // 2], row[first + count - 1], anchor)
     sums = energies = splat(0.0)
-    changes, present, scale = splat(np.float32(0.0)), 0, 1.0 / unit
+    changes, scale = splat(np.float32(0.0)), 1.0 / unit
+    present, has_flats = 0, length < 2 * LANES  # a longer flat window fills some vector
     for at in range(0, count, LANES):
         values = load(row, first + at)
+        prefetch(row, first + at + _AHEAD)
+        prefetch(row, first + at + _AHEAD + 8)
         centred = (values - centre) * scale
         usable = first_lanes(count - at) & (magnitude(centred) <= 4.0)
         present += count_lanes(usable)
+        has_flats |= count_lanes(values == last_lane(values)) == LANES
         centred = where(usable, centred, 0.0)
         store(chunk.means, MARGIN + at, narrow(centred))
         sums = _accumulate(chunk.sums, MARGIN + at, centred, sums)
         energies = _accumulate(chunk.energies, MARGIN + at, centred * centred, energies)
-        if normalize:
-            changed = where(load(row, first + at + 1) == values, splat(np.float32(0.0)), 1.0)
-            changes = _accumulate(chunk.changes, MARGIN + at + 1, changed, changes)
     chunk.changes[MARGIN] = 0.0
-    if present < count:
-        for at in range(count):
-            _count_hole(chunk.holes, at, row[first + at])
-    return centre, present < count
+    for at in range(0, count if has_flats else 0, LANES):
+        same = load(row, first + at + 1) == load(row, first + at)
+        changed = where(same, splat(np.float32(0.0)), 1.0)
+        changes = _accumulate(chunk.changes, MARGIN + at + 1, changed, changes)
+    for at in range(count if present < count else 0):
+        missing = not math.isfinite(row[first + at])
+        chunk.holes[MARGIN + at] = chunk.holes[MARGIN + at - 1] + missing
+    return Reading(centre, present < count, has_flats)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.jit import Flags, Floats, Ints, helper, inlined, kernel
+from msindex.compiled.jit import Flags, Floats, Ints, helper, kernel
 from msindex.segments.pieces import START_BITS
 
 MOST_WITNESSES = 128  # beyond this, the threshold is lowered only when candidates are thinned
@@ -36,7 +36,7 @@ class Found(NamedTuple):
     exclusion: int
 
 
-@inlined
+@helper
 def squared_limit(found: Found, key: int) -> float:
     """Windows of series `key` (-1: of any) whose squared distance exceeds this can be dropped."""
     threshold = min(found.threshold[0], found.shared[0])
@@ -50,7 +50,7 @@ def _before(distance: float, rank: int, other_distance: float, other_rank: int) 
     return distance < other_distance or (distance == other_distance and rank < other_rank)
 
 
-@inlined
+@helper
 def offer(found: Found, distance: float, rank: int) -> None:
     """Keep a verified window if it can be part of the answer. There must be room for it."""
     state = found.state

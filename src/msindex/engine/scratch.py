@@ -29,13 +29,15 @@ class Tables(NamedTuple):
 class Chunk(NamedTuple):
     """One channel's blocks under a stretch of cells, centred, with running sums."""
 
-    means: Singles
-    sums: Floats
+    sums: Floats  # running sums over the blocks
     energies: Floats
-    roughness: Floats
+    roughness: Singles
     changes: Singles
     holes: Singles
-    dots: Singles
+    means: Singles
+    first: Singles  # per cell, its dot product with the query at the first knot
+    last: Singles
+    norms: Singles
     work: Singles
     twiddles: Singles
 
@@ -86,8 +88,8 @@ def _allocate(slots: int, length: int, coarsest: int, tile: int) -> Scratch:
     offsets = np.cumsum([0] + [spectrum_offset(n) + 2 * fft.transform_size(n) for n in counts])
     room = max(chunk_cells(taps) + taps for taps in counts) + 7 * LANES
     size = fft.transform_size(length)
-    singles = [fft.aligned(room, np.float32) for _ in range(4)]
-    doubles = [fft.aligned(room, np.float64) for _ in range(3)]
+    singles = [fft.aligned(room, np.float32) for _ in range(7)]
+    doubles = [fft.aligned(room, np.float64) for _ in range(2)]
     pyramid = 2 * ((tile >> COARSEST) + 2 + LANES << COARSEST)
     return Scratch(
         Tables(
@@ -97,10 +99,9 @@ def _allocate(slots: int, length: int, coarsest: int, tile: int) -> Scratch:
             np.zeros((2, length + 2 * LANES)),
         ),
         Chunk(
-            singles[0],
             *doubles,
-            *singles[1:],
-            fft.aligned(2 * size + LANES, np.float32),
+            *singles,
+            fft.aligned(2 * size + fft.STAGGER, np.float32),
             fft.twiddles(size),
         ),
         Cells(

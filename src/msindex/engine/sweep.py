@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from msindex.compiled.jit import Flags, Floats, Ints, helper, kernel
+from msindex.compiled.jit import Flags, Floats, Ints, HotKernel, helper
 from msindex.engine.cascade import narrow_down, tile_base
 from msindex.engine.found import BLOCKS, COUNT, CYCLES, MASS, VERIFIED, Found, squared_limit
 from msindex.engine.pattern import Pattern
@@ -45,7 +45,7 @@ def _note_zones(totals: Floats, tile: Tile, shift: int, floors: Floats, leads: I
         leads[zone] = max(min(tile.base + (2 * lead + 1 << shift) // 2, tile.stop - 1), tile.first)
 
 
-@kernel
+@HotKernel
 def sweep(
     samples: Samples,
     pattern: Pattern,

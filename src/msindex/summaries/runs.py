@@ -42,7 +42,7 @@ def run_scratch(basis: Basis, run_length: int) -> RunScratch:
         np.zeros(room, np.float32),
         np.zeros((pivots, room), np.float32),
         np.zeros((pivots, 2 * size), np.float32),
-        fft.aligned(2 * size + LANES, np.float32),
+        fft.aligned(2 * size + fft.STAGGER, np.float32),
         fft.twiddles(size),
     )
 
@@ -73,7 +73,7 @@ def _pivot_dots(
         signal[at] = np.float32(value)
     for pivot in range(len(scratch.dots)):
         spectrum, dots = scratch.spectra[pivot], scratch.dots[pivot]
-        fft.correlate(signal, 0, samples, window, spectrum, scratch.twiddles, scratch.work, dots)
+        fft.correlate(signal, samples, window, spectrum, scratch.twiddles, scratch.work, dots)
     error = fft.correlation_error(fft.transform_size(window)) + 4 * EPS32
     return error * math.sqrt(energy) + 1e-30
 

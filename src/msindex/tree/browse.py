@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.compiled import heap
-from msindex.compiled.jit import EPS32, Flags, Floats, Ints, Singles, helper, kernel
+from msindex.compiled.jit import EPS32, Flags, Floats, Ints, Singles, HotKernel, helper
 from msindex.compiled.simd import LANES, store
 from msindex.segments import pieces as table
 from msindex.summaries.basis import Basis
@@ -62,7 +62,7 @@ def _begin(
     queue.keys[0], queue.items[0], queue.state[_SIZE], queue.state[_USED] = 0.0, 0, 1, used
 
 
-@kernel
+@HotKernel
 def next_runs(
     tree: Tree,
     basis: Basis,
