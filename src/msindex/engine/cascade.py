@@ -13,7 +13,7 @@ from msindex.engine.step import step_cost, tighten
 from msindex.engine.found import BLOCKS, CYCLES, MASS
 from msindex.engine.pattern import SHIFT, SLOT, WEIGHT, Pattern
 from msindex.engine.query_blocks import READY
-from msindex.engine.scratch import Scratch, block_count, pyramid_offset
+from msindex.engine.scratch import Cells, Scratch, block_count, pyramid_offset
 from msindex.engine.verify import SAMPLE_COST, Tile, forget_tile
 from msindex.summaries.blocks import Samples
 
@@ -76,36 +76,88 @@ def _split(
 
 
 @helper
+def open_tile(tile: Tile, pattern: Pattern, cells: Cells) -> None:
+    """Start a tile with nothing known: every cell at the coarsest shift has total 0."""
+    forget_tile(cells)
+    totals, count = cells.bounds[len(pattern.order)], (tile.stop - 1 - tile.base >> pattern.coarsest) + 1
+    for cell in range(0, count, LANES):
+        total = where(first_lanes(count - cell), splat(0.0), math.inf)
+        store(totals, pyramid_offset(totals, pattern.coarsest) + cell, total)
+
+
+@helper
+def copy_coarse(
+    tile: Tile, pattern: Pattern, step_count: int, cells: Cells, notes: Floats, restore: bool
+) -> None:
+    """Save in `notes` the totals and bounds that the first steps gave, or restore them."""
+    shift, at = pattern.coarsest, 0
+    count = (tile.stop - 1 - tile.base >> shift) + 1
+    for step in range(step_count + 1):
+        slot = pattern.steps[step, SLOT] if step < step_count else len(pattern.order)
+        row = cells.bounds[slot, pyramid_offset(cells.bounds[slot], shift) :]
+        skipped = step < step_count and cells.shifts[slot] < 0
+        for cell in range(0, count, LANES):
+            if restore:
+                store(row, cell, load(notes, at))
+            else:
+                store(notes, at, splat(0.0) if skipped else load(row, cell))
+            at += LANES
+        if restore and step < step_count:
+            cells.shifts[slot] = shift
+
+
+@helper
+def _survivors(
+    totals: Floats, shift: int, low: int, high: int, limit: float, groups: Ints, count: int
+) -> tuple[int, int]:
+    """Drop the groups without a survivor. Return how many groups, and windows, are left."""
+    kept = living = 0
+    for at in range(count):
+        survivors = count_lanes(load(totals, groups[at] * LANES) <= limit)
+        groups[kept] = groups[at]
+        kept, living = kept + (survivors > 0), living + survivors
+    windows, last = living << shift, (1 << shift) - 1
+    if kept and groups[0] == low >> shift + 4 and totals[low >> shift] <= limit:
+        windows -= low & last
+    if kept and groups[kept - 1] == high >> shift + 4 and totals[high >> shift] <= limit:
+        windows -= ~high & last
+    return kept, windows
+
+
+@helper
 def narrow_down(
     samples: Samples,
     piece: int,
     tile: Tile,
     pattern: Pattern,
-    step_count: int,
+    steps: tuple[int, int],
     scratch: Scratch,
     limit: float,
     state: Ints,
 ) -> tuple[int, int]:
-    """Take up to `step_count` steps on a tile, while steps pay.
+    """Take a range of the pattern's steps on an open tile, for as long as they pay.
 
     Return the shift that the totals have reached, and how many groups survive there.
     """
-    cells, first, stop, base = scratch.cells, tile.first, tile.stop, tile.base
+    cells, base, shift = scratch.cells, tile.base, pattern.coarsest
     slots, groups, wanted = len(pattern.order), cells.groups[0], cells.groups[1]
-    totals, low, high = cells.bounds[slots], first - base, stop - 1 - base
-    shift, alive = pattern.coarsest, stop - first
-    forget_tile(cells)
-    count = (high >> shift) // LANES + 1
-    for group in range(count):
-        inside = first_lanes((high >> shift) + 1 - group * LANES)
-        store(totals, pyramid_offset(totals, shift) + group * LANES, where(inside, splat(0.0), math.inf))
+    totals, low, high = cells.bounds[slots], tile.first - base, tile.stop - 1 - base
+    for group in range((high >> shift + 4) + 1):
         groups[group] = group
+    sums = totals[pyramid_offset(totals, shift) :]
+    count, alive = _survivors(sums, shift, low, high, limit, groups, (high >> shift + 4) + 1)
+    state[BLOCKS] += tile.stop - tile.first - alive
+    negligible = 1e-3 / slots * min(limit, pattern.gains[0]) if pattern.weigh_costs else -1.0
     verify_cost = SAMPLE_COST * pattern.length * (1 + 2 * pattern.normalize) * slots**0.25 + 150
     summary_cost, weights = 20.0 * slots * pattern.length, 0.0
     for slot in range(slots):
         weights += pattern.shape[slot, WEIGHT]
     sharp_ends = not pattern.weigh_costs or limit > 0.9 * weights * pattern.length
-    for step in range(step_count):
+    for step in range(steps[0], steps[1]):
+        if not count:
+            break
+        if pattern.gains[step] < negligible:
+            continue
         slot, level = pattern.steps[step, SLOT], pattern.steps[step, SHIFT]
         if level < shift:
             count, shift = _split(totals, shift, level, (low, high), limit, cells.groups, count), level
@@ -129,29 +181,18 @@ def narrow_down(
         # Add what the step gained over the slot's earlier bound, and keep the better of the two.
         earlier, cells.shifts[slot] = cells.shifts[slot], level
         before = pyramid_offset(row, max(earlier, 0))
-        sums, kept, living = totals[pyramid_offset(totals, shift) :], 0, 0
-        ends = 0
+        sums = totals[pyramid_offset(totals, shift) :]
         for at in range(count):
             cell = groups[at] * LANES
             gain = stretched(fresh, 0, cell, level - shift)
             if earlier >= 0:
                 gain = gain - stretched(row, before, cell, earlier - shift)
-            total = load(sums, cell) + larger(gain, 0.0)
-            store(sums, cell, total)
-            survivors = count_lanes(total <= limit)
-            groups[kept] = groups[at]
-            kept, living = kept + (survivors > 0), living + survivors
+            store(sums, cell, load(sums, cell) + larger(gain, 0.0))
         for at in range(wanted_count if earlier >= 0 else 0):
             cell = wanted[at] * LANES
             old = stretched(row, before, cell, earlier - level)
             store(fresh, cell, larger(load(fresh, cell), old))
-        count = kept
-        if count and groups[0] == (low >> shift) // LANES and sums[low >> shift] <= limit:
-            ends += low & (1 << shift) - 1
-        if count and groups[count - 1] == (high >> shift) // LANES and sums[high >> shift] <= limit:
-            ends += ~high & (1 << shift) - 1
-        state[BLOCKS if level else MASS] += alive - ((living << shift) - ends)
-        alive = (living << shift) - ends
-        if not count:
-            break
+        count, left = _survivors(sums, shift, low, high, limit, groups, count)
+        state[BLOCKS if level else MASS] += alive - left
+        alive = left
     return shift, count

@@ -35,6 +35,7 @@ class Pattern(NamedTuple):
     shape: Floats  # (slots, 4): the mean is ORIGIN + MEAN, the centred norm is SPREAD; WEIGHT
     channels: Ints  # (slots,)
     steps: Ints  # (steps, 2): bound this SLOT from blocks of 1 << SHIFT samples; 0 is MASS
+    gains: Floats  # (steps,): roughly what a step adds to the bound
     order: Ints  # slots, in the order to verify them
     length: int
     normalize: bool
@@ -66,13 +67,17 @@ def _residual_shares(
 
 
 @helper
+def _cost(shift: int) -> float:
+    return 1.0 / (1 << shift) + 0.01
+
+
+@helper
 def _next_step(slack: Floats, shift: int, allowed: int) -> tuple[float, int]:
     """The finer shift that removes the most slack for its cost, and that rate."""
     best_rate, best_shift = -1.0, -1
     for finer in range(shift - 1, -1, -1):
         if allowed >> finer & 1 and (finer <= shift - 2 or allowed & ((1 << finer) - 1) == 0):
-            cost = 1.0 / (1 << finer) + 0.01
-            rate = max(slack[shift] - slack[finer], 0.0) / cost
+            rate = max(slack[shift] - slack[finer], 0.0) / _cost(finer)
             if rate > best_rate:
                 best_rate, best_shift = rate, finer
     return best_rate, best_shift
@@ -116,18 +121,21 @@ def _prepare(query: Floats, pattern: Pattern, profile: Floats, allowed: int, wor
         if pattern.normalize:
             typical *= 1.5 - shares[pattern.coarsest] if energy else 0.5
         for shift in range(1, _LEVELS):  # interpolation adds to the slack; so do uncovered ends
-            share = min(2.0 * shares[shift], 0.5 + 0.5 * shares[shift]) + (1 << shift) / length
-            shares[shift] = share * shape[WEIGHT] * spread**2
+            share = min(2.0 * shares[shift], 0.5 + 0.5 * shares[shift])
+            ends = (1 << shift) / length * (spread**2 if spread else typical * pattern.normalize)
+            shares[shift] = shape[WEIGHT] * (share * spread**2 + ends)
         size = heap.push(keys, items, size, -shape[WEIGHT] * typical, slot)
     count = 0
     while size:
         steps[count, SLOT], steps[count, SHIFT] = items[0], pattern.coarsest
+        pattern.gains[count] = -keys[0]
         size, count = heap.pop(keys, items, size), count + 1
     for done in range(len(steps)):
         if done >= slots:
             if not size:
                 break
             steps[count, SLOT], steps[count, SHIFT] = items[0] // _LEVELS, items[0] % _LEVELS
+            pattern.gains[count] = -keys[0] * _cost(steps[count, SHIFT])
             size, count = heap.pop(keys, items, size), count + 1
         slot = steps[done, SLOT]
         rate, finer = _next_step(slack[slot * _LEVELS :], steps[done, SHIFT], allowed)
@@ -160,11 +168,12 @@ def make_pattern(
     shape = np.empty((slots, 4))
     shape[:, WEIGHT] = weights
     steps = np.empty((slots * (coarsest + 1), 2), np.int64)
+    gains = np.empty(len(steps))
     padded = (length + 3 * LANES - 1) & -LANES
     target, order = np.empty((slots, padded)), np.empty(slots, np.int64)
     options = (length, normalize, coarsest, tuning.fft, tuning.weigh_costs, tuning.slice_cycles)
     work = np.zeros(slots * (_LEVELS + 1) + length // 2 + 3 * LANES)
     count = _prepare(
-        query, Pattern(target, shape, channels, steps, order, *options), profile, allowed, work
+        query, Pattern(target, shape, channels, steps, gains, order, *options), profile, allowed, work
     )
-    return Pattern(target, shape, channels, steps[:count], order, *options) if count >= 0 else None
+    return Pattern(target, shape, channels, steps[:count], gains, order, *options) if count >= 0 else None

@@ -18,7 +18,7 @@ from msindex.engine import found as tally
 from msindex.engine.found import CYCLES, Found
 from msindex.engine.pattern import Pattern, make_pattern
 from msindex.engine.scratch import scratch_for
-from msindex.engine.sweep import FIRST, LEAD, PROBE, SCOUT, SETTLE, STOP, cut_tiles, sweep
+from msindex.engine.sweep import FIRST, LEAD, NO_NOTES, PROBE, SCOUT, SETTLE, STOP, cut_tiles, room_for_notes, sweep
 from msindex.errors import InputError
 from msindex.parallel import checkpoint, run_all
 from msindex.segments.segment import Segment, Settings
@@ -104,6 +104,7 @@ class _Search:
             request.exclusion,
         )
         self.others: list[Found] = []
+        self.notes = NO_NOTES
 
     def _with_room(self, found: Found) -> Found:
         checkpoint()
@@ -120,7 +121,7 @@ class _Search:
         scratch = scratch_for(self.pattern, self.tile)
         while True:
             found = self._with_room(found)
-            done = sweep(segment.samples, self.pattern, scratch, found, tiles, floors, task)
+            done = sweep(segment.samples, self.pattern, scratch, found, tiles, floors, self.notes, task)
             if done == len(tiles):
                 return found
             tiles, floors = tiles[done:], floors[done:]
@@ -129,7 +130,7 @@ class _Search:
         """Settle ever larger batches of the nearest runs. Return the segments left unfinished."""
         pattern, state, allowed = self.pattern, self.found.state, self.request.allowed
         query = (pattern.target, pattern.shape, pattern.channels, pattern.normalize)
-        tiles, floors = np.empty((_MOST_RUNS, 3), np.int64), np.empty((_MOST_RUNS, 1))
+        tiles, floors = np.empty((_MOST_RUNS, LEAD), np.int64), np.empty((_MOST_RUNS, 1))
         # By the bound on what is left of each tree, then by the batch size that it has reached.
         waiting = [(0.0, 1, at) for at in range(len(segments))]
         queues: dict[int, browse.Queue] = {}
@@ -167,8 +168,9 @@ class _Search:
     def _scout(self, segments: Sequence[Segment], tiles: list[Ints], threads: int) -> list[Floats]:
         """Probe the most promising places, and return the floor of each tile."""
         k, cell = self.found.k, 1 << self.pattern.coarsest
-        probes, apart = 2 * k + 1 if k else 0, max(2 * self.request.exclusion + 1, cell)
+        probes, apart = k + k // 2 + 2, max(2 * self.request.exclusion + 1, cell)
         zones = max(1, min(-(-8 * probes // sum(map(len, tiles))), self.tile // apart))
+        self.notes = room_for_notes(tiles, self.pattern)
         floors = [np.empty((len(rows), zones)) for rows in tiles]
         scouted = [np.hstack([rows, np.empty((len(rows), zones), np.int64)]) for rows in tiles]
         jobs: list[list[tuple[Segment, Ints, Floats]]] = [[] for _ in range(threads)]

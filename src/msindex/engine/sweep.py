@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from msindex.compiled.jit import Flags, Floats, Ints, HotKernel, helper
-from msindex.engine.cascade import narrow_down, tile_base
+from msindex.compiled.simd import LANES
+from msindex.engine.cascade import copy_coarse, narrow_down, open_tile, tile_base
 from msindex.engine.found import BLOCKS, COUNT, CYCLES, MASS, VERIFIED, Found, squared_limit
 from msindex.engine.pattern import Pattern
 from msindex.engine.scratch import Scratch, pyramid_offset
@@ -14,13 +15,16 @@ from msindex.engine.verify import PROBE_ROOM, Tile, probe
 from msindex.segments import pieces as table
 from msindex.summaries.blocks import Samples
 
-PIECE, FIRST, STOP, LEAD = range(4)  # the columns of a list of tiles; scouting adds more leads
+# The columns of a list of tiles. NOTES is where the scout's bounds are kept, or -1.
+PIECE, FIRST, STOP, NOTES, LEAD = range(5)  # scouting adds a LEAD for each zone
 SCOUT, PROBE, SETTLE = 1, 2, 4  # what to do with each tile; PROBE and SETTLE can be combined
+NO_NOTES = np.empty(0)
 _SCOUT_CHANNELS = 8
+_MOST_NOTES = 1 << 22
 
 
 def cut_tiles(pieces: Ints, length: int, allowed: Flags, tile: int) -> Ints:
-    """Rows of (PIECE, FIRST, STOP) that cover the windows of the allowed series."""
+    """Rows of (PIECE, FIRST, STOP, NOTES) that cover the windows of the allowed series."""
     first, stop = table.owned_ranges(pieces, length)
     sizes = np.maximum(stop - first, 0)
     if len(allowed):
@@ -29,7 +33,20 @@ def cut_tiles(pieces: Ints, length: int, allowed: Flags, tile: int) -> Ints:
     piece = np.repeat(np.arange(len(pieces)), counts)
     number = np.arange(len(piece)) - (np.cumsum(counts) - counts)[piece]
     begin = first[piece] + number * tile
-    return np.stack([piece, begin, np.minimum(begin + tile, stop[piece])], axis=1)
+    end = np.minimum(begin + tile, stop[piece])
+    return np.stack([piece, begin, end, np.full(len(piece), -1)], axis=1)
+
+
+def room_for_notes(tiles: list[Ints], pattern: Pattern) -> Floats:
+    """Give each tile a place for its coarse bounds, unless they would take too much memory."""
+    rows = min(len(pattern.order), _SCOUT_CHANNELS) + 1
+    sizes = [rows * ((t[:, STOP] - t[:, FIRST] >> pattern.coarsest) + LANES + 1 & -LANES) for t in tiles]
+    if sum(size.sum() for size in sizes) > _MOST_NOTES:
+        return NO_NOTES
+    used = 0
+    for some, size in zip(tiles, sizes, strict=True):
+        some[:, NOTES], used = used + np.cumsum(size) - size, used + size.sum()
+    return np.empty(used)
 
 
 @helper
@@ -53,6 +70,7 @@ def sweep(
     found: Found,
     tiles: Ints,
     floors: Floats,
+    notes: Floats,
     task: int,
 ) -> int:
     """Work through `tiles` for one slice of time, and return how many are done.
@@ -63,7 +81,7 @@ def sweep(
     """
     state, cells = found.state, scratch.cells
     deadline = state[CYCLES] + pattern.slice_cycles
-    steps = min(len(pattern.order), _SCOUT_CHANNELS) if task == SCOUT else len(pattern.steps)
+    scouted = min(len(pattern.order), _SCOUT_CHANNELS)
     for at in range(len(tiles)):
         if state[CYCLES] > deadline or state[COUNT] + PROBE_ROOM > len(found.rank):
             return at
@@ -74,15 +92,22 @@ def sweep(
             state[BLOCKS] += stop - first if task & SETTLE else 0
             continue
         if task & PROBE:
-            probe(samples.values, pattern, cells, found, tile)
+            probe(samples.values, pattern, cells, found, tile, 1 if task & SETTLE else (1 << pattern.coarsest) // 4)
             if task == PROBE:
                 continue
         limit, began, counts = squared_limit(found, key), state[CYCLES], (state[BLOCKS], state[MASS])
+        open_tile(tile, pattern, cells)
+        steps, noted = (0, scouted if task == SCOUT else len(pattern.steps)), tiles[at, NOTES]
+        if noted >= 0 and task != SCOUT:
+            copy_coarse(tile, pattern, scouted, cells, notes[noted:], True)
+            steps = (scouted, steps[1])
         shift, count = narrow_down(samples, piece, tile, pattern, steps, scratch, limit, state)
         totals = cells.bounds[len(pattern.order)]
         totals = totals[pyramid_offset(totals, shift) :]
         if task == SCOUT:
             state[BLOCKS] = counts[0]  # its windows are counted when it is settled
+            if noted >= 0:
+                copy_coarse(tile, pattern, scouted, cells, notes[noted:], False)
             _note_zones(totals, tile, shift, floors[at], tiles[at, LEAD:])
             continue
         reached, verified = stop, 0
@@ -97,6 +122,6 @@ def sweep(
         state[BLOCKS if shift else MASS] += reached - first - counted
         state[VERIFIED] += verified
         if reached < stop:
-            tiles[at, FIRST] = reached
+            tiles[at, FIRST], tiles[at, NOTES] = reached, -1
             return at
     return len(tiles)

@@ -101,7 +101,7 @@ def verify_span(
 
 
 @helper
-def probe(values: Floats, pattern: Pattern, cells: Cells, found: Found, tile: Tile) -> None:
+def probe(values: Floats, pattern: Pattern, cells: Cells, found: Found, tile: Tile, finest: int) -> None:
     """Walk downhill from the middle of a tile in halving steps, to lower the threshold cheaply."""
     forget_tile(cells)
     start = trial = tile.first + tile.stop >> 1
@@ -118,6 +118,6 @@ def probe(values: Floats, pattern: Pattern, cells: Cells, found: Found, tile: Ti
             direction = -1
         else:
             step, direction = step >> 1, 1
-        if not step:
+        if step < finest:
             break
         trial = start + direction * step

@@ -83,8 +83,8 @@ def channel_basis(
     sample = normalized(sample) if normalize else (sample - sample[:, :1]) / scale[1]
     spectra = np.fft.rfft(sample)
     most = tuning.max_coefficients
-    if most is None:  # boxes take 8 bytes a dimension: keep them within 22% of the run's data
-        most = min(max(1, (int(0.22 * run_length) - (not normalize) - tuning.pivots) // 2), 3)
+    if most is None:  # boxes take 8 bytes a dimension: keep them within 19% of the run's data
+        most = min(max(1, (int(0.19 * run_length) - (not normalize) - tuning.pivots) // 2), 3)
     frequencies = _choose_frequencies(spectra, window, run_length, most, tuning)
     pivots = np.zeros((tuning.pivots, window + LANES))
     if tuning.pivots:

@@ -78,7 +78,7 @@ def next_runs(
     tiles: Ints,
     floors: Floats,
 ) -> tuple[int, int, float]:
-    """List runs whose bound is within `limit` as (piece, first, stop) in `tiles` and `floors`.
+    """List runs whose bound is within `limit` as (piece, first, stop, -1) in `tiles` and `floors`.
 
     A row of `shape` is a query channel's origin, mean, spread and weight. It stops when `tiles`
     is full or `budget` cycles are spent. It returns the number listed, the cycles, and a lower
@@ -109,7 +109,7 @@ def next_runs(
         stop = min(start + tree.runs[~item, COUNT], table.owned_positions(pieces, piece, window)[1])
         if start < stop and (not len(allowed) or allowed[pieces[piece, table.SERIES]]):
             tiles[listed, 0], tiles[listed, 1], tiles[listed, 2] = piece, start, stop
-            floors[listed, 0], listed = floor, listed + 1
+            tiles[listed, 3], floors[listed, 0], listed = -1, floor, listed + 1
         cycles += 100
     queue.state[_SIZE] = size
     return listed, cycles, keys[0] if size else math.inf
