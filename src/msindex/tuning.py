@@ -9,7 +9,7 @@ class Tuning:
     coverage: float = 0.9  # share of the sampled distance that the kept coefficients explain
     max_coefficients: int | None = None  # per channel; by default what the size budget allows
     choose_coefficients: bool = True  # off: the lowest frequencies
-    pivots: int = 1
+    pivots: int | None = None  # per channel; by default one, if the size budget has room
     run_length: int | None = None  # windows per leaf entry; by default from the window
     weighted_packing: bool = True
     segment_values: int = 1 << 28

@@ -18,7 +18,7 @@ from msindex.engine import found as tally
 from msindex.engine.found import CYCLES, Found
 from msindex.engine.pattern import Pattern, make_pattern
 from msindex.engine.scratch import scratch_for
-from msindex.engine.sweep import FIRST, LEAD, NO_NOTES, PROBE, SCOUT, SETTLE, STOP, cut_tiles, room_for_notes, sweep
+from msindex.engine.sweep import FIRST, LEAD, LOOK_CLOSER, NO_NOTES, PROBE, SCOUT, SETTLE, STOP, cut_tiles, room_for_notes, sweep
 from msindex.errors import InputError
 from msindex.parallel import checkpoint, run_all
 from msindex.segments.segment import Segment, Settings
@@ -76,6 +76,14 @@ def pattern_for(request: Request, profile: Floats, settings: Settings) -> Patter
         stages,
         tuning,
     )
+
+
+def _lowest(arrays: list[Floats], count: int) -> list[Ints]:
+    """The flat indices, in each array, of the `count` lowest values of them all; lowest first."""
+    best = np.concatenate([array.ravel() for array in arrays]).argsort()[:count]
+    ends = np.cumsum([array.size for array in arrays]).tolist()
+    starts = [0, *ends[:-1]]
+    return [best[(best >= a) & (best < b)] - a for a, b in zip(starts, ends, strict=True)]
 
 
 class _Search:
@@ -165,12 +173,13 @@ class _Search:
         run_all(work, range(len(jobs)), len(jobs))
         self.found, *self.others = collectors
 
-    def _scout(self, segments: Sequence[Segment], tiles: list[Ints], threads: int) -> list[Floats]:
-        """Probe the most promising places, and return the floor of each tile."""
-        k, cell = self.found.k, 1 << self.pattern.coarsest
-        probes, apart = k + k // 2 + 2, max(2 * self.request.exclusion + 1, cell)
+    def _survey(
+        self, task: int, segments: Sequence[Segment], tiles: list[Ints], threads: int, probes: int
+    ) -> list[Floats]:
+        """Bound the tiles, probe the most promising places, and return each tile's floor."""
+        cell = 1 << max(self.pattern.coarsest - (task == LOOK_CLOSER), 0)
+        apart = max(2 * self.request.exclusion + 1, cell)
         zones = max(1, min(-(-8 * probes // sum(map(len, tiles))), self.tile // apart))
-        self.notes = room_for_notes(tiles, self.pattern)
         floors = [np.empty((len(rows), zones)) for rows in tiles]
         scouted = [np.hstack([rows, np.empty((len(rows), zones), np.int64)]) for rows in tiles]
         jobs: list[list[tuple[Segment, Ints, Floats]]] = [[] for _ in range(threads)]
@@ -178,18 +187,27 @@ class _Search:
             for thread, job in enumerate(jobs):
                 part = slice(thread * len(rows) // threads, (thread + 1) * len(rows) // threads)
                 job.append((segment, rows[part], floor[part]))
-        self._share(SCOUT, jobs)
-        best, offset = np.concatenate([floor.ravel() for floor in floors]).argsort()[:probes], 0
-        for segment, rows, floor in zip(segments, scouted, floors, strict=True):
-            own = best[(best >= offset) & (best < offset + floor.size)] - offset
-            places, leads = rows[own // zones, :LEAD].copy(), rows[own // zones, LEAD + own % zones]
+        self._share(task, jobs)
+        for segment, rows, floor, own in zip(segments, scouted, floors, _lowest(floors, probes), strict=True):
+            places, leads = rows[own // zones, :LEAD], rows[own // zones, LEAD + own % zones]
             places[:, FIRST] = np.maximum(places[:, FIRST], leads - cell)
             places[:, STOP] = np.minimum(places[:, STOP], leads + cell)
-            self.found = self._run(self.found, PROBE, segment, places, floor.reshape(-1, 1)[own])
-            offset += floor.size
-        if k > tally.MOST_WITNESSES:
+            self.found = self._run(self.found, PROBE, segment, np.ascontiguousarray(places), floor.reshape(-1, 1)[own])
+        if self.found.k > tally.MOST_WITNESSES:
             self.found = tally.thinned(self.found, 2 * _ROOM)
         return [floor.min(axis=1) for floor in floors]
+
+    def _scout(self, segments: Sequence[Segment], tiles: list[Ints], threads: int) -> list[Floats]:
+        """Get a threshold early. Return a lower bound for each tile."""
+        k = self.found.k
+        self.notes = room_for_notes(tiles, self.pattern)
+        floors = self._survey(SCOUT, segments, tiles, threads, 2 if k > 1 else 3)
+        best = _lowest(floors, 8 + 6 * k)
+        some = [rows[own] for rows, own in zip(tiles, best, strict=True)]
+        closer = self._survey(LOOK_CLOSER, segments, some, threads, 2 * k + 1)
+        for floor, own, better in zip(floors, best, closer, strict=True):
+            floor[own] = better
+        return floors
 
     def sweep(self, segments: Sequence[Segment]) -> None:
         pattern, allowed = self.pattern, self.request.allowed
@@ -204,7 +222,7 @@ class _Search:
         jobs: list[list[tuple[Segment, Ints, Floats]]] = [[] for _ in range(threads)]
         for at in sorted(range(len(segments)), key=lambda at: floors[at].min(initial=math.inf)):
             order = floors[at].argsort(kind="stable")
-            order[8 + self.found.k + len(order) // 16 :].sort()  # the rest in memory order
+            order[8 + 2 * self.found.k :].sort()  # the rest in memory order
             for thread, job in enumerate(jobs):
                 own = order[thread::threads]
                 job.append((segments[at], tiles[at][own], floors[at][own, None]))
@@ -246,4 +264,4 @@ def _tree_budget(positions: int, pattern: Pattern, request: Request) -> float:
     if (request.k or 1) > 1 and request.exclusion and request.max_distance == math.inf:
         return 0.0  # neighbours of the best match would use it up before there is a threshold
     slots = len(pattern.channels)
-    return positions * min(slots, 8) * 0.15 + 20.0 * slots * pattern.length + 200_000
+    return 0.3 * positions + 20.0 * slots * pattern.length + 200_000

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from msindex.compiled.jit import Flags, Floats, Ints, HotKernel, helper
-from msindex.compiled.simd import LANES
+from msindex.compiled.simd import LANES, lane_max, load
 from msindex.engine.cascade import copy_coarse, narrow_down, open_tile, tile_base
 from msindex.engine.found import BLOCKS, COUNT, CYCLES, MASS, VERIFIED, Found, squared_limit
-from msindex.engine.pattern import Pattern
+from msindex.engine.pattern import SHIFT, Pattern
 from msindex.engine.scratch import Scratch, pyramid_offset
 from msindex.engine.survivors import verify_survivors
 from msindex.engine.verify import PROBE_ROOM, Tile, probe
@@ -17,7 +17,8 @@ from msindex.summaries.blocks import Samples
 
 # The columns of a list of tiles. NOTES is where the scout's bounds are kept, or -1.
 PIECE, FIRST, STOP, NOTES, LEAD = range(5)  # scouting adds a LEAD for each zone
-SCOUT, PROBE, SETTLE = 1, 2, 4  # what to do with each tile; PROBE and SETTLE can be combined
+# What to do with each tile. PROBE and SETTLE can be combined.
+SCOUT, LOOK_CLOSER, PROBE, SETTLE = 1, 2, 4, 8
 NO_NOTES = np.empty(0)
 _SCOUT_CHANNELS = 8
 _MOST_NOTES = 1 << 22
@@ -50,16 +51,20 @@ def room_for_notes(tiles: list[Ints], pattern: Pattern) -> Floats:
 
 
 @helper
-def _note_zones(totals: Floats, tile: Tile, shift: int, floors: Floats, leads: Ints) -> None:
+def _note_zones(
+    totals: Floats, groups: Ints, tile: Tile, shift: int, floors: Floats, leads: Ints
+) -> None:
     """Cut the tile into zones, and note each one's lowest bound and where that is."""
-    cells = (tile.stop - 1 - tile.base >> shift) + 1
+    zones_per_cell = len(floors) / ((tile.stop - 1 - tile.base >> shift) + 1)
     for zone in range(len(floors)):
-        floor, lead = math.inf, 0
-        for cell in range(zone * cells // len(floors), (zone + 1) * cells // len(floors)):
-            if totals[cell] < floor:
-                floor, lead = totals[cell], cell
-        floors[zone] = floor
-        leads[zone] = max(min(tile.base + (2 * lead + 1 << shift) // 2, tile.stop - 1), tile.first)
+        floors[zone], leads[zone] = math.inf, tile.first
+    for group in groups:
+        zone = int(group * LANES * zones_per_cell)
+        lowest = -lane_max(0.0 - load(totals, group * LANES))
+        for cell in range(group * LANES, (group + 1) * LANES if lowest < floors[zone] else 0):
+            if totals[cell] == lowest:
+                middle = tile.base + (2 * cell + 1 << shift >> 1)
+                floors[zone], leads[zone] = lowest, max(min(middle, tile.stop - 1), tile.first)
 
 
 @HotKernel
@@ -76,39 +81,46 @@ def sweep(
     """Work through `tiles` for one slice of time, and return how many are done.
 
     SCOUT bounds a tile by its coarsest blocks, and fills its row of `floors` and its leads.
+    LOOK_CLOSER does the same at the next finer blocks.
     PROBE walks downhill from the middle of a tile. SETTLE offers every window that can be in the
     answer, unless floors[tile, 0] rules them all out; if it is cut short, FIRST has moved on.
     """
     state, cells = found.state, scratch.cells
     deadline = state[CYCLES] + pattern.slice_cycles
     scouted = min(len(pattern.order), _SCOUT_CHANNELS)
+    last_step = scouted if task == SCOUT else len(pattern.steps)
+    for step in range(last_step - 1 if task == LOOK_CLOSER else 0, 0, -1):
+        if pattern.steps[step, SHIFT] < max(pattern.coarsest - 3, 1):
+            last_step = step
     for at in range(len(tiles)):
         if state[CYCLES] > deadline or state[COUNT] + PROBE_ROOM > len(found.rank):
             return at
         piece, first, stop = tiles[at, PIECE], tiles[at, FIRST], tiles[at, STOP]
         key, offset = samples.pieces[piece, table.SERIES], table.rank_offset(samples.pieces, piece)
         tile = Tile(first, stop, tile_base(first, pattern.coarsest), offset)
-        if task != SCOUT and floors[at, 0] > squared_limit(found, key):
+        if task >= PROBE and floors[at, 0] > squared_limit(found, key):
             state[BLOCKS] += stop - first if task & SETTLE else 0
             continue
         if task & PROBE:
-            probe(samples.values, pattern, cells, found, tile, 1 if task & SETTLE else (1 << pattern.coarsest) // 4)
+            probe(samples.values, pattern, cells, found, tile, 1 if task & SETTLE else max(stop - first >> 4, 1))
             if task == PROBE:
                 continue
         limit, began, counts = squared_limit(found, key), state[CYCLES], (state[BLOCKS], state[MASS])
         open_tile(tile, pattern, cells)
-        steps, noted = (0, scouted if task == SCOUT else len(pattern.steps)), tiles[at, NOTES]
+        steps, noted = (0, last_step), tiles[at, NOTES]
         if noted >= 0 and task != SCOUT:
             copy_coarse(tile, pattern, scouted, cells, notes[noted:], True)
-            steps = (scouted, steps[1])
+            steps = (scouted, last_step)
+        elif task & SETTLE and stop - first <= 2 << pattern.coarsest < 4 * (stop - first):
+            steps = (len(pattern.order) if last_step > len(pattern.order) else 0, last_step)
         shift, count = narrow_down(samples, piece, tile, pattern, steps, scratch, limit, state)
         totals = cells.bounds[len(pattern.order)]
         totals = totals[pyramid_offset(totals, shift) :]
-        if task == SCOUT:
+        if task < PROBE:
             state[BLOCKS] = counts[0]  # its windows are counted when it is settled
-            if noted >= 0:
+            if noted >= 0 and task == SCOUT:
                 copy_coarse(tile, pattern, scouted, cells, notes[noted:], False)
-            _note_zones(totals, tile, shift, floors[at], tiles[at, LEAD:])
+            _note_zones(totals, cells.groups[0, :count], tile, shift, floors[at], tiles[at, LEAD:])
             continue
         reached, verified = stop, 0
         if count:  # verify for as long as bounding took, or taking a tile up again gets nowhere

@@ -82,14 +82,15 @@ def channel_basis(
         sample = np.zeros((1, window))
     sample = normalized(sample) if normalize else (sample - sample[:, :1]) / scale[1]
     spectra = np.fft.rfft(sample)
-    most = tuning.max_coefficients
-    if most is None:  # boxes take 8 bytes a dimension: keep them within 19% of the run's data
-        most = min(max(1, (int(0.19 * run_length) - (not normalize) - tuning.pivots) // 2), 3)
+    # A box takes 8 bytes a dimension, so this keeps the boxes within a fifth of the data.
+    room = min(max(run_length // 5, 3), 8) - (not normalize)
+    count = min(room - 2 * min(room // 2, 3), 1) if tuning.pivots is None else tuning.pivots
+    most = tuning.max_coefficients or min(max((room - count) // 2, 1), 3)
     frequencies = _choose_frequencies(spectra, window, run_length, most, tuning)
-    pivots = np.zeros((tuning.pivots, window + LANES))
-    if tuning.pivots:
+    pivots = np.zeros((count, window + LANES))
+    if count:
         spectra[:, 0] = spectra[:, frequencies] = 0
-        centres = _cluster(spectra.view(np.float64), tuning.pivots)
+        centres = _cluster(spectra.view(np.float64), count)
         pivots[:, :window] = np.fft.irfft(centres.view(np.complex128), window)
     return frequencies, pivots
 

@@ -228,7 +228,9 @@ def box_runs(
             count += runs[end, COUNT]
             end += 1
         anchor, unit = frames[piece, ANCHOR], frames[piece, UNIT]
-        error = _pivot_dots(row, runs[begin, FIRST], count, anchor, 1.0 / unit, window, scratch)
+        error = 0.0
+        if len(scratch.dots):
+            error = _pivot_dots(row, runs[begin, FIRST], count, anchor, 1 / unit, window, scratch)
         stretch = runs[begin:end]
         _box_stretch(row, unit, stretch, basis, channel, normalize, error, scratch, boxes[begin:end])
         begin = end
