@@ -194,7 +194,7 @@ def make_request(
         math.inf if max_distance is None or max_distance > 1e300 else float(max_distance),
         whole_number("max_results", max_results, 1),
         allowed,
-        snapshot.next_key,
+        snapshot.lengths,
         banned,
         method,
     )

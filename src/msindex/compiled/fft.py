@@ -49,7 +49,7 @@ def twiddles(size: int) -> Singles:
 
 @helper
 def transform_size(taps: int) -> int:
-    size = 256
+    size = 256 if taps < 86 else 1024
     while size < 2.2 * taps:
         size *= 4
     return size
@@ -134,14 +134,20 @@ def _put(array: Singles, at: int, step: int, a: Vector, b: Vector, c: Vector, d:
 
 
 @helper
-def _outer_passes(real: Singles, imag: Singles, size: int, table: Singles, split: bool) -> None:
-    """The passes that span more than one square of 256 points."""
+def _outer_passes(
+    real: Singles, imag: Singles, square: int, size: int, table: Singles, split: bool
+) -> None:
+    """The passes that begin (or, merging, end) at a square of 256 points.
+
+    Going depth first keeps the smaller passes in the fastest cache.
+    """
     span = size if split else 1024
     while 1024 <= span <= size:
-        if split:
-            _split_pass(real, imag, size, span >> 2, table, _PLAIN + (span - 64 >> 1))
-        else:
-            _merge_pass(real, imag, size, span >> 2, table, _PLAIN + (span - 64 >> 1))
+        start, factors = square & -span, _PLAIN + (span - 64 >> 1)
+        if split and square == start:
+            _split_pass(real[start:], imag[start:], span, span >> 2, table, factors)
+        elif not split and square + 256 == start + span:
+            _merge_pass(real[start:], imag[start:], span, span >> 2, table, factors)
         span = span >> 2 if split else span << 2
 
 
@@ -174,8 +180,8 @@ def pattern_spectrum(pattern: Singles, taps: int, spectrum: Singles, table: Sing
     """Fill `spectrum` (twice the transform size) for `correlate`."""
     size = transform_size(taps)
     _copy_padded(pattern, 0, taps, spectrum, 2 * size)
-    _outer_passes(spectrum, spectrum[size:], size, table, True)
     for square in range(0, size, 256):
+        _outer_passes(spectrum, spectrum[size:], square, size, table, True)
         _square_passes(spectrum[square:], spectrum[size + square :], table, True)
 
 
@@ -199,16 +205,17 @@ def correlate(
     for first in range(0, stop - taps + 1, 2 * hop):
         _copy_padded(signal, first, stop, real, size)
         _copy_padded(signal, first + hop, stop, imag, size)
-        _outer_passes(real, imag, size, table, True)
         for square in range(0, size, 256):
+            _outer_passes(real, imag, square, size, table, True)
             _square_passes(real[square:], imag[square:], table, True)
             for at in range(square, square + 256, LANES):
                 xr, xi = load(real, at), load(imag, at)
                 pr, pi = load(spectrum, at), load(spectrum, size + at)
                 store(real, at, multiply_add(xr, pr, xi * pi))
                 store(imag, at, multiply_subtract(xi, pr, xr * pi))
+            # Swapping the real and imaginary parts inverts the DFT.
             _square_passes(imag[square:], real[square:], table, False)
-        _outer_passes(imag, real, size, table, False)  # swapping the parts inverts the DFT
+            _outer_passes(imag, real, square, size, table, False)
         wanted = stop - taps + 1 - first
         for at in range(0, min(hop, wanted), LANES):
             store(dots, first + at, load(real, at) * scale)

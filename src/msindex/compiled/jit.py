@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -57,6 +58,19 @@ def kernel(function: _Function) -> _Function:
 def helper(function: _Function) -> _Function:
     """Compile a function that only kernels call. It is cached as a part of them."""
     return cast(_Function, numba.extending.register_jitable(**_OPTIONS)(function))
+
+
+def inline() -> None:
+    """Merge the calling helper into its callers: its many arrays cost too much to pass."""
+
+
+type_callable(inline)(lambda _: lambda: numba.types.void)
+
+
+@lower_builtin(inline)
+def _mark_inline(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    builder.function.attributes.add("alwaysinline")
+    return context.get_dummy_value()
 
 
 class HotKernel:

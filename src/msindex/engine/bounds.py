@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.jit import EPS32, EPS64, Floats, Ints, Singles, helper
+from msindex.compiled.jit import EPS32, EPS64, Floats, Ints, Singles, helper, inline
 from msindex.compiled.simd import (
     LANES,
     Vector,
     element,
+    first_lanes,
+    lane_sum,
     larger,
     load,
     magnitude,
@@ -47,34 +49,38 @@ class Span(NamedTuple):
 
 
 @helper
-def direct_dots(groups: Ints, offset: int, taps: Singles, count: int, chunk: Chunk) -> None:
-    """The dot products of each cell's block means with the query at both knots."""
-    means = chunk.means
+def direct_dots(groups: Ints, span: Span, taps: Singles, count: int, chunk: Chunk) -> None:
+    """Each cell's dot product with the query at the first knot, and that of the cell before."""
+    inline()
+    means, previous = chunk.means, -2
     for group in groups:
-        at = group * LANES + offset
-        first = last = more_first = more_last = splat(np.float32(0.0))
-        for tap in range(0, count - 1, 2):
-            one, two = load(means, at + tap), load(means, at + tap + 1)
-            middle = element(taps, tap + 1)
-            first = multiply_add(one, element(taps, tap), first)
-            last, more_first = multiply_add(one, middle, last), multiply_add(two, middle, more_first)
-            more_last = multiply_add(two, element(taps, tap + 2), more_last)
-        if count & 1:
-            one = load(means, at + count - 1)
-            first = multiply_add(one, element(taps, count - 1), first)
-            last = multiply_add(one, element(taps, count), last)
-        store(chunk.first, at, first + more_first)
-        store(chunk.last, at, last + more_last)
+        at = group * LANES + span.offset
+        a = b = c = d = splat(np.float32(0.0))
+        if span.size > 1 and group > previous + 1:
+            for tap in range(0, count, LANES):
+                product = load(means, at - 1 + tap) * load(taps, tap)
+                a += where(first_lanes(count - tap), product, 0.0)
+            chunk.first[at - 1], a = lane_sum(a), b
+        for tap in range(0, count - 3, 4):
+            a = multiply_add(load(means, at + tap), element(taps, tap), a)
+            b = multiply_add(load(means, at + tap + 1), element(taps, tap + 1), b)
+            c = multiply_add(load(means, at + tap + 2), element(taps, tap + 2), c)
+            d = multiply_add(load(means, at + tap + 3), element(taps, tap + 3), d)
+        for tap in range(count & -4, count):
+            a = multiply_add(load(means, at + tap), element(taps, tap), a)
+        store(chunk.first, at, (a + b) + (c + d))
+        previous = group
 
 
 @helper
-def shifted_dots(groups: Ints, offset: int, taps: Singles, count: int, chunk: Chunk) -> None:
+def shifted_dots(groups: Ints, span: Span, taps: Singles, chunk: Chunk) -> None:
     """The last knot's dot product is the first knot's of the cell before, moved on a block."""
-    means, head, tail = chunk.means, taps[0], taps[count]
+    inline()
+    means, head, tail = chunk.means, taps[0], taps[span.count]
     for group in groups:
-        at = group * LANES + offset
+        at = group * LANES + span.offset
         last = load(chunk.first, at - 1) - load(means, at - 1) * head
-        store(chunk.last, at, multiply_add(load(means, at + count - 1), tail, last))
+        store(chunk.last, at, multiply_add(load(means, at + span.count - 1), tail, last))
 
 
 @helper
@@ -91,6 +97,7 @@ def centre_dots(groups: Ints, span: Span, fields: Floats, rough_error: float, ch
 
     What block means and interpolation miss is at most the product of the two roughnesses.
     """
+    inline()
     first_sum, last_sum, query_rough = fields[knots.SUM], fields[knots.SUM + 1], fields[knots.ROUGH]
     for group in groups:
         at = group * LANES + span.offset
@@ -120,6 +127,7 @@ def raw_bounds(
 
     `frame` is the anchor, unit and centre of the chunk's values.
     """
+    inline()
     (anchor, unit, centre), spread, covered = frame, shape[SPREAD], span.count * span.size
     first_inside = spread * spread * fields[knots.INSIDE]
     last_inside = spread * spread * fields[knots.INSIDE + 1]
@@ -180,6 +188,7 @@ def normalised_bounds(
     bounds: Floats,
 ) -> None:
     """d^2 = 2 * length * (1 - correlation), or `length` if just one of the two is constant."""
+    inline()
     outside, wide = (fields[knots.OUTSIDE], fields[knots.OUTSIDE + 1]), span.count + span.after + 1
     weight, is_constant = shape[WEIGHT] * length * _ROUNDING, shape[SPREAD] == 0.0
     for group in groups:

@@ -7,10 +7,10 @@ passes the limit. Work is listed in groups of 16 cells that still have a survivo
 
 import math
 
-from msindex.compiled.jit import Floats, Ints, helper
+from msindex.compiled.jit import Floats, Ints, helper, inline
 from msindex.compiled.simd import LANES, Vector, doubled, count_lanes, first_lanes, larger, load, splat, store, where
 from msindex.engine.step import step_cost, tighten
-from msindex.engine.found import BLOCKS, CYCLES, MASS
+from msindex.engine.found import BLOCKS, CYCLES, MASS, VERIFY_COST
 from msindex.engine.pattern import SHIFT, SLOT, WEIGHT, Pattern
 from msindex.engine.query_blocks import READY
 from msindex.engine.scratch import Cells, Scratch, block_count, pyramid_offset
@@ -78,6 +78,7 @@ def _split(
 @helper
 def open_tile(tile: Tile, pattern: Pattern, cells: Cells) -> None:
     """Start a tile with nothing known: every cell at the coarsest shift has total 0."""
+    inline()
     forget_tile(cells)
     totals, count = cells.bounds[len(pattern.order)], (tile.stop - 1 - tile.base >> pattern.coarsest) + 1
     for cell in range(0, count, LANES):
@@ -90,6 +91,7 @@ def copy_coarse(
     tile: Tile, pattern: Pattern, step_count: int, cells: Cells, notes: Floats, restore: bool
 ) -> None:
     """Save in `notes` the totals and bounds that the first steps gave, or restore them."""
+    inline()
     shift, at = pattern.coarsest, 0
     count = (tile.stop - 1 - tile.base >> shift) + 1
     for step in range(step_count + 1):
@@ -148,8 +150,8 @@ def narrow_down(
     count, alive = _survivors(sums, shift, low, high, limit, groups, (high >> shift + 4) + 1)
     state[BLOCKS] += tile.stop - tile.first - alive
     negligible = 1e-3 / slots * min(limit, pattern.gains[0]) if pattern.weigh_costs else -1.0
-    verify_cost = SAMPLE_COST * pattern.length * (1 + 2 * pattern.normalize) * slots**0.25 + 150
-    summary_cost, weights = 20.0 * slots * pattern.length, 0.0
+    verify_cost = SAMPLE_COST * pattern.length * (1 + pattern.normalize) + 150
+    summary_cost, weights = 25.0 * slots * pattern.length, 0.0
     for slot in range(slots):
         weights += pattern.shape[slot, WEIGHT]
     sharp_ends = not pattern.weigh_costs or limit > 0.9 * weights * pattern.length
@@ -164,7 +166,7 @@ def narrow_down(
         wanted_count = _groups_at(groups, count, level - shift, wanted)
         cost = step_cost(wanted[:wanted_count], block_count(pattern.length, level))
         if pattern.weigh_costs:
-            if step >= slots and cost > alive * verify_cost:
+            if step >= slots and cost > alive * max(verify_cost, state[VERIFY_COST] / 2):
                 break
             # Summarising the query pays only once the search has shown that it needs some work.
             ready = scratch.tables.fields[slot, level, READY]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.jit import Floats, Singles, helper
+from msindex.compiled.jit import Floats, Singles, helper, inline
 from msindex.compiled.simd import (
     LANES,
     Vector,
@@ -69,6 +69,7 @@ def read_blocks(
 
     Blocks outside the piece's `own` inclusive range are read as its first or last mean.
     """
+    inline()
     low, high = max(first, own[0]), min(first + count - 1, own[1])
     a, b, c = means[low], means[low + high >> 1], means[high]
     centre = np.float32(middle_value(np.float64(a), np.float64(b), np.float64(c), 0.0))
@@ -112,6 +113,7 @@ def read_samples(
     row: Floats, first: int, count: int, length: int, anchor: float, unit: float, chunk: Chunk
 ) -> Reading:
     """Read `count` samples as blocks of one. The centre is in the data's own units."""
+    inline()
     centre = middle_value(row[first], row[first + count // 2], row[first + count - 1], anchor)
     sums = energies = splat(0.0)
     changes, scale = splat(np.float32(0.0)), 1.0 / unit

@@ -10,15 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.jit import Flags, Floats, Ints, helper, kernel
+from msindex.compiled.jit import Flags, Floats, Ints, helper, inline, kernel
 from msindex.segments.pieces import START_BITS
 
 MOST_WITNESSES = 128  # beyond this, the threshold is lowered only when candidates are thinned
 WHOLE_SERIES = 1 << (START_BITS - 2)  # an exclusion that leaves one match in a series
 LAST_RANK = np.iinfo(np.int64).max
 
-# Fields of `Found.state`. The last four count windows, by the stage that settled them.
-COUNT, WITNESSES, LAST, CYCLES, TREE, BLOCKS, MASS, VERIFIED = range(8)
+# Fields of `Found.state`. VERIFY_COST is a moving average of the cycles that a window takes.
+# The last three count windows, by the stage that settled them.
+COUNT, WITNESSES, LAST, CYCLES, VERIFY_COST, BLOCKS, MASS, VERIFIED = range(8)
 
 
 class Found(NamedTuple):
@@ -31,6 +32,7 @@ class Found(NamedTuple):
     shared: Floats  # (1,): the lowest threshold of all threads; any value it has held is safe
     state: Ints
     series_best: Floats  # by series key, when only one match per series is wanted; else empty
+    series_rows: Ints  # by series key
     banned: tuple[int, int]  # an inclusive range of ranks to leave out
     k: int
     exclusion: int
@@ -39,6 +41,7 @@ class Found(NamedTuple):
 @helper
 def squared_limit(found: Found, key: int) -> float:
     """Windows of series `key` (-1: of any) whose squared distance exceeds this can be dropped."""
+    inline()
     threshold = min(found.threshold[0], found.shared[0])
     if key >= 0 and len(found.series_best):
         threshold = min(threshold, found.series_best[key])
@@ -53,6 +56,7 @@ def _before(distance: float, rank: int, other_distance: float, other_rank: int) 
 @helper
 def offer(found: Found, distance: float, rank: int) -> None:
     """Keep a verified window if it can be part of the answer. There must be room for it."""
+    inline()
     state = found.state
     if _before(found.threshold[0], state[LAST], distance, rank) or distance > found.shared[0]:
         return

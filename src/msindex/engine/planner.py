@@ -42,7 +42,7 @@ class Request:
     max_distance: float
     max_results: int
     allowed: Flags
-    series_keys: int  # above every key
+    series_rows: Ints  # by series key
     banned: tuple[int, int]
     method: str
 
@@ -106,7 +106,8 @@ class _Search:
             np.array([request.max_distance]),
             np.array([request.max_distance]),
             state,
-            np.full(request.series_keys, math.inf) if per_series else _EMPTY,
+            np.full(len(request.series_rows), math.inf) if per_series else _EMPTY,
+            request.series_rows,
             request.banned,
             k,
             request.exclusion,
@@ -201,8 +202,8 @@ class _Search:
         """Get a threshold early. Return a lower bound for each tile."""
         k = self.found.k
         self.notes = room_for_notes(tiles, self.pattern)
-        floors = self._survey(SCOUT, segments, tiles, threads, 2 if k > 1 else 3)
-        best = _lowest(floors, 8 + 6 * k)
+        floors = self._survey(SCOUT, segments, tiles, threads, 2)
+        best = _lowest(floors, 8 + 4 * k)
         some = [rows[own] for rows, own in zip(tiles, best, strict=True)]
         closer = self._survey(LOOK_CLOSER, segments, some, threads, 2 * k + 1)
         for floor, own, better in zip(floors, best, closer, strict=True):
@@ -222,7 +223,10 @@ class _Search:
         jobs: list[list[tuple[Segment, Ints, Floats]]] = [[] for _ in range(threads)]
         for at in sorted(range(len(segments)), key=lambda at: floors[at].min(initial=math.inf)):
             order = floors[at].argsort(kind="stable")
-            order[8 + 2 * self.found.k :].sort()  # the rest in memory order
+            done = 8 + 2 * self.found.k
+            while done < len(order):  # in ever larger batches, each read in memory order
+                order[done : 3 * done].sort()
+                done *= 3
             for thread, job in enumerate(jobs):
                 own = order[thread::threads]
                 job.append((segments[at], tiles[at][own], floors[at][own, None]))
@@ -264,4 +268,5 @@ def _tree_budget(positions: int, pattern: Pattern, request: Request) -> float:
     if (request.k or 1) > 1 and request.exclusion and request.max_distance == math.inf:
         return 0.0  # neighbours of the best match would use it up before there is a threshold
     slots = len(pattern.channels)
-    return 0.3 * positions + 20.0 * slots * pattern.length + 200_000
+    cells = positions * min(slots, 4) >> max(pattern.coarsest, 3)
+    return 20.0 * cells + 40.0 * slots * pattern.length + 300_000

@@ -8,7 +8,7 @@ dense, and directly where they are sparse.
 import math
 
 from msindex.compiled import fft
-from msindex.compiled.jit import EPS32, EPS64, Floats, Ints, helper
+from msindex.compiled.jit import EPS32, EPS64, Floats, Ints, helper, inline
 from msindex.compiled.simd import LANES
 from msindex.engine import bounds as passes
 from msindex.engine import query_blocks as knots
@@ -31,7 +31,7 @@ def _fft_cost(cells: int, taps: int) -> float:
 
 @helper
 def _direct_cost(groups: int, taps: int) -> float:
-    return groups * (2.2 * taps + 10.0)
+    return groups * (1.7 * taps + 10.0)
 
 
 @helper
@@ -78,6 +78,7 @@ def tighten(
     cells within `cell_range` (inclusive) are meaningful. A cell with a missing value under all
     its windows gets infinity. `sharp_ends` does the extra work that weak correlations need.
     """
+    inline()
     length, channel, shape = pattern.length, pattern.channels[slot], pattern.shape[slot]
     size, count = 1 << shift, block_count(length, shift)
     fields, taps = tables.fields[slot, shift], tables.taps[slot, tables.offsets[shift] :]
@@ -104,25 +105,24 @@ def tighten(
         else:
             reading = read_samples(row, block, blocks, length, anchor, unit, chunk)
             anchor, centre = reading.centre, 0.0
-        cheaper = _fft_cost(cells, count) < _direct_cost(len(some), count)
-        if pattern.use_fft and cheaper and shape[SPREAD]:
-            if not fields[knots.HAS_SPECTRUM]:
-                fft.pattern_spectrum(taps, count, spectrum, chunk.twiddles)
-                fields[knots.HAS_SPECTRUM] = 1.0
-            signal, stop = chunk.means[MARGIN:], blocks - after
-            fft.correlate(signal, stop, count, spectrum, chunk.twiddles, chunk.work, chunk.first[MARGIN:])
-            if shift:
-                passes.shifted_dots(some, offset, taps, count, chunk)
-            error = fft.correlation_error(fft.transform_size(count)) + 32.0 * EPS32
-        else:
-            passes.direct_dots(some, offset, taps, count if shape[SPREAD] else 0, chunk)
-            error = (0.5 * count + 32.0) * EPS32
+        use_fft = _fft_cost(cells, count) < _direct_cost(len(some), count) and pattern.use_fft
         # The errors of the products, of the running sums, and of storing blocks in float32.
-        error += math.sqrt(8.0 * EPS64 * (blocks + LANES))
+        error = fft.correlation_error(fft.transform_size(count)) if use_fft else count / 4 * EPS32
+        error += 32.0 * EPS32 + math.sqrt(8.0 * EPS64 * (blocks + LANES))
         drift = error * math.sqrt(chunk.energies[MARGIN + blocks - 1])
         drift += (4.0 * EPS32 * abs(centre) + FAINT) * math.sqrt(blocks * size)
         rough_error = (count / 8 + 32.0) * EPS32 * chunk.roughness[MARGIN + blocks - 1]
         span = Span(size, count, after, offset, drift)
+        if use_fft and shape[SPREAD]:
+            if not fields[knots.HAS_SPECTRUM]:
+                fft.pattern_spectrum(taps, count, spectrum, chunk.twiddles)
+                fields[knots.HAS_SPECTRUM] = 1.0
+            signal, dots = chunk.means[MARGIN:], chunk.first[MARGIN:]
+            fft.correlate(signal, blocks - after, count, spectrum, chunk.twiddles, chunk.work, dots)
+        else:
+            passes.direct_dots(some, span, taps, count if shape[SPREAD] else 0, chunk)
+        if shift:
+            passes.shifted_dots(some, span, taps, chunk)
         passes.centre_dots(some, span, fields, rough_error, chunk)
         if pattern.normalize:
             passes.normalised_bounds(some, span, fields, shape, length, reading, sharp_ends, chunk, bounds)

@@ -48,7 +48,9 @@ def _pick_locally(
                 size = heap.push(keys, items, size, totals[cell], cell)
     low, high = tile.first - tile.base, tile.stop - tile.base
     at_series_start = tile.first + tile.rank_offset == key << START_BITS
-    unsure_left, unsure_right = low - 1 - (reach if at_series_start else 0), high
+    end_row = tile.stop + tile.rank_offset - (key << START_BITS) + pattern.length - 1
+    at_series_end = end_row == found.series_rows[key]
+    unsure_left, unsure_right = low - 1 - reach * at_series_start, high + reach * at_series_end
     while size and keys[0] <= squared_limit(found, key):
         if found.state[CYCLES] > deadline or found.state[COUNT] == len(found.rank):
             break

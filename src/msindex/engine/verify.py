@@ -6,12 +6,12 @@ from typing import NamedTuple
 from msindex.compiled.jit import Floats, helper
 from msindex.compiled.simd import LANES, count_lanes, load
 from msindex.engine.distance import squared_distance
-from msindex.engine.found import CYCLES, Found, offer, squared_limit
+from msindex.engine.found import CYCLES, VERIFY_COST, Found, offer, squared_limit
 from msindex.engine.pattern import WEIGHT, Pattern
 from msindex.engine.scratch import Cells, pyramid_offset
 from msindex.segments.pieces import START_BITS
 
-SAMPLE_COST = 0.3  # cycles for each sample read
+SAMPLE_COST = 0.5  # cycles for each sample read
 PROBE_ROOM = 64  # one probe verifies fewer windows than this
 _FROM, _TO, _DISTANCE = 0, 1, 2
 
@@ -85,7 +85,7 @@ def verify_span(
                 budget = math.inf if is_flat or not weight else room / weight * (1.0 + 1e-9)
                 target = pattern.target[slot]
                 square, count = squared_distance(row, start, target, length, pattern.normalize, budget)
-                read += count + 100
+                read += count + 200
                 if is_flat:
                     flat[_DISTANCE] = square
             cells.exact[slot] = square * weight
@@ -96,7 +96,9 @@ def verify_span(
                 total += cells.exact[slot]
             best = min(best, total)
             offer(found, math.sqrt(total), rank)
-    found.state[CYCLES] += int(read * SAMPLE_COST) + (stop - first) * (20 + 4 * slots)
+    cycles = int(read * SAMPLE_COST) + (stop - first) * (20 + 4 * slots)
+    found.state[CYCLES] += cycles
+    found.state[VERIFY_COST] += int(cycles / (stop - first)) - found.state[VERIFY_COST] >> 3
     return best
 
 
@@ -105,7 +107,7 @@ def probe(values: Floats, pattern: Pattern, cells: Cells, found: Found, tile: Ti
     """Walk downhill from the middle of a tile in halving steps, to lower the threshold cheaply."""
     forget_tile(cells)
     start = trial = tile.first + tile.stop >> 1
-    best, step, direction = 1.7e308, tile.stop - tile.first + 2 >> 2, 1
+    best, step, direction = squared_limit(found, -1), tile.stop - tile.first + 2 >> 2, 1
     for _ in range(PROBE_ROOM - 1):
         square = math.inf
         if tile.first <= trial < tile.stop:

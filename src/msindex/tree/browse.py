@@ -19,7 +19,7 @@ from msindex.tree.pack import Tree
 from msindex.tree.point import Point, child_bounds, place_channel
 
 _SIZE, _USED, _UNIT = range(3)  # fields of `Queue.state`
-_NODE_COST, _DIMENSION_COST = 600, 25  # cycles, with their cache misses
+_NODE_COST, _DIMENSION_COST, _RUN_COST = 1200, 50, 2500  # cycles, with their cache misses
 
 
 class Queue(NamedTuple):
@@ -110,6 +110,6 @@ def next_runs(
         if start < stop and (not len(allowed) or allowed[pieces[piece, table.SERIES]]):
             tiles[listed, 0], tiles[listed, 1], tiles[listed, 2] = piece, start, stop
             tiles[listed, 3], floors[listed, 0], listed = -1, floor, listed + 1
-        cycles += 100
+        cycles += _RUN_COST
     queue.state[_SIZE] = size
     return listed, cycles, keys[0] if size else math.inf
