@@ -1,5 +1,6 @@
 """The one way kernels are compiled, and the array types they take."""
 
+import gc
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -42,6 +43,21 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def _without_collecting(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Compiling and loading make millions of objects, which the collector would keep revisiting."""
+
+    def paused(signature: Any) -> Any:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_(signature)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+    return paused
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and cache the machine code on disk."""
     try:
@@ -52,6 +68,8 @@ def kernel(function: _Function) -> _Function:
     cache_file = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if cache_file is not None:
         cache_file._source_stamp = _STAMP
+    if hasattr(compiled, "compile"):
+        compiled.compile = _without_collecting(compiled.compile)
     return cast(_Function, compiled)
 
 

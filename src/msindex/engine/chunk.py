@@ -32,7 +32,7 @@ from msindex.compiled.simd import (
 from msindex.engine.scratch import MARGIN, Chunk
 from msindex.summaries.blocks import middle_value
 
-_AHEAD = 128
+_AHEAD = 384  # values fetched from memory before they are needed
 
 
 class Reading(NamedTuple):
@@ -70,6 +70,9 @@ def read_blocks(
     Blocks outside the piece's `own` inclusive range are read as its first or last mean.
     """
     inline()
+    for at in range(0, min(count, _AHEAD), LANES):
+        prefetch(means, first + at)
+        prefetch(residuals, first + at)
     low, high = max(first, own[0]), min(first + count - 1, own[1])
     a, b, c = means[low], means[low + high >> 1], means[high]
     centre = np.float32(middle_value(np.float64(a), np.float64(b), np.float64(c), 0.0))
@@ -114,14 +117,17 @@ def read_samples(
 ) -> Reading:
     """Read `count` samples as blocks of one. The centre is in the data's own units."""
     inline()
+    for at in range(0, min(count, _AHEAD), 8):
+        prefetch(row, first + at)
     centre = middle_value(row[first], row[first + count // 2], row[first + count - 1], anchor)
     sums = energies = splat(0.0)
     changes, scale = splat(np.float32(0.0)), 1.0 / unit
     present, has_flats = 0, length < 2 * LANES  # a longer flat window fills some vector
     for at in range(0, count, LANES):
         values = load(row, first + at)
-        prefetch(row, first + at + _AHEAD)
-        prefetch(row, first + at + _AHEAD + 8)
+        if at + _AHEAD < count:
+            prefetch(row, first + at + _AHEAD)
+            prefetch(row, first + at + _AHEAD + 8)
         centred = (values - centre) * scale
         usable = first_lanes(count - at) & (magnitude(centred) <= 4.0)
         present += count_lanes(usable)
