@@ -1,6 +1,5 @@
 """Every plan gives the oracle's answer, on friendly and on nasty data."""
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +8,11 @@ import pytest
 import msindex
 import oracle
 import signals
+from msindex.compiled.jit import HotKernel
+from msindex.engine.sweep import sweep
+from msindex.tree.browse import next_runs
 from msindex.tuning import Tuning
 
-JIT = os.environ.get("NUMBA_DISABLE_JIT") != "1"
 FORCED = Tuning(weigh_costs=False)
 PLANS = {
     "auto": ("auto", Tuning()),
@@ -70,9 +71,11 @@ def run_case(seed, method, tuning, longest, windows):
 
 @pytest.mark.parametrize("plan", PLANS)
 @pytest.mark.parametrize("seed", range(2 * len(signals.KINDS)))
-def test_plan_matches_oracle(plan, seed):
+def test_plan_matches_oracle(plan, seed, monkeypatch):
+    monkeypatch.setattr(HotKernel, "recheck", seed % 4 < 2)
     seed += 2 * len(signals.KINDS) * list(PLANS).index(plan)
     run_case(seed, *PLANS[plan], longest=2000, windows=[2, 5, 16, 31, 64, 100, 257, 400])
+    assert len(sweep.dispatcher.signatures) == 1 >= len(next_runs.dispatcher.signatures)
 
 
 @pytest.mark.parametrize("plan", PLANS)

@@ -87,7 +87,7 @@ class Index:
         A range query with more than `max_results` matches is refused.
         """
         started, snapshot = time.perf_counter(), self._snapshot
-        rows, chosen = checks.query_rows(query, channels, snapshot.settings.channels)
+        rows, chosen = checks.query_rows(query, channels, snapshot)
         request = checks.make_request(
             snapshot, rows, chosen, _NOTHING_BANNED, k, weights, max_distance, exclusion,
             one_per_series, within, normalize, method, max_results,

@@ -67,14 +67,17 @@ def _named_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Any,
     return rows, channels
 
 
-def query_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Floats, Ints]:
+def query_rows(query: Any, channels: Any, snapshot: Snapshot) -> tuple[Floats, Ints]:
     """The query as (channels, length) in float64, and those channels' positions."""
+    known = snapshot.settings.channels
     if type(query) is not np.ndarray and isinstance(query, Mapping | Collection):
         query, channels = _named_rows(query, channels, known)
     chosen, rows = chosen_channels(channels, known), real_array(query, "The query")
     if rows.ndim == 1:
         rows = rows[None]
     if rows.ndim != 2 or len(rows) != len(chosen):
+        if rows.ndim == 2 and snapshot.longest in rows.shape:
+            refuse_transposed([(len(known), snapshot.longest)], max(rows.shape))
         hint = "Give one row for each channel, or say which they are with channels=."
         raise InputError(
             f"The query has shape {rows.shape}, but needs {len(chosen)} "

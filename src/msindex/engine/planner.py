@@ -78,6 +78,29 @@ def pattern_for(request: Request, profile: Floats, settings: Settings) -> Patter
     )
 
 
+def collector(request: Request) -> Found:
+    k = request.k or 0
+    witnesses = k if k <= tally.MOST_WITNESSES else 0
+    state = np.zeros(8, np.int64)
+    state[tally.LAST] = tally.LAST_RANK
+    per_series = request.exclusion >= tally.WHOLE_SERIES
+    return Found(
+        np.empty(4096),
+        np.empty(4096, np.int64),
+        np.empty(witnesses),
+        np.empty(witnesses, np.int64),
+        np.empty(witnesses, np.int64),
+        np.array([request.max_distance]),
+        np.array([request.max_distance]),
+        state,
+        np.full(len(request.series_rows), math.inf) if per_series else _EMPTY,
+        request.series_rows,
+        request.banned,
+        k,
+        request.exclusion,
+    )
+
+
 def _lowest(arrays: list[Floats], count: int) -> list[Ints]:
     """The flat indices, in each array, of the `count` lowest values of them all; lowest first."""
     best = np.concatenate([array.ravel() for array in arrays]).argsort()[:count]
@@ -92,26 +115,7 @@ class _Search:
         self.tuning = settings.tuning
         usual = min(max(16384, 8 * pattern.length), max(1024, (1 << 21) // len(pattern.channels)))
         self.tile = self.tuning.tile_windows or usual
-        k = request.k or 0
-        witnesses = k if k <= tally.MOST_WITNESSES else 0
-        state = np.zeros(8, np.int64)
-        state[tally.LAST] = tally.LAST_RANK
-        per_series = request.exclusion >= tally.WHOLE_SERIES
-        self.found = Found(
-            np.empty(4096),
-            np.empty(4096, np.int64),
-            np.empty(witnesses),
-            np.empty(witnesses, np.int64),
-            np.empty(witnesses, np.int64),
-            np.array([request.max_distance]),
-            np.array([request.max_distance]),
-            state,
-            np.full(len(request.series_rows), math.inf) if per_series else _EMPTY,
-            request.series_rows,
-            request.banned,
-            k,
-            request.exclusion,
-        )
+        self.found = collector(request)
         self.others: list[Found] = []
         self.notes = NO_NOTES
 
