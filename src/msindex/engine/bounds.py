@@ -59,7 +59,7 @@ def direct_dots(groups: Ints, span: Span, taps: Singles, count: int, chunk: Chun
         if span.size > 1 and group > previous + 1:
             for tap in range(0, count, LANES):
                 product = load(means, at - 1 + tap) * load(taps, tap)
-                a += where(first_lanes(count - tap), product, 0.0)
+                a = a + where(first_lanes(count - tap), product, 0.0)
             chunk.first[at - 1], a = lane_sum(a), b
         for tap in range(0, count - 3, 4):
             a = multiply_add(load(means, at + tap), element(taps, tap), a)

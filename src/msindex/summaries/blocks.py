@@ -136,7 +136,8 @@ def summarise_blocks(
             end = pieces[piece + 1, POSITION] if piece + 1 < len(pieces) else len(row)
             anchor, scale = frames[piece, ANCHOR], 1.0 / frames[piece, UNIT]
             for at in range(first, min(end, base + count), LANES):
-                store(mean, at - base, (load(row, at) - anchor) * scale)
+                inside = min(at, len(row) - LANES)
+                store(mean, inside - base, (load(row, inside) - anchor) * scale)
             if end > base + count:
                 break
             piece += 1
