@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from msindex.collection import Collection
     from msindex.index import Index
     from msindex.matches import Match, Matches
+    from msindex.readers import read
 
 __version__ = "0.1.0"
 __all__ = [
@@ -23,11 +24,12 @@ __all__ = [
     "Matches",
     "StorageError",
     "build",
+    "read",
     "search",
 ]
 
 # Loaded on first use, so that `msindex --help` does not wait for Numba.
-_HOMES = {"Collection": "collection", "Index": "index", "Match": "matches", "Matches": "matches"}
+_HOMES = {"Collection": "collection", "Index": "index", "Match": "matches", "Matches": "matches", "read": "readers"}
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from msindex.collection import Collection
+from msindex.errors import InputError
 from msindex.index import Index
 from msindex.matches import Matches
 from msindex.parallel import thread_count
@@ -14,7 +15,7 @@ from msindex.segments.growth import new_pieces
 from msindex.segments.layout import build_segments
 from msindex.segments.segment import Settings
 from msindex.segments.snapshot import Snapshot
-from msindex.times import gap_size
+from msindex.times import duration
 from msindex.tuning import DEFAULT, Tuning
 
 
@@ -22,18 +23,21 @@ def settings_for(
     collection: Collection, window: Any, normalize: Any, fill: Any, max_gap: Any, tuning: Tuning
 ) -> Settings:
     normalize, times = flag("normalize", normalize), collection._members[0].times
+    if max_gap is not None and times is None:
+        raise InputError("max_gap needs times, and this data has none. Name them with time= (--time).")
     if window is not None:
         window = whole_number("window", window, 1 + normalize)
-        if times is None and not collection._notes:
+        if times is None and not collection._other_columns:
             refuse_transposed([one.values.shape for one in collection._members], window)
     return Settings(
         collection._channels,
         window,
         normalize,
         whole_number("fill", fill, 0),
-        gap_size(max_gap, None if times is None else times.dtype),
+        None if max_gap is None else duration("max_gap", max_gap, times.dtype.kind == "M"),  # type: ignore[union-attr]
         None if times is None else str(times.dtype),
         collection._zone,
+        collection._other_columns,
         tuning,
     )
 

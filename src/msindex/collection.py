@@ -1,12 +1,13 @@
 """Series that share their channels: what readers produce and what an index is built from."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from msindex import names
 from msindex.errors import InputError
+from msindex.times import common_times, show_time
 
 MAX_CHANNELS = 20_000
 
@@ -26,7 +27,9 @@ class Collection:
     _channels: tuple[str, ...]
     _named_channels: bool = True
     _zone: str | None = None  # with one, the times are in UTC
-    _notes: Sequence[str] = field(default=())
+    _notes: Sequence[str] = ()
+    _other_columns: tuple[str, ...] = ()  # of a table, apart from the channels
+    _named_series: bool = False  # the ids came from a column, so another file may continue them
 
     @property
     def channels(self) -> list[str]:
@@ -63,8 +66,6 @@ class Collection:
         timed = [one.times for one in self._members if one.times is not None and len(one.times)]
         if timed:
             span = (min(times[0] for times in timed), max(times[-1] for times in timed))
-            from msindex.times import show_time
-
             lines.append("times     {} to {}".format(*(show_time(t, self._zone) for t in span)))
         lines += [f"note      {note}" for note in self._notes]
         return "\n".join(names.printable(line) for line in lines)
@@ -87,6 +88,20 @@ def describe(
     ]
 
 
+def picked(collection: Collection, rows: list[int]) -> Collection:
+    """Only these channels, in this order."""
+    if rows == list(range(len(collection._channels))):
+        return collection
+    channels = tuple(collection._channels[row] for row in rows)
+    dropped = tuple(name for name in collection._channels if name not in channels)
+    return replace(
+        collection,
+        _members=[replace(one, values=one.values[rows]) for one in collection._members],
+        _channels=channels,
+        _other_columns=collection._other_columns + dropped,
+    )
+
+
 def with_channels(collection: Collection, channels: Sequence[str], what: str) -> Collection:
     """The collection with exactly these channels, in this order. Unnamed ones go by position."""
     own = collection._channels
@@ -101,16 +116,11 @@ def with_channels(collection: Collection, channels: Sequence[str], what: str) ->
             f"{names.listing(channels)} are expected. Every series needs the same channels: "
             "pick them with channels= (--channels)."
         )
-    members = collection._members
-    if order != list(range(len(order))):
-        members = [replace(one, values=one.values[np.array(order)]) for one in members]
-    return replace(collection, _members=members, _channels=tuple(channels))
+    return replace(picked(collection, order), _channels=tuple(channels))  # type: ignore[arg-type]
 
 
 def joined(parts: Sequence[Collection], labels: Sequence[str]) -> Collection:
     """One collection from several. `labels` name them in messages."""
-    from msindex.times import common_times
-
     if len(parts) == 1:
         return parts[0]
     model = next((part for part in parts if part._named_channels), parts[0])

@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache
 from numbers import Integral
 
 from msindex.errors import InputError
@@ -34,13 +35,19 @@ def unknown(kind: str, name: object, known: Iterable[Hashable]) -> InputError:
     return InputError(f"Unknown {kind} {name!r}.{hint} Choose from {listing(by_loose.values())}.")
 
 
+@lru_cache(maxsize=8)
+def _by_loose_name(known: tuple[str, ...]) -> dict[str, int | None]:
+    found: dict[str, int | None] = {}
+    for at, name in enumerate(map(loose, known)):
+        found[name] = None if name in found else at
+    return found
+
+
 def find_name(name: object, known: Sequence[str]) -> int | None:
     """The position of a name: an exact match, or else the only one apart from case and spacing."""
     if name in known:
         return known.index(name)
-    wanted = loose(name)
-    alike = [at for at, option in enumerate(known) if loose(option) == wanted]
-    return alike[0] if len(alike) == 1 else None
+    return _by_loose_name(tuple(known)).get(loose(name))
 
 
 def positions(wanted: object, known: Sequence[str], kind: str = "channel") -> list[int]:

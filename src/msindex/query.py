@@ -15,6 +15,8 @@ from msindex.engine.found import WHOLE_SERIES
 from msindex.engine.pattern import WEIGHT, Pattern
 from msindex.engine.planner import Request
 from msindex.errors import InputError
+from msindex.readers import is_path, is_table, read_query
+from msindex.readers.options import Options
 from msindex.readers.arrays import TRANSPOSE_HINT, real_array, refuse_transposed
 from msindex.segments.pieces import UNBROKEN_FROM
 from msindex.segments.snapshot import Snapshot
@@ -70,8 +72,11 @@ def _named_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Any,
 def query_rows(query: Any, channels: Any, snapshot: Snapshot) -> tuple[Floats, Ints]:
     """The query as (channels, length) in float64, and those channels' positions."""
     known = snapshot.settings.channels
-    if type(query) is not np.ndarray and isinstance(query, Mapping | Collection):
-        query, channels = _named_rows(query, channels, known)
+    if type(query) is not np.ndarray:
+        if is_path(query) or (is_table(query) and len(getattr(query, "shape", (0, 0))) == 2):
+            query = read_query(query, known, snapshot.settings.other_columns, Options())
+        if isinstance(query, Mapping | Collection):
+            query, channels = _named_rows(query, channels, known)
     chosen, rows = chosen_channels(channels, known), real_array(query, "The query")
     if rows.ndim == 1:
         rows = rows[None]
@@ -141,7 +146,7 @@ def check_range(request: Request, pattern: Pattern, snapshot: Snapshot) -> None:
     largest = float((sizes * np.sqrt(request.weights)).max())
     if max(largest, float(sizes.max())) > 1e153 / math.sqrt(request.query.size):
         raise InputError("The values are so large that their squares overflow. Rescale them.")
-    if largest < 1e-130 and sizes.max() > 1e-299:
+    if largest < 1e-130 and (sizes * (request.weights > 0)).max() > 1e-299:
         raise InputError("The values are so small that their squares vanish. Rescale them.")
 
 

@@ -95,24 +95,20 @@ def to_stored(time: Any, dtype: np.dtype, zone: str | None) -> Any:
     return stored + np.timedelta64(nanoseconds, "ns") if nanoseconds else stored
 
 
-def gap_size(max_gap: Any, dtype: np.dtype | None) -> float | None:
-    """`max_gap` in seconds for dates, or in the times' own unit."""
-    if max_gap is None:
-        return None
-    if dtype is None:
-        raise InputError("max_gap needs times, and this data has none. Name them with time=.")
+def duration(option: str, value: Any, dates: bool) -> float:
+    """A length of time in seconds. For times that are not dates, a bare number will do."""
     size: Any = None
-    if isinstance(max_gap, dt.timedelta):
-        size = max_gap.total_seconds()
-    elif isinstance(max_gap, np.timedelta64):
-        size = max_gap / np.timedelta64(1, "s")
-    elif spelled := re.fullmatch(r"\s*([\d.]+(?:e[+-]?\d+)?)\s*([a-z]*)\s*", str(max_gap).lower()):
-        unit = re.sub(r"^(sec|min|h|d|w)(onds?|utes?|ours?|ays?|eeks?|s)$", r"\1", spelled[2])
-        if (unit in _SECONDS or (not unit and dtype.kind != "M")) and spelled[1].count(".") < 2:
-            size = float(spelled[1].rstrip(".") or 0) * _SECONDS.get(unit, 1)
-    if size is None or not size > 0:
-        example = "a duration such as '90s', '2h' or '3d'" if dtype.kind == "M" else "a number"
-        raise InputError(f"max_gap must be {example}, above zero, not {max_gap!r}.")
+    if isinstance(value, dt.timedelta):
+        size = value.total_seconds()
+    elif isinstance(value, np.timedelta64):
+        size = value / np.timedelta64(1, "s")
+    elif spelled := re.fullmatch(r"\s*(\d*\.?\d+(?:e[+-]?\d+)?)\s*([a-z]*)\s*", str(value).lower()):
+        unit = re.sub(r"^(sec|min|h|d|w)(onds?|utes?|ours?|ays?|eeks?)$", r"\1", spelled[2])
+        if unit in _SECONDS or not (unit or dates):
+            size = float(spelled[1]) * _SECONDS.get(unit, 1)
+    if size is None or not 0 < size < 1e300:
+        example = "a duration such as '90s', '2h' or '3d'" if dates else "a number"
+        raise InputError(f"{option} must be {example}, above zero, not {value!r}.")
     return float(size)
 
 

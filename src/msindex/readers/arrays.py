@@ -39,7 +39,7 @@ def one_series(data: Any, name: Hashable | None, what: str) -> Series:
     return Series(name, np.atleast_2d(array))
 
 
-def from_series(members: Sequence[Series], channels: Any) -> Collection:
+def from_series(members: Sequence[Series], channels: Any, zone: str | None = None) -> Collection:
     if not members or not any(one.values.size for one in members):
         raise InputError("The data is empty. Pass at least one series with values.")
     width = len(members[0].values)
@@ -54,14 +54,14 @@ def from_series(members: Sequence[Series], channels: Any) -> Collection:
     if width > MAX_CHANNELS:
         raise InputError(f"The data has {width:,} channels; the limit is {MAX_CHANNELS:,}. {TRANSPOSE_HINT}")
     if channels is None:
-        return Collection(members, tuple(map(str, range(width))), _named_channels=False)
+        return Collection(members, tuple(map(str, range(width))), False, zone)
     labels = tuple(map(str, [channels] if isinstance(channels, str | int) else channels))
     if len(labels) != width:
         hint = TRANSPOSE_HINT if len(labels) == members[0].values.shape[1] else "Name each row once."
         raise InputError(f"channels has {len(labels)} names, but the data has {width} rows. {hint}")
     if len(set(labels)) < width:
         names.positions(labels, labels)
-    return Collection(members, labels)
+    return Collection(members, labels, True, zone)
 
 
 def from_array(data: Any, channels: Any) -> Collection:

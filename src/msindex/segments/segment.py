@@ -37,6 +37,7 @@ class Settings:
     max_gap: float | None = None  # in seconds if the times are dates
     time_dtype: str | None = None
     zone: str | None = None
+    other_columns: tuple[str, ...] = ()  # a table given as a query may have these too
     tuning: Tuning = DEFAULT
 
 

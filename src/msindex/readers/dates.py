@@ -1,0 +1,172 @@
+"""Dates and times of day as people write them."""
+
+import re
+
+import polars as pl
+
+from msindex.readers.options import AmbiguousDates, Source
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
+_CLOCK = (
+    r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?"
+)
+_ZONE = r"\s*(?P<zone>[a-z]{1,5})?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+_DATE = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+    rf"(?P<a>\d{{1,4}}|{_MONTH})(?:st|nd|rd|th)?(?P<mark>[-/. ]) ?"
+    rf"(?P<b>\d\d?|{_MONTH})(?:st|nd|rd|th)?[-/., ]+(?P<c>\d{{1,4}})\.?"
+)
+# A stamp is rewritten by these first, so that one pattern covers it.
+_REWRITES = [
+    (r"^([12]\d{3})([01]\d)([0-3]\d)[t _-]?([0-2]\d)([0-5]\d)([0-5]\d)", "${1}-${2}-${3} ${4}:${5}:${6}"),
+    (r"^([12]\d{3})([01]\d)([0-3]\d)[t _-]?([0-2]\d)([0-5]\d)$", "${1}-${2}-${3} ${4}:${5}"),
+    (r"^([12]\d{3})([01]\d)([0-3]\d)($|[t ])", "${1}-${2}-${3}${4}"),
+    (r"^([12]\d{3})[-/]([01]\d)$", "${1}-${2}-01"),
+]
+_STAMP = rf"^{_DATE}(?:(?:t|[\s,_:]+){_CLOCK})?{_ZONE}$"
+_ISO = {
+    r"\d{4}-\d\d-\d\d": "%Y-%m-%d",
+    r"\d{4}-\d\d-\d\d([ T])\d\d:\d\d": "%Y-%m-%d{}%H:%M",
+    r"\d{4}-\d\d-\d\d([ T])\d\d:\d\d:\d\d": "%Y-%m-%d{}%H:%M:%S",
+    r"\d{4}-\d\d-\d\d([ T])\d\d:\d\d:\d\d\.\d{1,6}": "%Y-%m-%d{}%H:%M:%S%.f",
+}
+
+
+def is_date(cell: str) -> bool:
+    """Whether text reads as a date, perhaps with a time. Bare digits do not."""
+    cell = cell.strip().lower()
+    for pattern, form in _REWRITES if not cell.isdigit() else ():
+        cell = re.sub(pattern, re.sub(r"\$\{(\d)\}", r"\\g<\1>", form), cell)
+    found = re.match(_STAMP, cell)
+    return bool(found and len(found["a"] + found["b"] + found["c"]) >= 4 and not is_clock(cell))
+
+
+def is_clock(cell: str) -> bool:
+    """Whether text reads as a time of day. 18.00.00 does, and so may a date like 01.02.24."""
+    found = re.fullmatch(_CLOCK + _ZONE, cell.strip().lower())
+    if not found or int(found["hour"]) > 24 or max(found["minute"] or "", found["second"] or "") > "60":
+        return False
+    return bool(":" in cell or found["half"] or (found["second"] and "00" in cell[2:]))
+
+
+def _integer(name: str) -> pl.Expr:
+    return pl.col(name).cast(pl.Int64, strict=False)
+
+
+def _clock_nanoseconds() -> pl.Expr:
+    """From the named groups of a clock. 24:00 is the end of the day; nonsense is null."""
+    hour, minute, second = (_integer(name).fill_null(0) for name in ("hour", "minute", "second"))
+    hour = pl.when(pl.col("half").is_null()).then(hour).otherwise(hour % 12 + 12 * (pl.col("half") == "p"))
+    fraction = pl.col("fraction").str.pad_end(9, "0").str.slice(0, 9).cast(pl.Int64).fill_null(0)
+    seconds = (hour * 60 + minute) * 60 + second
+    return pl.when((minute < 60) & (second <= 60) & (seconds <= 86400)).then(seconds * 10**9 + fraction)
+
+
+def _refuse_unread(text: pl.Series, parsed: pl.Series, source: Source) -> None:
+    if len(unread := (parsed.is_null() & text.is_not_null()).arg_true()):
+        value = text[unread[0]]
+        raise source.error(
+            f"{value[:60]!r} in {source.place(text.name, value, unread[0])} is not a date or time. "
+            "Correct it, give its form with time_format= (--time-format '%d.%m.%Y %H:%M'), or "
+            "name another column with time= (--time COL, or --time none)."
+        )
+
+
+def clock_seconds(text: pl.Series, source: Source) -> pl.Series:
+    parts = text.str.to_lowercase().str.extract_groups(f"^{_CLOCK}$").struct.unnest()
+    clock = pl.when(pl.col("hour").is_not_null()).then(_clock_nanoseconds() / 1e9)
+    seconds = parts.select(clock).to_series()
+    _refuse_unread(text, seconds, source)
+    return seconds
+
+
+def _day_month_order(parts: pl.DataFrame, text: pl.Series, source: Source) -> str:
+    """The order of dates that are all digits and do not begin with a four-digit year."""
+    first, second = (parts[name].cast(pl.Int64) for name in "ab")
+    header = re.search(r"(dd?\W+mm?|mm?\W+dd?)\W+yy", text.name.lower())
+    short_dashed = ((parts["c"].str.len_chars() < 4) & (parts["mark"] == "-")).any()
+    if source.options.date_order:
+        return source.options.date_order
+    if header:
+        return "dmy" if header[1][0] == "d" else "mdy"
+    if not short_dashed:
+        if (first > 12).any() != (second > 12).any():
+            source.date_order = "dmy" if (first > 12).any() else "mdy"
+            return source.date_order
+        if (first == second).all() or ((parts["mark"] == ".").all() and not (second > 12).any()):
+            return "dmy"
+    example = "{a}{mark}{b}{mark}{c}".format(**parts.row((first != second).arg_max() or 0, named=True))
+    raise AmbiguousDates(
+        f"{source.label}: the order of day and month is unclear in column {text.name!r}, as in "
+        f"{example!r}. Give it with date_order= (--date-order dmy, mdy or ymd)."
+    )
+
+
+def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
+    lower = text.str.to_lowercase()
+    for pattern, form in _REWRITES:
+        lower = lower.str.replace(pattern, form)
+    parts = lower.str.extract_groups(_STAMP).struct.unnest()
+    named = {name: pl.col(name).str.contains("[a-z]") for name in "ab"}
+    year_first = (pl.col("a").str.len_chars() == 4) & ~named["a"]
+    month_first, doubtful = named["a"], ~year_first & ~named["a"] & ~named["b"]
+    if len(unclear := parts.filter(doubtful)):
+        order = _day_month_order(unclear, text, source)
+        source.note(f"Dates are in the order {order}.")
+        year_first |= doubtful & (order == "ymd")
+        month_first |= doubtful & (order == "mdy")
+    numbers = {month: at for at, month in enumerate(_MONTHS, 1)}
+    a, b = (
+        _integer(name).fill_null(pl.col(name).str.slice(0, 3).replace_strict(numbers, default=None))
+        for name in "ab"
+    )
+    year = pl.when(year_first).then(a).otherwise(_integer("c"))
+    year = pl.when(year >= 100).then(year).otherwise(year + 1900 + 100 * (year < 69))
+    month = pl.when(month_first).then(a).otherwise(b)
+    day = pl.when(year_first).then(_integer("c")).when(month_first).then(b).otherwise(a)
+    date = pl.format("{}-{}-{}", year, month, day).str.to_date("%Y-%m-%d", strict=False)
+    offset = _integer("hours") * 60 + _integer("minutes").fill_null(0)
+    offset = pl.when(pl.col("sign") == "-").then(-offset).otherwise(offset)
+    offset = offset.fill_null(pl.when(pl.col("zone").is_in(["z", "utc", "gmt"])).then(0))
+    parts = parts.with_columns(offset=offset).with_columns(
+        clock=_clock_nanoseconds() - pl.col("offset").fill_null(0) * 60 * 10**9, date=date
+    )
+    unit = "ns" if (parts["clock"] % 1000 != 0).any() else "us"
+    clock = pl.col("clock") // (1 if unit == "ns" else 1000)
+    stamps = parts.select(pl.col("date").cast(pl.Datetime(unit)) + clock.cast(pl.Duration(unit))).to_series()
+    _refuse_unread(text, stamps, source)
+    parts = parts.filter(pl.col("date").is_not_null())
+    offsets = parts["offset"].unique().to_list()
+    if None in offsets and (len(offsets) > 1 or (parts["zone"].is_not_null().any() and not source.options.timezone)):
+        raise source.error(
+            f"The time zones in column {text.name!r} are abbreviations or not on every row. Write "
+            "offsets such as +01:00, or give the zone of abbreviations with timezone= (--timezone)."
+        )
+    if offsets in ([], [None]):
+        return stamps, None
+    if len(offsets) > 1 or not offsets[0]:
+        return stamps, "UTC"
+    return stamps, "{}{:02}:{:02}".format("-" if offsets[0] < 0 else "+", *divmod(abs(offsets[0]), 60))
+
+
+def iso_dates(text: pl.Series) -> pl.Series | None:
+    """The quick way, for a column wholly in one plain ISO form."""
+    for pattern, form in _ISO.items():
+        if found := re.fullmatch(pattern, text[0] or ""):
+            stamps = text.str.to_datetime(form.format(*found.groups()), time_unit="us", strict=False, cache=False)
+            return stamps if stamps.null_count() == text.null_count() else None
+    return None
+
+
+def parse_dates(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
+    """Datetimes without a zone, and their zone if the text has one: they are then in UTC."""
+    if form := source.options.time_format:
+        try:
+            stamps = text.str.to_datetime(form, time_unit="us", strict=False)
+        except pl.exceptions.PolarsError as error:
+            raise source.error(f"Cannot use time_format {form!r}: {str(error).splitlines()[0]}") from None
+        _refuse_unread(text, stamps, source)
+        return stamps.dt.replace_time_zone(None), getattr(stamps.dtype, "time_zone", None)
+    return _spelled(text, source)

@@ -1,0 +1,86 @@
+"""Numbers as people write them."""
+
+import re
+
+import polars as pl
+
+from msindex.readers.options import Source
+
+_SYMBOLS = r"^([+-]?)\s*[$€£¥]\s*|\s*(?:[%$€£¥]|°[CF]?)$"
+_GROUPING = r"(\d)[ '’\u00a0\u202f\u2009](\d{3})"
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_WRITTEN = {
+    ".": rf"^[+-]?(?:(?:[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}}|\d+)(?:\.\d*)?|\.\d+){_EXPONENT}$",
+    ",": rf"^[+-]?(?:(?:[1-9]\d{{0,2}}(?:\.\d{{3}})+|\d+)(?:,\d*)?|,\d+){_EXPONENT}$",
+}
+_WORDS = {"true": "1", "false": "0", "inf": "inf", "+inf": "inf", "-inf": "-inf"}
+_WORDS |= {"infinity": "inf", "-infinity": "-inf"}
+
+
+def decimal_marks(cell: str) -> str:
+    """The decimal marks under which a cell is a number: '', '.', ',' or both."""
+    cell = re.sub(_GROUPING, r"\1\2", re.sub(_SYMBOLS, r"\1", cell.replace("−", "-")))
+    cell = re.sub(r"^\((.*)\)$", r"\1", cell)
+    if cell.lower() in _WORDS:
+        return ".,"
+    return "".join(mark for mark, form in _WRITTEN.items() if re.match(form, cell))
+
+
+def present_text(column: pl.Series, source: Source) -> pl.Series:
+    """Trimmed text, with null for every way of writing a missing value."""
+    text = column.cast(pl.String).str.strip_chars()
+    return text.set(text.str.to_lowercase().is_in(list(source.options.missing_words)).fill_null(True), None)
+
+
+def _decimal_mark(text: pl.Series, fits: dict[str, pl.Series], source: Source) -> str:
+    if source.options.decimal:
+        return source.options.decimal
+    votes = {mark: int((fits[mark] & ~fits[other]).sum()) for mark, other in (".,", ",.")}
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    doubtful = text.filter(fits["."] & text.str.contains("[.,]"))
+    if source.decimal or not len(doubtful):
+        return source.decimal or "."
+    value = doubtful[0]
+    raise source.error(
+        f"{value!r} in {source.place(text.name, value, text.index_of(value) or 0)} may have a "
+        "decimal mark or a thousands separator. Give the decimal mark with decimal= "
+        "(--decimal . or --decimal ,)."
+    )
+
+
+def to_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series | None:
+    """A column as floats. None if it is mostly not numbers, unless it is `required`."""
+    if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
+        return column.cast(pl.Float64)
+    if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
+        if required:
+            raise source.error(f"Column {column.name!r} holds {column.dtype}, not numbers.")
+        return None
+    original = present_text(column, source)
+    sample = original.drop_nulls()
+    sample = sample.gather_every(len(sample) // 200 + 1)
+    if not required and 2 * sum(map(bool, map(decimal_marks, sample))) < len(sample):
+        return None
+    if "," not in (source.options.decimal or source.decimal or ","):
+        plain = original.cast(pl.Float64, strict=False)
+        if plain.null_count() == original.null_count():
+            return plain
+    text = original.str.replace_all("−", "-").str.replace(r"^\((.*)\)$", "-$1")
+    text = text.str.replace_all(_SYMBOLS, "$1").str.replace_all(_GROUPING, "$1$2")
+    text = text.str.replace_all(_GROUPING, "$1$2")
+    fits = {mark: text.str.contains(form).fill_null(False) for mark, form in _WRITTEN.items()}
+    mark = _decimal_mark(text, fits, source)
+    if mark == "," and text.str.contains(",").any():
+        source.note("Numbers have a decimal comma.")
+    digits = text.str.replace_all("," if mark == "." else ".", "", literal=True).str.replace(",", ".")
+    words = text.str.to_lowercase().replace_strict(_WORDS, default=None, return_dtype=pl.String)
+    numbers = digits.zip_with(fits[mark], words).cast(pl.Float64, strict=False)
+    if len(strays := (numbers.is_null() & original.is_not_null()).arg_true()):
+        word = original[strays[0]]
+        raise source.error(
+            f"{word[:60]!r} in {source.place(column.name, word, strays[0])} is not a number. "
+            "Correct it, name it with missing= (--missing) if it marks a missing value, or leave "
+            "the column out with channels= (--channels)."
+        )
+    return numbers

@@ -1,0 +1,132 @@
+"""Putting one series' rows in time order, one row to a time."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from msindex.collection import Series
+from msindex.readers.options import Source
+from msindex.times import canonical, duration, show_time, zone_named
+
+
+def _typical_year(times: np.ndarray) -> np.ndarray | None:
+    """Times in one nominal year, if the rows are successive months taken from different years."""
+    inside = times - np.timedelta64(1, "us") if times[0] != times[0].astype("M8[M]") else times
+    months = inside.astype("M8[M]")  # midnight at a month's end then belongs to that month
+    number, changes = months.astype(np.int64) % 12, np.flatnonzero(months[1:] != months[:-1])
+    if len(changes) < 1 or (number[changes + 1] - number[changes] != 1).any():
+        return None
+    for year in ("2001", "2000"):
+        nominal = (np.datetime64(year, "M") + number).astype(times.dtype) + (times - months)
+        if (nominal[1:] > nominal[:-1]).all():
+            return nominal
+    return None
+
+
+def _unwrapped(times: np.ndarray) -> np.ndarray:
+    """Times of day, counting on past midnight."""
+    steps = np.diff(times, prepend=times[:1])
+    return times + 86400 * (np.cumsum(steps < -43200) - np.cumsum(steps > 43200))
+
+
+def _in_utc(times: np.ndarray, zone: str, source: Source) -> np.ndarray:
+    """Local times in row order as UTC. In a repeated hour, the second pass is the later one."""
+    if zone[0] in "+-":
+        return times - np.timedelta64(zone_named(zone).utcoffset(None))  # type: ignore[arg-type]
+    again = np.append(False, times[1:] <= np.maximum.accumulate(times)[:-1])
+    fold = pl.Series(np.where(again, "latest", "earliest"))
+    utc = pl.Series(times).dt.replace_time_zone(zone, ambiguous=fold, non_existent="null")
+    if utc.null_count():
+        absent = show_time(times[utc.is_null().arg_true()[0]], None)
+        raise source.error(f"{absent} does not exist in {zone}. Give another timezone= (--timezone).")
+    return utc.to_physical().to_numpy().view(times.dtype)
+
+
+def _bin_means(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    present = np.isfinite(values)
+    sums = np.add.reduceat(np.where(present, values, 0.0), starts, axis=1)
+    counts = np.add.reduceat(present, starts, axis=1, dtype=np.int64)
+    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+
+
+def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: Source) -> Series:
+    fresh, policy = np.append(True, times[1:] != times[:-1]), source.options.repeated
+    if fresh.all() or policy == "keep" or source.options.resample:
+        return one
+    if policy is None:
+        where = "" if one.name is None else f" in series {one.name!r}"
+        raise source.error(
+            f"The time {show_time(times[np.argmin(fresh)], zone)} is repeated{where} "
+            f"({len(fresh) - fresh.sum():,} repeats in all). If the rows are of several series, name "
+            "their column with series= (--series). If the clocks went back, give timezone= "
+            "(--timezone). Otherwise choose repeated= (--repeated first, last, mean or keep)."
+        )
+    starts = np.flatnonzero(fresh)
+    source.note(f"Repeated times were settled by taking the {policy}.")
+    if policy == "mean":
+        return Series(one.name, _bin_means(one.values, starts), times[starts])
+    kept = starts if policy == "first" else np.append(starts[1:], len(times)) - 1
+    return Series(one.name, one.values[:, kept], times[kept])
+
+
+def resampling_step(source: Source, dates: bool) -> float:
+    """The `resample` option, in seconds or in the times' own unit."""
+    wanted = source.options.resample
+    if rate := re.fullmatch(r"\s*(\d*\.?\d+)\s*hz\s*", str(wanted).lower()):
+        wanted = f"{1 / float(rate[1]) if float(rate[1]) else 0}s"
+    return duration("resample", wanted, dates)
+
+
+def check_size(values: float, source: Source) -> None:
+    if 8 * values > source.options.max_bytes:
+        raise source.error(
+            f"Resampling would make {values:,.0f} values. Choose a longer step for resample= "
+            "(--resample), or raise max_bytes= (--max-bytes)."
+        )
+
+
+def _resampled(one: Series, times: np.ndarray, source: Source) -> Series:
+    """Means over a regular grid. A step with no row is missing."""
+    is_dates = times.dtype.kind == "M"
+    step: float | np.timedelta64 = resampling_step(source, is_dates)
+    if is_dates:
+        step = np.timedelta64(max(round(step * 1e6), 1), "us")
+        first = times[0] - (times[0] - np.datetime64(0, "us")) % step
+    else:
+        first = np.floor(times[0] / step + 1e-9) * step
+    position = (times - first) / step + 1e-9
+    check_size(position[-1] * len(one.values), source)
+    bins = position.astype(np.int64)
+    starts = np.flatnonzero(np.append(True, np.diff(bins) > 0))
+    values = np.full((len(one.values), bins[-1] + 1), np.nan)
+    values[:, bins[starts]] = _bin_means(one.values, starts)
+    return Series(one.name, values, canonical(first + np.arange(bins[-1] + 1) * step))
+
+
+def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool = False) -> Series:
+    """`zone` is the times' own zone, if they are in UTC already."""
+    values, times = one.values, one.times
+    if times is None or not len(times):
+        return one
+    if is_clock:
+        times = _unwrapped(times)
+    if (times[1:] < times[:-1]).sum() > 0.9 * (times[1:] != times[:-1]).sum():
+        source.note("The newest row came first, so the rows were reversed.")
+        values, times = values[:, ::-1], times[::-1]
+    if source.options.timezone and not zone and times.dtype.kind == "M":
+        zone = str(source.options.timezone)
+        times = _in_utc(np.ascontiguousarray(times), zone, source)
+    if (times[1:] < times[:-1]).any():
+        if times.dtype.kind == "M" and (nominal := _typical_year(times)) is not None:
+            source.warn(
+                "The months come from different years, as in a typical meteorological year. Rows "
+                f"keep their order, in the nominal year {nominal[0].astype('M8[Y]')}."
+            )
+            times = nominal
+        else:
+            source.warn("Rows were sorted by time. To keep their order, use time=False (--time none).")
+            order = times.argsort(kind="stable")
+            values, times = values[:, order], times[order]
+    one = _without_repeats(Series(one.name, values, times), times, zone, source)
+    return _resampled(one, times, source) if source.options.resample else one

@@ -1,0 +1,88 @@
+"""Physiological recordings, WFDB and EDF, in physical units. Times are seconds from the start."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from msindex import names
+from msindex.collection import Collection, Series
+from msindex.errors import InputError
+from msindex.extras import require
+from msindex.readers.options import Source
+from msindex.readers.ordering import check_size, resampling_step
+from msindex.readers.tables import unique_names
+
+Signal = tuple[str, float, Callable[[], np.ndarray]]  # name, samples a second, values
+
+
+@contextmanager
+def _reading(kind: str, source: Source) -> Iterator[None]:
+    """The libraries raise all sorts on a damaged file, and warn about one that is cut short."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise source.error(f"It cannot be read as {kind} ({error}). Is it complete?") from None
+    for warning in caught:
+        if warning.category is UserWarning:
+            source.warn(str(warning.message))
+
+
+def _at_rate(values: np.ndarray, ratio: float, count: int) -> np.ndarray:
+    """`count` samples that each span `ratio` old ones: their mean, or a repeat if under one."""
+    edges = np.minimum((np.arange(count + 1) * ratio + 1e-9).astype(np.int64), len(values))
+    if ratio <= 1:
+        return values[edges[:-1]]
+    return np.add.reduceat(values[: edges[-1]], edges[:-1]) / np.diff(edges)
+
+
+def _collect(signals: list[Signal], name: str, source: Source) -> Collection:
+    labels = unique_names([label for label, _, _ in signals])
+    if not labels:
+        raise source.error("It holds no signals.")
+    wanted = source.options.channels
+    chosen = range(len(labels)) if wanted is None else names.positions(wanted, labels)
+    rates = {labels[at]: signals[at][1] for at in chosen}
+    if source.options.resample:
+        rate = 1 / resampling_step(source, dates=False)
+    elif len(set(rates.values())) == 1:
+        rate = signals[chosen[0]][1]
+    else:
+        groups = [f"{hz:g} Hz: {names.listing(n for n in rates if rates[n] == hz)}" for hz in dict.fromkeys(rates.values())]
+        raise source.error(
+            f"Its channels have mixed sampling rates ({'; '.join(groups)}). Pick channels of one "
+            f"rate with channels= (--channels), or give resample= (--resample {max(rates.values()):g}Hz)."
+        )
+    rows = [(signals[at][2](), signals[at][1] / rate) for at in chosen]
+    count = min(int(len(values) / ratio + 1e-9) for values, ratio in rows)
+    if source.options.resample:
+        check_size(count * len(rows), source)
+    values = np.stack([_at_rate(values, ratio, count) for values, ratio in rows])
+    source.note(f"Times are seconds from the start, at {rate:g} Hz.")
+    return Collection([Series(name, values, np.arange(count) / rate)], tuple(rates))
+
+
+def read_wfdb(path: Path, name: str, source: Source) -> Collection:
+    wfdb = require("wfdb", "wfdb", "Reading WFDB")
+    with _reading("WFDB", source):
+        record = wfdb.rdrecord(str(path.resolve().with_suffix("")), smooth_frames=False)
+        signals = zip(record.sig_name or (), record.samps_per_frame, record.e_p_signal, strict=True)
+        return _collect([(label or "", record.fs * n, values.view) for label, n, values in signals], name, source)
+
+
+def read_edf(path: Path, name: str, source: Source) -> Collection:
+    edfio = require("edfio", "edf", "Reading EDF")
+    with _reading("EDF", source):
+        edf = edfio.read_edf(path, header_encoding=source.options.encoding or "latin-1")
+        if edf.reserved.startswith("EDF+D"):
+            source.warn("The recording may have pauses (EDF+D). Its records are read back to back.")
+        signals: list[Signal] = [
+            (one.label, one.sampling_frequency, lambda one=one: one.data) for one in edf.signals  # type: ignore[misc]
+        ]
+        return _collect(signals, name, source)

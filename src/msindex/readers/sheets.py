@@ -1,0 +1,55 @@
+"""Excel workbooks."""
+
+import datetime as dt
+import warnings
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from msindex import names
+from msindex.readers import grid
+from msindex.readers.decoding import check_archive
+from msindex.readers.options import Source
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, dt.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{int(minutes // 60):02}:{int(minutes % 60):02}:{seconds:06.3f}"
+    return "" if cell is None else str(cell).strip()
+
+
+def _cells(sheet: Any) -> list[list[str]]:
+    sheet.reset_dimensions()  # the declared size is often wrong
+    return [[_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True)]
+
+
+def read_sheet(path: Path, source: Source) -> pl.DataFrame:
+    import openpyxl
+
+    check_archive(path, source)
+    wanted = source.options.sheet
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions
+        try:
+            sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        except Exception as error:
+            raise source.error(f"It cannot be read as a workbook ({error}). Save it again.") from None
+        titles = [sheet.title for sheet in sheets]
+        if wanted is None:
+            sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+        else:
+            sheets = [sheets[names.positions(wanted, titles, "sheet")[0]]]
+        try:
+            contents = {sheet.title: _cells(sheet) for sheet in sheets}
+        except Exception as error:
+            raise source.error(f"A sheet is damaged ({error}). Save it again.") from None
+    sizes = {title: sum(map(any, rows)) for title, rows in contents.items()}
+    title = max(sizes, key=sizes.__getitem__, default="")
+    if sum(map(bool, sizes.values())) > 1:
+        source.warn(f"Only the longest sheet, {title!r}, was read. Choose another with sheet= (--sheet).")
+    rows = contents.get(title, [])
+    layout = grid.find_layout(rows[: grid.SAMPLE_ROWS], source)
+    source.decimal, source.find_line = ".", grid.line_finder(lambda: rows, layout)
+    return grid.tidy(grid.frame_of(rows, layout, source), layout, source)
