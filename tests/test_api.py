@@ -1,11 +1,11 @@
 """The public calls, their options and their errors."""
 
 import numpy as np
+import oracle
 import pytest
+import signals
 
 import msindex
-import oracle
-import signals
 from msindex import InputError
 
 
@@ -35,7 +35,9 @@ def test_channels_by_name_position_and_dict(index, data):
         index.search(query, channels=["Wind Speed", "close"], weights=[1, 3]),
         index.search(query, channels=[2, 0], weights={"close": 3}),
         index.search({"wind_speed": query[0], "CLOSE": query[1]}, weights=[1, 3]),
-        index.search({"close": query[1], "volume": query[1], 2: query[0]}, channels=[2, 0], weights=[1, 3]),
+        index.search(
+            {"close": query[1], "volume": query[1], 2: query[0]}, channels=[2, 0], weights=[1, 3]
+        ),
     ):
         oracle.check(same, data, query, channels=[2, 0], weights=[1, 3])
 
@@ -72,10 +74,14 @@ def test_a_match_describes_itself(index, data):
     assert repr(matches).splitlines()[1].split()[:3] == ["c", "100", "150"]
 
 
-@pytest.mark.parametrize(("method", "plan"), [("index", "tree"), ("scan", "mass"), ("brute", "brute")])
+@pytest.mark.parametrize(
+    ("method", "plan"), [("index", "tree"), ("scan", "mass"), ("brute", "brute")]
+)
 def test_stats_account_for_every_window(index, data, method, plan):
     stats = index.search(data["a"][:, :50], 1, method=method).stats
-    settled = [stats[name] for name in ("pruned_by_tree", "pruned_by_blocks", "pruned_by_mass", "verified")]
+    settled = [
+        stats[name] for name in ("pruned_by_tree", "pruned_by_blocks", "pruned_by_mass", "verified")
+    ]
     assert (stats["plan"], stats["windows"], sum(settled)) == (plan, 851 + 651, 851 + 651)
     assert settled[{"tree": 0, "mass": 2, "brute": 3}[plan]] > 0.9 * stats["windows"]
 
@@ -218,7 +224,11 @@ def test_raw_values_whose_squares_vanish_are_refused():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(("a", 851), "last possible start is row 850"), (("a", -1), "does not fit"), (("a", "2020"), "no times")],
+    [
+        (("a", 851), "last possible start is row 850"),
+        (("a", -1), "does not fit"),
+        (("a", "2020"), "no times"),
+    ],
 )
 def test_bad_search_like(index, arguments, message):
     with pytest.raises(InputError, match=message):

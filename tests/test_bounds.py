@@ -1,11 +1,11 @@
 """Every bound is a lower bound, and is tight enough to be worth having."""
 
 import numpy as np
+import oracle
 import pytest
+import signals
 
 import msindex
-import oracle
-import signals
 from msindex.engine import planner, scratch, sweep
 from msindex.engine.cascade import tile_base
 from msindex.query import make_request
@@ -21,13 +21,17 @@ def prepared(data, query, normalize, tuning, window=None):
 
 def step_bounds(data, query, normalize, shift, fft):
     """One step's bound for each window of the last series."""
-    snapshot, request, pattern = prepared(data, query, normalize, Tuning(weigh_costs=False, fft=fft))
+    snapshot, request, pattern = prepared(
+        data, query, normalize, Tuning(weigh_costs=False, fft=fft)
+    )
     pattern = pattern._replace(steps=np.array([[0, shift]]), coarsest=shift)
     segment, room = snapshot.segments[0], scratch.scratch_for(pattern, 8192)
     tile = sweep.cut_tiles(segment.pieces, pattern.length, request.allowed, 8192)[-1]
     found = planner.collector(request)
     rows = np.append(tile, 0)[None]
-    sweep.sweep(segment.samples, pattern, room, found, rows, np.empty((1, 1)), sweep.NO_NOTES, sweep.SCOUT)
+    sweep.sweep(
+        segment.samples, pattern, room, found, rows, np.empty((1, 1)), sweep.NO_NOTES, sweep.SCOUT
+    )
     first, stop, row = tile[sweep.FIRST], tile[sweep.STOP], room.cells.bounds[0]
     cells = np.arange(first, stop) - tile_base(first, shift) >> shift
     return row[scratch.pyramid_offset(row, shift) + cells]
@@ -95,7 +99,9 @@ def test_tree_bound_is_tight_when_coefficients_explain_the_data(rng, normalize):
     data, query = [wave[None]], 2 * wave[None, 3:103] + 0.01 * rng.normal(size=100)
     squares = oracle.profiles(data, query, normalize)[0] ** 2
     chosen = run_bounds(data, query, normalize, Tuning(run_length=1))
-    lowest = run_bounds(data, query, normalize, Tuning(run_length=1, pivots=0, choose_coefficients=False))
+    lowest = run_bounds(
+        data, query, normalize, Tuning(run_length=1, pivots=0, choose_coefficients=False)
+    )
     assert np.median(chosen / squares) > 0.99
     assert np.median(lowest / squares) < 0.01
 

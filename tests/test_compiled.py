@@ -24,11 +24,15 @@ def test_sliding_dot_products_are_within_their_error_bound(rng, taps):
     size, count = fft.transform_size(taps), 9973
     signal, pattern = (rng.normal(size=n + 16).astype("f4") for n in (count, taps))
     signal[500] = 1e4
-    spectrum, work, dots = (np.zeros(n, "f4") for n in (2 * size, 2 * size + fft.STAGGER, count + 16))
+    spectrum, work, dots = (
+        np.zeros(n, "f4") for n in (2 * size, 2 * size + fft.STAGGER, count + 16)
+    )
     correlate(signal, count, pattern, taps, spectrum, fft.twiddles(size), work, dots)
     signal, pattern = signal[:count].astype(float), pattern[:taps].astype(float)
     error = np.abs(dots[: count - taps + 1] - np.correlate(signal, pattern)).max()
-    assert error < 0.1 * fft.correlation_error(size) * np.linalg.norm(signal) * np.linalg.norm(pattern)
+    assert error < 0.1 * fft.correlation_error(size) * np.linalg.norm(signal) * np.linalg.norm(
+        pattern
+    )
 
 
 def test_vectors_compile_to_vector_instructions():
@@ -48,7 +52,15 @@ def test_the_cache_notices_a_change_in_any_kernel_source():
 
 def test_small_cases_with_the_jit_off():
     tests = Path(__file__).with_name("test_exactness.py")
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", f"{tests}::test_small_case"]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        f"{tests}::test_small_case",
+    ]
     environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-4000:]

@@ -8,18 +8,20 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import oracle
 import pytest
+import signals
 
 import msindex
-import oracle
-import signals
 from msindex.tuning import Tuning
 
 
 @pytest.fixture
 def case(rng):
     data = signals.fleet(rng, [signals.walk, signals.noise], [5000] * 4)
-    queries = [signals.query_for(rng, data, int(length), [0, 1]) for length in rng.integers(60, 66, 24)]
+    queries = [
+        signals.query_for(rng, data, int(length), [0, 1]) for length in rng.integers(60, 66, 24)
+    ]
     return data, msindex.build(data, 64, threads=2, _tuning=Tuning(shared_work=1)), queries
 
 

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import oracle
 import pytest
+import signals
 
 import msindex
-import oracle
-import signals
 from msindex.compiled.jit import HotKernel
 from msindex.engine.sweep import sweep
 from msindex.tree.browse import next_runs
@@ -53,8 +53,14 @@ def random_options(rng, data, query, channels, normalize):
 def run_case(seed, method, tuning, longest, windows):
     rng = np.random.default_rng(seed)
     window, normalize = int(rng.choice(windows)), bool(seed % 2)
-    kinds = [signals.KINDS[seed // 2 % len(signals.KINDS)], *rng.choice(signals.KINDS, rng.integers(3))]
-    lengths = [rng.integers(2 * window, 2 * window + longest), *rng.integers(1, longest, rng.integers(4))]
+    kinds = [
+        signals.KINDS[seed // 2 % len(signals.KINDS)],
+        *rng.choice(signals.KINDS, rng.integers(3)),
+    ]
+    lengths = [
+        rng.integers(2 * window, 2 * window + longest),
+        *rng.integers(1, longest, rng.integers(4)),
+    ]
     data = signals.fleet(rng, kinds, lengths)
     index = msindex.build(data, window, normalize=normalize, threads=2, _tuning=tuning)
     for length in (window, window, int(rng.integers(2, 2 * window + 1))):

@@ -1,11 +1,11 @@
 """Inputs that go wrong in other libraries, and the edges of the contract."""
 
 import numpy as np
+import oracle
 import pytest
+import signals
 
 import msindex
-import oracle
-import signals
 from msindex.tuning import Tuning
 
 WINDOW = 64
@@ -80,11 +80,17 @@ def test_plateau_and_constant_query(search, rng):
 
 
 def test_all_zeros(search):
-    assert search(np.zeros(50_000), np.zeros(WINDOW), k=10).start.tolist() == list(range(0, 170, 17))
+    assert search(np.zeros(50_000), np.zeros(WINDOW), k=10).start.tolist() == list(
+        range(0, 170, 17)
+    )
 
 
 def test_ties_away_from_zero_go_to_the_earliest(search, rng):
-    assert search(np.full(9000, 7.0), rng.normal(size=WINDOW), exclusion=0).start.tolist() == [0, 1, 2]
+    assert search(np.full(9000, 7.0), rng.normal(size=WINDOW), exclusion=0).start.tolist() == [
+        0,
+        1,
+        2,
+    ]
 
 
 @pytest.mark.parametrize("missing", [np.nan, np.inf, -np.inf])

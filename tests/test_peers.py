@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+import signals
 
 import msindex
-import signals
 
 
 @pytest.mark.parametrize("normalize", [False, True])

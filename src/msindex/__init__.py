@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from msindex.errors import InputError, StorageError
 
 if TYPE_CHECKING:
-    from msindex.api import build, search
+    from msindex.api import build, open, search
     from msindex.collection import Collection
     from msindex.index import Index
     from msindex.matches import Match, Matches
@@ -24,12 +24,19 @@ __all__ = [
     "Matches",
     "StorageError",
     "build",
+    "open",
     "read",
     "search",
 ]
 
 # Loaded on first use, so that `msindex --help` does not wait for Numba.
-_HOMES = {"Collection": "collection", "Index": "index", "Match": "matches", "Matches": "matches", "read": "readers"}
+_HOMES = {
+    "Collection": "collection",
+    "Index": "index",
+    "Match": "matches",
+    "Matches": "matches",
+    "read": "readers",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,7 @@
 """The functions that make an index."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 from msindex.collection import Collection
@@ -9,12 +11,13 @@ from msindex.matches import Matches
 from msindex.parallel import thread_count
 from msindex.progress import reporting
 from msindex.query import flag, whole_number
-from msindex.readers import to_collection
+from msindex.readers import is_path, to_collection
 from msindex.readers.arrays import refuse_transposed
-from msindex.segments.growth import new_pieces
-from msindex.segments.layout import build_segments
+from msindex.readers.options import make_options
+from msindex.segments.growth import appended
 from msindex.segments.segment import Settings
 from msindex.segments.snapshot import Snapshot
+from msindex.storage import folder
 from msindex.times import duration
 from msindex.tuning import DEFAULT, Tuning
 
@@ -24,7 +27,9 @@ def settings_for(
 ) -> Settings:
     normalize, times = flag("normalize", normalize), collection._members[0].times
     if max_gap is not None and times is None:
-        raise InputError("max_gap needs times, and this data has none. Name them with time= (--time).")
+        raise InputError(
+            "max_gap needs times, and this data has none. Name them with time= (--time)."
+        )
     if window is not None:
         window = whole_number("window", window, 1 + normalize)
         if times is None and not collection._other_columns:
@@ -54,6 +59,8 @@ def build(
     max_gap: Any = None,
     threads: int | None = None,
     progress: Any = None,
+    client: Any = None,
+    _reading: dict[str, Any] | None = None,
     _tuning: Tuning = DEFAULT,
 ) -> Index:
     """Index `data`: arrays of (channels, time), tables, a Collection or paths.
@@ -61,15 +68,43 @@ def build(
     Any query length is answered exactly; `window` is the one that the index is tuned for.
     `channels` names an array's rows or picks a table's columns, and `series` and `time` name a
     table's columns. `fill` interpolates runs of up to that many missing values, and no window
-    spans a jump in time longer than `max_gap`.
+    spans a jump in time longer than `max_gap`. With a Dask `client`, its workers build and keep
+    the index.
     """
     count = thread_count(threads)
+    reading = {"channels": channels, "series": series, "time": time, **(_reading or {})}
+
+    def settings_of(collection: Collection) -> Settings:
+        return settings_for(collection, window, normalize, fill, max_gap, _tuning)
+
+    if client is not None:
+        from msindex.cluster import building
+        from msindex.cluster.crew import Crew
+
+        if is_path(data):
+            return building.from_files(
+                Crew(client), data, make_options(**reading), _tuning, settings_of
+            )
+        collection = to_collection(data, **reading)
+        return building.from_memory(Crew(client), collection, settings_of(collection))
+    with reporting(progress is True and is_path(data), "Reading") as report:
+        collection = to_collection(data, report=report, **reading)
     with reporting(progress, "Indexing") as report:
-        collection = to_collection(data, channels, series, time)
-        settings = settings_for(collection, window, normalize, fill, max_gap, _tuning)
-        pieces, next_key = new_pieces(Snapshot(settings), collection._members)
-        segments = tuple(build_segments(pieces, settings, count, report))
-    return Index(Snapshot(settings, segments, next_key))
+        return Index(appended(Snapshot(settings_of(collection)), collection, False, count, report))
+
+
+def open(path: str | os.PathLike[str], *, client: Any = None) -> Index:
+    """A stored index, mapped into memory. Changes to it are on disk when they return.
+
+    With a Dask `client`, searches run on its workers, which must see the folder at the same path.
+    """
+    snapshot, home = folder.load(Path(path))
+    if client is None:
+        return Index(snapshot, home)
+    from msindex.cluster.crew import Crew
+    from msindex.cluster.remote import ClusterIndex
+
+    return ClusterIndex(snapshot, Crew(client), home)
 
 
 def search(data: Any, query: Any, k: int | None = 10, **options: Any) -> Matches:
@@ -77,5 +112,7 @@ def search(data: Any, query: Any, k: int | None = 10, **options: Any) -> Matches
 
     It takes the options of `Index.search`, and `series`, `time`, `fill` and `max_gap` of `build`.
     """
-    reading = {name: options.pop(name) for name in ("series", "time", "fill", "max_gap") if name in options}
+    reading = {
+        name: options.pop(name) for name in ("series", "time", "fill", "max_gap") if name in options
+    }
     return build(data, threads=options.get("threads"), **reading).search(query, k, **options)

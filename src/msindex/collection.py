@@ -136,4 +136,6 @@ def joined(parts: Sequence[Collection], labels: Sequence[str]) -> Collection:
     members = [replace(one, times=own) for one, own in zip(members, times, strict=True)]
     notes = list(dict.fromkeys(note for part in parts for note in part._notes))
     zones = {part._zone for part in parts}
-    return replace(model, _members=members, _notes=notes, _zone=zones.pop() if len(zones) == 1 else "UTC")
+    return replace(
+        model, _members=members, _notes=notes, _zone=zones.pop() if len(zones) == 1 else "UTC"
+    )

@@ -1,7 +1,11 @@
 """The index, as callers see it."""
 
+import os
+import threading
 import time
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,24 +13,32 @@ import numpy as np
 from msindex import names
 from msindex import query as checks
 from msindex.collection import describe
-from msindex.compiled.jit import Floats, Ints
+from msindex.compiled.jit import Floats
 from msindex.engine import planner
 from msindex.engine.found import select
 from msindex.engine.pattern import Pattern
 from msindex.errors import InputError
 from msindex.matches import Context, Matches
 from msindex.parallel import run_all, thread_count
+from msindex.readers.additions import addition, continuation
+from msindex.segments import growth
 from msindex.segments import pieces as table
+from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
+from msindex.storage import folder
 
 _NOTHING_BANNED = (0, -1)
 
 
 class Index:
-    """Series prepared for exact search. Make one with `msindex.build`."""
+    """Series prepared for exact search. Make one with `msindex.build` or `msindex.open`.
 
-    def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
+    Any number of threads may search it, also while another changes it.
+    """
+
+    def __init__(self, snapshot: Snapshot, home: folder.Home | None = None) -> None:
+        self._snapshot, self._home = snapshot, home
+        self._changing = threading.Lock()
 
     @property
     def series(self) -> list[Hashable]:
@@ -135,10 +147,10 @@ class Index:
         return run_all(search, range(len(queries)), count)
 
     def _gather(
-        self, snapshot: Snapshot, request: planner.Request, pattern: Pattern, threads: int
+        self, snapshot: Snapshot, request: planner.Request, pattern: Pattern, threads: int | None
     ) -> planner.Gathered:
         segments = snapshot.with_bridge(pattern.length)
-        return planner.gather(segments, request, pattern, snapshot.settings, threads)
+        return planner.gather(segments, request, pattern, snapshot.settings, thread_count(threads))
 
     def _answer(
         self, snapshot: Snapshot, request: planner.Request, threads: int | None, started: float
@@ -148,12 +160,65 @@ class Index:
             raise checks.missing_in_query(request, snapshot.settings.channels)
         if not request.normalize:
             checks.check_range(request, pattern, snapshot)
-        found = self._gather(snapshot, request, pattern, thread_count(threads))
+        found = self._gather(
+            snapshot, request, pattern, None if threads is None else thread_count(threads)
+        )
         distance, rank = select(found.distance, found.rank, request.k, request.exclusion)
         if request.k is None and len(rank) > request.max_results:
             raise planner.too_many_results(request.max_results)
         seconds = time.perf_counter() - started
-        return Matches(distance, rank, Context(snapshot, request, pattern, found.plan, found.counts, seconds))
+        return Matches(
+            distance, rank, Context(snapshot, request, pattern, found.plan, found.counts, seconds)
+        )
+
+    def _stored_segments(self, snapshot: Snapshot, path: Path) -> list[Segment]:
+        return [folder.store(segment, path, snapshot.settings) for segment in snapshot.segments]
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Store a copy in a new folder, or with `overwrite` in place of another index."""
+        path, snapshot = Path(path), self._snapshot
+        if self._home and overwrite and path.exists() and path.samefile(self._home.folder):
+            if folder.load(path)[1].identity == self._home.identity:
+                return  # it is there already, perhaps with newer changes
+        with folder.creating(path, overwrite):
+            folder.publish(
+                path, replace(snapshot, segments=tuple(self._stored_segments(snapshot, path)))
+            )
+
+    def _change(self, apply: Callable[[Snapshot], Snapshot]) -> None:
+        def tidily(snapshot: Snapshot) -> Snapshot:
+            return growth.compacted(apply(snapshot), thread_count(None))
+
+        with self._changing:
+            seen = self._snapshot
+            self._snapshot = folder.change(self._home, seen, tidily) if self._home else tidily(seen)
+
+    def add(self, data: Any, *, extend: bool = False, **options: Any) -> None:
+        """Add series, given as for `build`. The options are those of `read`.
+
+        With `extend`, the rows of a series that the index already has are appended to it.
+        """
+        collection = addition(data, self._snapshot.settings, options)
+        self._change(
+            lambda snapshot: growth.appended(snapshot, collection, extend, thread_count(None))
+        )
+
+    def extend(self, series: Hashable, values: Any, times: Any = None, **options: Any) -> None:
+        """Append rows to a series: (channels, time) values and their `times`, a table or a file."""
+        collection = continuation(series, values, times, self._snapshot.settings, options)
+
+        def apply(snapshot: Snapshot) -> Snapshot:
+            snapshot.key_of(series)
+            return growth.appended(snapshot, collection, True, thread_count(None))
+
+        self._change(apply)
+
+    def remove(self, series: Hashable) -> None:
+        """Remove a series."""
+        self._change(lambda snapshot: growth.removed(snapshot, series))
+
+    def __reduce__(self) -> Any:
+        raise TypeError("An Index cannot be pickled. Save it, and open it in the other process.")
 
     def info(self) -> str:
         """A readable summary."""

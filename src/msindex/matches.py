@@ -11,11 +11,12 @@ import numpy as np
 from msindex.compiled.jit import Floats, Ints
 from msindex.engine.pattern import Pattern
 from msindex.engine.planner import Request
+from msindex.extras import require
 from msindex.names import printable
 from msindex.segments.pieces import START_BITS
 from msindex.segments.snapshot import Snapshot
 from msindex.summaries.basis import normalized
-from msindex.times import show_time, to_python
+from msindex.times import show_time, to_python, zone_named
 
 _SHOWN_ROWS = 30
 MANY_MISSING = 0.25
@@ -96,7 +97,9 @@ class Match:
         target = context.pattern.target[:, : context.length]
         if context.request.normalize:
             values = normalized(values) * np.sqrt(context.length)
-        squares = ((values - target) ** 2).sum(axis=1) * context.request.weights * bool(self.distance)
+        squares = (
+            ((values - target) ** 2).sum(axis=1) * context.request.weights * bool(self.distance)
+        )
         return dict(zip(context.channels, np.sqrt(squares).tolist(), strict=True))
 
 
@@ -128,18 +131,59 @@ class Matches:
         start, series = int(self.start[at]), self.series[at]
         series = series.item() if isinstance(series, np.generic) else series
         end = start + self._context.length
-        return Match(series, start, end, float(self.distance[at]), int(self._keys[at]), self._context)
+        return Match(
+            series, start, end, float(self.distance[at]), int(self._keys[at]), self._context
+        )
 
     def __iter__(self) -> Iterator[Match]:
         return (self[at] for at in range(len(self)))
 
     def _columns(self) -> dict[str, np.ndarray]:
         snapshot, end = self._context.snapshot, self.start + self._context.length
-        columns = {"series": self.series, "start": self.start, "end": end, "distance": self.distance}
+        columns = {
+            "series": self.series,
+            "start": self.start,
+            "end": end,
+            "distance": self.distance,
+        }
         for name, rows in (("start_time", self.start), ("end_time", end - 1)):
             if (times := snapshot.times_at(self._keys, rows)) is not None:
                 columns[name] = times
         return columns
+
+    def _frame_columns(self) -> dict[str, Any]:
+        """With ids of one type, as data frames need."""
+        columns: dict[str, Any] = self._columns()
+        if self.series.dtype == object:
+            columns["series"] = np.array([str(name) for name in self.series], str)
+        return columns
+
+    def to_pandas(self) -> Any:
+        """A pandas DataFrame with a row for each match."""
+        frame = require("pandas", "pandas", "to_pandas()").DataFrame(self._columns())
+        if zone := self._context.snapshot.settings.zone:
+            for name in ("start_time", "end_time"):
+                frame[name] = frame[name].dt.tz_localize("UTC").dt.tz_convert(zone_named(zone))
+        return frame
+
+    def to_polars(self) -> Any:
+        """A Polars DataFrame with a row for each match."""
+        import polars as pl
+
+        frame = pl.DataFrame(self._frame_columns())
+        if zone := self._context.snapshot.settings.zone:
+            utc = pl.col("start_time", "end_time").dt.replace_time_zone("UTC")
+            frame = frame.with_columns(utc if zone[0] in "+-" else utc.dt.convert_time_zone(zone))
+        return frame
+
+    def plot(self, path: Any = None, *, limit: int = 5, channels: Any = None) -> Any:
+        """A Matplotlib figure of the first `limit` matches in their context, saved if `path` is given.
+
+        `channels` are the rows to draw: by default the queried ones, and others up to six in all.
+        """
+        from msindex.plot import plot_matches
+
+        return plot_matches(self, path, limit, channels)
 
     def _text_columns(self) -> dict[str, list[str]]:
         zone, shown = self._context.snapshot.settings.zone, {}

@@ -16,8 +16,8 @@ from msindex.engine.pattern import WEIGHT, Pattern
 from msindex.engine.planner import Request
 from msindex.errors import InputError
 from msindex.readers import is_path, is_table, read_query
-from msindex.readers.options import Options
 from msindex.readers.arrays import TRANSPOSE_HINT, real_array, refuse_transposed
+from msindex.readers.options import Options
 from msindex.segments.pieces import UNBROKEN_FROM
 from msindex.segments.snapshot import Snapshot
 from msindex.times import show_time, to_stored
@@ -61,7 +61,9 @@ def _named_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Any,
         own = {names.find_name(key, known) if isinstance(key, str) else key: key for key in query}
         wanted = names.positions(channels, known)
         if absent := [known[at] for at in wanted if at not in own]:
-            raise InputError(f"The query has no {names.listing(absent)}, only {names.listing(query)}.")
+            raise InputError(
+                f"The query has no {names.listing(absent)}, only {names.listing(query)}."
+            )
         channels, labels = wanted, [own[at] for at in wanted]
     rows = [real_array(query[label], f"The query's channel {label!r}") for label in labels]
     if any(row.ndim != 1 or row.shape != rows[0].shape for row in rows):
@@ -97,11 +99,15 @@ def _weights(weights: Any, channels: Ints, known: tuple[str, ...]) -> Floats:
     if isinstance(weights, Mapping):
         given = dict(zip(names.positions(list(weights), known), weights.values(), strict=True))
         if unused := [known[at] for at in given if at not in channels]:
-            raise InputError(f"There is a weight for {names.listing(unused)}, which is not queried.")
+            raise InputError(
+                f"There is a weight for {names.listing(unused)}, which is not queried."
+            )
         weights = [given.get(at, 1.0) for at in channels]
     array = np.atleast_1d(real_array(weights, "weights")).astype(np.float64)
     if array.shape != channels.shape:
-        raise InputError(f"Give {len(channels)} weights, one per queried channel, not {array.size}.")
+        raise InputError(
+            f"Give {len(channels)} weights, one per queried channel, not {array.size}."
+        )
     if not (np.isfinite(array) & (array >= 0)).all():
         raise InputError(f"A weight cannot be negative, NaN or infinite: got {array.tolist()}.")
     if not array.any():
@@ -153,7 +159,9 @@ def check_range(request: Request, pattern: Pattern, snapshot: Snapshot) -> None:
 def missing_in_query(request: Request, known: tuple[str, ...]) -> InputError:
     slots, samples = np.nonzero(~np.isfinite(request.query))
     if not len(slots):
-        return InputError("The query's values are so large that their squares overflow. Rescale them.")
+        return InputError(
+            "The query's values are so large that their squares overflow. Rescale them."
+        )
     return InputError(
         f"The query has a missing value (NaN or infinity) in channel "
         f"{known[request.channels[slots[0]]]!r}, at sample {samples[0]}. Choose another stretch, "
@@ -186,7 +194,9 @@ def make_request(
         k = min(whole_number("k", k, 1), 1 << 60)
     elif max_distance is None:
         raise InputError("k=None asks for every match within max_distance, so give max_distance.")
-    if max_distance is not None and not (isinstance(max_distance, Real) and float(min(max_distance, 1e308)) >= 0):
+    if max_distance is not None and not (
+        isinstance(max_distance, Real) and float(min(max_distance, 1e308)) >= 0
+    ):
         raise InputError(f"max_distance must be a number from 0, not {max_distance!r}.")
     exclusion = -(-length // 4) if exclusion is None else whole_number("exclusion", exclusion, 0)
     if flag("one_per_series", one_per_series) or exclusion >= snapshot.longest:
@@ -242,7 +252,9 @@ def marked_window(snapshot: Snapshot, key: int, start: Any, length: Any) -> tupl
     length = whole_number("length", snapshot.settings.window if length is None else length, 1)
     row, rows = _start_row(snapshot, key, start), int(snapshot.lengths[key])
     if not 0 <= row <= rows - length:
-        last = f"the last possible start is row {rows - length:,}" if rows >= length else "shorten it"
+        last = (
+            f"the last possible start is row {rows - length:,}" if rows >= length else "shorten it"
+        )
         raise InputError(
             f"A window of {length:,} rows from row {row:,} does not fit in series "
             f"{snapshot.ids.item(key)!r}, which has {rows:,} rows: {last}."

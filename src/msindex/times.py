@@ -38,7 +38,10 @@ def canonical(times: np.ndarray) -> np.ndarray:
 
 def common_times(all_times: Sequence[np.ndarray | None]) -> list[np.ndarray | None]:
     """The same times in one dtype. They must all be dates, all be numbers or all be absent."""
-    kinds = {"no times" if t is None else "dates" if t.dtype.kind == "M" else "numbers" for t in all_times}
+    kinds = {
+        "no times" if t is None else "dates" if t.dtype.kind == "M" else "numbers"
+        for t in all_times
+    }
     if len(kinds) > 1:
         raise InputError(
             f"Some series have {' and some have '.join(sorted(kinds))} for their rows. "

@@ -12,7 +12,8 @@ class Tuning:
     pivots: int | None = None  # per channel; by default one, if the size budget has room
     run_length: int | None = None  # windows per leaf entry; by default from the window
     weighted_packing: bool = True
-    segment_values: int = 1 << 28
+    segment_values: int = 1 << 28  # in a segment built in memory
+    stored_values: int = 24_000_000  # in one that is streamed, merged or sent to a worker
 
     # Searching
     tree: bool = True

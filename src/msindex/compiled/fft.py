@@ -77,7 +77,9 @@ def correlation_error(size: int) -> float:
 @helper
 def _turned(real: Vector, imaginary: Vector, table: Singles, at: int) -> tuple[Vector, Vector]:
     cosine, sine = load(table, at), load(table, at + LANES)
-    return multiply_subtract(real, cosine, imaginary * sine), multiply_add(real, sine, imaginary * cosine)
+    return multiply_subtract(real, cosine, imaginary * sine), multiply_add(
+        real, sine, imaginary * cosine
+    )
 
 
 @helper

@@ -58,6 +58,12 @@ def _without_collecting(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return paused
 
 
+def is_cached(dispatcher: Any) -> bool:
+    """Whether this installation has compiled a kernel before."""
+    cache_file = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)
+    return cache_file is None or bool(cache_file._load_index())
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and cache the machine code on disk."""
     try:

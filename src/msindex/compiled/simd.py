@@ -206,7 +206,9 @@ def multiply_add(left: Vector, right: Vector, addend: Vector) -> Vector:
 
 def _emit_multiply_subtract(e: _Emitter) -> Any:
     left, right, subtrahend = e.vectors()
-    return e.builder.fsub(e.builder.fmul(left, right, flags=["contract"]), subtrahend, flags=["contract"])
+    return e.builder.fsub(
+        e.builder.fmul(left, right, flags=["contract"]), subtrahend, flags=["contract"]
+    )
 
 
 @_compiled_as(_widest, _emit_multiply_subtract, (_ANY, _ANY, _ANY))
@@ -304,7 +306,9 @@ def running_sum(vector: Vector) -> Vector:
 
 def _permutation(picks: Any) -> Callable[[Any], Any]:
     return _compiled_as(
-        _widest, lambda e: e.shuffle(e.operands[0], e.operands[-1], picks), (_V,) * (max(picks) // 16 + 1)
+        _widest,
+        lambda e: e.shuffle(e.operands[0], e.operands[-1], picks),
+        (_V,) * (max(picks) // 16 + 1),
     )
 
 

@@ -84,7 +84,9 @@ def shifted_dots(groups: Ints, span: Span, taps: Singles, chunk: Chunk) -> None:
 
 
 @helper
-def _moments(sums: Floats, energies: Floats, at: int, count: int, size: int) -> tuple[Vector, Vector]:
+def _moments(
+    sums: Floats, energies: Floats, at: int, count: int, size: int
+) -> tuple[Vector, Vector]:
     """The mean, and the energy around it, of `count` blocks."""
     total = over_blocks(sums, at, count)
     mean = total * (1.0 / count)

@@ -8,12 +8,23 @@ passes the limit. Work is listed in groups of 16 cells that still have a survivo
 import math
 
 from msindex.compiled.jit import Floats, Ints, helper, inline
-from msindex.compiled.simd import LANES, Vector, doubled, count_lanes, first_lanes, larger, load, splat, store, where
-from msindex.engine.step import step_cost, tighten
+from msindex.compiled.simd import (
+    LANES,
+    Vector,
+    count_lanes,
+    doubled,
+    first_lanes,
+    larger,
+    load,
+    splat,
+    store,
+    where,
+)
 from msindex.engine.found import BLOCKS, CYCLES, MASS, VERIFY_COST
 from msindex.engine.pattern import SHIFT, SLOT, WEIGHT, Pattern
 from msindex.engine.query_blocks import READY
 from msindex.engine.scratch import Cells, Scratch, block_count, pyramid_offset
+from msindex.engine.step import step_cost, tighten
 from msindex.engine.verify import SAMPLE_COST, Tile, forget_tile
 from msindex.summaries.blocks import Samples
 
@@ -67,7 +78,9 @@ def _split(
         first = max(groups[1, at] << levels, low // LANES)
         for group in range(first, min(groups[1, at] + 1 << levels, high // LANES + 1)):
             cell = group * LANES
-            total = where(first_lanes(low - cell), math.inf, stretched(totals, source, cell, levels))
+            total = where(
+                first_lanes(low - cell), math.inf, stretched(totals, source, cell, levels)
+            )
             total = where(first_lanes(high + 1 - cell), total, math.inf)
             store(totals, target + cell, total)
             groups[0, kept] = group
@@ -80,7 +93,10 @@ def open_tile(tile: Tile, pattern: Pattern, cells: Cells) -> None:
     """Start a tile with nothing known: every cell at the coarsest shift has total 0."""
     inline()
     forget_tile(cells)
-    totals, count = cells.bounds[len(pattern.order)], (tile.stop - 1 - tile.base >> pattern.coarsest) + 1
+    totals, count = (
+        cells.bounds[len(pattern.order)],
+        (tile.stop - 1 - tile.base >> pattern.coarsest) + 1,
+    )
     for cell in range(0, count, LANES):
         total = where(first_lanes(count - cell), splat(0.0), math.inf)
         store(totals, pyramid_offset(totals, pattern.coarsest) + cell, total)
@@ -162,7 +178,10 @@ def narrow_down(
             continue
         slot, level = pattern.steps[step, SLOT], pattern.steps[step, SHIFT]
         if level < shift:
-            count, shift = _split(totals, shift, level, (low, high), limit, cells.groups, count), level
+            count, shift = (
+                _split(totals, shift, level, (low, high), limit, cells.groups, count),
+                level,
+            )
         wanted_count = _groups_at(groups, count, level - shift, wanted)
         cost = step_cost(wanted[:wanted_count], block_count(pattern.length, level))
         if pattern.weigh_costs:

@@ -5,7 +5,6 @@ displace two picks. But k *witnesses* more than twice the exclusion apart cannot
 that rules them out, so the answer's k-th match is no worse than the worst of them.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np

@@ -174,6 +174,14 @@ def make_pattern(
     options = (length, normalize, coarsest, tuning.fft, tuning.weigh_costs, tuning.slice_cycles)
     work = np.zeros(slots * (_LEVELS + 1) + length // 2 + 3 * LANES)
     count = _prepare(
-        query, Pattern(target, shape, channels, steps, gains, order, *options), profile, allowed, work
+        query,
+        Pattern(target, shape, channels, steps, gains, order, *options),
+        profile,
+        allowed,
+        work,
     )
-    return Pattern(target, shape, channels, steps[:count], gains, order, *options) if count >= 0 else None
+    return (
+        Pattern(target, shape, channels, steps[:count], gains, order, *options)
+        if count >= 0
+        else None
+    )

@@ -9,7 +9,7 @@ then settles the tiles in order of promise.
 import heapq
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,7 +18,19 @@ from msindex.engine import found as tally
 from msindex.engine.found import CYCLES, Found
 from msindex.engine.pattern import Pattern, make_pattern
 from msindex.engine.scratch import scratch_for
-from msindex.engine.sweep import FIRST, LEAD, LOOK_CLOSER, NO_NOTES, PROBE, SCOUT, SETTLE, STOP, cut_tiles, room_for_notes, sweep
+from msindex.engine.sweep import (
+    FIRST,
+    LEAD,
+    LOOK_CLOSER,
+    NO_NOTES,
+    PROBE,
+    SCOUT,
+    SETTLE,
+    STOP,
+    cut_tiles,
+    room_for_notes,
+    sweep,
+)
 from msindex.errors import InputError
 from msindex.parallel import checkpoint, run_all
 from msindex.segments.segment import Segment, Settings
@@ -54,7 +66,9 @@ class Gathered:
     distance: Floats
     rank: Ints
     counts: Ints  # windows settled by block bounds, by MASS and by verification
-    plan: list[str] = field(default_factory=list)
+    plan: list[str]
+    threshold: float = math.inf  # no match is farther
+    complete: bool = True
 
 
 def too_many_results(limit: int) -> InputError:
@@ -110,7 +124,9 @@ def _lowest(arrays: list[Floats], count: int) -> list[Ints]:
 
 
 class _Search:
-    def __init__(self, request: Request, pattern: Pattern, settings: Settings, threads: int) -> None:
+    def __init__(
+        self, request: Request, pattern: Pattern, settings: Settings, threads: int
+    ) -> None:
         self.request, self.pattern, self.threads = request, pattern, threads
         self.tuning = settings.tuning
         usual = min(max(16384, 8 * pattern.length), max(1024, (1 << 21) // len(pattern.channels)))
@@ -134,7 +150,9 @@ class _Search:
         scratch = scratch_for(self.pattern, self.tile)
         while True:
             found = self._with_room(found)
-            done = sweep(segment.samples, self.pattern, scratch, found, tiles, floors, self.notes, task)
+            done = sweep(
+                segment.samples, self.pattern, scratch, found, tiles, floors, self.notes, task
+            )
             if done == len(tiles):
                 return found
             tiles, floors = tiles[done:], floors[done:]
@@ -193,11 +211,15 @@ class _Search:
                 part = slice(thread * len(rows) // threads, (thread + 1) * len(rows) // threads)
                 job.append((segment, rows[part], floor[part]))
         self._share(task, jobs)
-        for segment, rows, floor, own in zip(segments, scouted, floors, _lowest(floors, probes), strict=True):
+        for segment, rows, floor, own in zip(
+            segments, scouted, floors, _lowest(floors, probes), strict=True
+        ):
             places, leads = rows[own // zones, :LEAD], rows[own // zones, LEAD + own % zones]
             places[:, FIRST] = np.maximum(places[:, FIRST], leads - cell)
             places[:, STOP] = np.minimum(places[:, STOP], leads + cell)
-            self.found = self._run(self.found, PROBE, segment, np.ascontiguousarray(places), floor.reshape(-1, 1)[own])
+            self.found = self._run(
+                self.found, PROBE, segment, np.ascontiguousarray(places), floor.reshape(-1, 1)[own]
+            )
         if self.found.k > tally.MOST_WITNESSES:
             self.found = tally.thinned(self.found, 2 * _ROOM)
         return [floor.min(axis=1) for floor in floors]
@@ -214,7 +236,7 @@ class _Search:
             floor[own] = better
         return floors
 
-    def sweep(self, segments: Sequence[Segment]) -> None:
+    def sweep(self, segments: Sequence[Segment], settle: bool = True) -> None:
         pattern, allowed = self.pattern, self.request.allowed
         tiles = [cut_tiles(s.pieces, pattern.length, allowed, self.tile) for s in segments]
         count = sum(map(len, tiles))
@@ -234,17 +256,27 @@ class _Search:
             for thread, job in enumerate(jobs):
                 own = order[thread::threads]
                 job.append((segments[at], tiles[at][own], floors[at][own, None]))
-        self._share(SETTLE, jobs)
+        if settle:
+            self._share(SETTLE, jobs)
 
 
 def gather(
-    segments: Sequence[Segment], request: Request, pattern: Pattern, settings: Settings, threads: int
+    segments: Sequence[Segment],
+    request: Request,
+    pattern: Pattern,
+    settings: Settings,
+    threads: int,
+    phase: str = "all",
 ) -> Gathered:
-    """Every window of the segments that can be part of the answer, and perhaps some more."""
+    """Every window of the segments that can be part of the answer, and perhaps some more.
+
+    The phase "seed" stops once there is a first threshold, unless that is as good as finishing,
+    and "sweep" is for what it left.
+    """
     search, plan = _Search(request, pattern, settings, threads), []
     tuned = pattern.length == settings.window and request.normalize == settings.normalize
     left, state = list(segments), search.found.state
-    if tuned and request.method in ("auto", "index") and settings.tuning.tree:
+    if tuned and request.method in ("auto", "index") and settings.tuning.tree and phase != "sweep":
         trees = [segment for segment in segments if segment.tree]
         budget = math.inf
         if request.method == "auto":
@@ -255,7 +287,10 @@ def gather(
             left += [s for s in segments if not s.tree and s.has_windows(pattern.length)]
             if left:  # the sweep counts the windows of these segments afresh
                 state[tally.BLOCKS :] = 0
-    if left:
+    if left and phase == "seed":
+        if not plan:
+            search.sweep(left, settle=False)
+    elif left:
         plan.append({"scan": "mass", "brute": "brute"}.get(request.method, "sweep"))
         search.sweep(left)
     distance, rank = tally.candidates(search.found)
@@ -264,7 +299,9 @@ def gather(
         more = tally.candidates(other)
         distance, rank = np.concatenate([distance, more[0]]), np.concatenate([rank, more[1]])
         counts = counts + other.state[tally.BLOCKS :]
-    return Gathered(distance, rank, counts, plan)
+    return Gathered(
+        distance, rank, counts, plan, search.found.shared[0], phase != "seed" or not left
+    )
 
 
 def _tree_budget(positions: int, pattern: Pattern, request: Request) -> float:

@@ -18,15 +18,15 @@ from msindex.compiled.simd import (
     first_lanes,
     lane_max,
     larger,
-    multiply_add,
-    root,
-    where,
     last_lane,
     load,
+    multiply_add,
     narrow,
+    root,
     running_sum,
     splat,
     store,
+    where,
 )
 from msindex.engine.pattern import MEAN, ORIGIN, SPREAD
 

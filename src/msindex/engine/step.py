@@ -88,7 +88,10 @@ def tighten(
         knots.summarise_query(target, shape, length, shift, count, tables.sums, fields, taps)
     row, unit = samples.values[channel], samples.frames[channel, piece, UNIT]
     level, position = level_offset(len(row), shift), samples.pieces[piece, POSITION]
-    own = (level + (position >> shift), level + (position + samples.pieces[piece, LENGTH] - 1 >> shift))
+    own = (
+        level + (position >> shift),
+        level + (position + samples.pieces[piece, LENGTH] - 1 >> shift),
+    )
     before, after = (1, 1 + (length & size - 1 > 0)) if shift else (0, 0)
     begin = 0
     while begin < len(groups):
@@ -99,7 +102,11 @@ def tighten(
         blocks, block = before + cells + count - 1 + after, first_block + low - before
         anchor, offset = samples.frames[channel, piece, ANCHOR], MARGIN + before - low
         if shift:
-            means, residuals, bend = samples.means[channel], samples.residuals[channel], fields[knots.BEND]
+            means, residuals, bend = (
+                samples.means[channel],
+                samples.residuals[channel],
+                fields[knots.BEND],
+            )
             reading = read_blocks(means, residuals, level + block, blocks, own, size, bend, chunk)
             centre = reading.centre
         else:
@@ -125,7 +132,9 @@ def tighten(
             passes.shifted_dots(some, span, taps, chunk)
         passes.centre_dots(some, span, fields, rough_error, chunk)
         if pattern.normalize:
-            passes.normalised_bounds(some, span, fields, shape, length, reading, sharp_ends, chunk, bounds)
+            passes.normalised_bounds(
+                some, span, fields, shape, length, reading, sharp_ends, chunk, bounds
+            )
         else:
             passes.raw_bounds(some, span, fields, shape, (anchor, unit, centre), chunk, bounds)
         if reading.has_holes:

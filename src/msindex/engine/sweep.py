@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from msindex.compiled.jit import Flags, Floats, Ints, HotKernel, helper
+from msindex.compiled.jit import Flags, Floats, HotKernel, Ints, helper
 from msindex.compiled.simd import LANES, lane_max, load
 from msindex.engine.cascade import copy_coarse, narrow_down, open_tile, tile_base
 from msindex.engine.found import BLOCKS, COUNT, CYCLES, MASS, VERIFIED, Found, squared_limit
@@ -41,7 +41,9 @@ def cut_tiles(pieces: Ints, length: int, allowed: Flags, tile: int) -> Ints:
 def room_for_notes(tiles: list[Ints], pattern: Pattern) -> Floats:
     """Give each tile a place for its coarse bounds, unless they would take too much memory."""
     rows = min(len(pattern.order), _SCOUT_CHANNELS) + 1
-    sizes = [rows * ((t[:, STOP] - t[:, FIRST] >> pattern.coarsest) + LANES + 1 & -LANES) for t in tiles]
+    sizes = [
+        rows * ((t[:, STOP] - t[:, FIRST] >> pattern.coarsest) + LANES + 1 & -LANES) for t in tiles
+    ]
     if sum(size.sum() for size in sizes) > _MOST_NOTES:
         return NO_NOTES
     used = 0
@@ -102,10 +104,21 @@ def sweep(
             state[BLOCKS] += stop - first if task & SETTLE else 0
             continue
         if task & PROBE:
-            probe(samples.values, pattern, cells, found, tile, 1 if task & SETTLE else max(stop - first >> 4, 1))
+            probe(
+                samples.values,
+                pattern,
+                cells,
+                found,
+                tile,
+                1 if task & SETTLE else max(stop - first >> 4, 1),
+            )
             if task == PROBE:
                 continue
-        limit, began, counts = squared_limit(found, key), state[CYCLES], (state[BLOCKS], state[MASS])
+        limit, began, counts = (
+            squared_limit(found, key),
+            state[CYCLES],
+            (state[BLOCKS], state[MASS]),
+        )
         open_tile(tile, pattern, cells)
         steps, noted = (0, last_step), tiles[at, NOTES]
         if noted >= 0 and task != SCOUT:
@@ -129,7 +142,11 @@ def sweep(
                 samples.values, pattern, cells, found, tile, totals, shift, count, extended
             )
         if reached < stop:  # the rest is counted when the tile is taken up again
-            state[BLOCKS], state[MASS], verified = counts[0], counts[1], min(verified, reached - first)
+            state[BLOCKS], state[MASS], verified = (
+                counts[0],
+                counts[1],
+                min(verified, reached - first),
+            )
         counted = state[BLOCKS] + state[MASS] - counts[0] - counts[1] + verified
         state[BLOCKS if shift else MASS] += reached - first - counted
         state[VERIFIED] += verified

@@ -70,7 +70,11 @@ def verify_span(
         room = limit if limit >= 0.0 else squared_limit(found, rank >> START_BITS)
         for slot in range(slots):
             shift, row = cells.shifts[slot], cells.bounds[slot]
-            known = row[pyramid_offset(row, shift) + (start - tile.base >> shift)] if shift >= 0 else 0.0
+            known = (
+                row[pyramid_offset(row, shift) + (start - tile.base >> shift)]
+                if shift >= 0
+                else 0.0
+            )
             cells.exact[slot] = known
             room -= known
         for slot in pattern.order:
@@ -84,7 +88,9 @@ def verify_span(
             else:
                 budget = math.inf if is_flat or not weight else room / weight * (1.0 + 1e-9)
                 target = pattern.target[slot]
-                square, count = squared_distance(row, start, target, length, pattern.normalize, budget)
+                square, count = squared_distance(
+                    row, start, target, length, pattern.normalize, budget
+                )
                 read += count + 200
                 if is_flat:
                     flat[_DISTANCE] = square
@@ -103,7 +109,9 @@ def verify_span(
 
 
 @helper
-def probe(values: Floats, pattern: Pattern, cells: Cells, found: Found, tile: Tile, finest: int) -> None:
+def probe(
+    values: Floats, pattern: Pattern, cells: Cells, found: Found, tile: Tile, finest: int
+) -> None:
     """Walk downhill from the middle of a tile in halving steps, to lower the threshold cheaply."""
     forget_tile(cells)
     start = trial = tile.first + tile.stop >> 1

@@ -28,7 +28,10 @@ def is_table(data: Any) -> bool:
         return False
     if hasattr(data, "collect_schema") or hasattr(data, "columns"):
         return True
-    return type(data).__module__.startswith("pandas") and getattr(data, "index", np.empty(0, int)).dtype.kind in "Mm"
+    return (
+        type(data).__module__.startswith("pandas")
+        and getattr(data, "index", np.empty(0, int)).dtype.kind in "Mm"
+    )
 
 
 def _plain_id(name: Any) -> Hashable:
@@ -61,16 +64,22 @@ def read(paths: Any, *, progress: Any = None, **options: Any) -> Collection:
     return _finished(collection, chosen)
 
 
-def _from_tables(items: list[tuple[Hashable | None, Any]], options: Options, known: tuple[str, ...]) -> Collection:
+def _from_tables(
+    items: list[tuple[Hashable | None, Any]], options: Options, known: tuple[str, ...]
+) -> Collection:
     from msindex.readers.tables import from_table, to_polars
 
     parts, labels = [], []
     for at, (name, item) in enumerate(items):
-        labels.append("The table" if len(items) == 1 else f"Series {at if name is None else name!r}")
+        labels.append(
+            "The table" if len(items) == 1 else f"Series {at if name is None else name!r}"
+        )
         if not is_table(item):
             parts.append(from_series([one_series(item, name, labels[-1])], options.channels))
             continue
-        part = from_table(to_polars(item), name, Source(labels[-1], options, sure_channels=known, decimal="."))
+        part = from_table(
+            to_polars(item), name, Source(labels[-1], options, sure_channels=known, decimal=".")
+        )
         if name is not None and len(part) == 1:
             part = replace(part, _members=[replace(part._members[0], name=name)])
         parts.append(part)
@@ -78,18 +87,26 @@ def _from_tables(items: list[tuple[Hashable | None, Any]], options: Options, kno
 
 
 def to_collection(
-    data: Any, channels: Any = None, series: Any = None, time: Any = None, known: tuple[str, ...] = (), **reading: Any
+    data: Any,
+    channels: Any = None,
+    series: Any = None,
+    time: Any = None,
+    known: tuple[str, ...] = (),
+    report: Any = None,
+    **reading: Any,
 ) -> Collection:
     """`known` are the channels of the index that the data is to join, if there is one."""
     if isinstance(data, Collection):
         if series is not None or time is not None:
-            raise InputError("A Collection has its series and times already. Give series= and time= to read().")
+            raise InputError(
+                "A Collection has its series and times already. Give series= and time= to read()."
+            )
         return data if channels is None else picked(data, names.positions(channels, data._channels))
     options = make_options(channels=channels, series=series, time=time, **reading)
     if is_path(data):
         from msindex.readers.files import read_paths
 
-        return _finished(read_paths(data, options), options, drop_empty=not known)
+        return _finished(read_paths(data, options, report), options, drop_empty=not known)
     items: list[tuple[Hashable | None, Any]] | None = None
     if isinstance(data, Mapping):
         items = [(_plain_id(name), item) for name, item in data.items()]
@@ -101,11 +118,16 @@ def to_collection(
         raise InputError("series= and time= name a table's columns, but the data is not a table.")
     if items is None:
         return from_array(data, channels)
-    labelled = [(item, name, f"Series {at if name is None else name!r}") for at, (name, item) in enumerate(items)]
+    labelled = [
+        (item, name, f"Series {at if name is None else name!r}")
+        for at, (name, item) in enumerate(items)
+    ]
     return from_series([one_series(*one) for one in labelled], channels)
 
 
-def read_query(query: Any, known: tuple[str, ...], others: tuple[str, ...], options: Options) -> Collection:
+def read_query(
+    query: Any, known: tuple[str, ...], others: tuple[str, ...], options: Options
+) -> Collection:
     """A table or a file that holds a query on some of the `known` channels."""
     from msindex.readers.files import expand, read_file
     from msindex.readers.tables import from_table, to_polars

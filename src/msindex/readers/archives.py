@@ -42,7 +42,9 @@ def _values(cells: list[str], line: int, source: Source) -> np.ndarray:
 def _padded(rows: list[np.ndarray], source: Source) -> np.ndarray:
     values = np.full((len(rows), max(map(len, rows))), np.nan)
     if any(len(row) < values.shape[1] for row in rows):
-        source.warn("A series has channels of unequal length. The shorter ones end in missing values.")
+        source.warn(
+            "A series has channels of unequal length. The shorter ones end in missing values."
+        )
     for into, row in zip(values, rows, strict=True):
         into[: len(row)] = row
     return values
@@ -75,7 +77,11 @@ def read_ts(path: Path, source: Source) -> Collection:
             one = Series(None, _padded(rows, source))
         members.append(one)
     source.note("Each row is a series" + (", and its label is left out." if labelled else "."))
-    return from_series(members, None, zone or source.options.timezone if members and members[0].times is not None else None)
+    return from_series(
+        members,
+        None,
+        zone or source.options.timezone if members and members[0].times is not None else None,
+    )
 
 
 def _relational(lines: Lines, source: Source) -> Iterator[Series]:
@@ -97,14 +103,24 @@ def read_arff(path: Path, name: str, source: Source) -> Collection:
     rows = list(split_rows((line.replace("'", '"') for _, line in lines), ",", source))
     for (number, line), row in zip(lines, rows, strict=False):
         if len(row) != len(attributes) or line[0] == "{":
-            raise source.error(f"Row {number:,} does not have its {len(attributes)} values. Sparse ARFF is not read.")
-    numeric = [at for at, (_, kind) in enumerate(attributes) if kind in ("numeric", "real", "integer")]
+            raise source.error(
+                f"Row {number:,} does not have its {len(attributes)} values. Sparse ARFF is not read."
+            )
+    numeric = [
+        at for at, (_, kind) in enumerate(attributes) if kind in ("numeric", "real", "integer")
+    ]
     if len(numeric) > 2 and all(re.fullmatch(r"(att|t)_?\d+", attributes[at][0]) for at in numeric):
         source.note("Each row is a series, and its label is left out.")
-        values = [_values([row[at] for at in numeric], n, source) for (n, _), row in zip(lines, rows, strict=True)]
+        values = [
+            _values([row[at] for at in numeric], n, source)
+            for (n, _), row in zip(lines, rows, strict=True)
+        ]
         return from_series([Series(None, row[None]) for row in values], None)
     labels, source.decimal = unique_names([label for label, _ in attributes]), "."
     source.find_line = lambda column, value: next(
-        (n for (n, _), row in zip(lines, rows, strict=True) if row[labels.index(column)] == value), None
+        (n for (n, _), row in zip(lines, rows, strict=True) if row[labels.index(column)] == value),
+        None,
     )
-    return from_table(pl.DataFrame(rows, dict.fromkeys(labels, pl.String), orient="row"), name, source)
+    return from_table(
+        pl.DataFrame(rows, dict.fromkeys(labels, pl.String), orient="row"), name, source
+    )

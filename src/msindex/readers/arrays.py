@@ -52,12 +52,16 @@ def from_series(members: Sequence[Series], channels: Any, zone: str | None = Non
                 + (TRANSPOSE_HINT if same_columns else "Every series needs the same channels.")
             )
     if width > MAX_CHANNELS:
-        raise InputError(f"The data has {width:,} channels; the limit is {MAX_CHANNELS:,}. {TRANSPOSE_HINT}")
+        raise InputError(
+            f"The data has {width:,} channels; the limit is {MAX_CHANNELS:,}. {TRANSPOSE_HINT}"
+        )
     if channels is None:
         return Collection(members, tuple(map(str, range(width))), False, zone)
     labels = tuple(map(str, [channels] if isinstance(channels, str | int) else channels))
     if len(labels) != width:
-        hint = TRANSPOSE_HINT if len(labels) == members[0].values.shape[1] else "Name each row once."
+        hint = (
+            TRANSPOSE_HINT if len(labels) == members[0].values.shape[1] else "Name each row once."
+        )
         raise InputError(f"channels has {len(labels)} names, but the data has {width} rows. {hint}")
     if len(set(labels)) < width:
         names.positions(labels, labels)

@@ -20,7 +20,10 @@ _DATE = (
 )
 # A stamp is rewritten by these first, so that one pattern covers it.
 _REWRITES = [
-    (r"^([12]\d{3})([01]\d)([0-3]\d)[t _-]?([0-2]\d)([0-5]\d)([0-5]\d)", "${1}-${2}-${3} ${4}:${5}:${6}"),
+    (
+        r"^([12]\d{3})([01]\d)([0-3]\d)[t _-]?([0-2]\d)([0-5]\d)([0-5]\d)",
+        "${1}-${2}-${3} ${4}:${5}:${6}",
+    ),
     (r"^([12]\d{3})([01]\d)([0-3]\d)[t _-]?([0-2]\d)([0-5]\d)$", "${1}-${2}-${3} ${4}:${5}"),
     (r"^([12]\d{3})([01]\d)([0-3]\d)($|[t ])", "${1}-${2}-${3}${4}"),
     (r"^([12]\d{3})[-/]([01]\d)$", "${1}-${2}-01"),
@@ -46,7 +49,11 @@ def is_date(cell: str) -> bool:
 def is_clock(cell: str) -> bool:
     """Whether text reads as a time of day. 18.00.00 does, and so may a date like 01.02.24."""
     found = re.fullmatch(_CLOCK + _ZONE, cell.strip().lower())
-    if not found or int(found["hour"]) > 24 or max(found["minute"] or "", found["second"] or "") > "60":
+    if (
+        not found
+        or int(found["hour"]) > 24
+        or max(found["minute"] or "", found["second"] or "") > "60"
+    ):
         return False
     return bool(":" in cell or found["half"] or (found["second"] and "00" in cell[2:]))
 
@@ -58,10 +65,16 @@ def _integer(name: str) -> pl.Expr:
 def _clock_nanoseconds() -> pl.Expr:
     """From the named groups of a clock. 24:00 is the end of the day; nonsense is null."""
     hour, minute, second = (_integer(name).fill_null(0) for name in ("hour", "minute", "second"))
-    hour = pl.when(pl.col("half").is_null()).then(hour).otherwise(hour % 12 + 12 * (pl.col("half") == "p"))
+    hour = (
+        pl.when(pl.col("half").is_null())
+        .then(hour)
+        .otherwise(hour % 12 + 12 * (pl.col("half") == "p"))
+    )
     fraction = pl.col("fraction").str.pad_end(9, "0").str.slice(0, 9).cast(pl.Int64).fill_null(0)
     seconds = (hour * 60 + minute) * 60 + second
-    return pl.when((minute < 60) & (second <= 60) & (seconds <= 86400)).then(seconds * 10**9 + fraction)
+    return pl.when((minute < 60) & (second <= 60) & (seconds <= 86400)).then(
+        seconds * 10**9 + fraction
+    )
 
 
 def _refuse_unread(text: pl.Series, parsed: pl.Series, source: Source) -> None:
@@ -97,7 +110,9 @@ def _day_month_order(parts: pl.DataFrame, text: pl.Series, source: Source) -> st
             return source.date_order
         if (first == second).all() or ((parts["mark"] == ".").all() and not (second > 12).any()):
             return "dmy"
-    example = "{a}{mark}{b}{mark}{c}".format(**parts.row((first != second).arg_max() or 0, named=True))
+    example = "{a}{mark}{b}{mark}{c}".format(
+        **parts.row((first != second).arg_max() or 0, named=True)
+    )
     raise AmbiguousDates(
         f"{source.label}: the order of day and month is unclear in column {text.name!r}, as in "
         f"{example!r}. Give it with date_order= (--date-order dmy, mdy or ymd)."
@@ -135,11 +150,15 @@ def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
     )
     unit = "ns" if (parts["clock"] % 1000 != 0).any() else "us"
     clock = pl.col("clock") // (1 if unit == "ns" else 1000)
-    stamps = parts.select(pl.col("date").cast(pl.Datetime(unit)) + clock.cast(pl.Duration(unit))).to_series()
+    stamps = parts.select(
+        pl.col("date").cast(pl.Datetime(unit)) + clock.cast(pl.Duration(unit))
+    ).to_series()
     _refuse_unread(text, stamps, source)
     parts = parts.filter(pl.col("date").is_not_null())
     offsets = parts["offset"].unique().to_list()
-    if None in offsets and (len(offsets) > 1 or (parts["zone"].is_not_null().any() and not source.options.timezone)):
+    if None in offsets and (
+        len(offsets) > 1 or (parts["zone"].is_not_null().any() and not source.options.timezone)
+    ):
         raise source.error(
             f"The time zones in column {text.name!r} are abbreviations or not on every row. Write "
             "offsets such as +01:00, or give the zone of abbreviations with timezone= (--timezone)."
@@ -148,14 +167,18 @@ def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
         return stamps, None
     if len(offsets) > 1 or not offsets[0]:
         return stamps, "UTC"
-    return stamps, "{}{:02}:{:02}".format("-" if offsets[0] < 0 else "+", *divmod(abs(offsets[0]), 60))
+    return stamps, "{}{:02}:{:02}".format(
+        "-" if offsets[0] < 0 else "+", *divmod(abs(offsets[0]), 60)
+    )
 
 
 def iso_dates(text: pl.Series) -> pl.Series | None:
     """The quick way, for a column wholly in one plain ISO form."""
     for pattern, form in _ISO.items():
         if found := re.fullmatch(pattern, text[0] or ""):
-            stamps = text.str.to_datetime(form.format(*found.groups()), time_unit="us", strict=False, cache=False)
+            stamps = text.str.to_datetime(
+                form.format(*found.groups()), time_unit="us", strict=False, cache=False
+            )
             return stamps if stamps.null_count() == text.null_count() else None
     return None
 
@@ -166,7 +189,9 @@ def parse_dates(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]
         try:
             stamps = text.str.to_datetime(form, time_unit="us", strict=False)
         except pl.exceptions.PolarsError as error:
-            raise source.error(f"Cannot use time_format {form!r}: {str(error).splitlines()[0]}") from None
+            raise source.error(
+                f"Cannot use time_format {form!r}: {str(error).splitlines()[0]}"
+            ) from None
         _refuse_unread(text, stamps, source)
         return stamps.dt.replace_time_zone(None), getattr(stamps.dtype, "time_zone", None)
     return _spelled(text, source)

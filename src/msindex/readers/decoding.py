@@ -23,7 +23,9 @@ _MARKS = [
 def check_unpacked(size: int, packed: int, source: Source) -> None:
     """Refuse what unpacks past the limit, or (under the default limit) absurdly well."""
     limit = source.options.max_bytes
-    is_bomb = size > max(_BOMB_BYTES, _BOMB_RATIO * packed) and limit == type(source.options).max_bytes
+    is_bomb = (
+        size > max(_BOMB_BYTES, _BOMB_RATIO * packed) and limit == type(source.options).max_bytes
+    )
     if size > limit or is_bomb:
         raise source.error(
             f"It unpacks from {packed:,} to over {min(size, limit):,} bytes. If that is right, "
@@ -36,7 +38,9 @@ def check_archive(path: Path, source: Source) -> None:
         with zipfile.ZipFile(path) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
     except zipfile.BadZipFile:
-        raise source.error(f"It is damaged, or is not a {path.suffix} file. Save it again.") from None
+        raise source.error(
+            f"It is damaged, or is not a {path.suffix} file. Save it again."
+        ) from None
     check_unpacked(size, path.stat().st_size, source)
 
 
@@ -45,7 +49,10 @@ def _unzipped(path: Path, source: Source) -> bytes:
     try:
         with path.open("rb") as packed, gzip.open(packed) as stream:
             while part := stream.read(1 << 22):
-                size, line = size + len(part), 0 if b"\n" in part or b"\r" in part else line + len(part)
+                size, line = (
+                    size + len(part),
+                    0 if b"\n" in part or b"\r" in part else line + len(part),
+                )
                 check_unpacked(size, packed.tell(), source)
                 check_line(line, source)
                 parts.append(part)
@@ -56,7 +63,9 @@ def _unzipped(path: Path, source: Source) -> bytes:
 
 def check_line(length: int, source: Source) -> None:
     if length > MAX_LINE:
-        raise source.error(f"A line is longer than the limit of {MAX_LINE:,} bytes. Is it a text table?")
+        raise source.error(
+            f"A line is longer than the limit of {MAX_LINE:,} bytes. Is it a text table?"
+        )
 
 
 def _guess_encoding(data: bytes, source: Source) -> str:
@@ -80,7 +89,9 @@ def _guess_encoding(data: bytes, source: Source) -> str:
 
         best = from_bytes(sample).best()
         encoding = best.encoding if best else "latin-1"
-    source.warn(f"Text that is not UTF-8 was read as {encoding}. If names look wrong, give encoding= (--encoding).")
+    source.warn(
+        f"Text that is not UTF-8 was read as {encoding}. If names look wrong, give encoding= (--encoding)."
+    )
     return encoding
 
 
@@ -89,20 +100,33 @@ def utf8_bytes(path: Path, source: Source) -> bytes:
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
     data = _unzipped(path, source) if head.startswith(b"\x1f\x8b") else path.read_bytes()
-    if not source.options.encoding and head[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x89HDF"):
-        raise source.error("It is not text. Give it its proper ending, or save it as CSV, Parquet or .xlsx.")
+    if not source.options.encoding and head[:4] in (
+        b"PK\x03\x04",
+        b"\xd0\xcf\x11\xe0",
+        b"PAR1",
+        b"\x89HDF",
+    ):
+        raise source.error(
+            "It is not text. Give it its proper ending, or save it as CSV, Parquet or .xlsx."
+        )
     encoding = source.options.encoding or _guess_encoding(data, source)
     if encoding != "utf-8" or source.options.encoding:
         try:
             data = data.decode(encoding).encode()
         except UnicodeError:
-            raise source.error(f"It is not {encoding} text. Give its encoding= (--encoding).") from None
+            raise source.error(
+                f"It is not {encoding} text. Give its encoding= (--encoding)."
+            ) from None
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise source.error(f"It is not text, or is damaged: row {line:,} has a zero byte.")
     if b"\r" in data:
-        data = re.sub(rb"\r+\n|\r", b"\n", data) if b"\r\r" in head else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = (
+            re.sub(rb"\r+\n|\r", b"\n", data)
+            if b"\r\r" in head
+            else data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        )
     for start in range(0, len(data) - MAX_LINE, MAX_LINE // 8):
         if data.find(b"\n", start, start + MAX_LINE + 1) < 0:
             check_line(MAX_LINE + 1, source)

@@ -37,13 +37,17 @@ def suffix(path: Path) -> str:
 
 
 def _is_data(path: Path, folder: Path) -> bool:
-    hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.relative_to(folder).parts)
+    hidden = any(
+        part.startswith((".", "~$", "__MACOSX")) for part in path.relative_to(folder).parts
+    )
     about = re.match(r"(readme|licen[cs]e|changelog|sha\d+sums)\b", path.name.lower())
     return path.is_file() and suffix(path) in _KNOWN and not hidden and not about
 
 
 def _natural(path: Path) -> list[Any]:
-    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]+)", str(path)))]
+    return [
+        int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]+)", str(path)))
+    ]
 
 
 def expand(paths: Any) -> dict[Path, str]:
@@ -55,17 +59,28 @@ def expand(paths: Any) -> dict[Path, str]:
         path = Path(given).expanduser()
         if not os.path.exists(path) and os.path.exists(f"{path}.hea"):
             path = Path(f"{path}.hea")
-        matches = [path] if os.path.exists(path) else sorted(map(Path, glob.glob(str(path), recursive=True)), key=_natural)
+        matches = (
+            [path]
+            if os.path.exists(path)
+            else sorted(map(Path, glob.glob(str(path), recursive=True)), key=_natural)
+        )
         if not matches:
             raise InputError(f"No such file or folder: {str(given)[:200]!r}.")
         for match in matches:
-            inside = [one for one in match.rglob("*") if _is_data(one, match)] if match.is_dir() else [match]
+            inside = (
+                [one for one in match.rglob("*") if _is_data(one, match)]
+                if match.is_dir()
+                else [match]
+            )
             if not inside and len(matches) == 1:
                 raise InputError(f"{match} has no data files. They end in {', '.join(_KNOWN)}.")
             found += sorted(inside, key=_natural)
     if not found:
         raise InputError("The data is empty: no files were given.")
-    headers = (p.with_suffix(".hea") if p.suffix == ".dat" and p.with_suffix(".hea").exists() else p for p in found)
+    headers = (
+        p.with_suffix(".hea") if p.suffix == ".dat" and p.with_suffix(".hea").exists() else p
+        for p in found
+    )
     files = list({path.resolve(): path for path in headers}.values())
     stems = [Path(re.sub(r"(?i)\.gz$", "", path.name)).stem for path in files]
     if len(set(stems)) < len(stems):  # tell them apart by their folders, then by their endings
@@ -80,7 +95,9 @@ def parquet_frame(load: Callable[[], pl.DataFrame], source: Source) -> pl.DataFr
     try:
         return load()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise source.error(f"It cannot be read as Parquet ({str(error).splitlines()[0]}).") from None
+        raise source.error(
+            f"It cannot be read as Parquet ({str(error).splitlines()[0]})."
+        ) from None
 
 
 def _read_parquet(path: Path, source: Source) -> pl.DataFrame:
@@ -102,7 +119,14 @@ def _read_numpy(path: Path, name: str, source: Source) -> Collection:
             arrays = {name: np.lib.format.open_memmap(path, "r")}
     except InputError:
         raise
-    except (ValueError, EOFError, MemoryError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
+    except (
+        ValueError,
+        EOFError,
+        MemoryError,
+        SyntaxError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
         raise source.error(
             f"It is damaged, or holds Python objects, which are never unpickled ({error}). "
             "Save plain arrays of numbers."
@@ -112,15 +136,23 @@ def _read_numpy(path: Path, name: str, source: Source) -> Collection:
         return from_series([one_series(v, k, f"Array {k!r}") for k, v in arrays.items()], channels)
     (array,) = arrays.values()
     if getattr(array, "dtype", np.dtype(float)).names:
-        return from_table(pl.DataFrame({key: np.array(array[key]) for key in array.dtype.names}), name, source)
+        return from_table(
+            pl.DataFrame({key: np.array(array[key]) for key in array.dtype.names}), name, source
+        )
     collection = from_array(array, channels)
-    return collection if array.ndim == 3 else replace(collection, _members=[replace(collection._members[0], name=name)])
+    return (
+        collection
+        if array.ndim == 3
+        else replace(collection, _members=[replace(collection._members[0], name=name)])
+    )
 
 
 def _marked_missing(one: Series, markers: list[float]) -> Series:
     if not markers:
         return one
-    marked = np.isin(one.values, np.array(markers, one.values.dtype if one.values.dtype.kind == "f" else float))
+    marked = np.isin(
+        one.values, np.array(markers, one.values.dtype if one.values.dtype.kind == "f" else float)
+    )
     return replace(one, values=np.where(marked, np.nan, one.values))
 
 
@@ -136,9 +168,15 @@ def read_file(path: Path, name: str, source: Source) -> Collection:
         if kind in (".npy", ".npz"):
             found = _read_numpy(path, name, source)
         elif kind in (".hea", ".edf"):
-            found = (recordings.read_wfdb if kind == ".hea" else recordings.read_edf)(path, name, source)
+            found = (recordings.read_wfdb if kind == ".hea" else recordings.read_edf)(
+                path, name, source
+            )
         elif kind in (".ts", ".arff"):
-            found = archives.read_ts(path, source) if kind == ".ts" else archives.read_arff(path, name, source)
+            found = (
+                archives.read_ts(path, source)
+                if kind == ".ts"
+                else archives.read_arff(path, name, source)
+            )
             if options.channels is not None and not found._named_channels:
                 found = picked(found, names.positions(options.channels, found._channels))
         else:
@@ -151,18 +189,24 @@ def read_file(path: Path, name: str, source: Source) -> Collection:
     return replace(found, _members=members, _notes=source.notes)
 
 
-def each_file(files: dict[Path, str], options: Options) -> Iterator[Collection]:
-    """A file whose day and month are unclear borrows the order that the other files prove."""
+def each_file(files: dict[Path, str], options: Options, prefix: bool) -> Iterator[Collection]:
+    """A file whose day and month are unclear borrows the order that the other files prove.
+
+    With `prefix`, series numbered or named inside a file get the file's name in front.
+    """
     proven: set[str] = set()
 
     def read(path: Path, options: Options) -> Collection:
         source = Source(str(path), options)
         found = read_file(path, files[path], source)
         proven.update(filter(None, [source.date_order]))
-        if len(files) == 1 or found._named_series or found._members[0].name == files[path]:
+        if not prefix or found._named_series or found._members[0].name == files[path]:
             return found
         ids = [f"{files[path]}/{one}" for one in found.series]
-        return replace(found, _members=[replace(one, name=i) for one, i in zip(found._members, ids, strict=True)])
+        return replace(
+            found,
+            _members=[replace(one, name=i) for one, i in zip(found._members, ids, strict=True)],
+        )
 
     ahead = iter(files)
     for path in files:
@@ -200,7 +244,9 @@ def _continued(collection: Collection, options: Options) -> Collection:
 def _read_channel_files(files: dict[Path, str], options: Options) -> Collection:
     """The paper's layout: a file for each channel, with a row for each series."""
     paths, labels = list(files), list(files.values())
-    chosen = range(len(paths)) if options.channels is None else names.positions(options.channels, labels)
+    chosen = (
+        range(len(paths)) if options.channels is None else names.positions(options.channels, labels)
+    )
     series: dict[Hashable, list[np.ndarray]] = {}
     for count, at in enumerate(chosen, 1):
         source = Source(str(paths[at]), options)
@@ -208,23 +254,36 @@ def _read_channel_files(files: dict[Path, str], options: Options) -> Collection:
             source.find_line = lambda *_, row=number + 1: row  # type: ignore[misc]
             values = np.array(to_numbers(cells, source, required=True), np.float64)
             series.setdefault(number if name is None else name, []).append(values)
-        if uneven := [n for n, rows in series.items() if len(rows) != count or len(rows[-1]) != len(rows[0])]:
+        if uneven := [
+            n for n, rows in series.items() if len(rows) != count or len(rows[-1]) != len(rows[0])
+        ]:
             raise source.error(
                 f"Series {uneven[0]!r} is absent, repeated or of another length here or in "
                 f"{paths[chosen[0]]}. Every channel's file needs the same rows."
             )
-    members = [_marked_missing(Series(n, np.stack(rows)), options.missing_numbers) for n, rows in series.items()]
+    members = [
+        _marked_missing(Series(n, np.stack(rows)), options.missing_numbers)
+        for n, rows in series.items()
+    ]
     found = from_series(members, [labels[at] for at in chosen])
     return replace(found, _notes=["Each file is a channel, and each row a series."])
 
 
-def read_paths(paths: Any, options: Options, progress: Callable[[int, int], None] | None = None) -> Collection:
+def combined(parts: list[Collection], files: dict[Path, str], options: Options) -> Collection:
+    return (
+        parts[0] if len(parts) == 1 else _continued(joined(parts, list(map(str, files))), options)
+    )
+
+
+def read_paths(
+    paths: Any, options: Options, progress: Callable[[int, int], None] | None = None
+) -> Collection:
     files = expand(paths)
     if options.layout == "channels":
         return _read_channel_files(files, options)
     parts = []
-    for part in each_file(files, options):
+    for part in each_file(files, options, len(files) > 1):
         parts.append(part)
         if progress:
             progress(len(parts), len(files))
-    return parts[0] if len(parts) == 1 else _continued(joined(parts, list(map(str, files))), options)
+    return combined(parts, files, options)

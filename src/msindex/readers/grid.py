@@ -33,7 +33,9 @@ def _kind(cell: str, missing: frozenset[str]) -> str:
 
 
 def is_comment(row: Sequence[str]) -> bool:
-    return bool(row) and row[0].startswith("#") and not re.match(r"#(N/A|NUM!|DIV/0!|VALUE!)", row[0])
+    return (
+        bool(row) and row[0].startswith("#") and not re.match(r"#(N/A|NUM!|DIV/0!|VALUE!)", row[0])
+    )
 
 
 def _extent(row: Sequence[str]) -> int:
@@ -51,7 +53,11 @@ def _first_data_row(rows: list[list[str]], kinds: list[str], missing: frozenset[
         good = sum(kind == kinds[at] for kind, at in zip(own, valued, strict=True))
         dated = any(kind == "time" == kinds[at] for kind, at in zip(own, valued, strict=True))
         is_short = 2 * own.count("absent") >= len(own) and first is None
-        if is_short or (not dated and good <= own.count("word") > 0 and (not good or first is None and number == 0)):
+        if is_short or (
+            not dated
+            and good <= own.count("word") > 0
+            and (not good or (first is None and number == 0))
+        ):
             first, full = None, 0
             continue
         first = number if first is None else first
@@ -71,7 +77,9 @@ def _header_row(rows: list[list[str]], first: int, width: int) -> int | None:
         if is_comment(row):
             own = own - 0.5 if _extent(row) == width and number == first - 1 and width > 1 else 0
         is_unit = all(re.fullmatch(r"|[(\[].*[)\]]|.{1,2}|°.*|deg.*|.*/.*", cell) for cell in row)
-        if min(own, width) > score + 0.1 * (best is not None) or (width == 1 == own and not is_unit):
+        if min(own, width) > score + 0.1 * (best is not None) or (
+            width == 1 == own and not is_unit
+        ):
             best, score = number, min(own, width)
     return best
 
@@ -97,11 +105,17 @@ def find_layout(rows: list[list[str]], source: Source) -> Layout:
         first = _first_data_row(rows, kinds, missing) if set(kinds) & {"number", "time"} else 1
         counted = [cell for cell in rows[first] if cell] if first < len(rows) else []
         if len(counted) > 1 and counted == [str(n) for n in range(len(counted))] and not first:
-            source.warn("The first row, 0, 1, ..., is read as names. If it is data, use header=0 (--header 0).")
+            source.warn(
+                "The first row, 0, 1, ..., is read as names. If it is data, use header=0 (--header 0)."
+            )
             first += 1
         header = _header_row(rows, first, width)
     labels = [] if header is None else [rows[header][0].lstrip("# "), *rows[header][1:]]
-    if header is not None and len(set(labels) - {""}) < sum(map(bool, labels)) and header + 1 < first:
+    if (
+        header is not None
+        and len(set(labels) - {""}) < sum(map(bool, labels))
+        and header + 1 < first
+    ):
         labels = [f"{a} {b}" for a, b in zip(labels, rows[header + 1], strict=False)]
     if labels and len(labels) == width - 1:  # a date and a time under one name, or row names
         at = kinds.index("time") + 1 if kinds.count("time") > 1 else 0
@@ -109,8 +123,14 @@ def find_layout(rows: list[list[str]], source: Source) -> Layout:
             labels.insert(at, "")
     if header is None:
         source.note("There is no header row, so columns are numbered.")
-    if others := [n + 1 for n, row in enumerate(rows[:first]) if any(row) and n != header and not is_comment(row)]:
-        source.note(f"Skipped as titles or units: row {', '.join(map(str, others[:9]))}{' ...' * (len(others) > 9)}.")
+    if others := [
+        n + 1
+        for n, row in enumerate(rows[:first])
+        if any(row) and n != header and not is_comment(row)
+    ]:
+        source.note(
+            f"Skipped as titles or units: row {', '.join(map(str, others[:9]))}{' ...' * (len(others) > 9)}."
+        )
     width = max(width, _extent(labels))
     labels = (labels + [""] * width)[:width]
     numeric = [kind == "number" for kind in kinds] + [False] * (width - len(kinds))
@@ -121,8 +141,13 @@ def tidy(frame: pl.DataFrame, layout: Layout, source: Source) -> pl.DataFrame:
     """Without blank rows, repeats of the header, a closing remark and unnamed empty columns."""
     texts = [name for name, dtype in frame.schema.items() if dtype == pl.String]
     if all(column.null_count() for column in frame) or len(texts) == frame.width:
-        cells = [pl.col(n).str.strip_chars() != "" if n in texts else pl.col(n).is_not_null() for n in frame.columns]
-        filled = frame.select(pl.sum_horizontal(cell.fill_null(False) for cell in cells)).to_series()
+        cells = [
+            pl.col(n).str.strip_chars() != "" if n in texts else pl.col(n).is_not_null()
+            for n in frame.columns
+        ]
+        filled = frame.select(
+            pl.sum_horizontal(cell.fill_null(False) for cell in cells)
+        ).to_series()
         if frame.width == 1:  # the only way to write a missing value in one column
             frame = frame[: (filled > 0).arg_true().max() + 1] if filled.any() else frame.clear()  # type: ignore[operator]
             if (filled[: len(frame)] == 0).any():
@@ -131,12 +156,17 @@ def tidy(frame: pl.DataFrame, layout: Layout, source: Source) -> pl.DataFrame:
             frame, filled = frame.filter(filled > 0), filled.filter(filled > 0)
         while len(frame) > 1 and frame.width > 1 and filled[len(frame) - 1] == 1:
             remark = str(frame[-1, 0] or "").strip()
-            if _kind(remark, source.options.missing_words) != "word" or not re.search(r"[^\W\d]{3}", remark):
+            if _kind(remark, source.options.missing_words) != "word" or not re.search(
+                r"[^\W\d]{3}", remark
+            ):
                 break
             source.warn(f"The closing row {remark[:60]!r} was left out.")
             frame = frame[:-1]
     if len(texts) == frame.width and len(layout.header) >= min(frame.width, 2):
-        same = [pl.col(n).str.strip_chars("\ufeff ").fill_null("") == cell for n, cell in zip(texts, layout.header, strict=False)]
+        same = [
+            pl.col(n).str.strip_chars("\ufeff ").fill_null("") == cell
+            for n, cell in zip(texts, layout.header, strict=False)
+        ]
         frame = frame.filter(~pl.all_horizontal(same))
     blank = [c.name for c in frame if c.name.startswith("column ") and c.null_count() == len(c)]
     return frame.drop(blank) if len(blank) < frame.width else frame
@@ -157,7 +187,9 @@ def frame_of(rows: Sequence[Sequence[str]], layout: Layout, source: Source) -> p
     return pl.DataFrame(kept, schema=dict.fromkeys(layout.names, pl.String), orient="row")
 
 
-def line_finder(rows: Callable[[], Iterable[Sequence[str]]], layout: Layout) -> Callable[[str, str], int | None]:
+def line_finder(
+    rows: Callable[[], Iterable[Sequence[str]]], layout: Layout
+) -> Callable[[str, str], int | None]:
     """A function that finds the first row where a column has a value."""
 
     def find(column: str, value: str) -> int | None:

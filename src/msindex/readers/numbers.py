@@ -29,7 +29,9 @@ def decimal_marks(cell: str) -> str:
 def present_text(column: pl.Series, source: Source) -> pl.Series:
     """Trimmed text, with null for every way of writing a missing value."""
     text = column.cast(pl.String).str.strip_chars()
-    return text.set(text.str.to_lowercase().is_in(list(source.options.missing_words)).fill_null(True), None)
+    return text.set(
+        text.str.to_lowercase().is_in(list(source.options.missing_words)).fill_null(True), None
+    )
 
 
 def _decimal_mark(text: pl.Series, fits: dict[str, pl.Series], source: Source) -> str:
@@ -73,7 +75,9 @@ def to_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series |
     mark = _decimal_mark(text, fits, source)
     if mark == "," and text.str.contains(",").any():
         source.note("Numbers have a decimal comma.")
-    digits = text.str.replace_all("," if mark == "." else ".", "", literal=True).str.replace(",", ".")
+    digits = text.str.replace_all("," if mark == "." else ".", "", literal=True).str.replace(
+        ",", "."
+    )
     words = text.str.to_lowercase().replace_strict(_WORDS, default=None, return_dtype=pl.String)
     numbers = digits.zip_with(fits[mark], words).cast(pl.Float64, strict=False)
     if len(strays := (numbers.is_null() & original.is_not_null()).arg_true()):

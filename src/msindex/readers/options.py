@@ -57,7 +57,9 @@ class Options:
                 raise names.unknown(name, getattr(self, name), filter(None, choices))
         if self.timezone is not None:
             zone_named(str(self.timezone))
-        if self.delimiter is not None and (len(self.delimiter) != 1 or not self.delimiter.isascii()):
+        if self.delimiter is not None and (
+            len(self.delimiter) != 1 or not self.delimiter.isascii()
+        ):
             raise InputError(f"delimiter must be one ASCII character, not {self.delimiter!r}.")
         if self.header is not None and (not isinstance(self.header, int) or self.header < 0):
             raise InputError(f"header must be a line number, or 0 for none, not {self.header!r}.")

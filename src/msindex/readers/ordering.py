@@ -39,7 +39,9 @@ def _in_utc(times: np.ndarray, zone: str, source: Source) -> np.ndarray:
     utc = pl.Series(times).dt.replace_time_zone(zone, ambiguous=fold, non_existent="null")
     if utc.null_count():
         absent = show_time(times[utc.is_null().arg_true()[0]], None)
-        raise source.error(f"{absent} does not exist in {zone}. Give another timezone= (--timezone).")
+        raise source.error(
+            f"{absent} does not exist in {zone}. Give another timezone= (--timezone)."
+        )
     return utc.to_physical().to_numpy().view(times.dtype)
 
 
@@ -125,7 +127,9 @@ def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool 
             )
             times = nominal
         else:
-            source.warn("Rows were sorted by time. To keep their order, use time=False (--time none).")
+            source.warn(
+                "Rows were sorted by time. To keep their order, use time=False (--time none)."
+            )
             order = times.argsort(kind="stable")
             values, times = values[:, order], times[order]
     one = _without_repeats(Series(one.name, values, times), times, zone, source)

@@ -54,7 +54,10 @@ def _collect(signals: list[Signal], name: str, source: Source) -> Collection:
     elif len(set(rates.values())) == 1:
         rate = signals[chosen[0]][1]
     else:
-        groups = [f"{hz:g} Hz: {names.listing(n for n in rates if rates[n] == hz)}" for hz in dict.fromkeys(rates.values())]
+        groups = [
+            f"{hz:g} Hz: {names.listing(n for n in rates if rates[n] == hz)}"
+            for hz in dict.fromkeys(rates.values())
+        ]
         raise source.error(
             f"Its channels have mixed sampling rates ({'; '.join(groups)}). Pick channels of one "
             f"rate with channels= (--channels), or give resample= (--resample {max(rates.values()):g}Hz)."
@@ -73,7 +76,11 @@ def read_wfdb(path: Path, name: str, source: Source) -> Collection:
     with _reading("WFDB", source):
         record = wfdb.rdrecord(str(path.resolve().with_suffix("")), smooth_frames=False)
         signals = zip(record.sig_name or (), record.samps_per_frame, record.e_p_signal, strict=True)
-        return _collect([(label or "", record.fs * n, values.view) for label, n, values in signals], name, source)
+        return _collect(
+            [(label or "", record.fs * n, values.view) for label, n, values in signals],
+            name,
+            source,
+        )
 
 
 def read_edf(path: Path, name: str, source: Source) -> Collection:
@@ -83,6 +90,7 @@ def read_edf(path: Path, name: str, source: Source) -> Collection:
         if edf.reserved.startswith("EDF+D"):
             source.warn("The recording may have pauses (EDF+D). Its records are read back to back.")
         signals: list[Signal] = [
-            (one.label, one.sampling_frequency, lambda one=one: one.data) for one in edf.signals  # type: ignore[misc]
+            (one.label, one.sampling_frequency, lambda one=one: one.data)
+            for one in edf.signals  # type: ignore[misc]
         ]
         return _collect(signals, name, source)

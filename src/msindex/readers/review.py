@@ -16,7 +16,9 @@ _SAMPLE = 200_000  # values of each channel
 def _sample(collection: Collection) -> np.ndarray:
     rows = sum(one.values.shape[1] for one in collection._members)
     step = rows // _SAMPLE + 1
-    return np.concatenate([one.values[:, ::step] for one in collection._members], axis=1, dtype=float)
+    return np.concatenate(
+        [one.values[:, ::step] for one in collection._members], axis=1, dtype=float
+    )
 
 
 def _sentinel(row: np.ndarray) -> float | None:
@@ -24,7 +26,9 @@ def _sentinel(row: np.ndarray) -> float | None:
     for sign, extreme in ((-1, np.fmin.reduce(row)), (1, np.fmax.reduce(row))):
         if np.isclose(extreme, _SENTINELS, 1e-7, 0).any() and extreme * sign > 0:
             rest = row[np.isfinite(row) & (row != extreme)]
-            if not len(rest) or abs(extreme - (rest.max() if sign > 0 else rest.min())) > 0.4 * abs(extreme):
+            if not len(rest) or abs(extreme - (rest.max() if sign > 0 else rest.min())) > 0.4 * abs(
+                extreme
+            ):
                 return float(extreme)
     return None
 
@@ -42,7 +46,9 @@ def _mixed_rates(collection: Collection) -> str | None:
         if one.times is not None
         for part in (one.times[: len(one.times) // 2], one.times[-min(200, len(one.times) // 2) :])
     ]
-    (low, fast), (high, slow) = (pick(found, key=lambda pair: pair[0], default=(0, 0)) for pick in (min, max))
+    (low, fast), (high, slow) = (
+        pick(found, key=lambda pair: pair[0], default=(0, 0)) for pick in (min, max)
+    )
     if not high > 1.4 * low > 0:
         return None
     unit = " s" if timed[0].times is not None and timed[0].times.dtype.kind == "M" else ""
@@ -65,8 +71,14 @@ def reviewed(collection: Collection, options: Options, drop_empty: bool = True) 
         )
     if not options.resample and (mixed := _mixed_rates(collection)):
         notes.append(WARNING + mixed)
-    doubtful = np.flatnonzero(np.isnan(sample).all(axis=1)) if drop_empty and options.channels is None else []
-    empty = [at for at in doubtful if all(np.isnan(one.values[at]).all() for one in collection._members)]
+    doubtful = (
+        np.flatnonzero(np.isnan(sample).all(axis=1))
+        if drop_empty and options.channels is None
+        else []
+    )
+    empty = [
+        at for at in doubtful if all(np.isnan(one.values[at]).all() for one in collection._members)
+    ]
     if 0 < len(empty) < len(sample):
         gone = tuple(collection._channels[at] for at in empty)
         notes.append(f"{WARNING}Left out because they hold no values: {names.listing(gone, 5)}.")

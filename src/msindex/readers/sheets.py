@@ -35,7 +35,9 @@ def read_sheet(path: Path, source: Source) -> pl.DataFrame:
         try:
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
         except Exception as error:
-            raise source.error(f"It cannot be read as a workbook ({error}). Save it again.") from None
+            raise source.error(
+                f"It cannot be read as a workbook ({error}). Save it again."
+            ) from None
         titles = [sheet.title for sheet in sheets]
         if wanted is None:
             sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
@@ -48,7 +50,9 @@ def read_sheet(path: Path, source: Source) -> pl.DataFrame:
     sizes = {title: sum(map(any, rows)) for title, rows in contents.items()}
     title = max(sizes, key=sizes.__getitem__, default="")
     if sum(map(bool, sizes.values())) > 1:
-        source.warn(f"Only the longest sheet, {title!r}, was read. Choose another with sheet= (--sheet).")
+        source.warn(
+            f"Only the longest sheet, {title!r}, was read. Choose another with sheet= (--sheet)."
+        )
     rows = contents.get(title, [])
     layout = grid.find_layout(rows[: grid.SAMPLE_ROWS], source)
     source.decimal, source.find_line = ".", grid.line_finder(lambda: rows, layout)

@@ -38,7 +38,9 @@ def _from_pandas_column(column: Any) -> pl.Series:
         column = column.astype(object)
     column = column.infer_objects()
     if isinstance(column.dtype, pd.DatetimeTZDtype):
-        utc = pl.Series(canonical(column.dt.tz_convert(None).to_numpy())).dt.replace_time_zone("UTC")
+        utc = pl.Series(canonical(column.dt.tz_convert(None).to_numpy())).dt.replace_time_zone(
+            "UTC"
+        )
         zone = getattr(column.dt.tz, "key", None) or getattr(column.dt.tz, "zone", None)
         return utc.dt.convert_time_zone(zone) if zone else utc
     if column.dtype.kind in "Mm":
@@ -49,7 +51,9 @@ def _from_pandas_column(column: Any) -> pl.Series:
     if column.dtype.kind in "fiub":
         return pl.Series(column.to_numpy(np.float64, na_value=np.nan))
     codes, distinct = pd.factorize(column)
-    return pl.Series([*map(str, distinct), None], dtype=pl.String).gather(codes % (len(distinct) + 1))
+    return pl.Series([*map(str, distinct), None], dtype=pl.String).gather(
+        codes % (len(distinct) + 1)
+    )
 
 
 def to_polars(table: Any) -> pl.DataFrame:
@@ -60,14 +64,25 @@ def to_polars(table: Any) -> pl.DataFrame:
         table = table.to_frame() if table.ndim == 1 else table
         index = table.index.to_frame(index=False)
         labelled = [
-            (name if name is not None else "time" if kind.kind in "Mmf" or kind.name.startswith("period") else "index", index.iloc[:, at])
+            (
+                name
+                if name is not None
+                else "time"
+                if kind.kind in "Mmf" or kind.name.startswith("period")
+                else "index",
+                index.iloc[:, at],
+            )
             for at, (name, kind) in enumerate(zip(table.index.names, index.dtypes, strict=True))
             if name is not None or kind.kind not in "iu"
         ]
         for at, name in enumerate(table.columns):
-            labelled.append((" ".join(map(str, name)) if isinstance(name, tuple) else name, table.iloc[:, at]))
+            labelled.append(
+                (" ".join(map(str, name)) if isinstance(name, tuple) else name, table.iloc[:, at])
+            )
         labels = unique_names([str(name) for name, _ in labelled])
-        return pl.DataFrame({label: _from_pandas_column(c) for label, (_, c) in zip(labels, labelled, strict=True)})
+        return pl.DataFrame(
+            {label: _from_pandas_column(c) for label, (_, c) in zip(labels, labelled, strict=True)}
+        )
     if isinstance(table, pl.Series):
         return table.alias(table.name or "0").to_frame()
     if type(table).__name__ == "RecordBatch":
@@ -76,9 +91,15 @@ def to_polars(table: Any) -> pl.DataFrame:
     return (frame.collect() if isinstance(frame, nw.LazyFrame) else frame).to_polars()
 
 
-def _channel_columns(frame: pl.DataFrame, free: list[str], wanted: list[str], source: Source) -> list[pl.Series]:
+def _channel_columns(
+    frame: pl.DataFrame, free: list[str], wanted: list[str], source: Source
+) -> list[pl.Series]:
     if wanted:
-        return [c for name in wanted if (c := to_numbers(frame[name], source, required=True)) is not None]
+        return [
+            c
+            for name in wanted
+            if (c := to_numbers(frame[name], source, required=True)) is not None
+        ]
     chosen, counters, texts = [], [], []
     for name in free:
         column, sure = frame[name], names.find_name(name, source.sure_channels) is not None
@@ -117,12 +138,16 @@ def _stacked(chosen: list[pl.Series], source: Source) -> np.ndarray:
     return values
 
 
-def _groups(column: pl.Series, source: Source) -> tuple[list[Hashable], np.ndarray, np.ndarray | None]:
+def _groups(
+    column: pl.Series, source: Source
+) -> tuple[list[Hashable], np.ndarray, np.ndarray | None]:
     """The ids in order of appearance, their sizes, and the row order if they are interleaved."""
     if column.dtype.is_float() and (column % 1 == 0).all() and not column.is_nan().any():
         column = column.cast(pl.Int64)
     if column.dtype.is_nested():
-        raise source.error(f"Column {column.name!r} holds {column.dtype}, which cannot be series ids.")
+        raise source.error(
+            f"Column {column.name!r} holds {column.dtype}, which cannot be series ids."
+        )
     column = column if column.dtype.is_integer() else column.cast(pl.String)
     if column.null_count():
         raise source.error(
@@ -137,11 +162,15 @@ def _groups(column: pl.Series, source: Source) -> tuple[list[Hashable], np.ndarr
     distinct = ids.unique(maintain_order=True)
     if len(distinct) == len(ids):
         return distinct.to_list(), sizes.to_numpy(), None
-    codes = np.repeat(ids.replace_strict(distinct, range(len(distinct))).to_numpy(), sizes.to_numpy())
+    codes = np.repeat(
+        ids.replace_strict(distinct, range(len(distinct))).to_numpy(), sizes.to_numpy()
+    )
     return distinct.to_list(), np.bincount(codes), codes.argsort(kind="stable")
 
 
-def _row_times(frame: pl.DataFrame, timed: list[str], source: Source) -> tuple[np.ndarray, str | None]:
+def _row_times(
+    frame: pl.DataFrame, timed: list[str], source: Source
+) -> tuple[np.ndarray, str | None]:
     stamps, zone = columns.read_times(frame, timed, source)
     absent = ~stamps.is_finite().fill_null(False) if stamps.dtype.is_float() else stamps.is_null()
     if absent.all():
@@ -167,9 +196,14 @@ def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Co
         )
     wanted: list[str] = []
     if options.channels is not None:
-        wanted = [frame.columns[at] for at in names.positions(options.channels, frame.columns, "column")]
+        wanted = [
+            frame.columns[at] for at in names.positions(options.channels, frame.columns, "column")
+        ]
     claimed = [*source.sure_channels, *as_list(options.series or None)]
-    taken = {*wanted, *(c for c in frame.columns if claimed and names.find_name(c, claimed) is not None)}
+    taken = {
+        *wanted,
+        *(c for c in frame.columns if claimed and names.find_name(c, claimed) is not None),
+    }
     timed = columns.time_columns(frame, [c for c in frame.columns if c not in taken], source)
     times, zone = _row_times(frame, timed, source) if timed else (None, None)
     if times is None and options.resample:

@@ -27,9 +27,14 @@ def split_rows(lines: Iterator[str], delimiter: str, source: Source) -> Iterator
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
-            yield [re.sub(r'^="(.*)"$', r"\1", cell.strip()) if cell[:1] == "=" else cell.strip() for cell in row]
+            yield [
+                re.sub(r'^="(.*)"$', r"\1", cell.strip()) if cell[:1] == "=" else cell.strip()
+                for cell in row
+            ]
     except csv.Error as error:
-        raise source.error(f"Row {reader.line_num:,} cannot be split ({error}). Is a quote left open?") from None
+        raise source.error(
+            f"Row {reader.line_num:,} cannot be split ({error}). Is a quote left open?"
+        ) from None
 
 
 def find_delimiter(lines: list[str], source: Source) -> str:
@@ -38,7 +43,11 @@ def find_delimiter(lines: list[str], source: Source) -> str:
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n?', lines[0])):
         lines[0] = "\n"
         return declared[1]
-    filled = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines if line.strip() and line[0] != "#"]
+    filled = [
+        re.sub(r'"[^"]*"', "x", line).strip(" \n")
+        for line in lines
+        if line.strip() and line[0] != "#"
+    ]
     late = filled[len(filled) // 2 :][:50]
     for delimiter in "\t;|,":
         if sum(delimiter in line for line in late) <= 0.6 * len(late):
@@ -47,7 +56,9 @@ def find_delimiter(lines: list[str], source: Source) -> str:
         if delimiter == "," and all(decimal_marks(word) and word[-1] != "," for word in words):
             if len(words) > len(late):
                 break  # decimal commas between spaces
-            if not any("," in line for line in filled[:1]) and all(line.count(",") <= 1 for line in late):
+            if not any("," in line for line in filled[:1]) and all(
+                line.count(",") <= 1 for line in late
+            ):
                 if not any("," in line and not decimal_marks(line) for line in filled):
                     return _NO_DELIMITER
         return delimiter
@@ -58,7 +69,12 @@ def find_delimiter(lines: list[str], source: Source) -> str:
 
 def _decimal_hint(rows: list[list[str]], layout: Layout, delimiter: str) -> str | None:
     """The decimal mark that the sample proves, or that its delimiter makes all but certain."""
-    cells = {cell for row in rows[layout.first_row :][:100] for cell in row[:100] if "." in cell or "," in cell}
+    cells = {
+        cell
+        for row in rows[layout.first_row :][:100]
+        for cell in row[:100]
+        if "." in cell or "," in cell
+    }
     marks = set(map(decimal_marks, cells))
     if len(proven := marks & {".", ","}) == 1:
         return proven.pop()
@@ -66,12 +82,16 @@ def _decimal_hint(rows: list[list[str]], layout: Layout, delimiter: str) -> str 
     return None if delimiter == ";" or doubtful_comma else "."
 
 
-def _read_columns(data: Path | bytes, layout: Layout, delimiter: str, source: Source) -> pl.DataFrame | None:
+def _read_columns(
+    data: Path | bytes, layout: Layout, delimiter: str, source: Source
+) -> pl.DataFrame | None:
     """Let Polars parse it: numbers as numbers if they all are, else everything as text."""
     options = source.options
     labels = [str(name) for name in (*as_list(options.series), *as_list(options.time))]
     typed = {
-        name: pl.Float64 if numeric and not is_label(name) and names.find_name(name, labels) is None else pl.String
+        name: pl.Float64
+        if numeric and not is_label(name) and names.find_name(name, labels) is None
+        else pl.String
         for name, numeric in zip(layout.names, layout.numeric, strict=True)
     }
     schemas = [typed] if (options.decimal or source.decimal) == "." else []
@@ -100,12 +120,17 @@ def read_text(path: Path, source: Source) -> pl.DataFrame:
         return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8")
 
     lines, size = [], 0
-    for line in islice(io.StringIO(head) if head is not None else all_lines(), SAMPLE_ROWS + (source.options.header or 0)):
+    for line in islice(
+        io.StringIO(head) if head is not None else all_lines(),
+        SAMPLE_ROWS + (source.options.header or 0),
+    ):
         lines.append(line)
         if (size := size + len(line)) > 2_000_000 and len(lines) > 8:
             break
     delimiter = find_delimiter(lines, source)
-    if max((line.strip().count(delimiter) for line in lines), default=0) >= MAX_CHANNELS * (20 if delimiter == " " else 1):
+    if max((line.strip().count(delimiter) for line in lines), default=0) >= MAX_CHANNELS * (
+        20 if delimiter == " " else 1
+    ):
         raise source.error(
             f"There are more than {MAX_CHANNELS:,} columns, which is the limit. If each row is a "
             "series, use layout='channels' (--layout channels)."
@@ -132,15 +157,27 @@ def read_channel_rows(path: Path, source: Source) -> list[tuple[str | None, pl.S
     lines = utf8_bytes(path, source).decode().splitlines()
     delimiter = find_delimiter([line[:10_000] for line in lines[:50]], source)
     source.decimal = "." if delimiter == "," else None
-    rows = [row for row in split_rows(iter(lines), delimiter, source) if any(row) and not grid.is_comment(row)]
+    rows = [
+        row
+        for row in split_rows(iter(lines), delimiter, source)
+        if any(row) and not grid.is_comment(row)
+    ]
     missing = source.options.missing_words
-    if rows and not any(decimal_marks(cell) for cell in rows[0]) and any(c.lower() not in missing for c in rows[0]):
+    if (
+        rows
+        and not any(decimal_marks(cell) for cell in rows[0])
+        and any(c.lower() not in missing for c in rows[0])
+    ):
         rows = rows[1:]
         source.note("The first row is a header.")
-    has_ids = bool(source.options.series) or all(not decimal_marks(row[0]) and row[0].lower() not in missing for row in rows)
+    has_ids = bool(source.options.series) or all(
+        not decimal_marks(row[0]) and row[0].lower() not in missing for row in rows
+    )
     found = []
     for number, row in enumerate(rows, 1):
         while not row[-1]:
             row.pop()
-        found.append((row[0] if has_ids else None, pl.Series(f"series {number}", row[has_ids:], pl.String)))
+        found.append(
+            (row[0] if has_ids else None, pl.Series(f"series {number}", row[has_ids:], pl.String))
+        )
     return found

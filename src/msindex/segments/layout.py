@@ -51,7 +51,11 @@ def unbroken_pieces(piece: Piece, settings: Settings) -> Iterator[Piece]:
             part = sliced(piece, first, end, max(first, piece.own_from)) if cuts else piece
             if first > piece.row:
                 part = replace(part, unbroken_from=first)
-            yield replace(part, values=interpolated(part.values, settings.fill)) if settings.fill else part
+            yield (
+                replace(part, values=interpolated(part.values, settings.fill))
+                if settings.fill
+                else part
+            )
 
 
 def batches(pieces: Iterable[Piece], settings: Settings, capacity: int) -> Iterator[list[Piece]]:

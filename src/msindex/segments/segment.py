@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -54,6 +54,17 @@ class Piece:
     unbroken_from: int = 0
 
 
+@dataclass(frozen=True)
+class Stored:
+    """A segment's entry in a manifest."""
+
+    file: str
+    bytes: int
+    header_crc32: int
+    crc32: int
+    own_to: dict[int, int]  # by piece, where it has been lowered since the file was written
+
+
 @dataclass(frozen=True, eq=False)
 class Segment:
     samples: Samples
@@ -61,7 +72,7 @@ class Segment:
     times: np.ndarray | None
     basis: Basis | None
     tree: Tree | None
-    source: str | None = field(default=None)  # the name of the file that holds it
+    stored: Stored | None = None
 
     @property
     def pieces(self) -> Ints:
@@ -70,6 +81,11 @@ class Segment:
     @cached_property
     def size(self) -> int:
         return int(self.pieces[:, table.LENGTH].sum())
+
+    @cached_property
+    def live_size(self) -> int:
+        """The rows held that are still needed."""
+        return int(np.maximum(self.pieces[:, table.OWN_TO] - self.pieces[:, table.ROW], 0).sum())
 
     @cached_property
     def profile(self) -> Floats:
@@ -108,7 +124,9 @@ class Segment:
     def missing_values(self) -> int:
         count, (first, stop) = 0, table.owned_ranges(self.pieces, 1)
         for piece in self._with_missing(slice(None)):
-            count += sum(map(np.count_nonzero, self._absent(slice(None), first[piece], stop[piece])))
+            count += sum(
+                map(np.count_nonzero, self._absent(slice(None), first[piece], stop[piece]))
+            )
         return int(count)
 
     def windows_with_missing(self, length: int, channels: Ints, allowed: Flags) -> int:
@@ -122,12 +140,22 @@ class Segment:
                 count += stop[piece] - first[piece] - whole
         return int(count)
 
-    def with_ownership(self, own_to: Ints) -> "Segment":
-        """The same arrays, answering for fewer rows."""
-        pieces = self.pieces.copy()
-        pieces[:, table.OWN_TO] = own_to
+    def with_pieces(self, pieces: Ints) -> "Segment":
         _freeze([pieces])
         return replace(self, samples=self.samples._replace(pieces=pieces))
+
+    def trimmed(self, own_to: dict[int, int]) -> "Segment":
+        """The same arrays, with some pieces answering for fewer rows, or REMOVED."""
+        pieces = self.pieces.copy()
+        for piece, row in own_to.items():
+            if piece < 0 or not (
+                row == table.REMOVED
+                or pieces[piece, table.OWN_FROM] <= row <= pieces[piece, table.OWN_TO]
+            ):
+                raise ValueError(f"piece {piece} cannot end at row {row}")
+            pieces[piece, table.OWN_TO] = row
+        stored = self.stored and replace(self.stored, own_to=self.stored.own_to | own_to)
+        return replace(self.with_pieces(pieces), stored=stored)
 
 
 def _freeze(arrays: Iterable[np.ndarray]) -> None:
@@ -187,7 +215,7 @@ def _summarise(
                 f"Channel {name!r} has values beyond about {LARGEST_VALUE:g}, whose squares "
                 "overflow. Rescale it, or mark such values as missing (NaN)."
             )
-    means, residuals = np.zeros((2, width, padded // 2 + 3 * LANES if with_blocks else 0), "f4")
+    means, residuals = np.zeros((2, width, blocks.block_room(padded)), "f4")
 
     def summarise(task: tuple[int, int]) -> None:
         c, start = task

@@ -31,7 +31,13 @@ class Snapshot:
         rows = np.concatenate(parts)
         rows = rows[rows[:, table.OWN_TO] != table.REMOVED]
         order = np.lexsort([rows[:, at] for at in (table.OWN_TO, table.OWN_FROM, table.SERIES)])
-        return np.asfortranarray(rows[order])
+        rows = np.asfortranarray(rows[order])
+        # A piece that was built on its own may not know of a gap in an earlier one.
+        series = rows[:, table.SERIES] << table.START_BITS
+        rows[:, table.UNBROKEN_FROM] = (
+            np.maximum.accumulate(series + rows[:, table.UNBROKEN_FROM]) - series
+        )
+        return rows
 
     @cached_property
     def keys(self) -> dict[Hashable, int]:
@@ -94,16 +100,20 @@ class Snapshot:
             span = (max(first, row[table.OWN_FROM]) + offset, min(stop, row[table.OWN_TO]) + offset)
             yield self.segments[row[SEGMENT]], slice(*span)
 
-    def values(self, key: int, first: int, stop: int, channels: Ints | slice = slice(None)) -> Floats:
+    def values(
+        self, key: int, first: int, stop: int, channels: Ints | slice = slice(None)
+    ) -> Floats:
         """A copy of rows [first, stop) of a series."""
         parts = [segment.read(channels, span) for segment, span in self._spans(key, first, stop)]
-        return np.concatenate(parts or [np.empty((len(self.settings.channels), 0))[channels]], axis=1)
+        return np.concatenate(
+            parts or [np.empty((len(self.settings.channels), 0))[channels]], axis=1
+        )
 
     def times(self, key: int, first: int, stop: int) -> np.ndarray | None:
         if self.settings.time_dtype is None:
             return None
         parts = [segment.read_times(span) for segment, span in self._spans(key, first, stop)]
-        return np.concatenate(parts or [np.empty(0, self.settings.time_dtype)])
+        return np.concatenate([np.empty(0, self.settings.time_dtype), *parts])
 
     def times_at(self, keys: Ints, rows: Ints) -> np.ndarray | None:
         """The times of single rows, of any series."""

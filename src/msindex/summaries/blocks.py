@@ -51,6 +51,11 @@ def padded_size(positions: int) -> int:
     return (positions + 4 * LANES + 255) & -256
 
 
+def block_room(padded: int) -> int:
+    """The entries that blocks of all sizes take, with a margin for vector loads at both ends."""
+    return padded // 2 + 3 * LANES
+
+
 def coarsest_shift(length: int) -> int:
     """The largest useful blocks for a window, which should cover five. 0 if none is useful."""
     shift = min((length // 6).bit_length() - 1, COARSEST)
@@ -59,7 +64,7 @@ def coarsest_shift(length: int) -> int:
 
 @helper
 def level_offset(padded: int, shift: int) -> int:
-    """Where the blocks of one size begin. All sizes take padded // 2 entries together."""
+    """Where the blocks of one size begin."""
     return LANES + (padded >> 1) - (padded >> (shift - 1))
 
 

@@ -17,6 +17,7 @@ from msindex.summaries.basis import Basis
 from msindex.summaries.blocks import ANCHOR, UNIT
 
 PIECE, FIRST, COUNT = 0, 1, 2
+LONGEST_RUN = 256
 EMPTY = 1e18  # a box from EMPTY down to -EMPTY holds no window
 
 # The slide re-anchors before its rounding error passes this share of the window's variance.
@@ -60,7 +61,13 @@ def cut_runs(pieces: Ints, window: int, run_length: int) -> Ints:
 
 @helper
 def _pivot_dots(
-    row: Floats, first: int, count: int, anchor: float, scale: float, window: int, scratch: RunScratch
+    row: Floats,
+    first: int,
+    count: int,
+    anchor: float,
+    scale: float,
+    window: int,
+    scratch: RunScratch,
 ) -> float:
     """Dot each window with each unit pivot, in the piece's units; return the error bound."""
     samples, energy, signal = count + window - 1, 0.0, scratch.signal
@@ -224,7 +231,9 @@ def box_runs(
     capacity, begin = 2 * fft.hop_size(window), 0
     while begin < len(runs):
         piece, count, end = runs[begin, PIECE], runs[begin, COUNT], begin + 1
-        while end < len(runs) and runs[end, PIECE] == piece and count + runs[end, COUNT] <= capacity:
+        while (
+            end < len(runs) and runs[end, PIECE] == piece and count + runs[end, COUNT] <= capacity
+        ):
             count += runs[end, COUNT]
             end += 1
         anchor, unit = frames[piece, ANCHOR], frames[piece, UNIT]
@@ -232,5 +241,7 @@ def box_runs(
         if len(scratch.dots):
             error = _pivot_dots(row, runs[begin, FIRST], count, anchor, 1 / unit, window, scratch)
         stretch = runs[begin:end]
-        _box_stretch(row, unit, stretch, basis, channel, normalize, error, scratch, boxes[begin:end])
+        _box_stretch(
+            row, unit, stretch, basis, channel, normalize, error, scratch, boxes[begin:end]
+        )
         begin = end

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.compiled import heap
-from msindex.compiled.jit import EPS32, Flags, Floats, Ints, Singles, HotKernel, helper
+from msindex.compiled.jit import EPS32, Flags, Floats, HotKernel, Ints, Singles, helper
 from msindex.compiled.simd import LANES, store
 from msindex.segments import pieces as table
 from msindex.summaries.basis import Basis
@@ -102,11 +102,14 @@ def next_runs(
             for child in range(tree.children[item, 1]):
                 bound = max(min(np.float64(queue.bounds[child]), 1e38) - 1e-36, 0.0) * unit
                 if bound <= limit:
-                    size = heap.push(keys, items, size, bound, first + (child if first > 0 else -child))
+                    size = heap.push(
+                        keys, items, size, bound, first + (child if first > 0 else -child)
+                    )
             cycles += _NODE_COST + _DIMENSION_COST * read
             continue
         piece, start = np.int64(tree.runs[~item, PIECE]), tree.runs[~item, FIRST]
-        stop = min(start + tree.runs[~item, COUNT], table.owned_positions(pieces, piece, window)[1])
+        owned = table.owned_positions(pieces, piece, window)
+        start, stop = max(start, owned[0]), min(start + tree.runs[~item, COUNT], owned[1])
         if start < stop and (not len(allowed) or allowed[pieces[piece, table.SERIES]]):
             tiles[listed, 0], tiles[listed, 1], tiles[listed, 2] = piece, start, stop
             tiles[listed, 3], floors[listed, 0], listed = -1, floor, listed + 1

@@ -1,0 +1,36 @@
+# Each target makes its own environment. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+EXTRAS_demo := explore
+EXTRAS_test := test,lint
+EXTRAS_bench := bench,peers
+
+.PHONY: demo explore test lint peers bench clean
+.PRECIOUS: .venv-%/ready
+
+demo: .venv-demo/ready
+	.venv-demo/bin/msindex demo --plot demo.png
+
+explore: .venv-demo/ready
+	.venv-demo/bin/msindex explore
+
+test: .venv-test/ready
+	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 -rs $(ARGS)
+
+lint: .venv-test/ready
+	.venv-test/bin/ruff check .
+	.venv-test/bin/ruff format --check .
+	.venv-test/bin/mypy
+
+peers: .venv-bench/ready
+	.venv-bench/bin/python -m pytest tests/test_peers.py
+
+bench: .venv-bench/ready
+	.venv-bench/bin/python -m benchmarks $(ARGS)
+
+.venv-%/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet --editable '.[$(EXTRAS_$*)]'
+	touch $@
+
+clean:
+	rm -rf .venv-* results demo.png

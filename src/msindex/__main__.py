@@ -1,0 +1,3 @@
+from msindex.cli import main
+
+main()

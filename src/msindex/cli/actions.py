@@ -1,0 +1,227 @@
+"""What the commands do."""
+
+import re
+import sys
+import time
+import warnings
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import msindex
+from msindex import names
+from msindex.cli.output import print_matches
+from msindex.compiled.jit import is_cached
+from msindex.datasets import EVENT_ROWS, simulated_fleet
+from msindex.engine.sweep import sweep
+from msindex.errors import InputError
+from msindex.extras import require
+from msindex.index import Index
+from msindex.readers import read_query
+from msindex.readers.options import make_options
+from msindex.storage import folder
+
+Given = dict[str, Any]
+
+
+def _mention_compiling() -> None:
+    if not is_cached(sweep.dispatcher):
+        print(
+            "Compiling the search kernels. This happens once, in about half a minute.",
+            file=sys.stderr,
+        )
+
+
+@contextmanager
+def _connected(scheduler: str | None) -> Iterator[Any]:
+    if scheduler is None:
+        yield None
+        return
+    distributed = require("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
+    with client:
+        yield client
+
+
+def _is_index(source: list[str]) -> bool:
+    return len(source) == 1 and folder.looks_like_index(Path(source[0]))
+
+
+def _index_of(source: list[str], reading: Given, building: Given, client: Any = None) -> Index:
+    if _is_index(source):
+        if building["fill"] or building["max_gap"]:
+            raise InputError(
+                "--fill and --max-gap are fixed in a stored index. Give them to `msindex build`."
+            )
+        return msindex.open(source[0], client=client)
+    return msindex.build(source, client=client, progress=True, _reading=reading, **building)
+
+
+def _series_id(text: str | None, index: Index) -> Hashable:
+    known = index.series
+    if text is None:
+        if len(known) != 1:
+            raise InputError(
+                f"There are {len(known):,} series. Choose one with --like: {names.listing(known)}."
+            )
+        return known[0]
+    at = names.find_name(text, [str(name) for name in known])
+    if at is None:
+        raise names.unknown("series", text, known)
+    return known[at]
+
+
+def _channels(texts: list[str] | None, known: list[str]) -> list[str | int] | None:
+    """A number is a position, unless a channel has it as its name."""
+    return texts and [
+        int(text) if text.isdecimal() and text not in known else text for text in texts
+    ]  # type: ignore[return-value]
+
+
+def _matches(index: Index, marked: Any, options: Given, reading: Given) -> msindex.Matches:
+    options["channels"] = _channels(options["channels"], index.channels)
+    if options["within"] is not None:
+        options["within"] = [_series_id(text, index) for text in options["within"]]
+    if isinstance(marked, Path):
+        settings = index._snapshot.settings
+        own = replace(make_options(**reading), layout="series", header=None, sheet=None)
+        return index.search(
+            read_query(marked, settings.channels, settings.other_columns, own), **options
+        )
+    like, start, length = marked
+    start = int(start) if re.fullmatch(r"-?[0-9]{1,18}", start) else start
+    return index.search_like(_series_id(like, index), start, length, **options)
+
+
+def search(
+    source: list[str],
+    marked: Any,
+    options: Given,
+    reading: Given,
+    building: Given,
+    scheduler: str | None,
+    form: str,
+    plot: Path | None,
+) -> None:
+    if plot:
+        from msindex.plot import check_path
+
+        check_path(plot)
+    _mention_compiling()
+    with _connected(scheduler) as client:
+        try:
+            index = _index_of(source, reading, building, client)
+        except InputError as error:  # the fault may lie in a channel that is not wanted
+            if not options["channels"] or "--channels" not in str(error) or _is_index(source):
+                raise
+            index = _index_of(source, reading | {"channels": options["channels"]}, building, client)
+        matches = _matches(index, marked, options, reading)
+        print_matches(matches, form)
+        if warning := matches._missing_warning():
+            warnings.warn(warning, stacklevel=1)
+        if plot:
+            matches.plot(plot)
+
+
+def demo(plot: Path | None) -> None:
+    _mention_compiling()
+    flights, go_arounds = simulated_fleet()
+    index = msindex.build(flights, EVENT_ROWS)
+    (flight, row), channels = next(iter(go_arounds.items())), ["altitude", "landing_gear"]
+    options = {"k": len(go_arounds) + 2, "channels": channels, "one_per_series": True}
+    index.search_like(flight, row, **options)  # loads the kernels, which is not part of a search
+    started = time.perf_counter()
+    matches = index.search_like(flight, row, **options)
+    seconds = time.perf_counter() - started
+    print(
+        f"{len(flights)} simulated flights of {len(index.channels)} channels, {len(go_arounds)} with a go-around."
+    )
+    print(f"Query: the go-around of {flight}, on {' and '.join(channels)}.\n")
+    print_matches(matches, "table")
+    hits = [
+        str(n)
+        for n, one in enumerate(matches, 1)
+        if abs(go_arounds.get(str(one.series), -1e9) - one.start) < EVENT_ROWS
+    ]
+    print(
+        f"\nMatches {', '.join(hits)} are {len(hits)} of the {len(go_arounds) - 1} other go-arounds."
+    )
+    print(f"Searched {matches.stats['windows']:,} windows, exactly, in {seconds * 1e3:.1f} ms.")
+    if plot:
+        matches.plot(plot, limit=4, channels=[*channels, "speed", "thrust"])
+        print(f"Drew {names.printable(plot)}.")
+
+
+def info(source: list[str], reading: Given) -> None:
+    if _is_index(source):
+        print(msindex.open(source[0]).info())
+        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # they are among the notes
+        print(msindex.read(source, progress=True, **reading).info())
+
+
+def build(
+    data: list[str],
+    output: Path,
+    overwrite: bool,
+    reading: Given,
+    building: Given,
+    threads: int | None,
+    scheduler: str | None,
+) -> None:
+    from msindex.streaming import build_stored
+
+    folder.check_target(output, overwrite)
+    _mention_compiling()
+    with _connected(scheduler) as client:
+        if client is None:
+            build_stored(data, output, overwrite, make_options(**reading), building, threads)
+        else:
+            index = msindex.build(
+                data, client=client, threads=threads, _reading=reading, **building
+            )
+            index.save(output, overwrite=overwrite)
+    print(msindex.open(output).info())
+
+
+def add(path: Path, data: list[str], extend: bool, reading: Given) -> None:
+    index = msindex.open(path)
+    index.add(data, extend=extend, **reading)
+    print(index.info())
+
+
+def check(path: Path) -> None:
+    from msindex.progress import reporting
+
+    with reporting(True, "Checking") as report:
+        size = folder.verify(path, report)
+    print(f"The index is whole: all {size:,} bytes match their checksums.")
+
+
+def explore(source: list[str], reading: Given, building: Given, serving: Given) -> None:
+    require("bokeh", "explore", "The explorer")
+    from msindex.explorer.recipe import Origin
+    from msindex.explorer.server import listen, serve
+
+    sockets = listen(
+        serving.pop("host"), serving.pop("port")
+    )  # a busy port fails before a long read
+    _mention_compiling()
+    if source:
+        index, origin = (
+            _index_of(source, reading, building),
+            Origin(source, _is_index(source), reading, building),
+        )
+    else:
+        flights, go_arounds = simulated_fleet()
+        index = msindex.build(flights, EVENT_ROWS)
+        origin = Origin.of_demo(
+            index, *next(iter(go_arounds.items())), ["altitude", "landing_gear"]
+        )
+    serve(index, origin, sockets, **serving)

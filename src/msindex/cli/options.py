@@ -1,0 +1,94 @@
+"""The options that every command which reads files shares."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from msindex.errors import InputError
+
+# name: (type, what stands for its value, help)
+_READING: dict[str, tuple[Any, str, str]] = {
+    "series": (str, "COL", "The column of series ids, or 'none'."),
+    "time": (str, "COL", "The time column, several such as 'Date,Time', or 'none'."),
+    "missing": (list[str], "VALUE", "A marker for missing values, such as -200. Repeat for more."),
+    "date_order": (str, "dmy|mdy|ymd", "The order in dates such as 01/02/03."),
+    "time_format": (str, "FORMAT", "A strptime format for unusual times."),
+    "timezone": (str, "ZONE", "The zone of local times, such as Europe/Paris."),
+    "repeated": (str, "first|last|mean|keep", "What to do with repeated times."),
+    "resample": (str, "STEP", "Put the rows on a regular grid, such as 10min or 100Hz."),
+    "delimiter": (str, "CHAR", "What separates the columns: a character, 'tab' or 'space'."),
+    "decimal": (str, ".|,", "The decimal mark."),
+    "encoding": (str, "NAME", "The text encoding, such as cp1250."),
+    "header": (int, "ROW", "The row with the names, from 1; 0 if there is none."),
+    "sheet": (str, "NAME", "The sheet of a workbook."),
+    "layout": (str, "series|channels", "'channels': a file per channel, a row per series."),
+    "max_bytes": (int, "N", "The most that a file may unpack to."),
+}
+
+
+def split(text: str | None) -> list[str] | None:
+    """A comma-separated list, where quotes protect a comma in a name."""
+    import csv
+
+    return (
+        None
+        if text is None
+        else [part.strip() for part in next(csv.reader([text], skipinitialspace=True), [])]
+    )
+
+
+def numbers(option: str, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes numbers with commas between, not {text!r}.") from None
+
+
+def _reading_options(given: dict[str, Any]) -> dict[str, Any]:
+    reading = {name: value for name, value in given.items() if value not in (None, [], ())}
+    if "time" in reading:
+        reading["time"] = split(reading["time"])
+    for name in ("series", "time"):
+        if reading.get(name) in ("none", ["none"]):
+            reading[name] = False
+    if "delimiter" in reading:
+        spelled = {"tab": "\t", "\\t": "\t", "space": " "}
+        reading["delimiter"] = spelled.get(reading["delimiter"], reading["delimiter"])
+    if "missing" in reading:
+        reading["missing"] = [part for marker in reading["missing"] for part in _markers(marker)]
+    return reading
+
+
+def _markers(text: str) -> list[str]:
+    """-999,9 is one number with a decimal comma; -200,-9999 and ERR,OFF are lists."""
+    whole, _, fraction = text.partition(",")
+    return (
+        [text]
+        if whole.lstrip("-").isdigit() and fraction.isdigit() and len(fraction) < 3
+        else text.split(",")
+    )
+
+
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the reading options to a command, which receives them as its `reading` dict."""
+
+    @functools.wraps(command)
+    def with_options(**given: Any) -> None:
+        reading = _reading_options({name: given.pop(name) for name in _READING})
+        command(**given, reading=reading)
+
+    own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
+    for name, (kind, shown, text) in _READING.items():
+        option = typer.Option("--" + name.replace("_", "-"), metavar=shown, help=text)
+        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+        own.append(
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+            )
+        )
+    with_options.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {one.name: one.annotation for one in own}
+    return with_options

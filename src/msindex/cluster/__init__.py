@@ -1,0 +1,1 @@
+"""An index whose segments are searched by the workers of a Dask cluster."""

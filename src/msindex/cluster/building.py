@@ -1,0 +1,117 @@
+"""Building on the workers."""
+
+import uuid
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from msindex.cluster import worker
+from msindex.cluster.crew import Crew
+from msindex.cluster.remote import ClusterIndex, RemoteSegment
+from msindex.collection import Collection, Series
+from msindex.readers.options import Options, raise_warnings
+from msindex.segments.growth import check_follows, conformed, new_pieces
+from msindex.segments.layout import batches, halo_rows
+from msindex.segments.segment import Settings
+from msindex.segments.snapshot import Snapshot
+from msindex.tuning import Tuning
+
+
+def _assembled(crew: Crew, settings: Settings, next_key: int) -> ClusterIndex:
+    tokens = list(crew.recipes)
+    described = crew.each(tokens, lambda token: (worker.describe, token))
+    segments: Any = tuple(
+        RemoteSegment(crew, t, **one) for t, one in zip(tokens, described, strict=True)
+    )
+    return ClusterIndex(Snapshot(settings, segments, next_key), crew)
+
+
+def from_memory(crew: Crew, collection: Collection, settings: Settings) -> ClusterIndex:
+    """The client keeps a copy of the values, to send again if a worker is lost."""
+    pieces, _, next_key = new_pieces(Snapshot(settings), collection._members, extend=False)
+    share = sum(piece.values.size for piece in pieces) // (4 * len(crew.workers())) + 1
+    for batch in batches(pieces, settings, min(share, settings.tuning.stored_values)):
+        copies = [
+            replace(p, values=np.array(p.values), times=None if p.times is None else p.times.copy())
+            for p in batch
+        ]
+        crew.recipes[uuid.uuid4().hex] = worker.FromPieces(copies, settings)
+    return _assembled(crew, settings, next_key)
+
+
+def _place_parts(
+    key: int,
+    name: Hashable,
+    lengths: list[int],
+    ends: list[tuple[Series, Series]],
+    settings: Settings,
+) -> list[worker.Placement]:
+    """Placements for a series' parts, given the first and the last rows of each."""
+    placements, reach = [], settings.fill + 1
+    before: Series | None = None
+    for at, (head, tail) in enumerate(ends):
+        if before and before.times is not None and head.times is not None:
+            check_follows(name, before.times, head.times, settings.zone)
+        later = [first for first, _ in ends[at + 1 : at + 1 + reach]]
+        after = worker.rows_of(worker.concatenated(later), slice(reach)) if later else None
+        placements.append(worker.Placement(key, name, sum(lengths[:at]), before, after))
+        so_far = worker.concatenated([before, tail] if before else [tail])
+        before = worker.rows_of(so_far, slice(-halo_rows(settings) - reach, None))
+    return placements
+
+
+def from_files(
+    crew: Crew,
+    paths: Any,
+    options: Options,
+    tuning: Tuning,
+    settings_of: Callable[[Collection], Settings],
+) -> ClusterIndex:
+    """Workers read the files. Only the rows at the cuts in a series pass through the client."""
+    from msindex.readers.stream import portions
+
+    planned = portions(paths, options, tuning.stored_values, at_least=2 * len(crew.workers()))
+    own = {
+        uuid.uuid4().hex: replace(one, files={p.absolute(): n for p, n in one.files.items()})
+        for one in planned
+    }
+    surveys = dict(
+        zip(own, crew.each(list(own), lambda t: (worker.survey, t, own[t], options)), strict=True)
+    )
+    raise_warnings(
+        dict.fromkeys(note for outline, _, _ in surveys.values() for note in outline._notes)
+    )
+    settings = settings_of(next(iter(surveys.values()))[0])
+    parts: dict[Hashable, list[tuple[str, int]]] = {}
+    for token, (outline, _, _) in surveys.items():
+        settings = conformed(outline, settings)[1]
+        for at, name in enumerate(outline.series):
+            parts.setdefault(name, []).append((token, at))
+    cut: dict[str, list[int]] = {}
+    for token, at in (part for several in parts.values() if len(several) > 1 for part in several):
+        cut.setdefault(token, []).append(at)
+    fetched = crew.each(list(cut), lambda t: (worker.edges, t, own[t], options, settings, cut[t]))
+    ends = {
+        (t, at): pair
+        for t, pairs in zip(cut, fetched, strict=True)
+        for at, pair in zip(cut[t], pairs, strict=True)
+    }
+    placed: dict[tuple[str, int], worker.Placement] = {}
+    for key, (name, several) in enumerate(parts.items()):
+        if len(several) == 1:
+            placed[several[0]] = worker.Placement(key, name, 0, None, None)
+            continue
+        if settings.time_dtype:
+            several.sort(key=lambda part: ends[part][0].times[0])
+        lengths = [surveys[token][1][at] for token, at in several]
+        placed |= zip(
+            several,
+            _place_parts(key, name, lengths, [ends[p] for p in several], settings),
+            strict=True,
+        )
+    for token, (outline, _, checksum) in surveys.items():
+        placements = [placed[token, at] for at in range(len(outline))]
+        crew.recipes[token] = worker.FromFiles(own[token], options, checksum, placements, settings)
+    return _assembled(crew, settings, len(parts))

@@ -1,0 +1,123 @@
+"""An Index whose searches run on the workers."""
+
+import math
+import uuid
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from functools import partialmethod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from msindex.cluster import worker
+from msindex.cluster.crew import Crew
+from msindex.compiled.jit import Floats, Ints
+from msindex.engine import planner
+from msindex.engine.pattern import Pattern
+from msindex.errors import InputError
+from msindex.index import Index
+from msindex.segments.segment import Segment
+from msindex.segments.snapshot import Snapshot
+from msindex.storage.folder import Home
+from msindex.storage.segment_file import open_segment
+
+
+@dataclass(frozen=True, eq=False)
+class RemoteSegment:
+    """Stands in a snapshot for a segment that a worker holds."""
+
+    crew: Crew
+    token: str
+    pieces: Ints
+    names: dict[int, Hashable]
+    profile: Floats
+    size: int
+    nbytes: int
+
+    def _ask(self, method: str, *arguments: Any) -> Any:
+        return self.crew.each([self.token], lambda token: (worker.call, token, method, *arguments))[
+            0
+        ]
+
+    read = partialmethod(_ask, "read")
+    read_times = partialmethod(_ask, "read_times")
+    missing_values = partialmethod(_ask, "missing_values")
+    windows_with_missing = partialmethod(_ask, "windows_with_missing")
+
+
+class ClusterIndex(Index):
+    def __init__(self, snapshot: Snapshot, crew: Crew, home: Home | None = None) -> None:
+        super().__init__(snapshot, home)
+        self._crew = crew
+        self._shared: tuple[Snapshot | None, list[str]] = (None, [])
+
+    def _tokens(self, snapshot: Snapshot) -> list[str]:
+        if self._home is None:
+            return [segment.token for segment in snapshot.segments]  # type: ignore[attr-defined]
+        with self._changing:
+            if self._shared[0] is not snapshot:
+                self._shared = (snapshot, self._share_out(snapshot, self._home.folder))
+            return self._shared[1]
+
+    def _share_out(self, snapshot: Snapshot, folder: Path) -> list[str]:
+        """Recipes for the stored segments, the largest first. Large ones are shared by workers."""
+        crew, tokens = self._crew, []
+        fair = sum(segment.size for segment in snapshot.segments) / len(crew.workers())
+        for segment in sorted(snapshot.segments, key=lambda segment: -segment.size):
+            assert segment.stored
+            count = max(1, math.ceil(segment.size / max(fair, 1) - 0.1))
+            for share in range(count):
+                recipe = worker.FromFolder(
+                    folder, segment.stored, snapshot.settings, (share, count)
+                )
+                known = (token for token in self._shared[1] if crew.recipes[token] == recipe)
+                tokens.append(next(known, uuid.uuid4().hex))
+                crew.recipes[tokens[-1]] = recipe
+        crew.unload([token for token in self._shared[1] if token not in tokens])
+        return tokens
+
+    def _gather(
+        self, snapshot: Snapshot, request: planner.Request, pattern: Pattern, threads: int | None
+    ) -> planner.Gathered:
+        """Workers first look for a threshold. Those that are not done go on with the lowest."""
+        settings, tokens = snapshot.settings, self._tokens(snapshot)
+
+        def ask(
+            tokens: list[str], request: planner.Request, phase: str
+        ) -> list[tuple[list[str], Any]]:
+            shared = (request, snapshot.profile, settings, threads, phase)
+            return self._crew.run(tokens, lambda own: (worker.gather, own, *shared))
+
+        seeding = len(tokens) > 1 and request.k is not None and request.method == "auto"
+        answers = ask(tokens, request, "seed" if seeding else "all")
+        parts = [part for _, part in answers if part.complete]
+        narrowed = replace(request, max_distance=min(part.threshold for _, part in answers))
+        if left := [token for own, part in answers if not part.complete for token in own]:
+            parts += [part for _, part in ask(left, narrowed, "sweep")]
+        if bridge := snapshot.bridge(pattern.length):
+            parts.append(planner.gather([bridge], narrowed, pattern, settings, 1))
+        plans = dict.fromkeys(
+            step for part in [*(part for _, part in answers), *parts] for step in part.plan
+        )
+        return planner.Gathered(
+            np.concatenate([part.distance for part in parts]),
+            np.concatenate([part.rank for part in parts]),
+            np.sum([part.counts for part in parts], axis=0),
+            list(plans),
+        )
+
+    def _stored_segments(self, snapshot: Snapshot, folder: Path) -> list[Segment]:
+        if self._home is not None:
+            return super()._stored_segments(snapshot, folder)
+        written = self._crew.each(
+            self._tokens(snapshot), lambda token: (worker.write, token, folder.absolute())
+        )
+        return [open_segment(folder, stored, snapshot.settings) for stored in written]
+
+    def _change(self, apply: Callable[[Snapshot], Snapshot]) -> None:
+        if self._home is None:
+            raise InputError(
+                "An index built on a cluster cannot change in place. Save it, open it, and change that."
+            )
+        super()._change(apply)

@@ -1,0 +1,219 @@
+"""What runs on a worker. It keeps its segments here, between tasks, under the client's tokens."""
+
+import zlib
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from msindex.collection import Collection, Series, with_channels
+from msindex.compiled.jit import Floats
+from msindex.engine import planner
+from msindex.errors import StorageError
+from msindex.parallel import thread_count
+from msindex.readers.options import Options
+from msindex.segments import pieces as table
+from msindex.segments.layout import halo_rows, sliced, unbroken_pieces
+from msindex.segments.segment import Piece, Segment, Settings, Stored, build_segment
+from msindex.storage.segment_file import open_segment, write_segment
+
+_held: dict[str, Any] = {}
+
+
+class NotHeld(Exception):
+    """The worker is new, or has restarted. The client answers with a recipe."""
+
+
+def _get(token: str) -> Any:
+    if token not in _held:
+        raise NotHeld(token)
+    return _held[token]
+
+
+def forget(tokens: Sequence[str]) -> None:
+    for token in tokens:
+        _held.pop(token, None)
+        _held.pop(token + "/rows", None)
+
+
+def hold(token: str, recipe: Any) -> None:
+    if token not in _held:
+        _held[token] = recipe.make(token, _threads(None))
+
+
+def _threads(wanted: int | None) -> int:
+    from distributed import get_worker
+
+    return wanted or min(get_worker().state.nthreads, thread_count(None))
+
+
+@dataclass(frozen=True)
+class FromPieces:
+    pieces: list[Piece]
+    settings: Settings
+
+    def make(self, token: str, threads: int) -> Segment:
+        return build_segment(self.pieces, self.settings, threads)
+
+
+@dataclass(frozen=True)
+class FromFolder:
+    """A stored segment. Workers that share one each answer for a range of its positions."""
+
+    folder: Path
+    stored: Stored
+    settings: Settings
+    share: tuple[int, int]  # which, of how many
+
+    def make(self, token: str, threads: int) -> Segment:
+        segment = open_segment(self.folder, self.stored, self.settings)
+        pieces, size = segment.pieces.copy(), segment.samples.values.shape[1]
+        low, high = (size * n // self.share[1] for n in (self.share[0], self.share[0] + 1))
+        offset = pieces[:, table.ROW] - pieces[:, table.POSITION]
+        pieces[:, table.OWN_FROM] = np.maximum(pieces[:, table.OWN_FROM], low + offset)
+        pieces[:, table.OWN_TO] = np.minimum(pieces[:, table.OWN_TO], high + offset)
+        return segment.with_pieces(pieces)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a portion's rows lie in their series, and the rows around them from other portions."""
+
+    key: int
+    name: Hashable
+    row: int
+    before: Series | None
+    after: Series | None
+
+
+@dataclass(frozen=True)
+class FromFiles:
+    portion: Any
+    options: Options
+    checksum: int
+    placements: list[Placement]
+    settings: Settings
+
+    def make(self, token: str, threads: int) -> Segment:
+        collection = _held.pop(token + "/rows", None) or _read(self.portion, self.options)
+        if _checksum(collection) != self.checksum:
+            raise StorageError(
+                f"{next(iter(self.portion.files))} or a file near it has changed since the index "
+                "was built, so a lost segment cannot be rebuilt. Build the index again."
+            )
+        members = with_channels(collection, self.settings.channels, "A file")._members
+        pieces = [
+            p
+            for one, place in zip(members, self.placements, strict=True)
+            for p in self._pieces(one, place)
+        ]
+        return build_segment(pieces, self.settings, threads)
+
+    def _pieces(self, one: Series, place: Placement) -> list[Piece]:
+        """Gaps and filling see the rows around; then all but a halo of those is dropped."""
+        first, stop = place.row, place.row + one.values.shape[1]
+        whole = concatenated([part for part in (place.before, one, place.after) if part])
+        row = first - (place.before.values.shape[1] if place.before else 0)
+        pieces = unbroken_pieces(
+            Piece(place.key, place.name, whole.values, whole.times, row, first), self.settings
+        )
+        earliest = first - halo_rows(self.settings)
+        return [
+            sliced(
+                piece,
+                max(piece.row, earliest),
+                min(piece.row + piece.values.shape[1], stop),
+                piece.own_from,
+            )
+            for piece in pieces
+            if piece.own_from < stop or stop == 0
+        ]
+
+
+def concatenated(parts: Sequence[Series]) -> Series:
+    if len(parts) == 1:
+        return parts[0]
+    times = None if parts[0].times is None else np.concatenate([part.times for part in parts])
+    return Series(parts[0].name, np.concatenate([part.values for part in parts], axis=1), times)
+
+
+def rows_of(one: Series, rows: slice) -> Series:
+    return Series(
+        one.name, one.values[:, rows].copy(), None if one.times is None else one.times[rows].copy()
+    )
+
+
+def _read(portion: Any, options: Options) -> Collection:
+    from msindex.readers.stream import read_portion
+
+    return read_portion(portion, options)
+
+
+def _checksum(collection: Collection) -> int:
+    checksum = zlib.crc32(repr(collection.series).encode())
+    for one in collection._members:
+        for row in [*one.values, *([] if one.times is None else [one.times.view(np.int64)])]:
+            checksum = zlib.crc32(np.ascontiguousarray(row).data, checksum)
+    return checksum
+
+
+def _rows(token: str, portion: Any, options: Options) -> Collection:
+    if token + "/rows" not in _held:
+        _held[token + "/rows"] = _read(portion, options)
+    return _held[token + "/rows"]
+
+
+def survey(token: str, portion: Any, options: Options) -> tuple[Collection, list[int], int]:
+    """Read a portion. Return it with only each series' first row, its lengths and its checksum."""
+    from msindex.readers.review import reviewed
+
+    collection = reviewed(_rows(token, portion, options), options, drop_empty=False)
+    outline = replace(collection, _members=[rows_of(one, slice(1)) for one in collection._members])
+    return outline, [one.values.shape[1] for one in collection._members], _checksum(collection)
+
+
+def edges(
+    token: str, portion: Any, options: Options, settings: Settings, wanted: list[int]
+) -> list[tuple[Series, Series]]:
+    """The first and last rows of the series that go on in other portions."""
+    members = with_channels(_rows(token, portion, options), settings.channels, "A file")._members
+    head, tail = slice(settings.fill + 1), slice(-halo_rows(settings) - settings.fill - 1, None)
+    return [(rows_of(members[at], head), rows_of(members[at], tail)) for at in wanted]
+
+
+def describe(token: str) -> dict[str, Any]:
+    segment = _get(token)
+    return {
+        name: getattr(segment, name) for name in ("pieces", "names", "profile", "size", "nbytes")
+    }
+
+
+def call(token: str, method: str, *arguments: Any) -> Any:
+    return getattr(_get(token), method)(*arguments)
+
+
+def write(token: str, folder: Path) -> Stored:
+    return write_segment(_get(token), folder)
+
+
+def gather(
+    tokens: Sequence[str],
+    request: planner.Request,
+    profile: Floats,
+    settings: Settings,
+    threads: int | None,
+    phase: str,
+) -> planner.Gathered:
+    segments = [_get(token) for token in tokens]
+    request = replace(
+        request,
+        **{
+            name: np.array(getattr(request, name))
+            for name in ("query", "channels", "allowed", "series_rows")
+        },
+    )
+    pattern = planner.pattern_for(request, np.array(profile), settings)
+    assert pattern
+    return planner.gather(segments, request, pattern, settings, _threads(threads), phase)

@@ -1,0 +1,91 @@
+"""Data for an index that already exists."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from msindex import names
+from msindex.collection import Collection, Series, picked
+from msindex.errors import InputError
+from msindex.readers import is_path, is_table, to_collection
+from msindex.readers.arrays import TRANSPOSE_HINT, one_series, real_array
+from msindex.segments.segment import Settings
+from msindex.times import canonical, to_stored
+
+
+def addition(data: Any, settings: Settings, options: dict[str, Any]) -> Collection:
+    """Columns that the index's own tables had besides their channels are left out here too."""
+    found = to_collection(data, known=settings.channels, **options)
+    if not found._named_channels:
+        if len(found._channels) != len(settings.channels) == found._members[0].values.shape[1]:
+            raise InputError(f"The index has {len(settings.channels)} channels. {TRANSPOSE_HINT}")
+        return found
+    wanted = [
+        at
+        for at, name in enumerate(found._channels)
+        if names.find_name(name, settings.other_columns) is None
+    ]
+    return picked(found, wanted or list(range(len(found._channels))))
+
+
+def _row_times(times: Any, rows: int, settings: Settings) -> np.ndarray | None:
+    if (times is None) != (settings.time_dtype is None):
+        need = (
+            "has no times, so leave them out"
+            if times is not None
+            else "has times, so give times= or a table with them"
+        )
+        raise InputError(f"The index {need}.")
+    if times is None:
+        return None
+    array, dtype = np.atleast_1d(times), np.dtype(settings.time_dtype)
+    if dtype.kind != "M":
+        array = real_array(array, "times")
+    elif array.dtype.kind != "M":
+        array = np.array(
+            [to_stored(time, dtype, settings.zone) for time in array.tolist()], "datetime64"
+        )
+    if array.shape != (rows,):
+        raise InputError(f"There are {rows:,} new rows, but times has shape {array.shape}.")
+    array = canonical(array)
+    if not (array[1:] > array[:-1]).all() or not np.isfinite(array).all():
+        raise InputError("times must increase from row to row, with none missing.")
+    return array
+
+
+def continuation(
+    series: Hashable, values: Any, times: Any, settings: Settings, options: dict[str, Any]
+) -> Collection:
+    """New rows of one series."""
+    if is_table(values) or is_path(values) or isinstance(values, Collection):
+        found = addition(values, settings, options)
+        if len(found) != 1:
+            raise InputError(
+                f"The new rows are of {len(found)} series. Use add(data, extend=True)."
+            )
+        if times is None:
+            return replace(found, _members=[replace(found._members[0], name=series)])
+    elif isinstance(values, Mapping):
+        labels = [settings.channels[at] for at in names.positions(list(values), settings.channels)]
+        rows = [np.atleast_1d(row) for row in values.values()]
+        found = Collection([one_series(rows, series, "The new rows")], tuple(labels))
+    else:
+        array = real_array(values, "The new rows")
+        if array.ndim < 2 and array.size == len(settings.channels):
+            array = array.reshape(-1, 1)
+        one = one_series(array, series, "The new rows")
+        if len(one.values) != len(settings.channels):
+            hint = (
+                TRANSPOSE_HINT
+                if one.values.shape[1] == len(settings.channels)
+                else "Give a row for each."
+            )
+            raise InputError(
+                f"The new rows have shape {array.shape}, and the index {len(settings.channels)} channels. {hint}"
+            )
+        found = Collection([one], settings.channels)
+    rows_of = found._members[0].values
+    one = Series(series, rows_of, _row_times(times, rows_of.shape[1], settings))
+    return replace(found, _members=[one], _zone=settings.zone)

@@ -1,0 +1,1 @@
+"""Indexes on disk: immutable segment files, and a manifest that is swapped atomically."""

@@ -1,0 +1,207 @@
+"""An index's folder: opening it, and changing it so that it is always whole.
+
+Segment files are written and synced first, and never change. Swapping in the manifest is the one
+step that changes the index. Files that no manifest names are removed afterwards.
+"""
+
+import json
+import os
+import re
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from msindex.errors import InputError, StorageError
+from msindex.segments.segment import Segment, Settings
+from msindex.segments.snapshot import Snapshot
+from msindex.storage import manifest as manifests
+from msindex.storage import segment_file
+from msindex.storage.manifest import Manifest
+from msindex.storage.segment_file import open_segment, write_segment
+from msindex.storage.validation import check_series
+
+_LOCK, _NEXT_MANIFEST = "write.lock", manifests.NAME + ".new"
+
+
+@dataclass(frozen=True)
+class Home:
+    """Where an opened index lives."""
+
+    folder: Path
+    identity: str
+
+
+def _is_ours(name: str) -> bool:
+    return name in (_LOCK, _NEXT_MANIFEST) or bool(re.fullmatch(segment_file.NAME, name))
+
+
+def looks_like_index(folder: Path) -> bool:
+    """Whether a folder holds an index, or the remains of one."""
+    with suppress(OSError, ValueError, TypeError, RecursionError):
+        if any(re.fullmatch(segment_file.NAME, name) for name in os.listdir(folder)):
+            return True
+        content = json.loads((folder / manifests.NAME).read_bytes())
+        return "msindex" in content and "segments" in content
+    return False
+
+
+def check_target(folder: Path, overwrite: bool) -> None:
+    """A new index needs an empty place. What an interrupted first save left counts as empty."""
+    if not os.path.lexists(folder) or (folder.is_dir() and all(map(_is_ours, os.listdir(folder)))):
+        return
+    if not (looks_like_index(folder) and (folder / manifests.NAME).exists()):
+        raise InputError(
+            f"{folder} exists and is not an index, so it is left alone. Choose another path."
+        )
+    if not overwrite:
+        raise InputError(
+            f"{folder} already holds an index. To replace it, give overwrite=True (--overwrite)."
+        )
+
+
+def _sync(folder: Path) -> None:
+    if os.name == "posix":
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+def load(folder: Path, known: tuple[Segment, ...] = ()) -> tuple[Snapshot, Home]:
+    """The index as it is now. Segments in `known` are not opened again."""
+    already = {segment.stored.file: segment for segment in known if segment.stored}
+    while True:
+        data = manifests.read_bytes(folder)
+        manifest = manifests.decode(data, folder)
+        try:
+            segments = tuple(
+                same
+                if (same := already.get(one.file)) and same.stored == one
+                else open_segment(folder, one, manifest.settings)
+                for one in manifest.segments
+            )
+            break
+        except StorageError:
+            if manifests.read_bytes(folder) == data:  # otherwise a writer has just moved on
+                raise
+    snapshot = Snapshot(manifest.settings, segments, manifest.next_key)
+    try:
+        check_series(snapshot)
+    except ValueError as error:
+        raise StorageError(
+            f"{folder} is damaged: {error}. Restore it from a backup, or build again."
+        ) from None
+    return snapshot, Home(folder.absolute(), manifest.identity)
+
+
+def _remove_unused(folder: Path) -> None:
+    used: set[str] = set()
+    with suppress(OSError, StorageError):  # if in doubt, keep everything
+        if (folder / manifests.NAME).exists():
+            used = {
+                one.file for one in manifests.decode(manifests.read_bytes(folder), folder).segments
+            }
+        for name in set(filter(_is_ours, os.listdir(folder))) - used - {_LOCK}:
+            with suppress(OSError):  # on Windows, while a reader has it mapped
+                (folder / name).unlink()
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Be the only writer, waiting for any other. The lock dies with its process."""
+    from filelock import FileLock
+
+    try:
+        if (folder / _LOCK).is_symlink():
+            raise StorageError(f"{folder / _LOCK} is a link. Remove it.")
+        with FileLock(folder / _LOCK):
+            try:
+                yield
+            finally:
+                _remove_unused(folder)
+    except OSError as error:
+        raise StorageError(
+            f"Cannot write to {folder}: {error.strerror or error}. Any index there is still whole."
+        ) from None
+
+
+def store(segment: Segment, folder: Path, settings: Settings) -> Segment:
+    """Write a segment into the folder, and map it from there."""
+    return open_segment(folder, write_segment(segment, folder), settings)
+
+
+def publish(folder: Path, snapshot: Snapshot, identity: str | None = None) -> None:
+    """Make a snapshot, whose segments are all stored in the folder, the index."""
+    stored = tuple(segment.stored for segment in snapshot.segments if segment.stored)
+    assert len(stored) == len(snapshot.segments)
+    manifest = Manifest(identity or uuid.uuid4().hex, snapshot.settings, snapshot.next_key, stored)
+    (folder / _NEXT_MANIFEST).unlink(missing_ok=True)
+    with (folder / _NEXT_MANIFEST).open("xb") as file:
+        file.write(manifests.encode(manifest))
+        file.flush()
+        os.fsync(file.fileno())
+    _sync(folder)
+    os.replace(folder / _NEXT_MANIFEST, folder / manifests.NAME)
+    _sync(folder)
+
+
+@contextmanager
+def creating(folder: Path, overwrite: bool) -> Iterator[None]:
+    """Hold a folder while a new index is written into it."""
+    is_new = not os.path.lexists(folder)
+    try:
+        check_target(folder, overwrite)
+        folder.mkdir(parents=True, exist_ok=True)
+        if is_new:
+            _sync(folder.absolute().parent)
+    except OSError as error:
+        raise StorageError(f"Cannot create {folder}: {error.strerror}.") from None
+    with locked(folder):
+        check_target(folder, overwrite)
+        yield
+
+
+def change(home: Home, seen: Snapshot, apply: Callable[[Snapshot], Snapshot]) -> Snapshot:
+    """Apply a change to the index as it is now, which may be newer than `seen`."""
+    folder = home.folder
+    manifests.read_bytes(folder)  # taking the lock would bring a deleted folder back
+    with locked(folder):
+        current, now = load(folder, seen.segments)
+        if now.identity != home.identity:
+            raise StorageError(
+                f"{folder} was replaced by another index since it was opened. Open it again."
+            )
+        changed = apply(current)
+        segments = tuple(
+            s if s.stored else store(s, folder, changed.settings) for s in changed.segments
+        )
+        changed = replace(changed, segments=segments)
+        publish(folder, changed, home.identity)
+    return changed
+
+
+def verify(folder: Path, progress: Callable[[int, int], None] | None = None) -> int:
+    """Check every byte, and return how many there are."""
+    while True:
+        data = manifests.read_bytes(folder)
+        manifest, done = manifests.decode(data, folder), 0
+        if manifests.encode(manifest) != data:
+            raise StorageError(f"{folder / manifests.NAME} was altered. Restore it from a backup.")
+        load(folder)
+        try:
+            for one in manifest.segments:
+                if segment_file.file_checksum(folder / one.file) != one.crc32:
+                    raise StorageError(
+                        f"{folder / one.file} does not match its checksum. Restore it from a "
+                        "backup, or build again."
+                    )
+                done += one.bytes
+                if progress:
+                    progress(done, sum(other.bytes for other in manifest.segments))
+            return done + len(data)
+        except OSError as error:
+            if manifests.read_bytes(folder) == data:
+                raise StorageError(f"{error.filename} cannot be read: {error.strerror}.") from None

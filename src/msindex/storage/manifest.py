@@ -1,0 +1,118 @@
+"""The manifest: an index's settings and the segment files that make it up."""
+
+import json
+import re
+import zlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from msindex.errors import StorageError
+from msindex.segments.pieces import MAX_SERIES
+from msindex.segments.segment import Settings, Stored
+from msindex.storage import segment_file
+from msindex.times import zone_named
+
+FORMAT = 1
+NAME = "manifest.json"
+_LARGEST = 1 << 28
+_SETTINGS: dict[str, Any] = {
+    "channels": list,
+    "window": int | None,
+    "normalize": bool,
+    "fill": int,
+    "max_gap": float | None,
+    "time_dtype": str | None,
+    "zone": str | None,
+    "other_columns": list,
+}
+
+
+@dataclass(frozen=True)
+class Manifest:
+    identity: str  # the same through every change, and new when the index is replaced
+    settings: Settings
+    next_key: int
+    segments: tuple[Stored, ...]
+
+
+def _checksum(content: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(content, sort_keys=True).encode())
+
+
+def encode(manifest: Manifest) -> bytes:
+    content = {
+        "format": FORMAT,
+        "identity": manifest.identity,
+        "settings": {name: getattr(manifest.settings, name) for name in _SETTINGS},
+        "next_key": manifest.next_key,
+        "segments": [
+            asdict(one) | {"own_to": sorted(one.own_to.items())} for one in manifest.segments
+        ],
+    }
+    return json.dumps({"msindex": _checksum(content), **content}, indent=1).encode()
+
+
+def _settings(given: dict[str, Any]) -> Settings:
+    for name, kind in _SETTINGS.items():
+        if not isinstance(given[name], kind):
+            raise ValueError(f"{name} is {given[name]!r}")
+    settings = Settings(
+        **{n: tuple(map(str, v)) if isinstance(v, list) else v for n, v in given.items()}
+    )
+    if settings.time_dtype not in (None, "datetime64[us]", "datetime64[ns]", "int64", "float64"):
+        raise ValueError(f"time_dtype is {settings.time_dtype!r}")
+    if (
+        not settings.channels
+        or settings.fill < 0
+        or (settings.window is not None and settings.window < 1)
+    ):
+        raise ValueError("a setting is out of range")
+    zone_named(settings.zone or "UTC")
+    return settings
+
+
+def _decode(content: dict[str, Any]) -> Manifest:
+    checksum = content.pop("msindex")
+    segments = tuple(Stored(**one | {"own_to": dict(one["own_to"])}) for one in content["segments"])
+    for one in segments:
+        if not re.fullmatch(segment_file.NAME, one.file):
+            raise ValueError(f"{one.file!r} is not a segment file in this folder")
+    if checksum != _checksum(content):
+        raise ValueError("it does not match its checksum")
+    if type(content["next_key"]) is not int or not 0 <= content["next_key"] <= MAX_SERIES:
+        raise ValueError("next_key is out of range")
+    return Manifest(
+        str(content["identity"]), _settings(content["settings"]), content["next_key"], segments
+    )
+
+
+def read_bytes(folder: Path) -> bytes:
+    path = folder / NAME
+    try:
+        if not path.is_file():
+            problem = f"it has no {NAME}" if folder.is_dir() else "there is no such folder"
+            raise StorageError(
+                f"{folder} is not a stored index: {problem}. Make one with `msindex build`."
+            )
+        with path.open("rb") as file:
+            return file.read(_LARGEST)
+    except OSError as error:
+        raise StorageError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def decode(data: bytes, folder: Path) -> Manifest:
+    try:
+        content = json.loads(data)
+        if content["format"] > FORMAT:
+            raise StorageError(
+                f"{folder} has the newer format {content['format']}, and this release reads up to "
+                f"{FORMAT}. Upgrade msindex."
+            )
+        if content["format"] != FORMAT:
+            raise ValueError(f"there is no format {content['format']}")
+        return _decode(content)
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+        raise StorageError(
+            f"{folder / NAME} is damaged ({error}). Restore it from a backup, or build again."
+        ) from None

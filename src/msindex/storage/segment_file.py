@@ -1,0 +1,127 @@
+"""One segment as one file that is mapped into memory. docs/storage.md gives the layout."""
+
+import json
+import math
+import mmap
+import os
+import uuid
+import zlib
+from collections.abc import Hashable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from msindex.errors import InputError, StorageError
+from msindex.segments.segment import Segment, Settings, Stored
+from msindex.storage.validation import check_segment
+from msindex.summaries.basis import Basis
+from msindex.summaries.blocks import Samples
+from msindex.tree.pack import Tree
+
+NAME = r"segment-[0-9a-f]{32}\.bin"
+_MAGIC, _ALIGN, _WRITE_BYTES = b"msindex\0", 64, 1 << 24
+_DTYPES = ("<f8", "<f4", "<i8", "<i4", "<M8[us]", "<M8[ns]")
+
+
+def _storable(name: Hashable) -> Any:
+    if isinstance(name, tuple):
+        return [_storable(part) for part in name]
+    if type(name) not in (str, int, float, bool) or name != name:
+        raise InputError(
+            f"The series id {name!r} cannot be stored. Use text, numbers or tuples of them."
+        )
+    return name
+
+
+def _restored(name: Any) -> Hashable:
+    return tuple(map(_restored, name)) if isinstance(name, list) else name
+
+
+def _chunks(segment: Segment) -> Iterator[Any]:
+    """The file's bytes: first the header, then each array on a boundary."""
+    arrays = segment.samples._asdict()
+    for part in filter(None, (segment.basis, segment.tree)):
+        arrays |= part._asdict()
+    if segment.times is not None:
+        arrays["times"] = segment.times
+    described, offset = {}, 0
+    for name, array in arrays.items():
+        described[name] = {"dtype": array.dtype.str, "shape": array.shape, "offset": offset}
+        offset += array.nbytes + -array.nbytes % _ALIGN
+    series = [[key, _storable(name)] for key, name in segment.names.items()]
+    header = json.dumps({"arrays": described, "series": series}).encode()
+    header += b" " * (-(len(header) + 16) % _ALIGN)
+    yield _MAGIC + len(header).to_bytes(8, "little") + header
+    for array in arrays.values():
+        flat = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+        yield from (flat[at : at + _WRITE_BYTES].data for at in range(0, len(flat), _WRITE_BYTES))
+        yield bytes(-len(flat) % _ALIGN)
+
+
+def write_segment(segment: Segment, folder: Path) -> Stored:
+    """Write a new file and sync it. It is no part of the index until a manifest names it."""
+    name, checksums, size = f"segment-{uuid.uuid4().hex}.bin", [0], 0
+    with (folder / name).open("xb") as file:
+        for chunk in _chunks(segment):
+            file.write(chunk)
+            checksums.append(zlib.crc32(chunk, checksums[-1]))
+            size += len(chunk)
+        file.flush()
+        os.fsync(file.fileno())
+    return Stored(name, size, checksums[1], checksums[-1], {})
+
+
+def _parse(data: mmap.mmap, stored: Stored) -> Segment:
+    start = 16 + int.from_bytes(data[8:16], "little")
+    if data[:8] != _MAGIC or start > len(data) or zlib.crc32(data[:start]) != stored.header_crc32:
+        raise ValueError("its header does not match the manifest")
+    header, arrays = json.loads(data[16:start]), {}
+    for name, one in header["arrays"].items():
+        offset = start + one["offset"]
+        if one["dtype"] not in _DTYPES or offset % _ALIGN or min(one["shape"]) < 0:
+            raise ValueError(f"its array {name!r} is not described properly")
+        arrays[name] = np.frombuffer(data, one["dtype"], math.prod(one["shape"]), offset).reshape(
+            one["shape"]
+        )
+
+    def part(kind: Any) -> Any:
+        return kind(*(arrays[name] for name in kind._fields))
+
+    names = {int(key): _restored(name) for key, name in header["series"]}
+    trees = (part(Basis), part(Tree)) if "boxes" in arrays else (None, None)
+    return Segment(part(Samples), names, arrays.get("times"), *trees, stored)
+
+
+def open_segment(folder: Path, stored: Stored, settings: Settings) -> Segment:
+    path = folder / stored.file
+    try:
+        if path.is_symlink() or (path.exists() and not path.is_file()):
+            raise ValueError("it is a link or not a plain file")
+        with path.open("rb") as file:
+            if (size := os.fstat(file.fileno()).st_size) != stored.bytes:
+                raise ValueError(f"it has {size:,} bytes, and should have {stored.bytes:,}")
+            segment = _parse(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), stored)
+        check_segment(segment, settings)
+        return segment.trimmed(stored.own_to)
+    except (
+        OSError,
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise StorageError(
+            f"{path} cannot be used: {cause}. Restore it from a backup, or build again."
+        ) from None
+
+
+def file_checksum(path: Path) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        while chunk := file.read(_WRITE_BYTES):
+            checksum = zlib.crc32(chunk, checksum)
+    return checksum

@@ -1,0 +1,53 @@
+"""Building a stored index from files, one segment in memory at a time."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from msindex.api import settings_for
+from msindex.parallel import thread_count
+from msindex.progress import reporting
+from msindex.readers.options import Options, raise_warnings
+from msindex.readers.review import reviewed
+from msindex.readers.stream import portions, read_portion
+from msindex.segments.growth import appended
+from msindex.segments.segment import Segment
+from msindex.segments.snapshot import Snapshot
+from msindex.storage import folder
+from msindex.tuning import DEFAULT, Tuning
+
+
+def build_stored(
+    paths: Any,
+    output: Path,
+    overwrite: bool,
+    options: Options,
+    building: dict[str, Any],
+    threads: int | None,
+    tuning: Tuning = DEFAULT,
+) -> None:
+    """A series that goes on in a later portion is continued there, as by `Index.extend`."""
+    planned, count = portions(paths, options, tuning.stored_values), thread_count(threads)
+    tuning = replace(tuning, segment_values=tuning.stored_values * 3 // 2)
+    snapshot, told, done = None, set[str](), 0
+
+    def keep(segment: Segment) -> Segment:
+        return folder.store(segment, output, settings)
+
+    with folder.creating(output, overwrite), reporting(True, "Indexing") as report:
+        for portion in planned:
+            collection = reviewed(
+                read_portion(portion, options), options, drop_empty=len(planned) == 1
+            )
+            raise_warnings([note for note in collection._notes if note not in told])
+            told.update(collection._notes)
+            if snapshot is None:
+                settings = settings_for(collection, tuning=tuning, **building)
+                snapshot = Snapshot(settings)
+            snapshot = appended(snapshot, collection, True, count, keep=keep)
+            del collection
+            done += portion.bytes
+            if report:
+                report(done, sum(one.bytes for one in planned))
+        assert snapshot
+        folder.publish(output, snapshot)
