@@ -14,7 +14,7 @@ explore: .venv-demo/ready
 	.venv-demo/bin/msindex explore
 
 test: .venv-test/ready
-	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 -rs $(ARGS)
+	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadgroup -rs $(ARGS)
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .

@@ -12,6 +12,7 @@ from msindex.readers.options import Source
 MAX_LINE = 32_000_000
 HEAD_BYTES = 1 << 18
 _BOMB_BYTES, _BOMB_RATIO = 200_000_000, 300
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -87,7 +88,7 @@ def _guess_encoding(data: bytes, source: Source) -> str:
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
         from charset_normalizer import from_bytes
 
-        best = from_bytes(sample).best()
+        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
         encoding = best.encoding if best else "latin-1"
     source.warn(
         f"Text that is not UTF-8 was read as {encoding}. If names look wrong, give encoding= (--encoding)."

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from msindex import names
 from msindex.readers.dates import is_clock, is_date
 from msindex.readers.numbers import decimal_marks
 from msindex.readers.options import Source
@@ -43,45 +44,67 @@ def _extent(row: Sequence[str]) -> int:
 
 
 def _first_data_row(rows: list[list[str]], kinds: list[str], missing: frozenset[str]) -> int:
-    """The row after the last one of names or units that comes before any two full rows of values."""
-    valued = [at for at, kind in enumerate(kinds) if kind in ("number", "time")]
-    first, full = None, 0
+    """The row after the last one of titles, names or units. A row of values ends the search."""
+    expected = [(at, kind) for at, kind in enumerate(kinds) if kind in ("number", "time")]
+    first, has_names = None, False
     for number, row in enumerate(rows):
         if not any(row) or is_comment(row):
             continue
-        own = [_kind(row[at], missing) if at < len(row) else "absent" for at in valued]
-        good = sum(kind == kinds[at] for kind, at in zip(own, valued, strict=True))
-        dated = any(kind == "time" == kinds[at] for kind, at in zip(own, valued, strict=True))
-        is_short = 2 * own.count("absent") >= len(own) and first is None
-        if is_short or (
-            not dated
-            and good <= own.count("word") > 0
-            and (not good or (first is None and number == 0))
-        ):
-            first, full = None, 0
+        own = [_kind(row[at], missing) if at < len(row) else "absent" for at, _ in expected]
+        fitting = [kind for kind, (_, wanted) in zip(own, expected, strict=True) if kind == wanted]
+        is_title = first is None and 2 * own.count("absent") >= len(own) and "time" not in fitting
+        is_names = "word" in own and not (fitting and has_names) and "time" not in fitting
+        if is_title or is_names:
+            first, has_names = None, has_names or not is_title
             continue
         first = number if first is None else first
-        full = full + 1 if good + own.count("missing") == len(own) and good else 0
-        if full == 2 or (dated and good > 1):
+        if len(fitting) >= min(2, len(own)) or (fitting and has_names):
             break
     return len(rows) if first is None else first
 
 
+def _is_units(row: list[str]) -> bool:
+    return all(re.fullmatch(r"|[(\[].*[)\]]|.{1,2}|°.*|deg.*|.*/.*", cell) for cell in row)
+
+
 def _header_row(rows: list[list[str]], first: int, width: int) -> int | None:
-    """The row above the data with the most different names; comments only if they fit exactly."""
-    best, score = None, width / 2 - 0.1
+    """The first row above the data with the most names; a comment only if it fits exactly."""
+    best, most = None, width / 2 - 0.1
     for number, row in enumerate(rows[:first]):
-        own = len(set(row) - {""}) if len(set(row)) == len(row) else sum(map(bool, row)) - 0.05
+        count: float = min(sum(map(bool, row)), width)
         if row[:1] == ["TOA5"] or _extent(row) > 2 * width + 1:
             continue
         if is_comment(row):
-            own = own - 0.5 if _extent(row) == width and number == first - 1 and width > 1 else 0
-        is_unit = all(re.fullmatch(r"|[(\[].*[)\]]|.{1,2}|°.*|deg.*|.*/.*", cell) for cell in row)
-        if min(own, width) > score + 0.1 * (best is not None) or (
-            width == 1 == own and not is_unit
-        ):
-            best, score = number, min(own, width)
+            count = count - 0.5 if _extent(row) == width > 1 and number == first - 1 else 0
+        is_better = count > most + (
+            best is not None and not rows[best][0]
+        )  # a blank corner is fine
+        if is_better or (width == 1 == count and not _is_units(row)):
+            best, most = number, count
     return best
+
+
+def _column_names(rows: list[list[str]], header: int, first: int, kinds: list[str]) -> list[str]:
+    labels = [rows[header][0].lstrip("# "), *rows[header][1:]]
+    if len(set(labels) - {""}) < sum(map(bool, labels)) and header + 1 < first:
+        labels = [f"{a} {b}" for a, b in zip(labels, rows[header + 1], strict=False)]
+    if len(labels) == len(kinds) - 1:
+        if kinds.count("time") > 1:  # a date and a time under one name
+            labels.insert(kinds.index("time") + 1, "")
+        elif kinds[0] == "word" or all(row[0].isdigit() for row in rows[first:] if row):
+            labels.insert(0, "")  # row names, as R writes them
+    return labels
+
+
+def _note_skipped(rows: list[list[str]], header: int | None, width: int, source: Source) -> None:
+    if header is None:
+        source.note("There is no header row, so columns are numbered.")
+    skipped = [n for n, row in enumerate(rows) if any(row) and n != header and not is_comment(row)]
+    if skipped:
+        last = rows[skipped[-1]]
+        may_be_data = len(set(last)) == 1 and len(last) == width and not _is_units(last)
+        message = f"Skipped as titles or units: row {names.listing(n + 1 for n in skipped)}."
+        (source.warn if may_be_data else source.note)(message)
 
 
 def find_layout(rows: list[list[str]], source: Source) -> Layout:
@@ -106,62 +129,56 @@ def find_layout(rows: list[list[str]], source: Source) -> Layout:
         counted = [cell for cell in rows[first] if cell] if first < len(rows) else []
         if len(counted) > 1 and counted == [str(n) for n in range(len(counted))] and not first:
             source.warn(
-                "The first row, 0, 1, ..., is read as names. If it is data, use header=0 (--header 0)."
+                "The first row, 0, 1, ..., is read as names. If it is data, use header=0 "
+                "(--header 0)."
             )
             first += 1
         header = _header_row(rows, first, width)
-    labels = [] if header is None else [rows[header][0].lstrip("# "), *rows[header][1:]]
-    if (
-        header is not None
-        and len(set(labels) - {""}) < sum(map(bool, labels))
-        and header + 1 < first
-    ):
-        labels = [f"{a} {b}" for a, b in zip(labels, rows[header + 1], strict=False)]
-    if labels and len(labels) == width - 1:  # a date and a time under one name, or row names
-        at = kinds.index("time") + 1 if kinds.count("time") > 1 else 0
-        if at or kinds[0] == "word" or all(row[0].isdigit() for row in late):
-            labels.insert(at, "")
-    if header is None:
-        source.note("There is no header row, so columns are numbered.")
-    if others := [
-        n + 1
-        for n, row in enumerate(rows[:first])
-        if any(row) and n != header and not is_comment(row)
-    ]:
-        source.note(
-            f"Skipped as titles or units: row {', '.join(map(str, others[:9]))}{' ...' * (len(others) > 9)}."
-        )
+    labels = [] if header is None else _column_names(rows, header, first, kinds)
+    _note_skipped(rows[:first], header, width, source)
     width = max(width, _extent(labels))
     labels = (labels + [""] * width)[:width]
     numeric = [kind == "number" for kind in kinds] + [False] * (width - len(kinds))
     return Layout(unique_names(labels), first, numeric, [] if header is None else rows[header])
 
 
+def _without_blank_rows(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
+    cells = [
+        (pl.col(name).str.strip_chars() != "").fill_null(False)
+        if dtype == pl.String
+        else pl.col(name).is_not_null()
+        for name, dtype in frame.schema.items()
+    ]
+    filled = frame.select(pl.any_horizontal(cells)).to_series()
+    if frame.width > 1 or not filled.any():
+        return frame.filter(filled)
+    end = filled.arg_true()[-1] + 1
+    if not filled[:end].all():  # the only way to write a missing value in one column
+        source.warn("Blank rows in a file of one column are read as missing values.")
+    return frame[:end]
+
+
+def _without_remarks(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
+    while (
+        len(frame) > 1
+        and frame.width > 1
+        and not any(cell is not None for cell in frame.row(-1)[1:])
+    ):
+        remark = str(frame[-1, 0]).strip()
+        if _kind(remark, source.options.missing_words) != "word" or not re.search(
+            r"[^\W\d]{3}", remark
+        ):
+            break
+        source.warn(f"The closing row {remark[:60]!r} was left out.")
+        frame = frame[:-1]
+    return frame
+
+
 def tidy(frame: pl.DataFrame, layout: Layout, source: Source) -> pl.DataFrame:
-    """Without blank rows, repeats of the header, a closing remark and unnamed empty columns."""
+    """Without blank rows, repeats of the header, closing remarks and unnamed empty columns."""
     texts = [name for name, dtype in frame.schema.items() if dtype == pl.String]
-    if all(column.null_count() for column in frame) or len(texts) == frame.width:
-        cells = [
-            pl.col(n).str.strip_chars() != "" if n in texts else pl.col(n).is_not_null()
-            for n in frame.columns
-        ]
-        filled = frame.select(
-            pl.sum_horizontal(cell.fill_null(False) for cell in cells)
-        ).to_series()
-        if frame.width == 1:  # the only way to write a missing value in one column
-            frame = frame[: (filled > 0).arg_true().max() + 1] if filled.any() else frame.clear()  # type: ignore[operator]
-            if (filled[: len(frame)] == 0).any():
-                source.warn("Blank rows in a file of one column are read as missing values.")
-        else:
-            frame, filled = frame.filter(filled > 0), filled.filter(filled > 0)
-        while len(frame) > 1 and frame.width > 1 and filled[len(frame) - 1] == 1:
-            remark = str(frame[-1, 0] or "").strip()
-            if _kind(remark, source.options.missing_words) != "word" or not re.search(
-                r"[^\W\d]{3}", remark
-            ):
-                break
-            source.warn(f"The closing row {remark[:60]!r} was left out.")
-            frame = frame[:-1]
+    if all(column.null_count() for column in frame if column.name not in texts):
+        frame = _without_remarks(_without_blank_rows(frame, source), source)
     if len(texts) == frame.width and len(layout.header) >= min(frame.width, 2):
         same = [
             pl.col(n).str.strip_chars("\ufeff ").fill_null("") == cell

@@ -1,0 +1,21 @@
+"""How the stored index of each format was made. Never make one again: releases must open it as it is."""
+
+import numpy as np
+import pandas as pd
+
+import msindex
+
+WINDOW = 12
+TIMES = pd.date_range("2024-01-01", periods=120, freq="h", tz="Europe/Paris")
+
+
+def values():
+    """Simulated, from integers alone, so that they are the same everywhere."""
+    steps = (np.arange(720) ** 3 % 97 - 48).reshape(3, 2, 120)
+    return dict(zip(["north", 7, "gone"], steps.cumsum(axis=2) / 8, strict=True))
+
+
+def store(path):
+    tables = {name: pd.DataFrame({"a": a, "b": b}, TIMES) for name, (a, b) in values().items()}
+    msindex.build(tables, WINDOW, normalize=False, fill=1, max_gap="2h").save(path)
+    msindex.open(path).remove("gone")

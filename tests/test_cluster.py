@@ -1,0 +1,154 @@
+"""A real multi-process Dask cluster on loopback."""
+
+import json
+import os
+import signal
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import msindex
+import oracle
+import signals
+from msindex import InputError, StorageError
+from msindex.cli import main
+from msindex.cluster import crew
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+
+def local_cluster(workers):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    return LocalCluster(n_workers=workers, threads_per_worker=1, scheduler_port=0, **options)
+
+
+@pytest.fixture(scope="module")
+def client():
+    msindex.build(np.arange(99.0), 9).search(np.arange(9.0))  # compile once, not on every worker
+    with local_cluster(2) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture
+def data(rng):
+    return signals.fleet(rng, [signals.walk, signals.holed], [9000, 300, 2000])
+
+
+def check_searches(index, data, rng):
+    for length, options in [
+        (50, {"k": 1}),
+        (50, {"k": 30}),
+        (50, {"k": 200, "exclusion": 3, "method": "index"}),
+        (20, {"k": None, "max_distance": 4.0}),
+        (700, {"k": 9}),
+        (64, {"k": 2, "one_per_series": True, "method": "scan"}),
+    ]:
+        query = signals.query_for(rng, data, length, [0, 1])
+        matches = index.search(query, **options)
+        options.pop("method", None)
+        oracle.check(matches, data, query, **options)
+
+
+def held(client):
+    def count():
+        from msindex.cluster import worker
+
+        return len(worker._held)
+
+    return list(client.run(count).values())
+
+
+def test_built_on_workers_from_memory(client, data, rng, tmp_path):
+    index = msindex.build(data, 50, client=client)
+    assert len(index._snapshot.pieces_of(0)) > 3 and min(held(client)) > 1
+    check_searches(index, data, rng)
+    match = index.search_like(2, 100, k=1, channels=0)[0]
+    np.testing.assert_array_equal(match.values[0], data[match.series][0, match.start : match.end])
+    assert "11,300" in index.info()
+    with pytest.raises(InputError, match="Save it"):
+        index.remove(0)
+    index.save(tmp_path / "saved")
+    check_searches(msindex.open(tmp_path / "saved"), data, rng)
+
+
+@pytest.mark.parametrize("order", [["series", "time"], ["time", "series"]])
+def test_workers_read_their_own_part_of_a_file(client, rng, tmp_path, order):
+    times = np.where(rng.random(3000) < 0.002, 9, 1).cumsum()
+    table = pd.DataFrame({"series": np.repeat(["x", "y"], 3000), "time": np.tile(times, 2)})
+    table["a"] = np.where(rng.random(6000) < 0.2, np.nan, rng.normal(size=6000))
+    table.sort_values(order).to_parquet(tmp_path / "big.parquet")
+    index = msindex.build(tmp_path / "big.parquet", 16, fill=4, max_gap=5, client=client)
+    fresh = msindex.build(table, 16, fill=4, max_gap=5)
+    assert len(index._snapshot.segments) == 4
+    for length in (16, 200):
+        query = rng.normal(size=length)
+        ours, theirs = (one.search(query, 9999, exclusion=0) for one in (index, fresh))
+        assert ours.to_pandas().equals(theirs.to_pandas())
+        assert ours.stats["skipped_missing"] == theirs.stats["skipped_missing"]
+
+
+def test_a_stored_index_is_shared_out_and_can_change(client, data, rng, tmp_path, capsys):
+    msindex.build(data[:2], 50).save(tmp_path / "ix")
+    index = msindex.open(tmp_path / "ix", client=client)
+    check_searches(index, data[:2], rng)
+    index.add(data[2])
+    check_searches(index, data, rng)
+    arguments = (
+        f"search {tmp_path / 'ix'} --like 2 --start 9 --channels 0 --format json --scheduler"
+    )
+    with pytest.raises(SystemExit, match="0"):
+        main([*arguments.split(), client.scheduler.address])
+    assert [row["start"] for row in json.loads(capsys.readouterr().out)] == index.search_like(
+        2, 9, channels=0
+    ).start.tolist()
+
+
+def test_a_readers_error_comes_back_as_it_is(client, tmp_path):
+    (tmp_path / "bad.csv").write_text("a\n1\noops\n3\n4\n")
+    with pytest.raises(InputError, match="'oops' in row 3"):
+        msindex.build(tmp_path / "bad.csv", client=client)
+
+
+def die_in_the_next_search():
+    from msindex.engine import planner
+
+    planner.sweep = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+
+
+@pytest.mark.parametrize("source", ["memory", "files", "stored"])
+def test_a_worker_killed_during_a_query(client, data, rng, tmp_path, source):
+    client.wait_for_workers(2)
+    np.savez(tmp_path / "a.npz", x=data[0], y=data[1])
+    np.save(tmp_path / "b.npy", data[2])
+    named = dict(zip(["a/x", "a/y", "b"], data, strict=True))
+    msindex.build(named, 50).save(tmp_path / "ix")
+    if source == "stored":
+        index = msindex.open(tmp_path / "ix", client=client)
+    else:
+        index = msindex.build(
+            named if source == "memory" else tmp_path / "*.np?", 50, client=client
+        )
+    query = signals.query_for(rng, data, 50, [0, 1])
+    index.search(query)
+    victim = sorted(client.nthreads())[0]
+    client.run(die_in_the_next_search, workers=[victim])
+    oracle.check(index.search(query, 40), named, query, 40)
+    assert victim not in client.nthreads()
+
+
+def test_no_answer_rather_than_a_partial_one(data, tmp_path, monkeypatch):
+    monkeypatch.setattr(crew, "PATIENCE", 0.5)
+    np.save(tmp_path / "a.npy", data[0])
+    with local_cluster(1) as cluster, Client(cluster, set_as_default=False) as client:
+        index = msindex.build(tmp_path / "a.npy", 50, client=client)
+        np.save(tmp_path / "a.npy", data[0] + 1)
+        client.restart()
+        with pytest.raises(StorageError, match="has changed"):
+            index.search(np.ones((2, 50)))
+        cluster.scale(0)
+        with pytest.raises(StorageError, match=r"no workers|has changed|being lost"):
+            index.search(np.ones((2, 50)))
+    with pytest.raises(StorageError, match="cannot be reached"):
+        index.search(np.ones((2, 50)))
