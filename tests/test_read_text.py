@@ -60,6 +60,8 @@ SAME = {
     "title": "Pump 7 export\n\n" + CLEAN,
     "padded title": "Station,17,\n,,\n" + CLEAN,
     "units": lines(HEADER, "UTC,°C,kW", *ROWS),
+    "dashes for units": lines(HEADER, ",-,-", *ROWS),
+    "total row": CLEAN + "Total,6.375,4100.5\n",
     "comments": lines("# logger 3", HEADER, *ROWS[:2], "# restarted", *ROWS[2:]),
     "header in a comment": "# " + CLEAN,
     "header again": lines(HEADER, *ROWS[:2], HEADER, *ROWS[2:]),
@@ -115,6 +117,7 @@ def test_a_clean_file_gives_no_warning(read):
         ("1,5 2,5\n3,5 4\n", [[1.5, 3.5], [2.5, 4]]),
         ("level\n1,5\n2\n3,25\n", [[1.5, 2, 3.25]]),
         ("7\n8\n9\n", [[7, 8, 9]]),
+        ("a;b\n1,5;33 627 381\n2;1 000 000\n", [[1.5, 2], [33627381, 1e6]]),
         ("time,10,20\n2024-01-01,1,2\n2024-01-02,3,4\n", [[1, 3], [2, 4]]),
         ("a,b\nNA,NA\n1,2\n3,4\n", [[np.nan, 1, 3], [np.nan, 2, 4]]),
         ("on,price\ntrue,$1.50\nFALSE,$2\n", [[1, 0], [1.5, 2]]),
@@ -145,6 +148,7 @@ LONG = lines("a,b", *(f"{n}.5,{n}" for n in range(30_000)))
         (CLEAN.replace("2024-01-13 00:00", ""), "row 3 has no time"),
         (CLEAN.replace(":00,", ":00 EST,"), "--timezone"),
         ("a;b\n1.234;2.500\n7.000;3.100\n", "--decimal"),
+        ("a;b\n1,5;955\n2,5;1,360\n", "--decimal"),
         ("", "empty"),
         ("a,b\n", "empty"),
         ("a,b\nx,y\nz,w\n", "No column of numbers"),
@@ -152,7 +156,7 @@ LONG = lines("a,b", *(f"{n}.5,{n}" for n in range(30_000)))
         (gzip.compress(LONG.encode())[:-99], "cut short"),
         (",".join(["1"] * 20_001), "limit"),
     ],
-    ids=lambda value: str(value)[:25],
+    ids=lambda value: value[:25] if isinstance(value, str) else "bytes",
 )
 def test_refusals_name_the_cause(read, content, message):
     with pytest.raises(InputError, match=message):
@@ -225,3 +229,8 @@ def test_limits_on_size(read):
         read(gzip.compress(b"0\n" * 2_000_000) * 60, "log.csv.gz")
     with pytest.raises(InputError, match="line is longer"):
         read(b"1" * 33_000_000)
+
+
+def test_ids_that_differ_only_in_case_are_pointed_out(read):
+    with pytest.warns(UserWarning, match="'Oslo' and 'OSLO' are read as two series"):
+        read("series,a\nOslo,1\nOSLO,2\n")

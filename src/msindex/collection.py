@@ -30,6 +30,7 @@ class Collection:
     _notes: Sequence[str] = ()
     _other_columns: tuple[str, ...] = ()  # of a table, apart from the channels
     _named_series: bool = False  # the ids came from a column, so another file may continue them
+    _extremes: np.ndarray | None = None  # `extremes_of` all series, if a reader has noted them
 
     @property
     def channels(self) -> list[str]:
@@ -74,6 +75,17 @@ class Collection:
         return f"<Collection of {len(self):,} series, channels {names.listing(self._channels)}>"
 
 
+def extremes_of(values: np.ndarray) -> np.ndarray:
+    """The lowest and highest of each row, as (rows, 2). NaN if it has no values."""
+    if not values.size:
+        return np.full((len(values), 2), np.nan)
+    return np.stack([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)], axis=1, dtype=float)
+
+
+def merged_extremes(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return extremes_of(np.concatenate(parts, axis=1))
+
+
 def describe(
     ids: Sequence[Hashable], channels: Sequence[str], lengths: Sequence[int], missing: int
 ) -> list[str]:
@@ -98,6 +110,7 @@ def picked(collection: Collection, rows: list[int]) -> Collection:
         collection,
         _members=[replace(one, values=one.values[rows]) for one in collection._members],
         _channels=channels,
+        _extremes=None,
         _other_columns=collection._other_columns + dropped,
     )
 
@@ -137,5 +150,5 @@ def joined(parts: Sequence[Collection], labels: Sequence[str]) -> Collection:
     notes = list(dict.fromkeys(note for part in parts for note in part._notes))
     zones = {part._zone for part in parts}
     return replace(
-        model, _members=members, _notes=notes, _zone=zones.pop() if len(zones) == 1 else "UTC"
+        model, _members=members, _extremes=None, _notes=notes, _zone=zones.pop() if len(zones) == 1 else "UTC"
     )

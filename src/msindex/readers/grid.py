@@ -54,7 +54,8 @@ def _first_data_row(rows: list[list[str]], kinds: list[str], missing: frozenset[
         fitting = [kind for kind, (_, wanted) in zip(own, expected, strict=True) if kind == wanted]
         is_title = first is None and 2 * own.count("absent") >= len(own) and "time" not in fitting
         is_names = "word" in own and not (fitting and has_names) and "time" not in fitting
-        if is_title or is_names:
+        is_dashes = set(row) <= {"", "-"} and first is None  # units, where there are none
+        if is_title or is_names or is_dashes:
             first, has_names = None, has_names or not is_title
             continue
         first = number if first is None else first
@@ -159,15 +160,11 @@ def _without_blank_rows(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
 
 
 def _without_remarks(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
-    while (
-        len(frame) > 1
-        and frame.width > 1
-        and not any(cell is not None for cell in frame.row(-1)[1:])
-    ):
-        remark = str(frame[-1, 0]).strip()
-        if _kind(remark, source.options.missing_words) != "word" or not re.search(
-            r"[^\W\d]{3}", remark
-        ):
+    while len(frame) > 1 and frame.width > 1 and isinstance(remark := frame[-1, 0], str):
+        is_alone = all(cell is None for cell in frame.row(-1)[1:])
+        is_words = _kind(remark.strip(), source.options.missing_words) == "word" and re.search(r"[^\W\d]{3}", remark)
+        is_summary = re.fullmatch(r"(?i)\s*(totals?|sum|average|mean):?\s*", remark) and frame[-2, 0] != remark
+        if not (is_summary or (is_alone and is_words)):
             break
         source.warn(f"The closing row {remark[:60]!r} was left out.")
         frame = frame[:-1]
@@ -178,7 +175,8 @@ def tidy(frame: pl.DataFrame, layout: Layout, source: Source) -> pl.DataFrame:
     """Without blank rows, repeats of the header, closing remarks and unnamed empty columns."""
     texts = [name for name, dtype in frame.schema.items() if dtype == pl.String]
     if all(column.null_count() for column in frame if column.name not in texts):
-        frame = _without_remarks(_without_blank_rows(frame, source), source)
+        frame = _without_blank_rows(frame, source)
+    frame = _without_remarks(frame, source)
     if len(texts) == frame.width and len(layout.header) >= min(frame.width, 2):
         same = [
             pl.col(n).str.strip_chars("\ufeff ").fill_null("") == cell

@@ -19,7 +19,8 @@ _WORDS |= {"infinity": "inf", "-infinity": "-inf"}
 
 def decimal_marks(cell: str) -> str:
     """The decimal marks under which a cell is a number: '', '.', ',' or both."""
-    cell = re.sub(_GROUPING, r"\1\2", re.sub(_SYMBOLS, r"\1", cell.replace("−", "-")))
+    cell = re.sub(_SYMBOLS, r"\1", cell.replace("−", "-"))
+    cell = re.sub(_GROUPING, r"\1\2", re.sub(_GROUPING, r"\1\2", cell))
     cell = re.sub(r"^\((.*)\)$", r"\1", cell)
     if cell.lower() in _WORDS:
         return ".,"
@@ -41,8 +42,11 @@ def _decimal_mark(text: pl.Series, fits: dict[str, pl.Series], source: Source) -
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
     doubtful = text.filter(fits["."] & text.str.contains("[.,]"))
-    if source.decimal or not len(doubtful):
+    if not len(doubtful):
         return source.decimal or "."
+    # 955 beside 1,360 speaks for thousands, whatever the other columns say.
+    if source.decimal and not (source.decimal in doubtful[0] and text.str.contains(r"^\d{3}$").any()):
+        return source.decimal
     value = doubtful[0]
     raise source.error(
         f"{value!r} in {source.place(text.name, value, text.index_of(value) or 0)} may have a "

@@ -53,8 +53,11 @@ def _bin_means(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 
 def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: Source) -> Series:
-    fresh, policy = np.append(True, times[1:] != times[:-1]), source.options.repeated
-    if fresh.all() or policy == "keep" or source.options.resample:
+    policy = source.options.repeated
+    if policy == "keep" or source.options.resample:
+        return one
+    fresh = np.append(True, times[1:] != times[:-1])
+    if fresh.all():
         return one
     if policy is None:
         where = "" if one.name is None else f" in series {one.name!r}"
@@ -113,13 +116,15 @@ def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool 
         return one
     if is_clock:
         times = _unwrapped(times)
-    if (times[1:] < times[:-1]).sum() > 0.9 * (times[1:] != times[:-1]).sum():
+    ticks = times.view(np.int64) if times.dtype.kind == "M" else times
+    backwards = np.count_nonzero(ticks[1:] < ticks[:-1])
+    if backwards and backwards > 0.9 * np.count_nonzero(ticks[1:] != ticks[:-1]):
         source.note("The newest row came first, so the rows were reversed.")
         values, times = values[:, ::-1], times[::-1]
     if source.options.timezone and not zone and times.dtype.kind == "M":
         zone = str(source.options.timezone)
         times = _in_utc(np.ascontiguousarray(times), zone, source)
-    if (times[1:] < times[:-1]).any():
+    if backwards and (times[1:] < times[:-1]).any():
         if times.dtype.kind == "M" and (nominal := _typical_year(times)) is not None:
             source.warn(
                 "The months come from different years, as in a typical meteorological year. Rows "

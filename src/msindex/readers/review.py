@@ -1,34 +1,25 @@
 """A last look over what was read from files and tables, for what is probably not meant."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from msindex import names
-from msindex.collection import Collection, picked
+from msindex.collection import Collection, extremes_of, merged_extremes, picked
 from msindex.readers.options import WARNING, Options
 
 _SENTINELS = [-200, -999, -999.9, -999.99, -9999, -9999.9, -9900, -99999, -999999, -32768, -32767]
 _SENTINELS += [-99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65535, -6999, -7999]
-_SAMPLE = 200_000  # values of each channel
 
 
-def _sample(collection: Collection) -> np.ndarray:
-    rows = sum(one.values.shape[1] for one in collection._members)
-    step = rows // _SAMPLE + 1
-    return np.concatenate(
-        [one.values[:, ::step] for one in collection._members], axis=1, dtype=float
-    )
-
-
-def _sentinel(row: np.ndarray) -> float | None:
+def _sentinel(collection: Collection, channel: int, low: float, high: float) -> float | None:
     """A customary marker for missing values that stands well apart from the channel's range."""
-    for sign, extreme in ((-1, np.fmin.reduce(row)), (1, np.fmax.reduce(row))):
-        if np.isclose(extreme, _SENTINELS, 1e-7, 0).any() and extreme * sign > 0:
-            rest = row[np.isfinite(row) & (row != extreme)]
-            if not len(rest) or abs(extreme - (rest.max() if sign > 0 else rest.min())) > 0.4 * abs(
-                extreme
-            ):
+    for sign, extreme in ((-1, low), (1, high)):
+        if any(math.isclose(extreme, marker, rel_tol=1e-7) for marker in _SENTINELS) and extreme * sign > 0:
+            rows = (sign * one.values[channel].astype(float, copy=False) for one in collection._members)
+            nearest = max(row.max(initial=-np.inf, where=row < sign * extreme) for row in rows)
+            if sign * extreme - nearest > 0.4 * abs(extreme):
                 return float(extreme)
     return None
 
@@ -42,7 +33,7 @@ def _mixed_rates(collection: Collection) -> str | None:
     timed = [one for one in collection._members if one.times is not None and len(one.times) > 8]
     found = [
         (_spacing(part), one.name)
-        for one in timed[:: len(timed) // 50 + 1]
+        for one in timed[:: len(timed) // 20 + 1]
         if one.times is not None
         for part in (one.times[: len(one.times) // 2], one.times[-min(200, len(one.times) // 2) :])
     ]
@@ -60,27 +51,28 @@ def _mixed_rates(collection: Collection) -> str | None:
 
 def reviewed(collection: Collection, options: Options, drop_empty: bool = True) -> Collection:
     """With warnings added to its notes, and without the channels that hold nothing."""
-    sample, notes, suspects = _sample(collection), list(collection._notes), {}
-    for name, row in zip(collection._channels, sample, strict=True):
-        if len(row) and (marker := _sentinel(row)) is not None:
-            suspects.setdefault(marker, []).append(name)
+    notes, suspects = list(collection._notes), dict[float, list[str]]()
+    extremes = collection._extremes
+    if extremes is None:
+        extremes = merged_extremes([extremes_of(one.values) for one in collection._members])
+    for at, channel in enumerate(collection._channels):
+        if (marker := _sentinel(collection, at, *extremes[at])) is not None:
+            suspects.setdefault(marker, []).append(channel)
     for marker, where in suspects.items():
         notes.append(
             f"{WARNING}{marker:g} in {names.listing(where, 4)} looks like a marker for missing values, "
             f"but was read as a number. If it is one, give missing={marker:g} (--missing {marker:g})."
         )
+    spellings: dict[str, object] = {}
+    for name in collection.series if collection._named_series else ():
+        if (other := spellings.setdefault(names.loose(name), name)) != name:
+            notes.append(f"{WARNING}{other!r} and {name!r} are read as two series. Spell them alike if they are one.")
+            break
     if not options.resample and (mixed := _mixed_rates(collection)):
         notes.append(WARNING + mixed)
-    doubtful = (
-        np.flatnonzero(np.isnan(sample).all(axis=1))
-        if drop_empty and options.channels is None
-        else []
-    )
-    empty = [
-        at for at in doubtful if all(np.isnan(one.values[at]).all() for one in collection._members)
-    ]
-    if 0 < len(empty) < len(sample):
+    empty = np.flatnonzero(np.isnan(extremes[:, 0])).tolist()
+    if drop_empty and options.channels is None and 0 < len(empty) < len(extremes):
         gone = tuple(collection._channels[at] for at in empty)
         notes.append(f"{WARNING}Left out because they hold no values: {names.listing(gone, 5)}.")
-        collection = picked(collection, [at for at in range(len(sample)) if at not in empty])
+        collection = picked(collection, [at for at in range(len(extremes)) if at not in empty])
     return replace(collection, _notes=list(dict.fromkeys(notes)))

@@ -15,6 +15,8 @@ from msindex.readers.options import Source, as_list
 from msindex.readers.ordering import in_time_order
 from msindex.times import canonical
 
+_CACHED = 1 << 16
+
 
 def unique_names(labels: list[str]) -> list[str]:
     """Names for columns: one for each, with blanks and repeats numbered."""
@@ -123,19 +125,25 @@ def _channel_columns(
     return chosen
 
 
-def _stacked(chosen: list[pl.Series], source: Source) -> np.ndarray:
-    values = np.empty((len(chosen), len(chosen[0])))
+def _stacked(chosen: list[pl.Series], source: Source) -> tuple[np.ndarray, np.ndarray]:
+    """The columns as rows of one array, and their extremes, noted while they are in the cache."""
+    values, markers = np.empty((len(chosen), len(chosen[0]))), source.options.missing_numbers
 
-    def copy(row: int) -> None:
-        at = 0
-        for part in chosen[row].get_chunks():
-            values[row, at : at + len(part)] = part.to_numpy()
-            at += len(part)
-        for marker in source.options.missing_numbers:
-            values[row, (values[row] == marker) | (values[row] == np.float32(marker))] = np.nan
+    def copy(row: int) -> np.ndarray:
+        at, extremes = 0, []
+        for chunk in chosen[row].get_chunks():
+            numbers = chunk.to_numpy()
+            for first in range(0, len(numbers), _CACHED):
+                part = values[row, at + first : at + min(first + _CACHED, len(numbers))]
+                part[:] = numbers[first : first + _CACHED]
+                for marker in markers:
+                    part[(part == marker) | (part == np.float32(marker))] = np.nan
+                extremes += [np.fmin.reduce(part), np.fmax.reduce(part)]
+            at += len(numbers)
+        return np.array([np.fmin.reduce(extremes), np.fmax.reduce(extremes)])
 
-    run_all(copy, range(len(chosen)), thread_count(None) if values.size > 1 << 20 else 1)
-    return values
+    threads = thread_count(None) if values.size > 1 << 20 else 1
+    return values, np.array(run_all(copy, range(len(chosen)), threads))
 
 
 def _groups(
@@ -181,7 +189,13 @@ def _row_times(
             "in, remove the row, or use time=False (--time none)."
         )
     source.note(f"Time is from {names.listing(timed)}.")
-    return canonical(stamps.to_numpy()), zone
+    if stamps.dtype != pl.Datetime("ms"):
+        return canonical(stamps.to_numpy()), zone
+    times, at = np.empty(len(stamps), np.int64), 0
+    for chunk in stamps.to_physical().get_chunks():  # in one pass, where converting takes three
+        np.multiply(chunk.to_numpy(), 1000, out=times[at : at + len(chunk)])
+        at += len(chunk)
+    return times.view("datetime64[us]"), zone
 
 
 def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Collection:
@@ -212,7 +226,7 @@ def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Co
     id_column = columns.series_column(frame, [c for c in free if c not in taken], times, source)
     free = [c for c in free if c != id_column and names.find_name(c, source.not_channels) is None]
     chosen = _channel_columns(frame, free, wanted, source)
-    values = _stacked(chosen, source)
+    values, extremes = _stacked(chosen, source)
     ids, sizes, order = [name], np.array([len(frame)]), None
     if id_column is not None:
         source.note(f"Series ids are from {id_column!r}.")
@@ -227,11 +241,13 @@ def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Co
     if times is not None:
         is_dates = times.dtype.kind == "M"
         is_clock = not is_dates and columns.is_time_of_day(frame[timed[0]])
-        disordered = np.flatnonzero(times[1:] <= times[:-1]) + 1
-        if options.timezone or options.resample or not np.isin(disordered, ends).all():
-            members = [in_time_order(one, zone, source, is_clock) for one in members]
+        ticks = times.view(np.int64) if is_dates else times
+        disordered = np.flatnonzero(ticks[1:] <= ticks[:-1]) + 1
+        touched = set(np.searchsorted(ends, np.setdiff1d(disordered, ends), "right").tolist())
+        for at in range(len(members)) if options.timezone or options.resample else sorted(touched):
+            members[at] = in_time_order(members[at], zone, source, is_clock)
         zone = str(options.timezone) if options.timezone and is_dates else zone
     channels = tuple(column.name for column in chosen)
     others = tuple(column for column in frame.columns if column not in channels)
     named = not all(column.startswith(columns.UNNAMED) for column in frame.columns)
-    return Collection(members, channels, named, zone, source.notes, others, id_column is not None)
+    return Collection(members, channels, named, zone, source.notes, others, id_column is not None, extremes)
