@@ -7,11 +7,11 @@ import subprocess
 import sys
 
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
 
 import msindex
-import oracle
 from msindex.cli import main
 from msindex.thinning import keep_extremes
 

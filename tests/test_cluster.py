@@ -5,13 +5,13 @@ import os
 import signal
 
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
+import signals
 from distributed import Client, LocalCluster
 
 import msindex
-import oracle
-import signals
 from msindex import InputError, StorageError
 from msindex.cli import main
 from msindex.cluster import crew

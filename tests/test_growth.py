@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,7 +12,6 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 import msindex
-import oracle
 from msindex import InputError
 from msindex.segments import growth
 from msindex.tuning import Tuning

@@ -7,6 +7,7 @@ import sys
 import edfio
 import numpy as np
 import openpyxl
+import oracle
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -14,7 +15,6 @@ import pytest
 import wfdb
 
 import msindex
-import oracle
 from msindex import InputError
 
 HOURS = pd.date_range("2024-03-01", periods=200, freq="h")

@@ -10,17 +10,17 @@ import zlib
 from pathlib import Path
 
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
+from stored import recipe
 
 import msindex
-import oracle
 from msindex import InputError, StorageError
 from msindex.readers.options import Options
 from msindex.storage import folder
 from msindex.streaming import build_stored
 from msindex.tuning import Tuning
-from stored import recipe
 
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 

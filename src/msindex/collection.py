@@ -79,7 +79,9 @@ def extremes_of(values: np.ndarray) -> np.ndarray:
     """The lowest and highest of each row, as (rows, 2). NaN if it has no values."""
     if not values.size:
         return np.full((len(values), 2), np.nan)
-    return np.stack([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)], axis=1, dtype=float)
+    return np.stack(
+        [np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)], axis=1, dtype=float
+    )
 
 
 def merged_extremes(parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -150,5 +152,9 @@ def joined(parts: Sequence[Collection], labels: Sequence[str]) -> Collection:
     notes = list(dict.fromkeys(note for part in parts for note in part._notes))
     zones = {part._zone for part in parts}
     return replace(
-        model, _members=members, _extremes=None, _notes=notes, _zone=zones.pop() if len(zones) == 1 else "UTC"
+        model,
+        _members=members,
+        _extremes=None,
+        _notes=notes,
+        _zone=zones.pop() if len(zones) == 1 else "UTC",
     )

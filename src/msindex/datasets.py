@@ -1,13 +1,15 @@
 """Simulated flights for the demo: one landing each, and a go-around in a few."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from msindex.collection import Collection, Series
+from msindex.errors import InputError
 
 CHANNELS = ("altitude", "landing_gear", "speed", "vertical_speed", "thrust", "flaps")
-EVENT_ROWS = 480
+EVENT_ROWS, EVENT_CHANNELS = 480, ["altitude", "landing_gear"]
 
 
 class Fleet(NamedTuple):
@@ -69,3 +71,27 @@ def simulated_fleet(flights: int = 300, go_arounds: int = 6, seed: int = 0) -> F
         if number in chosen:
             events[name] = approach
     return Fleet(Collection(members, CHANNELS, _notes=["The flights are simulated."]), events)
+
+
+def save_fleet(flights: Collection, path: Path) -> None:
+    """As one long table. Only the same table may be at `path` already."""
+    import polars as pl
+
+    table = pl.concat(
+        pl.DataFrame(
+            {
+                "series": name,
+                "time": flights.times(name),
+                **dict(zip(CHANNELS, flights[name], strict=True)),
+            }
+        )
+        for name in flights
+    )
+    try:
+        if path.suffix != ".parquet" or (path.exists() and not pl.read_parquet(path).equals(table)):
+            raise InputError(
+                f"Cannot save to {str(path)!r}. Choose a new name that ends in .parquet."
+            )
+        table.write_parquet(path)
+    except (OSError, pl.exceptions.PolarsError) as error:
+        raise InputError(f"Cannot save to {str(path)!r}: {error}") from None

@@ -1,5 +1,6 @@
 """The index, as callers see it."""
 
+import datetime as dt
 import os
 import threading
 import time
@@ -26,6 +27,7 @@ from msindex.segments import pieces as table
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
 from msindex.storage import folder
+from msindex.times import zone_named
 
 _NOTHING_BANNED = (0, -1)
 
@@ -59,9 +61,19 @@ class Index:
         return self._snapshot.settings.normalize
 
     @property
+    def timezone(self) -> dt.tzinfo | None:
+        zone = self._snapshot.settings.zone
+        return zone_named(zone) if zone else None
+
+    @property
     def nbytes(self) -> int:
         """Bytes held beyond the values and times."""
         return self._snapshot.nbytes
+
+    def rows(self, series: Hashable) -> int:
+        """The length of a series."""
+        snapshot = self._snapshot
+        return int(snapshot.lengths[snapshot.key_of(series)])
 
     def values(
         self, series: Hashable, start: int = 0, end: int | None = None, *, channels: Any = None

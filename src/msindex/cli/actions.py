@@ -14,7 +14,7 @@ import msindex
 from msindex import names
 from msindex.cli.output import print_matches
 from msindex.compiled.jit import is_cached
-from msindex.datasets import EVENT_ROWS, simulated_fleet
+from msindex.datasets import EVENT_CHANNELS, EVENT_ROWS, save_fleet, simulated_fleet
 from msindex.engine.sweep import sweep
 from msindex.errors import InputError
 from msindex.extras import require
@@ -128,11 +128,13 @@ def search(
             matches.plot(plot)
 
 
-def demo(plot: Path | None) -> None:
+def demo(plot: Path | None, save: Path | None) -> None:
     _mention_compiling()
     flights, go_arounds = simulated_fleet()
+    if save:
+        save_fleet(flights, save)
     index = msindex.build(flights, EVENT_ROWS)
-    (flight, row), channels = next(iter(go_arounds.items())), ["altitude", "landing_gear"]
+    (flight, row), channels = next(iter(go_arounds.items())), EVENT_CHANNELS
     options = {"k": len(go_arounds) + 2, "channels": channels, "one_per_series": True}
     index.search_like(flight, row, **options)  # loads the kernels, which is not part of a search
     started = time.perf_counter()
@@ -206,7 +208,7 @@ def check(path: Path) -> None:
 
 def explore(source: list[str], reading: Given, building: Given, serving: Given) -> None:
     require("bokeh", "explore", "The explorer")
-    from msindex.explorer.recipe import Origin
+    from msindex.explorer.recipe import Mark, Origin
     from msindex.explorer.server import listen, serve
 
     sockets = listen(
@@ -221,7 +223,10 @@ def explore(source: list[str], reading: Given, building: Given, serving: Given) 
     else:
         flights, go_arounds = simulated_fleet()
         index = msindex.build(flights, EVENT_ROWS)
-        origin = Origin.of_demo(
-            index, *next(iter(go_arounds.items())), ["altitude", "landing_gear"]
+        origin = Origin(
+            ["flights.parquet"],
+            preparation="msindex demo --save flights.parquet",
+            mark=Mark(*next(iter(go_arounds.items())), EVENT_ROWS),
+            channels=EVENT_CHANNELS,
         )
     serve(index, origin, sockets, **serving)

@@ -66,14 +66,19 @@ def overview(
 
 
 @app.command()
-def demo(plot: Picture = None) -> None:
+def demo(
+    plot: Picture = None,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the flights as Parquet.")
+    ] = None,
+) -> None:
     """Find the go-arounds in a simulated fleet of flights.
 
     \b
     Example:
       msindex demo --plot demo.png
     """
-    _actions().demo(plot)
+    _actions().demo(plot, save)
 
 
 @app.command()

@@ -162,8 +162,13 @@ def _without_blank_rows(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
 def _without_remarks(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
     while len(frame) > 1 and frame.width > 1 and isinstance(remark := frame[-1, 0], str):
         is_alone = all(cell is None for cell in frame.row(-1)[1:])
-        is_words = _kind(remark.strip(), source.options.missing_words) == "word" and re.search(r"[^\W\d]{3}", remark)
-        is_summary = re.fullmatch(r"(?i)\s*(totals?|sum|average|mean):?\s*", remark) and frame[-2, 0] != remark
+        is_words = _kind(remark.strip(), source.options.missing_words) == "word" and re.search(
+            r"[^\W\d]{3}", remark
+        )
+        is_summary = (
+            re.fullmatch(r"(?i)\s*(totals?|sum|average|mean):?\s*", remark)
+            and frame[-2, 0] != remark
+        )
         if not (is_summary or (is_alone and is_words)):
             break
         source.warn(f"The closing row {remark[:60]!r} was left out.")

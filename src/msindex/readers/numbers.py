@@ -45,7 +45,9 @@ def _decimal_mark(text: pl.Series, fits: dict[str, pl.Series], source: Source) -
     if not len(doubtful):
         return source.decimal or "."
     # 955 beside 1,360 speaks for thousands, whatever the other columns say.
-    if source.decimal and not (source.decimal in doubtful[0] and text.str.contains(r"^\d{3}$").any()):
+    if source.decimal and not (
+        source.decimal in doubtful[0] and text.str.contains(r"^\d{3}$").any()
+    ):
         return source.decimal
     value = doubtful[0]
     raise source.error(

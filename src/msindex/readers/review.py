@@ -16,8 +16,13 @@ _SENTINELS += [-99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65
 def _sentinel(collection: Collection, channel: int, low: float, high: float) -> float | None:
     """A customary marker for missing values that stands well apart from the channel's range."""
     for sign, extreme in ((-1, low), (1, high)):
-        if any(math.isclose(extreme, marker, rel_tol=1e-7) for marker in _SENTINELS) and extreme * sign > 0:
-            rows = (sign * one.values[channel].astype(float, copy=False) for one in collection._members)
+        if (
+            any(math.isclose(extreme, marker, rel_tol=1e-7) for marker in _SENTINELS)
+            and extreme * sign > 0
+        ):
+            rows = (
+                sign * one.values[channel].astype(float, copy=False) for one in collection._members
+            )
             nearest = max(row.max(initial=-np.inf, where=row < sign * extreme) for row in rows)
             if sign * extreme - nearest > 0.4 * abs(extreme):
                 return float(extreme)
@@ -66,7 +71,9 @@ def reviewed(collection: Collection, options: Options, drop_empty: bool = True) 
     spellings: dict[str, object] = {}
     for name in collection.series if collection._named_series else ():
         if (other := spellings.setdefault(names.loose(name), name)) != name:
-            notes.append(f"{WARNING}{other!r} and {name!r} are read as two series. Spell them alike if they are one.")
+            notes.append(
+                f"{WARNING}{other!r} and {name!r} are read as two series. Spell them alike if they are one."
+            )
             break
     if not options.resample and (mixed := _mixed_rates(collection)):
         notes.append(WARNING + mixed)

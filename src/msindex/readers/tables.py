@@ -250,4 +250,6 @@ def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Co
     channels = tuple(column.name for column in chosen)
     others = tuple(column for column in frame.columns if column not in channels)
     named = not all(column.startswith(columns.UNNAMED) for column in frame.columns)
-    return Collection(members, channels, named, zone, source.notes, others, id_column is not None, extremes)
+    return Collection(
+        members, channels, named, zone, source.notes, others, id_column is not None, extremes
+    )

@@ -162,7 +162,9 @@ class Snapshot:
                 pieces.append(Piece(key, key, values, None, first, row[table.OWN_FROM], first))
         if not pieces:
             return None
-        bridge = build_segment(pieces, replace(self.settings, window=None, time_dtype=None), threads=1)
+        bridge = build_segment(
+            pieces, replace(self.settings, window=None, time_dtype=None), threads=1
+        )
         self._bridges.clear()
         self._bridges[length] = bridge
         return bridge

@@ -1,0 +1,1 @@
+"""The Bokeh app behind `msindex explore`. It uses an Index only through its public API."""

@@ -1,0 +1,132 @@
+"""The side panel: series, channels and the options of the search."""
+
+from collections.abc import Callable, Hashable
+from itertools import islice
+
+from bokeh.layouts import column, row
+from bokeh.models import CheckboxGroup, MultiSelect, RadioButtonGroup, Spinner, TextInput
+
+from msindex import Index
+from msindex.explorer.style import PANEL, SHEETS, label, muted, short
+
+_LISTED = 100  # names shown at a time; typing narrows them down
+_MOST_MATCHES = 1000
+
+
+def _narrowed(lowered: list[str], text: str) -> list[int]:
+    return list(islice((at for at, name in enumerate(lowered) if text.casefold() in name), _LISTED))
+
+
+class Controls:
+    def __init__(
+        self,
+        index: Index,
+        ticked: list[str],
+        on_series: Callable[[Hashable], None],
+        on_options: Callable[[], None],
+    ) -> None:
+        self._series, self._channels = index.series, index.channels
+        self._lowered = [
+            [str(name).casefold() for name in names] for names in (self._series, self._channels)
+        ]
+        self._ticked = {self._channels.index(name) for name in ticked}
+        self._listed_channels: list[int] = []
+        self._current, self._quiet = 0, False
+        self._on_series, self._on_options = on_series, on_options
+        wide = {"sizing_mode": "stretch_width", "stylesheets": SHEETS}
+        self._find_series = TextInput(placeholder="Search series", name="find_series", **wide)
+        self._series_list = MultiSelect(size=8, height=176, name="series", **wide)
+        self._series_count = label()
+        self._find_channel = TextInput(
+            placeholder="Search channels", visible=len(self._channels) > 8, **wide
+        )
+        self._boxes = CheckboxGroup(
+            name="channels", styles={"max-height": "176px", "overflow": "auto"}, **wide
+        )
+        self._channel_count = label()
+        self._mode = RadioButtonGroup(
+            labels=["Shape (z-norm)", "Raw values"], active=int(not index.normalize), **wide
+        )
+        self._k = Spinner(
+            title="Matches (k)", low=1, high=_MOST_MATCHES, value=10, mode="int", name="k", **wide
+        )
+        self._exclusion = Spinner(
+            title="Exclusion (rows)", low=0, placeholder="length / 4", mode="int", **wide
+        )
+        self._list_series()
+        self._list_channels()
+        self._find_series.on_change("value_input", lambda attr, old, new: self._list_series())
+        self._find_channel.on_change("value_input", lambda attr, old, new: self._list_channels())
+        self._series_list.on_change("value", lambda attr, old, new: self._picked(new))
+        self._boxes.on_change("active", lambda attr, old, new: self._tick(new))
+        for widget, name in (
+            (self._mode, "active"),
+            (self._k, "value"),
+            (self._exclusion, "value"),
+        ):
+            widget.on_change(name, lambda attr, old, new: on_options())
+        self.layout = column(
+            *(self._series_count, self._find_series, self._series_list),
+            *(self._channel_count, self._find_channel, self._boxes),
+            *(label("<b>Search</b>", margin=(14, 5, 2, 5)), self._mode),
+            row(self._k, self._exclusion, sizing_mode="stretch_width"),
+            width=264,
+            styles=PANEL,
+        )
+
+    @property
+    def channels(self) -> list[str]:
+        return [self._channels[at] for at in sorted(self._ticked)]
+
+    @property
+    def options(self) -> tuple[int, bool, int | None]:
+        """k, normalize and exclusion."""
+        exclusion = None if self._exclusion.value is None else int(self._exclusion.value)
+        return min(int(self._k.value or 10), _MOST_MATCHES), self._mode.active == 0, exclusion
+
+    def highlight(self, series: Hashable) -> None:
+        self._current = self._series.index(series)
+        self._list_series()
+
+    def _list_series(self) -> None:
+        listed = _narrowed(self._lowered[0], self._find_series.value_input)
+        total = len(self._series)
+        count = f"{total:,}" if len(listed) == total else f"{len(listed)} of {total:,} listed"
+        if self._current not in listed[:8] and not self._find_series.value_input:
+            first = max(min(self._current - 3, total - 8), 0)  # bring it into view
+            listed = [*range(first, total), *range(first)][:_LISTED]
+        self._series_count.text, self._quiet = f"<b>Series</b> {muted(count)}", True
+        self._series_list.update(
+            options=[(str(at), short(self._series[at], 80)) for at in listed],
+            value=[str(self._current)] * (self._current in listed),
+        )
+        self._quiet = False
+
+    def _picked(self, values: list[str]) -> None:
+        chosen = [int(value) for value in values if int(value) != self._current]
+        if chosen and not self._quiet:
+            self._current = chosen[0]
+            self._on_series(self._series[chosen[0]])
+
+    def _list_channels(self) -> None:
+        listed = self._listed_channels = _narrowed(self._lowered[1], self._find_channel.value_input)
+        self._quiet = True
+        self._boxes.update(
+            labels=[short(self._channels[at], 60) for at in listed],
+            active=[place for place, at in enumerate(listed) if at in self._ticked],
+        )
+        self._quiet = False
+        self._count_channels()
+
+    def _count_channels(self) -> None:
+        count = muted(f"{len(self._ticked)} of {len(self._channels):,} ticked")
+        self._channel_count.update(text=f"<b>Channels</b> {count}", margin=(14, 5, 2, 5))
+
+    def _tick(self, active: list[int]) -> None:
+        if not self._quiet:
+            listed = self._listed_channels
+            self._ticked = self._ticked - set(listed) | {
+                listed[at] for at in active if at < len(listed)
+            }
+            self._count_channels()
+            self._on_options()

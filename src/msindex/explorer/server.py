@@ -1,0 +1,69 @@
+"""Serving the page. Everything it needs comes from this process, so it works offline."""
+
+import asyncio
+import errno
+import ipaddress
+import socket
+import warnings
+import webbrowser
+from contextlib import suppress
+
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from tornado.httpserver import HTTPServer
+from tornado.ioloop import IOLoop
+from tornado.netutil import bind_sockets
+
+from msindex import Index, InputError
+from msindex.explorer.page import Page
+from msindex.explorer.recipe import Origin
+from msindex.explorer.traces import Traces
+
+
+def listen(host: str, port: int) -> list[socket.socket]:
+    try:
+        if not 0 <= port < 65536:
+            raise InputError(f"--port must be from 0 to 65535, not {port}.")
+        return bind_sockets(port, host or "127.0.0.1")
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise InputError(
+                f"Port {port} is busy. Stop what uses it, or choose another with --port."
+            ) from None
+        raise InputError(f"Cannot listen on {host}, port {port}: {error.strerror}.") from None
+
+
+async def _run(
+    index: Index, origin: Origin, sockets: list[socket.socket], origins: list[str], browser: bool
+) -> None:
+    address, port = sockets[0].getsockname()[:2]
+    ip = ipaddress.ip_address(address)
+    if not ip.is_loopback:
+        warnings.warn(
+            f"Anyone who can reach {address} can see the data: there is no login.", stacklevel=1
+        )
+    name = "127.0.0.1" if ip.is_unspecified else f"[{ip}]" if ip.version == 6 else address
+    traces = Traces(index)
+    app = BokehTornado(
+        {"/": lambda document: Page(index, traces, origin).attach(document)},
+        extra_websocket_origins=[f"{name}:{port}", f"localhost:{port}", *origins],
+    )
+    http = HTTPServer(app)
+    http.add_sockets(sockets)
+    BaseServer(IOLoop.current(), app, http).start()
+    url = f"http://{name}:{port}/"
+    print(f"The explorer is at {url}  (Ctrl-C stops it)", flush=True)
+    if browser:
+        await asyncio.to_thread(webbrowser.open, url)
+    await asyncio.Event().wait()
+
+
+def serve(
+    index: Index, origin: Origin, sockets: list[socket.socket], origins: list[str], browser: bool
+) -> None:
+    if not index.series:
+        raise InputError("The index has no series. Add some with `msindex add`.")
+    with suppress(InputError):  # load the kernels now, not in the first drag
+        index.search([0.0, 1.0], 1, channels=0, within=index.series[:1], max_distance=0)
+    with suppress(KeyboardInterrupt):
+        asyncio.run(_run(index, origin, sockets, origins, browser))
