@@ -1,6 +1,5 @@
 """A segment: the values of some pieces, their block summaries and their tree. It never changes."""
 
-import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +13,13 @@ from msindex.errors import InputError
 from msindex.parallel import checkpoint, run_all
 from msindex.segments import pieces as table
 from msindex.summaries import blocks
-from msindex.summaries.basis import SAMPLE_SIZE, Basis, assemble_basis, channel_basis
+from msindex.summaries.basis import (
+    SAMPLE_SIZE,
+    Basis,
+    assemble_basis,
+    channel_basis,
+    feature_scales,
+)
 from msindex.summaries.blocks import Samples
 from msindex.summaries.runs import COUNT, FIRST, box_runs, cut_runs, run_scratch
 from msindex.tree.pack import Tree, box_centres, stack_levels, tile_order
@@ -231,7 +236,7 @@ def _summarise(
     return Samples(values, means, residuals, frames, layout)
 
 
-def choose_basis(
+def _choose_basis(
     samples: Samples, runs: Ints, settings: Settings, run_length: int, threads: int
 ) -> Basis:
     window, normalize = int(settings.window or 0), settings.normalize
@@ -239,10 +244,7 @@ def choose_basis(
     count = int(np.clip(4 * runs[:, COUNT].sum() // window, 4, SAMPLE_SIZE))
     drawn = runs[random.integers(len(runs), size=count)]
     starts = drawn[:, FIRST] + random.integers(drawn[:, COUNT])
-    anchors, units = samples.frames[..., blocks.ANCHOR], samples.frames[..., blocks.UNIT]
-    centres = anchors[:, len(anchors[0]) // 2]
-    reach = (np.abs(anchors - centres[:, None]) + units).max(axis=1) * math.sqrt(window)
-    scales = np.stack([centres, np.ones_like(reach) if normalize else reach], axis=1)
+    scales = feature_scales(samples.frames, window, normalize)
 
     def choose(c: int) -> tuple[Ints, Floats]:
         row = samples.values[c]
@@ -281,7 +283,7 @@ def _grow_tree(
     runs = cut_runs(samples.pieces, settings.window, run_length)
     if not len(runs):
         return None
-    basis = choose_basis(samples, runs, settings, run_length, threads)
+    basis = _choose_basis(samples, runs, settings, run_length, threads)
     if not basis.first_dimension[-1]:  # a normalised window of 2 has no coefficient to keep
         return None
     boxes = run_boxes(samples, runs, basis, settings.normalize, threads, advance)

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from msindex.compiled.jit import Floats, Ints
 from msindex.compiled.simd import LANES
+from msindex.summaries.blocks import ANCHOR, UNIT
 from msindex.tuning import Tuning
 
 SAMPLE_SIZE = 100
@@ -66,6 +67,24 @@ def _cluster(remainders: Floats, count: int) -> Floats:
     return np.resize(centres, (count, remainders.shape[1]))
 
 
+def remainder_pivots(spectra: np.ndarray, frequencies: Ints, count: int, window: int) -> Floats:
+    """Pivots for what is left of the sampled windows without their mean and kept coefficients."""
+    pivots, remainders = np.zeros((count, window + LANES)), spectra.copy()
+    if count:
+        remainders[:, 0] = remainders[:, frequencies] = 0
+        centres = _cluster(remainders.view(np.float64), count)
+        pivots[:, :window] = np.fft.irfft(centres.view(np.complex128), window)
+    return pivots
+
+
+def feature_scales(frames: Floats, window: int, normalize: bool) -> Floats:
+    """`Basis.scales`, chosen so that every feature lies within [-1, 1]."""
+    anchors, units = frames[..., ANCHOR], frames[..., UNIT]
+    centres = anchors[:, anchors.shape[1] // 2]
+    reach = (np.abs(anchors - centres[:, None]) + units).max(axis=1) * np.sqrt(window)
+    return np.stack([centres, np.ones_like(reach) if normalize else reach], axis=1)
+
+
 def channel_basis(
     row: Floats,
     starts: Ints,
@@ -87,12 +106,7 @@ def channel_basis(
     count = min(room - 2 * min(room // 2, 3), 1) if tuning.pivots is None else tuning.pivots
     most = tuning.max_coefficients or min(max((room - count) // 2, 1), 3)
     frequencies = _choose_frequencies(spectra, window, run_length, most, tuning)
-    pivots = np.zeros((count, window + LANES))
-    if count:
-        spectra[:, 0] = spectra[:, frequencies] = 0
-        centres = _cluster(spectra.view(np.float64), count)
-        pivots[:, :window] = np.fft.irfft(centres.view(np.complex128), window)
-    return frequencies, pivots
+    return frequencies, remainder_pivots(spectra, frequencies, count, window)
 
 
 def assemble_basis(

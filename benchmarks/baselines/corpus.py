@@ -1,0 +1,118 @@
+"""What all the index baselines share: the data in one array, and exact distances for candidates.
+
+Candidates go through the product's MASS and verification, so that the baselines differ from
+each other, and from the product, only in how they choose candidates.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+import msindex
+from msindex.engine import found as tally
+from msindex.engine import planner
+from msindex.engine.scratch import scratch_for
+from msindex.engine.sweep import NO_NOTES, SETTLE, sweep
+from msindex.query import make_request
+from msindex.segments import pieces as table
+from msindex.tuning import Tuning
+
+_TILE, _JOINED_GAP = 16384, 64
+
+
+@dataclass
+class Answer:
+    series: np.ndarray
+    start: np.ndarray
+    distance: np.ndarray
+    examined: int | None = None  # windows that the index could not prune
+
+
+class Corpus:
+    """Windows go by position in `values`. A set of them is an array of [first, stop) ranges."""
+
+    def __init__(self, series: list[np.ndarray], window: int, normalize: bool) -> None:
+        tuning = Tuning(blocks=False, segment_values=1 << 60)
+        self.snapshot = msindex.build(
+            series, normalize=normalize, threads=1, _tuning=tuning
+        )._snapshot
+        self.samples = self.snapshot.segments[0].samples
+        self.values, self.window, self.normalize = self.samples.values, window, normalize
+        self.offsets = self.samples.pieces[:, table.POSITION]
+        spans = np.stack(table.owned_ranges(self.samples.pieces, window), axis=1)
+        self.spans = spans[spans[:, 0] < spans[:, 1]]
+
+    def positions(self) -> np.ndarray:
+        return np.concatenate([np.arange(first, stop) for first, stop in self.spans])
+
+
+def as_ranges(positions: np.ndarray) -> np.ndarray:
+    """Sorted positions as ranges. Two series' windows are never adjacent, for windows from 2."""
+    first = np.flatnonzero(np.diff(positions, prepend=-2) != 1)
+    return np.stack(
+        [positions[first], np.append(positions[first[1:] - 1], positions[-1:]) + 1], axis=1
+    )
+
+
+def _merged(ranges: np.ndarray, gap: int) -> np.ndarray:
+    ranges = ranges[ranges[:, 0].argsort(kind="stable")]
+    reach = np.maximum.accumulate(ranges[:, 1])
+    opens = np.flatnonzero(np.append(True, ranges[1:, 0] > reach[:-1] + gap))
+    return np.stack([ranges[opens, 0], reach[np.append(opens[1:] - 1, -1)]], axis=1)
+
+
+class Refiner:
+    """The k nearest among the windows offered so far."""
+
+    def __init__(self, corpus: Corpus, query: np.ndarray, channels: list[int], k: int) -> None:
+        snapshot, rows = corpus.snapshot, np.ascontiguousarray(query, float)
+        request = make_request(
+            snapshot, rows, np.array(channels), (0, -1), k, exclusion=0, method="scan"
+        )
+        self.pattern = planner.pattern_for(request, snapshot.profile, snapshot.settings)
+        self._corpus, self._found, self._k = corpus, planner.collector(request), k
+        self.offered: list[np.ndarray] = []
+
+    @property
+    def limit(self) -> float:
+        """The squared distance of the k-th nearest so far."""
+        return tally.squared_limit(self._found, -1)
+
+    def target(self, slot: int = 0) -> np.ndarray:
+        return self.pattern.target[slot, : self._corpus.window]
+
+    def offer(self, ranges: np.ndarray) -> None:
+        if not len(ranges):
+            return
+        self.offered.append(ranges)
+        ranges = _merged(ranges, min(_JOINED_GAP, self._corpus.window - 2))
+        counts = -(-(ranges[:, 1] - ranges[:, 0]) // _TILE)
+        first = np.repeat(
+            ranges[:, 0] - _TILE * (counts.cumsum() - counts), counts
+        ) + _TILE * np.arange(counts.sum())
+        stop = np.minimum(first + _TILE, np.repeat(ranges[:, 1], counts))
+        piece = np.searchsorted(self._corpus.offsets, first, "right") - 1
+        tiles = np.stack([piece, first, stop, np.full(len(first), -1)], axis=1)
+        scratch, floors = scratch_for(self.pattern, _TILE), np.zeros((len(tiles), 1))
+        while len(tiles):
+            done = sweep(
+                self._corpus.samples,
+                self.pattern,
+                scratch,
+                self._found,
+                tiles,
+                floors,
+                NO_NOTES,
+                SETTLE,
+            )
+            tiles = tiles[done:]
+            if len(tiles):
+                self._found = tally.thinned(self._found, 2048)
+
+    def answer(self, also_examined: Iterable[np.ndarray] = ()) -> Answer:
+        distance, rank = tally.select(*tally.candidates(self._found), self._k, 0)
+        examined = np.diff(_merged(np.concatenate([*self.offered, *also_examined]), 0)).sum()
+        return Answer(
+            rank >> table.START_BITS, rank & (1 << table.START_BITS) - 1, distance, int(examined)
+        )

@@ -1,0 +1,212 @@
+"""The product's own targets for speed and memory. Each docstring is its table's title."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+import msindex
+from benchmarks.baselines.scans import Mass
+from benchmarks.harness import Plan, Row, isolated, mode_name, timed, warm_up
+from benchmarks.methods import PEERS
+from benchmarks.workloads import DataSet, queries, walks
+
+MODES = (False, True)
+WORKLOADS = ("planted", "unseen", "distinct", "other-length")
+
+
+def _cells(plan: Plan) -> Iterator[tuple[DataSet, bool, Row]]:
+    for data in plan.sets:
+        for normalize in MODES:
+            yield data, normalize, {"data": data.name, "mode": mode_name(normalize)}
+
+
+def best_of(calls: list[Callable[[], object]], rounds: int = 3) -> list[float]:
+    """Each call's least time. They take turns, so that a noisy moment touches them all."""
+    return np.min([[timed(call) for call in calls] for _ in range(rounds)], axis=0).tolist()
+
+
+def _traced(call: Callable[[], object]) -> int:
+    """The most bytes that a call has allocated at once."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def floor(plan: Plan) -> Iterator[Row]:
+    """One thread, as multiples of the FFT floor"""
+    for data, normalize, row in _cells(plan):
+        mass, build = (
+            Mass(data.series, data.window, False),
+            partial(msindex.build, data.series, data.window, normalize=normalize, threads=1),
+        )
+        index, whole = build(), queries(data, "planted", 1)[0]
+        seconds, z_floor = best_of(
+            [build, partial(mass.inverse_transforms, whole.values, whole.channels, False)], 2
+        )
+        row |= {
+            "build z-floors": seconds / z_floor,
+            "build peak x data": _traced(build) / data.nbytes,
+        }
+        row["size %"] = 100 * index.nbytes / data.nbytes
+        for kind in WORKLOADS:
+            own = queries(data, kind, plan.queries)
+            ours = [timed(query.on, index) for query in own]
+            base = [
+                timed(mass.inverse_transforms, q.values, q.channels, not normalize) for q in own[:5]
+            ]
+            row |= {f"{kind} ms": 1e3 * np.median(ours), kind: np.median(base) / np.median(ours)}
+        yield row
+
+
+def never_slow(plan: Plan) -> Iterator[Row]:
+    """The worst time of method="auto" over that of method="scan" on one query"""
+    noise = list(np.random.default_rng(0).normal(size=(22, 2, 100_000)))
+    for data in [*plan.sets, DataSet("white noise", noise[1:], noise[:1], 256)]:
+        for normalize in MODES:
+            index, row = (
+                msindex.build(data.series, data.window, normalize=normalize),
+                {"data": data.name, "mode": mode_name(normalize)},
+            )
+            for kind in ("unseen", "distinct", "white"):
+                pairs = [
+                    best_of([partial(q.on, index), partial(q.on, index, method="scan")])
+                    for q in queries(data, kind, 4)
+                ]
+                row[kind] = max(auto / scan for auto, scan in pairs)
+            yield row
+
+
+def threads(plan: Plan) -> Iterator[Row]:
+    """The speed-up from a second thread"""
+    for data, normalize, row in _cells(plan):
+        build, own = (
+            partial(msindex.build, data.series, data.window, normalize=normalize),
+            queries(data, "unseen", 12),
+        )
+        index = build()
+        tasks = {
+            "build": build,
+            "hard query": lambda threads, index=index, own=own: [
+                query.on(index, threads) for query in own
+            ],
+            "search_many": partial(index.search_many, [query.values for query in own] * 2, k=1),
+        }
+        for name, task in tasks.items():
+            one, two = best_of([partial(task, threads=count) for count in (1, 2)])
+            row[name] = one / two
+        yield row
+
+
+def one_shot(plan: Plan) -> Iterator[Row]:
+    """One unseen query from cold data, kernels compiled, one thread"""
+    for data, normalize, row in _cells(plan):
+        query, options = (
+            queries(data, "unseen", 1)[0],
+            {"k": 1, "normalize": normalize, "threads": 1},
+        )
+        row["msindex s"] = best_of([partial(msindex.search, data.series, query.values, **options)])[
+            0
+        ]
+        for name, factory in PEERS.items():
+
+            def work() -> Iterator[float]:
+                warm_up(factory, normalize)  # noqa: B023
+                yield timed(
+                    lambda: factory(data.series, data.window, normalize).search(
+                        query.values, query.channels, 1
+                    )
+                )  # noqa: B023
+
+            seconds, problem, _ = isolated(work, plan.seconds, plan.memory)
+            row[f"{name} x slower"] = problem or seconds[0] / row["msindex s"]
+        yield row
+
+
+def ten_times(plan: Plan) -> Iterator[Row]:
+    """Growth from a tenth of the data to all of it"""
+    for data, normalize, row in _cells(plan):
+        sizes = (data.first(0.1), data)
+        builds = [
+            partial(msindex.build, one.series, data.window, normalize=normalize, threads=1)
+            for one in sizes
+        ]
+        own, indexes = queries(sizes[0], "planted", plan.queries), [build() for build in builds]
+        small, large = np.median(
+            [best_of([partial(query.on, index) for index in indexes]) for query in own], axis=0
+        )
+        seconds = best_of(builds)
+        row |= {"data x": data.nbytes / sizes[0].nbytes, "build x": seconds[1] / seconds[0]}
+        yield row | {
+            "memory x": _traced(builds[1]) / _traced(builds[0]),
+            "planted query x": large / small,
+        }
+
+
+def large_answers(plan: Plan) -> Iterator[Row]:
+    """Many results and many ties, at two sizes ten times apart"""
+    data = walks(210, 2, 10_240, 256)
+    index, query = msindex.build(data.series, 256), queries(data, "unseen", 1)[0].values
+    radius = index.search(query, 1_000_000, exclusion=0).distance
+
+    def refused(limit: int) -> list[None]:
+        try:
+            index.search(query, None, max_distance=1e9, exclusion=0, max_results=limit, threads=1)
+        except msindex.InputError:
+            return []
+        raise AssertionError("not refused")
+
+    for tenth in (True, False):
+        scale = 1 if tenth else 10
+        flat = msindex.build(np.full(scale * 1_000_000, 3.0), 256)
+        cases = {
+            f"k={100 * scale}": partial(index.search, query, 100 * scale, threads=1),
+            f"range of {100_000 * scale:,}": partial(
+                index.search,
+                query,
+                None,
+                max_distance=radius[100_000 * scale - 1],
+                exclusion=0,
+                threads=1,
+            ),
+            f"refused past {100_000 * scale:,}": partial(refused, 100_000 * scale),
+            f"{scale} million constant, constant query": partial(
+                flat.search, np.ones(256), threads=1
+            ),
+            f"{scale} million constant, other query": partial(flat.search, query[0], threads=1),
+        }
+        for name, call in cases.items():
+            yield {
+                "case": name,
+                "results": len(call()),
+                "seconds": best_of([call], 2)[0],
+                "peak MB": _traced(call) / 1e6,
+            }
+
+
+def start_up(plan: Plan) -> Iterator[Row]:
+    """Seconds in a new process"""
+    small = "import msindex, numpy as np; x = np.sin(np.arange(9999.0) ** 1.1); msindex.build(x, 64).search(x[:64], 1)"
+    with tempfile.TemporaryDirectory() as cache:
+        run = partial(
+            subprocess.run,
+            env=os.environ | {"NUMBA_CACHE_DIR": cache},
+            check=True,
+            stdout=subprocess.DEVNULL,
+        )
+        search, helping = (
+            partial(run, [sys.executable, "-c", small]),
+            partial(run, [sys.executable, "-m", "msindex", "--help"]),
+        )
+        yield {
+            "first use, compiling": timed(search),
+            "import and a small search": best_of([search])[0],
+            "--help": best_of([helping])[0],
+        }

@@ -1,0 +1,218 @@
+"""Files, storage, clusters and the explorer. Each docstring is its table's title."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import psutil
+
+import msindex
+from benchmarks.harness import Plan, Row, anonymous_bytes, timed
+from benchmarks.speed import best_of
+from benchmarks.workloads import Query, queries, random_walks, with_held_out
+
+
+def _table(series: list[np.ndarray], first: int = 0) -> pl.DataFrame:
+    parts = (
+        pl.from_numpy(one, orient="col").select(pl.lit(f"s{at}").alias("series"), pl.all())
+        for at, one in enumerate(series, first)
+    )
+    return pl.concat(parts).with_columns(
+        time=pl.int_range(pl.len()).over("series").cast(pl.Datetime("ms"))
+        + pl.duration(days=pl.int_range(pl.len()).over("series"))
+    )
+
+
+def _median_ms(own: list[Query], *indexes: msindex.Index) -> np.ndarray:
+    return 1e3 * np.median(
+        [best_of([partial(query.on, index) for index in indexes]) for query in own], axis=0
+    )
+
+
+def reading(plan: Plan) -> Iterator[Row]:
+    """The time of msindex.read over that of Polars alone, each file read once in a new process"""
+    script = (
+        "import sys, time, msindex, polars as pl; read = eval(sys.argv[1]); read(sys.argv[2]);"
+        "started = time.perf_counter(); read(sys.argv[3]); print(time.perf_counter() - started)"
+    )
+    readers = {
+        "parquet": "pl.read_parquet",
+        "csv": "lambda path: pl.read_csv(path, infer_schema_length=10**4)",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for data in plan.sets:
+            table, row = _table(data.series), {"data": data.name}
+            for kind, theirs in readers.items():
+                paths = [f"{folder}/{name}.{kind}" for name in ("small", "whole")]
+                for path, part in zip(paths, (table.head(1000), table), strict=True):
+                    getattr(part, f"write_{kind}")(path)
+                commands = [
+                    [sys.executable, "-W", "ignore", "-c", script, read, *paths]
+                    for read in ("msindex.read", theirs)
+                ]
+                ours, plain = np.min(
+                    [[float(subprocess.check_output(c)) for c in commands] for _ in range(3)],
+                    axis=0,
+                )
+                row[kind] = ours / plain
+            yield row
+
+
+def storage(plan: Plan) -> Iterator[Row]:
+    """Opening and growing a stored index. Query columns are times over a fresh build's"""
+    data, rng = plan.sets[0], np.random.default_rng(0)
+    build, own = (
+        partial(msindex.build, data.series, data.window),
+        {k: queries(data, k, plan.queries) for k in ("planted", "unseen")},
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        fresh = build()
+        fresh.save(folder)
+        opening, building = best_of([partial(msindex.open, folder), build])
+        stored, row = (
+            msindex.open(folder),
+            {"data": data.name, "open % of build": 100 * opening / building},
+        )
+        row |= {
+            f"stored, {kind}": np.divide(*_median_ms(some, stored, fresh))
+            for kind, some in own.items()
+        }
+        appends = []
+        for series in rng.integers(len(data.series), size=1000).tolist():
+            appends.append(timed(stored.extend, series, stored.values(series, -10)[:, ::-1]))
+        fresh = msindex.build([stored.values(name) for name in stored.series], data.window)
+        row |= {
+            "append ms, mean": 1e3 * np.mean(appends),
+            "segments": len(stored._snapshot.segments),
+        }
+        yield row | {
+            f"1,000 appends, {kind}": np.divide(*_median_ms(some, stored, fresh))
+            for kind, some in own.items()
+        }
+
+
+def _watched(*arguments: object) -> Row:
+    """Run a command of msindex, and note its time and its most anonymous memory."""
+    started, peak = time.perf_counter(), 0
+    with psutil.Popen(
+        [sys.executable, "-m", "msindex", *map(str, arguments)], stdout=subprocess.DEVNULL
+    ) as process:
+        while process.poll() is None:
+            peak = max(peak, anonymous_bytes(process))
+            time.sleep(0.01)
+    assert process.returncode == 0
+    return {"seconds": time.perf_counter() - started, "anonymous GB": peak / 1e9}
+
+
+def beyond_memory(plan: Plan) -> Iterator[Row]:
+    """The command line on one large Parquet file of simulated walks"""
+    import pyarrow.parquet as pq
+
+    count, length = 250 if plan.full else 20, 500_000
+    with tempfile.TemporaryDirectory() as folder:
+        path, index = Path(folder) / "walks.parquet", Path(folder) / "index"
+        tables = (
+            _table(random_walks(1, 8, length, seed), seed).drop("time").to_arrow()
+            for seed in range(count)
+        )
+        with pq.ParquetWriter(
+            path, (first := next(tables)).schema, compression="none", use_dictionary=["series"]
+        ) as writer:
+            writer.write_table(first)
+            for table in tables:
+                writer.write_table(table)
+        row = {"data GB": count * length * 64 / 1e9}
+        yield row | {"command": "build"} | _watched("build", path, "--window", 1024, "-o", index)
+        path.unlink()
+        row["index GB"] = sum(file.stat().st_size for file in index.iterdir()) / 1e9
+        yield (
+            row
+            | {"command": "search --like"}
+            | _watched("search", index, "--like", "s7", "--start", 99_999)
+        )
+
+
+def cluster(plan: Plan) -> Iterator[Row]:
+    """Hard queries on a stored index, by workers of one thread each"""
+    from distributed import Client, LocalCluster
+
+    data, seconds = (
+        with_held_out("walks", random_walks(420 if plan.full else 105, 8, 40_000), 256),
+        {},
+    )
+    own = queries(data, "unseen", 8)
+    with tempfile.TemporaryDirectory() as folder:
+        msindex.build(data.series, data.window).save(folder)
+        for workers in (1, 2):
+            with (
+                LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                ) as local,
+                Client(local) as client,
+            ):
+                seconds[workers] = _median_ms(own, msindex.open(folder, client=client))[0]
+        row = {
+            "data GB": data.nbytes / 1e9,
+            "no cluster ms": _median_ms(own, msindex.open(folder))[0],
+        }
+    yield row | {
+        "1 worker ms": seconds[1],
+        "2 workers ms": seconds[2],
+        "speed-up": seconds[1] / seconds[2],
+    }
+
+
+_STOPWATCH = """() => {
+    document.addEventListener("pointerup", () => { window.released = performance.now(); window.drawn = null }, true)
+    const afterPaint = () => requestAnimationFrame(() => requestAnimationFrame(() => { window.drawn = performance.now() }))
+    named("card_lines").properties.data.change.connect(afterPaint)
+}"""
+
+
+def explorer(plan: Plan) -> Iterator[Row]:
+    """The explorer in headless Chromium: from the end of a drag, or a zoom, until it is drawn"""
+    from tests import browser
+
+    if browser.CHROMIUM is None:
+        yield {"status": "Chromium is not installed"}
+        return
+    rng = np.random.default_rng(0)
+    cases = {
+        plan.sets[0].name: plan.sets[0].series,
+        "10 million samples": random_walks(1, 1, 10_000_000),
+        "1,000 channels": random_walks(4, 1000, 2000),
+        "10,000 series": random_walks(10_000, 2, 300),
+    }
+    for name, series in cases.items():
+        with tempfile.TemporaryDirectory() as folder:
+            msindex.build(series).save(folder)
+            with browser.explorer(folder) as url, browser.chromium() as context:
+                started = time.perf_counter()
+                tab, drags, zooms = browser.Tab(context, url), [], []
+                row = {"data": name, "open s": time.perf_counter() - started}
+                tab.value(_STOPWATCH)
+                left, top, width, _ = tab.frame()
+                for _ in range(12 if name[:3] == "10 " else 0):
+                    tab.value(
+                        "() => { window.trace = all('lane')[0].renderers[1].data_source; window.old = trace.data }"
+                    )
+                    tab.page.mouse.move(left + width / 2, top + 20)
+                    started = time.perf_counter()
+                    tab.page.mouse.wheel(0, -500)
+                    tab.wait("trace.data !== old")
+                    zooms.append(1e3 * (time.perf_counter() - started))
+                for first in rng.uniform(0.05, 0.7, 15):
+                    tab.drag(first, first + rng.uniform(0.05, 0.25))
+                    tab.wait("window.drawn")
+                    drags.append(tab.value("drawn - released"))
+                row |= {"drag ms, median": np.median(drags), "slowest": float(max(drags))}
+                yield row | ({"zoom ms, median": np.median(zooms)} if zooms else {})
