@@ -85,7 +85,7 @@ def never_slow(plan: Plan) -> Iterator[Row]:
 
 
 def threads(plan: Plan) -> Iterator[Row]:
-    """The speed-up from a second thread"""
+    """The speed-up from a second thread. The control is two independent scans"""
     for data, normalize, row in _cells(plan):
         build, own = (
             partial(msindex.build, data.series, data.window, normalize=normalize),
@@ -99,6 +99,7 @@ def threads(plan: Plan) -> Iterator[Row]:
             ],
             "search_many": partial(index.search_many, [query.values for query in own] * 2, k=1),
         }
+        tasks["control"] = partial(index.search_many, [own[0].values] * 2, k=1, method="scan")
         for name, task in tasks.items():
             one, two = best_of([partial(task, threads=count) for count in (1, 2)])
             row[name] = one / two
@@ -123,7 +124,7 @@ def one_shot(plan: Plan) -> Iterator[Row]:
                     lambda: factory(data.series, data.window, normalize).search(
                         query.values, query.channels, 1
                     )
-                )  # noqa: B023
+                )
 
             seconds, problem, _ = isolated(work, plan.seconds, plan.memory)
             row[f"{name} x slower"] = problem or seconds[0] / row["msindex s"]

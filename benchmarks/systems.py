@@ -207,7 +207,7 @@ def explorer(plan: Plan) -> Iterator[Row]:
                     )
                     tab.page.mouse.move(left + width / 2, top + 20)
                     started = time.perf_counter()
-                    tab.page.mouse.wheel(0, -500)
+                    tab.page.mouse.wheel(0, -200)
                     tab.wait("trace.data !== old")
                     zooms.append(1e3 * (time.perf_counter() - started))
                 for first in rng.uniform(0.05, 0.7, 15):

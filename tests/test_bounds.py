@@ -6,8 +6,9 @@ import pytest
 import signals
 
 import msindex
-from msindex.engine import planner, scratch, sweep
+from msindex.engine import scratch, sweep
 from msindex.engine.cascade import tile_base
+from msindex.engine.request import collector, pattern_for
 from msindex.query import make_request
 from msindex.tree import browse
 from msindex.tuning import Tuning
@@ -16,7 +17,7 @@ from msindex.tuning import Tuning
 def prepared(data, query, normalize, tuning, window=None):
     snapshot = msindex.build(data, window, normalize=normalize, _tuning=tuning)._snapshot
     request = make_request(snapshot, query, np.arange(len(query)), (0, -1))
-    return snapshot, request, planner.pattern_for(request, snapshot.profile, snapshot.settings)
+    return snapshot, request, pattern_for(request, snapshot.profile, snapshot.settings)
 
 
 def step_bounds(data, query, normalize, shift, fft):
@@ -27,7 +28,7 @@ def step_bounds(data, query, normalize, shift, fft):
     pattern = pattern._replace(steps=np.array([[0, shift]]), coarsest=shift)
     segment, room = snapshot.segments[0], scratch.scratch_for(pattern, 8192)
     tile = sweep.cut_tiles(segment.pieces, pattern.length, request.allowed, 8192)[-1]
-    found = planner.collector(request)
+    found = collector(request)
     rows = np.append(tile, 0)[None]
     sweep.sweep(
         segment.samples, pattern, room, found, rows, np.empty((1, 1)), sweep.NO_NOTES, sweep.SCOUT

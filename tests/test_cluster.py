@@ -112,9 +112,9 @@ def test_a_readers_error_comes_back_as_it_is(client, tmp_path):
 
 
 def die_in_the_next_search():
-    from msindex.engine import planner
+    from msindex.engine import runner
 
-    planner.sweep = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+    runner.sweep = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 
 
 @pytest.mark.parametrize("source", ["memory", "files", "stored"])

@@ -11,7 +11,7 @@ import numpy as np
 
 import msindex
 from msindex.engine import found as tally
-from msindex.engine import planner
+from msindex.engine.request import collector, pattern_for
 from msindex.engine.scratch import scratch_for
 from msindex.engine.sweep import NO_NOTES, SETTLE, sweep
 from msindex.query import make_request
@@ -70,8 +70,8 @@ class Refiner:
         request = make_request(
             snapshot, rows, np.array(channels), (0, -1), k, exclusion=0, method="scan"
         )
-        self.pattern = planner.pattern_for(request, snapshot.profile, snapshot.settings)
-        self._corpus, self._found, self._k = corpus, planner.collector(request), k
+        self.pattern = pattern_for(request, snapshot.profile, snapshot.settings)
+        self._corpus, self._found, self._k = corpus, collector(request), k
         self.offered: list[np.ndarray] = []
 
     @property

@@ -18,6 +18,7 @@ from msindex.compiled.jit import Floats
 from msindex.engine import planner
 from msindex.engine.found import select
 from msindex.engine.pattern import Pattern
+from msindex.engine.request import Gathered, Request, pattern_for, too_many_results
 from msindex.errors import InputError
 from msindex.matches import Context, Matches
 from msindex.parallel import run_all, thread_count
@@ -159,15 +160,15 @@ class Index:
         return run_all(search, range(len(queries)), count)
 
     def _gather(
-        self, snapshot: Snapshot, request: planner.Request, pattern: Pattern, threads: int | None
-    ) -> planner.Gathered:
+        self, snapshot: Snapshot, request: Request, pattern: Pattern, threads: int | None
+    ) -> Gathered:
         segments = snapshot.with_bridge(pattern.length)
         return planner.gather(segments, request, pattern, snapshot.settings, thread_count(threads))
 
     def _answer(
-        self, snapshot: Snapshot, request: planner.Request, threads: int | None, started: float
+        self, snapshot: Snapshot, request: Request, threads: int | None, started: float
     ) -> Matches:
-        pattern = planner.pattern_for(request, snapshot.profile, snapshot.settings)
+        pattern = pattern_for(request, snapshot.profile, snapshot.settings)
         if pattern is None:
             raise checks.missing_in_query(request, snapshot.settings.channels)
         if not request.normalize:
@@ -177,7 +178,7 @@ class Index:
         )
         distance, rank = select(found.distance, found.rank, request.k, request.exclusion)
         if request.k is None and len(rank) > request.max_results:
-            raise planner.too_many_results(request.max_results)
+            raise too_many_results(request.max_results)
         seconds = time.perf_counter() - started
         return Matches(
             distance, rank, Context(snapshot, request, pattern, found.plan, found.counts, seconds)

@@ -10,7 +10,7 @@ import numpy as np
 
 from msindex.compiled.jit import Floats, Ints
 from msindex.engine.pattern import Pattern
-from msindex.engine.planner import Request
+from msindex.engine.request import Request
 from msindex.extras import require
 from msindex.names import printable
 from msindex.segments.pieces import START_BITS

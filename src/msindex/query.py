@@ -13,7 +13,7 @@ from msindex.collection import Collection
 from msindex.compiled.jit import Flags, Floats, Ints
 from msindex.engine.found import WHOLE_SERIES
 from msindex.engine.pattern import WEIGHT, Pattern
-from msindex.engine.planner import Request
+from msindex.engine.request import Request
 from msindex.errors import InputError
 from msindex.readers import is_path, is_table, read_query
 from msindex.readers.arrays import TRANSPOSE_HINT, real_array, refuse_transposed

@@ -15,6 +15,7 @@ from msindex.cluster.crew import Crew
 from msindex.compiled.jit import Floats, Ints
 from msindex.engine import planner
 from msindex.engine.pattern import Pattern
+from msindex.engine.request import Gathered, Request
 from msindex.errors import InputError
 from msindex.index import Index
 from msindex.segments.segment import Segment
@@ -78,14 +79,12 @@ class ClusterIndex(Index):
         return tokens
 
     def _gather(
-        self, snapshot: Snapshot, request: planner.Request, pattern: Pattern, threads: int | None
-    ) -> planner.Gathered:
+        self, snapshot: Snapshot, request: Request, pattern: Pattern, threads: int | None
+    ) -> Gathered:
         """Workers first look for a threshold. Those that are not done go on with the lowest."""
         settings, tokens = snapshot.settings, self._tokens(snapshot)
 
-        def ask(
-            tokens: list[str], request: planner.Request, phase: str
-        ) -> list[tuple[list[str], Any]]:
+        def ask(tokens: list[str], request: Request, phase: str) -> list[tuple[list[str], Any]]:
             shared = (request, snapshot.profile, settings, threads, phase)
             return self._crew.run(tokens, lambda own: (worker.gather, own, *shared))
 
@@ -100,7 +99,7 @@ class ClusterIndex(Index):
         plans = dict.fromkeys(
             step for part in [*(part for _, part in answers), *parts] for step in part.plan
         )
-        return planner.Gathered(
+        return Gathered(
             np.concatenate([part.distance for part in parts]),
             np.concatenate([part.rank for part in parts]),
             np.sum([part.counts for part in parts], axis=0),

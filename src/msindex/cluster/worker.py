@@ -11,6 +11,7 @@ import numpy as np
 from msindex.collection import Collection, Series, with_channels
 from msindex.compiled.jit import Floats
 from msindex.engine import planner
+from msindex.engine.request import Gathered, Request, pattern_for
 from msindex.errors import StorageError
 from msindex.parallel import thread_count
 from msindex.readers.options import Options
@@ -200,12 +201,12 @@ def write(token: str, folder: Path) -> Stored:
 
 def gather(
     tokens: Sequence[str],
-    request: planner.Request,
+    request: Request,
     profile: Floats,
     settings: Settings,
     threads: int | None,
     phase: str,
-) -> planner.Gathered:
+) -> Gathered:
     segments = [_get(token) for token in tokens]
     request = replace(
         request,
@@ -214,6 +215,6 @@ def gather(
             for name in ("query", "channels", "allowed", "series_rows")
         },
     )
-    pattern = planner.pattern_for(request, np.array(profile), settings)
+    pattern = pattern_for(request, np.array(profile), settings)
     assert pattern
     return planner.gather(segments, request, pattern, settings, _threads(threads), phase)

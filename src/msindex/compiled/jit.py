@@ -43,6 +43,11 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def unshared(count: int, dtype: type = np.float64) -> np.ndarray:
+    """Zeros on cache lines of their own, for a small array that one thread keeps writing."""
+    return np.zeros(count + 32, dtype)[16:-16]
+
+
 def _without_collecting(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """Compiling and loading make millions of objects, which the collector would keep revisiting."""
 

@@ -167,6 +167,8 @@ def narrow_down(
     state[BLOCKS] += tile.stop - tile.first - alive
     negligible = 1e-3 / slots * min(limit, pattern.gains[0]) if pattern.weigh_costs else -1.0
     verify_cost = SAMPLE_COST * pattern.length * (1 + pattern.normalize) + 150
+    # Where blocks have pruned next to nothing and MASS has done the work, stop paying for them.
+    blocks_fail = pattern.weigh_costs and state[MASS] > 30_000 + 200 * state[BLOCKS]
     summary_cost, weights = 25.0 * slots * pattern.length, 0.0
     for slot in range(slots):
         weights += pattern.shape[slot, WEIGHT]
@@ -174,9 +176,9 @@ def narrow_down(
     for step in range(steps[0], steps[1]):
         if not count:
             break
-        if pattern.gains[step] < negligible:
-            continue
         slot, level = pattern.steps[step, SLOT], pattern.steps[step, SHIFT]
+        if pattern.gains[step] < negligible or (level and blocks_fail):
+            continue
         if level < shift:
             count, shift = (
                 _split(totals, shift, level, (low, high), limit, cells.groups, count),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.jit import Flags, Floats, Ints, helper, inline, kernel
+from msindex.compiled.jit import Flags, Floats, Ints, helper, inline, kernel, unshared
 from msindex.segments.pieces import START_BITS
 
 MOST_WITNESSES = 128  # beyond this, the threshold is lowered only when candidates are thinned
@@ -154,7 +154,7 @@ def thinned(found: Found, room: int) -> Found:
 
 def forked(found: Found) -> Found:
     """An empty collector for another thread, starting from the same threshold."""
-    state = np.zeros_like(found.state)
+    state = unshared(len(found.state), np.int64)
     state[[WITNESSES, LAST]] = found.state[[WITNESSES, LAST]]
     return found._replace(
         distance=np.empty_like(found.distance),

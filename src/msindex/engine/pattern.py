@@ -123,7 +123,7 @@ def _prepare(query: Floats, pattern: Pattern, profile: Floats, allowed: int, wor
         for shift in range(1, _LEVELS):  # interpolation adds to the slack; so do uncovered ends
             share = min(2.0 * shares[shift], 0.5 + 0.5 * shares[shift])
             ends = (1 << shift) / length * (spread**2 if spread else typical * pattern.normalize)
-            shares[shift] = shape[WEIGHT] * (share * spread**2 + ends)
+            shares[shift] = shape[WEIGHT] * (share * spread**2 + ends * max(1.0 - share, 0.0))
         size = heap.push(keys, items, size, -shape[WEIGHT] * typical, slot)
     count = 0
     while size:

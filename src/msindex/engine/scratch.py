@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.compiled import fft
-from msindex.compiled.jit import Floats, Ints, Singles, helper
+from msindex.compiled.jit import Floats, Ints, Singles, helper, unshared
 from msindex.compiled.simd import LANES
 from msindex.engine.pattern import Pattern
 from msindex.summaries.blocks import COARSEST
@@ -106,12 +106,12 @@ def _allocate(slots: int, length: int, coarsest: int, tile: int) -> Scratch:
         ),
         Cells(
             fft.aligned((slots + 1) * pyramid, np.float64).reshape(slots + 1, -1),
-            np.zeros(slots, np.int64),
+            unshared(slots, np.int64),
             np.zeros((2, pyramid // (2 * LANES)), np.int64),
-            np.zeros(slots),
+            unshared(slots),
             np.zeros(pyramid // 2),
             np.zeros(pyramid // 2, np.int64),
-            np.zeros((slots, 3)),
+            unshared(3 * slots).reshape(slots, 3),
         ),
     )
 

@@ -55,7 +55,9 @@ def _plot(height: int, axis_type: str | None, **options: Any) -> Any:
 class _Lane:
     """The plot of one channel."""
 
-    def __init__(self, x_range: Any, height: int, axis_type: str, is_last: bool) -> None:
+    def __init__(
+        self, x_range: Any, bands: Any, height: int, axis_type: str, is_last: bool
+    ) -> None:
         self.plot = plot = _plot(
             height, axis_type, x_range=x_range, y_range=models.Range1d(0, 1), name="lane"
         )
@@ -74,10 +76,7 @@ class _Lane:
                 seconds="%H:%M:%S",
             )
         self.source, self.overlay = (models.ColumnDataSource(dict(_NOTHING)) for _ in range(2))
-        self.bands = models.ColumnDataSource({"x0": [], "x1": [], "color": []})
-        plot.vstrip(
-            "x0", "x1", source=self.bands, fill_color="color", fill_alpha=0.13, line_color=None
-        )
+        plot.vstrip("x0", "x1", source=bands, fill_color="color", fill_alpha=0.13, line_color=None)
         self.line = plot.line("x", "y", source=self.source, line_width=1.3)
         plot.line("x", "y", source=self.overlay, color=style.QUERY, line_width=1.3)
         self.title = models.Label(
@@ -108,12 +107,13 @@ class Viewer:
         self._drawn: tuple[Any, ...] = ()
         self._is_waiting = False
         self._range = models.Range1d(0, 1, name="view")
+        self._bands = models.ColumnDataSource({"x0": [], "x1": [], "color": []})
         count, axis_type = (
             min(len(traces.index.channels), LANES),
             "datetime" if traces.has_dates else "linear",
         )
         self._lanes = [
-            _Lane(self._range, _HEIGHT // count - 4, axis_type, at == count - 1)
+            _Lane(self._range, self._bands, _HEIGHT // count - 4, axis_type, at == count - 1)
             for at in range(count)
         ]
         for lane in self._lanes:
@@ -196,7 +196,7 @@ class Viewer:
             for m, color in ((query, style.QUERY), (match, style.MATCH))
             if m and m.series == self.series
         ]
-        bands = {
+        self._bands.data = {
             "x0": [self._traces.position(self.series, mark.start) for mark, _ in marks],
             "x1": [
                 self._traces.position(self.series, mark.start + mark.length - 1)
@@ -205,7 +205,6 @@ class Viewer:
             "color": [color for _, color in marks],
         }
         for lane, name in zip(self._lanes, self._shown, strict=True):
-            lane.bands.data = dict(bands)
             if match and match.series == self.series and name in overlays:
                 kept = keep_extremes(overlays[name], 1000)
                 x = self._traces.positions(self.series, match.start, match.start + match.length)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.compiled import fft
-from msindex.compiled.jit import EPS32, EPS64, Floats, Ints, Singles, helper, kernel
+from msindex.compiled.jit import EPS32, EPS64, Floats, Ints, Singles, helper, kernel, unshared
 from msindex.compiled.simd import LANES
 from msindex.segments.pieces import owned_ranges
 from msindex.summaries.basis import Basis
@@ -39,7 +39,7 @@ def run_scratch(basis: Basis, run_length: int) -> RunScratch:
     size = fft.transform_size(window)
     room = 2 * size + run_length + 2 * LANES
     return RunScratch(
-        np.zeros((5, 1 + 2 * basis.frequencies.shape[1] + pivots)),
+        unshared(5 * (1 + 2 * basis.frequencies.shape[1] + pivots)).reshape(5, -1),
         np.zeros(room, np.float32),
         np.zeros((pivots, room), np.float32),
         np.zeros((pivots, 2 * size), np.float32),
