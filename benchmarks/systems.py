@@ -155,7 +155,7 @@ def cluster(plan: Plan) -> Iterator[Row]:
                     n_workers=workers,
                     threads_per_worker=1,
                     host="127.0.0.1",
-                    dashboard_address=None,
+                    dashboard_address="127.0.0.1:0",
                 ) as local,
                 Client(local) as client,
             ):

@@ -26,7 +26,7 @@ def step_bounds(data, query, normalize, shift, fft):
         data, query, normalize, Tuning(weigh_costs=False, fft=fft)
     )
     pattern = pattern._replace(steps=np.array([[0, shift]]), coarsest=shift)
-    segment, room = snapshot.segments[0], scratch.scratch_for(pattern, 8192)
+    segment, room = snapshot.segments[0], scratch.borrow(pattern, 8192)
     tile = sweep.cut_tiles(segment.pieces, pattern.length, request.allowed, 8192)[-1]
     found = collector(request)
     rows = np.append(tile, 0)[None]

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.xdist_group("cluster")
 
 
 def local_cluster(workers):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     return LocalCluster(n_workers=workers, threads_per_worker=1, scheduler_port=0, **options)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import msindex
 from msindex.engine import found as tally
 from msindex.engine.request import collector, pattern_for
-from msindex.engine.scratch import scratch_for
+from msindex.engine.scratch import borrow, give_back
 from msindex.engine.sweep import NO_NOTES, SETTLE, sweep
 from msindex.query import make_request
 from msindex.segments import pieces as table
@@ -94,7 +94,7 @@ class Refiner:
         stop = np.minimum(first + _TILE, np.repeat(ranges[:, 1], counts))
         piece = np.searchsorted(self._corpus.offsets, first, "right") - 1
         tiles = np.stack([piece, first, stop, np.full(len(first), -1)], axis=1)
-        scratch, floors = scratch_for(self.pattern, _TILE), np.zeros((len(tiles), 1))
+        scratch, floors = borrow(self.pattern, _TILE), np.zeros((len(tiles), 1))
         while len(tiles):
             done = sweep(
                 self._corpus.samples,
@@ -109,6 +109,7 @@ class Refiner:
             tiles = tiles[done:]
             if len(tiles):
                 self._found = tally.thinned(self._found, 2048)
+        give_back(scratch, self.pattern, _TILE)
 
     def answer(self, also_examined: Iterable[np.ndarray] = ()) -> Answer:
         distance, rank = tally.select(*tally.candidates(self._found), self._k, 0)

@@ -143,6 +143,12 @@ def _survivors(
 
 
 @helper
+def blocks_fail(pattern: Pattern, state: Ints) -> bool:
+    """Whether blocks have pruned next to nothing so far, while MASS has done the work."""
+    return pattern.weigh_costs and state[MASS] > 30_000 + 200 * state[BLOCKS]
+
+
+@helper
 def narrow_down(
     samples: Samples,
     piece: int,
@@ -167,8 +173,7 @@ def narrow_down(
     state[BLOCKS] += tile.stop - tile.first - alive
     negligible = 1e-3 / slots * min(limit, pattern.gains[0]) if pattern.weigh_costs else -1.0
     verify_cost = SAMPLE_COST * pattern.length * (1 + pattern.normalize) + 150
-    # Where blocks have pruned next to nothing and MASS has done the work, stop paying for them.
-    blocks_fail = pattern.weigh_costs and state[MASS] > 30_000 + 200 * state[BLOCKS]
+    skips_blocks = blocks_fail(pattern, state)
     summary_cost, weights = 25.0 * slots * pattern.length, 0.0
     for slot in range(slots):
         weights += pattern.shape[slot, WEIGHT]
@@ -177,7 +182,7 @@ def narrow_down(
         if not count:
             break
         slot, level = pattern.steps[step, SLOT], pattern.steps[step, SHIFT]
-        if pattern.gains[step] < negligible or (level and blocks_fail):
+        if pattern.gains[step] < negligible or (level and skips_blocks):
             continue
         if level < shift:
             count, shift = (

@@ -15,7 +15,7 @@ import numpy as np
 from msindex.compiled.jit import Floats, Ints
 from msindex.engine import sweep
 from msindex.engine.found import BLOCKS, CYCLES, squared_limit
-from msindex.engine.pattern import Pattern
+from msindex.engine.pattern import SPREAD, WEIGHT, Pattern
 from msindex.engine.request import Gathered, Request
 from msindex.engine.runner import Job, Runner
 from msindex.engine.sweep import FIRST, LEAD, LOOK_CLOSER, PROBE, SCOUT, SETTLE, STOP
@@ -34,6 +34,13 @@ def _tree_budget(positions: int, pattern: Pattern, request: Request, threads: in
     slots = len(pattern.channels)
     cells = positions * min(slots, 4) >> max(pattern.coarsest, 4)
     return 20.0 * cells / threads + 40.0 * slots * pattern.length + 300_000
+
+
+def _is_hopeless(pattern: Pattern, frontier: float, limit: float) -> bool:
+    """The boxes that could hold a near copy are used up, and the threshold is still far off."""
+    if not 0.002 * limit < frontier < 0.5 * limit:
+        return False
+    return limit > 0.1 * (pattern.shape[:, WEIGHT] @ pattern.shape[:, SPREAD] ** 2)
 
 
 def _browse_trees(runner: Runner, segments: Sequence[Segment], budget: float) -> list[Segment]:
@@ -60,6 +67,8 @@ def _browse_trees(runner: Runner, segments: Sequence[Segment], budget: float) ->
             runner.run(task, (segment, tiles[:count], floors))
             task, limit = SETTLE, squared_limit(runner.found, -1)
         heapq.heappush(waiting, (rest, min(batch * (8 if batch < 64 else 2), _MOST_RUNS), at))
+        if state[CYCLES] > budget / 16 and _is_hopeless(pattern, waiting[0][0], limit):
+            break
     return [segments[at] for rest, _, at in waiting if rest <= limit]
 
 
@@ -163,4 +172,5 @@ def gather(
         plan.append({"scan": "mass", "brute": "brute"}.get(request.method, "sweep"))
     if left and (complete or not plan):
         _sweep(runner, left, threads, settle=complete)
+    runner.finish()
     return Gathered(*runner.candidates(), runner.counts(), plan, runner.found.shared[0], complete)

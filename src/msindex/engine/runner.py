@@ -7,7 +7,7 @@ from msindex.engine import found as tally
 from msindex.engine.found import Found
 from msindex.engine.pattern import Pattern
 from msindex.engine.request import Request, collector, too_many_results
-from msindex.engine.scratch import scratch_for
+from msindex.engine.scratch import Scratch, borrow, give_back
 from msindex.engine.sweep import NO_NOTES, sweep
 from msindex.parallel import checkpoint, run_all
 from msindex.segments.segment import Segment
@@ -27,6 +27,7 @@ class Runner:
         self.tile = tuning.tile_windows or usual
         self.collectors = [collector(request)]
         self.notes = NO_NOTES
+        self._scratches: dict[int, Scratch] = {}
 
     @property
     def found(self) -> Found:
@@ -41,7 +42,10 @@ class Runner:
         return found
 
     def run(self, task: int, job: Job, thread: int = 0) -> None:
-        (segment, tiles, floors), scratch = job, scratch_for(self.pattern, self.tile)
+        segment, tiles, floors = job
+        scratch = self._scratches.get(thread) or self._scratches.setdefault(
+            thread, borrow(self.pattern, self.tile)
+        )
         while len(tiles):
             checkpoint()
             found = self.collectors[thread]
@@ -77,6 +81,10 @@ class Runner:
                 self.run(task, job, thread)
 
         run_all(work, range(min(threads, len(batches))), threads)
+
+    def finish(self) -> None:
+        while self._scratches:
+            give_back(self._scratches.popitem()[1], self.pattern, self.tile)
 
     def pool_threshold(self) -> None:
         """Lower the threshold to what the candidates of all threads allow together."""

@@ -1,6 +1,6 @@
 """Working memory for one thread's cascade, kept from one query to the next."""
 
-import threading
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from msindex.summaries.blocks import COARSEST
 MARGIN = LANES  # a chunk's first block sits at this index of the chunk arrays
 TABLE_FIELDS = 16
 _KEPT_BYTES = 32 << 20
-_kept = threading.local()
+_spare: list[tuple[tuple[int, ...], "Scratch"]] = []  # at most one for each search that ran at once
 
 
 class Tables(NamedTuple):
@@ -116,16 +116,22 @@ def _allocate(slots: int, length: int, coarsest: int, tile: int) -> Scratch:
     )
 
 
-def scratch_for(pattern: Pattern, tile: int) -> Scratch:
-    """This thread's scratch, ready for `pattern` and tiles of up to `tile` windows."""
-    sizes = (len(pattern.channels), pattern.length, pattern.coarsest, tile)
-    if getattr(_kept, "sizes", None) == sizes:
-        scratch: Scratch = _kept.scratch
-        if _kept.pattern is not pattern:
-            scratch.tables.fields.fill(0.0)
-            _kept.pattern = pattern
-        return scratch
-    scratch = _allocate(*sizes)
+def _sizes(pattern: Pattern, tile: int) -> tuple[int, int, int, int]:
+    return len(pattern.channels), pattern.length, pattern.coarsest, tile
+
+
+def borrow(pattern: Pattern, tile: int) -> Scratch:
+    """Scratch for `pattern` and tiles of up to `tile` windows: a spare one if its sizes fit."""
+    sizes = _sizes(pattern, tile)
+    with suppress(IndexError):
+        while True:
+            kept_sizes, scratch = _spare.pop()
+            if kept_sizes == sizes:
+                scratch.tables.fields.fill(0.0)
+                return scratch
+    return _allocate(*sizes)
+
+
+def give_back(scratch: Scratch, pattern: Pattern, tile: int) -> None:
     if scratch.cells.bounds.nbytes + scratch.tables.taps.nbytes <= _KEPT_BYTES:
-        _kept.sizes, _kept.scratch, _kept.pattern = sizes, scratch, pattern
-    return scratch
+        _spare.append((_sizes(pattern, tile), scratch))

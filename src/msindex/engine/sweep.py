@@ -6,7 +6,7 @@ import numpy as np
 
 from msindex.compiled.jit import Flags, Floats, HotKernel, Ints, helper
 from msindex.compiled.simd import LANES, lane_max, load
-from msindex.engine.cascade import copy_coarse, narrow_down, open_tile, tile_base
+from msindex.engine.cascade import blocks_fail, copy_coarse, narrow_down, open_tile, tile_base
 from msindex.engine.found import BLOCKS, COUNT, CYCLES, MASS, VERIFIED, Found, squared_limit
 from msindex.engine.pattern import SHIFT, Pattern
 from msindex.engine.scratch import Scratch, pyramid_offset
@@ -121,10 +121,11 @@ def sweep(
         )
         open_tile(tile, pattern, cells)
         steps, noted = (0, last_step), tiles[at, NOTES]
-        if noted >= 0 and task != SCOUT:
+        if noted >= 0 and task != SCOUT and not blocks_fail(pattern, state):
             copy_coarse(tile, pattern, scouted, cells, notes[noted:], True)
             steps = (scouted, last_step)
         elif task & SETTLE and stop - first <= 2 << pattern.coarsest < 4 * (stop - first):
+            # A run that is about one coarse cell long has passed a bound as good as theirs.
             steps = (len(pattern.order) if last_step > len(pattern.order) else 0, last_step)
         shift, count = narrow_down(samples, piece, tile, pattern, steps, scratch, limit, state)
         totals = cells.bounds[len(pattern.order)]
