@@ -9,6 +9,8 @@ import signals
 
 import msindex
 from msindex.compiled.jit import HotKernel
+from msindex.engine.found import _pick
+from msindex.engine.pattern import _prepare
 from msindex.engine.sweep import sweep
 from msindex.tree.browse import next_runs
 from msindex.tuning import Tuning
@@ -81,7 +83,7 @@ def test_plan_matches_oracle(plan, seed, monkeypatch):
     monkeypatch.setattr(HotKernel, "recheck", seed % 4 < 2)
     seed += 2 * len(signals.KINDS) * list(PLANS).index(plan)
     run_case(seed, *PLANS[plan], longest=2000, windows=[2, 5, 16, 31, 64, 100, 257, 400])
-    assert len(sweep.dispatcher.signatures) == 1 >= len(next_runs.dispatcher.signatures)
+    assert max(len(hot.dispatcher.signatures) for hot in (sweep, next_runs, _prepare, _pick)) == 1
 
 
 @pytest.mark.parametrize("plan", PLANS)

@@ -12,7 +12,7 @@ from msindex import names
 from msindex.collection import Collection
 from msindex.compiled.jit import Flags, Floats, Ints
 from msindex.engine.found import WHOLE_SERIES
-from msindex.engine.pattern import WEIGHT, Pattern
+from msindex.engine.pattern import Pattern
 from msindex.engine.request import Request
 from msindex.errors import InputError
 from msindex.readers import is_path, is_table, read_query
@@ -41,7 +41,15 @@ def flag(name: str, value: Any) -> bool:
 
 def chosen_channels(channels: Any, known: tuple[str, ...]) -> Ints:
     if channels is None:
-        return np.arange(len(known))
+        return np.arange(len(known), dtype=np.int64)
+    is_plain = type(channels) is list and set(map(type, channels)) == {int}
+    if (
+        is_plain
+        and min(channels) >= 0
+        and max(channels) < len(known)
+        and len(set(channels)) == len(channels)
+    ):
+        return np.array(channels, np.int64)  # the usual case, in a quarter of the time
     return np.array(names.positions(channels, known), np.int64)
 
 
@@ -144,7 +152,7 @@ def _check_length(length: int, normalize: bool, snapshot: Snapshot, allowed: Fla
 
 def check_range(request: Request, pattern: Pattern, snapshot: Snapshot) -> None:
     """Refuse a raw search whose squares would overflow, or all underflow to zero."""
-    own = np.abs(pattern.shape[:, :WEIGHT]).max()
+    own = max(map(abs, pattern.shape.ravel().tolist()))
     low, high = snapshot.magnitudes
     if low > 1e-60 and max(high, own) < 1e60:  # safe with any weights
         return

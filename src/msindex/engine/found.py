@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.jit import Flags, Floats, Ints, helper, inline, kernel, unshared
+from msindex.compiled.jit import Flags, Floats, HotKernel, Ints, helper, inline, unshared
 from msindex.segments.pieces import START_BITS
 
 MOST_WITNESSES = 128  # beyond this, the threshold is lowered only when candidates are thinned
@@ -98,7 +98,7 @@ def add_witness(found: Found, distance: float, rank: int, reach: int) -> None:
             found.shared[0] = min(found.shared[0], distance)
 
 
-@kernel
+@HotKernel
 def _pick(order: Ints, ranks: Ints, exclusion: int, ruled_out: Flags, picks: Ints) -> int:
     """Greedy picks among sorted `ranks`, tried in `order`. Each rank is ruled out at most twice."""
     count = 0
@@ -117,6 +117,9 @@ def _pick(order: Ints, ranks: Ints, exclusion: int, ruled_out: Flags, picks: Int
 
 def select(distance: Floats, rank: Ints, k: int | None, exclusion: int) -> tuple[Floats, Ints]:
     """The answer among some candidates, nearest first. A candidate may be listed twice."""
+    if k == 1 and len(rank) < 1000:
+        best = np.lexsort((rank, distance))[:1]
+        return distance[best], rank[best]
     by_rank = rank.argsort(kind="stable")
     distance, rank = distance[by_rank], rank[by_rank]
     picks = np.empty(min(k or len(rank), len(rank)), np.int64)

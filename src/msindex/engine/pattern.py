@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.compiled import heap
-from msindex.compiled.jit import Floats, Ints, helper, kernel
+from msindex.compiled.jit import Floats, HotKernel, Ints, helper
 from msindex.compiled.simd import (
     LANES,
     evens,
@@ -83,7 +83,7 @@ def _next_step(slack: Floats, shift: int, allowed: int) -> tuple[float, int]:
     return best_rate, best_shift
 
 
-@kernel
+@HotKernel
 def _prepare(query: Floats, pattern: Pattern, profile: Floats, allowed: int, work: Floats) -> int:
     """Fill in the pattern. Return the number of steps, or -1 if the query is not finite.
 

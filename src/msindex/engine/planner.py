@@ -51,13 +51,13 @@ def _browse_trees(runner: Runner, segments: Sequence[Segment], budget: float) ->
     # By the bound on what is left of each tree, then by the batch size that it has reached.
     waiting = [(0.0, 1, at) for at in range(len(segments))]
     queues: dict[int, browse.Queue] = {}
-    task, limit = PROBE | SETTLE, squared_limit(runner.found, -1)
-    while waiting and waiting[0][0] <= limit and state[CYCLES] < budget:
+    task, limit, spent = PROBE | SETTLE, float(squared_limit(runner.found, -1)), 0
+    while waiting and waiting[0][0] <= limit and spent < budget:
         _, batch, at = heapq.heappop(waiting)
         segment = segments[at]
         assert segment.basis and segment.tree
         queue = queues[at] = browse.with_room(queues.get(at) or browse.new_queue(segment.basis))
-        cycles = int(min(budget - state[CYCLES], pattern.slice_cycles))
+        cycles = int(min(budget - spent, pattern.slice_cycles))
         count, cycles, rest = browse.next_runs(
             segment.tree, segment.basis, segment.pieces, allowed, *query, queue,
             limit, cycles, tiles[:batch], floors,
@@ -65,16 +65,21 @@ def _browse_trees(runner: Runner, segments: Sequence[Segment], budget: float) ->
         state[CYCLES] += cycles
         if count:
             runner.run(task, (segment, tiles[:count], floors))
-            task, limit = SETTLE, squared_limit(runner.found, -1)
+            task, limit = SETTLE, float(squared_limit(runner.found, -1))
         heapq.heappush(waiting, (rest, min(batch * (8 if batch < 64 else 2), _MOST_RUNS), at))
-        if state[CYCLES] > budget / 16 and _is_hopeless(pattern, waiting[0][0], limit):
+        spent = state.item(CYCLES)
+        if spent > budget / 16 and _is_hopeless(pattern, waiting[0][0], limit):
             break
     return [segments[at] for rest, _, at in waiting if rest <= limit]
 
 
 def _lowest(arrays: list[Floats], count: int) -> list[Ints]:
     """The flat indices, in each array, of the `count` lowest values of them all; lowest first."""
-    best = np.concatenate([array.ravel() for array in arrays]).argsort()[:count]
+    values = np.concatenate([array.ravel() for array in arrays])
+    best = values.argpartition(count)[:count] if count < len(values) else np.arange(len(values))
+    best = best[values[best].argsort()]
+    if len(arrays) == 1:
+        return [best]
     ends = np.cumsum([array.size for array in arrays]).tolist()
     starts = [0, *ends[:-1]]
     return [best[(best >= a) & (best < b)] - a for a, b in zip(starts, ends, strict=True)]

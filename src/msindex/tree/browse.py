@@ -33,8 +33,8 @@ class Queue(NamedTuple):
 def new_queue(basis: Basis) -> Queue:
     size = basis.first_dimension[-1]
     point = Point(np.empty(size, np.int64), np.empty((size, 3), np.float32), np.empty((2, LANES)))
-    keys, items = np.zeros(2048), np.empty(2048, np.int64)
-    return Queue(keys, items, np.full(3, -1.0), point, np.empty(LANES, np.float32))
+    keys, items = np.empty(2048), np.empty(2048, np.int64)
+    return Queue(keys, items, np.array([-1.0, 0.0, 0.0]), point, np.empty(LANES, np.float32))
 
 
 def with_room(queue: Queue) -> Queue:
