@@ -45,8 +45,8 @@ def anonymous_bytes(process: psutil.Process) -> int:
 
 def isolated(
     work: Callable[[], Iterator[Any]], seconds: float, memory: float
-) -> tuple[list[Any], str, int]:
-    """What `work` yields in a forked process, why it was stopped if it was, and the bytes it added."""
+) -> tuple[list[Any], str]:
+    """What `work` yields in a forked process, and why it was stopped if it was."""
     receiver, sender = multiprocessing.Pipe(duplex=False)
 
     def run() -> None:
@@ -70,7 +70,7 @@ def isolated(
         )
     child.kill()
     child.join()
-    return results, problem or ("failed" if child.exitcode else ""), peak
+    return results, problem or ("failed" if child.exitcode else "")
 
 
 def warm_up(factory: Factory, normalize: bool) -> None:
@@ -97,7 +97,7 @@ def compare(
     rows = []
     for method, factory in methods.items():
 
-        def work(factory: Factory = factory) -> Iterator[Row]:
+        def work(factory: Factory = factory, method: str = method) -> Iterator[Row]:
             warm_up(factory, normalize)
             started = time.perf_counter()
             built = factory(data.series, data.window, normalize)
@@ -122,7 +122,7 @@ def compare(
 
         if method not in PEERS:  # compiled once here, and inherited by the fork
             warm_up(factory, normalize)
-        results, problem, _ = isolated(work, plan.seconds, plan.memory)
+        results, problem = isolated(work, plan.seconds, plan.memory)
         results += [{"status": problem}] * (len(workloads) - len(results))
         common = {"data": data.name, "mode": mode_name(normalize), **labels, "method": method}
         rows += [

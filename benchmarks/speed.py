@@ -13,8 +13,8 @@ import numpy as np
 import msindex
 from benchmarks.baselines.scans import Mass
 from benchmarks.harness import Plan, Row, isolated, mode_name, timed, warm_up
-from benchmarks.methods import PEERS
-from benchmarks.workloads import DataSet, queries, walks
+from benchmarks.methods import PEERS, Factory
+from benchmarks.workloads import DataSet, Query, queries, walks
 
 MODES = (False, True)
 WORKLOADS = ("planted", "unseen", "distinct", "other-length")
@@ -106,6 +106,13 @@ def threads(plan: Plan) -> Iterator[Row]:
         yield row
 
 
+def _cold(factory: Factory, data: DataSet, normalize: bool, query: Query) -> Iterator[float]:
+    warm_up(factory, normalize)
+    yield timed(
+        lambda: factory(data.series, data.window, normalize).search(query.values, query.channels, 1)
+    )
+
+
 def one_shot(plan: Plan) -> Iterator[Row]:
     """One unseen query from cold data, kernels compiled, one thread"""
     for data, normalize, row in _cells(plan):
@@ -117,16 +124,9 @@ def one_shot(plan: Plan) -> Iterator[Row]:
             0
         ]
         for name, factory in PEERS.items():
-
-            def work() -> Iterator[float]:
-                warm_up(factory, normalize)  # noqa: B023
-                yield timed(
-                    lambda: factory(data.series, data.window, normalize).search(
-                        query.values, query.channels, 1
-                    )
-                )
-
-            seconds, problem, _ = isolated(work, plan.seconds, plan.memory)
+            seconds, problem = isolated(
+                partial(_cold, factory, data, normalize, query), plan.seconds, plan.memory
+            )
             row[f"{name} x slower"] = problem or seconds[0] / row["msindex s"]
         yield row
 
@@ -194,7 +194,8 @@ def large_answers(plan: Plan) -> Iterator[Row]:
 
 def start_up(plan: Plan) -> Iterator[Row]:
     """Seconds in a new process"""
-    small = "import msindex, numpy as np; x = np.sin(np.arange(9999.0) ** 1.1); msindex.build(x, 64).search(x[:64], 1)"
+    small = "import msindex, numpy as np; x = np.sin(np.arange(9999.0) ** 1.1);"
+    small += "msindex.build(x, 64).search(x[:64], 1)"
     with tempfile.TemporaryDirectory() as cache:
         run = partial(
             subprocess.run,

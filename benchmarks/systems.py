@@ -172,8 +172,10 @@ def cluster(plan: Plan) -> Iterator[Row]:
 
 
 _STOPWATCH = """() => {
-    document.addEventListener("pointerup", () => { window.released = performance.now(); window.drawn = null }, true)
-    const afterPaint = () => requestAnimationFrame(() => requestAnimationFrame(() => { window.drawn = performance.now() }))
+    const start = () => { window.released = performance.now(); window.drawn = null }
+    const stop = () => { window.drawn = performance.now() }
+    const afterPaint = () => requestAnimationFrame(() => requestAnimationFrame(stop))
+    document.addEventListener("pointerup", start, true)
     named("card_lines").properties.data.change.connect(afterPaint)
 }"""
 
@@ -203,7 +205,8 @@ def explorer(plan: Plan) -> Iterator[Row]:
                 left, top, width, _ = tab.frame()
                 for _ in range(12 if name[:3] == "10 " else 0):
                     tab.value(
-                        "() => { window.trace = all('lane')[0].renderers[1].data_source; window.old = trace.data }"
+                        "() => { window.trace = all('lane')[0].renderers[1].data_source; "
+                        "window.old = trace.data }"
                     )
                     tab.page.mouse.move(left + width / 2, top + 20)
                     started = time.perf_counter()

@@ -66,7 +66,7 @@ def announcing(*arguments, sweep=runner.sweep, first=threading.Lock()):
     return sweep(*arguments)
 runner.sweep = announcing
 try:
-    index.search(-series[:2_000_000], k=None, max_distance=1e9, exclusion=1, method="brute", threads={})
+    index.search(-series[:2_000_000], None, max_distance=1e9, method="brute", threads={})
 except KeyboardInterrupt:
     sys.exit(130)
 """

@@ -63,7 +63,7 @@ def test_named_columns_and_a_query_cut_from_the_same_table(rng):
     index = msindex.build(table, series="motor", time="cycle", channels=["b"])
     match = index.search(table.iloc[60:70], 1)[0]
     assert (match.series, match.start, match.start_time, match.distance) == (3, 10, 20, 0)
-    with pytest.raises(InputError, match="Unknown channel 'bb'.*'b'"):
+    with pytest.raises(InputError, match=r"Unknown channel 'bb'.*'b'"):
         index.search(table.rename(columns={"b": "bb"}).iloc[:9])
 
 
@@ -203,7 +203,8 @@ def test_numpy_files_and_never_pickle(tmp_path, rng):
         ("b.ts", "@classLabel false\n@DATA\r\n1,2,3:4,NaN,6\r\n7,8:9,10\r\n"),
         (
             "c.ts",
-            "@timeStamps true\n@data\n(1,1),(2,2),(3,3):(1,4),(2,?),(3,6)\n(1,7),(2,8):(1,9),(2,10)\n",
+            "@timeStamps true\n@data\n(1,1),(2,2),(3,3):(1,4),(2,?),(3,6)\n"
+            "(1,7),(2,8):(1,9),(2,10)\n",
         ),
         ("d.arff", "@attribute r relational\n@end r\n@data\n'1,2,3\\n4,?,6',x\n\"7,8\\n9,10\",y\n"),
     ],

@@ -135,7 +135,7 @@ class Mass(BruteForce):
         self.nbytes = sum(array.nbytes for array in (*self._spectra, *self._statistics))
 
     def inverse_transforms(self, query: np.ndarray, channels: list[int], shared: bool) -> None:
-        """The FFT floor: only the work that no float64 MASS can avoid. Raw channels can share it."""
+        """The FFT floor: the work that no float64 MASS can avoid. Raw channels can share it."""
         kernels = scipy.fft.rfft(query, self._size).conj()
         for at in range(0, len(self._spectra[0]), 16):
             total = 0

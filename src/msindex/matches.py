@@ -177,7 +177,7 @@ class Matches:
         return frame
 
     def plot(self, path: Any = None, *, limit: int = 5, channels: Any = None) -> Any:
-        """A Matplotlib figure of the first `limit` matches in their context, saved if `path` is given.
+        """A Matplotlib figure of the first `limit` matches in context, saved if `path` is given.
 
         `channels` are the rows to draw: by default the queried ones, and others up to six in all.
         """

@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Iterable, Mapping
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -125,6 +125,19 @@ def _weights(weights: Any, channels: Ints, known: tuple[str, ...]) -> Floats:
     return array
 
 
+def _radius(max_distance: Any) -> float:
+    if max_distance is None:
+        return math.inf
+    if (
+        not isinstance(max_distance, int | float | np.integer | np.floating)
+        or not max_distance >= 0
+    ):
+        raise InputError(f"max_distance must be a number from 0, not {max_distance!r}.")
+    return (
+        math.inf if isinstance(max_distance, int) and max_distance > 1e300 else float(max_distance)
+    )
+
+
 def _allowed(within: Any, snapshot: Snapshot) -> Flags:
     single = isinstance(within, str | bytes) or not isinstance(within, Iterable)
     if single or (isinstance(within, tuple) and within in snapshot.keys):
@@ -202,10 +215,6 @@ def make_request(
         k = min(whole_number("k", k, 1), 1 << 60)
     elif max_distance is None:
         raise InputError("k=None asks for every match within max_distance, so give max_distance.")
-    if max_distance is not None and not (
-        isinstance(max_distance, Real) and float(min(max_distance, 1e308)) >= 0
-    ):
-        raise InputError(f"max_distance must be a number from 0, not {max_distance!r}.")
     exclusion = -(-length // 4) if exclusion is None else whole_number("exclusion", exclusion, 0)
     if flag("one_per_series", one_per_series) or exclusion >= snapshot.longest:
         exclusion = WHOLE_SERIES
@@ -217,7 +226,7 @@ def make_request(
         normalize,
         k,
         exclusion,
-        math.inf if max_distance is None or max_distance > 1e300 else float(max_distance),
+        _radius(max_distance),
         whole_number("max_results", max_results, 1),
         allowed,
         snapshot.lengths,

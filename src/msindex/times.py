@@ -1,4 +1,4 @@
-"""Times as the index keeps them (datetime64, in UTC if zoned, or numbers) and as people see them."""
+"""Times as stored (datetime64, in UTC if zoned, or numbers) and as people see them."""
 
 import datetime as dt
 import re

@@ -1,4 +1,4 @@
-"""How the stored index of each format was made. Never make one again: releases must open it as it is."""
+"""How each format's stored index was made. Never remake one: releases must open it as it is."""
 
 import numpy as np
 import pandas as pd

@@ -135,13 +135,14 @@ def demo(plot: Path | None, save: Path | None) -> None:
         save_fleet(flights, save)
     index = msindex.build(flights, EVENT_ROWS)
     (flight, row), channels = next(iter(go_arounds.items())), EVENT_CHANNELS
-    options = {"k": len(go_arounds) + 2, "channels": channels, "one_per_series": True}
+    options: Given = {"k": len(go_arounds) + 2, "channels": channels, "one_per_series": True}
     index.search_like(flight, row, **options)  # loads the kernels, which is not part of a search
     started = time.perf_counter()
     matches = index.search_like(flight, row, **options)
     seconds = time.perf_counter() - started
     print(
-        f"{len(flights)} simulated flights of {len(index.channels)} channels, {len(go_arounds)} with a go-around."
+        f"{len(flights)} simulated flights of {len(index.channels)} channels, {len(go_arounds)} "
+        "with a go-around."
     )
     print(f"Query: the go-around of {flight}, on {' and '.join(channels)}.\n")
     print_matches(matches, "table")
@@ -151,7 +152,8 @@ def demo(plot: Path | None, save: Path | None) -> None:
         if abs(go_arounds.get(str(one.series), -1e9) - one.start) < EVENT_ROWS
     ]
     print(
-        f"\nMatches {', '.join(hits)} are {len(hits)} of the {len(go_arounds) - 1} other go-arounds."
+        f"\nMatches {', '.join(hits)} are {len(hits)} of the {len(go_arounds) - 1} other "
+        "go-arounds."
     )
     print(f"Searched {matches.stats['windows']:,} windows, exactly, in {seconds * 1e3:.1f} ms.")
     if plot:

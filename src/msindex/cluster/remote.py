@@ -117,6 +117,7 @@ class ClusterIndex(Index):
     def _change(self, apply: Callable[[Snapshot], Snapshot]) -> None:
         if self._home is None:
             raise InputError(
-                "An index built on a cluster cannot change in place. Save it, open it, and change that."
+                "An index built on a cluster cannot change in place. Save it, open it, and change "
+                "that."
             )
         super()._change(apply)

@@ -208,13 +208,10 @@ def gather(
     phase: str,
 ) -> Gathered:
     segments = [_get(token) for token in tokens]
-    request = replace(
-        request,
-        **{
-            name: np.array(getattr(request, name))
-            for name in ("query", "channels", "allowed", "series_rows")
-        },
-    )
+    # Arrays may arrive read-only, which is another type to a kernel.
+    fields = ("query", "channels", "allowed", "series_rows")
+    arrays: dict[str, Any] = {name: np.array(getattr(request, name)) for name in fields}
+    request = replace(request, **arrays)
     pattern = pattern_for(request, np.array(profile), settings)
     assert pattern
     return planner.gather(segments, request, pattern, settings, _threads(threads), phase)

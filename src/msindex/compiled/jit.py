@@ -16,6 +16,7 @@ Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+ZERO = cast(int, np.int64(0))  # a literal 0 as an argument would compile its callee twice
 EPS32 = 2.0**-24
 EPS64 = 2.0**-53
 

@@ -115,7 +115,7 @@ def _compiled_as(
         return context.get_dummy_value() if signature.return_type == types.void else value
 
     def register(function: Any) -> Any:
-        typers = {
+        typers: dict[int, Any] = {
             1: lambda a: result(a),
             2: lambda a, b: result(a, b),
             3: lambda a, b, c: result(a, b, c),

@@ -42,7 +42,7 @@ class Span(NamedTuple):
     """The whole blocks under every window of a cell."""
 
     size: int  # samples in a block
-    count: int
+    blocks: int
     after: int  # blocks past the span that a window can reach into; one before it, too
     offset: int
     drift: float  # bounds the rounding error of any norm or dot product
@@ -76,11 +76,11 @@ def direct_dots(groups: Ints, span: Span, taps: Singles, count: int, chunk: Chun
 def shifted_dots(groups: Ints, span: Span, taps: Singles, chunk: Chunk) -> None:
     """The last knot's dot product is the first knot's of the cell before, moved on a block."""
     inline()
-    means, head, tail = chunk.means, taps[0], taps[span.count]
+    means, head, tail = chunk.means, taps[0], taps[span.blocks]
     for group in groups:
         at = group * LANES + span.offset
         last = load(chunk.first, at - 1) - load(means, at - 1) * head
-        store(chunk.last, at, multiply_add(load(means, at + span.count - 1), tail, last))
+        store(chunk.last, at, multiply_add(load(means, at + span.blocks - 1), tail, last))
 
 
 @helper
@@ -103,11 +103,11 @@ def centre_dots(groups: Ints, span: Span, fields: Floats, rough_error: float, ch
     first_sum, last_sum, query_rough = fields[knots.SUM], fields[knots.SUM + 1], fields[knots.ROUGH]
     for group in groups:
         at = group * LANES + span.offset
-        mean, variance = _moments(chunk.sums, chunk.energies, at, span.count, span.size)
+        mean, variance = _moments(chunk.sums, chunk.energies, at, span.blocks, span.size)
         store(chunk.norms, at, root(variance))
         first = load(chunk.first, at) - narrow(mean) * first_sum + span.drift
         if span.size > 1:
-            rough = larger(over_blocks(chunk.roughness, at, span.count), 0.0) + rough_error
+            rough = larger(over_blocks(chunk.roughness, at, span.blocks), 0.0) + rough_error
             missed = root(rough) * query_rough
             last = load(chunk.last, at) - narrow(mean) * last_sum + span.drift
             first = first + missed
@@ -130,7 +130,7 @@ def raw_bounds(
     `frame` is the anchor, unit and centre of the chunk's values.
     """
     inline()
-    (anchor, unit, centre), spread, covered = frame, shape[SPREAD], span.count * span.size
+    (anchor, unit, centre), spread, covered = frame, shape[SPREAD], span.blocks * span.size
     first_inside = spread * spread * fields[knots.INSIDE]
     last_inside = spread * spread * fields[knots.INSIDE + 1]
     offset, weight = anchor - shape[ORIGIN], shape[WEIGHT] * _ROUNDING
@@ -144,7 +144,7 @@ def raw_bounds(
         if span.size > 1:
             late = multiply_add(widen(load(chunk.last, at)), -2.0 * unit * spread, last_inside)
             rest = smaller(rest, late)
-        gap = multiply_add(over_blocks(chunk.sums, at, span.count), unit / span.count, level)
+        gap = multiply_add(over_blocks(chunk.sums, at, span.blocks), unit / span.blocks, level)
         gap = larger(magnitude(gap) - slack, 0.0)
         bound = multiply_add(gap * gap, covered, larger(multiply_add(least, least, rest), 0.0))
         store(bounds, group * LANES, bound * weight)
@@ -191,14 +191,14 @@ def normalised_bounds(
 ) -> None:
     """d^2 = 2 * length * (1 - correlation), or `length` if just one of the two is constant."""
     inline()
-    outside, wide = (fields[knots.OUTSIDE], fields[knots.OUTSIDE + 1]), span.count + span.after + 1
+    outside, wide = (fields[knots.OUTSIDE], fields[knots.OUTSIDE + 1]), span.blocks + span.after + 1
     weight, is_constant = shape[WEIGHT] * length * _ROUNDING, shape[SPREAD] == 0.0
     for group in groups:
         at = group * LANES + span.offset
         inverse = 1.0 / larger(load(chunk.norms, at), 0.1 * FAINT)
         moves = varies = inverse > -1.0  # the span is perhaps, and is surely, not constant
         if reading.has_flats:
-            changes = load(chunk.changes, at + span.count - 1)
+            changes = load(chunk.changes, at + span.blocks - 1)
             varies = changes > load(chunk.changes, at)
             moves = changes > load(chunk.changes, at - 1) if span.size > 1 else varies
             inverse = where(moves, inverse, 0.0)
@@ -224,5 +224,5 @@ def normalised_bounds(
 @helper
 def rule_out_holes(groups: Ints, span: Span, holes: Singles, bounds: Floats) -> None:
     for group in groups:
-        missing = over_blocks(holes, group * LANES + span.offset, span.count) > 0.0
+        missing = over_blocks(holes, group * LANES + span.offset, span.blocks) > 0.0
         store(bounds, group * LANES, where(missing, math.inf, load(bounds, group * LANES)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.compiled import heap
-from msindex.compiled.jit import Floats, HotKernel, Ints, helper
+from msindex.compiled.jit import ZERO, Floats, HotKernel, Ints, helper
 from msindex.compiled.simd import (
     LANES,
     evens,
@@ -94,14 +94,14 @@ def _prepare(query: Floats, pattern: Pattern, profile: Floats, allowed: int, wor
     length, slots, steps = pattern.length, len(query), pattern.steps
     slack = work[: slots * _LEVELS]
     keys, items, levels = work[slots * _LEVELS :], pattern.order, work[slots * (_LEVELS + 1) :]
-    size = np.int64(0)
+    size = ZERO
     for slot in range(slots):
         target, shape = pattern.target[slot], pattern.shape[slot]
         for at in range(0, length - LANES + 1, LANES):
             store(target, at, load(query[slot], at))
         for at in range(length & -LANES, len(target)):
             target[at] = query[slot, at] if at < length else 0.0
-        origin, gain, mean, energy = moments(target, np.int64(0), length)
+        origin, gain, mean, energy = moments(target, ZERO, length)
         if not math.isfinite(energy):
             return -1
         if pattern.normalize:

@@ -40,7 +40,7 @@ def _is_hopeless(pattern: Pattern, frontier: float, limit: float) -> bool:
     """The boxes that could hold a near copy are used up, and the threshold is still far off."""
     if not 0.002 * limit < frontier < 0.5 * limit:
         return False
-    return limit > 0.1 * (pattern.shape[:, WEIGHT] @ pattern.shape[:, SPREAD] ** 2)
+    return limit > 0.1 * float(pattern.shape[:, WEIGHT] @ pattern.shape[:, SPREAD] ** 2)
 
 
 def _browse_trees(runner: Runner, segments: Sequence[Segment], budget: float) -> list[Segment]:

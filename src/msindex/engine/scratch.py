@@ -99,10 +99,12 @@ def _allocate(slots: int, length: int, coarsest: int, tile: int) -> Scratch:
             np.zeros((2, length + 2 * LANES)),
         ),
         Chunk(
-            *doubles,
-            *singles,
-            fft.aligned(2 * size + fft.STAGGER, np.float32),
-            fft.twiddles(size),
+            *[
+                *doubles,
+                *singles,
+                fft.aligned(2 * size + fft.STAGGER, np.float32),
+                fft.twiddles(size),
+            ]
         ),
         Cells(
             fft.aligned((slots + 1) * pyramid, np.float64).reshape(slots + 1, -1),

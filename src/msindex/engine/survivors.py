@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
 from msindex.compiled import heap
-from msindex.compiled.jit import Floats, helper
+from msindex.compiled.jit import ZERO, Floats, helper
 from msindex.compiled.simd import LANES
 from msindex.engine.found import (
     COUNT,
@@ -40,7 +38,7 @@ def _pick_locally(
     fate depends on other tiles. Return how many windows were verified.
     """
     keys, items, reach = cells.keys, cells.items, found.exclusion
-    key, size, verified = tile.first + tile.rank_offset >> START_BITS, np.int64(0), 0
+    key, size, verified = tile.first + tile.rank_offset >> START_BITS, ZERO, 0
     limit = squared_limit(found, key)
     for group in cells.groups[0, :count]:
         for cell in range(group * LANES, (group + 1) * LANES):

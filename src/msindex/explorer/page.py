@@ -155,7 +155,8 @@ class Page:
             if not np.isfinite(values).all()
         ]:
             return self._results.say(
-                f"The marked stretch has missing values in {holed[0]}. Mark another, or untick that channel."
+                f"The marked stretch has missing values in {holed[0]}. Mark another, or untick "
+                "that channel."
             )
         search = Search(self._query, channels, *self._controls.options)
         try:

@@ -62,7 +62,8 @@ class Search:
 
     def python(self, origin: Origin) -> str:
         building = {name: value for name, value in origin.building.items() if value}
-        opening = f"msindex.build(msindex.read({origin.paths!r}{_arguments(origin.reading)}){_arguments(building)})"
+        reading = f"msindex.read({origin.paths!r}{_arguments(origin.reading)})"
+        opening = f"msindex.build({reading}{_arguments(building)})"
         place = _arguments({"start": self.mark.start, "length": self.mark.length} | self._options)
         lines = [
             *([f"# First run: {origin.preparation}"] if origin.preparation else []),

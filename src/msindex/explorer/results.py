@@ -85,7 +85,8 @@ class Results:
             margin=(0, 8, 0, 4),
             stylesheets=[
                 *style.SHEETS,
-                ".slick-cell { cursor: pointer; } .slick-cell.active { border-color: transparent; } .slick-cell.selected { background: #dbe8f8 !important; }",
+                ".slick-cell { cursor: pointer; } .slick-cell.active { border-color: transparent; "
+                "} .slick-cell.selected { background: #dbe8f8 !important; }",
             ],
         )
         # The table does not repaint by itself when the number of rows stays the same.
@@ -187,7 +188,8 @@ class Results:
         }
         self._texts.data = {name: [text] for name, text in texts.items()}
         stats, mark = matches.stats, search.mark
-        about = f"to {mark.length:,} rows of {style.short(mark.series, 24)} · {stats['windows']:,} windows searched in {stats['seconds'] * 1e3:.1f} ms"
+        about = f"to {mark.length:,} rows of {style.short(mark.series, 24)} · "
+        about += f"{stats['windows']:,} windows searched in {stats['seconds'] * 1e3:.1f} ms"
         about += f" · {stats['skipped_missing']:,} have missing values" * bool(
             stats["skipped_missing"]
         )
@@ -201,7 +203,7 @@ class Results:
 
     def _draw_cards(self, picked: int | None) -> None:
         first = self._first_card = (picked or 0) // _CARDS * _CARDS
-        frames, bars, lines, words = [], [], [], []
+        frames, bars, lines, words = (list[tuple]() for _ in range(4))
         tall = max(_HEIGHT, 28 + 43 * min(len(self._query), _CARD_CHANNELS))
         self._cards.height = self._cards.y_range.start = tall
         for at, match in enumerate(self._matches[first : first + _CARDS]):

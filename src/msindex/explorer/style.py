@@ -33,7 +33,9 @@ _CSS = f"""
 :host {{ font-family: {FONT}; color: {INK}; }}
 .bk-input, .bk-btn {{ border-color: #cfd5dc; border-radius: 6px; font-family: inherit; }}
 .bk-btn {{ padding: 4px 10px; }}
-.bk-btn-default.bk-active {{ background: #e4edf8; color: {MATCH}; box-shadow: none; border-color: #9dbbdb; }}
+.bk-btn-default.bk-active {{
+  background: #e4edf8; color: {MATCH}; box-shadow: none; border-color: #9dbbdb;
+}}
 .bk-btn-primary {{ background: {MATCH}; border-color: {MATCH}; }}
 .bk-input-group > label:first-child:not(:has(input)) {{ color: {MUTED}; }}
 input[type=checkbox] {{ accent-color: {MATCH}; }}

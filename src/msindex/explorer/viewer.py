@@ -19,7 +19,7 @@ _HEIGHT, _LEFT = 318, 62
 _SHORT_NUMBER = """
 const top = Math.max(...ticks.map(Math.abs)), span = Math.max(...ticks) - Math.min(...ticks)
 if (top >= 1e4 && top < 1e15 && span > top / 100)
-    return new Intl.NumberFormat("en", {notation: "compact", maximumSignificantDigits: 4}).format(tick)
+    return tick.toLocaleString("en", {notation: "compact", maximumSignificantDigits: 4})
 return tick != 0 && (top < 1e-3 || top >= 1e15) ? tick.toExponential(1) : `${+tick.toPrecision(10)}`
 """
 _NOTHING: dict[str, Any] = {"x": [], "y": []}
@@ -80,9 +80,17 @@ class _Lane:
         self.line = plot.line("x", "y", source=self.source, line_width=1.3)
         plot.line("x", "y", source=self.overlay, color=style.QUERY, line_width=1.3)
         self.title = models.Label(
-            x=6, y=height - 3, x_units="screen", y_units="screen", text=models.PlainText(""), text_baseline="top",
-            text_font_size="11px", text_font_style="bold", background_fill_color="white", background_fill_alpha=0.75,
-        )  # fmt: skip
+            x=6,
+            y=height - 3,
+            x_units="screen",
+            y_units="screen",
+            text=models.PlainText(""),
+            text_baseline="top",
+            text_font_size="11px",
+            text_font_style="bold",
+            background_fill_color="white",
+            background_fill_alpha=0.75,
+        )
         plot.add_layout(self.title)
         self.marking = models.BoxSelectTool(dimensions="width", renderers=[plot.scatter([], [])])
         self.marking.overlay.update(fill_color=style.QUERY, fill_alpha=0.2, line_color=style.QUERY)
@@ -190,7 +198,7 @@ class Viewer:
     def highlight(
         self, query: Mark | None, match: Mark | None, overlays: dict[str, np.ndarray]
     ) -> None:
-        """Shade the query and the match where they are in view, and lay the query over the match."""
+        """Shade the query and the match if in view, and lay the query over the match."""
         marks = [
             (m, color)
             for m, color in ((query, style.QUERY), (match, style.MATCH))
@@ -236,12 +244,12 @@ class Viewer:
             lane.plot.y_range.update(start=bottom - pad, end=top + pad)
         details = [f"{rows:,} rows"]
         if traces.has_dates and first < rows:
-            details.append(
-                f"from {np.datetime64(int(traces.position(self.series, first)), 'ms').astype('M8[D]')}"
-            )
+            moment = np.datetime64(int(traces.position(self.series, first)), "ms")
+            details.append(f"from {moment.astype('M8[D]')}")
         if traces.index.timezone:
             details.append(f"UTC{traces.utc_offset.total_seconds() / 3600:+g}")
-        self._heading.text = f"<b>{style.safe(style.short(self.series, 50))}</b> <small>{style.muted(' · '.join(details))}</small>"
+        name = style.safe(style.short(self.series, 50))
+        self._heading.text = f"<b>{name}</b> <small>{style.muted(' · '.join(details))}</small>"
 
     def _marked(self, event: Any) -> None:
         if event.final:

@@ -83,7 +83,8 @@ def continuation(
                 else "Give a row for each."
             )
             raise InputError(
-                f"The new rows have shape {array.shape}, and the index {len(settings.channels)} channels. {hint}"
+                f"The new rows have shape {array.shape}, and the index {len(settings.channels)} "
+                f"channels. {hint}"
             )
         found = Collection([one], settings.channels)
     rows_of = found._members[0].values

@@ -104,7 +104,8 @@ def read_arff(path: Path, name: str, source: Source) -> Collection:
     for (number, line), row in zip(lines, rows, strict=False):
         if len(row) != len(attributes) or line[0] == "{":
             raise source.error(
-                f"Row {number:,} does not have its {len(attributes)} values. Sparse ARFF is not read."
+                f"Row {number:,} does not have its {len(attributes)} values. Sparse ARFF is not "
+                "read."
             )
     numeric = [
         at for at, (_, kind) in enumerate(attributes) if kind in ("numeric", "real", "integer")

@@ -1,6 +1,7 @@
 """Dates and times of day as people write them."""
 
 import re
+from typing import Any
 
 import polars as pl
 
@@ -148,7 +149,7 @@ def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
     parts = parts.with_columns(offset=offset).with_columns(
         clock=_clock_nanoseconds() - pl.col("offset").fill_null(0) * 60 * 10**9, date=date
     )
-    unit = "ns" if (parts["clock"] % 1000 != 0).any() else "us"
+    unit: Any = "ns" if (parts["clock"] % 1000 != 0).any() else "us"
     clock = pl.col("clock") // (1 if unit == "ns" else 1000)
     stamps = parts.select(
         pl.col("date").cast(pl.Datetime(unit)) + clock.cast(pl.Duration(unit))

@@ -91,7 +91,8 @@ def _guess_encoding(data: bytes, source: Source) -> str:
         best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
         encoding = best.encoding if best else "latin-1"
     source.warn(
-        f"Text that is not UTF-8 was read as {encoding}. If names look wrong, give encoding= (--encoding)."
+        f"Text that is not UTF-8 was read as {encoding}. If names look wrong, give encoding= "
+        "(--encoding)."
     )
     return encoding
 

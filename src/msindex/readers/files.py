@@ -251,7 +251,7 @@ def _read_channel_files(files: dict[Path, str], options: Options) -> Collection:
     for count, at in enumerate(chosen, 1):
         source = Source(str(paths[at]), options)
         for number, (name, cells) in enumerate(read_channel_rows(paths[at], source)):
-            source.find_line = lambda *_, row=number + 1: row  # type: ignore[misc]
+            source.find_line = lambda *_, row=number + 1: row
             values = np.array(to_numbers(cells, source, required=True), np.float64)
             series.setdefault(number if name is None else name, []).append(values)
         if uneven := [

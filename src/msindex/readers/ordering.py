@@ -1,6 +1,7 @@
 """Putting one series' rows in time order, one row to a time."""
 
 import re
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -33,7 +34,7 @@ def _unwrapped(times: np.ndarray) -> np.ndarray:
 def _in_utc(times: np.ndarray, zone: str, source: Source) -> np.ndarray:
     """Local times in row order as UTC. In a repeated hour, the second pass is the later one."""
     if zone[0] in "+-":
-        return times - np.timedelta64(zone_named(zone).utcoffset(None))  # type: ignore[arg-type]
+        return times - np.timedelta64(zone_named(zone).utcoffset(None))
     again = np.append(False, times[1:] <= np.maximum.accumulate(times)[:-1])
     fold = pl.Series(np.where(again, "latest", "earliest"))
     utc = pl.Series(times).dt.replace_time_zone(zone, ambiguous=fold, non_existent="null")
@@ -63,7 +64,8 @@ def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: S
         where = "" if one.name is None else f" in series {one.name!r}"
         raise source.error(
             f"The time {show_time(times[np.argmin(fresh)], zone)} is repeated{where} "
-            f"({len(fresh) - fresh.sum():,} repeats in all). If the rows are of several series, name "
+            f"({len(fresh) - fresh.sum():,} repeats in all). If the rows are of several series, "
+            "name "
             "their column with series= (--series). If the clocks went back, give timezone= "
             "(--timezone). Otherwise choose repeated= (--repeated first, last, mean or keep)."
         )
@@ -94,7 +96,7 @@ def check_size(values: float, source: Source) -> None:
 def _resampled(one: Series, times: np.ndarray, source: Source) -> Series:
     """Means over a regular grid. A step with no row is missing."""
     is_dates = times.dtype.kind == "M"
-    step: float | np.timedelta64 = resampling_step(source, is_dates)
+    step: Any = resampling_step(source, is_dates)
     if is_dates:
         step = np.timedelta64(max(round(step * 1e6), 1), "us")
         first = times[0] - (times[0] - np.datetime64(0, "us")) % step

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -60,7 +61,8 @@ def _collect(signals: list[Signal], name: str, source: Source) -> Collection:
         ]
         raise source.error(
             f"Its channels have mixed sampling rates ({'; '.join(groups)}). Pick channels of one "
-            f"rate with channels= (--channels), or give resample= (--resample {max(rates.values()):g}Hz)."
+            "rate with channels= (--channels), or give resample= (--resample "
+            f"{max(rates.values()):g}Hz)."
         )
     rows = [(signals[at][2](), signals[at][1] / rate) for at in chosen]
     count = min(int(len(values) / ratio + 1e-9) for values, ratio in rows)
@@ -90,7 +92,7 @@ def read_edf(path: Path, name: str, source: Source) -> Collection:
         if edf.reserved.startswith("EDF+D"):
             source.warn("The recording may have pauses (EDF+D). Its records are read back to back.")
         signals: list[Signal] = [
-            (one.label, one.sampling_frequency, lambda one=one: one.data)
-            for one in edf.signals  # type: ignore[misc]
+            (one.label, one.sampling_frequency, partial(getattr, one, "data"))
+            for one in edf.signals
         ]
         return _collect(signals, name, source)

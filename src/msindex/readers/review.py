@@ -49,8 +49,10 @@ def _mixed_rates(collection: Collection) -> str | None:
         return None
     unit = " s" if timed[0].times is not None and timed[0].times.dtype.kind == "M" else ""
     return (
-        f"Mixed sampling rates: rows are {low:g}{unit} apart in {fast!r} and {high:g}{unit} in {slow!r}, "
-        f"yet all count as consecutive samples. Even them out with resample= (--resample {high:g}{unit.strip()})."
+        f"Mixed sampling rates: rows are {low:g}{unit} apart in {fast!r} and {high:g}{unit} in "
+        f"{slow!r}, "
+        "yet all count as consecutive samples. Even them out with resample= (--resample "
+        f"{high:g}{unit.strip()})."
     )
 
 
@@ -65,14 +67,17 @@ def reviewed(collection: Collection, options: Options, drop_empty: bool = True) 
             suspects.setdefault(marker, []).append(channel)
     for marker, where in suspects.items():
         notes.append(
-            f"{WARNING}{marker:g} in {names.listing(where, 4)} looks like a marker for missing values, "
-            f"but was read as a number. If it is one, give missing={marker:g} (--missing {marker:g})."
+            f"{WARNING}{marker:g} in {names.listing(where, 4)} looks like a marker for missing "
+            "values, "
+            f"but was read as a number. If it is one, give missing={marker:g} (--missing "
+            f"{marker:g})."
         )
     spellings: dict[str, object] = {}
     for name in collection.series if collection._named_series else ():
         if (other := spellings.setdefault(names.loose(name), name)) != name:
             notes.append(
-                f"{WARNING}{other!r} and {name!r} are read as two series. Spell them alike if they are one."
+                f"{WARNING}{other!r} and {name!r} are read as two series. Spell them alike if they "
+                "are one."
             )
             break
     if not options.resample and (mixed := _mixed_rates(collection)):

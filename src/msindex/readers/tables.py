@@ -159,7 +159,8 @@ def _groups(
     column = column if column.dtype.is_integer() else column.cast(pl.String)
     if column.null_count():
         raise source.error(
-            f"Data row {column.is_null().arg_true()[0] + 1:,} has no series id in column {column.name!r}. "
+            f"Data row {column.is_null().arg_true()[0] + 1:,} has no series id in column "
+            f"{column.name!r}. "
             "Fill it in, or use series=False (--series none)."
         )
     sizes, ids = column.rle().struct.unnest().get_columns()

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -94,7 +95,7 @@ def _read_columns(
         else pl.String
         for name, numeric in zip(layout.names, layout.numeric, strict=True)
     }
-    schemas = [typed] if (options.decimal or source.decimal) == "." else []
+    schemas: list[Any] = [typed] if (options.decimal or source.decimal) == "." else []
     for schema in [*schemas, dict.fromkeys(layout.names, pl.String)]:
         try:
             return pl.read_csv(
@@ -108,6 +109,10 @@ def _read_columns(
         except pl.exceptions.PolarsError:
             continue
     return None
+
+
+def _has_comments(first: pl.Series) -> bool:
+    return first.dtype == pl.String and first.str.starts_with("#").any()
 
 
 def read_text(path: Path, source: Source) -> pl.DataFrame:
@@ -146,8 +151,7 @@ def read_text(path: Path, source: Source) -> pl.DataFrame:
         elif '"' not in body:
             tabbed = b"\n".join(b"\t".join(line.encode().split()) for line in all_lines())
             frame = _read_columns(tabbed, layout, "\t", source)
-    first = None if frame is None else frame.to_series()
-    if frame is None or (first.dtype == pl.String and first.str.starts_with("#").any()):
+    if frame is None or _has_comments(frame.to_series()):
         frame = grid.frame_of(list(split_rows(all_lines(), delimiter, source)), layout, source)
     return grid.tidy(frame, layout, source)
 

@@ -74,7 +74,7 @@ def _trimmed(snapshot: Snapshot, ends: dict[int, int]) -> tuple[Segment, ...]:
 def new_pieces(
     snapshot: Snapshot, members: Iterable[Series], extend: bool
 ) -> tuple[list[Piece], dict[int, int], int]:
-    """Pieces for the series, the row where each continued series is taken over, and the next key."""
+    """The pieces, the row where each continued series is taken over, and the next free key."""
     pieces: list[Piece] = []
     ends, seen, key = {}, set(), snapshot.next_key
     for one in members:

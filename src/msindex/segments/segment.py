@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -103,7 +104,12 @@ class Segment:
     @property
     def nbytes(self) -> int:
         """Bytes beyond the values and times."""
-        arrays = [*self.samples[1:], *(self.basis or ()), *(self.tree or ()), self.profile]
+        arrays: list[Any] = [
+            *self.samples[1:],
+            *(self.basis or ()),
+            *(self.tree or ()),
+            self.profile,
+        ]
         padding = self.samples.values.nbytes - 8 * self.size * len(self.samples.values)
         return sum(array.nbytes for array in arrays) + padding
 

@@ -57,9 +57,10 @@ def _settings(given: dict[str, Any]) -> Settings:
     for name, kind in _SETTINGS.items():
         if not isinstance(given[name], kind):
             raise ValueError(f"{name} is {given[name]!r}")
-    settings = Settings(
-        **{n: tuple(map(str, v)) if isinstance(v, list) else v for n, v in given.items()}
-    )
+    columns: dict[str, Any] = {
+        name: tuple(map(str, given[name])) for name in ("channels", "other_columns")
+    }
+    settings = Settings(**{name: given[name] for name in _SETTINGS} | columns)
     if settings.time_dtype not in (None, "datetime64[us]", "datetime64[ns]", "int64", "float64"):
         raise ValueError(f"time_dtype is {settings.time_dtype!r}")
     if (

@@ -41,8 +41,8 @@ def _restored(name: Any) -> Hashable:
 def _chunks(segment: Segment) -> Iterator[Any]:
     """The file's bytes: first the header, then each array on a boundary."""
     arrays = segment.samples._asdict()
-    for part in filter(None, (segment.basis, segment.tree)):
-        arrays |= part._asdict()
+    if segment.basis and segment.tree:
+        arrays |= segment.basis._asdict() | segment.tree._asdict()
     if segment.times is not None:
         arrays["times"] = segment.times
     described, offset = {}, 0
@@ -89,8 +89,8 @@ def _parse(data: mmap.mmap, stored: Stored) -> Segment:
         return kind(*(arrays[name] for name in kind._fields))
 
     names = {int(key): _restored(name) for key, name in header["series"]}
-    trees = (part(Basis), part(Tree)) if "boxes" in arrays else (None, None)
-    return Segment(part(Samples), names, arrays.get("times"), *trees, stored)
+    basis, tree = (part(Basis), part(Tree)) if "boxes" in arrays else (None, None)
+    return Segment(part(Samples), names, arrays.get("times"), basis, tree, stored)
 
 
 def open_segment(folder: Path, stored: Stored, settings: Settings) -> Segment:

@@ -218,7 +218,7 @@ def box_runs(
     scratch: RunScratch,
     boxes: Singles,
 ) -> None:
-    """Fill one channel's dimensions of `boxes` (runs, dimensions, low and high), rounded outward."""
+    """Fill one channel's dimensions of `boxes` (runs, dimensions, 2), rounded outward."""
     window = basis.circle.shape[1]
     for pivot in range(len(scratch.dots)):
         points, energy = basis.pivots[channel, pivot], 0.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.compiled import heap
-from msindex.compiled.jit import EPS32, Flags, Floats, HotKernel, Ints, Singles, helper
+from msindex.compiled.jit import EPS32, ZERO, Flags, Floats, HotKernel, Ints, Singles, helper
 from msindex.compiled.simd import LANES, store
 from msindex.segments import pieces as table
 from msindex.summaries.basis import Basis
@@ -48,7 +48,7 @@ def _begin(
     basis: Basis, target: Floats, shape: Floats, channels: Ints, normalize: bool, queue: Queue
 ) -> None:
     """Place the query, with weights relative to the largest, and queue the root."""
-    heaviest, used = 1e-300, np.int64(0)
+    heaviest, used = 1e-300, ZERO
     for slot in range(len(channels)):
         heaviest = max(heaviest, math.sqrt(shape[slot, 3]) * basis.scales[channels[slot], 1])
     for slot in range(len(channels)):
@@ -107,7 +107,7 @@ def next_runs(
                     )
             cycles += _NODE_COST + _DIMENSION_COST * read
             continue
-        piece, start = np.int64(tree.runs[~item, PIECE]), tree.runs[~item, FIRST]
+        piece, start = ZERO + tree.runs[~item, PIECE], tree.runs[~item, FIRST]
         owned = table.owned_positions(pieces, piece, window)
         start, stop = max(start, owned[0]), min(start + tree.runs[~item, COUNT], owned[1])
         if start < stop and (not len(allowed) or allowed[pieces[piece, table.SERIES]]):
