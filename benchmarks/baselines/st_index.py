@@ -8,6 +8,8 @@ from benchmarks.baselines.corpus import Corpus, Refiner
 from benchmarks.baselines.features import Features
 from benchmarks.baselines.threshold import TreeIndex
 
+_LONGEST = 64  # points in a sub-trail: the cost model alone, made for disks, lets them run on
+
 
 @njit(cache=True)
 def _sub_trails(points: np.ndarray, positions: np.ndarray, scale: float) -> np.ndarray:
@@ -25,7 +27,12 @@ def _sub_trails(points: np.ndarray, positions: np.ndarray, scale: float) -> np.n
                 max(high[side], points[at, side]),
             )
             grown *= (high[side] - low[side]) * scale + 0.5
-        if at == 0 or positions[at] != positions[at - 1] + 1 or grown / (count + 1) > cost:
+        if (
+            at == 0
+            or positions[at] != positions[at - 1] + 1
+            or grown / (count + 1) > cost
+            or count == _LONGEST
+        ):
             starts.append(at)
             low[:], high[:], count, grown = points[at], points[at], 0, 0.5 ** points.shape[1]
         count += 1
