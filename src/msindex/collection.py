@@ -120,7 +120,7 @@ def picked(collection: Collection, rows: list[int]) -> Collection:
 def with_channels(collection: Collection, channels: Sequence[str], what: str) -> Collection:
     """The collection with exactly these channels, in this order. Unnamed ones go by position."""
     own = collection._channels
-    if collection._named_channels:
+    if collection._named_channels and own != tuple(channels):
         order = [names.find_name(name, own) for name in channels]
     else:
         order = list(range(len(channels)))

@@ -61,6 +61,8 @@ def positions(wanted: object, known: Sequence[str], kind: str = "channel") -> li
             at: int | None = int(name) % len(known)
         else:
             at = find_name(name, known)
+            if at is None and str(name).isdecimal() and int(name) < len(known):
+                at = int(name)  # a position, as the command line gives it
         if at is None:
             raise unknown(kind, name, known)
         if at in found:

@@ -76,15 +76,7 @@ def _series_id(text: str | None, index: Index) -> Hashable:
     return known[at]
 
 
-def _channels(texts: list[str] | None, known: list[str]) -> list[str | int] | None:
-    """A number is a position, unless a channel has it as its name."""
-    return texts and [
-        int(text) if text.isdecimal() and text not in known else text for text in texts
-    ]  # type: ignore[return-value]
-
-
 def _matches(index: Index, marked: Any, options: Given, reading: Given) -> msindex.Matches:
-    options["channels"] = _channels(options["channels"], index.channels)
     if options["within"] is not None:
         options["within"] = [_series_id(text, index) for text in options["within"]]
     if isinstance(marked, Path):
