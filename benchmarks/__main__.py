@@ -21,7 +21,7 @@ QUICK = {
     paper.by_difficulty: Chart("workload"),
     paper.by_channels: Chart("workload"),
     paper.published_settings: Chart("method", lines="data"),
-    paper.ablations: Chart("method", lines="workload"),
+    paper.ablations: Chart("variant", ("planted", "unseen"), "data"),
     speed.never_slow: None,
     speed.threads: None,
     speed.ten_times: None,
@@ -30,7 +30,7 @@ QUICK = {
 }
 SLOW = dict.fromkeys(
     [
-        speed.one_shot,
+        speed.peers,
         speed.start_up,
         systems.reading,
         systems.explorer,

@@ -4,17 +4,18 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 import msindex
 from benchmarks.baselines.published import PublishedIndex
 from benchmarks.baselines.scans import BruteForce
-from benchmarks.harness import Plan, Row, compare
+from benchmarks.harness import DISAGREES, Plan, Row, compare, mode_name
 from benchmarks.methods import EVERY, INDEXES, SCANS, Product
+from benchmarks.speed import MODES, WORKLOADS, best_of
 from benchmarks.workloads import DataSet, Query, queries, walks
-
-MODES = (False, True)
+from msindex.tuning import Tuning
 
 
 def _planted(plan: Plan, data: DataSet) -> dict[str, list[Query]]:
@@ -120,7 +121,7 @@ def published_settings(plan: Plan) -> Iterator[Row]:
 
 
 def ablations(plan: Plan) -> Iterator[Row]:
-    """msindex with one thing changed at a time"""
+    """msindex with one thing changed at a time: query times over the default's"""
     variants = {
         "default": {},
         "first coefficients": {"choose_coefficients": False},
@@ -128,15 +129,41 @@ def ablations(plan: Plan) -> Iterator[Row]:
         **{f"pivots {count}": {"pivots": count, "max_coefficients": 3} for count in (0, 1, 2, 5)},
         "uniform packing": {"weighted_packing": False},
         **{f"runs of {length}": {"run_length": length} for length in (16, 128)},
-        "tree alone": {"method": "index"},
+        "tree alone": {},
         **{f"no {stage}": {stage: False} for stage in ("tree", "blocks", "mass", "fft", "scout")},
     }
-    methods = {name: partial(Product, **own) for name, own in variants.items()}
-    for data in plan.sets:
-        data = data.first(0.5)
-        workloads = {kind: queries(data, kind, plan.queries) for kind in ("planted", "unseen")}
-        for normalize in MODES:
-            yield from compare(plan, data, normalize, methods, workloads)
+    for data, normalize in product(
+        [data.first(0.25 if plan.full else 1) for data in plan.sets], MODES
+    ):
+        build = partial(msindex.build, data.series, data.window, normalize=normalize)
+        indexes = {name: build(_tuning=Tuning(**own)) for name, own in variants.items()}
+        common = {"data": data.name, "mode": mode_name(normalize)}
+        rows = [
+            common | {"variant": n, "size %": 100 * i.nbytes / data.nbytes, "status": ""}
+            for n, i in indexes.items()
+        ]
+        for kind in WORKLOADS:  # the variants take turns on each query, as their gaps are small
+            seconds = []
+            for query in queries(data, kind, 20 if kind == "planted" else 7):
+                calls = [
+                    partial(
+                        query.on,
+                        i,
+                        method="index" if n == "tree alone" and kind != "distinct" else "auto",
+                    )
+                    for n, i in indexes.items()
+                ]
+                answers = [call().distance.tolist() for call in calls]
+                for row in (
+                    row for row, own in zip(rows, answers, strict=True) if own != answers[0]
+                ):
+                    row["status"] = DISAGREES
+                seconds.append(best_of(calls, 1))
+            for row, ratio in zip(
+                rows, np.median(seconds, axis=0) / np.median(seconds, axis=0)[0], strict=True
+            ):
+                row[kind] = ratio
+        yield from rows
 
 
 def full_size_walks(plan: Plan) -> Iterator[Row]:

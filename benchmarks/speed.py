@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -106,28 +107,36 @@ def threads(plan: Plan) -> Iterator[Row]:
         yield row
 
 
-def _cold(factory: Factory, data: DataSet, normalize: bool, query: Query) -> Iterator[float]:
+def _cold_then_warm(
+    factory: Factory, data: DataSet, normalize: bool, query: Query
+) -> Iterator[float]:
     warm_up(factory, normalize)
-    yield timed(
-        lambda: factory(data.series, data.window, normalize).search(query.values, query.channels, 1)
-    )
+    started, built = time.perf_counter(), factory(data.series, data.window, normalize)
+    built.search(query.values, query.channels, 1)
+    yield time.perf_counter() - started
+    yield timed(built.search, query.values, query.channels, 1)
 
 
-def one_shot(plan: Plan) -> Iterator[Row]:
-    """One unseen query from cold data, kernels compiled, one thread"""
+def peers(plan: Plan) -> Iterator[Row]:
+    """One unseen query on one thread, cold and after set-up. Peers' columns are times slower"""
     for data, normalize, row in _cells(plan):
-        query, options = (
+        query, index = (
             queries(data, "unseen", 1)[0],
-            {"k": 1, "normalize": normalize, "threads": 1},
+            msindex.build(data.series, data.window, normalize=normalize),
         )
-        row["msindex s"] = best_of([partial(msindex.search, data.series, query.values, **options)])[
-            0
-        ]
+        one_shot = partial(
+            msindex.search, data.series, query.values, 1, normalize=normalize, threads=1
+        )
+        cold, warm = best_of([one_shot, partial(query.on, index)])
+        row |= {"one-shot ms": 1e3 * cold, "indexed ms": 1e3 * warm}
         for name, factory in PEERS.items():
             seconds, problem = isolated(
-                partial(_cold, factory, data, normalize, query), plan.seconds, plan.memory
+                partial(_cold_then_warm, factory, data, normalize, query), plan.seconds, plan.memory
             )
-            row[f"{name} x slower"] = problem or seconds[0] / row["msindex s"]
+            row |= {
+                f"{name}, cold": problem or seconds[0] / cold,
+                f"{name}, set up": problem or seconds[1] / warm,
+            }
         yield row
 
 

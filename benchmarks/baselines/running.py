@@ -16,7 +16,7 @@ class Running(NamedTuple):
 
 
 @njit(cache=True)
-def _running_sums(row: np.ndarray, spans: np.ndarray, window: int) -> np.ndarray:
+def running_sums(row: np.ndarray, spans: np.ndarray, window: int) -> np.ndarray:
     sums = np.zeros((len(row), 4))
     for first, stop in spans:
         centre = np.median(row[first : stop + window - 1 : 16])
@@ -31,7 +31,7 @@ def _running_sums(row: np.ndarray, spans: np.ndarray, window: int) -> np.ndarray
 def running(corpus: Corpus, channel: int) -> Running:
     row = corpus.values[channel]
     return Running(
-        row, _running_sums(row, corpus.spans, corpus.window), corpus.window, corpus.normalize
+        row, running_sums(row, corpus.spans, corpus.window), corpus.window, corpus.normalize
     )
 
 

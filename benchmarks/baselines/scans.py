@@ -6,6 +6,7 @@ from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.baselines.corpus import Answer
+from benchmarks.baselines.running import Running, part_statistics, running_sums
 from msindex.summaries.basis import normalized
 
 _QUICK = {"reassoc", "contract"}
@@ -183,13 +184,20 @@ class Stumpy(Scan):
 
         super().__init__(series, window, normalize)
         self._core = stumpy.core
-        if normalize:
-            self._cached = [stumpy.core.preprocess(row, window)[1:] for row in self.values]
-        else:  # its raw distance profile is quadratic, so its FFT dot product is faster
-            self._cached = [
-                (np.einsum("ij,ij->i", *[sliding_window_view(row, window)] * 2),)
-                for row in self.values
-            ]
+        # STUMPY's own rolling deviation takes time in proportion to the window, so it gets ours.
+        starts, self._cached = np.arange(len(self.straddles)), []
+        spans = np.stack([np.append(0, self._ends[:-1]), self._ends - window + 1], axis=1)
+        for row in self.values:
+            sums = Running(
+                row, running_sums(row, spans[spans[:, 0] < spans[:, 1]], window), window, False
+            )
+            mean, deviation, _ = part_statistics(sums, starts, np.array([0, window]))[:, 0].T.copy()
+            # Its raw distance profile is quadratic, so raw queries use its FFT dot product.
+            self._cached.append(
+                (mean, deviation, deviation == 0)
+                if normalize
+                else (window * (mean**2 + deviation**2),)
+            )
         self.nbytes = sum(array.nbytes for cached in self._cached for array in cached)
 
     def search(self, query: np.ndarray, channels: list[int], k: int) -> Answer:
