@@ -23,8 +23,8 @@ class Runner:
 
     def __init__(self, request: Request, pattern: Pattern, tuning: Tuning) -> None:
         self.request, self.pattern, self.tuning = request, pattern, tuning
-        usual = min(max(16384, 8 * pattern.length), max(1024, (1 << 21) // len(pattern.channels)))
-        self.tile = tuning.tile_windows or usual
+        affordable = max(1024, 2 * pattern.length, (1 << 20) // len(pattern.channels))
+        self.tile = tuning.tile_windows or min(max(16384, 8 * pattern.length), affordable)
         self.collectors = [collector(request)]
         self.notes = NO_NOTES
         self._scratches: dict[int, Scratch] = {}

@@ -9,11 +9,11 @@ from msindex.compiled import fft
 from msindex.compiled.jit import Floats, Ints, Singles, helper, unshared
 from msindex.compiled.simd import LANES
 from msindex.engine.pattern import Pattern
-from msindex.summaries.blocks import COARSEST
+from msindex.summaries.runs import LONGEST_RUN
 
 MARGIN = LANES  # a chunk's first block sits at this index of the chunk arrays
 TABLE_FIELDS = 16
-_KEPT_BYTES = 32 << 20
+_KEPT_BYTES = 64 << 20
 _spare: list[tuple[tuple[int, ...], "Scratch"]] = []  # at most one for each search that ran at once
 
 
@@ -90,7 +90,7 @@ def _allocate(slots: int, length: int, coarsest: int, tile: int) -> Scratch:
     size = fft.transform_size(length)
     singles = [fft.aligned(room, np.float32) for _ in range(7)]
     doubles = [fft.aligned(room, np.float64) for _ in range(2)]
-    pyramid = 2 * ((tile >> COARSEST) + 2 + LANES << COARSEST)
+    pyramid = 2 * ((max(tile, LONGEST_RUN) >> coarsest & -LANES) + 3 * LANES << coarsest)
     return Scratch(
         Tables(
             np.zeros((slots, coarsest + 1, TABLE_FIELDS)),
