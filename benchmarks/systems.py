@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -41,9 +42,10 @@ def reading(plan: Plan) -> Iterator[Row]:
         "import sys, time, msindex, polars as pl; read = eval(sys.argv[1]); read(sys.argv[2]);"
         "started = time.perf_counter(); read(sys.argv[3]); print(time.perf_counter() - started)"
     )
+    csv = "lambda path: pl.read_csv(path, infer_schema_length=10**4, try_parse_dates={})"
     readers = {
-        "parquet": "pl.read_parquet",
-        "csv": "lambda path: pl.read_csv(path, infer_schema_length=10**4)",
+        "parquet": {"parquet": "pl.read_parquet"},
+        "csv": {"csv": csv.format(True), "csv, Polars leaves times as text": csv.format(False)},
     }
     with tempfile.TemporaryDirectory() as folder:
         for data in plan.sets:
@@ -54,13 +56,13 @@ def reading(plan: Plan) -> Iterator[Row]:
                     getattr(part, f"write_{kind}")(path)
                 commands = [
                     [sys.executable, "-W", "ignore", "-c", script, read, *paths]
-                    for read in ("msindex.read", theirs)
+                    for read in ("msindex.read", *theirs.values())
                 ]
-                ours, plain = np.min(
-                    [[float(subprocess.check_output(c)) for c in commands] for _ in range(3)],
+                ours, *plain = np.min(
+                    [[float(subprocess.check_output(c)) for c in commands] for _ in range(2)],
                     axis=0,
                 )
-                row[kind] = ours / plain
+                row |= dict(zip(theirs, ours / np.array(plain), strict=True))
             yield row
 
 
@@ -142,33 +144,18 @@ def cluster(plan: Plan) -> Iterator[Row]:
     """Hard queries on a stored index, by workers of one thread each"""
     from distributed import Client, LocalCluster
 
-    data, seconds = (
-        with_held_out("walks", random_walks(420 if plan.full else 105, 8, 40_000), 256),
-        {},
-    )
-    own = queries(data, "unseen", 8)
-    with tempfile.TemporaryDirectory() as folder:
+    data = with_held_out("walks", random_walks(420 if plan.full else 105, 8, 40_000), 256)
+    loopback = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         msindex.build(data.series, data.window).save(folder)
+        indexes = [msindex.open(folder)]
         for workers in (1, 2):
-            with (
-                LocalCluster(
-                    n_workers=workers,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address="127.0.0.1:0",
-                ) as local,
-                Client(local) as client,
-            ):
-                seconds[workers] = _median_ms(own, msindex.open(folder, client=client))[0]
-        row = {
-            "data GB": data.nbytes / 1e9,
-            "no cluster ms": _median_ms(own, msindex.open(folder))[0],
-        }
-    yield row | {
-        "1 worker ms": seconds[1],
-        "2 workers ms": seconds[2],
-        "speed-up": seconds[1] / seconds[2],
-    }
+            local = stack.enter_context(LocalCluster(n_workers=workers, **loopback))
+            indexes.append(msindex.open(folder, client=stack.enter_context(Client(local))))
+        for kind in ("planted", "unseen", "white"):
+            alone, one, two = _median_ms(queries(data, kind, 5), *indexes)
+            row = {"data GB": data.nbytes / 1e9, "workload": kind, "no cluster ms": alone}
+            yield row | {"1 worker ms": one, "2 workers ms": two, "speed-up": one / two}
 
 
 _STOPWATCH = """() => {

@@ -234,3 +234,20 @@ def test_limits_on_size(read):
 def test_ids_that_differ_only_in_case_are_pointed_out(read):
     with pytest.warns(UserWarning, match="'Oslo' and 'OSLO' are read as two series"):
         read("series,a\nOslo,1\nOSLO,2\n")
+
+
+@pytest.mark.parametrize(
+    "fractions",
+    [
+        ("250", "500", "750"),
+        ("250", "5", "7501"),
+        ("000250", "500", "750001"),
+        ("250", "500125", "9"),
+    ],
+)
+def test_fractions_of_a_second_in_any_mix_of_widths(tmp_path, fractions):
+    stamps = [f"2024-03-01T10:00:0{at}.{part}" for at, part in enumerate(fractions)]
+    (tmp_path / "log.csv").write_text("time,x\n" + "".join(f"{stamp},1.5\n" for stamp in stamps))
+    index = msindex.build(tmp_path / "log.csv")
+    found = index.search([1.5], k=3, normalize=False, exclusion=0)
+    assert [np.datetime64(match.start_time) for match in found] == list(map(np.datetime64, stamps))
