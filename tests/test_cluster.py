@@ -152,3 +152,31 @@ def test_no_answer_rather_than_a_partial_one(data, tmp_path, monkeypatch):
             index.search(np.ones((2, 50)))
     with pytest.raises(StorageError, match="cannot be reached"):
         index.search(np.ones((2, 50)))
+
+
+def test_a_threshold_from_another_worker_spares_work_and_loses_nothing(client, rng, tmp_path):
+    def slow_down_the_worker_without_the_copy():
+        import time
+
+        from msindex.engine import planner
+
+        def gather(segments, *arguments, plain=planner.gather):
+            planner.gather, shared, deadline = plain, arguments[-1], time.monotonic() + 20
+            if "source" not in segments[0].names.values():
+                while shared[0] == np.inf and time.monotonic() < deadline:
+                    time.sleep(0.01)
+                assert shared[0] == 0
+            return plain(segments, *arguments)
+
+        planner.gather = gather
+
+    client.wait_for_workers(2)
+    named = {name: rng.normal(size=(2, 3000)) for name in ("source", "other")}
+    for name, values in named.items():
+        np.save(tmp_path / f"{name}.npy", values)
+    named["other"][:, 70:120] = query = named["source"][:, 100:150]
+    np.save(tmp_path / "other.npy", named["other"])
+    index = msindex.build(tmp_path / "*.npy", 50, normalize=False, client=client)
+    client.run(slow_down_the_worker_without_the_copy)
+    (match,) = index.search(query, 1)
+    assert (match.series, match.start, match.distance) == ("other", 70, 0)  # the tie's first

@@ -3,6 +3,7 @@
 import math
 import uuid
 from collections.abc import Callable, Hashable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partialmethod
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 
 from msindex.cluster import worker
 from msindex.cluster.crew import Crew
+from msindex.cluster.relay import relayed
 from msindex.compiled.jit import Floats, Ints
 from msindex.engine import planner
 from msindex.engine.pattern import Pattern
@@ -81,24 +83,15 @@ class ClusterIndex(Index):
     def _gather(
         self, snapshot: Snapshot, request: Request, pattern: Pattern, threads: int | None
     ) -> Gathered:
-        """Workers first look for a threshold. Those that are not done go on with the lowest."""
-        settings, tokens = snapshot.settings, self._tokens(snapshot)
-
-        def ask(tokens: list[str], request: Request, phase: str) -> list[tuple[list[str], Any]]:
-            shared = (request, snapshot.profile, settings, threads, phase)
-            return self._crew.run(tokens, lambda own: (worker.gather, own, *shared))
-
-        seeding = len(tokens) > 1 and request.k is not None and request.method == "auto"
-        answers = ask(tokens, request, "seed" if seeding else "all")
-        parts = [part for _, part in answers if part.complete]
-        narrowed = replace(request, max_distance=min(part.threshold for _, part in answers))
-        if left := [token for own, part in answers if not part.complete for token in own]:
-            parts += [part for _, part in ask(left, narrowed, "sweep")]
+        settings, tokens, search = snapshot.settings, self._tokens(snapshot), uuid.uuid4().hex
+        common = (request, snapshot.profile, settings, threads, search)
+        with relayed(self._crew.client, search) if len(tokens) > 1 and request.k else nullcontext():
+            answers = self._crew.run(tokens, lambda own: (worker.gather, own, *common))
+        parts = [part for _, part in answers]
+        narrowed = replace(request, max_distance=min(part.threshold for part in parts))
         if bridge := snapshot.bridge(pattern.length):
             parts.append(planner.gather([bridge], narrowed, pattern, settings, 1))
-        plans = dict.fromkeys(
-            step for part in [*(part for _, part in answers), *parts] for step in part.plan
-        )
+        plans = dict.fromkeys(step for part in parts for step in part.plan)
         return Gathered(
             np.concatenate([part.distance for part in parts]),
             np.concatenate([part.rank for part in parts]),

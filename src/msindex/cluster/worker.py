@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -199,13 +200,25 @@ def write(token: str, folder: Path) -> Stored:
     return write_segment(_get(token), folder)
 
 
+@lru_cache(256)
+def _threshold(search: str) -> Floats:
+    return np.array([np.inf])
+
+
+def exchange(search: str, lowest: float) -> float:
+    """Lower the threshold of a search, while it runs, and return it."""
+    own = _threshold(search)
+    own[0] = min(own[0], lowest)
+    return float(own[0])
+
+
 def gather(
     tokens: Sequence[str],
     request: Request,
     profile: Floats,
     settings: Settings,
     threads: int | None,
-    phase: str,
+    search: str,
 ) -> Gathered:
     segments = [_get(token) for token in tokens]
     # Arrays may arrive read-only, which is another type to a kernel.
@@ -214,4 +227,6 @@ def gather(
     request = replace(request, **arrays)
     pattern = pattern_for(request, np.array(profile), settings)
     assert pattern
-    return planner.gather(segments, request, pattern, settings, _threads(threads), phase)
+    return planner.gather(
+        segments, request, pattern, settings, _threads(threads), _threshold(search)
+    )

@@ -128,7 +128,7 @@ def _scout(
     return floors
 
 
-def _sweep(runner: Runner, segments: Sequence[Segment], threads: int, settle: bool) -> None:
+def _sweep(runner: Runner, segments: Sequence[Segment], threads: int) -> None:
     pattern, allowed, k = runner.pattern, runner.request.allowed, runner.found.k
     tiles = [sweep.cut_tiles(s.pieces, pattern.length, allowed, runner.tile) for s in segments]
     count = sum(map(len, tiles))
@@ -144,8 +144,7 @@ def _sweep(runner: Runner, segments: Sequence[Segment], threads: int, settle: bo
             order[done : 3 * done].sort()
             done *= 3
         jobs.append((segments[at], tiles[at][order], floors[at][order, None]))
-    if settle:
-        runner.share(SETTLE, jobs, threads)
+    runner.share(SETTLE, jobs, threads)
 
 
 def gather(
@@ -154,28 +153,26 @@ def gather(
     pattern: Pattern,
     settings: Settings,
     threads: int,
-    phase: str = "all",
+    shared: Floats | None = None,
 ) -> Gathered:
     """Every window of the segments that can be part of the answer, and perhaps some more.
 
-    The phase "seed" stops once there is a first threshold, unless that is as good as finishing,
-    and "sweep" is for what it left.
+    `shared` holds a threshold that searches of other segments may read and lower meanwhile.
     """
     tuning, plan, left = settings.tuning, [], list(segments)
-    runner, positions = Runner(request, pattern, tuning), sum(segment.size for segment in segments)
+    runner = Runner(request, pattern, tuning, shared)
+    positions = sum(segment.size for segment in segments)
     threads = max(1, min(threads, positions * len(pattern.channels) // tuning.shared_work))
     tuned = pattern.length == settings.window and request.normalize == settings.normalize
-    if tuned and request.method in ("auto", "index") and tuning.tree and phase != "sweep":
+    if tuned and request.method in ("auto", "index") and tuning.tree:
         if budget := _tree_budget(positions, pattern, request, min(threads, 2)):
             plan.append("tree")
             left = _browse_trees(runner, [segment for segment in segments if segment.tree], budget)
             left += [s for s in segments if not s.tree and s.has_windows(pattern.length)]
             if left:  # the sweep counts the windows of these segments afresh
                 runner.found.state[BLOCKS:] = 0
-    complete = phase != "seed" or not left
-    if left and complete:
+    if left:
         plan.append({"scan": "mass", "brute": "brute"}.get(request.method, "sweep"))
-    if left and (complete or not plan):
-        _sweep(runner, left, threads, settle=complete)
+        _sweep(runner, left, threads)
     runner.finish()
-    return Gathered(*runner.candidates(), runner.counts(), plan, runner.found.shared[0], complete)
+    return Gathered(*runner.candidates(), runner.counts(), plan, runner.found.shared[0])

@@ -42,7 +42,6 @@ class Gathered:
     counts: Ints  # windows settled by block bounds, by MASS and by verification
     plan: list[str]
     threshold: float = math.inf  # no match is farther
-    complete: bool = True
 
 
 def too_many_results(limit: int) -> InputError:

@@ -21,11 +21,16 @@ Job = tuple[Segment, Ints, Floats]  # tiles of a segment, and their floors
 class Runner:
     """Each thread has its own collector. They share the lowest threshold."""
 
-    def __init__(self, request: Request, pattern: Pattern, tuning: Tuning) -> None:
+    def __init__(
+        self, request: Request, pattern: Pattern, tuning: Tuning, shared: Floats | None = None
+    ) -> None:
         self.request, self.pattern, self.tuning = request, pattern, tuning
         affordable = max(1024, 2 * pattern.length, (1 << 20) // len(pattern.channels))
         self.tile = tuning.tile_windows or min(max(16384, 8 * pattern.length), affordable)
         self.collectors = [collector(request)]
+        if shared is not None:
+            shared[0] = min(shared[0], self.found.shared[0])
+            self.collectors[0] = self.found._replace(shared=shared)
         self.notes = NO_NOTES
         self._scratches: dict[int, Scratch] = {}
 
