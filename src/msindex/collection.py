@@ -75,6 +75,14 @@ class Collection:
         return f"<Collection of {len(self):,} series, channels {names.listing(self._channels)}>"
 
 
+def concatenated(parts: Sequence[Series]) -> Series:
+    """Parts of one series, end to end."""
+    if len(parts) == 1:
+        return parts[0]
+    times = None if parts[0].times is None else np.concatenate([part.times for part in parts])
+    return Series(parts[0].name, np.concatenate([part.values for part in parts], axis=1), times)
+
+
 def extremes_of(values: np.ndarray) -> np.ndarray:
     """The lowest and highest of each row, as (rows, 2). NaN if it has no values."""
     if not values.size:

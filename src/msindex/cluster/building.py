@@ -10,7 +10,7 @@ import numpy as np
 from msindex.cluster import worker
 from msindex.cluster.crew import Crew
 from msindex.cluster.remote import ClusterIndex, RemoteSegment
-from msindex.collection import Collection, Series
+from msindex.collection import Collection, Series, concatenated
 from msindex.readers.options import Options, raise_warnings
 from msindex.segments.growth import check_follows, conformed, new_pieces
 from msindex.segments.layout import batches, halo_rows
@@ -55,9 +55,9 @@ def _place_parts(
         if before and before.times is not None and head.times is not None:
             check_follows(name, before.times, head.times, settings.zone)
         later = [first for first, _ in ends[at + 1 : at + 1 + reach]]
-        after = worker.rows_of(worker.concatenated(later), slice(reach)) if later else None
+        after = worker.rows_of(concatenated(later), slice(reach)) if later else None
         placements.append(worker.Placement(key, name, sum(lengths[:at]), before, after))
-        so_far = worker.concatenated([before, tail] if before else [tail])
+        so_far = concatenated([before, tail] if before else [tail])
         before = worker.rows_of(so_far, slice(-halo_rows(settings) - reach, None))
     return placements
 

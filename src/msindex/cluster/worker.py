@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from msindex.collection import Collection, Series, with_channels
+from msindex.collection import Collection, Series, concatenated, with_channels
 from msindex.compiled.jit import Floats
 from msindex.engine import planner
 from msindex.engine.request import Gathered, Request, pattern_for
@@ -132,13 +132,6 @@ class FromFiles:
             for piece in pieces
             if piece.own_from < stop or stop == 0
         ]
-
-
-def concatenated(parts: Sequence[Series]) -> Series:
-    if len(parts) == 1:
-        return parts[0]
-    times = None if parts[0].times is None else np.concatenate([part.times for part in parts])
-    return Series(parts[0].name, np.concatenate([part.values for part in parts], axis=1), times)
 
 
 def rows_of(one: Series, rows: slice) -> Series:

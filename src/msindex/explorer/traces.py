@@ -20,7 +20,6 @@ class Traces:
     def __init__(self, index: Index) -> None:
         self.index = index
         times = index.times(index.series[0], 0, 1)
-        self.has_times = times is not None
         self.has_dates = times is not None and times.dtype.kind == "M"
         self.utc_offset = dt.timedelta(0)  # the axis keeps the offset of the very first row
         if index.timezone and times is not None and len(times):

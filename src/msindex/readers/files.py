@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from msindex import names
-from msindex.collection import Collection, Series, joined, picked
+from msindex.collection import Collection, Series, concatenated, joined, picked
 from msindex.errors import InputError
 from msindex.readers import archives, recordings
 from msindex.readers.arrays import from_array, from_series, one_series
@@ -100,10 +100,14 @@ def parquet_frame(load: Callable[[], pl.DataFrame], source: Source) -> pl.DataFr
         ) from None
 
 
+def parquet_shape(scan: pl.LazyFrame, source: Source) -> tuple[int, int]:
+    return parquet_frame(scan.select(pl.len()).collect, source).item(), len(scan.collect_schema())
+
+
 def _read_parquet(path: Path, source: Source) -> pl.DataFrame:
     scan = pl.scan_parquet(path, glob=False)
-    rows = parquet_frame(scan.select(pl.len()).collect, source).item()
-    if (size := 8 * rows * len(scan.collect_schema())) > source.options.max_bytes:
+    rows, width = parquet_shape(scan, source)
+    if (size := 8 * rows * width) > source.options.max_bytes:
         check_unpacked(size, path.stat().st_size, source)
     return parquet_frame(scan.collect, source)
 
@@ -233,8 +237,7 @@ def _continued(collection: Collection, options: Options) -> Collection:
         if len(parts) > 1:
             timed = parts[0].times is not None
             parts = sorted(parts, key=lambda one: one.times[0]) if timed else parts  # type: ignore[index]
-            times = np.concatenate([one.times for one in parts]) if timed else None
-            whole = Series(name, np.concatenate([one.values for one in parts], axis=1), times)
+            whole = replace(concatenated(parts), name=name)
             parts = [in_time_order(whole, collection._zone, source)]
             source.note("Series that appear in several files were joined.")
         members += parts

@@ -13,6 +13,7 @@ from msindex.readers.files import (
     each_file,
     expand,
     parquet_frame,
+    parquet_shape,
     read_paths,
     suffix,
 )
@@ -30,17 +31,14 @@ class Portion:
     is_one_of_many: bool  # ids from inside a file then get the file's name in front
 
 
-def _parquet_shape(path: Path, options: Options) -> tuple[int, int]:
-    scan = pl.scan_parquet(path, glob=False)
-    return parquet_frame(scan.select(pl.len()).collect, Source(str(path), options)).item(), len(
-        scan.collect_schema()
-    )
-
-
 def portions(paths: Any, options: Options, values: int, at_least: int = 1) -> list[Portion]:
     """Portions of up to about `values` values, and `at_least` of them if the files allow."""
     files = expand(paths)
-    shapes = {path: _parquet_shape(path, options) for path in files if suffix(path) in PARQUET}
+    shapes = {
+        path: parquet_shape(pl.scan_parquet(path, glob=False), Source(str(path), options))
+        for path in files
+        if suffix(path) in PARQUET
+    }
     stored = {path: path.stat().st_size for path in files}
     # Other files' sizes are a guess: 4 bytes a value, or 1 if compressed.
     sizes = {path: stored[path] // (1 if path.suffix in (".gz", ".npz") else 4) for path in files}

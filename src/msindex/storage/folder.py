@@ -191,6 +191,7 @@ def verify(folder: Path, progress: Callable[[int, int], None] | None = None) -> 
         if manifests.encode(manifest) != data:
             raise StorageError(f"{folder / manifests.NAME} was altered. Restore it from a backup.")
         load(folder)
+        total = sum(one.bytes for one in manifest.segments)
         try:
             for one in manifest.segments:
                 if segment_file.file_checksum(folder / one.file) != one.crc32:
@@ -200,7 +201,7 @@ def verify(folder: Path, progress: Callable[[int, int], None] | None = None) -> 
                     )
                 done += one.bytes
                 if progress:
-                    progress(done, sum(other.bytes for other in manifest.segments))
+                    progress(done, total)
             return done + len(data)
         except OSError as error:
             if manifests.read_bytes(folder) == data:
