@@ -22,7 +22,7 @@ lint: .venv-test/ready
 	.venv-test/bin/mypy
 
 peers: .venv-bench/ready
-	.venv-bench/bin/python -m pytest tests/test_peers.py
+	.venv-bench/bin/python -m pytest tests/engine/test_peers.py
 
 bench: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks $(ARGS)

@@ -16,7 +16,7 @@ from benchmarks.baselines.published import PublishedIndex
 from benchmarks.baselines.scans import Aeon, BruteForce, Mass, Stumpy
 from benchmarks.baselines.st_index import StIndex
 from benchmarks.baselines.threshold import Lifted
-from msindex.tuning import Tuning
+from msindex.support.tuning import Tuning
 
 
 class Method(Protocol):

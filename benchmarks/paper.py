@@ -15,7 +15,7 @@ from benchmarks.harness import DISAGREES, Plan, Row, compare, mode_name
 from benchmarks.methods import EVERY, INDEXES, SCANS, Product
 from benchmarks.speed import MODES, WORKLOADS, best_of
 from benchmarks.workloads import DataSet, Query, queries, walks
-from msindex.tuning import Tuning
+from msindex.support.tuning import Tuning
 
 
 def _planted(plan: Plan, data: DataSet) -> dict[str, list[Query]]:

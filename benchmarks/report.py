@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.harness import Row
-from msindex.export import csv_text
-from msindex.names import printable
+from msindex.series.names import printable
+from msindex.views.export import csv_text
 
 
 @dataclass(frozen=True)

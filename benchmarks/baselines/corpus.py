@@ -14,9 +14,9 @@ from msindex.engine import found as tally
 from msindex.engine.request import collector, pattern_for
 from msindex.engine.scratch import borrow, give_back
 from msindex.engine.sweep import NO_NOTES, SETTLE, sweep
-from msindex.query import make_request
-from msindex.segments import pieces as table
-from msindex.tuning import Tuning
+from msindex.query.checks import make_request
+from msindex.series import pieces as table
+from msindex.support.tuning import Tuning
 
 _TILE, _JOINED_GAP = 16384, 64
 

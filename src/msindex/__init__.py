@@ -10,10 +10,10 @@ from msindex.errors import InputError, StorageError
 
 if TYPE_CHECKING:
     from msindex.api import build, open, search
-    from msindex.collection import Collection
     from msindex.index import Index
     from msindex.matches import Match, Matches
     from msindex.readers import read
+    from msindex.series.collection import Collection
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,7 +31,7 @@ __all__ = [
 
 # Loaded on first use, so that `msindex --help` does not wait for Numba.
 _HOMES = {
-    "Collection": "collection",
+    "Collection": "series.collection",
     "Index": "index",
     "Match": "matches",
     "Matches": "matches",

@@ -4,22 +4,22 @@ import os
 from pathlib import Path
 from typing import Any
 
-from msindex.collection import Collection
 from msindex.errors import InputError
 from msindex.index import Index
 from msindex.matches import Matches
-from msindex.parallel import thread_count
-from msindex.progress import reporting
-from msindex.query import flag, whole_number
+from msindex.query.checks import flag, whole_number
 from msindex.readers import is_path, to_collection
 from msindex.readers.arrays import refuse_transposed
 from msindex.readers.options import make_options
 from msindex.segments.growth import appended
-from msindex.segments.segment import Settings
 from msindex.segments.snapshot import Snapshot
+from msindex.series.collection import Collection
+from msindex.series.settings import Settings
+from msindex.series.times import duration
 from msindex.storage import folder
-from msindex.times import duration
-from msindex.tuning import DEFAULT, Tuning
+from msindex.support.parallel import thread_count
+from msindex.support.progress import reporting
+from msindex.support.tuning import DEFAULT, Tuning
 
 
 def settings_for(

@@ -11,9 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from msindex import names
-from msindex import query as checks
-from msindex.collection import describe
 from msindex.compiled.jit import Floats
 from msindex.engine import planner
 from msindex.engine.found import select
@@ -21,14 +18,17 @@ from msindex.engine.pattern import Pattern
 from msindex.engine.request import Gathered, Request, pattern_for, too_many_results
 from msindex.errors import InputError
 from msindex.matches import Context, Matches
-from msindex.parallel import run_all, thread_count
+from msindex.query import checks
 from msindex.readers.additions import addition, continuation
 from msindex.segments import growth
-from msindex.segments import pieces as table
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
+from msindex.series import names
+from msindex.series import pieces as table
+from msindex.series.collection import describe
+from msindex.series.times import zone_named
 from msindex.storage import folder
-from msindex.times import zone_named
+from msindex.support.parallel import run_all, thread_count
 
 _NOTHING_BANNED = (0, -1)
 

@@ -11,12 +11,12 @@ import numpy as np
 from msindex.compiled.jit import Floats, Ints
 from msindex.engine.pattern import Pattern
 from msindex.engine.request import Request
-from msindex.extras import require
-from msindex.names import printable
-from msindex.segments.pieces import START_BITS
 from msindex.segments.snapshot import Snapshot
+from msindex.series.names import printable
+from msindex.series.pieces import START_BITS
+from msindex.series.times import show_time, to_python, zone_named
 from msindex.summaries.basis import normalized
-from msindex.times import show_time, to_python, zone_named
+from msindex.support.extras import require
 
 _SHOWN_ROWS = 30
 MANY_MISSING = 0.25
@@ -181,7 +181,7 @@ class Matches:
 
         `channels` are the rows to draw: by default the queried ones, and others up to six in all.
         """
-        from msindex.plot import plot_matches
+        from msindex.views.plot import plot_matches
 
         return plot_matches(self, path, limit, channels)
 

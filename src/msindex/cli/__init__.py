@@ -8,7 +8,7 @@ from msindex.errors import InputError, StorageError
 
 
 def _tell(label: str, message: object) -> None:
-    from msindex.names import printable
+    from msindex.series.names import printable
 
     print(f"{label}: {printable(message)}", file=sys.stderr)
 

@@ -11,17 +11,17 @@ from pathlib import Path
 from typing import Any
 
 import msindex
-from msindex import names
+from msindex.cli.datasets import EVENT_CHANNELS, EVENT_ROWS, save_fleet, simulated_fleet
 from msindex.cli.output import print_matches
 from msindex.compiled.jit import is_cached
-from msindex.datasets import EVENT_CHANNELS, EVENT_ROWS, save_fleet, simulated_fleet
 from msindex.engine.sweep import sweep
 from msindex.errors import InputError
-from msindex.extras import require
 from msindex.index import Index
 from msindex.readers import read_query
 from msindex.readers.options import make_options
+from msindex.series import names
 from msindex.storage import folder
+from msindex.support.extras import require
 
 Given = dict[str, Any]
 
@@ -101,7 +101,7 @@ def search(
     plot: Path | None,
 ) -> None:
     if plot:
-        from msindex.plot import check_path
+        from msindex.views.plot import check_path
 
         check_path(plot)
     _mention_compiling()
@@ -171,7 +171,7 @@ def build(
     threads: int | None,
     scheduler: str | None,
 ) -> None:
-    from msindex.streaming import build_stored
+    from msindex.cli.streaming import build_stored
 
     folder.check_target(output, overwrite)
     _mention_compiling()
@@ -193,7 +193,7 @@ def add(path: Path, data: list[str], extend: bool, reading: Given) -> None:
 
 
 def check(path: Path) -> None:
-    from msindex.progress import reporting
+    from msindex.support.progress import reporting
 
     with reporting(True, "Checking") as report:
         size = folder.verify(path, report)

@@ -4,9 +4,9 @@ import json
 import sys
 from typing import Any
 
-from msindex.export import csv_text
 from msindex.matches import Matches
-from msindex.times import show_time
+from msindex.series.times import show_time
+from msindex.views.export import csv_text
 
 
 def _records(matches: Matches) -> list[dict[str, Any]]:

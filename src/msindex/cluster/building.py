@@ -10,13 +10,13 @@ import numpy as np
 from msindex.cluster import worker
 from msindex.cluster.crew import Crew
 from msindex.cluster.remote import ClusterIndex, RemoteSegment
-from msindex.collection import Collection, Series, concatenated
 from msindex.readers.options import Options, raise_warnings
 from msindex.segments.growth import check_follows, conformed, new_pieces
 from msindex.segments.layout import batches, halo_rows
-from msindex.segments.segment import Settings
 from msindex.segments.snapshot import Snapshot
-from msindex.tuning import Tuning
+from msindex.series.collection import Collection, Series, concatenated
+from msindex.series.settings import Settings
+from msindex.support.tuning import Tuning
 
 
 def _assembled(crew: Crew, settings: Settings, next_key: int) -> ClusterIndex:

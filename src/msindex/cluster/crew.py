@@ -10,7 +10,7 @@ from typing import Any
 
 from msindex.cluster import worker
 from msindex.errors import InputError, StorageError
-from msindex.extras import require
+from msindex.support.extras import require
 
 PATIENCE = 30.0  # seconds to wait when the cluster has no workers
 _ATTEMPTS = 5

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from msindex.collection import Collection, Series, concatenated, with_channels
 from msindex.compiled.jit import Floats
 from msindex.engine import planner
 from msindex.engine.request import Gathered, Request, pattern_for
 from msindex.errors import StorageError
-from msindex.parallel import thread_count
 from msindex.readers.options import Options
-from msindex.segments import pieces as table
 from msindex.segments.layout import halo_rows, sliced, unbroken_pieces
-from msindex.segments.segment import Piece, Segment, Settings, Stored, build_segment
+from msindex.segments.segment import Piece, Segment, Stored, build_segment
+from msindex.series import pieces as table
+from msindex.series.collection import Collection, Series, concatenated, with_channels
+from msindex.series.settings import Settings
 from msindex.storage.segment_file import open_segment, write_segment
+from msindex.support.parallel import thread_count
 
 _held: dict[str, Any] = {}
 

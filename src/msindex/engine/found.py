@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.compiled.jit import Flags, Floats, HotKernel, Ints, helper, inline, unshared
-from msindex.segments.pieces import START_BITS
+from msindex.series.pieces import START_BITS
 
 MOST_WITNESSES = 128  # beyond this, the threshold is lowered only when candidates are thinned
 WHOLE_SERIES = 1 << (START_BITS - 2)  # an exclusion that leaves one match in a series

@@ -21,7 +21,7 @@ from msindex.compiled.simd import (
 )
 from msindex.engine.distance import inverse_deviation, moments, standardised
 from msindex.summaries.blocks import COARSEST, FINEST, coarsest_shift
-from msindex.tuning import Tuning
+from msindex.support.tuning import Tuning
 
 ORIGIN, MEAN, SPREAD, WEIGHT = 0, 1, 2, 3
 SLOT, SHIFT = 0, 1

@@ -19,7 +19,8 @@ from msindex.engine.pattern import SPREAD, WEIGHT, Pattern
 from msindex.engine.request import Gathered, Request
 from msindex.engine.runner import Job, Runner
 from msindex.engine.sweep import FIRST, LEAD, LOOK_CLOSER, PROBE, SCOUT, SETTLE, STOP
-from msindex.segments.segment import Segment, Settings
+from msindex.segments.segment import Segment
+from msindex.series.settings import Settings
 from msindex.tree import browse
 
 _MOST_RUNS = 1024  # listed at a time

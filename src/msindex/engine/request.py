@@ -10,7 +10,7 @@ from msindex.engine import found as tally
 from msindex.engine.found import Found
 from msindex.engine.pattern import Pattern, make_pattern
 from msindex.errors import InputError
-from msindex.segments.segment import Settings
+from msindex.series.settings import Settings
 
 _EMPTY = np.empty(0)
 

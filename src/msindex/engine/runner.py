@@ -9,9 +9,9 @@ from msindex.engine.pattern import Pattern
 from msindex.engine.request import Request, collector, too_many_results
 from msindex.engine.scratch import Scratch, borrow, give_back
 from msindex.engine.sweep import NO_NOTES, sweep
-from msindex.parallel import checkpoint, run_all
 from msindex.segments.segment import Segment
-from msindex.tuning import Tuning
+from msindex.support.parallel import checkpoint, run_all
+from msindex.support.tuning import Tuning
 
 _ROOM = 1024  # free candidates that a kernel call is given
 

@@ -16,7 +16,7 @@ from msindex.engine.bounds import FAINT, Span
 from msindex.engine.chunk import read_blocks, read_samples
 from msindex.engine.pattern import SPREAD, Pattern
 from msindex.engine.scratch import MARGIN, Chunk, Tables, block_count, chunk_cells, spectrum_offset
-from msindex.segments.pieces import LENGTH, POSITION
+from msindex.series.pieces import LENGTH, POSITION
 from msindex.summaries.blocks import ANCHOR, UNIT, Samples, level_offset
 
 # Costs, in processor cycles. They steer the plan and never the answer.

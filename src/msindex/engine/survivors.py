@@ -16,7 +16,7 @@ from msindex.engine.found import (
 from msindex.engine.pattern import Pattern
 from msindex.engine.scratch import Cells
 from msindex.engine.verify import Tile, verify_span
-from msindex.segments.pieces import START_BITS
+from msindex.series.pieces import START_BITS
 
 _SETTLED = math.nan  # as a total: verified, or ruled out by a pick; no longer a survivor
 

@@ -12,7 +12,7 @@ from msindex.engine.pattern import SHIFT, Pattern
 from msindex.engine.scratch import Scratch, pyramid_offset
 from msindex.engine.survivors import verify_survivors
 from msindex.engine.verify import PROBE_ROOM, Tile, probe
-from msindex.segments import pieces as table
+from msindex.series import pieces as table
 from msindex.summaries.blocks import Samples
 
 # The columns of a list of tiles. NOTES is where the scout's bounds are kept, or -1.

@@ -9,7 +9,7 @@ from msindex.engine.distance import squared_distance
 from msindex.engine.found import CYCLES, VERIFY_COST, Found, offer, squared_limit
 from msindex.engine.pattern import WEIGHT, Pattern
 from msindex.engine.scratch import Cells, pyramid_offset
-from msindex.segments.pieces import START_BITS
+from msindex.series.pieces import START_BITS
 
 SAMPLE_COST = 0.5  # cycles for each sample read
 PROBE_ROOM = 64  # one probe verifies fewer windows than this

@@ -14,8 +14,8 @@ from msindex import Match, Matches
 from msindex.explorer import style
 from msindex.explorer.recipe import Origin, Search
 from msindex.explorer.traces import laid_over
-from msindex.export import csv_text
-from msindex.thinning import keep_extremes
+from msindex.views.export import csv_text
+from msindex.views.thinning import keep_extremes
 
 _CARDS, _CARD_CHANNELS, _HEIGHT = 5, 6, 244
 _DOWNLOAD = """

@@ -5,7 +5,7 @@ from typing import Any
 
 from bokeh.models import Button, Div
 
-from msindex.names import printable
+from msindex.series.names import printable
 
 MATCH, QUERY, IDLE, INK, MUTED, LINE = (
     "#1f5fa8",

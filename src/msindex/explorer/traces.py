@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from msindex import Index
-from msindex.thinning import keep_extremes
+from msindex.views.thinning import keep_extremes
 
 POINTS = 4000  # across the view and its margins
 _BUCKET, _CHUNK = 128, 1 << 20

@@ -12,7 +12,7 @@ from bokeh.plotting import figure
 from msindex.explorer import style
 from msindex.explorer.recipe import Mark
 from msindex.explorer.traces import Traces
-from msindex.thinning import keep_extremes
+from msindex.views.thinning import keep_extremes
 
 LANES = 6
 _HEIGHT, _LEFT = 318, 62

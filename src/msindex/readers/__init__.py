@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from msindex import names
-from msindex.collection import Collection, joined, picked
 from msindex.errors import InputError
-from msindex.progress import reporting
 from msindex.readers.arrays import from_array, from_series, one_series
 from msindex.readers.options import AmbiguousDates, Options, Source, make_options, raise_warnings
+from msindex.series import names
+from msindex.series.collection import Collection, joined, picked
+from msindex.support.progress import reporting
 
 
 def is_path(data: Any) -> bool:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from msindex import names
-from msindex.collection import Collection, Series, picked
 from msindex.errors import InputError
 from msindex.readers import is_path, is_table, to_collection
 from msindex.readers.arrays import TRANSPOSE_HINT, one_series, real_array
-from msindex.segments.segment import Settings
-from msindex.times import canonical, to_stored
+from msindex.series import names
+from msindex.series.collection import Collection, Series, picked
+from msindex.series.settings import Settings
+from msindex.series.times import canonical, to_stored
 
 
 def addition(data: Any, settings: Settings, options: dict[str, Any]) -> Collection:

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from msindex.collection import Collection, Series
 from msindex.readers.arrays import from_series
 from msindex.readers.columns import read_times
 from msindex.readers.decoding import utf8_bytes
@@ -16,7 +15,8 @@ from msindex.readers.options import Source
 from msindex.readers.ordering import in_time_order
 from msindex.readers.tables import from_table, unique_names
 from msindex.readers.text import split_rows
-from msindex.times import canonical
+from msindex.series.collection import Collection, Series
+from msindex.series.times import canonical
 
 Lines = list[tuple[int, str]]
 

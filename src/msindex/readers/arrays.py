@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from msindex import names
-from msindex.collection import MAX_CHANNELS, Collection, Series
 from msindex.errors import InputError
+from msindex.series import names
+from msindex.series.collection import MAX_CHANNELS, Collection, Series
 
 TRANSPOSE_HINT = "Arrays are (channels, time): it looks transposed, so pass its .T."
 

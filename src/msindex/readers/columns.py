@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from msindex import names
 from msindex.readers import dates
 from msindex.readers.numbers import present_text, to_numbers
 from msindex.readers.options import Source, as_list
+from msindex.series import names
 
 _TIME_NAME = re.compile(
     r"(unix|epoch|elapsed|utc|local)?(date|time|datetime|timestamp|epoch|datum|zeit|ts)"

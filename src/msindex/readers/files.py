@@ -13,8 +13,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from msindex import names
-from msindex.collection import Collection, Series, concatenated, joined, picked
 from msindex.errors import InputError
 from msindex.readers import archives, recordings
 from msindex.readers.arrays import from_array, from_series, one_series
@@ -25,6 +23,8 @@ from msindex.readers.ordering import in_time_order
 from msindex.readers.sheets import read_sheet
 from msindex.readers.tables import from_table
 from msindex.readers.text import read_channel_rows, read_text
+from msindex.series import names
+from msindex.series.collection import Collection, Series, concatenated, joined, picked
 
 PARQUET = (".parquet", ".pq")
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".tab")

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from msindex import names
 from msindex.readers.dates import is_clock, is_date
 from msindex.readers.numbers import decimal_marks
 from msindex.readers.options import Source
 from msindex.readers.tables import unique_names
+from msindex.series import names
 
 SAMPLE_ROWS = 300
 _JUDGED_ROWS = 12

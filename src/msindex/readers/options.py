@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from msindex import names
 from msindex.errors import InputError
-from msindex.times import zone_named
+from msindex.series import names
+from msindex.series.times import zone_named
 
 MISSING_WORDS = frozenset(
     {"", "?", "-", "--", "na", "n/a", "nan", "-nan", "null", "none", "nat", "<na>", "#n/a", "#num!"}

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from msindex.collection import Series
 from msindex.readers.options import Source
-from msindex.times import canonical, duration, show_time, zone_named
+from msindex.series.collection import Series
+from msindex.series.times import canonical, duration, show_time, zone_named
 
 
 def _typical_year(times: np.ndarray) -> np.ndarray | None:

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from msindex import names
-from msindex.collection import Collection, Series
 from msindex.errors import InputError
-from msindex.extras import require
 from msindex.readers.options import Source
 from msindex.readers.ordering import check_size, resampling_step
 from msindex.readers.tables import unique_names
+from msindex.series import names
+from msindex.series.collection import Collection, Series
+from msindex.support.extras import require
 
 Signal = tuple[str, float, Callable[[], np.ndarray]]  # name, samples a second, values
 

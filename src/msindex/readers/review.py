@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from msindex import names
-from msindex.collection import Collection, extremes_of, merged_extremes, picked
 from msindex.readers.options import WARNING, Options
+from msindex.series import names
+from msindex.series.collection import Collection, extremes_of, merged_extremes, picked
 
 _SENTINELS = [-200, -999, -999.9, -999.99, -9999, -9999.9, -9900, -99999, -999999, -32768, -32767]
 _SENTINELS += [-99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65535, -6999, -7999]

@@ -7,10 +7,10 @@ from typing import Any
 
 import polars as pl
 
-from msindex import names
 from msindex.readers import grid
 from msindex.readers.decoding import check_archive
 from msindex.readers.options import Source
+from msindex.series import names
 
 
 def _text(cell: Any) -> str:

@@ -6,7 +6,6 @@ from typing import Any
 
 import polars as pl
 
-from msindex.collection import Collection
 from msindex.readers.files import (
     PARQUET,
     combined,
@@ -19,6 +18,7 @@ from msindex.readers.files import (
 )
 from msindex.readers.options import Options, Source
 from msindex.readers.tables import from_table
+from msindex.series.collection import Collection
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from msindex import names
-from msindex.collection import MAX_CHANNELS, Collection, Series
-from msindex.parallel import run_all, thread_count
 from msindex.readers import columns
 from msindex.readers.numbers import to_numbers
 from msindex.readers.options import Source, as_list
 from msindex.readers.ordering import in_time_order
-from msindex.times import canonical
+from msindex.series import names
+from msindex.series.collection import MAX_CHANNELS, Collection, Series
+from msindex.series.times import canonical
+from msindex.support.parallel import run_all, thread_count
 
 _CACHED = 1 << 16
 

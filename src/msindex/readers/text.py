@@ -10,14 +10,14 @@ from typing import Any
 
 import polars as pl
 
-from msindex import names
-from msindex.collection import MAX_CHANNELS
 from msindex.readers import grid
 from msindex.readers.columns import is_label
 from msindex.readers.decoding import plain_head, utf8_bytes
 from msindex.readers.grid import SAMPLE_ROWS, Layout
 from msindex.readers.numbers import decimal_marks
 from msindex.readers.options import Source, as_list
+from msindex.series import names
+from msindex.series.collection import MAX_CHANNELS
 
 _WHITESPACE, _NO_DELIMITER = " ", "\x1f"
 

@@ -6,13 +6,14 @@ from itertools import groupby
 
 import numpy as np
 
-from msindex.collection import Collection, Series, with_channels
 from msindex.errors import InputError
-from msindex.segments import pieces as table
 from msindex.segments.layout import Progress, build_segments, halo_rows, unbroken_pieces
-from msindex.segments.segment import Piece, Segment, Settings
+from msindex.segments.segment import Piece, Segment
 from msindex.segments.snapshot import PIECE, SEGMENT, Snapshot
-from msindex.times import common_times, show_time
+from msindex.series import pieces as table
+from msindex.series.collection import Collection, Series, with_channels
+from msindex.series.settings import Settings
+from msindex.series.times import common_times, show_time
 
 _GROWTH = 8  # a segment is merged with all later ones once it is less than this times their size
 _SMALL = 1 << 16  # values: a segment this small is always merged

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from msindex.segments.segment import Piece, Segment, Settings, build_segment
-from msindex.times import rows_after_gaps
+from msindex.segments.segment import Piece, Segment, build_segment
+from msindex.series.settings import Settings
+from msindex.series.times import rows_after_gaps
 
 Progress = Callable[[int, int], None]
 

@@ -11,8 +11,8 @@ import numpy as np
 from msindex.compiled.jit import Flags, Floats, Ints, Singles
 from msindex.compiled.simd import LANES
 from msindex.errors import InputError
-from msindex.parallel import checkpoint, run_all
-from msindex.segments import pieces as table
+from msindex.series import pieces as table
+from msindex.series.settings import Settings
 from msindex.summaries import blocks
 from msindex.summaries.basis import (
     SAMPLE_SIZE,
@@ -23,8 +23,8 @@ from msindex.summaries.basis import (
 )
 from msindex.summaries.blocks import Samples
 from msindex.summaries.runs import COUNT, FIRST, box_runs, cut_runs, run_scratch
+from msindex.support.parallel import checkpoint, run_all
 from msindex.tree.pack import Tree, box_centres, stack_levels, tile_order
-from msindex.tuning import DEFAULT, Tuning
 
 LARGEST_VALUE = 1e150
 _TASK_SAMPLES = 1 << 19
@@ -33,23 +33,8 @@ Advance = Callable[[float], None]
 
 
 @dataclass(frozen=True)
-class Settings:
-    """What an index was built with."""
-
-    channels: tuple[str, ...]
-    window: int | None = None
-    normalize: bool = True
-    fill: int = 0
-    max_gap: float | None = None  # in seconds if the times are dates
-    time_dtype: str | None = None
-    zone: str | None = None
-    other_columns: tuple[str, ...] = ()  # a table given as a query may have these too
-    tuning: Tuning = DEFAULT
-
-
-@dataclass(frozen=True)
 class Piece:
-    """Rows on their way into a segment. `msindex.segments.pieces` explains the fields."""
+    """Rows on their way into a segment. `msindex.series.pieces` explains the fields."""
 
     key: int
     name: Hashable

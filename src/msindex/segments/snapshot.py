@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from msindex import names
 from msindex.compiled.jit import Flags, Floats, Ints
-from msindex.segments import pieces as table
-from msindex.segments.segment import Piece, Segment, Settings, build_segment
+from msindex.segments.segment import Piece, Segment, build_segment
+from msindex.series import names
+from msindex.series import pieces as table
+from msindex.series.settings import Settings
 
 SEGMENT, PIECE = table.COLUMNS, table.COLUMNS + 1  # the columns that `Snapshot.pieces` adds
 

@@ -14,8 +14,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from msindex.errors import InputError, StorageError
-from msindex.segments.segment import Segment, Settings
+from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
+from msindex.series.settings import Settings
 from msindex.storage import manifest as manifests
 from msindex.storage import segment_file
 from msindex.storage.manifest import Manifest

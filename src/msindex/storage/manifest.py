@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from msindex.errors import StorageError
-from msindex.segments.pieces import MAX_SERIES
-from msindex.segments.segment import Settings, Stored
+from msindex.segments.segment import Stored
+from msindex.series.pieces import MAX_SERIES
+from msindex.series.settings import Settings
+from msindex.series.times import zone_named
 from msindex.storage import segment_file
-from msindex.times import zone_named
 
 FORMAT = 1
 NAME = "manifest.json"

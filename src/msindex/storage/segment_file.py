@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from msindex.errors import InputError, StorageError
-from msindex.segments.segment import Segment, Settings, Stored
+from msindex.segments.segment import Segment, Stored
+from msindex.series.settings import Settings
 from msindex.storage.validation import check_segment
 from msindex.summaries.basis import Basis
 from msindex.summaries.blocks import Samples

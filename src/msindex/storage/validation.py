@@ -3,9 +3,10 @@
 import numpy as np
 
 from msindex.compiled.simd import LANES
-from msindex.segments import pieces as table
-from msindex.segments.segment import Segment, Settings
+from msindex.segments.segment import Segment
 from msindex.segments.snapshot import SEGMENT, Snapshot
+from msindex.series import pieces as table
+from msindex.series.settings import Settings
 from msindex.summaries import runs as run_table
 from msindex.summaries.basis import Basis
 from msindex.summaries.blocks import block_room, padded_size

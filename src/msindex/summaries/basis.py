@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from msindex.compiled.jit import Floats, Ints
 from msindex.compiled.simd import LANES
 from msindex.summaries.blocks import ANCHOR, UNIT
-from msindex.tuning import Tuning
+from msindex.support.tuning import Tuning
 
 SAMPLE_SIZE = 100
 

@@ -28,7 +28,7 @@ from msindex.compiled.simd import (
     store,
     where,
 )
-from msindex.segments.pieces import LENGTH, POSITION
+from msindex.series.pieces import LENGTH, POSITION
 
 FINEST, COARSEST = 2, 8  # as shifts: a block has 1 << shift samples
 SPAN = LANES << COARSEST  # blocks are built for this many samples at a time

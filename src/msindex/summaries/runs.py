@@ -12,7 +12,7 @@ import numpy as np
 from msindex.compiled import fft
 from msindex.compiled.jit import EPS32, EPS64, Floats, Ints, Singles, helper, kernel, unshared
 from msindex.compiled.simd import LANES
-from msindex.segments.pieces import owned_ranges
+from msindex.series.pieces import owned_ranges
 from msindex.summaries.basis import Basis
 from msindex.summaries.blocks import ANCHOR, UNIT
 

@@ -12,7 +12,7 @@ import numpy as np
 from msindex.compiled import heap
 from msindex.compiled.jit import EPS32, ZERO, Flags, Floats, HotKernel, Ints, Singles, helper
 from msindex.compiled.simd import LANES, store
-from msindex.segments import pieces as table
+from msindex.series import pieces as table
 from msindex.summaries.basis import Basis
 from msindex.summaries.runs import COUNT, FIRST, PIECE
 from msindex.tree.pack import Tree

@@ -6,8 +6,8 @@ import numpy as np
 
 from msindex.compiled.jit import Floats, Ints, Singles
 from msindex.compiled.simd import LANES
-from msindex.parallel import run_all
 from msindex.summaries.runs import EMPTY
+from msindex.support.parallel import run_all
 
 _VARIANCE_SAMPLE = 32
 _BATCH_VALUES = 1 << 20

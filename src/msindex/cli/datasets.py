@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.collection import Collection, Series
 from msindex.errors import InputError
+from msindex.series.collection import Collection, Series
 
 CHANNELS = ("altitude", "landing_gear", "speed", "vertical_speed", "thrust", "flaps")
 EVENT_ROWS, EVENT_CHANNELS = 480, ["altitude", "landing_gear"]

@@ -13,7 +13,7 @@ import pytest
 import signals
 
 import msindex
-from msindex.tuning import Tuning
+from msindex.support.tuning import Tuning
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 import msindex
 from msindex import InputError
 from msindex.segments import growth
-from msindex.tuning import Tuning
+from msindex.support.tuning import Tuning
 
 seeds = st.integers(0, 2**20)
 

@@ -6,7 +6,7 @@ import pytest
 import signals
 
 import msindex
-from msindex.tuning import Tuning
+from msindex.support.tuning import Tuning
 
 WINDOW = 64
 

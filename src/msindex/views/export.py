@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from msindex.names import printable
+from msindex.series.names import printable
 
 
 def _cell(value: Any) -> Any:

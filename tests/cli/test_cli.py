@@ -13,7 +13,7 @@ import pytest
 
 import msindex
 from msindex.cli import main
-from msindex.thinning import keep_extremes
+from msindex.views.thinning import keep_extremes
 
 
 @pytest.fixture

@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from msindex import names
 from msindex.errors import InputError
 from msindex.matches import Match, Matches
-from msindex.query import whole_number
-from msindex.thinning import keep_extremes
-from msindex.times import zone_named
+from msindex.query.checks import whole_number
+from msindex.series import names
+from msindex.series.times import zone_named
+from msindex.views.thinning import keep_extremes
 
 FORMATS = (".png", ".svg", ".pdf")
 _MATCH, _CONTEXT, _QUERY, _UNQUERIED, _SHADE = "#1f5fa8", "#9dbbdb", "#e8710a", "#a9aeb5", "#eef3f9"

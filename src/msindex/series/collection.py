@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from msindex import names
 from msindex.errors import InputError
-from msindex.times import common_times, show_time
+from msindex.series import names
+from msindex.series.times import common_times, show_time
 
 MAX_CHANNELS = 20_000
 

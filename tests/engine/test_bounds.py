@@ -9,9 +9,9 @@ import msindex
 from msindex.engine import scratch, sweep
 from msindex.engine.cascade import tile_base
 from msindex.engine.request import collector, pattern_for
-from msindex.query import make_request
+from msindex.query.checks import make_request
+from msindex.support.tuning import Tuning
 from msindex.tree import browse
-from msindex.tuning import Tuning
 
 
 def prepared(data, query, normalize, tuning, window=None):

@@ -17,10 +17,10 @@ from stored import recipe
 
 import msindex
 from msindex import InputError, StorageError
+from msindex.cli.streaming import build_stored
 from msindex.readers.options import Options
 from msindex.storage import folder
-from msindex.streaming import build_stored
-from msindex.tuning import Tuning
+from msindex.support.tuning import Tuning
 
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from msindex import names
-from msindex.collection import Collection
 from msindex.compiled.jit import Flags, Floats, Ints
 from msindex.engine.found import WHOLE_SERIES
 from msindex.engine.pattern import Pattern
@@ -18,9 +16,11 @@ from msindex.errors import InputError
 from msindex.readers import is_path, is_table, read_query
 from msindex.readers.arrays import TRANSPOSE_HINT, real_array, refuse_transposed
 from msindex.readers.options import Options
-from msindex.segments.pieces import UNBROKEN_FROM
 from msindex.segments.snapshot import Snapshot
-from msindex.times import show_time, to_stored
+from msindex.series import names
+from msindex.series.collection import Collection
+from msindex.series.pieces import UNBROKEN_FROM
+from msindex.series.times import show_time, to_stored
 
 MAX_RESULTS = 2_000_000
 METHODS = ("auto", "index", "scan", "brute")

@@ -51,7 +51,7 @@ def test_the_cache_notices_a_change_in_any_kernel_source():
 
 
 def test_small_cases_with_the_jit_off():
-    tests = Path(__file__).with_name("test_exactness.py")
+    tests = Path(__file__).parent.parent / "engine" / "test_exactness.py"
     command = [
         sys.executable,
         "-m",

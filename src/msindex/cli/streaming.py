@@ -5,8 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from msindex.api import settings_for
-from msindex.parallel import thread_count
-from msindex.progress import reporting
 from msindex.readers.options import Options, raise_warnings
 from msindex.readers.review import reviewed
 from msindex.readers.stream import portions, read_portion
@@ -14,7 +12,9 @@ from msindex.segments.growth import appended
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
 from msindex.storage import folder
-from msindex.tuning import DEFAULT, Tuning
+from msindex.support.parallel import thread_count
+from msindex.support.progress import reporting
+from msindex.support.tuning import DEFAULT, Tuning
 
 
 def build_stored(

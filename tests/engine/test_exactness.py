@@ -12,8 +12,8 @@ from msindex.compiled.jit import HotKernel
 from msindex.engine.found import _pick
 from msindex.engine.pattern import _prepare
 from msindex.engine.sweep import sweep
+from msindex.support.tuning import Tuning
 from msindex.tree.browse import next_runs
-from msindex.tuning import Tuning
 
 FORCED = Tuning(weigh_costs=False)
 PLANS = {

@@ -1,0 +1,1 @@
+"""Series, their names and times, and the pieces that they are cut into."""

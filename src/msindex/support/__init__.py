@@ -1,0 +1,1 @@
+"""What every layer may use: threads, progress, optional imports and private switches."""
