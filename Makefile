@@ -14,12 +14,14 @@ explore: .venv-demo/ready
 	.venv-demo/bin/msindex explore
 
 test: .venv-test/ready
+	.venv-test/bin/msindex compile
 	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadgroup -rs $(ARGS)
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
+	.venv-test/bin/lint-imports --no-cache
 
 peers: .venv-bench/ready
 	.venv-bench/bin/python -m pytest tests/engine/test_peers.py

@@ -9,12 +9,12 @@ from pathlib import Path
 for variable in ("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ[variable] = "1"  # before NumPy and Numba load: every method gets one thread
 
-from benchmarks import paper, report, speed, systems, workloads  # noqa: E402
+from benchmarks import cliffs, paper, report, speed, systems, workloads  # noqa: E402
 from benchmarks.harness import DISAGREES, Plan  # noqa: E402
 from benchmarks.report import Chart  # noqa: E402
 
 QUICK = {
-    speed.floor: Chart("data", speed.WORKLOADS, "mode"),
+    speed.floor: Chart("data", speed.EVENTS + speed.WORKLOADS, "mode"),
     paper.by_data_set: Chart("data", ("query ms", "build s")),
     paper.by_size: Chart("series", ("build s", "size %", "query ms")),
     paper.by_length: Chart("length"),
@@ -23,6 +23,7 @@ QUICK = {
     paper.published_settings: Chart("method", lines="data"),
     paper.ablations: Chart("variant", ("planted", "unseen"), "data"),
     speed.never_slow: None,
+    cliffs.cliffs: None,
     speed.threads: None,
     speed.ten_times: None,
     speed.large_answers: None,

@@ -124,9 +124,7 @@ def ablations(plan: Plan) -> Iterator[Row]:
     """msindex with one thing changed at a time: query times over the default's"""
     variants = {
         "default": {},
-        "first coefficients": {"choose_coefficients": False},
-        "coverage 60%": {"coverage": 0.6},
-        **{f"pivots {count}": {"pivots": count, "max_coefficients": 3} for count in (0, 1, 2, 5)},
+        **{f"{count} coefficients": {"coefficients": count} for count in (1, 4)},
         "uniform packing": {"weighted_packing": False},
         **{f"runs of {length}": {"run_length": length} for length in (16, 128)},
         "tree alone": {},

@@ -19,6 +19,7 @@ from benchmarks.workloads import DataSet, Query, queries, walks
 
 MODES = (False, True)
 WORKLOADS = ("planted", "unseen", "distinct", "other-length")
+EVENTS = ("event-30", "event-120", "event-500")
 
 
 def _cells(plan: Plan) -> Iterator[tuple[DataSet, bool, Row]]:
@@ -57,7 +58,7 @@ def floor(plan: Plan) -> Iterator[Row]:
             "build peak x data": _traced(build) / data.nbytes,
         }
         row["size %"] = 100 * index.nbytes / data.nbytes
-        for kind in WORKLOADS:
+        for kind in EVENTS + WORKLOADS:
             own = queries(data, kind, plan.queries)
             ours = [timed(query.on, index) for query in own]
             base = [

@@ -108,9 +108,15 @@ def queries(
     distinct      planted, on half the channels, for 10 matches a quarter of a window apart
     other-length  planted, at 0.5 to 1.5 times the window
     white         pure noise at the data's level
+    event-N       N held-out rows on two channels, for 10 matches a quarter of that apart
     """
     rng, made = np.random.default_rng(7), []
     width = math.ceil(data.width / 2) if kind == "distinct" else width or data.width
+    is_event = kind.startswith("event-")
+    if is_event:
+        longest = max(one.shape[1] for one in data.held_out)
+        data, width = replace(data, window=min(int(kind.removeprefix("event-")), longest)), 2
+    is_unseen, is_distinct = is_event or kind == "unseen", is_event or kind == "distinct"
     for _ in range(count):
         length = (
             max(2, round(data.window * rng.uniform(0.5, 1.5)))
@@ -118,9 +124,7 @@ def queries(
             else data.window
         )
         pool = [
-            one
-            for one in (data.held_out if kind == "unseen" else data.series)
-            if one.shape[1] >= length
+            one for one in (data.held_out if is_unseen else data.series) if one.shape[1] >= length
         ]
         source = pool[rng.integers(len(pool))]
         start, channels = (
@@ -129,14 +133,12 @@ def queries(
         )
         values = source[channels, start : start + length]
         jitter = rng.normal(size=values.shape) * (values - values[:, :1]).std(axis=1, keepdims=True)
-        if kind != "unseen":
+        if not is_unseen:
             values = (
                 values.mean(axis=1, keepdims=True) + jitter
                 if kind == "white"
                 else values + noise * jitter
             )
         query = Query(values, channels.tolist())
-        made.append(
-            replace(query, k=10, exclusion=math.ceil(length / 4)) if kind == "distinct" else query
-        )
+        made.append(replace(query, k=10, exclusion=math.ceil(length / 4)) if is_distinct else query)
     return made

@@ -37,6 +37,21 @@ def spiked(rng, n):
     return values
 
 
+def filled(rng, n):
+    values = walk(rng, n)
+    start = rng.integers(n)
+    values[start : start + rng.choice([1, n // 4 + 1])] = 9.97e36
+    return values
+
+
+def meter(rng, n):
+    return rng.poisson(10, n).cumsum().astype(float)
+
+
+def flicker(rng, n):
+    return np.round(0.05 * walk(rng, n) + 30 * np.sin(np.arange(n) / 90) ** 40, 1)
+
+
 def two_scales(rng, n):
     return walk(rng, n) * np.where(np.arange(n) < rng.integers(n), 1e-3, 1e3)
 
@@ -78,7 +93,7 @@ def holed(rng, n):
 
 KINDS = [
     *(walk, noise, waves, smooth, ramp, offset, faint, spiked, two_scales, level_shift, decay),
-    *(plateau, switch, last_bit, zeros, holed),
+    *(plateau, switch, last_bit, zeros, holed, filled, meter, flicker),
 ]
 
 

@@ -122,7 +122,7 @@ def test_info_counts_short_series(index):
 
 def test_the_index_is_smaller_than_its_data(rng):
     series = rng.normal(size=(2, 200_000))
-    assert 0.4 < msindex.build(series, 300).nbytes / series.nbytes <= 0.75
+    assert 0.4 < msindex.build(series, 300).nbytes / series.nbytes <= 0.65
 
 
 def test_names_stay_text_in_terminals_and_notebooks(rng):

@@ -4,21 +4,24 @@ Candidates go through the product's MASS and verification, so that the baselines
 each other, and from the product, only in how they choose candidates.
 """
 
+import weakref
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 import msindex
-from msindex.engine import found as tally
-from msindex.engine.request import collector, pattern_for
-from msindex.engine.scratch import borrow, give_back
-from msindex.engine.sweep import NO_NOTES, SETTLE, sweep
+from msindex.engine.pattern import make_pattern
+from msindex.engine.plan.planner import course_for
+from msindex.engine.plan.worker import Worker
+from msindex.engine.select.candidates import limit_for
+from msindex.engine.select.picks import candidates_of, select
 from msindex.query.checks import make_request
 from msindex.series import pieces as table
+from msindex.series.tiles import Tile
 from msindex.support.tuning import Tuning
 
-_TILE, _JOINED_GAP = 16384, 64
+_JOINED_GAP = 64
 
 
 @dataclass
@@ -68,16 +71,19 @@ class Refiner:
     def __init__(self, corpus: Corpus, query: np.ndarray, channels: list[int], k: int) -> None:
         snapshot, rows = corpus.snapshot, np.ascontiguousarray(query, float)
         request = make_request(
-            snapshot, rows, np.array(channels), (0, -1), k, exclusion=0, method="scan"
+            snapshot, rows, np.array(channels), None, k, exclusion=0, method="scan"
         )
-        self.pattern = pattern_for(request, snapshot.profile, snapshot.settings)
-        self._corpus, self._found, self._k = corpus, collector(request), k
+        self.pattern, tuning = make_pattern(request, snapshot.profile), snapshot.settings.tuning
+        self._corpus, self._k = corpus, k
+        self._course = course_for(request, corpus.window, tuning)
+        self._worker = Worker(request, self.pattern, tuning, np.array([np.inf]))
+        weakref.finalize(self, self._worker.finish)
         self.offered: list[np.ndarray] = []
 
     @property
     def limit(self) -> float:
         """The squared distance of the k-th nearest so far."""
-        return tally.squared_limit(self._found, -1)
+        return limit_for(self._worker.found.shared.item())
 
     def target(self, slot: int = 0) -> np.ndarray:
         return self.pattern.target[slot, : self._corpus.window]
@@ -87,32 +93,20 @@ class Refiner:
             return
         self.offered.append(ranges)
         ranges = _merged(ranges, min(_JOINED_GAP, self._corpus.window - 2))
-        counts = -(-(ranges[:, 1] - ranges[:, 0]) // _TILE)
+        size = self._worker.tile_windows
+        counts = -(-(ranges[:, 1] - ranges[:, 0]) // size)
         first = np.repeat(
-            ranges[:, 0] - _TILE * (counts.cumsum() - counts), counts
-        ) + _TILE * np.arange(counts.sum())
-        stop = np.minimum(first + _TILE, np.repeat(ranges[:, 1], counts))
+            ranges[:, 0] - size * (counts.cumsum() - counts), counts
+        ) + size * np.arange(counts.sum())
+        stop = np.minimum(first + size, np.repeat(ranges[:, 1], counts))
         piece = np.searchsorted(self._corpus.offsets, first, "right") - 1
-        tiles = np.stack([piece, first, stop, np.full(len(first), -1)], axis=1)
-        scratch, floors = borrow(self.pattern, _TILE), np.zeros((len(tiles), 1))
-        while len(tiles):
-            done = sweep(
-                self._corpus.samples,
-                self.pattern,
-                scratch,
-                self._found,
-                tiles,
-                floors,
-                NO_NOTES,
-                SETTLE,
-            )
-            tiles = tiles[done:]
-            if len(tiles):
-                self._found = tally.thinned(self._found, 2048)
-        give_back(scratch, self.pattern, _TILE)
+        tiles = np.zeros(len(first), Tile.dtype)
+        tiles["piece"], tiles["first"], tiles["stop"] = piece, first, stop
+        self._worker.sweep(self._corpus.snapshot.segments[0], self._course, tiles)
+        self._worker.verify_all()
 
     def answer(self, also_examined: Iterable[np.ndarray] = ()) -> Answer:
-        distance, rank = tally.select(*tally.candidates(self._found), self._k, 0)
+        distance, rank = select(*candidates_of(self._worker.found), self._k, 0)
         examined = np.diff(_merged(np.concatenate([*self.offered, *also_examined]), 0)).sum()
         return Answer(
             rank >> table.START_BITS, rank & (1 << table.START_BITS) - 1, distance, int(examined)

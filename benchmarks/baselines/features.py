@@ -1,78 +1,112 @@
-"""DFT features of every single window, from the product's sliding DFT."""
+"""The paper's features of every single window: chosen DFT coefficients, and pivot distances.
+
+The coefficients come from the product's sliding DFT.
+"""
 
 import numpy as np
-from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 
+from benchmarks.baselines import pivots as remainders
 from benchmarks.baselines.box_tree import Probe
 from benchmarks.baselines.corpus import Corpus
+from benchmarks.baselines.running import part_statistics, running
+from msindex.engine.measures import normalised
 from msindex.engine.pattern import Pattern
-from msindex.segments.segment import run_boxes
-from msindex.summaries import basis as bases
-from msindex.summaries.runs import FIRST, cut_runs
-from msindex.tree.browse import new_queue
-from msindex.tree.point import Point, place_channel
+from msindex.segments.tree import basis as bases
+from msindex.segments.tree.growing import run_boxes
+from msindex.segments.tree.runs import FIRST, cut_runs
 
 MOST_COEFFICIENTS = 8  # per channel; a noisy channel would otherwise ask for hundreds
+_SAMPLE_SIZE = 100
+_QUERY_ERROR = 1e-7  # of a feature of the query, relative to its norm
 
 
-@njit(cache=True)
-def _place(point: Point, basis: bases.Basis, slots: np.ndarray, pattern: Pattern) -> int:
-    used = 0
-    for slot in range(len(slots)):
-        origin, mean, spread, _ = pattern.shape[slot]
-        target = pattern.target[slot]
-        used = place_channel(
-            point, used, basis, slots[slot], target, origin, mean, spread, pattern.normalize, 1.0
-        )
-    return used
+def _contributions(spectra: np.ndarray) -> np.ndarray:
+    """Each coefficient's average share of the squared distance between sampled windows."""
+    shares = np.zeros(spectra.shape[1])
+    for step in (1, 2):
+        energy = np.abs(spectra - np.roll(spectra, step, axis=0)) ** 2
+        shares += (energy / np.maximum(energy.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
+    return shares / max(shares.sum(), 1e-300)
 
 
 class Features:
+    """The dimensions are those of the product's basis, and then each channel's pivots."""
+
     def __init__(
         self, corpus: Corpus, channels: slice, coverage: float, pivots: int, by_contribution: bool
     ) -> None:
         window, normalize = corpus.window, corpus.normalize
         values, frames = corpus.values[channels], corpus.samples.frames[channels]
+        self._corpus, self._channels = corpus, range(len(corpus.values))[channels]
         self._samples = corpus.samples._replace(values=values, frames=frames)
-        self._runs, self._normalize = cut_runs(corpus.samples.pieces, window, 1), normalize
+        self._runs = cut_runs(corpus.samples.pieces, window, 1)
         self.positions = self._runs[:, FIRST]
-        starts = np.random.default_rng(0).choice(self.positions, bases.SAMPLE_SIZE)
-        scales, chosen = bases.feature_scales(frames, window, normalize), []
+        starts = np.random.default_rng(0).choice(self.positions, _SAMPLE_SIZE)
+        scales = bases.feature_scales(values, frames, starts, window, normalize)
+        self._kept, self._pivots = [], []
         for row, scale in zip(values, scales, strict=True):
-            sample = sliding_window_view(row, window)[starts]
-            spectra = np.fft.rfft(
-                bases.normalized(sample) if normalize else (sample - scale[0]) / scale[1]
-            )
-            shares = bases.distance_contributions(spectra[:, : (window + 1) // 2])
-            order = 1 + (
-                np.argsort(-shares[1:], kind="stable")
-                if by_contribution
-                else np.arange(len(shares) - 1)
-            )
+            spectra = np.fft.rfft(self._scaled(sliding_window_view(row, window)[starts], scale))
+            shares = _contributions(spectra[:, : (window + 1) // 2])
+            order = np.arange(1, len(shares))
+            if by_contribution:
+                order = order[np.argsort(-shares[1:], kind="stable")]
             needed = np.searchsorted(np.cumsum(shares[[0, *order]]), coverage)
-            kept = order[: min(max(needed, normalize), MOST_COEFFICIENTS)]
-            chosen.append((kept, bases.remainder_pivots(spectra, kept, pivots, window)))
-        self.basis = bases.assemble_basis(chosen, scales, window, normalize)
+            self._kept.append(order[: min(max(needed, normalize), MOST_COEFFICIENTS)])
+            self._pivots.append(remainders.choose(spectra, self._kept[-1], pivots, window))
+        self.basis = bases.assemble_basis(self._kept, scales, window, normalize)
         for array in self.basis:
             array.flags.writeable = False
+        units = scales[:, bases.UNIT] * (np.sqrt(window) if normalize else 1)
         widths = np.diff(self.basis.first_dimension)
-        self.units = np.repeat(scales[:, 1], widths) * (np.sqrt(window) if normalize else 1)
+        self.units = np.append(np.repeat(units, widths), np.repeat(units, pivots))
         # The published bound counts a coefficient once, and so leaves out its conjugate.
-        shares = [
-            [1.0] * (not normalize) + [0.5] * 2 * len(kept) + [1.0] * pivots for kept, _ in chosen
-        ]
-        self._weights = np.concatenate(shares) * self.units**2
+        shares = [[1.0] * (not normalize) + [0.5] * 2 * len(kept) for kept in self._kept]
+        self._weights = np.concatenate([*shares, np.ones(pivots * len(units))]) * self.units**2
+
+    def _scaled(self, windows: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        if self._corpus.normalize:
+            return normalised(windows) / np.sqrt(self._corpus.window)
+        return (windows - scale[bases.CENTRE]) / scale[bases.UNIT]
 
     def boxes(self) -> np.ndarray:
         """A tiny box, as wide as the rounding error, for each of `positions`."""
-        return run_boxes(self._samples, self._runs, self.basis, self._normalize, 1, lambda _: None)
+        corpus, first = self._corpus, self.basis.first_dimension
+        parts = [
+            run_boxes(self._samples, self._runs, self.basis, corpus.normalize, 1, lambda _: None)
+        ]
+        for at, pivots in enumerate(self._pivots):
+            if len(pivots):
+                data = running(corpus, self._channels[at])
+                whole = np.array([0, corpus.window])
+                moments = part_statistics(data._replace(normalize=False), self.positions, whole)
+                waves = parts[0][:, first[at] + (not corpus.normalize) : first[at + 1]]
+                unit = None if corpus.normalize else self.basis.scales[at, bases.UNIT]
+                parts.append(
+                    remainders.boxes(data.row, self.positions, moments[:, 0], waves, pivots, unit)
+                )
+        return np.concatenate(parts, axis=1)
 
     def probe(self, pattern: Pattern, channels: list[int]) -> Probe:
-        point = new_queue(self.basis).point
-        used = _place(point, self.basis, np.array(channels), pattern)
-        dimensions, (low, high, _) = (
-            point.dimensions[:used],
-            np.ascontiguousarray(point.sides[:used].T, float),
-        )
-        return Probe(dimensions, low, high, self._weights[dimensions])
+        """On each channel the query uses its nearest pivot."""
+        window, is_raw = self._corpus.window, not self._corpus.normalize
+        first, channels = self.basis.first_dimension, np.array(channels)
+        scales, target = self.basis.scales[channels].T[:, :, None], pattern.target[:, :window]
+        queries = self._scaled(target, scales)
+        spectra = np.fft.rfft(queries) * np.sqrt(2 / window)
+        frequencies = self.basis.frequencies[channels]
+        waves = np.ascontiguousarray(np.take_along_axis(spectra, frequencies, axis=1))
+        waves = np.where(frequencies > 0, waves, 0).view(float)
+        features = np.hstack([spectra[:, : int(is_raw)].real / np.sqrt(2), waves])
+        dimensions = first[channels, None] + np.arange(features.shape[1])
+        used = dimensions < first[channels + 1, None]
+        if count := len(self._pivots[0]):
+            pivots = np.stack([self._pivots[channel] for channel in channels])
+            distances = remainders.query_distances(queries, waves, pivots)
+            nearest = distances.argmin(axis=1)
+            features = np.column_stack([features, distances.min(axis=1)])
+            dimensions = np.column_stack([dimensions, first[-1] + count * channels + nearest])
+            used = np.column_stack([used, np.ones(len(used), bool)])
+        sizes = np.linalg.norm(queries, axis=1, keepdims=True) + np.abs(features)
+        slack, own = (_QUERY_ERROR * sizes)[used], dimensions[used]
+        return Probe(own, features[used] - slack, features[used] + slack, self._weights[own])

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.baselines.corpus import Answer
 from benchmarks.baselines.running import Running, part_statistics, running_sums
-from msindex.summaries.basis import normalized
+from msindex.engine.measures import normalised
 
 _QUICK = {"reassoc", "contract"}
 
@@ -26,7 +26,7 @@ class Scan:
         )
 
     def target(self, query: np.ndarray) -> np.ndarray:
-        return normalized(query) * np.sqrt(self.window) if self.normalize else query
+        return normalised(query) if self.normalize else query
 
     def nearest(self, squares: np.ndarray, k: int) -> Answer:
         squares[self.straddles] = np.inf

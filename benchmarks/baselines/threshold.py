@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.baselines.box_tree import BoxTree, Browser, Probe
 from benchmarks.baselines.corpus import Answer, Corpus, Refiner
-from msindex.summaries.basis import normalized
+from msindex.engine.measures import normalised
 
 
 class ChannelIndex(Protocol):
@@ -72,7 +72,7 @@ class Lifted:
         )
         for channel, single in zip(channels, singles, strict=True):
             windows = corpus.values[channel, estimate]
-            windows = normalized(windows) * np.sqrt(corpus.window) if corpus.normalize else windows
+            windows = normalised(windows) if corpus.normalize else windows
             limit = ((windows - single.target()) ** 2).sum(axis=1).max()
             candidates.append(self._indexes[channel].within(single, limit * (1 + 1e-9) + 1e-18))
         whole.offer(np.concatenate(candidates))

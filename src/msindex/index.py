@@ -11,14 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from msindex.compiled.jit import Floats
-from msindex.engine import planner
-from msindex.engine.found import select
-from msindex.engine.pattern import Pattern
-from msindex.engine.request import Gathered, Request, pattern_for, too_many_results
+from msindex.compiled.arrays import Floats
+from msindex.engine.measures import RAW
+from msindex.engine.pattern import Pattern, make_pattern
+from msindex.engine.plan import planner
+from msindex.engine.request import Gathered, Request, too_many_results
+from msindex.engine.select.picks import select
 from msindex.errors import InputError
-from msindex.matches import Context, Matches
+from msindex.matches import Matches
 from msindex.query import checks
+from msindex.query.context import Context
 from msindex.readers.additions import addition, continuation
 from msindex.segments import growth
 from msindex.segments.segment import Segment
@@ -29,8 +31,6 @@ from msindex.series.collection import describe
 from msindex.series.times import zone_named
 from msindex.storage import folder
 from msindex.support.parallel import run_all, thread_count
-
-_NOTHING_BANNED = (0, -1)
 
 
 class Index:
@@ -114,7 +114,7 @@ class Index:
         started, snapshot = time.perf_counter(), self._snapshot
         rows, chosen = checks.query_rows(query, channels, snapshot)
         request = checks.make_request(
-            snapshot, rows, chosen, _NOTHING_BANNED, k, weights, max_distance, exclusion,
+            snapshot, rows, chosen, None, k, weights, max_distance, exclusion,
             one_per_series, within, normalize, method, max_results,
         )  # fmt: skip
         return self._answer(snapshot, request, threads, started)
@@ -139,7 +139,7 @@ class Index:
         row, length = checks.marked_window(snapshot, key, start, length)
         chosen = checks.chosen_channels(channels, snapshot.settings.channels)
         origin = key << table.START_BITS
-        banned = (origin + max(row - length + 1, 0), origin + row + length - 1)
+        banned = (origin + max(row - length + 1, 0), origin + row + length)
         rows = np.ascontiguousarray(snapshot.values(key, row, row + length, chosen))
         request = checks.make_request(snapshot, rows, chosen, banned, **options)
         return self._answer(snapshot, request, threads, started)
@@ -168,10 +168,10 @@ class Index:
     def _answer(
         self, snapshot: Snapshot, request: Request, threads: int | None, started: float
     ) -> Matches:
-        pattern = pattern_for(request, snapshot.profile, snapshot.settings)
+        pattern = make_pattern(request, snapshot.profile)
         if pattern is None:
             raise checks.missing_in_query(request, snapshot.settings.channels)
-        if not request.normalize:
+        if request.measures == RAW:
             checks.check_range(request, pattern, snapshot)
         found = self._gather(
             snapshot, request, pattern, None if threads is None else thread_count(threads)

@@ -3,59 +3,20 @@
 import html
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
 
-from msindex.compiled.jit import Floats, Ints
-from msindex.engine.pattern import Pattern
-from msindex.engine.request import Request
-from msindex.segments.snapshot import Snapshot
+from msindex.compiled.arrays import Floats, Ints
+from msindex.engine.measures import NORMALISED, normalised
+from msindex.query.context import Context
 from msindex.series.names import printable
 from msindex.series.pieces import START_BITS
 from msindex.series.times import show_time, to_python, zone_named
-from msindex.summaries.basis import normalized
 from msindex.support.extras import require
 
 _SHOWN_ROWS = 30
 MANY_MISSING = 0.25
-
-
-@dataclass(frozen=True, eq=False)
-class Context:
-    """What a search was asked, of which state of the index, and how it went."""
-
-    snapshot: Snapshot
-    request: Request
-    pattern: Pattern  # holds the query as it was compared: a copy, z-normalised if need be
-    plan: list[str]
-    counts: Ints
-    seconds: float
-
-    @property
-    def length(self) -> int:
-        return self.pattern.length
-
-    @property
-    def channels(self) -> list[str]:
-        return [self.snapshot.settings.channels[at] for at in self.request.channels]
-
-    @cached_property
-    def stats(self) -> dict[str, Any]:
-        request, (blocks, mass, verified) = self.request, self.counts.tolist()
-        windows = self.snapshot.window_count(self.length, request.allowed)
-        missing = self.snapshot.windows_with_missing(self.length, request.channels, request.allowed)
-        return {
-            "plan": " > ".join(self.plan),
-            "windows": windows,
-            "pruned_by_tree": max(windows - blocks - mass - verified, 0),
-            "pruned_by_blocks": blocks,
-            "pruned_by_mass": mass,
-            "verified": verified,
-            "skipped_missing": missing,
-            "seconds": self.seconds,
-        }
 
 
 @dataclass(frozen=True)
@@ -95,8 +56,8 @@ class Match:
         """The weighted distance on each queried channel. Their squares add up to distance**2."""
         context, values = self._context, self.values
         target = context.pattern.target[:, : context.length]
-        if context.request.normalize:
-            values = normalized(values) * np.sqrt(context.length)
+        if context.request.measures == NORMALISED:
+            values = normalised(values)
         squares = (
             ((values - target) ** 2).sum(axis=1) * context.request.weights * bool(self.distance)
         )
@@ -183,7 +144,7 @@ class Matches:
         """
         from msindex.views.plot import plot_matches
 
-        return plot_matches(self, path, limit, channels)
+        return plot_matches(self._context, self._rank, self.distance, path, limit, channels)
 
     def _text_columns(self) -> dict[str, list[str]]:
         zone, shown = self._context.snapshot.settings.zone, {}

@@ -112,9 +112,9 @@ def test_a_readers_error_comes_back_as_it_is(client, tmp_path):
 
 
 def die_in_the_next_search():
-    from msindex.engine import runner
+    from msindex.engine.plan import worker
 
-    runner.sweep = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+    worker.sweep_tiles = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 
 
 @pytest.mark.parametrize("source", ["memory", "files", "stored"])
@@ -158,7 +158,7 @@ def test_a_threshold_from_another_worker_spares_work_and_loses_nothing(client, r
     def slow_down_the_worker_without_the_copy():
         import time
 
-        from msindex.engine import planner
+        from msindex.engine.plan import planner
 
         def gather(segments, *arguments, plain=planner.gather):
             planner.gather, shared, deadline = plain, arguments[-1], time.monotonic() + 20

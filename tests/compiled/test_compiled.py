@@ -1,4 +1,4 @@
-"""The kernels' foundations: the FFT, the cache stamp, vector code, and running without the JIT."""
+"""The kernels' foundations: the FFT, vector code, and running without the JIT."""
 
 import os
 import subprocess
@@ -9,25 +9,24 @@ import numba
 import numpy as np
 import pytest
 
-from msindex.compiled import fft, jit, simd
-from msindex.engine.sweep import sweep
+from msindex.compiled import fft, simd
+from msindex.compiled.arrays import pointers, tail
 
 
 @numba.njit
-def correlate(signal, count, pattern, taps, spectrum, table, work, dots):
-    fft.pattern_spectrum(pattern, taps, spectrum, table)
-    fft.correlate(signal, count, taps, spectrum, table, work, dots)
+def correlate(signal, count, pattern, taps, spectrum, transform, dots):
+    work, spectrum = pointers(transform), tail(spectrum, 0)
+    fft.pattern_spectrum(tail(pattern, 0), taps, spectrum, work)
+    fft.correlate(tail(signal, 0), count - taps + 1, taps, spectrum, work, tail(dots, 0))
 
 
-@pytest.mark.parametrize("taps", [1, 17, 85, 86, 465, 466, 2000])
+@pytest.mark.parametrize("taps", [1, 17, 65, 66, 512, 513, 2000])
 def test_sliding_dot_products_are_within_their_error_bound(rng, taps):
     size, count = fft.transform_size(taps), 9973
     signal, pattern = (rng.normal(size=n + 16).astype("f4") for n in (count, taps))
     signal[500] = 1e4
-    spectrum, work, dots = (
-        np.zeros(n, "f4") for n in (2 * size, 2 * size + fft.STAGGER, count + 16)
-    )
-    correlate(signal, count, pattern, taps, spectrum, fft.twiddles(size), work, dots)
+    spectrum, dots = np.zeros(2 * size, "f4"), np.zeros(count + 16, "f4")
+    correlate(signal, count, pattern, taps, spectrum, fft.new_transform(size), dots)
     signal, pattern = signal[:count].astype(float), pattern[:taps].astype(float)
     error = np.abs(dots[: count - taps + 1] - np.correlate(signal, pattern)).max()
     assert error < 0.1 * fft.correlation_error(size) * np.linalg.norm(signal) * np.linalg.norm(
@@ -44,10 +43,16 @@ def test_vectors_compile_to_vector_instructions():
     assert "fmul <16 x float>" in squares.inspect_llvm(squares.signatures[0])
 
 
-def test_the_cache_notices_a_change_in_any_kernel_source():
-    index_file = sweep.dispatcher._cache._cache_file
-    assert type(index_file).__init__.__code__.co_names.count("_source_stamp") == 1
-    assert index_file._source_stamp == jit._kernel_sources_stamp()
+def test_inverse_roots_are_within_their_error_bound():
+    @numba.njit
+    def invert(values, results):
+        for at in range(0, len(values), 16):
+            simd.store(results, at, simd.inverse_root(simd.load(values, at)))
+
+    values = np.geomspace(1e-37, 1e37, 1 << 20).astype("f4")
+    results = np.empty_like(values)
+    invert(values, results)
+    assert np.abs(results * np.sqrt(values.astype(float)) - 1).max() < simd.INVERSE_ROOT_ERROR / 2
 
 
 def test_small_cases_with_the_jit_off():

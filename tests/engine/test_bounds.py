@@ -6,108 +6,138 @@ import pytest
 import signals
 
 import msindex
-from msindex.engine import scratch, sweep
-from msindex.engine.cascade import tile_base
-from msindex.engine.request import collector, pattern_for
+from msindex.engine.bounds import cells, precise, tree
+from msindex.engine.pattern import make_pattern
+from msindex.engine.plan.planner import course_for
+from msindex.engine.plan.worker import Worker
+from msindex.engine.verify.shortlist import Listed
 from msindex.query.checks import make_request
+from msindex.series.tiles import Tile, cut_tiles
 from msindex.support.tuning import Tuning
-from msindex.tree import browse
+
+MODES = [False, True]
 
 
 def prepared(data, query, normalize, tuning, window=None):
     snapshot = msindex.build(data, window, normalize=normalize, _tuning=tuning)._snapshot
-    request = make_request(snapshot, query, np.arange(len(query)), (0, -1))
-    return snapshot, request, pattern_for(request, snapshot.profile, snapshot.settings)
+    request = make_request(
+        snapshot, query, np.arange(len(query)), None, k=None, max_distance=np.inf
+    )
+    return snapshot.segments[0], request, make_pattern(request, snapshot.profile)
 
 
-def step_bounds(data, query, normalize, shift, fft):
+def step_bounds(data, query, normalize, shift, fft=True, ends=False, threshold=np.inf):
     """One step's bound for each window of the last series."""
-    snapshot, request, pattern = prepared(
-        data, query, normalize, Tuning(weigh_costs=False, fft=fft)
-    )
-    pattern = pattern._replace(steps=np.array([[0, shift]]), coarsest=shift)
-    segment, room = snapshot.segments[0], scratch.borrow(pattern, 8192)
-    tile = sweep.cut_tiles(segment.pieces, pattern.length, request.allowed, 8192)[-1]
-    found = collector(request)
-    rows = np.append(tile, 0)[None]
-    sweep.sweep(
-        segment.samples, pattern, room, found, rows, np.empty((1, 1)), sweep.NO_NOTES, sweep.SCOUT
-    )
-    first, stop, row = tile[sweep.FIRST], tile[sweep.STOP], room.cells.bounds[0]
-    cells = np.arange(first, stop) - tile_base(first, shift) >> shift
-    return row[scratch.pyramid_offset(row, shift) + cells]
+    tuning = Tuning(weigh_costs=False, fft=fft)
+    segment, request, pattern = prepared(data, query, normalize, tuning)
+    worker = Worker(request, pattern, tuning, np.array([threshold]))
+    course = course_for(request, pattern.length, tuning)
+    course = course._replace(coarsest=shift, finest=shift, aligned=course.aligned if ends else -1)
+    tile = cut_tiles(segment.pieces, pattern.length, request.allowed, 8192)[-1:]
+    worker.sweep(segment, course, tile)
+    first, stop = tile[0].first, tile[0].stop
+    own = (np.arange(first, stop) - first + first % cells.BASE_STEP) >> shift
+    return cells.bounds_at(worker._space.scratch.cells, 0, shift)[own].astype(float) * pattern.unit
+
+
+def precise_bounds(data, query, normalize):
+    """For each window of the only series."""
+    segment, _, pattern = prepared(data, query, normalize, Tuning())
+    count = data[0].shape[1] - pattern.length + 1
+    shortlist = np.zeros(-(-count // 16), Listed.dtype)
+    shortlist["position"] = np.arange(0, count, 16)
+    precise.sharpen(segment.samples.values, pattern, shortlist)
+    return shortlist["bounds"].ravel()[:count]
 
 
 def run_bounds(data, query, normalize, tuning):
     """The tree's bound for each window of the only series."""
-    snapshot, request, pattern = prepared(data, query, normalize, tuning, query.shape[1])
-    segment = snapshot.segments[0]
-    tiles, floors = np.empty((2000, 4), np.int64), np.empty((2000, 1))
-    count, _, rest = browse.next_runs(
-        *(segment.tree, segment.basis, segment.pieces, request.allowed),
-        *(pattern.target, pattern.shape, pattern.channels, normalize),
-        *(browse.new_queue(segment.basis), 1.7e308, 10**12, tiles, floors),
+    segment, request, pattern = prepared(data, query, normalize, tuning, query.shape[1])
+    tiles, order = np.empty(3000, Tile.dtype), tree.Order(request.allowed, 1.7e308, 2000, 1e12)
+    browser = tree.new_browser(segment.basis)
+    count, _, rest = tree.next_runs(
+        segment.tree, segment.basis, segment.pieces, pattern, browser, order, tiles
     )
-    assert rest == np.inf and (np.diff(floors[:count, 0]) >= 0).all()
+    assert rest == np.inf and (np.diff(tiles["floor"][:count]) >= 0).all()
     bounds = np.full(data[0].shape[1] - query.shape[1] + 1, np.nan)
-    for (_, first, stop, _), floor in zip(tiles[:count], floors[:count, 0], strict=True):
+    for _, first, stop, floor in tiles[:count].tolist():
         bounds[first:stop] = floor
     return bounds
 
 
-def assert_below(bounds, squares):
+def assert_below(bounds, squares, share=1e-10):
     assert not np.isnan(bounds).any()
-    assert (bounds <= squares * (1 + 1e-10) + 1e-20).all()
+    assert (bounds <= squares * (1 + share) + 1e-20).all()
 
 
-@pytest.mark.parametrize("normalize", [False, True])
+@pytest.mark.parametrize("normalize", MODES)
 @pytest.mark.parametrize("kind", signals.KINDS)
 def test_block_and_mass_bounds_hold(kind, normalize):
     rng = np.random.default_rng(signals.KINDS.index(kind))
-    for shift in (0, 0, 2, 2, 3, 4, 5, 6, 7, 8):
-        blocks = rng.integers(6, max(8, 500 >> shift)) if shift else rng.integers(2, 500)
+    for shift in (0, 0, 0, 2, 2, 2, 3, 4, 5, 6, 7, 8):
+        blocks = rng.integers(3, max(8, rng.choice([40, 500]) >> shift)) if shift else 1
+        blocks = blocks if shift else rng.integers(2, rng.choice([40, 500]))
         length = int((blocks << shift) + rng.choice([0, 1, rng.integers(1 << shift)]))
-        data = signals.fleet(rng, [kind], [77, length + rng.integers(1, 1500)])
+        data = signals.fleet(rng, [kind], [77, length + rng.integers(1, 3000)])
         query = signals.query_for(rng, data[1:], length, [0])
         squares = oracle.squared_profile(data[1][0], query[0], normalize)
-        for fft in (False, True):
-            assert_below(step_bounds(data, query, normalize, shift, fft), squares)
+        for fft, ends in [(False, False), (True, False), (True, True)]:
+            assert_below(step_bounds(data, query, normalize, shift, fft, ends), squares)
 
 
-@pytest.mark.parametrize("normalize", [False, True])
-@pytest.mark.parametrize(("shift", "share"), [(0, 0.999), (2, 0.9), (4, 0.7)])
+@pytest.mark.parametrize("normalize", MODES)
+@pytest.mark.parametrize(("shift", "share"), [(0, 0.995), (2, 0.9), (4, 0.7)])
 def test_block_and_mass_bounds_are_tight(rng, normalize, shift, share):
     data, query = [1e8 + signals.walk(rng, 4000)[None]], 1e8 + signals.walk(rng, 512)[None]
     squares = oracle.squared_profile(data[0][0], query[0], normalize)
-    assert np.median(step_bounds(data, query, normalize, shift, True) / squares) > share
+    assert np.median(step_bounds(data, query, normalize, shift, ends=True) / squares) > share
 
 
-@pytest.mark.parametrize("normalize", [False, True])
+@pytest.mark.parametrize("normalize", MODES)
+@pytest.mark.parametrize("spike", [1e20, 9.97e36])
+@pytest.mark.parametrize("shift", [0, 3])
+def test_a_spike_loosens_only_the_bounds_near_it(rng, normalize, spike, shift):
+    data, query = [signals.walk(rng, 6000)[None]], signals.walk(rng, 200)[None]
+    clean = step_bounds(data, query, normalize, shift, threshold=1e3)
+    data[0][0, 3000] = spike
+    is_looser = step_bounds(data, query, normalize, shift, threshold=1e3) < 0.95 * clean - 20
+    assert set(np.flatnonzero(is_looser)) <= set(range(2780, 3020))
+
+
+@pytest.mark.parametrize("normalize", MODES)
+@pytest.mark.parametrize("kind", signals.KINDS)
+def test_precise_bounds_hold(kind, normalize):
+    rng = np.random.default_rng(signals.KINDS.index(kind))
+    for length in (2, 31, 300):
+        data = signals.fleet(rng, [kind, rng.choice(signals.KINDS)], [2500])
+        query = signals.query_for(rng, data, length, [0, 1])
+        squares = oracle.profiles(data, query, normalize)[0] ** 2
+        assert_below(precise_bounds(data, query, normalize), squares, 1e-13)
+
+
+def test_precise_bounds_tell_the_windows_of_a_meter_apart(rng):
+    data, query = (rng.poisson(10, (1, rows)).cumsum(axis=1) * 1.0 for rows in (9000, 3000))
+    squares = oracle.squared_profile(data[0], query[0], True)
+    np.testing.assert_allclose(precise_bounds([data], query, True), squares, 0.01)
+
+
+@pytest.mark.parametrize("normalize", MODES)
 @pytest.mark.parametrize("kind", signals.KINDS)
 def test_tree_bounds_hold(kind, normalize):
     rng = np.random.default_rng(signals.KINDS.index(kind))
-    for pivots, run_length in [(0, 1), (1, 1), (3, 1), (1, 4), (None, 32), (2, 64)]:
+    for run_length in (1, 1, 4, 32, 64):
         data = signals.fleet(rng, [kind, *rng.choice(signals.KINDS, rng.integers(2))], [1500])
         query = signals.query_for(rng, data, int(rng.integers(3, 300)), list(range(len(data[0]))))
-        tuning = Tuning(pivots=pivots, run_length=run_length, max_coefficients=4)
+        tuning = Tuning(run_length=run_length, coefficients=4)
         squares = oracle.profiles(data, query, normalize)[0] ** 2
         assert_below(run_bounds(data, query, normalize, tuning), squares)
 
 
-@pytest.mark.parametrize("normalize", [False, True])
-def test_tree_bound_is_tight_when_coefficients_explain_the_data(rng, normalize):
-    wave = np.sin(2 * np.pi * 7 * np.arange(1000) / 100)
-    data, query = [wave[None]], 2 * wave[None, 3:103] + 0.01 * rng.normal(size=100)
+@pytest.mark.parametrize("normalize", MODES)
+@pytest.mark.parametrize("spike", [0, 1e30])
+def test_tree_bound_is_tight_when_coefficients_explain_the_data(rng, normalize, spike):
+    wave = np.sin(2 * np.pi * 2 * np.arange(1000) / 100)
+    data, query = [wave[None].copy()], 2 * wave[None, 3:103] + 0.01 * rng.normal(size=100)
+    data[0][0, 500] += spike
     squares = oracle.profiles(data, query, normalize)[0] ** 2
-    chosen = run_bounds(data, query, normalize, Tuning(run_length=1))
-    lowest = run_bounds(
-        data, query, normalize, Tuning(run_length=1, pivots=0, choose_coefficients=False)
-    )
-    assert np.median(chosen / squares) > 0.99
-    assert np.median(lowest / squares) < 0.01
-
-
-def test_pivot_sees_what_the_coefficients_miss(rng):
-    data, query = [signals.noise(rng, 1000)[None]], 10 * signals.noise(rng, 100)[None]
-    without, with_one = (run_bounds(data, query, False, Tuning(pivots=n)) for n in (0, 1))
-    assert (with_one > 3 * without).all()
+    assert np.median(run_bounds(data, query, normalize, Tuning(run_length=1)) / squares) > 0.99

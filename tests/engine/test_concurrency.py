@@ -56,15 +56,15 @@ def test_search_after_fork(case):
 
 HOURS_OF_WORK = """
 import sys, threading, numpy as np, msindex
-from msindex.engine import runner
+from msindex.engine.plan import worker
 series = np.random.default_rng(0).normal(size=4_000_000)
 index = msindex.build(series)
 index.search(series[:9])
-def announcing(*arguments, sweep=runner.sweep, first=threading.Lock()):
+def announcing(*arguments, sweep=worker.sweep_tiles, first=threading.Lock()):
     if first.acquire(blocking=False):
         print("searching", flush=True)
     return sweep(*arguments)
-runner.sweep = announcing
+worker.sweep_tiles = announcing
 try:
     index.search(-series[:2_000_000], None, max_distance=1e9, method="brute", threads={})
 except KeyboardInterrupt:

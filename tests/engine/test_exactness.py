@@ -8,12 +8,8 @@ import pytest
 import signals
 
 import msindex
-from msindex.compiled.jit import HotKernel
-from msindex.engine.found import _pick
-from msindex.engine.pattern import _prepare
-from msindex.engine.sweep import sweep
+from msindex.compiled.jit import KERNELS, Kernel
 from msindex.support.tuning import Tuning
-from msindex.tree.browse import next_runs
 
 FORCED = Tuning(weigh_costs=False)
 PLANS = {
@@ -21,9 +17,9 @@ PLANS = {
     "index": ("index", Tuning()),
     "scan": ("scan", Tuning()),
     "brute": ("brute", Tuning()),
-    "tree alone": ("index", Tuning(blocks=False, mass=False, run_length=4, max_coefficients=3)),
-    "plain tree": ("index", Tuning(pivots=0, choose_coefficients=False, weighted_packing=False)),
-    "three pivots": ("index", replace(FORCED, pivots=3, run_length=8)),
+    "tree alone": ("index", Tuning(blocks=False, mass=False, run_length=4, coefficients=5)),
+    "plain tree": ("index", replace(FORCED, run_length=8, weighted_packing=False)),
+    "short lists": ("auto", Tuning(tree=False, shortlist_groups=8, tile_windows=300)),
     "blocks alone": ("auto", replace(FORCED, tree=False, mass=False)),
     "every step": ("auto", replace(FORCED, tree=False, scout=False)),
     "no fft": ("auto", replace(FORCED, tree=False, fft=False)),
@@ -80,10 +76,10 @@ def run_case(seed, method, tuning, longest, windows):
 @pytest.mark.parametrize("plan", PLANS)
 @pytest.mark.parametrize("seed", range(2 * len(signals.KINDS)))
 def test_plan_matches_oracle(plan, seed, monkeypatch):
-    monkeypatch.setattr(HotKernel, "recheck", seed % 4 < 2)
+    monkeypatch.setattr(Kernel, "recheck", seed % 4 < 2)
     seed += 2 * len(signals.KINDS) * list(PLANS).index(plan)
     run_case(seed, *PLANS[plan], longest=2000, windows=[2, 5, 16, 31, 64, 100, 257, 400])
-    assert max(len(hot.dispatcher.signatures) for hot in (sweep, next_runs, _prepare, _pick)) == 1
+    assert max(len(hot.dispatcher.signatures) for hot in KERNELS) == 1
 
 
 @pytest.mark.parametrize("plan", PLANS)
@@ -91,3 +87,26 @@ def test_small_case(plan):
     """Small enough to run with the JIT off too, where every index is bounds-checked."""
     for seed in (0, 1):
         run_case(seed + 6 * list(PLANS).index(plan), *PLANS[plan], longest=200, windows=[7, 50])
+
+
+def run_large_case(seed):
+    """Enough tiles to be scouted, and enough groups for every kind of batch."""
+    rng = np.random.default_rng(seed)
+    kinds = list(rng.choice(signals.KINDS, rng.integers(1, 4)))
+    data = signals.fleet(rng, kinds, rng.integers(1500, 9000, rng.integers(4, 9)))
+    tuning = Tuning(tile_windows=[None, 2048][rng.integers(2)], shared_work=1)
+    index = msindex.build(data, _tuning=tuning)
+    for length in rng.choice([9, 30, 70, 120, 400, 800, 1100], 4).tolist():
+        channels = list(range(len(kinds)))
+        query = signals.query_for(rng, data, length, channels)
+        options = {"k": int(rng.choice([1, 3, 10, 40])), "normalize": bool(rng.integers(2))}
+        options["exclusion"] = [None, None, 0, length - 1][rng.integers(4)]
+        matches = index.search(query, threads=int(rng.integers(1, 3)), **options)
+        brute = index.search(query, method="brute", **options)
+        for name in ("series", "start", "distance"):
+            np.testing.assert_array_equal(getattr(matches, name), getattr(brute, name))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_large_cases_match_brute_force(seed):
+    run_large_case(seed)

@@ -200,7 +200,7 @@ def test_long_series_are_thinned_with_their_spikes(rng):
 
 
 def test_only_the_public_api_is_used():
-    helpers = {"msindex", "msindex.series", "msindex.views.export", "msindex.views.thinning"}
+    helpers = {"msindex", "msindex.series.names", "msindex.views.export", "msindex.views.thinning"}
     for source in (Path(msindex.__file__).parent / "explorer").glob("*.py"):
         for node in ast.walk(ast.parse(source.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("msindex"):

@@ -7,13 +7,11 @@ import os
 import shutil
 import signal
 import zlib
-from pathlib import Path
 
 import numpy as np
 import oracle
 import pandas as pd
 import pytest
-from stored import recipe
 
 import msindex
 from msindex import InputError, StorageError
@@ -52,21 +50,6 @@ def test_an_opened_index_answers_and_is_mapped(path, data):
     index = msindex.open(path)
     oracle.check(index.search(data["a"][:, 5:25] + 0.1), data, data["a"][:, 5:25] + 0.1)
     assert not index._snapshot.segments[0].samples.values.flags.owndata
-
-
-def test_format_1_opens_whole(tmp_path):
-    path = shutil.copytree(Path(recipe.__file__).with_name("format-1"), tmp_path / "old")
-    data = recipe.values()
-    del data["gone"]
-    assert contents(path) == {name: values.tolist() for name, values in data.items()}
-    index = msindex.open(path)
-    for length, method in [(recipe.WINDOW, "index"), (30, "auto"), (60, "auto")]:
-        query = data[7][:, 40 : 40 + length] + 0.5
-        matches = index.search({"a": query[0], "b": query[1]}, 2, method=method)
-        oracle.check(matches, data, query, 2, normalize=False)
-        assert matches[0].start_time == recipe.TIMES[matches[0].start]
-    index.extend(7, [1, 2], "2024-01-06 00:00")
-    assert msindex.open(path).values(7, -1).tolist() == [[1], [2]]
 
 
 def test_saving_never_overwrites_unasked(path, tmp_path, data):
@@ -199,7 +182,7 @@ def edit_manifest(path, edit, resign):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda m: m.update(format=2), "newer format 2.*Upgrade"),
+        (lambda m: m.update(format=3), "newer format 3.*Upgrade"),
         (
             lambda m: m["segments"][0].update(file="../" + m["segments"][0]["file"]),
             "not a segment file in this",

@@ -11,10 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import msindex
+from msindex.cli import warming
 from msindex.cli.datasets import EVENT_CHANNELS, EVENT_ROWS, save_fleet, simulated_fleet
 from msindex.cli.output import print_matches
-from msindex.compiled.jit import is_cached
-from msindex.engine.sweep import sweep
 from msindex.errors import InputError
 from msindex.index import Index
 from msindex.readers import read_query
@@ -27,7 +26,7 @@ Given = dict[str, Any]
 
 
 def _mention_compiling() -> None:
-    if not is_cached(sweep.dispatcher):
+    if not warming.is_warm():
         print(
             "Compiling the search kernels. This happens once, in about half a minute.",
             file=sys.stderr,
@@ -198,6 +197,21 @@ def check(path: Path) -> None:
     with reporting(True, "Checking") as report:
         size = folder.verify(path, report)
     print(f"The index is whole: all {size:,} bytes match their checksums.")
+
+
+def upgrade(path: Path) -> None:
+    from msindex.storage.upgrade import upgrade
+    from msindex.support.progress import reporting
+
+    with reporting(True, "Upgrading") as report:
+        count = upgrade(path, report)
+    print(f"Rebuilt {count:,} segment{'s' * (count != 1)}. The index is up to date.")
+
+
+def compile_kernels() -> None:
+    _mention_compiling()
+    folders = " and ".join(sorted(map(str, warming.compile_all())))
+    print(f"The kernels are compiled, in {names.printable(folders)}.")
 
 
 def explore(source: list[str], reading: Given, building: Given, serving: Given) -> None:

@@ -233,6 +233,28 @@ def check(index: Stored) -> None:
 
 
 @app.command()
+def upgrade(index: Stored) -> None:
+    """Rebuild what an earlier release stored, which makes it smaller and faster.
+
+    \b
+    Example:
+      msindex upgrade prices.msindex
+    """
+    _actions().upgrade(index)
+
+
+@app.command("compile")
+def compile_kernels() -> None:
+    """Compile all kernels now, so that no later run has to.
+
+    \b
+    Example:
+      msindex compile
+    """
+    _actions().compile_kernels()
+
+
+@app.command()
 @reads_files
 def explore(
     source: Annotated[

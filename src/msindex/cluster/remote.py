@@ -14,9 +14,9 @@ import numpy as np
 from msindex.cluster import worker
 from msindex.cluster.crew import Crew
 from msindex.cluster.relay import relayed
-from msindex.compiled.jit import Floats, Ints
-from msindex.engine import planner
+from msindex.compiled.arrays import Floats, Ints
 from msindex.engine.pattern import Pattern
+from msindex.engine.plan import planner
 from msindex.engine.request import Gathered, Request
 from msindex.errors import InputError
 from msindex.index import Index
@@ -95,7 +95,7 @@ class ClusterIndex(Index):
         return Gathered(
             np.concatenate([part.distance for part in parts]),
             np.concatenate([part.rank for part in parts]),
-            np.sum([part.counts for part in parts], axis=0),
+            tuple(map(sum, zip(*(part.counts for part in parts), strict=True))),
             list(plans),
         )
 

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from msindex.compiled.jit import Floats
-from msindex.engine import planner
-from msindex.engine.request import Gathered, Request, pattern_for
+from msindex.compiled.arrays import Floats
+from msindex.engine.pattern import make_pattern
+from msindex.engine.plan import planner
+from msindex.engine.request import Gathered, Request
 from msindex.errors import StorageError
 from msindex.readers.options import Options
+from msindex.segments.building import build_segment
 from msindex.segments.layout import halo_rows, sliced, unbroken_pieces
-from msindex.segments.segment import Piece, Segment, Stored, build_segment
+from msindex.segments.segment import Piece, Segment, Stored
 from msindex.series import pieces as table
 from msindex.series.collection import Collection, Series, concatenated, with_channels
 from msindex.series.settings import Settings
@@ -219,7 +221,7 @@ def gather(
     fields = ("query", "channels", "allowed", "series_rows")
     arrays: dict[str, Any] = {name: np.array(getattr(request, name)) for name in fields}
     request = replace(request, **arrays)
-    pattern = pattern_for(request, np.array(profile), settings)
+    pattern = make_pattern(request, np.array(profile))
     assert pattern
     return planner.gather(
         segments, request, pattern, settings, _threads(threads), _threshold(search)

@@ -7,58 +7,70 @@ not depend on whether the data's length is FFT-friendly.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.jit import EPS32, Singles, helper
+from msindex.compiled.arrays import EPS32, Singles, aligned, tail
+from msindex.compiled.emitter import LANES
+from msindex.compiled.integers import round_down, round_up
+from msindex.compiled.jit import helper, subroutine
+from msindex.compiled.registers import WIDTH, load_register, transpose
 from msindex.compiled.simd import (
-    LANES,
     Vector,
     first_lanes,
     load,
     multiply_add,
     multiply_subtract,
-    splat,
+    singles,
     store,
-    transpose,
     where,
 )
 
-# The twiddle table starts with the pass that runs on transposed squares.
-_PLAIN, _NO_FACTORS = 384, -1
-_SQUARE_FACTORS = (_PLAIN + 96, _PLAIN, 0, _NO_FACTORS)
-STAGGER = 400  # between real and imaginary parts, so that they do not share cache sets
+Complex = tuple[Vector, Vector]
+Four = tuple[Complex, Complex, Complex, Complex]
+
+_SQUARE = LANES * LANES  # points. Its last two passes run transposed, to keep whole vectors.
+_FACTOR_FLOATS = 6  # for one butterfly: the cosines and sines of three powers
+_STAGGER = 400  # floats between real and imaginary parts, so that they do not share cache sets
 
 
-def aligned(count: int, dtype: type) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    raw = np.zeros(count * np.dtype(dtype).itemsize + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][: len(raw) - 64].view(dtype)
+class Transform(NamedTuple):
+    """Working memory, and the twiddle factors."""
+
+    real: Singles
+    imag: Singles
+    factors: Singles
 
 
 @lru_cache(maxsize=8)
-def twiddles(size: int) -> Singles:
-    """Factors for every transform up to `size`: per vector, cosines and sines of 3 powers."""
+def _twiddle_factors(size: int) -> Singles:
+    """For the pass of 16 points on a transposed square, and then for spans of 64 up to `size`."""
     turns = [np.repeat(np.arange(4) / 16, LANES)]
     turns += [np.arange(4**power // 4) / 4**power for power in range(3, size.bit_length() // 2 + 1)]
-    angles = -2 * np.pi * np.concatenate(turns).reshape(-1, 1, LANES) * np.arange(1, 4)[:, None]
+    angles = -2 * np.pi * np.concatenate(turns).reshape(-1, 1, WIDTH) * np.arange(1, 4)[:, None]
     table = aligned(angles.size * 2, np.float32)
     table[:] = np.stack([np.cos(angles), np.sin(angles)], axis=2).ravel()
     return table
 
 
+def new_transform(size: int) -> Transform:
+    """For every transform up to `size`."""
+    work = aligned(2 * size + _STAGGER, np.float32)
+    return Transform(work[:size], work[size + _STAGGER :], _twiddle_factors(size))
+
+
 @helper
 def transform_size(taps: int) -> int:
-    size = 256 if taps < 86 else 1024
-    while size < 2.2 * taps:
+    size = _SQUARE if taps <= 65 else 4 * _SQUARE
+    while size < 2 * taps:
         size *= 4
     return size
 
 
 @helper
-def hop_size(taps: int) -> int:
-    """How many dot products one real stretch yields."""
-    return (transform_size(taps) - taps + 1) & -LANES
+def outputs_per_transform(taps: int) -> int:
+    return 2 * round_down(transform_size(taps) - taps + 1, LANES)
 
 
 @helper
@@ -69,157 +81,174 @@ def correlation_error(size: int) -> float:
     packed stretches overlap, which adds a factor of sqrt(2).
     """
     passes = 9
-    while size > 256:
-        size, passes = size >> 2, passes + 2
+    while size > _SQUARE:
+        size, passes = size // 4, passes + 2
     return 19.0 * passes * EPS32
 
 
 @helper
-def _turned(real: Vector, imaginary: Vector, table: Singles, at: int) -> tuple[Vector, Vector]:
-    cosine, sine = load(table, at), load(table, at + LANES)
-    return multiply_subtract(real, cosine, imaginary * sine), multiply_add(
-        real, sine, imaginary * cosine
+def _factors_for(factors: Singles, span: int) -> Singles:
+    butterflies_before = 4 * LANES + (span - 4 * LANES) // 12  # 64 + (16 + 64 + ... + span / 16)
+    return tail(factors, _FACTOR_FLOATS * butterflies_before)
+
+
+@helper
+def _load_four(real: Singles, imag: Singles, at: int, step: int) -> Four:
+    return (
+        (load_register(real, at), load_register(imag, at)),
+        (load_register(real, at + step), load_register(imag, at + step)),
+        (load_register(real, at + 2 * step), load_register(imag, at + 2 * step)),
+        (load_register(real, at + 3 * step), load_register(imag, at + 3 * step)),
     )
 
 
 @helper
-def _split_pass(
-    real: Singles, imag: Singles, size: int, quarter: int, table: Singles, factors: int
-) -> None:
-    """One decimation-in-frequency pass."""
-    for group in range(0, size, 4 * quarter):
-        for offset in range(0, quarter, LANES):
-            a = group + offset
-            b, c, d = a + quarter, a + 2 * quarter, a + 3 * quarter
-            at = factors + 6 * offset
-            ar, br, cr, dr = load(real, a), load(real, b), load(real, c), load(real, d)
-            ai, bi, ci, di = load(imag, a), load(imag, b), load(imag, c), load(imag, d)
-            ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
-            br, bi, dr, di = br + dr, bi + di, bi - di, dr - br
-            one, two, three = (cr + dr, ci + di), (ar - br, ai - bi), (cr - dr, ci - di)
-            if factors != _NO_FACTORS:
-                one = _turned(one[0], one[1], table, at)
-                two = _turned(two[0], two[1], table, at + 32)
-                three = _turned(three[0], three[1], table, at + 64)
-            _put(real, a, quarter, ar + br, one[0], two[0], three[0])
-            _put(imag, a, quarter, ai + bi, one[1], two[1], three[1])
+def _store_four(real: Singles, imag: Singles, at: int, step: int, four: Four) -> None:
+    a, b, c, d = four
+    store(real, at, a[0])
+    store(real, at + step, b[0])
+    store(real, at + 2 * step, c[0])
+    store(real, at + 3 * step, d[0])
+    store(imag, at, a[1])
+    store(imag, at + step, b[1])
+    store(imag, at + 2 * step, c[1])
+    store(imag, at + 3 * step, d[1])
 
 
 @helper
-def _merge_pass(
-    real: Singles, imag: Singles, size: int, quarter: int, table: Singles, factors: int
-) -> None:
+def _butterfly(four: Four) -> Four:
+    """The DFT of four points."""
+    (ar, ai), (br, bi), (cr, ci), (dr, di) = four
+    ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
+    br, bi, dr, di = br + dr, bi + di, bi - di, dr - br
+    return (ar + br, ai + bi), (cr + dr, ci + di), (ar - br, ai - bi), (cr - dr, ci - di)
+
+
+@helper
+def _times(point: Complex, other: Complex) -> Complex:
+    (real, imag), (cosine, sine) = point, other
+    return multiply_subtract(real, cosine, imag * sine), multiply_add(real, sine, imag * cosine)
+
+
+@helper
+def _twiddled(four: Four, factors: Singles, offset: int) -> Four:
+    own = tail(factors, _FACTOR_FLOATS * offset)
+    return (
+        four[0],
+        _times(four[1], (load_register(own, 0), load_register(own, WIDTH))),
+        _times(four[2], (load_register(own, 2 * WIDTH), load_register(own, 3 * WIDTH))),
+        _times(four[3], (load_register(own, 4 * WIDTH), load_register(own, 5 * WIDTH))),
+    )
+
+
+@subroutine
+def _split_pass(real: Singles, imag: Singles, size: int, span: int, factors: Singles) -> None:
+    """One decimation-in-frequency pass over each `span` points."""
+    quarter = span // 4
+    for first in range(0, size, span):
+        for offset in range(0, quarter, WIDTH):
+            four = _butterfly(_load_four(real, imag, first + offset, quarter))
+            _store_four(real, imag, first + offset, quarter, _twiddled(four, factors, offset))
+
+
+@subroutine
+def _merge_pass(real: Singles, imag: Singles, size: int, span: int, factors: Singles) -> None:
     """One decimation-in-time pass: the transpose of `_split_pass`."""
-    for group in range(0, size, 4 * quarter):
-        for offset in range(0, quarter, LANES):
-            a = group + offset
-            b, c, d = a + quarter, a + 2 * quarter, a + 3 * quarter
-            at = factors + 6 * offset
-            ar, br, cr, dr = load(real, a), load(real, b), load(real, c), load(real, d)
-            ai, bi, ci, di = load(imag, a), load(imag, b), load(imag, c), load(imag, d)
-            if factors != _NO_FACTORS:
-                br, bi = _turned(br, bi, table, at)
-                cr, ci = _turned(cr, ci, table, at + 32)
-                dr, di = _turned(dr, di, table, at + 64)
-            ar, ai, cr, ci = ar + cr, ai + ci, ar - cr, ai - ci
-            br, bi, dr, di = br + dr, bi + di, bi - di, dr - br
-            _put(real, a, quarter, ar + br, cr + dr, ar - br, cr - dr)
-            _put(imag, a, quarter, ai + bi, ci + di, ai - bi, ci - di)
+    quarter = span // 4
+    for first in range(0, size, span):
+        for offset in range(0, quarter, WIDTH):
+            four = _twiddled(_load_four(real, imag, first + offset, quarter), factors, offset)
+            _store_four(real, imag, first + offset, quarter, _butterfly(four))
+
+
+@subroutine
+def _transpose_squares(points: Singles, size: int) -> None:
+    for first in range(0, size, _SQUARE):
+        transpose(points, first)
+
+
+@subroutine
+def _forward(real: Singles, imag: Singles, size: int, factors: Singles) -> None:
+    """All passes but the last, which needs no factors and is left to the caller."""
+    span = size
+    while span > LANES:
+        _split_pass(real, imag, size, span, _factors_for(factors, span))
+        span //= 4
+    _transpose_squares(real, size)
+    _transpose_squares(imag, size)
+    _split_pass(real, imag, size, _SQUARE, factors)
 
 
 @helper
-def _put(array: Singles, at: int, step: int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
-    store(array, at, a)
-    store(array, at + step, b)
-    store(array, at + 2 * step, c)
-    store(array, at + 3 * step, d)
+def _backward(real: Singles, imag: Singles, size: int, factors: Singles) -> None:
+    """The transpose of `_forward`."""
+    _merge_pass(real, imag, size, _SQUARE, factors)
+    _transpose_squares(real, size)
+    _transpose_squares(imag, size)
+    span = 4 * LANES
+    while span <= size:
+        _merge_pass(real, imag, size, span, _factors_for(factors, span))
+        span *= 4
 
 
 @helper
-def _outer_passes(
-    real: Singles, imag: Singles, square: int, size: int, table: Singles, split: bool
-) -> None:
-    """The passes that begin (or, merging, end) at a square of 256 points.
-
-    Going depth first keeps the smaller passes in the fastest cache.
-    """
-    span = size if split else 1024
-    while 1024 <= span <= size:
-        start, factors = square & -span, _PLAIN + (span - 64 >> 1)
-        if split and square == start:
-            _split_pass(real[start:], imag[start:], span, span >> 2, table, factors)
-        elif not split and square + 256 == start + span:
-            _merge_pass(real[start:], imag[start:], span, span >> 2, table, factors)
-        span = span >> 2 if split else span << 2
+def _correlated(point: Complex, other: Complex) -> Complex:
+    """point * conj(other), with its parts swapped: that turns the next DFT into the inverse."""
+    return _times((point[1], point[0]), other)
 
 
-@helper
-def _square_passes(real: Singles, imag: Singles, table: Singles, split: bool) -> None:
-    """The last four passes of a square. Two need it transposed, to keep whole vectors."""
-    for step in range(4):
-        number = step if split else 3 - step
-        if step == 2:
-            transpose(real, 0)
-            transpose(imag, 0)
-        quarter, factors = 16 if number & 1 else 64, _SQUARE_FACTORS[number]
-        if split:
-            _split_pass(real, imag, 256, quarter, table, factors)
-        else:
-            _merge_pass(real, imag, 256, quarter, table, factors)
+@subroutine
+def _filter(real: Singles, imag: Singles, size: int, spectrum: Singles) -> None:
+    """The last pass forward, the product with the pattern's spectrum, and the first pass back."""
+    for first in range(0, size, 4 * LANES):
+        for at in range(first, first + LANES, WIDTH):
+            own = _butterfly(_load_four(real, imag, at, LANES))
+            other = _load_four(spectrum, tail(spectrum, size), at, LANES)
+            product = (
+                _correlated(own[0], other[0]),
+                _correlated(own[1], other[1]),
+                _correlated(own[2], other[2]),
+                _correlated(own[3], other[3]),
+            )
+            _store_four(imag, real, at, LANES, _butterfly(product))
 
 
-@helper
-def _copy_padded(source: Singles, start: int, stop: int, into: Singles, size: int) -> None:
-    filled = max(min(stop - start, size), 0)
-    for at in range(0, filled, LANES):
-        store(into, at, where(first_lanes(filled - at), load(source, start + at), 0.0))
-    for at in range((filled + LANES - 1) & -LANES, size, LANES):
-        store(into, at, splat(np.float32(0.0)))
+@subroutine
+def _copy_padded(source: Singles, count: int, scale: float, into: Singles, size: int) -> None:
+    count = max(min(count, size), 0)
+    whole = round_down(count, LANES)
+    for at in range(0, whole, LANES):
+        store(into, at, load(source, at) * scale)
+    if whole < count:
+        store(into, whole, where(first_lanes(count - whole), load(source, whole) * scale, 0.0))
+    for at in range(round_up(count, LANES), size, LANES):
+        store(into, at, singles(0.0))
 
 
-@helper
-def pattern_spectrum(pattern: Singles, taps: int, spectrum: Singles, table: Singles) -> None:
+@subroutine
+def pattern_spectrum(pattern: Singles, taps: int, spectrum: Singles, work: Transform) -> None:
     """Fill `spectrum` (twice the transform size) for `correlate`."""
     size = transform_size(taps)
-    _copy_padded(pattern, 0, taps, spectrum, 2 * size)
-    for square in range(0, size, 256):
-        _outer_passes(spectrum, spectrum[size:], square, size, table, True)
-        _square_passes(spectrum[square:], spectrum[size + square :], table, True)
+    real, imag = spectrum, tail(spectrum, size)
+    _copy_padded(pattern, taps, 1.0 / size, spectrum, 2 * size)
+    _forward(real, imag, size, work.factors)
+    for first in range(0, size, 4 * LANES):
+        for at in range(first, first + LANES, WIDTH):
+            _store_four(real, imag, at, LANES, _butterfly(_load_four(real, imag, at, LANES)))
 
 
-@helper
+@subroutine
 def correlate(
-    signal: Singles,
-    stop: int,
-    taps: int,
-    spectrum: Singles,
-    table: Singles,
-    work: Singles,
-    dots: Singles,
+    signal: Singles, count: int, taps: int, spectrum: Singles, work: Transform, dots: Singles
 ) -> None:
-    """Set dots[i] = sum of signal[i + k] * pattern[k], for i <= stop - taps.
-
-    `work` holds two transforms and STAGGER. `dots` is written up to a vector past the end.
-    """
-    size, hop = transform_size(taps), hop_size(taps)
-    real, imag = work[:size], work[size + STAGGER :]
-    scale = np.float32(1.0 / size)
-    for first in range(0, stop - taps + 1, 2 * hop):
-        _copy_padded(signal, first, stop, real, size)
-        _copy_padded(signal, first + hop, stop, imag, size)
-        for square in range(0, size, 256):
-            _outer_passes(real, imag, square, size, table, True)
-            _square_passes(real[square:], imag[square:], table, True)
-            for at in range(square, square + 256, LANES):
-                xr, xi = load(real, at), load(imag, at)
-                pr, pi = load(spectrum, at), load(spectrum, size + at)
-                store(real, at, multiply_add(xr, pr, xi * pi))
-                store(imag, at, multiply_subtract(xi, pr, xr * pi))
-            # Swapping the real and imaginary parts inverts the DFT.
-            _square_passes(imag[square:], real[square:], table, False)
-            _outer_passes(imag, real, square, size, table, False)
-        wanted = stop - taps + 1 - first
-        for at in range(0, min(hop, wanted), LANES):
-            store(dots, first + at, load(real, at) * scale)
-        for at in range(0, min(hop, wanted - hop), LANES):
-            store(dots, first + hop + at, load(imag, at) * scale)
+    """Set dots[i] = sum of signal[i + k] * pattern[k], for i < count; and pad to a whole vector."""
+    size, hop = transform_size(taps), outputs_per_transform(taps) // 2
+    for first in range(0, count, 2 * hop):
+        early, late = min(hop, count - first), max(min(hop, count - first - hop), 0)
+        _copy_padded(tail(signal, first), early + taps - 1, 1.0, work.real, size)
+        _copy_padded(tail(signal, first + early), late + taps - 1, 1.0, work.imag, size)
+        _forward(work.real, work.imag, size, work.factors)
+        _filter(work.real, work.imag, size, spectrum)
+        _backward(work.imag, work.real, size, work.factors)
+        _copy_padded(work.real, early, 1.0, tail(dots, first), early)
+        _copy_padded(work.imag, late, 1.0, tail(dots, first + early), late)

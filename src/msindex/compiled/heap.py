@@ -1,14 +1,15 @@
 """A binary min-heap in two plain arrays. The caller keeps its size."""
 
-from msindex.compiled.jit import Floats, Ints, helper
+from msindex.compiled.arrays import Floats, Ints
+from msindex.compiled.jit import helper
 
 
 @helper
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     """Add an item and return the new size."""
     at = size
-    while at > 0 and keys[(at - 1) >> 1] > key:
-        parent = (at - 1) >> 1
+    while at > 0 and keys[(at - 1) // 2] > key:
+        parent = (at - 1) // 2
         keys[at], items[at] = keys[parent], items[parent]
         at = parent
     keys[at], items[at] = key, item

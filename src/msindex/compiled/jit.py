@@ -1,112 +1,38 @@
-"""The one way kernels are compiled, and the array types they take."""
+"""The one way that code is compiled.
+
+A `kernel` is called from Python. A `helper` is merged into its callers, and a `subroutine` stays
+a function of its own, which suits a hot loop or long code that is called from several places.
+What a subroutine writes must not be reachable through two of its arguments.
+With NUMBA_DISABLE_JIT=1 all three are plain Python.
+"""
 
 import gc
-import zlib
 from collections.abc import Callable
-from pathlib import Path
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from numba.extending import lower_builtin, type_callable
-from numpy.typing import NDArray
+from numba import types
+from numba.core import compiler, registry
+from numba.core.codegen import JITCodeLibrary
+from numba.extending import lower_builtin
 
-Floats = NDArray[np.float64]
-Singles = NDArray[np.float32]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
-
-ZERO = cast(int, np.int64(0))  # a literal 0 as an argument would compile its callee twice
-EPS32 = 2.0**-24
-EPS64 = 2.0**-53
+from msindex.compiled.cache import KernelCache
+from msindex.compiled.emitter import declare
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-
-def _kernel_sources_stamp() -> int:
-    package = Path(__file__).parent.parent
-    stamp = 0
-    for folder in ("compiled", "summaries", "tree", "segments", "engine"):
-        for source in sorted((package / folder).glob("*.py")):
-            stamp = zlib.crc32(source.read_bytes(), stamp)
-    return stamp
-
-
-_STAMP = _kernel_sources_stamp()
+IS_JIT_OFF: bool = vars(numba.config)["DISABLE_JIT"]
 
 # Kernels never allocate, so reference counting is off. There is no fastmath: the bounds
 # rely on NaN and infinity, and distances must not depend on how sums are reordered.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def unshared(count: int, dtype: type = np.float64) -> np.ndarray:
-    """Zeros on cache lines of their own, for a small array that one thread keeps writing."""
-    return np.zeros(count + 32, dtype)[16:-16]
+class Kernel:
+    """A compiled function whose arguments always have the same types.
 
-
-def _without_collecting(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """Compiling and loading make millions of objects, which the collector would keep revisiting."""
-
-    def paused(signature: Any) -> Any:
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
-            return compile_(signature)
-        finally:
-            if was_enabled:
-                gc.enable()
-
-    return paused
-
-
-def is_cached(dispatcher: Any) -> bool:
-    """Whether this installation has compiled a kernel before."""
-    cache_file = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)
-    return cache_file is None or bool(cache_file._load_index())
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls, and cache the machine code on disk."""
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no writable cache folder
-        compiled = numba.njit(**_OPTIONS)(function)
-    # Numba stamps its cache with the function's own file, and so misses a change in a callee.
-    cache_file = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if cache_file is not None:
-        cache_file._source_stamp = _STAMP
-    if hasattr(compiled, "compile"):
-        compiled.compile = _without_collecting(compiled.compile)
-    return cast(_Function, compiled)
-
-
-def helper(function: _Function) -> _Function:
-    """Compile a function that only kernels call. It is cached as a part of them."""
-    return cast(_Function, numba.extending.register_jitable(**_OPTIONS)(function))
-
-
-def inline() -> None:
-    """Merge the calling helper into its callers: its many arrays cost too much to pass."""
-
-
-type_callable(inline)(lambda _: lambda: numba.types.void)
-
-
-@lower_builtin(inline)
-def _mark_inline(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-    builder.function.attributes.add("alwaysinline")
-    return context.get_dummy_value()
-
-
-class HotKernel:
-    """A kernel whose arguments the engine makes itself, always with the same types.
-
-    Numba takes longer to work out the types of 50 arrays than an easy query takes, so after the
+    Numba takes longer to work out the types of 30 arrays than an easy query takes, so after the
     first call this goes straight to the machine code. Tests set `recheck` to see that the types
     really never vary.
     """
@@ -114,13 +40,84 @@ class HotKernel:
     recheck = False
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.dispatcher: Any = kernel(function)
-        self._entry: Callable[..., Any] | None = None
+        self.cache = KernelCache(function.__name__)
+        self.dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+        self.dispatcher._cache = self.cache
+        self._entry: Callable[..., Any] | None = function if IS_JIT_OFF else None
+        KERNELS.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._entry and not self.recheck:
-            return self._entry(*arguments)
-        result = self.dispatcher(*arguments)
-        for compiled in list(getattr(self.dispatcher, "overloads", {}).values())[:1]:
-            self._entry = compiled.entry_point
+        if self._entry:
+            return (self.dispatcher if self.recheck else self._entry)(*arguments)
+        was_collecting = gc.isenabled()
+        gc.disable()  # compiling makes millions of objects, which it would keep revisiting
+        try:
+            result = self.dispatcher(*arguments)
+        finally:
+            if was_collecting:
+                gc.enable()
+        self._entry = next(iter(self.dispatcher.overloads.values())).entry_point
         return result
+
+
+KERNELS: list[Kernel] = []
+
+
+def kernel(function: _Function) -> _Function:
+    return cast(_Function, Kernel(function))
+
+
+class _UnoptimisedLibrary(JITCodeLibrary):
+    """Code that is only linked into kernels.
+
+    Numba optimises each function and makes machine code of it, and again inside each caller.
+    Doing so once, in the kernel, halves the time to compile.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self.codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def _callable_from_kernels(function: _Function, is_inlined: bool) -> _Function:
+    @cache
+    def compiled(argument_types: tuple[Any, ...]) -> Any:
+        target, flags = registry.cpu_target, cast(Any, compiler.Flags())
+        target.options.parse_as_flags(flags, _OPTIONS | {"nopython": True})
+        flags.no_compile = flags.no_cpython_wrapper = True
+        flags.forceinline, flags.noalias = is_inlined, not is_inlined
+        contexts = (target.typing_context, target.target_context)
+        library = _UnoptimisedLibrary(target.target_context.codegen(), function.__name__)
+        return compiler.compile_extra(*contexts, function, argument_types, None, flags, {}, library)
+
+    declare(function, lambda *argument_types: compiled(argument_types).signature.return_type)
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        callee = compiled(signature.args)
+        context.add_linking_libs([callee.library])
+        declared = context.declare_function(builder.module, callee.fndesc)
+        _, result = context.call_conv.call_function(
+            builder,
+            declared,
+            signature.return_type,
+            signature.args,
+            operands,
+            attrs=() if is_inlined else ("noinline",),
+        )
+        return result  # helpers never raise, so their status is not looked at
+
+    return function
+
+
+def helper(function: _Function) -> _Function:
+    return _callable_from_kernels(function, is_inlined=True)
+
+
+def subroutine(function: _Function) -> _Function:
+    return _callable_from_kernels(function, is_inlined=False)

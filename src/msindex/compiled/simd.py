@@ -7,308 +7,312 @@ function is its definition, and is what runs when the JIT is off.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
 
-LANES = 16
+from msindex.compiled.emitter import (
+    INT32,
+    INT64,
+    LANES,
+    Emitter,
+    VectorType,
+    compiled_as,
+    vector_among,
+)
+
 Vector = Any
+INVERSE_ROOT_ERROR = 2.0**-20  # relative
 
-_INT32 = ir.IntType(32)
-_ELEMENTS = {
-    types.float32: ir.FloatType(),
-    types.float64: ir.DoubleType(),
-    types.boolean: ir.IntType(1),
-}
+_SINGLE, _DOUBLE, _MASK = map(VectorType, (types.float32, types.float64, types.boolean))
+_HALF_BITS = 16
+_WORDS, _HALVES = ir.VectorType(INT32, LANES), ir.VectorType(ir.IntType(_HALF_BITS), LANES)
 
 
-class _VectorType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        self.llvm = ir.VectorType(_ELEMENTS[dtype], LANES)
-        super().__init__(name=f"msindex_vector_{dtype}")
+def _emit_arithmetic(instruction: str, emit: Emitter) -> Any:
+    return getattr(emit.builder, instruction)(*emit.vectors())
 
 
-@register_model(_VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _VectorType) -> None:
-        super().__init__(manager, vector, vector.llvm)
-
-
-_SINGLE, _DOUBLE, _MASK = (_VectorType(dtype) for dtype in _ELEMENTS)
-
-
-class _Emitter:
-    """The LLVM builder for one call, with its operands."""
-
-    def __init__(self, context: Any, builder: Any, signature: Any, operands: Any) -> None:
-        self.context, self.builder = context, builder
-        self.kinds, self.operands, self.result = signature.args, operands, signature.return_type
-
-    def shuffle(self, left: Any, right: Any, picks: Any) -> Any:
-        picks = list(picks)
-        return self.builder.shuffle_vector(
-            left, right, ir.Constant(ir.VectorType(_INT32, len(picks)), picks)
-        )
-
-    def broadcast(self, scalar: Any) -> Any:
-        empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
-        return self.shuffle(self.builder.insert_element(empty, scalar, _INT32(0)), empty, [0] * 16)
-
-    def scalar(self, at: int, dtype: Any) -> Any:
-        return self.context.cast(self.builder, self.operands[at], self.kinds[at], dtype)
-
-    def vectors(self, skip: int = 0) -> list[Any]:
-        """The operands after the first `skip`, with scalars broadcast."""
-        dtype = _widest(*self.kinds[skip:]).dtype
-        return [
-            operand if isinstance(kind, _VectorType) else self.broadcast(self.scalar(at, dtype))
-            for at, (operand, kind) in enumerate(zip(self.operands, self.kinds, strict=True))
-            if at >= skip
-        ]
-
-    def address(self, offset: int = 0) -> Any:
-        """A vector pointer to operand 0 (an array) at operand 1 (an index)."""
-        array = self.context.make_array(self.kinds[0])(self.context, self.builder, self.operands[0])
-        index = self.builder.add(self.scalar(1, types.int64), ir.IntType(64)(offset))
-        pointer = self.builder.gep(array.data, [index])
-        return self.builder.bitcast(pointer, _VectorType(self.kinds[0].dtype).llvm.as_pointer())
-
-    def intrinsic(self, name: str) -> Any:
-        operands = self.vectors()
-        shape = ir.FunctionType(self.result.llvm, [self.result.llvm] * len(operands))
-        full_name = f"llvm.{name}.v{LANES}f{self.result.dtype.bitwidth}"
-        function = cgutils.get_or_insert_function(self.builder.module, shape, full_name)
-        return self.builder.call(function, operands)
-
-    def pick(self, comparison: str, left: Any, right: Any) -> Any:
-        return self.builder.select(self.builder.fcmp_ordered(comparison, left, right), left, right)
-
-    def reduce(self, combine: Callable[[Any, Any], Any]) -> Any:
-        vector = self.operands[0]
-        for half in (8, 4, 2, 1):
-            vector = combine(
-                self.shuffle(vector, vector, range(half)),
-                self.shuffle(vector, vector, range(half, 2 * half)),
-            )
-        return self.builder.extract_element(vector, _INT32(0))
-
-
-def _widest(*kinds: Any) -> Any:
-    """The one vector type among the operands; None if there is none or they differ."""
-    vectors = {kind for kind in kinds if isinstance(kind, _VectorType)}
-    return vectors.pop() if len(vectors) == 1 else None
-
-
-def _compiled_as(
-    result: Callable[..., Any], emit: Callable[[_Emitter], Any], *signatures: tuple[Any, ...]
-) -> Callable[[Any], Any]:
-    """Give a Python function a result type and the LLVM code that replaces it."""
-
-    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        value = emit(_Emitter(context, builder, signature, operands))
-        return context.get_dummy_value() if signature.return_type == types.void else value
-
-    def register(function: Any) -> Any:
-        typers: dict[int, Any] = {
-            1: lambda a: result(a),
-            2: lambda a, b: result(a, b),
-            3: lambda a, b, c: result(a, b, c),
-        }
-        type_callable(function)(lambda _: typers[len(signatures[0])])
-        for signature in signatures:
-            lower_builtin(function, *signature)(lower)
-        return function
-
-    return register
-
-
-_V, _N, _A, _ANY = _VectorType, types.Number, types.Array, types.Any
-_PAIRS = ((_V, _V), (_V, _N), (_N, _V))
+def _emit_comparison(symbol: str, emit: Emitter) -> Any:
+    compare = emit.builder.fcmp_unordered if symbol == "!=" else emit.builder.fcmp_ordered
+    return compare(symbol, *emit.vectors())
 
 
 def _register_operators() -> None:
+    pairs = ((VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType))
     arithmetic = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv", "and_": "and_"}
     for name, instruction in arithmetic.items():
-        in_place = getattr(operator, "i" + name.rstrip("_"))
-        for function in (getattr(operator, name), in_place):
-            _compiled_as(
-                _widest,
-                lambda e, op=instruction: getattr(e.builder, op)(*e.vectors()),  # type: ignore[misc]
-                *_PAIRS,
-            )(function)
-    for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "eq": "=="}.items():
-        _compiled_as(
-            lambda a, b: _MASK if _widest(a, b) else None,
-            lambda e, op=symbol: e.builder.fcmp_ordered(op, *e.vectors()),  # type: ignore[misc]
-            *_PAIRS,
-        )(getattr(operator, name))
+        for function in (getattr(operator, name), getattr(operator, "i" + name.rstrip("_"))):
+            compiled_as(vector_among, partial(_emit_arithmetic, instruction), *pairs)(function)
+    for name, symbol in {
+        "lt": "<",
+        "le": "<=",
+        "gt": ">",
+        "ge": ">=",
+        "eq": "==",
+        "ne": "!=",
+    }.items():
+        emit = partial(_emit_comparison, symbol)
+        compiled_as(lambda *kinds: vector_among(*kinds) and _MASK, emit, *pairs)(
+            getattr(operator, name)
+        )
 
 
 _register_operators()
 
 
-@_compiled_as(
-    lambda array, _: _VectorType(array.dtype),
-    lambda e: e.builder.load(e.address(), align=4),
-    (_A, _N),
-)
+def lane_indices(at: int, count: int = LANES) -> np.ndarray:
+    if at < 0:
+        raise IndexError(at)
+    return at + np.arange(count)
+
+
+# Memory
+
+
+@compiled_as(lambda array, _: VectorType(array.dtype), lambda emit: emit.load(emit.result.llvm))
 def load(array: Any, at: int) -> Vector:
     """16 values of a contiguous 1-D array. All must be inside it, so arrays are padded."""
-    return array[at + np.arange(LANES)]
+    return array[lane_indices(at)]
 
 
-@_compiled_as(
+@compiled_as(
     lambda array, _, vector: types.void if array.dtype == vector.dtype else None,
-    lambda e: e.builder.store(e.operands[2], e.address(), align=4),
-    (_A, _N, _V),
+    lambda emit: emit.store(emit.operands[2]),
 )
 def store(array: Any, at: int, vector: Vector) -> None:
-    array[at + np.arange(LANES)] = vector
+    array[lane_indices(at, len(vector))] = vector
 
 
-@_compiled_as(
-    lambda array, _: array.dtype,
-    lambda e: e.builder.load(e.builder.bitcast(e.address(), _ELEMENTS[e.result].as_pointer())),
-    (_A, _N),
-)
-def element(array: Any, at: int) -> float:
-    """array[at], without the test for a negative index that slows a tight loop."""
-    return array[at]
+def _emit_load_halves(emit: Emitter) -> Any:
+    words = emit.builder.zext(emit.load(_HALVES), _WORDS)
+    return emit.builder.bitcast(emit.builder.shl(words, _WORDS(_HALF_BITS)), _SINGLE.llvm)
 
 
-def _emit_prefetch(e: _Emitter) -> None:
-    pointer = e.builder.bitcast(e.address(), ir.IntType(8).as_pointer())
-    shape = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
-    function = cgutils.get_or_insert_function(e.builder.module, shape, "llvm.prefetch.p0")
-    e.builder.call(function, [pointer, _INT32(0), _INT32(2), _INT32(1)])
+@compiled_as(lambda *_: _SINGLE, _emit_load_halves)
+def load_halves(array: Any, at: int) -> Vector:
+    """16 float32 values from their upper halves."""
+    return (array[lane_indices(at)].astype(np.uint32) << _HALF_BITS).view(np.float32)
 
 
-@_compiled_as(lambda *_: types.void, _emit_prefetch, (_A, _N))
+@compiled_as(lambda *_: _SINGLE, lambda emit: emit.load(_SINGLE.llvm))
+def load_pairs_of_halves(array: Any, at: int) -> Vector:
+    """16 float32 values from both their halves."""
+    return array[lane_indices(at, 2 * LANES)].view(np.float32)
+
+
+def _emit_store_halves(emit: Emitter) -> None:
+    words = emit.builder.lshr(emit.builder.bitcast(emit.operands[2], _WORDS), _WORDS(_HALF_BITS))
+    emit.store(emit.builder.trunc(words, _HALVES))
+
+
+@compiled_as(lambda *_: types.void, _emit_store_halves)
+def store_halves(array: Any, at: int, vector: Vector) -> None:
+    """Store the upper halves of float32 values, which rounds them towards zero."""
+    array[lane_indices(at)] = vector.astype(np.float32).view(np.uint32) >> _HALF_BITS
+
+
+def _emit_prefetch(emit: Emitter) -> None:
+    pointer = emit.builder.bitcast(emit.element_address(), ir.IntType(8).as_pointer())
+    shape = ir.FunctionType(ir.VoidType(), [pointer.type, INT32, INT32, INT32])
+    function = cgutils.get_or_insert_function(emit.builder.module, shape, "llvm.prefetch.p0")
+    for_reading, into_all_caches, is_data = INT32(0), INT32(3), INT32(1)
+    emit.builder.call(function, [pointer, for_reading, into_all_caches, is_data])
+
+
+@compiled_as(lambda *_: types.void, _emit_prefetch)
 def prefetch(array: Any, at: int) -> None:
     """Hint that array[at] will be read soon. Any index is harmless."""
 
 
-@_compiled_as(_VectorType, lambda e: e.broadcast(e.operands[0]), (_N,))
+# Lane by lane
+
+
+@compiled_as(VectorType, lambda emit: emit.broadcast(emit.operands[0]))
 def splat(value: Any) -> Vector:
     return np.full(LANES, value)
 
 
-@_compiled_as(_widest, lambda e: e.intrinsic("fmuladd"), (_ANY, _ANY, _ANY))
+@compiled_as(lambda _: _SINGLE, lambda emit: emit.broadcast(emit.scalar(0, types.float32)))
+def singles(value: float) -> Vector:
+    return np.full(LANES, value, np.float32)
+
+
+@compiled_as(vector_among, lambda emit: emit.intrinsic("fmuladd"))
 def multiply_add(left: Vector, right: Vector, addend: Vector) -> Vector:
     return left * right + addend
 
 
-def _emit_multiply_subtract(e: _Emitter) -> Any:
-    left, right, subtrahend = e.vectors()
-    return e.builder.fsub(
-        e.builder.fmul(left, right, flags=["contract"]), subtrahend, flags=["contract"]
-    )
+def _emit_multiply_subtract(emit: Emitter) -> Any:
+    left, right, subtrahend = emit.vectors()
+    product = emit.builder.fmul(left, right, flags=["contract"])
+    return emit.builder.fsub(product, subtrahend, flags=["contract"])
 
 
-@_compiled_as(_widest, _emit_multiply_subtract, (_ANY, _ANY, _ANY))
+@compiled_as(vector_among, _emit_multiply_subtract)
 def multiply_subtract(left: Vector, right: Vector, subtrahend: Vector) -> Vector:
     return left * right - subtrahend
 
 
-@_compiled_as(_widest, lambda e: e.intrinsic("sqrt"), (_V,))
+@compiled_as(vector_among, lambda emit: emit.intrinsic("sqrt"))
 def root(vector: Vector) -> Vector:
     return np.sqrt(vector)
 
 
-@_compiled_as(_widest, lambda e: e.intrinsic("fabs"), (_V,))
+def _emit_inverse_root(emit: Emitter) -> Any:
+    flags = ("arcp", "afn", "reassoc", "contract")
+    return emit.builder.fdiv(
+        emit.result.llvm(1.0), emit.intrinsic("sqrt", flags=flags), flags=flags
+    )
+
+
+@compiled_as(vector_among, _emit_inverse_root)
+def inverse_root(vector: Vector) -> Vector:
+    """1 / sqrt of values from 1e-37 to 1e37, within INVERSE_ROOT_ERROR."""
+    return 1 / np.sqrt(vector)
+
+
+@compiled_as(vector_among, lambda emit: emit.intrinsic("fabs"))
 def magnitude(vector: Vector) -> Vector:
     return np.abs(vector)
 
 
-@_compiled_as(_widest, lambda e: e.pick(">", *e.vectors()), *_PAIRS)
+@compiled_as(vector_among, lambda emit: emit.pick(">", *emit.vectors()))
 def larger(left: Vector, right: Vector) -> Vector:
     """The larger of each pair; `right` where either is NaN."""
     return np.where(left > right, left, right)
 
 
-@_compiled_as(_widest, lambda e: e.pick("<", *e.vectors()), *_PAIRS)
+def _emit_positive_part(emit: Emitter) -> Any:
+    return emit.intrinsic("maxnum", [emit.operands[0], emit.result.llvm(0.0)])
+
+
+@compiled_as(vector_among, _emit_positive_part)
+def positive_part(vector: Vector) -> Vector:
+    """0 for what is negative or NaN."""
+    return np.where(vector > 0, vector, 0)
+
+
+@compiled_as(vector_among, lambda emit: emit.pick("<", *emit.vectors()))
 def smaller(left: Vector, right: Vector) -> Vector:
     """The smaller of each pair; `right` where either is NaN."""
     return np.where(left < right, left, right)
 
 
-@_compiled_as(
-    lambda _, a, b: _widest(a, b),
-    lambda e: e.builder.select(e.operands[0], *e.vectors(skip=1)),
-    (_V, _ANY, _ANY),
+@compiled_as(
+    lambda _, yes, no: vector_among(yes, no),
+    lambda emit: emit.builder.select(emit.operands[0], *emit.vectors(skip=1)),
 )
 def where(mask: Vector, yes: Vector, no: Vector) -> Vector:
     return np.where(mask, yes, no)
 
 
-@_compiled_as(lambda _: _DOUBLE, lambda e: e.builder.fpext(e.operands[0], _DOUBLE.llvm), (_V,))
+@compiled_as(lambda _: _DOUBLE, lambda emit: emit.builder.fpext(emit.operands[0], _DOUBLE.llvm))
 def widen(vector: Vector) -> Vector:
     return vector.astype(np.float64)
 
 
-@_compiled_as(lambda _: _SINGLE, lambda e: e.builder.fptrunc(e.operands[0], _SINGLE.llvm), (_V,))
+@compiled_as(lambda _: _SINGLE, lambda emit: emit.builder.fptrunc(emit.operands[0], _SINGLE.llvm))
 def narrow(vector: Vector) -> Vector:
     return vector.astype(np.float32)
 
 
-@_compiled_as(lambda vector: vector.dtype, lambda e: e.reduce(e.builder.fadd), (_V,))
-def lane_sum(vector: Vector) -> float:
-    return vector.sum()
+# Masks
 
 
-@_compiled_as(
-    lambda vector: vector.dtype, lambda e: e.reduce(lambda a, b: e.pick(">", a, b)), (_V,)
-)
-def lane_max(vector: Vector) -> float:
-    return vector.max()
+def _emit_first_lanes(emit: Emitter) -> Any:
+    count = emit.broadcast(emit.builder.trunc(emit.scalar(0, types.int64), INT32))
+    return emit.builder.icmp_signed("<", ir.Constant(count.type, list(range(LANES))), count)
 
 
-def _emit_first_lanes(e: _Emitter) -> Any:
-    count = e.broadcast(e.builder.trunc(e.scalar(0, types.int64), _INT32))
-    return e.builder.icmp_signed("<", ir.Constant(count.type, list(range(LANES))), count)
-
-
-@_compiled_as(lambda _: _MASK, _emit_first_lanes, (_N,))
+@compiled_as(lambda _: _MASK, _emit_first_lanes)
 def first_lanes(count: int) -> Vector:
     """A mask of the lanes below `count`, which must fit 32 bits."""
     return np.arange(LANES) < count
 
 
-def _emit_count(e: _Emitter) -> Any:
-    bits = e.builder.bitcast(e.operands[0], ir.IntType(LANES))
-    return e.builder.zext(e.builder.ctpop(bits), ir.IntType(64))
+def _mask_bits(emit: Emitter) -> Any:
+    return emit.builder.zext(emit.builder.bitcast(emit.operands[0], ir.IntType(LANES)), INT64)
 
 
-@_compiled_as(lambda _: types.int64, _emit_count, (_V,))
+@compiled_as(lambda _: types.int64, lambda emit: emit.builder.ctpop(_mask_bits(emit)))
 def count_lanes(mask: Vector) -> int:
     return int(mask.sum())
 
 
-def _emit_running_sum(e: _Emitter) -> Any:
-    # With plain zeros LLVM shifts by an expand instruction, which is five times slower.
-    vector, zero = e.operands[0], ir.Constant(e.result.llvm, [-0.0] * LANES)
-    for step in (1, 2, 4, 8):
-        shifted = e.shuffle(zero, vector, range(LANES - step, 2 * LANES - step))
-        vector = e.builder.fadd(vector, shifted)
+def _emit_any(emit: Emitter) -> Any:
+    return emit.builder.icmp_unsigned("!=", _mask_bits(emit), INT64(0))
+
+
+@compiled_as(lambda _: types.boolean, _emit_any)
+def any_lane(mask: Vector) -> bool:
+    return bool(mask.any())
+
+
+def _emit_first_true(emit: Emitter) -> Any:
+    bits = emit.builder.or_(_mask_bits(emit), INT64(1 << LANES))
+    return emit.builder.cttz(bits, ir.IntType(1)(1))
+
+
+@compiled_as(lambda _: types.int64, _emit_first_true)
+def first_true(mask: Vector) -> int:
+    """The lowest lane that is set, or 16."""
+    return int(np.append(mask, True).argmax())
+
+
+# Across lanes
+
+
+def _reduction(combine: Callable[[Emitter, Any, Any], Any]) -> Callable[[Any], Any]:
+    """It is done in the vector's precision, and the result is a float64."""
+
+    def reduce(emit: Emitter) -> Any:
+        result = emit.reduce(partial(combine, emit))
+        return emit.context.cast(emit.builder, result, emit.kinds[0].dtype, types.float64)
+
+    return compiled_as(lambda _: types.float64, reduce)
+
+
+@_reduction(lambda emit, left, right: emit.builder.fadd(left, right))
+def lane_sum(vector: Vector) -> float:
+    return np.float64(vector.sum())
+
+
+@_reduction(lambda emit, left, right: emit.pick(">", left, right))
+def lane_max(vector: Vector) -> float:
+    return np.float64(vector.max())
+
+
+@_reduction(lambda emit, left, right: emit.pick("<", left, right))
+def lane_min(vector: Vector) -> float:
+    return np.float64(vector.min())
+
+
+def _emit_running_sum(emit: Emitter) -> Any:
+    """Within fours first, since shuffles are cheapest there."""
+    vector, zero = emit.operands[0], emit.result.llvm(0.0)
+    for step in (1, 2):
+        picks = [lane - step if lane % 4 >= step else LANES for lane in range(LANES)]
+        vector = emit.builder.fadd(vector, emit.shuffle(vector, zero, picks))
+    for half in (4, 8):  # the upper half of each stretch gets the lower half's total
+        picks = [lane - lane % half - 1 if lane & half else LANES for lane in range(LANES)]
+        vector = emit.builder.fadd(vector, emit.shuffle(vector, emit.result.llvm(-0.0), picks))
     return vector
 
 
-@_compiled_as(_widest, _emit_running_sum, (_V,))
+@compiled_as(vector_among, _emit_running_sum)
 def running_sum(vector: Vector) -> Vector:
     return np.cumsum(vector)
 
 
-def _permutation(picks: Any) -> Callable[[Any], Any]:
-    return _compiled_as(
-        _widest,
-        lambda e: e.shuffle(e.operands[0], e.operands[-1], picks),
-        (_V,) * (max(picks) // 16 + 1),
+def _permutation(picks: Iterable[int]) -> Callable[[Any], Any]:
+    return compiled_as(
+        vector_among, lambda emit: emit.shuffle(emit.operands[0], emit.operands[-1], picks)
     )
 
 
@@ -331,21 +335,3 @@ def evens(first: Vector, second: Vector) -> Vector:
 @_permutation(range(1, 2 * LANES, 2))
 def odds(first: Vector, second: Vector) -> Vector:
     return np.concatenate((first, second))[1::2]
-
-
-def _emit_transpose(e: _Emitter) -> None:
-    rows = [e.builder.load(e.address(row * LANES), align=4) for row in range(LANES)]
-    for distance in (1, 2, 4, 8):  # swap the off-diagonal squares of this side
-        upper = [lane + LANES - distance if lane & distance else lane for lane in range(LANES)]
-        lower = [lane + LANES if lane & distance else lane + distance for lane in range(LANES)]
-        for row in (row for row in range(LANES) if not row & distance):
-            pair = rows[row], rows[row + distance]
-            rows[row], rows[row + distance] = e.shuffle(*pair, upper), e.shuffle(*pair, lower)
-    for row in range(LANES):
-        e.builder.store(rows[row], e.address(row * LANES), align=4)
-
-
-@_compiled_as(lambda *_: types.void, _emit_transpose, (_A, _N))
-def transpose(array: Any, at: int) -> None:
-    """Transpose, in place, the 16 x 16 square that starts at `at`."""
-    array[at : at + 256] = array[at : at + 256].reshape(LANES, LANES).T.flatten()

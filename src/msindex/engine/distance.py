@@ -5,49 +5,50 @@ A query is normalised by the same arithmetic as a window, so an exact copy is at
 
 import math
 
-from msindex.compiled.jit import Floats, helper
-from msindex.compiled.simd import (
-    LANES,
-    Vector,
-    first_lanes,
-    lane_sum,
-    load,
-    multiply_add,
-    splat,
-    where,
-)
+from msindex.compiled.arrays import Floats
+from msindex.compiled.emitter import LANES
+from msindex.compiled.integers import round_down
+from msindex.compiled.jit import helper, subroutine
+from msindex.compiled.simd import Vector, first_lanes, lane_sum, load, multiply_add, splat, where
+from msindex.engine.measures import RAW
 
 _MAGNIFY = 2.0**600  # lifts differences whose squares would underflow
-_ABANDON_EVERY = 8 * LANES
+_PAIR = 2 * LANES  # two sums at a time keep the processor busy
+_ABANDON_EVERY = 4 * _PAIR
 
 
 @helper
-def moments(row: Floats, start: int, length: int) -> tuple[float, float, float, float]:
+def _sums(values: Floats, length: int, origin: float, gain: float) -> tuple[float, float]:
+    """The sum of (x - origin) * gain, and of its squares."""
+    sums = squares = more_sums = more_squares = splat(0.0)
+    paired = round_down(length, _PAIR)
+    for at in range(0, paired, _PAIR):
+        one, two = (load(values, at) - origin) * gain, (load(values, at + LANES) - origin) * gain
+        sums, squares = sums + one, multiply_add(one, one, squares)
+        more_sums, more_squares = more_sums + two, multiply_add(two, two, more_squares)
+    for at in range(paired, length, LANES):
+        one = where(first_lanes(length - at), (load(values, at) - origin) * gain, 0.0)
+        sums, squares = sums + one, multiply_add(one, one, squares)
+    return lane_sum(sums + more_sums), lane_sum(squares + more_squares)
+
+
+@subroutine
+def moments(values: Floats, length: int) -> tuple[float, float, float, float]:
     """(origin, gain, mean, energy): the mean and centred energy of (x - origin) * gain.
 
     The energy is 0 exactly when the window is constant, and NaN when a value is missing.
     """
-    origin, gain = row[start], 1.0
-    mean = energy = 0.0
-    for _ in range(3):
-        sums = squares = more_sums = more_squares = splat(0.0)
-        for at in range(0, length - 2 * LANES + 1, 2 * LANES):
-            one = (load(row, start + at) - origin) * gain
-            two = (load(row, start + at + LANES) - origin) * gain
-            sums, squares = sums + one, multiply_add(one, one, squares)
-            more_sums, more_squares = more_sums + two, multiply_add(two, two, more_squares)
-        for at in range(length & -(2 * LANES), length, LANES):
-            one = where(first_lanes(length - at), (load(row, start + at) - origin) * gain, 0.0)
-            sums, squares = sums + one, multiply_add(one, one, squares)
-        mean, square = lane_sum(sums + more_sums) / length, lane_sum(squares + more_squares)
+    origin, gain, attempts = values[0], 1.0, 0
+    while True:
+        total, square = _sums(values, length, origin, gain)
+        mean, attempts = total / length, attempts + 1
         energy = square - mean * mean * length
-        if square < 1e-200 and gain == 1.0:
+        if square < 1e-200 and gain == 1.0 and attempts < 3:
             gain = _MAGNIFY
-        elif square > 64.0 * energy and _ < 2 and origin + mean / gain != origin:
+        elif square > 64.0 * energy and attempts < 3 and origin + mean / gain != origin:
             origin += mean / gain  # the first value was an outlier, and the sums cancelled
         else:
-            break
-    return origin, gain, mean, energy
+            return origin, gain, mean, energy
 
 
 @helper
@@ -60,32 +61,32 @@ def inverse_deviation(energy: float, length: int) -> float:
     return 0.0 if energy == 0.0 else math.sqrt(length / energy)
 
 
-@helper
+@subroutine
 def squared_distance(
-    row: Floats, start: int, target: Floats, length: int, normalize: bool, budget: float
+    values: Floats, target: Floats, length: int, measure: int, budget: float
 ) -> tuple[float, int]:
     """The squared distance, NaN or infinite if a value is missing, and the samples read.
 
     Once the sum passes `budget` it is returned unfinished.
     """
     origin = gain = mean = scale = 0.0
-    if normalize:
-        origin, gain, mean, energy = moments(row, start, length)
-        scale = inverse_deviation(energy, length)
-    read = length if normalize else 0
+    read, paired = 0, round_down(length, _PAIR)
+    if measure != RAW:
+        origin, gain, mean, energy = moments(values, length)
+        read, scale = length, inverse_deviation(energy, length)
     sums = more_sums = splat(0.0)
-    for at in range(0, length - 2 * LANES + 1, 2 * LANES):
-        one, two = load(row, start + at), load(row, start + at + LANES)
-        if normalize:
+    for at in range(0, paired, _PAIR):
+        one, two = load(values, at), load(values, at + LANES)
+        if measure != RAW:
             one = standardised(one, origin, gain, mean, scale)
             two = standardised(two, origin, gain, mean, scale)
         one, two = one - load(target, at), two - load(target, at + LANES)
         sums, more_sums = multiply_add(one, one, sums), multiply_add(two, two, more_sums)
-        if (at + 2 * LANES) % _ABANDON_EVERY == 0 and lane_sum(sums + more_sums) > budget:
+        if (at + _PAIR) % _ABANDON_EVERY == 0 and lane_sum(sums + more_sums) > budget:
             return lane_sum(sums + more_sums), read + at
-    for at in range(length & -(2 * LANES), length, LANES):
-        one = load(row, start + at)
-        if normalize:
+    for at in range(paired, length, LANES):
+        one = load(values, at)
+        if measure != RAW:
             one = standardised(one, origin, gain, mean, scale)
         one = where(first_lanes(length - at), one - load(target, at), 0.0)
         sums = multiply_add(one, one, sums)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from msindex.compiled.jit import Flags, Floats, Ints
-from msindex.engine.found import WHOLE_SERIES
+from msindex.compiled.arrays import Flags, Floats, Ints
+from msindex.engine.measures import NORMALISED, RAW
 from msindex.engine.pattern import Pattern
 from msindex.engine.request import Request
+from msindex.engine.select.candidates import WHOLE_SERIES
 from msindex.errors import InputError
 from msindex.readers import is_path, is_table, read_query
 from msindex.readers.arrays import TRANSPOSE_HINT, real_array, refuse_transposed
@@ -19,7 +20,8 @@ from msindex.readers.options import Options
 from msindex.segments.snapshot import Snapshot
 from msindex.series import names
 from msindex.series.collection import Collection
-from msindex.series.pieces import UNBROKEN_FROM
+from msindex.series.pieces import START_BITS, UNBROKEN_FROM
+from msindex.series.tiles import EVERY_RANK, without_range
 from msindex.series.times import show_time, to_stored
 
 MAX_RESULTS = 2_000_000
@@ -165,9 +167,8 @@ def _check_length(length: int, normalize: bool, snapshot: Snapshot, allowed: Fla
 
 def check_range(request: Request, pattern: Pattern, snapshot: Snapshot) -> None:
     """Refuse a raw search whose squares would overflow, or all underflow to zero."""
-    own = max(map(abs, pattern.shape.ravel().tolist()))
     low, high = snapshot.magnitudes
-    if low > 1e-60 and max(high, own) < 1e60:  # safe with any weights
+    if low > 1e-60 and high < 1e60 and pattern.largest < 1e60:  # safe with any weights
         return
     sizes = np.maximum(snapshot.profile[request.channels, 2], np.abs(request.query).max(axis=1))
     largest = float((sizes * np.sqrt(request.weights)).max())
@@ -194,7 +195,7 @@ def make_request(
     snapshot: Snapshot,
     rows: Floats,
     channels: Ints,
-    banned: tuple[int, int],
+    banned: tuple[int, int] | None,
     k: Any = 10,
     weights: Any = None,
     max_distance: Any = None,
@@ -219,18 +220,21 @@ def make_request(
     if flag("one_per_series", one_per_series) or exclusion >= snapshot.longest:
         exclusion = WHOLE_SERIES
         k = k and min(k, int(allowed.sum()) or len(snapshot.keys))
+    ranks = EVERY_RANK
+    if within is not None:
+        ranks = (np.flatnonzero(allowed)[:, None] + np.arange(2)) << START_BITS
     return Request(
         rows,
         channels,
         1.0 if weights is None else _weights(weights, channels, settings.channels),
-        normalize,
+        NORMALISED if normalize else RAW,
         k,
         exclusion,
         _radius(max_distance),
         whole_number("max_results", max_results, 1),
         allowed,
+        ranks if banned is None else without_range(ranks, *banned),
         snapshot.lengths,
-        banned,
         method,
     )
 

@@ -119,7 +119,7 @@ def removed(snapshot: Snapshot, series: Hashable) -> Snapshot:
     return replace(snapshot, segments=_trimmed(snapshot, {snapshot.key_of(series): table.REMOVED}))
 
 
-def _rebuilt(snapshot: Snapshot, first: int, stop: int, threads: int) -> list[Segment]:
+def rebuilt(snapshot: Snapshot, first: int, stop: int, threads: int) -> list[Segment]:
     """A range of segments afresh: without removed rows, and with adjoining pieces joined."""
     rows = snapshot.pieces[
         (snapshot.pieces[:, SEGMENT] >= first) & (snapshot.pieces[:, SEGMENT] < stop)
@@ -159,10 +159,10 @@ def compacted(snapshot: Snapshot, threads: int) -> Snapshot:
             break
         first, tail = first - 1, tail + sizes[first - 1]
     if first < len(sizes) - 1:
-        segments[first:] = _rebuilt(snapshot, first, len(sizes), threads)
+        segments[first:] = rebuilt(snapshot, first, len(sizes), threads)
     else:
         first = len(sizes)
     for at in reversed(range(first)):
         if 2 * segments[at].live_size < segments[at].size:
-            segments[at : at + 1] = _rebuilt(snapshot, at, at + 1, threads)
+            segments[at : at + 1] = rebuilt(snapshot, at, at + 1, threads)
     return replace(snapshot, segments=tuple(segments))

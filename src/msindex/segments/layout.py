@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from msindex.segments.segment import Piece, Segment, build_segment
+from msindex.segments.building import build_segment
+from msindex.segments.segment import Piece, Segment
 from msindex.series.settings import Settings
 from msindex.series.times import rows_after_gaps
 

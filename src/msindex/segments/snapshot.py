@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from msindex.compiled.jit import Flags, Floats, Ints
-from msindex.segments.segment import Piece, Segment, build_segment
+from msindex.compiled.arrays import Flags, Floats, Ints
+from msindex.segments.building import build_segment
+from msindex.segments.segment import Piece, Segment
 from msindex.series import names
 from msindex.series import pieces as table
 from msindex.series.settings import Settings

@@ -7,7 +7,8 @@ lets windows span the seam. Every window has exactly one owner.
 
 import numpy as np
 
-from msindex.compiled.jit import Ints, helper
+from msindex.compiled.arrays import Ints
+from msindex.compiled.jit import helper
 
 POSITION = 0  # of its first sample in the segment's arrays
 LENGTH = 1
@@ -22,6 +23,7 @@ REMOVED = -1
 
 # A window's rank, (series key << START_BITS) + start, breaks ties in distance.
 START_BITS = 40
+LAST_RANK = 2**63 - 1
 MAX_SERIES = 1 << (63 - START_BITS)
 
 
@@ -44,3 +46,11 @@ def owned_ranges(pieces: Ints, length: int) -> tuple[Ints, Ints]:
 def rank_offset(pieces: Ints, piece: int) -> int:
     """What to add to a position in the piece to get the rank of the window there."""
     return (pieces[piece, SERIES] << START_BITS) + pieces[piece, ROW] - pieces[piece, POSITION]
+
+
+def owning_only(pieces: Ints, piece: int, first: int, stop: int, length: int) -> Ints:
+    """A table in which a piece answers only for its windows at the positions [first, stop)."""
+    pieces = pieces.copy()
+    to_last_row = pieces[piece, ROW] - pieces[piece, POSITION] + length - 1
+    pieces[piece, OWN_FROM], pieces[piece, OWN_TO] = first + to_last_row, stop + to_last_row
+    return pieces

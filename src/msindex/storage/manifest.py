@@ -14,7 +14,7 @@ from msindex.series.settings import Settings
 from msindex.series.times import zone_named
 from msindex.storage import segment_file
 
-FORMAT = 1
+FORMAT = 2
 NAME = "manifest.json"
 _LARGEST = 1 << 28
 _SETTINGS: dict[str, Any] = {
@@ -35,6 +35,9 @@ class Manifest:
     settings: Settings
     next_key: int
     segments: tuple[Stored, ...]
+    format: int = (
+        FORMAT  # the manifest is the same in all, but earlier releases know fewer segments
+    )
 
 
 def _checksum(content: dict[str, Any]) -> int:
@@ -43,7 +46,7 @@ def _checksum(content: dict[str, Any]) -> int:
 
 def encode(manifest: Manifest) -> bytes:
     content = {
-        "format": FORMAT,
+        "format": manifest.format,
         "identity": manifest.identity,
         "settings": {name: getattr(manifest.settings, name) for name in _SETTINGS},
         "next_key": manifest.next_key,
@@ -84,9 +87,8 @@ def _decode(content: dict[str, Any]) -> Manifest:
         raise ValueError("it does not match its checksum")
     if type(content["next_key"]) is not int or not 0 <= content["next_key"] <= MAX_SERIES:
         raise ValueError("next_key is out of range")
-    return Manifest(
-        str(content["identity"]), _settings(content["settings"]), content["next_key"], segments
-    )
+    identity, settings = str(content["identity"]), _settings(content["settings"])
+    return Manifest(identity, settings, content["next_key"], segments, content["format"])
 
 
 def read_bytes(folder: Path) -> bytes:
@@ -111,7 +113,7 @@ def decode(data: bytes, folder: Path) -> Manifest:
                 f"{folder} has the newer format {content['format']}, and this release reads up to "
                 f"{FORMAT}. Upgrade msindex."
             )
-        if content["format"] != FORMAT:
+        if content["format"] not in range(1, FORMAT + 1):
             raise ValueError(f"there is no format {content['format']}")
         return _decode(content)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:

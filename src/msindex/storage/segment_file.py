@@ -14,15 +14,16 @@ import numpy as np
 
 from msindex.errors import InputError, StorageError
 from msindex.segments.segment import Segment, Stored
+from msindex.segments.summaries import frames
+from msindex.segments.summaries.blocks import Samples
+from msindex.segments.tree.basis import Basis
+from msindex.segments.tree.pack import Tree
 from msindex.series.settings import Settings
 from msindex.storage.validation import check_segment
-from msindex.summaries.basis import Basis
-from msindex.summaries.blocks import Samples
-from msindex.tree.pack import Tree
 
 NAME = r"segment-[0-9a-f]{32}\.bin"
 _MAGIC, _ALIGN, _WRITE_BYTES = b"msindex\0", 64, 1 << 24
-_DTYPES = ("<f8", "<f4", "<i8", "<i4", "<M8[us]", "<M8[ns]")
+_DTYPES = ("<f8", "<f4", "<i8", "<i4", "<u2", "<M8[us]", "<M8[ns]")
 
 
 def _storable(name: Hashable) -> Any:
@@ -73,6 +74,14 @@ def write_segment(segment: Segment, folder: Path) -> Stored:
     return Stored(name, size, checksums[1], checksums[-1], {})
 
 
+def _from_format_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Its residuals are whole float32 values, and a frame's unit is also its reach."""
+    own = arrays["frames"]
+    with_reach = np.concatenate([own, own[..., [frames.UNIT]]], axis=2).copy(order="C")
+    with_reach.flags.writeable = False
+    return {"residuals": arrays["residuals"].view(np.uint16), "frames": with_reach}
+
+
 def _parse(data: mmap.mmap, stored: Stored) -> Segment:
     start = 16 + int.from_bytes(data[8:16], "little")
     if data[:8] != _MAGIC or start > len(data) or zlib.crc32(data[:start]) != stored.header_crc32:
@@ -85,6 +94,9 @@ def _parse(data: mmap.mmap, stored: Stored) -> Segment:
         arrays[name] = np.frombuffer(data, one["dtype"], math.prod(one["shape"]), offset).reshape(
             one["shape"]
         )
+
+    if arrays["residuals"].dtype == np.float32:
+        arrays |= _from_format_1(arrays)
 
     def part(kind: Any) -> Any:
         return kind(*(arrays[name] for name in kind._fields))

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from msindex.compiled.simd import LANES
+from msindex.compiled.emitter import LANES
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import SEGMENT, Snapshot
+from msindex.segments.summaries import frames
+from msindex.segments.summaries.blocks import block_room, padded_size
+from msindex.segments.tree import runs as run_table
+from msindex.segments.tree.basis import Basis
+from msindex.segments.tree.pack import Tree
 from msindex.series import pieces as table
 from msindex.series.settings import Settings
-from msindex.summaries import runs as run_table
-from msindex.summaries.basis import Basis
-from msindex.summaries.blocks import block_room, padded_size
-from msindex.tree.pack import Tree
 
 
 def _need(condition: object, what: str) -> None:
@@ -26,21 +27,11 @@ def _need_shapes(part: tuple, *expected: tuple) -> None:
 
 def _check_tree(basis: Basis, tree: Tree, segment: Segment, settings: Settings) -> None:
     width, window = len(settings.channels), settings.window or 0
-    kept, pivots, nodes = basis.frequencies.shape[1], basis.pivots.shape[1], len(tree.children)
-    _need_shapes(
-        basis,
-        ("i8", width, kept),
-        ("i8", width + 1),
-        ("f8", width, pivots, window + LANES),
-        ("f8", width, 2),
-        ("f8", 2, window),
-    )
-    waves = np.diff(basis.first_dimension) - pivots - (not settings.normalize)
-    _need(
-        basis.first_dimension[0] == 0
-        and ((waves >= 0) & (waves <= 2 * kept) & (waves % 2 == 0)).all(),
-        "features",
-    )
+    kept, nodes = basis.frequencies.shape[1], len(tree.children)
+    _need_shapes(basis, ("i8", width, kept), ("i8", width + 1), ("f8", width, 2), ("f8", 2, window))
+    needed = 2 * np.count_nonzero(basis.frequencies, axis=1) + (not settings.normalize)
+    spare = np.diff(basis.first_dimension) - needed  # format 1 may have one more for each channel
+    _need(basis.first_dimension[0] == 0 and np.isin(spare, (0, 1)).all(), "features")
     _need((basis.frequencies >= 0) & (basis.frequencies < window), "frequencies")
     boxes = ("f4", nodes, 2 * LANES * basis.first_dimension[-1])
     _need_shapes(tree, boxes, ("i8", nodes, 2), ("i4", len(tree.runs), 3))
@@ -67,14 +58,14 @@ def check_segment(segment: Segment, settings: Settings) -> None:
     _need((own_to <= row + length) & ((own_to >= own_from) | (own_to == table.REMOVED)), "pieces")
     _need(set(key.tolist()) == set(segment.names), "series")
     end = int(position[-1] + length[-1])
-    blocks = ("f4", width, block_room(padded_size(end)))
-    frames = ("f8", width, len(pieces), 3)
+    room = block_room(padded_size(end))
+    halves = 2 if segment.samples.residuals.size > segment.samples.means.size else 1
     _need_shapes(
         segment.samples,
         ("f8", width, padded_size(end)),
-        blocks,
-        blocks,
-        frames,
+        ("f4", width, room),
+        ("u2", width, halves * room),
+        ("f8", width, len(pieces), frames.COLUMNS),
         ("i8", *pieces.shape),
     )
     _need((segment.times is None) == (settings.time_dtype is None), "times")

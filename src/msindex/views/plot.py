@@ -13,10 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from msindex.compiled.arrays import Floats, Ints
+from msindex.engine.measures import NORMALISED
 from msindex.errors import InputError
-from msindex.matches import Match, Matches
 from msindex.query.checks import whole_number
+from msindex.query.context import Context
 from msindex.series import names
+from msindex.series.pieces import START_BITS
 from msindex.series.times import zone_named
 from msindex.views.thinning import keep_extremes
 
@@ -62,17 +65,19 @@ def _line(axes: Any, x: np.ndarray, y: np.ndarray, color: str, width: float) -> 
     axes.plot(x[kept], y[kept], color=color, linewidth=width, marker="." if len(y) == 1 else "")
 
 
-def _draw_match(column: Any, number: int, match: Match, rows: list[int]) -> None:
-    context = match._context
+def _draw_match(
+    column: Any, number: int, context: Context, rank: int, distance: float, rows: list[int]
+) -> None:
+    key, start = divmod(rank, 1 << START_BITS)
     snapshot, length, queried = context.snapshot, context.length, context.request.channels.tolist()
-    first = max(match.start - length // 2 - 1, 0)
-    stop = min(match.end + length // 2 + 1, int(snapshot.lengths[match._key]))
-    times = snapshot.times(match._key, first, stop)
+    first = max(start - length // 2 - 1, 0)
+    stop = min(start + length + length // 2 + 1, int(snapshot.lengths[key]))
+    times = snapshot.times(key, first, stop)
     x, inside = (
         np.arange(first, stop) if times is None else times,
-        slice(match.start - first, match.end - first),
+        slice(start - first, start + length - first),
     )
-    values = snapshot.values(match._key, first, stop, np.array(rows))
+    values = snapshot.values(key, first, stop, np.array(rows))
     for axes, channel, y in zip(column, rows, values, strict=True):
         axes.axvspan(
             x[inside][0],
@@ -83,7 +88,7 @@ def _draw_match(column: Any, number: int, match: Match, rows: list[int]) -> None
         _line(axes, x, y, _CONTEXT if channel in queried else _UNQUERIED, 0.9)
         if channel in queried:
             query = context.pattern.target[queried.index(channel), :length]
-            if context.request.normalize:  # at the match's own level and scale
+            if context.request.measures == NORMALISED:  # at the match's own level and scale
                 query = query * y[inside].std() + y[inside].mean()
             _line(axes, x[inside], y[inside], _MATCH, 1.5)
             _line(axes, x[inside], query, _QUERY, 1.1)
@@ -102,7 +107,7 @@ def _draw_match(column: Any, number: int, match: Match, rows: list[int]) -> None
         bottom.xaxis.set_major_locator(MaxNLocator(3, integer=times is None))
         bottom.set_xlabel("row" if times is None else "time", color="#59616b")
     column[0].set_title(
-        f"{number}. {_label(match.series, 26)}\n", loc="left", fontweight="bold", fontsize=10
+        f"{number}. {_label(snapshot.ids[key], 26)}\n", loc="left", fontweight="bold", fontsize=10
     )
     place = {
         "xy": (0, 1),
@@ -110,32 +115,35 @@ def _draw_match(column: Any, number: int, match: Match, rows: list[int]) -> None
         "xytext": (0, 6),
         "textcoords": "offset points",
     }
-    column[0].annotate(f"distance {match.distance:.4g}", color="#59616b", **place)
+    column[0].annotate(f"distance {distance:.4g}", color="#59616b", **place)
 
 
-def plot_matches(matches: Matches, path: Any, limit: int, channels: Any) -> Figure:
+def plot_matches(
+    context: Context, ranks: Ints, distances: Floats, path: Any, limit: int, channels: Any
+) -> Figure:
     if path is not None:
         check_path(path)
-    context = matches._context
     known, queried = context.snapshot.settings.channels, context.request.channels.tolist()
     rows = queried[:_MOST_ROWS]
     rows += [at for at in range(len(known)) if at not in queried][: max(_USUAL_ROWS - len(rows), 0)]
     rows = rows if channels is None else names.positions(channels, known)
-    shown = list(matches[: min(whole_number("limit", limit, 1), _MOST_COLUMNS)])
+    shown = ranks[: min(whole_number("limit", limit, 1), _MOST_COLUMNS)].tolist()
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about glyphs and tick intervals
         size = (max(1.0 + 2.6 * len(shown), 7.0), 1.3 + 1.2 * len(rows))
         figure = _Figure(size, dpi=130, layout="constrained")
         if shown:
             grid = figure.subplots(len(rows), len(shown), sharex="col", squeeze=False)
-            for number, match in enumerate(shown):
-                _draw_match(grid[:, number], number + 1, match, rows)
+            for number, rank in enumerate(shown):
+                _draw_match(grid[:, number], number + 1, context, rank, distances[number], rows)
             for axes, channel in zip(grid[:, 0], rows, strict=True):
                 axes.set_ylabel(
                     _label(known[channel], 16), color="black" if channel in queried else "#868c94"
                 )
             figure.align_ylabels()
-            query = "query, scaled to each match" if context.request.normalize else "query"
+            query = (
+                "query, scaled to each match" if context.request.measures == NORMALISED else "query"
+            )
             keys = {query: _QUERY, "match": _MATCH, "context": _CONTEXT}
             keys |= {"not queried": _UNQUERIED} if set(rows) - set(queried) else {}
             lines = [Line2D([], [], color=color, label=label) for label, color in keys.items()]

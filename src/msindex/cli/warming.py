@@ -1,0 +1,30 @@
+"""Compiling every kernel ahead of its first use."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import msindex
+from msindex.compiled.jit import KERNELS
+from msindex.errors import StorageError
+from msindex.support.tuning import DEFAULT
+
+
+def is_warm() -> bool:
+    """Whether this installation has compiled the kernel that takes longest."""
+    return any(one.cache.name == "sweep_tiles" and one.cache.exists() for one in KERNELS)
+
+
+def compile_all() -> set[Path]:
+    """Run a small search of each kind. Return the folders that hold the machine code."""
+    series = np.random.default_rng(0).normal(size=2000).cumsum()
+    index = msindex.build(series, 64, _tuning=replace(DEFAULT, weigh_costs=False))
+    index.search(series[:64], 1, method="index")
+    index.search(series[:50])
+    folders = {one.cache.folder for one in KERNELS if one.dispatcher.signatures}
+    if None in folders:
+        raise StorageError(
+            "The kernels could not be stored. Set NUMBA_CACHE_DIR to a writable folder."
+        )
+    return set(filter(None, folders))

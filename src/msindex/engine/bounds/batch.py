@@ -1,0 +1,227 @@
+"""Bounding a *batch*: groups from anywhere in a tile, side by side in the lanes of a register.
+
+Entry e of lane l lies at e * WIDTH + l. Sliding sums then take no shuffles, scattered groups cost
+no more than neighbouring ones, and each lane is centred on an entry of its own.
+"""
+
+import math
+
+from msindex.compiled.arrays import EPS32, Ints, Singles, tail
+from msindex.compiled.emitter import LANES
+from msindex.compiled.jit import helper, subroutine
+from msindex.compiled.registers import (
+    WIDTH,
+    load_register,
+    repeated,
+    store_as_rows,
+    transpose_registers,
+)
+from msindex.compiled.simd import (
+    Vector,
+    lane_max,
+    larger,
+    load,
+    magnitude,
+    multiply_add,
+    narrow,
+    prefetch,
+    singles,
+    smaller,
+    store,
+    where,
+)
+from msindex.engine.bounds.blocks import scaled_blocks
+from msindex.engine.bounds.dots import batch_dots, one_batch_dot
+from msindex.engine.bounds.entries import (
+    FAINT_ENERGY,
+    LEAD,
+    LOUD_ENERGY,
+    Chunk,
+    Frame,
+    Source,
+    Sums,
+)
+from msindex.engine.bounds.knots import Knots
+from msindex.engine.bounds.measures import Output
+from msindex.engine.bounds.rounding import rounding_errors
+from msindex.engine.bounds.step import Step, apply_measure
+
+_LOUD_OFFSET = math.sqrt(LOUD_ENERGY)
+MOST_GROUPS = 6  # in a lane
+LONGEST_SPAN = 1024  # a batch of longer ones would not fit the cache
+
+
+@helper
+def looks_constant(source: Source, first: int, cells: int, knots: Knots) -> bool:
+    middle, last = first + (cells + knots.span) // 2, first + cells + knots.span - 2
+    if knots.block > 1:
+        return source.means[first] == source.means[middle] == source.means[last]
+    return source.values[first] == source.values[middle] == source.values[last]
+
+
+@subroutine
+def _gather_samples(source: Source, firsts: Ints, scale: float, count: int, chunk: Chunk) -> float:
+    """`firsts` has each lane's first entry, and then the next batch's, which are fetched meanwhile.
+
+    Return the first lane's centre. `chunk.offsets` has the others', relative to it.
+    """
+    reference = source.values[firsts[0] + count // 2]
+    for lane in range(WIDTH):
+        values, ahead = tail(source.values, firsts[lane]), firsts[WIDTH + lane] - firsts[lane]
+        centre, into = values[count // 2], tail(chunk.centred, LEAD + lane * WIDTH)
+        chunk.offsets[lane] = (centre - reference) * scale
+        for at in range(0, count, LANES):
+            prefetch(values, ahead + at)
+            prefetch(values, ahead + at + LANES // 2)
+            store_as_rows(into, at * WIDTH, narrow(load(values, at) - centre) * scale)
+    for at in range(0, count, WIDTH):
+        transpose_registers(chunk.centred, LEAD + at * WIDTH)
+    return reference
+
+
+@subroutine
+def _gather_blocks(source: Source, firsts: Ints, scale: float, count: int, chunk: Chunk) -> float:
+    """The same for blocks. Their squared residuals go to `chunk.energies`."""
+    reference = 1.0 * source.means[firsts[0] + count // 2]
+    for lane in range(WIDTH):
+        first, following, row = firsts[lane], firsts[WIDTH + lane], LEAD + lane * WIDTH
+        centre = 1.0 * source.means[first + count // 2]
+        chunk.offsets[lane] = (centre - reference) * scale
+        for at in range(0, count, LANES):
+            prefetch(source.means, following + at)
+            prefetch(source.residuals, following + at)
+            centred, inner = scaled_blocks(source, first + at, centre, scale)
+            store_as_rows(chunk.centred, row + at * WIDTH, centred)
+            store_as_rows(chunk.energies, row + at * WIDTH, inner)
+    for at in range(0, count, WIDTH):
+        transpose_registers(chunk.centred, LEAD + at * WIDTH)
+        transpose_registers(chunk.energies, LEAD + at * WIDTH)
+    return reference
+
+
+@helper
+def _sliding_error(cells: int, span: int) -> float:
+    """The first sum takes `span` roundings and each step two more, beside those of its terms."""
+    return (span + 2.0 * cells + 10.0 * (cells / span + 2.0)) * EPS32
+
+
+@subroutine
+def _slide_samples(chunk: Chunk, cells: int, span: int) -> Sums:
+    entries = tail(chunk.centred, LEAD)
+    total = energy = more_total = more_energy = zero = load_register(chunk.centred, 0)
+    for at in range(0, (span - 1) * WIDTH, 2 * WIDTH):  # two sums at a time are twice as fast
+        one, two = load_register(entries, at), load_register(entries, at + WIDTH)
+        total, energy = total + one, multiply_add(one, one, energy)
+        more_total, more_energy = more_total + two, multiply_add(two, two, more_energy)
+    last = load_register(entries, (span - 1) * WIDTH) if span % 2 else zero
+    total, energy = total + more_total + last, multiply_add(last, last, energy + more_energy)
+    peak, least = energy, zero + math.inf
+    for at in range(0, cells * WIDTH, WIDTH):
+        mean = total * (1.0 / span)
+        variance = multiply_add(total * -1.0, mean, energy)
+        store(chunk.means, at, mean)
+        store(chunk.variances, at, variance)
+        entering, leaving = load_register(entries, at + span * WIDTH), load_register(entries, at)
+        total, energy = (
+            total + (entering - leaving),
+            multiply_add(entering - leaving, entering + leaving, energy),
+        )
+        peak, least = larger(energy, peak), smaller(variance, least)
+    peak = repeated(multiply_add(energy, 0.0, peak))  # NaN if any entry is not finite
+    return Sums(
+        peak, singles(0.0), repeated(least), peak * (1.0 / span), _sliding_error(cells, span), span
+    )
+
+
+@subroutine
+def _slide_blocks(chunk: Chunk, cells: int, knots: Knots) -> Sums:
+    entries, inner, span = tail(chunk.centred, LEAD), tail(chunk.energies, LEAD), knots.span
+    newest = oldest = total = load_register(entries, 0)
+    squares, residuals, steps = total * total, load_register(inner, 0), total * 0.0
+    for at in range(WIDTH, span * WIDTH, WIDTH):
+        entering = load_register(entries, at)
+        total, squares = total + entering, multiply_add(entering, entering, squares)
+        residuals += load_register(inner, at)
+        newest, steps = entering, multiply_add(entering - newest, entering - newest, steps)
+    energy, rough = (
+        multiply_add(squares, knots.block, residuals),
+        multiply_add(steps, knots.bend, residuals),
+    )
+    peak, rough_peak, least = energy, rough, energy + math.inf
+    for at in range(0, cells * WIDTH, WIDTH):
+        mean = total * (1.0 / span)
+        variance = multiply_add(total * mean, -knots.block, energy)
+        store(chunk.means, at, mean)
+        store(chunk.variances, at, variance)
+        store(chunk.rough_sums, at, rough)
+        entering, second = (
+            load_register(entries, at + span * WIDTH),
+            load_register(entries, at + WIDTH),
+        )
+        residuals = load_register(inner, at + span * WIDTH) - load_register(inner, at)
+        gained, lost, change = entering - newest, second - oldest, entering - oldest
+        total += change
+        energy += multiply_add(change * (entering + oldest), knots.block, residuals)
+        rough += multiply_add((gained - lost) * (gained + lost), knots.bend, residuals)
+        newest, oldest = entering, second
+        peak, rough_peak, least = (
+            larger(energy, peak),
+            larger(rough, rough_peak),
+            smaller(variance, least),
+        )
+    peak, error = repeated(multiply_add(energy, 0.0, peak)), _sliding_error(cells, span)
+    return Sums(
+        peak,
+        repeated(rough_peak),
+        repeated(least),
+        peak * (1.0 / (span * knots.block)),
+        error,
+        span,
+    )
+
+
+@subroutine
+def _scatter(side_by_side: Singles, groups: Ints, cells: int, bounds: Singles) -> None:
+    """Put each lane's bounds where its group's belong."""
+    for first in range(0, cells, WIDTH):
+        transpose_registers(side_by_side, first * WIDTH)
+        for lane in range(WIDTH):
+            own = load_register(side_by_side, (first + lane) * WIDTH)
+            store(bounds, groups[lane] * LANES + first, own)
+
+
+@helper
+def bound_batch(
+    step: Step, groups: Ints, firsts: Ints, cells: int, harmless: float, chunk: Chunk
+) -> Vector:
+    """Bound `cells` from each group on. Return a positive number in each lane whose bounds will do.
+
+    Those with missing values, or with rounding that is past `harmless`, must be done as chunks.
+    """
+    knots, scale = step.knots, step.usual_scale
+    entries = cells + knots.span  # with one for a tap of padding
+    taps = knots.span if step.slot.spread else 0
+    if knots.block > 1:
+        centre = _gather_blocks(step.source, firsts, scale, entries, chunk)
+        sums = _slide_blocks(chunk, cells, knots)
+        before = one_batch_dot(tail(chunk.centred, LEAD - WIDTH), step.taps, taps)
+        store(chunk.dots, LEAD - WIDTH, before)
+    else:
+        centre = _gather_samples(step.source, firsts, scale, entries, chunk)
+        sums = _slide_samples(chunk, cells, knots.span)
+    batch_dots(tail(chunk.centred, LEAD), cells, step.taps, taps, tail(chunk.dots, LEAD))
+    offsets = repeated(load_register(chunk.offsets, 0))
+    is_usable = (sums.energy < LOUD_ENERGY) & (magnitude(offsets) < _LOUD_OFFSET)
+    peak = math.sqrt(lane_max(where(is_usable, multiply_add(offsets, offsets, sums.energy), 0.0)))
+    frame = Frame(centre, scale, offsets, peak)
+    errors = rounding_errors(sums, frame, knots, (taps + 32.0) * EPS32)
+    apply_measure(
+        step,
+        frame,
+        errors,
+        chunk,
+        Output(chunk.bounds, cells * WIDTH, WIDTH, step.weight, step.length),
+    )
+    _scatter(chunk.bounds, groups, cells, step.bounds)
+    clarity = where(sums.least_variance >= errors.clear_variance, sums.energy - FAINT_ENERGY, 0.0)
+    return where(is_usable, larger(harmless - (sums.energy + FAINT_ENERGY), clarity), 0.0)

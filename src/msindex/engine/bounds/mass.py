@@ -1,0 +1,56 @@
+"""Reading samples as entries. With them the only slack is rounding, and a step is MASS."""
+
+import math
+
+from msindex.compiled.arrays import Floats
+from msindex.compiled.emitter import LANES
+from msindex.compiled.integers import round_up
+from msindex.compiled.jit import subroutine
+from msindex.compiled.simd import (
+    first_lanes,
+    lane_max,
+    lane_sum,
+    larger,
+    load,
+    magnitude,
+    narrow,
+    prefetch,
+    singles,
+    splat,
+    store,
+    where,
+)
+from msindex.engine.bounds.entries import LEAD, PADDING, Chunk, Reading, Survey, middle_value
+
+_FAINTEST_PEAK = 1e-290
+
+
+@subroutine
+def read_samples(values: Floats, count: int, scale: float, ahead: int, chunk: Chunk) -> Reading:
+    """Meanwhile, the values that lie `ahead` of these are fetched from memory."""
+    centre = middle_value(values[0], values[count // 2], values[count - 1])
+    total = singles(0.0)
+    for at in range(0, count, LANES):
+        prefetch(values, ahead + at)
+        prefetch(values, ahead + at + LANES // 2)
+        centred = narrow((load(values, at) - centre) * scale)
+        if at + LANES > count:
+            centred = where(first_lanes(count - at), centred, 0.0)
+        store(chunk.centred, LEAD + at, centred)
+        square = centred * centred
+        store(chunk.energies, LEAD + at, square)
+        total += square
+    for at in range(0, PADDING, LANES):
+        store(chunk.centred, LEAD + round_up(count, LANES) + at, singles(0.0))
+    return Reading(centre, scale, lane_sum(total), 0.0)
+
+
+@subroutine
+def survey_samples(values: Floats, count: int, centre: float, chunk: Chunk) -> Survey:
+    farthest = splat(0.0)
+    for at in range(0, count, LANES):
+        some = where(first_lanes(count - at), load(values, at), centre)
+        store(chunk.marks, at, where(magnitude(some) < math.inf, singles(1.0), -1.0))
+        farthest = larger(magnitude(some - centre), farthest)
+    peak = lane_max(farthest)
+    return Survey(max(peak, _FAINTEST_PEAK), count if peak else 0)

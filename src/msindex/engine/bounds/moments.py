@@ -1,0 +1,78 @@
+"""The mean, the variance and the roughness of each span of a chunk, by sliding sums."""
+
+import math
+
+from msindex.compiled.arrays import EPS32, Singles
+from msindex.compiled.emitter import LANES
+from msindex.compiled.jit import helper, subroutine
+from msindex.compiled.simd import (
+    Vector,
+    first_lanes,
+    lane_max,
+    lane_min,
+    lane_sum,
+    larger,
+    last_lane,
+    load,
+    multiply_add,
+    running_sum,
+    singles,
+    smaller,
+    store,
+    where,
+)
+from msindex.engine.bounds.entries import LEAD, Chunk, Reading, Sums
+from msindex.engine.bounds.knots import Knots
+
+
+@helper
+def _within(values: Vector, count: int, others: Vector) -> Vector:
+    return values if count >= LANES else where(first_lanes(count), values, others)
+
+
+@helper
+def _sum_before(entries: Singles, span: int) -> Vector:
+    """The sum over the span of the cell before the first, which begins with a zero of the LEAD."""
+    total = singles(0.0)
+    for at in range(0, span - 1, LANES):
+        total += where(first_lanes(span - 1 - at), load(entries, LEAD + at), 0.0)
+    return singles(lane_sum(total))
+
+
+@helper
+def _slid(entries: Singles, at: int, span: int, before: Vector) -> Vector:
+    """The sums over 16 spans, from that over the span before them."""
+    return running_sum(load(entries, LEAD + at + span - 1) - load(entries, LEAD + at - 1)) + before
+
+
+@subroutine
+def slide_moments(chunk: Chunk, cells: int, knots: Knots, reading: Reading) -> Sums:
+    span, block = knots.span, knots.block
+    total, energy = _sum_before(chunk.centred, span), _sum_before(chunk.energies, span)
+    least, level = singles(math.inf), singles(0.0)
+    for at in range(0, cells, LANES):
+        total = _slid(chunk.centred, at, span, last_lane(total))
+        energy = _slid(chunk.energies, at, span, last_lane(energy))
+        mean = total * (1.0 / span)
+        squared_mean = mean * mean
+        variance = multiply_add(squared_mean, -span * block, energy)
+        store(chunk.means, at, mean)
+        store(chunk.variances, at, variance)
+        least, level = (
+            smaller(_within(variance, cells - at, least), least),
+            larger(squared_mean, level),
+        )
+    if block > 1:
+        rough = _sum_before(chunk.roughness, span)
+        for at in range(0, cells, LANES):
+            rough = _slid(chunk.roughness, at, span, last_lane(rough))
+            store(chunk.rough_sums, at, rough)
+    return Sums(
+        energy=singles(reading.energy),
+        roughness=singles(reading.roughness),
+        least_variance=singles(lane_min(least)),
+        squared_mean=singles(lane_max(level)),
+        # A sum is rounded once for each group, and an entry stays in it for span / 16 groups.
+        error=(span / 8 + 24.0) * EPS32,
+        entries=cells + span,
+    )

@@ -1,0 +1,72 @@
+"""One *step*: bounding one channel's distance at one block size, for the cells that are left."""
+
+from typing import NamedTuple
+
+from msindex.compiled import fft
+from msindex.compiled.arrays import Ints, Singles
+from msindex.compiled.jit import helper
+from msindex.engine.bounds import measures
+from msindex.engine.bounds.entries import (
+    LOUD_ENERGY,
+    Chunk,
+    Frame,
+    Source,
+)
+from msindex.engine.bounds.knots import Knots
+from msindex.engine.bounds.measures import Output
+from msindex.engine.bounds.rounding import Errors
+from msindex.engine.measures import NORMALISED
+from msindex.engine.pattern import Slot
+
+
+class Step(NamedTuple):
+    source: Source
+    first_entry: int  # in the source: the first of cell 0's span
+    usual_scale: float  # for the source's entries
+    cells: tuple[int, int]  # the half-open range that holds windows of the tile
+    slot: Slot
+    knots: Knots
+    taps: Singles
+    spectrum: Singles
+    bounds: Singles  # by cell: the result
+    weight: float  # the slot's, over the pattern's unit
+    length: int
+    limit: float  # a cell with a higher bound needs no better one
+    fft_cycles: float  # for one transform; infinite if there is to be none
+    uses_ends: bool  # do the extra work that weak correlations need
+
+
+class Lists(NamedTuple):
+    to_do: Ints  # a stack of ranges of cells
+    groups: Ints  # those that are not yet bounded
+    # For each lane of a batch
+    lanes: Ints  # its first group
+    places: Ints  # where that is in `groups`
+    firsts: Ints  # its first entry; and then those of the next batch
+
+
+class Work(NamedTuple):
+    chunk: Chunk
+    transform: fft.Transform
+    lists: Lists
+
+
+@helper
+def apply_measure(step: Step, frame: Frame, errors: Errors, chunk: Chunk, output: Output) -> None:
+    slot, knots = step.slot, step.knots
+    if slot.measure != NORMALISED:
+        measures.raw_bounds(chunk, step.source, frame, slot, knots, errors, output)
+    elif not slot.spread:
+        measures.constant_query_bounds(chunk, errors, output)
+    elif knots.block == 1:
+        measures.normalised_window_bounds(chunk, errors, output)
+    else:
+        measures.normalised_cell_bounds(chunk, knots, errors, output)
+
+
+@helper
+def harmless_energy(step: Step, scale: float) -> float:
+    """Rounding among entries with less is small beside the limit, if the distance is raw."""
+    to_data = step.source.unit / scale
+    is_raw = step.slot.measure != NORMALISED and step.limit > 0.0
+    return min(1e3 * step.limit / (to_data * to_data * step.weight), LOUD_ENERGY) if is_raw else 0.0

@@ -1,0 +1,66 @@
+"""What work costs, in processor cycles. These figures steer the plan and never the answer."""
+
+import math
+
+from msindex.compiled import fft
+from msindex.compiled.emitter import LANES
+from msindex.compiled.jit import helper
+from msindex.compiled.registers import WIDTH
+
+# Bounds
+STEP = 700.0  # starting on a step, with its first cache misses
+CHUNK = 400.0  # and on a chunk
+ENTRY = 1.0  # reading a block or a sample
+CELL = 4.0  # its moments, its bound, and adding that to its total
+TAP = 0.125  # one product of one cell's dot product
+BATCH, BATCH_LANE = 250.0, 25.0  # starting on a batch, and on each of its lanes
+BATCH_ENTRY, BATCH_CELL, BATCH_TAP = 0.9, 2.2, 0.065  # as above, side by side
+FFT_POINT = 7.5  # of a transform and its inverse
+FEWEST_FFT_TAPS = 66  # with fewer, direct dot products are always cheaper
+SUMMARY_SAMPLE = 5.0  # summarising the query for one step
+PRECISE_SAMPLE = 35.0  # MASS in float64
+PRECISE_SETUP = 600_000.0
+
+# Verification
+VERIFY_WINDOW = 100.0  # taking it from the shortlist
+VERIFY_CHANNEL = 120.0
+MARK_WINDOW = 0.3  # for each window of reach, when a zone is marked
+VERIFY_SAMPLE = 0.45  # each time that it is read
+
+# The tree
+NODE = 1200.0  # with its cache misses
+NODE_DIMENSION = 50.0
+RUN = 2500.0
+SWEEP_SETUP = 200_000.0  # what a sweep takes at least, mostly in Python
+SCOUT_CELL = 8.0
+
+
+@helper
+def direct_dots(cells: int, taps: int) -> float:
+    return TAP * cells * taps
+
+
+@helper
+def transform(taps: int) -> float:
+    """One FFT and its inverse."""
+    return FFT_POINT * fft.transform_size(taps) if taps >= FEWEST_FFT_TAPS else math.inf
+
+
+@helper
+def chunk(cells: int, taps: int, fft_cycles: float) -> float:
+    """Bounding consecutive cells on one channel, with no more than one transform."""
+    return CHUNK + ENTRY * (cells + taps) + CELL * cells + min(direct_dots(cells, taps), fft_cycles)
+
+
+@helper
+def batch(groups: int, taps: int) -> float:
+    """With this many groups in each lane."""
+    cells = groups * LANES
+    lane = BATCH_LANE + BATCH_ENTRY * (cells + taps) + cells * (BATCH_CELL + BATCH_TAP * taps)
+    return BATCH + WIDTH * lane
+
+
+@helper
+def verify(length: int, slots: int) -> float:
+    """One window, which is abandoned part of the way."""
+    return VERIFY_WINDOW + slots * (VERIFY_CHANNEL + 1.5 * VERIFY_SAMPLE * length)

@@ -1,0 +1,198 @@
+"""Choosing, from what this query shows, between the trees and a sweep.
+
+The trees get a budget that is a share of what a sweep would cost. A query with a near copy
+finishes well within it. Otherwise the sweep takes over, with the threshold and the candidates
+found so far. It first scouts every tile at the coarsest blocks, where those are cheap, and then
+settles the tiles in order of promise.
+"""
+
+import heapq
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats
+from msindex.engine import costs
+from msindex.engine.bounds import tree
+from msindex.engine.measures import NORMALISED, RAW
+from msindex.engine.pattern import Pattern
+from msindex.engine.plan.sweep import Course
+from msindex.engine.plan.team import Job, Team
+from msindex.engine.plan.worker import has_zones
+from msindex.engine.request import Gathered, Request
+from msindex.engine.select.candidates import MOST_WITNESSES, limit_for
+from msindex.segments.segment import Segment
+from msindex.segments.summaries.blocks import FINEST, aligned_shift
+from msindex.segments.tree.runs import LONGEST_RUN
+from msindex.series.settings import Settings
+from msindex.series.tiles import Tile, cut_tiles
+from msindex.support.tuning import Tuning
+
+_SHORT = 192  # samples
+_MOST_RUNS = 1024  # listed at a time
+_SCOUTED_SHIFT = 4  # finer blocks cost too much to be read twice
+_SCOUTED_TILES = 4  # at least
+_CLOSER_TILES, _CLOSER_SHARE = 4, 10  # so many get a closer look, and one in k times so many
+
+
+def _is_all(request: Request, measure: int) -> bool:
+    measures = request.measures
+    return measures == measure if isinstance(measures, int) else bool((measures == measure).all())
+
+
+def course_for(request: Request, length: int, tuning: Tuning) -> Course:
+    aligned = aligned_shift(length) if tuning.blocks and request.method in ("auto", "index") else -1
+    # Levels alone tell short raw windows apart, and a span of two blocks shows those.
+    coarsest = (
+        aligned_shift(2 * length if length < _SHORT and _is_all(request, RAW) else length)
+        if aligned >= 0
+        else 0
+    )
+    uses_mass, cycles = tuning.mass and request.method != "brute", float(tuning.slice_cycles)
+    return Course(coarsest, 0, aligned, False, uses_mass, tuning.fft, tuning.weigh_costs, cycles)
+
+
+def _tree_budget(positions: int, request: Request, course: Course, threads: int) -> float:
+    """Cycles for the trees: about what scouting costs, plus verifying one run."""
+    if request.method == "index":
+        return math.inf
+    if (request.k or 1) > 1 and request.exclusion and request.max_distance == math.inf:
+        return 0.0  # neighbours of the best match would use it up before there is a threshold
+    slots, length = request.query.shape
+    cells = (positions * min(slots, 4)) >> max(course.aligned, _SCOUTED_SHIFT)
+    return costs.SCOUT_CELL * cells / threads + 16 * costs.verify(length, slots) + costs.SWEEP_SETUP
+
+
+def _is_hopeless(pattern: Pattern, frontier: float, limit: float) -> bool:
+    """The boxes that could hold a near copy are used up, and the threshold is still far off."""
+    if not 0.002 * limit < frontier < 0.5 * limit:
+        return False
+    return limit > 0.1 * float(pattern.slots["weight"] @ pattern.slots["spread"] ** 2)
+
+
+def _browse_trees(
+    team: Team, segments: list[Segment], course: Course, budget: float
+) -> list[Segment]:
+    """Settle ever larger batches of the nearest runs. Return the segments left unfinished."""
+    pattern, worker, allowed = team.pattern, team.lead, team.request.allowed
+    tiles, browsers = np.empty(_MOST_RUNS + LONGEST_RUN, Tile.dtype), dict[int, tree.Browser]()
+    # By the bound on what is left of each tree, then by the batch size that it has reached.
+    waiting = [(0.0, 1, at) for at in range(len(segments))]
+    limit, browsing, spent = limit_for(team.shared.item()), 0.0, 0.0
+    while waiting and waiting[0][0] <= limit and spent < budget:
+        _, batch, at = heapq.heappop(waiting)
+        segment = segments[at]
+        assert segment.basis and segment.tree
+        known = browsers.get(at)
+        browser = browsers[at] = tree.with_room(known) if known else tree.new_browser(segment.basis)
+        order = tree.Order(allowed, limit, batch, min(budget - spent, course.cycles))
+        count, cycles, rest = tree.next_runs(
+            segment.tree, segment.basis, segment.pieces, pattern, browser, order, tiles
+        )
+        if count:
+            worker.sweep(segment, course, tiles[:count])
+            worker.verify_all()
+        heapq.heappush(waiting, (rest, min(batch * (8 if batch < 64 else 2), _MOST_RUNS), at))
+        limit, browsing = limit_for(team.shared.item()), browsing + cycles
+        spent = browsing + float(worker.tally["cycles"])
+        if spent > budget / 16 and _is_hopeless(pattern, waiting[0][0], limit):
+            break
+    return [segments[at] for rest, _, at in waiting if rest <= limit]
+
+
+def _by_promise(jobs: list[Job], k: int) -> list[Job]:
+    """The tiles by their floors, in ever larger batches that are each read in memory order."""
+    ordered = []
+    for segment, tiles in sorted(jobs, key=lambda job: job[1]["floor"].min(initial=math.inf)):
+        order, done = tiles["floor"].argsort(), 8 + 2 * k
+        while done < len(order):
+            order[done : 3 * done].sort()
+            done *= 3
+        ordered.append((segment, tiles.take(order)))
+    return ordered
+
+
+def _scout(team: Team, jobs: list[Job], course: Course, threads: int) -> None:
+    """Bound all tiles coarsely and the best ones more finely, which finds a good threshold."""
+    k, coarse = team.request.k or 1, course.coarsest
+    team.sweep(jobs, course._replace(finest=coarse), threads)
+    floors = np.concatenate([tiles["floor"] for _, tiles in jobs])
+    count = min(_CLOSER_TILES + k + len(floors) // (_CLOSER_SHARE * k), len(floors) // 4)
+    bar, fine = np.partition(floors, count)[count], max(coarse - 2, FINEST)
+    chosen = [tiles["floor"].argsort()[:count] for _, tiles in jobs]
+    chosen = [own[tiles["floor"][own] <= bar] for own, (_, tiles) in zip(chosen, jobs, strict=True)]
+    best = [(segment, tiles.take(own)) for own, (segment, tiles) in zip(chosen, jobs, strict=True)]
+    team.sweep(best, course._replace(coarsest=fine, finest=fine), threads)
+    for own, (_, tiles), (_, closer) in zip(chosen, jobs, best, strict=True):
+        tiles["floor"][own] = closer["floor"]
+
+
+def _scouting_pays(team: Team, jobs: list[Job], course: Course) -> bool:
+    k, tiles = team.request.k or 0, sum(len(own) for _, own in jobs)
+    work = sum(segment.size for segment, _ in jobs) * len(team.pattern.slots)
+    # One match may be a near copy, which scouting finds early. Several gain less from it.
+    is_cheap = course.coarsest >= _SCOUTED_SHIFT + 2 * (k > 1)
+    is_large = tiles >= _SCOUTED_TILES and 2 * work > team.tuning.shared_work
+    return team.tuning.scout and 0 < k <= MOST_WITNESSES and is_cheap and is_large
+
+
+def _pick_in_the_best_tile(team: Team, jobs: list[Job], course: Course) -> None:
+    """Settle it first, if k witnesses would hardly fit in it."""
+    request, (segment, tiles) = team.request, jobs[0]
+    room = 4 * (request.k or 0) * request.exclusion
+    if has_zones(request) and len(tiles) and room > tiles[0]["stop"] - tiles[0]["first"]:
+        team.lead.sweep(segment, course, tiles[:1])
+        team.lead.find_picks(segment, tiles[:1])
+        jobs[0] = (segment, tiles[1:])
+
+
+def _sweep(team: Team, segments: list[Segment], course: Course, threads: int) -> None:
+    request, length, size = team.request, team.pattern.length, team.lead.tile_windows
+    jobs = [(one, cut_tiles(one.pieces, length, request.allowed, size)) for one in segments]
+    threads = max(1, min(threads, sum(len(tiles) for _, tiles in jobs)))
+    if _scouting_pays(team, jobs, course):
+        _scout(team, jobs, course, threads)
+        jobs, course = _by_promise(jobs, request.k or 1), course._replace(is_scouted=True)
+        _pick_in_the_best_tile(team, jobs, course)
+    team.sweep(jobs, course, threads)
+    team.verify([segment for segment, _ in jobs])
+
+
+def gather(
+    segments: Sequence[Segment],
+    request: Request,
+    pattern: Pattern,
+    settings: Settings,
+    threads: int,
+    shared: Floats | None = None,
+) -> Gathered:
+    """Every window of the segments that can be part of the answer, and perhaps some more.
+
+    `shared` holds a threshold that searches of other segments may read and lower meanwhile.
+    """
+    tuning, plan, left = settings.tuning, [], list(segments)
+    if shared is None:
+        shared = np.array([request.max_distance])
+    else:
+        shared[0] = min(shared[0], request.max_distance)
+    team, course = (
+        Team(request, pattern, tuning, shared),
+        course_for(request, pattern.length, tuning),
+    )
+    positions = sum(segment.size for segment in segments)
+    threads = max(1, min(threads, positions * len(pattern.slots) // tuning.shared_work))
+    is_served = pattern.length == settings.window and _is_all(
+        request, NORMALISED if settings.normalize else RAW
+    )
+    if is_served and request.method in ("auto", "index") and tuning.tree:
+        if budget := _tree_budget(positions, request, course, min(threads, 2)):
+            plan.append("tree")
+            left = _browse_trees(team, [one for one in segments if one.tree], course, budget)
+            left += [one for one in segments if not one.tree and one.has_windows(pattern.length)]
+            if left:  # the sweep counts the windows of these segments afresh
+                team.lead.restart_counts()
+    if left:
+        plan.append({"scan": "mass", "brute": "brute"}.get(request.method, "sweep"))
+        _sweep(team, left, course, threads)
+    return Gathered(*team.candidates(), team.finish(), plan, shared.item())

@@ -1,0 +1,289 @@
+"""Taking tiles down the levels, from the coarsest blocks to MASS, for as long as cells survive."""
+
+import math
+from typing import NamedTuple
+
+from msindex.compiled.arrays import Floats, Records, pointers, row, tail
+from msindex.compiled.emitter import LANES
+from msindex.compiled.integers import round_down
+from msindex.compiled.jit import helper, kernel
+from msindex.compiled.simd import (
+    any_lane,
+    lane_min,
+    larger,
+    load,
+    prefetch,
+    singles,
+    smaller,
+    store,
+    where,
+    widen,
+)
+from msindex.engine import costs
+from msindex.engine.bounds import cells as grid
+from msindex.engine.bounds.entries import PEAK, Source
+from msindex.engine.bounds.grouping import take_step
+from msindex.engine.bounds.knots import span_of, summarise_for_blocks, summarise_for_mass
+from msindex.engine.bounds.step import Step, Work
+from msindex.engine.measures import NORMALISED
+from msindex.engine.pattern import FAINT_TOTAL, Pattern, safe_unit, scaled_limit
+from msindex.engine.plan import steps as choices
+from msindex.engine.plan.scratch import Scratch
+from msindex.engine.select.candidates import Found, admits, has_witnesses, squared_limit
+from msindex.engine.verify.probes import Place, probe_leaders
+from msindex.engine.verify.window import are_all_alike, forget_positions, verify_window
+from msindex.segments.summaries import frames
+from msindex.segments.summaries.blocks import Samples, level_offset
+from msindex.series import pieces as table
+
+_WEAK_LIMIT = 0.4  # of the typical distance: past it, a bound must know a window's ends
+_FETCHED_GROUPS, _FETCHED_SPAN = 8, 48
+_PROBE_ROOM = 256  # free candidates that a tile begins with
+
+
+class Course(NamedTuple):
+    """What a sweep may do."""
+
+    coarsest: int  # shifts
+    finest: int  # 0 shortlists the survivors. Any other only raises the tiles' floors.
+    aligned: int  # the coarsest at which the blocks beside a span can be trusted
+    is_scouted: bool  # the tiles are sorted by their floors, and their coarse leaders verified
+    uses_mass: bool
+    uses_fft: bool
+    weighs_costs: bool
+    cycles: float  # for one call
+
+
+@helper
+def _limit(pattern: Pattern, cells: grid.Cells, found: Found, place: Place) -> float:
+    return scaled_limit(pattern, squared_limit(found, place.rank + cells.survivors[0].first))
+
+
+@helper
+def _first_entry(samples: Samples, place: Place, shift: int) -> int:
+    """Of cell 0's span, which for blocks begins with the one after the cell's."""
+    if shift:
+        return level_offset(samples.values.shape[1], shift) + (place.base >> shift) + 1
+    return place.base
+
+
+@helper
+def _fetch(samples: Samples, channel: int, place: Place, cells: grid.Cells, span: int) -> None:
+    """Have memory fetch what a step reads first. The step itself sees to the rest."""
+    survivors = cells.survivors[0]
+    first_entry, fetched = _first_entry(samples, place, survivors.shift), 0
+    values, means, residuals = (
+        row(samples.values, channel),
+        row(samples.means, channel),
+        row(samples.residuals, channel),
+    )
+    prefetch(samples.frames, (channel * len(samples.pieces) + place.piece) * frames.COLUMNS)
+    for at in range(min(survivors.groups, _FETCHED_GROUPS)):
+        first = first_entry + cells.groups[0, at] * LANES
+        first, fetched = max(first, fetched), first + LANES + min(span, _FETCHED_SPAN)
+        for entry in range(first, fetched, LANES):
+            if survivors.shift:
+                prefetch(means, entry)
+                prefetch(residuals, entry)
+            else:
+                prefetch(values, entry)
+                prefetch(values, entry + LANES // 2)
+
+
+@helper
+def _bound_slot(
+    samples: Samples,
+    pattern: Pattern,
+    course: Course,
+    scratch: Scratch,
+    place: Place,
+    at: int,
+    limit: float,
+) -> float:
+    """Take one slot's step at the survivors' shift. Return the cycles that it took."""
+    steps, cells, length, slot = scratch.steps, scratch.cells, pattern.length, pattern.slots[at]
+    survivors = cells.survivors[0]
+    shift, channel, target = survivors.shift, slot.channel, row(pattern.target, at)
+    knots, own = steps.knots[shift, at], row(steps.taps, at)
+    taps, spectrum = tail(own, steps.offsets[shift, 0]), tail(own, steps.offsets[shift, 1])
+    if not knots.is_ready and shift:
+        summarise_for_blocks(target, length, slot, shift, pointers(scratch.running), knots, taps)
+    elif not knots.is_ready:
+        summarise_for_mass(target, length, slot, knots, taps)
+    knots.is_ready = True
+    source = Source(
+        values=row(samples.values, channel),
+        means=row(samples.means, channel),
+        residuals=row(samples.residuals, channel),
+        has_both_halves=samples.residuals.shape[1] > samples.means.shape[1],
+        anchor=samples.frames[channel, place.piece, frames.ANCHOR] if shift else 0.0,
+        unit=samples.frames[channel, place.piece, frames.UNIT] if shift else 1.0,
+    )
+    reach = samples.frames[channel, place.piece, frames.REACH]
+    step = Step(
+        source=source,
+        first_entry=_first_entry(samples, place, shift),
+        usual_scale=PEAK / min(max(reach / source.unit, 1e-20), 1e31),
+        cells=grid.cell_range(survivors, shift),
+        slot=slot,
+        knots=knots,
+        taps=taps,
+        spectrum=spectrum,
+        bounds=grid.bounds_at(cells, at, shift),
+        weight=slot.weight / pattern.unit,
+        length=length,
+        limit=limit,
+        fft_cycles=costs.transform(knots.span) if course.uses_fft else math.inf,
+        uses_ends=slot.measure == NORMALISED
+        and slot.spread > 0.0
+        and 0 < shift <= course.aligned
+        and (limit > _WEAK_LIMIT or not course.weighs_costs),
+    )
+    work = Work(pointers(scratch.chunk), pointers(scratch.transform), pointers(scratch.lists))
+    return costs.STEP + take_step(step, row(cells.groups, 0), survivors.groups, work)
+
+
+@helper
+def _step_pays(pattern: Pattern, scratch: Scratch, place: int, limit: float) -> bool:
+    steps, survivors = scratch.steps, scratch.cells.survivors[0]
+    if not survivors.shift:
+        return choices.mass_step_pays(steps, pattern, survivors, len(pattern.slots) - place)
+    at = steps.order[survivors.shift, place]
+    earlier = scratch.cells.shifts[at]
+    return choices.block_step_pays(
+        steps, pattern, survivors.shift, at, earlier, limit * pattern.unit
+    )
+
+
+@helper
+def _take_level(
+    samples: Samples, pattern: Pattern, course: Course, scratch: Scratch, found: Found, place: Place
+) -> float:
+    """Bound the slots in turn at the survivors' shift, and probe the leaders.
+
+    Return the share of the typical distance that is in the slots which were left out.
+    """
+    steps, cells, tally = scratch.steps, scratch.cells, found.tallies[0]
+    survivors, slots, left_out = cells.survivors[0], len(pattern.slots), 0.0
+    shift, has_news = survivors.shift, False
+    may_probe = has_witnesses(tally) and not (shift and course.is_scouted)
+    steps.levels[shift].turns += 1
+    for turn in range(slots):
+        at, limit = steps.order[shift, turn], _limit(pattern, cells, found, place)
+        if not course.weighs_costs or _step_pays(pattern, scratch, turn, limit):
+            for upcoming in range(turn + has_news, min(turn + 2, slots)):
+                channel = pattern.slots[steps.order[shift, upcoming]].channel
+                _fetch(samples, channel, place, cells, span_of(pattern.length, shift))
+            tally.cycles += _bound_slot(samples, pattern, course, scratch, place, at, limit)
+            choices.note_progress(steps, shift, turn, grid.add_step(cells, at, limit))
+            has_news = True
+        elif cells.shifts[at] == grid.WHOLE_TILE:
+            left_out += pattern.slots[at].typical / pattern.unit
+        if not survivors.groups:
+            break
+        # Without a threshold, the other slots' steps would rule nothing out.
+        is_urgent = not shift and not turn and found.shared[0] == math.inf
+        if (turn == slots - 1 or is_urgent) and has_news and may_probe:
+            probe_leaders(
+                samples.values, place, pattern, cells, scratch.probes, scratch.memos, found
+            )
+    return left_out
+
+
+@helper
+def _descend(
+    samples: Samples, pattern: Pattern, course: Course, scratch: Scratch, found: Found, place: Place
+) -> None:
+    steps, cells, tally = scratch.steps, scratch.cells, found.tallies[0]
+    survivors, shift = cells.survivors[0], course.coarsest
+    while shift >= course.finest and survivors.groups:
+        is_forced = shift == course.finest or not course.weighs_costs
+        if is_forced or choices.blocks_pay(steps, pattern, survivors, shift, tally.cycles):
+            grid.refine(cells, shift, _limit(pattern, cells, found, place))
+            tally.reached_mass += 0 if shift else survivors.cells
+            if survivors.groups and (shift or course.uses_mass):
+                if not steps.levels[shift].is_ready:
+                    choices.prepare_level(steps, pattern, shift, pointers(scratch.running))
+                turn = choices.begin_turn(steps, survivors, tally.cycles, course.is_scouted)
+                left_out = _take_level(samples, pattern, course, scratch, found, place)
+                if shift and not course.finest:
+                    choices.settle_account(steps, survivors, turn, tally.cycles, left_out)
+        shift = choices.finer_than(shift)
+
+
+@helper
+def _floor(pattern: Pattern, cells: grid.Cells) -> float:
+    lowest, totals = singles(math.inf), grid.totals_of(cells)
+    for at in range(cells.survivors[0].groups):
+        lowest = smaller(load(totals, cells.groups[0, at] * LANES), lowest)
+    return max(lane_min(lowest) - FAINT_TOTAL, 0.0) * safe_unit(pattern)
+
+
+@helper
+def _loses_a_tie(
+    values: Floats, start: int, rank: int, pattern: Pattern, memos: Records, found: Found
+) -> bool:
+    """Whether 16 windows are all alike, and the first comes too late. No bound can show that."""
+    if not are_all_alike(values, start, pattern, memos):
+        return False
+    square = verify_window(values, start, pattern, memos, found.tallies[0], 1.7e308)
+    return not admits(found, math.sqrt(square), rank)
+
+
+@helper
+def _shortlist(
+    values: Floats, pattern: Pattern, scratch: Scratch, found: Found, place: Place
+) -> None:
+    cells, tally = scratch.cells, found.tallies[0]
+    totals, limit = grid.totals_of(cells), _limit(pattern, cells, found, place)
+    for at in range(cells.survivors[0].groups):
+        first = cells.groups[0, at] * LANES
+        some = load(totals, first)
+        rank = place.rank + max(first, cells.survivors[0].first)
+        if any_lane(some <= limit) and not _loses_a_tie(
+            values, place.base + first, rank, pattern, scratch.memos, found
+        ):
+            group, tally.listed = scratch.shortlist[tally.listed], tally.listed + 1
+            group.piece, group.position, group.rank = (
+                place.piece,
+                place.base + first,
+                place.rank + first,
+            )
+            group.ruled_out = group.unsure = 0
+            squares = larger(widen(some) - FAINT_TOTAL, 0.0) * safe_unit(pattern)
+            store(group.bounds, 0, where(some <= limit, squares, math.inf))
+
+
+@kernel
+def sweep_tiles(
+    samples: Samples,
+    pattern: Pattern,
+    course: Course,
+    scratch: Scratch,
+    found: Found,
+    tiles: Records,
+) -> int:
+    """Return how many are done when the time is up, or the shortlist or the candidates fill."""
+    tally, cells = found.tallies[0], scratch.cells
+    deadline = tally.cycles + course.cycles
+    forget_positions(scratch.memos, len(pattern.slots))
+    choices.set_prices(scratch.steps, pattern.length, course.coarsest)
+    for done in range(len(tiles)):
+        tile, began = tiles[done], tally.cycles
+        windows, offset = tile.stop - tile.first, table.rank_offset(samples.pieces, tile.piece)
+        is_full = tally.listed + windows // LANES + 2 > len(scratch.shortlist)
+        if began > deadline or is_full or tally.candidates + _PROBE_ROOM > len(found.candidates):
+            return done
+        tally.reached_blocks += 0 if course.finest else windows
+        if tile.floor > squared_limit(found, tile.first + offset):
+            continue
+        base = round_down(tile.first, grid.BASE_STEP)
+        place = Place(tile.piece, base, base + offset)
+        grid.open_tile(cells, tile.first - base, tile.stop - base)
+        _descend(samples, pattern, course, scratch, found, place)
+        if course.finest:
+            tile.floor = max(tile.floor, _floor(pattern, cells))
+        else:
+            _shortlist(samples.values, pattern, scratch, found, place)
+            choices.pay_allowance(scratch.steps, tally.cycles - began)
+    return len(tiles)

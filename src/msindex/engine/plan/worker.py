@@ -1,0 +1,157 @@
+"""One thread's part in a search: sweeping tiles, and verifying what they leave."""
+
+import math
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats, Records
+from msindex.compiled.emitter import LANES
+from msindex.engine import costs
+from msindex.engine.bounds.precise import sharpen, sharpening_cycles
+from msindex.engine.pattern import Pattern
+from msindex.engine.plan.scratch import borrow, give_back
+from msindex.engine.plan.sweep import Course, sweep_tiles
+from msindex.engine.request import Request, too_many_results
+from msindex.engine.select.candidates import MOST_WITNESSES, WHOLE_SERIES, Found, limit_for
+from msindex.engine.select.picks import candidates_of, select, thinned
+from msindex.engine.verify.shortlist import Queue, new_queue, verify_shortlist
+from msindex.segments.segment import Segment
+from msindex.segments.tree.runs import LONGEST_RUN
+from msindex.series.pieces import LAST_RANK, owning_only
+from msindex.support.parallel import checkpoint
+from msindex.support.tuning import Tuning
+
+_USUAL_TILE, _FEWEST_IN_A_TILE = 16384, 1024  # windows
+_TILE_BOUNDS = 1 << 20  # windows times slots, which keeps a tile's bounds in the cache
+_SHORT_LIST, _LONG_LIST = 2048, 32768  # groups
+_TRIAL_SHARE = 0.1
+_NO_SERIES = np.empty(0)
+
+
+def tile_windows(pattern: Pattern, tuning: Tuning) -> int:
+    reach = 1 << (pattern.length - 1).bit_length()
+    affordable = max(_FEWEST_IN_A_TILE, 2 * reach, _TILE_BOUNDS // len(pattern.slots))
+    return tuning.tile_windows or min(max(_USUAL_TILE, 8 * reach), affordable)
+
+
+def has_zones(request: Request) -> bool:
+    return request.k != 1 and 0 < request.exclusion < WHOLE_SERIES and request.method != "brute"
+
+
+def _longest_list(request: Request) -> int:
+    """Where picks spare verification, the shortlist should last until the sweep has ended."""
+    if not has_zones(request) or (request.k or 0) > MOST_WITNESSES:
+        return _SHORT_LIST
+    return _LONG_LIST + 8 * (request.k or 10) * request.exclusion // LANES
+
+
+class Worker:
+    def __init__(self, request: Request, pattern: Pattern, tuning: Tuning, shared: Floats) -> None:
+        """`shared` holds the lowest threshold of all workers."""
+        self._request, self._pattern, self._tuning = request, pattern, tuning
+        self.tile_windows = tile_windows(pattern, tuning)
+        room = max(self.tile_windows, LONGEST_RUN)
+        self._space = space = borrow(len(pattern.slots), pattern.length, room)
+        self.tally = tally = space.tallies[0]
+        tally["k"], tally["exclusion"] = request.k or 0, request.exclusion
+        tally["threshold"], tally["last_rank"] = request.max_distance, LAST_RANK
+        series_best = _NO_SERIES
+        if request.exclusion >= WHOLE_SERIES:
+            series_best = np.full(len(request.series_rows), math.inf)
+        self.found = Found(space.tallies, space.candidates, space.witnesses, shared, series_best)
+        self.shortlists: dict[Segment, list[Records]] = {}
+        self.verified_early: set[Segment] = set()  # their shortlists are no longer whole
+        self._listed = 0
+
+    def finish(self) -> None:
+        give_back(self._space)
+
+    def restart_counts(self) -> None:
+        for stage in ("reached_blocks", "reached_mass", "verified"):
+            self.tally[stage] = 0
+
+    def _make_room(self) -> None:
+        if 2 * self.tally["candidates"] < len(self.found.candidates):
+            return
+        self.found, request = thinned(self.found), self._request
+        if request.k is None and self.tally["candidates"] > (limit := request.max_results):
+            if len(select(*candidates_of(self.found), limit + 1, 2 * request.exclusion)[0]) > limit:
+                raise too_many_results(limit)
+
+    def sweep(self, segment: Segment, course: Course, tiles: Records) -> None:
+        scratch, tally = self._space.scratch, self.tally
+        while True:
+            checkpoint()
+            done = sweep_tiles(segment.samples, self._pattern, course, scratch, self.found, tiles)
+            if count := tally["listed"]:
+                self.shortlists.setdefault(segment, []).append(scratch.shortlist[:count].copy())
+                tally["listed"], self._listed = 0, self._listed + count
+                if self._listed > (self._tuning.shortlist_groups or _longest_list(self._request)):
+                    self._shorten()
+            if done == len(tiles):
+                return
+            self._make_room()
+            tiles = tiles[done:]
+
+    def _shorten(self) -> None:
+        """Drop what the threshold has overtaken. If that is not enough, verify the rest now."""
+        limit, before, self._listed = limit_for(self.found.shared.item()), self._listed, 0
+        for parts in self.shortlists.values() if has_zones(self._request) else ():
+            parts[:] = [part[part["bounds"].min(axis=1) <= limit] for part in parts]
+            self._listed += sum(map(len, parts))
+        if not has_zones(self._request) or 2 * self._listed > before:
+            self.verified_early |= self.shortlists.keys()
+            self.verify_all()
+
+    def verify_all(self) -> None:
+        """Verify this worker's shortlists, without counting on picks."""
+        while self.shortlists:
+            self.verify(*self.shortlists.popitem(), is_whole=False)
+        self._listed = 0
+
+    def find_picks(self, segment: Segment, tile: Records) -> None:
+        """Lower the threshold by the sure picks of the one tile that has been swept.
+
+        Picks may lie twice as close as other witnesses, which matters where the best matches all
+        lie together. The shortlist is kept, as the windows around the tile are yet to come.
+        """
+        if segment in self.shortlists and segment not in self.verified_early:
+            piece, first, stop, _ = tile.item()
+            alone = segment.with_pieces(
+                owning_only(segment.pieces, piece, first, stop, self._pattern.length)
+            )
+            self.verify(alone, [part.copy() for part in self.shortlists[segment]], is_whole=True)
+
+    def verify(self, segment: Segment, parts: list[Records], is_whole: bool) -> None:
+        """`is_whole`: the parts hold every window of the segment that is still in question."""
+        shortlist = parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=parts[0].dtype)
+        if is_whole := is_whole and has_zones(self._request):
+            shortlist = shortlist.take(shortlist["rank"].argsort(kind="stable"))
+        queue, pattern = new_queue(len(shortlist), is_whole), self._pattern
+        if self._tuning.mass and self._request.method != "brute":
+            # Verifying for a part of what sharpening would cost shows whether that is needed.
+            weight = float(self._tuning.weigh_costs)
+            if self._verify_for(weight * costs.PRECISE_SETUP, segment, shortlist, queue):
+                return
+            cost = weight * sharpening_cycles(shortlist, pattern)
+            if self._verify_for(_TRIAL_SHARE * cost, segment, shortlist, queue):
+                return
+            windows = np.count_nonzero(shortlist["bounds"] <= limit_for(self.found.shared.item()))
+            if windows * costs.verify(pattern.length, len(pattern.slots)) > cost:
+                sharpen(segment.samples.values, pattern, shortlist)
+        self._verify_for(math.inf, segment, shortlist, queue)
+
+    def _verify_for(
+        self, cycles: float, segment: Segment, shortlist: Records, queue: Queue
+    ) -> bool:
+        """Go on with a shortlist for about this long. Return whether it is finished."""
+        deadline, memos = self.tally["cycles"] + cycles, self._space.scratch.memos
+        while (left := deadline - self.tally["cycles"]) > 0:
+            own = (self._request.series_rows, float(min(left, self._tuning.slice_cycles)))
+            if verify_shortlist(
+                segment.samples, self._pattern, memos, self.found, shortlist, queue, *own
+            ):
+                return True
+            checkpoint()
+            self._make_room()
+        return False

@@ -1,0 +1,1 @@
+"""The candidates, the threshold that they set, and the answer among them."""

@@ -1,0 +1,113 @@
+"""Building a segment from pieces."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats, Ints
+from msindex.errors import InputError
+from msindex.segments.segment import Piece, Segment, freeze
+from msindex.segments.summaries import blocks, frames
+from msindex.segments.summaries.blocks import Samples
+from msindex.segments.tree.growing import Advance, grow_tree
+from msindex.series import pieces as table
+from msindex.series.settings import Settings
+from msindex.support.parallel import run_all
+
+LARGEST_VALUE = 1e150
+_TASK_SAMPLES = 1 << 19
+
+
+def _piece_table(pieces: Sequence[Piece]) -> Ints:
+    rows, position = [], 0
+    for piece in pieces:
+        length = piece.values.shape[1]
+        block = 1 << blocks.aligned_shift(length)
+        position += -position % block
+        own = (piece.own_from, piece.row + length)
+        rows.append((position, length, piece.key, piece.row, *own, piece.unbroken_from))
+        position += length + -length % block
+    return np.array(rows, np.int64)
+
+
+def _copy_values(pieces: Sequence[Piece], layout: Ints, threads: int) -> Floats:
+    positions, width = layout[:, table.POSITION].tolist(), len(pieces[0].values)
+    size = blocks.padded_size(positions[-1] + pieces[-1].values.shape[1])
+    values, step = np.empty((width, size)), max(1, 2 * _TASK_SAMPLES // width)
+    ends = [*positions[1:], size]
+
+    def copy(start: int) -> None:
+        for at in range(bisect_right(positions, start) - 1, bisect_left(positions, start + step)):
+            source, first = pieces[at].values, max(start, positions[at])
+            part = source[:, first - positions[at] : start + step - positions[at]]
+            values[:, first : first + part.shape[1]] = part
+            padding = values[:, first + part.shape[1] : min(ends[at], start + step)]
+            padding[:] = source[:, -1:] if source.size else 0.0
+
+    run_all(copy, range(0, size, step), threads)
+    return values
+
+
+def _copy_times(pieces: Sequence[Piece], layout: Ints, dtype: str) -> np.ndarray:
+    times = np.zeros(layout[-1, table.POSITION] + layout[-1, table.LENGTH], dtype)
+    for piece, (position, length) in zip(pieces, layout[:, :2].tolist(), strict=True):
+        times[position : position + length] = piece.times
+    freeze([times])
+    return times
+
+
+def _measure(values: Floats, layout: Ints, channels: Sequence[str], threads: int) -> Floats:
+    measured = np.empty((len(values), len(layout), frames.COLUMNS))
+    run_all(
+        lambda c: frames.measure_frames(values[c], layout, measured[c]), range(len(values)), threads
+    )
+    for name, own in zip(channels, measured, strict=True):
+        if np.abs(own[:, [frames.ANCHOR, frames.REACH]]).max() > LARGEST_VALUE:
+            raise InputError(
+                f"Channel {name!r} has values beyond about {LARGEST_VALUE:g}, whose squares "
+                "overflow. Rescale it, or mark such values as missing (NaN)."
+            )
+    freeze([measured])
+    return measured
+
+
+def _summarise(values: Floats, layout: Ints, settings: Settings, threads: int) -> Samples:
+    measured, (width, padded) = _measure(values, layout, settings.channels, threads), values.shape
+    shape, positions = (width, blocks.block_room(padded)), layout[:, table.POSITION].tolist()
+    means, residuals = np.zeros(shape, np.float32), np.zeros(shape, np.uint16)
+    channels_at_a_time = max(1, _TASK_SAMPLES // padded)
+
+    def summarise(task: tuple[int, int]) -> None:
+        (first, start), work = task, blocks.new_level()
+        span = (start, bisect_right(positions, start) - 1, min(start + _TASK_SAMPLES, padded))
+        for c in range(first, min(first + channels_at_a_time, width)):
+            blocks.summarise_blocks(
+                values[c], layout, measured[c], span, means[c], residuals[c], work
+            )
+
+    if settings.tuning.blocks:
+        tasks = product(range(0, width, channels_at_a_time), range(0, padded, _TASK_SAMPLES))
+        run_all(summarise, list(tasks), threads)
+    freeze([means, residuals])
+    return Samples(values, means, residuals, measured, layout)
+
+
+def build_segment(
+    pieces: Sequence[Piece], settings: Settings, threads: int, advance: Advance | None = None
+) -> Segment:
+    """Copy the pieces and summarise them. `advance` is told each further share that is done."""
+    advance = advance or (lambda _: None)
+    layout = _piece_table(pieces)
+    values = _copy_values(pieces, layout, threads)
+    freeze([layout, values])
+    samples = _summarise(values, layout, settings, threads)
+    times = _copy_times(pieces, layout, settings.time_dtype) if settings.time_dtype else None
+    grown = grow_tree(samples, settings, threads, advance)
+    if grown is None:
+        advance(1.0)
+    else:
+        freeze([*grown[0], *grown[1]])
+    names = {piece.key: piece.name for piece in pieces}
+    return Segment(samples, names, times, *(grown or (None, None)))

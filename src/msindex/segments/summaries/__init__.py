@@ -1,0 +1,1 @@
+"""What the index keeps for queries of any length: frames and blocks."""

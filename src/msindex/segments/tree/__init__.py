@@ -1,0 +1,1 @@
+"""What the index keeps for queries of its own length: boxes of runs, in an R-tree."""

@@ -1,1 +1,0 @@
-"""Small descriptions of the data from which distances can be bounded."""
