@@ -11,12 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 import msindex
-from msindex.engine.pattern import make_pattern
 from msindex.engine.plan.planner import course_for
 from msindex.engine.plan.worker import Worker
 from msindex.engine.select.candidates import limit_for
 from msindex.engine.select.picks import candidates_of, select
-from msindex.query.checks import make_request
+from msindex.query.requests import Options, prepare
 from msindex.series import pieces as table
 from msindex.series.tiles import Tile
 from msindex.support.tuning import Tuning
@@ -70,10 +69,10 @@ class Refiner:
 
     def __init__(self, corpus: Corpus, query: np.ndarray, channels: list[int], k: int) -> None:
         snapshot, rows = corpus.snapshot, np.ascontiguousarray(query, float)
-        request = make_request(
-            snapshot, rows, np.array(channels), None, k, exclusion=0, method="scan"
+        context = prepare(
+            snapshot, rows, np.array(channels), Options(k, exclusion=0, method="scan")
         )
-        self.pattern, tuning = make_pattern(request, snapshot.profile), snapshot.settings.tuning
+        request, self.pattern, tuning = context.request, context.pattern, snapshot.settings.tuning
         self._corpus, self._k = corpus, k
         self._course = course_for(request, corpus.window, tuning)
         self._worker = Worker(request, self.pattern, tuning, np.array([np.inf]))

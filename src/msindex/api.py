@@ -7,7 +7,7 @@ from typing import Any
 from msindex.errors import InputError
 from msindex.index import Index
 from msindex.matches import Matches
-from msindex.query.checks import flag, whole_number
+from msindex.query.arguments import flag, whole_number
 from msindex.readers import is_path, to_collection
 from msindex.readers.arrays import refuse_transposed
 from msindex.readers.options import make_options

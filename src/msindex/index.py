@@ -1,33 +1,39 @@
 """The index, as callers see it."""
 
 import datetime as dt
+import math
 import os
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from msindex.compiled.arrays import Floats
-from msindex.engine.measures import RAW
-from msindex.engine.pattern import Pattern, make_pattern
+from msindex.compiled.arrays import Floats, Ints
+from msindex.engine.pattern import Pattern
 from msindex.engine.plan import planner
 from msindex.engine.request import Gathered, Request, too_many_results
 from msindex.engine.select.picks import select
 from msindex.errors import InputError
 from msindex.matches import Matches
-from msindex.query import checks
+from msindex.query.arguments import chosen_channels
 from msindex.query.context import Context
+from msindex.query.marked import marked_window, row_range
+from msindex.query.profile import series_profile
+from msindex.query.requests import MAX_RESULTS, Options, prepare
+from msindex.query.rows import query_rows
 from msindex.readers.additions import addition, continuation
 from msindex.segments import growth
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
 from msindex.series import names
-from msindex.series import pieces as table
 from msindex.series.collection import describe
+from msindex.series.tiles import EVERY_RANK
+from msindex.series.timeline import describe_times
 from msindex.series.times import zone_named
 from msindex.storage import folder
 from msindex.support.parallel import run_all, thread_count
@@ -77,17 +83,17 @@ class Index:
         return int(snapshot.lengths[snapshot.key_of(series)])
 
     def values(
-        self, series: Hashable, start: int = 0, end: int | None = None, *, channels: Any = None
+        self, series: Hashable, start: Any = 0, end: Any = None, *, channels: Any = None
     ) -> Floats:
-        """A copy of a series' rows [start:end], as (channels, time)."""
+        """A copy of a series' rows [start:end], as (channels, time). Either may be a time."""
         snapshot = self._snapshot
-        chosen = checks.chosen_channels(channels, snapshot.settings.channels)
-        return snapshot.values(*checks.row_range(snapshot, series, start, end), chosen)
+        chosen = chosen_channels(channels, snapshot.settings.channels)
+        return snapshot.values(*row_range(snapshot, series, start, end), chosen)
 
-    def times(self, series: Hashable, start: int = 0, end: int | None = None) -> np.ndarray | None:
+    def times(self, series: Hashable, start: Any = 0, end: Any = None) -> np.ndarray | None:
         """The times of a series' rows [start:end] (in UTC if they have a zone), or None."""
         snapshot = self._snapshot
-        return snapshot.times(*checks.row_range(snapshot, series, start, end))
+        return snapshot.times(*row_range(snapshot, series, start, end))
 
     def search(
         self,
@@ -100,49 +106,85 @@ class Index:
         exclusion: int | None = None,
         one_per_series: bool = False,
         within: Any = None,
-        normalize: bool | None = None,
+        normalize: Any = None,
         method: str = "auto",
         threads: int | None = None,
-        max_results: int = checks.MAX_RESULTS,
+        max_results: int = MAX_RESULTS,
+        min_similarity: float | None = None,
+        ignore: Any = None,
+        after: Any = None,
+        before: Any = None,
+        without: Any = None,
+        starts: Any = None,
+        where: Any = None,
+        amplitude: Any = None,
     ) -> Matches:
-        """The `k` windows nearest to `query`, or with `k=None` all within `max_distance`.
+        """The `k` windows nearest to `query`, or with `k=None` all within `max_distance` or from
+        `min_similarity` up.
 
         An array query has one row per entry of `channels`; a table or dict is matched by name.
-        A match rules out starts within `exclusion` of it (default: a quarter of the length).
+        `normalize` is True, "center", "relative" or False, or a dict of those by channel.
+        `weights` may be "balanced", and `ignore` masks the query's samples that do not count.
+        `within`, `without`, `after`, `before`, `starts`, `where` and `amplitude` say which windows
+        count. A match rules out starts within `exclusion` of it (default: a quarter of the length).
         A range query with more than `max_results` matches is refused.
         """
         started, snapshot = time.perf_counter(), self._snapshot
-        rows, chosen = checks.query_rows(query, channels, snapshot)
-        request = checks.make_request(
-            snapshot, rows, chosen, None, k, weights, max_distance, exclusion,
-            one_per_series, within, normalize, method, max_results,
-        )  # fmt: skip
-        return self._answer(snapshot, request, threads, started)
+        options = Options(
+            k=k,
+            weights=weights,
+            max_distance=max_distance,
+            exclusion=exclusion,
+            one_per_series=one_per_series,
+            within=within,
+            normalize=normalize,
+            method=method,
+            max_results=max_results,
+            min_similarity=min_similarity,
+            ignore=ignore,
+            after=after,
+            before=before,
+            without=without,
+            starts=starts,
+            where=where,
+            amplitude=amplitude,
+        )
+        rows, chosen = query_rows(query, channels, snapshot)
+        return self._answer(prepare(snapshot, rows, chosen, options), threads, started)
 
     def search_like(
         self,
         series: Hashable,
         start: Any,
-        length: int | None = None,
+        length: Any = None,
         *,
+        end: Any = None,
         channels: Any = None,
         threads: int | None = None,
         **options: Any,
     ) -> Matches:
         """Search for a window of the data, leaving out the windows that overlap it.
 
-        `start` is a row number or a time, and `length` defaults to the index's window. The
-        options are those of `search`.
+        `start` and `end` are row numbers or times. `length`, in place of `end`, is a number of
+        rows or a duration, and defaults to the index's window. The options are those of `search`.
         """
         started, snapshot = time.perf_counter(), self._snapshot
-        key = snapshot.key_of(series)
-        row, length = checks.marked_window(snapshot, key, start, length)
-        chosen = checks.chosen_channels(channels, snapshot.settings.channels)
-        origin = key << table.START_BITS
-        banned = (origin + max(row - length + 1, 0), origin + row + length)
-        rows = np.ascontiguousarray(snapshot.values(key, row, row + length, chosen))
-        request = checks.make_request(snapshot, rows, chosen, banned, **options)
-        return self._answer(snapshot, request, threads, started)
+        marked = marked_window(snapshot, series, start, length, end)
+        chosen = chosen_channels(channels, snapshot.settings.channels)
+        rows = snapshot.values(marked.key, marked.row, marked.row + marked.length, chosen)
+        context = prepare(snapshot, np.ascontiguousarray(rows), chosen, Options(**options), marked)
+        return self._answer(context, threads, started)
+
+    def profile(
+        self, query: Any, series: Hashable, *, channels: Any = None, **options: Any
+    ) -> Floats:
+        """The distance at every start of one series, and infinity where a window is skipped.
+
+        It takes the options of `search` that compare and filter.
+        """
+        snapshot = self._snapshot
+        rows, chosen = query_rows(query, channels, snapshot)
+        return series_profile(snapshot, series, rows, chosen, options)
 
     def search_many(
         self, queries: Iterable[Any], *, threads: int | None = None, **options: Any
@@ -165,24 +207,28 @@ class Index:
         segments = snapshot.with_bridge(pattern.length)
         return planner.gather(segments, request, pattern, snapshot.settings, thread_count(threads))
 
-    def _answer(
-        self, snapshot: Snapshot, request: Request, threads: int | None, started: float
-    ) -> Matches:
-        pattern = make_pattern(request, snapshot.profile)
-        if pattern is None:
-            raise checks.missing_in_query(request, snapshot.settings.channels)
-        if request.measures == RAW:
-            checks.check_range(request, pattern, snapshot)
-        found = self._gather(
-            snapshot, request, pattern, None if threads is None else thread_count(threads)
-        )
-        distance, rank = select(found.distance, found.rank, request.k, request.exclusion)
+    def _select(
+        self, context: Context, request: Request, threads: int | None
+    ) -> tuple[Floats, Ints, Gathered]:
+        if len(request.allowed):
+            found = self._gather(context.snapshot, request, context.pattern, threads)
+        else:
+            found = Gathered(np.empty(0), np.empty(0, np.int64), (0, 0, 0), [])
+        return *select(found.distance, found.rank, request.k, request.exclusion), found
+
+    def _answer(self, context: Context, threads: int | None, started: float) -> Matches:
+        request, threads = context.request, None if threads is None else thread_count(threads)
+        distance, rank, found = self._select(context, request, threads)
         if request.k is None and len(rank) > request.max_results:
             raise too_many_results(request.max_results)
-        seconds = time.perf_counter() - started
-        return Matches(
-            distance, rank, Context(snapshot, request, pattern, found.plan, found.counts, seconds)
-        )
+        context.plan, context.counts, context.ranks = found.plan, found.counts, rank
+        if request.max_distance < math.inf:
+            context.count_matches = partial(self._count, replace(context), threads)
+        context.seconds = time.perf_counter() - started
+        return Matches(distance, rank, context)
+
+    def _count(self, context: Context, threads: int | None, request: Request) -> int:
+        return len(self._select(context, request, threads)[1])
 
     def _stored_segments(self, snapshot: Snapshot, path: Path) -> list[Segment]:
         return [folder.store(segment, path, snapshot.settings) for segment in snapshot.segments]
@@ -239,11 +285,13 @@ class Index:
         lengths = snapshot.lengths[list(snapshot.keys.values())]
         missing = sum(segment.missing_values() for segment in snapshot.segments)
         lines = describe(self.series, settings.channels, lengths.tolist(), missing)
+        if settings.time_dtype:
+            lines += describe_times(snapshot.timed_stretches(), settings.zone)
         mode = "z-normalised" if settings.normalize else "raw"
         if settings.window is None:
             lines.append(f"window    any length, {mode}")
         else:
-            windows = snapshot.window_count(settings.window, checks.ALL_SERIES)
+            windows = snapshot.window_count(settings.window, EVERY_RANK)
             lines.append(f"window    {settings.window:,}, {mode}: {windows:,} windows")
             if short := int((lengths < settings.window).sum()):
                 lines.append(f"short     {short:,} series shorter than the window")

@@ -8,15 +8,23 @@ from typing import Any, overload
 import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints
-from msindex.engine.measures import NORMALISED, normalised
+from msindex.errors import InputError
+from msindex.query.arguments import chosen_channels, whole_number
+from msindex.query.comparing import similarities
 from msindex.query.context import Context
+from msindex.query.notes import notes_on
 from msindex.series.names import printable
 from msindex.series.pieces import START_BITS
 from msindex.series.times import show_time, to_python, zone_named
 from msindex.support.extras import require
 
 _SHOWN_ROWS = 30
-MANY_MISSING = 0.25
+
+
+def _row_count(n: Any) -> int:
+    if whole_number("n", n, 0) > 1 << START_BITS:
+        raise InputError(f"n is {n:,}, which is more rows than any series has.")
+    return int(n)
 
 
 @dataclass(frozen=True)
@@ -54,14 +62,13 @@ class Match:
     @property
     def channel_distances(self) -> dict[str, float]:
         """The weighted distance on each queried channel. Their squares add up to distance**2."""
-        context, values = self._context, self.values
-        target = context.pattern.target[:, : context.length]
-        if context.request.measures == NORMALISED:
-            values = normalised(values)
-        squares = (
-            ((values - target) ** 2).sum(axis=1) * context.request.weights * bool(self.distance)
-        )
-        return dict(zip(context.channels, np.sqrt(squares).tolist(), strict=True))
+        squares = self._context.channel_squares(self.values) * bool(self.distance)
+        return dict(zip(self._context.channels, np.sqrt(squares).tolist(), strict=True))
+
+    @property
+    def similarity(self) -> float:
+        """From 0 to 1: z-normalised, the mean correlation. NaN if the query is constant."""
+        return float(similarities(self.distance, self._context.pattern))
 
 
 class Matches:
@@ -71,13 +78,49 @@ class Matches:
         self._rank, self._context = rank, context
         self._keys = rank >> START_BITS
         self.series: np.ndarray = context.snapshot.ids[self._keys]
-        self.start: Ints = rank & (1 << START_BITS) - 1
+        self.start: Ints = rank % (1 << START_BITS)
         self.distance: Floats = distance
 
     @property
     def stats(self) -> dict[str, Any]:
         """The plan taken, and how many windows each stage settled."""
         return dict(self._context.stats)
+
+    @property
+    def similarity(self) -> Floats:
+        """`Match.similarity` of each."""
+        return similarities(self.distance, self._context.pattern)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """By queried channel."""
+        return dict(
+            zip(self._context.channels, self._context.pattern.slots["weight"].tolist(), strict=True)
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """What may mislead in this answer, each with its remedy."""
+        return list(notes_on(self._context))
+
+    def _rows_from(self, firsts: Ints, n: int, channels: Any) -> Floats:
+        snapshot, chosen = self._context.snapshot, self._context.request.channels
+        if channels is not None:
+            chosen = chosen_channels(channels, snapshot.settings.channels)
+        rows = np.full((len(self), len(chosen), n), np.nan)
+        for into, key, first in zip(rows, self._keys.tolist(), firsts.tolist(), strict=True):
+            begin, end = max(first, 0), min(first + n, int(snapshot.lengths[key]))
+            if begin < end:
+                into[:, begin - first : end - first] = snapshot.values(key, begin, end, chosen)
+        return rows
+
+    def before(self, n: int, channels: Any = None) -> Floats:
+        """The `n` rows before each match, as (matches, channels, n). NaN where there are none."""
+        return self._rows_from(self.start - _row_count(n), n, channels)
+
+    def after(self, n: int, channels: Any = None) -> Floats:
+        """The `n` rows after each match, as (matches, channels, n). NaN where there are none."""
+        return self._rows_from(self.start + self._context.length, _row_count(n), channels)
 
     def __len__(self) -> int:
         return len(self._rank)
@@ -110,7 +153,7 @@ class Matches:
         for name, rows in (("start_time", self.start), ("end_time", end - 1)):
             if (times := snapshot.times_at(self._keys, rows)) is not None:
                 columns[name] = times
-        return columns
+        return columns | {"similarity": self.similarity}
 
     def _frame_columns(self) -> dict[str, Any]:
         """With ids of one type, as data frames need."""
@@ -154,22 +197,16 @@ class Matches:
                 if all(cell.endswith(" 00:00:00") for cell in cells):
                     cells = [cell[:-9] for cell in cells]
             else:
-                cells = [f"{v:.6g}" if name == "distance" else printable(v) for v in column]
+                form = {"distance": "{:.6g}".format, "similarity": "{:.3f}".format}.get(
+                    name, printable
+                )
+                cells = [form(value) for value in column]
             shown[name] = cells
         return shown
 
-    def _missing_warning(self) -> str | None:
-        skipped, windows = (self._context.stats[name] for name in ("skipped_missing", "windows"))
-        if skipped <= MANY_MISSING * windows:
-            return None
-        return (
-            f"Missing values rule out {skipped / windows:.0%} of the windows. Interpolate short "
-            "gaps with fill= (--fill N), or query fewer channels."
-        )
-
     def _footer(self) -> list[str]:
         more = [f"... and {len(self) - _SHOWN_ROWS:,} more"] if len(self) > _SHOWN_ROWS else []
-        return [*more, *filter(None, [self._missing_warning()])]
+        return [*more, *(f"Note: {note}" for note in self.notes)]
 
     def __repr__(self) -> str:
         columns = [[name, *cells] for name, cells in self[:_SHOWN_ROWS]._text_columns().items()]

@@ -81,6 +81,57 @@ def test_build_add_check_and_search_a_stored_index(run, logs):
     assert "--extend" in run("add", "ix", "logs/west.csv", status=2).err
 
 
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--center --weights balanced", {"normalize": "center", "weights": "balanced"}),
+        ("--raw --mode heat=center", {"normalize": {0: False, 1: "center"}}),
+        ("--ignore 2:5,20,22:", {"ignore": np.isin(np.arange(24), [2, 3, 4, 20, 22, 23])}),
+        ("--after 2024-01-05 --before 250", {"after": "2024-01-05", "before": 250}),
+        ("--without east --weights heat=3", {"without": "east", "weights": [1, 3]}),
+        ("--starts west=3,2024-01-09 --starts east=9", {"starts": {"west": [3, 192], "east": 9}}),
+        ("--where heat=-5: --where flow_rate=:9", {"where": {1: (-5, None), 0: (None, 9)}}),
+        ("--amplitude heat=0.5:1.5", {"amplitude": {"heat": (0.5, 1.5)}}),
+        ("--amplitude 2 --min-similarity 0.3", {"amplitude": 2, "min_similarity": 0.3, "k": None}),
+    ],
+)
+def test_each_search_option_means_what_it_does_in_python(run, logs, flags, options):
+    marked = "search logs --like east --start 2024-01-03 --length 1d --format json"
+    output = run(*marked.split(), *flags.split())
+    expected = msindex.build("logs").search_like("east", 48, 24, **options)
+    assert len(expected) > 1
+    assert [(one["series"], one["start"], one["similarity"]) for one in json.loads(output.out)] == [
+        (one.series, one.start, one.similarity) for one in expected
+    ]
+    assert "rows 48 to 71 of east, 2024-01-03 00:00:00 to 2024-01-03 23:00:00" in output.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--raw --center", "one of"),
+        ("--mode heat=shape", "Unknown mode 'shape'"),
+        ("--ignore 5:2", "empty"),
+        ("--ignore 20:99", "past the query"),
+        ("--where heat", "Write --where like"),
+        ("--where heat=3", "needs a range"),
+        ("--amplitude big", "needs a number"),
+        ("--end 90", "not both"),
+    ],
+)
+def test_badly_spelled_options(run, logs, flags, message):
+    marked = "search logs --like east --start 48 --length 24"
+    assert message in run(*marked.split(), *flags.split(), status=2).err
+
+
+def test_notes_go_to_standard_error_and_help_is_grouped(run, logs):
+    marked = "search logs --like east --start 48 --end 72 --where heat=900: --format json"
+    output = run(*marked.split())
+    assert json.loads(output.out) == [] and "note: No window passes" in output.err
+    titles = [line for line in run("search", "--help").out.splitlines() if line[:1].isalpha()]
+    assert titles[2:5] == ["The query:", "How windows are compared:", "Which windows count:"]
+
+
 def test_like_may_be_left_out_for_one_series(run, logs):
     rows = run("search", "logs/east.csv", "--start", 5, "--length", 20, "-k", 3).out.splitlines()
     assert [row.split()[:2] for row in rows[2:]] == [["1", "east"], ["2", "east"], ["3", "east"]]

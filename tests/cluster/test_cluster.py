@@ -43,12 +43,26 @@ def check_searches(index, data, rng):
         (50, {"k": 200, "exclusion": 3, "method": "index"}),
         (20, {"k": None, "max_distance": 4.0}),
         (700, {"k": 9}),
+        (40, {"normalize": "center", "ignore": np.arange(40) % 7 == 0, "after": 100}),
+        (40, {"amplitude": (0.5, 2), "where": {0: (-60, 60)}, "without": [1]}),
         (64, {"k": 2, "one_per_series": True, "method": "scan"}),
     ]:
         query = signals.query_for(rng, data, length, [0, 1])
         matches = index.search(query, **options)
         options.pop("method", None)
         oracle.check(matches, data, query, **options)
+
+
+def test_times_weights_profiles_and_notes(client, rng):
+    frame = pd.DataFrame(rng.normal(size=(3000, 2)), pd.date_range("2024", periods=3000, freq="h"))
+    local, remote = msindex.build(frame), msindex.build(frame, client=client)
+    query = np.stack([np.ones(30), rng.normal(size=30)])
+    options = {"normalize": False, "weights": "balanced", "after": "2024-02-01"}
+    ours, theirs = (index.search(query, 2, max_distance=9, **options) for index in (remote, local))
+    assert ours.start.tolist() == theirs.start.tolist() and ours.notes == theirs.notes != []
+    assert ours.weights == pytest.approx(theirs.weights)
+    np.testing.assert_allclose(*(index.profile(query, 0, **options) for index in (remote, local)))
+    assert "step      usually 1 h" in remote.info()
 
 
 def held(client):

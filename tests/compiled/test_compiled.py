@@ -56,7 +56,7 @@ def test_inverse_roots_are_within_their_error_bound():
 
 
 def test_small_cases_with_the_jit_off():
-    tests = Path(__file__).parent.parent / "engine" / "test_exactness.py"
+    tests = Path(__file__).parent.parent / "engine"
     command = [
         sys.executable,
         "-m",
@@ -64,7 +64,8 @@ def test_small_cases_with_the_jit_off():
         "-q",
         "-p",
         "no:cacheprovider",
-        f"{tests}::test_small_case",
+        f"{tests}/test_exactness.py::test_small_case",
+        f"{tests}/test_options.py::test_small_case_with_options",
     ]
     environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(command, env=environment, capture_output=True, text=True)

@@ -7,23 +7,21 @@ import signals
 
 import msindex
 from msindex.engine.bounds import cells, precise, tree
-from msindex.engine.pattern import make_pattern
 from msindex.engine.plan.planner import course_for
 from msindex.engine.plan.worker import Worker
 from msindex.engine.verify.shortlist import Listed
-from msindex.query.checks import make_request
+from msindex.query.requests import Options, prepare
 from msindex.series.tiles import Tile, cut_tiles
 from msindex.support.tuning import Tuning
 
 MODES = [False, True]
 
 
-def prepared(data, query, normalize, tuning, window=None):
-    snapshot = msindex.build(data, window, normalize=normalize, _tuning=tuning)._snapshot
-    request = make_request(
-        snapshot, query, np.arange(len(query)), None, k=None, max_distance=np.inf
-    )
-    return snapshot.segments[0], request, make_pattern(request, snapshot.profile)
+def prepared(data, query, normalize, tuning, window=None, **more):
+    snapshot = msindex.build(data, window, normalize=normalize is True, _tuning=tuning)._snapshot
+    options = Options(None, max_distance=np.inf, normalize=normalize, **more)
+    context = prepare(snapshot, query, np.arange(len(query)), options)
+    return snapshot.segments[0], context.request, context.pattern
 
 
 def step_bounds(data, query, normalize, shift, fft=True, ends=False, threshold=np.inf):

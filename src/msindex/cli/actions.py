@@ -1,6 +1,5 @@
 """What the commands do."""
 
-import re
 import sys
 import time
 import warnings
@@ -10,15 +9,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import msindex
 from msindex.cli import warming
 from msindex.cli.datasets import EVENT_CHANNELS, EVENT_ROWS, save_fleet, simulated_fleet
 from msindex.cli.output import print_matches
 from msindex.errors import InputError
 from msindex.index import Index
+from msindex.query.marked import marked_window
 from msindex.readers import read_query
 from msindex.readers.options import make_options
 from msindex.series import names
+from msindex.series.times import show_time
 from msindex.storage import folder
 from msindex.support.extras import require
 
@@ -75,18 +78,57 @@ def _series_id(text: str | None, index: Index) -> Hashable:
     return known[at]
 
 
+def _say_what_was_marked(matches: msindex.Matches) -> None:
+    context = matches._context
+    assert context.marked
+    (key, row, length, _), snapshot = context.marked, context.snapshot
+    line = f"Query: rows {row} to {row + length - 1} of {snapshot.ids.item(key)}"
+    if (times := snapshot.times(key, row, row + length)) is not None:
+        first, last = (show_time(time, snapshot.settings.zone) for time in times[[0, -1]])
+        line += f", {first} to {last}"
+    print(names.printable(f"{line} ({length:,} rows)."), file=sys.stderr)
+
+
+def _mask(ignore: list[tuple[int, int | None]], length: int) -> np.ndarray:
+    mask = np.zeros(length, bool)
+    for first, stop in ignore:
+        if first >= length or (stop or 0) > length:
+            raise InputError(f"--ignore goes past the query, whose rows are 0:{length}.")
+        mask[first:stop] = True
+    return mask
+
+
+def _modes(given: tuple[Any, dict[str, str]], index: Index) -> Any:
+    common, own = given
+    if not own:
+        return common
+    modes = dict.fromkeys(range(len(index.channels)), index.normalize if common is None else common)
+    return modes | dict(zip(names.positions(list(own), index.channels), own.values(), strict=True))
+
+
 def _matches(index: Index, marked: Any, options: Given, reading: Given) -> msindex.Matches:
-    if options["within"] is not None:
-        options["within"] = [_series_id(text, index) for text in options["within"]]
+    options["normalize"] = _modes(options["normalize"], index)
+    for name in ("within", "without"):
+        if options[name] is not None:
+            options[name] = [_series_id(text, index) for text in options[name]]
+    if options["starts"] is not None:
+        options["starts"] = {
+            _series_id(text, index): own for text, own in options["starts"].items()
+        }
     if isinstance(marked, Path):
         settings = index._snapshot.settings
         own = replace(make_options(**reading), layout="series", header=None, sheet=None)
-        return index.search(
-            read_query(marked, settings.channels, settings.other_columns, own), **options
-        )
-    like, start, length = marked
-    start = int(start) if re.fullmatch(r"-?[0-9]{1,18}", start) else start
-    return index.search_like(_series_id(like, index), start, length, **options)
+        query = read_query(marked, settings.channels, settings.other_columns, own)
+        if isinstance(options["ignore"], list):
+            options["ignore"] = _mask(options["ignore"], query._members[0].values.shape[1])
+        return index.search(query, **options)
+    series, (start, length, end) = _series_id(marked[0], index), marked[1:]
+    if isinstance(options["ignore"], list):
+        rows = marked_window(index._snapshot, series, start, length, end).length
+        options["ignore"] = _mask(options["ignore"], rows)
+    matches = index.search_like(series, start, length, end=end, **options)
+    _say_what_was_marked(matches)
+    return matches
 
 
 def search(
@@ -110,11 +152,12 @@ def search(
         except InputError as error:  # the fault may lie in a channel that is not wanted
             if not options["channels"] or "--channels" not in str(error) or _is_index(source):
                 raise
-            index = _index_of(source, reading | {"channels": options["channels"]}, building, client)
+            needed = dict.fromkeys([*options["channels"], *(options["where"] or ())])
+            index = _index_of(source, reading | {"channels": list(needed)}, building, client)
         matches = _matches(index, marked, options, reading)
         print_matches(matches, form)
-        if warning := matches._missing_warning():
-            warnings.warn(warning, stacklevel=1)
+        for note in matches.notes:
+            print(f"note: {note}", file=sys.stderr)
         if plot:
             matches.plot(plot)
 

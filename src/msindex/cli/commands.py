@@ -6,8 +6,22 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from msindex.cli.options import numbers, reads_files, split
-from msindex.errors import InputError
+from msindex.cli.help import GroupedHelp
+from msindex.cli.options import (
+    Columns,
+    Data,
+    Fill,
+    Gap,
+    Picture,
+    Raw,
+    Scheduler,
+    Source,
+    Stored,
+    Threads,
+    reads_files,
+    split,
+)
+from msindex.cli.search import search
 
 app = typer.Typer(
     add_completion=False,
@@ -16,23 +30,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-Data = Annotated[list[str], Argument(metavar="DATA...", help="Files, folders or globs.")]
-Source = Annotated[list[str], Argument(metavar="INDEX_OR_DATA", help="A stored index, or files.")]
-Stored = Annotated[Path, Argument(metavar="INDEX", help="The folder of a stored index.")]
-Columns = Annotated[
-    str | None, Option("--channels", metavar="A,B", help="Use only these channels.")
-]
-Raw = Annotated[bool, Option("--raw", help="Compare values as they are, not z-normalised.")]
-Fill = Annotated[int, Option(metavar="N", help="Interpolate runs of up to N missing values.")]
-Gap = Annotated[
-    str | None, Option(metavar="TIME", help="No window spans a longer jump, such as 3h.")
-]
-Threads = Annotated[int | None, Option(metavar="N", help="Cores to use. Default: all.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
-Picture = Annotated[
-    Path | None, Option(metavar="FILE", help="Draw the matches: .png, .svg or .pdf.")
-]
 
 
 def _actions() -> Any:
@@ -81,84 +78,10 @@ def demo(
     _actions().demo(plot, save)
 
 
-@app.command()
-@reads_files
-def search(
-    source: Source,
-    query: Annotated[Path | None, Option(metavar="FILE", help="A file with the query.")] = None,
-    like: Annotated[
-        str | None, Option(metavar="SERIES", help="Take the query from this series.")
-    ] = None,
-    start: Annotated[str | None, Option(metavar="ROW_OR_TIME", help="Where it begins.")] = None,
-    length: Annotated[
-        int | None, Option(metavar="N", help="Its rows. Default: the window.")
-    ] = None,
-    k: Annotated[
-        int | None,
-        Option("-k", metavar="N", help="Matches. Default: 10, or all within --max-distance."),
-    ] = None,
-    channels: Annotated[str | None, Option(metavar="A,B", help="The channels to compare.")] = None,
-    weights: Annotated[str | None, Option(metavar="1,2", help="A weight for each channel.")] = None,
-    max_distance: Annotated[
-        float | None, Option(metavar="R", help="Only matches this near.")
-    ] = None,
-    exclusion: Annotated[
-        int | None, Option(metavar="N", help="Starts that a match rules out on each side.")
-    ] = None,
-    one_per_series: Annotated[
-        bool, Option("--one-per-series", help="Only each series' best.")
-    ] = False,
-    within: Annotated[str | None, Option(metavar="A,B", help="Search only these series.")] = None,
-    raw: Annotated[
-        bool | None,
-        Option("--raw/--normalize", help="Compare values, or shapes.", show_default=False),
-    ] = None,
-    method: Annotated[str, Option(metavar="auto|index|scan|brute", help="All agree.")] = "auto",
-    max_results: Annotated[
-        int, Option(metavar="N", help="Refuse a larger range query.")
-    ] = 2_000_000,
-    form: Annotated[
-        str, Option("--format", metavar="table|csv|json", help="The output.")
-    ] = "table",
-    plot: Picture = None,
-    fill: Fill = 0,
-    max_gap: Gap = None,
-    threads: Threads = None,
-    scheduler: Scheduler = None,
-    *,
-    reading: dict[str, Any],
-) -> None:
-    """Find the windows most like a query.
-
-    \b
-    Examples:
-      msindex search logs/ --query event.csv --plot matches.png
-      msindex search prices.msindex --like AAPL --start 2008-09-01 --channels close,volume
-      msindex search air.csv --start 500 --length 48 --missing -200 --fill 3 --format json
-    """
-    if form not in ("table", "csv", "json"):
-        raise InputError(f"--format must be table, csv or json, not {form!r}.")
-    if (query is None) == (start is None) or (query and (like, length) != (None, None)):
-        raise InputError("Give either --query FILE, or --like SERIES with --start ROW_OR_TIME.")
-    options = {
-        "k": 10 if k is None and max_distance is None else k,
-        "channels": split(channels),
-        "weights": numbers("--weights", weights),
-        "max_distance": max_distance,
-        "exclusion": exclusion,
-        "one_per_series": one_per_series,
-        "within": split(within),
-        "normalize": None if raw is None else not raw,
-        "method": method,
-        "max_results": max_results,
-        "threads": threads,
-    }
-    building = {"fill": fill, "max_gap": max_gap, "threads": threads}
-    marked = query or (like, start, length)
-    _actions().search(source, marked, options, reading, building, scheduler, form, plot)
+app.command(cls=GroupedHelp)(reads_files(search))
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @reads_files
 def info(source: Source, channels: Columns = None, *, reading: dict[str, Any]) -> None:
     """Show what an index holds, or how files are understood.
@@ -170,7 +93,7 @@ def info(source: Source, channels: Columns = None, *, reading: dict[str, Any]) -
     _actions().info(source, reading | {"channels": split(channels)})
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @reads_files
 def build(
     data: Data,
@@ -199,7 +122,7 @@ def build(
     _actions().build(data, output, overwrite, reading, building, threads, scheduler)
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @reads_files
 def add(
     index: Stored,
@@ -254,7 +177,7 @@ def compile_kernels() -> None:
     _actions().compile_kernels()
 
 
-@app.command()
+@app.command(cls=GroupedHelp)
 @reads_files
 def explore(
     source: Annotated[

@@ -1,13 +1,44 @@
-"""The options that every command which reads files shares."""
+"""The options that several commands share."""
 
 import functools
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer import Argument, Option
 
-from msindex.errors import InputError
+READING, RUNNING = "Reading files", "Running"
+Data = Annotated[list[str], Argument(metavar="DATA...", help="Files, folders or globs.")]
+Source = Annotated[list[str], Argument(metavar="INDEX_OR_DATA", help="A stored index, or files.")]
+Stored = Annotated[Path, Argument(metavar="INDEX", help="The folder of a stored index.")]
+Columns = Annotated[
+    str | None, Option("--channels", metavar="A,B", help="Use only these channels.")
+]
+Raw = Annotated[bool, Option("--raw", help="Compare values as they are, not z-normalised.")]
+Fill = Annotated[
+    int,
+    Option(
+        metavar="N", help="Interpolate runs of up to N missing values.", rich_help_panel=READING
+    ),
+]
+Gap = Annotated[
+    str | None,
+    Option(
+        metavar="TIME", help="No window spans a longer jump, such as 3h.", rich_help_panel=READING
+    ),
+]
+Threads = Annotated[
+    int | None, Option(metavar="N", help="Cores to use. Default: all.", rich_help_panel=RUNNING)
+]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Work on this Dask cluster.", rich_help_panel=RUNNING),
+]
+Picture = Annotated[
+    Path | None, Option(metavar="FILE", help="Draw the matches: .png, .svg or .pdf.")
+]
 
 # name: (type, what stands for its value, help)
 _READING: dict[str, tuple[Any, str, str]] = {
@@ -38,13 +69,6 @@ def split(text: str | None) -> list[str] | None:
         if text is None
         else [part.strip() for part in next(csv.reader([text], skipinitialspace=True), [])]
     )
-
-
-def numbers(option: str, text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"{option} takes numbers with commas between, not {text!r}.") from None
 
 
 def _reading_options(given: dict[str, Any]) -> dict[str, Any]:
@@ -82,7 +106,9 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
     own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
     for name, (kind, shown, text) in _READING.items():
-        option = typer.Option("--" + name.replace("_", "-"), metavar=shown, help=text)
+        option = typer.Option(
+            "--" + name.replace("_", "-"), metavar=shown, help=text, rich_help_panel=READING
+        )
         annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
         own.append(
             inspect.Parameter(

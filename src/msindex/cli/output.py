@@ -1,6 +1,7 @@
 """Matches on standard output."""
 
 import json
+import math
 import sys
 from typing import Any
 
@@ -11,12 +12,13 @@ from msindex.views.export import csv_text
 
 def _records(matches: Matches) -> list[dict[str, Any]]:
     zone, columns = matches._context.snapshot.settings.zone, matches._columns()
-    cells = [
+    cells: list[list[Any]] = [
         [show_time(time, zone, "T") for time in column]
         if column.dtype.kind == "M"
         else column.tolist()
         for column in columns.values()
     ]
+    cells[-1] = [None if math.isnan(value) else value for value in cells[-1]]  # similarities
     return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
 

@@ -22,6 +22,7 @@ def compile_all() -> set[Path]:
     index = msindex.build(series, 64, _tuning=replace(DEFAULT, weigh_costs=False))
     index.search(series[:64], 1, method="index")
     index.search(series[:50])
+    index.profile(series[:50], 0)
     folders = {one.cache.folder for one in KERNELS if one.dispatcher.signatures}
     if None in folders:
         raise StorageError(

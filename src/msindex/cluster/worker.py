@@ -218,7 +218,7 @@ def gather(
 ) -> Gathered:
     segments = [_get(token) for token in tokens]
     # Arrays may arrive read-only, which is another type to a kernel.
-    fields = ("query", "channels", "allowed", "series_rows")
+    fields = ("query", "channels", "allowed", "series_rows", "ranges")
     arrays: dict[str, Any] = {name: np.array(getattr(request, name)) for name in fields}
     request = replace(request, **arrays)
     pattern = make_pattern(request, np.array(profile))

@@ -52,8 +52,8 @@ def aligned(count: int, dtype: Any) -> np.ndarray:
 
 @compiled_as(lambda array, _: types.CPointer(array.dtype), Emitter.element_address)
 def tail(array: Any, at: int) -> Any:
-    """A pointer to array[at:]."""
-    return array[at:]
+    """A pointer to the elements from `at` on, in the order of memory."""
+    return array.reshape(-1)[at:]
 
 
 def _emit_row(emit: Emitter) -> Any:

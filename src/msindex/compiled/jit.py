@@ -68,20 +68,26 @@ def kernel(function: _Function) -> _Function:
 
 
 class _UnoptimisedLibrary(JITCodeLibrary):
-    """Code that is only linked into kernels.
+    """One function's code, which is only linked into kernels.
 
-    Numba optimises each function and makes machine code of it, and again inside each caller.
-    Doing so once, in the kernel, halves the time to compile.
+    Numba links each function with all that it calls, optimises that and makes machine code of it,
+    and again for each caller. Doing so once, in the kernel, saves much of the time to compile.
     """
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self.codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    def with_callees(self) -> list[Any]:
+        """Each before those that it calls, as the linker drops what nothing has asked for yet."""
+        ordered = [self]
+        for callee in dict.fromkeys(self._linking_libraries):
+            ordered += (
+                callee.with_callees() if isinstance(callee, _UnoptimisedLibrary) else [callee]
+            )
+        return list(dict.fromkeys(reversed(ordered)))[::-1]
 
 
 def _callable_from_kernels(function: _Function, is_inlined: bool) -> _Function:
@@ -100,7 +106,16 @@ def _callable_from_kernels(function: _Function, is_inlined: bool) -> _Function:
     @lower_builtin(function, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         callee = compiled(signature.args)
-        context.add_linking_libs([callee.library])
+        library = context.active_code_library
+        linked = (
+            [callee.library]
+            if isinstance(library, _UnoptimisedLibrary)
+            else callee.library.with_callees()
+        )
+        library._linking_libraries[:] = [
+            one for one in library._linking_libraries if one not in linked
+        ]
+        context.add_linking_libs(linked)
         declared = context.declare_function(builder.module, callee.fndesc)
         _, result = context.call_conv.call_function(
             builder,

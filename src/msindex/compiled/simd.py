@@ -265,6 +265,16 @@ def first_true(mask: Vector) -> int:
     return int(np.append(mask, True).argmax())
 
 
+def _emit_last_true(emit: Emitter) -> Any:
+    return emit.builder.sub(INT64(63), emit.builder.ctlz(_mask_bits(emit), ir.IntType(1)(0)))
+
+
+@compiled_as(lambda _: types.int64, _emit_last_true)
+def last_true(mask: Vector) -> int:
+    """The highest lane that is set, or -1."""
+    return int(np.flatnonzero(mask).max(initial=-1))
+
+
 # Across lanes
 
 

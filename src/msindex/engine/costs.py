@@ -16,7 +16,7 @@ TAP = 0.125  # one product of one cell's dot product
 BATCH, BATCH_LANE = 250.0, 25.0  # starting on a batch, and on each of its lanes
 BATCH_ENTRY, BATCH_CELL, BATCH_TAP = 0.9, 2.2, 0.065  # as above, side by side
 FFT_POINT = 7.5  # of a transform and its inverse
-FEWEST_FFT_TAPS = 66  # with fewer, direct dot products are always cheaper
+FEWEST_FFT_TAPS = 66
 SUMMARY_SAMPLE = 5.0  # summarising the query for one step
 PRECISE_SAMPLE = 35.0  # MASS in float64
 PRECISE_SETUP = 600_000.0
@@ -41,9 +41,10 @@ def direct_dots(cells: int, taps: int) -> float:
 
 
 @helper
-def transform(taps: int) -> float:
-    """One FFT and its inverse."""
-    return FFT_POINT * fft.transform_size(taps) if taps >= FEWEST_FFT_TAPS else math.inf
+def transform(taps: int, is_masked: bool) -> float:
+    """One FFT and its inverse; or infinity where batches, which cannot mask, are always cheaper."""
+    is_worthwhile = taps >= FEWEST_FFT_TAPS or is_masked
+    return FFT_POINT * fft.transform_size(taps) if is_worthwhile else math.inf
 
 
 @helper

@@ -4,13 +4,14 @@ A query is normalised by the same arithmetic as a window, so an exact copy is at
 """
 
 import math
+from typing import NamedTuple
 
-from msindex.compiled.arrays import Floats
+from msindex.compiled.arrays import EPS64, Floats
 from msindex.compiled.emitter import LANES
 from msindex.compiled.integers import round_down
 from msindex.compiled.jit import helper, subroutine
 from msindex.compiled.simd import Vector, first_lanes, lane_sum, load, multiply_add, splat, where
-from msindex.engine.measures import RAW
+from msindex.engine.measures import NORMALISED, RAW, RELATIVE
 
 _MAGNIFY = 2.0**600  # lifts differences whose squares would underflow
 _PAIR = 2 * LANES  # two sums at a time keep the processor busy
@@ -32,12 +33,17 @@ def _sums(values: Floats, length: int, origin: float, gain: float) -> tuple[floa
     return lane_sum(sums + more_sums), lane_sum(squares + more_squares)
 
 
-@subroutine
-def moments(values: Floats, length: int) -> tuple[float, float, float, float]:
-    """(origin, gain, mean, energy): the mean and centred energy of (x - origin) * gain.
+class Moments(NamedTuple):
+    """The mean and the centred energy of (x - origin) * gain."""
 
-    The energy is 0 exactly when the window is constant, and NaN when a value is missing.
-    """
+    origin: float
+    gain: float
+    mean: float
+    energy: float  # 0 exactly when the window is constant, and NaN when a value is missing
+
+
+@subroutine
+def moments(values: Floats, length: int) -> Moments:
     origin, gain, attempts = values[0], 1.0, 0
     while True:
         total, square = _sums(values, length, origin, gain)
@@ -48,46 +54,55 @@ def moments(values: Floats, length: int) -> tuple[float, float, float, float]:
         elif square > 64.0 * energy and attempts < 3 and origin + mean / gain != origin:
             origin += mean / gain  # the first value was an outlier, and the sums cancelled
         else:
-            return origin, gain, mean, energy
+            return Moments(origin, gain, mean, energy)
 
 
 @helper
-def standardised(values: Vector, origin: float, gain: float, mean: float, scale: float) -> Vector:
-    return multiply_add(values - origin, gain, -mean) * scale
+def norm_of(own: Moments) -> float:
+    return math.sqrt(own.energy) / own.gain
 
 
 @helper
-def inverse_deviation(energy: float, length: int) -> float:
-    return 0.0 if energy == 0.0 else math.sqrt(length / energy)
+def scale_for(own: Moments, length: int, measure: int) -> float:
+    """What the centred values are multiplied by. NaN if they are relative to no positive mean."""
+    if measure == NORMALISED:
+        return 0.0 if own.energy == 0.0 else math.sqrt(length / own.energy)
+    if measure == RELATIVE:
+        offset = own.mean / own.gain
+        is_positive = own.origin + offset > 4 * EPS64 * abs(offset)
+        return 1.0 / own.gain / (own.origin + offset) if is_positive else math.nan
+    return 1.0 / own.gain
+
+
+@helper
+def standardised(values: Vector, own: Moments, scale: float) -> Vector:
+    return multiply_add(values - own.origin, own.gain, -own.mean) * scale
 
 
 @subroutine
 def squared_distance(
-    values: Floats, target: Floats, length: int, measure: int, budget: float
+    values: Floats, own: Moments, target: Floats, length: int, measure: int, budget: float
 ) -> tuple[float, int]:
     """The squared distance, NaN or infinite if a value is missing, and the samples read.
 
-    Once the sum passes `budget` it is returned unfinished.
+    Raw, the window's `own` moments are not used. Once the sum passes `budget` it is returned
+    unfinished.
     """
-    origin = gain = mean = scale = 0.0
-    read, paired = 0, round_down(length, _PAIR)
-    if measure != RAW:
-        origin, gain, mean, energy = moments(values, length)
-        read, scale = length, inverse_deviation(energy, length)
+    scale, paired = scale_for(own, length, measure), round_down(length, _PAIR)
     sums = more_sums = splat(0.0)
     for at in range(0, paired, _PAIR):
         one, two = load(values, at), load(values, at + LANES)
         if measure != RAW:
-            one = standardised(one, origin, gain, mean, scale)
-            two = standardised(two, origin, gain, mean, scale)
+            one = standardised(one, own, scale)
+            two = standardised(two, own, scale)
         one, two = one - load(target, at), two - load(target, at + LANES)
         sums, more_sums = multiply_add(one, one, sums), multiply_add(two, two, more_sums)
         if (at + _PAIR) % _ABANDON_EVERY == 0 and lane_sum(sums + more_sums) > budget:
-            return lane_sum(sums + more_sums), read + at
+            return lane_sum(sums + more_sums), at
     for at in range(paired, length, LANES):
         one = load(values, at)
         if measure != RAW:
-            one = standardised(one, origin, gain, mean, scale)
+            one = standardised(one, own, scale)
         one = where(first_lanes(length - at), one - load(target, at), 0.0)
         sums = multiply_add(one, one, sums)
-    return lane_sum(sums + more_sums), read + length
+    return lane_sum(sums + more_sums), length

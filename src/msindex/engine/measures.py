@@ -9,9 +9,17 @@ distance, and distance.py has each definition.
 import numpy as np
 
 from msindex.compiled.arrays import Floats
+from msindex.compiled.jit import helper
 
 RAW = 0  # level is the difference of the means; a and b are the two deviations
-NORMALISED = 1  # level is 0; a and b are 1, or 0 if constant
+CENTRED = 1  # the same, with level 0 as in those below
+RELATIVE = 2  # a and b are s / m
+NORMALISED = 3  # a and b are 1, or 0 if constant
+
+
+@helper
+def keeps_units(measure: int) -> bool:
+    return measure <= CENTRED
 
 
 def normalised(windows: Floats) -> Floats:
@@ -20,3 +28,22 @@ def normalised(windows: Floats) -> Floats:
     centred /= np.maximum(np.abs(centred).max(axis=1, keepdims=True), 1e-300)
     centred -= centred.mean(axis=1, keepdims=True)
     return centred / np.maximum(centred.std(axis=1, keepdims=True), 1e-300)
+
+
+def transformed(values: Floats, measure: int) -> Floats:
+    """One channel's samples as they are compared."""
+    if measure == RAW or not len(values):
+        return values
+    if measure == NORMALISED:
+        return normalised(values[None])[0]
+    offsets = values - values[0]
+    centred = offsets - offsets.mean()
+    return centred if measure == CENTRED else centred / (values[0] + offsets.mean())
+
+
+def laid_over(target: Floats, window: Floats, measure: int) -> Floats:
+    """A transformed query in the units of a window: the inverse of that window's transform."""
+    if measure == RAW or not len(window):
+        return target
+    scale = {CENTRED: 1.0, RELATIVE: window.mean(), NORMALISED: window.std()}[measure]
+    return target * scale + window.mean()

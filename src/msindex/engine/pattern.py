@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.arrays import EPS32, Floats, Record, Records, row
+from msindex.compiled.arrays import EPS32, Flags, Floats, Ints, Record, Records, Singles, row
 from msindex.compiled.emitter import LANES
 from msindex.compiled.integers import round_down, round_up
 from msindex.compiled.jit import helper, kernel
 from msindex.compiled.simd import load, store
-from msindex.engine.distance import inverse_deviation, moments, standardised
-from msindex.engine.measures import NORMALISED
+from msindex.engine.distance import moments, norm_of, scale_for, standardised
+from msindex.engine.measures import NORMALISED, RAW, keeps_units
 from msindex.engine.request import Request
 from msindex.segments.segment import LEVEL, SPREAD
 from msindex.segments.summaries.blocks import COARSEST
@@ -19,12 +19,22 @@ from msindex.segments.summaries.blocks import COARSEST
 FAINT_TOTAL = 1e-27  # a total may be this much too high, through underflow
 _LARGEST_TOTAL = 1e37
 _FAINTEST_SPREAD = 1e-290
+_USUAL_RATIO = 0.1  # of a deviation to its mean
+_AMPLITUDE_MARGIN = 1.0 + 1e-12  # the ends are included, whatever the rounding
+_PADDING = 3 * LANES
+_ALL_COUNT = np.empty((0, 0), np.float32)
 
 
 class Slot(Record):
     channel: int
     measure: int
     weight: float
+    ignored: int  # samples
+    before_part: int  # samples before, and after, the longest stretch of those that count
+    after_part: int
+    has_amplitude: bool
+    least_norm: float  # that a window may have around its mean, in the data's units
+    most_norm: float
     origin: float  # the target's mean is origin + level, which keeps the digits of both
     level: float
     spread: float  # the target's norm around its mean
@@ -32,8 +42,12 @@ class Slot(Record):
 
 
 class Pattern(NamedTuple):
-    target: Floats  # (slots, padded length): the query after its transform
+    target: Floats  # (slots, padded length): the query after its transform; its mean where ignored
+    compact: Floats  # the same without the ignored samples
+    counted: Singles  # like the target, 1 or 0; or empty if no sample is ignored
     slots: Records
+    allowed: Ints  # as in the request
+    ranges: Records
     length: int
     unit: float  # bounds are kept in float32, as multiples of this squared distance
     largest: float  # of the slots' origins, levels and spreads
@@ -51,49 +65,100 @@ def _copy_padded(query: Floats, length: int, target: Floats, padded: int) -> Non
 @helper
 def _transform(target: Floats, length: int, slot: Slot, profile: Floats) -> bool:
     """Transform one channel in place, and describe it. False if it is not finite."""
-    origin, gain, mean, energy = moments(target, length)
-    if slot.measure == NORMALISED:
-        scale = inverse_deviation(energy, length)
+    own = moments(target, length)
+    norm, slot.origin, slot.level = norm_of(own), own.origin, own.mean / own.gain
+    slot.has_amplitude &= norm > 0.0
+    slot.least_norm, slot.most_norm = slot.least_norm * norm, slot.most_norm * norm
+    if slot.measure != RAW:
+        scale = scale_for(own, length, slot.measure)
         for at in range(0, length, LANES):
-            store(target, at, standardised(load(target, at), origin, gain, mean, scale))
-        slot.origin, slot.level, slot.spread = 0.0, 0.0, math.sqrt(length) if energy else 0.0
-        slot.typical = slot.weight * (length + slot.spread**2)
-    else:
-        spread = math.sqrt(energy) / gain
-        slot.origin, slot.level = origin, mean / gain
-        slot.spread = spread if spread > _FAINTEST_SPREAD else 0.0
-        gap = origin + slot.level - profile[LEVEL]
-        slot.typical = slot.weight * (spread**2 + length * gap**2)
-        if not slot.typical:
-            slot.typical = slot.weight * length * profile[SPREAD] ** 2
-    return math.isfinite(energy)
+            store(target, at, standardised(load(target, at), own, scale))
+        norm, slot.origin, slot.level = math.sqrt(own.energy) * scale, 0.0, 0.0
+    if slot.measure == NORMALISED and own.energy:
+        norm = math.sqrt(length)
+    slot.spread = norm if norm > _FAINTEST_SPREAD else 0.0
+    other = length if slot.measure == NORMALISED else norm**2
+    if slot.measure == RAW:
+        other = length * (slot.origin + slot.level - profile[LEVEL]) ** 2
+    if not norm + other:
+        other = length * (profile[SPREAD] ** 2 if keeps_units(slot.measure) else _USUAL_RATIO**2)
+    slot.typical = slot.weight * (norm**2 + other)
+    return math.isfinite(own.energy) and math.isfinite(norm)
 
 
 @kernel
 def _prepare(query: Floats, profile: Floats, target: Floats, slots: Records) -> tuple[float, float]:
     """Fill in the target and the slots. Return their typical distance, or NaN, and their size."""
-    length, typical, largest = query.shape[1], 0.0, 0.0
+    typical, largest = 0.0, 0.0
     for at in range(len(slots)):
         slot, own = slots[at], row(target, at)
+        length = query.shape[1] - slot.ignored
         _copy_padded(row(query, at), length, own, target.shape[1])
-        if not _transform(own, length, slot, row(profile, slot.channel)):
+        if length and not _transform(own, length, slot, row(profile, slot.channel)):
             return math.nan, largest
         typical += slot.typical
         largest = max(largest, abs(slot.origin) + abs(slot.level) + slot.spread)
     return typical, largest
 
 
+def counted_stretches(ignored: Flags) -> Ints:
+    """One channel's half-open ranges of samples that count, as (stretches, 2)."""
+    return np.flatnonzero(np.diff(ignored, prepend=True, append=True)).reshape(-1, 2)
+
+
+def _compacted(query: Floats, ignored: Flags, slots: Records) -> Floats:
+    """The samples that count, at the front of each row. It also notes where they were."""
+    compact = np.zeros_like(query)
+    for slot, values, hidden, into in zip(slots, query, ignored, compact, strict=True):
+        into[: len(hidden) - hidden.sum()] = values[~hidden]
+        first, stop = max(
+            counted_stretches(hidden).tolist(), key=lambda s: s[1] - s[0], default=(0, 0)
+        )
+        slot.ignored, slot.before_part, slot.after_part = hidden.sum(), first, len(hidden) - stop
+    return compact
+
+
+def _spread_out(compact: Floats, ignored: Flags, slots: Records) -> tuple[Floats, Singles]:
+    """`Pattern.target` and `Pattern.counted`."""
+    target, counted = np.zeros_like(compact), np.zeros(compact.shape, np.float32)
+    counted[:, : ignored.shape[1]] = ~ignored
+    for slot, values, mask, into in zip(slots, compact, counted, target, strict=True):
+        into[:] = slot.origin + slot.level
+        into[mask > 0] = values[: ignored.shape[1] - slot.ignored]
+    return target, counted
+
+
 def make_pattern(request: Request, profile: Floats) -> Pattern | None:
-    """None if the query is not finite. `profile` is that of the data."""
-    count, length = request.query.shape
-    slots = np.empty(count, Slot.dtype)
+    """None if the query, or its transform, is not finite. `profile` is that of the data."""
+    query, ignored, (count, length) = request.query, request.ignored, request.query.shape
+    slots = np.zeros(count, Slot.dtype)
     slots["channel"], slots["weight"] = request.channels, request.weights
     slots["measure"] = request.measures
-    target = np.empty((count, round_up(length, LANES) + 2 * LANES))
-    typical, largest = _prepare(request.query, profile, target, slots)
+    if request.amplitudes is not None:
+        low, high = request.amplitudes.T
+        slots["has_amplitude"] = (low > 0) | (high < math.inf)
+        slots["least_norm"], slots["most_norm"] = low / _AMPLITUDE_MARGIN, high * _AMPLITUDE_MARGIN
+    if ignored is not None:
+        query = _compacted(query, ignored, slots)
+    target = compact = np.empty((count, round_up(length, LANES) + _PADDING))
+    typical, largest = _prepare(query, profile, compact, slots)
     if math.isnan(typical):
         return None
-    return Pattern(target, slots, length, min(max(typical, 1e-280), 1e300), largest)
+    counted, unit = _ALL_COUNT, min(max(typical, 1e-280), 1e300)
+    if ignored is not None:
+        target, counted = _spread_out(compact, ignored, slots)
+    return Pattern(
+        target, compact, counted, slots, request.allowed, request.ranges, length, unit, largest
+    )
+
+
+@helper
+def part_for(slot: Slot, length: int, shift: int) -> tuple[int, int]:
+    """The first sample and the length of the stretch of the query that a shift's bounds see."""
+    if not shift:
+        return 0, length
+    first = round_up(slot.before_part, 1 << shift)
+    return first, length - slot.after_part - first
 
 
 @helper

@@ -3,8 +3,21 @@
 import math
 from dataclasses import dataclass
 
-from msindex.compiled.arrays import Flags, Floats, Ints
+import numpy as np
+
+from msindex.compiled.arrays import Flags, Floats, Ints, Record, Records
 from msindex.errors import InputError
+
+
+class Range(Record):
+    """Every sample of a window, on this channel, must lie in it."""
+
+    channel: int
+    low: float  # both are finite
+    high: float
+
+
+NO_RANGES = np.empty(0, Range.dtype)
 
 
 @dataclass(slots=True)
@@ -19,10 +32,12 @@ class Request:
     exclusion: int
     max_distance: float
     max_results: int
-    within: Flags  # by series key; empty for all
     allowed: Ints  # the ranges of ranks that count: see series/tiles.py
     series_rows: Ints  # by series key
     method: str
+    ranges: Records
+    ignored: Flags | None = None  # like the query
+    amplitudes: Floats | None = None  # (slots, 2): the lowest and the highest multiple
 
 
 @dataclass(slots=True)
@@ -38,6 +53,6 @@ class Gathered:
 
 def too_many_results(limit: int) -> InputError:
     return InputError(
-        f"More than {limit:,} matches lie within max_distance. Lower max_distance, set k, "
-        "or raise max_results."
+        f"More than {limit:,} matches lie within max_distance. Lower max_distance (or raise "
+        "min_similarity), set k, or raise max_results."
     )

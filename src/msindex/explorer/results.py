@@ -195,7 +195,7 @@ class Results:
         )
         self._status.text = (
             f"<b>{len(matches)} match{'es' * (len(matches) > 1)}</b> {style.muted(about)}"
-        )
+        ) + "".join(f"<br>{style.muted(note)}" for note in matches.notes)
         self._set_ready(True)
 
     def unpick(self) -> None:

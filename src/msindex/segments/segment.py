@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from msindex.compiled.arrays import Flags, Floats, Ints
+from msindex.compiled.arrays import Floats, Ints
 from msindex.segments.summaries import frames
 from msindex.segments.summaries.blocks import Samples
 from msindex.segments.tree.basis import Basis
 from msindex.segments.tree.pack import Tree
 from msindex.series import pieces as table
+from msindex.series.tiles import is_allowed
 
 LEVEL, SPREAD, MAGNITUDE = range(3)  # the columns of `Segment.profile`
 _VALUES_AT_A_TIME = 1 << 21
+
+Needed = list[tuple[int, Ints]]  # channels, and the stretches of a window that each must have
 
 
 @dataclass(frozen=True)
@@ -111,16 +114,49 @@ class Segment:
             )
         return int(count)
 
-    def windows_with_missing(self, length: int, channels: Ints, allowed: Flags) -> int:
+    def windows_with_missing(self, length: int, needed: Needed, allowed: Ints) -> int:
+        """Among the allowed ranks."""
         count, (first, stop) = 0, table.owned_ranges(self.pieces, length)
-        for piece in self._with_missing(channels):
-            wanted = not len(allowed) or allowed[self.pieces[piece, table.SERIES]]
-            if wanted and first[piece] < stop[piece]:
-                parts = self._absent(channels, first[piece], stop[piece] + length - 1)
-                absent = np.concatenate([[True], *(part.any(axis=0) for part in parts), [True]])
-                whole = np.maximum(np.diff(np.flatnonzero(absent)) - length, 0).sum()
-                count += stop[piece] - first[piece] - whole
-        return int(count)
+        for piece in self._with_missing(np.array([channel for channel, _ in needed])):
+            for at in range(first[piece], stop[piece], _VALUES_AT_A_TIME):
+                starts = min(_VALUES_AT_A_TIME, stop[piece] - at)
+                has_missing = np.zeros(starts, bool)
+                for channel, stretches in needed:
+                    is_absent = ~np.isfinite(
+                        self.samples.values[channel, at : at + starts + length - 1]
+                    )
+                    before = np.cumsum(np.append(0, is_absent))
+                    for begin, end in stretches if before[-1] else ():
+                        has_missing |= before[end : end + starts] > before[begin : begin + starts]
+                ranks = np.flatnonzero(has_missing) + (at + table.rank_offset(self.pieces, piece))
+                count += int(is_allowed(allowed, ranks).sum())
+        return count
+
+    def moments(self, channel: int) -> Floats:
+        """Of a channel's present values, for each stretch of them: (count, mean, energy)."""
+        found = [np.zeros(3)]
+        for first, stop in zip(*table.owned_ranges(self.pieces, 1), strict=True):
+            for at in range(first, stop, _VALUES_AT_A_TIME):
+                values = self.samples.values[channel, at : min(at + _VALUES_AT_A_TIME, stop)]
+                if len(values := values[np.isfinite(values)]):
+                    offsets = values - values[0]
+                    found.append(
+                        np.array(
+                            [len(values), values[0] + offsets.mean(), offsets.var() * len(values)]
+                        )
+                    )
+        return np.array(found)
+
+    def first_rows_from(self, moment: Any) -> Ints:
+        """For each piece, its first row that is not before a time, or else the row after it."""
+        assert self.times is not None
+        position, low = self.pieces[:, table.POSITION], np.zeros(len(self.pieces), np.int64)
+        lengths = self.pieces[:, table.LENGTH]
+        for power in reversed(range(int(lengths.max()).bit_length())):
+            trial = low + (1 << power)
+            is_before = self.times[position + np.minimum(trial, lengths) - 1] < moment
+            low = np.where(is_before & (trial <= lengths), trial, low)
+        return self.pieces[:, table.ROW] + low
 
     def with_pieces(self, pieces: Ints) -> "Segment":
         freeze([pieces])

@@ -3,16 +3,20 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from msindex.compiled.arrays import Flags, Floats, Ints
+from msindex.compiled.arrays import Floats, Ints
 from msindex.segments.building import build_segment
-from msindex.segments.segment import Piece, Segment
+from msindex.segments.segment import Needed, Piece, Segment
 from msindex.series import names
 from msindex.series import pieces as table
 from msindex.series.settings import Settings
+from msindex.series.tiles import allowed_before
+from msindex.series.times import usual_step
 
+_SAMPLED_SERIES, _SAMPLED_ROWS = 5, 2000
 SEGMENT, PIECE = table.COLUMNS, table.COLUMNS + 1  # the columns that `Snapshot.pieces` adds
 
 
@@ -22,6 +26,7 @@ class Snapshot:
     segments: tuple[Segment, ...] = ()
     next_key: int = 0
     _bridges: dict[int, Segment] = field(default_factory=dict, init=False)
+    _moments: dict[int, tuple[float, float]] = field(default_factory=dict, init=False)
 
     @cached_property
     def pieces(self) -> Ints:
@@ -111,6 +116,13 @@ class Snapshot:
             parts or [np.empty((len(self.settings.channels), 0))[channels]], axis=1
         )
 
+    def copy_row(self, key: int, channel: int, into: Floats) -> None:
+        """One channel of a whole series, at the front of `into`."""
+        done = 0
+        for segment, span in self._spans(key, 0, int(self.lengths[key])):
+            (part,) = segment.read(slice(channel, channel + 1), span)
+            into[done : done + len(part)], done = part, done + len(part)
+
     def times(self, key: int, first: int, stop: int) -> np.ndarray | None:
         if self.settings.time_dtype is None:
             return None
@@ -129,19 +141,52 @@ class Snapshot:
             times[homes == home] = self.segments[home].read_times(positions[homes == home])
         return times
 
-    def _allowed_pieces(self, allowed: Flags) -> Ints:
-        return self.pieces[allowed[self.pieces[:, table.SERIES]]] if len(allowed) else self.pieces
+    def first_rows_from(self, moment: Any) -> Ints:
+        """By series key: the first row that is not before a time, or else the series' length."""
+        by_piece, own = [segment.first_rows_from(moment) for segment in self.segments], self.pieces
+        offsets = np.cumsum([0, *map(len, by_piece)])
+        rows = np.concatenate([own[:0, PIECE], *by_piece])[offsets[own[:, SEGMENT]] + own[:, PIECE]]
+        found, is_inside = self.lengths.copy(), rows < own[:, table.OWN_TO]
+        np.minimum.at(found, own[is_inside, table.SERIES], rows[is_inside])
+        return found
 
-    def window_count(self, length: int, allowed: Flags) -> int:
-        own = self._allowed_pieces(allowed)
+    def timed_stretches(self) -> Iterator[tuple[Hashable, np.ndarray]]:
+        """The times of every series, in order, a piece at a time."""
+        times = [segment.read_times(slice(None)) for segment in self.segments]
+        for row in self.pieces.tolist():
+            offset = row[table.POSITION] - row[table.ROW]
+            own = times[row[SEGMENT]][row[table.OWN_FROM] + offset : row[table.OWN_TO] + offset]
+            yield self.ids.item(row[table.SERIES]), own
+
+    @cached_property
+    def usual_step(self) -> float:
+        """Between rows, in the longest few series; 0 if there is none."""
+        keys = self.lengths.argsort()[-_SAMPLED_SERIES:].tolist()
+        samples = (self.times(key, 0, min(int(self.lengths[key]), _SAMPLED_ROWS)) for key in keys)
+        return usual_step([times for times in samples if times is not None])
+
+    def moments(self, channel: int) -> tuple[float, float]:
+        """The mean and the variance of a channel's present values."""
+        if channel not in self._moments:
+            counts, means, energies = np.concatenate(
+                [one.moments(channel) for one in self.segments]
+            ).T
+            shares, origin = counts / max(counts.sum(), 1), means[counts.argmax()]
+            mean = origin + shares @ (means - origin)
+            variance = shares @ (means - mean) ** 2 + energies.sum() / max(counts.sum(), 1)
+            self._moments[channel] = (float(mean), float(variance))
+        return self._moments[channel]
+
+    def window_count(self, length: int, allowed: Ints) -> int:
+        own, origins = self.pieces, self.pieces[:, table.SERIES] << table.START_BITS
         first = np.maximum(own[:, table.UNBROKEN_FROM], own[:, table.OWN_FROM] - length + 1)
-        return int(np.maximum(own[:, table.OWN_TO] - length + 1 - first, 0).sum())
+        stop = np.maximum(own[:, table.OWN_TO] - length + 1, first)
+        counts = allowed_before(allowed, origins + stop) - allowed_before(allowed, origins + first)
+        return int(counts.sum())
 
-    def windows_with_missing(self, length: int, channels: Ints, allowed: Flags) -> int:
-        count = 0
-        for segment in self.with_bridge(length):
-            count += segment.windows_with_missing(length, channels, allowed)
-        return count
+    def windows_with_missing(self, length: int, needed: Needed, allowed: Ints) -> int:
+        segments = self.with_bridge(length)
+        return sum(segment.windows_with_missing(length, needed, allowed) for segment in segments)
 
     @cached_property
     def _shortest_halo(self) -> float:

@@ -7,7 +7,8 @@ import numpy as np
 
 from msindex.errors import InputError
 from msindex.series import names
-from msindex.series.times import common_times, show_time
+from msindex.series.timeline import describe_times
+from msindex.series.times import common_times
 
 MAX_CHANNELS = 20_000
 
@@ -64,10 +65,8 @@ class Collection:
         lengths = [one.values.shape[1] for one in self._members]
         missing = sum(np.count_nonzero(~np.isfinite(one.values)) for one in self._members)
         lines = describe(self.series, self._channels, lengths, int(missing))
-        timed = [one.times for one in self._members if one.times is not None and len(one.times)]
-        if timed:
-            span = (min(times[0] for times in timed), max(times[-1] for times in timed))
-            lines.append("times     {} to {}".format(*(show_time(t, self._zone) for t in span)))
+        timed = zip(self.series, (one.times for one in self._members), strict=True)
+        lines += describe_times((pair for pair in timed if pair[1] is not None), self._zone)  # type: ignore[misc]
         lines += [f"note      {note}" for note in self._notes]
         return "\n".join(names.printable(line) for line in lines)
 

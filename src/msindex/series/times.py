@@ -121,3 +121,23 @@ def rows_after_gaps(times: np.ndarray, max_gap: float) -> np.ndarray:
         return np.flatnonzero(steps / np.timedelta64(1, "s") > max_gap) + 1
     rounding = 4 * np.spacing(np.abs(times[1:])) if times.dtype.kind == "f" else 0
     return np.flatnonzero(steps > max_gap + rounding) + 1
+
+
+def steps_between(times: np.ndarray) -> np.ndarray:
+    """In seconds, if the times are dates."""
+    steps = np.diff(times)
+    return steps / np.timedelta64(1, "s") if times.dtype.kind == "M" else steps.astype(np.float64)
+
+
+def usual_step(several: Sequence[np.ndarray]) -> float:
+    """The median step forward in some series of times, or 0 if there is none."""
+    steps = np.concatenate([np.empty(0), *map(steps_between, several)])
+    steps = np.sort(steps[steps > 0])
+    return float(steps[(len(steps) - 1) // 2]) if len(steps) else 0.0
+
+
+def show_duration(size: float, dates: bool) -> str:
+    if not dates:
+        return f"{size:.6g}"
+    unit = next((name for name in ("d", "h", "min", "s") if size >= _SECONDS[name]), "ms")
+    return f"{size / _SECONDS[unit]:.4g} {unit}"

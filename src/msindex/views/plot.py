@@ -14,9 +14,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from msindex.compiled.arrays import Floats, Ints
-from msindex.engine.measures import NORMALISED
+from msindex.engine.measures import RAW
 from msindex.errors import InputError
-from msindex.query.checks import whole_number
+from msindex.query.arguments import whole_number
 from msindex.query.context import Context
 from msindex.series import names
 from msindex.series.pieces import START_BITS
@@ -87,9 +87,7 @@ def _draw_match(
         )
         _line(axes, x, y, _CONTEXT if channel in queried else _UNQUERIED, 0.9)
         if channel in queried:
-            query = context.pattern.target[queried.index(channel), :length]
-            if context.request.measures == NORMALISED:  # at the match's own level and scale
-                query = query * y[inside].std() + y[inside].mean()
+            query = context.query_over(queried.index(channel), y[inside])
             _line(axes, x[inside], y[inside], _MATCH, 1.5)
             _line(axes, x[inside], query, _QUERY, 1.1)
         axes.margins(x=0)
@@ -141,9 +139,8 @@ def plot_matches(
                     _label(known[channel], 16), color="black" if channel in queried else "#868c94"
                 )
             figure.align_ylabels()
-            query = (
-                "query, scaled to each match" if context.request.measures == NORMALISED else "query"
-            )
+            is_raw = (context.pattern.slots["measure"] == RAW).all()
+            query = "query" if is_raw else "query, scaled to each match"
             keys = {query: _QUERY, "match": _MATCH, "context": _CONTEXT}
             keys |= {"not queried": _UNQUERIED} if set(rows) - set(queried) else {}
             lines = [Line2D([], [], color=color, label=label) for label, color in keys.items()]

@@ -44,7 +44,7 @@ from msindex.engine.bounds.entries import (
 from msindex.engine.bounds.knots import Knots
 from msindex.engine.bounds.measures import Output
 from msindex.engine.bounds.rounding import rounding_errors
-from msindex.engine.bounds.step import Step, apply_measure
+from msindex.engine.bounds.step import Step, apply_amplitude, apply_measure
 
 _LOUD_OFFSET = math.sqrt(LOUD_ENERGY)
 MOST_GROUPS = 6  # in a lane
@@ -215,13 +215,9 @@ def bound_batch(
     peak = math.sqrt(lane_max(where(is_usable, multiply_add(offsets, offsets, sums.energy), 0.0)))
     frame = Frame(centre, scale, offsets, peak)
     errors = rounding_errors(sums, frame, knots, (taps + 32.0) * EPS32)
-    apply_measure(
-        step,
-        frame,
-        errors,
-        chunk,
-        Output(chunk.bounds, cells * WIDTH, WIDTH, step.weight, step.length),
-    )
+    output = Output(chunk.bounds, cells * WIDTH, WIDTH, step.weight, step.length)
+    apply_measure(step, frame, errors, chunk, output)
+    apply_amplitude(step, frame, errors, chunk, output)
     _scatter(chunk.bounds, groups, cells, step.bounds)
     clarity = where(sums.least_variance >= errors.clear_variance, sums.energy - FAINT_ENERGY, 0.0)
     return where(is_usable, larger(harmless - (sums.energy + FAINT_ENERGY), clarity), 0.0)

@@ -159,6 +159,22 @@ def refine(cells: Cells, shift: int, limit: float) -> None:
 
 
 @helper
+def recount(cells: Cells, limit: float) -> None:
+    """Drop the groups that have died."""
+    survivors, groups, totals, kept, alive = (
+        cells.survivors[0],
+        row(cells.groups, 0),
+        totals_of(cells),
+        0,
+        0,
+    )
+    for at in range(survivors.groups):
+        groups[kept], living = groups[at], count_lanes(load(totals, groups[at] * LANES) <= limit)
+        kept, alive = kept + min(living, 1), alive + living
+    survivors.groups, survivors.cells = kept, alive
+
+
+@helper
 def _progress(fresh: Singles, earlier: Singles, steps_up: int, cells: Cells, limit: float) -> float:
     """The share of the way to the limit that new bounds bring a sample of the survivors."""
     count, totals, far = cells.survivors[0].groups, totals_of(cells), min(limit, _FAR_TOTAL)

@@ -6,6 +6,7 @@ it are done again as chunks of their own.
 """
 
 import math
+from typing import NamedTuple
 
 from msindex.compiled import fft
 from msindex.compiled.arrays import EPS32, Ints, Singles, tail
@@ -24,15 +25,23 @@ from msindex.engine.bounds.entries import (
     Chunk,
     Frame,
     Reading,
+    Sums,
     Survey,
     end_of_run,
 )
 from msindex.engine.bounds.mass import read_samples, survey_samples
 from msindex.engine.bounds.measures import Output
-from msindex.engine.bounds.moments import slide_moments
+from msindex.engine.bounds.moments import masked_moments, slide_moments
 from msindex.engine.bounds.rounding import Errors, rounding_errors
-from msindex.engine.bounds.step import Step, Work, apply_measure, harmless_energy
-from msindex.engine.measures import NORMALISED
+from msindex.engine.bounds.step import Step, Work, apply_amplitude, apply_measure, harmless_energy
+from msindex.engine.measures import keeps_units
+
+
+class Taps(NamedTuple):
+    values: Singles
+    length: int
+    spectrum: Singles
+    has_spectrum: bool
 
 
 @helper
@@ -50,7 +59,7 @@ def _push(to_do: Ints, size: int, first: int, stop: int) -> int:
 def _read(step: Step, entry: int, count: int, scale: float, ahead: int, chunk: Chunk) -> Reading:
     if step.knots.block > 1:
         return read_blocks(step.source, entry, count, scale, ahead, step.knots, chunk)
-    return read_samples(tail(step.source.values, entry), count, scale, ahead, chunk)
+    return read_samples(tail(step.source.values, entry), count, scale, ahead, step.is_masked, chunk)
 
 
 @helper
@@ -74,23 +83,45 @@ def _push_whole_spans(
     return size
 
 
-@helper
-def _compute_dots(
-    step: Step, cells: int, is_needed: bool, chunk: Chunk, transform: fft.Transform
+@subroutine
+def _slide_over(
+    entries: Singles, cells: int, taps: Taps, by_fft: bool, transform: fft.Transform, dots: Singles
 ) -> float:
-    """Return their error, relative to the norms of the chunk and the taps."""
-    knots, entries, dots = step.knots, tail(chunk.centred, LEAD), tail(chunk.dots, LEAD)
-    span = knots.span if is_needed else 0
+    """Return the error of the dot products, relative to the norms of the entries and the taps."""
+    if not by_fft:
+        direct_dots(entries, cells, taps.values, taps.length, dots)
+        return (taps.length + 32.0) * EPS32
+    if not taps.has_spectrum:
+        fft.pattern_spectrum(taps.values, taps.length, taps.spectrum, transform)
+    fft.correlate(entries, cells, taps.length, taps.spectrum, transform, dots)
+    return fft.correlation_error(fft.transform_size(taps.length)) + (taps.length / 8 + 32.0) * EPS32
+
+
+@helper
+def _compute_dots(step: Step, cells: int, is_needed: bool, work: Work) -> float:
+    """Return their relative error."""
+    knots, chunk, span = step.knots, work.chunk, step.knots.span if is_needed else 0
     if knots.block > 1:
         chunk.dots[LEAD - 1] = one_dot(tail(chunk.centred, LEAD - 1), step.taps, span)
-    if costs.direct_dots(cells, span) < step.fft_cycles:
-        direct_dots(entries, cells, step.taps, span, dots)
-        return (span + 32.0) * EPS32
-    if not knots.has_spectrum:
-        fft.pattern_spectrum(step.taps, span, step.spectrum, transform)
-        knots.has_spectrum = True
-    fft.correlate(entries, cells, span, step.spectrum, transform, dots)
-    return fft.correlation_error(fft.transform_size(span)) + (span / 8 + 32.0) * EPS32
+    by_fft = costs.direct_dots(cells, span) > step.fft_cycles
+    taps = Taps(step.taps, span, step.spectrum, knots.has_spectrum)
+    knots.has_spectrum |= by_fft
+    return _slide_over(
+        tail(chunk.centred, LEAD), cells, taps, by_fft, work.transform, tail(chunk.dots, LEAD)
+    )
+
+
+@helper
+def _compute_moments(step: Step, cells: int, reading: Reading, work: Work) -> Sums:
+    knots, chunk = step.knots, work.chunk
+    if not step.is_masked:
+        return slide_moments(chunk, cells, knots, reading)
+    by_fft, error = costs.direct_dots(cells, knots.span) > step.fft_cycles, 0.0
+    for entries, sums in ((chunk.centred, chunk.means), (chunk.energies, chunk.variances)):
+        mask = Taps(step.mask, knots.span, step.mask_spectrum, knots.has_mask_spectrum)
+        error = _slide_over(tail(entries, LEAD), cells, mask, by_fft, work.transform, sums)
+        knots.has_mask_spectrum |= by_fft
+    return masked_moments(chunk, cells, knots, reading, error)
 
 
 @subroutine
@@ -125,32 +156,24 @@ def _push_doubtful(
 @helper
 def _bound_chunk(step: Step, first: int, stop: int, ahead: int, work: Work, size: int) -> int:
     """Bound some cells, and stack the parts that must be done again. Return the stack's size."""
-    slot, knots, chunk = step.slot, step.knots, work.chunk
-    entry, entries, output = (
-        step.first_entry + first,
-        stop - first + knots.span - 1,
-        _output(step, first, stop),
-    )
+    slot, knots, chunk, to_do = step.slot, step.knots, work.chunk, work.lists.to_do
+    entry, entries = step.first_entry + first, stop - first + knots.span - 1
+    output = _output(step, first, stop)
     reading = _read(step, entry, entries, step.usual_scale, ahead, chunk)
     if not FAINT_ENERGY < reading.energy < LOUD_ENERGY:
         survey = _survey(step, entry, entries, reading.centre, chunk)
-        if end_of_run(chunk.marks, 0, entries, False) < entries:
+        if not step.is_masked and end_of_run(chunk.marks, 0, entries, False) < entries:
             measures.fill_bounds(output, math.inf)
-            return _push_whole_spans(
-                chunk.marks, first, entries, knots.span, work.lists.to_do, size
-            )
-        if survey.flat_from <= 1 < entries and slot.measure == NORMALISED:
+            return _push_whole_spans(chunk.marks, first, entries, knots.span, to_do, size)
+        if survey.flat_from <= 1 < entries and not keeps_units(slot.measure):
             measures.fill_bounds(output, measures.constant_span_bound(slot, knots, output))
             if survey.flat_from:
                 output.bounds[0] = 0.0
             return size
         reading = _read(step, entry, entries, PEAK / survey.peak, 0, chunk)
-    needs_dots = slot.spread > 0.0 and reading.energy > 0.0
-    dot_error = _compute_dots(step, output.cells, needs_dots, chunk, work.transform)
-    sums, frame = (
-        slide_moments(chunk, output.cells, knots, reading),
-        Frame(reading.centre, reading.scale, singles(0.0), math.sqrt(reading.energy)),
-    )
+    dot_error = _compute_dots(step, output.cells, slot.spread > 0.0 and reading.energy > 0.0, work)
+    sums = _compute_moments(step, output.cells, reading, work)
+    frame = Frame(reading.centre, reading.scale, singles(0.0), math.sqrt(reading.energy))
     errors = rounding_errors(sums, frame, knots, dot_error)
     if step.uses_ends:
         measures.normalised_bounds_with_ends(
@@ -158,12 +181,11 @@ def _bound_chunk(step: Step, first: int, stop: int, ahead: int, work: Work, size
         )
     else:
         apply_measure(step, frame, errors, chunk, output)
+    apply_amplitude(step, frame, errors, chunk, output)
     is_in_doubt = any_lane(sums.least_variance < errors.clear_variance)
     if is_in_doubt and reading.energy > harmless_energy(step, reading.scale):
         if _mark_doubtful(chunk, errors, output, step.limit) > 1:
-            return _push_doubtful(
-                chunk.marks, first, output.cells, knots.span, work.lists.to_do, size
-            )
+            return _push_doubtful(chunk.marks, first, output.cells, knots.span, to_do, size)
     return size
 
 

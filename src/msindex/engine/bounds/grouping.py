@@ -127,7 +127,7 @@ def take_step(step: Step, groups: Ints, count: int, work: Work) -> float:
         work.lists.groups[at] = groups[at]
     work.lists.groups[count] = groups[count - 1] + 1  # what the last chunk fetches from memory
     span, by_fft, in_runs, side_by_side = step.knots.span, 0.0, 0.0, 0.0
-    has_batches = span <= LONGEST_SPAN and not step.uses_ends
+    has_batches = span <= LONGEST_SPAN and not (step.uses_ends or step.is_masked)
     if step.fft_cycles < math.inf:
         direct = (
             costs.batch(1, span) / WIDTH

@@ -39,9 +39,11 @@ TAP_PADDING = 3 * LANES  # zeros after the last tap
 class Knots(Record):
     is_ready: bool
     has_spectrum: bool
+    has_mask_spectrum: bool
     has_failed: bool  # a lane of a batch has had to be done again
     block: int  # samples in a block
     span: int  # blocks in a span, and so the number of taps
+    covered: int  # the samples of a span that count
     first_tap: float
     extra_tap: float  # the query's sum over the block after the span at the first knot
     first_sum: float  # of the query over the span
@@ -87,13 +89,14 @@ def _clear(taps: Singles, first: int) -> None:
 
 @subroutine
 def summarise_for_mass(
-    target: Floats, length: int, slot: Slot, knots: Knots, taps: Singles
+    target: Floats, counted: Singles, length: int, slot: Slot, knots: Knots, taps: Singles
 ) -> None:
     """A cell is one window, and its span is all of it."""
     for at in range(0, length, LANES):
-        store(taps, at, narrow(_scaled(target, at, slot)))
+        own = narrow(_scaled(target, at, slot))
+        store(taps, at, own * load(counted, at) if slot.ignored else own)
     _clear(taps, length)
-    knots.block, knots.span = 1, length
+    knots.block, knots.span, knots.covered = 1, length, length - slot.ignored
     knots.first_sum = knots.last_sum = knots.first_outside = knots.last_outside = knots.level = 0.0
     knots.first_inside = knots.last_inside = 1.0 - _error(length)
     knots.level_range = _error(length)
@@ -128,7 +131,7 @@ def _describe_span(running: Running, knots: Knots, error: float) -> None:
         running.sums,
         running.squares,
         knots.block,
-        knots.span * knots.block,
+        knots.covered,
     )
     first_sum, last_sum = sums[covered], sums[block + covered] - sums[block]
     first_inside = squares[covered] - first_sum**2 / covered
@@ -158,7 +161,7 @@ def _missed(running: Running, knots: Knots) -> tuple[float, float]:
     The latter is how far the running sum is from the line between the knots. A straight trend in
     that only meets the data's mean, so it is taken out.
     """
-    sums, block, covered = running.sums, knots.block, knots.span * knots.block
+    sums, block, covered = running.sums, knots.block, knots.covered
     residual = stray = 0.0
     for phase in range(0, block + 1, LANES):
         real, way = first_lanes(block + 1 - phase), _share_of_the_way(phase, block)
@@ -189,7 +192,7 @@ def summarise_for_blocks(
 ) -> None:
     """The taps are the query's sums over the blocks of the span, at the first knot."""
     block, span, sums = 1 << shift, span_of(length, shift), running.sums
-    knots.block, knots.span = block, span
+    knots.block, knots.span, knots.covered = block, span, span * block
     _accumulate(target, round_down(length, block), slot, running)
     steps = 0.0
     for at in range(span + 1):

@@ -26,14 +26,26 @@ _FAINTEST_PEAK = 1e-290
 
 
 @subroutine
-def read_samples(values: Floats, count: int, scale: float, ahead: int, chunk: Chunk) -> Reading:
-    """Meanwhile, the values that lie `ahead` of these are fetched from memory."""
+def read_samples(
+    values: Floats, count: int, scale: float, ahead: int, skips_missing: bool, chunk: Chunk
+) -> Reading:
+    """Meanwhile, the values that lie `ahead` of these are fetched from memory.
+
+    `skips_missing` reads a missing value as the centre.
+    """
     centre = middle_value(values[0], values[count // 2], values[count - 1])
+    if skips_missing:
+        at = 0
+        while not math.isfinite(centre):
+            centre, at = values[at] if at < count else 0.0, at + 1
     total = singles(0.0)
     for at in range(0, count, LANES):
         prefetch(values, ahead + at)
         prefetch(values, ahead + at + LANES // 2)
-        centred = narrow((load(values, at) - centre) * scale)
+        some = load(values, at)
+        if skips_missing:
+            some = where(magnitude(some) < math.inf, some, centre)
+        centred = narrow((some - centre) * scale)
         if at + LANES > count:
             centred = where(first_lanes(count - at), centred, 0.0)
         store(chunk.centred, LEAD + at, centred)
@@ -42,6 +54,7 @@ def read_samples(values: Floats, count: int, scale: float, ahead: int, chunk: Ch
         total += square
     for at in range(0, PADDING, LANES):
         store(chunk.centred, LEAD + round_up(count, LANES) + at, singles(0.0))
+        store(chunk.energies, LEAD + round_up(count, LANES) + at, singles(0.0))
     return Reading(centre, scale, lane_sum(total), 0.0)
 
 
@@ -50,7 +63,8 @@ def survey_samples(values: Floats, count: int, centre: float, chunk: Chunk) -> S
     farthest = splat(0.0)
     for at in range(0, count, LANES):
         some = where(first_lanes(count - at), load(values, at), centre)
-        store(chunk.marks, at, where(magnitude(some) < math.inf, singles(1.0), -1.0))
-        farthest = larger(magnitude(some - centre), farthest)
+        is_present = magnitude(some) < math.inf
+        store(chunk.marks, at, where(is_present, singles(1.0), -1.0))
+        farthest = larger(where(is_present, magnitude(some - centre), 0.0), farthest)
     peak = lane_max(farthest)
     return Survey(max(peak, _FAINTEST_PEAK), count if peak else 0)

@@ -30,10 +30,12 @@ from msindex.engine.bounds.blocks import scaled_blocks
 from msindex.engine.bounds.entries import FAINT_ENERGY, LEAD, Chunk, Frame, Source
 from msindex.engine.bounds.knots import Knots
 from msindex.engine.bounds.rounding import Errors
+from msindex.engine.measures import NORMALISED, RAW
 from msindex.engine.pattern import Slot
 from msindex.segments.summaries.blocks import RESIDUAL_GROWTH
 
 _SHRINK = 1.0 - 16 * EPS32  # covers the few roundings in a bound's own arithmetic
+_LARGEST_MEAN = 1e30  # in entries; only a constant has a larger one
 _LARGEST_LENGTH = 1e12  # in the pattern's unit: its square fits float32
 
 
@@ -79,12 +81,17 @@ def raw_bounds(
     errors: Errors,
     output: Output,
 ) -> None:
-    """d^2 >= covered * (difference of means)^2 + |x|^2 + |q|^2 - 2 x.q, over the centred span."""
-    covered, to_data = knots.span * knots.block, source.unit / frame.scale
+    """d^2 >= covered * (difference of means)^2 + |x|^2 + |q|^2 - 2 x.q, over the centred span.
+
+    Centred windows lack the first term.
+    """
+    covered, to_data = knots.covered, source.unit / frame.scale
     offset, centre = source.anchor - slot.origin, source.unit * frame.centre
     apart = offset + centre - slot.level - slot.spread * knots.level
     unsure = slot.spread * knots.level_range + 4 * EPS32 * abs(apart)
     unsure += 16 * EPS64 * (abs(offset) + abs(centre) + abs(slot.level))
+    if slot.measure != RAW:
+        covered, apart, unsure = 0, 0.0, 0.0
     # Far from the query, a smaller weight keeps the bound within float32, and is as good.
     largest = to_data * (frame.peak + math.sqrt(FAINT_ENERGY)) + abs(apart) + unsure + slot.spread
     gain = min(math.sqrt(output.weight), _LARGEST_LENGTH / largest)
@@ -141,32 +148,74 @@ def normalised_window_bounds(chunk: Chunk, errors: Errors, output: Output) -> No
 
 
 @helper
-def _for_any_ends(
-    first: Vector, last: Vector, knots: Knots, errors: Errors, output: Output
-) -> Vector:
-    """The bound for a window, whatever its samples outside the span.
+def _unexplained(first: Vector, last: Vector, knots: Knots, errors: Errors) -> Vector:
+    """At most 1 - correlation^2 of a window, whatever its samples outside the span.
 
-    `first` and `last` bound the query's dot product with the span at norm 1. With e the share of
-    the query's energy that they leave unexplained, 2 - 2 sqrt(1 - e) >= e + e^2 / 4 + e^3 / 8.
+    `first` and `last` bound the query's dot product with the span at norm 1.
     """
-    most, factor = (
+    most, early, late = (
         1.0 - 2 * errors.variance_share - 8 * INVERSE_ROOT_ERROR,
-        output.length * output.weight,
+        positive_part(first),
+        positive_part(last),
     )
-    early, late = positive_part(first), positive_part(last)
     early = multiply_add(early * -1.0, early, most - knots.first_outside**2)
     late = multiply_add(late * -1.0, late, most - knots.last_outside**2)
-    share = positive_part(smaller(early, late))
-    return multiply_add(multiply_add(share, factor / 8, factor / 4), share, factor) * share
+    return positive_part(smaller(early, late))
+
+
+@helper
+def _from_unexplained(share: Vector, energy: float, curve: float) -> Vector:
+    """At its best scale, a window leaves this share e of the query's energy.
+
+    Normalised, where `curve` is 1, it leaves 2 - 2 sqrt(1 - e) >= e + e^2 / 4 + e^3 / 8.
+    """
+    bend = multiply_add(share, curve * energy / 8, curve * energy / 4)
+    return multiply_add(bend, share, energy) * share
 
 
 @subroutine
-def normalised_cell_bounds(chunk: Chunk, knots: Knots, errors: Errors, output: Output) -> None:
+def scale_free_cell_bounds(
+    chunk: Chunk, slot: Slot, knots: Knots, errors: Errors, output: Output
+) -> None:
+    """For normalised and relative windows, whose scale a span does not tell."""
+    energy, curve = output.weight * slot.spread**2, 1.0 if slot.measure == NORMALISED else 0.0
     for at in range(0, output.cells, LANES):
         first, last, missed = _knot_dots(chunk, at, output.stride, knots, errors)
         inverse, doubt = _inverse_norm(chunk, at, errors)
         first, last = (first + (missed + doubt)) * inverse, (last + (missed + doubt)) * inverse
-        store(output.bounds, at, _for_any_ends(first, last, knots, errors, output))
+        share = _unexplained(first, last, knots, errors)
+        store(output.bounds, at, _from_unexplained(share, energy, curve))
+
+
+@subroutine
+def relative_window_bounds(
+    chunk: Chunk, frame: Frame, slot: Slot, errors: Errors, output: Output
+) -> None:
+    """d^2 = |x|^2 / m^2 + |q|^2 - 2 x.q / m, for a centred window x and its mean m."""
+    centre = min(max(frame.centre * frame.scale, -_LARGEST_MEAN), _LARGEST_MEAN)
+    level, gain = frame.offsets + centre, min(math.sqrt(output.weight), _LARGEST_LENGTH)
+    slack = multiply_add(magnitude(frame.offsets) + abs(centre), 8 * EPS32, errors.mean)
+    spread, kept = slot.spread * gain, _SHRINK - errors.variance_share
+    for at in range(0, output.cells, LANES):
+        mean, dot = load(chunk.means, at) + level, load(chunk.dots, LEAD + at) + errors.dot
+        low_scale, high_scale = gain / (mean + slack), gain / positive_part(mean - slack)
+        variance = multiply_add(load(chunk.variances, at), kept, errors.variance * -1.0)
+        own = smaller(positive_part(variance) * low_scale * low_scale, _LARGEST_LENGTH**2)
+        rest = multiply_add(dot * where(dot > 0.0, high_scale, low_scale), -2.0 * spread, own)
+        bounds = smaller(_LARGEST_LENGTH**2, rest + spread * spread * _SHRINK)
+        store(output.bounds, at, where(mean + slack <= 0.0, math.inf, bounds))
+
+
+@subroutine
+def rule_out_norms(chunk: Chunk, least: float, most: float, errors: Errors, output: Output) -> None:
+    """Give infinity to the spans whose norm is surely outside these."""
+    share = errors.variance_share + 16 * EPS32
+    low = min(least, 1e18) ** 2 * (1.0 - 2 * share) - 2 * errors.variance
+    high = most * most * (1.0 + 2 * share) + 2 * errors.variance
+    for at in range(0, output.cells, LANES):
+        variance, bounds = load(chunk.variances, at), load(output.bounds, at)
+        bounds = where(variance > high, math.inf, bounds)
+        store(output.bounds, at, where(variance < low, math.inf, bounds))
 
 
 @helper
@@ -215,7 +264,12 @@ def normalised_bounds_with_ends(
         dilution = multiply_add(multiply_add(doubt, inverse, share), -0.5, 2.0 - growth)
         known = larger(known * positive_part(dilution), known)
         by_ends = _from_correlation(known, errors, output)
-        store(output.bounds, at, larger(by_ends, _for_any_ends(first, last, knots, errors, output)))
+        share = _unexplained(first, last, knots, errors)
+        store(
+            output.bounds,
+            at,
+            larger(by_ends, _from_unexplained(share, output.weight * output.length, 1.0)),
+        )
 
 
 @subroutine
@@ -228,11 +282,14 @@ def constant_query_bounds(chunk: Chunk, errors: Errors, output: Output) -> None:
 
 @helper
 def constant_span_bound(slot: Slot, knots: Knots, output: Output) -> float:
-    """Normalised: the window is constant, or else only its ends correlate with the query."""
-    if not slot.spread:
-        return 0.0
-    correlation = max(knots.first_outside, knots.last_outside)
-    return output.length * output.weight * _SHRINK * max(min(2.0 - 2.0 * correlation, 1.0), 0.0)
+    """Scale-free: the window is constant, or else only its ends correlate with the query."""
+    if slot.has_amplitude and slot.least_norm > 0.0 and knots.block == 1:
+        return math.inf
+    correlation = min(max(knots.first_outside, knots.last_outside), 1.0)
+    share = (
+        min(2.0 - 2.0 * correlation, 1.0) if slot.measure == NORMALISED else 1.0 - correlation**2
+    )
+    return output.weight * slot.spread**2 * _SHRINK * share
 
 
 @subroutine

@@ -21,7 +21,7 @@ from msindex.compiled.simd import (
     store,
     where,
 )
-from msindex.engine.bounds.entries import LEAD, Chunk, Reading, Sums
+from msindex.engine.bounds.entries import FAINT_ENERGY, LEAD, Chunk, Reading, Sums
 from msindex.engine.bounds.knots import Knots
 
 
@@ -75,4 +75,35 @@ def slide_moments(chunk: Chunk, cells: int, knots: Knots, reading: Reading) -> S
         # A sum is rounded once for each group, and an entry stays in it for span / 16 groups.
         error=(span / 8 + 24.0) * EPS32,
         entries=cells + span,
+    )
+
+
+@subroutine
+def masked_moments(
+    chunk: Chunk, cells: int, knots: Knots, reading: Reading, products: float
+) -> Sums:
+    """From the dot products of the mask with the entries and with their squares, which are in
+    `chunk.means` and `chunk.variances`. `products` is their error, relative to the two norms."""
+    least, level, fourths = singles(math.inf), singles(0.0), singles(0.0)
+    for at in range(0, cells, LANES):
+        mean = _within(load(chunk.means, at), cells - at, singles(0.0)) * (1.0 / knots.covered)
+        variance = multiply_add(mean * mean, -knots.covered, load(chunk.variances, at))
+        store(chunk.means, at, mean)
+        store(chunk.variances, at, variance)
+        least, level = (
+            smaller(_within(variance, cells - at, least), least),
+            larger(mean * mean, level),
+        )
+    for at in range(0, cells + knots.span - 1, LANES):
+        fourths = multiply_add(
+            load(chunk.energies, LEAD + at), load(chunk.energies, LEAD + at), fourths
+        )
+    peaked = math.sqrt(lane_sum(fourths) * knots.covered) / max(reading.energy, FAINT_ENERGY)
+    return Sums(
+        energy=singles(reading.energy),
+        roughness=singles(0.0),
+        least_variance=singles(lane_min(least)),
+        squared_mean=singles(lane_max(level)),
+        error=products * max(1.01 * peaked, 1.0),
+        entries=knots.covered,
     )

@@ -1,160 +1,275 @@
-"""MASS in float64, for a shortlist whose windows float32 cannot tell apart.
+"""MASS in float64: a low and a high bound on the squared distance of every window of a stretch.
 
-That happens where all distances are nearly equal, or tiny beside the query's norm: on a cumulative
-meter, say. It is rare, so the FFT is SciPy's and the kernels compile when it is first needed.
+It sharpens a shortlist whose windows float32 cannot tell apart. That happens where all distances
+are nearly equal, or tiny beside the query's norm: on a cumulative meter, say. It also gives a
+profile. Both are rare, so the FFT is SciPy's and the kernels compile when they are first needed.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.arrays import EPS64, Floats, Record, Records, row, tail
+from msindex.compiled.arrays import EPS64, Floats, Ints, Record, Records, row, tail
 from msindex.compiled.emitter import LANES
 from msindex.compiled.integers import round_down
 from msindex.compiled.jit import helper, kernel
 from msindex.compiled.simd import (
     Vector,
+    count_lanes,
+    lane_max,
+    lane_sum,
     larger,
+    last_lane,
     load,
     magnitude,
+    multiply_add,
     positive_part,
     root,
+    running_sum,
     splat,
     store,
     where,
 )
 from msindex.engine import costs
-from msindex.engine.measures import NORMALISED
+from msindex.engine.measures import NORMALISED, RAW, RELATIVE
 from msindex.engine.pattern import Pattern, Slot
 from msindex.support.parallel import checkpoint
 
-_BATCH_SAMPLES = 1 << 15
-_MARGIN = 1.0 - 1e-12  # for the rounding of verification itself
+_BATCH_SAMPLES = 1 << 14
 _FAINTEST = 1e-300  # a square that may have underflowed
+_SURE = 1e-12  # a share that covers the rounding of verification, and of a bound's own arithmetic
+_ENTRIES, _SQUARES, _MISSING = range(3)  # the planes of a batch, and of its sums over windows
 
 
 class Stretch(Record):
-    """Samples for one transform, as (value - centre) / peak."""
+    """The samples for one transform, as (value - centre) / peak."""
 
     start: int
     centre: float
     peak: float
+    energy: float
+    has_missing: bool
 
 
-class _Sums(NamedTuple):
-    """For 16 windows of a stretch, with the most that each can be off."""
+class _Window(NamedTuple):
+    """The least and the most that 16 windows can have, in the stretch's units."""
 
-    total: Vector
-    variance: Vector
-    dot: Vector  # at least the true one
-    total_error: float
-    variance_error: float
-    error: float  # relative, of anything else
+    mean: Vector  # give or take `mean_error`
+    mean_error: float
+    least_variance: Vector
+    most_variance: Vector
+    least_dot: Vector
+    most_dot: Vector
 
 
-def _stretch_sizes(length: int) -> tuple[int, int]:
+def stretch_sizes(length: int) -> tuple[int, int]:
     """The samples in a stretch, and the windows that it bounds."""
     size = 1 << (3 * length + 256).bit_length()
     return size, round_down(size - length + 1, LANES)
 
 
-def sharpening_cycles(shortlist: Records, pattern: Pattern) -> float:
-    size, windows = _stretch_sizes(pattern.length)
-    stretches = np.count_nonzero(np.diff(shortlist["position"] // windows)) + 1
-    return costs.PRECISE_SETUP + costs.PRECISE_SAMPLE * stretches * size * len(pattern.slots)
+@kernel
+def _read_stretches(values: Floats, length: int, stretches: Records, planes: Floats) -> None:
+    """A missing value is read as the centre. `values` goes on past the last stretch."""
+    size = planes.shape[2]
+    for number in range(len(stretches)):
+        stretch, into = stretches[number], tail(planes, number * size)
+        own, plane = tail(values, stretch.start), planes.shape[1] * size
+        centre = own[length // 2] if math.isfinite(own[length // 2]) else 0.0
+        farthest, energy, present = splat(1e-290), splat(0.0), 0
+        for at in range(0, size, LANES):
+            gaps = magnitude(load(own, at) - centre)
+            farthest = larger(where(gaps < math.inf, gaps, 0.0), farthest)
+        peak = lane_max(farthest)
+        for at in range(0, size, LANES):
+            is_present = magnitude(load(own, at)) < math.inf
+            entries = where(is_present, (load(own, at) - centre) * (1.0 / peak), 0.0)
+            store(into, _ENTRIES * plane + at, entries)
+            store(into, _SQUARES * plane + at, entries * entries)
+            store(into, _MISSING * plane + at, where(is_present, splat(0.0), 1.0))
+            energy, present = (
+                multiply_add(entries, entries, energy),
+                present + count_lanes(is_present),
+            )
+        stretch.centre, stretch.peak, stretch.energy = centre, peak, lane_sum(energy)
+        stretch.has_missing = present < size
 
 
 @kernel
-def _read_stretches(values: Floats, length: int, stretches: Records, samples: Floats) -> None:
-    """A missing value is read as the centre: a window with one has no distance to exceed."""
-    for number in range(len(stretches)):
-        stretch, into = stretches[number], row(samples, number)
-        own, count = tail(values, stretch.start), min(samples.shape[1], len(values) - stretch.start)
-        centre, peak = own[min(length, count) // 2], 1e-290
-        stretch.centre = centre = centre if math.isfinite(centre) else 0.0
-        for at in range(count):
-            size = abs(own[at] - centre)
-            peak = size if peak < size < math.inf else peak
-        stretch.peak, scale = peak, 1.0 / peak
-        for at in range(samples.shape[1]):
-            into[at] = (own[at] - centre) * scale if at < count and math.isfinite(own[at]) else 0.0
+def _slide(plane: Floats, length: int, running: Floats, sums: Floats) -> None:
+    """Sum each window of each row. `running` is scratch, whose first value stays 0."""
+    for number in range(len(plane)):
+        own, into, total = row(plane, number), row(sums, number), splat(0.0)
+        for at in range(0, plane.shape[1], LANES):
+            some = running_sum(load(own, at))
+            store(running, at + 1, some + total)
+            total += last_lane(some)
+        for at in range(0, plane.shape[1] - length + 2 - LANES, LANES):
+            store(into, at, load(running, at + length) - load(running, at))
 
 
 @helper
-def _raw_bounds(sums: _Sums, stretch: Stretch, slot: Slot, length: int) -> Vector:
-    offset, peak = stretch.centre - slot.origin, stretch.peak
-    slack = peak * sums.total_error / length + 8 * EPS64 * (abs(offset) + abs(slot.level))
-    gap = positive_part(magnitude(sums.total * (peak / length) + (offset - slot.level)) - slack)
-    shape = (sums.variance - sums.variance_error) * (peak * peak) - sums.dot * (
-        2 * slot.spread * peak
-    )
-    return gap * gap * length + positive_part(shape + slot.spread**2 * (1.0 - sums.error))
+def _scaled_bounds(
+    own: _Window, low_scale: Vector, high_scale: Vector, spread: float
+) -> tuple[Vector, Vector]:
+    """For a centred window that is multiplied by something between the two scales."""
+    low = own.least_variance * low_scale * low_scale + spread * spread * (1.0 - _SURE)
+    high = own.most_variance * high_scale * high_scale + spread * spread * (1.0 + _SURE)
+    low -= own.most_dot * where(own.most_dot > 0.0, high_scale, low_scale) * (2.0 * spread)
+    high -= own.least_dot * where(own.least_dot > 0.0, low_scale, high_scale) * (2.0 * spread)
+    return positive_part(low), high
 
 
 @helper
-def _normalised_bounds(sums: _Sums, slot: Slot, length: int) -> Vector:
-    if not slot.spread:
-        return where(sums.variance > sums.variance_error, splat(1.0 * length), 0.0)
-    variance = sums.variance + where(
-        sums.dot > 0.0, splat(-sums.variance_error), sums.variance_error
-    )
-    correlation = sums.dot / root(larger(variance, _FAINTEST))
-    return positive_part(1.0 - sums.error - correlation) * (2.0 * length)
+def _normalised_bounds(own: _Window, count: int, spread: float) -> tuple[Vector, Vector]:
+    """A window that may be constant gets 0 and infinity."""
+    varies = own.least_variance > 0.0
+    low = high = splat(1.0 * count)
+    if spread:
+        most = own.most_dot / root(where(own.most_dot > 0.0, own.least_variance, own.most_variance))
+        least = own.least_dot / root(
+            where(own.least_dot > 0.0, own.most_variance, own.least_variance)
+        )
+        low, high = (
+            positive_part(1.0 - _SURE - most) * (2.0 * count),
+            (1.0 + _SURE - least) * (2.0 * count),
+        )
+    return where(varies, low, 0.0), where(varies, high, math.inf)
+
+
+@helper
+def _measured(own: _Window, stretch: Stretch, slot: Slot, count: int) -> tuple[Vector, Vector]:
+    peak = stretch.peak
+    if slot.measure == NORMALISED:
+        return _normalised_bounds(own, count, slot.spread)
+    if slot.measure == RELATIVE:
+        mean, slack = (
+            own.mean + stretch.centre / peak,
+            own.mean_error + _SURE * abs(stretch.centre / peak),
+        )
+        low, high = _scaled_bounds(
+            own, 1.0 / (mean + slack), 1.0 / positive_part(mean - slack), slot.spread
+        )
+        return where(mean + slack <= 0.0, math.inf, low), where(mean > slack, high, math.inf)
+    low, high = _scaled_bounds(own, splat(peak), splat(peak), slot.spread)
+    if slot.measure == RAW:
+        offset = stretch.centre - slot.origin
+        slack = peak * own.mean_error + 8 * EPS64 * (abs(offset) + abs(slot.level))
+        gap = magnitude(multiply_add(own.mean, peak, offset - slot.level))
+        near, far = positive_part(gap - slack), gap + slack
+        low, high = multiply_add(near * near, count, low), multiply_add(far * far, count, high)
+    return low, high
 
 
 @kernel
 def _add_bounds(
-    samples: Floats,
+    sums: Floats,
     dots: Floats,
     stretches: Records,
     slot: Slot,
-    length: int,
-    running: Floats,
-    totals: Floats,
+    count: int,
+    lows: Floats,
+    highs: Floats,
 ) -> None:
-    """Add one slot's bounds to the `totals` (stretches, windows). `running` is (2, samples + 1)."""
-    size, firsts, squares = samples.shape[1], row(running, 0), row(running, 1)
-    error = 4 * EPS64 * size  # of a running sum, relative to the sum of its terms' sizes
+    """Add one slot's bounds to those of (stretches, windows). `count` of its samples count."""
+    size, plane = dots.shape[1], sums.shape[1] * sums.shape[2]
+    # Sliding sums and the FFT both stay within this, relative to the sum of their terms' sizes.
+    error = EPS64 * (size / 4 + (2048 * math.sqrt(count) if slot.ignored else 2048))
     for number in range(len(stretches)):
-        own, into, total, energy = row(samples, number), row(totals, number), 0.0, 0.0
-        for at in range(size):
-            total, energy = total + own[at], energy + own[at] * own[at]
-            firsts[at + 1], squares[at + 1] = total, energy
-        total_error = error * math.sqrt(size * energy)
-        variance_error = error * energy * (2.0 + 2.0 * math.sqrt(size / length)) + _FAINTEST
-        for at in range(0, totals.shape[1], LANES):
-            some = load(firsts, at + length) - load(firsts, at)
-            variance = load(squares, at + length) - load(squares, at) - some * some * (1.0 / length)
-            dot = load(row(dots, number), at) + (error * math.sqrt(energy) + math.sqrt(_FAINTEST))
-            sums = _Sums(some, variance, dot, total_error, variance_error, error)
-            if slot.measure == NORMALISED:
-                bounds = _normalised_bounds(sums, slot, length)
+        stretch, own = stretches[number], tail(sums, number * size)
+        dot_error = error * math.sqrt(stretch.energy) + math.sqrt(_FAINTEST)
+        doubt = error * stretch.energy * (2.0 + 2.0 * math.sqrt(size / count)) + _FAINTEST
+        mean_error = dot_error * math.sqrt(size) / count
+        least_energy, most_energy = (
+            (slot.least_norm / stretch.peak) ** 2,
+            (slot.most_norm / stretch.peak) ** 2,
+        )
+        for at in range(0, lows.shape[1], LANES):
+            total, dot = load(own, _ENTRIES * plane + at), load(row(dots, number), at)
+            variance = load(own, _SQUARES * plane + at) - total * total * (1.0 / count)
+            least, most = positive_part(variance - doubt), variance + doubt
+            window = _Window(
+                total * (1.0 / count), mean_error, least, most, dot - dot_error, dot + dot_error
+            )
+            low, high = _measured(window, stretch, slot, count)
+            low = where(low < math.inf, low * (slot.weight * (1.0 - _SURE)), low)
+            high *= slot.weight * (1.0 + _SURE)
+            if slot.has_amplitude:
+                low = where((most >= least_energy) & (least <= most_energy), low, math.inf)
+                high = where((least >= least_energy) & (most <= most_energy), high, math.inf)
+            if stretch.has_missing:
+                low = where(load(own, _MISSING * plane + at) > 0.5, math.inf, low)
+            store(row(lows, number), at, load(row(lows, number), at) + low)
+            store(row(highs, number), at, load(row(highs, number), at) + high)
+
+
+def _with_room(values: Floats, stretches: Records, size: int) -> tuple[Floats, Records]:
+    """The channel and the stretches; or, at the channel's end, a padded copy of what they need."""
+    stop = stretches["start"][-1] + size
+    if stop <= len(values):
+        return values, stretches
+    pieces = [values[start : start + size] for start in stretches["start"].tolist()]
+    padded = np.concatenate([np.pad(piece, (0, size - len(piece)), "edge") for piece in pieces])
+    padded.flags.writeable, moved = False, stretches.copy()
+    moved["start"] = np.arange(len(moved)) * size
+    return padded, moved
+
+
+def bounded_stretches(
+    values: Floats, pattern: Pattern, numbers: Ints
+) -> Iterator[tuple[Floats, Floats]]:
+    """The low and the high bounds of these stretches, a few at a time, as (stretches, windows).
+
+    A low bound is infinite if the window surely does not count. A high one may be NaN.
+    """
+    from scipy import fft
+
+    length, (size, windows) = pattern.length, stretch_sizes(pattern.length)
+    slots = [(at, slot) for at, slot in enumerate(pattern.slots) if slot.ignored < length]
+    masks = {at: pattern.counted[at, :length].astype(float) for at, slot in slots if slot.ignored}
+    mask_spectra = {at: np.conj(fft.rfft(mask, size)) for at, mask in masks.items()}
+    spectra = {}
+    for at, slot in slots:
+        taps = (pattern.target[at, :length] - slot.origin - slot.level) / (slot.spread or np.inf)
+        spectra[at] = np.conj(fft.rfft(taps * masks.get(at, 1.0), size))
+    step = min(_BATCH_SAMPLES // size + 1, len(numbers))
+    (planes, sums), running = np.zeros((2, 3, step, size)), np.zeros(size + 1)
+    for first in range(0, len(numbers), step):
+        stretches = np.zeros(len(numbers[first : first + step]), Stretch.dtype)
+        stretches["start"] = numbers[first : first + step] * windows
+        lows, highs = np.zeros((2, len(stretches), windows))
+        for at, slot in slots:
+            checkpoint()
+            source, own = _with_room(values[slot.channel], stretches, size)
+            _read_stretches(source, length, own, planes)
+            needed = 3 if own["has_missing"].any() else 2
+            spectrum = fft.rfft(planes[: needed if at in masks else 1])
+            if at in masks:
+                sums[:needed] = fft.irfft(spectrum * mask_spectra[at])
             else:
-                bounds = _raw_bounds(sums, stretches[number], slot, length)
-            store(into, at, load(into, at) + bounds * (slot.weight * _MARGIN))
+                _slide(
+                    planes[:needed].reshape(-1, size),
+                    length,
+                    running,
+                    sums[:needed].reshape(-1, size),
+                )
+            dots = fft.irfft(np.multiply(spectrum[_ENTRIES], spectra[at], out=spectrum[_ENTRIES]))
+            _add_bounds(sums, dots, own, slot, length - int(slot.ignored), lows, highs)
+        yield lows, highs
+
+
+def sharpening_cycles(shortlist: Records, pattern: Pattern) -> float:
+    size, windows = stretch_sizes(pattern.length)
+    stretches = int(np.count_nonzero(np.diff(shortlist["position"] // windows))) + 1
+    return costs.PRECISE_SETUP + costs.PRECISE_SAMPLE * stretches * size * len(pattern.slots)
 
 
 def sharpen(values: Floats, pattern: Pattern, shortlist: Records) -> None:
     """Raise the shortlist's bounds, in place."""
-    from scipy import fft
-
-    length, (size, windows) = pattern.length, _stretch_sizes(pattern.length)
+    windows = stretch_sizes(pattern.length)[1]
     numbers, places = np.unique(shortlist["position"] // windows, return_inverse=True)
-    stretches, step = np.zeros(len(numbers), Stretch.dtype), _BATCH_SAMPLES // size + 1
-    stretches["start"], totals = numbers * windows, np.zeros((len(numbers), windows))
-    room, running = np.empty((step, size)), np.zeros((2, size + 1))
-    for slot, target in zip(pattern.slots, pattern.target, strict=True):
-        taps = (target[:length] - slot.origin - slot.level) / (slot.spread or np.inf)
-        spectrum = np.conj(fft.rfft(taps, size))
-        for at in range(0, len(numbers), step):
-            checkpoint()
-            some = stretches[at : at + step]
-            samples = room[: len(some)]
-            _read_stretches(values[slot.channel], length, some, samples)
-            product = fft.rfft(samples)
-            product *= spectrum
-            dots = fft.irfft(product, overwrite_x=True)
-            _add_bounds(samples, dots, some, slot, length, running, totals[at : at + step])
-    own = totals.reshape(len(numbers), -1, LANES)[places, shortlist["position"] % windows // LANES]
+    lows = np.concatenate([low for low, _ in bounded_stretches(values, pattern, numbers)])
+    own = lows.reshape(len(numbers), -1, LANES)[places, shortlist["position"] % windows // LANES]
     np.fmax(shortlist["bounds"], own, out=shortlist["bounds"])

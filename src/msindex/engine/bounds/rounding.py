@@ -28,10 +28,10 @@ class Errors(NamedTuple):
 @helper
 def rounding_errors(sums: Sums, frame: Frame, knots: Knots, products: float) -> Errors:
     """`products` is the error of a dot product, relative to the two norms."""
-    span, block, norm = knots.span, knots.block, root(sums.energy)
-    covered = math.sqrt(span * block)
+    block, norm = knots.block, root(sums.energy)
+    covered, per_entry = math.sqrt(knots.covered), block / knots.covered
     total = norm * (sums.error * math.sqrt(sums.entries / block))
-    squared_total = total * block * multiply_add(root(sums.squared_mean), 2.0, total * (1.0 / span))
+    squared_total = total * block * multiply_add(root(sums.squared_mean), 2.0, total * (per_entry))
     slid = multiply_add(sums.energy, sums.error, squared_total)
     moved = multiply_add(norm, 6 * EPS32, math.sqrt(_FAINT_SQUARE))
     if block > 1:  # means were rounded when they were stored
@@ -40,7 +40,7 @@ def rounding_errors(sums: Sums, frame: Frame, knots: Knots, products: float) -> 
     # Moving the data changes a variance v by at most 2 * moved * sqrt(v) + moved**2, which is no
     # more than share * v + moved**2 * (1 + 1 / share).
     share = 2.0**-10 if block > 1 else 2.0**-16
-    mean = multiply_add(total, 1.0 / span, moved * (1.0 / covered))
+    mean = multiply_add(total, per_entry, moved * (1.0 / covered))
     query_sum = abs(knots.first_sum) + abs(knots.last_sum) + 1e-9
     return Errors(
         moved=moved,

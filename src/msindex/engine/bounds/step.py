@@ -15,7 +15,7 @@ from msindex.engine.bounds.entries import (
 from msindex.engine.bounds.knots import Knots
 from msindex.engine.bounds.measures import Output
 from msindex.engine.bounds.rounding import Errors
-from msindex.engine.measures import NORMALISED
+from msindex.engine.measures import NORMALISED, keeps_units
 from msindex.engine.pattern import Slot
 
 
@@ -28,9 +28,12 @@ class Step(NamedTuple):
     knots: Knots
     taps: Singles
     spectrum: Singles
+    is_masked: bool  # some samples of a span are ignored
+    mask: Singles  # if so: 1 for each that counts
+    mask_spectrum: Singles
     bounds: Singles  # by cell: the result
     weight: float  # the slot's, over the pattern's unit
-    length: int
+    length: int  # the samples of the query that count
     limit: float  # a cell with a higher bound needs no better one
     fft_cycles: float  # for one transform; infinite if there is to be none
     uses_ends: bool  # do the extra work that weak correlations need
@@ -54,19 +57,30 @@ class Work(NamedTuple):
 @helper
 def apply_measure(step: Step, frame: Frame, errors: Errors, chunk: Chunk, output: Output) -> None:
     slot, knots = step.slot, step.knots
-    if slot.measure != NORMALISED:
+    if keeps_units(slot.measure):
         measures.raw_bounds(chunk, step.source, frame, slot, knots, errors, output)
-    elif not slot.spread:
+    elif slot.measure == NORMALISED and not slot.spread:
         measures.constant_query_bounds(chunk, errors, output)
-    elif knots.block == 1:
+    elif knots.block > 1:
+        measures.scale_free_cell_bounds(chunk, slot, knots, errors, output)
+    elif slot.measure == NORMALISED:
         measures.normalised_window_bounds(chunk, errors, output)
     else:
-        measures.normalised_cell_bounds(chunk, knots, errors, output)
+        measures.relative_window_bounds(chunk, frame, slot, errors, output)
+
+
+@helper
+def apply_amplitude(step: Step, frame: Frame, errors: Errors, chunk: Chunk, output: Output) -> None:
+    """A span varies no more than its windows. It may vary much less, unless it is all of one."""
+    if step.slot.has_amplitude:
+        to_entries = frame.scale / step.source.unit
+        least = step.slot.least_norm * to_entries if step.knots.block == 1 else 0.0
+        measures.rule_out_norms(chunk, least, step.slot.most_norm * to_entries, errors, output)
 
 
 @helper
 def harmless_energy(step: Step, scale: float) -> float:
-    """Rounding among entries with less is small beside the limit, if the distance is raw."""
+    """Rounding among entries with less is small beside the limit, if the distance has units."""
     to_data = step.source.unit / scale
-    is_raw = step.slot.measure != NORMALISED and step.limit > 0.0
+    is_raw = keeps_units(step.slot.measure) and not step.slot.has_amplitude and step.limit > 0.0
     return min(1e3 * step.limit / (to_data * to_data * step.weight), LOUD_ENERGY) if is_raw else 0.0

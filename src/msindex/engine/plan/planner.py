@@ -185,7 +185,12 @@ def gather(
     is_served = pattern.length == settings.window and _is_all(
         request, NORMALISED if settings.normalize else RAW
     )
-    if is_served and request.method in ("auto", "index") and tuning.tree:
+    if (
+        is_served
+        and request.ignored is None
+        and request.method in ("auto", "index")
+        and tuning.tree
+    ):
         if budget := _tree_budget(positions, request, course, min(threads, 2)):
             plan.append("tree")
             left = _browse_trees(team, [one for one in segments if one.tree], course, budget)

@@ -18,7 +18,7 @@ from msindex.engine.plan.steps import Steps, new_steps
 from msindex.engine.select.candidates import MOST_WITNESSES, Candidate, Tally, Witness
 from msindex.engine.verify.probes import Probes, new_probes
 from msindex.engine.verify.shortlist import Listed
-from msindex.engine.verify.window import Memo
+from msindex.engine.verify.window import Verifier, new_verifier
 
 _KEPT_BYTES = 64 << 20
 _SHORTEST = 2048  # all queries up to this length share one size of scratch, if they are narrow
@@ -34,7 +34,7 @@ class Scratch(NamedTuple):
     cells: Cells
     steps: Steps
     probes: Probes
-    memos: Records
+    verifier: Verifier
     shortlist: Records
 
 
@@ -60,13 +60,18 @@ class Workspace:
             new_cells(slots, tile_windows),
             new_steps(slots, longest),
             new_probes(),
-            aligned(slots, Memo.dtype),
+            new_verifier(slots, longest),
             np.zeros(3 * (tile_windows // LANES + 256), Listed.dtype),
         )
         self.tallies = aligned(1, Tally.dtype)
         self.candidates = np.empty(_CANDIDATES, Candidate.dtype)
         self.witnesses = aligned(MOST_WITNESSES, Witness.dtype)
-        by_query = (scratch.steps.levels, scratch.probes.counts, scratch.memos, self.tallies)
+        by_query = (
+            scratch.steps.levels,
+            scratch.probes.counts,
+            scratch.verifier.memos,
+            self.tallies,
+        )
         self._cleared = [array.view(np.uint8) for array in by_query]
 
     def clear(self) -> None:

@@ -21,10 +21,11 @@ from msindex.engine import costs
 from msindex.engine.bounds.batch import LONGEST_SPAN, MOST_GROUPS
 from msindex.engine.bounds.cells import WHOLE_TILE, Survivors, living_windows
 from msindex.engine.bounds.knots import TAP_PADDING, Knots, Running, span_of
-from msindex.engine.pattern import Pattern, Slot
+from msindex.engine.pattern import Pattern, Slot, part_for
 from msindex.segments.summaries.blocks import COARSEST, FINEST
 
 SHIFTS = COARSEST + 1
+MASK_SHIFT = 1  # there are no such blocks, so its room holds the spectrum of a mask
 _ALLOWANCE = 0.01  # of a tile's cycles, for each resting level: it is tried again on that
 _FIRST_SAVINGS, _SORTED_SAVINGS, _MOST_SAVINGS = 0.5, 3.0, 10.0  # in turns of the level
 _TELLING_SHARE, _HANDED_ON = 0.1, 0.5  # see `settle_account`
@@ -76,6 +77,7 @@ class Steps(NamedTuple):
 
 def new_steps(slots: int, longest: int) -> Steps:
     spans = [max(span_of(longest, shift), 1) for shift in range(SHIFTS)]
+    spans[MASK_SHIFT] = longest
     sizes = [(round_up(n, LANES) + TAP_PADDING, 2 * fft.transform_size(n)) for n in spans]
     ends = np.cumsum([0, *np.ravel(sizes)], dtype=np.int64)
     return Steps(
@@ -115,6 +117,8 @@ def _estimate_slack(
         missed += lane_sum(details) / (1 << shift)
         share = min(2.0 * missed, 0.5 + 0.5 * missed)  # interpolation adds to it
         share += (1.0 - share) * min((1 << shift) / length, 1.0)  # and so do the uncovered ends
+        part = part_for(slot, length, shift)[1] / max(length - slot.ignored, 1)
+        share += (1.0 - share) * (1.0 - max(part, 0.0))  # and the other stretches that count
         outlooks[shift, at].slack = share * min(slot.typical, 2 * slot.weight * slot.spread**2)
 
 
@@ -143,7 +147,7 @@ def prepare_level(steps: Steps, pattern: Pattern, shift: int, running: Running) 
         outlook.progress, outlook.turns = 0.0, 0
         is_idle &= shift > 0 and _sees_only_noise(outlook, slot)
         knots = steps.knots[shift, at]
-        knots.is_ready = knots.has_spectrum = knots.has_failed = False
+        knots.is_ready = knots.has_spectrum = knots.has_mask_spectrum = knots.has_failed = False
     for place in range(count):
         steps.order[shift, place] = steps.items[0]
         size = heap.pop(steps.keys, steps.items, size)
@@ -261,7 +265,7 @@ def pay_allowance(steps: Steps, cycles: float) -> None:
 def set_prices(steps: Steps, length: int, coarsest: int) -> None:
     for shift in range(coarsest + 1):
         level, span = steps.levels[shift], span_of(length, shift)
-        fft_cycles = costs.transform(span)
+        fft_cycles = costs.transform(span, False)
         level.lone_cycles = costs.chunk(LANES, span, fft_cycles)
         level.batched_cycles = costs.batch(1, span) / WIDTH if span <= LONGEST_SPAN else math.inf
         level.window_cycles = costs.batch(MOST_GROUPS, span) / (

@@ -21,23 +21,25 @@ from msindex.compiled.simd import (
 )
 from msindex.engine import costs
 from msindex.engine.bounds import cells as grid
+from msindex.engine.bounds import filters
 from msindex.engine.bounds.entries import PEAK, Source
 from msindex.engine.bounds.grouping import take_step
 from msindex.engine.bounds.knots import span_of, summarise_for_blocks, summarise_for_mass
 from msindex.engine.bounds.step import Step, Work
 from msindex.engine.measures import NORMALISED
-from msindex.engine.pattern import FAINT_TOTAL, Pattern, safe_unit, scaled_limit
+from msindex.engine.pattern import FAINT_TOTAL, Pattern, Slot, part_for, safe_unit, scaled_limit
 from msindex.engine.plan import steps as choices
 from msindex.engine.plan.scratch import Scratch
 from msindex.engine.select.candidates import Found, admits, has_witnesses, squared_limit
 from msindex.engine.verify.probes import Place, probe_leaders
-from msindex.engine.verify.window import are_all_alike, forget_positions, verify_window
+from msindex.engine.verify.window import Verifier, are_all_alike, forget_positions, weighted_square
 from msindex.segments.summaries import frames
 from msindex.segments.summaries.blocks import Samples, level_offset
 from msindex.series import pieces as table
 
 _WEAK_LIMIT = 0.4  # of the typical distance: past it, a bound must know a window's ends
 _FETCHED_GROUPS, _FETCHED_SPAN = 8, 48
+_SHORTEST_SPAN = 2  # blocks
 _PROBE_ROOM = 256  # free candidates that a tile begins with
 
 
@@ -91,6 +93,25 @@ def _fetch(samples: Samples, channel: int, place: Place, cells: grid.Cells, span
 
 
 @helper
+def _source(samples: Samples, channel: int, piece: int, shift: int) -> Source:
+    return Source(
+        values=row(samples.values, channel),
+        means=row(samples.means, channel),
+        residuals=row(samples.residuals, channel),
+        has_both_halves=samples.residuals.shape[1] > samples.means.shape[1],
+        anchor=samples.frames[channel, piece, frames.ANCHOR] if shift else 0.0,
+        unit=samples.frames[channel, piece, frames.UNIT] if shift else 1.0,
+    )
+
+
+@helper
+def _can_bound(slot: Slot, length: int, shift: int) -> bool:
+    if not shift:
+        return slot.ignored < length
+    return span_of(part_for(slot, length, shift)[1], shift) >= _SHORTEST_SPAN
+
+
+@helper
 def _bound_slot(
     samples: Samples,
     pattern: Pattern,
@@ -101,46 +122,61 @@ def _bound_slot(
     limit: float,
 ) -> float:
     """Take one slot's step at the survivors' shift. Return the cycles that it took."""
-    steps, cells, length, slot = scratch.steps, scratch.cells, pattern.length, pattern.slots[at]
-    survivors = cells.survivors[0]
-    shift, channel, target = survivors.shift, slot.channel, row(pattern.target, at)
-    knots, own = steps.knots[shift, at], row(steps.taps, at)
-    taps, spectrum = tail(own, steps.offsets[shift, 0]), tail(own, steps.offsets[shift, 1])
+    steps, cells, slot = scratch.steps, scratch.cells, pattern.slots[at]
+    survivors, shift = cells.survivors[0], cells.survivors[0].shift
+    offset, length = part_for(slot, pattern.length, shift)
+    knots, own, target = (
+        steps.knots[shift, at],
+        row(steps.taps, at),
+        tail(row(pattern.target, at), offset),
+    )
+    taps, is_masked = tail(own, steps.offsets[shift, 0]), slot.ignored > 0 and not shift
+    mask = row(pattern.counted, at) if is_masked else taps
     if not knots.is_ready and shift:
         summarise_for_blocks(target, length, slot, shift, pointers(scratch.running), knots, taps)
     elif not knots.is_ready:
-        summarise_for_mass(target, length, slot, knots, taps)
+        summarise_for_mass(target, mask, length, slot, knots, taps)
     knots.is_ready = True
-    source = Source(
-        values=row(samples.values, channel),
-        means=row(samples.means, channel),
-        residuals=row(samples.residuals, channel),
-        has_both_halves=samples.residuals.shape[1] > samples.means.shape[1],
-        anchor=samples.frames[channel, place.piece, frames.ANCHOR] if shift else 0.0,
-        unit=samples.frames[channel, place.piece, frames.UNIT] if shift else 1.0,
-    )
-    reach = samples.frames[channel, place.piece, frames.REACH]
+    source = _source(samples, slot.channel, place.piece, shift)
+    reach = samples.frames[slot.channel, place.piece, frames.REACH] / source.unit
+    has_ends = slot.measure == NORMALISED and slot.spread > 0.0 and not slot.ignored
+    is_weak = limit > _WEAK_LIMIT or not course.weighs_costs
+    uses_ends = has_ends and is_weak and 0 < shift <= course.aligned
+    fft_cycles = costs.transform(knots.span, is_masked) if course.uses_fft else math.inf
     step = Step(
         source=source,
-        first_entry=_first_entry(samples, place, shift),
-        usual_scale=PEAK / min(max(reach / source.unit, 1e-20), 1e31),
+        first_entry=_first_entry(samples, place, shift) + (offset >> shift),
+        usual_scale=PEAK / min(max(reach, 1e-20), 1e31),
         cells=grid.cell_range(survivors, shift),
         slot=slot,
         knots=knots,
         taps=taps,
-        spectrum=spectrum,
+        spectrum=tail(own, steps.offsets[shift, 1]),
+        is_masked=is_masked,
+        mask=mask,
+        mask_spectrum=tail(own, steps.offsets[choices.MASK_SHIFT, 1]),
         bounds=grid.bounds_at(cells, at, shift),
         weight=slot.weight / pattern.unit,
-        length=length,
+        length=pattern.length - slot.ignored,
         limit=limit,
-        fft_cycles=costs.transform(knots.span) if course.uses_fft else math.inf,
-        uses_ends=slot.measure == NORMALISED
-        and slot.spread > 0.0
-        and 0 < shift <= course.aligned
-        and (limit > _WEAK_LIMIT or not course.weighs_costs),
+        fft_cycles=fft_cycles,
+        uses_ends=uses_ends,
     )
     work = Work(pointers(scratch.chunk), pointers(scratch.transform), pointers(scratch.lists))
     return costs.STEP + take_step(step, row(cells.groups, 0), survivors.groups, work)
+
+
+@helper
+def _apply_filters(
+    samples: Samples, pattern: Pattern, cells: grid.Cells, place: Place, limit: float
+) -> None:
+    shift = cells.survivors[0].shift
+    entry, span = _first_entry(samples, place, shift), span_of(pattern.length, shift)
+    for at in range(len(pattern.ranges)):
+        source = _source(samples, pattern.ranges[at].channel, place.piece, shift)
+        filters.rule_out_of_range(source, entry, span, pattern.ranges[at], cells, limit)
+    if place.has_gaps and not shift:
+        filters.rule_out_gaps(pattern.allowed, place.rank, cells, limit)
 
 
 @helper
@@ -166,11 +202,13 @@ def _take_level(
     steps, cells, tally = scratch.steps, scratch.cells, found.tallies[0]
     survivors, slots, left_out = cells.survivors[0], len(pattern.slots), 0.0
     shift, has_news = survivors.shift, False
-    may_probe = has_witnesses(tally) and not (shift and course.is_scouted)
+    probes_blocks = has_witnesses(tally) and not (course.is_scouted or place.has_gaps)
+    may_probe = probes_blocks if shift else tally.k > 0
     steps.levels[shift].turns += 1
     for turn in range(slots):
         at, limit = steps.order[shift, turn], _limit(pattern, cells, found, place)
-        if not course.weighs_costs or _step_pays(pattern, scratch, turn, limit):
+        pays = not course.weighs_costs or _step_pays(pattern, scratch, turn, limit)
+        if pays and _can_bound(pattern.slots[at], pattern.length, shift):
             for upcoming in range(turn + has_news, min(turn + 2, slots)):
                 channel = pattern.slots[steps.order[shift, upcoming]].channel
                 _fetch(samples, channel, place, cells, span_of(pattern.length, shift))
@@ -185,7 +223,7 @@ def _take_level(
         is_urgent = not shift and not turn and found.shared[0] == math.inf
         if (turn == slots - 1 or is_urgent) and has_news and may_probe:
             probe_leaders(
-                samples.values, place, pattern, cells, scratch.probes, scratch.memos, found
+                samples.values, place, pattern, cells, scratch.probes, scratch.verifier, found
             )
     return left_out
 
@@ -199,7 +237,9 @@ def _descend(
     while shift >= course.finest and survivors.groups:
         is_forced = shift == course.finest or not course.weighs_costs
         if is_forced or choices.blocks_pay(steps, pattern, survivors, shift, tally.cycles):
-            grid.refine(cells, shift, _limit(pattern, cells, found, place))
+            limit = _limit(pattern, cells, found, place)
+            grid.refine(cells, shift, limit)
+            _apply_filters(samples, pattern, cells, place, limit)
             tally.reached_mass += 0 if shift else survivors.cells
             if survivors.groups and (shift or course.uses_mass):
                 if not steps.levels[shift].is_ready:
@@ -221,12 +261,12 @@ def _floor(pattern: Pattern, cells: grid.Cells) -> float:
 
 @helper
 def _loses_a_tie(
-    values: Floats, start: int, rank: int, pattern: Pattern, memos: Records, found: Found
+    values: Floats, start: int, rank: int, pattern: Pattern, verifier: Verifier, found: Found
 ) -> bool:
     """Whether 16 windows are all alike, and the first comes too late. No bound can show that."""
-    if not are_all_alike(values, start, pattern, memos):
+    if not are_all_alike(values, start, pattern, verifier.memos):
         return False
-    square = verify_window(values, start, pattern, memos, found.tallies[0], 1.7e308)
+    square = weighted_square(values, start, pattern, verifier, found.tallies[0], 1.7e308)
     return not admits(found, math.sqrt(square), rank)
 
 
@@ -241,7 +281,7 @@ def _shortlist(
         some = load(totals, first)
         rank = place.rank + max(first, cells.survivors[0].first)
         if any_lane(some <= limit) and not _loses_a_tie(
-            values, place.base + first, rank, pattern, scratch.memos, found
+            values, place.base + first, rank, pattern, scratch.verifier, found
         ):
             group, tally.listed = scratch.shortlist[tally.listed], tally.listed + 1
             group.piece, group.position, group.rank = (
@@ -266,7 +306,7 @@ def sweep_tiles(
     """Return how many are done when the time is up, or the shortlist or the candidates fill."""
     tally, cells = found.tallies[0], scratch.cells
     deadline = tally.cycles + course.cycles
-    forget_positions(scratch.memos, len(pattern.slots))
+    forget_positions(scratch.verifier.memos, len(pattern.slots))
     choices.set_prices(scratch.steps, pattern.length, course.coarsest)
     for done in range(len(tiles)):
         tile, began = tiles[done], tally.cycles
@@ -278,7 +318,8 @@ def sweep_tiles(
         if tile.floor > squared_limit(found, tile.first + offset):
             continue
         base = round_down(tile.first, grid.BASE_STEP)
-        place = Place(tile.piece, base, base + offset)
+        has_gaps = filters.has_gaps(pattern.allowed, tile.first + offset, tile.stop + offset)
+        place = Place(tile.piece, base, base + offset, has_gaps)
         grid.open_tile(cells, tile.first - base, tile.stop - base)
         _descend(samples, pattern, course, scratch, found, place)
         if course.finest:

@@ -12,7 +12,7 @@ from msindex.engine.pattern import Pattern
 from msindex.engine.plan.scratch import borrow, give_back
 from msindex.engine.plan.sweep import Course, sweep_tiles
 from msindex.engine.request import Request, too_many_results
-from msindex.engine.select.candidates import MOST_WITNESSES, WHOLE_SERIES, Found, limit_for
+from msindex.engine.select.candidates import WHOLE_SERIES, Found, limit_for
 from msindex.engine.select.picks import candidates_of, select, thinned
 from msindex.engine.verify.shortlist import Queue, new_queue, verify_shortlist
 from msindex.segments.segment import Segment
@@ -23,7 +23,7 @@ from msindex.support.tuning import Tuning
 
 _USUAL_TILE, _FEWEST_IN_A_TILE = 16384, 1024  # windows
 _TILE_BOUNDS = 1 << 20  # windows times slots, which keeps a tile's bounds in the cache
-_SHORT_LIST, _LONG_LIST = 2048, 32768  # groups
+_SHORT_LIST, _LONG_LIST, _LONGEST_LIST = 2048, 32768, 1 << 19  # groups
 _TRIAL_SHARE = 0.1
 _NO_SERIES = np.empty(0)
 
@@ -40,9 +40,9 @@ def has_zones(request: Request) -> bool:
 
 def _longest_list(request: Request) -> int:
     """Where picks spare verification, the shortlist should last until the sweep has ended."""
-    if not has_zones(request) or (request.k or 0) > MOST_WITNESSES:
+    if not has_zones(request):
         return _SHORT_LIST
-    return _LONG_LIST + 8 * (request.k or 10) * request.exclusion // LANES
+    return _LONG_LIST + min(8 * (request.k or 10) * request.exclusion // LANES, _LONGEST_LIST)
 
 
 class Worker:
@@ -145,11 +145,11 @@ class Worker:
         self, cycles: float, segment: Segment, shortlist: Records, queue: Queue
     ) -> bool:
         """Go on with a shortlist for about this long. Return whether it is finished."""
-        deadline, memos = self.tally["cycles"] + cycles, self._space.scratch.memos
+        deadline, verifier = self.tally["cycles"] + cycles, self._space.scratch.verifier
         while (left := deadline - self.tally["cycles"]) > 0:
             own = (self._request.series_rows, float(min(left, self._tuning.slice_cycles)))
             if verify_shortlist(
-                segment.samples, self._pattern, memos, self.found, shortlist, queue, *own
+                segment.samples, self._pattern, verifier, self.found, shortlist, queue, *own
             ):
                 return True
             checkpoint()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.arrays import Floats, Ints, Records, aligned, row
+from msindex.compiled.arrays import Floats, Ints, aligned, row
 from msindex.compiled.emitter import LANES
 from msindex.compiled.jit import helper, subroutine
 from msindex.compiled.simd import first_true, lane_min, load
@@ -19,7 +19,7 @@ from msindex.engine.select.candidates import (
     offer,
     squared_limit,
 )
-from msindex.engine.verify.window import verify_window
+from msindex.engine.verify.window import Verifier, verify_window
 from msindex.segments.summaries.blocks import COARSEST
 
 
@@ -36,6 +36,7 @@ class Place(NamedTuple):
     piece: int
     base: int  # the position of cell 0
     rank: int  # and its rank
+    has_gaps: bool  # some of its windows are not allowed
 
 
 def new_probes() -> Probes:
@@ -58,7 +59,7 @@ def probe_leaders(
     pattern: Pattern,
     cells: Cells,
     probes: Probes,
-    memos: Records,
+    verifier: Verifier,
     found: Found,
 ) -> None:
     """Verify the middle of each *leader*: a cell with the lowest total in its neighbourhood."""
@@ -82,7 +83,7 @@ def probe_leaders(
             return
         middle = (leader << shift) + (1 << shift) // 2
         window = max(min(middle, survivors.stop - 1), survivors.first)
-        square = verify_window(values, place.base + window, pattern, memos, tally, limit)
+        square = verify_window(values, place.base + window, pattern, verifier, tally, limit)
         is_kept = offer(found, square, place.rank + window)
         if shift:
             _remember(probes, shift, k, lowest)

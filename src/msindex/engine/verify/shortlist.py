@@ -29,7 +29,7 @@ from msindex.engine.select.candidates import (
     offer,
     squared_limit,
 )
-from msindex.engine.verify.window import forget_positions, verify_window
+from msindex.engine.verify.window import Verifier, forget_positions, verify_window
 from msindex.segments.summaries.blocks import Samples
 from msindex.series import pieces as table
 
@@ -117,7 +117,7 @@ def _has_lane(lanes: int, lane: int) -> bool:
 def _verify_group(
     values: Floats,
     pattern: Pattern,
-    memos: Records,
+    verifier: Verifier,
     found: Found,
     group: Listed,
     at: int,
@@ -139,7 +139,7 @@ def _verify_group(
             return
         bounds[lane], is_first = math.inf, False
         if lowest <= limit:
-            square = verify_window(values, group.position + lane, pattern, memos, tally, limit)
+            square = verify_window(values, group.position + lane, pattern, verifier, tally, limit)
             tally.verified, tally.cycles = tally.verified + 1, tally.cycles + costs.VERIFY_WINDOW
             if offer(found, square, rank) and picks_matter:
                 _enqueue(queue, square * MARGIN + 1e-290, ~(at * LANES + lane))
@@ -149,7 +149,7 @@ def _verify_group(
 def verify_shortlist(
     samples: Samples,
     pattern: Pattern,
-    memos: Records,
+    verifier: Verifier,
     found: Found,
     shortlist: Records,
     queue: Queue,
@@ -159,7 +159,7 @@ def verify_shortlist(
     """Go on for some cycles, or until the candidates are full. Return whether it is finished."""
     tally, progress = found.tallies[0], queue.progress[0]
     deadline, reach = tally.cycles + cycles, tally.exclusion
-    forget_positions(memos, len(pattern.slots))
+    forget_positions(verifier.memos, len(pattern.slots))
     for at in range(progress.queued, len(shortlist)):
         _enqueue(queue, lane_min(load(shortlist[at].bounds, 0)), at)
     progress.queued = len(shortlist)
@@ -169,7 +169,7 @@ def verify_shortlist(
         key, item = queue.keys[0], queue.items[0]
         progress.waiting = heap.pop(queue.keys, queue.items, progress.waiting)
         if item >= 0:
-            _verify_group(samples.values, pattern, memos, found, shortlist[item], item, queue)
+            _verify_group(samples.values, pattern, verifier, found, shortlist[item], item, queue)
             continue
         at, lane = ~item // LANES, ~item % LANES
         group = shortlist[at]

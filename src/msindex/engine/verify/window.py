@@ -1,14 +1,18 @@
 """Verifying one window on all queried channels."""
 
 import math
+from typing import NamedTuple
 
-from msindex.compiled.arrays import Floats, Record, Records, row, tail
+import numpy as np
+
+from msindex.compiled.arrays import Floats, Record, Records, Singles, aligned, row, tail
 from msindex.compiled.emitter import LANES
 from msindex.compiled.jit import helper, subroutine
-from msindex.compiled.simd import first_true, load
+from msindex.compiled.simd import count_lanes, first_lanes, first_true, load
 from msindex.engine import costs
-from msindex.engine.distance import squared_distance
-from msindex.engine.pattern import Pattern
+from msindex.engine.distance import Moments, moments, norm_of, squared_distance
+from msindex.engine.measures import RAW
+from msindex.engine.pattern import Pattern, Slot
 from msindex.engine.select.candidates import MARGIN, Tally
 
 
@@ -20,6 +24,17 @@ class Memo(Record):
     has_square: bool  # that of a window which is constant at `flat_value`
     flat_value: float
     flat_square: float
+
+
+class Verifier(NamedTuple):
+    """Working memory."""
+
+    memos: Records
+    gathered: Floats  # the samples of a window that count
+
+
+def new_verifier(slots: int, longest: int) -> Verifier:
+    return Verifier(aligned(slots, Memo.dtype), aligned(longest + 2 * LANES, np.float64))
 
 
 @helper
@@ -65,27 +80,72 @@ def are_all_alike(values: Floats, start: int, pattern: Pattern, memos: Records) 
     return True
 
 
-@subroutine
-def verify_window(
-    values: Floats, start: int, pattern: Pattern, memos: Records, tally: Tally, limit: float
+@helper
+def _gather(values: Floats, counted: Singles, length: int, into: Floats) -> None:
+    kept = 0
+    for at in range(length):
+        into[kept] = values[at]
+        kept += counted[at] > 0.0
+
+
+@helper
+def _channel_square(
+    values: Floats, target: Floats, count: int, slot: Slot, budget: float, tally: Tally
 ) -> float:
-    """The weighted squared distance of the window at a position, or infinity past `limit`."""
+    """Unweighted. Not finite if the window does not count."""
+    own, read = Moments(0.0, 1.0, 0.0, 0.0), 0
+    if slot.measure != RAW or slot.has_amplitude:
+        own, read = moments(values, count), count
+    square = math.inf
+    if not slot.has_amplitude or slot.least_norm <= norm_of(own) <= slot.most_norm:
+        square, more = squared_distance(values, own, target, count, slot.measure, budget)
+        read += more
+    tally.cycles += costs.VERIFY_CHANNEL + costs.VERIFY_SAMPLE * read
+    return square
+
+
+@subroutine
+def weighted_square(
+    values: Floats, start: int, pattern: Pattern, verifier: Verifier, tally: Tally, limit: float
+) -> float:
+    """The squared distance of the window at a position, or infinity past `limit`."""
     total, length = 0.0, pattern.length
     for at in range(len(pattern.slots)):
-        slot, memo = pattern.slots[at], memos[at]
-        own = row(values, slot.channel)
+        slot, memo = pattern.slots[at], verifier.memos[at]
+        own, count = row(values, slot.channel), length - slot.ignored
         is_flat = _is_flat(own, start, length, memo)
-        if is_flat and memo.has_square and memo.flat_value == own[start]:
+        if not count:
+            square = 0.0
+        elif is_flat and memo.has_square and memo.flat_value == own[start]:
             square = memo.flat_square
         else:
-            is_bounded = slot.weight > 0.0 and not is_flat
+            is_bounded, window = slot.weight > 0.0 and not is_flat, tail(own, start)
             budget = (limit * MARGIN - total) / slot.weight * MARGIN if is_bounded else math.inf
-            target = row(pattern.target, at)
-            square, read = squared_distance(tail(own, start), target, length, slot.measure, budget)
-            tally.cycles += costs.VERIFY_CHANNEL + costs.VERIFY_SAMPLE * read
+            if slot.ignored:
+                _gather(window, row(pattern.counted, at), length, tail(verifier.gathered, 0))
+                window, tally.cycles = tail(verifier.gathered, 0), tally.cycles + length
+            square = _channel_square(window, row(pattern.compact, at), count, slot, budget, tally)
             if is_flat:
                 memo.has_square, memo.flat_value, memo.flat_square = True, own[start], square
         total += square * slot.weight
         if not total <= limit:
             return math.inf
     return total
+
+
+@subroutine
+def verify_window(
+    values: Floats, start: int, pattern: Pattern, verifier: Verifier, tally: Tally, limit: float
+) -> float:
+    """The same, and infinity too if a sample is out of one of the pattern's ranges."""
+    for number in range(len(pattern.ranges)):
+        wanted = pattern.ranges[number]
+        window = tail(row(values, wanted.channel), start)
+        tally.cycles += costs.VERIFY_SAMPLE * pattern.length
+        for at in range(0, pattern.length, LANES):
+            some, inside = load(window, at), first_lanes(pattern.length - at)
+            if count_lanes((some >= wanted.low) & (some <= wanted.high) & inside) < count_lanes(
+                inside
+            ):
+                return math.inf
+    return weighted_square(values, start, pattern, verifier, tally, limit)

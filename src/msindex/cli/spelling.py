@@ -1,0 +1,115 @@
+"""The options of a search, as they are spelled on a command line."""
+
+import re
+from typing import Any
+
+from msindex.cli.options import split
+from msindex.errors import InputError
+
+
+def row_or_text(text: str | None) -> int | str | None:
+    """A whole number counts rows. Anything else is a time or a duration."""
+    return int(text) if text is not None and re.fullmatch(r"-?[0-9]{1,18}", text.strip()) else text
+
+
+def _number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option} needs a number where it has {text!r}.") from None
+
+
+def _named(option: str, texts: list[str], example: str) -> dict[str, str]:
+    """NAME=VALUE pairs, with commas between them or each after an option of its own."""
+    pairs = [part.rpartition("=") for text in texts for part in split(text) or [""]]
+    if not all(name and value for name, _, value in pairs):
+        raise InputError(f"Write {option} like {example}, not {' '.join(texts)!r}.")
+    if len(found := {name: value for name, _, value in pairs}) < len(pairs):
+        raise InputError(f"{option} names a channel twice. Name each once.")
+    return found
+
+
+def _limits(option: str, text: str) -> tuple[float | None, ...]:
+    if text.count(":") != 1:
+        raise InputError(f"{option} needs a range such as 10:20, 10: or :20, not {text!r}.")
+    return tuple(_number(option, end) if end.strip() else None for end in text.split(":"))
+
+
+def weights(text: str | None) -> Any:
+    if text is None or text == "balanced":
+        return text
+    if "=" in text:
+        given = _named("--weights", [text], "close=2,volume=1")
+        return {name: _number("--weights", value) for name, value in given.items()}
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--weights takes numbers with commas between, or 'balanced', not {text!r}."
+        ) from None
+
+
+def modes(
+    raw: bool | None, center: bool, relative: bool, mode: str | None
+) -> tuple[Any, dict[str, str]]:
+    """The mode that was given for all channels, or None; and those by channel."""
+    is_common = mode is not None and "=" not in mode
+    flags = [
+        (not raw, raw is not None),
+        ("center", center),
+        ("relative", relative),
+        (mode, is_common),
+    ]
+    common = [value for value, is_given in flags if is_given]
+    if len(common) > 1:
+        raise InputError(
+            "Give one of --normalize, --center, --relative and --raw. --mode sets channels apart."
+        )
+    own = (
+        {}
+        if mode is None or is_common
+        else _named("--mode", [mode], "close=relative,volume=normalize")
+    )
+    return next(iter(common), None), own
+
+
+def ignored(text: str | None) -> Any:
+    """'missing', or half-open ranges of the query's rows."""
+    if text is None or text == "missing":
+        return text
+    ranges = []
+    for part in text.split(","):
+        found = re.fullmatch(r"\s*(?:([0-9]{0,18}):([0-9]{0,18})|([0-9]{1,18}))\s*", part)
+        if not found:
+            raise InputError(f"Write --ignore like 40:60,90:95 or as 'missing', not {text!r}.")
+        first = int(found[3] or found[1] or 0)
+        stop = first + 1 if found[3] else int(found[2]) if found[2] else None
+        if stop is not None and stop <= first:
+            raise InputError(
+                f"--ignore {part} is empty: its end, which is not included, must be later."
+            )
+        ranges.append((first, stop))
+    return ranges
+
+
+def value_ranges(texts: list[str] | None) -> Any:
+    given = _named("--where", texts, "speed=100:") if texts else {}
+    return {name: _limits("--where", text) for name, text in given.items()} or None
+
+
+def amplitude(text: str | None) -> Any:
+    def one(part: str) -> Any:
+        return _limits("--amplitude", part) if ":" in part else _number("--amplitude", part)
+
+    if text is None or "=" not in text:
+        return None if text is None else one(text)
+    return {name: one(part) for name, part in _named("--amplitude", [text], "close=0.5:2").items()}
+
+
+def starts(texts: list[str] | None) -> dict[str | None, list[Any]] | None:
+    """By the series' names. None stands for the only series."""
+    found: dict[str | None, list[Any]] = {}
+    for text in texts or ():
+        series, _, places = text.rpartition("=")
+        found.setdefault(series or None, []).extend(map(row_or_text, split(places) or ()))
+    return found or None

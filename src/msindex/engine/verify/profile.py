@@ -1,0 +1,55 @@
+"""The distance at every start: from MASS in float64, and verified where that leaves a doubt."""
+
+import math
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats, Records, aligned
+from msindex.compiled.integers import divide_up
+from msindex.compiled.jit import kernel
+from msindex.engine.bounds.precise import bounded_stretches, stretch_sizes
+from msindex.engine.pattern import Pattern
+from msindex.engine.select.candidates import Tally
+from msindex.engine.verify.window import Verifier, new_verifier, weighted_square
+from msindex.support.parallel import checkpoint
+
+_TOLERANCE = 1.0 + 1e-6  # between two bounds on a square, whose roots are half as far apart
+_CYCLES_AT_A_TIME = 1e8
+
+
+@kernel
+def _settle(
+    values: Floats,
+    first: int,
+    bounds: tuple[Floats, Floats],
+    pattern: Pattern,
+    verifier: Verifier,
+    tallies: Records,
+    into: Floats,
+) -> int:
+    """Fill in the distances of the windows from `first` on, for some time. Return how many."""
+    (lows, highs), tally = bounds, tallies[0]
+    tally.cycles = 0.0
+    for at in range(len(into)):
+        square = lows[at]
+        if not highs[at] <= square * _TOLERANCE and square != math.inf:
+            if tally.cycles > _CYCLES_AT_A_TIME:
+                return at
+            square = weighted_square(values, first + at, pattern, verifier, tally, 1.7e308)
+        into[at] = math.sqrt(square)
+    return len(into)
+
+
+def distance_profile(values: Floats, starts: int, pattern: Pattern) -> Floats:
+    """For the first `starts` windows of read-only, padded `values`. The pattern's allowed ranks
+    and ranges are the caller's to apply."""
+    profile, done = np.empty(starts), 0
+    verifier, tallies = new_verifier(len(pattern.slots), pattern.length), aligned(1, Tally.dtype)
+    numbers = np.arange(divide_up(starts, stretch_sizes(pattern.length)[1]))
+    for lows, highs in bounded_stretches(values, pattern, numbers):
+        first, stop = done, min(done + lows.size, starts)
+        while done < stop:
+            checkpoint()
+            bounds = (lows.ravel()[done - first :], highs.ravel()[done - first :])
+            done += _settle(values, done, bounds, pattern, verifier, tallies, profile[done:stop])
+    return profile

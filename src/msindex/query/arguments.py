@@ -1,0 +1,71 @@
+"""Checking plain arguments: numbers, flags and channels."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from msindex.compiled.arrays import Ints
+from msindex.errors import InputError
+from msindex.series import names
+
+
+def whole_number(name: str, value: Any, lowest: int) -> int:
+    if not isinstance(value, int | np.integer) or isinstance(value, bool) or value < lowest:
+        raise InputError(f"{name} must be a whole number from {lowest}, not {value!r}.")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_) and value not in (0, 1):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def chosen_channels(channels: Any, known: tuple[str, ...]) -> Ints:
+    if channels is None:
+        return np.arange(len(known), dtype=np.int64)
+    is_plain = type(channels) is list and set(map(type, channels)) == {int}
+    if (
+        is_plain
+        and min(channels) >= 0
+        and max(channels) < len(known)
+        and len(set(channels)) == len(channels)
+    ):
+        return np.array(channels, np.int64)  # the usual case, in a quarter of the time
+    return np.array(names.positions(channels, known), np.int64)
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
+
+
+def by_channel(
+    option: str, given: Mapping, channels: Ints, known: tuple[str, ...]
+) -> dict[int, Any]:
+    """A dict by channel as one by slot. Each of its channels must be queried."""
+    slots = {channel: slot for slot, channel in enumerate(channels.tolist())}
+    positions = names.positions(list(given), known)
+    if unused := [known[at] for at in positions if at not in slots]:
+        raise InputError(f"There is {option} for {names.listing(unused)}, which is not queried.")
+    return {slots[at]: value for at, value in zip(positions, given.values(), strict=True)}
+
+
+def limits(option: str, given: Any) -> tuple[float, float]:
+    """A pair (low, high), in which None is an open end."""
+    pair = list(given) if isinstance(given, tuple | list) or np.ndim(given) == 1 else []
+    if len(pair) != 2 or not all(end is None or (is_number(end) and end == end) for end in pair):
+        raise InputError(f"{option} must be (low, high), each a number or None, not {given!r}.")
+    ends = [
+        sign * math.inf if end is None else end for sign, end in zip((-1, 1), pair, strict=True)
+    ]
+    low, high = (
+        float(end) if abs(end) < 1e308 else math.inf * (1 if end > 0 else -1) for end in ends
+    )
+    if low > high:
+        raise InputError(
+            f"{option} is empty: its low end, {low:g}, is above its high end, {high:g}."
+        )
+    return low, high

@@ -1,0 +1,128 @@
+"""How windows are compared: the modes, the weights, and the samples that are ignored."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from msindex.compiled.arrays import Flags, Floats, Ints
+from msindex.engine.measures import CENTRED, NORMALISED, RAW, RELATIVE, keeps_units
+from msindex.engine.pattern import Pattern
+from msindex.errors import InputError
+from msindex.query.arguments import by_channel, is_number
+from msindex.readers.arrays import real_array
+from msindex.segments.snapshot import Snapshot
+from msindex.series import names
+
+_ROUNDING = 2.0**-50  # of a similarity
+
+BALANCED = "balanced"
+MODES = {"raw": RAW, "center": CENTRED, "relative": RELATIVE, "normalize": NORMALISED}
+
+
+def _measure(mode: Any) -> int:
+    if (
+        isinstance(mode, str)
+        and (spelled := mode.replace("centre", "center").replace("ise", "ize")) in MODES
+    ):
+        return MODES[spelled]
+    if isinstance(mode, bool | np.bool_ | Real) and mode in (0, 1):
+        return NORMALISED if mode else RAW
+    raise InputError(
+        f"Unknown mode {mode!r}. normalize must be True or False, 'center' or 'relative', or a "
+        "dict of those by channel."
+    )
+
+
+def chosen_measures(normalize: Any, channels: Ints, snapshot: Snapshot) -> Ints | int:
+    """One for all slots, or one for each. A dict may name channels that are not queried."""
+    usual = NORMALISED if snapshot.settings.normalize else RAW
+    if not isinstance(normalize, Mapping):
+        return usual if normalize is None else _measure(normalize)
+    measures = np.full(len(snapshot.settings.channels), usual)
+    if normalize:
+        own = names.positions(list(normalize), snapshot.settings.channels)
+        measures[own] = [_measure(mode) for mode in normalize.values()]
+    return measures[channels]
+
+
+def ignored_samples(ignore: Any, query: Floats) -> Flags | None:
+    """A mask like the query, or None if every sample counts."""
+    if isinstance(ignore, str) and ignore == "missing":
+        mask = ~np.isfinite(query)
+    else:
+        try:
+            mask = np.asarray(ignore)
+        except ValueError:  # rows of several lengths
+            mask = np.empty(0)
+        if mask.dtype != bool:
+            raise InputError(
+                "ignore must be 'missing', or an array of True and False with True for each sample "
+                f"that does not count. It is {names.printable(ignore)[:60]}."
+            )
+        if mask.shape not in (query.shape, query.shape[1:]):
+            raise InputError(
+                f"ignore has shape {mask.shape}, but needs {query.shape[1:]} or {query.shape}."
+            )
+    if mask.all():
+        raise InputError("ignore hides every sample of the query. Leave some that count.")
+    return np.broadcast_to(mask, query.shape).copy() if mask.any() else None
+
+
+def given_weights(weights: Any, channels: Ints, known: tuple[str, ...]) -> Floats:
+    if isinstance(weights, Mapping):
+        given = by_channel("a weight", weights, channels, known)
+        weights = [given.get(slot, 1.0) for slot in range(len(channels))]
+    if isinstance(weights, str):
+        raise InputError(f"weights must be numbers or {BALANCED!r}, not {weights!r}.")
+    array = np.atleast_1d(real_array(weights, "weights")).astype(np.float64)
+    if array.shape != channels.shape:
+        raise InputError(
+            f"Give {len(channels)} weights, one per queried channel, not {array.size}."
+        )
+    if not (np.isfinite(array) & (array >= 0)).all():
+        raise InputError(f"A weight cannot be negative, NaN or infinite: got {array.tolist()}.")
+    if not array.any():
+        raise InputError("All weights are zero. Give at least one channel a positive weight.")
+    if array.max() > 1e100 or array[array > 0].min() < 1e-100:
+        raise InputError("Weights must be 0 or between 1e-100 and 1e100. Rescale them.")
+    return array
+
+
+def _variance_in_the_data(snapshot: Snapshot, channel: int, measure: int) -> float:
+    """In the units of a transformed window."""
+    if measure == NORMALISED:
+        return 1.0
+    mean, variance = snapshot.moments(channel)
+    return variance if keeps_units(measure) else variance / mean / mean if mean else 0.0
+
+
+def balanced_weights(pattern: Pattern, snapshot: Snapshot) -> Floats:
+    """1 over the variance of each channel's transformed query, or else of its data; or else 1."""
+    slots = pattern.slots
+    variances = slots["spread"] ** 2 / np.maximum(pattern.length - slots["ignored"], 1)
+    variances[slots["measure"] == NORMALISED] = 1.0
+    for at in np.flatnonzero(slots["spread"] == 0):
+        variances[at] = _variance_in_the_data(snapshot, slots[at].channel, slots[at].measure) or 1.0
+    return 1 / np.clip(variances, 1e-300, 1e300)
+
+
+def query_energy(pattern: Pattern) -> float:
+    """The weighted squared deviations of the transformed query from its mean."""
+    return float(pattern.slots["weight"] @ pattern.slots["spread"] ** 2)
+
+
+def similarities(distance: Any, pattern: Pattern) -> Any:
+    energy = query_energy(pattern)
+    return np.maximum(1 - np.square(distance) / 2 / energy, 0.0) if energy else distance * math.nan
+
+
+def distance_for(min_similarity: Any, pattern: Pattern) -> float:
+    """The greatest with this similarity, so that a reported similarity returns its match."""
+    if not is_number(min_similarity) or not 0 < min_similarity <= 1:
+        raise InputError(f"min_similarity must be above 0 and at most 1, not {min_similarity!r}.")
+    if not (energy := query_energy(pattern)):
+        raise InputError("A constant query has no similarity. Give max_distance instead.")
+    return math.sqrt(2 * energy * (1 - float(min_similarity) + _ROUNDING))

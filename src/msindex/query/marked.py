@@ -1,0 +1,158 @@
+"""Stretches of the data that a caller names, by rows, times or durations."""
+
+import bisect
+import datetime as dt
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msindex.errors import InputError
+from msindex.query.arguments import whole_number
+from msindex.segments.snapshot import Snapshot
+from msindex.series.pieces import UNBROKEN_FROM
+from msindex.series.times import duration, show_time, to_stored
+
+_NANOSECOND_REACH = 1e9  # seconds that are safe to add to a time in nanoseconds
+
+
+class Marked(NamedTuple):
+    """A window of the data."""
+
+    key: int
+    row: int
+    length: int
+    moment: Any  # the time that was given as its start, or None
+
+
+def is_row(place: Any) -> bool:
+    """Integers are row numbers, and anything else is a time."""
+    return isinstance(place, Integral) and not isinstance(place, bool | np.timedelta64)
+
+
+def moment_of(option: str, time: Any, snapshot: Snapshot) -> Any:
+    """A time as the data's times are stored."""
+    dtype = snapshot.settings.time_dtype
+    if dtype is None or isinstance(time, bool | np.bool_):
+        cause = ", since the data has no times" if dtype is None else " or a time"
+        raise InputError(f"{option} must be a row number{cause}: got {time!r}.")
+    moment = to_stored(time, np.dtype(dtype), snapshot.settings.zone)
+    if moment != moment:
+        raise InputError(f"{option} must be a row number or a time, not {time!r}.")
+    return moment
+
+
+def time_of(snapshot: Snapshot, key: int, row: int) -> Any:
+    return snapshot.times_at(np.array([key]), np.array([row]))[0]  # type: ignore[index]
+
+
+def _first_row_from(snapshot: Snapshot, key: int, moment: Any) -> int:
+    rows = range(int(snapshot.lengths[key]))
+    return bisect.bisect_left(rows, moment, key=lambda row: time_of(snapshot, key, row))
+
+
+def _start_row(snapshot: Snapshot, key: int, start: Any, moment: Any) -> int:
+    row, rows, zone = (
+        _first_row_from(snapshot, key, moment),
+        int(snapshot.lengths[key]),
+        snapshot.settings.zone,
+    )
+    if not rows:
+        return 0
+    first, second, last = (time_of(snapshot, key, at) for at in (0, min(1, rows - 1), rows - 1))
+    # A date may name a series' first day, and so come a little before its first row.
+    grace = max(second - first, np.timedelta64(1, "D") if first.dtype.kind == "M" else 0)
+    if row == rows or not (moment >= first or first - moment < grace):
+        raise InputError(
+            f"start {start!s} is outside series {snapshot.ids.item(key)!r}, which runs from "
+            f"{show_time(first, zone)} to {show_time(last, zone)}."
+        )
+    return row
+
+
+def _moment_after(snapshot: Snapshot, marked: Marked, length: Any) -> Any:
+    """The start, plus a duration."""
+    if snapshot.settings.time_dtype is None:
+        raise InputError(
+            f"length must be a number of rows, since the data has no times: got {length!r}."
+        )
+    start = time_of(snapshot, marked.key, marked.row) if marked.moment is None else marked.moment
+    are_dates = np.dtype(snapshot.settings.time_dtype).kind == "M"
+    seconds = duration("length", length, are_dates)
+    if not are_dates:  # the end is not included, even if rounding puts it a little late
+        return start + seconds - 4 * np.spacing(abs(start) + seconds)
+    if seconds < _NANOSECOND_REACH and start.dtype == "datetime64[ns]":
+        return start + np.timedelta64(round(seconds * 1e9), "ns")
+    return start.astype("datetime64[us]") + np.timedelta64(round(min(seconds, 1e12) * 1e6), "us")
+
+
+def _length_of(snapshot: Snapshot, marked: Marked, length: Any, end: Any) -> int:
+    if length is not None and end is not None:
+        raise InputError("Give the query's length or its end, not both.")
+    if end is None and not isinstance(length, str | dt.timedelta | np.timedelta64):
+        if length is None and snapshot.settings.window is None:
+            raise InputError("The index has no window, so give the query's length (--length).")
+        return whole_number("length", snapshot.settings.window if length is None else length, 1)
+    if end is None and not 0 <= marked.row < snapshot.lengths[marked.key]:
+        return 1  # the caller says that it does not fit
+    if is_row(end):
+        stop = int(end)
+    else:
+        last = (
+            _moment_after(snapshot, marked, length)
+            if end is None
+            else moment_of("end", end, snapshot)
+        )
+        stop = _first_row_from(snapshot, marked.key, last)
+    if stop <= marked.row:
+        raise InputError(
+            f"The query is empty: it begins at row {marked.row:,}, and ends before row {stop:,}. "
+            "Give a later end, or a greater length."
+        )
+    return stop - marked.row
+
+
+def marked_window(snapshot: Snapshot, series: Any, start: Any, length: Any, end: Any) -> Marked:
+    key, moment = (
+        snapshot.key_of(series),
+        None if is_row(start) else moment_of("start", start, snapshot),
+    )
+    row = int(start) if moment is None else _start_row(snapshot, key, start, moment)
+    length, rows = (
+        _length_of(snapshot, Marked(key, row, 0, moment), length, end),
+        int(snapshot.lengths[key]),
+    )
+    if not 0 <= row <= rows - length:
+        last = (
+            f"the last possible start is row {rows - length:,}" if rows >= length else "shorten it"
+        )
+        raise InputError(
+            f"A window of {length:,} rows from row {row:,} does not fit in series "
+            f"{snapshot.ids.item(key)!r}, which has {rows:,} rows: {last}."
+        )
+    gaps = snapshot.pieces_of(key)[:, UNBROKEN_FROM]
+    if len(gaps := gaps[(gaps > row) & (gaps < row + length)]):
+        raise InputError(
+            f"The query spans a jump in time longer than max_gap, before row {gaps[0]:,}. "
+            "Choose another stretch, or raise max_gap."
+        )
+    return Marked(key, row, length, moment)
+
+
+def row_range(snapshot: Snapshot, series: Any, start: Any, end: Any) -> tuple[int, int, int]:
+    """A series' key, and the bounds within it of a slice by rows or times."""
+    key = snapshot.key_of(series)
+    rows = [
+        place
+        if place is None
+        or (hasattr(type(place), "__index__") and not isinstance(place, np.timedelta64))
+        else _first_row_from(snapshot, key, moment_of(option, place, snapshot))
+        for option, place in (("start", start), ("end", end))
+    ]
+    try:
+        first, stop, _ = slice(*rows).indices(int(snapshot.lengths[key]))
+    except TypeError:
+        raise InputError(
+            f"start and end must be rows or times, not {start!r} and {end!r}."
+        ) from None
+    return key, first, max(first, stop)

@@ -1,0 +1,216 @@
+"""A query and its options as a Request, and as the engine's Pattern."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from msindex.compiled.arrays import Flags, Floats, Ints
+from msindex.engine.measures import CENTRED, RAW, RELATIVE
+from msindex.engine.pattern import Pattern, make_pattern
+from msindex.engine.request import NO_RANGES, Request
+from msindex.engine.select.candidates import WHOLE_SERIES
+from msindex.errors import InputError
+from msindex.query import comparing, filters
+from msindex.query.arguments import flag, whole_number
+from msindex.query.context import Context
+from msindex.query.marked import Marked
+from msindex.readers.arrays import refuse_transposed
+from msindex.segments.segment import MAGNITUDE
+from msindex.segments.snapshot import Snapshot
+from msindex.series import names
+from msindex.series.pieces import START_BITS
+from msindex.series.tiles import EVERY_RANK, without_range
+
+MAX_RESULTS = 2_000_000
+METHODS = ("auto", "index", "scan", "brute")
+
+
+@dataclass(slots=True)
+class Options:
+    """As a caller gave them. docs/api.md says what they mean."""
+
+    k: Any = 10
+    weights: Any = None
+    max_distance: Any = None
+    exclusion: Any = None
+    one_per_series: Any = False
+    within: Any = None
+    normalize: Any = None
+    method: Any = "auto"
+    max_results: Any = MAX_RESULTS
+    min_similarity: Any = None
+    ignore: Any = None
+    after: Any = None
+    before: Any = None
+    without: Any = None
+    starts: Any = None
+    where: Any = None
+    amplitude: Any = None
+
+
+def _radius(max_distance: Any) -> float:
+    if max_distance is None:
+        return math.inf
+    if (
+        not isinstance(max_distance, int | float | np.integer | np.floating)
+        or not max_distance >= 0
+    ):
+        raise InputError(f"max_distance must be a number from 0, not {max_distance!r}.")
+    return (
+        math.inf if isinstance(max_distance, int) and max_distance > 1e300 else float(max_distance)
+    )
+
+
+def _check_length(length: int, measures: Ints | int, longest: int, snapshot: Snapshot) -> None:
+    if length < 2 and (length < 1 or np.any(measures != RAW)):
+        raise InputError(
+            f"The query has {length} samples. A raw search needs 1, and any other needs 2."
+        )
+    if length > longest:
+        refuse_transposed([(len(snapshot.settings.channels), snapshot.longest)], length)
+        raise InputError(
+            f"No series is as long as the query: it has {length:,} samples, and the longest "
+            f"series has {longest:,}. Shorten the query."
+        )
+
+
+def _chosen_series(
+    options: Options, length: int, measures: Ints | int, snapshot: Snapshot
+) -> Flags | None:
+    """A flag for each series key, or None for all."""
+    chosen, longest = None, snapshot.longest
+    if options.within is not None:
+        if not (chosen := filters.series_flags(options.within, snapshot)).any():
+            raise InputError("within names no series. Name at least one, or leave it out.")
+        longest = int(snapshot.lengths[chosen].max())
+    _check_length(length, measures, longest, snapshot)
+    if options.without is not None:
+        others = ~filters.series_flags(options.without, snapshot)
+        chosen = others if chosen is None else chosen & others
+    return chosen
+
+
+def _how_many(
+    options: Options, length: int, allowed: Ints, snapshot: Snapshot
+) -> tuple[int | None, int]:
+    """k and the exclusion."""
+    k, exclusion = options.k, options.exclusion
+    if k is not None:
+        k = min(whole_number("k", k, 1), 1 << 60)
+    elif options.max_distance is None and options.min_similarity is None:
+        raise InputError(
+            "k=None asks for every match within a limit, so give max_distance or min_similarity."
+        )
+    exclusion = -(-length // 4) if exclusion is None else whole_number("exclusion", exclusion, 0)
+    if flag("one_per_series", options.one_per_series) or exclusion >= snapshot.longest:
+        is_all = allowed is EVERY_RANK or not len(allowed)
+        series = len(snapshot.keys) if is_all else len(np.unique(allowed[:, 0] >> START_BITS))
+        return k and min(k, series), WHOLE_SERIES
+    return k, exclusion
+
+
+def _request(snapshot: Snapshot, query: Floats, channels: Ints, options: Options) -> Request:
+    known, length = snapshot.settings.channels, query.shape[1]
+    measures = comparing.chosen_measures(options.normalize, channels, snapshot)
+    chosen = _chosen_series(options, length, measures, snapshot)
+    allowed = filters.allowed_ranks(
+        snapshot, length, chosen, options.after, options.before, options.starts
+    )
+    if not isinstance(options.method, str) or options.method not in METHODS:
+        raise names.unknown("method", options.method, METHODS)
+    k, exclusion = _how_many(options, length, allowed, snapshot)
+    request = Request(
+        query=query,
+        channels=channels,
+        weights=1.0,
+        measures=measures,
+        k=k,
+        exclusion=exclusion,
+        max_distance=_radius(options.max_distance),
+        max_results=whole_number("max_results", options.max_results, 1),
+        allowed=allowed,
+        series_rows=snapshot.lengths,
+        method=options.method,
+        ranges=NO_RANGES if options.where is None else filters.value_ranges(options.where, known),
+    )
+    if options.weights is not None and not _is_balanced(options):
+        request.weights = comparing.given_weights(options.weights, channels, known)
+    if options.ignore is not None:
+        request.ignored = comparing.ignored_samples(options.ignore, query)
+    if options.amplitude is not None:
+        request.amplitudes = filters.amplitude_limits(options.amplitude, channels, known)
+    return request
+
+
+def _is_balanced(options: Options) -> bool:
+    return isinstance(options.weights, str) and options.weights == comparing.BALANCED
+
+
+def _check_range(request: Request, pattern: Pattern, snapshot: Snapshot) -> None:
+    """Refuse a search in the data's units whose squares would overflow, or all underflow."""
+    low, high = snapshot.magnitudes
+    if low > 1e-60 and high < 1e60 and pattern.largest < 1e60:  # safe with any weights
+        return
+    own = np.abs(
+        np.where(False if request.ignored is None else request.ignored, 0, request.query)
+    ).max(axis=1)
+    sizes = np.maximum(snapshot.profile[request.channels, MAGNITUDE], own)
+    sizes = np.where(pattern.slots["measure"] <= CENTRED, sizes, 1.0)
+    largest = float((sizes * np.sqrt(request.weights)).max())
+    if max(largest, float(sizes.max())) > 1e153 / math.sqrt(request.query.size):
+        raise InputError("The values are so large that their squares overflow. Rescale them.")
+    if largest < 1e-130 and (sizes * (request.weights > 0)).max() > 1e-299:
+        raise InputError("The values are so small that their squares vanish. Rescale them.")
+
+
+def _refusal(request: Request, known: tuple[str, ...]) -> InputError:
+    """Why a query's transform is not finite."""
+    counts = np.ones(request.query.shape, bool) if request.ignored is None else ~request.ignored
+    slots, samples = np.nonzero(~np.isfinite(request.query) & counts)
+    if len(slots):
+        return InputError(
+            f"The query has a missing value (NaN or infinity) in channel "
+            f"{known[request.channels[slots[0]]]!r}, at sample {samples[0]}. Leave such samples "
+            "out with ignore='missing' (--ignore missing), or choose another stretch."
+        )
+    is_relative = np.broadcast_to(request.measures, request.channels.shape) == RELATIVE
+    for at in np.flatnonzero(is_relative & counts.any(axis=1)):
+        if (values := request.query[at, counts[at]]).mean() <= 1e-14 * np.abs(values).max():
+            return InputError(
+                f"The query's mean on channel {known[request.channels[at]]!r} is not positive, so "
+                "it has no relative changes. Use the mode 'center' (--center) for it."
+            )
+    return InputError("The query's values are so large that their squares overflow. Rescale them.")
+
+
+def _pattern(request: Request, snapshot: Snapshot) -> Pattern:
+    if (pattern := make_pattern(request, snapshot.profile)) is None:
+        raise _refusal(request, snapshot.settings.channels)
+    return pattern
+
+
+def prepare(
+    snapshot: Snapshot,
+    query: Floats,
+    channels: Ints,
+    options: Options,
+    marked: Marked | None = None,
+) -> Context:
+    """If the query is a `marked` window of the data, the windows that overlap it are left out."""
+    request = _request(snapshot, query, channels, options)
+    counted = request.allowed
+    if marked:
+        origin, length = marked.key << START_BITS, marked.length
+        first = origin + max(marked.row - length + 1, 0)
+        request.allowed = without_range(counted, first, origin + marked.row + length)
+    pattern = _pattern(request, snapshot)
+    if _is_balanced(options):
+        request.weights = comparing.balanced_weights(pattern, snapshot)
+        pattern = _pattern(request, snapshot)
+    _check_range(request, pattern, snapshot)
+    if options.min_similarity is not None:
+        radius = comparing.distance_for(options.min_similarity, pattern)
+        request.max_distance = min(request.max_distance, radius)
+    return Context(snapshot, request, pattern, counted, marked, options.weights is not None)

@@ -1,0 +1,95 @@
+"""A caller's query as an array with a row for each channel."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats, Ints
+from msindex.errors import InputError
+from msindex.query.arguments import chosen_channels
+from msindex.readers import is_path, is_table, read_query
+from msindex.readers.arrays import TRANSPOSE_HINT, real_array, refuse_transposed
+from msindex.readers.options import Options
+from msindex.segments.snapshot import Snapshot
+from msindex.series import names
+from msindex.series.collection import Collection
+from msindex.series.times import show_duration, usual_step
+
+_STEP_TOLERANCE = 1.25  # months are up to 1.11 times as long as each other
+
+
+def _times_of(query: Any) -> np.ndarray | None:
+    """Those of a table or a file, or the dates of a pandas Series."""
+    if isinstance(query, Collection):
+        return query._members[0].times
+    if isinstance(query, Mapping):
+        return _times_of(next(iter(query.values()), None))
+    index = getattr(getattr(query, "index", None), "values", None)
+    return index if isinstance(index, np.ndarray) and index.dtype.kind == "M" else None
+
+
+def _warn_of_another_step(query: Any, snapshot: Snapshot) -> None:
+    times, dtype = _times_of(query), snapshot.settings.time_dtype
+    if times is None or dtype is None or (times.dtype.kind == "M") != (np.dtype(dtype).kind == "M"):
+        return
+    own, usual = usual_step([times]), snapshot.usual_step
+    if own and usual and max(own / usual, usual / own) > _STEP_TOLERANCE:
+        shown = [show_duration(step, times.dtype.kind == "M") for step in (own, usual)]
+        warnings.warn(
+            f"The query has a row every {shown[0]}, and the data one every {shown[1]}. They are "
+            "compared row by row. To compare equal times, resample the query with "
+            "msindex.read(..., resample=) (--resample).",
+            stacklevel=4,
+        )
+
+
+def _named_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Any, Any]:
+    """The rows of a dict or a collection, and the channels that they are for."""
+    if isinstance(query, Collection):
+        if len(query) != 1:
+            raise InputError(f"The query holds {len(query)} series. Pass just one.")
+        values = query._members[0].values
+        if not query._named_channels:
+            chosen = chosen_channels(channels, known)
+            return values[chosen] if len(chosen) < len(values) == len(known) else values, chosen
+        query = dict(zip(query._channels, values, strict=True))
+    if channels is None:
+        channels, labels = list(query), list(query)
+    else:
+        own = {names.find_name(key, known) if isinstance(key, str) else key: key for key in query}
+        wanted = names.positions(channels, known)
+        if absent := [known[at] for at in wanted if at not in own]:
+            raise InputError(
+                f"The query has no {names.listing(absent)}, only {names.listing(query)}."
+            )
+        channels, labels = wanted, [own[at] for at in wanted]
+    rows = [real_array(query[label], f"The query's channel {label!r}") for label in labels]
+    if any(row.ndim != 1 or row.shape != rows[0].shape for row in rows):
+        raise InputError("The query's channels must be 1-D and equally long.")
+    return rows, channels
+
+
+def query_rows(query: Any, channels: Any, snapshot: Snapshot) -> tuple[Floats, Ints]:
+    """The query as (channels, length) in float64, and those channels' positions."""
+    known = snapshot.settings.channels
+    if type(query) is not np.ndarray:
+        if is_path(query) or (is_table(query) and len(getattr(query, "shape", (0, 0))) == 2):
+            query = read_query(query, known, snapshot.settings.other_columns, Options())
+        _warn_of_another_step(query, snapshot)
+        if isinstance(query, Mapping | Collection):
+            query, channels = _named_rows(query, channels, known)
+    chosen, rows = chosen_channels(channels, known), real_array(query, "The query")
+    if rows.ndim == 1:
+        rows = rows[None]
+    if rows.ndim != 2 or len(rows) != len(chosen):
+        if rows.ndim == 2 and snapshot.longest in rows.shape:
+            refuse_transposed([(len(known), snapshot.longest)], max(rows.shape))
+        hint = "Give one row for each channel, or say which they are with channels=."
+        raise InputError(
+            f"The query has shape {rows.shape}, but needs {len(chosen)} "
+            f"row{'s' * (len(chosen) > 1)}: {names.listing(known[at] for at in chosen)}. "
+            + (TRANSPOSE_HINT if rows.ndim == 2 and rows.shape[1] == len(chosen) else hint)
+        )
+    return np.array(rows, np.float64, order="C"), chosen  # a copy, since the answer keeps it

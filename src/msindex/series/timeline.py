@@ -1,0 +1,47 @@
+"""What `info` says of the times: their range, the usual step and the largest gaps."""
+
+import heapq
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from msindex.series.times import show_duration, show_time, steps_between, usual_step
+
+_SHOWN_GAPS = 3
+_GAP_STEPS = 1.5  # a step that is this many times the usual one is a gap
+_SAMPLED_ROWS = 500  # of each stretch
+
+
+def describe_times(stretches: Iterable[tuple[Hashable, np.ndarray]], zone: str | None) -> list[str]:
+    """`stretches` are series' ids and times. Those of one series follow each other, in order."""
+    samples, ends, before, series = [], [], None, set()
+    largest: list[tuple[float, Hashable, Any]] = []
+    for name, times in stretches:
+        if not len(times):
+            continue
+        if before is not None and name in series:
+            times = np.append(before, times)
+        before, steps = times[-1], steps_between(times)
+        series.add(name)
+        samples.append(times[:_SAMPLED_ROWS].copy())
+        ends += [times[0], times[-1]]
+        own = (
+            np.argpartition(steps, -_SHOWN_GAPS)[-_SHOWN_GAPS:]
+            if len(steps) > _SHOWN_GAPS
+            else np.arange(len(steps))
+        )
+        largest += [(steps[at], name, times[at]) for at in sorted(own)]
+        largest = heapq.nlargest(_SHOWN_GAPS, largest, key=lambda gap: gap[0])
+    if not ends:
+        return []
+    lines = [f"times     {show_time(min(ends), zone)} to {show_time(max(ends), zone)}"]
+    if usual := usual_step(samples):
+        dates = samples[0].dtype.kind == "M"
+        lines.append(f"step      usually {show_duration(usual, dates)}")
+        for size, name, time in (gap for gap in largest if gap[0] > _GAP_STEPS * usual):
+            where = f" in {name!r}" if len(series) > 1 else ""
+            lines.append(
+                f"gap       {show_duration(size, dates)} after {show_time(time, zone)}{where}"
+            )
+    return lines
