@@ -41,9 +41,9 @@ def direct_dots(cells: int, taps: int) -> float:
 
 
 @helper
-def transform(taps: int, is_masked: bool) -> float:
-    """One FFT and its inverse; or infinity where batches, which cannot mask, are always cheaper."""
-    is_worthwhile = taps >= FEWEST_FFT_TAPS or is_masked
+def transform(taps: int, is_ragged: bool) -> float:
+    """An FFT and its inverse; or infinity if batches are cheaper, which no ragged mask allows."""
+    is_worthwhile = taps >= FEWEST_FFT_TAPS or is_ragged
     return FFT_POINT * fft.transform_size(taps) if is_worthwhile else math.inf
 
 

@@ -41,7 +41,7 @@ from msindex.engine.bounds.entries import (
     Source,
     Sums,
 )
-from msindex.engine.bounds.knots import Knots
+from msindex.engine.bounds.knots import Knots, stretch_of
 from msindex.engine.bounds.measures import Output
 from msindex.engine.bounds.rounding import rounding_errors
 from msindex.engine.bounds.step import Step, apply_amplitude, apply_measure
@@ -134,6 +134,50 @@ def _slide_samples(chunk: Chunk, cells: int, span: int) -> Sums:
 
 
 @subroutine
+def _slide_stretches(chunk: Chunk, cells: int, knots: Knots) -> Sums:
+    """The same over the samples that count. One that is missing elsewhere makes the dots NaN."""
+    peak = zero = load_register(chunk.centred, 0)
+    shortest = knots.span
+    for number in range(knots.stretches):
+        first, span = stretch_of(knots, number)
+        entries, total, energy = tail(chunk.centred, LEAD + first * WIDTH), zero, zero
+        for at in range(0, span * WIDTH, WIDTH):
+            one = load_register(entries, at)
+            total, energy = total + one, multiply_add(one, one, energy)
+        highest, shortest = energy, min(shortest, span)
+        for at in range(0, cells * WIDTH, WIDTH):
+            store(chunk.means, at, total + load_register(chunk.means, at) if number else total)
+            store(
+                chunk.variances,
+                at,
+                energy + load_register(chunk.variances, at) if number else energy,
+            )
+            entering, leaving = (
+                load_register(entries, at + span * WIDTH),
+                load_register(entries, at),
+            )
+            total, energy = (
+                total + (entering - leaving),
+                multiply_add(entering - leaving, entering + leaving, energy),
+            )
+            highest = larger(energy, highest)
+        peak += multiply_add(energy, 0.0, highest)
+    least, share = singles(math.inf), 1.0 / knots.covered
+    for at in range(0, cells * WIDTH, LANES):
+        mean = load(chunk.means, at) * share
+        variance = multiply_add(mean * mean, -knots.covered, load(chunk.variances, at))
+        store(chunk.means, at, mean)
+        store(chunk.variances, at, variance)
+        least = smaller(variance, least)
+    store(chunk.marks, 0, least)
+    least = repeated(
+        smaller(load_register(chunk.marks, 0), load_register(chunk.marks, LANES - WIDTH))
+    )
+    error = _sliding_error(cells, shortest) + (knots.span + knots.stretches) * EPS32
+    return Sums(repeated(peak), singles(0.0), least, repeated(peak) * share, error, knots.covered)
+
+
+@subroutine
 def _slide_blocks(chunk: Chunk, cells: int, knots: Knots) -> Sums:
     entries, inner, span = tail(chunk.centred, LEAD), tail(chunk.energies, LEAD), knots.span
     newest = oldest = total = load_register(entries, 0)
@@ -208,7 +252,11 @@ def bound_batch(
         store(chunk.dots, LEAD - WIDTH, before)
     else:
         centre = _gather_samples(step.source, firsts, scale, entries, chunk)
-        sums = _slide_samples(chunk, cells, knots.span)
+        sums = (
+            _slide_stretches(chunk, cells, knots)
+            if step.is_masked
+            else _slide_samples(chunk, cells, knots.span)
+        )
     batch_dots(tail(chunk.centred, LEAD), cells, step.taps, taps, tail(chunk.dots, LEAD))
     offsets = repeated(load_register(chunk.offsets, 0))
     is_usable = (sums.energy < LOUD_ENERGY) & (magnitude(offsets) < _LOUD_OFFSET)

@@ -29,9 +29,10 @@ from msindex.engine.bounds.entries import (
     Survey,
     end_of_run,
 )
+from msindex.engine.bounds.knots import MOST_STRETCHES
 from msindex.engine.bounds.mass import read_samples, survey_samples
 from msindex.engine.bounds.measures import Output
-from msindex.engine.bounds.moments import masked_moments, slide_moments
+from msindex.engine.bounds.moments import masked_moments, slide_moments, slide_stretches
 from msindex.engine.bounds.rounding import Errors, rounding_errors
 from msindex.engine.bounds.step import Step, Work, apply_amplitude, apply_measure, harmless_energy
 from msindex.engine.measures import keeps_units
@@ -116,6 +117,8 @@ def _compute_moments(step: Step, cells: int, reading: Reading, work: Work) -> Su
     knots, chunk = step.knots, work.chunk
     if not step.is_masked:
         return slide_moments(chunk, cells, knots, reading)
+    if knots.stretches <= MOST_STRETCHES:
+        return masked_moments(chunk, cells, knots, reading, slide_stretches(chunk, cells, knots))
     by_fft, error = costs.direct_dots(cells, knots.span) > step.fft_cycles, 0.0
     for entries, sums in ((chunk.centred, chunk.means), (chunk.energies, chunk.variances)):
         mask = Taps(step.mask, knots.span, step.mask_spectrum, knots.has_mask_spectrum)

@@ -13,6 +13,7 @@ from msindex.engine import costs
 from msindex.engine.bounds.batch import LONGEST_SPAN, MOST_GROUPS, bound_batch, looks_constant
 from msindex.engine.bounds.chunks import bound_groups
 from msindex.engine.bounds.entries import DIRECT_CELLS
+from msindex.engine.bounds.knots import MOST_STRETCHES
 from msindex.engine.bounds.step import Lists, Step, Work, harmless_energy
 
 _USUAL_RUN = 3  # groups, where most survive
@@ -127,7 +128,9 @@ def take_step(step: Step, groups: Ints, count: int, work: Work) -> float:
         work.lists.groups[at] = groups[at]
     work.lists.groups[count] = groups[count - 1] + 1  # what the last chunk fetches from memory
     span, by_fft, in_runs, side_by_side = step.knots.span, 0.0, 0.0, 0.0
-    has_batches = span <= LONGEST_SPAN and not (step.uses_ends or step.is_masked)
+    has_batches = (
+        span <= LONGEST_SPAN and not step.uses_ends and step.knots.stretches <= MOST_STRETCHES
+    )
     if step.fft_cycles < math.inf:
         direct = (
             costs.batch(1, span) / WIDTH

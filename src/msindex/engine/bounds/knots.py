@@ -10,7 +10,7 @@ docs/how-it-works.md derives it.
 import math
 from typing import NamedTuple
 
-from msindex.compiled.arrays import EPS64, Floats, Record, Singles
+from msindex.compiled.arrays import EPS64, Floats, Record, Singles, tail
 from msindex.compiled.emitter import LANES
 from msindex.compiled.integers import round_down
 from msindex.compiled.jit import helper, subroutine
@@ -34,6 +34,7 @@ from msindex.engine.pattern import Slot
 from msindex.segments.summaries.blocks import RESIDUAL_GROWTH
 
 TAP_PADDING = 3 * LANES  # zeros after the last tap
+MOST_STRETCHES = LANES // 2
 
 
 class Knots(Record):
@@ -44,6 +45,9 @@ class Knots(Record):
     block: int  # samples in a block
     span: int  # blocks in a span, and so the number of taps
     covered: int  # the samples of a span that count
+    # For MASS, where some samples are ignored
+    stretches: int  # of samples that count
+    edges: Floats  # where each begins and ends, if there are no more than MOST_STRETCHES
     first_tap: float
     extra_tap: float  # the query's sum over the block after the span at the first knot
     first_sum: float  # of the query over the span
@@ -87,6 +91,23 @@ def _clear(taps: Singles, first: int) -> None:
         store(taps, at, singles(0.0))
 
 
+@helper
+def _find_edges(counted: Singles, length: int, edges: Floats) -> int:
+    """Return the number of stretches. The mask is padded with zeros."""
+    count, before = 0, 0.0
+    for at in range(length + 1):
+        if counted[at] != before:
+            edges[min(count, LANES - 1)], count, before = at, count + 1, counted[at]
+    return count // 2
+
+
+@helper
+def stretch_of(knots: Knots, number: int) -> tuple[int, int]:
+    """Its first sample and its length."""
+    first = int(knots.edges[2 * number])
+    return first, int(knots.edges[2 * number + 1]) - first
+
+
 @subroutine
 def summarise_for_mass(
     target: Floats, counted: Singles, length: int, slot: Slot, knots: Knots, taps: Singles
@@ -96,6 +117,7 @@ def summarise_for_mass(
         own = narrow(_scaled(target, at, slot))
         store(taps, at, own * load(counted, at) if slot.ignored else own)
     _clear(taps, length)
+    knots.stretches = _find_edges(counted, length, tail(knots.edges, 0)) if slot.ignored else 1
     knots.block, knots.span, knots.covered = 1, length, length - slot.ignored
     knots.first_sum = knots.last_sum = knots.first_outside = knots.last_outside = knots.level = 0.0
     knots.first_inside = knots.last_inside = 1.0 - _error(length)
@@ -193,6 +215,7 @@ def summarise_for_blocks(
     """The taps are the query's sums over the blocks of the span, at the first knot."""
     block, span, sums = 1 << shift, span_of(length, shift), running.sums
     knots.block, knots.span, knots.covered = block, span, span * block
+    knots.stretches = 1
     _accumulate(target, round_down(length, block), slot, running)
     steps = 0.0
     for at in range(span + 1):

@@ -2,7 +2,7 @@
 
 import math
 
-from msindex.compiled.arrays import EPS32, Singles
+from msindex.compiled.arrays import EPS32, Singles, tail
 from msindex.compiled.emitter import LANES
 from msindex.compiled.jit import helper, subroutine
 from msindex.compiled.simd import (
@@ -22,7 +22,7 @@ from msindex.compiled.simd import (
     where,
 )
 from msindex.engine.bounds.entries import FAINT_ENERGY, LEAD, Chunk, Reading, Sums
-from msindex.engine.bounds.knots import Knots
+from msindex.engine.bounds.knots import MOST_STRETCHES, Knots, stretch_of
 
 
 @helper
@@ -79,12 +79,27 @@ def slide_moments(chunk: Chunk, cells: int, knots: Knots, reading: Reading) -> S
 
 
 @subroutine
-def masked_moments(
-    chunk: Chunk, cells: int, knots: Knots, reading: Reading, products: float
-) -> Sums:
-    """From the dot products of the mask with the entries and with their squares, which are in
-    `chunk.means` and `chunk.variances`. `products` is their error, relative to the two norms."""
+def slide_stretches(chunk: Chunk, cells: int, knots: Knots) -> float:
+    """Sum the entries that count, and their squares, for `masked_moments`. Return the error."""
+    for number in range(knots.stretches):
+        first, span = stretch_of(knots, number)
+        entries, squares = tail(chunk.centred, first), tail(chunk.energies, first)
+        total = _sum_before(entries, span) + entries[LEAD - 1]
+        energy = _sum_before(squares, span) + squares[LEAD - 1]
+        for at in range(0, cells, LANES):
+            total = _slid(entries, at, span, last_lane(total))
+            energy = _slid(squares, at, span, last_lane(energy))
+            store(chunk.means, at, total + load(chunk.means, at) if number else total)
+            store(chunk.variances, at, energy + load(chunk.variances, at) if number else energy)
+    return (knots.span / 8 + 26.0 * knots.stretches) * EPS32
+
+
+@subroutine
+def masked_moments(chunk: Chunk, cells: int, knots: Knots, reading: Reading, error: float) -> Sums:
+    """From the sums of the entries that count and of their squares, which are in `chunk.means`
+    and `chunk.variances`. `error` is that of sliding sums, or of dot products with the mask."""
     least, level, fourths = singles(math.inf), singles(0.0), singles(0.0)
+    is_ragged = knots.stretches > MOST_STRETCHES
     for at in range(0, cells, LANES):
         mean = _within(load(chunk.means, at), cells - at, singles(0.0)) * (1.0 / knots.covered)
         variance = multiply_add(mean * mean, -knots.covered, load(chunk.variances, at))
@@ -94,7 +109,7 @@ def masked_moments(
             smaller(_within(variance, cells - at, least), least),
             larger(mean * mean, level),
         )
-    for at in range(0, cells + knots.span - 1, LANES):
+    for at in range(0, cells + knots.span - 1 if is_ragged else 0, LANES):
         fourths = multiply_add(
             load(chunk.energies, LEAD + at), load(chunk.energies, LEAD + at), fourths
         )
@@ -104,6 +119,6 @@ def masked_moments(
         roughness=singles(0.0),
         least_variance=singles(lane_min(least)),
         squared_mean=singles(lane_max(level)),
-        error=products * max(1.01 * peaked, 1.0),
-        entries=knots.covered,
+        error=error * max(1.01 * peaked, 1.0),
+        entries=knots.covered if is_ragged else cells + knots.span,
     )

@@ -37,7 +37,7 @@ from msindex.engine.measures import NORMALISED, RAW, RELATIVE
 from msindex.engine.pattern import Pattern, Slot
 from msindex.support.parallel import checkpoint
 
-_BATCH_SAMPLES = 1 << 14
+_BATCH_SAMPLES = 1 << 13
 _FAINTEST = 1e-300  # a square that may have underflowed
 _SURE = 1e-12  # a share that covers the rounding of verification, and of a bound's own arithmetic
 _ENTRIES, _SQUARES, _MISSING = range(3)  # the planes of a batch, and of its sums over windows
@@ -66,7 +66,7 @@ class _Window(NamedTuple):
 
 def stretch_sizes(length: int) -> tuple[int, int]:
     """The samples in a stretch, and the windows that it bounds."""
-    size = 1 << (3 * length + 256).bit_length()
+    size = 1 << (3 * length + 128).bit_length()
     return size, round_down(size - length + 1, LANES)
 
 

@@ -24,7 +24,12 @@ from msindex.engine.bounds import cells as grid
 from msindex.engine.bounds import filters
 from msindex.engine.bounds.entries import PEAK, Source
 from msindex.engine.bounds.grouping import take_step
-from msindex.engine.bounds.knots import span_of, summarise_for_blocks, summarise_for_mass
+from msindex.engine.bounds.knots import (
+    MOST_STRETCHES,
+    span_of,
+    summarise_for_blocks,
+    summarise_for_mass,
+)
 from msindex.engine.bounds.step import Step, Work
 from msindex.engine.measures import NORMALISED
 from msindex.engine.pattern import FAINT_TOTAL, Pattern, Slot, part_for, safe_unit, scaled_limit
@@ -142,7 +147,11 @@ def _bound_slot(
     has_ends = slot.measure == NORMALISED and slot.spread > 0.0 and not slot.ignored
     is_weak = limit > _WEAK_LIMIT or not course.weighs_costs
     uses_ends = has_ends and is_weak and 0 < shift <= course.aligned
-    fft_cycles = costs.transform(knots.span, is_masked) if course.uses_fft else math.inf
+    fft_cycles = (
+        costs.transform(knots.span, knots.stretches > MOST_STRETCHES)
+        if course.uses_fft
+        else math.inf
+    )
     step = Step(
         source=source,
         first_entry=_first_entry(samples, place, shift) + (offset >> shift),
