@@ -161,7 +161,7 @@ def _slide_stretches(chunk: Chunk, cells: int, knots: Knots) -> Sums:
                 multiply_add(entering - leaving, entering + leaving, energy),
             )
             highest = larger(energy, highest)
-        peak += multiply_add(energy, 0.0, highest)
+        peak = peak + multiply_add(energy, 0.0, highest)
     least, share = singles(math.inf), 1.0 / knots.covered
     for at in range(0, cells * WIDTH, LANES):
         mean = load(chunk.means, at) * share
