@@ -29,7 +29,7 @@ def deviation(windows):
     return (windows - windows[..., :1]).std(axis=-1)
 
 
-def squared_profile(row, query, normalize, ignore=None, amplitude=None):
+def squared_profile(row, query, normalize, ignore=None, amplitude=None, given=None):
     """One channel's squared distance at every start; infinity where the window is skipped."""
     row, query = np.asarray(row, float), np.asarray(query, float)
     if len(row) < len(query):
@@ -37,15 +37,50 @@ def squared_profile(row, query, normalize, ignore=None, amplitude=None):
     windows = sliding_window_view(row, len(query))
     if ignore is not None:
         windows, query = windows[:, ~ignore], query[~ignore]
+    given = query if given is None or ignore is not None else given
     if not len(query):
         return np.zeros(len(windows))
     with np.errstate(invalid="ignore", over="ignore"):
         squares = ((transform(windows, normalize) - transform(query, normalize)) ** 2).sum(axis=1)
         counts = np.isfinite(windows).all(axis=1) & ~np.isnan(squares)
-        if amplitude is not None and deviation(query):
-            ratio = deviation(windows) / deviation(query)
+        if amplitude is not None and deviation(given):
+            ratio = deviation(windows) / deviation(given)
             counts &= (amplitude[0] * (1 - 1e-13) <= ratio) & (ratio <= amplitude[1] * (1 + 1e-13))
         return np.where(counts, squares, np.inf)
+
+
+def cheapest_paths(query, windows, weights, band):
+    """The cost for each window, by the recurrence. Both are (channels, ..., length)."""
+    length, before = query.shape[-1], {-1: 0.0}
+    for i in range(length):
+        row = {}
+        for j in range(max(i - band, 0), min(i + band + 1, length)):
+            ways = [before.get(j - 1, np.inf), before.get(j, np.inf), row.get(j - 1, np.inf)]
+            cost = sum(
+                w * (x[..., j] - q[i]) ** 2 for q, x, w in zip(query, windows, weights, strict=True)
+            )
+            row[j] = cost + np.minimum(np.minimum(ways[0], ways[1]), ways[2])
+        before = row
+    return before[length - 1]
+
+
+def band_of(warp, length):
+    return math.floor(warp * length) if isinstance(warp, float) else warp or 0
+
+
+def stretched(query, stretch):
+    """The query at each length."""
+    length = query.shape[1]
+    factors = [1.02**j for j in range(-99, 100) if 1.02 ** abs(j) <= 1 + (stretch or 0)]
+    lengths = sorted({math.floor(length * factor + 0.5) for factor in factors})
+    rows = np.arange(length)
+    return {
+        n: np.array([np.interp(np.linspace(0, length - 1, n), rows, own) for own in query])
+        if n != length
+        else query
+        for n in lengths
+        if n >= min(length, 2)
+    }
 
 
 def profiles(
@@ -59,9 +94,15 @@ def profiles(
     where=None,
     after=0,
     before=math.inf,
+    warp=None,
+    given=None,
 ):
-    """The distance at every start of every series. Dicts are by channel position."""
+    """The distance at every start of every series. Dicts are by channel position.
+
+    `given` is the query before it was stretched.
+    """
     query = np.atleast_2d(query)
+    given = query if given is None else given
     channels, length = range(len(query)) if channels is None else channels, query.shape[1]
     weights = np.ones(len(query)) if weights is None else weights
     masks = [None] * len(query) if ignore is None else np.broadcast_to(ignore, query.shape)
@@ -73,9 +114,19 @@ def profiles(
     for series in map(np.atleast_2d, data):
         with np.errstate(invalid="ignore"):
             total = sum(
-                weight * squared_profile(series[c], row, own(normalize, c), mask, own(amplitude, c))
-                for c, row, weight, mask in zip(channels, query, weights, masks, strict=True)
+                weights[at]
+                * squared_profile(
+                    series[c], query[at], own(normalize, c), masks[at], own(amplitude, c), given[at]
+                )
+                for at, c in enumerate(channels)
             )
+            if len(total) and band_of(warp, length):
+                modes = [own(normalize, c) for c in channels]
+                windows = sliding_window_view(series[list(channels)], length, axis=1)
+                both = (np.array(list(map(transform, rows, modes))) for rows in (query, windows))
+                warped = cheapest_paths(*both, weights, band_of(warp, length))
+                total = np.where(np.isfinite(total), warped, np.inf)
+            total = total * (given.shape[1] / length)
         starts = np.arange(len(total))
         counts = ~np.isnan(total) & (starts >= after) & (starts + length - 1 < before)
         for channel, (low, high) in (where or {}).items() if len(total) else ():
@@ -83,6 +134,18 @@ def profiles(
             counts &= (np.isfinite(windows) & (windows >= low) & (windows <= high)).all(axis=1)
         found.append(np.sqrt(np.where(counts, total, np.inf)))
     return found
+
+
+def profiles_by_length(data, query, stretch=None, **options):
+    """For each series, (lengths, starts): infinity where a length does not fit. And the lengths."""
+    query = np.atleast_2d(query)
+    queries = stretched(query, stretch)
+    each = [profiles(data, own, given=query, **options) for own in queries.values()]
+    tables = [np.full((len(queries), len(longest)), np.inf) for longest in each[0]]
+    for at, own in enumerate(each):
+        for table, profile in zip(tables, own, strict=True):
+            table[at, : len(profile)] = profile
+    return tables, list(queries)
 
 
 def query_norm(query, normalize, channels, weights, ignore):
@@ -123,17 +186,20 @@ def check(
     `data` is a list or a dict of series. `left_out` lists (series, first start, last start).
     """
     data = data if isinstance(data, dict) else dict(enumerate(data))
-    every = profiles(data.values(), query, normalize, channels, weights, **filters)
+    every, lengths = profiles_by_length(
+        data.values(), query, normalize=normalize, channels=channels, weights=weights, **filters
+    )
+    tables = dict(zip(data, every, strict=True))
+    for name, first, last in left_out:  # a longer window reaches the same rows from earlier
+        for row, length in zip(tables[name], lengths, strict=True):
+            row[max(first + np.shape(query)[-1] - length, 0) : last + 1] = np.inf
     open_ = {
-        name: profile
-        for name, profile in zip(data, every, strict=True)
+        name: table.min(axis=0)
+        for name, table in tables.items()
         if (within is None or name in within) and name not in without
     }
     for name, profile in open_.items() if starts is not None else ():
         profile[~np.isin(np.arange(len(profile)), starts.get(name, []))] = np.inf
-    for name, first, last in left_out:
-        if name in open_:
-            open_[name][max(first, 0) : last + 1] = np.inf
     if exclusion is None:
         exclusion = math.ceil(np.shape(query)[-1] / 4)
     reach = 10**9 if one_per_series else exclusion
@@ -143,8 +209,12 @@ def check(
     def best():
         return min((profile.min(initial=np.inf) for profile in open_.values()), default=np.inf)
 
-    for name, start, distance in zip(matches.series, matches.start, matches.distance, strict=True):
-        np.testing.assert_allclose([open_[name][start], distance], best(), 1e-9, slack)
+    ends = getattr(matches, "end", np.add(matches.start, lengths[0]))
+    for name, start, end, distance in zip(
+        matches.series, matches.start, ends, matches.distance, strict=True
+    ):
+        own = tables[name][lengths.index(end - start), start]
+        np.testing.assert_allclose([open_[name][start], own, distance], best(), 1e-9, slack)
         assert math.isfinite(distance) and distance <= radius
         open_[name][max(start - reach, 0) : start + reach + 1] = np.inf
     assert k is None or len(matches.start) <= k

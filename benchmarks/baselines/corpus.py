@@ -105,7 +105,8 @@ class Refiner:
         self._worker.verify_all()
 
     def answer(self, also_examined: Iterable[np.ndarray] = ()) -> Answer:
-        distance, rank = select(*candidates_of(self._worker.found), self._k, 0)
+        picks = select(candidates_of(self._worker.found), self._k, 0)
+        distance, rank = picks["distance"], picks["rank"]
         examined = np.diff(_merged(np.concatenate([*self.offered, *also_examined]), 0)).sum()
         return Answer(
             rank >> table.START_BITS, rank & (1 << table.START_BITS) - 1, distance, int(examined)

@@ -13,10 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from msindex.compiled.arrays import Floats, Ints
-from msindex.engine.pattern import Pattern
-from msindex.engine.plan import planner
-from msindex.engine.request import Gathered, Request, too_many_results
+from msindex.compiled.arrays import Floats, Records
+from msindex.engine.plan.search import gather
+from msindex.engine.request import Gathered, too_many_results
 from msindex.engine.select.picks import select
 from msindex.errors import InputError
 from msindex.matches import Matches
@@ -118,6 +117,8 @@ class Index:
         starts: Any = None,
         where: Any = None,
         amplitude: Any = None,
+        warp: float | None = None,
+        stretch: float | None = None,
     ) -> Matches:
         """The `k` windows nearest to `query`, or with `k=None` all within `max_distance` or from
         `min_similarity` up.
@@ -125,6 +126,7 @@ class Index:
         An array query has one row per entry of `channels`; a table or dict is matched by name.
         `normalize` is True, "center", "relative" or False, or a dict of those by channel.
         `weights` may be "balanced", and `ignore` masks the query's samples that do not count.
+        `stretch` lets the event run slower or faster, and `warp` lets its pace be uneven.
         `within`, `without`, `after`, `before`, `starts`, `where` and `amplitude` say which windows
         count. A match rules out starts within `exclusion` of it (default: a quarter of the length).
         A range query with more than `max_results` matches is refused.
@@ -148,6 +150,8 @@ class Index:
             starts=starts,
             where=where,
             amplitude=amplitude,
+            warp=warp,
+            stretch=stretch,
         )
         rows, chosen = query_rows(query, channels, snapshot)
         return self._answer(prepare(snapshot, rows, chosen, options), threads, started)
@@ -201,34 +205,29 @@ class Index:
 
         return run_all(search, range(len(queries)), count)
 
-    def _gather(
-        self, snapshot: Snapshot, request: Request, pattern: Pattern, threads: int | None
-    ) -> Gathered:
-        segments = snapshot.with_bridge(pattern.length)
-        return planner.gather(segments, request, pattern, snapshot.settings, thread_count(threads))
+    def _gather(self, context: Context, threads: int | None) -> Gathered:
+        snapshot, paces = context.snapshot, context.paces
+        segments = snapshot.with_bridge(min(paces), max(paces))
+        return gather(segments, list(paces.values()), snapshot.settings, thread_count(threads))
 
-    def _select(
-        self, context: Context, request: Request, threads: int | None
-    ) -> tuple[Floats, Ints, Gathered]:
-        if len(request.allowed):
-            found = self._gather(context.snapshot, request, context.pattern, threads)
-        else:
-            found = Gathered(np.empty(0), np.empty(0, np.int64), (0, 0, 0), [])
-        return *select(found.distance, found.rank, request.k, request.exclusion), found
+    def _select(self, context: Context, threads: int | None) -> tuple[Records, Gathered]:
+        request = context.request
+        found = self._gather(context, threads) if len(request.allowed) else Gathered.of_nothing()
+        return select(found.candidates, request.k, request.exclusion), found
 
     def _answer(self, context: Context, threads: int | None, started: float) -> Matches:
         request, threads = context.request, None if threads is None else thread_count(threads)
-        distance, rank, found = self._select(context, request, threads)
-        if request.k is None and len(rank) > request.max_results:
+        picks, found = self._select(context, threads)
+        if request.k is None and len(picks) > request.max_results:
             raise too_many_results(request.max_results)
-        context.plan, context.counts, context.ranks = found.plan, found.counts, rank
+        context.plan, context.counts, context.picks = found.plan, found.counts, picks
         if request.max_distance < math.inf:
             context.count_matches = partial(self._count, replace(context), threads)
         context.seconds = time.perf_counter() - started
-        return Matches(distance, rank, context)
+        return Matches(picks, context)
 
-    def _count(self, context: Context, threads: int | None, request: Request) -> int:
-        return len(self._select(context, request, threads)[1])
+    def _count(self, context: Context, threads: int | None, k: int) -> int:
+        return len(self._select(context.asking_for(k), threads)[0])
 
     def _stored_segments(self, snapshot: Snapshot, path: Path) -> list[Segment]:
         return [folder.store(segment, path, snapshot.settings) for segment in snapshot.segments]

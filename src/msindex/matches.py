@@ -7,7 +7,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from msindex.compiled.arrays import Floats, Ints
+from msindex.compiled.arrays import Floats, Ints, Records
 from msindex.errors import InputError
 from msindex.query.arguments import chosen_channels, whole_number
 from msindex.query.comparing import similarities
@@ -19,6 +19,7 @@ from msindex.series.times import show_time, to_python, zone_named
 from msindex.support.extras import require
 
 _SHOWN_ROWS = 30
+_FORMATS = {"distance": "{:.6g}", "similarity": "{:.3f}", "pace": "{:.2f}"}
 
 
 def _row_count(n: Any) -> int:
@@ -60,6 +61,12 @@ class Match:
         return context.snapshot.values(self._key, self.start, self.end, context.request.channels)
 
     @property
+    def path(self) -> Ints:
+        """The pairs of (query row, window row) that are compared. Rows count from 0, and the
+        query's are those of its stretched copy."""
+        return self._context.path(self.values)
+
+    @property
     def channel_distances(self) -> dict[str, float]:
         """The weighted distance on each queried channel. Their squares add up to distance**2."""
         squares = self._context.channel_squares(self.values) * bool(self.distance)
@@ -74,12 +81,17 @@ class Match:
 class Matches:
     """Matches, nearest first. `series`, `start` and `distance` are arrays."""
 
-    def __init__(self, distance: Floats, rank: Ints, context: Context) -> None:
-        self._rank, self._context = rank, context
-        self._keys = rank >> START_BITS
+    def __init__(self, picks: Records, context: Context) -> None:
+        self._picks, self._context = picks, context
+        self._keys, start = np.divmod(picks["rank"], 1 << START_BITS)
         self.series: np.ndarray = context.snapshot.ids[self._keys]
-        self.start: Ints = rank % (1 << START_BITS)
-        self.distance: Floats = distance
+        self.start: Ints = start
+        self.distance: Floats = picks["distance"].copy()
+
+    @property
+    def end(self) -> Ints:
+        """The row after each match."""
+        return self.start + self._picks["length"]
 
     @property
     def stats(self) -> dict[str, Any]:
@@ -120,10 +132,10 @@ class Matches:
 
     def after(self, n: int, channels: Any = None) -> Floats:
         """The `n` rows after each match, as (matches, channels, n). NaN where there are none."""
-        return self._rows_from(self.start + self._context.length, _row_count(n), channels)
+        return self._rows_from(self.end, _row_count(n), channels)
 
     def __len__(self) -> int:
-        return len(self._rank)
+        return len(self._picks)
 
     @overload
     def __getitem__(self, at: int) -> Match: ...
@@ -131,10 +143,10 @@ class Matches:
     def __getitem__(self, at: slice | np.ndarray) -> "Matches": ...
     def __getitem__(self, at: Any) -> "Match | Matches":
         if not isinstance(at, int | np.integer):
-            return Matches(self.distance[at], self._rank[at], self._context)
+            return Matches(self._picks[at], self._context)
         start, series = int(self.start[at]), self.series[at]
         series = series.item() if isinstance(series, np.generic) else series
-        end = start + self._context.length
+        end = start + int(self._picks["length"][at])
         return Match(
             series, start, end, float(self.distance[at]), int(self._keys[at]), self._context
         )
@@ -143,7 +155,7 @@ class Matches:
         return (self[at] for at in range(len(self)))
 
     def _columns(self) -> dict[str, np.ndarray]:
-        snapshot, end = self._context.snapshot, self.start + self._context.length
+        snapshot, end = self._context.snapshot, self.end
         columns = {
             "series": self.series,
             "start": self.start,
@@ -153,7 +165,10 @@ class Matches:
         for name, rows in (("start_time", self.start), ("end_time", end - 1)):
             if (times := snapshot.times_at(self._keys, rows)) is not None:
                 columns[name] = times
-        return columns | {"similarity": self.similarity}
+        columns["similarity"] = self.similarity
+        if self._context.is_stretched:
+            columns["pace"] = self._context.length / self._picks["length"]
+        return columns
 
     def _frame_columns(self) -> dict[str, Any]:
         """With ids of one type, as data frames need."""
@@ -187,7 +202,7 @@ class Matches:
         """
         from msindex.views.plot import plot_matches
 
-        return plot_matches(self._context, self._rank, self.distance, path, limit, channels)
+        return plot_matches(self._context, self._picks, path, limit, channels)
 
     def _text_columns(self) -> dict[str, list[str]]:
         zone, shown = self._context.snapshot.settings.zone, {}
@@ -197,9 +212,7 @@ class Matches:
                 if all(cell.endswith(" 00:00:00") for cell in cells):
                     cells = [cell[:-9] for cell in cells]
             else:
-                form = {"distance": "{:.6g}".format, "similarity": "{:.3f}".format}.get(
-                    name, printable
-                )
+                form = _FORMATS[name].format if name in _FORMATS else printable
                 cells = [form(value) for value in column]
             shown[name] = cells
         return shown

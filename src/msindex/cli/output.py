@@ -18,7 +18,8 @@ def _records(matches: Matches) -> list[dict[str, Any]]:
         else column.tolist()
         for column in columns.values()
     ]
-    cells[-1] = [None if math.isnan(value) else value for value in cells[-1]]  # similarities
+    at = list(columns).index("similarity")
+    cells[at] = [None if math.isnan(value) else value for value in cells[at]]
     return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
 

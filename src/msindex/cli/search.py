@@ -43,6 +43,12 @@ def search(
     ignore: Annotated[
         Text, _compare(metavar="40:60,90:95|missing", help="Query rows that do not count.")
     ] = None,
+    stretch: Annotated[
+        float | None, _compare(metavar="0.25", help="It may run this much slower or faster.")
+    ] = None,
+    warp: Annotated[
+        Text, _compare(metavar="N|0.05", help="Its pace may be uneven, by rows or a share.")
+    ] = None,
     within: Annotated[Text, _filter(metavar="A,B", help="Only these series.")] = None,
     without: Annotated[Text, _filter(metavar="A,B", help="Not these series.")] = None,
     after: Annotated[Text, _filter(metavar=_PLACE, help="Only windows from here on.")] = None,
@@ -112,6 +118,8 @@ def search(
         "normalize": spelling.modes(raw, center, relative, mode),
         "weights": spelling.weights(weights),
         "ignore": spelling.ignored(ignore),
+        "stretch": stretch,
+        "warp": spelling.warp(warp),
         "within": split(within),
         "without": split(without),
         "after": spelling.row_or_text(after),

@@ -92,6 +92,11 @@ def ignored(text: str | None) -> Any:
     return ranges
 
 
+def warp(text: str | None) -> int | float | None:
+    given = row_or_text(text)
+    return _number("--warp", given) if isinstance(given, str) else given
+
+
 def value_ranges(texts: list[str] | None) -> Any:
     given = _named("--where", texts, "speed=100:") if texts else {}
     return {name: _limits("--where", text) for name, text in given.items()} or None

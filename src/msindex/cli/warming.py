@@ -22,7 +22,10 @@ def compile_all() -> set[Path]:
     index = msindex.build(series, 64, _tuning=replace(DEFAULT, weigh_costs=False))
     index.search(series[:64], 1, method="index")
     index.search(series[:50])
-    index.profile(series[:50], 0)
+    index.search(series[:50], stretch=0.1)
+    _ = index.search(series[:50], warp=2)[0].path
+    for warp in (0, 2):
+        index.profile(series[:50], 0, warp=warp)
     folders = {one.cache.folder for one in KERNELS if one.dispatcher.signatures}
     if None in folders:
         raise StorageError(

@@ -4,7 +4,7 @@ import math
 import uuid
 from collections.abc import Callable, Hashable
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partialmethod
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,11 @@ from msindex.cluster import worker
 from msindex.cluster.crew import Crew
 from msindex.cluster.relay import relayed
 from msindex.compiled.arrays import Floats, Ints
-from msindex.engine.pattern import Pattern
-from msindex.engine.plan import planner
-from msindex.engine.request import Gathered, Request
+from msindex.engine.plan.search import gather, merged
+from msindex.engine.request import Gathered
 from msindex.errors import InputError
 from msindex.index import Index
+from msindex.query.context import Context
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
 from msindex.storage.folder import Home
@@ -82,24 +82,17 @@ class ClusterIndex(Index):
         crew.unload([token for token in self._shared[1] if token not in tokens])
         return tokens
 
-    def _gather(
-        self, snapshot: Snapshot, request: Request, pattern: Pattern, threads: int | None
-    ) -> Gathered:
+    def _gather(self, context: Context, threads: int | None) -> Gathered:
+        snapshot, request, paces = context.snapshot, context.request, context.paces
         settings, tokens, search = snapshot.settings, self._tokens(snapshot), uuid.uuid4().hex
         common = (request, snapshot.profile, settings, threads, search)
         with relayed(self._crew.client, search) if len(tokens) > 1 and request.k else nullcontext():
             answers = self._crew.run(tokens, lambda own: (worker.gather, own, *common))
-        parts = [part for _, part in answers]
-        narrowed = replace(request, max_distance=min(part.threshold for part in parts))
-        if bridge := snapshot.bridge(pattern.length):
-            parts.append(planner.gather([bridge], narrowed, pattern, settings, 1))
-        plans = dict.fromkeys(step for part in parts for step in part.plan)
-        return Gathered(
-            np.concatenate([part.distance for part in parts]),
-            np.concatenate([part.rank for part in parts]),
-            tuple(map(sum, zip(*(part.counts for part in parts), strict=True))),
-            list(plans),
-        )
+        found = merged([part for _, part in answers])
+        if bridge := snapshot.bridge(min(paces), max(paces)):
+            shared = np.array([found.threshold])
+            found = merged([found, gather([bridge], list(paces.values()), settings, 1, shared)])
+        return found
 
     def _stored_segments(self, snapshot: Snapshot, folder: Path) -> list[Segment]:
         if self._home is not None:

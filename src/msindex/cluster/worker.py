@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from msindex.compiled.arrays import Floats
+from msindex.engine.paces import paces_of
 from msindex.engine.pattern import make_pattern
-from msindex.engine.plan import planner
+from msindex.engine.plan import search as engine
 from msindex.engine.request import Gathered, Request
 from msindex.errors import StorageError
 from msindex.readers.options import Options
@@ -220,9 +221,10 @@ def gather(
     # Arrays may arrive read-only, which is another type to a kernel.
     fields = ("query", "channels", "allowed", "series_rows", "ranges")
     arrays: dict[str, Any] = {name: np.array(getattr(request, name)) for name in fields}
-    request = replace(request, **arrays)
-    pattern = make_pattern(request, np.array(profile))
+    request, profile = replace(request, **arrays), np.array(profile)
+    if by_length := request.allowed_by_length:
+        request.allowed_by_length = {length: np.array(own) for length, own in by_length.items()}
+    pattern = make_pattern(request, profile)
     assert pattern
-    return planner.gather(
-        segments, request, pattern, settings, _threads(threads), _threshold(search)
-    )
+    paces = list(paces_of(request, pattern, profile).values())
+    return engine.gather(segments, paces, settings, _threads(threads), _threshold(search))

@@ -14,6 +14,7 @@ INT32, INT64 = ir.IntType(32), ir.IntType(64)
 _ELEMENTS = {
     types.float32: ir.FloatType(),
     types.float64: ir.DoubleType(),
+    types.int32: INT32,
     types.boolean: ir.IntType(1),
 }
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -36,6 +37,15 @@ def vector_among(*kinds: Any) -> Any:
     """The one vector type among the operands; None if there is none or they differ."""
     vectors = {kind for kind in kinds if isinstance(kind, VectorType)}
     return vectors.pop() if len(vectors) == 1 else None
+
+
+class _WholeStore(ir.StoreInstr):
+    """Volatile, or LLVM would turn the store of a choice between a vector and what is there into
+    a masked store, which is ten times slower on some processors."""
+
+    def descr(self, text: list[str]) -> None:
+        value, address = (f"{one.type} {one.get_reference()}" for one in self.operands)
+        text.append(f"store volatile {value}, {address}, align 1\n")
 
 
 class Emitter:
@@ -89,12 +99,13 @@ class Emitter:
 
     def store(self, vector: Any, offset: int = 0) -> None:
         address = self.builder.bitcast(self.element_address(offset), vector.type.as_pointer())
-        self.builder.store(vector, address, align=1)
+        self.builder._insert(_WholeStore(self.builder.block, vector, address))
 
     def intrinsic(self, name: str, operands: Any = None, flags: tuple[str, ...] = ()) -> Any:
         operands = operands or self.vectors()
-        shape = ir.FunctionType(self.result.llvm, [self.result.llvm] * len(operands))
-        full_name = f"llvm.{name}.v{self.result.lanes}f{self.result.dtype.bitwidth}"
+        vector = operands[0].type
+        shape = ir.FunctionType(vector, [vector] * len(operands))
+        full_name = f"llvm.{name}.v{vector.count}{vector.element.intrinsic_name}"
         function = cgutils.get_or_insert_function(self.builder.module, shape, full_name)
         return self.builder.call(function, operands, fastmath=flags)
 

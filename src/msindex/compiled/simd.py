@@ -240,6 +240,12 @@ def _mask_bits(emit: Emitter) -> Any:
     return emit.builder.zext(emit.builder.bitcast(emit.operands[0], ir.IntType(LANES)), INT64)
 
 
+@compiled_as(lambda _: types.int64, _mask_bits)
+def lane_bits(mask: Vector) -> int:
+    """Bit n is lane n."""
+    return int(mask @ (1 << np.arange(LANES)))
+
+
 @compiled_as(lambda _: types.int64, lambda emit: emit.builder.ctpop(_mask_bits(emit)))
 def count_lanes(mask: Vector) -> int:
     return int(mask.sum())
@@ -329,6 +335,17 @@ def _permutation(picks: Iterable[int]) -> Callable[[Any], Any]:
 @_permutation([LANES - 1] * LANES)
 def last_lane(vector: Vector) -> Vector:
     return np.full(LANES, vector[-1])
+
+
+@_permutation(range(LANES - 1, -1, -1))
+def backwards(vector: Vector) -> Vector:
+    return vector[::-1]
+
+
+@_permutation([*range(1, LANES), LANES - 1])
+def next_lanes(vector: Vector) -> Vector:
+    """Each lane's neighbour above. The last keeps its own."""
+    return np.append(vector[1:], vector[-1])
 
 
 @_permutation([lane // 2 for lane in range(LANES)])

@@ -34,6 +34,24 @@ RUN = 2500.0
 SWEEP_SETUP = 200_000.0  # what a sweep takes at least, mostly in Python
 SCOUT_CELL = 8.0
 
+# Warping, for a group of 16 windows
+WARP_SHEAF_SAMPLE = 4.0  # but this for each sample that is read
+WARP_ENVELOPE_SAMPLE = 4.0
+WARP_CELL, WARP_CELL_SLOT = 3.0, 2.0
+
+# All lengths in one sweep
+PACED_GROUP, PACED_ENTRY = 120.0, 1.5  # reading
+PACED_QUAD, PACED_TAP = 60.0, 2.0
+PACED_CREDIT = (
+    2_000_000.0  # for each length: what a search of its own takes at least, or twice that
+)
+PACED_RATE = 7.0  # and what that takes at most for a window and a slot
+
+
+@helper
+def warp_row(band: int, slots: int) -> float:
+    return (2 * band + 1) * (WARP_CELL + WARP_CELL_SLOT * slots)
+
 
 @helper
 def direct_dots(cells: int, taps: int) -> float:

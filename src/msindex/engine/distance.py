@@ -10,7 +10,16 @@ from msindex.compiled.arrays import EPS64, Floats
 from msindex.compiled.emitter import LANES
 from msindex.compiled.integers import round_down
 from msindex.compiled.jit import helper, subroutine
-from msindex.compiled.simd import Vector, first_lanes, lane_sum, load, multiply_add, splat, where
+from msindex.compiled.simd import (
+    Vector,
+    first_lanes,
+    lane_sum,
+    load,
+    multiply_add,
+    multiply_subtract,
+    splat,
+    where,
+)
 from msindex.engine.measures import NORMALISED, RAW, RELATIVE
 
 _MAGNIFY = 2.0**600  # lifts differences whose squares would underflow
@@ -76,7 +85,7 @@ def scale_for(own: Moments, length: int, measure: int) -> float:
 
 @helper
 def standardised(values: Vector, own: Moments, scale: float) -> Vector:
-    return multiply_add(values - own.origin, own.gain, -own.mean) * scale
+    return multiply_subtract(values - own.origin, own.gain, own.mean) * scale
 
 
 @subroutine

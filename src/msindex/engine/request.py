@@ -17,7 +17,18 @@ class Range(Record):
     high: float
 
 
+class Candidate(Record):
+    distance: float
+    rank: int
+    length: int
+
+
 NO_RANGES = np.empty(0, Range.dtype)
+
+
+def band_for(warp: int | float, length: int) -> int:
+    """The rows that a path may stray from the diagonal."""
+    return min(math.floor(warp * length) if isinstance(warp, float) else warp, length - 1)
 
 
 @dataclass(slots=True)
@@ -38,17 +49,27 @@ class Request:
     ranges: Records
     ignored: Flags | None = None  # like the query
     amplitudes: Floats | None = None  # (slots, 2): the lowest and the highest multiple
+    warp: int | float = 0  # rows, or a share of the length
+    allowed_by_length: dict[int, Ints] | None = None  # if it is stretched; rising
+    has_rivals: bool = False  # searches at other lengths add to the same answer
+
+    @property
+    def band(self) -> int:
+        return band_for(self.warp, self.query.shape[1]) if self.warp else 0
 
 
 @dataclass(slots=True)
 class Gathered:
     """Candidates among which the answer lies, and how they were found."""
 
-    distance: Floats
-    rank: Ints
+    candidates: Records
     counts: tuple[int, ...]  # windows that reached the block bounds, MASS and verification
     plan: list[str]
     threshold: float = math.inf  # no match is farther
+
+    @classmethod
+    def of_nothing(cls) -> "Gathered":
+        return cls(np.empty(0, Candidate.dtype), (0, 0, 0), [])
 
 
 def too_many_results(limit: int) -> InputError:

@@ -1,16 +1,18 @@
 """What a search was asked, of which state of the index, and how it went."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from msindex.compiled.arrays import Flags, Floats, Ints
+from msindex.compiled.arrays import Flags, Floats, Ints, Records
 from msindex.engine.measures import laid_over, transformed
+from msindex.engine.paces import Pace
 from msindex.engine.pattern import Pattern, counted_stretches
 from msindex.engine.request import Request
+from msindex.engine.warp.path import cheapest_path
 from msindex.query.marked import Marked
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS
@@ -21,16 +23,17 @@ class Context:
     snapshot: Snapshot
     request: Request
     pattern: Pattern  # holds the query as it was compared: a copy, after its transform
-    allowed: Ints  # the request's ranks, with those that overlap a marked query
+    paces: dict[int, Pace]  # the same at each length that a match can have; rising
+    allowed: Ints  # the ranks for the shortest, with those that overlap a marked query
     marked: Marked | None
     has_weights: bool  # the caller has chosen them
     # Once it is answered
     plan: Sequence[str] = ()
     counts: tuple[int, ...] = (0, 0, 0)  # windows that reached the blocks, MASS and verification
     seconds: float = 0.0
-    ranks: Ints | None = None
+    picks: Records | None = None
     notes: list[str] | None = None  # once they are read
-    count_matches: Callable[[Request], int] | None = None  # answers another request like this one
+    count_matches: Callable[[int], int] | None = None  # with another k
 
     @property
     def length(self) -> int:
@@ -40,38 +43,66 @@ class Context:
     def channels(self) -> list[str]:
         return [self.snapshot.settings.channels[at] for at in self.request.channels]
 
-    def counted(self, slot: int) -> Flags:
-        """Which of a slot's samples count."""
-        ignored = self.request.ignored
-        return np.ones(self.length, bool) if ignored is None else ~ignored[slot]
+    @property
+    def is_stretched(self) -> bool:
+        return self.request.allowed_by_length is not None
 
-    def window(self, rank: int) -> Floats:
+    def asking_for(self, k: int) -> "Context":
+        paces = {n: Pace(replace(own, k=k), pattern) for n, (own, pattern) in self.paces.items()}
+        return replace(self, request=replace(self.request, k=k), paces=paces)
+
+    def counted(self, slot: int, length: int) -> Flags:
+        """Which of a slot's samples count, in a window of this length."""
+        ignored = self.request.ignored
+        return np.ones(length, bool) if ignored is None else ~ignored[slot]
+
+    def window(self, rank: int, length: int) -> Floats:
         key, start = divmod(rank, 1 << START_BITS)
-        return self.snapshot.values(key, start, start + self.length, self.request.channels)
+        return self.snapshot.values(key, start, start + length, self.request.channels)
+
+    def _compared(self, window: Floats) -> tuple[Floats, Floats]:
+        """The query and a window after their transforms, with zeros where samples are ignored."""
+        length = window.shape[1]
+        pattern, both = self.paces[length].pattern, np.zeros((2, *window.shape))
+        for at, (slot, values) in enumerate(zip(pattern.slots, window, strict=True)):
+            counted = self.counted(at, length)
+            both[0, at, counted] = pattern.target[at, :length][counted]
+            both[1, at, counted] = transformed(values[counted], slot.measure)
+        return both[0], both[1]
+
+    def path(self, window: Floats) -> Ints:
+        """The pairs of (query row, window row) that are compared."""
+        request, pattern = self.paces[window.shape[1]]
+        if not request.band:
+            return np.repeat(np.arange(pattern.length)[:, None], 2, axis=1)
+        return cheapest_path(*self._compared(window), pattern.slots["weight"], request.band)
 
     def channel_squares(self, window: Floats) -> Floats:
         """A window's weighted squared distance on each queried channel."""
-        squares = np.zeros(len(window))
-        for at, (slot, values) in enumerate(zip(self.pattern.slots, window, strict=True)):
-            own = transformed(values[self.counted(at)], slot.measure)
-            squares[at] = slot.weight * ((own - self.pattern.compact[at, : len(own)]) ** 2).sum()
-        return squares
+        (query, own), path = self._compared(window), self.path(window)
+        squares = ((query[:, path[:, 0]] - own[:, path[:, 1]]) ** 2).sum(axis=1)
+        return squares * self.paces[window.shape[1]].pattern.slots["weight"]
 
-    def query_over(self, slot: int, window: Floats) -> Floats:
-        """One channel of the query at a window's own level and scale; NaN where it is ignored."""
-        counted, measure = self.counted(slot), self.pattern.slots[slot].measure
-        query = laid_over(self.pattern.target[slot, : self.length], window[counted], measure)
-        return np.where(counted, query, np.nan)
+    def query_over(self, window: Floats) -> Floats:
+        """The query at a window's own level, scale and pace; NaN where it is ignored."""
+        length, (query_rows, rows) = window.shape[1], self.path(window).T
+        pattern, laid = self.paces[length].pattern, np.full(window.shape, np.nan)
+        for at, slot in enumerate(pattern.slots):
+            aligned = np.bincount(rows, pattern.target[at, query_rows]) / np.bincount(rows)
+            counted = self.counted(at, length)
+            laid[at, counted] = laid_over(aligned[counted], window[at, counted], slot.measure)
+        return laid
 
     @cached_property
     def stats(self) -> dict[str, Any]:
         request, (blocks, mass, verified) = self.request, self.counts
-        windows = self.snapshot.window_count(self.length, self.allowed)
+        shortest = min(self.paces)  # each start counts once
+        windows = self.snapshot.window_count(shortest, self.allowed)
         needed = [
-            (channel, counted_stretches(~self.counted(slot)))
+            (channel, counted_stretches(~self.counted(slot, shortest)))
             for slot, channel in enumerate(request.channels.tolist())
         ]
-        missing = self.snapshot.windows_with_missing(self.length, needed, self.allowed)
+        missing = self.snapshot.windows_with_missing(shortest, needed, self.allowed)
         # A window may be settled in a tree and then again in a sweep. It counts once.
         blocks = min(blocks, windows) if "tree" in self.plan else windows
         mass = min(mass, blocks) if {"mass", "brute"}.isdisjoint(self.plan) else blocks

@@ -76,11 +76,17 @@ def _ranks_of(starts: Any, snapshot: Snapshot) -> Ints:
 
 
 def allowed_ranks(
-    snapshot: Snapshot, length: int, chosen: Flags | None, after: Any, before: Any, starts: Any
-) -> Ints:
-    """The ranges of ranks at which a window may start. `chosen` has a flag for each series key."""
+    snapshot: Snapshot,
+    lengths: list[int],
+    chosen: Flags | None,
+    after: Any,
+    before: Any,
+    starts: Any,
+) -> dict[int, Ints]:
+    """By length, the ranges of ranks at which a window may start. `chosen` has a flag for each
+    series key."""
     if chosen is None and after is None and before is None and starts is None:
-        return EVERY_RANK
+        return dict.fromkeys(lengths, EVERY_RANK)
     if after is not None and before is not None and is_row(after) == is_row(before):
         if _place("after", after, snapshot) >= _place("before", before, snapshot):
             raise InputError(
@@ -88,13 +94,17 @@ def allowed_ranks(
             )
     first = _row_in_each_series("after", 0 if after is None else after, snapshot)
     stop = snapshot.lengths if before is None else _row_in_each_series("before", before, snapshot)
-    stop = (stop - length + 1) if chosen is None else (stop - length + 1) * chosen
-    origins = np.arange(snapshot.next_key) << START_BITS
-    allowed = merged(np.stack([origins + first, origins + stop], axis=1))
-    if starts is None:
-        return allowed
-    ranks = _ranks_of(starts, snapshot)
-    return merged(ranks[is_allowed(allowed, ranks), None] + np.arange(2))
+    stop, origins = (
+        stop if chosen is None else stop * chosen,
+        np.arange(snapshot.next_key) << START_BITS,
+    )
+    ranks, by_length = None if starts is None else _ranks_of(starts, snapshot), {}
+    for length in lengths:
+        allowed = merged(np.stack([origins + first, origins + stop - length + 1], axis=1))
+        if ranks is not None:
+            allowed = merged(ranks[is_allowed(allowed, ranks), None] + np.arange(2))
+        by_length[length] = allowed
+    return by_length
 
 
 def value_ranges(where: Any, known: tuple[str, ...]) -> Records:

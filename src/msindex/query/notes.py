@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -48,7 +47,7 @@ def _nothing_found(context: Context) -> Iterator[str]:
 def _cut_off(context: Context, count: int) -> Iterator[str]:
     if context.count_matches and count == context.request.k:
         with suppress(StorageError):  # the cluster has gone, and a note is not worth an error
-            if context.count_matches(replace(context.request, k=count + 1)) > count:
+            if context.count_matches(count + 1) > count:
                 yield (
                     f"More than these {count:,} matches lie within the limit. For all of them, "
                     "give k=None (leave out -k)."
@@ -66,6 +65,8 @@ def _many_missing(context: Context) -> Iterator[str]:
 
 def _dominant_channel(context: Context, windows: list[Floats]) -> Iterator[str]:
     if context.has_weights or len(context.channels) < 2 or not windows:
+        return
+    if not keeps_units(context.pattern.slots["measure"].min()):
         return
     squares = np.sum([context.channel_squares(window) for window in windows], axis=0)
     slots, top = context.pattern.slots, int(squares.argmax())
@@ -94,13 +95,16 @@ def _constant_channels(context: Context, query: Floats, windows: list[Floats]) -
     for slot, (channel, name) in enumerate(
         zip(context.request.channels, context.channels, strict=True)
     ):
-        counted, spread = context.counted(slot), context.snapshot.profile[channel, SPREAD]
+        counted = context.counted(slot, context.length)
+        spread = context.snapshot.profile[channel, SPREAD]
         if counted.sum() < 2 or not context.pattern.slots[slot].weight:
             continue
         if _is_faint(query[slot, counted], spread):
             in_query.append(name)
         elif own := [
-            n for n, one in enumerate(windows, 1) if _is_faint(one[slot, counted], spread)
+            n
+            for n, one in enumerate(windows, 1)
+            if _is_faint(one[slot, context.counted(slot, one.shape[1])], spread)
         ]:
             in_matches.append(name)
             numbers.update(own)
@@ -117,9 +121,9 @@ def _constant_channels(context: Context, query: Floats, windows: list[Floats]) -
         )
 
 
-def _largest_jump(context: Context, key: int, row: int) -> float:
+def _largest_jump(context: Context, key: int, row: int, length: int) -> float:
     """In a window; 0 if it is not far longer than the usual step."""
-    times = context.snapshot.times(key, row, row + context.length)
+    times = context.snapshot.times(key, row, row + length)
     if times is None or len(times) < 2:
         return 0.0
     largest = float(steps_between(times).max())
@@ -127,7 +131,7 @@ def _largest_jump(context: Context, key: int, row: int) -> float:
     return largest if largest > _JUMP * usual > 0 else 0.0
 
 
-def _jumps(context: Context, ranks: list[int]) -> Iterator[str]:
+def _jumps(context: Context, places: list[tuple[int, int]]) -> Iterator[str]:
     snapshot, marked, dtype = context.snapshot, context.marked, context.snapshot.settings.time_dtype
     if dtype is None:
         return
@@ -142,13 +146,14 @@ def _jumps(context: Context, ranks: list[int]) -> Iterator[str]:
                 f"start falls in a gap, so the query begins {show_duration(late, dates)} later, at "
                 f"{show_time(first, snapshot.settings.zone)}. Choose a start that has data."
             )
-    if marked and (jump := _largest_jump(context, marked.key, marked.row)):
+    if marked and (jump := _largest_jump(context, marked.key, marked.row, marked.length)):
         yield (
             f"The query spans a jump in time of {show_duration(jump, dates)}, and its rows count "
             "as consecutive. Choose a stretch on one side of the jump."
         )
     jumps = {
-        n: _largest_jump(context, *divmod(rank, 1 << START_BITS)) for n, rank in enumerate(ranks, 1)
+        n: _largest_jump(context, *divmod(rank, 1 << START_BITS), length)
+        for n, (rank, length) in enumerate(places, 1)
     }
     if numbers := [number for number, jump in jumps.items() if jump]:
         yield (
@@ -161,15 +166,15 @@ def _jumps(context: Context, ranks: list[int]) -> Iterator[str]:
 def notes_on(context: Context) -> list[str]:
     """They are worked out once, when they are first read."""
     if context.notes is None:
-        assert context.ranks is not None
-        ranks = context.ranks[:_EXAMINED].tolist()
-        windows = [context.window(rank) for rank in ranks]
+        assert context.picks is not None
+        places = [(rank, length) for _, rank, length in context.picks[:_EXAMINED].tolist()]
+        windows = [context.window(*place) for place in places]
         notes = [
-            *(() if ranks else _nothing_found(context)),
-            *_cut_off(context, len(context.ranks)),
+            *(() if places else _nothing_found(context)),
+            *_cut_off(context, len(context.picks)),
             *_dominant_channel(context, windows),
             *_constant_channels(context, context.request.query, windows),
-            *_jumps(context, ranks),
+            *_jumps(context, places),
             *_many_missing(context),
         ]
         context.notes = [names.printable(note) for note in notes]

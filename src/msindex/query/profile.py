@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints
+from msindex.engine.paces import Pace
+from msindex.engine.pattern import Pattern
 from msindex.engine.verify.profile import distance_profile
+from msindex.engine.warp.template import make_template
+from msindex.engine.warp.verify import warped_profile
 from msindex.errors import InputError
-from msindex.query.context import Context
 from msindex.query.requests import Options, prepare
 from msindex.segments.snapshot import Snapshot
 from msindex.segments.summaries.blocks import padded_size
@@ -28,21 +31,34 @@ _OPTIONS = (
     "starts",
     "where",
     "amplitude",
+    "warp",
+    "stretch",
 )
 
 
-def _rule_out_filtered(profile: Floats, context: Context, key: int) -> None:
-    snapshot, length = context.snapshot, context.length
+def _rule_out_filtered(profile: Floats, snapshot: Snapshot, key: int, pattern: Pattern) -> None:
+    length = pattern.length
     for row in np.unique(snapshot.pieces_of(key)[:, UNBROKEN_FROM]).tolist():
         profile[max(row - length + 1, 0) : row] = math.inf
-    if context.allowed is not EVERY_RANK:
-        profile[~is_allowed(context.allowed, (key << START_BITS) + np.arange(len(profile)))] = (
-            math.inf
-        )
-    for channel, low, high in context.request.ranges.tolist():
+    if pattern.allowed is not EVERY_RANK:
+        ranks = (key << START_BITS) + np.arange(len(profile))
+        profile[~is_allowed(pattern.allowed, ranks)] = math.inf
+    for channel, low, high in pattern.ranges.tolist():
         (values,) = snapshot.values(key, 0, len(profile) + length - 1, slice(channel, channel + 1))
         outside = np.cumsum(np.append(0, ~((values >= low) & (values <= high))))
         profile[outside[length:] > outside[:-length]] = math.inf
+
+
+def _profile_at(pace: Pace, values: Floats, snapshot: Snapshot, key: int) -> Floats:
+    """`values` holds the queried channels alone."""
+    (request, pattern), rows = pace, int(snapshot.lengths[key])
+    pattern.slots["channel"], starts = np.arange(len(values)), rows - pattern.length + 1
+    if request.band:
+        profile = warped_profile(values, starts, pattern, make_template(pattern, request.band))
+    else:
+        profile = distance_profile(values, starts, pattern)
+    _rule_out_filtered(profile, snapshot, key, pattern)
+    return profile
 
 
 def series_profile(
@@ -52,16 +68,19 @@ def series_profile(
     if unknown := [name for name in options if name not in _OPTIONS]:
         raise InputError(
             f"profile gives every distance, so it does not take {names.listing(unknown)}. It takes "
-            f"channels and {names.listing(_OPTIONS, 10)}."
+            f"channels and {names.listing(_OPTIONS, len(_OPTIONS))}."
         )
     key, context = snapshot.key_of(series), prepare(snapshot, query, channels, Options(**options))
-    rows, pattern = int(snapshot.lengths[key]), context.pattern
-    if rows < context.length:
+    rows = int(snapshot.lengths[key])
+    paces = [pace for length, pace in context.paces.items() if length <= rows]
+    if not paces:
         return np.empty(0)
     values = np.zeros((len(channels), padded_size(rows)))
     for into, channel in zip(values, channels.tolist(), strict=True):
         snapshot.copy_row(key, channel, into)
-    values.flags.writeable, pattern.slots["channel"] = False, np.arange(len(channels))
-    profile = distance_profile(values, rows - context.length + 1, pattern)
-    _rule_out_filtered(profile, context, key)
-    return profile
+    values.flags.writeable = False
+    best = _profile_at(paces[0], values, snapshot, key)
+    for pace in paces[1:]:
+        own = _profile_at(pace, values, snapshot, key)
+        np.minimum(best[: len(own)], own, out=best[: len(own)])
+    return best

@@ -8,11 +8,12 @@ import numpy as np
 
 from msindex.compiled.arrays import Flags, Floats, Ints
 from msindex.engine.measures import CENTRED, RAW, RELATIVE
+from msindex.engine.paces import Pace, paces_of, request_at
 from msindex.engine.pattern import Pattern, make_pattern
 from msindex.engine.request import NO_RANGES, Request
 from msindex.engine.select.candidates import WHOLE_SERIES
 from msindex.errors import InputError
-from msindex.query import comparing, filters
+from msindex.query import comparing, filters, pacing
 from msindex.query.arguments import flag, whole_number
 from msindex.query.context import Context
 from msindex.query.marked import Marked
@@ -48,6 +49,8 @@ class Options:
     starts: Any = None
     where: Any = None
     amplitude: Any = None
+    warp: Any = None
+    stretch: Any = None
 
 
 def _radius(max_distance: Any) -> float:
@@ -114,10 +117,13 @@ def _how_many(
 def _request(snapshot: Snapshot, query: Floats, channels: Ints, options: Options) -> Request:
     known, length = snapshot.settings.channels, query.shape[1]
     measures = comparing.chosen_measures(options.normalize, channels, snapshot)
-    chosen = _chosen_series(options, length, measures, snapshot)
-    allowed = filters.allowed_ranks(
-        snapshot, length, chosen, options.after, options.before, options.starts
+    lengths = pacing.chosen_lengths(options.stretch, length)
+    chosen = _chosen_series(options, lengths[0], measures, snapshot)
+    lengths = [one for one in lengths if one <= snapshot.longest]
+    by_length = filters.allowed_ranks(
+        snapshot, lengths, chosen, options.after, options.before, options.starts
     )
+    allowed = by_length[lengths[0]]
     if not isinstance(options.method, str) or options.method not in METHODS:
         raise names.unknown("method", options.method, METHODS)
     k, exclusion = _how_many(options, length, allowed, snapshot)
@@ -137,8 +143,16 @@ def _request(snapshot: Snapshot, query: Floats, channels: Ints, options: Options
     )
     if options.weights is not None and not _is_balanced(options):
         request.weights = comparing.given_weights(options.weights, channels, known)
+    if lengths != [length]:
+        request.allowed_by_length = by_length
+    request.warp = pacing.chosen_warp(options.warp, lengths[-1], len(channels))
     if options.ignore is not None:
         request.ignored = comparing.ignored_samples(options.ignore, query)
+        if request.ignored is not None and (request.band or request.allowed_by_length):
+            raise InputError(
+                "ignore cannot be combined with warp or stretch. Interpolate those samples of the "
+                "query, or shorten it."
+            )
     if options.amplitude is not None:
         request.amplitudes = filters.amplitude_limits(options.amplitude, channels, known)
     return request
@@ -191,6 +205,21 @@ def _pattern(request: Request, snapshot: Snapshot) -> Pattern:
     return pattern
 
 
+def _paces(request: Request, pattern: Pattern, snapshot: Snapshot) -> dict[int, Pace]:
+    paces = paces_of(request, pattern, snapshot.profile)
+    for length in request.allowed_by_length or ():
+        if length not in paces:
+            raise _refusal(request_at(request, length), snapshot.settings.channels)
+    return paces
+
+
+def _apart_from(marked: Marked, allowed: Ints, length: int) -> Ints:
+    """Without the windows of this length that overlap the marked one."""
+    origin = marked.key << START_BITS
+    first = origin + max(marked.row - length + 1, 0)
+    return without_range(allowed, first, origin + marked.row + marked.length)
+
+
 def prepare(
     snapshot: Snapshot,
     query: Floats,
@@ -201,10 +230,11 @@ def prepare(
     """If the query is a `marked` window of the data, the windows that overlap it are left out."""
     request = _request(snapshot, query, channels, options)
     counted = request.allowed
-    if marked:
-        origin, length = marked.key << START_BITS, marked.length
-        first = origin + max(marked.row - length + 1, 0)
-        request.allowed = without_range(counted, first, origin + marked.row + length)
+    if marked and request.allowed_by_length:
+        for length, allowed in request.allowed_by_length.items():
+            request.allowed_by_length[length] = _apart_from(marked, allowed, length)
+    elif marked:
+        request.allowed = _apart_from(marked, counted, marked.length)
     pattern = _pattern(request, snapshot)
     if _is_balanced(options):
         request.weights = comparing.balanced_weights(pattern, snapshot)
@@ -213,4 +243,5 @@ def prepare(
     if options.min_similarity is not None:
         radius = comparing.distance_for(options.min_similarity, pattern)
         request.max_distance = min(request.max_distance, radius)
-    return Context(snapshot, request, pattern, counted, marked, options.weights is not None)
+    paces = _paces(request, pattern, snapshot)
+    return Context(snapshot, request, pattern, paces, counted, marked, options.weights is not None)

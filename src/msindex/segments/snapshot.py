@@ -25,7 +25,7 @@ class Snapshot:
     settings: Settings
     segments: tuple[Segment, ...] = ()
     next_key: int = 0
-    _bridges: dict[int, Segment] = field(default_factory=dict, init=False)
+    _bridges: dict[tuple[int, int], Segment] = field(default_factory=dict, init=False)
     _moments: dict[int, tuple[float, float]] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -185,7 +185,7 @@ class Snapshot:
         return int(counts.sum())
 
     def windows_with_missing(self, length: int, needed: Needed, allowed: Ints) -> int:
-        segments = self.with_bridge(length)
+        segments = self.with_bridge(length, length)
         return sum(segment.windows_with_missing(length, needed, allowed) for segment in segments)
 
     @cached_property
@@ -194,17 +194,18 @@ class Snapshot:
         halos = continuing[:, table.OWN_FROM] - continuing[:, table.ROW]
         return float(halos.min()) if len(halos) else np.inf
 
-    def bridge(self, length: int) -> Segment | None:
-        """A segment of the windows that reach back past their owner's halo, if there are any."""
+    def bridge(self, shortest: int, length: int) -> Segment | None:
+        """A segment of the windows, of up to `length` rows, that reach back past their owner's
+        halo, if there are any. Shorter ones may be in their owner too."""
         if length - 1 <= self._shortest_halo:
             return None
-        if kept := self._bridges.get(length):
+        if kept := self._bridges.get((shortest, length)):
             return kept
         pieces = []
         for row in self.pieces.tolist():
             first = max(row[table.UNBROKEN_FROM], row[table.OWN_FROM] - length + 1)
             stop, key = min(row[table.OWN_TO], row[table.ROW] + length - 1), row[table.SERIES]
-            if first < row[table.ROW] and stop - first >= length:
+            if first < row[table.ROW] and stop - first >= shortest:
                 values = self.values(key, first, stop)
                 pieces.append(Piece(key, key, values, None, first, row[table.OWN_FROM], first))
         if not pieces:
@@ -213,9 +214,9 @@ class Snapshot:
             pieces, replace(self.settings, window=None, time_dtype=None), threads=1
         )
         self._bridges.clear()
-        self._bridges[length] = bridge
+        self._bridges[shortest, length] = bridge
         return bridge
 
-    def with_bridge(self, length: int) -> tuple[Segment, ...]:
-        bridge = self.bridge(length)
+    def with_bridge(self, shortest: int, length: int) -> tuple[Segment, ...]:
+        bridge = self.bridge(shortest, length)
         return (*self.segments, bridge) if bridge else self.segments

@@ -48,6 +48,11 @@ def rank_offset(pieces: Ints, piece: int) -> int:
     return (pieces[piece, SERIES] << START_BITS) + pieces[piece, ROW] - pieces[piece, POSITION]
 
 
+def rank_offsets(pieces: Ints) -> Ints:
+    """`rank_offset` of every piece."""
+    return (pieces[:, SERIES] << START_BITS) + pieces[:, ROW] - pieces[:, POSITION]
+
+
 def owning_only(pieces: Ints, piece: int, first: int, stop: int, length: int) -> Ints:
     """A table in which a piece answers only for its windows at the positions [first, stop)."""
     pieces = pieces.copy()

@@ -46,6 +46,14 @@ def is_allowed(allowed: Ints, ranks: Ints) -> Flags:
     return np.searchsorted(allowed.ravel(), ranks, side="right") % 2 == 1
 
 
+def intersected(allowed: Ints, others: Ints) -> Ints:
+    if others is EVERY_RANK:
+        return allowed
+    edges = np.unique(np.concatenate([allowed, others]))
+    is_in_both = is_allowed(allowed, edges[:-1]) & is_allowed(others, edges[:-1])
+    return merged(np.stack([edges[:-1], edges[1:]], axis=1)[is_in_both])
+
+
 def without_range(allowed: Ints, first: int, stop: int) -> Ints:
     """The ranges, less the ranks from `first` up to `stop`."""
     ranges = np.concatenate([np.minimum(allowed, first), np.maximum(allowed, stop)])

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from msindex.compiled.arrays import Floats, Ints
+from msindex.compiled.arrays import Records
 from msindex.engine.measures import RAW
 from msindex.errors import InputError
 from msindex.query.arguments import whole_number
@@ -66,10 +66,12 @@ def _line(axes: Any, x: np.ndarray, y: np.ndarray, color: str, width: float) -> 
 
 
 def _draw_match(
-    column: Any, number: int, context: Context, rank: int, distance: float, rows: list[int]
+    column: Any, number: int, context: Context, pick: tuple[float, int, int], rows: list[int]
 ) -> None:
+    distance, rank, length = pick
     key, start = divmod(rank, 1 << START_BITS)
-    snapshot, length, queried = context.snapshot, context.length, context.request.channels.tolist()
+    snapshot, queried = context.snapshot, context.request.channels.tolist()
+    query = context.query_over(context.window(rank, length))
     first = max(start - length // 2 - 1, 0)
     stop = min(start + length + length // 2 + 1, int(snapshot.lengths[key]))
     times = snapshot.times(key, first, stop)
@@ -87,9 +89,8 @@ def _draw_match(
         )
         _line(axes, x, y, _CONTEXT if channel in queried else _UNQUERIED, 0.9)
         if channel in queried:
-            query = context.query_over(queried.index(channel), y[inside])
             _line(axes, x[inside], y[inside], _MATCH, 1.5)
-            _line(axes, x[inside], query, _QUERY, 1.1)
+            _line(axes, x[inside], query[queried.index(channel)], _QUERY, 1.1)
         axes.margins(x=0)
         axes.yaxis.set_major_locator(MaxNLocator(3))
         low, high = axes.get_ylim()
@@ -113,27 +114,26 @@ def _draw_match(
         "xytext": (0, 6),
         "textcoords": "offset points",
     }
-    column[0].annotate(f"distance {distance:.4g}", color="#59616b", **place)
+    pace = f", pace {context.length / length:.2f}" * context.is_stretched
+    column[0].annotate(f"distance {distance:.4g}{pace}", color="#59616b", **place)
 
 
-def plot_matches(
-    context: Context, ranks: Ints, distances: Floats, path: Any, limit: int, channels: Any
-) -> Figure:
+def plot_matches(context: Context, picks: Records, path: Any, limit: int, channels: Any) -> Figure:
     if path is not None:
         check_path(path)
     known, queried = context.snapshot.settings.channels, context.request.channels.tolist()
     rows = queried[:_MOST_ROWS]
     rows += [at for at in range(len(known)) if at not in queried][: max(_USUAL_ROWS - len(rows), 0)]
     rows = rows if channels is None else names.positions(channels, known)
-    shown = ranks[: min(whole_number("limit", limit, 1), _MOST_COLUMNS)].tolist()
+    shown = picks[: min(whole_number("limit", limit, 1), _MOST_COLUMNS)].tolist()
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about glyphs and tick intervals
         size = (max(1.0 + 2.6 * len(shown), 7.0), 1.3 + 1.2 * len(rows))
         figure = _Figure(size, dpi=130, layout="constrained")
         if shown:
             grid = figure.subplots(len(rows), len(shown), sharex="col", squeeze=False)
-            for number, rank in enumerate(shown):
-                _draw_match(grid[:, number], number + 1, context, rank, distances[number], rows)
+            for number, pick in enumerate(shown):
+                _draw_match(grid[:, number], number + 1, context, pick, rows)
             for axes, channel in zip(grid[:, 0], rows, strict=True):
                 axes.set_ylabel(
                     _label(known[channel], 16), color="black" if channel in queried else "#868c94"

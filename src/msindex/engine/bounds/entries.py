@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.compiled import fft
-from msindex.compiled.arrays import Floats, Halves, Singles, aligned
+from msindex.compiled.arrays import Floats, Halves, Singles, aligned, row
 from msindex.compiled.emitter import LANES
 from msindex.compiled.integers import round_up
 from msindex.compiled.jit import helper
 from msindex.compiled.simd import Vector, first_true, load
+from msindex.segments.summaries import frames
+from msindex.segments.summaries.blocks import Samples
 
 LEAD = LANES  # zeros before the first entry
 PADDING = 3 * LANES  # and after the last
@@ -92,6 +94,18 @@ class Survey(NamedTuple):
 def new_chunk(entries: int) -> Chunk:
     room = round_up(LEAD + entries + PADDING + 2 * LANES, _PAGE_FLOATS) + _STAGGER_FLOATS
     return Chunk._make(aligned(len(Chunk._fields) * room, np.float32).reshape(-1, room))
+
+
+@helper
+def source_of(samples: Samples, channel: int, piece: int, shift: int) -> Source:
+    return Source(
+        values=row(samples.values, channel),
+        means=row(samples.means, channel),
+        residuals=row(samples.residuals, channel),
+        has_both_halves=samples.residuals.shape[1] > samples.means.shape[1],
+        anchor=samples.frames[channel, piece, frames.ANCHOR] if shift else 0.0,
+        unit=samples.frames[channel, piece, frames.UNIT] if shift else 1.0,
+    )
 
 
 @helper

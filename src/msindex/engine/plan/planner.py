@@ -165,17 +165,10 @@ def gather(
     pattern: Pattern,
     settings: Settings,
     threads: int,
-    shared: Floats | None = None,
+    shared: Floats,
 ) -> Gathered:
-    """Every window of the segments that can be part of the answer, and perhaps some more.
-
-    `shared` holds a threshold that searches of other segments may read and lower meanwhile.
-    """
+    """For one length, without warping."""
     tuning, plan, left = settings.tuning, [], list(segments)
-    if shared is None:
-        shared = np.array([request.max_distance])
-    else:
-        shared[0] = min(shared[0], request.max_distance)
     team, course = (
         Team(request, pattern, tuning, shared),
         course_for(request, pattern.length, tuning),
@@ -200,4 +193,4 @@ def gather(
     if left:
         plan.append({"scan": "mass", "brute": "brute"}.get(request.method, "sweep"))
         _sweep(team, left, course, threads)
-    return Gathered(*team.candidates(), team.finish(), plan, shared.item())
+    return Gathered(team.candidates(), team.finish(), plan, shared.item())

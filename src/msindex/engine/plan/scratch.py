@@ -15,7 +15,7 @@ from msindex.engine.bounds.entries import Chunk, most_cells, new_chunk
 from msindex.engine.bounds.knots import Running
 from msindex.engine.bounds.step import Lists
 from msindex.engine.plan.steps import Steps, new_steps
-from msindex.engine.select.candidates import MOST_WITNESSES, Candidate, Tally, Witness
+from msindex.engine.select.collector import new_room
 from msindex.engine.verify.probes import Probes, new_probes
 from msindex.engine.verify.shortlist import Listed
 from msindex.engine.verify.window import Verifier, new_verifier
@@ -23,7 +23,6 @@ from msindex.engine.verify.window import Verifier, new_verifier
 _KEPT_BYTES = 64 << 20
 _SHORTEST = 2048  # all queries up to this length share one size of scratch, if they are narrow
 _NARROW_SLOTS = 8
-_CANDIDATES = 2048
 
 
 class Scratch(NamedTuple):
@@ -63,14 +62,12 @@ class Workspace:
             new_verifier(slots, longest),
             np.zeros(3 * (tile_windows // LANES + 256), Listed.dtype),
         )
-        self.tallies = aligned(1, Tally.dtype)
-        self.candidates = np.empty(_CANDIDATES, Candidate.dtype)
-        self.witnesses = aligned(MOST_WITNESSES, Witness.dtype)
+        self.room = new_room()
         by_query = (
             scratch.steps.levels,
             scratch.probes.counts,
             scratch.verifier.memos,
-            self.tallies,
+            self.room.tallies,
         )
         self._cleared = [array.view(np.uint8) for array in by_query]
 

@@ -22,7 +22,7 @@ from msindex.compiled.simd import (
 from msindex.engine import costs
 from msindex.engine.bounds import cells as grid
 from msindex.engine.bounds import filters
-from msindex.engine.bounds.entries import PEAK, Source
+from msindex.engine.bounds.entries import PEAK, source_of
 from msindex.engine.bounds.grouping import take_step
 from msindex.engine.bounds.knots import (
     MOST_STRETCHES,
@@ -98,18 +98,6 @@ def _fetch(samples: Samples, channel: int, place: Place, cells: grid.Cells, span
 
 
 @helper
-def _source(samples: Samples, channel: int, piece: int, shift: int) -> Source:
-    return Source(
-        values=row(samples.values, channel),
-        means=row(samples.means, channel),
-        residuals=row(samples.residuals, channel),
-        has_both_halves=samples.residuals.shape[1] > samples.means.shape[1],
-        anchor=samples.frames[channel, piece, frames.ANCHOR] if shift else 0.0,
-        unit=samples.frames[channel, piece, frames.UNIT] if shift else 1.0,
-    )
-
-
-@helper
 def _can_bound(slot: Slot, length: int, shift: int) -> bool:
     if not shift:
         return slot.ignored < length
@@ -142,7 +130,7 @@ def _bound_slot(
     elif not knots.is_ready:
         summarise_for_mass(target, mask, length, slot, knots, taps)
     knots.is_ready = True
-    source = _source(samples, slot.channel, place.piece, shift)
+    source = source_of(samples, slot.channel, place.piece, shift)
     reach = samples.frames[slot.channel, place.piece, frames.REACH] / source.unit
     has_ends = slot.measure == NORMALISED and slot.spread > 0.0 and not slot.ignored
     is_weak = limit > _WEAK_LIMIT or not course.weighs_costs
@@ -182,7 +170,7 @@ def _apply_filters(
     shift = cells.survivors[0].shift
     entry, span = _first_entry(samples, place, shift), span_of(pattern.length, shift)
     for at in range(len(pattern.ranges)):
-        source = _source(samples, pattern.ranges[at].channel, place.piece, shift)
+        source = source_of(samples, pattern.ranges[at].channel, place.piece, shift)
         filters.rule_out_of_range(source, entry, span, pattern.ranges[at], cells, limit)
     if place.has_gaps and not shift:
         filters.rule_out_gaps(pattern.allowed, place.rank, cells, limit)

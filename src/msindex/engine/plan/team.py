@@ -1,13 +1,12 @@
 """Sharing one search among threads. Each has its own worker, and they share the threshold."""
 
-import numpy as np
-
-from msindex.compiled.arrays import Floats, Ints, Records
+from msindex.compiled.arrays import Floats, Records
 from msindex.engine.pattern import Pattern
 from msindex.engine.plan.sweep import Course
 from msindex.engine.plan.worker import Worker
 from msindex.engine.request import Request
-from msindex.engine.select.picks import candidates_of, witnessed
+from msindex.engine.select.collector import total_counts
+from msindex.engine.select.picks import candidates_of, joined, witnessed
 from msindex.segments.segment import Segment
 from msindex.support.parallel import run_all
 from msindex.support.tuning import Tuning
@@ -15,7 +14,7 @@ from msindex.support.tuning import Tuning
 Job = tuple[Segment, Records]  # some of a segment's tiles
 
 
-def _batches(jobs: list[Job], threads: int) -> list[Job]:
+def batches_of(jobs: list[Job], threads: int) -> list[Job]:
     """They shrink towards the end, so that the threads finish together."""
     left, batches = sum(len(tiles) for _, tiles in jobs), []
     fewest = left // (12 * threads) + 1
@@ -42,14 +41,14 @@ class Team:
             return
         while len(self._workers) < threads:
             self._workers.append(Worker(self.request, self.pattern, self.tuning, self.shared))
-        queue = iter(_batches(jobs, threads))
+        queue = iter(batches_of(jobs, threads))
 
         def work(worker: Worker) -> None:
             for segment, tiles in queue:
                 worker.sweep(segment, course, tiles)
 
         run_all(work, self._workers, threads)
-        if proven := witnessed(*self.candidates(), self.request.k or 0, self.request.exclusion):
+        if proven := witnessed(self.candidates(), self.request.k or 0, self.request.exclusion):
             self.shared[0] = min(self.shared[0], proven[0])
 
     def verify(self, segments: list[Segment]) -> None:
@@ -60,18 +59,12 @@ class Team:
                 is_whole = not any(segment in one.verified_early for one in self._workers)
                 self.lead.verify(segment, parts, is_whole)
 
-    def candidates(self) -> tuple[Floats, Ints]:
-        if len(self._workers) == 1:
-            distance, rank = candidates_of(self.lead.found)
-            return distance.copy(), rank.copy()
-        distances, ranks = zip(*(candidates_of(one.found) for one in self._workers), strict=True)
-        return np.concatenate(distances), np.concatenate(ranks)
+    def candidates(self) -> Records:
+        return joined([candidates_of(one.found) for one in self._workers])
 
     def finish(self) -> tuple[int, ...]:
         """Give back the working memory. Return the windows that reached each stage."""
-        blocks = mass = verified = 0
+        counts = total_counts(self._workers)
         for worker in self._workers:
-            *_, to_blocks, to_mass, to_verify = worker.tally.item()
-            blocks, mass, verified = blocks + to_blocks, mass + to_mass, verified + to_verify
             worker.finish()
-        return blocks, mass, verified
+        return counts

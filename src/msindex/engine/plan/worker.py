@@ -11,13 +11,13 @@ from msindex.engine.bounds.precise import sharpen, sharpening_cycles
 from msindex.engine.pattern import Pattern
 from msindex.engine.plan.scratch import borrow, give_back
 from msindex.engine.plan.sweep import Course, sweep_tiles
-from msindex.engine.request import Request, too_many_results
-from msindex.engine.select.candidates import WHOLE_SERIES, Found, limit_for
-from msindex.engine.select.picks import candidates_of, select, thinned
+from msindex.engine.request import Request
+from msindex.engine.select.candidates import WHOLE_SERIES, limit_for
+from msindex.engine.select.collector import Collector
 from msindex.engine.verify.shortlist import Queue, new_queue, verify_shortlist
 from msindex.segments.segment import Segment
 from msindex.segments.tree.runs import LONGEST_RUN
-from msindex.series.pieces import LAST_RANK, owning_only
+from msindex.series.pieces import owning_only
 from msindex.support.parallel import checkpoint
 from msindex.support.tuning import Tuning
 
@@ -25,7 +25,6 @@ _USUAL_TILE, _FEWEST_IN_A_TILE = 16384, 1024  # windows
 _TILE_BOUNDS = 1 << 20  # windows times slots, which keeps a tile's bounds in the cache
 _SHORT_LIST, _LONG_LIST, _LONGEST_LIST = 2048, 32768, 1 << 19  # groups
 _TRIAL_SHARE = 0.1
-_NO_SERIES = np.empty(0)
 
 
 def tile_windows(pattern: Pattern, tuning: Tuning) -> int:
@@ -35,7 +34,9 @@ def tile_windows(pattern: Pattern, tuning: Tuning) -> int:
 
 
 def has_zones(request: Request) -> bool:
-    return request.k != 1 and 0 < request.exclusion < WHOLE_SERIES and request.method != "brute"
+    """Whether a sure pick may spare the windows around it their verification."""
+    is_alone = request.method != "brute" and not request.has_rivals
+    return is_alone and request.k != 1 and 0 < request.exclusion < WHOLE_SERIES
 
 
 def _longest_list(request: Request) -> int:
@@ -45,20 +46,14 @@ def _longest_list(request: Request) -> int:
     return _LONG_LIST + min(8 * (request.k or 10) * request.exclusion // LANES, _LONGEST_LIST)
 
 
-class Worker:
+class Worker(Collector):
     def __init__(self, request: Request, pattern: Pattern, tuning: Tuning, shared: Floats) -> None:
-        """`shared` holds the lowest threshold of all workers."""
-        self._request, self._pattern, self._tuning = request, pattern, tuning
+        self._pattern, self._tuning = pattern, tuning
         self.tile_windows = tile_windows(pattern, tuning)
-        room = max(self.tile_windows, LONGEST_RUN)
-        self._space = space = borrow(len(pattern.slots), pattern.length, room)
-        self.tally = tally = space.tallies[0]
-        tally["k"], tally["exclusion"] = request.k or 0, request.exclusion
-        tally["threshold"], tally["last_rank"] = request.max_distance, LAST_RANK
-        series_best = _NO_SERIES
-        if request.exclusion >= WHOLE_SERIES:
-            series_best = np.full(len(request.series_rows), math.inf)
-        self.found = Found(space.tallies, space.candidates, space.witnesses, shared, series_best)
+        self._space = borrow(
+            len(pattern.slots), pattern.length, max(self.tile_windows, LONGEST_RUN)
+        )
+        super().__init__(request, shared, self._space.room)
         self.shortlists: dict[Segment, list[Records]] = {}
         self.verified_early: set[Segment] = set()  # their shortlists are no longer whole
         self._listed = 0
@@ -69,14 +64,6 @@ class Worker:
     def restart_counts(self) -> None:
         for stage in ("reached_blocks", "reached_mass", "verified"):
             self.tally[stage] = 0
-
-    def _make_room(self) -> None:
-        if 2 * self.tally["candidates"] < len(self.found.candidates):
-            return
-        self.found, request = thinned(self.found), self._request
-        if request.k is None and self.tally["candidates"] > (limit := request.max_results):
-            if len(select(*candidates_of(self.found), limit + 1, 2 * request.exclusion)[0]) > limit:
-                raise too_many_results(limit)
 
     def sweep(self, segment: Segment, course: Course, tiles: Records) -> None:
         scratch, tally = self._space.scratch, self.tally
@@ -90,7 +77,7 @@ class Worker:
                     self._shorten()
             if done == len(tiles):
                 return
-            self._make_room()
+            self.make_room()
             tiles = tiles[done:]
 
     def _shorten(self) -> None:
@@ -153,5 +140,5 @@ class Worker:
             ):
                 return True
             checkpoint()
-            self._make_room()
+            self.make_room()
         return False

@@ -17,11 +17,6 @@ WHOLE_SERIES = 1 << (START_BITS - 2)  # an exclusion that leaves one match in a 
 MARGIN = 1.0 + 1e-9  # covers the rounding between a distance and its square
 
 
-class Candidate(Record):
-    distance: float
-    rank: int
-
-
 class Witness(Record):
     distance: float
     rank: int
@@ -35,6 +30,7 @@ class Tally(Record):
     exclusion: int
     threshold: float  # a candidate must not come after (threshold, last_rank)
     last_rank: int
+    length: int  # of the windows that are offered
     candidates: int  # how many are in use
     witnesses: int
     listed: int  # groups on the shortlist
@@ -156,7 +152,7 @@ def offer(found: Found, square: float, rank: int) -> bool:
     if len(found.series_best):
         found.series_best[rank >> START_BITS] = distance
     candidate = found.candidates[tally.candidates]
-    candidate.distance, candidate.rank = distance, rank
+    candidate.distance, candidate.rank, candidate.length = distance, rank, tally.length
     tally.candidates += 1
     if has_witnesses(tally):
         add_witness(found, distance, rank, tally.exclusion)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from msindex.compiled.arrays import Flags, Floats, Ints
+from msindex.compiled.arrays import Flags, Ints, Records
 from msindex.compiled.jit import kernel
-from msindex.engine.select.candidates import WHOLE_SERIES, Candidate, Found
+from msindex.engine.request import Candidate
+from msindex.engine.select.candidates import WHOLE_SERIES, Found
 
 
 @kernel
@@ -23,46 +24,54 @@ def _pick(order: Ints, ranks: Ints, exclusion: int, ruled_out: Flags, picks: Int
     return count
 
 
-def select(distance: Floats, rank: Ints, k: int | None, exclusion: int) -> tuple[Floats, Ints]:
-    """The answer among some candidates, nearest first. A candidate may be listed twice."""
+def select(candidates: Records, k: int | None, exclusion: int) -> Records:
+    """The answer among some candidates, nearest first.
+
+    A start may be listed several times. It counts at its best length, the shortest among equals.
+    """
+    distance, rank, length = candidates["distance"], candidates["rank"], candidates["length"]
     if k == 1 and len(rank) < 1000:
-        best = np.lexsort((rank, distance))[:1]
-        return distance[best], rank[best]
-    by_rank = rank.argsort(kind="stable")
-    distance, rank = distance[by_rank], rank[by_rank]
+        return candidates.take(np.lexsort((length, rank, distance))[:1])
+    by_rank = np.lexsort((length, rank))
     picks = np.empty(min(k or len(rank), len(rank)), np.int64)
-    ruled_out = np.zeros(len(rank), np.bool_)
-    picks = picks[: _pick(distance.argsort(kind="stable"), rank, exclusion, ruled_out, picks)]
-    return distance[picks], rank[picks]
+    order, ruled_out = distance[by_rank].argsort(kind="stable"), np.zeros(len(rank), np.bool_)
+    count = _pick(order, rank[by_rank], exclusion, ruled_out, picks)
+    return candidates.take(by_rank[picks[:count]])
 
 
-def candidates_of(found: Found) -> tuple[Floats, Ints]:
-    """Views, which change as the search goes on."""
-    used = found.candidates[: found.tallies[0]["candidates"]]
-    return used["distance"], used["rank"]
+def candidates_of(found: Found) -> Records:
+    """A view, which changes as the search goes on."""
+    return found.candidates[: found.tallies[0]["candidates"]]
 
 
-def witnessed(distance: Floats, rank: Ints, k: int, exclusion: int) -> tuple[float, int] | None:
+def joined(parts: list[Records]) -> Records:
+    """A copy."""
+    if len(parts) == 1:
+        return parts[0].copy()
+    return np.concatenate(parts, dtype=Candidate.dtype)
+
+
+def witnessed(candidates: Records, k: int, exclusion: int) -> tuple[float, int] | None:
     """The lowest threshold, with its rank, that these candidates prove; None if they prove none."""
-    if not 0 < k <= len(rank):
+    if not 0 < k <= len(candidates):
         return None
-    distance, rank = select(distance, rank, k, 2 * exclusion)
-    return (distance[-1], rank[-1]) if len(rank) == k else None
+    apart = select(candidates, k, 2 * exclusion)
+    return (apart["distance"][-1], apart["rank"][-1]) if len(apart) == k else None
 
 
 def thinned(found: Found) -> Found:
     """Lower the threshold as far as the candidates allow, drop those past it, and make room."""
-    (distance, rank), tally = candidates_of(found), found.tallies[0]
+    candidates, tally = candidates_of(found), found.tallies[0]
     threshold, last_rank = own = tally["threshold"], tally["last_rank"]
-    if proven := witnessed(distance, rank, tally["k"], tally["exclusion"]):
+    if proven := witnessed(candidates, tally["k"], tally["exclusion"]):
         tally["threshold"], tally["last_rank"] = threshold, last_rank = min(own, proven)
         found.shared[0] = min(found.shared[0], threshold)
-    keep = (distance < threshold) | ((distance == threshold) & (rank <= last_rank))
-    keep &= distance <= found.shared[0]
-    distance, rank = distance[keep], rank[keep]
+    distance = candidates["distance"]
+    keep = (distance < threshold) | ((distance == threshold) & (candidates["rank"] <= last_rank))
+    kept = candidates.compress(keep & (distance <= found.shared[0]))
     if len(found.series_best):
-        distance, rank = select(distance, rank, None, WHOLE_SERIES)
-    count = tally["candidates"] = len(rank)
-    room = np.empty(max(len(found.candidates), 3 * count), Candidate.dtype)
-    room["distance"][:count], room["rank"][:count] = distance, rank
+        kept = select(kept, None, WHOLE_SERIES)
+    tally["candidates"] = len(kept)
+    room = np.empty(max(len(found.candidates), 3 * len(kept)), Candidate.dtype)
+    room[: len(kept)] = kept
     return found._replace(candidates=room)

@@ -1,0 +1,84 @@
+"""The way into the engine: which plan serves a request."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats, Ints
+from msindex.engine.paces import Pace
+from msindex.engine.plan import planner
+from msindex.engine.plan.stretched import gather_together, suits_one_sweep
+from msindex.engine.plan.warped import gather_warped
+from msindex.engine.request import Gathered, too_many_results
+from msindex.engine.select.picks import joined, select, witnessed
+from msindex.segments.segment import Segment
+from msindex.series.settings import Settings
+from msindex.series.tiles import EVERY_RANK, intersected
+
+
+def merged(parts: Sequence[Gathered]) -> Gathered:
+    return Gathered(
+        joined([part.candidates for part in parts]),
+        tuple(map(sum, zip(*(part.counts for part in parts), strict=True))),
+        list(dict.fromkeys(step for part in parts for step in part.plan)),
+        min(part.threshold for part in parts),
+    )
+
+
+def _gather_one(
+    segments: Sequence[Segment], pace: Pace, settings: Settings, threads: int, shared: Floats
+) -> Gathered:
+    if pace.request.band:
+        return gather_warped(segments, pace, settings.tuning, threads, shared)
+    return planner.gather(segments, *pace, settings, threads, shared)
+
+
+def _narrowed(pace: Pace, ranks: Ints) -> Pace:
+    """For a search among others. They may rule out its picks, so it must not count on them."""
+    allowed = intersected(pace.request.allowed, ranks)
+    request = replace(pace.request, allowed=allowed, has_rivals=True)
+    return Pace(request, pace.pattern._replace(allowed=allowed))
+
+
+def _thinned(found: Gathered, pace: Pace, shared: Floats) -> Gathered:
+    """Keep each start once, and lower the threshold by what all lengths have found."""
+    request, candidates = pace.request, select(found.candidates, None, 0)
+    if proven := witnessed(candidates, request.k or 0, request.exclusion):
+        shared[0] = min(shared[0], proven[0])
+    if request.k is None and witnessed(candidates, request.max_results + 1, request.exclusion):
+        raise too_many_results(request.max_results)
+    candidates = candidates.compress(candidates["distance"] <= shared[0])
+    return replace(found, candidates=candidates, threshold=shared.item())
+
+
+def gather(
+    segments: Sequence[Segment],
+    paces: Sequence[Pace],
+    settings: Settings,
+    threads: int,
+    shared: Floats | None = None,
+) -> Gathered:
+    """Every window of the segments that can be part of the answer, and perhaps some more.
+
+    `shared` holds a threshold that searches of other segments may read and lower meanwhile.
+    """
+    if shared is None:
+        shared = np.array([paces[0].request.max_distance])
+    else:
+        shared[0] = min(shared[0], paces[0].request.max_distance)
+    if len(paces) == 1:
+        return _gather_one(segments, paces[0], settings, threads, shared)
+    found, left = Gathered.of_nothing(), EVERY_RANK
+    if suits_one_sweep(paces, settings.tuning):
+        if paces[0].request.k and settings.tuning.scout:
+            # Without a threshold, the sweep would verify every length of its first starts.
+            middle = _narrowed(paces[len(paces) // 2], EVERY_RANK)
+            found = _gather_one(segments, middle, settings, threads, shared)
+        more, left = gather_together(segments, paces, settings.tuning, threads, shared)
+        found = merged([replace(found, plan=[]), more])
+    for at in sorted(range(len(paces)), key=lambda at: abs(at - len(paces) // 2)):
+        if len(left) and len((pace := _narrowed(paces[at], left)).request.allowed):
+            more = _gather_one(segments, pace, settings, threads, shared)
+            found = _thinned(merged([found, more]), pace, shared)
+    return found

@@ -1,0 +1,50 @@
+"""Running a kernel that verifies as it goes over tiles from all parts of the data in turn.
+
+That order makes the threshold fall early, wherever the best matches lie.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats, Records
+from msindex.engine.plan.team import Job, batches_of
+from msindex.engine.request import Gathered, Request
+from msindex.engine.select.candidates import Found
+from msindex.engine.select.collector import Collector, new_room, total_counts
+from msindex.engine.select.picks import candidates_of, joined
+from msindex.segments.segment import Segment
+from msindex.support.parallel import checkpoint, run_all
+
+Step = Callable[[Segment, Found, Records], int]  # does some tiles, and returns how many
+
+_GOLDEN = (5**0.5 - 1) / 2
+_FIRST_SHARE = 16  # one tile in so many, of every segment, comes before the rest
+
+
+def _spread_out(jobs: list[Job]) -> list[Job]:
+    early, late = [], []
+    for segment, tiles in jobs:
+        tiles = tiles.take(np.argsort(np.arange(len(tiles)) * _GOLDEN % 1))
+        first = len(tiles) // _FIRST_SHARE
+        early.append((segment, tiles[:first]))
+        late.append((segment, tiles[first:]))
+    return [job for job in early + late if len(job[1])]
+
+
+def sweep_spread(
+    jobs: list[Job], request: Request, shared: Floats, steps: list[Step], plan: str
+) -> tuple[Gathered, list[Job]]:
+    """With a thread for each of the `steps`. It also returns the tiles as the steps left them."""
+    jobs, collectors = _spread_out(jobs), [Collector(request, shared, new_room()) for _ in steps]
+    queue = iter(batches_of(jobs, len(steps)) if len(steps) > 1 else jobs)
+
+    def work(at: int) -> None:
+        for segment, tiles in queue:
+            while len(tiles := tiles[steps[at](segment, collectors[at].found, tiles) :]):
+                checkpoint()
+                collectors[at].make_room()
+
+    run_all(work, range(len(steps)), len(steps))
+    candidates = joined([candidates_of(one.found) for one in collectors])
+    return Gathered(candidates, total_counts(collectors), [plan], shared.item()), jobs

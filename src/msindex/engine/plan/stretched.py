@@ -1,0 +1,70 @@
+"""The plan of a stretched search: one sweep for all its lengths, wherever that pays."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats, Ints
+from msindex.engine import costs
+from msindex.engine.paces import Pace
+from msindex.engine.plan.spread import Step, sweep_spread
+from msindex.engine.plan.team import Job
+from msindex.engine.request import Gathered
+from msindex.engine.stretch.family import make_family
+from msindex.engine.stretch.sweep import TILE_WINDOWS, new_scratch, sweep_paces
+from msindex.segments.segment import Segment
+from msindex.series import pieces as table
+from msindex.series.tiles import cut_tiles, merged
+from msindex.support.tuning import Tuning
+
+_LARGEST_FAMILY = 1 << 23  # samples of the query, over all slots and lengths
+
+
+def suits_one_sweep(paces: Sequence[Pace], tuning: Tuning) -> bool:
+    request = paces[-1].request
+    is_small = request.query.size * len(paces) <= _LARGEST_FAMILY
+    return tuning.mass and is_small and request.method in ("auto", "index") and not request.band
+
+
+def _job(segment: Segment, paces: Sequence[Pace], size: int) -> Job:
+    """Tiles of every start that the segment owns at some length."""
+    shortest, pieces = paces[0].pattern, segment.pieces.copy()
+    pieces[:, table.OWN_FROM] -= paces[-1].pattern.length - shortest.length
+    pieces.flags.writeable = False
+    return segment, cut_tiles(pieces, shortest.length, shortest.allowed, size)
+
+
+def _ranks_left(jobs: list[Job]) -> Ints:
+    ranges = [np.empty((0, 2), np.int64)]
+    for segment, tiles in jobs:
+        tiles = tiles.compress(tiles["first"] < tiles["stop"])
+        offsets = table.rank_offsets(segment.pieces)[tiles["piece"], None]
+        ranges.append(np.stack([tiles["first"], tiles["stop"]], axis=1) + offsets)
+    left = np.concatenate(ranges)
+    left = left[left[:, 0].argsort()]
+    left[:, 1] = np.maximum.accumulate(left[:, 1])  # the tiles of two pieces may overlap
+    left[1:, 0] = np.maximum(left[1:, 0], left[:-1, 1])
+    return merged(left)
+
+
+def gather_together(
+    segments: Sequence[Segment], paces: Sequence[Pace], tuning: Tuning, threads: int, shared: Floats
+) -> tuple[Gathered, Ints]:
+    """It also returns the ranges of ranks that are left, for a search at each length."""
+    family, (request, like) = make_family(paces, tuning.blocks, tuning.weigh_costs), paces[0]
+    credit = costs.PACED_CREDIT * len(paces) if tuning.weigh_costs else math.inf
+    rate = costs.PACED_RATE * len(paces) * len(like.slots)
+
+    def new_step() -> Step:
+        scratch = new_scratch(family, credit, rate, float(tuning.slice_cycles))
+        return lambda segment, found, tiles: sweep_paces(
+            segment.samples, like, family, scratch, found, tiles
+        )
+
+    size = min(tuning.tile_windows or TILE_WINDOWS, TILE_WINDOWS)
+    jobs = [_job(segment, paces, size) for segment in segments]
+    work = len(paces) * len(like.slots) * sum(segment.size for segment in segments) // 4
+    steps = [new_step() for _ in range(max(1, min(threads, work // tuning.shared_work)))]
+    found, jobs = sweep_spread(jobs, request, shared, steps, "stretch")
+    return found, _ranks_left(jobs)

@@ -1,0 +1,326 @@
+"""Bounding a group of cells at every length, on one slot.
+
+A cell is the windows that start in one block, or with samples for blocks a single window. The
+entries under a group are read and summed once, so a length costs little more than its dot product.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from msindex.compiled.arrays import EPS32, EPS64, Singles, aligned, row, tail
+from msindex.compiled.emitter import LANES
+from msindex.compiled.integers import divide_up, round_up
+from msindex.compiled.jit import helper
+from msindex.compiled.pairs import LARGEST_NORM, add_products, as_singles, no_products, paired
+from msindex.compiled.simd import (
+    INVERSE_ROOT_ERROR,
+    Vector,
+    evens,
+    first_lanes,
+    inverse_root,
+    larger,
+    last_lane,
+    load,
+    magnitude,
+    multiply_add,
+    narrow,
+    next_lanes,
+    odds,
+    positive_part,
+    root,
+    running_sum,
+    singles,
+    smaller,
+    store,
+    where,
+)
+from msindex.engine.bounds.blocks import scaled_blocks
+from msindex.engine.bounds.entries import FAINT_ENERGY, LOUD_ENERGY, Source, middle_value
+from msindex.engine.measures import NORMALISED, RAW, keeps_units
+from msindex.engine.stretch.family import BEND, QUAD, Family, Member
+from msindex.segments.summaries.blocks import FINEST
+
+_SHARE = 2.0**-12  # of a variance, that is given up for the rounding of stored means
+_SHRINK = 1.0 - 32 * EPS32
+_LARGEST_LENGTH = 1e12  # in the family's unit: its square fits float32
+
+
+class Entries(NamedTuple):
+    """Working memory. The sums run from 0, so that two of them give that over a span."""
+
+    centred: Singles
+    pairs: NDArray[np.int32]  # each entry with the next, as integers
+    sums: Singles
+    energies: Singles
+    roughness: Singles
+    totals: Singles  # a vector for each length
+
+
+class Group(NamedTuple):
+    """One slot under one group, at one level."""
+
+    source: Source
+    level: int
+    shift: int
+    slot: int
+    measure: int
+    first: int  # entry of the source
+    count: int
+    last: int  # the last entry at which the source can be loaded; what follows is of no window
+    scale: float
+    is_shared: bool  # one bound stands for the four lengths of a quad
+    is_precise: bool  # the dot products are of floats, not of integers
+
+
+class Reading(NamedTuple):
+    """An entry is (the source's - centre) * scale."""
+
+    centre: float
+    norm: float  # of all the entries' samples
+    error: float  # of a running sum, relative to its terms
+    dot_error: float
+    mean_error: float
+    variance_error: float
+
+
+def new_entries(family: Family) -> Entries:
+    room = round_up(int(family.lengths[-1]), LANES) + 4 * LANES
+    centred, sums, energies, roughness = aligned(4 * room, np.float32).reshape(4, room)
+    return Entries(
+        centred,
+        aligned(room, np.int32),
+        sums,
+        energies,
+        roughness,
+        aligned(len(family.lengths) * LANES, np.float32),
+    )
+
+
+@helper
+def entries_for(length: int, shift: int) -> int:
+    return LANES + divide_up(length, 1 << shift)
+
+
+@helper
+def _inner_span(length: int, shift: int) -> tuple[int, int]:
+    """The entries that lie under every window of a cell, counted from the cell's own."""
+    return 1 if shift else 0, length >> shift
+
+
+@helper
+def _accumulate(sums: Singles, at: int, values: Vector, before: Vector) -> Vector:
+    total = running_sum(values) + last_lane(before)
+    store(sums, at + 1, total)
+    return total
+
+
+@helper
+def _centre(group: Group) -> float:
+    first, source = group.first, group.source
+    middle, last = min(first + group.count // 2, group.last), min(first + LANES, group.last)
+    if group.shift >= FINEST:
+        return 1.0 * middle_value(source.means[first], source.means[middle], source.means[last])
+    return middle_value(source.values[first], source.values[middle], source.values[last])
+
+
+@helper
+def _samples_at(group: Group, at: int, centre: float) -> Vector:
+    """A missing one is read as the centre, since only windows that do not count hold it."""
+    some = narrow(
+        (load(group.source.values, min(group.first + at, group.last)) - centre) * group.scale
+    )
+    return where(some == some, some, 0.0)
+
+
+@helper
+def _entries_at(group: Group, at: int, centre: float) -> tuple[Vector, Vector]:
+    """The centred means of 16 entries, and their squared residuals."""
+    if group.shift >= FINEST:
+        return scaled_blocks(group.source, min(group.first + at, group.last), centre, group.scale)
+    if not group.shift:
+        return _samples_at(group, at, centre), singles(0.0)
+    some, more = _samples_at(group, 2 * at, centre), _samples_at(group, 2 * at + LANES, centre)
+    left, right = evens(some, more), odds(some, more)
+    return (left + right) * 0.5, (left - right) * (left - right) * 0.5
+
+
+@helper
+def read_entries(group: Group, shortest: int, entries: Entries) -> Reading:
+    block, centre = 1 << group.shift, _centre(group)
+    total = energy = rough = singles(0.0)
+    for at in range(0, group.count, LANES):
+        centred, inner = _entries_at(group, at, centre)
+        store(entries.centred, at, centred)
+        store(entries.roughness, at + 1, inner)
+        total = _accumulate(entries.sums, at, centred, total)
+        energy = _accumulate(
+            entries.energies, at, multiply_add(centred * centred, block, inner), energy
+        )
+    for at in range(0, group.count if group.shift else 0, LANES):
+        step = load(entries.centred, at + 1) - load(entries.centred, at)
+        step = where(first_lanes(group.count - 1 - at), step, 0.0)
+        own = multiply_add(step * step, BEND * block, load(entries.roughness, at + 1))
+        rough = _accumulate(entries.roughness, at, own, rough)
+    return _with_errors(group, centre, math.sqrt(entries.energies[group.count]), shortest)
+
+
+@helper
+def _with_errors(group: Group, centre: float, norm: float, shortest: int) -> Reading:
+    first, stop = _inner_span(shortest, group.shift)
+    error, moved = (group.count / 8 + 24.0) * EPS32, 6 * EPS32 * norm
+    if group.shift >= FINEST:  # means were rounded when they were stored
+        stored = (2 * EPS32 * abs(centre) + 2.0**-120) * group.scale
+        moved += stored * math.sqrt(group.count << group.shift)
+    rounded = 1.05 * math.sqrt(group.count) / LARGEST_NORM
+    products = group.count * EPS32 if group.is_precise else rounded
+    sum_error = 3 * error * norm * math.sqrt(group.count / (stop - first))
+    return Reading(
+        centre=centre,
+        norm=norm,
+        error=error,
+        dot_error=(products + 16 * EPS32) * norm + moved,
+        mean_error=(sum_error + moved) / math.sqrt((stop - first) << group.shift),
+        variance_error=(3 * error * norm + 2 * sum_error) * norm + moved * moved / _SHARE,
+    )
+
+
+@helper
+def can_bound(reading: Reading) -> bool:
+    return FAINT_ENERGY < reading.norm**2 < LOUD_ENERGY
+
+
+@helper
+def pair_entries(group: Group, reading: Reading, entries: Entries) -> None:
+    """An entry past the last only ever meets a tap of 0."""
+    scale = LARGEST_NORM * math.sqrt(1 << group.shift) / reading.norm
+    for at in range(0, group.count, LANES):
+        own = where(first_lanes(group.count - at), load(entries.centred, at) * scale, 0.0)
+        following = where(
+            first_lanes(group.count - 1 - at), load(entries.centred, at + 1) * scale, 0.0
+        )
+        store(entries.pairs, at, paired(own, following))
+
+
+@helper
+def _precise_dots(centred: Singles, samples: Singles, count: int) -> tuple[Vector, ...]:
+    a = b = c = d = singles(0.0)
+    for tap in range(count):
+        some, own = load(centred, tap), tail(samples, QUAD * tap)
+        a, b = multiply_add(some, own[0], a), multiply_add(some, own[1], b)
+        c, d = multiply_add(some, own[2], c), multiply_add(some, own[3], d)
+    return a, b, c, d
+
+
+@helper
+def _integer_dots(
+    pairs: NDArray[np.int32], taps: NDArray[np.int32], count: int
+) -> tuple[Vector, ...]:
+    a = b = c = d = no_products()
+    for tap in range(0, count, 2):
+        some, own = load(pairs, tap), tail(taps, QUAD // 2 * tap)
+        a, b = add_products(a, some, own[0]), add_products(b, some, own[1])
+        c, d = add_products(c, some, own[2]), add_products(d, some, own[3])
+    return as_singles(a), as_singles(b), as_singles(c), as_singles(d)
+
+
+class Moments(NamedTuple):
+    """Of each cell's inner span, and at least each window's dot product."""
+
+    means: Vector
+    variances: Vector  # at most
+    dots: Vector
+    covered: int  # samples
+
+
+@helper
+def _bound_with_units(own: Moments, member: Member, group: Group, reading: Reading) -> Vector:
+    """d^2 >= covered * (difference of means)^2 + |x|^2 + |q|^2 - 2 x.q"""
+    source, to_data = group.source, group.source.unit / group.scale
+    offset, centre = source.anchor - member.origin, source.unit * reading.centre
+    apart = offset + centre - member.level if group.measure == RAW else 0.0
+    # Far from the query, a smaller weight keeps the bound within float32, and is as good.
+    shrink = min(1.0, _LARGEST_LENGTH / (member.gain * (to_data * reading.norm + abs(apart))))
+    gain, spread = member.gain * shrink, member.spread * shrink
+    scale = to_data * gain
+    shape = multiply_add(own.dots, -2.0 * spread * scale, spread * spread * _SHRINK)
+    shape = multiply_add(own.variances, scale * scale * _SHRINK, shape)
+    if group.measure != RAW:
+        return positive_part(shape)
+    unsure = 4 * EPS32 * abs(apart) + 16 * EPS64 * (abs(offset) + abs(centre) + abs(member.level))
+    slack = reading.mean_error * scale + unsure * gain
+    gap = positive_part(magnitude(multiply_add(own.means, scale, apart * gain)) - slack)
+    return positive_part(multiply_add(gap * gap, own.covered * _SHRINK, shape))
+
+
+@helper
+def _bound_scale_free(own: Moments, spread: float, measure: int) -> Vector:
+    """From the correlation. A relative window is at least as far as it is at its best scale."""
+    inverse, energy = inverse_root(larger(own.variances, 1e-30)), spread**2
+    correlations = multiply_add(larger(own.dots, 0.0), inverse, 4 * INVERSE_ROOT_ERROR)
+    correlations = where(own.variances > 1e-30, smaller(correlations, 1.0), 1.0)
+    if measure == NORMALISED:
+        return multiply_add(correlations, -2.0 * energy, 2.0 * energy)
+    return multiply_add(correlations * correlations, -energy, energy)
+
+
+@helper
+def _add_bound(
+    dots: Vector, at: int, family: Family, group: Group, reading: Reading, entries: Entries
+) -> Vector:
+    """Add that of the length `at` to its totals, and return those."""
+    (first, stop), member = (
+        _inner_span(family.lengths[at], group.shift),
+        family.members[group.slot, at],
+    )
+    sums = load(entries.sums, stop) - load(entries.sums, first)
+    means = sums * (1.0 / (stop - first))
+    variances = load(entries.energies, stop) - load(entries.energies, first)
+    variances = multiply_add(sums * means, -(1 << group.shift), variances)
+    variances = multiply_add(variances, 1.0 - _SHARE, -reading.variance_error)
+    own = Moments(means, variances, dots, (stop - first) << group.shift)
+    if keeps_units(group.measure):
+        bounds = _bound_with_units(own, member, group, reading)
+    else:
+        spread = member.least_spread if group.is_shared else member.spread
+        bounds = _bound_scale_free(own, spread, group.measure)
+    totals = load(entries.totals, at * LANES) + bounds
+    store(entries.totals, at * LANES, totals)
+    return totals
+
+
+@helper
+def _highest_dots(knots: Vector, slack: Vector, group: Group, reading: Reading) -> Vector:
+    """A cell of a block lies between its own knot and the next."""
+    highest = larger(knots, next_lanes(knots)) if group.shift else knots
+    scale = 1.0 if group.is_precise else reading.norm * LARGEST_NORM**-2
+    return multiply_add(highest, scale, slack + reading.dot_error)
+
+
+@helper
+def add_quad_bounds(
+    quad: int, family: Family, group: Group, reading: Reading, entries: Entries
+) -> Vector:
+    """Return the lowest of the four totals. With blocks, the last lane is of no cell."""
+    first, taps = QUAD * quad, row(family.taps[group.slot], quad)
+    count = divide_up(family.lengths[first + QUAD - 1], 1 << group.shift)
+    if group.is_precise:
+        knots = _precise_dots(entries.centred, row(family.samples[group.slot], quad), count)
+    else:
+        knots = _integer_dots(entries.pairs, tail(taps, family.offsets[group.level]), count)
+    missed, rough = tail(row(family.roughness[group.level], group.slot), first), singles(0.0)
+    if group.shift:
+        most = load(entries.roughness, count + 1) * (1.0 + 2 * reading.error)
+        rough = root(most - load(entries.roughness, 0))
+    if group.is_shared:  # the shortest window varies least
+        highest = larger(larger(knots[0], knots[1]), larger(knots[2], knots[3]))
+        slack = rough * max(missed[0], missed[1], missed[2], missed[3])
+        dots = _highest_dots(highest, slack, group, reading)
+        return _add_bound(dots, first, family, group, reading, entries)
+    lowest = singles(math.inf)
+    for at, own in enumerate(knots):
+        dots = _highest_dots(own, rough * missed[at], group, reading)
+        lowest = smaller(_add_bound(dots, first + at, family, group, reading, entries), lowest)
+    return lowest

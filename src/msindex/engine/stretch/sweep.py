@@ -1,0 +1,374 @@
+"""Taking tiles down the levels, with a list of the cells that are left and of their quads.
+
+The sweep earns cycles for each window, at the rate of searching for each length in turn. While it
+is in debt, as among ties or missing values, it leaves the tiles for such searches.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msindex.compiled.arrays import EPS32, Floats, Ints, Record, Records, aligned, pointers, row
+from msindex.compiled.emitter import LANES
+from msindex.compiled.integers import count_bits
+from msindex.compiled.jit import helper, kernel
+from msindex.compiled.simd import lane_bits, prefetch, singles, store
+from msindex.engine import costs
+from msindex.engine.bounds.entries import PEAK, source_of
+from msindex.engine.pattern import FAINT_TOTAL, Pattern
+from msindex.engine.select.candidates import Found, Tally, offer, squared_limit
+from msindex.engine.stretch import bounds
+from msindex.engine.stretch.bounds import Entries, Group
+from msindex.engine.stretch.family import QUAD, Family, pattern_at
+from msindex.engine.verify.window import Verifier, forget_positions, new_verifier, verify_window
+from msindex.segments.summaries import frames
+from msindex.segments.summaries.blocks import FINEST, Samples, level_offset
+from msindex.series import pieces as table
+from msindex.series.tiles import Tile, first_range_past
+
+TILE_WINDOWS = 4096
+_RETRY_EVERY = 16  # tiles, for a level that leaves too much
+_MOST_LEFT, _MOST_LEFT_AT_LAST = 0.25, 0.7  # of its cells' quads; for the finest blocks
+_MEMORY = 0.8  # the weight of earlier tiles in that share
+_SHARING_LIMIT = 0.05  # of the typical distance: below it, the lengths of a quad differ too much
+_PRECISE_LIMIT = 0.005  # and below this, integers are too coarse for single windows
+_IDLE_EARNINGS = 0.05  # the share of its earnings that a tile brings if it is left
+
+
+class Cell(Record):
+    first: int  # the position of its first window
+    quads: int  # a bit for each that is still in question
+
+
+class Account(Record):
+    credit: float  # cycles
+    rate: float  # earned for each window
+    tiles: int
+    left: Floats  # by level: the share that it has left lately
+
+
+class Scratch(NamedTuple):
+    entries: Entries
+    verifier: Verifier
+    cells: Records  # (2, room): the list, and the next level's
+    lanes: Ints  # by quad: a bit for each lane that is within the limit
+    accounts: Records  # (1,)
+    cycles: float  # for one call
+
+
+def new_scratch(family: Family, credit: float, rate: float, cycles: float) -> Scratch:
+    accounts = aligned(1, Account.dtype)
+    accounts["credit"], accounts["rate"] = credit, rate
+    return Scratch(
+        bounds.new_entries(family),
+        new_verifier(len(family.members), int(family.lengths[-1])),
+        np.zeros((2, TILE_WINDOWS // 2 + 256), Cell.dtype),
+        aligned(len(family.lengths) // QUAD, np.int64),
+        accounts,
+        cycles,
+    )
+
+
+@helper
+def _has_bit(bits: int, at: int) -> bool:
+    return (bits >> at) % 2 == 1
+
+
+@helper
+def _cell_shift(shift: int) -> int:
+    """Single windows are listed by fours."""
+    return shift if shift else FINEST
+
+
+@helper
+def _scaled(limit: float, family: Family) -> float:
+    """A limit on squared distances as one on totals."""
+    margin = 1.0 + 4 * EPS32 * (len(family.members) + 8)
+    return min(limit / family.unit * margin + FAINT_TOTAL, 1e37) if limit >= 0.0 else -1.0
+
+
+class Step(NamedTuple):
+    """Bounding one tile at one level."""
+
+    piece: int
+    level: int
+    limit: float  # on the totals
+    is_shared: bool  # as in a Group
+    is_precise: bool
+
+
+@helper
+def _step_for(samples: Samples, tile: Tile, level: int, family: Family, found: Found) -> Step:
+    rank = tile.first + table.rank_offset(samples.pieces, tile.piece)
+    limit = _scaled(squared_limit(found, rank), family)
+    return Step(tile.piece, level, limit, family.is_scale_free and limit > _SHARING_LIMIT, False)
+
+
+@helper
+def _group_at(
+    samples: Samples, step: Step, slot: int, first: int, quad: int, family: Family
+) -> Group:
+    """With the entries for the lengths up to a quad's."""
+    shift, own, padded = family.shifts[step.level], family.slots[0, slot], samples.values.shape[1]
+    is_stored = shift >= FINEST
+    source = source_of(samples, own.channel, step.piece, is_stored)
+    reach = samples.frames[own.channel, step.piece, frames.REACH] / source.unit
+    return Group(
+        source=source,
+        level=step.level,
+        shift=shift,
+        slot=slot,
+        measure=own.measure,
+        first=level_offset(padded, shift) + (first >> shift) if is_stored else first,
+        count=bounds.entries_for(family.lengths[QUAD * quad + QUAD - 1], shift),
+        last=(samples.means.shape[1] if is_stored else padded) - LANES - 1,
+        scale=PEAK / min(max(reach, 1e-20), 1e31),
+        is_shared=step.is_shared,
+        is_precise=step.is_precise,
+    )
+
+
+@helper
+def _bound_group(
+    samples: Samples, step: Step, cell: Cell, family: Family, scratch: Scratch
+) -> float:
+    """Set `scratch.lanes` for the group that begins with a cell. Return the cycles."""
+    entries, lanes, cycles = pointers(scratch.entries), scratch.lanes, 0.0
+    real = (1 << (LANES - 1 if family.shifts[step.level] else LANES)) - 1
+    for quad in range(len(lanes)):
+        lanes[quad] = real if _has_bit(cell.quads, quad) else 0
+        for at in range(QUAD if lanes[quad] else 0):
+            store(entries.totals, (QUAD * quad + at) * LANES, singles(0.0))
+    for turn in range(len(family.members)):
+        slot, last = family.order[step.level, turn], len(lanes) - 1
+        while last >= 0 and not lanes[last]:
+            last -= 1
+        if slot < 0 or last < 0:
+            break
+        group = _group_at(samples, step, slot, cell.first, last, family)
+        reading = bounds.read_entries(group, family.lengths[0], entries)
+        cycles += costs.PACED_GROUP + costs.PACED_ENTRY * group.count
+        if not bounds.can_bound(reading):
+            continue
+        if not step.is_precise:
+            bounds.pair_entries(group, reading, entries)
+        for quad in range(last + 1):
+            if lanes[quad]:
+                lowest = bounds.add_quad_bounds(quad, family, group, reading, entries)
+                lanes[quad] &= ~lane_bits(lowest > step.limit)
+                cycles += costs.PACED_QUAD + costs.PACED_TAP * (group.count - LANES)
+    return cycles
+
+
+@helper
+def _is_allowed(pattern: Pattern, rank: int) -> bool:
+    at = first_range_past(pattern.allowed, rank)
+    return at < len(pattern.allowed) and pattern.allowed[at, 0] <= rank
+
+
+@helper
+def _verify_start(
+    samples: Samples,
+    piece: int,
+    start: int,
+    lane: int,
+    like: Pattern,
+    family: Family,
+    scratch: Scratch,
+    found: Found,
+) -> None:
+    """Verify a start's lengths, lowest bound first, and offer the best."""
+    totals, tally = scratch.entries.totals, found.tallies[0]
+    rank, best, best_length = start + table.rank_offset(samples.pieces, piece), math.inf, 0
+    while True:
+        limit = min(squared_limit(found, rank), best * (1.0 + 1e-15))
+        lowest, chosen = math.inf, -1
+        for at in range(len(family.lengths)):
+            is_own = (
+                _has_bit(scratch.lanes[at // QUAD], lane)
+                and family.lengths[at] != family.lengths[at - 1]
+            )
+            if is_own and totals[at * LANES + lane] < lowest:
+                lowest, chosen = totals[at * LANES + lane], at
+        if chosen < 0 or lowest > _scaled(limit, family):
+            break
+        totals[chosen * LANES + lane], pattern = math.inf, pattern_at(family, chosen, like)
+        stop = table.owned_positions(samples.pieces, piece, pattern.length)[1]
+        if start < stop and _is_allowed(pattern, rank):
+            for slot in range(len(pattern.slots)):  # what a constant came to depends on the length
+                scratch.verifier.memos[slot].has_square = False
+            square = verify_window(samples.values, start, pattern, scratch.verifier, tally, limit)
+            tally.verified, tally.cycles = tally.verified + 1, tally.cycles + costs.VERIFY_WINDOW
+            if (math.sqrt(square), pattern.length) < (math.sqrt(best), best_length):
+                best, best_length = square, pattern.length
+    tally.length = best_length
+    offer(found, best, rank)
+
+
+@helper
+def _list_all(tile: Tile, shift: int, quads: int, cells: Records) -> int:
+    first, stop = tile.first >> shift, ((tile.stop - 1) >> shift) + 1
+    for at in range(stop - first):
+        cells[at].first, cells[at].quads = (first + at) << shift, quads
+    return stop - first
+
+
+@helper
+def _split(cells: Records, count: int, shifts: tuple[int, int], tile: Tile, spare: Records) -> int:
+    """From the cells at one shift to those at a finer one."""
+    (coarse, fine), listed = shifts, 0
+    for at in range(count):
+        spare[at].first, spare[at].quads = cells[at].first, cells[at].quads
+    for at in range(count):
+        for first in range(spare[at].first, spare[at].first + (1 << coarse), 1 << fine):
+            cells[listed].first, cells[listed].quads = first, spare[at].quads
+            listed += tile.first - (1 << fine) < first < tile.stop
+    return listed
+
+
+@helper
+def _gather_group(cells: Records, at: int, count: int, shift: int, into: Cell) -> int:
+    """The cells from one on that fit a group. Return where the next begins."""
+    into.first, into.quads = cells[at].first, 0
+    stop = into.first + ((LANES - 1) << shift if shift else LANES)
+    while at < count and cells[at].first < stop:
+        into.quads, at = into.quads | cells[at].quads, at + 1
+    return at
+
+
+@helper
+def _quads_at(lanes: Ints, lane: int) -> int:
+    quads = 0
+    for quad in range(len(lanes)):
+        quads |= ((lanes[quad] >> lane) % 2) << quad
+    return quads
+
+
+@helper
+def _any_quad(lanes: Ints) -> int:
+    """A bit for each lane that has one."""
+    bits = 0
+    for quad in range(len(lanes)):
+        bits |= lanes[quad]
+    return bits
+
+
+@helper
+def _fetch(samples: Samples, family: Family, level: int, first: int) -> None:
+    """Have memory fetch the samples that the next group reads first."""
+    values = row(samples.values, family.slots[0, max(family.order[level, 0], 0)].channel)
+    for at in range(first, first + min(family.lengths[-1], 512) + LANES, LANES // 2):
+        prefetch(values, at)
+
+
+@helper
+def _bound_blocks(
+    samples: Samples, step: Step, count: int, family: Family, scratch: Scratch, tally: Tally
+) -> tuple[int, float]:
+    """Return how many cells are left, and what share of their quads."""
+    cells, group, shift = scratch.cells[0], scratch.cells[1, 0], family.shifts[step.level]
+    at = kept = before = after = 0
+    while at < count:
+        end = _gather_group(cells, at, count, shift, group)
+        tally.cycles += _bound_group(samples, step, group, family, scratch)
+        alive, before = _any_quad(scratch.lanes), before + (end - at) * count_bits(group.quads)
+        for one in range(at, end if alive else at):
+            lane = (cells[one].first - group.first) >> shift
+            if _has_bit(alive, lane):
+                quads = cells[one].quads & _quads_at(scratch.lanes, lane)
+                cells[kept].first, cells[kept].quads = cells[one].first, quads
+                kept, after = kept + (quads != 0), after + count_bits(quads)
+        at = end
+    return kept, after / before
+
+
+@helper
+def _bound_windows(
+    samples: Samples, step: Step, group: Cell, family: Family, scratch: Scratch, tally: Tally
+) -> int:
+    """Return a bit for each that is left. Those have a precise total for each length."""
+    if step.limit < _PRECISE_LIMIT:
+        step = Step(step.piece, step.level, step.limit, False, True)
+    while True:
+        tally.cycles += _bound_group(samples, step, group, family, scratch)
+        alive = _any_quad(scratch.lanes)
+        if step.is_precise or not alive:
+            return alive
+        step, group.quads = Step(step.piece, step.level, step.limit, False, True), 0
+        for quad in range(len(scratch.lanes)):
+            group.quads |= (scratch.lanes[quad] != 0) << quad
+
+
+@helper
+def _settle_windows(
+    samples: Samples,
+    tile: Tile,
+    count: int,
+    like: Pattern,
+    family: Family,
+    scratch: Scratch,
+    found: Found,
+    deadline: float,
+) -> int:
+    """Return the position at which the time was up or the candidates were full."""
+    cells, group, level, at = scratch.cells[0], scratch.cells[1, 0], len(family.shifts) - 1, 0
+    tally = found.tallies[0]
+    while at < count:
+        is_late = tally.cycles > deadline and cells[at].first > tile.first
+        if is_late or tally.candidates + LANES > len(found.candidates):
+            return max(cells[at].first, tile.first)
+        at = _gather_group(cells, at, count, 0, group)
+        if at < count and cells[at].first > group.first + LANES:
+            _fetch(samples, family, level, cells[at].first)
+        step = _step_for(samples, tile, level, family, found)
+        alive = _bound_windows(samples, step, group, family, scratch, tally)
+        tally.reached_mass += LANES
+        for lane in range(LANES if alive else 0):
+            if _has_bit(alive, lane) and tile.first <= group.first + lane < tile.stop:
+                _verify_start(
+                    samples, tile.piece, group.first + lane, lane, like, family, scratch, found
+                )
+    return tile.stop
+
+
+@helper
+def _descend(samples: Samples, tile: Tile, family: Family, scratch: Scratch, found: Found) -> int:
+    """List the cells that the blocks leave, no larger than fours. Return their number."""
+    account, cells, spare = scratch.accounts[0], scratch.cells[0], scratch.cells[1]
+    shift, account.tiles = _cell_shift(family.shifts[0]), account.tiles + 1
+    count = _list_all(tile, shift, (1 << len(scratch.lanes)) - 1, cells)
+    for level in range(len(family.shifts) - 1):
+        most = _MOST_LEFT if family.shifts[level] > FINEST else _MOST_LEFT_AT_LAST
+        is_resting = account.left[level] > most and account.tiles % _RETRY_EVERY != 0
+        if count and family.order[level, 0] >= 0 and not is_resting:
+            if shift > family.shifts[level]:
+                count = _split(cells, count, (shift, family.shifts[level]), tile, spare)
+            shift, step = family.shifts[level], _step_for(samples, tile, level, family, found)
+            count, left = _bound_blocks(samples, step, count, family, scratch, found.tallies[0])
+            account.left[level] += (1.0 - _MEMORY) * (left - account.left[level])
+    return _split(cells, count, (shift, FINEST), tile, spare) if shift > FINEST else count
+
+
+@kernel
+def sweep_paces(
+    samples: Samples, like: Pattern, family: Family, scratch: Scratch, found: Found, tiles: Records
+) -> int:
+    """Return how many tiles have had their turn. Each is cut down to what is left of it."""
+    tally, account = found.tallies[0], scratch.accounts[0]
+    deadline = tally.cycles + scratch.cycles
+    forget_positions(scratch.verifier.memos, len(like.slots))
+    for done in range(len(tiles)):
+        tile, began = tiles[done], tally.cycles
+        if began > deadline or tally.candidates + LANES > len(found.candidates):
+            return done
+        if account.credit < 0.0:
+            account.credit += _IDLE_EARNINGS * account.rate * (tile.stop - tile.first)
+            continue
+        count, first = _descend(samples, tile, family, scratch, found), tile.first
+        patience = min(deadline, began + account.credit + account.rate * (tile.stop - first))
+        tile.first = _settle_windows(samples, tile, count, like, family, scratch, found, patience)
+        account.credit += account.rate * (tile.first - first) - (tally.cycles - began)
+        if tile.first < tile.stop and account.credit >= 0.0:
+            return done
+    return len(tiles)

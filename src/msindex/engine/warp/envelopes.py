@@ -1,0 +1,204 @@
+"""Envelope bounds. Each row of one side meets at least one row of the other, within the band.
+
+A window pays for its rows outside the query's envelope. It also pays for the query's *peaks*
+that its own envelope does not reach, as far as they stand out. docs/how-it-works.md has why.
+"""
+
+import math
+
+from msindex.compiled.arrays import Singles, row, tail
+from msindex.compiled.emitter import LANES
+from msindex.compiled.jit import helper
+from msindex.compiled.simd import (
+    Vector,
+    any_lane,
+    larger,
+    load,
+    multiply_add,
+    singles,
+    smaller,
+    store,
+    where,
+)
+from msindex.engine.warp.sheaf import Extent, Sheaf, samples_in
+from msindex.engine.warp.template import Means, Template
+
+_COARSE_AT_A_TIME, _FINE_AT_A_TIME = 4, 16  # means between two looks at the limit
+
+
+@helper
+def _beyond(values: Vector, low: Vector, high: Vector) -> Vector:
+    return values - smaller(larger(values, low), high)
+
+
+@helper
+def _transform(sheaf: Sheaf, slot: int, first: int) -> tuple[Vector, Vector]:
+    return load(row(sheaf.scales, slot), first), load(row(sheaf.offsets, slot), first)
+
+
+@helper
+def _sum_rows(samples: Singles, count: int, rows: int, wanted: int, sums: Singles) -> Singles:
+    """From sums over some rows from each sample on, to sums over a power of two times as many."""
+    if wanted == 4 * rows:
+        for at in range(0, count, LANES):
+            near = load(samples, at) + load(samples, at + rows)
+            store(sums, at, near + (load(samples, at + 2 * rows) + load(samples, at + 3 * rows)))
+        return sums
+    while rows < wanted:
+        for at in range(0, count, LANES):
+            store(sums, at, load(samples, at) + load(samples, at + rows))
+        samples, rows = sums, 2 * rows
+    return samples
+
+
+@helper
+def _add_means(
+    sums: Singles,
+    transform: tuple[Vector, Vector],
+    means: Means,
+    slot: int,
+    totals: Vector,
+    limit: float,
+    at_a_time: int,
+) -> Vector:
+    """It stops once every total has passed the limit."""
+    count, done, scales = means.firsts.shape[1], 0, transform[0] * (1.0 / means.rows)
+    firsts, ends = row(means.firsts, slot), tail(means.envelopes, 2 * count * slot)
+    while done < count and any_lane(totals <= limit):
+        squares, stop = singles(0.0), min(done + at_a_time, count)
+        for one in range(done, stop):
+            mean = multiply_add(load(sums, firsts[one]), scales, transform[1])
+            gap = _beyond(mean, ends[2 * one], ends[2 * one + 1])
+            squares = multiply_add(gap, gap, squares)
+        totals, done = multiply_add(squares, means.rows, totals), stop
+    return totals
+
+
+@helper
+def add_coarse_means(
+    sheaf: Sheaf, extent: Extent, template: Template, slot: int, limit: float
+) -> bool:
+    """Add one slot's bound to the totals. Return whether any window is left."""
+    count, fine, lowest = samples_in(extent), template.fine.rows, singles(math.inf)
+    sums = _sum_rows(row(sheaf.samples, slot), count, 1, fine, row(sheaf.fine_sums, slot))
+    sums = _sum_rows(sums, count, fine, template.coarse.rows, tail(sheaf.spare, 0))
+    for first in range(0, extent.windows, LANES):
+        own, totals = _transform(sheaf, slot, first), load(sheaf.totals, first)
+        totals = _add_means(
+            tail(sums, first), own, template.coarse, slot, totals, limit, _COARSE_AT_A_TIME
+        )
+        totals = where(totals <= limit, totals, math.inf)
+        store(sheaf.totals, first, totals)
+        lowest = smaller(totals, lowest)
+    return any_lane(lowest < math.inf)
+
+
+@helper
+def _widen(extremes: Singles, count: int, wanted: int) -> None:
+    """From single samples to the highest of `wanted` from each on."""
+    width = 1
+    while width < wanted:
+        step = min(width, (wanted - width + 2) // 3)
+        last = min(3 * step, wanted - width)
+        for at in range(0, count, LANES):
+            near = larger(load(extremes, at), load(extremes, at + step))
+            far = larger(load(extremes, at + min(2 * step, last)), load(extremes, at + last))
+            store(extremes, at, larger(near, far))
+        width += last
+
+
+@helper
+def find_extremes(sheaf: Sheaf, extent: Extent, template: Template) -> None:
+    """Near its ends, a window's take in samples beyond it, which only loosens a bound."""
+    count, band = samples_in(extent), template.band
+    for slot in range(len(template.gains)):
+        samples = row(sheaf.samples, slot)
+        for side, sign in ((0, 1.0), (template.side, -1.0)):
+            extremes = tail(row(sheaf.extremes, slot), side)
+            for at in range(0, band, LANES):
+                store(extremes, at, singles(-math.inf))
+            for at in range(0, count, LANES):
+                store(extremes, band + at, load(samples, at) * sign)
+            for at in range(0, band, LANES):
+                store(extremes, band + count + at, singles(-math.inf))
+            _widen(extremes, count + 2 * band, 2 * band + 1)
+
+
+@helper
+def _missed_peaks(sheaf: Sheaf, first: int, template: Template) -> Vector:
+    (slots, count), squares = template.peaks.rows.shape, singles(0.0)
+    for slot in range(slots):
+        (scales, offsets), rows = _transform(sheaf, slot, first), row(template.peaks.rows, slot)
+        extremes, shapes = (
+            tail(row(sheaf.extremes, slot), first),
+            tail(template.peaks.shapes, 3 * count * slot),
+        )
+        for one in range(count):
+            sign, height, prominence = shapes[3 * one], shapes[3 * one + 1], shapes[3 * one + 2]
+            reached = multiply_add(load(extremes, rows[one]), scales, offsets * sign)
+            gap = smaller(larger(height - reached, 0.0), prominence)
+            squares = multiply_add(gap, gap, squares)
+    return squares
+
+
+@helper
+def refine_group(sheaf: Sheaf, first: int, template: Template, limit: float) -> None:
+    """Bound 16 windows by the main peaks, with the coarse means and then with the fine ones."""
+    peaks = _missed_peaks(sheaf, first, template)
+    totals = where(load(sheaf.totals, first) + peaks <= limit, peaks, math.inf)
+    for slot in range(len(template.gains)):
+        sums = row(sheaf.fine_sums if template.fine.rows > 1 else sheaf.samples, slot)
+        own = _transform(sheaf, slot, first)
+        totals = _add_means(
+            tail(sums, first), own, template.fine, slot, totals, limit, _FINE_AT_A_TIME
+        )
+    store(sheaf.totals, first, where(totals <= limit, totals, math.inf))
+
+
+@helper
+def _accumulate_backwards(rests: Singles, length: int) -> None:
+    total = singles(0.0)
+    store(rests, length * LANES, total)
+    for at in range((length - 1) * LANES, -1, -LANES):
+        total = total + load(rests, at)
+        store(rests, at, total)
+
+
+@helper
+def _add_term(terms: Singles, at: int, gap: Vector, is_first: bool) -> None:
+    store(terms, at, gap * gap if is_first else multiply_add(gap, gap, load(terms, at)))
+
+
+@helper
+def bound_window_rows(sheaf: Sheaf, first: int, template: Template, rests: Singles) -> None:
+    """Set a vector for each row of 16 windows: what the rows from there on must pay."""
+    length, slots = template.samples.shape
+    for slot in range(slots):
+        samples, (scales, offsets) = (
+            tail(row(sheaf.samples, slot), first),
+            _transform(sheaf, slot, first),
+        )
+        ends = tail(template.envelopes, 2 * length * slot)
+        for at in range(length):
+            own = multiply_add(load(samples, at), scales, offsets)
+            _add_term(rests, at * LANES, _beyond(own, ends[2 * at], ends[2 * at + 1]), slot == 0)
+    _accumulate_backwards(rests, length)
+
+
+@helper
+def bound_query_rows(sheaf: Sheaf, first: int, template: Template, rests: Singles) -> None:
+    """The same for the query's rows, and what they add to that."""
+    length, slots = template.samples.shape
+    for slot in range(slots):
+        extremes, (scales, offsets) = (
+            tail(row(sheaf.extremes, slot), first),
+            _transform(sheaf, slot, first),
+        )
+        bases, downwards = tail(template.bases, 2 * length * slot), scales * -1.0
+        for at in range(length):
+            low = multiply_add(load(extremes, template.side + at), downwards, offsets)
+            high = multiply_add(load(extremes, at), scales, offsets)
+            low, high = smaller(low, bases[2 * at]), larger(high, bases[2 * at + 1])
+            gap = _beyond(singles(template.samples[at, slot]), low, high)
+            _add_term(rests, at * LANES, gap, slot == 0)
+    _accumulate_backwards(rests, length)

@@ -1,0 +1,127 @@
+"""The cheapest path, a row of the window at a time, for 16 windows side by side.
+
+Only one row of the table is kept. Its *cell* k holds the cheapest path to the query's row
+`row + k - band`, so the cell above is k + 1 of the row before, and the diagonal one is k.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msindex.compiled.arrays import Singles, aligned, row, tail
+from msindex.compiled.emitter import LANES
+from msindex.compiled.jit import helper, subroutine
+from msindex.compiled.simd import (
+    Vector,
+    any_lane,
+    load,
+    multiply_add,
+    singles,
+    smaller,
+    store,
+    where,
+)
+from msindex.engine.warp.sheaf import Sheaf
+from msindex.engine.warp.template import Template
+
+ROWS_AT_A_TIME = 4  # between two looks at the limits
+
+
+class Table(NamedTuple):
+    """Working memory. Each entry is a vector."""
+
+    cells: Singles
+    own: Singles  # by slot: the windows' row
+    window_rests: Singles  # by row: a bound on the window's rows from there on
+    query_rests: Singles  # and what the query's add to that
+    limits: Singles  # one vector; negative for a window that is ruled out
+
+
+def new_table(slots: int, length: int, band: int) -> Table:
+    sizes = (2 * band + 2, slots, length + 1, length + 1, 1)
+    return Table._make(aligned(size * LANES, np.float32) for size in sizes)
+
+
+@helper
+def keep_within(bounds: Vector, limits: Singles) -> bool:
+    """Rule out the windows whose bounds pass their limits. Return whether any is left."""
+    is_within = bounds <= load(limits, 0)
+    store(limits, 0, where(is_within, load(limits, 0), -1.0))
+    return any_lane(is_within)
+
+
+@helper
+def clear_cells(cells: Any, band: int, zeros: Vector) -> None:
+    """Only the cell before the first corner can be reached."""
+    for cell in range(2 * band + 2):
+        store(cells, cell * LANES, zeros if cell == band else zeros + math.inf)
+
+
+@helper
+def rows_met(at: int, band: int, length: int) -> tuple[int, int]:
+    """The half-open range of the query's rows that a row of the window can meet."""
+    return max(at - band, 0), min(at + band + 1, length)
+
+
+@helper
+def advance(cells: Any, cell: int, left: Vector, cost: Vector) -> Vector:
+    before = smaller(load(cells, cell * LANES), load(cells, (cell + 1) * LANES))
+    cheapest = smaller(before, left) + cost
+    store(cells, cell * LANES, cheapest)
+    return cheapest
+
+
+@helper
+def lowest_cell(cells: Any, at: int, band: int, length: int) -> Vector:
+    first, stop = rows_met(at, band, length)
+    lowest = load(cells, (first - at + band) * LANES)
+    for cell in range(first + 1 - at + band, stop - at + band):
+        lowest = smaller(load(cells, cell * LANES), lowest)
+    return lowest
+
+
+@helper
+def _fill_row(table: Table, at: int, template: Template, slots: int) -> None:
+    (first, stop), left = rows_met(at, template.band, len(template.samples)), singles(math.inf)
+    own = load(table.own, 0)
+    for other in range(first, stop):
+        query = tail(template.samples, other * slots)
+        cost = (own - query[0]) * (own - query[0])
+        for slot in range(1, slots):
+            gap = load(table.own, slot * LANES) - query[slot]
+            cost = multiply_add(gap, gap, cost)
+        left = advance(table.cells, other - at + template.band, left, cost)
+
+
+@helper
+def _bound_after_row(table: Table, at: int, band: int, length: int) -> Vector:
+    """Every path goes through a cell of this row, and then through all that is left."""
+    (first, stop), lowest = rows_met(at, band, length), singles(math.inf)
+    for other in range(first, stop):
+        rest = load(table.query_rests, (other + 1) * LANES)
+        lowest = smaller(load(table.cells, (other - at + band) * LANES) + rest, lowest)
+    return lowest + load(table.window_rests, (at + 1) * LANES)
+
+
+@subroutine
+def bound_by_paths(sheaf: Sheaf, first: int, template: Template, table: Table) -> int:
+    """The distance itself, in float32. Return the rows done: all, if any window is left."""
+    (length, slots), band = template.samples.shape, template.band
+    clear_cells(table.cells, band, singles(0.0))
+    for at in range(length):
+        for slot in range(slots):
+            scales, offsets = row(sheaf.scales, slot), row(sheaf.offsets, slot)
+            own = load(row(sheaf.samples, slot), first + at)
+            own = multiply_add(own, load(scales, first), load(offsets, first))
+            store(table.own, slot * LANES, own)
+        if slots == 1:  # a loop over a known number of slots is unrolled
+            _fill_row(table, at, template, 1)
+        elif slots == 2:
+            _fill_row(table, at, template, 2)
+        else:
+            _fill_row(table, at, template, slots)
+        if (at + 1) % ROWS_AT_A_TIME == 0:
+            if not keep_within(_bound_after_row(table, at, band, length), table.limits):
+                return at
+    return length if keep_within(load(table.cells, band * LANES), table.limits) else length - 1

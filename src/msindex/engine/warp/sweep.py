@@ -1,0 +1,245 @@
+"""Taking tiles through the bounds, a sheaf and then a group of 16 windows at a time."""
+
+import math
+from typing import NamedTuple
+
+from msindex.compiled.arrays import EPS32, Floats, Ints, Records, Singles, row, tail
+from msindex.compiled.emitter import LANES
+from msindex.compiled.jit import helper, kernel
+from msindex.compiled.simd import (
+    any_lane,
+    count_lanes,
+    first_lanes,
+    first_true,
+    lane_min,
+    load,
+    singles,
+    splat,
+    store,
+    where,
+    widen,
+)
+from msindex.engine import costs
+from msindex.engine.pattern import FAINT_TOTAL, Pattern
+from msindex.engine.select.candidates import Found, Tally, offer, squared_limit
+from msindex.engine.verify.window import are_all_alike, forget_positions
+from msindex.engine.warp import envelopes, recurrence
+from msindex.engine.warp.recurrence import Table
+from msindex.engine.warp.sheaf import (
+    Extent,
+    Sheaf,
+    fill,
+    keep_windows_within,
+    most_windows,
+    read_slot,
+    run_in_range,
+    samples_in,
+)
+from msindex.engine.warp.template import Template
+from msindex.engine.warp.verify import Exact, verify_group
+from msindex.segments.summaries.blocks import Samples
+from msindex.series import pieces as table
+from msindex.series.tiles import first_range_past
+
+_LARGEST_LIMIT = 1e20  # in the pattern's unit. Past it, float32 cannot bound.
+
+
+class Scratch(NamedTuple):
+    sheaf: Sheaf
+    table: Table
+    exact: Exact
+    memos: Records
+    uses_bounds: bool
+    cycles: float  # for one call
+
+
+@helper
+def _open_sheaf(
+    values: Floats, extent: Extent, rank: int, pattern: Pattern, totals: Singles
+) -> None:
+    """Leave the windows that the filters on time and on values allow."""
+    allowed: Ints = pattern.allowed
+    at = first_range_past(allowed, rank)
+    is_whole = at < len(allowed) and allowed[at, 0] <= rank <= allowed[at, 1] - extent.windows
+    for first in range(0, extent.windows, LANES):
+        store(
+            totals,
+            first,
+            where(first_lanes((extent.windows - first) * is_whole), singles(0.0), math.inf),
+        )
+    while not is_whole and at < len(allowed) and allowed[at, 0] < rank + extent.windows:
+        stop = min(allowed[at, 1] - rank, extent.windows)
+        fill(totals, max(allowed[at, 0] - rank, 0), stop, 0.0)
+        at += 1
+    for number in range(len(pattern.ranges)):
+        wanted = pattern.ranges[number]
+        own = tail(row(values, wanted.channel), extent.first)
+        keep_windows_within(run_in_range(own, extent, wanted.low, wanted.high), extent, totals)
+
+
+@helper
+def _with_slack(limit: float, slack: float, pattern: Pattern) -> float:
+    """No window within the limit comes to more, whatever the rounding."""
+    roundings = 2 * pattern.length * len(pattern.slots) + 16
+    return (math.sqrt(limit) + slack) ** 2 * (1.0 + 2 * EPS32 * roundings) + FAINT_TOTAL
+
+
+@helper
+def _bound_sheaf(
+    values: Floats, extent: Extent, pattern: Pattern, template: Template, limit: float, sheaf: Sheaf
+) -> float:
+    """Read the slots, and bound by their means. Return the slack that rounding needs.
+
+    That is infinite if float32 cannot bound this sheaf, and negative if no window is left.
+    """
+    squared_slack = 0.0
+    for at in range(len(pattern.slots)):
+        own = tail(row(values, pattern.slots[at].channel), extent.first)
+        squared_slack += read_slot(own, extent, pattern.slots[at], at, template, limit, sheaf) ** 2
+        if squared_slack == math.inf:
+            break
+        wider = _with_slack(limit, math.sqrt(squared_slack), pattern)
+        if not envelopes.add_coarse_means(sheaf, extent, template, at, wider):
+            return -1.0
+    return math.sqrt(squared_slack)
+
+
+@helper
+def _refine_sheaf(sheaf: Sheaf, extent: Extent, template: Template, limit: float) -> float:
+    """Return the cycles."""
+    envelopes.find_extremes(sheaf, extent, template)
+    groups = 0
+    for first in range(0, extent.windows, LANES):
+        if any_lane(load(sheaf.totals, first) < math.inf):
+            envelopes.refine_group(sheaf, first, template, limit)
+            groups += 1
+    return costs.WARP_ENVELOPE_SAMPLE * template.samples.size * groups / 2
+
+
+@helper
+def _survives(first: int, template: Template, scratch: Scratch, tally: Tally) -> bool:
+    """Whether any of 16 windows is within its limit, by all its rows and then by its path."""
+    sheaf, own, (length, slots) = scratch.sheaf, scratch.table, template.samples.shape
+    envelopes.bound_window_rows(sheaf, first, template, tail(own.window_rests, 0))
+    envelopes.bound_query_rows(sheaf, first, template, tail(own.query_rests, 0))
+    tally.cycles += 2 * costs.WARP_ENVELOPE_SAMPLE * length * slots
+    if not recurrence.keep_within(load(own.window_rests, 0) + load(own.query_rests, 0), own.limits):
+        return False
+    rows = recurrence.bound_by_paths(sheaf, first, template, own)
+    tally.cycles += costs.warp_row(template.band, slots) * rows
+    return rows == length
+
+
+@helper
+def _next_left(totals: Singles, first: int, stop: int) -> int:
+    dead = LANES
+    while first < stop and dead == LANES:
+        dead = first_true(load(totals, first) < math.inf)
+        first += dead
+    return first
+
+
+@helper
+def _recalls_constant(values: Floats, start: int, pattern: Pattern, memos: Records) -> bool:
+    """Whether the last group that was all alike had these values. They are noted for the next."""
+    is_known = memos[0].has_square
+    for at in range(len(pattern.slots)):
+        value = values[pattern.slots[at].channel, start]
+        is_known, memos[at].flat_value = is_known and memos[at].flat_value == value, value
+    return is_known
+
+
+@helper
+def _verify(
+    values: Floats,
+    start: int,
+    rank: int,
+    pattern: Pattern,
+    template: Template,
+    scratch: Scratch,
+    found: Found,
+) -> None:
+    """Offer the windows of a group whose limits are not negative. A constant is verified once."""
+    exact, memo, tally = scratch.exact, scratch.memos[0], found.tallies[0]
+    is_left = widen(load(scratch.table.limits, 0)) >= 0.0
+    is_flat = are_all_alike(values, start, pattern, scratch.memos)
+    if is_flat and _recalls_constant(values, start, pattern, scratch.memos):
+        store(exact.squares, 0, where(is_left, splat(memo.flat_square), math.inf))
+    else:
+        limit = 1.7e308 if is_flat else squared_limit(found, rank)
+        store(exact.squares, 0, where(is_left, splat(limit), -1.0))
+        verify_group(values, start, pattern, template, exact)
+        tally.cycles += 2 * costs.warp_row(template.band, len(pattern.slots)) * pattern.length
+    if is_flat:
+        memo.has_square, memo.flat_square = True, lane_min(load(exact.squares, 0))
+    tally.verified += count_lanes(is_left)
+    for lane in range(LANES):
+        offer(found, exact.squares[lane], rank + lane)
+
+
+@helper
+def _settle_sheaf(
+    values: Floats,
+    extent: Extent,
+    rank: int,
+    pattern: Pattern,
+    template: Template,
+    scratch: Scratch,
+    found: Found,
+    deadline: float,
+) -> int:
+    """Return how many of its windows are done when the time is up or the candidates fill."""
+    sheaf, limits, tally = scratch.sheaf, tail(scratch.table.limits, 0), found.tallies[0]
+    limit, slack = squared_limit(found, rank) / pattern.unit, math.inf
+    if limit < 0.0:
+        return extent.windows
+    _open_sheaf(values, extent, rank, pattern, tail(sheaf.totals, 0))
+    tally.cycles += costs.WARP_SHEAF_SAMPLE * samples_in(extent) * len(pattern.slots)
+    if scratch.uses_bounds and limit < _LARGEST_LIMIT:
+        slack = _bound_sheaf(values, extent, pattern, template, limit, sheaf)
+    if slack < 0.0:
+        return extent.windows
+    if slack < math.inf:
+        tally.cycles += _refine_sheaf(sheaf, extent, template, _with_slack(limit, slack, pattern))
+    first, is_under_way = _next_left(tail(sheaf.totals, 0), 0, extent.windows), False
+    while first < extent.windows:
+        now = max(squared_limit(found, rank + first) / pattern.unit, 0.0)
+        has_first_limit = scratch.uses_bounds and now < _LARGEST_LIMIT <= limit
+        is_full = tally.candidates + LANES > len(found.candidates)
+        if is_full or (is_under_way and (tally.cycles > deadline or has_first_limit)):
+            return first
+        is_left = (load(sheaf.totals, first) < math.inf) & first_lanes(extent.windows - first)
+        tally.reached_mass, start = tally.reached_mass + count_lanes(is_left), extent.first + first
+        store(limits, 0, where(is_left, singles(_with_slack(now, slack, pattern)), -1.0))
+        is_plain = slack == math.inf or are_all_alike(values, start, pattern, scratch.memos)
+        if is_plain or _survives(first, template, scratch, tally):
+            _verify(values, start, rank + first, pattern, template, scratch, found)
+        first, is_under_way = _next_left(tail(sheaf.totals, 0), first + LANES, extent.windows), True
+    return extent.windows
+
+
+@kernel
+def sweep_warped(
+    samples: Samples,
+    pattern: Pattern,
+    template: Template,
+    scratch: Scratch,
+    found: Found,
+    tiles: Records,
+) -> int:
+    """Return how many tiles are done. The next one is cut down to what is left of it."""
+    tally = found.tallies[0]
+    deadline = tally.cycles + scratch.cycles
+    forget_positions(scratch.memos, len(pattern.slots))
+    for done in range(len(tiles)):
+        tile = tiles[done]
+        offset = table.rank_offset(samples.pieces, tile.piece)
+        while tile.first < tile.stop:
+            if tally.cycles > deadline or tally.candidates + LANES > len(found.candidates):
+                return done
+            windows = min(tile.stop - tile.first, most_windows(pattern.length))
+            extent, rank = Extent(tile.first, windows, pattern.length), tile.first + offset
+            tile.first += _settle_sheaf(
+                samples.values, extent, rank, pattern, template, scratch, found, deadline
+            )
+    return len(tiles)

@@ -1,0 +1,121 @@
+"""The warped distance of 16 consecutive windows, from the definition, in float64."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats, Records, aligned, row, tail
+from msindex.compiled.emitter import LANES
+from msindex.compiled.jit import helper, kernel, subroutine
+from msindex.compiled.simd import any_lane, load, multiply_add, splat, store, where
+from msindex.engine.distance import Moments, moments, norm_of, scale_for, standardised
+from msindex.engine.measures import RAW
+from msindex.engine.pattern import Pattern
+from msindex.engine.verify.window import Memo
+from msindex.engine.warp.recurrence import (
+    ROWS_AT_A_TIME,
+    advance,
+    clear_cells,
+    lowest_cell,
+    rows_met,
+)
+from msindex.engine.warp.template import Template
+from msindex.support.parallel import checkpoint
+
+_CELLS_AT_A_TIME = 2e7  # times slots
+
+
+class Exact(NamedTuple):
+    """Working memory. Each entry is a vector."""
+
+    origins: Floats  # by slot: the windows' moments
+    gains: Floats
+    means: Floats
+    scales: Floats
+    own: Floats  # by slot: the windows' row
+    cells: Floats
+    squares: Floats  # one vector: at first the windows' limits, negative to skip one
+
+
+def new_exact(slots: int, band: int) -> tuple[Exact, Records]:
+    """With the memos of constant stretches."""
+    sizes = (*[slots] * 5, 2 * band + 2, 1)
+    exact = Exact._make(aligned(size * LANES, np.float64) for size in sizes)
+    return exact, aligned(slots, Memo.dtype)
+
+
+@helper
+def _find_transforms(values: Floats, start: int, pattern: Pattern, exact: Exact) -> None:
+    """It also rules out the windows that fail `amplitude`."""
+    for at in range(len(pattern.slots)):
+        slot = pattern.slots[at]
+        for lane in range(LANES if slot.measure != RAW or slot.has_amplitude else 0):
+            if exact.squares[lane] >= 0.0:
+                own = moments(tail(row(values, slot.channel), start + lane), pattern.length)
+                place = at * LANES + lane
+                exact.origins[place], exact.gains[place] = own.origin, own.gain
+                exact.means[place] = own.mean
+                exact.scales[place] = scale_for(own, pattern.length, slot.measure)
+                if slot.has_amplitude and not slot.least_norm <= norm_of(own) <= slot.most_norm:
+                    exact.squares[lane] = -1.0
+
+
+@helper
+def _read_row(values: Floats, position: int, pattern: Pattern, exact: Exact) -> None:
+    for at in range(len(pattern.slots)):
+        some, place = load(row(values, pattern.slots[at].channel), position), at * LANES
+        if pattern.slots[at].measure != RAW:
+            own = Moments(
+                load(exact.origins, place), load(exact.gains, place), load(exact.means, place), 0.0
+            )
+            some = standardised(some, own, load(exact.scales, place))
+        store(exact.own, place, some)
+
+
+@subroutine
+def verify_group(
+    values: Floats, start: int, pattern: Pattern, template: Template, exact: Exact
+) -> None:
+    """Set `exact.squares`. Infinity stands for a window that does not count or passes its limit."""
+    (length, slots), band = template.exact.shape, template.band
+    _find_transforms(values, start, pattern, exact)
+    limits = load(exact.squares, 0)
+    store(exact.squares, 0, splat(math.inf))
+    clear_cells(exact.cells, band, splat(0.0))
+    for at in range(length):
+        _read_row(values, start + at, pattern, exact)
+        (first, stop), left = rows_met(at, band, length), splat(math.inf)
+        for other in range(first, stop):
+            cost, query = splat(0.0), row(template.exact, other)
+            for slot in range(slots):
+                gap = load(exact.own, slot * LANES) - query[slot]
+                cost = multiply_add(gap * gap, template.weights[slot], cost)
+            left = advance(exact.cells, other - at + band, left, cost)
+        if at % ROWS_AT_A_TIME == 0:
+            if not any_lane(lowest_cell(exact.cells, at, band, length) <= limits):
+                return
+    squares = load(exact.cells, band * LANES)
+    store(exact.squares, 0, where(squares <= limits, squares, math.inf))
+
+
+@kernel
+def _fill_profile(
+    values: Floats, first: int, pattern: Pattern, template: Template, exact: Exact, into: Floats
+) -> None:
+    for at in range(0, len(into), LANES):
+        for lane in range(LANES):
+            exact.squares[lane] = 1.7e308 if at + lane < len(into) else -1.0
+        verify_group(values, first + at, pattern, template, exact)
+        for lane in range(min(LANES, len(into) - at)):
+            into[at + lane] = math.sqrt(exact.squares[lane])
+
+
+def warped_profile(values: Floats, starts: int, pattern: Pattern, template: Template) -> Floats:
+    """Like `distance_profile`."""
+    profile, (exact, _) = np.empty(starts), new_exact(len(pattern.slots), template.band)
+    size = LANES * math.ceil(_CELLS_AT_A_TIME / template.exact.size / (2 * template.band + 1))
+    for first in range(0, starts, size):
+        checkpoint()
+        _fill_profile(values, first, pattern, template, exact, profile[first : first + size])
+    return profile
