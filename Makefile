@@ -23,10 +23,16 @@ lint: .venv-test/ready
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports --no-cache
 
-peers: .venv-bench/ready
+# The UCR Suite needs a C compiler and an old setuptools. Without it, its checks are skipped.
+.venv-bench/ucr: .venv-bench/ready
+	.venv-bench/bin/python -m pip install --quiet 'setuptools<66' wheel
+	-.venv-bench/bin/python -m pip install --quiet --no-build-isolation ucrdtw
+	touch $@
+
+peers: .venv-bench/ucr
 	.venv-bench/bin/python -m pytest tests/engine/test_peers.py
 
-bench: .venv-bench/ready
+bench: .venv-bench/ucr
 	.venv-bench/bin/python -m benchmarks $(ARGS)
 
 .venv-%/ready: pyproject.toml

@@ -9,7 +9,7 @@ from pathlib import Path
 for variable in ("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ[variable] = "1"  # before NumPy and Numba load: every method gets one thread
 
-from benchmarks import cliffs, options, paper, report, speed, systems, workloads  # noqa: E402
+from benchmarks import cliffs, options, paces, paper, report, speed, systems, workloads  # noqa: E402
 from benchmarks.harness import DISAGREES, Plan  # noqa: E402
 from benchmarks.report import Chart  # noqa: E402
 
@@ -25,6 +25,7 @@ QUICK = {
     speed.never_slow: None,
     cliffs.cliffs: None,
     options.option_costs: None,
+    paces.pace_costs: None,
     speed.threads: None,
     speed.ten_times: None,
     speed.large_answers: None,
@@ -34,6 +35,8 @@ SLOW = dict.fromkeys(
     [
         speed.peers,
         options.profiles,
+        paces.warp_peers,
+        paces.recovery,
         speed.start_up,
         systems.reading,
         systems.explorer,

@@ -45,6 +45,8 @@ def check_searches(index, data, rng):
         (700, {"k": 9}),
         (40, {"normalize": "center", "ignore": np.arange(40) % 7 == 0, "after": 100}),
         (40, {"amplitude": (0.5, 2), "where": {0: (-60, 60)}, "without": [1]}),
+        (30, {"warp": 2}),
+        (60, {"stretch": 0.1, "k": 40}),
         (64, {"k": 2, "one_per_series": True, "method": "scan"}),
     ]:
         query = signals.query_for(rng, data, length, [0, 1])

@@ -56,17 +56,17 @@ def test_search_after_fork(case):
 
 HOURS_OF_WORK = """
 import sys, threading, numpy as np, msindex
-from msindex.engine.plan import worker
+from msindex.engine.plan import {module} as module
 series = np.random.default_rng(0).normal(size=4_000_000)
 index = msindex.build(series)
-index.search(series[:9])
-def announcing(*arguments, sweep=worker.sweep_tiles, first=threading.Lock()):
+index.search(series[:50], {pacing})
+def announcing(*arguments, sweep=module.{kernel}, first=threading.Lock()):
     if first.acquire(blocking=False):
         print("searching", flush=True)
     return sweep(*arguments)
-worker.sweep_tiles = announcing
+module.{kernel} = announcing
 try:
-    index.search(-series[:2_000_000], None, max_distance=1e9, method="brute", threads={})
+    index.search(-series[:{length}], None, max_distance=1e9, threads={threads}, {pacing})
 except KeyboardInterrupt:
     sys.exit(130)
 """
@@ -74,8 +74,19 @@ except KeyboardInterrupt:
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_a_search_and_its_helpers(threads):
-    command = [sys.executable, "-c", HOURS_OF_WORK.format(threads)]
+@pytest.mark.parametrize(
+    ("module", "kernel", "length", "pacing"),
+    [
+        ("worker", "sweep_tiles", 2_000_000, "method='brute'"),
+        ("warped", "sweep_warped", 20_000, "warp=0.1"),
+        ("stretched", "sweep_paces", 100_000, "stretch=0.25"),
+    ],
+)
+def test_ctrl_c_stops_a_search_and_its_helpers(threads, module, kernel, length, pacing):
+    code = HOURS_OF_WORK.format(
+        module=module, kernel=kernel, length=length, pacing=pacing, threads=threads
+    )
+    command = [sys.executable, "-c", code]
     reset = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(command, stdout=subprocess.PIPE, preexec_fn=reset) as process:
         try:

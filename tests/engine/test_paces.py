@@ -107,3 +107,20 @@ def test_the_bounds_do_the_work(rng, pacing, normalize):
     series, query = 1000 + signals.walk(rng, 200_000), 1000 + signals.walk(rng, 200)
     stats = msindex.build(series).search(query, normalize=normalize, **pacing).stats
     assert stats["verified"] < 0.03 * stats["windows"]
+
+
+@pytest.mark.parametrize("pacing", [{"warp": 0.06}, {"stretch": 0.1}], ids=["warp", "stretch"])
+@pytest.mark.parametrize("kind", signals.KINDS)
+def test_no_bound_passes_a_windows_own_distance(kind, pacing):
+    """With that distance as the limit, any bound that is too high loses the window."""
+    rng = np.random.default_rng(signals.KINDS.index(kind))
+    data = [signals.fleet(rng, [kind, signals.walk], [700])[0] + 50]
+    index = msindex.build(data, _tuning=PLANS["every step"][1])
+    for length, channels in [(9, [0]), (50, [0, 1]), (70, [0]), (150, [0])]:
+        query = signals.query_for(rng, data, length, channels)
+        own = pacing | {"channels": channels, "normalize": random_modes(rng, query, channels)}
+        expected = oracle.profiles_by_length(data, query, **own)[0][0].min(axis=0)
+        slack = 1e-9 * oracle.query_norm(query, own["normalize"], channels, None, None)
+        for start in rng.permutation(np.flatnonzero(np.isfinite(expected)))[:12]:
+            limit = expected[start] * (1 + 1e-9) + slack
+            assert len(index.search(query, max_distance=limit, starts={0: [start]}, **own)) == 1

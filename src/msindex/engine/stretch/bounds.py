@@ -68,7 +68,7 @@ class Group(NamedTuple):
     slot: int
     measure: int
     first: int  # entry of the source
-    count: int
+    entries: int
     last: int  # the last entry at which the source can be loaded; what follows is of no window
     scale: float
     is_shared: bool  # one bound stands for the four lengths of a quad
@@ -120,7 +120,7 @@ def _accumulate(sums: Singles, at: int, values: Vector, before: Vector) -> Vecto
 @helper
 def _centre(group: Group) -> float:
     first, source = group.first, group.source
-    middle, last = min(first + group.count // 2, group.last), min(first + LANES, group.last)
+    middle, last = min(first + group.entries // 2, group.last), min(first + LANES, group.last)
     if group.shift >= FINEST:
         return 1.0 * middle_value(source.means[first], source.means[middle], source.means[last])
     return middle_value(source.values[first], source.values[middle], source.values[last])
@@ -151,7 +151,7 @@ def _entries_at(group: Group, at: int, centre: float) -> tuple[Vector, Vector]:
 def read_entries(group: Group, shortest: int, entries: Entries) -> Reading:
     block, centre = 1 << group.shift, _centre(group)
     total = energy = rough = singles(0.0)
-    for at in range(0, group.count, LANES):
+    for at in range(0, group.entries, LANES):
         centred, inner = _entries_at(group, at, centre)
         store(entries.centred, at, centred)
         store(entries.roughness, at + 1, inner)
@@ -159,24 +159,24 @@ def read_entries(group: Group, shortest: int, entries: Entries) -> Reading:
         energy = _accumulate(
             entries.energies, at, multiply_add(centred * centred, block, inner), energy
         )
-    for at in range(0, group.count if group.shift else 0, LANES):
+    for at in range(0, group.entries if group.shift else 0, LANES):
         step = load(entries.centred, at + 1) - load(entries.centred, at)
-        step = where(first_lanes(group.count - 1 - at), step, 0.0)
+        step = where(first_lanes(group.entries - 1 - at), step, 0.0)
         own = multiply_add(step * step, BEND * block, load(entries.roughness, at + 1))
         rough = _accumulate(entries.roughness, at, own, rough)
-    return _with_errors(group, centre, math.sqrt(entries.energies[group.count]), shortest)
+    return _with_errors(group, centre, math.sqrt(entries.energies[group.entries]), shortest)
 
 
 @helper
 def _with_errors(group: Group, centre: float, norm: float, shortest: int) -> Reading:
     first, stop = _inner_span(shortest, group.shift)
-    error, moved = (group.count / 8 + 24.0) * EPS32, 6 * EPS32 * norm
+    error, moved = (group.entries / 8 + 24.0) * EPS32, 6 * EPS32 * norm
     if group.shift >= FINEST:  # means were rounded when they were stored
         stored = (2 * EPS32 * abs(centre) + 2.0**-120) * group.scale
-        moved += stored * math.sqrt(group.count << group.shift)
-    rounded = 1.05 * math.sqrt(group.count) / LARGEST_NORM
-    products = group.count * EPS32 if group.is_precise else rounded
-    sum_error = 3 * error * norm * math.sqrt(group.count / (stop - first))
+        moved += stored * math.sqrt(group.entries << group.shift)
+    rounded = 1.05 * math.sqrt(group.entries) / LARGEST_NORM
+    products = group.entries * EPS32 if group.is_precise else rounded
+    sum_error = 3 * error * norm * math.sqrt(group.entries / (stop - first))
     return Reading(
         centre=centre,
         norm=norm,
@@ -196,10 +196,10 @@ def can_bound(reading: Reading) -> bool:
 def pair_entries(group: Group, reading: Reading, entries: Entries) -> None:
     """An entry past the last only ever meets a tap of 0."""
     scale = LARGEST_NORM * math.sqrt(1 << group.shift) / reading.norm
-    for at in range(0, group.count, LANES):
-        own = where(first_lanes(group.count - at), load(entries.centred, at) * scale, 0.0)
+    for at in range(0, group.entries, LANES):
+        own = where(first_lanes(group.entries - at), load(entries.centred, at) * scale, 0.0)
         following = where(
-            first_lanes(group.count - 1 - at), load(entries.centred, at + 1) * scale, 0.0
+            first_lanes(group.entries - 1 - at), load(entries.centred, at + 1) * scale, 0.0
         )
         store(entries.pairs, at, paired(own, following))
 

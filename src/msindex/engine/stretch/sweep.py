@@ -121,7 +121,7 @@ def _group_at(
         slot=slot,
         measure=own.measure,
         first=level_offset(padded, shift) + (first >> shift) if is_stored else first,
-        count=bounds.entries_for(family.lengths[QUAD * quad + QUAD - 1], shift),
+        entries=bounds.entries_for(family.lengths[QUAD * quad + QUAD - 1], shift),
         last=(samples.means.shape[1] if is_stored else padded) - LANES - 1,
         scale=PEAK / min(max(reach, 1e-20), 1e31),
         is_shared=step.is_shared,
@@ -148,7 +148,7 @@ def _bound_group(
             break
         group = _group_at(samples, step, slot, cell.first, last, family)
         reading = bounds.read_entries(group, family.lengths[0], entries)
-        cycles += costs.PACED_GROUP + costs.PACED_ENTRY * group.count
+        cycles += costs.PACED_GROUP + costs.PACED_ENTRY * group.entries
         if not bounds.can_bound(reading):
             continue
         if not step.is_precise:
@@ -157,7 +157,7 @@ def _bound_group(
             if lanes[quad]:
                 lowest = bounds.add_quad_bounds(quad, family, group, reading, entries)
                 lanes[quad] &= ~lane_bits(lowest > step.limit)
-                cycles += costs.PACED_QUAD + costs.PACED_TAP * (group.count - LANES)
+                cycles += costs.PACED_QUAD + costs.PACED_TAP * (group.entries - LANES)
     return cycles
 
 
