@@ -39,6 +39,7 @@ SLOW = dict.fromkeys(
         paces.recovery,
         speed.start_up,
         systems.reading,
+        systems.pivoting,
         systems.explorer,
         systems.cluster,
         systems.beyond_memory,

@@ -66,6 +66,32 @@ def reading(plan: Plan) -> Iterator[Row]:
             yield row
 
 
+def pivoting(plan: Plan) -> Iterator[Row]:
+    """A simulated long table of 20 tags, in memory. The last column is msindex.read over Polars"""
+    tags, rng = 20, np.random.default_rng(0)
+    steps = 500_000 if plan.full else 50_000
+    times = np.datetime64("2024-01-01", "us") + np.arange(steps) * np.timedelta64(1, "s")
+    names = pl.Series("tag", [f"tag {n}" for n in range(tags)]).gather(
+        np.tile(np.arange(tags), steps)
+    )
+    table = pl.DataFrame(
+        {"time": times.repeat(tags), "tag": names, "value": rng.normal(size=len(names))}
+    )
+    orders = {
+        "by time": table,
+        "by tag": table.sort("tag", maintain_order=True),
+        "by time, a tenth absent": table.filter(rng.random(len(table)) < 0.9),
+    }
+    for order, own in orders.items():
+        ours, theirs = best_of(
+            [
+                partial(msindex.read, own, pivot="tag"),
+                partial(own.pivot, "tag", index="time", values="value"),
+            ]
+        )
+        yield {"order": order, "rows": len(own), "s": ours, "over Polars": ours / theirs}
+
+
 def storage(plan: Plan) -> Iterator[Row]:
     """Opening and growing a stored index. Query columns are times over a fresh build's"""
     data, rng = plan.sets[0], np.random.default_rng(0)

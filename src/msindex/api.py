@@ -1,6 +1,7 @@
 """The functions that make an index."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,9 @@ from msindex.errors import InputError
 from msindex.index import Index
 from msindex.matches import Matches
 from msindex.query.arguments import flag, whole_number
-from msindex.readers import is_path, to_collection
+from msindex.readers import is_path, read_query, to_collection
 from msindex.readers.arrays import refuse_transposed
-from msindex.readers.options import make_options
+from msindex.readers.options import OPTIONS, as_list, is_one_value, make_options
 from msindex.segments.growth import appended
 from msindex.segments.snapshot import Snapshot
 from msindex.series.collection import Collection
@@ -60,8 +61,8 @@ def build(
     threads: int | None = None,
     progress: Any = None,
     client: Any = None,
-    _reading: dict[str, Any] | None = None,
     _tuning: Tuning = DEFAULT,
+    **options: Any,
 ) -> Index:
     """Index `data`: arrays of (channels, time), tables, a Collection or paths.
 
@@ -69,10 +70,10 @@ def build(
     `channels` names an array's rows or picks a table's columns, and `series` and `time` name a
     table's columns. `fill` interpolates runs of up to that many missing values, and no window
     spans a jump in time longer than `max_gap`. With a Dask `client`, its workers build and keep
-    the index.
+    the index. The other options are those of `read`.
     """
     count = thread_count(threads)
-    reading = {"channels": channels, "series": series, "time": time, **(_reading or {})}
+    reading = make_options(channels=channels, series=series, time=time, **options)
 
     def settings_of(collection: Collection) -> Settings:
         return settings_for(collection, window, normalize, fill, max_gap, _tuning)
@@ -82,13 +83,11 @@ def build(
         from msindex.cluster.crew import Crew
 
         if is_path(data):
-            return building.from_files(
-                Crew(client), data, make_options(**reading), _tuning, settings_of
-            )
-        collection = to_collection(data, **reading)
+            return building.from_files(Crew(client), data, reading, _tuning, settings_of)
+        collection = to_collection(data, reading)
         return building.from_memory(Crew(client), collection, settings_of(collection))
     with reporting(progress is True and is_path(data), "Reading") as report:
-        collection = to_collection(data, report=report, **reading)
+        collection = to_collection(data, reading, report=report)
     with reporting(progress, "Indexing") as report:
         return Index(appended(Snapshot(settings_of(collection)), collection, False, count, report))
 
@@ -107,12 +106,38 @@ def open(path: str | os.PathLike[str], *, client: Any = None) -> Index:
     return ClusterIndex(snapshot, Crew(client), home)
 
 
+def build_for_search(data: Any, needed: list[Any], **options: Any) -> Index:
+    """If a fault lies in a column that the search has no use for, only the `needed` are read."""
+    try:
+        return build(data, **options)
+    except InputError as error:
+        if not needed or "channels=" not in str(error):
+            raise
+    options["channels"] = list(dict.fromkeys(needed))
+    return build(data, **options)
+
+
 def search(data: Any, query: Any, k: int | None = 10, **options: Any) -> Matches:
     """One search without building a tree.
 
-    It takes the options of `Index.search`, and `series`, `time`, `fill` and `max_gap` of `build`.
+    It takes the options of `Index.search` and of `read`, and `fill` and `max_gap` of `build`.
     """
     reading = {
-        name: options.pop(name) for name in ("series", "time", "fill", "max_gap") if name in options
+        name: options.pop(name) for name in OPTIONS if name in options and name != "channels"
     }
-    return build(data, threads=options.get("threads"), **reading).search(query, k, **options)
+    building = {name: options.pop(name) for name in ("fill", "max_gap") if name in options}
+    if not is_one_value(options.get("channels")):
+        options["channels"] = as_list(options["channels"])
+    needed, where = as_list(options.get("channels")), options.get("where")
+    needed = (
+        [*needed, *(where if isinstance(where, Mapping) else ())]
+        if all(isinstance(one, str) for one in needed) and needed
+        else []
+    )
+    index = build_for_search(data, needed, threads=options.get("threads"), **reading, **building)
+    if is_path(query):
+        settings = index._snapshot.settings
+        query = read_query(
+            query, settings.channels, settings.other_columns, make_options(**reading)
+        )
+    return index.search(query, k, **options)

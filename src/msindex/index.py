@@ -19,13 +19,13 @@ from msindex.engine.request import Gathered, too_many_results
 from msindex.engine.select.picks import select
 from msindex.errors import InputError
 from msindex.matches import Matches
-from msindex.query.arguments import chosen_channels
+from msindex.query.arguments import chosen_channels, flag
 from msindex.query.context import Context
 from msindex.query.marked import marked_window, row_range
 from msindex.query.profile import series_profile
 from msindex.query.requests import MAX_RESULTS, Options, prepare
 from msindex.query.rows import query_rows
-from msindex.readers.additions import addition, continuation
+from msindex.readers.additions import addition, as_next_part, continuation
 from msindex.segments import growth
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
@@ -255,8 +255,14 @@ class Index:
         """Add series, given as for `build`. The options are those of `read`.
 
         With `extend`, the rows of a series that the index already has are appended to it.
+        `join` implies that.
         """
-        collection = addition(data, self._snapshot.settings, options)
+        seen = self._snapshot
+        collection, extend = addition(data, seen.settings, options), flag("extend", extend)
+        if options.get("join") and len(seen.keys) == 1:
+            (only,) = seen.keys
+            collection = as_next_part(collection, data, only, self.times(only, -1))
+        extend = extend or bool(options.get("join"))
         self._change(
             lambda snapshot: growth.appended(snapshot, collection, extend, thread_count(None))
         )

@@ -1,6 +1,8 @@
 """Text files as people save them read the same as clean ones, or are refused with the cause."""
 
+import bz2
 import gzip
+import lzma
 import re
 import warnings
 
@@ -26,15 +28,6 @@ def lines(*rows):
     return "\n".join(rows) + "\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, name="log.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return msindex.read(tmp_path / name, **options)
-
-    return from_content
-
-
 SAME = {
     "clean": CLEAN,
     "bom": CLEAN.encode("utf-8-sig"),
@@ -42,6 +35,12 @@ SAME = {
     "utf-16 without bom": CLEAN.encode("utf-16-be"),
     "cp1252": CLEAN.encode("cp1252"),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "bz2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode("cp1252")),
+    "settings": "Rate,100,Hz\nGain,2,\nStarted,2024-01-12,\n\n" + CLEAN,
+    "settings in words": "Operator:,none,\nSite:,Hall 2,north\n" + CLEAN,
+    "a table of settings": "Source,Id,Height\nlogger,17,2.5\n" + CLEAN,
+    "names and units in comments": lines("# " + HEADER, "# UTC,degC,kW", *ROWS),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no final newline": CLEAN.strip(),
@@ -96,8 +95,9 @@ SAME = {
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("form", SAME)
-def test_reads_the_same(read, form):
-    found = read(SAME[form])
+@pytest.mark.parametrize("bad_rows", ["refuse", "skip"])
+def test_reads_the_same(read, form, bad_rows):
+    found = read(SAME[form], bad_rows=bad_rows)
     assert (found.series, found.channels) == (["log"], ["temp °C", "load"])
     np.testing.assert_array_equal(found["log"], VALUES)
     np.testing.assert_array_equal(found.times("log"), TIMES)

@@ -5,13 +5,13 @@ import time
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import msindex
+from msindex.api import build_for_search
 from msindex.cli import warming
 from msindex.cli.datasets import EVENT_CHANNELS, EVENT_ROWS, save_fleet, simulated_fleet
 from msindex.cli.output import print_matches
@@ -19,7 +19,7 @@ from msindex.errors import InputError
 from msindex.index import Index
 from msindex.query.marked import marked_window
 from msindex.readers import read_query
-from msindex.readers.options import make_options
+from msindex.readers.options import as_list, make_options
 from msindex.series import names
 from msindex.series.times import show_time
 from msindex.storage import folder
@@ -54,14 +54,16 @@ def _is_index(source: list[str]) -> bool:
     return len(source) == 1 and folder.looks_like_index(Path(source[0]))
 
 
-def _index_of(source: list[str], reading: Given, building: Given, client: Any = None) -> Index:
+def _index_of(
+    source: list[str], reading: Given, building: Given, client: Any = None, needed: Any = ()
+) -> Index:
     if _is_index(source):
         if building["fill"] or building["max_gap"]:
             raise InputError(
                 "--fill and --max-gap are fixed in a stored index. Give them to `msindex build`."
             )
         return msindex.open(source[0], client=client)
-    return msindex.build(source, client=client, progress=True, _reading=reading, **building)
+    return build_for_search(source, needed, client=client, progress=True, **reading, **building)
 
 
 def _series_id(text: str | None, index: Index) -> Hashable:
@@ -73,6 +75,8 @@ def _series_id(text: str | None, index: Index) -> Hashable:
             )
         return known[0]
     at = names.find_name(text, [str(name) for name in known])
+    if at is None:  # the parts of a tuple, with commas between
+        at = names.find_name(text, [",".join(map(str, as_list(name))) for name in known])
     if at is None:
         raise names.unknown("series", text, known)
     return known[at]
@@ -117,7 +121,7 @@ def _matches(index: Index, marked: Any, options: Given, reading: Given) -> msind
         }
     if isinstance(marked, Path):
         settings = index._snapshot.settings
-        own = replace(make_options(**reading), layout="series", header=None, sheet=None)
+        own = make_options(**reading)
         query = read_query(marked, settings.channels, settings.other_columns, own)
         if isinstance(options["ignore"], list):
             options["ignore"] = _mask(options["ignore"], query._members[0].values.shape[1])
@@ -147,13 +151,8 @@ def search(
         check_path(plot)
     _mention_compiling()
     with _connected(scheduler) as client:
-        try:
-            index = _index_of(source, reading, building, client)
-        except InputError as error:  # the fault may lie in a channel that is not wanted
-            if not options["channels"] or "--channels" not in str(error) or _is_index(source):
-                raise
-            needed = dict.fromkeys([*options["channels"], *(options["where"] or ())])
-            index = _index_of(source, reading | {"channels": list(needed)}, building, client)
+        needed = [*options["channels"], *(options["where"] or ())] if options["channels"] else []
+        index = _index_of(source, reading, building, client, needed)
         matches = _matches(index, marked, options, reading)
         print_matches(matches, form)
         for note in matches.notes:
@@ -221,9 +220,7 @@ def build(
         if client is None:
             build_stored(data, output, overwrite, make_options(**reading), building, threads)
         else:
-            index = msindex.build(
-                data, client=client, threads=threads, _reading=reading, **building
-            )
+            index = msindex.build(data, client=client, threads=threads, **reading, **building)
             index.save(output, overwrite=overwrite)
     print(msindex.open(output).info())
 

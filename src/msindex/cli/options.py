@@ -42,7 +42,7 @@ Picture = Annotated[
 
 # name: (type, what stands for its value, help)
 _READING: dict[str, tuple[Any, str, str]] = {
-    "series": (str, "COL", "The column of series ids, or 'none'."),
+    "series": (str, "COL", "The column of series ids, several such as 'site,unit', or 'none'."),
     "time": (str, "COL", "The time column, several such as 'Date,Time', or 'none'."),
     "missing": (list[str], "VALUE", "A marker for missing values, such as -200. Repeat for more."),
     "date_order": (str, "dmy|mdy|ymd", "The order in dates such as 01/02/03."),
@@ -55,7 +55,18 @@ _READING: dict[str, tuple[Any, str, str]] = {
     "encoding": (str, "NAME", "The text encoding, such as cp1250."),
     "header": (int, "ROW", "The row with the names, from 1; 0 if there is none."),
     "sheet": (str, "NAME", "The sheet of a workbook."),
-    "layout": (str, "series|channels", "'channels': a file per channel, a row per series."),
+    "layout": (
+        str,
+        "series|rows|channels",
+        "'rows': a series per row. 'channels': and a file each.",
+    ),
+    "label": (bool, "", "With --layout rows: each row starts with a class label."),
+    "pivot": (str, "COL", "The column whose values name the channels of a long table."),
+    "value": (str, "COL", "With --pivot: the column of numbers."),
+    "hold": (str, "TIME", "With --resample: a channel keeps its last value for this long."),
+    "join": (bool, "", "Files without ids are consecutive parts of one series."),
+    "bad_rows": (str, "refuse|skip", "What to do with rows that cannot be read."),
+    "drop_empty": (bool, "", "Leave out rows in which every channel is missing."),
     "max_bytes": (int, "N", "The most that a file may unpack to."),
 }
 
@@ -107,7 +118,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
     for name, (kind, shown, text) in _READING.items():
         option = typer.Option(
-            "--" + name.replace("_", "-"), metavar=shown, help=text, rich_help_panel=READING
+            "--" + name.replace("_", "-"), metavar=shown or None, help=text, rich_help_panel=READING
         )
         annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
         own.append(

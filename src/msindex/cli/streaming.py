@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from msindex.api import settings_for
-from msindex.readers.options import Options, raise_warnings
+from msindex.readers.options import NoRows, Options, raise_warnings
 from msindex.readers.review import reviewed
 from msindex.readers.stream import portions, read_portion
 from msindex.segments.growth import appended
@@ -36,9 +36,13 @@ def build_stored(
 
     with folder.creating(output, overwrite), reporting(True, "Indexing") as report:
         for portion in planned:
-            collection = reviewed(
-                read_portion(portion, options), options, drop_empty=len(planned) == 1
-            )
+            try:
+                collection = read_portion(portion, options)
+            except NoRows:
+                if snapshot is None and portion is planned[-1]:
+                    raise
+                continue
+            collection = reviewed(collection, options, keeps_channels=len(planned) > 1)
             raise_warnings([note for note in collection._notes if note not in told])
             told.update(collection._notes)
             if snapshot is None:

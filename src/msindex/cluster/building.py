@@ -74,7 +74,9 @@ def from_files(
 
     planned = portions(paths, options, tuning.stored_values, at_least=2 * len(crew.workers()))
     own = {
-        uuid.uuid4().hex: replace(one, files={p.absolute(): n for p, n in one.files.items()})
+        uuid.uuid4().hex: replace(
+            one, files=[f._replace(path=f.path.absolute()) for f in one.files]
+        )
         for one in planned
     }
     surveys = dict(

@@ -106,7 +106,7 @@ class FromFiles:
         collection = _held.pop(token + "/rows", None) or _read(self.portion, self.options)
         if _checksum(collection) != self.checksum:
             raise StorageError(
-                f"{next(iter(self.portion.files))} or a file near it has changed since the index "
+                f"{self.portion.files[0].path} or a file near it has changed since the index "
                 "was built, so a lost segment cannot be rebuilt. Build the index again."
             )
         members = with_channels(collection, self.settings.channels, "A file")._members
@@ -168,7 +168,7 @@ def survey(token: str, portion: Any, options: Options) -> tuple[Collection, list
     """Read a portion. Return it with only each series' first row, its lengths and its checksum."""
     from msindex.readers.review import reviewed
 
-    collection = reviewed(_rows(token, portion, options), options, drop_empty=False)
+    collection = reviewed(_rows(token, portion, options), options, keeps_channels=True)
     outline = replace(collection, _members=[rows_of(one, slice(1)) for one in collection._members])
     return outline, [one.values.shape[1] for one in collection._members], _checksum(collection)
 

@@ -1,6 +1,5 @@
 """A caller's query as an array with a row for each channel."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +15,7 @@ from msindex.segments.snapshot import Snapshot
 from msindex.series import names
 from msindex.series.collection import Collection
 from msindex.series.times import show_duration, usual_step
+from msindex.support.warning import warn
 
 _STEP_TOLERANCE = 1.25  # months are up to 1.11 times as long as each other
 
@@ -37,11 +37,10 @@ def _warn_of_another_step(query: Any, snapshot: Snapshot) -> None:
     own, usual = usual_step([times]), snapshot.usual_step
     if own and usual and max(own / usual, usual / own) > _STEP_TOLERANCE:
         shown = [show_duration(step, times.dtype.kind == "M") for step in (own, usual)]
-        warnings.warn(
+        warn(
             f"The query has a row every {shown[0]}, and the data one every {shown[1]}. They are "
             "compared row by row. To compare equal times, resample the query with "
-            "msindex.read(..., resample=) (--resample).",
-            stacklevel=4,
+            "msindex.read(..., resample=) (--resample)."
         )
 
 
@@ -71,12 +70,29 @@ def _named_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Any,
     return rows, channels
 
 
+def _is_plain_array(table: Any) -> bool:
+    """A lone column, or xarray's array, whose rows are matched by position."""
+    return getattr(type(table), "dtype", None) is not None
+
+
+def _read(query: Any, snapshot: Snapshot) -> Collection:
+    settings = snapshot.settings
+    try:
+        return read_query(query, settings.channels, settings.other_columns, Options())
+    except InputError as error:
+        if "(--" not in str(error):
+            raise
+        raise InputError(
+            f"{error} Give such options to msindex.read(query), and search with its result."
+        ) from None
+
+
 def query_rows(query: Any, channels: Any, snapshot: Snapshot) -> tuple[Floats, Ints]:
     """The query as (channels, length) in float64, and those channels' positions."""
     known = snapshot.settings.channels
     if type(query) is not np.ndarray:
-        if is_path(query) or (is_table(query) and len(getattr(query, "shape", (0, 0))) == 2):
-            query = read_query(query, known, snapshot.settings.other_columns, Options())
+        if is_path(query) or (is_table(query) and not _is_plain_array(query)):
+            query = _read(query, snapshot)
         _warn_of_another_step(query, snapshot)
         if isinstance(query, Mapping | Collection):
             query, channels = _named_rows(query, channels, known)

@@ -1,20 +1,40 @@
 """Whatever a caller has, turned into a Collection. Arrays never wait for Polars to load."""
 
 import os
-from collections.abc import Hashable, Mapping
+import sys
+import warnings
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Number
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from msindex.errors import InputError
-from msindex.readers.arrays import from_array, from_series, one_series
-from msindex.readers.options import AmbiguousDates, Options, Source, make_options, raise_warnings
+from msindex.readers.arrays import (
+    from_array,
+    from_rows,
+    from_series,
+    one_series,
+    with_markers_missing,
+    without_empty_rows,
+)
+from msindex.readers.options import (
+    OPTIONS,
+    AmbiguousDates,
+    Options,
+    Source,
+    make_options,
+    raise_warnings,
+)
 from msindex.series import names
-from msindex.series.collection import Collection, joined, picked
+from msindex.series.collection import Collection, Series, joined, picked
 from msindex.support.progress import reporting
+from msindex.support.warning import warn
+
+_JOINED = 0  # the id of a series that is joined from tables
+Items = list[tuple[Hashable | None, Any]]
+_FOR_ARRAYS = ("channels", "missing", "drop_empty", "layout", "label", "join")
 
 
 def is_path(data: Any) -> bool:
@@ -22,16 +42,29 @@ def is_path(data: Any) -> bool:
     return isinstance(first, str | os.PathLike)
 
 
+def _is_of(data: Any, library: str, *kinds: str) -> bool:
+    """Without importing the library."""
+    module = sys.modules.get(library)
+    return isinstance(data, tuple(getattr(module, kind) for kind in kinds if hasattr(module, kind)))
+
+
+def _has_named_dimensions(data: Any) -> bool:
+    if _is_of(data, "xarray", "DataArray"):
+        return not all(
+            str(name).startswith("dim_") and name not in data.coords for name in data.dims
+        )
+    return _is_of(data, "xarray", "Dataset")
+
+
 def is_table(data: Any) -> bool:
-    """A data frame of any library. A lone column counts only if it carries times."""
+    """A data frame of any library, or xarray's. A lone column counts only if it carries times."""
     if isinstance(data, np.ndarray):
         return False
-    if hasattr(data, "collect_schema") or hasattr(data, "columns"):
-        return True
-    return (
-        type(data).__module__.startswith("pandas")
-        and getattr(data, "index", np.empty(0, int)).dtype.kind in "Mm"
-    )
+    if _is_of(data, "pandas", "Series") or _is_of(data, "dask.dataframe", "Series"):
+        return data.index.dtype.kind in "Mm" or data.index.dtype.name.startswith("period")
+    if _is_of(data, "xarray", "DataArray", "Dataset"):
+        return _has_named_dimensions(data)
+    return hasattr(data, "collect_schema") or hasattr(data, "columns")
 
 
 def _plain_id(name: Any) -> Hashable:
@@ -42,105 +75,138 @@ def _plain_id(name: Any) -> Hashable:
     return name.item() if isinstance(name, np.generic) else name
 
 
-def _finished(collection: Collection, options: Options, drop_empty: bool = True) -> Collection:
+def _finished(collection: Collection, options: Options, keeps_channels: bool) -> Collection:
     from msindex.readers.review import reviewed
 
-    collection = reviewed(collection, options, drop_empty)
+    if not any(one.values.size for one in collection._members):
+        raise InputError("The data is empty: no row has a value.")
+    collection = reviewed(collection, options, keeps_channels)
     raise_warnings(collection._notes)
     return collection
 
 
 def read(paths: Any, *, progress: Any = None, **options: Any) -> Collection:
-    """Read a file, a folder, a glob or a list of them. docs/input-files.md lists the options.
+    """Read a file, a folder, a glob, a table or a list of them. See docs/input-files.md.
 
     What cannot be read without guessing raises InputError, and what looks unintended gives a
-    warning. `Collection.info()` shows how the files were understood.
+    warning. `Collection.info()` shows how the data was understood.
     """
-    from msindex.readers.files import read_paths
+    from msindex.readers.files import in_memory
 
-    chosen = make_options(**options)
+    is_listed = isinstance(paths, Iterable) and not isinstance(paths, str | Mapping | Collection)
+    is_numbers = isinstance(paths, np.ndarray) and paths.dtype.kind not in "OU"
+    if is_listed and not is_table(paths) and not is_numbers:
+        paths = list(paths)
     with reporting(progress, "Reading") as report:
-        collection = read_paths(paths, chosen, report)
-    return _finished(collection, chosen)
+        return in_memory(to_collection(paths, make_options(**options), report=report))
 
 
-def _from_tables(
-    items: list[tuple[Hashable | None, Any]], options: Options, known: tuple[str, ...]
-) -> Collection:
-    from msindex.readers.tables import from_table, to_polars
+def _from_table(table: Any, name: Hashable | None, source: Source) -> Collection:
+    from msindex.readers.objects.frames import to_polars
+    from msindex.readers.objects.labelled import from_xarray
+    from msindex.readers.tables.table import from_table
 
-    parts, labels = [], []
+    source.is_part = source.options.join or source.options.hold is not None
+    if _has_named_dimensions(table):
+        found = from_xarray(table, name, source)
+        return source.signed(with_markers_missing(found, source.options.missing_numbers))
+    return source.signed(from_table(to_polars(table, source), name, source))
+
+
+def _from_tables(items: Items, options: Options, known: tuple[str, ...]) -> Collection:
+    from msindex.readers import parts
+
+    found, labels, common = [], [], Source("The tables", options, sure_channels=known)
     for at, (name, item) in enumerate(items):
         labels.append(
             "The table" if len(items) == 1 else f"Series {at if name is None else name!r}"
         )
-        if not is_table(item):
-            parts.append(from_series([one_series(item, name, labels[-1])], options.channels))
-            continue
-        part = from_table(
-            to_polars(item), name, Source(labels[-1], options, sure_channels=known, decimal=".")
-        )
-        if name is not None and len(part) == 1:
+        if options.join:
+            name = _JOINED
+        if is_table(item):
+            part = _from_table(item, name, Source(labels[-1], options, sure_channels=known))
+        else:
+            part = _from_arrays([one_series(item, name, labels[-1])], options)
+        part = part if options.join else parts.settled(part, replace(common, label=labels[-1]))
+        if name is not None and len(part) == 1 and not options.join:
             part = replace(part, _members=[replace(part._members[0], name=name)])
-        parts.append(part)
-    return _finished(joined(parts, labels), options, drop_empty=not known)
+        found.append(part)
+    whole = joined(found, labels)
+    return parts.settled(parts.continued(whole, common), common) if options.join else whole
+
+
+def _from_arrays(members: list[Series], options: Options) -> Collection:
+    return with_markers_missing(from_series(members, options.channels), options.missing_numbers)
+
+
+def _warn_of_unused(options: Options, used: tuple[str, ...], what: str) -> None:
+    plain = Options()
+    if unused := [n for n in OPTIONS if n not in used and getattr(options, n) != getattr(plain, n)]:
+        if {"series", "time"} & set(unused):
+            raise InputError(f"series= and time= name a table's columns, but the data is {what}.")
+        warn(f"{names.listing(unused)} has no effect: the data is {what}.")
 
 
 def to_collection(
-    data: Any,
-    channels: Any = None,
-    series: Any = None,
-    time: Any = None,
-    known: tuple[str, ...] = (),
-    report: Any = None,
-    **reading: Any,
+    data: Any, options: Options, known: tuple[str, ...] = (), report: Any = None
 ) -> Collection:
     """`known` are the channels of the index that the data is to join, if there is one."""
     if isinstance(data, Collection):
-        if series is not None or time is not None:
-            raise InputError(
-                "A Collection has its series and times already. Give series= and time= to read()."
-            )
-        return data if channels is None else picked(data, names.positions(channels, data._channels))
-    options = make_options(channels=channels, series=series, time=time, **reading)
+        _warn_of_unused(options, ("channels", "join"), "a Collection, so give them to read()")
+        wanted = options.channels
+        return data if wanted is None else picked(data, names.positions(wanted, data._channels))
     if is_path(data):
         from msindex.readers.files import read_paths
 
-        return _finished(read_paths(data, options, report), options, drop_empty=not known)
-    items: list[tuple[Hashable | None, Any]] | None = None
-    if isinstance(data, Mapping):
+        found = read_paths(data, Source("The files", options, sure_channels=known), report)
+        return _finished(found, options, keeps_channels=bool(known))
+    items: Items | None = None
+    if isinstance(data, Mapping) and not is_table(data):
         items = [(_plain_id(name), item) for name, item in data.items()]
     elif isinstance(data, list | tuple) and not (data and isinstance(data[0], Number | np.generic)):
         items = [(None, item) for item in data]
-    if any(is_table(item) for _, item in items or [(None, data)]):
-        return _from_tables(items or [(None, data)], options, known)
-    if series is not None or time is not None:
-        raise InputError("series= and time= name a table's columns, but the data is not a table.")
-    if items is None:
-        return from_array(data, channels)
-    labelled = [
-        (item, name, f"Series {at if name is None else name!r}")
-        for at, (name, item) in enumerate(items)
-    ]
-    return from_series([one_series(*one) for one in labelled], channels)
+    has_tables = any(is_table(item) for _, item in items or [(None, data)])
+    if not has_tables:
+        _warn_of_unused(options, _FOR_ARRAYS, "not a table")
+    if has_tables or (options.join and items):
+        found = _from_tables(items or [(None, data)], options, known)
+        return _finished(found, options, keeps_channels=bool(known))
+    if options.layout == "rows":
+        found = from_rows(data, options.channels, bool(options.label))
+    elif items is None:
+        found = from_array(data, options.channels)
+    else:
+        labelled = [
+            (item, name, f"Series {at if name is None else name!r}")
+            for at, (name, item) in enumerate(items)
+        ]
+        found = from_series([one_series(*one) for one in labelled], options.channels)
+    found = with_markers_missing(found, options.missing_numbers)
+    return without_empty_rows(found) if options.drop_empty else found
 
 
 def read_query(
     query: Any, known: tuple[str, ...], others: tuple[str, ...], options: Options
 ) -> Collection:
-    """A table or a file that holds a query on some of the `known` channels."""
-    from msindex.readers.files import expand, read_file
-    from msindex.readers.tables import from_table, to_polars
+    """A table or a file that holds a query on some of the `known` channels.
+
+    `options` may be those of the data. The ones on the layout of its files do not apply.
+    """
+    from msindex.readers import parts
+    from msindex.readers.files import read_files
+    from msindex.readers.paths import File, expand
 
     def attempt(options: Options) -> Collection:
-        source = Source(str(query) if is_path(query) else "The query", options, True, known, others)
+        source = Source("The query", options, True, known, others)
         if not is_path(query):
-            source.decimal = "."
-            return from_table(to_polars(query), None, source)
-        return read_file(next(iter(expand(Path(query)))), "query", source)
+            return parts.settled(_from_table(query, None, source), source)
+        return read_files([File(expand(query, options)[0][0].path, "query")], False, source)
 
+    options = replace(
+        options, layout="series", label=None, header=None, sheet=None, join=False, channels=None
+    )
     try:
-        return _finished(attempt(options), options, drop_empty=False)
+        return _finished(attempt(options), options, keeps_channels=True)
     except AmbiguousDates:  # a query's dates only matter for the order of its rows
         first, second = (attempt(replace(options, date_order=order)) for order in ("dmy", "mdy"))
         if not np.array_equal(first._members[0].values, second._members[0].values, equal_nan=True):

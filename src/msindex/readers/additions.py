@@ -1,5 +1,6 @@
 """Data for an index that already exists."""
 
+import os
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from msindex.errors import InputError
 from msindex.readers import is_path, is_table, to_collection
 from msindex.readers.arrays import TRANSPOSE_HINT, one_series, real_array
+from msindex.readers.options import as_list, make_options
 from msindex.series import names
 from msindex.series.collection import Collection, Series, picked
 from msindex.series.settings import Settings
@@ -17,7 +19,7 @@ from msindex.series.times import canonical, to_stored
 
 def addition(data: Any, settings: Settings, options: dict[str, Any]) -> Collection:
     """Columns that the index's own tables had besides their channels are left out here too."""
-    found = to_collection(data, known=settings.channels, **options)
+    found = to_collection(data, make_options(**options), settings.channels)
     if not found._named_channels:
         if len(found._channels) != len(settings.channels) == found._members[0].values.shape[1]:
             raise InputError(f"The index has {len(settings.channels)} channels. {TRANSPOSE_HINT}")
@@ -28,6 +30,27 @@ def addition(data: Any, settings: Settings, options: dict[str, Any]) -> Collecti
         if names.find_name(name, settings.other_columns) is None
     ]
     return picked(found, wanted or list(range(len(found._channels))))
+
+
+def as_next_part(
+    found: Collection, data: Any, only: Hashable, last: np.ndarray | None
+) -> Collection:
+    """With `join`, a part without an id continues an index's only series, whose last time is given.
+
+    A folder that starts earlier is a series of its own.
+    """
+    (one, *others), is_folder = found._members, is_path(data) and os.path.isdir(as_list(data)[0])
+    if others or found._named_series:
+        return found
+    if (
+        is_folder
+        and last is not None
+        and one.times is not None
+        and one.times.dtype.kind == last.dtype.kind
+    ):
+        if (one.times[:1] <= last).all():
+            return found
+    return replace(found, _members=[replace(one, name=only)])
 
 
 def _row_times(times: Any, rows: int, settings: Settings) -> np.ndarray | None:
@@ -59,6 +82,7 @@ def continuation(
     series: Hashable, values: Any, times: Any, settings: Settings, options: dict[str, Any]
 ) -> Collection:
     """New rows of one series."""
+    make_options(**options)
     if is_table(values) or is_path(values) or isinstance(values, Collection):
         found = addition(values, settings, options)
         if len(found) != 1:

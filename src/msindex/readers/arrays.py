@@ -1,6 +1,7 @@
 """Arrays, (channels, time) for each series."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,20 @@ from msindex.series.collection import MAX_CHANNELS, Collection, Series
 TRANSPOSE_HINT = "Arrays are (channels, time): it looks transposed, so pass its .T."
 
 
+def _without_masks(data: Any) -> Any:
+    """NumPy drops the masks of the arrays in a list."""
+    if isinstance(data, list | tuple) and data and isinstance(data[0], list | tuple | np.ndarray):
+        return [_without_masks(part) for part in data]
+    is_masked = isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "fiubO"
+    return np.ma.filled(data.astype(np.float64), np.nan) if is_masked else data
+
+
 def real_array(data: Any, what: str) -> np.ndarray:
     """An array of real numbers, without a copy where it already is one. Masked values are NaN."""
     if type(data) is np.ndarray and data.dtype.kind in "fiub":
         return data
     try:
-        array = np.asanyarray(data)
+        array = np.asanyarray(_without_masks(data))
         if array.dtype == object and not any(isinstance(v, str | bytes) for v in array.flat):
             array = array.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -27,9 +36,7 @@ def real_array(data: Any, what: str) -> np.ndarray:
         ) from None
     if array.dtype.kind not in "fiub":
         raise InputError(f"{what} must hold real numbers, not {array.dtype}. Convert it first.")
-    if isinstance(array, np.ma.MaskedArray):
-        return np.ma.filled(array.astype(np.float64), np.nan)
-    return np.asarray(array)
+    return np.asarray(_without_masks(array))
 
 
 def one_series(data: Any, name: Hashable | None, what: str) -> Series:
@@ -78,6 +85,36 @@ def from_array(data: Any, channels: Any) -> Collection:
             "(series, channels, time), a list or dict of such arrays, a table or a path."
         )
     return from_series([Series(None, np.atleast_2d(array))], channels)
+
+
+def from_rows(data: Any, channels: Any, has_label: bool) -> Collection:
+    array = real_array(data, "The data")
+    if array.ndim != 2:
+        raise InputError(
+            f"layout='rows' needs (series, time), but the data has shape {array.shape}."
+        )
+    return from_series([Series(None, row[None, has_label:]) for row in array], channels)
+
+
+def with_markers_missing(collection: Collection, markers: list[float]) -> Collection:
+    def marked(one: Series) -> Series:
+        own = np.array(markers, one.values.dtype if one.values.dtype.kind == "f" else float)
+        return replace(one, values=np.where(np.isin(one.values, own), np.nan, one.values))
+
+    return (
+        replace(collection, _members=list(map(marked, collection._members)))
+        if markers
+        else collection
+    )
+
+
+def without_empty_rows(collection: Collection) -> Collection:
+    def filled(one: Series) -> Series:
+        is_kept = np.isfinite(one.values).any(axis=0)
+        times = None if one.times is None else one.times[is_kept]
+        return Series(one.name, one.values[:, is_kept], times)
+
+    return replace(collection, _members=list(map(filled, collection._members)))
 
 
 def refuse_transposed(shapes: Sequence[tuple[int, ...]], length: int) -> None:

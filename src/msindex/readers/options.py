@@ -1,24 +1,28 @@
 """The options of `msindex.read`, and what a reader notes about one source."""
 
 import codecs
-import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from msindex.errors import InputError
 from msindex.series import names
+from msindex.series.collection import Collection
 from msindex.series.times import zone_named
+from msindex.support.warning import warn
 
 MISSING_WORDS = frozenset(
     {"", "?", "-", "--", "na", "n/a", "nan", "-nan", "null", "none", "nat", "<na>", "#n/a", "#num!"}
-    | {"#div/0!", "#value!", "\\n"}
+    | {"#div/0!", "#value!", "\\n", "unavailable", "unknown"}
 )
 _CHOICES = {
     "date_order": (None, "dmy", "mdy", "ymd"),
     "decimal": (None, ".", ","),
     "repeated": (None, "first", "last", "mean", "keep"),
-    "layout": ("series", "channels"),
+    "layout": (None, "series", "channels", "rows"),
+    "bad_rows": ("refuse", "skip"),
 }
 
 
@@ -26,16 +30,32 @@ class AmbiguousDates(InputError):
     """Day and month cannot be told apart. Another file, or the caller, may know."""
 
 
+class NoRows(InputError):
+    """A healthy file without data. Among others, it is left out."""
+
+
+class BadRows(InputError):
+    """Some rows of a table cannot be read."""
+
+    rows: np.ndarray  # their positions in it
+
+
 def as_list(value: Any) -> list[Any]:
-    if value is None:
+    if value is None or value is False:
         return []
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if isinstance(value, np.ndarray):
+        return np.atleast_1d(value).tolist()
+    return [value] if is_one_value(value) else list(value)
+
+
+def is_one_value(value: Any) -> bool:
+    return isinstance(value, str) or not isinstance(value, Iterable)
 
 
 @dataclass(frozen=True)
 class Options:
     channels: Any = None
-    series: Any = None  # a column; False for none
+    series: Any = None  # one or more columns; False for none
     time: Any = None  # one or more columns; False for none
     missing: Any = None
     date_order: str | None = None
@@ -48,13 +68,44 @@ class Options:
     encoding: str | None = None
     header: int | bool | None = None  # the header's line number; False for none
     sheet: str | int | None = None
-    layout: str = "series"
+    layout: str | None = None
     max_bytes: int = 4_000_000_000
+    pivot: Any = None
+    value: Any = None
+    hold: Any = None
+    join: bool = False
+    bad_rows: str = "refuse"
+    drop_empty: bool = False
+    label: bool | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
-            if getattr(self, name) not in choices:
-                raise names.unknown(name, getattr(self, name), filter(None, choices))
+            if not isinstance(own := getattr(self, name), str | None) or own not in choices:
+                raise names.unknown(name, own, filter(None, choices))
+        for name in ("time_format", "delimiter", "encoding"):
+            if not isinstance(own := getattr(self, name), str | None):
+                raise InputError(f"{name} must be text, not {own!r}.")
+        for name in ("join", "drop_empty", "label"):
+            if not is_one_value(own := getattr(self, name)) or own not in (None, True, False):
+                raise InputError(f"{name} must be True or False, not {own!r}.")
+        for name in ("channels", "series", "time", "missing", "pivot"):
+            if not is_one_value(own := getattr(self, name)):
+                object.__setattr__(self, name, as_list(own))  # it is read once for each file
+        self._check_pairs()
+        self._check_values()
+
+    def _check_pairs(self) -> None:
+        if self.hold is not None and not self.resample:
+            raise InputError("hold fills the steps of a grid, so give resample= (--resample) too.")
+        if self.value is not None and self.pivot is None:
+            raise InputError("value names a long table's numbers, so give pivot= (--pivot) too.")
+        if self.label and self.layout != "rows":
+            raise InputError("label is for a series in each row: give layout='rows' (--layout).")
+
+    def _check_values(self) -> None:
+        for name in ("resample", "hold"):
+            if (own := getattr(self, name)) is not None and not is_one_value(own):
+                raise InputError(f"{name} must be a duration such as '10min', not {own!r}.")
         if self.timezone is not None:
             zone_named(str(self.timezone))
         if self.delimiter is not None and (
@@ -68,7 +119,7 @@ class Options:
         try:
             codecs.lookup(self.encoding or "utf-8")
             b"    ".decode(self.encoding or "utf-8", "replace")
-        except LookupError:
+        except (LookupError, ValueError):
             raise InputError(f"Unknown encoding {self.encoding!r}. Try cp1252 or utf-16.") from None
 
     @property
@@ -86,11 +137,21 @@ class Options:
         return MISSING_WORDS | {str(marker).strip().lower() for marker in as_list(self.missing)}
 
 
+OPTIONS = tuple(option.name for option in fields(Options))
+
+
 def make_options(**given: Any) -> Options:
-    known = [option.name for option in fields(Options)]
-    for name in given.keys() - set(known):
-        raise names.unknown("option", name, known)
+    for name in given.keys() - set(OPTIONS):
+        raise names.unknown("option", name, OPTIONS)
     return Options(**given)
+
+
+class Key(NamedTuple):
+    """A folder of a partitioned table, `column=value`."""
+
+    column: str
+    value: str | int | None
+    is_id: bool
 
 
 @dataclass
@@ -106,9 +167,25 @@ class Source:
     date_order: str | None = None  # what its dates proved
     find_line: Callable[[str, str], int | None] | None = None  # of a column's value
     notes: list[str] = field(default_factory=list)
+    keys: tuple[Key, ...] = ()
+    units: dict[str, str] = field(default_factory=dict)  # by column, from a row of units
+    zones: dict[str, str] = field(default_factory=dict)  # by column, where Polars has no name
+    lines: np.ndarray | None = None  # with bad_rows="skip": the number of each row of the table
+    skipped: list[int] = field(default_factory=list)  # those of the rows that were left out
+    is_part: bool = False  # more may follow, so resampling has to wait
 
-    def error(self, message: str) -> InputError:
-        return InputError(f"{self.label}: {message}")
+    def error(self, message: str, kind: type[InputError] = InputError) -> InputError:
+        return kind(f"{self.label}: {message}")
+
+    def bad_rows(self, rows: Any, message: str) -> BadRows:
+        error = BadRows(f"{self.label}: {message}{SKIP_HINT}")
+        error.rows = np.asarray(rows)
+        return error
+
+    def signed(self, collection: Collection) -> Collection:
+        """With what was noted while it was read."""
+        skipped = {self.label: sorted(self.skipped)} if self.skipped else {}
+        return replace(collection, _notes=self.notes, _skipped=skipped)
 
     def place(self, column: str, value: str, row: int) -> str:
         line = self.find_line(column, value) if self.find_line else None
@@ -123,9 +200,10 @@ class Source:
 
 
 WARNING = "Check: "
+SKIP_HINT = " To leave out such rows, give bad_rows='skip' (--bad-rows skip)."
 
 
 def raise_warnings(notes: Iterable[str]) -> None:
     for note in notes:
         if note.startswith(WARNING):
-            warnings.warn(names.printable(note.removeprefix(WARNING)), UserWarning, stacklevel=4)
+            warn(names.printable(note.removeprefix(WARNING)))

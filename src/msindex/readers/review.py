@@ -11,6 +11,8 @@ from msindex.series.collection import Collection, extremes_of, merged_extremes, 
 
 _SENTINELS = [-200, -999, -999.9, -999.99, -9999, -9999.9, -9900, -99999, -999999, -32768, -32767]
 _SENTINELS += [-99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65535, -6999, -7999]
+_SENTINELS += [99, 999]
+_HOLIDAY_STEP = 86400  # seconds between rows, from which an empty one seems a day off
 
 
 def _sentinel(collection: Collection, channel: int, low: float, high: float) -> float | None:
@@ -56,7 +58,33 @@ def _mixed_rates(collection: Collection) -> str | None:
     )
 
 
-def reviewed(collection: Collection, options: Options, drop_empty: bool = True) -> Collection:
+def _skipped_rows(skipped: dict[str, list[int]]) -> str:
+    count = sum(map(len, skipped.values()))
+    places = [f"row {names.listing(rows)} of {label}" for label, rows in list(skipped.items())[:5]]
+    more = f"; and in {len(skipped) - 5:,} more files" if len(skipped) > 5 else ""
+    return (
+        f"Left out {count:,} row{'s' * (count > 1)} that cannot be read: {'; '.join(places)}{more}."
+    )
+
+
+def _empty_rows(collection: Collection) -> str | None:
+    """Judging by the first rows of a few series."""
+    for one in collection._members[:: len(collection) // 5 + 1]:
+        is_empty = np.isnan(one.values[:50, :10_000]).all(axis=0)
+        if is_empty.any() and not is_empty.all() and len(one.values) > 1:
+            is_daily = (
+                one.times is not None
+                and one.times.dtype.kind == "M"
+                and _spacing(one.times) >= _HOLIDAY_STEP
+            )
+            return WARNING * is_daily + (
+                "Some rows have no value at all, and no window can span them. If they are "
+                "holidays, leave them out with drop_empty=True (--drop-empty)."
+            )
+    return None
+
+
+def reviewed(collection: Collection, options: Options, keeps_channels: bool = False) -> Collection:
     """With warnings added to its notes, and without the channels that hold nothing."""
     notes, suspects = list(collection._notes), dict[float, list[str]]()
     extremes = collection._extremes
@@ -82,8 +110,12 @@ def reviewed(collection: Collection, options: Options, drop_empty: bool = True) 
             break
     if not options.resample and (mixed := _mixed_rates(collection)):
         notes.append(WARNING + mixed)
+    if collection._skipped:
+        notes.append(WARNING + _skipped_rows(collection._skipped))
+    if not options.resample and (holidays := _empty_rows(collection)):
+        notes.append(holidays)
     empty = np.flatnonzero(np.isnan(extremes[:, 0])).tolist()
-    if drop_empty and options.channels is None and 0 < len(empty) < len(extremes):
+    if not keeps_channels and options.channels is None and 0 < len(empty) < len(extremes):
         gone = tuple(collection._channels[at] for at in empty)
         notes.append(f"{WARNING}Left out because they hold no values: {names.listing(gone, 5)}.")
         collection = picked(collection, [at for at in range(len(extremes)) if at not in empty])

@@ -1,23 +1,19 @@
 """Reading files a bounded amount at a time."""
 
+from bisect import bisect_left
+from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import accumulate, pairwise
 from typing import Any
 
-import polars as pl
+import numpy as np
 
-from msindex.readers.files import (
-    PARQUET,
-    combined,
-    each_file,
-    expand,
-    parquet_frame,
-    parquet_shape,
-    read_paths,
-    suffix,
-)
-from msindex.readers.options import Options, Source
-from msindex.readers.tables import from_table
+from msindex.readers import parts
+from msindex.readers.files import each_file, read_files
+from msindex.readers.formats import packing, parquet, registry
+from msindex.readers.options import NoRows, Options, Source
+from msindex.readers.paths import File, expand
 from msindex.series.collection import Collection
 
 
@@ -25,59 +21,114 @@ from msindex.series.collection import Collection
 class Portion:
     """Some whole files, or a range of the rows of one Parquet file."""
 
-    files: dict[Path, str]
+    files: list[File]
     rows: range | None
     bytes: int
     is_one_of_many: bool  # ids from inside a file then get the file's name in front
+    notes: tuple[str, ...] = ()
+
+
+def _size(file: File, options: Options) -> tuple[int, int | None]:
+    """Its values, and its rows if it can be cut. Most are a guess: 4 bytes each, or 1 if packed."""
+    path = file.path
+    if registry.BY_ENDING.get(path.suffix.lower()) is registry.PARQUET:
+        with suppress(NoRows):
+            rows, width = parquet.shape(path, Source(str(path), options))
+            is_whole = (
+                options.resample
+                or options.layout == "rows"
+                or parquet.is_long(path, Source(str(path), options))
+            )
+            return rows * width, None if is_whole else rows
+    is_packed = packing.bare_path(path) != path or path.suffix in (".npz", registry.ZIP)
+    return path.stat().st_size // (1 if is_packed else 4), None
+
+
+def _in_sequence(files: list[File], options: Options) -> list[list[File]]:
+    """Parts in time order, in lists that later ones only add later rows to. It reads them all."""
+    spans: dict[File, dict[Hashable, tuple[Any, Any]]] = {}
+    for file, found in each_file(files, Source("The files", options)):
+        timed = [(one.name, one.times) for one in found._members]
+        spans[file] = {
+            name: (own[0], own[-1]) for name, own in timed if own is not None and len(own)
+        }
+    if not all(spans.values()):
+        return [[file] for file in spans]
+    firsts, lasts = (
+        [pick(span[end] for span in own.values()) for own in spans.values()]
+        for end, pick in enumerate((min, max))
+    )
+    if parts.each_starts_afresh(firsts, lasts) and options.join:
+        return [files]
+    appearance = {
+        name: at
+        for at, name in enumerate(dict.fromkeys(name for own in spans.values() for name in own))
+    }
+    is_by_series = all(len(own) == 1 for own in spans.values())
+    places = {
+        file: (appearance[next(iter(spans[file]))] * is_by_series, first)
+        for file, first in zip(spans, firsts, strict=True)
+    }
+    files = sorted(spans, key=places.__getitem__)
+    reach = list(range(len(files)))  # the last file that has a row not after one of this file's
+    seen: dict[Hashable, list[tuple[int, Any]]] = {}  # the files that raised a series' last time
+    for at, file in enumerate(files):
+        for name, (first, last) in spans[file].items():
+            earlier = seen.setdefault(name, [])
+            if (overlapped := bisect_left(earlier, first, key=lambda pair: pair[1])) < len(earlier):
+                reach[earlier[overlapped][0]] = at
+            if not earlier or last > earlier[-1][1]:
+                earlier.append((at, last))
+    stops = [at + 1 for at, last in enumerate(accumulate(reach, max)) if last == at]
+    return [files[first:stop] for first, stop in pairwise([0, *stops])]
 
 
 def portions(paths: Any, options: Options, values: int, at_least: int = 1) -> list[Portion]:
     """Portions of up to about `values` values, and `at_least` of them if the files allow."""
-    files = expand(paths)
-    shapes = {
-        path: parquet_shape(pl.scan_parquet(path, glob=False), Source(str(path), options))
-        for path in files
-        if suffix(path) in PARQUET
-    }
-    stored = {path: path.stat().st_size for path in files}
-    # Other files' sizes are a guess: 4 bytes a value, or 1 if compressed.
-    sizes = {path: stored[path] // (1 if path.suffix in (".gz", ".npz") else 4) for path in files}
-    sizes |= {path: rows * width for path, (rows, width) in shapes.items()}
-    if options.layout == "channels":
-        return [Portion(files, None, sum(stored.values()), False)]
-    room, used = min(values, -(-sum(sizes.values()) // at_least)), 0
-    groups: list[tuple[dict[Path, str], range | None]] = []
-    for path, name in files.items():
-        if path in shapes and sizes[path] > room and not options.resample:
-            rows = shapes[path][0]
-            step = -(-rows // -(-sizes[path] // room))
-            groups += [
-                ({path: name}, range(at, min(at + step, rows))) for at in range(0, rows, step)
-            ]
-        elif groups and groups[-1][1] is None and used + sizes[path] / 2 <= room:
-            groups[-1][0][path], used = name, used + sizes[path]
+    files, notes = expand(paths, options)
+    sizes = {file: _size(file, options) for file in files}
+    total = sum(size for size, _ in sizes.values())
+    room, used = max(min(values, -(-total // at_least)), 1), 0
+    has_parts = any(file.is_part for file in files)
+    needs_all = (
+        options.pivot is not None or options.hold is not None or (has_parts and options.resample)
+    )
+    if needs_all or options.layout == "channels" or total <= room:
+        units = [files]
+    else:
+        units = _in_sequence(files, options) if has_parts else [[file] for file in files]
+    groups: list[tuple[list[File], range | None]] = []
+    for unit in units:
+        size, rows = sum(sizes[file][0] for file in unit), sizes[unit[0]][1]
+        if rows and size > room and len(unit) == 1 and not needs_all:
+            step = -(-rows // -(-size // room))
+            groups += [(unit, range(at, min(at + step, rows))) for at in range(0, rows, step)]
+        elif groups and groups[-1][1] is None and used + size / 2 <= room:
+            groups[-1][0].extend(unit)
+            used += size
         else:
-            groups.append(({path: name}, None))
-            used = sizes[path]
+            groups.append((list(unit), None))
+            used = size
+
+    def stored(file: File, rows: range | None) -> int:
+        share = len(rows) / (sizes[file][1] or 1) if rows else 1
+        return int(share * file.path.stat().st_size)
+
     return [
-        Portion(
-            own,
-            rows,
-            sum(stored[p] * len(rows) // shapes[p][0] if rows else stored[p] for p in own),
-            len(files) > 1,
-        )
+        Portion(own, rows, sum(stored(file, rows) for file in own), len(files) > 1, tuple(notes))
         for own, rows in groups
     ]
 
 
 def read_portion(portion: Portion, options: Options) -> Collection:
-    if options.layout == "channels":
-        return read_paths(list(portion.files), options)
+    source = Source("The files", options, notes=list(portion.notes))
     if portion.rows is None:
-        return combined(
-            list(each_file(portion.files, options, portion.is_one_of_many)), portion.files, options
-        )
-    ((path, name),) = portion.files.items()
-    source = Source(str(path), options)
-    scan = pl.scan_parquet(path, glob=False).slice(portion.rows.start, len(portion.rows))
-    return from_table(parquet_frame(scan.collect, source), name, source)
+        return read_files(portion.files, portion.is_one_of_many, source)
+    (file,) = portion.files
+    own = Source(
+        str(file.path),
+        options,
+        keys=file.keys,
+        lines=np.array(portion.rows) + 1 if options.bad_rows == "skip" else None,
+    )
+    return parts.settled(own.signed(parquet.read(file.path, file.name, own, portion.rows)), source)

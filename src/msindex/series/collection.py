@@ -1,7 +1,7 @@
 """Series that share their channels: what readers produce and what an index is built from."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Collection:
     _other_columns: tuple[str, ...] = ()  # of a table, apart from the channels
     _named_series: bool = False  # the ids came from a column, so another file may continue them
     _extremes: np.ndarray | None = None  # `extremes_of` all series, if a reader has noted them
+    _skipped: dict[str, list[int]] = field(default_factory=dict)  # by source: its damaged rows
+    _awaits_grid: bool = False  # `resample` is still to be applied
 
     @property
     def channels(self) -> list[str]:
@@ -163,5 +165,7 @@ def joined(parts: Sequence[Collection], labels: Sequence[str]) -> Collection:
         _members=members,
         _extremes=None,
         _notes=notes,
+        _skipped={label: rows for part in parts for label, rows in part._skipped.items()},
+        _awaits_grid=any(part._awaits_grid for part in parts),
         _zone=zones.pop() if len(zones) == 1 else "UTC",
     )

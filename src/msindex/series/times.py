@@ -27,6 +27,13 @@ def zone_named(name: str) -> dt.tzinfo:
         raise InputError(f"Unknown time zone {name!r}. Use a name such as Europe/Paris.") from None
 
 
+def offset_name(offset: dt.timedelta) -> str:
+    minutes = round(offset.total_seconds() / 60)
+    return (
+        "{}{:02}:{:02}".format("+-"[minutes < 0], *divmod(abs(minutes), 60)) if minutes else "UTC"
+    )
+
+
 def canonical(times: np.ndarray) -> np.ndarray:
     """Dates in microseconds (nanoseconds only where they matter); numbers in 64 bits."""
     if times.dtype.kind != "M":

@@ -5,12 +5,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
-from msindex.readers import grid
-from msindex.readers.decoding import check_archive
+from msindex.readers.formats import cells, grid, series_rows
+from msindex.readers.formats.packing import check_archive
 from msindex.readers.options import Source
+from msindex.readers.tables.table import from_table
 from msindex.series import names
+from msindex.series.collection import Collection
 
 
 def _text(cell: Any) -> str:
@@ -22,10 +22,12 @@ def _text(cell: Any) -> str:
 
 def _cells(sheet: Any) -> list[list[str]]:
     sheet.reset_dimensions()  # the declared size is often wrong
-    return [[_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True)]
+    rows = [[_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True)]
+    width = max(map(len, rows[: grid.SAMPLE_ROWS]), default=0)
+    return [row + [""] * (width - len(row)) if any(row) else row for row in rows]
 
 
-def read_sheet(path: Path, source: Source) -> pl.DataFrame:
+def _rows(path: Path, source: Source) -> list[list[str]]:
     import openpyxl
 
     check_archive(path, source)
@@ -53,7 +55,15 @@ def read_sheet(path: Path, source: Source) -> pl.DataFrame:
         source.warn(
             f"Only the longest sheet, {title!r}, was read. Choose another with sheet= (--sheet)."
         )
-    rows = contents.get(title, [])
-    layout = grid.find_layout(rows[: grid.SAMPLE_ROWS], source)
-    source.decimal, source.find_line = ".", grid.line_finder(lambda: rows, layout)
-    return grid.tidy(grid.frame_of(rows, layout, source), layout, source)
+    return contents.get(title, [])
+
+
+def read(path: Path, name: str, source: Source) -> Collection:
+    rows, source.decimal = _rows(path, source), "."
+    if source.options.layout == "rows":
+        return series_rows.from_cells(rows, source)
+    layout = grid.find_layout(rows[: grid.SAMPLE_ROWS + (source.options.header or 0)], source)
+    source.find_line = cells.line_finder(lambda: rows, layout)
+    return from_table(
+        cells.tidy(cells.frame_of(rows, layout, source), layout, source), name, source
+    )

@@ -1,14 +1,12 @@
 """Putting one series' rows in time order, one row to a time."""
 
-import re
-from typing import Any
-
 import numpy as np
 import polars as pl
 
 from msindex.readers.options import Source
+from msindex.readers.tables.resampling import bin_means, resampled
 from msindex.series.collection import Series
-from msindex.series.times import canonical, duration, show_time, zone_named
+from msindex.series.times import show_time, zone_named
 
 
 def _typical_year(times: np.ndarray) -> np.ndarray | None:
@@ -46,13 +44,6 @@ def _in_utc(times: np.ndarray, zone: str, source: Source) -> np.ndarray:
     return utc.to_physical().to_numpy().view(times.dtype)
 
 
-def _bin_means(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    present = np.isfinite(values)
-    sums = np.add.reduceat(np.where(present, values, 0.0), starts, axis=1)
-    counts = np.add.reduceat(present, starts, axis=1, dtype=np.int64)
-    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
-
-
 def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: Source) -> Series:
     policy = source.options.repeated
     if policy == "keep" or source.options.resample:
@@ -65,50 +56,16 @@ def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: S
         raise source.error(
             f"The time {show_time(times[np.argmin(fresh)], zone)} is repeated{where} "
             f"({len(fresh) - fresh.sum():,} repeats in all). If the rows are of several series, "
-            "name "
-            "their column with series= (--series). If the clocks went back, give timezone= "
+            "name their column with series= (--series), and if they are of several quantities, "
+            "with pivot= (--pivot). If the clocks went back, give timezone= "
             "(--timezone). Otherwise choose repeated= (--repeated first, last, mean or keep)."
         )
     starts = np.flatnonzero(fresh)
     source.note(f"Repeated times were settled by taking the {policy}.")
     if policy == "mean":
-        return Series(one.name, _bin_means(one.values, starts), times[starts])
+        return Series(one.name, bin_means(one.values, starts), times[starts])
     kept = starts if policy == "first" else np.append(starts[1:], len(times)) - 1
     return Series(one.name, one.values[:, kept], times[kept])
-
-
-def resampling_step(source: Source, dates: bool) -> float:
-    """The `resample` option, in seconds or in the times' own unit."""
-    wanted = source.options.resample
-    if rate := re.fullmatch(r"\s*(\d*\.?\d+)\s*hz\s*", str(wanted).lower()):
-        wanted = f"{1 / float(rate[1]) if float(rate[1]) else 0}s"
-    return duration("resample", wanted, dates)
-
-
-def check_size(values: float, source: Source) -> None:
-    if 8 * values > source.options.max_bytes:
-        raise source.error(
-            f"Resampling would make {values:,.0f} values. Choose a longer step for resample= "
-            "(--resample), or raise max_bytes= (--max-bytes)."
-        )
-
-
-def _resampled(one: Series, times: np.ndarray, source: Source) -> Series:
-    """Means over a regular grid. A step with no row is missing."""
-    is_dates = times.dtype.kind == "M"
-    step: Any = resampling_step(source, is_dates)
-    if is_dates:
-        step = np.timedelta64(max(round(step * 1e6), 1), "us")
-        first = times[0] - (times[0] - np.datetime64(0, "us")) % step
-    else:
-        first = np.floor(times[0] / step + 1e-9) * step
-    position = (times - first) / step + 1e-9
-    check_size(position[-1] * len(one.values), source)
-    bins = position.astype(np.int64)
-    starts = np.flatnonzero(np.append(True, np.diff(bins) > 0))
-    values = np.full((len(one.values), bins[-1] + 1), np.nan)
-    values[:, bins[starts]] = _bin_means(one.values, starts)
-    return Series(one.name, values, canonical(first + np.arange(bins[-1] + 1) * step))
 
 
 def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool = False) -> Series:
@@ -116,7 +73,7 @@ def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool 
     values, times = one.values, one.times
     if times is None or not len(times):
         return one
-    if is_clock:
+    if is_clock and times.max() <= 86400:
         times = _unwrapped(times)
     ticks = times.view(np.int64) if times.dtype.kind == "M" else times
     backwards = np.count_nonzero(ticks[1:] < ticks[:-1])
@@ -140,4 +97,4 @@ def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool 
             order = times.argsort(kind="stable")
             values, times = values[:, order], times[order]
     one = _without_repeats(Series(one.name, values, times), times, zone, source)
-    return _resampled(one, times, source) if source.options.resample else one
+    return resampled(one, source) if source.options.resample and not source.is_part else one

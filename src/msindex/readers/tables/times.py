@@ -1,45 +1,28 @@
-"""Which columns of a table hold the time and the series id, and the times that they spell."""
+"""Which columns of a table hold the time, and the times that they spell."""
 
-import re
 from collections.abc import Callable
 
 import numpy as np
 import polars as pl
 
-from msindex.readers import dates
-from msindex.readers.numbers import present_text, to_numbers
 from msindex.readers.options import Source, as_list
+from msindex.readers.tables import dates, roles
+from msindex.readers.tables.numbers import present_text, to_numbers
 from msindex.series import names
+from msindex.series.times import canonical
 
-_TIME_NAME = re.compile(
-    r"(unix|epoch|elapsed|utc|local)?(date|time|datetime|timestamp|epoch|datum|zeit|ts)"
-    r"(utc|local|s|sec|secs|seconds|ms|us|ns|min|h|step)?|seconds|elapsed"
-)
-_ID_NAME = re.compile(
-    r"series|ticker|symbol|station|patient|subject|device|(|series|station|sensor|device|patient"
-    r"|subject|unit|machine|flight|item|unique|case|run|trial|site|user|engine|asset)(id|no|nr|number)"
-)
-_COUNTER_NAME = re.compile(r"|index|idx|row|record|sample|step|n|t|unnamed0|indexlevel0")
-_CALENDAR = [
-    ("year", "yyyy", "yr"),
+_CALENDAR: list[tuple[str, ...]] = [
+    ("year", "yyyy", "yr", "yy"),
     ("month", "mm", "mo"),
     ("day", "dd", "dy"),
     ("hour", "hh", "hr"),
     ("minute", "min", "mn"),
     ("second", "sec", "ss"),
 ]
-UNNAMED = "column "
-
-
-def _bare(name: str) -> str:
-    """A name without its case, punctuation and bracketed unit."""
-    name = re.sub(r"[(\[].*[)\]]", "", name.lower())
-    return "" if name.startswith(UNNAMED) else re.sub(r"[\W_]", "", name)
-
-
-def is_label(name: str) -> bool:
-    """Whether a column's name suggests times or ids, whose digits must not pass through floats."""
-    return bool(_TIME_NAME.fullmatch(_bare(name)) or _ID_NAME.fullmatch(_bare(name)))
+_EPOCH_UNITS = {0: "seconds", 3: "milliseconds", 6: "microseconds", 9: "nanoseconds"}
+_USUAL_STEPS = np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30]).ravel().tolist()  # in seconds
+_USUAL_STEPS += [3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12)]
+AS_NUMBERS = "number"  # a `time_format`
 
 
 def _mostly(test: Callable[[str], bool], column: pl.Series) -> bool:
@@ -65,11 +48,13 @@ def _calendar_columns(frame: pl.DataFrame, free: list[str]) -> list[str]:
     """Columns for the year, month, day and so on: by name, or leading a table without names."""
     found: list[str] = []
     for spellings in _CALENDAR:
-        matching = [name for name in free if _bare(name) in spellings]
+        if len(found) == 4 and roles.bare(found[1]) == "mm":  # as in MM DD hh mm
+            spellings += ("mm",)
+        matching = [name for name in free if roles.bare(name) in spellings and name not in found]
         if not matching:
             break
         found.append(matching[0])
-    if not found and all(name.startswith(UNNAMED) for name in frame.columns):
+    if not found and all(name.startswith(roles.UNNAMED) for name in frame.columns):
         for name, (low, high) in zip(
             free[:-1], [(1800, 2200), (1, 12), (1, 31), (0, 24), (0, 59)], strict=False
         ):
@@ -85,9 +70,48 @@ def _calendar_columns(frame: pl.DataFrame, free: list[str]) -> list[str]:
     return found if len(found) >= 3 else []
 
 
+def epoch_power(low: float, high: float) -> int | None:
+    """If these could be Unix times: the power of ten of their unit below a second."""
+    return next((n for n in _EPOCH_UNITS if 6e8 * 10**n < low <= high < 4e9 * 10**n), None)
+
+
+def is_unix_clock(column: pl.Series) -> bool:
+    """Unlike a meter that has run as far, it has a name to match or mostly even steps."""
+    if not column.dtype.is_numeric() and column.dtype != pl.String:
+        return False
+    head = column.head(1000).cast(pl.Float64, strict=False).drop_nulls()
+    if len(head) < 3 or epoch_power(float(head[0]), float(head[0])) is None:
+        return False
+    steps = np.diff(head.to_numpy())
+    steps = steps[steps != 0]
+    if not len(steps) or abs(np.sign(steps).mean()) < 0.8:
+        return False
+    is_even = np.isclose(steps, np.median(steps), rtol=0.01).mean() > 0.6
+    return bool(is_even) or roles.fits(roles.CLOCK, column.name)
+
+
+def _by_values(frame: pl.DataFrame, free: list[str], source: Source) -> list[str]:
+    """A time column whose name does not say so. The only column is no such thing."""
+    for name in free[:20] if len(free) > 1 else ():
+        is_seconds = source.units.get(name, "").lower() in ("s", "sec", "second", "seconds")
+        if (
+            is_seconds
+            and name == free[0]
+            and frame[name].cast(pl.Float64, strict=False).is_sorted()
+        ):
+            return [name]
+        if is_unix_clock(frame[name]):
+            source.warn(
+                f"{name!r} runs like Unix time, and is read as the time. If it is a channel, "
+                "give time=False (--time none)."
+            )
+            return [name]
+    return []
+
+
 def time_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[str]:
     if source.options.time is not None:
-        wanted = [] if source.options.time is False else as_list(source.options.time)
+        wanted = as_list(source.options.time)
         if source.is_query and any(names.find_name(name, frame.columns) is None for name in wanted):
             return []
         return (
@@ -95,69 +119,47 @@ def time_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[s
             if wanted
             else []
         )
-    named = [name for name in free if _TIME_NAME.fullmatch(_bare(name))]
+    free = [name for name in free if frame[name].null_count() < len(frame)]
+    named = [name for name in free if roles.fits(roles.TIME, name)]
     ordered = [*named, *(name for name in free if name not in named)]
     clocks = [name for name in ordered if _is_clock(frame[name])]
     days = [name for name in ordered if name not in clocks and _is_date(frame[name])]
     days = days or [
-        name for name in named if _bare(name) in ("date", "datum") and name not in clocks
+        name for name in named if roles.bare(name) in ("date", "datum") and name not in clocks
     ]
     if days:
-        clocks += [name for name in named if _bare(name) == "time" and name != days[0]]
+        clocks += [name for name in named if roles.bare(name) == "time" and name != days[0]]
         sample = frame[days[0]].drop_nulls().head(50).cast(pl.String)
         has_clock = (
             sample.str.contains(r"\d:\d").any() and not sample.str.contains("00:00:00").all()
         )
         return days[:1] if has_clock else days[:1] + clocks[:1]
-    return _calendar_columns(frame, free) or clocks[:1] or named[:1]
-
-
-def series_column(
-    frame: pl.DataFrame, free: list[str], times: np.ndarray | None, source: Source
-) -> str | None:
-    if source.options.series is not None and not source.is_query:
-        wanted = source.options.series
-        return (
-            None
-            if wanted is False
-            else frame.columns[names.positions(wanted, frame.columns, "column")[0]]
-        )
-    for name in sorted(free, key=lambda name: _bare(name) != "series"):
-        head = frame[name].head(50_000)
-        if _ID_NAME.fullmatch(_bare(name)) and (
-            _bare(name) == "series" or head.n_unique() < len(head)
-        ):
-            return name
-    texts = [name for name in free if frame[name].dtype in (pl.String, pl.Categorical, pl.Enum)]
-    if texts and times is not None and not (times[1:] > times[:-1]).all():
-        stamps = pl.Series("\0time", times)
-        if stamps.n_unique() < 0.9 * len(stamps):
-            for name in texts:
-                column = frame[name]
-                if (
-                    to_numbers(column, source, required=False) is None
-                    and pl.DataFrame([column, stamps]).is_unique().all()
-                ):
-                    return name
-    return None
-
-
-def is_counter(column: pl.Series) -> bool:
-    """Whether a column only numbers the rows, judging by its name and its values."""
-    bare = _bare(column.name)
-    if _ID_NAME.fullmatch(bare) or bare in ("record", "unnamed0", "indexlevel0"):
-        return True
-    if not _COUNTER_NAME.fullmatch(bare) or not column.dtype.is_numeric() or len(column) < 3:
-        return False
-    steps = column.cast(pl.Float64).diff().drop_nulls()
-    return bool(len(steps)) and (
-        bool((steps == 1).all()) or (bare in ("index", "step") and bool((steps > 0).all()))
+    return (
+        _calendar_columns(frame, free) or clocks[:1] or named[:1] or _by_values(frame, free, source)
     )
+
+
+def _are_day_numbers(column: pl.Series, source: Source) -> bool:
+    """Whether numbers from 20,000 to 80,000 count a spreadsheet's days, and not seconds."""
+    if "dat" in roles.bare(column.name) or source.label.lower().endswith(".xlsx"):
+        source.note(f"{column.name!r} is read as spreadsheet day numbers.")
+        return True
+    step = 86400 * float(column.head(1000).diff().abs().median() or 0)  # type: ignore[arg-type]
+    has_no_unit = column.name.lower() in ("time", "timestamp") and column.name not in source.units
+    if not has_no_unit or not np.isclose(step, _USUAL_STEPS, rtol=0.02).any():
+        return False
+    source.warn(
+        f"{column.name!r} is read as spreadsheet day numbers. To keep the numbers, give "
+        f"time_format={AS_NUMBERS!r} (--time-format {AS_NUMBERS})."
+    )
+    return True
 
 
 def _from_numbers(column: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
     """Dates, where the column's name and range show that its numbers are dates."""
-    low, high, bare = column.min(), column.max(), _bare(column.name)
+    low, high = column.min(), column.max()
+    if source.options.time_format == AS_NUMBERS:
+        return column, None
     if not isinstance(low, int | float) or not isinstance(high, int | float):
         return column, None
     if (column % 1 == 0).all() and any(
@@ -166,27 +168,20 @@ def _from_numbers(column: pl.Series, source: Source) -> tuple[pl.Series, str | N
         text = column.cast(pl.Int64).cast(pl.String)
         if text.str.contains(r"^\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])").all():
             return dates.parse_dates(text, source)
-    if ("dat" in bare or source.label.lower().endswith(".xlsx")) and 20_000 < low <= high < 80_000:
-        source.note(f"{column.name!r} is read as spreadsheet day numbers.")
+    if 20_000 < low <= high < 80_000 and _are_day_numbers(column, source):
         return ((column - 25569) * 86_400_000).round().cast(pl.Int64).cast(pl.Datetime("ms")), None
-    for power, unit in (
-        (0, "seconds"),
-        (3, "milliseconds"),
-        (6, "microseconds"),
-        (9, "nanoseconds"),
-    ):
-        if 6e8 * 10**power < low <= high < 4e9 * 10**power:
-            source.note(f"{column.name!r} is read as {unit} since 1970, in UTC.")
-            scaled = column if power == 9 else (column * 10 ** (6 - power)).round()
-            return scaled.cast(pl.Int64).cast(pl.Datetime("ns" if power == 9 else "us")), "UTC"
+    if (power := epoch_power(low, high)) is not None:
+        source.note(f"{column.name!r} is read as {_EPOCH_UNITS[power]} since 1970, in UTC.")
+        scaled = column if power == 9 else (column * 10 ** (6 - power)).round()
+        return scaled.cast(pl.Int64).cast(pl.Datetime("ns" if power == 9 else "us")), "UTC"
     return column, None
 
 
 def _one_column(column: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
     if isinstance(column.dtype, pl.Datetime):
-        return column.to_physical().cast(
-            pl.Datetime(column.dtype.time_unit)
-        ), column.dtype.time_zone
+        return column.to_physical().cast(pl.Datetime(column.dtype.time_unit)), source.zones.get(
+            column.name, column.dtype.time_zone
+        )
     if column.dtype == pl.Date:
         return column.cast(pl.Datetime("us")), None
     if column.dtype in (pl.Time, pl.Duration):
@@ -201,7 +196,7 @@ def _one_column(column: pl.Series, source: Source) -> tuple[pl.Series, str | Non
         if (stamps := dates.iso_dates(column)) is not None:
             return stamps, None
     text = present_text(column, source)
-    if not source.options.time_format and not _is_date(text):
+    if source.options.time_format in (None, "", AS_NUMBERS) and not _is_date(text):
         if _is_clock(text):
             return dates.clock_seconds(text, source), None
         whole = text.cast(pl.Int64, strict=False)
@@ -259,12 +254,37 @@ def read_times(
             else _clock_text(clock, source)
         )
         return dates.parse_dates((day + " " + clock).alias(columns[0]), source)
-    parts = []
+    parts: list[pl.Series] = []
     for name, width in zip(columns, (4, 2, 2, 2, 2, 2), strict=False):
         numbers = to_numbers(frame[name], source, required=True)
         assert numbers is not None
+        if not parts:
+            numbers += (numbers < 100).cast(int) * 1900 + (numbers < 69).cast(int) * 100
         parts.append(numbers.cast(pl.Int64, strict=False).cast(pl.String).str.zfill(width))
     text = parts[0]
     for mark, part in zip("-- ::", parts[1:], strict=False):
         text = text + mark + part
     return dates.parse_dates(text.alias(columns[0]), source)
+
+
+def row_times(
+    frame: pl.DataFrame, timed: list[str], source: Source
+) -> tuple[np.ndarray, str | None]:
+    stamps, zone = read_times(frame, timed, source)
+    absent = ~stamps.is_finite().fill_null(False) if stamps.dtype.is_float() else stamps.is_null()
+    if absent.all():
+        raise source.error(f"{names.listing(timed)} holds no times. Use time=False (--time none).")
+    if absent.any():
+        raise source.bad_rows(
+            absent.arg_true(),
+            f"Data row {absent.arg_true()[0] + 1:,} has no time in {names.listing(timed)}. Fill it "
+            "in, remove the row, or use time=False (--time none).",
+        )
+    source.note(f"Time is from {names.listing(timed)}.")
+    if stamps.dtype != pl.Datetime("ms"):
+        return canonical(stamps.to_numpy()), zone
+    times, at = np.empty(len(stamps), np.int64), 0
+    for chunk in stamps.to_physical().get_chunks():  # in one pass, where converting takes three
+        np.multiply(chunk.to_numpy(), 1000, out=times[at : at + len(chunk)])
+        at += len(chunk)
+    return times.view("datetime64[us]"), zone

@@ -1,26 +1,23 @@
-"""Physiological recordings, WFDB and EDF, in physical units. Times are seconds from the start."""
+"""What recordings share: signals at sampling rates. Times are seconds from the start."""
 
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from msindex.errors import InputError
-from msindex.readers.options import Source
-from msindex.readers.ordering import check_size, resampling_step
-from msindex.readers.tables import unique_names
+from msindex.readers.options import NoRows, Source
+from msindex.readers.tables.resampling import check_size, resampling_step
+from msindex.readers.tables.roles import unique_names
 from msindex.series import names
 from msindex.series.collection import Collection, Series
-from msindex.support.extras import require
 
 Signal = tuple[str, float, Callable[[], np.ndarray]]  # name, samples a second, values
 
 
 @contextmanager
-def _reading(kind: str, source: Source) -> Iterator[None]:
+def by_library(kind: str, source: Source) -> Iterator[None]:
     """The libraries raise all sorts on a damaged file, and warn about one that is cut short."""
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -31,7 +28,7 @@ def _reading(kind: str, source: Source) -> Iterator[None]:
     except Exception as error:
         raise source.error(f"It cannot be read as {kind} ({error}). Is it complete?") from None
     for warning in caught:
-        if warning.category is UserWarning:
+        if issubclass(warning.category, UserWarning):
             source.warn(str(warning.message))
 
 
@@ -43,10 +40,10 @@ def _at_rate(values: np.ndarray, ratio: float, count: int) -> np.ndarray:
     return np.add.reduceat(values[: edges[-1]], edges[:-1]) / np.diff(edges)
 
 
-def _collect(signals: list[Signal], name: str, source: Source) -> Collection:
+def collect(signals: list[Signal], name: str, source: Source) -> Collection:
     labels = unique_names([label for label, _, _ in signals])
     if not labels:
-        raise source.error("It holds no signals.")
+        raise source.error("It holds no signals.", NoRows)
     wanted = source.options.channels
     chosen = range(len(labels)) if wanted is None else names.positions(wanted, labels)
     rates = {labels[at]: signals[at][1] for at in chosen}
@@ -71,28 +68,3 @@ def _collect(signals: list[Signal], name: str, source: Source) -> Collection:
     values = np.stack([_at_rate(values, ratio, count) for values, ratio in rows])
     source.note(f"Times are seconds from the start, at {rate:g} Hz.")
     return Collection([Series(name, values, np.arange(count) / rate)], tuple(rates))
-
-
-def read_wfdb(path: Path, name: str, source: Source) -> Collection:
-    wfdb = require("wfdb", "wfdb", "Reading WFDB")
-    with _reading("WFDB", source):
-        record = wfdb.rdrecord(str(path.resolve().with_suffix("")), smooth_frames=False)
-        signals = zip(record.sig_name or (), record.samps_per_frame, record.e_p_signal, strict=True)
-        return _collect(
-            [(label or "", record.fs * n, values.view) for label, n, values in signals],
-            name,
-            source,
-        )
-
-
-def read_edf(path: Path, name: str, source: Source) -> Collection:
-    edfio = require("edfio", "edf", "Reading EDF")
-    with _reading("EDF", source):
-        edf = edfio.read_edf(path, header_encoding=source.options.encoding or "latin-1")
-        if edf.reserved.startswith("EDF+D"):
-            source.warn("The recording may have pauses (EDF+D). Its records are read back to back.")
-        signals: list[Signal] = [
-            (one.label, one.sampling_frequency, partial(getattr, one, "data"))
-            for one in edf.signals
-        ]
-        return _collect(signals, name, source)

@@ -1,17 +1,16 @@
 """A file's bytes as UTF-8, within the limits on size."""
 
 import codecs
-import gzip
 import re
-import zipfile
-import zlib
 from pathlib import Path
 
-from msindex.readers.options import Source
+from msindex.readers.formats.packing import MAX_LINE, check_line, is_packed, unpacked
+from msindex.readers.options import SKIP_HINT, Source
 
-MAX_LINE = 32_000_000
 HEAD_BYTES = 1 << 18
-_BOMB_BYTES, _BOMB_RATIO = 200_000_000, 300
+_CONTROLS = bytes([*range(9), *range(0x0E, 0x1A), 0x1B])
+_DAMAGED_LINE = re.compile(rb"^[^\n]*?[\x00-\x08\x0e-\x19\x1b].*$", re.MULTILINE)
+DAMAGED = "\x01"  # stands for a line that cannot be read
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,55 +20,21 @@ _MARKS = [
 ]
 
 
-def check_unpacked(size: int, packed: int, source: Source) -> None:
-    """Refuse what unpacks past the limit, or (under the default limit) absurdly well."""
-    limit = source.options.max_bytes
-    is_bomb = (
-        size > max(_BOMB_BYTES, _BOMB_RATIO * packed) and limit == type(source.options).max_bytes
-    )
-    if size > limit or is_bomb:
-        raise source.error(
-            f"It unpacks from {packed:,} to over {min(size, limit):,} bytes. If that is right, "
-            "raise max_bytes= (--max-bytes)."
-        )
+def _with_damage_marked(data: bytes, is_utf8: bool) -> bytes:
+    """Under a header that proves UTF-8, stray bytes are damage too, and spoil only their cells."""
+    data = data.rstrip(b"\x1a\0") if data.rstrip(b"\x1a\0").endswith(b"\n") else data
+    data = data.replace(b"\r", b"\n") if b"\n" not in data else data
+    if len(data.translate(None, _CONTROLS)) < len(data):
+        data = _DAMAGED_LINE.sub(DAMAGED.encode(), data)
+    if is_utf8 and not data.isascii():
+        text = data.decode(errors="replace")
+        strays, header = text.count("\ufffd"), text[: text.find("\n")]
+        if strays and "\ufffd" not in header and not header.isascii():
+            return text.encode()
+    return data
 
 
-def check_archive(path: Path, source: Source) -> None:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(entry.file_size for entry in archive.infolist())
-    except zipfile.BadZipFile:
-        raise source.error(
-            f"It is damaged, or is not a {path.suffix} file. Save it again."
-        ) from None
-    check_unpacked(size, path.stat().st_size, source)
-
-
-def _unzipped(path: Path, source: Source) -> bytes:
-    parts, size, line = [], 0, 0
-    try:
-        with path.open("rb") as packed, gzip.open(packed) as stream:
-            while part := stream.read(1 << 22):
-                size, line = (
-                    size + len(part),
-                    0 if b"\n" in part or b"\r" in part else line + len(part),
-                )
-                check_unpacked(size, packed.tell(), source)
-                check_line(line, source)
-                parts.append(part)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise source.error(f"The gzip data is damaged or cut short ({error}).") from None
-    return b"".join(parts)
-
-
-def check_line(length: int, source: Source) -> None:
-    if length > MAX_LINE:
-        raise source.error(
-            f"A line is longer than the limit of {MAX_LINE:,} bytes. Is it a text table?"
-        )
-
-
-def _guess_encoding(data: bytes, source: Source) -> str:
+def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -77,6 +42,10 @@ def _guess_encoding(data: bytes, source: Source) -> str:
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.7 * len(high_bytes) and head.count(0) < 0.55 * len(head):
             return encoding
+    return None
+
+
+def _guess_encoding(data: bytes, source: Source) -> str:
     try:
         if not data.isascii():
             data.decode()
@@ -101,7 +70,7 @@ def utf8_bytes(path: Path, source: Source) -> bytes:
     """The whole file: unpacked, decoded, and with \\n between its lines."""
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
-    data = _unzipped(path, source) if head.startswith(b"\x1f\x8b") else path.read_bytes()
+    data = b"".join(unpacked(path, source, is_text=True)) if is_packed(path) else path.read_bytes()
     if not source.options.encoding and head[:4] in (
         b"PK\x03\x04",
         b"\xd0\xcf\x11\xe0",
@@ -111,7 +80,11 @@ def utf8_bytes(path: Path, source: Source) -> bytes:
         raise source.error(
             "It is not text. Give it its proper ending, or save it as CSV, Parquet or .xlsx."
         )
-    encoding = source.options.encoding or _guess_encoding(data, source)
+    encoding = source.options.encoding or _wide_encoding(data)
+    is_skipping = source.options.bad_rows == "skip"
+    if is_skipping and not (encoding and b"\0" in "a".encode(encoding)):
+        data = _with_damage_marked(data, is_utf8=not encoding)
+    encoding = encoding or _guess_encoding(data, source)
     if encoding != "utf-8" or source.options.encoding:
         try:
             data = data.decode(encoding).encode()
@@ -120,9 +93,13 @@ def utf8_bytes(path: Path, source: Source) -> bytes:
                 f"It is not {encoding} text. Give its encoding= (--encoding)."
             ) from None
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
+    if b"\0" in data and is_skipping:
+        data = _with_damage_marked(data, is_utf8=False)
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
-        raise source.error(f"It is not text, or is damaged: row {line:,} has a zero byte.")
+        raise source.error(
+            f"It is not text, or is damaged: row {line:,} has a zero byte.{SKIP_HINT}"
+        )
     if b"\r" in data:
         data = (
             re.sub(rb"\r+\n|\r", b"\n", data)
@@ -144,6 +121,8 @@ def plain_head(path: Path, source: Source) -> str | None:
         if head.count(b"\n") < 50:
             return None
     head = head.replace(b"\r\n", b"\n")
+    if is_packed(path) or source.options.bad_rows == "skip":
+        return None
     if source.options.encoding or b"\0" in head or b"\r" in head or b"\x1a" in head:
         return None
     try:

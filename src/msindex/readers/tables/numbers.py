@@ -57,14 +57,32 @@ def _decimal_mark(text: pl.Series, fits: dict[str, pl.Series], source: Source) -
     )
 
 
+def holds_text(column: pl.Series) -> bool:
+    return column.dtype in (pl.String, pl.Categorical, pl.Enum)
+
+
+def is_mostly_numbers(column: pl.Series, source: Source) -> bool:
+    if not holds_text(column):
+        return column.dtype.is_numeric() or column.dtype == pl.Boolean
+    sample = column.drop_nulls()
+    sample = present_text(sample.gather_every(len(sample) // 200 + 1), source).drop_nulls()
+    return 2 * sum(map(bool, map(decimal_marks, sample))) >= len(sample)
+
+
 def to_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series | None:
     """A column as floats. None if it is mostly not numbers, unless it is `required`."""
     if column.dtype.is_numeric() or column.dtype in (pl.Boolean, pl.Null):
         return column.cast(pl.Float64)
-    if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
+    if not holds_text(column):
         if required:
             raise source.error(f"Column {column.name!r} holds {column.dtype}, not numbers.")
         return None
+    if not required and not is_mostly_numbers(column, source):
+        return None
+    if "," not in (source.options.decimal or source.decimal or ",") and not source.options.missing:
+        plain = column.cast(pl.String).cast(pl.Float64, strict=False)
+        if plain.null_count() == column.null_count():
+            return plain
     original = present_text(column, source)
     sample = original.drop_nulls()
     sample = sample.gather_every(len(sample) // 200 + 1)
@@ -88,9 +106,10 @@ def to_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series |
     numbers = digits.zip_with(fits[mark], words).cast(pl.Float64, strict=False)
     if len(strays := (numbers.is_null() & original.is_not_null()).arg_true()):
         word = original[strays[0]]
-        raise source.error(
+        raise source.bad_rows(
+            strays,
             f"{word[:60]!r} in {source.place(column.name, word, strays[0])} is not a number. "
             "Correct it, name it with missing= (--missing) if it marks a missing value, or leave "
-            "the column out with channels= (--channels)."
+            "the column out with channels= (--channels).",
         )
     return numbers

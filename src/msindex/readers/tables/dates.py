@@ -1,11 +1,13 @@
 """Dates and times of day as people write them."""
 
 import re
+from datetime import timedelta
 from typing import Any
 
 import polars as pl
 
 from msindex.readers.options import AmbiguousDates, Source
+from msindex.series.times import offset_name
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
@@ -13,6 +15,7 @@ _CLOCK = (
     r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?"
 )
+_ELAPSED = r"(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?"
 _ZONE = r"\s*(?P<zone>[a-z]{1,5})?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
@@ -52,6 +55,8 @@ def is_date(cell: str) -> bool:
 
 def is_clock(cell: str) -> bool:
     """Whether text reads as a time of day. 18.00.00 does, and so may a date like 01.02.24."""
+    if re.fullmatch(_ELAPSED, cell.strip()):
+        return True
     found = re.fullmatch(_CLOCK + _ZONE, cell.strip().lower())
     if (
         not found
@@ -84,10 +89,11 @@ def _clock_nanoseconds() -> pl.Expr:
 def _refuse_unread(text: pl.Series, parsed: pl.Series, source: Source) -> None:
     if len(unread := (parsed.is_null() & text.is_not_null()).arg_true()):
         value = text[unread[0]]
-        raise source.error(
+        raise source.bad_rows(
+            unread,
             f"{value[:60]!r} in {source.place(text.name, value, unread[0])} is not a date or time. "
             "Correct it, give its form with time_format= (--time-format '%d.%m.%Y %H:%M'), or "
-            "name another column with time= (--time COL, or --time none)."
+            "name another column with time= (--time COL, or --time none).",
         )
 
 
@@ -95,6 +101,11 @@ def clock_seconds(text: pl.Series, source: Source) -> pl.Series:
     parts = text.str.to_lowercase().str.extract_groups(f"^{_CLOCK}$").struct.unnest()
     clock = pl.when(pl.col("hour").is_not_null()).then(_clock_nanoseconds() / 1e9)
     seconds = parts.select(clock).to_series()
+    if seconds.null_count() > text.null_count():  # a time since some start runs past 24:00
+        parts = text.str.extract_groups(f"^{_ELAPSED}$").struct.unnest().cast(pl.Float64)
+        elapsed = 3600 * parts["hour"] + 60 * parts["minute"] + parts["second"].fill_null(0)
+        seconds = seconds.fill_null(elapsed)
+        source.note(f"{text.name!r} is read as hours and minutes since a start.")
     _refuse_unread(text, seconds, source)
     return seconds
 
@@ -169,11 +180,7 @@ def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
         )
     if offsets in ([], [None]):
         return stamps, None
-    if len(offsets) > 1 or not offsets[0]:
-        return stamps, "UTC"
-    return stamps, "{}{:02}:{:02}".format(
-        "-" if offsets[0] < 0 else "+", *divmod(abs(offsets[0]), 60)
-    )
+    return stamps, "UTC" if len(offsets) > 1 else offset_name(timedelta(minutes=offsets[0]))
 
 
 def iso_dates(text: pl.Series) -> pl.Series | None:
@@ -190,7 +197,7 @@ def iso_dates(text: pl.Series) -> pl.Series | None:
 
 def parse_dates(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
     """Datetimes without a zone, and their zone if the text has one: they are then in UTC."""
-    if form := source.options.time_format:
+    if (form := source.options.time_format) and form != "number":
         try:
             stamps = text.str.to_datetime(form, time_unit="us", strict=False)
         except pl.exceptions.PolarsError as error:

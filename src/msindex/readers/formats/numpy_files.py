@@ -1,0 +1,57 @@
+"""NumPy's .npy, which is mapped, and .npz. Nothing is ever unpickled."""
+
+import zipfile
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from msindex.errors import InputError
+from msindex.readers.arrays import from_array, from_rows, from_series, one_series
+from msindex.readers.formats.packing import check_archive
+from msindex.readers.options import Source
+from msindex.readers.tables.table import from_table
+from msindex.series.collection import Collection
+
+
+def read(path: Path, name: str, source: Source) -> Collection:
+    channels = source.options.channels
+    try:
+        if path.suffix.lower() == ".npz":
+            check_archive(path, source)
+            with np.load(path, allow_pickle=False) as archive:
+                arrays = {key: archive[key] for key in archive.files}
+        else:
+            arrays = {name: np.lib.format.open_memmap(path, "r")}
+    except InputError:
+        raise
+    except (
+        ValueError,
+        EOFError,
+        MemoryError,
+        SyntaxError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise source.error(
+            f"It is damaged, or holds Python objects, which are never unpickled ({error}). "
+            "Save plain arrays of numbers."
+        ) from None
+    if len(arrays) != 1:
+        source.note("Each array is a series.")
+        return from_series([one_series(v, k, f"Array {k!r}") for k, v in arrays.items()], channels)
+    (array,) = arrays.values()
+    if getattr(array, "dtype", np.dtype(float)).names:
+        return from_table(
+            pl.DataFrame({key: np.array(array[key]) for key in array.dtype.names}), name, source
+        )
+    if source.options.layout == "rows":
+        return from_rows(array, channels, bool(source.options.label))
+    collection = from_array(array, channels)
+    return (
+        collection
+        if array.ndim == 3
+        else replace(collection, _members=[replace(collection._members[0], name=name)])
+    )

@@ -1,0 +1,99 @@
+"""Compressed files, and the limits on what they may unpack to."""
+
+import re
+import sys
+import zipfile
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+
+from msindex.errors import InputError
+from msindex.readers.options import Source
+
+MAX_LINE = 32_000_000
+_BOMB_BYTES, _BOMB_RATIO = 200_000_000, 300
+_CHUNK_BYTES = 1 << 22
+_MODULES = {  # by how a file begins
+    rb"\x1f\x8b": "gzip",
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2",
+    rb"\xfd7zXZ\x00": "lzma",
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": "compression.zstd"
+    if sys.version_info >= (3, 14)
+    else "backports.zstd",
+}
+
+
+def bare_path(path: Path) -> Path:
+    """Without the ending of its compression."""
+    return (
+        path.with_suffix("")
+        if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst", ".zstd")
+        else path
+    )
+
+
+def _module(path: Path) -> str | None:
+    with path.open("rb") as file:
+        head = file.read(16)
+    return next((name for mark, name in _MODULES.items() if re.match(mark, head)), None)
+
+
+def is_packed(path: Path) -> bool:
+    return _module(path) is not None
+
+
+def check_unpacked(size: int, packed: int, source: Source) -> None:
+    """Refuse what unpacks past the limit, or (under the default limit) absurdly well."""
+    limit = source.options.max_bytes
+    is_bomb = (
+        size > max(_BOMB_BYTES, _BOMB_RATIO * packed) and limit == type(source.options).max_bytes
+    )
+    if size > limit or is_bomb:
+        raise source.error(
+            f"It unpacks from {packed:,} to over {min(size, limit):,} bytes. If that is right, "
+            "raise max_bytes= (--max-bytes)."
+        )
+
+
+def check_archive(path: Path, source: Source) -> None:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+    except zipfile.BadZipFile:
+        raise source.error(
+            f"It is damaged, or is not a {path.suffix} file. Save it again."
+        ) from None
+    check_unpacked(size, path.stat().st_size, source)
+
+
+def check_line(length: int, source: Source) -> None:
+    if length > MAX_LINE:
+        raise source.error(
+            f"A line is longer than the limit of {MAX_LINE:,} bytes. Is it a text table?"
+        )
+
+
+def unpacked(path: Path, source: Source, is_text: bool) -> Iterator[bytes]:
+    module, size, line = import_module(str(_module(path))), 0, 0
+    with path.open("rb") as packed, module.open(packed) as stream:
+        try:
+            while part := stream.read(_CHUNK_BYTES):
+                size += len(part)
+                line = 0 if b"\n" in part or b"\r" in part else line + len(part)
+                check_unpacked(size, packed.tell(), source)
+                check_line(line * is_text, source)
+                yield part
+        except InputError:
+            raise
+        except Exception as error:  # each module has errors of its own
+            raise source.error(f"The compressed data is damaged or cut short ({error}).") from None
+
+
+def unzip(path: Path, folder: Path, source: Source) -> None:
+    """`extractall` keeps every name inside the folder, and unpacks no more than is declared."""
+    check_archive(path, source)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            archive.extractall(folder)
+    except Exception as error:
+        raise source.error(f"It cannot be unpacked ({error}).") from None

@@ -1,0 +1,33 @@
+"""WAV. Integer samples are scaled so that full scale is 1."""
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from msindex.readers.formats.signals import Signal, by_library, collect
+from msindex.readers.options import NoRows, Source
+from msindex.series.collection import Collection
+
+
+def _scaled(samples: np.ndarray) -> np.ndarray:
+    if samples.dtype.kind == "f":
+        return samples.astype(float)
+    return samples / 2.0 ** (8 * samples.itemsize - 1) - (samples.dtype.kind == "u")
+
+
+def read(path: Path, name: str, source: Source) -> Collection:
+    from scipy.io import wavfile
+
+    with by_library("WAV", source):
+        warnings.filterwarnings("ignore", "Chunk .* not understood")  # tags and cue points
+        rate, samples = wavfile.read(path)
+        if not len(samples):
+            raise source.error("It holds no samples.", NoRows)
+        rows = np.atleast_2d(samples.T)
+        signals: list[Signal] = [
+            (str(at), rate, partial(_scaled, row)) for at, row in enumerate(rows)
+        ]
+        return replace(collect(signals, name, source), _named_channels=False)

@@ -1,0 +1,1 @@
+"""The objects of other libraries: data frames, and arrays with named dimensions."""

@@ -1,0 +1,181 @@
+"""xarray's objects, by their named dimensions."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from msindex.readers.arrays import from_series
+from msindex.readers.objects.frames import from_pandas_column
+from msindex.readers.options import Source, as_list
+from msindex.readers.tables import roles
+from msindex.readers.tables.ordering import in_time_order
+from msindex.readers.tables.table import from_table
+from msindex.readers.tables.times import row_times
+from msindex.series import names
+from msindex.series.collection import Collection, Series, picked
+
+_CHANNEL_DIMENSIONS = ("variable", "channel", "feature", "var", "component", "lead", "band")
+_PLACES = ("lat", "latitude", "lon", "longitude", "member", "instance", "sample", "case")
+_LONE = "0"  # the name of an array that has none
+
+
+def _time_variable(data: Any, source: Source) -> Hashable | None:
+    """The name of a dimension, or of a variable along one."""
+    known = [*data.sizes, *(name for name in data.variables if data[name].ndim == 1)]
+    if wanted := as_list(source.options.time):
+        return known[names.positions(wanted[:1], list(map(str, known)), "dimension")[0]]
+    named = [name for name in known if roles.fits(roles.TIME, str(name))]
+    dated = [name for name in known if data[name].dtype.kind in "Mm"]
+    found = [name for name in named if name in dated] or dated or named
+    return max(found, key=lambda name: data[name].size, default=None)
+
+
+def _column(variable: Any, source: Source) -> pl.Series:
+    import pandas as pd
+
+    values = variable.variable.to_index_variable().to_index()
+    if hasattr(values, "to_datetimeindex"):  # of a model's calendar
+        try:
+            values = pd.DatetimeIndex([one.isoformat() for one in values])
+        except ValueError:
+            source.warn("The calendar has dates that do not exist, so times count days.")
+            values = (values.asi8 - values.asi8[0]) / 86400e6
+    return from_pandas_column(str(variable.name), pd.Series(values), source)
+
+
+def _labels(data: Any, dimension: Hashable) -> list[Hashable]:
+    """Its coordinate, or else a variable that names each of its entries."""
+    own = [data[name] for name in data.variables if data[name].dims == (dimension,)]
+    naming = [one for one in own if one.dtype.kind in "OSU" and dimension not in data.coords]
+    for variable in [*naming, data[dimension]]:
+        labels = variable.values.astype(str) if variable.dtype.kind == "M" else variable.values
+        labels = [
+            one.decode(errors="replace").strip() if isinstance(one, bytes) else one
+            for one in labels.tolist()
+        ]
+        if len(set(labels)) == len(labels):
+            return labels
+    return list(range(data.sizes[dimension]))
+
+
+def _series_dimensions(others: list[Hashable], is_lone: bool, source: Source) -> list[Hashable]:
+    """The rest run over channels. A lone array needs one for those, unless all name places."""
+    if source.options.series is not None:
+        wanted = as_list(source.options.series)
+        places = names.positions(wanted, list(map(str, others)), "dimension") if wanted else []
+        return [others[at] for at in places]
+    bare = {name: roles.bare(str(name)).removesuffix("s") for name in others}
+    over_channels = [name for name in others if bare[name] in _CHANNEL_DIMENSIONS]
+    if is_lone and not over_channels:
+        over_channels = [
+            name
+            for name in others
+            if not (roles.ID.fullmatch(bare[name]) or roles.PLACE.fullmatch(bare[name]))
+            if bare[name] not in _PLACES and roles.bare(str(name)) != "series"
+        ][-1:]
+    return [name for name in others if name not in over_channels]
+
+
+def _channels(
+    data: Any, variables: list[Any], order: list[Hashable], is_lone: bool
+) -> dict[str, Any]:
+    """By name, each with the dimensions in `order`. Nothing is loaded yet."""
+    found = {}
+    for variable in variables:
+        own = [name for name in variable.dims if name not in order]
+        for entries in product(*(enumerate(_labels(data, name)) for name in own)):
+            parts = [] if is_lone and own else [variable.name]
+            part = variable.variable.isel(
+                {name: at for name, (at, _) in zip(own, entries, strict=True)}
+            )
+            found[" ".join(map(str, parts + [label for _, label in entries]))] = part
+    return found
+
+
+def _along(data: Any, dimension: Hashable, timed: Hashable | None) -> list[Any]:
+    """The variables of numbers along a dimension, without the bounds of its cells."""
+    bounds = {
+        own.get("bounds") for one in data.variables.values() for own in (one.attrs, one.encoding)
+    }
+    return [
+        one
+        for name, one in data.data_vars.items()
+        if dimension in one.dims and one.dtype.kind in "fiub" and name not in (timed, *bounds)
+    ]
+
+
+def from_xarray(data: Any, name: Hashable | None, source: Source) -> Collection:
+    """Variables are channels, and the dimensions other than time run over series."""
+    is_lone, options = not hasattr(data, "data_vars"), source.options
+    if is_lone:
+        data = data.to_dataset(name=_LONE if data.name in (None, *data.coords) else data.name)
+    if len(data.sizes) == 1 and not is_lone:
+        columns = [_column(data[one], source) for one in data.variables if data[one].ndim]
+        return from_table(pl.DataFrame(columns), name, source)
+    if (timed := _time_variable(data, source)) is None and not (is_lone and data.sizes):
+        raise source.error(
+            f"Name the dimension of time with time= (--time), among {names.listing(data.sizes)}."
+        )
+    along = data[timed].dims[0] if timed else next(iter(data.data_vars.values())).dims[-1]
+    if not (variables := _along(data, along, timed)):
+        raise source.error(f"No variable holds numbers along {along!r}.")
+    whole = [
+        one
+        for one in variables
+        if options.channels and names.find_name(one.name, as_list(options.channels)) is not None
+    ]
+    variables = whole if len(whole) == len(as_list(options.channels)) and whole else variables
+    others = list(dict.fromkeys(one for own in variables for one in own.dims if one != along))
+    over = _series_dimensions(others, is_lone, source)
+    channels, sizes = (
+        _channels(data, variables, [*over, along], is_lone),
+        {one: data.sizes[one] for one in (*over, along)},
+    )
+    values = np.stack(
+        [one.set_dims(sizes).values.reshape(-1, sizes[along]) for one in channels.values()], axis=1
+    )
+    times, zone = None, None
+    if timed in data.variables and options.time is not False:
+        times, zone = row_times(_column(data[timed], source).to_frame(), [str(timed)], source)
+    ids = [
+        one if len(one) > 1 else one[0] if one else name
+        for one in product(*(_labels(data, one) for one in over))
+    ]
+    ids = (
+        [None] * len(ids)
+        if len(over) == 1 and ids == list(range(len(ids))) and over[0] not in data.coords
+        else ids
+    )
+    members = [
+        in_time_order(Series(one, own, times), zone, source)
+        for one, own in zip(ids, values, strict=True)
+    ]
+    if over:
+        source.note(f"There is a series for each {names.listing(over)}.")
+    zone = options.timezone or zone if times is not None and times.dtype.kind == "M" else None
+    return _with_names(members, list(channels), is_lone, zone, source)
+
+
+def _with_names(
+    members: list[Series], labels: list[str], is_lone: bool, zone: str | None, source: Source
+) -> Collection:
+    """As for any array, `channels` may name the rows of a lone one."""
+    wanted = source.options.channels
+    is_unnamed = labels == [str(at) for at in range(len(labels))]
+    is_renamed = len(as_list(wanted)) == len(labels) and all(
+        names.find_name(one, labels) is None for one in as_list(wanted)
+    )
+    if is_lone and (is_unnamed or is_renamed):
+        found = from_series(members, wanted, zone)
+    else:
+        found = from_series(members, labels, zone)
+        found = found if wanted is None else picked(found, names.positions(wanted, labels))
+    return replace(
+        found,
+        _named_series=len(members) > 1 and members[0].name is not None,
+        _awaits_grid=source.is_part,
+    )

@@ -1,0 +1,145 @@
+"""Which columns of a table are channels, and their values as one array."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from msindex.readers.options import BadRows, Source
+from msindex.readers.tables import roles
+from msindex.readers.tables.numbers import to_numbers
+from msindex.readers.tables.times import is_unix_clock
+from msindex.series import names
+from msindex.support.parallel import run_all, thread_count
+
+_CACHED = 1 << 16  # values
+_HEAD_ROWS = 1000
+_JUDGED_COLUMNS = 8  # a clock or a counter without a telling name is among the first
+_FEWEST_STEPS = 7
+
+
+def _steps(column: pl.Series) -> np.ndarray:
+    return column.cast(pl.Float64, strict=False).diff().drop_nulls().to_numpy()
+
+
+def _runs_one_way(steps: np.ndarray) -> bool:
+    """Apart from a few restarts."""
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    return max(rises, falls) >= max(0.3 * len(steps), 9 * min(rises, falls), _FEWEST_STEPS)
+
+
+def is_counter(column: pl.Series, source: Source) -> bool:
+    """Whether a column only numbers the rows, judging by its name and its values."""
+    bare = roles.bare(column.name)
+    if roles.ID.fullmatch(bare) or bare in ("record", "unnamed0", "indexlevel0"):
+        return True
+    is_named = roles.ROW_NUMBER.fullmatch(bare) or source.units.get(column.name) == "Sequence"
+    if (
+        not is_named
+        or not (column.dtype.is_numeric() or column.dtype == pl.String)
+        or len(column) < 3
+    ):
+        return False
+    steps = _steps(column if _runs_one_way(_steps(column[:_HEAD_ROWS])) else column[:_HEAD_ROWS])
+    return bool(
+        len(steps) and ((steps == 1).all() or (bare in ("index", "step") and (steps > 0).all()))
+    )
+
+
+def _is_clock(numbers: pl.Series) -> bool:
+    if roles.fits(roles.CLOCK, numbers.name) and _runs_one_way(_steps(numbers[:_HEAD_ROWS])):
+        return _runs_one_way(_steps(numbers))
+    return is_unix_clock(numbers)
+
+
+def as_numbers(frame: pl.DataFrame, required: dict[str, bool], source: Source) -> list[pl.Series]:
+    """Those of the columns that hold numbers. An error has the bad rows of them all."""
+    found, errors = [], []
+    for name, is_required in required.items():
+        try:
+            found.append(to_numbers(frame[name], source, is_required))
+        except BadRows as error:
+            if source.options.bad_rows != "skip":
+                raise
+            errors.append(error)
+    if errors:
+        errors[0].rows = np.concatenate([error.rows for error in errors])
+        raise errors[0]
+    return [column for column in found if column is not None]
+
+
+def channel_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[pl.Series]:
+    sure = {name: names.find_name(name, source.sure_channels) is not None for name in free}
+    counters = [name for name in free if not sure[name] and is_counter(frame[name], source)]
+    numbers = as_numbers(frame, {name: sure[name] for name in free if name not in counters}, source)
+    chosen = [column for column in numbers if sure[column.name] or not _is_clock(column)] or numbers
+    if not chosen and counters and not any(map(roles.is_label, counters)):
+        return as_numbers(frame, dict.fromkeys(counters, True), source)
+    kept, numeric = ({column.name for column in own} for own in (chosen, numbers))
+    if counters:
+        source.note(f"Left out as row numbers or ids: {names.listing(counters)}.")
+    if clocks := [column.name for column in numbers if column.name not in kept]:
+        source.note(
+            f"Left out as clocks or counters: {names.listing(clocks)}. To search them, name them "
+            "in channels= (--channels)."
+        )
+    if texts := [name for name in free if name not in numeric and name not in counters]:
+        if not source.is_query:
+            source.warn(f"Left out because they are not numbers: {names.listing(texts, 5)}.")
+    if not chosen:
+        raise source.error(
+            f"No column of numbers is left to search among {names.listing(frame.columns)}. Check "
+            "delimiter= (--delimiter), or name the columns with channels= (--channels)."
+        )
+    return chosen
+
+
+def _restarts_with(counter: np.ndarray, others: Iterable[pl.Series]) -> str | None:
+    """A column that changes just where a counter does not count on."""
+    restarts = counter != counter[0]
+    for other in others if restarts.any() else ():
+        if np.array_equal(_steps(other[:_HEAD_ROWS]) != 0, restarts):
+            return other.name
+    return None
+
+
+def point_out_ramps(chosen: list[pl.Series], has_times: bool, source: Source) -> None:
+    """A channel that rises in even steps may be a clock or a counter."""
+    for column in chosen[:_JUDGED_COLUMNS] if len(chosen) > 1 else ():
+        steps = _steps(column[:_HEAD_ROWS])
+        if len(steps) < _FEWEST_STEPS or not steps[0] > 0:
+            continue
+        if np.isclose(steps, steps[0], rtol=1e-3, atol=0).mean() < 0.8:
+            continue
+        if ids := _restarts_with(steps, chosen[:_JUDGED_COLUMNS]):
+            source.warn(
+                f"{column.name!r} counts up afresh wherever {ids!r} changes, yet both are read as "
+                f"channels. To read a series for each, give series={ids!r} and "
+                f"time={column.name!r} (--series, --time)."
+            )
+        else:
+            (source.note if has_times else source.warn)(
+                f"{column.name!r} rises evenly, like a clock or a counter, but is read as a "
+                "channel. If it is none, give it as time= (--time), or pick others with channels=."
+            )
+
+
+def stacked(chosen: list[pl.Series], source: Source) -> tuple[np.ndarray, np.ndarray]:
+    """The columns as rows of one array, and their extremes, noted while they are in the cache."""
+    values, markers = np.empty((len(chosen), len(chosen[0]))), source.options.missing_numbers
+
+    def copy(row: int) -> np.ndarray:
+        at, extremes = 0, []
+        for chunk in chosen[row].get_chunks():
+            numbers = chunk.to_numpy()
+            for first in range(0, len(numbers), _CACHED):
+                part = values[row, at + first : at + min(first + _CACHED, len(numbers))]
+                part[:] = numbers[first : first + _CACHED]
+                for marker in markers:
+                    part[(part == marker) | (part == np.float32(marker))] = np.nan
+                extremes += [np.fmin.reduce(part), np.fmax.reduce(part)]
+            at += len(numbers)
+        return np.array([np.fmin.reduce(extremes), np.fmax.reduce(extremes)])
+
+    threads = thread_count(None) if values.size > 1 << 20 else 1
+    return values, np.array(run_all(copy, range(len(chosen)), threads))

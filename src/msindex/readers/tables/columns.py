@@ -1,0 +1,173 @@
+"""What each column of a table is: the time, an id, a tag or a channel."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from msindex.errors import InputError
+from msindex.readers.options import Source, as_list
+from msindex.readers.tables import channels, ids, long, roles
+from msindex.readers.tables.rows import point_out_rows
+from msindex.readers.tables.times import is_time_of_day, row_times, time_columns
+from msindex.series import names
+
+
+class Clock(NamedTuple):
+    columns: list[str]
+    times: np.ndarray | None = None
+    zone: str | None = None
+
+
+class Reading(NamedTuple):
+    """What a table's columns are."""
+
+    clock: Clock
+    ids: list[str]
+    tags: list[str]  # if it is pivoted
+    channels: list[pl.Series]
+
+
+def _clock(frame: pl.DataFrame, free: list[str], keys: list[str], source: Source) -> Clock:
+    """Folder keys only serve where the table has no date of its own."""
+    columns = time_columns(frame, [name for name in free if name not in keys], source)
+    if keys and (not columns or (len(columns) == 1 and is_time_of_day(frame[columns[0]]))):
+        dated = time_columns(frame, free, source)
+        columns = dated if len(frame) == 1 or not set(dated) <= set(keys) else columns
+    if columns:
+        return Clock(columns, *row_times(frame, columns, source))
+    if source.options.resample:
+        raise source.error("resample needs times. Name their column with time= (--time).")
+    return Clock([])
+
+
+def _chosen_ids(frame: pl.DataFrame, source: Source) -> list[str] | None:
+    if source.options.series is None or source.is_query:
+        return None
+    return [] if source.options.series is False else ids.columns_named(source.options.series, frame)
+
+
+def _with_key_ids(own: list[str], taken: list[str], source: Source) -> list[str]:
+    keys = [key.column for key in source.keys if key.is_id and key.column not in [*own, *taken]]
+    return [name for name in keys if not own or roles.fits(roles.ID, name)] + own
+
+
+def _pivoted(
+    frame: pl.DataFrame, free: list[str], clock: Clock, tags: list[str], source: Source
+) -> Reading:
+    chosen = _chosen_ids(frame, source)
+    if set(tags) & {*(chosen or ()), *clock.columns}:
+        raise source.error(
+            f"{names.listing(tags)} cannot name the channels and the series or time."
+        )
+    free = [name for name in free if name not in tags and name not in (chosen or ())]
+    value = long.value_column(frame, free, source)
+    free = [name for name in free if name != value]
+    if chosen is None:
+        keys = _with_key_ids([], tags, source)
+        own = long.id_columns(frame, free, [*tags, *keys], clock.times, source)
+        chosen = _with_key_ids(own, tags, source)
+    source.note(f"Channels are named by {names.listing(tags)}, and their values are in {value!r}.")
+    source.is_part = True
+    return Reading(clock, chosen, tags, [long.values_of(frame, value, tags, source)])
+
+
+def _detected_ids(
+    frame: pl.DataFrame, free: list[str], clock: Clock, tag: str | None, source: Source
+) -> list[str]:
+    own = ids.named_id_column(frame, free)
+    if long.is_influx(frame):
+        own = long.id_columns(
+            frame, [name for name in free if name != tag], as_list(tag), None, source
+        )
+    if not own and not any(key.is_id for key in source.keys):
+        own = ids.telling_column(frame, free, [], clock.times, source) or as_list(tag)
+    return _with_key_ids(own, [], source)
+
+
+def _mixed_by(
+    frame: pl.DataFrame, free: list[str], reading: Reading, tag: str | None, source: Source
+) -> str | None:
+    """A column by which one series holds several quantities."""
+    if tag and tag not in reading.ids and long.differs_within(frame, reading.ids, tag):
+        return tag
+    if source.options.resample or source.options.repeated == "mean":
+        free = [name for name in free if name not in reading.ids]
+        if len(free) == len(ids.word_columns(frame, free, source)) + 1:
+            return next(
+                iter(ids.telling_column(frame, free, reading.ids, reading.clock.times, source)),
+                None,
+            )
+    return None
+
+
+def _wide(
+    frame: pl.DataFrame, free: list[str], open_: list[str], clock: Clock, source: Source
+) -> Reading:
+    """Without `pivot`. `open_` are those of the `free` columns that no option has claimed."""
+    options, chosen, wanted = source.options, _chosen_ids(frame, source), _wanted(frame, source)
+    tag = long.tag_column(frame, [name for name in free if name not in wanted], source)
+    own = _detected_ids(frame, open_, clock, tag, source) if chosen is None else chosen
+    if mixed := _mixed_by(frame, free, Reading(clock, own, [], []), tag, source):
+        if mixed == "_field" and not wanted:
+            source.note(f"This is InfluxDB's layout, so it is read as with pivot={mixed!r}.")
+            return _pivoted(frame, free, clock, [mixed], source)
+        problem = f"One series holds several quantities. {long.pivot_hint(mixed)}"
+        if chosen != [] or options.resample or options.repeated == "mean":
+            raise source.error(f"{problem} Or name that column too in series= (--series).")
+        source.warn(problem)
+    elif tag and tag in own and chosen is None:
+        source.warn(f"Each {tag!r} is read as a series. {long.pivot_hint(tag)}")
+    elif own and any(roles.fits(roles.VALUES, name) for name in free):
+        source.note(long.pivot_hint(own[-1]))
+    free = [n for n in free if n not in own and names.find_name(n, source.not_channels) is None]
+    try:
+        return Reading(clock, own, [], _channels(frame, free, wanted, clock, source))
+    except InputError as error:
+        if tag:
+            error.args = (f"{error} {long.pivot_hint(tag)}",)
+        raise
+
+
+def _wanted(frame: pl.DataFrame, source: Source) -> list[str]:
+    wanted = source.options.channels
+    places = [] if wanted is None else names.positions(wanted, frame.columns, "column")
+    return [frame.columns[at] for at in places]
+
+
+def _tags(frame: pl.DataFrame, source: Source) -> list[str]:
+    """The query for a long table may be a wide one."""
+    wanted = as_list(source.options.pivot)
+    is_wide = source.is_query and all(names.find_name(one, frame.columns) is None for one in wanted)
+    return ids.columns_named(source.options.pivot, frame) if wanted and not is_wide else []
+
+
+def _channels(
+    frame: pl.DataFrame, free: list[str], wanted: list[str], clock: Clock, source: Source
+) -> list[pl.Series]:
+    if wanted:
+        return channels.as_numbers(frame, dict.fromkeys(wanted, True), source)
+    chosen = channels.channel_columns(frame, free, source)
+    if not source.sure_channels:
+        channels.point_out_ramps(chosen, bool(clock.columns), source)
+        point_out_rows([column.name for column in chosen], len(frame), bool(clock.columns), source)
+    return chosen
+
+
+def understood(frame: pl.DataFrame, keys: list[str], source: Source) -> Reading:
+    """`keys` are the columns that came from folder names."""
+    tags = _tags(frame, source)
+    claimed = [
+        *source.sure_channels,
+        *as_list(source.options.series),
+        *(tags or _wanted(frame, source)),
+    ]
+    open_ = [
+        name for name in frame.columns if not claimed or names.find_name(name, claimed) is None
+    ]
+    clock = _clock(frame, open_, keys, source)
+    free = [name for name in frame.columns if name not in clock.columns and name not in keys]
+    free, unclaimed = long.without_bookkeeping(frame, free), set(open_)
+    if tags:
+        return _pivoted(frame, free, clock, tags, source)
+    return _wide(frame, free, [name for name in free if name in unclaimed], clock, source)

@@ -1,0 +1,136 @@
+"""Which columns of a table hold the series ids, and which rows each series has."""
+
+import uuid
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from msindex.readers.options import Source, as_list
+from msindex.readers.tables import roles
+from msindex.readers.tables.numbers import holds_text, is_mostly_numbers
+from msindex.series import names
+
+_HEAD_ROWS = 50_000
+
+
+class Groups(NamedTuple):
+    ids: list[tuple[Hashable, ...]]  # in order of appearance; a part for each column
+    sizes: np.ndarray
+    order: np.ndarray | None  # of the rows, if the series are interleaved
+
+
+def columns_named(wanted: object, frame: pl.DataFrame) -> list[str]:
+    """Text with commas is a list, unless a column has that name."""
+    if isinstance(wanted, str) and names.find_name(wanted, frame.columns) is None:
+        wanted = [part.strip() for part in wanted.split(",")]
+    return [frame.columns[at] for at in names.positions(as_list(wanted), frame.columns, "column")]
+
+
+def word_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[str]:
+    return [
+        name
+        for name in free
+        if frame[name].dtype == pl.Binary
+        or (holds_text(frame[name]) and not is_mostly_numbers(frame[name], source))
+    ]
+
+
+def named_id_column(frame: pl.DataFrame, free: list[str]) -> list[str]:
+    for name in sorted(free, key=lambda name: roles.bare(name) != "series"):
+        head = frame[name].head(_HEAD_ROWS)
+        if roles.fits(roles.ID, name) and head.dtype != pl.Object:
+            if roles.bare(name) == "series" or head.n_unique() < len(head):
+                return [name]
+    return []
+
+
+def telling_column(
+    frame: pl.DataFrame, free: list[str], ids: list[str], times: np.ndarray | None, source: Source
+) -> list[str]:
+    """A column of words that tells apart the rows which have the same ids and time."""
+    words = word_columns(frame, free, source)
+    if not words or times is None or (times[1:] > times[:-1]).all():
+        return []
+    keys = pl.DataFrame([pl.Series("\0time", times), *(frame[name] for name in ids)])
+    if keys.n_unique() >= 0.9 * len(keys):
+        return []
+    return next(([name] for name in words if keys.with_columns(frame[name]).is_unique().all()), [])
+
+
+def _bytes_as_text(value: bytes) -> str:
+    text = value.decode(errors="replace")
+    if text.isprintable() and "\ufffd" not in text:
+        return text
+    return str(uuid.UUID(bytes=value)) if len(value) == 16 else value.hex()
+
+
+def _comparable(column: pl.Series, source: Source) -> pl.Series:
+    """As integers, text or bytes."""
+    if column.dtype.is_float() and (column % 1 == 0).all() and not column.is_nan().any():
+        column = column.cast(pl.Int64)
+    if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Duration):
+        raise source.error(f"Column {column.name!r} holds {column.dtype}, which cannot be ids.")
+    if column.null_count():
+        absent = column.is_null().arg_true()
+        raise source.bad_rows(
+            absent,
+            f"Data row {absent[0] + 1:,} has no series id in column {column.name!r}. Fill it in, "
+            "or use series=False (--series none).",
+        )
+    is_kept = column.dtype.is_integer() or column.dtype == pl.Binary
+    return column if is_kept else column.cast(pl.String)
+
+
+def _numbered(column: pl.Series) -> tuple[pl.Series, np.ndarray]:
+    """The distinct values in order of appearance, and the position of each cell among them."""
+    for distinct in (part.unique(maintain_order=True) for part in (column[:_HEAD_ROWS], column)):
+        if column.dtype == pl.String:
+            codes = column.cast(pl.Enum(distinct), strict=False).to_physical()
+        else:
+            numbers = pl.int_range(len(distinct), dtype=pl.UInt32, eager=True)
+            codes = column.replace_strict(distinct, numbers, default=None)
+        if not codes.null_count():
+            break
+    return distinct, codes.to_numpy()
+
+
+def _coded(column: pl.Series, source: Source) -> tuple[list[Hashable], np.ndarray]:
+    distinct, codes = _numbered(column)
+    if column.dtype == pl.Binary:
+        return [_bytes_as_text(value) for value in distinct], codes
+    if column.dtype == pl.String:
+        trimmed, merged = _numbered(distinct.str.strip_chars())
+        distinct, codes = trimmed, codes if len(trimmed) == len(distinct) else merged[codes]
+        if source.find_line and distinct.str.contains(r"^(0|[1-9]\d{0,17})$").all():
+            distinct = distinct.cast(pl.Int64)
+    return distinct.to_list(), codes
+
+
+def _runs(keys: pl.DataFrame) -> tuple[pl.DataFrame, np.ndarray | None]:
+    """One row for each run of equal rows, and their sizes, if the runs are long."""
+    changes = pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))
+    if keys.head(1000).select(changes).to_series().sum() > 250:
+        return keys, None
+    if keys.width == 1:
+        sizes, values = keys.to_series().rle().struct.unnest().get_columns()
+        return values.to_frame(), sizes.to_numpy().astype(np.int64)
+    starts = keys.select(changes).to_series().arg_true()
+    return keys[starts], np.diff(starts.to_numpy().astype(np.int64), append=len(keys))
+
+
+def groups_of(frame: pl.DataFrame, columns: list[str], source: Source) -> Groups:
+    if not columns:
+        return Groups([()], np.array([len(frame)]), None)
+    keys, sizes = _runs(pl.DataFrame([_comparable(frame[name], source) for name in columns]))
+    (parts, codes), *others = (_coded(column, source) for column in keys)
+    ids: list[tuple[Hashable, ...]] = [(part,) for part in parts]
+    for parts, own in others:
+        pairs, codes = _numbered(pl.Series(codes.astype(np.int64) * len(parts) + own))
+        ids = [(*ids[pair // len(parts)], parts[pair % len(parts)]) for pair in pairs]
+    if sizes is not None and len(ids) == len(keys):
+        return Groups(ids, sizes, None)
+    codes = codes.astype(np.min_scalar_type(len(ids)), copy=False)  # small ones sort by radix
+    codes = codes if sizes is None else np.repeat(codes, sizes)
+    return Groups(ids, np.bincount(codes), codes.argsort(kind="stable"))

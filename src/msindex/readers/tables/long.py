@@ -1,0 +1,196 @@
+"""Long tables, with a row for each time and *tag*.
+
+With `pivot`, each tag is first read as a series of its own, whose id is `Tagged`. So it is put in
+order, and continued by other files, as any series is. Then those are *widened* into channels.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from msindex.readers.options import Source
+from msindex.readers.tables import ids, roles
+from msindex.readers.tables.channels import is_counter
+from msindex.readers.tables.numbers import holds_text, is_mostly_numbers, present_text, to_numbers
+from msindex.readers.tables.resampling import grid_over, hold_last, means_on
+from msindex.series import names
+from msindex.series.collection import MAX_CHANNELS, Collection, Series
+
+_INFLUX_OWN = ("result", "table", "_start", "_stop")
+_STATES = {"on": "1", "off": "0"}
+_SPARSE = 0.5  # the share of missing values from which `hold` is advised
+
+
+class Tagged(NamedTuple):
+    series: Hashable | None
+    tag: str
+
+    def __repr__(self) -> str:
+        return f"{self.series!r}, tag {self.tag!r}"
+
+
+def is_influx(frame: pl.DataFrame) -> bool:
+    return {"_time", "table"} <= set(frame.columns) or {"_field", "_value"} <= set(frame.columns)
+
+
+def without_bookkeeping(frame: pl.DataFrame, free: list[str]) -> list[str]:
+    return [name for name in free if name not in _INFLUX_OWN] if is_influx(frame) else free
+
+
+def _varies(column: pl.Series) -> bool:
+    return bool(column.ne_missing(column[:1]).any())
+
+
+def tag_column(frame: pl.DataFrame, free: list[str], source: Source) -> str | None:
+    """The column that seems to name several quantities, beside one that holds their values."""
+    if not any(roles.fits(roles.VALUES, name) for name in frame.columns):
+        return None
+    named = {roles.bare(name): name for name in reversed(free)}
+    for name in (named[tag] for tag in roles.TAGS if tag in named):
+        is_names = ids.word_columns(frame, [name], source) or roles.is_label(name)
+        if is_names and _varies(frame[name]):
+            return name
+    return None
+
+
+def pivot_hint(tag: str) -> str:
+    return f"To make a channel of each {tag!r}, give pivot={tag!r} (--pivot)."
+
+
+def differs_within(frame: pl.DataFrame, groups: list[str], column: str) -> bool:
+    """Whether some rows that agree on `groups` differ on a column."""
+    if not groups or not _varies(frame[column]):
+        return _varies(frame[column])
+    return frame.select(*groups, column).n_unique() > frame.select(groups).n_unique()
+
+
+def id_columns(
+    frame: pl.DataFrame, free: list[str], tags: list[str], times: np.ndarray | None, source: Source
+) -> list[str]:
+    """Those that tell apart the rows of one tag. One that merely describes the tags is no id."""
+    found = [
+        name
+        for name in ids.named_id_column(frame, free)
+        if not _varies(frame[name]) or differs_within(frame, tags, name)
+    ]
+    for name in ids.word_columns(frame, [name for name in free if name not in found], source):
+        is_label = is_influx(frame) or roles.fits(roles.PLACE, name) or roles.fits(roles.ID, name)
+        if is_label and differs_within(frame, [*tags, *found], name):
+            found.append(name)
+    others = [name for name in free if name not in found]
+    return found + ids.telling_column(frame, others, [*tags, *found], times, source)
+
+
+def value_column(frame: pl.DataFrame, free: list[str], source: Source) -> str:
+    if source.options.value is not None:
+        return frame.columns[names.positions([source.options.value], frame.columns, "column")[0]]
+    found = [name for name in free if roles.fits(roles.VALUES, name)] or [
+        name
+        for name in free
+        if is_mostly_numbers(frame[name], source) and not is_counter(frame[name], source)
+        if frame[name].null_count() < len(frame)
+    ]
+    if len(found) != 1:
+        raise source.error(
+            "Name the column of numbers with value= (--value), among "
+            f"{names.listing(found or free)}."
+        )
+    return found[0]
+
+
+def tag_name(parts: tuple[Hashable, ...]) -> str:
+    return " ".join(map(str, parts))
+
+
+def values_of(frame: pl.DataFrame, value: str, tags: list[str], source: Source) -> pl.Series:
+    """Tags that hold words, or that are not asked for, get missing values."""
+    column = frame[value]
+    if (
+        not holds_text(column)
+        or column.cast(pl.String).cast(pl.Float64, strict=False).null_count() == column.null_count()
+    ):
+        numbers = to_numbers(column, source, required=True)
+    else:
+        text = present_text(column, source)
+        text = text.str.to_lowercase().replace_strict(_STATES, default=text).alias(value)
+        groups, wanted = ids.groups_of(frame, tags, source), source.options.channels
+        rows = np.arange(len(frame)) if groups.order is None else groups.order
+        for parts, own in zip(groups.ids, np.split(rows, groups.sizes.cumsum()[:-1]), strict=True):
+            is_named = isinstance(wanted, list) and all(isinstance(one, str) for one in wanted)
+            is_wanted = not is_named or names.find_name(tag_name(parts), wanted) is not None
+            if not is_wanted or not is_mostly_numbers(text[own], source):
+                text.scatter(own, None)
+        numbers = to_numbers(text, source, required=True)
+    assert numbers is not None
+    return numbers.alias("value")
+
+
+def _on_a_grid(name: Hashable, tags: list[Series | None], source: Source) -> Series:
+    times = [one.times for one in tags if one and one.times is not None]
+    grid = grid_over(min(own[0] for own in times), max(own[-1] for own in times), len(tags), source)
+    values = np.full((len(tags), len(grid.times)), np.nan)
+    for one, row in zip(tags, values, strict=True):
+        if one and one.times is not None:
+            row[:] = means_on(grid, one.times, one.values)[0]
+            hold_last(grid, one.times, one.values[0], row)  # a logged outage is held too
+    return Series(name, values, grid.times)
+
+
+def _side_by_side(name: Hashable, tags: list[Series | None], source: Source) -> Series:
+    """With a row for each time at which any tag was logged."""
+    present = [one for one in tags if one]
+    times, rows = present[0].times, max(one.values.shape[1] for one in present)
+    each = [one.times for one in present if one.times is not None]
+    is_aligned = all(np.array_equal(own, times) for own in each[1:])  # type: ignore[arg-type]
+    if not is_aligned:
+        if any((own[1:] == own[:-1]).any() for own in each):
+            raise source.error(
+                "Tags with repeated times cannot be kept side by side. Choose "
+                "repeated= (--repeated first, last or mean)."
+            )
+        times = pl.Series(np.concatenate(each)).unique().sort().to_numpy(writable=True)
+        rows = len(times)
+    remedy = "Put them on a grid with resample= and hold= (--resample 1min --hold 1h)."
+    if 8 * rows * len(tags) > source.options.max_bytes and not is_aligned:
+        raise source.error(f"The tags' own times would make {rows * len(tags):,} values. {remedy}")
+    if each and sum(map(len, each)) <= (1 - _SPARSE) * rows * len(each):
+        source.warn(f"The tags are logged at their own times, so most values are missing. {remedy}")
+    values = np.empty((len(tags), rows))
+    for one, row in zip(tags, values, strict=True):
+        if not one or one.values.shape[1] < rows:
+            row[:] = np.nan
+        if one:
+            places = slice(one.values.shape[1]) if is_aligned else np.searchsorted(times, one.times)  # type: ignore[arg-type]
+            row[places] = one.values[0]
+    return Series(name, values, times)
+
+
+def widened(collection: Collection, source: Source) -> Collection:
+    """A tag that a series lacks is missing there, also one that only the index has."""
+    series: dict[Hashable, dict[str, Series]] = {}
+    seen: dict[str, None] = {}
+    for one in collection._members:
+        assert isinstance(one.name, Tagged)
+        series.setdefault(one.name.series, {})[one.name.tag], seen[one.name.tag] = one, None
+    tags = list(seen)
+    if not source.is_query:
+        tags += [name for name in source.sure_channels if names.find_name(name, tags) is None]
+    if source.options.channels is not None:
+        tags = [tags[at] for at in names.positions(source.options.channels, tags, "tag")]
+    if len(tags) > MAX_CHANNELS:
+        raise source.error(f"pivot makes {len(tags):,} channels; the limit is {MAX_CHANNELS:,}.")
+    widen = _on_a_grid if source.options.resample else _side_by_side
+    members = [
+        widen(name, [own.get(tag) for tag in tags], source)
+        for name, own in series.items()
+        if not own.keys().isdisjoint(tags)
+    ]
+    if not members:
+        raise source.error(f"There are no rows of {names.listing(tags)}.")
+    others = (*collection._other_columns, *(tag for tag in seen if tag not in tags))
+    return replace(
+        collection, _members=members, _channels=tuple(tags), _other_columns=others, _extremes=None
+    )

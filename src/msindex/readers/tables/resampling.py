@@ -1,0 +1,94 @@
+"""Putting samples on a regular grid."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msindex.readers.options import Source
+from msindex.series.collection import Series
+from msindex.series.times import canonical, duration
+
+_ROUNDING = 1e-9  # of a step
+
+
+def bin_means(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    present = np.isfinite(values)
+    sums = np.add.reduceat(np.where(present, values, 0.0), starts, axis=1)
+    counts = np.add.reduceat(present, starts, axis=1, dtype=np.int64)
+    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+
+
+def resampling_step(source: Source, dates: bool) -> float:
+    """The `resample` option, in seconds or in the times' own unit."""
+    wanted = source.options.resample
+    if rate := re.fullmatch(r"\s*(\d*\.?\d+)\s*hz\s*", str(wanted).lower()):
+        wanted = f"{1 / float(rate[1]) if float(rate[1]) else 0}s"
+    return duration("resample", wanted, dates)
+
+
+def check_size(values: float, source: Source) -> None:
+    if 8 * values > source.options.max_bytes:
+        raise source.error(
+            f"Resampling would make {values:,.0f} values. Choose a longer step for resample= "
+            "(--resample), or raise max_bytes= (--max-bytes)."
+        )
+
+
+class Grid(NamedTuple):
+    times: np.ndarray  # at which its steps begin
+    step: Any
+    hold: float  # in steps
+
+    def places(self, times: np.ndarray) -> np.ndarray:
+        return (times - self.times[0]) / self.step + _ROUNDING
+
+
+def grid_over(earliest: Any, latest: Any, channels: int, source: Source) -> Grid:
+    is_dates = isinstance(earliest, np.datetime64)
+    step: Any = resampling_step(source, is_dates)
+    hold = (
+        0.0
+        if source.options.hold is None
+        else duration("hold", source.options.hold, is_dates) / step
+    )
+    if is_dates:
+        step = np.timedelta64(max(round(step * 1e6), 1), "us")
+        first = earliest - (earliest - np.datetime64(0, "us")) % step
+    else:
+        first = np.floor(earliest / step + _ROUNDING) * step
+    last = (latest - first) / step + _ROUNDING
+    check_size(last * channels, source)
+    return Grid(canonical(first + np.arange(int(last) + 1) * step), step, hold)
+
+
+def means_on(grid: Grid, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A step with no row is missing."""
+    bins, means = (
+        grid.places(times).astype(np.int64),
+        np.full((len(values), len(grid.times)), np.nan),
+    )
+    starts = np.flatnonzero(np.append(True, np.diff(bins) > 0))
+    means[:, bins[starts]] = bin_means(values, starts)
+    return means
+
+
+def hold_last(grid: Grid, times: np.ndarray, samples: np.ndarray, means: np.ndarray) -> None:
+    """Fill one channel's empty steps with its last sample before each, if that is recent enough."""
+    if not len(times) or not grid.hold:
+        return
+    empty, places = np.flatnonzero(np.isnan(means)), grid.places(times)
+    last = np.searchsorted(places, empty + 2 * _ROUNDING, side="right") - 1
+    is_held = (last >= 0) & (empty - places[last] <= grid.hold)
+    means[empty[is_held]] = samples[last[is_held]]
+
+
+def resampled(one: Series, source: Source) -> Series:
+    if one.times is None or not len(one.times):
+        return one
+    grid = grid_over(one.times[0], one.times[-1], len(one.values), source)
+    means = means_on(grid, one.times, one.values)
+    for samples, own in zip(one.values, means, strict=True) if grid.hold else ():
+        is_logged = np.isfinite(samples)
+        hold_last(grid, one.times[is_logged], samples[is_logged], own)
+    return Series(one.name, means, grid.times)

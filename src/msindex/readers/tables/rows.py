@@ -1,0 +1,74 @@
+"""Tables with a series in each row."""
+
+import re
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import polars as pl
+
+from msindex.readers.arrays import from_series
+from msindex.readers.options import Source
+from msindex.readers.tables import dates, ids, roles
+from msindex.readers.tables.channels import as_numbers, stacked
+from msindex.readers.tables.ordering import in_time_order
+from msindex.readers.tables.times import read_times
+from msindex.series.collection import Collection, Series
+from msindex.series.times import canonical
+
+_FEWEST_STEPS = 20
+
+
+def point_out_rows(channels: list[str], rows: int, has_times: bool, source: Source) -> None:
+    if has_times or len(channels) < _FEWEST_STEPS or source.options.layout or source.is_query:
+        return
+    is_numbered = len({re.sub(r"\d+", "", name) for name in channels[1:-1]}) == 1
+    if len(channels) > rows or is_numbered:
+        source.warn(
+            f"Each of {len(channels):,} columns is read as a channel. If each row is a series, "
+            "give layout='rows' (--layout rows), and label=True (--label) if it starts with a "
+            "class. If not, give layout='series'."
+        )
+
+
+def series_in_rows(
+    rows: Sequence[tuple[Hashable | None, np.ndarray]], header: list[str], source: Source
+) -> Collection:
+    """From ids and values. A header of dates gives the times."""
+    members, zone = [Series(name, values[None]) for name, values in rows], None
+    if header and all(map(dates.is_date, header)):
+        stamps, zone = read_times(pl.DataFrame({"header": header}), ["header"], source)
+        times = canonical(stamps.to_numpy())
+        if max(len(values) for _, values in rows) > len(times):
+            raise source.error("A row has more values than the header has dates.")
+        members = [
+            in_time_order(Series(one.name, one.values, times[: one.values.size]), zone, source)
+            for one in members
+        ]
+        zone = source.options.timezone or zone
+    source.note(
+        "Each row is a series" + (", and its label is left out." if source.options.label else ".")
+    )
+    return from_series(members, source.options.channels, zone)
+
+
+def from_rows_of(frame: pl.DataFrame, source: Source) -> Collection:
+    free = frame.columns[bool(source.options.label) :]
+    words = ids.word_columns(frame, free, source)
+    if source.options.series is None:
+        named = [name for name in free if name in words or roles.fits(roles.ID, name)]
+        own = next(([name] for name in named if frame[name].is_unique().all()), [])
+    else:
+        own = named = (
+            []
+            if source.options.series is False
+            else ids.columns_named(source.options.series, frame)
+        )
+    groups = ids.groups_of(frame, own, source)
+    if own and len(groups.ids) < len(frame):
+        raise source.error(f"The ids in {own[0]!r} repeat. Give series=False (--series none).")
+    columns = as_numbers(frame, {name: False for name in free if name not in named}, source)
+    if not columns:
+        raise source.error("It has no column of numbers.")
+    series = [one if len(one) > 1 else one[0] for one in groups.ids] if own else [None] * len(frame)
+    rows = list(zip(series, stacked(columns, source)[0].T, strict=True))
+    return series_in_rows(rows, [column.name for column in columns], source)
