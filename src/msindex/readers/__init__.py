@@ -2,7 +2,6 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Number

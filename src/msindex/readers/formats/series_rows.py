@@ -41,7 +41,7 @@ def has_labels(rows: list[list[str]]) -> bool:
     return (
         bool(rows)
         and is_class
-        and all(len(row) > _FEWEST_STEPS and decimal_marks(row[1]) for row in rows)
+        and all(len(row) > _FEWEST_STEPS and any(map(decimal_marks, row[1:4])) for row in rows)
     )
 
 

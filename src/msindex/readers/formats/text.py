@@ -114,6 +114,8 @@ def _whole_lines(data: bytes, layout: Layout, delimiter: str, source: Source) ->
         & (lines != DAMAGED)
         & ~unquoted.str.contains(rf'(^|\x{ord(delimiter):02x})\s*"')
     )
+    if not (is_data & is_whole).any():
+        raise source.error("It is empty: it has no whole rows of data.", NoRows)
     source.skipped += ((is_data & ~is_whole).arg_true() + layout.first_row + 1).to_list()
     source.lines = (is_data & is_whole).arg_true().to_numpy() + layout.first_row + 1
     return (lines.filter(is_data & is_whole).str.join("\n").item() + "\n").encode()

@@ -19,7 +19,12 @@ _FEWEST_STEPS = 7
 
 
 def _steps(column: pl.Series) -> np.ndarray:
-    return column.cast(pl.Float64, strict=False).diff().drop_nulls().to_numpy()
+    values = (
+        column if column.dtype == pl.Float64 else column.cast(pl.Float64, strict=False)
+    ).to_numpy()
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(values)
+    return steps[np.isfinite(steps)]
 
 
 def _runs_one_way(steps: np.ndarray) -> bool:
@@ -109,7 +114,7 @@ def point_out_ramps(chosen: list[pl.Series], has_times: bool, source: Source) ->
         steps = _steps(column[:_HEAD_ROWS])
         if len(steps) < _FEWEST_STEPS or not steps[0] > 0:
             continue
-        if np.isclose(steps, steps[0], rtol=1e-3, atol=0).mean() < 0.8:
+        if (np.abs(steps - steps[0]) <= 1e-3 * steps[0]).mean() < 0.8:
             continue
         if ids := _restarts_with(steps, chosen[:_JUDGED_COLUMNS]):
             source.warn(

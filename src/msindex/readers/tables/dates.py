@@ -46,6 +46,8 @@ _ISO = {
 
 def is_date(cell: str) -> bool:
     """Whether text reads as a date, perhaps with a time. Bare digits do not."""
+    if re.fullmatch(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?", cell):
+        return True
     cell = cell.strip().lower()
     for pattern, form in _REWRITES if not cell.isdigit() else ():
         cell = re.sub(pattern, re.sub(r"\$\{(\d)\}", r"\\g<\1>", form), cell)

@@ -13,12 +13,15 @@ _WRITTEN = {
     ".": rf"^[+-]?(?:(?:[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}}|\d+)(?:\.\d*)?|\.\d+){_EXPONENT}$",
     ",": rf"^[+-]?(?:(?:[1-9]\d{{0,2}}(?:\.\d{{3}})+|\d+)(?:,\d*)?|,\d+){_EXPONENT}$",
 }
+_PLAIN = re.compile(r"-?[0-9]+(\.(?:[0-9]{1,2}|[0-9]{4,}))?")  # not 1.234, which may be a thousand
 _WORDS = {"true": "1", "false": "0", "inf": "inf", "+inf": "inf", "-inf": "-inf"}
 _WORDS |= {"infinity": "inf", "-infinity": "-inf"}
 
 
 def decimal_marks(cell: str) -> str:
     """The decimal marks under which a cell is a number: '', '.', ',' or both."""
+    if plain := _PLAIN.fullmatch(cell):
+        return "." if plain[1] else ".,"
     cell = re.sub(_SYMBOLS, r"\1", cell.replace("−", "-"))
     cell = re.sub(_GROUPING, r"\1\2", re.sub(_GROUPING, r"\1\2", cell))
     cell = re.sub(r"^\((.*)\)$", r"\1", cell)

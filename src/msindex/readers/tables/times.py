@@ -79,6 +79,8 @@ def is_unix_clock(column: pl.Series) -> bool:
     """Unlike a meter that has run as far, it has a name to match or mostly even steps."""
     if not column.dtype.is_numeric() and column.dtype != pl.String:
         return False
+    if isinstance(first := column[0], int | float) and epoch_power(first, first) is None:
+        return False
     head = column.head(1000).cast(pl.Float64, strict=False).drop_nulls()
     if len(head) < 3 or epoch_power(float(head[0]), float(head[0])) is None:
         return False
