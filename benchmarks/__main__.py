@@ -30,6 +30,7 @@ QUICK = {
     speed.ten_times: None,
     speed.large_answers: None,
     systems.storage: None,
+    systems.daily_appends: None,
 }
 SLOW = dict.fromkeys(
     [

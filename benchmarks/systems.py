@@ -125,6 +125,39 @@ def storage(plan: Plan) -> Iterator[Row]:
         }
 
 
+def daily_appends(plan: Plan) -> Iterator[Row]:
+    """A row for every series of a stored index, 250 times. Queries: over a fresh build's"""
+    data, days = plan.sets[0], 250
+    series = dict(enumerate(one for one in data.series if one.shape[1] > days))
+    earlier = {name: one[:, :-days] for name, one in series.items()}
+    with tempfile.TemporaryDirectory() as folder:
+        (building,) = best_of([partial(msindex.build, earlier, data.window)])
+        msindex.build(earlier, data.window).save(folder)
+        stored, appends, written = msindex.open(folder), [], 0
+        files = {file: file.stat().st_size for file in Path(folder).glob("segment-*")}
+        size = sum(files.values())
+        for day in range(-days, 0):
+            rows = {name: one[:, day, None] for name, one in series.items()}
+            appends.append(timed(stored.add, rows, extend=True))
+            new = {
+                file: file.stat().st_size for file in Path(folder).iterdir() if file not in files
+            }
+            written += sum(new.values())
+            files |= {file: own for file, own in new.items() if file.suffix == ".bin"}
+        fresh = msindex.build(series, data.window)
+        row = {
+            "data": data.name,
+            "build ms": 1e3 * building,
+            "median append, % of build": 100 * np.median(appends) / building,
+            "written, % of index": 100 * written / size,
+            "first query ms": 1e3 * timed(queries(data, "planted", 1)[0].on, stored),
+        }
+        yield row | {
+            kind: np.divide(*_median_ms(queries(data, kind, plan.queries), stored, fresh))
+            for kind in ("planted", "unseen", "event-30", "event-500")
+        }
+
+
 def _watched(*arguments: object) -> Row:
     """Run a command of msindex, and note its time and its most anonymous memory."""
     started, peak = time.perf_counter(), 0

@@ -3,6 +3,8 @@
 The names in `__all__` and the command line are public. Everything else is private.
 """
 
+# Numba and SciPy need it, and it cannot be imported once the main thread has returned.
+import concurrent.futures.thread  # noqa: F401
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 

@@ -2,19 +2,19 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from msindex.errors import InputError
 from msindex.index import Index
 from msindex.matches import Matches
-from msindex.query.arguments import flag, whole_number
+from msindex.query.arguments import a_path, flag, plain, rows_within_reach, whole_number
 from msindex.readers import is_path, read_query, to_collection
 from msindex.readers.arrays import refuse_transposed
 from msindex.readers.options import OPTIONS, as_list, is_one_value, make_options
 from msindex.segments.growth import appended
 from msindex.segments.snapshot import Snapshot
 from msindex.series.collection import Collection
+from msindex.series.pieces import START_BITS
 from msindex.series.settings import Settings
 from msindex.series.times import duration
 from msindex.storage import folder
@@ -32,15 +32,15 @@ def settings_for(
             "max_gap needs times, and this data has none. Name them with time= (--time)."
         )
     if window is not None:
-        window = whole_number("window", window, 1 + normalize)
+        window = rows_within_reach("window", window, 1 + normalize)
         if times is None and not collection._other_columns:
             refuse_transposed([one.values.shape for one in collection._members], window)
     return Settings(
         collection._channels,
         window,
         normalize,
-        whole_number("fill", fill, 0),
-        None if max_gap is None else duration("max_gap", max_gap, times.dtype.kind == "M"),  # type: ignore[union-attr]
+        min(whole_number("fill", fill, 0), 1 << START_BITS),
+        None if max_gap is None else duration("max_gap", plain(max_gap), times.dtype.kind == "M"),  # type: ignore[union-attr]
         None if times is None else str(times.dtype),
         collection._zone,
         collection._other_columns,
@@ -97,7 +97,7 @@ def open(path: str | os.PathLike[str], *, client: Any = None) -> Index:
 
     With a Dask `client`, searches run on its workers, which must see the folder at the same path.
     """
-    snapshot, home = folder.load(Path(path))
+    snapshot, home = folder.load(a_path(path))
     if client is None:
         return Index(snapshot, home)
     from msindex.cluster.crew import Crew

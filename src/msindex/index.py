@@ -5,7 +5,7 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,14 +19,14 @@ from msindex.engine.request import Gathered, too_many_results
 from msindex.engine.select.picks import select
 from msindex.errors import InputError
 from msindex.matches import Matches
-from msindex.query.arguments import chosen_channels, flag
+from msindex.query.arguments import a_path, chosen_channels, flag, plain, reusable
 from msindex.query.context import Context
 from msindex.query.marked import marked_window, row_range
 from msindex.query.profile import series_profile
 from msindex.query.requests import MAX_RESULTS, Options, prepare
 from msindex.query.rows import query_rows
 from msindex.readers.additions import addition, as_next_part, continuation
-from msindex.segments import growth
+from msindex.segments import growth, merging, seams
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
 from msindex.series import names
@@ -194,7 +194,11 @@ class Index:
         self, queries: Iterable[Any], *, threads: int | None = None, **options: Any
     ) -> list[Matches]:
         """`search` for each query, on all cores."""
+        is_one = isinstance(queries := plain(queries), str | Mapping) or hasattr(queries, "columns")
+        if is_one or not isinstance(queries, Iterable):
+            raise InputError(f"queries must be a list of queries, not a {type(queries).__name__}.")
         queries, count = list(queries), thread_count(threads)
+        options = {name: reusable(value) for name, value in options.items()}
         each = max(1, count // max(len(queries), 1))
 
         def search(at: int) -> Matches:
@@ -207,8 +211,8 @@ class Index:
 
     def _gather(self, context: Context, threads: int | None) -> Gathered:
         snapshot, paces = context.snapshot, context.paces
-        segments = snapshot.with_bridge(min(paces), max(paces))
-        return gather(segments, list(paces.values()), snapshot.settings, thread_count(threads))
+        segments = seams.searched(snapshot, max(paces), count := thread_count(threads))
+        return gather(segments, list(paces.values()), snapshot.settings, count)
 
     def _select(self, context: Context, threads: int | None) -> tuple[Records, Gathered]:
         request = context.request
@@ -234,7 +238,11 @@ class Index:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store a copy in a new folder, or with `overwrite` in place of another index."""
-        path, snapshot = Path(path), self._snapshot
+        path, snapshot, overwrite = (
+            a_path(path),
+            self._snapshot,
+            overwrite is not None and flag("overwrite", overwrite),
+        )
         if self._home and overwrite and path.exists() and path.samefile(self._home.folder):
             if folder.load(path)[1].identity == self._home.identity:
                 return  # it is there already, perhaps with newer changes
@@ -245,7 +253,7 @@ class Index:
 
     def _change(self, apply: Callable[[Snapshot], Snapshot]) -> None:
         def tidily(snapshot: Snapshot) -> Snapshot:
-            return growth.compacted(apply(snapshot), thread_count(None))
+            return merging.compacted(apply(snapshot), thread_count(None))
 
         with self._changing:
             seen = self._snapshot
@@ -258,13 +266,18 @@ class Index:
         `join` implies that.
         """
         seen = self._snapshot
-        collection, extend = addition(data, seen.settings, options), flag("extend", extend)
+        collection, extend = (
+            addition(data, seen.settings, options),
+            extend is not None and flag("extend", extend),
+        )
         if options.get("join") and len(seen.keys) == 1:
             (only,) = seen.keys
             collection = as_next_part(collection, data, only, self.times(only, -1))
         extend = extend or bool(options.get("join"))
         self._change(
-            lambda snapshot: growth.appended(snapshot, collection, extend, thread_count(None))
+            lambda snapshot: growth.appended(
+                snapshot, collection, extend, thread_count(None), may_be_bare=True
+            )
         )
 
     def extend(self, series: Hashable, values: Any, times: Any = None, **options: Any) -> None:
@@ -273,7 +286,7 @@ class Index:
 
         def apply(snapshot: Snapshot) -> Snapshot:
             snapshot.key_of(series)
-            return growth.appended(snapshot, collection, True, thread_count(None))
+            return growth.appended(snapshot, collection, True, thread_count(None), may_be_bare=True)
 
         self._change(apply)
 

@@ -2,16 +2,18 @@
 
 import html
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, overload
+from dataclasses import InitVar, dataclass
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints, Records
+from msindex.engine.request import Candidate
 from msindex.errors import InputError
-from msindex.query.arguments import chosen_channels, whole_number
+from msindex.query.arguments import chosen_channels, rows_within_reach
 from msindex.query.comparing import similarities
 from msindex.query.context import Context
+from msindex.query.excerpt import excerpt_of
 from msindex.query.notes import notes_on
 from msindex.series.names import printable
 from msindex.series.pieces import START_BITS
@@ -22,12 +24,6 @@ _SHOWN_ROWS = 30
 _FORMATS = {"distance": "{:.6g}", "similarity": "{:.3f}", "pace": "{:.2f}"}
 
 
-def _row_count(n: Any) -> int:
-    if whole_number("n", n, 0) > 1 << START_BITS:
-        raise InputError(f"n is {n:,}, which is more rows than any series has.")
-    return int(n)
-
-
 @dataclass(frozen=True)
 class Match:
     """One window: rows `start` up to, and not including, `end` of a series."""
@@ -36,8 +32,27 @@ class Match:
     start: int
     end: int
     distance: float
-    _key: int = field(repr=False, compare=False)
-    _context: Context = field(repr=False, compare=False)
+    # These are no fields, so that a table of matches does not get columns for them.
+    if TYPE_CHECKING:
+        _key: int
+        _context: Context
+    else:
+        _key: InitVar[int] = 0
+        _context: InitVar[Context] = None
+
+        def __post_init__(self, _key: int, _context: Context) -> None:
+            vars(self).update(_key=_key, _context=_context)
+
+    def __copy__(self) -> "Match":
+        return self
+
+    def __deepcopy__(self, _: Any) -> "Match":
+        return self
+
+    def __reduce__(self) -> Any:
+        pick = (self.distance, (self._key << START_BITS) + self.start, self.end - self.start)
+        own = excerpt_of(self._context, np.array([pick], Candidate.dtype))
+        return Match, (self.series, self.start, self.end, self.distance, self._key, own)
 
     def _time(self, row: int) -> Any:
         snapshot = self._context.snapshot
@@ -88,6 +103,16 @@ class Matches:
         self.start: Ints = start
         self.distance: Floats = picks["distance"].copy()
 
+    def __copy__(self) -> "Matches":
+        return self[:]
+
+    def __deepcopy__(self, _: Any) -> "Matches":
+        return self[:]
+
+    def __reduce__(self) -> Any:
+        _ = self.notes, self.stats  # they need the whole index
+        return Matches, (self._picks, excerpt_of(self._context, self._picks))
+
     @property
     def end(self) -> Ints:
         """The row after each match."""
@@ -117,6 +142,11 @@ class Matches:
 
     def _rows_from(self, firsts: Ints, n: int, channels: Any) -> Floats:
         snapshot, chosen = self._context.snapshot, self._context.request.channels
+        if self._context.is_excerpt:
+            raise InputError(
+                "Pickled matches hold only their own rows. Call before() and after() first, or ask "
+                "the index for its values."
+            )
         if channels is not None:
             chosen = chosen_channels(channels, snapshot.settings.channels)
         rows = np.full((len(self), len(chosen), n), np.nan)
@@ -128,11 +158,11 @@ class Matches:
 
     def before(self, n: int, channels: Any = None) -> Floats:
         """The `n` rows before each match, as (matches, channels, n). NaN where there are none."""
-        return self._rows_from(self.start - _row_count(n), n, channels)
+        return self._rows_from(self.start - rows_within_reach("n", n, 0), n, channels)
 
     def after(self, n: int, channels: Any = None) -> Floats:
         """The `n` rows after each match, as (matches, channels, n). NaN where there are none."""
-        return self._rows_from(self.end, _row_count(n), channels)
+        return self._rows_from(self.end, rows_within_reach("n", n, 0), channels)
 
     def __len__(self) -> int:
         return len(self._picks)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import signal
 
 import numpy as np
@@ -82,6 +83,7 @@ def test_built_on_workers_from_memory(client, data, rng, tmp_path):
     check_searches(index, data, rng)
     match = index.search_like(2, 100, k=1, channels=0)[0]
     np.testing.assert_array_equal(match.values[0], data[match.series][0, match.start : match.end])
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(match)).values, match.values)
     assert "11,300" in index.info()
     with pytest.raises(InputError, match="Save it"):
         index.remove(0)
@@ -109,7 +111,8 @@ def test_a_stored_index_is_shared_out_and_can_change(client, data, rng, tmp_path
     msindex.build(data[:2], 50).save(tmp_path / "ix")
     index = msindex.open(tmp_path / "ix", client=client)
     check_searches(index, data[:2], rng)
-    index.add(data[2])
+    index.add(data[2][:, :-3])
+    index.extend(2, data[2][:, -3:])
     check_searches(index, data, rng)
     arguments = (
         f"search {tmp_path / 'ix'} --like 2 --start 9 --channels 0 --format json --scheduler"
@@ -170,7 +173,10 @@ def test_no_answer_rather_than_a_partial_one(data, tmp_path, monkeypatch):
         index.search(np.ones((2, 50)))
 
 
-def test_a_threshold_from_another_worker_spares_work_and_loses_nothing(client, rng, tmp_path):
+@pytest.mark.parametrize("method", ["auto", "scan"])
+def test_a_threshold_from_another_worker_spares_work_and_loses_nothing(
+    client, rng, tmp_path, method
+):
     def slow_down_the_worker_without_the_copy():
         import time
 
@@ -194,5 +200,42 @@ def test_a_threshold_from_another_worker_spares_work_and_loses_nothing(client, r
     np.save(tmp_path / "other.npy", named["other"])
     index = msindex.build(tmp_path / "*.npy", 50, normalize=False, client=client)
     client.run(slow_down_the_worker_without_the_copy)
-    (match,) = index.search(query, 1)
+    (match,) = index.search(query, 1, method=method)
     assert (match.series, match.start, match.distance) == ("other", 70, 0)  # the tie's first
+
+
+def pause(is_paused, dask_worker):
+    from distributed.core import Status
+
+    dask_worker.memory_manager.memory_pause_fraction = False  # or it would resume at once
+    dask_worker.status = Status.paused if is_paused else Status.running
+
+
+def test_a_paused_worker_never_hangs_a_search(client, data, rng, monkeypatch):
+    monkeypatch.setattr(crew, "PATIENCE", 1.0)
+    monkeypatch.setattr(crew, "_PAUSE_PATIENCE", 0.3)
+    client.wait_for_workers(2)
+    index, query = msindex.build(data, 50, client=client), rng.normal(size=(2, 50))
+    try:
+        client.run(pause, True, workers=sorted(client.nthreads())[:1])
+        np.testing.assert_array_equal(index.values(0), data[0])
+        oracle.check(index.search(query), data, query)
+        client.run(pause, True)
+        with pytest.raises(StorageError, match="paused"):
+            index.search(query)
+    finally:
+        client.run(pause, False)
+    oracle.check(index.search(query), data, query)
+
+
+def test_an_adaptive_cluster_starts_and_later_workers_get_segments(data, rng, tmp_path):
+    msindex.build(data, 50).save(tmp_path)
+    query = rng.normal(size=(2, 50))
+    with local_cluster(0) as cluster, Client(cluster, set_as_default=False) as client:
+        adaptive = cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=1000)
+        indexes = [msindex.build(data, 50, client=client), msindex.open(tmp_path, client=client)]
+        oracle.check(indexes[1].search(query), data, query)
+        adaptive.stop(), cluster.scale(2), client.wait_for_workers(2)
+        for index in indexes:
+            oracle.check(index.search(query), data, query)
+            assert len(set(index._crew._homes.values())) == 2

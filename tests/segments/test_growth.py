@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import oracle
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
@@ -13,7 +15,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 import msindex
 from msindex import InputError
-from msindex.segments import growth
+from msindex.segments import merging as merges
 from msindex.support.tuning import Tuning
 
 seeds = st.integers(0, 2**20)
@@ -33,8 +35,9 @@ class Changes(RuleBasedStateMachine):
     )
     def start(self, window, merging, **options):
         self.patch, self.folder = pytest.MonkeyPatch(), tempfile.TemporaryDirectory()
-        self.patch.setattr(growth, "_SMALL", 0)
-        self.patch.setattr(growth, "_GROWTH", 2 * merging)
+        self.patch.setattr(merges, "_SMALL", 0)
+        self.patch.setattr(merges, "_MOST_BARE", 3)
+        self.patch.setattr(merges, "_GROWTH", 2 * merging)
         self.window, self.options, self.count, self.rng = (
             window,
             options,
@@ -74,6 +77,14 @@ class Changes(RuleBasedStateMachine):
             self.index.extend(name, more, later)
             self.model[name] = np.hstack([values, more]), np.append(times, later)
 
+    @rule(seed=seeds, days=st.integers(1, 6))
+    def extend_all(self, seed, days):
+        for day in range(days if self.model else 0):
+            new = {name: self.rows(seed + day, 1, own[1][-1]) for name, own in self.model.items()}
+            self.index.add({name: table(*rows) for name, rows in new.items()}, extend=True)
+            for name, rows in new.items():
+                self.model[name] = tuple(map(np.hstack, zip(self.model[name], rows, strict=True)))
+
     @precondition(lambda self: self.model)
     @rule(seed=seeds)
     def remove(self, seed):
@@ -99,7 +110,7 @@ class Changes(RuleBasedStateMachine):
             np.testing.assert_array_equal(self.index.values(name), fresh.values(name))
             np.testing.assert_array_equal(self.index.times(name), fresh.times(name))
         longest = max(len(times) for _, times in self.model.values())
-        for length in (min(self.window or 20, longest), min(150, longest)):
+        for length in (min(self.window or 20, longest), min(150, longest), min(100, longest)):
             query = self.rng.normal(size=(2, length)).cumsum(axis=1)
             for options in ({"k": 10**6, "exclusion": 0}, {"k": 3}, {"k": 1, "method": "index"}):
                 ours, theirs = self.index.search(query, **options), fresh.search(query, **options)
@@ -134,7 +145,7 @@ def test_small_appends_leave_the_big_segment_alone_and_stay_few(rng):
     for at in range(300):
         index.extend(at % 3, rng.normal(size=(2, 100)))
     assert index._snapshot.segments[0].samples.values is big
-    assert len(index._snapshot.segments) <= 3
+    assert len(index._snapshot.searchable) <= 3
 
 
 def test_ids_count_on_and_old_matches_stay_valid(rng):
@@ -168,3 +179,83 @@ def test_a_refused_change_changes_nothing(change, message):
     with pytest.raises(InputError, match=message):
         change(index)
     assert (index.series, index.values("x").shape) == (["x"], (2, 9))
+
+
+def test_daily_rows_write_little_and_are_searched(rng, tmp_path):
+    data = list(rng.normal(size=(40, 2, 2080)).cumsum(axis=2))
+    msindex.build([one[:, :2000] for one in data], 300).save(tmp_path)
+    index, sizes = msindex.open(tmp_path), {}
+    (first,) = tmp_path.glob("segment-*")
+    for day in range(2000, 2080):
+        index.add({name: one[:, day, None] for name, one in enumerate(data)}, extend=True)
+        sizes |= {file: file.stat().st_size for file in tmp_path.glob("segment-*")}
+    assert sum(sizes.values()) < 1.5 * first.stat().st_size and len(index._snapshot.segments) < 12
+    for length, options in [(300, {"k": 1}), (300, {}), (1, {"normalize": False}), (700, {})]:
+        query = data[7][:, -length - 3 : -3] + 0.01
+        matches = msindex.open(tmp_path).search(query, **options)
+        oracle.check(matches, data, query, **options)
+        assert matches.stats["plan"] == "tree" or "k" not in options
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_an_id_is_never_given_again(is_stored, tmp_path):
+    index = msindex.build({2: np.ones(9), 3: np.ones(9)})
+    for gone, expected in [(2, [3, 4]), (4, [3, 5])]:
+        index.remove(gone)
+        if is_stored:
+            index.save(tmp_path, overwrite=True)
+            index = msindex.open(tmp_path)
+        index.add(np.ones(9))
+        assert index.series == expected
+
+
+def dated(*times):
+    return pd.DataFrame({"time": np.array(times, "datetime64"), "a": np.arange(len(times))})
+
+
+def test_old_dates_and_nanoseconds_do_not_mix():
+    old, fine = (
+        dated("1659-01-01", "1660-01-01"),
+        dated("2024-01-01", "2024-01-01T00:00:00.000000001"),
+    )
+    for first, second in [(old, fine), (fine, old)]:
+        index = msindex.build({"x": first})
+        with pytest.raises(InputError, match=r"1659.* cannot be kept"):
+            index.add({"y": second})
+        with pytest.raises(InputError, match="cannot be kept"):
+            msindex.build([first, second])
+        np.testing.assert_array_equal(index.times("x"), first["time"])
+    assert msindex.build(fine).values(0, "1659-01-01", "2500-01-01").tolist() == [[0, 1]]
+    assert msindex.build(old).values(0, end=fine["time"][1]).tolist() == [[0, 1]]
+
+
+LOCAL = pd.date_range("2024-07-01 12:00", periods=2, freq="h")
+AWARE = LOCAL.tz_localize("Europe/Paris")
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        *(
+            LOCAL,
+            pd.Series(LOCAL),
+            list(LOCAL),
+            pl.Series(LOCAL),
+            pa.array(LOCAL),
+            LOCAL.astype(str),
+        ),
+        *(AWARE, pd.Series(AWARE), pl.Series(AWARE), pa.array(AWARE), AWARE.tz_convert("UTC")),
+        *(
+            AWARE.tz_convert(None).to_numpy(),
+            [1719828000, 1719831600],
+            [1719828000e3, 1719831600e3],
+        ),
+    ],
+)
+def test_naive_times_are_local_but_numpys_are_utc(times):
+    index = msindex.build(dated("2024-07-01"), timezone="Europe/Paris")
+    index.extend(0, [5, 6], times)
+    assert index.times(0, 1).astype("M8[h]").astype(str).tolist() == [
+        "2024-07-01T10",
+        "2024-07-01T11",
+    ]

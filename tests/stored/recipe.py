@@ -16,6 +16,16 @@ def values():
 
 
 def store(path):
+    """Format 1."""
     tables = {name: pd.DataFrame({"a": a, "b": b}, TIMES) for name, (a, b) in values().items()}
     msindex.build(tables, WINDOW, normalize=False, fill=1, max_gap="2h").save(path)
     msindex.open(path).remove("gone")
+
+
+def store_grown(path):
+    """Format 2: the last rows of "north" lie in a bare segment."""
+    tables = {name: pd.DataFrame({"a": a, "b": b}, TIMES) for name, (a, b) in values().items()}
+    first = tables | {"north": tables["north"][:-2]}
+    msindex.build(first, WINDOW, normalize=False, fill=1, max_gap="2h").save(path)
+    msindex.open(path).remove("gone")
+    msindex.open(path).extend("north", tables["north"][-2:])

@@ -49,6 +49,8 @@ def print_matches(matches: Matches, form: str) -> None:
         print(json.dumps(_records(matches), indent=1))
     elif form == "csv":
         rows = [list(record.values()) for record in _records(matches)]
+        if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8")  # a code page could not hold every id
         sys.stdout.write(csv_text(list(matches[:0]._columns()), rows))
     elif len(matches):
         _print_table(matches)

@@ -11,26 +11,27 @@ from msindex.cluster import worker
 from msindex.cluster.crew import Crew
 from msindex.cluster.remote import ClusterIndex, RemoteSegment
 from msindex.readers.options import Options, raise_warnings
-from msindex.segments.growth import check_follows, conformed, new_pieces
+from msindex.segments.growth import check_follows, conformed, id_after, new_pieces
 from msindex.segments.layout import batches, halo_rows
 from msindex.segments.snapshot import Snapshot
 from msindex.series.collection import Collection, Series, concatenated
 from msindex.series.settings import Settings
+from msindex.series.times import common_times
 from msindex.support.tuning import Tuning
 
 
-def _assembled(crew: Crew, settings: Settings, next_key: int) -> ClusterIndex:
+def _assembled(crew: Crew, empty: Snapshot) -> ClusterIndex:
     tokens = list(crew.recipes)
     described = crew.each(tokens, lambda token: (worker.describe, token))
     segments: Any = tuple(
         RemoteSegment(crew, t, **one) for t, one in zip(tokens, described, strict=True)
     )
-    return ClusterIndex(Snapshot(settings, segments, next_key), crew)
+    return ClusterIndex(replace(empty, segments=segments), crew)
 
 
 def from_memory(crew: Crew, collection: Collection, settings: Settings) -> ClusterIndex:
     """The client keeps a copy of the values, to send again if a worker is lost."""
-    pieces, _, next_key = new_pieces(Snapshot(settings), collection._members, extend=False)
+    pieces, empty, _ = new_pieces(Snapshot(settings), collection._members, extend=False)
     share = sum(piece.values.size for piece in pieces) // (4 * len(crew.workers())) + 1
     for batch in batches(pieces, settings, min(share, settings.tuning.stored_values)):
         copies = [
@@ -38,7 +39,7 @@ def from_memory(crew: Crew, collection: Collection, settings: Settings) -> Clust
             for p in batch
         ]
         crew.recipes[uuid.uuid4().hex] = worker.FromPieces(copies, settings)
-    return _assembled(crew, settings, next_key)
+    return _assembled(crew, empty)
 
 
 def _place_parts(
@@ -91,6 +92,7 @@ def from_files(
         settings = conformed(outline, settings)[1]
         for at, name in enumerate(outline.series):
             parts.setdefault(name, []).append((token, at))
+    common_times([one.times for outline, _, _ in surveys.values() for one in outline._members])
     cut: dict[str, list[int]] = {}
     for token, at in (part for several in parts.values() if len(several) > 1 for part in several):
         cut.setdefault(token, []).append(at)
@@ -116,4 +118,4 @@ def from_files(
     for token, (outline, _, checksum) in surveys.items():
         placements = [placed[token, at] for at in range(len(outline))]
         crew.recipes[token] = worker.FromFiles(own[token], options, checksum, placements, settings)
-    return _assembled(crew, settings, len(parts))
+    return _assembled(crew, Snapshot(settings, (), len(parts), id_after(parts, 0)))

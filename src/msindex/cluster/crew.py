@@ -13,8 +13,10 @@ from msindex.errors import InputError, StorageError
 from msindex.support.extras import require
 
 PATIENCE = 30.0  # seconds to wait when the cluster has no workers
+_PAUSE_PATIENCE = 2.0  # and for a paused worker, if others are running
 _ATTEMPTS = 5
 _POLL = 0.25
+_PAUSED = "Dask has paused every worker for lack of memory. Give them more, or add workers."
 
 Task = tuple[Any, ...]  # a function and its arguments
 
@@ -46,32 +48,77 @@ class Crew:
         self.client = client
         self.recipes: dict[str, Any] = {}
         self._homes: dict[str, str] = {}
+        self._settled: set[str] = set()  # tokens that could not be moved
         self._lock = threading.Lock()
         weakref.finalize(self, _release, client, self._homes).atexit = False
 
-    def _alive(self) -> list[str]:
+    def _listed(self, are_running: bool) -> list[str]:
+        """All workers, or those that Dask has not paused for lack of memory."""
         try:
             if self.client.status != "running":
                 raise OSError(f"the client is {self.client.status}")
-            return sorted(self.client.nthreads())
-        except (OSError, RuntimeError) as error:
+            scheduler = self.client.scheduler
+            return sorted(
+                self.client.sync(scheduler.ncores_running if are_running else scheduler.ncores)
+            )
+        except (OSError, RuntimeError, AttributeError) as error:
             raise StorageError(f"The Dask cluster cannot be reached: {error}.") from None
 
     def workers(self) -> list[str]:
-        deadline = time.monotonic() + PATIENCE
-        while not (alive := self._alive()):
+        """The running ones. An adaptive cluster only starts some for a task that waits."""
+        deadline, waiting = time.monotonic() + PATIENCE, None
+        while not (running := self._listed(are_running=True)):
+            waiting = waiting or self.client.submit(int, pure=False)
             if time.monotonic() > deadline:
-                raise StorageError("The Dask cluster has no workers. Start some, and try again.")
-            time.sleep(_POLL)
-        return alive
+                is_paused = self._listed(are_running=False)
+                raise StorageError(
+                    _PAUSED
+                    if is_paused
+                    else "The Dask cluster has no workers. Start some, and try again."
+                )
+            time.sleep(_POLL / 5)
+        return running
+
+    def _move(self, token: str, address: str) -> None:
+        """The old worker keeps a segment until the new one has it."""
+        try:
+            self._result(address, *self._equip(address, [token]))
+        except (_Lost, InputError, StorageError):  # as when its files are gone
+            self._settled.add(token)
+            return
+        with self._lock:
+            old, self._homes[token] = self._homes.get(token, address), address
+        _release(self.client, {token: old} if old != address else {})
+
+    def even_out(self, tokens: Sequence[str], running: list[str]) -> None:
+        """Give segments to the workers that have joined, and take them from those that are gone."""
+        with self._lock:
+            self._forget_homes(set(self._homes.values()) - set(running))
+            held = {
+                address: [t for t in tokens if self._homes.get(t) == address] for address in running
+            }
+        if sum(map(len, held.values())) < len(tokens):
+            return  # those without a home go to the idlest
+        while True:
+            idle, busy = (pick(held, key=lambda address: len(held[address])) for pick in (min, max))
+            movable = [token for token in held[busy] if token not in self._settled]
+            if len(held[busy]) <= len(held[idle]) + 1 or not movable:
+                return
+            self._move(movable[-1], idle)
+            held[busy].remove(movable[-1])
+            held[idle].append(movable[-1])
+
+    def _forget_homes(self, lost: set[str]) -> None:
+        for token in [token for token, home in self._homes.items() if home in lost] if lost else ():
+            del self._homes[token]
 
     def _by_home(self, tokens: Sequence[str]) -> dict[str, list[str]]:
         with self._lock:
             if homeless := [token for token in tokens if token not in self._homes]:
-                alive = self.workers()
+                running, load = self.workers(), Counter(self._homes.values())
                 for token in homeless:
-                    load = Counter(self._homes.values())
-                    self._homes[token] = min(alive, key=load.__getitem__)
+                    self._homes[token] = min(running, key=load.__getitem__)
+                    load[self._homes[token]] += 1
             groups: dict[str, list[str]] = {}
             for token in tokens:
                 groups.setdefault(self._homes[token], []).append(token)
@@ -84,13 +131,18 @@ class Crew:
             raise StorageError(f"The Dask cluster cannot be reached: {error}.") from None
 
     def _result(self, address: str, future: Any) -> Any:
-        """A task that is bound to a dead worker would wait for ever, so look in on it."""
+        """A task for a dead or a paused worker would wait for ever, so look in on it."""
+        last_running = time.monotonic()
         while True:
             try:
                 succeeded, outcome = future.result(_POLL)
             except TimeoutError:
-                if address not in self._alive():
+                if address in (running := self._listed(are_running=True)):
+                    last_running = time.monotonic()
+                elif address not in self._listed(are_running=False):
                     raise _Lost from None
+                elif time.monotonic() - last_running > (_PAUSE_PATIENCE if running else PATIENCE):
+                    raise _Lost if running else StorageError(_PAUSED) from None
                 continue
             except Exception as error:
                 if isinstance(error, ImportError):
@@ -142,8 +194,7 @@ class Crew:
                 except _Lost:
                     lost.add(address)
             with self._lock:
-                for token in [token for token, home in self._homes.items() if home in lost]:
-                    del self._homes[token]
+                self._forget_homes(lost)
             if (losses := losses + bool(lost)) >= _ATTEMPTS:
                 raise StorageError(
                     "Workers keep being lost, perhaps for lack of memory. There is no answer."

@@ -13,13 +13,15 @@ import numpy as np
 
 from msindex.cluster import worker
 from msindex.cluster.crew import Crew
-from msindex.cluster.relay import relayed
+from msindex.cluster.relay import first_threshold, relayed
 from msindex.compiled.arrays import Floats, Ints
+from msindex.engine.plan.planner import uses_trees
 from msindex.engine.plan.search import gather, merged
 from msindex.engine.request import Gathered
 from msindex.errors import InputError
 from msindex.index import Index
 from msindex.query.context import Context
+from msindex.segments import seams
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
 from msindex.storage.folder import Home
@@ -37,6 +39,7 @@ class RemoteSegment:
     profile: Floats
     size: int
     nbytes: int
+    is_bare: bool = False
 
     def _ask(self, method: str, *arguments: Any) -> Any:
         return self.crew.each([self.token], lambda token: (worker.call, token, method, *arguments))[
@@ -55,43 +58,75 @@ class ClusterIndex(Index):
     def __init__(self, snapshot: Snapshot, crew: Crew, home: Home | None = None) -> None:
         super().__init__(snapshot, home)
         self._crew = crew
-        self._shared: tuple[Snapshot | None, list[str]] = (None, [])
+        self._shared: list[str] = []
+        self._shared_for: tuple[Snapshot, int] | None = None  # and so many workers
 
-    def _tokens(self, snapshot: Snapshot) -> list[str]:
+    def _tokens(self, snapshot: Snapshot, workers: int = 1) -> list[str]:
         if self._home is None:
             return [segment.token for segment in snapshot.segments]  # type: ignore[attr-defined]
         with self._changing:
-            if self._shared[0] is not snapshot:
-                self._shared = (snapshot, self._share_out(snapshot, self._home.folder))
-            return self._shared[1]
+            if self._shared_for != (snapshot, workers):
+                self._shared = self._share_out(snapshot, self._home.folder, workers)
+                self._shared_for = (snapshot, workers)
+            return self._shared
 
-    def _share_out(self, snapshot: Snapshot, folder: Path) -> list[str]:
+    def _share_out(self, snapshot: Snapshot, folder: Path, workers: int) -> list[str]:
         """Recipes for the stored segments, the largest first. Large ones are shared by workers."""
         crew, tokens = self._crew, []
-        fair = sum(segment.size for segment in snapshot.segments) / len(crew.workers())
-        for segment in sorted(snapshot.segments, key=lambda segment: -segment.size):
+        fair = sum(segment.size for segment in snapshot.searchable) / workers
+        known = {
+            (own.stored.file, own.share): token
+            for token in self._shared
+            if (own := crew.recipes[token])
+        }
+        for segment in sorted(snapshot.searchable, key=lambda segment: -segment.size):
             assert segment.stored
             count = max(1, math.ceil(segment.size / max(fair, 1) - 0.1))
             for share in range(count):
                 recipe = worker.FromFolder(
                     folder, segment.stored, snapshot.settings, (share, count)
                 )
-                known = (token for token in self._shared[1] if crew.recipes[token] == recipe)
-                tokens.append(next(known, uuid.uuid4().hex))
+                token = known.get((segment.stored.file, recipe.share), "")
+                tokens.append(token if crew.recipes.get(token) == recipe else uuid.uuid4().hex)
                 crew.recipes[tokens[-1]] = recipe
-        crew.unload([token for token in self._shared[1] if token not in tokens])
+        crew.unload(list(set(self._shared) - set(tokens)))
         return tokens
 
     def _gather(self, context: Context, threads: int | None) -> Gathered:
-        snapshot, request, paces = context.snapshot, context.request, context.paces
-        settings, tokens, search = snapshot.settings, self._tokens(snapshot), uuid.uuid4().hex
-        common = (request, snapshot.profile, settings, threads, search)
-        with relayed(self._crew.client, search) if len(tokens) > 1 and request.k else nullcontext():
-            answers = self._crew.run(tokens, lambda own: (worker.gather, own, *common))
-        found = merged([part for _, part in answers])
-        if bridge := snapshot.bridge(min(paces), max(paces)):
+        snapshot, request, paces, crew = (
+            context.snapshot,
+            context.request,
+            context.paces,
+            self._crew,
+        )
+        workers, search, threshold = crew.workers(), uuid.uuid4().hex, math.inf
+        tokens, asked = (
+            self._tokens(snapshot, len(workers)),
+            (request, snapshot.profile, snapshot.settings),
+        )
+        crew.even_out(tokens, workers)
+        is_shared = bool(request.k) and min(len(tokens), len(workers)) > 1
+        if (
+            is_shared
+            and not context.is_stretched
+            and not request.band
+            and uses_trees(request, snapshot.settings)
+        ):
+            threshold = first_threshold(crew.client, workers, tokens, *asked)
+        with (
+            relayed(crew.client, search, is_urgent=threshold == math.inf)
+            if is_shared
+            else nullcontext()
+        ):
+            answers = crew.run(
+                tokens, lambda own: (worker.gather, own, *asked, threads, search, threshold)
+            )
+        found = merged([Gathered.of_nothing(), *(part for _, part in answers)])
+        if bridge := seams.bridge(snapshot, max(paces)):
             shared = np.array([found.threshold])
-            found = merged([found, gather([bridge], list(paces.values()), settings, 1, shared)])
+            found = merged(
+                [found, gather([bridge], list(paces.values()), snapshot.settings, 1, shared)]
+            )
         return found
 
     def _stored_segments(self, snapshot: Snapshot, folder: Path) -> list[Segment]:

@@ -1,5 +1,6 @@
 """What runs on a worker. It keeps its segments here, between tasks, under the client's tokens."""
 
+import asyncio
 import zlib
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -10,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from msindex.compiled.arrays import Floats
-from msindex.engine.paces import paces_of
+from msindex.engine.paces import Pace, paces_of
 from msindex.engine.pattern import make_pattern
+from msindex.engine.plan import planner
 from msindex.engine.plan import search as engine
 from msindex.engine.request import Gathered, Request
 from msindex.errors import StorageError
@@ -209,15 +211,7 @@ def exchange(search: str, lowest: float) -> float:
     return float(own[0])
 
 
-def gather(
-    tokens: Sequence[str],
-    request: Request,
-    profile: Floats,
-    settings: Settings,
-    threads: int | None,
-    search: str,
-) -> Gathered:
-    segments = [_get(token) for token in tokens]
+def _paces(request: Request, profile: Floats) -> list[Pace]:
     # Arrays may arrive read-only, which is another type to a kernel.
     fields = ("query", "channels", "allowed", "series_rows", "ranges")
     arrays: dict[str, Any] = {name: np.array(getattr(request, name)) for name in fields}
@@ -226,5 +220,32 @@ def gather(
         request.allowed_by_length = {length: np.array(own) for length, own in by_length.items()}
     pattern = make_pattern(request, profile)
     assert pattern
-    paces = list(paces_of(request, pattern, profile).values())
-    return engine.gather(segments, paces, settings, _threads(threads), _threshold(search))
+    return list(paces_of(request, pattern, profile).values())
+
+
+async def glance(
+    tokens: Sequence[str], request: Request, profile: Floats, settings: Settings
+) -> float:
+    """Over the segments that are here. It is called directly, which is quicker than a task."""
+
+    def work() -> float:
+        segments = [segment for token in tokens if (segment := _held.get(token))]
+        return planner.glance(segments, *_paces(request, profile)[0], settings)
+
+    return await asyncio.to_thread(work)
+
+
+def gather(
+    tokens: Sequence[str],
+    request: Request,
+    profile: Floats,
+    settings: Settings,
+    threads: int | None,
+    search: str,
+    threshold: float,
+) -> Gathered:
+    segments = [_get(token) for token in tokens]
+    exchange(search, threshold)
+    return engine.gather(
+        segments, _paces(request, profile), settings, _threads(threads), _threshold(search)
+    )

@@ -83,3 +83,6 @@ def batch(groups: int, taps: int) -> float:
 def verify(length: int, slots: int) -> float:
     """One window, which is abandoned part of the way."""
     return VERIFY_WINDOW + slots * (VERIFY_CHANNEL + 1.5 * VERIFY_SAMPLE * length)
+
+
+GLANCE = 400_000  # for each tree, before workers share a threshold

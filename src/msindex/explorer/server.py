@@ -46,7 +46,7 @@ async def _run(
     traces = Traces(index)
     app = BokehTornado(
         {"/": lambda document: Page(index, traces, origin).attach(document)},
-        extra_websocket_origins=[f"{name}:{port}", f"localhost:{port}", *origins],
+        extra_websocket_origins=[f"{name}:{port}", f"localhost:{port}", *map(str.lower, origins)],
     )
     http = HTTPServer(app)
     http.add_sockets(sockets)

@@ -1,8 +1,10 @@
 """Checking plain arguments: numbers, flags and channels."""
 
 import math
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,18 +12,60 @@ import numpy as np
 from msindex.compiled.arrays import Ints
 from msindex.errors import InputError
 from msindex.series import names
+from msindex.series.pieces import START_BITS
+
+
+def plain(value: Any) -> Any:
+    """A 0-d array as its value, and an iterator as a list."""
+    if isinstance(value, np.ndarray):
+        return value if value.ndim else value[()]
+    return list(value) if isinstance(value, Iterator) else value
+
+
+def reusable(value: Any) -> Any:
+    """`plain`, also for the values of a dict."""
+    if isinstance(value := plain(value), Mapping):
+        return {key: plain(own) for key, own in value.items()}
+    return value
+
+
+def labelled(value: Any) -> Any:
+    """A pandas Series as a dict, unless it is merely numbered in order."""
+    if hasattr(value, "to_dict") and getattr(value, "ndim", 0) == 1 and hasattr(value, "index"):
+        if not value.index.is_unique:
+            raise InputError(f"A label is repeated among {names.listing(value.index)}.")
+        return value if list(value.index) == list(range(len(value))) else value.to_dict()
+    return value
 
 
 def whole_number(name: str, value: Any, lowest: int) -> int:
-    if not isinstance(value, int | np.integer) or isinstance(value, bool) or value < lowest:
+    value = plain(value)
+    if (
+        not isinstance(value, int | np.integer)
+        or isinstance(value, bool | np.timedelta64)
+        or value < lowest
+    ):
         raise InputError(f"{name} must be a whole number from {lowest}, not {value!r}.")
     return int(value)
 
 
+def rows_within_reach(name: str, value: Any, lowest: int) -> int:
+    if (rows := whole_number(name, value, lowest)) >= 1 << START_BITS:
+        raise InputError(f"{name} is {rows:,}, which is more rows than any series has.")
+    return rows
+
+
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_) and value not in (0, 1):
+    value = plain(value)
+    if not (isinstance(value, bool | np.bool_) or (is_number(value) and value in (0, 1))):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def a_path(value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise InputError(f"path must be text or a Path, not {value!r:.80}.")
+    return Path(value)
 
 
 def chosen_channels(channels: Any, known: tuple[str, ...]) -> Ints:

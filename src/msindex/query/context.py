@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from msindex.engine.pattern import Pattern, counted_stretches
 from msindex.engine.request import Request
 from msindex.engine.warp.path import cheapest_path
 from msindex.query.marked import Marked
+from msindex.segments import seams
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS
 
@@ -34,6 +34,8 @@ class Context:
     picks: Records | None = None
     notes: list[str] | None = None  # once they are read
     count_matches: Callable[[int], int] | None = None  # with another k
+    counted_stats: dict[str, Any] | None = None  # once they are read
+    is_excerpt: bool = False  # see excerpt.py
 
     @property
     def length(self) -> int:
@@ -93,8 +95,12 @@ class Context:
             laid[at, counted] = laid_over(aligned[counted], window[at, counted], slot.measure)
         return laid
 
-    @cached_property
+    @property
     def stats(self) -> dict[str, Any]:
+        self.counted_stats = self.counted_stats or self._count_windows()
+        return self.counted_stats
+
+    def _count_windows(self) -> dict[str, Any]:
         request, (blocks, mass, verified) = self.request, self.counts
         shortest = min(self.paces)  # each start counts once
         windows = self.snapshot.window_count(shortest, self.allowed)
@@ -102,7 +108,7 @@ class Context:
             (channel, counted_stretches(~self.counted(slot, shortest)))
             for slot, channel in enumerate(request.channels.tolist())
         ]
-        missing = self.snapshot.windows_with_missing(shortest, needed, self.allowed)
+        missing = seams.windows_with_missing(self.snapshot, shortest, needed, self.allowed)
         # A window may be settled in a tree and then again in a sweep. It counts once.
         blocks = min(blocks, windows) if "tree" in self.plan else windows
         mass = min(mass, blocks) if {"mass", "brute"}.isdisjoint(self.plan) else blocks

@@ -19,13 +19,23 @@ from msindex.series.tiles import EVERY_RANK, is_allowed, merged
 _LARGEST = np.finfo(float).max
 
 
-def series_flags(series: Any, snapshot: Snapshot) -> Flags:
+def _is_id(series: Any, snapshot: Snapshot) -> bool:
+    try:
+        return series in snapshot.keys
+    except TypeError:
+        return False
+
+
+def series_flags(option: str, series: Any, snapshot: Snapshot) -> Flags:
     """One id or several, as a flag for each series key."""
     single = isinstance(series, str | bytes) or not isinstance(series, Iterable)
-    if single or (isinstance(series, tuple) and series in snapshot.keys):
+    if single or (isinstance(series, tuple) and _is_id(series, snapshot)):
         series = [series]
     flags = np.zeros(snapshot.next_key, np.bool_)
-    flags[[snapshot.key_of(one) for one in series]] = True
+    try:
+        flags[[snapshot.key_of(one) for one in series]] = True
+    except InputError as error:
+        raise InputError(f"{error} {option} takes series ids, not positions or a mask.") from None
     return flags
 
 

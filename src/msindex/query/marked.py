@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msindex.errors import InputError
-from msindex.query.arguments import whole_number
+from msindex.query.arguments import plain, whole_number
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import UNBROKEN_FROM
-from msindex.series.times import duration, show_time, to_stored
+from msindex.series.times import comparable, duration, show_time, to_stored
 
 _NANOSECOND_REACH = 1e9  # seconds that are safe to add to a time in nanoseconds
 
@@ -39,7 +39,7 @@ def moment_of(option: str, time: Any, snapshot: Snapshot) -> Any:
     moment = to_stored(time, np.dtype(dtype), snapshot.settings.zone)
     if moment != moment:
         raise InputError(f"{option} must be a row number or a time, not {time!r}.")
-    return moment
+    return comparable(moment, np.dtype(dtype)) if isinstance(moment, np.datetime64) else moment
 
 
 def time_of(snapshot: Snapshot, key: int, row: int) -> Any:
@@ -62,7 +62,7 @@ def _start_row(snapshot: Snapshot, key: int, start: Any, moment: Any) -> int:
     first, second, last = (time_of(snapshot, key, at) for at in (0, min(1, rows - 1), rows - 1))
     # A date may name a series' first day, and so come a little before its first row.
     grace = max(second - first, np.timedelta64(1, "D") if first.dtype.kind == "M" else 0)
-    if row == rows or not (moment >= first or first - moment < grace):
+    if row == rows or not (moment >= first or moment + grace > first):
         raise InputError(
             f"start {start!s} is outside series {snapshot.ids.item(key)!r}, which runs from "
             f"{show_time(first, zone)} to {show_time(last, zone)}."
@@ -83,7 +83,8 @@ def _moment_after(snapshot: Snapshot, marked: Marked, length: Any) -> Any:
         return start + seconds - 4 * np.spacing(abs(start) + seconds)
     if seconds < _NANOSECOND_REACH and start.dtype == "datetime64[ns]":
         return start + np.timedelta64(round(seconds * 1e9), "ns")
-    return start.astype("datetime64[us]") + np.timedelta64(round(min(seconds, 1e12) * 1e6), "us")
+    end = start.astype("datetime64[us]") + np.timedelta64(round(min(seconds, 1e12) * 1e6), "us")
+    return comparable(end, start.dtype)
 
 
 def _length_of(snapshot: Snapshot, marked: Marked, length: Any, end: Any) -> int:
@@ -113,6 +114,7 @@ def _length_of(snapshot: Snapshot, marked: Marked, length: Any, end: Any) -> int
 
 
 def marked_window(snapshot: Snapshot, series: Any, start: Any, length: Any, end: Any) -> Marked:
+    start, length, end = map(plain, (start, length, end))
     key, moment = (
         snapshot.key_of(series),
         None if is_row(start) else moment_of("start", start, snapshot),
@@ -141,18 +143,12 @@ def marked_window(snapshot: Snapshot, series: Any, start: Any, length: Any, end:
 
 def row_range(snapshot: Snapshot, series: Any, start: Any, end: Any) -> tuple[int, int, int]:
     """A series' key, and the bounds within it of a slice by rows or times."""
-    key = snapshot.key_of(series)
+    key, start, end = snapshot.key_of(series), plain(start), plain(end)
     rows = [
         place
-        if place is None
-        or (hasattr(type(place), "__index__") and not isinstance(place, np.timedelta64))
+        if place is None or is_row(place)
         else _first_row_from(snapshot, key, moment_of(option, place, snapshot))
         for option, place in (("start", start), ("end", end))
     ]
-    try:
-        first, stop, _ = slice(*rows).indices(int(snapshot.lengths[key]))
-    except TypeError:
-        raise InputError(
-            f"start and end must be rows or times, not {start!r} and {end!r}."
-        ) from None
+    first, stop, _ = slice(*rows).indices(int(snapshot.lengths[key]))
     return key, first, max(first, stop)

@@ -14,7 +14,7 @@ from msindex.engine.request import NO_RANGES, Request
 from msindex.engine.select.candidates import WHOLE_SERIES
 from msindex.errors import InputError
 from msindex.query import comparing, filters, pacing
-from msindex.query.arguments import flag, whole_number
+from msindex.query.arguments import flag, is_number, labelled, reusable, whole_number
 from msindex.query.context import Context
 from msindex.query.marked import Marked
 from msindex.readers.arrays import refuse_transposed
@@ -25,6 +25,8 @@ from msindex.series.pieces import START_BITS
 from msindex.series.tiles import EVERY_RANK, without_range
 
 MAX_RESULTS = 2_000_000
+_PLAIN = frozenset({type(None), bool, int, float, str, list})
+_BY_LABEL = ("weights", "normalize", "where", "amplitude", "starts")
 METHODS = ("auto", "index", "scan", "brute")
 
 
@@ -52,14 +54,16 @@ class Options:
     warp: Any = None
     stretch: Any = None
 
+    def __post_init__(self) -> None:
+        for name in self.__slots__:  # type: ignore[attr-defined]
+            if type(value := getattr(self, name)) not in _PLAIN:
+                setattr(self, name, reusable(labelled(value) if name in _BY_LABEL else value))
+
 
 def _radius(max_distance: Any) -> float:
     if max_distance is None:
         return math.inf
-    if (
-        not isinstance(max_distance, int | float | np.integer | np.floating)
-        or not max_distance >= 0
-    ):
+    if not (is_number(max_distance) or isinstance(max_distance, bool)) or not max_distance >= 0:
         raise InputError(f"max_distance must be a number from 0, not {max_distance!r}.")
     return (
         math.inf if isinstance(max_distance, int) and max_distance > 1e300 else float(max_distance)
@@ -85,12 +89,12 @@ def _chosen_series(
     """A flag for each series key, or None for all."""
     chosen, longest = None, snapshot.longest
     if options.within is not None:
-        if not (chosen := filters.series_flags(options.within, snapshot)).any():
+        if not (chosen := filters.series_flags("within", options.within, snapshot)).any():
             raise InputError("within names no series. Name at least one, or leave it out.")
         longest = int(snapshot.lengths[chosen].max())
     _check_length(length, measures, longest, snapshot)
     if options.without is not None:
-        others = ~filters.series_flags(options.without, snapshot)
+        others = ~filters.series_flags("without", options.without, snapshot)
         chosen = others if chosen is None else chosen & others
     return chosen
 
@@ -135,7 +139,7 @@ def _request(snapshot: Snapshot, query: Floats, channels: Ints, options: Options
         k=k,
         exclusion=exclusion,
         max_distance=_radius(options.max_distance),
-        max_results=whole_number("max_results", options.max_results, 1),
+        max_results=min(whole_number("max_results", options.max_results, 1), 1 << 60),
         allowed=allowed,
         series_rows=snapshot.lengths,
         method=options.method,

@@ -1,6 +1,6 @@
 """A caller's query as an array with a row for each channel."""
 
-from collections.abc import Mapping
+from collections.abc import KeysView, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -96,6 +96,8 @@ def query_rows(query: Any, channels: Any, snapshot: Snapshot) -> tuple[Floats, I
         _warn_of_another_step(query, snapshot)
         if isinstance(query, Mapping | Collection):
             query, channels = _named_rows(query, channels, known)
+    if isinstance(channels, Set) and len(channels) > 1 and not isinstance(channels, KeysView):
+        raise InputError("channels must be in the order of the query's rows, and a set has none.")
     chosen, rows = chosen_channels(channels, known), real_array(query, "The query")
     if rows.ndim == 1:
         rows = rows[None]

@@ -93,7 +93,7 @@ def read(paths: Any, *, progress: Any = None, **options: Any) -> Collection:
     from msindex.readers.files import in_memory
 
     is_listed = isinstance(paths, Iterable) and not isinstance(paths, str | Mapping | Collection)
-    is_numbers = isinstance(paths, np.ndarray) and paths.dtype.kind not in "OU"
+    is_numbers = isinstance(paths, np.ndarray) and (paths.dtype.kind not in "OU" or not paths.ndim)
     if is_listed and not is_table(paths) and not is_numbers:
         paths = list(paths)
     with reporting(progress, "Reading") as report:

@@ -10,7 +10,7 @@ import numpy as np
 from msindex.errors import InputError
 from msindex.readers import is_path, is_table, to_collection
 from msindex.readers.arrays import TRANSPOSE_HINT, one_series, real_array
-from msindex.readers.options import as_list, make_options
+from msindex.readers.options import Options, Source, as_list, make_options
 from msindex.series import names
 from msindex.series.collection import Collection, Series, picked
 from msindex.series.settings import Settings
@@ -53,6 +53,50 @@ def as_next_part(
     return replace(found, _members=[replace(one, name=only)])
 
 
+def _zone_of(times: Any) -> Any:
+    """That of a column of pandas, Polars or Arrow."""
+    kind = getattr(times, "dtype", None) or getattr(times, "type", None)
+    return getattr(getattr(kind, "pyarrow_dtype", kind), "tz", None) or getattr(
+        kind, "time_zone", None
+    )
+
+
+def _dates(times: Any, settings: Settings) -> np.ndarray:
+    """NumPy's own are UTC, and others without a zone are local. Numbers are read as in a table."""
+    import polars as pl
+
+    from msindex.readers.tables.ordering import in_utc
+    from msindex.readers.tables.times import read_times
+
+    source, is_zoned = Source("times", Options()), _zone_of(times) is not None
+    try:
+        array = np.atleast_1d(
+            times.to_pylist() if is_zoned and hasattr(times, "to_pylist") else times
+        )
+    except ValueError:
+        raise InputError("times must be one time for each row.") from None
+    if array.ndim > 1:
+        raise InputError(f"times must be one time for each row, but has shape {array.shape}.")
+    if array.dtype.kind in "iuf":
+        stamps, zone = read_times(pl.DataFrame({"date": array}), ["date"], source)
+        if stamps.dtype.is_numeric():
+            raise InputError(
+                f"times must be dates or Unix times, as the index has: got {array[:1]}."
+            )
+        array, is_zoned = stamps.to_numpy(), zone is not None
+    elif array.dtype.kind != "M":
+        dtype = np.dtype(settings.time_dtype)
+        return np.array(
+            [to_stored(time, dtype, settings.zone) for time in array.tolist()], "datetime64"
+        )
+    elif isinstance(times, np.ndarray | np.generic | list | tuple):
+        return array
+    if is_zoned and not settings.zone:
+        raise InputError("times has a time zone, but the index's times have none. Leave it out.")
+    is_local = settings.zone and not is_zoned and not np.isnat(array).any()
+    return in_utc(canonical(array), str(settings.zone), source) if is_local else array
+
+
 def _row_times(times: Any, rows: int, settings: Settings) -> np.ndarray | None:
     if (times is None) != (settings.time_dtype is None):
         need = (
@@ -63,13 +107,10 @@ def _row_times(times: Any, rows: int, settings: Settings) -> np.ndarray | None:
         raise InputError(f"The index {need}.")
     if times is None:
         return None
-    array, dtype = np.atleast_1d(times), np.dtype(settings.time_dtype)
-    if dtype.kind != "M":
-        array = real_array(array, "times")
-    elif array.dtype.kind != "M":
-        array = np.array(
-            [to_stored(time, dtype, settings.zone) for time in array.tolist()], "datetime64"
-        )
+    if np.dtype(settings.time_dtype).kind == "M":
+        array = _dates(times, settings)
+    else:
+        array = np.atleast_1d(real_array(times, "times"))
     if array.shape != (rows,):
         raise InputError(f"There are {rows:,} new rows, but times has shape {array.shape}.")
     array = canonical(array)

@@ -3,6 +3,8 @@
 import codecs
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
+from datetime import timedelta
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,13 +88,17 @@ class Options:
             if not isinstance(own := getattr(self, name), str | None):
                 raise InputError(f"{name} must be text, not {own!r}.")
         for name in ("join", "drop_empty", "label"):
-            if not is_one_value(own := getattr(self, name)) or own not in (None, True, False):
+            if not isinstance(own := getattr(self, name), int | np.bool_ | None) or own not in (
+                None,
+                0,
+                1,
+            ):
                 raise InputError(f"{name} must be True or False, not {own!r}.")
         for name in ("channels", "series", "time", "missing", "pivot"):
             if not is_one_value(own := getattr(self, name)):
                 object.__setattr__(self, name, as_list(own))  # it is read once for each file
-        self._check_pairs()
         self._check_values()
+        self._check_pairs()
 
     def _check_pairs(self) -> None:
         if self.hold is not None and not self.resample:
@@ -104,15 +110,20 @@ class Options:
 
     def _check_values(self) -> None:
         for name in ("resample", "hold"):
-            if (own := getattr(self, name)) is not None and not is_one_value(own):
+            if not isinstance(own := getattr(self, name), str | Real | timedelta | None):
                 raise InputError(f"{name} must be a duration such as '10min', not {own!r}.")
+        for name in ("series", "time", "pivot"):
+            if not all(isinstance(one, str | Real) for one in as_list(getattr(self, name))):
+                raise InputError(f"{name} must name columns, not {getattr(self, name)!r}.")
         if self.timezone is not None:
             zone_named(str(self.timezone))
         if self.delimiter is not None and (
             len(self.delimiter) != 1 or not self.delimiter.isascii()
         ):
             raise InputError(f"delimiter must be one ASCII character, not {self.delimiter!r}.")
-        if self.header is not None and (not isinstance(self.header, int) or self.header < 0):
+        if self.header is not None and (
+            not isinstance(self.header, int) or not 0 <= self.header < 2**31
+        ):
             raise InputError(f"header must be a line number, or 0 for none, not {self.header!r}.")
         if not isinstance(self.max_bytes, int | float):
             raise InputError(f"max_bytes must be a number, not {self.max_bytes!r}.")
@@ -140,10 +151,15 @@ class Options:
 OPTIONS = tuple(option.name for option in fields(Options))
 
 
+def _native(value: Any) -> Any:
+    is_numpy = isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "iubU"
+    return value.tolist() if is_numpy else value
+
+
 def make_options(**given: Any) -> Options:
     for name in given.keys() - set(OPTIONS):
         raise names.unknown("option", name, OPTIONS)
-    return Options(**given)
+    return Options(**{name: _native(value) for name, value in given.items()})
 
 
 class Key(NamedTuple):

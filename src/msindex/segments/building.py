@@ -8,7 +8,7 @@ import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints
 from msindex.errors import InputError
-from msindex.segments.segment import Piece, Segment, freeze
+from msindex.segments.segment import BareSegment, Piece, Segment, freeze
 from msindex.segments.summaries import blocks, frames
 from msindex.segments.summaries.blocks import Samples
 from msindex.segments.tree.growing import Advance, grow_tree
@@ -58,17 +58,23 @@ def _copy_times(pieces: Sequence[Piece], layout: Ints, dtype: str) -> np.ndarray
     return times
 
 
+def _check_sizes(largest: Floats, channels: Sequence[str]) -> None:
+    if largest.max() > LARGEST_VALUE:
+        raise InputError(
+            f"Channel {channels[int(largest.argmax())]!r} has values beyond about "
+            f"{LARGEST_VALUE:g}, whose squares overflow. Rescale it, or mark such values as "
+            "missing (NaN)."
+        )
+
+
 def _measure(values: Floats, layout: Ints, channels: Sequence[str], threads: int) -> Floats:
     measured = np.empty((len(values), len(layout), frames.COLUMNS))
     run_all(
         lambda c: frames.measure_frames(values[c], layout, measured[c]), range(len(values)), threads
     )
-    for name, own in zip(channels, measured, strict=True):
-        if np.abs(own[:, [frames.ANCHOR, frames.REACH]]).max() > LARGEST_VALUE:
-            raise InputError(
-                f"Channel {name!r} has values beyond about {LARGEST_VALUE:g}, whose squares "
-                "overflow. Rescale it, or mark such values as missing (NaN)."
-            )
+    anchors, reaches = np.abs(measured[..., frames.ANCHOR]), measured[..., frames.REACH]
+    # A reach is the difference of two values. So whatever a bare segment took, a bridge takes.
+    _check_sizes(np.maximum(anchors, reaches / 2).max(axis=1), channels)
     freeze([measured])
     return measured
 
@@ -111,3 +117,27 @@ def build_segment(
         freeze([*grown[0], *grown[1]])
     names = {piece.key: piece.name for piece in pieces}
     return Segment(samples, names, times, *(grown or (None, None)))
+
+
+def bare_segment(pieces: Sequence[Piece], settings: Settings) -> BareSegment:
+    """Of the rows that the pieces own. There must be some."""
+    parts, stamps, rows, position = [], [], [], 0
+    for piece in pieces:
+        first, halo = piece.own_from, piece.own_from - piece.row
+        parts.append(piece.values[:, halo:] if halo else piece.values)
+        if piece.times is not None:
+            stamps.append(piece.times[halo:] if halo else piece.times)
+        length = parts[-1].shape[1]
+        rows.append(
+            (position, length, piece.key, first, first, first + length, piece.unbroken_from)
+        )
+        position += length
+    values, layout = (
+        np.ascontiguousarray(np.concatenate(parts, axis=1), float),
+        np.array(rows, np.int64),
+    )
+    times = np.concatenate(stamps, dtype=settings.time_dtype) if stamps else None
+    freeze([values, layout])
+    largest = np.abs(values).max(axis=1, where=np.isfinite(values), initial=0)
+    _check_sizes(largest, settings.channels)
+    return BareSegment.of(values, layout, {piece.key: piece.name for piece in pieces}, times)

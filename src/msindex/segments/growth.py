@@ -1,22 +1,28 @@
-"""New snapshots from old ones: adding, extending and removing series, and merging segments."""
+"""New snapshots from old ones: adding, extending and removing series."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import compress, count
 
 import numpy as np
 
+from msindex.compiled.arrays import Ints
 from msindex.errors import InputError
-from msindex.segments.layout import Progress, build_segments, halo_rows, unbroken_pieces
+from msindex.segments.building import bare_segment
+from msindex.segments.layout import (
+    Progress,
+    build_segments,
+    earns_halos,
+    halo_rows,
+    unbroken_pieces,
+)
 from msindex.segments.segment import Piece, Segment
 from msindex.segments.snapshot import PIECE, SEGMENT, Snapshot
+from msindex.segments.stretches import Stretches, copied, with_halo
 from msindex.series import pieces as table
 from msindex.series.collection import Collection, Series, with_channels
 from msindex.series.settings import Settings
-from msindex.series.times import common_times, show_time
-
-_GROWTH = 8  # a segment is merged with all later ones once it is less than this times their size
-_SMALL = 1 << 16  # values: a segment this small is always merged
+from msindex.series.times import common_times, converted, show_time
 
 
 def conformed(collection: Collection, settings: Settings) -> tuple[Sequence[Series], Settings]:
@@ -40,22 +46,66 @@ def check_follows(name: Hashable, last: np.ndarray, first: np.ndarray, zone: str
         )
 
 
-def _continuation(snapshot: Snapshot, key: int, one: Series) -> list[Piece]:
+def _check_fits(snapshot: Snapshot, members: Sequence[Series], settings: Settings) -> None:
+    """That the type of the times, perhaps a finer one now, holds the old ones and the new."""
+    times = [one.times for one in members if one.times is not None]
+    if settings.time_dtype != snapshot.settings.time_dtype:
+        times += [segment.read_times(slice(None)) for segment in snapshot.segments]
+    for own in times:
+        if own.dtype != settings.time_dtype:
+            converted(own, np.dtype(settings.time_dtype))
+
+
+def _ends(snapshot: Snapshot, keys: Ints) -> Stretches:
+    """Of some series. `with_halo` gives their last rows."""
+    rows = snapshot.lengths[keys]
+    return Stretches(keys, rows, rows, rows, snapshot.unbroken_from[keys])
+
+
+def _check_order(snapshot: Snapshot, keys: Ints, members: list[Series]) -> None:
+    rows = snapshot.lengths[keys]
+    if (last := snapshot.times_at(keys[rows > 0], rows[rows > 0] - 1)) is None or not len(last):
+        return
+    members = list(compress(members, rows))
+    first = np.concatenate([one.times[:1] for one in members])  # type: ignore[index]
+    for at in np.flatnonzero(~(first > last)):
+        check_follows(members[at].name, last[at:][:1], first[at:], snapshot.settings.zone)
+
+
+def _continuation(before: Piece, one: Series, settings: Settings) -> list[Piece]:
     """Pieces for new rows. They also take over earlier rows that `fill` can now interpolate."""
-    settings, rows = snapshot.settings, int(snapshot.lengths[key])
-    unbroken_from = int(snapshot.pieces_of(key)[-1, table.UNBROKEN_FROM])
-    first = max(unbroken_from, rows - halo_rows(settings) - settings.fill)
-    before, times = snapshot.values(key, first, rows), snapshot.times(key, first, rows)
-    if times is not None and one.times is not None:
-        check_follows(one.name, times, one.times, settings.zone)
-        times = np.concatenate([times, one.times])
-    values = np.concatenate([before, one.values], axis=1, dtype=np.float64)
-    whole = Piece(key, one.name, values, times, first, max(rows - 1, 0), unbroken_from)
-    pieces = list(unbroken_pieces(whole, settings))
-    filled = np.isfinite(pieces[0].values[:, : rows - first]) & ~np.isfinite(before)
-    own_from = first + int(filled.any(axis=0).argmax()) if filled.any() else rows
+    first, rows = before.row, before.own_from
+    times = None if one.times is None else np.concatenate([before.times, one.times])  # type: ignore[arg-type]
+    values = np.concatenate([before.values, one.values], axis=1, dtype=np.float64)
+    whole = Piece(
+        before.key, before.name, values, times, first, max(rows - 1, 0), before.unbroken_from
+    )
+    pieces, own_from = list(unbroken_pieces(whole, settings)), rows
+    if settings.fill:
+        filled = np.isfinite(pieces[0].values[:, : rows - first]) & ~np.isfinite(before.values)
+        own_from = first + int(filled.any(axis=0).argmax()) if filled.any() else rows
     is_new = own_from < first + pieces[0].values.shape[1]
     return [replace(pieces[0], own_from=own_from)] * is_new + pieces[1:]
+
+
+def _continuations(
+    snapshot: Snapshot, ends: Stretches, members: list[Series], is_bare: bool
+) -> list[Piece]:
+    settings = snapshot.settings
+    _check_order(snapshot, ends.keys, members)
+    if is_bare and not settings.fill and settings.max_gap is None:  # no earlier row matters
+        return [
+            Piece(key, one.name, one.values, one.times, row, row)
+            for one, key, row in zip(members, ends.keys.tolist(), ends.stops.tolist(), strict=True)
+        ]
+    earlier = copied(
+        snapshot, with_halo(ends, settings.fill + (1 if is_bare else halo_rows(settings)))
+    )
+    return [
+        piece
+        for pair in zip(earlier, members, strict=True)
+        for piece in _continuation(*pair, settings)
+    ]
 
 
 def _trimmed(snapshot: Snapshot, ends: dict[int, int]) -> tuple[Segment, ...]:
@@ -66,38 +116,62 @@ def _trimmed(snapshot: Snapshot, ends: dict[int, int]) -> tuple[Segment, ...]:
             if row[table.OWN_TO] > end or row[table.OWN_FROM] >= end:
                 own_to = end if end > row[table.OWN_FROM] else table.REMOVED
                 edits.setdefault(row[SEGMENT], {})[row[PIECE]] = own_to
-    segments = (
-        s.trimmed(edits[at]) if at in edits else s for at, s in enumerate(snapshot.segments)
+    segments = list(snapshot.segments)
+    for at in sorted(edits, reverse=True):
+        left = segments[at].trimmed(edits[at])
+        segments[at : at + 1] = [left] * bool((left.pieces[:, table.OWN_TO] != table.REMOVED).any())
+    return tuple(segments)
+
+
+def id_after(ids: Iterable[Hashable | None], least: int) -> int:
+    return max([least, *(name + 1 for name in ids if type(name) is int)])
+
+
+def _sorted_out(
+    snapshot: Snapshot, members: Sequence[Series], extend: bool
+) -> tuple[list[Series], list[Series]]:
+    """Those that are new, each with an id, and those that bring more rows for a known series."""
+    fresh, known, seen = [], [], set()
+    numbers = count(
+        id_after((one.name for one in members), max(snapshot.next_id, snapshot.next_key))
     )
-    return tuple(s for s in segments if (s.pieces[:, table.OWN_TO] != table.REMOVED).any())
+    for one in members:
+        one = replace(one, name=next(numbers)) if one.name is None else one
+        if one.name in seen or (one.name in snapshot.keys and not extend):
+            raise InputError(
+                f"There is already a series {one.name!r}. Give the new one another id, or append "
+                "its rows with extend (--extend)."
+            )
+        seen.add(one.name)
+        if one.name not in snapshot.keys:
+            fresh.append(one)
+        elif one.values.shape[1]:
+            known.append(one)
+    if snapshot.next_key + len(fresh) > table.MAX_SERIES:
+        raise InputError(f"An index holds at most {table.MAX_SERIES:,} series. Build several.")
+    return fresh, known
 
 
 def new_pieces(
-    snapshot: Snapshot, members: Iterable[Series], extend: bool
-) -> tuple[list[Piece], dict[int, int], int]:
-    """The pieces, the row where each continued series is taken over, and the next free key."""
-    pieces: list[Piece] = []
-    ends, seen, key = {}, set(), snapshot.next_key
-    for one in members:
-        name = one.name
-        while name is None or (one.name is None and (name in snapshot.keys or name in seen)):
-            name = key if name is None else name + 1  # type: ignore[operator]
-        if name in seen or (name in snapshot.keys and not extend):
-            raise InputError(
-                f"There is already a series {name!r}. Give the new one another id, or append its "
-                "rows with extend (--extend)."
-            )
-        seen.add(name)
-        if name in snapshot.keys:
-            if one.values.shape[1]:
-                pieces += (more := _continuation(snapshot, snapshot.keys[name], one))
-                ends[more[0].key] = more[0].own_from
-            continue
-        if key >= table.MAX_SERIES:
-            raise InputError(f"An index holds at most {table.MAX_SERIES:,} series. Build several.")
-        pieces += unbroken_pieces(Piece(key, name, one.values, one.times), snapshot.settings)
-        key += 1
-    return pieces, ends, key
+    snapshot: Snapshot, members: Sequence[Series], extend: bool, may_be_bare: bool = False
+) -> tuple[list[Piece], Snapshot, bool]:
+    """The pieces; the snapshot that they go on from; and whether they are to stay bare."""
+    (fresh, known), settings = _sorted_out(snapshot, members, extend), snapshot.settings
+    ends = _ends(snapshot, np.array([snapshot.keys[one.name] for one in known], np.int64))
+    halos = int((ends.stops - with_halo(ends, halo_rows(settings)).firsts).sum())
+    is_bare = may_be_bare and not earns_halos(sum(one.values.shape[1] for one in members), halos)
+    pieces = _continuations(snapshot, ends, known, is_bare) if known else []
+    rows = dict(zip(ends.keys.tolist(), ends.stops.tolist(), strict=True))
+    taken_over = {
+        one.key: one.own_from for one in pieces if one.own_from < rows[one.key] or not one.own_from
+    }
+    for key, one in enumerate(fresh, snapshot.next_key):
+        pieces += unbroken_pieces(Piece(key, one.name, one.values, one.times), settings)
+    numbers = (
+        snapshot.next_key + len(fresh),
+        id_after((one.name for one in fresh), snapshot.next_id),
+    )
+    return pieces, Snapshot(settings, _trimmed(snapshot, taken_over), *numbers), is_bare
 
 
 def appended(
@@ -107,62 +181,19 @@ def appended(
     threads: int,
     progress: Progress | None = None,
     keep: Callable[[Segment], Segment] = lambda segment: segment,
+    may_be_bare: bool = False,
 ) -> Snapshot:
     """With the collection's series in new segments. `keep` may move each one out of memory."""
     members, settings = conformed(collection, snapshot.settings)
-    pieces, ends, next_key = new_pieces(snapshot, members, extend)
-    added = tuple(map(keep, build_segments(pieces, settings, threads, progress)))
-    return Snapshot(settings, _trimmed(snapshot, ends) + added, next_key)
+    _check_fits(snapshot, members, settings)
+    pieces, earlier, is_bare = new_pieces(snapshot, members, extend, may_be_bare)
+    added = (
+        [bare_segment(pieces, settings)]
+        if is_bare
+        else build_segments(pieces, settings, threads, progress)
+    )
+    return replace(earlier, settings=settings, segments=earlier.segments + tuple(map(keep, added)))
 
 
 def removed(snapshot: Snapshot, series: Hashable) -> Snapshot:
     return replace(snapshot, segments=_trimmed(snapshot, {snapshot.key_of(series): table.REMOVED}))
-
-
-def rebuilt(snapshot: Snapshot, first: int, stop: int, threads: int) -> list[Segment]:
-    """A range of segments afresh: without removed rows, and with adjoining pieces joined."""
-    rows = snapshot.pieces[
-        (snapshot.pieces[:, SEGMENT] >= first) & (snapshot.pieces[:, SEGMENT] < stop)
-    ]
-    breaks = np.ones(len(rows), bool)
-    breaks[1:] = rows[1:, table.OWN_FROM] != rows[:-1, table.OWN_TO]
-    labels = zip(
-        np.cumsum(breaks), rows[:, table.SERIES], rows[:, table.UNBROKEN_FROM], strict=True
-    )
-    pieces = []
-    for (_, key, unbroken_from), group in groupby(
-        zip(labels, rows.tolist(), strict=True), lambda pair: pair[0]
-    ):
-        own = [row for _, row in group]
-        start, end, name = (
-            own[0][table.ROW],
-            own[-1][table.OWN_TO],
-            snapshot.segments[own[0][SEGMENT]].names[key],
-        )
-        values, times = snapshot.values(key, start, end), snapshot.times(key, start, end)
-        pieces.append(
-            Piece(int(key), name, values, times, start, own[0][table.OWN_FROM], int(unbroken_from))
-        )
-    return list(build_segments(pieces, snapshot.settings, threads))
-
-
-def compacted(snapshot: Snapshot, threads: int) -> Snapshot:
-    """With the newest small segments merged, and any that is mostly removed rows rebuilt.
-
-    Sizes fall geometrically, so there are few segments and each row is rebuilt only a few times.
-    """
-    width, segments = len(snapshot.settings.channels), list(snapshot.segments)
-    sizes = [width * segment.live_size for segment in segments]
-    first, tail = len(sizes) - 1, sum(sizes[-1:])
-    while first > 0 and sizes[first - 1] <= max(_GROWTH * tail, _SMALL):
-        if tail + sizes[first - 1] > snapshot.settings.tuning.stored_values:
-            break
-        first, tail = first - 1, tail + sizes[first - 1]
-    if first < len(sizes) - 1:
-        segments[first:] = rebuilt(snapshot, first, len(sizes), threads)
-    else:
-        first = len(sizes)
-    for at in reversed(range(first)):
-        if 2 * segments[at].live_size < segments[at].size:
-            segments[at : at + 1] = rebuilt(snapshot, at, at + 1, threads)
-    return replace(snapshot, segments=tuple(segments))

@@ -10,12 +10,19 @@ from msindex.segments.segment import Piece, Segment
 from msindex.series.settings import Settings
 from msindex.series.times import rows_after_gaps
 
+_HALO_SHARE = 4  # times their own rows
+
 Progress = Callable[[int, int], None]
 
 
 def halo_rows(settings: Settings) -> int:
     """How many earlier rows a continuing piece repeats. Longer queries need a bridge."""
     return max(settings.window * 3 // 2 if settings.window else 1024, 64, settings.fill + 1)
+
+
+def earns_halos(own_rows: int, halo_rows: int) -> bool:
+    """Whether some rows are worth the copy that summarising them needs. If not, they stay bare."""
+    return _HALO_SHARE * own_rows >= halo_rows
 
 
 def interpolated(values: np.ndarray, longest: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -53,6 +53,7 @@ class Segment:
     basis: Basis | None
     tree: Tree | None
     stored: Stored | None = None
+    is_bare: ClassVar[bool] = False
 
     @property
     def pieces(self) -> Ints:
@@ -90,8 +91,10 @@ class Segment:
     def has_windows(self, length: int) -> bool:
         return bool(self.pieces[:, table.LENGTH].max() >= length)
 
-    def read(self, channels: Ints | slice, span: slice) -> Floats:
-        return self.samples.values[channels, span]
+    def read(self, channels: Ints | slice, span: Ints | slice) -> Floats:
+        if isinstance(span, slice):
+            return self.samples.values[channels, span]
+        return self.samples.values[np.arange(len(self.samples.values))[channels, None], span]
 
     def read_times(self, positions: Ints | slice) -> np.ndarray:
         assert self.times is not None
@@ -174,6 +177,31 @@ class Segment:
             pieces[piece, table.OWN_TO] = row
         stored = self.stored and replace(self.stored, own_to=self.stored.own_to | own_to)
         return replace(self.with_pieces(pieces), stored=stored)
+
+
+class BareSegment(Segment):
+    """Values and times alone, with no halo and no summaries. A bridge answers for its windows."""
+
+    is_bare = True
+
+    @classmethod
+    def of(
+        cls, values: Floats, pieces: Ints, names: dict[int, Hashable], times: np.ndarray | None
+    ) -> "BareSegment":
+        nothing: Any = np.empty((len(values), 0))
+        return cls(Samples(values, nothing, nothing, nothing, pieces), names, times, None, None)
+
+    @cached_property
+    def profile(self) -> Floats:
+        values = self.samples.values
+        values = np.where(np.isfinite(values), values, 0.0)
+        return np.stack(
+            [values.mean(axis=1), values.std(axis=1), np.abs(values).max(axis=1)], axis=1
+        )
+
+    def _with_missing(self, channels: Ints | slice) -> Ints:
+        positions = np.flatnonzero(~np.isfinite(self.read(channels, slice(None))).all(axis=0))
+        return np.unique(np.searchsorted(self.pieces[:, table.POSITION], positions, "right") - 1)
 
 
 def freeze(arrays: Iterable[np.ndarray]) -> None:

@@ -1,15 +1,15 @@
 """One unchanging state of an index: its settings, its segments and the series across them."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from msindex.compiled.arrays import Floats, Ints
-from msindex.segments.building import build_segment
-from msindex.segments.segment import Needed, Piece, Segment
+from msindex.compiled.arrays import Flags, Floats, Ints
+from msindex.segments.segment import Segment
 from msindex.series import names
 from msindex.series import pieces as table
 from msindex.series.settings import Settings
@@ -25,7 +25,8 @@ class Snapshot:
     settings: Settings
     segments: tuple[Segment, ...] = ()
     next_key: int = 0
-    _bridges: dict[tuple[int, int], Segment] = field(default_factory=dict, init=False)
+    next_id: int = 0  # for a series without one: above every whole number that has been an id
+    bridges: dict[tuple[int, bool], Any] = field(default_factory=dict, init=False)  # see seams.py
     _moments: dict[int, tuple[float, float]] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -75,7 +76,9 @@ class Snapshot:
     @cached_property
     def profile(self) -> Floats:
         """`Segment.profile` of the largest segment, with the largest magnitudes of all."""
-        profile = max(self.segments, key=lambda segment: segment.size).profile.copy()
+        profile = max(
+            self.searchable or self.segments, key=lambda segment: segment.size
+        ).profile.copy()
         profile[:, 2] = np.max([segment.profile[:, 2] for segment in self.segments], axis=0)
         return profile
 
@@ -86,15 +89,45 @@ class Snapshot:
 
     @property
     def nbytes(self) -> int:
-        bridges = sum(s.nbytes + s.samples.values.nbytes for s in list(self._bridges.values()))
+        bridges = sum(bridge.nbytes for bridge in list(self.bridges.values()))
         tables = self.pieces.nbytes + self.ids.nbytes + self.lengths.nbytes
         return sum(segment.nbytes for segment in self.segments) + bridges + tables
 
     def key_of(self, series: object) -> int:
-        try:
-            return self.keys[series]
-        except (KeyError, TypeError):
-            raise names.unknown("series", series, self.keys) from None
+        with suppress(KeyError, TypeError):
+            key = self.keys[
+                series.item() if isinstance(series, np.ndarray) and not series.ndim else series
+            ]
+            if not isinstance(series, bool | np.bool_) or isinstance(self.ids[key], bool):
+                return key
+        raise names.unknown("series", series, self.keys)
+
+    @cached_property
+    def unbroken_from(self) -> Ints:
+        """By series key: the row after its last gap."""
+        rows = np.zeros(self.next_key, np.int64)
+        np.maximum.at(rows, self.pieces[:, table.SERIES], self.pieces[:, table.UNBROKEN_FROM])
+        return rows
+
+    @cached_property
+    def is_bare(self) -> Flags:
+        """By piece."""
+        return np.array([segment.is_bare for segment in self.segments], bool)[
+            self.pieces[:, SEGMENT]
+        ]
+
+    @cached_property
+    def searchable(self) -> tuple[Segment, ...]:
+        return tuple(segment for segment in self.segments if not segment.is_bare)
+
+    @cached_property
+    def shortest_halo(self) -> float:
+        """Longer windows need a bridge. With bare pieces, all do."""
+        if self.is_bare.any():
+            return -1.0
+        continuing = self.pieces[self.pieces[:, table.ROW] > self.pieces[:, table.UNBROKEN_FROM]]
+        halos = continuing[:, table.OWN_FROM] - continuing[:, table.ROW]
+        return float(halos.min()) if len(halos) else np.inf
 
     def pieces_of(self, key: int) -> Ints:
         first, stop = np.searchsorted(self.pieces[:, table.SERIES], (key, key + 1))
@@ -183,40 +216,3 @@ class Snapshot:
         stop = np.maximum(own[:, table.OWN_TO] - length + 1, first)
         counts = allowed_before(allowed, origins + stop) - allowed_before(allowed, origins + first)
         return int(counts.sum())
-
-    def windows_with_missing(self, length: int, needed: Needed, allowed: Ints) -> int:
-        segments = self.with_bridge(length, length)
-        return sum(segment.windows_with_missing(length, needed, allowed) for segment in segments)
-
-    @cached_property
-    def _shortest_halo(self) -> float:
-        continuing = self.pieces[self.pieces[:, table.ROW] > self.pieces[:, table.UNBROKEN_FROM]]
-        halos = continuing[:, table.OWN_FROM] - continuing[:, table.ROW]
-        return float(halos.min()) if len(halos) else np.inf
-
-    def bridge(self, shortest: int, length: int) -> Segment | None:
-        """A segment of the windows, of up to `length` rows, that reach back past their owner's
-        halo, if there are any. Shorter ones may be in their owner too."""
-        if length - 1 <= self._shortest_halo:
-            return None
-        if kept := self._bridges.get((shortest, length)):
-            return kept
-        pieces = []
-        for row in self.pieces.tolist():
-            first = max(row[table.UNBROKEN_FROM], row[table.OWN_FROM] - length + 1)
-            stop, key = min(row[table.OWN_TO], row[table.ROW] + length - 1), row[table.SERIES]
-            if first < row[table.ROW] and stop - first >= shortest:
-                values = self.values(key, first, stop)
-                pieces.append(Piece(key, key, values, None, first, row[table.OWN_FROM], first))
-        if not pieces:
-            return None
-        bridge = build_segment(
-            pieces, replace(self.settings, window=None, time_dtype=None), threads=1
-        )
-        self._bridges.clear()
-        self._bridges[shortest, length] = bridge
-        return bridge
-
-    def with_bridge(self, shortest: int, length: int) -> tuple[Segment, ...]:
-        bridge = self.bridge(shortest, length)
-        return (*self.segments, bridge) if bridge else self.segments

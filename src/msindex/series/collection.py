@@ -1,6 +1,7 @@
 """Series that share their channels: what readers produce and what an index is built from."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -51,9 +52,9 @@ class Collection:
 
     def _member(self, series: Hashable) -> Series:
         ids = self.series
-        if series not in ids:
-            raise names.unknown("series", series, ids)
-        return self._members[ids.index(series)]
+        with suppress(ValueError, TypeError):
+            return self._members[ids.index(series)]
+        raise names.unknown("series", series, ids)
 
     def __getitem__(self, series: Hashable) -> np.ndarray:
         return self._member(series).values

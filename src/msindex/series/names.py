@@ -6,6 +6,9 @@ import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
 from numbers import Integral
+from typing import Any
+
+import numpy as np
 
 from msindex.errors import InputError
 
@@ -45,23 +48,26 @@ def _by_loose_name(known: tuple[str, ...]) -> dict[str, int | None]:
 
 def find_name(name: object, known: Sequence[str]) -> int | None:
     """The position of a name: an exact match, or else the only one apart from case and spacing."""
-    if name in known:
+    if isinstance(name, str) and name in known:
         return known.index(name)
     return _by_loose_name(tuple(known)).get(loose(name))
 
 
-def positions(wanted: object, known: Sequence[str], kind: str = "channel") -> list[int]:
+def positions(wanted: Any, known: Sequence[str], kind: str = "channel") -> list[int]:
     """The positions of one or more names or positions. None may repeat."""
-    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    wanted = wanted[()] if isinstance(wanted, np.ndarray) and not wanted.ndim else wanted
+    several = isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes)
     found: dict[int, None] = {}
-    for name in wanted if several else [wanted]:  # type: ignore[attr-defined]
-        if type(name) is int or (isinstance(name, Integral) and not isinstance(name, bool)):
+    for name in wanted if several else [wanted]:
+        if type(name) is int or (
+            isinstance(name, Integral) and hasattr(name, "__index__") and not isinstance(name, bool)
+        ):
             if not -len(known) <= int(name) < len(known):
                 raise InputError(f"There is no {kind} {name}: they run from 0 to {len(known) - 1}.")
             at: int | None = int(name) % len(known)
         else:
             at = find_name(name, known)
-            if at is None and str(name).isdecimal() and int(name) < len(known):
+            if at is None and isinstance(name, str) and name.isdecimal() and int(name) < len(known):
                 at = int(name)  # a position, as the command line gives it
         if at is None:
             raise unknown(kind, name, known)

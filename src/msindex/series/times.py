@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -43,6 +44,33 @@ def canonical(times: np.ndarray) -> np.ndarray:
     return times.astype("datetime64[us]", copy=False)
 
 
+def converted(times: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """To a finer type, which has a narrower range."""
+    result = times.astype(dtype, copy=False)
+    if times.dtype != dtype and (lost := result.astype(times.dtype) != times).any():
+        cause = (
+            "nanoseconds, which only reach from 1678 to 2261" if dtype.kind == "M" else "fractions"
+        )
+        raise InputError(
+            f"Some times have {cause}, and the time {show_time(times[lost.argmax()], None)} cannot "
+            "be kept beside them. Round them to "
+            f"{'microseconds' if dtype.kind == 'M' else 'whole numbers'}."
+        )
+    return result
+
+
+def comparable(moment: np.datetime64, dtype: np.dtype) -> np.datetime64:
+    """The first time of this type that is not before a moment. NumPy would wrap a far date."""
+    if np.datetime_data(moment.dtype)[0] in ("ns", "ps", "fs", "as"):
+        own = moment.astype(dtype)
+        return own + int(own < moment)
+    years = (1678, 2262) if dtype == "datetime64[ns]" else (-200_000, 200_000)
+    year = int(moment.astype("datetime64[Y]").astype(np.int64)) + 1970
+    if not years[0] <= year < years[1]:
+        moment = np.datetime64(years[year > years[0]] - 1970, "Y")
+    return moment.astype(dtype)
+
+
 def common_times(all_times: Sequence[np.ndarray | None]) -> list[np.ndarray | None]:
     """The same times in one dtype. They must all be dates, all be numbers or all be absent."""
     kinds = {
@@ -57,7 +85,7 @@ def common_times(all_times: Sequence[np.ndarray | None]) -> list[np.ndarray | No
     if kinds == {"no times"}:
         return list(all_times)
     dtype = np.result_type(*{times.dtype for times in all_times if times is not None})
-    return [times.astype(dtype, copy=False) for times in all_times if times is not None]
+    return [converted(times, dtype) for times in all_times if times is not None]
 
 
 def to_python(time: Any, zone: str | None) -> Any:
@@ -82,7 +110,8 @@ def to_stored(time: Any, dtype: np.dtype, zone: str | None) -> Any:
     """A caller's time, comparable with stored ones. Without a zone it is the data's local time."""
     try:
         if dtype.kind != "M":
-            return time if isinstance(time, Real) else float(time)
+            is_kept = isinstance(time, Real) and not isinstance(time, np.timedelta64)
+            return time if is_kept and abs(time) < 2**63 else float(time)  # type: ignore[operator]
         if isinstance(time, str):
             month = re.fullmatch(r"\d{4}-\d\d", time.strip())
             time = dt.datetime.fromisoformat(time.strip() + ("-01" if month else ""))
@@ -92,16 +121,19 @@ def to_stored(time: Any, dtype: np.dtype, zone: str | None) -> Any:
             return time
         if not isinstance(time, dt.datetime):
             time = dt.datetime.combine(time, dt.time())
-    except (TypeError, ValueError):
+        if time != time:  # the NaT of pandas
+            raise ValueError
+    except (TypeError, ValueError, OverflowError):
         example = "2021-03-31 or 2021-03-31T14:30" if dtype.kind == "M" else "12.5"
         raise InputError(f"Cannot read {time!r} as a time. Write it like {example}.") from None
     if time.tzinfo is not None and not zone:
         raise InputError(f"{time} has a time zone, but the data's times have none. Leave it out.")
-    nanoseconds = getattr(time, "nanosecond", 0)
-    if zone:
-        time = time if time.tzinfo else time.replace(tzinfo=zone_named(zone))
-        time = time.astimezone(dt.UTC).replace(tzinfo=None)
-    stored = np.datetime64(time, "us")
+    nanoseconds, local = (
+        getattr(time, "nanosecond", 0),
+        dt.datetime.combine(time.date(), time.time()),
+    )
+    offset = (time if time.tzinfo else local.replace(tzinfo=zone_named(zone or "UTC"))).utcoffset()
+    stored = np.datetime64(local, "us") - np.timedelta64(offset)
     return stored + np.timedelta64(nanoseconds, "ns") if nanoseconds else stored
 
 
@@ -111,7 +143,8 @@ def duration(option: str, value: Any, dates: bool) -> float:
     if isinstance(value, dt.timedelta):
         size = value.total_seconds()
     elif isinstance(value, np.timedelta64):
-        size = value / np.timedelta64(1, "s")
+        with suppress(TypeError):  # months and years have no fixed length
+            size = value / np.timedelta64(1, "s")
     elif spelled := re.fullmatch(r"\s*(\d*\.?\d+(?:e[+-]?\d+)?)\s*([a-z]*)\s*", str(value).lower()):
         unit = re.sub(r"^(sec|min|h|d|w)(onds?|utes?|ours?|ays?|eeks?)$", r"\1", spelled[2])
         if unit in _SECONDS or not (unit or dates):

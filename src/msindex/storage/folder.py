@@ -14,13 +14,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from msindex.errors import InputError, StorageError
-from msindex.segments.segment import Segment
+from msindex.segments.growth import id_after
+from msindex.segments.segment import Segment, Stored
 from msindex.segments.snapshot import Snapshot
 from msindex.series.settings import Settings
 from msindex.storage import manifest as manifests
 from msindex.storage import segment_file
 from msindex.storage.manifest import Manifest
 from msindex.storage.segment_file import open_segment, write_segment
+from msindex.storage.system import patiently, sync_file, sync_folder
 from msindex.storage.validation import check_series
 
 _LOCK, _NEXT_MANIFEST = "write.lock", manifests.NAME + ".new"
@@ -62,21 +64,19 @@ def check_target(folder: Path, overwrite: bool) -> None:
         )
 
 
-def _sync(folder: Path) -> None:
-    if os.name == "posix":
-        handle = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        finally:
-            os.close(handle)
+def _entries(snapshot: Snapshot) -> tuple[Stored, ...]:
+    return tuple(segment.stored for segment in snapshot.segments if segment.stored)
 
 
-def load(folder: Path, known: tuple[Segment, ...] = ()) -> tuple[Snapshot, Home]:
-    """The index as it is now. Segments in `known` are not opened again."""
-    already = {segment.stored.file: segment for segment in known if segment.stored}
+def load(folder: Path, seen: Snapshot | None = None) -> tuple[Snapshot, Home]:
+    """The index as it is now. What was `seen` is not opened again."""
+    already = {one.stored.file: one for one in (seen.segments if seen else ()) if one.stored}
     while True:
         data = manifests.read_bytes(folder)
         manifest = manifests.decode(data, folder)
+        home = Home(folder.absolute(), manifest.identity)
+        if seen and (_entries(seen), seen.next_key) == (manifest.segments, manifest.next_key):
+            return seen, home
         try:
             segments = tuple(
                 same
@@ -88,14 +88,17 @@ def load(folder: Path, known: tuple[Segment, ...] = ()) -> tuple[Snapshot, Home]
         except StorageError:
             if manifests.read_bytes(folder) == data:  # otherwise a writer has just moved on
                 raise
-    snapshot = Snapshot(manifest.settings, segments, manifest.next_key)
+    next_id = manifest.next_id
+    if next_id is None:
+        next_id = id_after((name for one in segments for name in one.names.values()), 0)
+    snapshot = Snapshot(manifest.settings, segments, manifest.next_key, next_id)
     try:
         check_series(snapshot)
     except ValueError as error:
         raise StorageError(
             f"{folder} is damaged: {error}. Restore it from a backup, or build again."
         ) from None
-    return snapshot, Home(folder.absolute(), manifest.identity)
+    return snapshot, home
 
 
 def _remove_unused(folder: Path) -> None:
@@ -136,17 +139,18 @@ def store(segment: Segment, folder: Path, settings: Settings) -> Segment:
 
 def publish(folder: Path, snapshot: Snapshot, identity: str | None = None) -> None:
     """Make a snapshot, whose segments are all stored in the folder, the index."""
-    stored = tuple(segment.stored for segment in snapshot.segments if segment.stored)
+    stored = _entries(snapshot)
     assert len(stored) == len(snapshot.segments)
-    manifest = Manifest(identity or uuid.uuid4().hex, snapshot.settings, snapshot.next_key, stored)
+    manifest = Manifest(
+        identity or uuid.uuid4().hex, snapshot.settings, snapshot.next_key, stored, snapshot.next_id
+    )
     (folder / _NEXT_MANIFEST).unlink(missing_ok=True)
     with (folder / _NEXT_MANIFEST).open("xb") as file:
         file.write(manifests.encode(manifest))
-        file.flush()
-        os.fsync(file.fileno())
-    _sync(folder)
-    os.replace(folder / _NEXT_MANIFEST, folder / manifests.NAME)
-    _sync(folder)
+        sync_file(file)
+    sync_folder(folder)
+    patiently(lambda: os.replace(folder / _NEXT_MANIFEST, folder / manifests.NAME))
+    sync_folder(folder)
 
 
 @contextmanager
@@ -157,7 +161,7 @@ def creating(folder: Path, overwrite: bool) -> Iterator[None]:
         check_target(folder, overwrite)
         folder.mkdir(parents=True, exist_ok=True)
         if is_new:
-            _sync(folder.absolute().parent)
+            sync_folder(folder.absolute().parent)
     except OSError as error:
         raise StorageError(f"Cannot create {folder}: {error.strerror}.") from None
     with locked(folder):
@@ -170,7 +174,7 @@ def change(home: Home, seen: Snapshot, apply: Callable[[Snapshot], Snapshot]) ->
     folder = home.folder
     manifests.read_bytes(folder)  # taking the lock would bring a deleted folder back
     with locked(folder):
-        current, now = load(folder, seen.segments)
+        current, now = load(folder, seen)
         if now.identity != home.identity:
             raise StorageError(
                 f"{folder} was replaced by another index since it was opened. Open it again."

@@ -1,9 +1,10 @@
 """The manifest: an index's settings and the segment files that make it up."""
 
 import json
+import os
 import re
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from msindex.series.pieces import MAX_SERIES
 from msindex.series.settings import Settings
 from msindex.series.times import zone_named
 from msindex.storage import segment_file
+from msindex.storage.system import patiently
 
 FORMAT = 2
 NAME = "manifest.json"
@@ -35,9 +37,8 @@ class Manifest:
     settings: Settings
     next_key: int
     segments: tuple[Stored, ...]
-    format: int = (
-        FORMAT  # the manifest is the same in all, but earlier releases know fewer segments
-    )
+    next_id: int | None  # format 1 has none
+    format: int = FORMAT
 
 
 def _checksum(content: dict[str, Any]) -> int:
@@ -51,9 +52,10 @@ def encode(manifest: Manifest) -> bytes:
         "settings": {name: getattr(manifest.settings, name) for name in _SETTINGS},
         "next_key": manifest.next_key,
         "segments": [
-            asdict(one) | {"own_to": sorted(one.own_to.items())} for one in manifest.segments
+            vars(one) | {"own_to": sorted(one.own_to.items())} for one in manifest.segments
         ],
     }
+    content |= {} if manifest.next_id is None else {"next_id": manifest.next_id}
     return json.dumps({"msindex": _checksum(content), **content}, indent=1).encode()
 
 
@@ -87,8 +89,10 @@ def _decode(content: dict[str, Any]) -> Manifest:
         raise ValueError("it does not match its checksum")
     if type(content["next_key"]) is not int or not 0 <= content["next_key"] <= MAX_SERIES:
         raise ValueError("next_key is out of range")
+    if not isinstance(next_id := content.get("next_id"), int | None):
+        raise ValueError("next_id is no whole number")
     identity, settings = str(content["identity"]), _settings(content["settings"])
-    return Manifest(identity, settings, content["next_key"], segments, content["format"])
+    return Manifest(identity, settings, content["next_key"], segments, next_id, content["format"])
 
 
 def read_bytes(folder: Path) -> bytes:
@@ -99,8 +103,8 @@ def read_bytes(folder: Path) -> bytes:
             raise StorageError(
                 f"{folder} is not a stored index: {problem}. Make one with `msindex build`."
             )
-        with path.open("rb") as file:
-            return file.read(_LARGEST)
+        with patiently(lambda: path.open("rb")) if os.name == "nt" else path.open("rb") as file:
+            return file.read(min(os.fstat(file.fileno()).st_size, _LARGEST))
     except OSError as error:
         raise StorageError(f"{path} cannot be read: {error.strerror}.") from None
 

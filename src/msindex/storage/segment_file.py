@@ -2,23 +2,24 @@
 
 import json
 import math
-import mmap
 import os
 import uuid
 import zlib
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from msindex.errors import InputError, StorageError
-from msindex.segments.segment import Segment, Stored
+from msindex.segments.segment import BareSegment, Segment, Stored
 from msindex.segments.summaries import frames
 from msindex.segments.summaries.blocks import Samples
 from msindex.segments.tree.basis import Basis
 from msindex.segments.tree.pack import Tree
 from msindex.series.settings import Settings
+from msindex.storage.system import mapped, sync_file
 from msindex.storage.validation import check_segment
 
 NAME = r"segment-[0-9a-f]{32}\.bin"
@@ -43,6 +44,8 @@ def _restored(name: Any) -> Hashable:
 def _chunks(segment: Segment) -> Iterator[Any]:
     """The file's bytes: first the header, then each array on a boundary."""
     arrays = segment.samples._asdict()
+    if segment.is_bare:
+        arrays = {name: arrays[name] for name in ("values", "pieces")}
     if segment.basis and segment.tree:
         arrays |= segment.basis._asdict() | segment.tree._asdict()
     if segment.times is not None:
@@ -69,8 +72,7 @@ def write_segment(segment: Segment, folder: Path) -> Stored:
             file.write(chunk)
             checksums.append(zlib.crc32(chunk, checksums[-1]))
             size += len(chunk)
-        file.flush()
-        os.fsync(file.fileno())
+        sync_file(file)
     return Stored(name, size, checksums[1], checksums[-1], {})
 
 
@@ -82,11 +84,11 @@ def _from_format_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {"residuals": arrays["residuals"].view(np.uint16), "frames": with_reach}
 
 
-def _parse(data: mmap.mmap, stored: Stored) -> Segment:
+def _parse(data: memoryview, stored: Stored) -> Segment:
     start = 16 + int.from_bytes(data[8:16], "little")
     if data[:8] != _MAGIC or start > len(data) or zlib.crc32(data[:start]) != stored.header_crc32:
         raise ValueError("its header does not match the manifest")
-    header, arrays = json.loads(data[16:start]), {}
+    header, arrays = json.loads(bytes(data[16:start])), {}
     for name, one in header["arrays"].items():
         offset = start + one["offset"]
         if one["dtype"] not in _DTYPES or offset % _ALIGN or min(one["shape"]) < 0:
@@ -95,13 +97,16 @@ def _parse(data: mmap.mmap, stored: Stored) -> Segment:
             one["shape"]
         )
 
+    names = {int(key): _restored(name) for key, name in header["series"]}
+    if "means" not in arrays:
+        bare = BareSegment.of(arrays["values"], arrays["pieces"], names, arrays.get("times"))
+        return replace(bare, stored=stored)
     if arrays["residuals"].dtype == np.float32:
         arrays |= _from_format_1(arrays)
 
     def part(kind: Any) -> Any:
         return kind(*(arrays[name] for name in kind._fields))
 
-    names = {int(key): _restored(name) for key, name in header["series"]}
     basis, tree = (part(Basis), part(Tree)) if "boxes" in arrays else (None, None)
     return Segment(part(Samples), names, arrays.get("times"), basis, tree, stored)
 
@@ -114,11 +119,16 @@ def open_segment(folder: Path, stored: Stored, settings: Settings) -> Segment:
         with path.open("rb") as file:
             if (size := os.fstat(file.fileno()).st_size) != stored.bytes:
                 raise ValueError(f"it has {size:,} bytes, and should have {stored.bytes:,}")
-            segment = _parse(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), stored)
+            segment = _parse(mapped(file, size), stored)
         check_segment(segment, settings)
-        return segment.trimmed(stored.own_to)
+        return segment.trimmed(stored.own_to) if stored.own_to else segment
+    except FileNotFoundError:
+        cause = "it is missing"
+    except OSError as error:
+        raise StorageError(
+            f"{path} cannot be opened: {error.strerror}. Nothing in it has changed."
+        ) from None
     except (
-        OSError,
         ValueError,
         TypeError,
         LookupError,
@@ -126,10 +136,8 @@ def open_segment(folder: Path, stored: Stored, settings: Settings) -> Segment:
         OverflowError,
         RecursionError,
     ) as error:
-        cause = error.strerror if isinstance(error, OSError) else error
-        raise StorageError(
-            f"{path} cannot be used: {cause}. Restore it from a backup, or build again."
-        ) from None
+        cause = str(error)
+    raise StorageError(f"{path} cannot be used: {cause}. Restore it from a backup, or build again.")
 
 
 def file_checksum(path: Path) -> int:

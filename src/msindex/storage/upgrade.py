@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from msindex.segments.growth import rebuilt
+from msindex.segments.merging import rebuilt
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
 from msindex.storage import folder

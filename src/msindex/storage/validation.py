@@ -46,6 +46,19 @@ def _check_tree(basis: Basis, tree: Tree, segment: Segment, settings: Settings) 
     _need(start.min() >= 0 and count.min() > 0 and count.max() <= run_table.LONGEST_RUN, "runs")
 
 
+def _check_summaries(segment: Segment, width: int, end: int) -> None:
+    room = block_room(padded_size(end))
+    halves = 2 if segment.samples.residuals.size > segment.samples.means.size else 1
+    _need_shapes(
+        segment.samples,
+        ("f8", width, padded_size(end)),
+        ("f4", width, room),
+        ("u2", width, halves * room),
+        ("f8", width, len(segment.pieces), frames.COLUMNS),
+        ("i8", *segment.pieces.shape),
+    )
+
+
 def check_segment(segment: Segment, settings: Settings) -> None:
     width, pieces = len(settings.channels), segment.pieces
     _need(pieces.ndim == 2 and len(pieces) and pieces.shape[1] == table.COLUMNS, "pieces")
@@ -58,16 +71,12 @@ def check_segment(segment: Segment, settings: Settings) -> None:
     _need((own_to <= row + length) & ((own_to >= own_from) | (own_to == table.REMOVED)), "pieces")
     _need(set(key.tolist()) == set(segment.names), "series")
     end = int(position[-1] + length[-1])
-    room = block_room(padded_size(end))
-    halves = 2 if segment.samples.residuals.size > segment.samples.means.size else 1
-    _need_shapes(
-        segment.samples,
-        ("f8", width, padded_size(end)),
-        ("f4", width, room),
-        ("u2", width, halves * room),
-        ("f8", width, len(pieces), frames.COLUMNS),
-        ("i8", *pieces.shape),
-    )
+    if segment.is_bare:
+        values = segment.samples.values
+        _need(values.dtype == "f8" and values.shape == (width, end) and end > 0, "values")
+        _need(pieces.dtype == "i8", "pieces")
+    else:
+        _check_summaries(segment, width, end)
     _need((segment.times is None) == (settings.time_dtype is None), "times")
     if segment.times is not None:
         is_dates = np.dtype(settings.time_dtype).kind == "M"

@@ -4,17 +4,21 @@ Kernels release the GIL, so plain threads are enough. Unlike Numba's threading l
 safe to use from many threads and after a fork.
 """
 
+import operator
 import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from numbers import Integral
+from contextlib import suppress
 from typing import TypeVar
 
 from msindex.errors import InputError
+from msindex.support.quota import cores_in_quota
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+_MOST_THREADS = 256
 
 _pool: ThreadPoolExecutor
 _current = threading.local()
@@ -22,7 +26,9 @@ _current = threading.local()
 
 def _new_pool() -> None:
     global _pool
-    _pool = ThreadPoolExecutor(256, thread_name_prefix="msindex")  # threads start on demand
+    _pool = ThreadPoolExecutor(
+        _MOST_THREADS, thread_name_prefix="msindex"
+    )  # threads start on demand
 
 
 _new_pool()
@@ -37,10 +43,11 @@ class _Abandoned(Exception):
 def thread_count(threads: int | None) -> int:
     if threads is None:
         usable = getattr(os, "sched_getaffinity", None)
-        return len(usable(0)) if usable else os.cpu_count() or 1
-    if not isinstance(threads, int | Integral) or threads < 1:
-        raise InputError(f"threads must be a whole number from 1, not {threads!r}.")
-    return int(threads)
+        return int(min(len(usable(0)) if usable else os.cpu_count() or 1, cores_in_quota()))
+    with suppress(TypeError):
+        if (count := operator.index(threads)) >= 1:
+            return min(count, _MOST_THREADS)
+    raise InputError(f"threads must be a whole number from 1, not {threads!r}.")
 
 
 def checkpoint() -> None:
@@ -70,7 +77,10 @@ def run_all(
         finally:
             _current.failures = outer
 
-    helpers = [_pool.submit(work) for _ in range(min(threads, len(items)) - 1)]
+    helpers = []
+    with suppress(RuntimeError):  # the main thread has returned, or no more threads are allowed
+        for _ in range(min(threads, len(items)) - 1):
+            helpers.append(_pool.submit(work))
     try:
         work()
         for helper in helpers:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from msindex.errors import InputError
 
 Report = Callable[[int, int], None]
@@ -15,7 +17,7 @@ def reporting(progress: Any, label: str) -> Iterator[Report | None]:
     """The caller's own function; or, for True, a bar if standard error is a terminal."""
     if callable(progress):
         yield progress
-    elif progress not in (None, False, True):
+    elif not isinstance(progress, int | np.bool_ | None) or progress not in (None, 0, 1):
         raise InputError(f"progress must be True or a function of (done, total), not {progress!r}.")
     elif progress and sys.stderr.isatty():
         from rich.console import Console

@@ -16,7 +16,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from msindex.compiled.arrays import Records
 from msindex.engine.measures import RAW
 from msindex.errors import InputError
-from msindex.query.arguments import whole_number
+from msindex.query.arguments import a_path, whole_number
 from msindex.query.context import Context
 from msindex.series import names
 from msindex.series.pieces import START_BITS
@@ -50,7 +50,7 @@ class _Figure(Figure):
 
 
 def check_path(path: Any) -> None:
-    if Path(path).suffix.lower() not in FORMATS:
+    if a_path(path).suffix.lower() not in FORMATS:
         raise InputError(f"Cannot draw to {str(path)!r}. End its name in {', '.join(FORMATS)}.")
     if not Path(path).parent.is_dir():
         raise InputError(f"Cannot draw to {str(path)!r}: its folder does not exist.")
@@ -72,8 +72,9 @@ def _draw_match(
     key, start = divmod(rank, 1 << START_BITS)
     snapshot, queried = context.snapshot, context.request.channels.tolist()
     query = context.query_over(context.window(rank, length))
-    first = max(start - length // 2 - 1, 0)
-    stop = min(start + length + length // 2 + 1, int(snapshot.lengths[key]))
+    margin = 0 if context.is_excerpt else length // 2 + 1
+    first = max(start - margin, 0)
+    stop = min(start + length + margin, int(snapshot.lengths[key]))
     times = snapshot.times(key, first, stop)
     x, inside = (
         np.arange(first, stop) if times is None else times,

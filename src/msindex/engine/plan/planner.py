@@ -53,12 +53,23 @@ def course_for(request: Request, length: int, tuning: Tuning) -> Course:
     return Course(coarsest, 0, aligned, False, uses_mass, tuning.fft, tuning.weigh_costs, cycles)
 
 
+def uses_trees(request: Request, settings: Settings) -> bool:
+    """For several distinct matches, the best one's neighbours would use up the budget."""
+    is_served = request.query.shape[1] == settings.window and request.ignored is None
+    if not (
+        is_served
+        and settings.tuning.tree
+        and _is_all(request, NORMALISED if settings.normalize else RAW)
+    ):
+        return False
+    is_distinct = (request.k or 1) > 1 and request.exclusion and request.max_distance == math.inf
+    return request.method == "index" or (request.method == "auto" and not is_distinct)
+
+
 def _tree_budget(positions: int, request: Request, course: Course, threads: int) -> float:
     """Cycles for the trees: about what scouting costs, plus verifying one run."""
     if request.method == "index":
         return math.inf
-    if (request.k or 1) > 1 and request.exclusion and request.max_distance == math.inf:
-        return 0.0  # neighbours of the best match would use it up before there is a threshold
     slots, length = request.query.shape
     cells = (positions * min(slots, 4)) >> max(course.aligned, _SCOUTED_SHIFT)
     return costs.SCOUT_CELL * cells / threads + 16 * costs.verify(length, slots) + costs.SWEEP_SETUP
@@ -175,22 +186,28 @@ def gather(
     )
     positions = sum(segment.size for segment in segments)
     threads = max(1, min(threads, positions * len(pattern.slots) // tuning.shared_work))
-    is_served = pattern.length == settings.window and _is_all(
-        request, NORMALISED if settings.normalize else RAW
-    )
-    if (
-        is_served
-        and request.ignored is None
-        and request.method in ("auto", "index")
-        and tuning.tree
-    ):
-        if budget := _tree_budget(positions, request, course, min(threads, 2)):
-            plan.append("tree")
-            left = _browse_trees(team, [one for one in segments if one.tree], course, budget)
-            left += [one for one in segments if not one.tree and one.has_windows(pattern.length)]
-            if left:  # the sweep counts the windows of these segments afresh
-                team.lead.restart_counts()
+    if uses_trees(request, settings):
+        plan.append("tree")
+        budget = _tree_budget(positions, request, course, min(threads, 2))
+        left = _browse_trees(team, [one for one in segments if one.tree], course, budget)
+        left += [one for one in segments if not one.tree and one.has_windows(pattern.length)]
+        if left:  # the sweep counts the windows of these segments afresh
+            team.lead.restart_counts()
     if left:
         plan.append({"scan": "mass", "brute": "brute"}.get(request.method, "sweep"))
         _sweep(team, left, course, threads)
     return Gathered(team.candidates(), team.finish(), plan, shared.item())
+
+
+def glance(
+    segments: Sequence[Segment], request: Request, pattern: Pattern, settings: Settings
+) -> float:
+    """The threshold after a short look into the trees, which finds a near copy if there is one."""
+    team = Team(request, pattern, settings.tuning, np.array([request.max_distance]))
+    course, trees = (
+        course_for(request, pattern.length, settings.tuning),
+        [one for one in segments if one.tree],
+    )
+    _browse_trees(team, trees, course, costs.GLANCE * (len(trees) + 4))
+    team.finish()
+    return team.shared.item()

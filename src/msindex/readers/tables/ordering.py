@@ -29,7 +29,7 @@ def _unwrapped(times: np.ndarray) -> np.ndarray:
     return times + 86400 * (np.cumsum(steps < -43200) - np.cumsum(steps > 43200))
 
 
-def _in_utc(times: np.ndarray, zone: str, source: Source) -> np.ndarray:
+def in_utc(times: np.ndarray, zone: str, source: Source) -> np.ndarray:
     """Local times in row order as UTC. In a repeated hour, the second pass is the later one."""
     if zone[0] in "+-":
         return times - np.timedelta64(zone_named(zone).utcoffset(None))
@@ -82,7 +82,7 @@ def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool 
         values, times = values[:, ::-1], times[::-1]
     if source.options.timezone and not zone and times.dtype.kind == "M":
         zone = str(source.options.timezone)
-        times = _in_utc(np.ascontiguousarray(times), zone, source)
+        times = in_utc(np.ascontiguousarray(times), zone, source)
     if backwards and (times[1:] < times[:-1]).any():
         if times.dtype.kind == "M" and (nominal := _typical_year(times)) is not None:
             source.warn(

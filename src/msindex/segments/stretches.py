@@ -1,0 +1,95 @@
+"""Copying many stretches of rows out of a snapshot at once, as pieces."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msindex.compiled.arrays import Ints
+from msindex.segments.segment import Piece
+from msindex.segments.snapshot import SEGMENT, Snapshot
+from msindex.series import pieces as table
+
+_LONG_SPAN = 64  # rows, from which a slice is quicker than a list of positions
+
+
+class Stretches(NamedTuple):
+    """An entry for each."""
+
+    keys: Ints
+    firsts: Ints
+    stops: Ints
+    own_from: Ints
+    unbroken_from: Ints
+
+
+def ranges(firsts: Ints, counts: Ints) -> Ints:
+    """All the numbers of several ranges, one after another."""
+    return np.repeat(firsts - (counts.cumsum() - counts), counts) + np.arange(counts.sum())
+
+
+def adjoining(rows: Ints) -> Stretches:
+    """What some rows of `Snapshot.pieces` own, joined where one piece goes on from another."""
+    is_first = np.ones(len(rows), bool)
+    same = (table.SERIES, table.UNBROKEN_FROM)
+    is_first[1:] = (rows[1:, same] != rows[:-1, same]).any(axis=1)
+    is_first[1:] |= rows[1:, table.OWN_FROM] != rows[:-1, table.OWN_TO]
+    keys, firsts, unbroken = (
+        rows[is_first, at] for at in (table.SERIES, table.OWN_FROM, table.UNBROKEN_FROM)
+    )
+    return Stretches(keys, firsts, rows[np.roll(is_first, -1), table.OWN_TO], firsts, unbroken)
+
+
+def with_halo(stretches: Stretches, rows: int) -> Stretches:
+    return stretches._replace(firsts=np.maximum(stretches.own_from - rows, stretches.unbroken_from))
+
+
+def _spans(snapshot: Snapshot, stretches: Stretches) -> tuple[Ints, Ints, Ints]:
+    """The segment, the position and the length of each part of each stretch, in order."""
+    own, origins = snapshot.pieces, stretches.keys << table.START_BITS
+    series = own[:, table.SERIES] << table.START_BITS
+    low = np.searchsorted(series + own[:, table.OWN_TO], origins + stretches.firsts, "right")
+    counts = np.searchsorted(series + own[:, table.OWN_FROM], origins + stretches.stops) - low
+    counts *= stretches.stops > stretches.firsts
+    parts = own[ranges(low, counts)]
+    firsts = np.maximum(parts[:, table.OWN_FROM], stretches.firsts.repeat(counts))
+    stops = np.minimum(parts[:, table.OWN_TO], stretches.stops.repeat(counts))
+    return (
+        parts[:, SEGMENT],
+        firsts + parts[:, table.POSITION] - parts[:, table.ROW],
+        stops - firsts,
+    )
+
+
+def copied(
+    snapshot: Snapshot,
+    stretches: Stretches,
+    channels: Ints | slice = slice(None),
+    with_times: bool = True,
+) -> list[Piece]:
+    homes, positions, lengths = _spans(snapshot, stretches)
+    places, dtype = lengths.cumsum() - lengths, snapshot.settings.time_dtype
+    values = np.empty((len(np.arange(len(snapshot.settings.channels))[channels]), lengths.sum()))
+    times = np.empty(values.shape[1], dtype) if dtype and with_times else None
+    for home in np.unique(homes).tolist():
+        segment, (into, source, counts) = (
+            snapshot.segments[home],
+            (own[homes == home] for own in (places, positions, lengths)),
+        )
+        moves: list[tuple[Ints | slice, Ints | slice]]
+        if counts.mean() < _LONG_SPAN:
+            moves = [(ranges(into, counts), ranges(source, counts))]
+        else:
+            spans = zip(into.tolist(), source.tolist(), counts.tolist(), strict=True)
+            moves = [(slice(to, to + count), slice(at, at + count)) for to, at, count in spans]
+        for to, at in moves:
+            values[:, to] = segment.read(channels, at)
+            if times is not None:
+                times[to] = segment.read_times(at)
+    pieces, end, ids = [], 0, snapshot.ids[stretches.keys].tolist()
+    for name, key, first, stop, own_from, unbroken_from in zip(
+        ids, *(own.tolist() for own in stretches), strict=True
+    ):
+        rows, end = slice(end, end + stop - first), end + stop - first
+        own_times = None if times is None else times[rows]
+        pieces.append(Piece(key, name, values[:, rows], own_times, first, own_from, unbroken_from))
+    return pieces

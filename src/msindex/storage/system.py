@@ -1,0 +1,84 @@
+"""What storage needs of the operating system, where systems differ."""
+
+import ctypes
+import errno
+import mmap
+import os
+import time
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import BinaryIO, TypeVar
+
+_Result = TypeVar("_Result")
+
+_CANNOT_SYNC_FOLDERS = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EBADF)
+_RETRY_PAUSES = (0.001, 0.005, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 2.0)  # seconds
+
+
+@cache
+def _libc() -> ctypes.CDLL:
+    libc, address, size, number = (
+        ctypes.CDLL(None, use_errno=True),
+        ctypes.c_void_p,
+        ctypes.c_size_t,
+        ctypes.c_int,
+    )
+    libc.mmap.argtypes, libc.mmap.restype = (
+        [address, size, number, number, number, ctypes.c_long],
+        address,
+    )
+    libc.munmap.argtypes = [address, size]
+    return libc
+
+
+def mapped(file: BinaryIO, size: int) -> memoryview:
+    """Read-only. Python's mmap would keep a descriptor open, and a process may have only 256."""
+    if os.name != "posix":
+        return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+    address = _libc().mmap(None, size, mmap.PROT_READ, mmap.MAP_SHARED, file.fileno(), 0)
+    if address == ctypes.c_void_p(-1).value:
+        raise OSError(number := ctypes.get_errno(), os.strerror(number))
+    memory = (ctypes.c_ubyte * size).from_address(address)
+    weakref.finalize(memory, _libc().munmap, address, size).atexit = False
+    return memoryview(memory).cast("B").toreadonly()
+
+
+def _sync(descriptor: int) -> None:
+    """On macOS, fsync leaves the data in the drive's cache. Not every file system can do better."""
+    with suppress(ImportError, AttributeError, OSError):
+        import fcntl
+
+        fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)  # type: ignore[attr-defined]
+        return
+    os.fsync(descriptor)
+
+
+def sync_file(file: BinaryIO) -> None:
+    file.flush()
+    _sync(file.fileno())
+
+
+def sync_folder(folder: Path) -> None:
+    """Windows and some network mounts cannot."""
+    if os.name != "posix":
+        return
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        _sync(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC_FOLDERS:
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def patiently(action: Callable[[], _Result]) -> _Result:
+    """Windows refuses to replace a file that is being read, and the other way round."""
+    for pause in _RETRY_PAUSES:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
