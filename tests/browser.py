@@ -44,7 +44,7 @@ def chromium():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
         permissions = ["clipboard-read", "clipboard-write"]
-        yield browser.new_context(viewport={"width": 1366, "height": 768}, permissions=permissions)
+        yield browser.new_context(viewport={"width": 1440, "height": 900}, permissions=permissions)
         browser.close()
 
 
@@ -90,3 +90,14 @@ class Tab:
 
     def click(self, label):
         self.page.get_by_role("button", name=label).click()
+
+    def enter(self, field, text):
+        """Type into the field with this label or placeholder."""
+        found = self.page.get_by_label(field, exact=True).or_(
+            self.page.get_by_placeholder(field, exact=True)
+        )
+        found.fill(str(text))
+        found.press("Enter")
+
+    def settle(self):
+        self.wait("named('texts').data.python[0] && !named('state').data.is_busy[0]")

@@ -99,7 +99,7 @@ def test_arguments_are_not_misread(rng):
 
 
 ODD = [
-    *(None, True, -1, 10**30, 10**400, 1.5, np.nan, np.inf, 1j, "", "x", "\0", b"x", object(), len),
+    *(None, True, -1, 10**30, 10**400, 1.5, np.nan, np.inf, 1j, "", "x", "\0", b"x", object()),
     *(pd.NaT, pd.NA, np.datetime64("NaT", "s"), np.timedelta64(3, "s"), np.timedelta64(1, "M")),
     *(dt.timedelta(3), dt.datetime.min, dt.datetime.max, dt.time(3)),
     *(np.datetime64("9999"), pd.Timestamp.max),

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from msindex.compiled.arrays import Floats, Records
+from msindex.engine.plan.planner import uses_trees
 from msindex.engine.plan.search import gather
 from msindex.engine.request import Gathered, too_many_results
 from msindex.engine.select.picks import select
@@ -29,8 +30,8 @@ from msindex.readers.additions import addition, as_next_part, continuation
 from msindex.segments import growth, merging, seams
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
-from msindex.series import names
 from msindex.series.collection import describe
+from msindex.series.summary import Summary
 from msindex.series.tiles import EVERY_RANK
 from msindex.series.timeline import describe_times
 from msindex.series.times import zone_named
@@ -211,7 +212,8 @@ class Index:
 
     def _gather(self, context: Context, threads: int | None) -> Gathered:
         snapshot, paces = context.snapshot, context.paces
-        segments = seams.searched(snapshot, max(paces), count := thread_count(threads))
+        count, needs_tree = thread_count(threads), uses_trees(context.request, snapshot.settings)
+        segments = seams.searched(snapshot, max(paces), needs_tree, count)
         return gather(segments, list(paces.values()), snapshot.settings, count)
 
     def _select(self, context: Context, threads: int | None) -> tuple[Records, Gathered]:
@@ -297,7 +299,7 @@ class Index:
     def __reduce__(self) -> Any:
         raise TypeError("An Index cannot be pickled. Save it, and open it in the other process.")
 
-    def info(self) -> str:
+    def info(self) -> Summary:
         """A readable summary."""
         snapshot, settings = self._snapshot, self._snapshot.settings
         lengths = snapshot.lengths[list(snapshot.keys.values())]
@@ -318,7 +320,10 @@ class Index:
             f"size      {data / 1e6:,.1f} MB of values and {self.nbytes / 1e6:,.1f} MB of index, "
             f"in {len(snapshot.segments)} segment{'s' * (len(snapshot.segments) != 1)}"
         )
-        return "\n".join(names.printable(line) for line in lines)
+        return Summary.of(lines)
+
+    def _repr_html_(self) -> str:
+        return self.info()._repr_html_()
 
     def __repr__(self) -> str:
         shape = f"{len(self._snapshot.keys):,} series, {len(self.channels):,} channels"

@@ -1,6 +1,7 @@
 """The answer to a search."""
 
 import html
+import math
 from collections.abc import Hashable, Iterator
 from dataclasses import InitVar, dataclass
 from typing import TYPE_CHECKING, Any, overload
@@ -17,14 +18,16 @@ from msindex.query.excerpt import excerpt_of
 from msindex.query.notes import notes_on
 from msindex.series.names import printable
 from msindex.series.pieces import START_BITS
+from msindex.series.summary import html_table
 from msindex.series.times import show_time, to_python, zone_named
 from msindex.support.extras import require
+from msindex.views.export import csv_text
 
 _SHOWN_ROWS = 30
 _FORMATS = {"distance": "{:.6g}", "similarity": "{:.3f}", "pace": "{:.2f}"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Match:
     """One window: rows `start` up to, and not including, `end` of a series."""
 
@@ -49,9 +52,24 @@ class Match:
     def __deepcopy__(self, _: Any) -> "Match":
         return self
 
+    @property
+    def _pick(self) -> tuple[float, int, int]:
+        return self.distance, (self._key << START_BITS) + self.start, self.end - self.start
+
+    def _shown(self) -> dict[str, str]:
+        columns = Matches(np.array([self._pick], Candidate.dtype), self._context)._text_columns()
+        return {name: cell for name, (cell,) in columns.items()}
+
+    def __repr__(self) -> str:
+        fields = {name: getattr(self, name) for name in ("series", "start", "end", "distance")}
+        fields |= {name: cell for name, cell in self._shown().items() if name.endswith("_time")}
+        return f"Match({', '.join(f'{name}={value!r}' for name, value in fields.items())})"
+
+    def _repr_html_(self) -> str:
+        return html_table(self._shown().items())
+
     def __reduce__(self) -> Any:
-        pick = (self.distance, (self._key << START_BITS) + self.start, self.end - self.start)
-        own = excerpt_of(self._context, np.array([pick], Candidate.dtype))
+        own = excerpt_of(self._context, np.array([self._pick], Candidate.dtype))
         return Match, (self.series, self.start, self.end, self.distance, self._key, own)
 
     def _time(self, row: int) -> Any:
@@ -246,6 +264,22 @@ class Matches:
                 cells = [form(value) for value in column]
             shown[name] = cells
         return shown
+
+    def _records(self) -> list[dict[str, Any]]:
+        """Plain values, for JSON and CSV."""
+        zone, columns = self._context.snapshot.settings.zone, self._columns()
+        cells: list[list[Any]] = [
+            [show_time(time, zone, "T") for time in column]
+            if column.dtype.kind == "M"
+            else column.tolist()
+            for column in columns.values()
+        ]
+        at = list(columns).index("similarity")
+        cells[at] = [None if math.isnan(value) else value for value in cells[at]]
+        return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+
+    def _csv(self) -> str:
+        return csv_text(list(self[:0]._columns()), (list(row.values()) for row in self._records()))
 
     def _footer(self) -> list[str]:
         more = [f"... and {len(self) - _SHOWN_ROWS:,} more"] if len(self) > _SHOWN_ROWS else []

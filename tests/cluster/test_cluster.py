@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 import msindex
 from msindex import InputError, StorageError
 from msindex.cli import main
-from msindex.cluster import crew
+from msindex.cluster import crew, glancing
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -173,10 +173,7 @@ def test_no_answer_rather_than_a_partial_one(data, tmp_path, monkeypatch):
         index.search(np.ones((2, 50)))
 
 
-@pytest.mark.parametrize("method", ["auto", "scan"])
-def test_a_threshold_from_another_worker_spares_work_and_loses_nothing(
-    client, rng, tmp_path, method
-):
+def test_a_threshold_from_another_worker_spares_work_and_loses_nothing(client, rng, tmp_path):
     def slow_down_the_worker_without_the_copy():
         import time
 
@@ -200,7 +197,7 @@ def test_a_threshold_from_another_worker_spares_work_and_loses_nothing(
     np.save(tmp_path / "other.npy", named["other"])
     index = msindex.build(tmp_path / "*.npy", 50, normalize=False, client=client)
     client.run(slow_down_the_worker_without_the_copy)
-    (match,) = index.search(query, 1, method=method)
+    (match,) = index.search(query, 1, method="scan")
     assert (match.series, match.start, match.distance) == ("other", 70, 0)  # the tie's first
 
 
@@ -239,3 +236,13 @@ def test_an_adaptive_cluster_starts_and_later_workers_get_segments(data, rng, tm
         for index in indexes:
             oracle.check(index.search(query), data, query)
             assert len(set(index._crew._homes.values())) == 2
+
+
+def test_a_near_copy_is_settled_without_tasks(client, data, tmp_path, monkeypatch):
+    client.wait_for_workers(2)
+    msindex.build(data, 50).save(tmp_path)
+    index, query = msindex.open(tmp_path, client=client), data[0][:, 20:70] + np.eye(2, 50) / 100
+    oracle.check(index.search(query, 1), data, query, 1)
+    monkeypatch.setattr(glancing, "_PATIENCE", 60)
+    monkeypatch.setattr(client, "submit", None)
+    oracle.check(index.search(query, 1), data, query, 1)

@@ -256,7 +256,8 @@ def compile_kernels() -> None:
 
 def explore(source: list[str], reading: Given, building: Given, serving: Given) -> None:
     require("bokeh", "explore", "The explorer")
-    from msindex.explorer.recipe import Mark, Origin
+    from msindex.explorer.recipe import Origin
+    from msindex.explorer.search import Mark
     from msindex.explorer.server import listen, serve
 
     sockets = listen(

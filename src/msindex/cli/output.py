@@ -1,26 +1,9 @@
 """Matches on standard output."""
 
 import json
-import math
 import sys
-from typing import Any
 
 from msindex.matches import Matches
-from msindex.series.times import show_time
-from msindex.views.export import csv_text
-
-
-def _records(matches: Matches) -> list[dict[str, Any]]:
-    zone, columns = matches._context.snapshot.settings.zone, matches._columns()
-    cells: list[list[Any]] = [
-        [show_time(time, zone, "T") for time in column]
-        if column.dtype.kind == "M"
-        else column.tolist()
-        for column in columns.values()
-    ]
-    at = list(columns).index("similarity")
-    cells[at] = [None if math.isnan(value) else value for value in cells[at]]
-    return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
 
 def _print_table(matches: Matches) -> None:
@@ -46,12 +29,11 @@ def _print_table(matches: Matches) -> None:
 
 def print_matches(matches: Matches, form: str) -> None:
     if form == "json":
-        print(json.dumps(_records(matches), indent=1))
+        print(json.dumps(matches._records(), indent=1))
     elif form == "csv":
-        rows = [list(record.values()) for record in _records(matches)]
         if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
             sys.stdout.reconfigure(encoding="utf-8")  # a code page could not hold every id
-        sys.stdout.write(csv_text(list(matches[:0]._columns()), rows))
+        sys.stdout.write(matches._csv())
     elif len(matches):
         _print_table(matches)
     else:

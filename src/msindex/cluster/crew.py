@@ -112,7 +112,7 @@ class Crew:
         for token in [token for token, home in self._homes.items() if home in lost] if lost else ():
             del self._homes[token]
 
-    def _by_home(self, tokens: Sequence[str]) -> dict[str, list[str]]:
+    def by_home(self, tokens: Sequence[str]) -> dict[str, list[str]]:
         with self._lock:
             if homeless := [token for token in tokens if token not in self._homes]:
                 running, load = self.workers(), Counter(self._homes.values())
@@ -171,7 +171,7 @@ class Crew:
         while left:
             jobs = [
                 (address, group)
-                for address, own in self._by_home(left).items()
+                for address, own in self.by_home(left).items()
                 for group in ([[token] for token in own] if apart else [own])
             ]
             futures = [self._submit(address, task(group)) for address, group in jobs]

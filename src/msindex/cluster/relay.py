@@ -11,26 +11,11 @@ from typing import Any
 
 from msindex.cluster import worker
 
-_FIRST_PAUSE, _LONGEST_PAUSE, _GLANCE_PATIENCE = 0.008, 1.0, 0.25  # seconds
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.008, 1.0  # seconds
 
 
-def first_threshold(client: Any, workers: list[str], *arguments: Any) -> float:
-    """The lowest from `worker.glance`, so that all workers start from one's near copy."""
-    heard: list[float] = []
-
-    def ask() -> None:
-        with suppress(Exception):
-            heard.extend(
-                client.run(worker.glance, *arguments, workers=workers, on_error="ignore").values()
-            )
-
-    (asking := threading.Thread(target=ask, daemon=True)).start()
-    asking.join(_GLANCE_PATIENCE)
-    return min(heard, default=math.inf)
-
-
-def _relay(client: Any, search: str, done: threading.Event, pause: float) -> None:
-    lowest, is_news = math.inf, False
+def _relay(client: Any, search: str, done: threading.Event) -> None:
+    lowest, pause, is_news = math.inf, _FIRST_PAUSE, False
     with suppress(Exception):  # the search itself reports a cluster that is gone
         while not done.wait(0 if is_news else pause):
             heard = client.run(worker.exchange, search, lowest, on_error="ignore").values()
@@ -40,10 +25,10 @@ def _relay(client: Any, search: str, done: threading.Event, pause: float) -> Non
 
 
 @contextmanager
-def relayed(client: Any, search: str, is_urgent: bool) -> Iterator[None]:
+def relayed(client: Any, search: str) -> Iterator[None]:
     """A daemon thread does it, as a call to a lost worker can hang for long."""
-    done, pause = threading.Event(), _FIRST_PAUSE * (1 if is_urgent else 4)
-    threading.Thread(target=_relay, args=(client, search, done, pause), daemon=True).start()
+    done = threading.Event()
+    threading.Thread(target=_relay, args=(client, search, done), daemon=True).start()
     try:
         yield
     finally:

@@ -13,7 +13,8 @@ import numpy as np
 
 from msindex.cluster import worker
 from msindex.cluster.crew import Crew
-from msindex.cluster.relay import first_threshold, relayed
+from msindex.cluster.glancing import settle_quickly
+from msindex.cluster.relay import relayed
 from msindex.compiled.arrays import Floats, Ints
 from msindex.engine.plan.planner import uses_trees
 from msindex.engine.plan.search import gather, merged
@@ -105,24 +106,14 @@ class ClusterIndex(Index):
             (request, snapshot.profile, snapshot.settings),
         )
         crew.even_out(tokens, workers)
-        is_shared = bool(request.k) and min(len(tokens), len(workers)) > 1
-        if (
-            is_shared
-            and not context.is_stretched
-            and not request.band
-            and uses_trees(request, snapshot.settings)
-        ):
-            threshold = first_threshold(crew.client, workers, tokens, *asked)
-        with (
-            relayed(crew.client, search, is_urgent=threshold == math.inf)
-            if is_shared
-            else nullcontext()
-        ):
-            answers = crew.run(
-                tokens, lambda own: (worker.gather, own, *asked, threads, search, threshold)
-            )
-        found = merged([Gathered.of_nothing(), *(part for _, part in answers)])
-        if bridge := seams.bridge(snapshot, max(paces)):
+        is_shared, parts = bool(request.k) and min(len(tokens), len(workers)) > 1, list[Gathered]()
+        if is_shared and uses_trees(request, snapshot.settings):
+            parts, tokens, threshold = settle_quickly(crew.client, crew.by_home(tokens), asked)
+        with relayed(crew.client, search) if is_shared and tokens else nullcontext():
+            task = (*asked, threads, search, threshold)
+            parts += [part for _, part in crew.run(tokens, lambda own: (worker.gather, own, *task))]
+        found = merged([Gathered.of_nothing(), *parts])
+        if bridge := seams.bridge(snapshot, max(paces), uses_trees(request, snapshot.settings)):
             shared = np.array([found.threshold])
             found = merged(
                 [found, gather([bridge], list(paces.values()), snapshot.settings, 1, shared)]

@@ -224,13 +224,20 @@ def _paces(request: Request, profile: Floats) -> list[Pace]:
 
 
 async def glance(
-    tokens: Sequence[str], request: Request, profile: Floats, settings: Settings
-) -> float:
-    """Over the segments that are here. It is called directly, which is quicker than a task."""
+    tokens: dict[str, list[str]],
+    asked: tuple[Request, Floats, Settings],
+    threshold: float,
+    dask_worker: Any,
+) -> tuple[Gathered, bool]:
+    """`tokens` are by worker. It is called directly, which takes a third of a task's time."""
 
-    def work() -> float:
-        segments = [segment for token in tokens if (segment := _held.get(token))]
-        return planner.glance(segments, *_paces(request, profile)[0], settings)
+    def work() -> tuple[Gathered, bool]:
+        own, (request, profile, settings) = tokens[dask_worker.address], asked
+        if not _held.keys() >= set(own):
+            return Gathered.of_nothing(), False
+        return planner.glance(
+            list(map(_get, own)), *_paces(request, profile)[0], settings, threshold
+        )
 
     return await asyncio.to_thread(work)
 

@@ -39,11 +39,3 @@ def transformed(values: Floats, measure: int) -> Floats:
     offsets = values - values[0]
     centred = offsets - offsets.mean()
     return centred if measure == CENTRED else centred / (values[0] + offsets.mean())
-
-
-def laid_over(target: Floats, window: Floats, measure: int) -> Floats:
-    """A transformed query in the units of a window: the inverse of that window's transform."""
-    if measure == RAW or not len(window):
-        return target
-    scale = {CENTRED: 1.0, RELATIVE: window.mean(), NORMALISED: window.std()}[measure]
-    return target * scale + window.mean()

@@ -1,22 +1,15 @@
-"""A search as the page states it, and the Python and the command that repeat it."""
+"""The Python and the command that repeat a search."""
 
 import csv
 import io
 import shlex
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from msindex import Index, Matches
+from msindex.explorer.search import Mark, ranges_text
 
-
-@dataclass(frozen=True)
-class Mark:
-    """A stretch of a series."""
-
-    series: Hashable
-    start: int
-    length: int
+_MODE_FLAGS = {True: "--normalize", False: "--raw", "center": "--center", "relative": "--relative"}
 
 
 @dataclass(frozen=True)
@@ -42,52 +35,49 @@ def _arguments(options: dict[str, Any]) -> str:
     return "".join(f", {name}={value!r}" for name, value in options.items())
 
 
-@dataclass(frozen=True)
-class Search:
-    mark: Mark
-    channels: list[str]
-    k: int
-    normalize: bool
-    exclusion: int | None
+def python(origin: Origin, mark: Mark, options: dict[str, Any]) -> str:
+    building = {name: value for name, value in origin.building.items() if value}
+    reading = f"msindex.read({origin.paths!r}{_arguments(origin.reading)})"
+    opening = f"msindex.build({reading}{_arguments(building)})"
+    lines = [
+        *([f"# First run: {origin.preparation}"] if origin.preparation else []),
+        "import msindex",
+        f"index = {f'msindex.open({origin.paths[0]!r})' if origin.is_stored else opening}",
+    ]
+    options, mask = {"start": mark.start, "length": mark.length} | options, ""
+    if isinstance(options.get("ignore"), tuple):
+        inside = " or ".join(f"{first} <= row < {stop}" for first, stop in options.pop("ignore"))
+        lines.append(f"ignore = [{inside} for row in range({mark.length})]")
+        mask = ", ignore=ignore"
+    return "\n".join(
+        [*lines, f"matches = index.search_like({mark.series!r}{_arguments(options)}{mask})"]
+    )
 
-    @property
-    def _options(self) -> dict[str, Any]:
-        options = {"channels": self.channels, "k": self.k, "normalize": self.normalize}
-        return options if self.exclusion is None else options | {"exclusion": self.exclusion}
 
-    def run(self, index: Index) -> Matches:
-        return index.search_like(
-            self.mark.series, self.mark.start, self.mark.length, **self._options
-        )
+def _spelled(name: str, value: Any) -> str:
+    if name == "where":
+        ((channel, ends),) = value.items()
+        return _joined([f"{channel}={':'.join('' if end is None else repr(end) for end in ends)}"])
+    if name == "ignore" and isinstance(value, tuple):
+        return ranges_text(value)
+    return _joined(value) if isinstance(value, list) else "none" if value is False else str(value)
 
-    def python(self, origin: Origin) -> str:
-        building = {name: value for name, value in origin.building.items() if value}
-        reading = f"msindex.read({origin.paths!r}{_arguments(origin.reading)})"
-        opening = f"msindex.build({reading}{_arguments(building)})"
-        place = _arguments({"start": self.mark.start, "length": self.mark.length} | self._options)
-        lines = [
-            *([f"# First run: {origin.preparation}"] if origin.preparation else []),
-            "import msindex",
-            f"index = {f'msindex.open({origin.paths[0]!r})' if origin.is_stored else opening}",
-            f"matches = index.search_like({self.mark.series!r}{place})",
-        ]
-        return "\n".join(lines)
 
-    def command(self, origin: Origin) -> str:
-        options = {name: value for name, value in origin.building.items() if value} | origin.reading
-        options |= {"like": self.mark.series, "start": self.mark.start, "length": self.mark.length}
-        options |= {
-            name: value for name, value in self._options.items() if name not in ("k", "normalize")
-        }
-        words = ["msindex", "search", *origin.paths]
-        for name, value in options.items():
-            for one in value if name == "missing" else [value]:
-                text = (
-                    _joined(one) if isinstance(one, list) else "none" if one is False else str(one)
-                )
-                flag = "--" + name.replace("_", "-")
-                words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
-        command = shlex.join(
-            [*words, "-k", str(self.k), "--normalize" if self.normalize else "--raw"]
-        )
-        return f"{origin.preparation} && {command}" if origin.preparation else command
+def command(origin: Origin, mark: Mark, options: dict[str, Any]) -> str:
+    given = {name: value for name, value in origin.building.items() if value} | origin.reading
+    given |= {"like": str(mark.series), "start": mark.start, "length": mark.length} | options
+    words = ["msindex", "search", *origin.paths, _MODE_FLAGS[given.pop("normalize")]]
+    for name, value in given.items():
+        flag = "-k" if name == "k" else "--" + name.replace("_", "-")
+        for one in value if name == "missing" else [value] * (value is not None):
+            text = _spelled(name, one)
+            words += (
+                [flag]
+                if one is True
+                else [f"{flag}={text}"]
+                if text.startswith("-")
+                else [flag, text]
+            )
+    return (
+        f"{origin.preparation} && {shlex.join(words)}" if origin.preparation else shlex.join(words)
+    )

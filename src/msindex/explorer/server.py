@@ -45,7 +45,7 @@ async def _run(
     name = "127.0.0.1" if ip.is_unspecified else f"[{ip}]" if ip.version == 6 else address
     traces = Traces(index)
     app = BokehTornado(
-        {"/": lambda document: Page(index, traces, origin).attach(document)},
+        {"/": lambda document: Page(index, traces, origin, document)},
         extra_websocket_origins=[f"{name}:{port}", f"localhost:{port}", *map(str.lower, origins)],
     )
     http = HTTPServer(app)

@@ -1,9 +1,11 @@
 """The page's look, and the one way that text gets into its HTML."""
 
 import html
+from collections.abc import Sequence
 from typing import Any
 
-from bokeh.models import Button, Div
+from bokeh.models import Button, ColumnDataSource, Div, RadioButtonGroup
+from bokeh.plotting import figure
 
 from msindex.series.names import printable
 
@@ -17,11 +19,20 @@ MATCH, QUERY, IDLE, INK, MUTED, LINE = (
 )
 FONT = "system-ui, -apple-system, Segoe UI, Roboto, Helvetica, Arial, sans-serif"
 
-TEMPLATE = """
-{% block postamble %}
-<style>html, body { margin: 0; height: auto; background: #f3f5f8; }</style>
-{% endblock %}
+TEMPLATE = f"""
+{{% block postamble %}}
+<style>
+html, body {{ margin: 0; height: 100%; min-height: 660px; min-width: 1000px; background: #f3f5f8; }}
+body.busy {{ --fresh: 0.45; cursor: progress; }}
+body::after {{
+  content: "Searching…"; position: fixed; top: 8px; left: 50%; padding: 4px 14px; opacity: 0;
+  border-radius: 12px; background: {MATCH}; color: white; font: 13px {FONT}; pointer-events: none;
+}}
+body.busy::after {{ opacity: 1; transition: opacity 0s 0.2s; }}
+</style>
+{{% endblock %}}
 """
+STALE = {"opacity": "var(--fresh, 1)", "transition": "opacity 0.1s"}  # while a search runs
 PANEL: dict[str, Any] = {
     "background": "white",
     "border": f"1px solid {LINE}",
@@ -39,6 +50,7 @@ _CSS = f"""
 .bk-btn-primary {{ background: {MATCH}; border-color: {MATCH}; }}
 .bk-input-group > label:first-child:not(:has(input)) {{ color: {MUTED}; }}
 input[type=checkbox] {{ accent-color: {MATCH}; }}
+label:has(> input) {{ font-size: 13px; }}
 select[multiple] {{ padding: 3px !important; }}
 option {{ padding: 2px 6px; border-radius: 4px; }}
 """
@@ -66,3 +78,49 @@ def label(markup: str = "", size: int = 13, **options: Any) -> Div:
 
 def button(text: str, **options: Any) -> Button:
     return Button(label=text, stylesheets=SHEETS, height=28, margin=(2, 3), **options)
+
+
+def switch(labels: list[str], **options: Any) -> RadioButtonGroup:
+    return RadioButtonGroup(
+        labels=labels, active=0, stylesheets=SHEETS, height=28, margin=(2, 3), **options
+    )
+
+
+def share(weight: float) -> dict[str, str]:
+    """Styles for a part that takes a share of the room that is left."""
+    return {"flex": f"{weight} 1 0", "min-height": "0", "min-width": "0"}
+
+
+def plot(**options: Any) -> Any:
+    """One that fills its place, with quiet axes."""
+    own = {
+        "sizing_mode": "stretch_both",
+        "min_border": 2,
+        "outline_line_color": LINE,
+        "styles": share(1),
+    }
+    made = figure(tools="", toolbar_location=None, **own | options)
+    made.grid.grid_line_color = "#f0f2f5"
+    for axis in made.axis:
+        axis.update(
+            axis_line_color=None,
+            minor_tick_line_color=None,
+            major_tick_line_color=LINE,
+            major_tick_in=0,
+            major_label_text_color=MUTED,
+            major_label_text_font_size="11px",
+            axis_label_text_color=MUTED,
+            axis_label_text_font_size="11px",
+            axis_label_text_font_style="normal",
+            axis_label_standoff=2,
+        )
+    return made
+
+
+def source(*columns: str, name: str | None = None) -> ColumnDataSource:
+    return ColumnDataSource({column: [] for column in columns}, name=name)
+
+
+def fill(data: ColumnDataSource, rows: Sequence[tuple]) -> None:
+    if rows or any(map(len, data.data.values())):
+        data.data = {name: [row[at] for row in rows] for at, name in enumerate(data.data)}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from msindex.compiled.arrays import Flags, Floats, Ints, Records
-from msindex.engine.measures import laid_over, transformed
+from msindex.engine.measures import transformed
 from msindex.engine.paces import Pace
 from msindex.engine.pattern import Pattern, counted_stretches
 from msindex.engine.request import Request
@@ -84,16 +84,6 @@ class Context:
         (query, own), path = self._compared(window), self.path(window)
         squares = ((query[:, path[:, 0]] - own[:, path[:, 1]]) ** 2).sum(axis=1)
         return squares * self.paces[window.shape[1]].pattern.slots["weight"]
-
-    def query_over(self, window: Floats) -> Floats:
-        """The query at a window's own level, scale and pace; NaN where it is ignored."""
-        length, (query_rows, rows) = window.shape[1], self.path(window).T
-        pattern, laid = self.paces[length].pattern, np.full(window.shape, np.nan)
-        for at, slot in enumerate(pattern.slots):
-            aligned = np.bincount(rows, pattern.target[at, query_rows]) / np.bincount(rows)
-            counted = self.counted(at, length)
-            laid[at, counted] = laid_over(aligned[counted], window[at, counted], slot.measure)
-        return laid
 
     @property
     def stats(self) -> dict[str, Any]:

@@ -14,13 +14,12 @@ from msindex.segments.segment import SPREAD
 from msindex.series import names
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import EVERY_RANK
-from msindex.series.times import show_duration, show_time, steps_between, usual_step
+from msindex.series.times import JUMP_STEPS, show_duration, show_time, steps_between, usual_step
 
 _EXAMINED = 100  # matches
 _SAMPLED_ROWS = 1000  # for the usual step
 _DOMINANT = 0.98  # of the squared distances
 _MANY_MISSING = 0.25  # of the windows
-_JUMP = 10  # usual steps. A long weekend in daily data is 4.
 # A channel is nearly constant if its deviation is below this share of its usual spread in the data
 # and of its own size; or below a larger share while it flickers between a few values.
 _FAINT, _FLICKER, _FLICKER_VALUES = 0.002, 0.02, 4
@@ -128,7 +127,7 @@ def _largest_jump(context: Context, key: int, row: int, length: int) -> float:
         return 0.0
     largest = float(steps_between(times).max())
     usual = usual_step([times]) if len(times) > 3 else context.snapshot.usual_step
-    return largest if largest > _JUMP * usual > 0 else 0.0
+    return largest if largest > JUMP_STEPS * usual > 0 else 0.0
 
 
 def _jumps(context: Context, places: list[tuple[int, int]]) -> Iterator[str]:
@@ -141,7 +140,7 @@ def _jumps(context: Context, places: list[tuple[int, int]]) -> Iterator[str]:
         assert following is not None
         first, usual = following[0], usual_step([following]) or snapshot.usual_step
         late = steps_between(np.array([marked.moment, first]))[0]
-        if marked.row and late > _JUMP * usual > 0:
+        if marked.row and late > JUMP_STEPS * usual > 0:
             yield (
                 f"start falls in a gap, so the query begins {show_duration(late, dates)} later, at "
                 f"{show_time(first, snapshot.settings.zone)}. Choose a start that has data."

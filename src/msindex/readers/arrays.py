@@ -43,7 +43,7 @@ def one_series(data: Any, name: Hashable | None, what: str) -> Series:
     array = real_array(data, what)
     if array.ndim not in (1, 2):
         raise InputError(f"{what} must be 1-D or (channels, time), but has shape {array.shape}.")
-    return Series(name, np.atleast_2d(array))
+    return Series(name, array if array.ndim == 2 else array[None])
 
 
 def from_series(members: Sequence[Series], channels: Any, zone: str | None = None) -> Collection:

@@ -17,7 +17,7 @@ from msindex.segments.layout import (
     unbroken_pieces,
 )
 from msindex.segments.segment import Piece, Segment
-from msindex.segments.snapshot import PIECE, SEGMENT, Snapshot
+from msindex.segments.snapshot import OF_SERIES, PIECE, SEGMENT, Snapshot
 from msindex.segments.stretches import Stretches, copied, with_halo
 from msindex.series import pieces as table
 from msindex.series.collection import Collection, Series, with_channels
@@ -192,7 +192,8 @@ def appended(
         if is_bare
         else build_segments(pieces, settings, threads, progress)
     )
-    return replace(earlier, settings=settings, segments=earlier.segments + tuple(map(keep, added)))
+    grown = replace(earlier, settings=settings, segments=earlier.segments + tuple(map(keep, added)))
+    return grown.knowing(snapshot, *OF_SERIES) if grown.next_key == snapshot.next_key else grown
 
 
 def removed(snapshot: Snapshot, series: Hashable) -> Snapshot:

@@ -6,7 +6,7 @@ from itertools import takewhile
 from msindex.segments.building import bare_segment
 from msindex.segments.layout import build_segments, earns_halos, halo_rows
 from msindex.segments.segment import Segment
-from msindex.segments.snapshot import SEGMENT, Snapshot
+from msindex.segments.snapshot import OF_SERIES, SEGMENT, Snapshot
 from msindex.segments.stretches import Stretches, adjoining, copied, with_halo
 from msindex.series import pieces as table
 
@@ -67,4 +67,8 @@ def compacted(snapshot: Snapshot, threads: int) -> Snapshot:
         if 2 * segments[at].live_size < segments[at].size:
             segments[at : at + 1] = rebuilt(snapshot, at, at + 1, threads)
     is_same = tuple(segments) == snapshot.segments
-    return snapshot if is_same else replace(snapshot, segments=tuple(segments))
+    return (
+        snapshot
+        if is_same
+        else replace(snapshot, segments=tuple(segments)).knowing(snapshot, *OF_SERIES)
+    )

@@ -23,6 +23,7 @@ _KEPT = 4  # bridges, for each snapshot
 class Bridge:
     whole: Segment
     owner_rows: Ints  # by piece: the first row that its owner has; past the end if that is bare
+    has_tree: bool  # unless it has no window for one
     last_used: tuple[int, Segment] | None = None
 
     @property
@@ -55,25 +56,32 @@ def _build(snapshot: Snapshot, reach: int, has_tree: bool, threads: int) -> Brid
         with_times=False,
     )
     settings = replace(snapshot.settings, window=reach if has_tree else None, time_dtype=None)
-    return Bridge(build_segment(pieces, settings, threads), np.append(bare.stops, rows)[order])
+    return Bridge(
+        build_segment(pieces, settings, threads), np.append(bare.stops, rows)[order], has_tree
+    )
 
 
-def bridge(snapshot: Snapshot, longest: int, threads: int = 1) -> Segment | None:
+def bridge(
+    snapshot: Snapshot, longest: int, needs_tree: bool = False, threads: int = 1
+) -> Segment | None:
     """Windows of fewer rows than `longest` may be in their owner too."""
     if longest - 1 <= snapshot.shortest_halo:
         return None
-    has_tree = longest == snapshot.settings.window
-    kind = (longest if has_tree else max(1 << (longest - 1).bit_length(), _LEAST_REACH), has_tree)
-    if (found := snapshot.bridges.get(kind)) is None:
-        found = snapshot.bridges[kind] = _build(snapshot, *kind, threads)
+    is_window = longest == snapshot.settings.window
+    reach = longest if is_window else max(1 << (longest - 1).bit_length(), _LEAST_REACH)
+    found = snapshot.bridges.get(reach)
+    if found is None or (needs_tree and not found.has_tree):
+        found = snapshot.bridges[reach] = _build(snapshot, reach, needs_tree, threads)
         for old in list(snapshot.bridges)[:-_KEPT]:
             snapshot.bridges.pop(old, None)
     return found.for_length(longest)
 
 
-def searched(snapshot: Snapshot, longest: int, threads: int = 1) -> tuple[Segment, ...]:
+def searched(
+    snapshot: Snapshot, longest: int, needs_tree: bool = False, threads: int = 1
+) -> tuple[Segment, ...]:
     """The segments that, between them, answer for every window."""
-    extra = bridge(snapshot, longest, threads)
+    extra = bridge(snapshot, longest, needs_tree, threads)
     return (*snapshot.searchable, extra) if extra else snapshot.searchable
 
 

@@ -21,7 +21,7 @@ _VALUES_AT_A_TIME = 1 << 21
 Needed = list[tuple[int, Ints]]  # channels, and the stretches of a window that each must have
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Piece:
     """Rows on their way into a segment. `msindex.series.pieces` explains the fields."""
 

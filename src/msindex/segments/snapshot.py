@@ -17,6 +17,7 @@ from msindex.series.tiles import allowed_before
 from msindex.series.times import usual_step
 
 _SAMPLED_SERIES, _SAMPLED_ROWS = 5, 2000
+OF_SERIES = ("keys", "ids")  # what `knowing` may take if the series are the same
 SEGMENT, PIECE = table.COLUMNS, table.COLUMNS + 1  # the columns that `Snapshot.pieces` adds
 
 
@@ -26,7 +27,7 @@ class Snapshot:
     segments: tuple[Segment, ...] = ()
     next_key: int = 0
     next_id: int = 0  # for a series without one: above every whole number that has been an id
-    bridges: dict[tuple[int, bool], Any] = field(default_factory=dict, init=False)  # see seams.py
+    bridges: dict[int, Any] = field(default_factory=dict, init=False)  # see seams.py
     _moments: dict[int, tuple[float, float]] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -92,6 +93,11 @@ class Snapshot:
         bridges = sum(bridge.nbytes for bridge in list(self.bridges.values()))
         tables = self.pieces.nbytes + self.ids.nbytes + self.lengths.nbytes
         return sum(segment.nbytes for segment in self.segments) + bridges + tables
+
+    def knowing(self, other: "Snapshot", *facts: str) -> "Snapshot":
+        """With those of another's cached properties that the caller knows to be the same."""
+        vars(self).update({name: vars(other)[name] for name in facts if name in vars(other)})
+        return self
 
     def key_of(self, series: object) -> int:
         with suppress(KeyError, TypeError):

@@ -8,13 +8,14 @@ import numpy as np
 
 from msindex.errors import InputError
 from msindex.series import names
+from msindex.series.summary import Summary
 from msindex.series.timeline import describe_times
 from msindex.series.times import common_times
 
 MAX_CHANNELS = 20_000
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Series:
     name: Hashable | None  # None: numbered by its place in the index
     values: np.ndarray  # (channels, rows) of any real dtype
@@ -63,7 +64,7 @@ class Collection:
         """The time of each row (in UTC if the data has a time zone), or None."""
         return self._member(series).times
 
-    def info(self) -> str:
+    def info(self) -> Summary:
         """What was read, and how it was understood."""
         lengths = [one.values.shape[1] for one in self._members]
         missing = sum(np.count_nonzero(~np.isfinite(one.values)) for one in self._members)
@@ -71,7 +72,10 @@ class Collection:
         timed = zip(self.series, (one.times for one in self._members), strict=True)
         lines += describe_times((pair for pair in timed if pair[1] is not None), self._zone)  # type: ignore[misc]
         lines += [f"note      {note}" for note in self._notes]
-        return "\n".join(names.printable(line) for line in lines)
+        return Summary.of(lines)
+
+    def _repr_html_(self) -> str:
+        return self.info()._repr_html_()
 
     def __repr__(self) -> str:
         return f"<Collection of {len(self):,} series, channels {names.listing(self._channels)}>"

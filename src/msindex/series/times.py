@@ -12,6 +12,7 @@ import numpy as np
 
 from msindex.errors import InputError
 
+JUMP_STEPS = 10  # usual steps, beyond which time jumps. A long weekend in daily data is 4.
 _SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 
 

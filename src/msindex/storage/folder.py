@@ -16,7 +16,7 @@ from pathlib import Path
 from msindex.errors import InputError, StorageError
 from msindex.segments.growth import id_after
 from msindex.segments.segment import Segment, Stored
-from msindex.segments.snapshot import Snapshot
+from msindex.segments.snapshot import OF_SERIES, Snapshot
 from msindex.series.settings import Settings
 from msindex.storage import manifest as manifests
 from msindex.storage import segment_file
@@ -183,7 +183,7 @@ def change(home: Home, seen: Snapshot, apply: Callable[[Snapshot], Snapshot]) ->
         segments = tuple(
             s if s.stored else store(s, folder, changed.settings) for s in changed.segments
         )
-        changed = replace(changed, segments=segments)
+        changed = replace(changed, segments=segments).knowing(changed, *OF_SERIES, "pieces")
         publish(folder, changed, home.identity)
     return changed
 

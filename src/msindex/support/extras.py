@@ -1,16 +1,31 @@
 """Importing what the base install leaves out."""
 
-from importlib import import_module
+import re
+import shlex
+from contextlib import suppress
+from importlib import import_module, metadata
 from types import ModuleType
 
 from msindex.errors import InputError
+
+
+def _packages(extra: str) -> list[str]:
+    """Installing these works however msindex itself was installed."""
+    with suppress(metadata.PackageNotFoundError):
+        needs = (line.partition(";") for line in metadata.requires("msindex") or ())
+        return [
+            need.strip() for need, _, marker in needs if re.search(rf"extra == .{extra}.$", marker)
+        ]
+    return []
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
+        name = module.split(".")[0]
         raise InputError(
-            f"{purpose} needs {module.split('.')[0]}, which cannot be imported ({error}). "
-            f"In msindex's folder, run: pip install '.[{extra}]'"
+            f"{purpose} needs {name}, which cannot be imported ({error}). Run: pip install "
+            f"{shlex.join(_packages(extra) or [name])}. That is the extra msindex[{extra}], so in "
+            f"a clone, pip install '.[{extra}]' does the same."
         ) from None

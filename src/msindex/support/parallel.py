@@ -7,9 +7,9 @@ safe to use from many threads and after a fork.
 import operator
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from msindex.errors import InputError
@@ -36,8 +36,8 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_new_pool)
 
 
-class _Abandoned(Exception):
-    """The work that this thread helps with has failed or was interrupted."""
+class Abandoned(Exception):
+    """The work that this thread does has failed, was interrupted, or is no longer wanted."""
 
 
 def thread_count(threads: int | None) -> int:
@@ -52,8 +52,19 @@ def thread_count(threads: int | None) -> int:
 
 def checkpoint() -> None:
     """Long tasks call this between kernel calls, so that Ctrl-C stops the helpers too."""
-    if getattr(_current, "failures", None):
-        raise _Abandoned
+    if any(getattr(_current, "reasons", ())):
+        raise Abandoned
+
+
+@contextmanager
+def watching(*reasons: list) -> Iterator[None]:
+    """This thread and its helpers stop at a checkpoint once one of these lists holds something."""
+    outer = getattr(_current, "reasons", ())
+    _current.reasons = (*outer, *reasons)
+    try:
+        yield
+    finally:
+        _current.reasons = outer
 
 
 def run_all(
@@ -66,16 +77,16 @@ def run_all(
     queue = iter(range(len(items)))
     failures: list[BaseException] = []
 
+    reasons = (*getattr(_current, "reasons", ()), failures)
+
     def work() -> None:
-        outer, _current.failures = getattr(_current, "failures", None), failures
         try:
-            for at in queue:
-                checkpoint()
-                results[at] = task(items[at])
+            with watching(*reasons):
+                for at in queue:
+                    checkpoint()
+                    results[at] = task(items[at])
         except BaseException as error:
             failures.append(error)
-        finally:
-            _current.failures = outer
 
     helpers = []
     with suppress(RuntimeError):  # the main thread has returned, or no more threads are allowed

@@ -1,10 +1,10 @@
-"""A picture of matches: a column for each match, a row for each channel."""
+"""A picture of matches: a column for the query and for each match, and a row for each channel."""
 
 import io
 import textwrap
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import matplotlib.dates
@@ -17,14 +17,17 @@ from msindex.compiled.arrays import Records
 from msindex.engine.measures import RAW
 from msindex.errors import InputError
 from msindex.query.arguments import a_path, whole_number
+from msindex.query.comparing import similarities
 from msindex.query.context import Context
 from msindex.series import names
 from msindex.series.pieces import START_BITS
-from msindex.series.times import zone_named
-from msindex.views.thinning import keep_extremes
+from msindex.series.times import show_time, zone_named
+from msindex.views.comparison import Comparison, span_of
+from msindex.views.thinning import line_of
 
 FORMATS = (".png", ".svg", ".pdf")
 _MATCH, _CONTEXT, _QUERY, _UNQUERIED, _SHADE = "#1f5fa8", "#9dbbdb", "#e8710a", "#a9aeb5", "#eef3f9"
+_MUTED = "#59616b"
 _USUAL_ROWS, _MOST_ROWS, _MOST_COLUMNS, _POINTS = 6, 12, 20, 2000
 _STYLE: Any = {
     "font.size": 9,
@@ -33,8 +36,8 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": "#c3c8ce",
-    "xtick.color": "#59616b",
-    "ytick.color": "#59616b",
+    "xtick.color": _MUTED,
+    "ytick.color": _MUTED,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
 }
@@ -56,42 +59,62 @@ def check_path(path: Any) -> None:
         raise InputError(f"Cannot draw to {str(path)!r}: its folder does not exist.")
 
 
-def _label(text: object, width: int) -> str:
-    return textwrap.fill(names.printable(text), width, max_lines=2, placeholder="…")
+def _label(text: object, width: int, lines: int = 2) -> str:
+    shown = names.printable(text)
+    if len(shown) > width * lines:  # names often differ only at their ends
+        shown = f"{shown[: width * lines // 2 - 2]}…{shown[-(width * lines // 2) + 1 :]}"
+    return (
+        "\n".join(shown[at : at + width] for at in range(0, len(shown), width))
+        if " " not in shown
+        else textwrap.fill(shown, width, max_lines=lines, placeholder="…")
+    )
 
 
 def _line(axes: Any, x: np.ndarray, y: np.ndarray, color: str, width: float) -> None:
-    kept = keep_extremes(y, _POINTS)
-    axes.plot(x[kept], y[kept], color=color, linewidth=width, marker="." if len(y) == 1 else "")
+    axes.plot(*line_of(x, y, _POINTS), color=color, linewidth=width, marker="." * (len(y) == 1))
 
 
-def _draw_match(
-    column: Any, number: int, context: Context, pick: tuple[float, int, int], rows: list[int]
-) -> None:
-    distance, rank, length = pick
-    key, start = divmod(rank, 1 << START_BITS)
-    snapshot, queried = context.snapshot, context.request.channels.tolist()
-    query = context.query_over(context.window(rank, length))
-    margin = 0 if context.is_excerpt else length // 2 + 1
-    first = max(start - margin, 0)
-    stop = min(start + length + margin, int(snapshot.lengths[key]))
-    times = snapshot.times(key, first, stop)
-    x, inside = (
-        np.arange(first, stop) if times is None else times,
-        slice(start - first, start + length - first),
+class _Stretch(NamedTuple):
+    """A window, with the rows around it."""
+
+    x: np.ndarray
+    values: np.ndarray  # of the channels that are drawn
+    inside: slice
+    has_times: bool
+
+
+def _around(context: Context, key: int, start: int, length: int, rows: list[int]) -> _Stretch:
+    snapshot, margin = context.snapshot, 0 if context.is_excerpt else length // 2 + 1
+    first, stop = max(start - margin, 0), min(start + length + margin, int(snapshot.lengths[key]))
+    times, values = (
+        snapshot.times(key, first, stop),
+        snapshot.values(key, first, stop, np.array(rows)),
     )
-    values = snapshot.values(key, first, stop, np.array(rows))
-    for axes, channel, y in zip(column, rows, values, strict=True):
+    x = np.arange(first, stop) if times is None else times
+    return _Stretch(x, values, slice(start - first, start - first + length), times is not None)
+
+
+def _corner(axes: Any, text: str) -> None:
+    place = {
+        "xy": (1, 1),
+        "xycoords": "axes fraction",
+        "xytext": (0, 2),
+        "textcoords": "offset points",
+    }
+    axes.annotate(text, ha="right", va="bottom", color=_MUTED, fontsize=7.5, **place)
+
+
+def _draw_column(
+    column: Any, stretch: _Stretch, is_queried: list[bool], color: str, zone: str | None
+) -> None:
+    x, inside = stretch.x, stretch.inside
+    for axes, y, is_own in zip(column, stretch.values, is_queried, strict=True):
         axes.axvspan(
-            x[inside][0],
-            x[inside][-1],
-            color=_SHADE if channel in queried else "#f5f5f6",
-            linewidth=0,
+            x[inside][0], x[inside][-1], color=_SHADE if is_own else "#f5f5f6", linewidth=0
         )
-        _line(axes, x, y, _CONTEXT if channel in queried else _UNQUERIED, 0.9)
-        if channel in queried:
-            _line(axes, x[inside], y[inside], _MATCH, 1.5)
-            _line(axes, x[inside], query[queried.index(channel)], _QUERY, 1.1)
+        _line(axes, x, y, _CONTEXT if is_own else _UNQUERIED, 0.9)
+        if is_own:
+            _line(axes, x[inside], y[inside], color, 1.5)
         axes.margins(x=0)
         axes.yaxis.set_major_locator(MaxNLocator(3))
         low, high = axes.get_ylim()
@@ -99,24 +122,77 @@ def _draw_match(
             axes.yaxis.set_major_formatter(EngFormatter(sep=""))
     bottom = column[-1]
     if x.dtype.kind == "M":
-        zone: Any = zone_named(snapshot.settings.zone or "UTC")
-        ticks = matplotlib.dates.AutoDateLocator(zone, minticks=2, maxticks=5)
+        local: Any = zone_named(zone or "UTC")
+        ticks = matplotlib.dates.AutoDateLocator(local, minticks=2, maxticks=5)
         bottom.xaxis.set_major_locator(ticks)
-        bottom.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(ticks, zone))
+        bottom.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(ticks, local))
     else:
-        bottom.xaxis.set_major_locator(MaxNLocator(3, integer=times is None))
-        bottom.set_xlabel("row" if times is None else "time", color="#59616b")
-    column[0].set_title(
-        f"{number}. {_label(snapshot.ids[key], 26)}\n", loc="left", fontweight="bold", fontsize=10
+        bottom.xaxis.set_major_locator(MaxNLocator(3, integer=not stretch.has_times))
+        bottom.set_xlabel("time" if stretch.has_times else "row", color=_MUTED)
+
+
+def _head(axes: Any, title: str, stretch: _Stretch, zone: str | None, details: str) -> None:
+    first = stretch.x[stretch.inside][0]
+    when = (
+        show_time(first, zone)[:19].removesuffix(" 00:00:00")
+        if stretch.has_times
+        else f"row {first:,}"
     )
+    axes.set_title(title, loc="left", fontweight="bold", fontsize=10, pad=38)
     place = {
         "xy": (0, 1),
         "xycoords": "axes fraction",
-        "xytext": (0, 6),
+        "xytext": (0, 13),
         "textcoords": "offset points",
     }
-    pace = f", pace {context.length / length:.2f}" * context.is_stretched
-    column[0].annotate(f"distance {distance:.4g}{pace}", color="#59616b", **place)
+    axes.annotate(f"{when}\n{details}", color=_MUTED, fontsize=8, va="bottom", **place)
+
+
+def _draw_query(column: Any, context: Context, rows: list[int]) -> None:
+    queried, marked, zone = (
+        context.request.channels.tolist(),
+        context.marked,
+        context.snapshot.settings.zone,
+    )
+    if marked and not context.is_excerpt:
+        stretch = _around(context, marked.key, marked.row, marked.length, rows)
+        title = f"Query: {_label(context.snapshot.ids[marked.key], 18)}"
+    else:
+        values = np.full((len(rows), context.length), np.nan)
+        for into, channel in zip(values, rows, strict=True):
+            into[:] = (
+                context.request.query[queried.index(channel)] if channel in queried else np.nan
+            )
+        stretch, title = _Stretch(np.arange(context.length), values, slice(None), False), "Query"
+    _draw_column(column, stretch, [channel in queried for channel in rows], _QUERY, zone)
+    _head(column[0], title, stretch, zone, f"{context.length:,} rows")
+    for axes, channel, values in zip(column, rows, stretch.values, strict=True):
+        if channel in queried:
+            _corner(axes, span_of(values[stretch.inside]))
+        elif not np.isfinite(values).any():
+            axes.set_yticks([])
+
+
+def _draw_match(
+    column: Any, number: int, context: Context, pick: tuple[float, int, int], rows: list[int]
+) -> None:
+    (distance, rank, length), queried = pick, context.request.channels.tolist()
+    (key, start), zone = divmod(rank, 1 << START_BITS), context.snapshot.settings.zone
+    stretch, comparison = (
+        _around(context, key, start, length, rows),
+        Comparison(context, context.window(rank, length)),
+    )
+    laid = comparison.query_over_match()
+    _draw_column(column, stretch, [channel in queried for channel in rows], _MATCH, zone)
+    for axes, channel in zip(column, rows, strict=True):
+        if channel in queried:
+            slot = queried.index(channel)
+            _line(axes, stretch.x[stretch.inside], laid[slot], _QUERY, 1.1)
+            _corner(axes, f"{span_of(comparison.window[slot])}, {comparison.size(slot)}")
+    similarity = similarities(distance, context.pattern)
+    details = f"distance {distance:.3g}" + f", similarity {similarity:.2f}" * bool(similarity >= 0)
+    details += f", pace {context.length / length:.2f}" * context.is_stretched
+    _head(column[0], f"{number}. {_label(context.snapshot.ids[key], 20)}", stretch, zone, details)
 
 
 def plot_matches(context: Context, picks: Records, path: Any, limit: int, channels: Any) -> Figure:
@@ -129,19 +205,23 @@ def plot_matches(context: Context, picks: Records, path: Any, limit: int, channe
     shown = picks[: min(whole_number("limit", limit, 1), _MOST_COLUMNS)].tolist()
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about glyphs and tick intervals
-        size = (max(1.0 + 2.6 * len(shown), 7.0), 1.3 + 1.2 * len(rows))
+        size = (
+            max(3.6 + (2.6 + 0.5 * context.is_stretched) * len(shown), 7.0),
+            1.6 + 1.3 * len(rows),
+        )
         figure = _Figure(size, dpi=130, layout="constrained")
         if shown:
-            grid = figure.subplots(len(rows), len(shown), sharex="col", squeeze=False)
-            for number, pick in enumerate(shown):
-                _draw_match(grid[:, number], number + 1, context, pick, rows)
+            grid = figure.subplots(len(rows), len(shown) + 1, sharex="col", squeeze=False)
+            _draw_query(grid[:, 0], context, rows)
+            for number, pick in enumerate(shown, 1):
+                _draw_match(grid[:, number], number, context, pick, rows)
             for axes, channel in zip(grid[:, 0], rows, strict=True):
                 axes.set_ylabel(
                     _label(known[channel], 16), color="black" if channel in queried else "#868c94"
                 )
             figure.align_ylabels()
             is_raw = (context.pattern.slots["measure"] == RAW).all()
-            query = "query" if is_raw else "query, scaled to each match"
+            query = "query" if is_raw else "query; over a match, as it was compared"
             keys = {query: _QUERY, "match": _MATCH, "context": _CONTEXT}
             keys |= {"not queried": _UNQUERIED} if set(rows) - set(queried) else {}
             lines = [Line2D([], [], color=color, label=label) for label, color in keys.items()]

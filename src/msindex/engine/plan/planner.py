@@ -55,7 +55,8 @@ def course_for(request: Request, length: int, tuning: Tuning) -> Course:
 
 def uses_trees(request: Request, settings: Settings) -> bool:
     """For several distinct matches, the best one's neighbours would use up the budget."""
-    is_served = request.query.shape[1] == settings.window and request.ignored is None
+    is_plain = request.ignored is None and request.allowed_by_length is None and not request.band
+    is_served = is_plain and request.query.shape[1] == settings.window
     if not (
         is_served
         and settings.tuning.tree
@@ -83,13 +84,13 @@ def _is_hopeless(pattern: Pattern, frontier: float, limit: float) -> bool:
 
 
 def _browse_trees(
-    team: Team, segments: list[Segment], course: Course, budget: float
+    team: Team, segments: Sequence[Segment], course: Course, budget: float
 ) -> list[Segment]:
     """Settle ever larger batches of the nearest runs. Return the segments left unfinished."""
     pattern, worker, allowed = team.pattern, team.lead, team.request.allowed
     tiles, browsers = np.empty(_MOST_RUNS + LONGEST_RUN, Tile.dtype), dict[int, tree.Browser]()
     # By the bound on what is left of each tree, then by the batch size that it has reached.
-    waiting = [(0.0, 1, at) for at in range(len(segments))]
+    waiting = [(0.0, 1, at) for at, segment in enumerate(segments) if segment.tree]
     limit, browsing, spent = limit_for(team.shared.item()), 0.0, 0.0
     while waiting and waiting[0][0] <= limit and spent < budget:
         _, batch, at = heapq.heappop(waiting)
@@ -109,7 +110,8 @@ def _browse_trees(
         spent = browsing + float(worker.tally["cycles"])
         if spent > budget / 16 and _is_hopeless(pattern, waiting[0][0], limit):
             break
-    return [segments[at] for rest, _, at in waiting if rest <= limit]
+    left = [segments[at] for rest, _, at in waiting if rest <= limit]
+    return left + [one for one in segments if not one.tree and one.has_windows(pattern.length)]
 
 
 def _by_promise(jobs: list[Job], k: int) -> list[Job]:
@@ -189,8 +191,7 @@ def gather(
     if uses_trees(request, settings):
         plan.append("tree")
         budget = _tree_budget(positions, request, course, min(threads, 2))
-        left = _browse_trees(team, [one for one in segments if one.tree], course, budget)
-        left += [one for one in segments if not one.tree and one.has_windows(pattern.length)]
+        left = _browse_trees(team, segments, course, budget)
         if left:  # the sweep counts the windows of these segments afresh
             team.lead.restart_counts()
     if left:
@@ -200,14 +201,14 @@ def gather(
 
 
 def glance(
-    segments: Sequence[Segment], request: Request, pattern: Pattern, settings: Settings
-) -> float:
-    """The threshold after a short look into the trees, which finds a near copy if there is one."""
-    team = Team(request, pattern, settings.tuning, np.array([request.max_distance]))
-    course, trees = (
-        course_for(request, pattern.length, settings.tuning),
-        [one for one in segments if one.tree],
-    )
-    _browse_trees(team, trees, course, costs.GLANCE * (len(trees) + 4))
-    team.finish()
-    return team.shared.item()
+    segments: Sequence[Segment],
+    request: Request,
+    pattern: Pattern,
+    settings: Settings,
+    threshold: float,
+) -> tuple[Gathered, bool]:
+    """A short look into the trees, and whether that has settled these segments."""
+    team = Team(request, pattern, settings.tuning, np.array([min(request.max_distance, threshold)]))
+    course = course_for(request, pattern.length, settings.tuning)
+    left = _browse_trees(team, segments, course, costs.GLANCE * (len(segments) + 4))
+    return Gathered(team.candidates(), team.finish(), ["tree"], team.shared.item()), not left

@@ -1,29 +1,28 @@
-"""The side panel: series, channels and the options of the search."""
+"""Choosing the series to look at, and the channels to compare."""
 
 from collections.abc import Callable, Hashable
 from itertools import islice
 
-from bokeh.layouts import column, row
-from bokeh.models import CheckboxGroup, MultiSelect, RadioButtonGroup, Spinner, TextInput
+from bokeh.models import CheckboxGroup, MultiSelect, TextInput
 
 from msindex import Index
-from msindex.explorer.style import PANEL, SHEETS, label, muted, short
+from msindex.explorer.style import SHEETS, label, muted, short
 
 _LISTED = 100  # names shown at a time; typing narrows them down
-_MOST_MATCHES = 1000
+_VISIBLE_SERIES = 5
 
 
 def _narrowed(lowered: list[str], text: str) -> list[int]:
     return list(islice((at for at, name in enumerate(lowered) if text.casefold() in name), _LISTED))
 
 
-class Controls:
+class Pickers:
     def __init__(
         self,
         index: Index,
         ticked: list[str],
         on_series: Callable[[Hashable], None],
-        on_options: Callable[[], None],
+        on_channels: Callable[[], None],
     ) -> None:
         self._series, self._channels = index.series, index.channels
         self._lowered = [
@@ -32,57 +31,38 @@ class Controls:
         self._ticked = {self._channels.index(name) for name in ticked}
         self._listed_channels: list[int] = []
         self._current, self._quiet = 0, False
-        self._on_series, self._on_options = on_series, on_options
+        self._on_series, self._on_channels = on_series, on_channels
         wide = {"sizing_mode": "stretch_width", "stylesheets": SHEETS}
         self._find_series = TextInput(placeholder="Search series", name="find_series", **wide)
-        self._series_list = MultiSelect(size=8, height=176, name="series", **wide)
+        self._series_list = MultiSelect(size=_VISIBLE_SERIES, height=112, name="series", **wide)
         self._series_count = label()
         self._find_channel = TextInput(
             placeholder="Search channels", visible=len(self._channels) > 8, **wide
         )
         self._boxes = CheckboxGroup(
-            name="channels", styles={"max-height": "176px", "overflow": "auto"}, **wide
+            name="channels",
+            styles={"max-height": "150px", "flex": "none", "overflow": "auto"},
+            **wide,
         )
         self._channel_count = label()
-        self._mode = RadioButtonGroup(
-            labels=["Shape (z-norm)", "Raw values"], active=int(not index.normalize), **wide
-        )
-        self._k = Spinner(
-            title="Matches (k)", low=1, high=_MOST_MATCHES, value=10, mode="int", name="k", **wide
-        )
-        self._exclusion = Spinner(
-            title="Exclusion (rows)", low=0, placeholder="length / 4", mode="int", **wide
-        )
         self._list_series()
         self._list_channels()
         self._find_series.on_change("value_input", lambda attr, old, new: self._list_series())
         self._find_channel.on_change("value_input", lambda attr, old, new: self._list_channels())
         self._series_list.on_change("value", lambda attr, old, new: self._picked(new))
         self._boxes.on_change("active", lambda attr, old, new: self._tick(new))
-        for widget, name in (
-            (self._mode, "active"),
-            (self._k, "value"),
-            (self._exclusion, "value"),
-        ):
-            widget.on_change(name, lambda attr, old, new: on_options())
-        self.layout = column(
-            *(self._series_count, self._find_series, self._series_list),
+        self.parts = [
+            *(
+                (self._series_count, self._find_series, self._series_list)
+                if len(self._series) > 1
+                else ()
+            ),
             *(self._channel_count, self._find_channel, self._boxes),
-            *(label("<b>Search</b>", margin=(14, 5, 2, 5)), self._mode),
-            row(self._k, self._exclusion, sizing_mode="stretch_width"),
-            width=264,
-            styles=PANEL,
-        )
+        ]
 
     @property
     def channels(self) -> list[str]:
         return [self._channels[at] for at in sorted(self._ticked)]
-
-    @property
-    def options(self) -> tuple[int, bool, int | None]:
-        """k, normalize and exclusion."""
-        exclusion = None if self._exclusion.value is None else int(self._exclusion.value)
-        return min(int(self._k.value or 10), _MOST_MATCHES), self._mode.active == 0, exclusion
 
     def highlight(self, series: Hashable) -> None:
         self._current = self._series.index(series)
@@ -92,8 +72,8 @@ class Controls:
         listed = _narrowed(self._lowered[0], self._find_series.value_input)
         total = len(self._series)
         count = f"{total:,}" if len(listed) == total else f"{len(listed)} of {total:,} listed"
-        if self._current not in listed[:8] and not self._find_series.value_input:
-            first = max(min(self._current - 3, total - 8), 0)  # bring it into view
+        if self._current not in listed[:_VISIBLE_SERIES] and not self._find_series.value_input:
+            first = max(min(self._current - 2, total - _VISIBLE_SERIES), 0)  # bring it into view
             listed = [*range(first, total), *range(first)][:_LISTED]
         self._series_count.text, self._quiet = f"<b>Series</b> {muted(count)}", True
         self._series_list.update(
@@ -120,7 +100,7 @@ class Controls:
 
     def _count_channels(self) -> None:
         count = muted(f"{len(self._ticked)} of {len(self._channels):,} ticked")
-        self._channel_count.update(text=f"<b>Channels</b> {count}", margin=(14, 5, 2, 5))
+        self._channel_count.update(text=f"<b>Channels</b> {count}", margin=(8, 5, 2, 5))
 
     def _tick(self, active: list[int]) -> None:
         if not self._quiet:
@@ -129,4 +109,4 @@ class Controls:
                 listed[at] for at in active if at < len(listed)
             }
             self._count_channels()
-            self._on_options()
+            self._on_channels()

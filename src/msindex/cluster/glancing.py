@@ -1,0 +1,45 @@
+"""Settling a query that has a near copy, without Dask's tasks.
+
+Every worker takes a short look into its trees. If that settles one's segments, the others look
+again with its threshold. Whatever is not settled so, for any reason, is left to the tasks.
+"""
+
+import math
+import threading
+from contextlib import suppress
+from typing import Any
+
+from msindex.cluster import worker
+from msindex.engine.request import Gathered
+
+_PATIENCE = 0.25  # seconds for a round
+
+
+def _round(client: Any, tokens: dict[str, list[str]], *arguments: Any) -> dict[str, Any]:
+    """A daemon thread asks, as a call to a lost worker can hang for long."""
+    heard: list[dict[str, Any]] = []
+
+    def ask() -> None:
+        with suppress(Exception):
+            own = {"workers": list(tokens), "on_error": "ignore"}
+            heard.append(client.run(worker.glance, tokens, *arguments, **own))
+
+    (asking := threading.Thread(target=ask, daemon=True)).start()
+    asking.join(_PATIENCE)
+    return heard[0] if heard else {}
+
+
+def settle_quickly(
+    client: Any, tokens: dict[str, list[str]], asked: tuple
+) -> tuple[list[Gathered], list[str], float]:
+    """From the tokens by worker: what the settled ones gave, the tokens left, and the threshold."""
+    settled, left, threshold = [], dict(tokens), math.inf
+    for _ in range(2):
+        for address, (found, is_settled) in _round(client, left, asked, threshold).items():
+            threshold = min(threshold, found.threshold)
+            if is_settled:
+                settled.append(found)
+                del left[address]
+        if not settled or not left:
+            break
+    return settled, [token for own in left.values() for token in own], threshold

@@ -1,0 +1,143 @@
+"""The choices of a search: the common ones in view, the rest folded away."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+from bokeh import models
+from bokeh.layouts import column, row
+
+from msindex.explorer import style
+from msindex.explorer.search import MODES, Choices
+
+_MODES = {
+    "Shape": "The same shape, at any level and size",
+    "Changes": "The same changes, at any level",
+    "Percent": "The same changes in percent",
+    "Values": "The same values",
+}
+_COMMON = ("mode", "balanced", "k", "min_similarity")
+_WIDE: dict[str, Any] = {
+    "sizing_mode": "stretch_width",
+    "stylesheets": style.SHEETS,
+    "margin": (3, 5),
+}
+_LISTED_CHANNELS = 200
+
+
+def _number(title: str, placeholder: str, mode: str = "float") -> models.NumericInput:
+    return models.NumericInput(
+        title=title, placeholder=placeholder, mode=mode, styles=style.share(1), **_WIDE
+    )
+
+
+def _pair(*widgets: Any) -> Any:
+    return row(*widgets, sizing_mode="stretch_width")
+
+
+def _property(widget: Any) -> str:
+    return "active" if isinstance(widget, models.Checkbox | models.RadioButtonGroup) else "value"
+
+
+class Form:
+    def __init__(
+        self, channels: list[str], choices: Choices, example: str, on_change: Callable[[], None]
+    ) -> None:
+        """`example` is a place in the data, as it is typed."""
+        self._on_change, self._is_quiet = on_change, False
+        listed = dict.fromkeys([*channels[:_LISTED_CHANNELS], *filter(None, [choices.where])])
+        ranged = [("", "any"), *((name, style.short(name, 40)) for name in listed)]
+        self._widgets: dict[str, Any] = {
+            "mode": models.RadioButtonGroup(
+                labels=list(_MODES),
+                **_WIDE | {"stylesheets": [*style.SHEETS, ".bk-btn { padding: 4px 6px; }"]},
+            ),
+            "balanced": models.Checkbox(label="Channels count equally (balanced)", **_WIDE),
+            "k": _number("Matches (k)", "10", "int"),
+            "min_similarity": _number("Similarity at least", "0 to 1"),
+            "one_per_series": models.Checkbox(label="One match per series", **_WIDE),
+            "other_series": models.Checkbox(label="Only other series", **_WIDE),
+            "after": models.TextInput(
+                title="Only from", placeholder=example, styles=style.share(1), **_WIDE
+            ),
+            "before": models.TextInput(
+                title="Only before", placeholder=example, styles=style.share(1), **_WIDE
+            ),
+            "amplitude": _number("Size within a factor", "such as 2"),
+            "exclusion": _number("Rows apart", "length / 4", "int"),
+            "where": models.Select(
+                title="A channel that stays in a range", options=ranged, **_WIDE
+            ),
+            "low": _number("Lowest", ""),
+            "high": _number("Highest", ""),
+            "stretch": _number("Slower or faster, %", "stretch"),
+            "warp": _number("Uneven pace, %", "warp"),
+            "ignore": models.TextInput(
+                title="Query rows that do not count", placeholder="40:60,90:95", **_WIDE
+            ),
+        }
+        self._meaning = style.label(size=12, margin=(0, 5, 3, 5), height=16)
+        self._more = style.button("", sizing_mode="stretch_width", name="more")
+        self._more.on_click(self._fold)
+        self._folded = self._folded_part()
+        self.set(**asdict(choices))
+        self._folded.visible = bool(self._folded_in_use())
+        self._describe()
+        for widget in self._widgets.values():
+            widget.on_change(_property(widget), lambda attr, old, new: self._changed())
+        own = self._widgets
+        self.parts = [
+            *(style.label("<b>Compare by</b>", margin=(8, 5, 0, 5)), own["mode"], self._meaning),
+            *(own["balanced"], _pair(own["k"], own["min_similarity"]), self._more, self._folded),
+        ]
+
+    def _folded_part(self) -> Any:
+        own = self._widgets
+        self._range = _pair(own["low"], own["high"])
+        return column(
+            *(own["one_per_series"], own["other_series"], _pair(own["after"], own["before"])),
+            *(_pair(own["amplitude"], own["exclusion"]), _pair(own["stretch"], own["warp"])),
+            *(own["where"], self._range, own["ignore"]),
+            sizing_mode="stretch_width",
+            styles={"flex": "none"},
+        )
+
+    @property
+    def choices(self) -> Choices:
+        own = {name: getattr(widget, _property(widget)) for name, widget in self._widgets.items()}
+        own["mode"] = list(MODES)[own["mode"]]
+        return Choices(**own)
+
+    def set(self, **choices: Any) -> None:
+        """Without starting a search."""
+        self._is_quiet = True
+        for name, value in choices.items():
+            value = list(MODES).index(value) if name == "mode" else value
+            setattr(self._widgets[name], _property(self._widgets[name]), value)
+        self._is_quiet = False
+        self._describe()
+
+    def _folded_in_use(self) -> int:
+        usual, own = asdict(Choices()), asdict(self.choices)
+        return sum(
+            own[name] != usual[name] for name in own if name not in (*_COMMON, "low", "high")
+        )
+
+    def _describe(self) -> None:
+        choices, count = self.choices, self._folded_in_use()
+        self._meaning.text = style.muted(list(_MODES.values())[self._widgets["mode"].active])
+        self._widgets["k"].placeholder = "10" if choices.min_similarity is None else "all"
+        self._range.visible = bool(choices.where)
+        self._more.label = (
+            f"{'Fewer' if self._folded.visible else 'More'} options"
+            + f" ({count} in use)" * bool(count)
+        )
+
+    def _fold(self) -> None:
+        self._folded.visible = not self._folded.visible
+        self._describe()
+
+    def _changed(self) -> None:
+        if not self._is_quiet:
+            self._describe()
+            self._on_change()

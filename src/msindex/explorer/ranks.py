@@ -1,0 +1,95 @@
+"""Similarity by rank, to choose a threshold from; and how many matches each series has."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from bokeh import models
+from bokeh.events import Tap
+from bokeh.layouts import row
+
+from msindex.explorer import style
+from msindex.explorer.answer import Answer
+
+_LISTED_SERIES = 10
+
+
+def _titled(plot: Any, text: str) -> Any:
+    plot.title.update(
+        text=text, text_font_size="12px", text_font_style="normal", text_color=style.MUTED
+    )
+    return plot
+
+
+class Ranks:
+    def __init__(self, on_threshold: Callable[[float], None]) -> None:
+        self._on_threshold = on_threshold
+        self._points = style.source("rank", "similarity", "color", name="rank_points")
+        self._level = style.source("y")
+        ranges = {"x_range": models.Range1d(0, 1), "y_range": models.Range1d(0, 1)}
+        self._curve = curve = style.plot(
+            name="ranks", x_axis_label="rank", styles=style.share(3), min_border_right=14, **ranges
+        )
+        dots = curve.scatter(
+            "rank", "similarity", source=self._points, color="color", size=4, line_color=None
+        )
+        curve.hspan("y", source=self._level, line_color=style.QUERY, line_dash="dashed")
+        curve.add_tools(
+            models.HoverTool(renderers=[dots], tooltips="rank @rank: @similarity{0.000}", limit=1)
+        )
+        curve.on_event(Tap, self._tapped)
+        self._counts = style.source("y", "count", "text", name="counts")
+        ranges = {
+            "x_range": models.Range1d(0, 1),
+            "y_range": models.Range1d(_LISTED_SERIES - 0.4, -0.6),
+        }
+        self._bars = style.plot(
+            styles=style.share(2), outline_line_color=None, min_border_left=14, **ranges
+        )
+        self._bars.axis.visible = self._bars.grid.visible = False
+        self._bars.hbar("y", 0.86, "count", source=self._counts, color="#cfdff2")
+        self._bars.text(
+            0,
+            "y",
+            "text",
+            source=self._counts,
+            x_offset=4,
+            text_baseline="middle",
+            text_font_size="11px",
+        )
+        plots = (_titled(curve, "Similarity by rank. Click to set the threshold."), self._bars)
+        self.layout = row(*plots, sizing_mode="stretch_both", styles=style.share(1), visible=False)
+
+    def draw(self, answer: Answer, similarities: np.ndarray) -> None:
+        """`similarities` go on past the answer's."""
+        count, threshold = len(answer.matches), answer.search.choices.min_similarity
+        colors = [style.MATCH if rank < count else style.IDLE for rank in range(len(similarities))]
+        self._points.data = {
+            "rank": np.arange(len(similarities)) + 1,
+            "similarity": similarities,
+            "color": colors,
+        }
+        style.fill(self._level, [] if threshold is None else [(threshold,)])
+        seen = np.append(
+            similarities[np.isfinite(similarities)], [] if threshold is None else threshold
+        )
+        low, high = (seen.min(), seen.max()) if len(seen) else (0, 1)
+        self._curve.y_range.update(
+            start=low - 0.05 * (high - low) - 1e-6, end=high + 0.05 * (high - low) + 1e-6
+        )
+        self._curve.x_range.update(start=-0.01 * len(similarities), end=len(similarities) + 1)
+        counts = Counter(answer.matches.series.tolist())
+        top = counts.most_common(_LISTED_SERIES)
+        style.fill(
+            self._counts,
+            [(y, own, f"{own:,}  {style.short(name, 30)}") for y, (name, own) in enumerate(top)],
+        )
+        self._bars.x_range.end = top[0][1] if top else 1
+        _titled(self._bars, f"Matches by series ({len(counts):,} in all)")
+
+    def _tapped(self, event: Any) -> None:
+        if event.y is not None and 0.001 <= event.y <= 1:
+            digits = min(3 + int(-math.log10(max(1 - event.y, 1e-6))), 8)
+            self._on_threshold(math.floor(event.y * 10**digits) / 10**digits)

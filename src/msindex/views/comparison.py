@@ -1,0 +1,85 @@
+"""A match beside the query, in a way that hides neither's size."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats
+from msindex.engine.measures import NORMALISED, RAW, RELATIVE
+from msindex.query.context import Context
+
+
+class Frame(NamedTuple):
+    """What a mode takes from one channel of a window."""
+
+    level: float
+    scale: float
+    deviation: float
+
+    @classmethod
+    def of(cls, values: Floats, measure: int) -> "Frame":
+        if not len(values):
+            return cls(0.0, 1.0, 0.0)
+        mean, deviation = float(values.mean()), float((values - values[0]).std())
+        scale = {NORMALISED: deviation, RELATIVE: mean}.get(measure, 1.0)
+        return cls(0.0 if measure == RAW else mean, scale, deviation)
+
+    def carry(self, values: Floats, other: "Frame") -> Floats:
+        """Into another frame. If either is constant, values keep their size, so that it shows."""
+        gain = other.scale / self.scale if self.scale and other.scale else 1.0
+        return (values - self.level) * gain + other.level
+
+
+class Comparison:
+    """Arrays have a row for each queried channel."""
+
+    def __init__(self, context: Context, window: Floats) -> None:
+        self._context, self.window = context, window
+        self._query = context.paces[window.shape[1]].request.query
+        self._frames = [
+            [
+                Frame.of(own[at, context.counted(at, own.shape[1])], slot.measure)
+                for own in (self._query, window)
+            ]
+            for at, slot in enumerate(context.pattern.slots)
+        ]
+
+    def query_over_match(self) -> Floats:
+        """At the match's level, scale and pace; NaN where it is ignored."""
+        (query_rows, rows), laid = self._context.path(self.window).T, np.empty(self.window.shape)
+        for at, (query, match) in enumerate(self._frames):
+            aligned = np.bincount(rows, self._query[at, query_rows]) / np.bincount(rows)
+            laid[at] = np.where(
+                self._context.counted(at, len(aligned)), query.carry(aligned, match), np.nan
+            )
+        return laid
+
+    def in_query_units(self, slot: int, values: Floats) -> Floats:
+        query, match = self._frames[slot]
+        return match.carry(values, query)
+
+    def size(self, slot: int) -> str:
+        """The match's deviation as a multiple of the query's, in words."""
+        query, match = self._frames[slot]
+        if not match.deviation or not query.deviation:
+            return "query is flat" if match.deviation else "flat"
+        return f"size ×{short_number(match.deviation / query.deviation, 2)}"
+
+
+def short_number(value: float, digits: int = 3) -> str:
+    power = min(int(math.log10(abs(value)) // 3), 4) if 1e4 <= abs(value) < 1e15 else 0
+    return (
+        f"{float(f'{value / 1000**power:.{digits}g}'):.{max(digits, 6)}g}{' kMGT'[power].strip()}"
+    )
+
+
+def span_of(values: Floats) -> str:
+    """From the lowest to the highest, with the digits that tell those apart."""
+    if not len(values := values[np.isfinite(values)]):
+        return "missing"
+    low, high = float(values.min()), float(values.max())
+    if low == high:
+        return short_number(low, 6)
+    digits = min(max(2 + int(math.log10(max(-low, high) / (high - low)) + 1), 3), 12)
+    return f"{short_number(low, digits)} to {short_number(high, digits)}"
