@@ -69,7 +69,7 @@ class Tab:
 
     def frame(self, name="lane"):
         """The left, top, width and height of the topmost plot of that name."""
-        return self.value(f"""all('{name}').map(model => {{
+        return self.value(f"""all('{name}').filter(model => model.visible).map(model => {{
             const plot = view(model), box = plot.el.getBoundingClientRect(), frame = plot.frame.bbox
             return [box.left + frame.left, box.top + frame.top, frame.width, frame.height]
         }}).sort((a, b) => a[1] - b[1])[0]""")

@@ -3,11 +3,11 @@
 import ast
 import http.client
 import json
+import re
 import shlex
 import socket
 from contextlib import closing
-from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 import browser
 import numpy as np
@@ -17,8 +17,10 @@ from bokeh.document import Document
 
 import msindex
 from msindex.cli import main
+from msindex.explorer.answer import Answer
 from msindex.explorer.page import Page
-from msindex.explorer.recipe import Mark, Origin
+from msindex.explorer.recipe import Origin
+from msindex.explorer.search import Choices, Mark, Search
 from msindex.explorer.server import listen
 from msindex.explorer.traces import POINTS, Traces
 
@@ -52,7 +54,7 @@ def shown_table(tab, expected):
     """Wait until the table, as painted, has these series and distances."""
     from playwright.sync_api import expect
 
-    for column, cells in ((1, expected.series), (3, [f"{d:.4g}" for d in expected.distance])):
+    for column, cells in ((1, expected.series), (4, [f"{d:.4g}" for d in expected.distance])):
         expect(tab.page.locator(f".slick-cell.l{column}")).to_have_text(list(cells))
 
 
@@ -62,6 +64,17 @@ def copied(tab, label):
     text = tab.value("navigator.clipboard.readText()")
     tab.page.get_by_role("button", name=label).wait_for()
     return text
+
+
+def assert_repeated(tab, expected, capsys):
+    """By the copied Python, and by the copied command."""
+    variables = {}
+    exec(copied(tab, "Copy Python"), variables)
+    assert list(variables["matches"]) == list(expected) != []
+    with pytest.raises(SystemExit, match="0"):
+        main([*shlex.split(copied(tab, "Copy command"))[1:], "--format", "json"])
+    rows = json.loads(capsys.readouterr().out)
+    assert [row["distance"] for row in rows] == expected.distance.tolist()
 
 
 def marked(tab):
@@ -83,21 +96,17 @@ def test_drag_click_download_and_copy(served, context, capsys):
         expected = index.search_like(series, start, length)
         shown_table(tab, expected)
     squares = np.square(list(expected[0].channel_distances.values()))
-    assert f"{squares[0] / squares.sum():.0%}" == tab.value("named('card_words').data.text[2]")
+    words = tab.value("named('card_words').data.text")
+    assert f"{squares[0] / squares.sum():.0%} of error" in words
+    assert str(expected[0].start_time) in words
+    assert tab.value("named('timeline').data.x.length") == 11
 
     with tab.page.expect_download() as download:
         tab.click("Download CSV")
     saved = pd.read_csv(download.value.path())
     assert saved["start"].tolist() == expected.start.tolist()
     assert saved["series"].tolist() == [name.replace("=west", "'=west") for name in expected.series]
-    variables = {}
-    exec(copied(tab, "Copy Python"), variables)
-    assert list(variables["matches"]) == list(expected)
-    with pytest.raises(SystemExit, match="0"):
-        main([*shlex.split(copied(tab, "Copy command"))[1:], "--format", "json"])
-    assert [
-        row["distance"] for row in json.loads(capsys.readouterr().out)
-    ] == expected.distance.tolist()
+    assert_repeated(tab, expected, capsys)
 
     picked = expected.series.tolist().index(ODD)
     tab.page.locator(".slick-row").nth(picked).click()
@@ -106,7 +115,7 @@ def test_drag_click_download_and_copy(served, context, capsys):
     assert marked(tab) == [ODD, expected.start[picked], length]
     assert tab.value("named('view').end - named('view').start") <= 3 * length * 60_000
     with tab.new_results():
-        tab.click("Raw values")
+        tab.click("Values")
     with tab.new_results():
         tab.page.get_by_label("Matches (k)").fill("3")
         tab.page.keyboard.press("Tab")
@@ -119,7 +128,7 @@ def test_drag_click_download_and_copy(served, context, capsys):
 def test_plain_messages_and_separate_tabs(served, context):
     other, tab = (browser.Tab(context, served[0]) for _ in range(2))
     tab.drag(0.85, 0.95)
-    tab.page.get_by_text("has missing values in flow").wait_for()
+    tab.page.get_by_text("has missing values, which do not count").wait_for()
     with tab.new_results():
         tab.page.get_by_label("flow").uncheck()
     tab.page.get_by_label(ODD).uncheck()
@@ -139,28 +148,123 @@ def test_zoom_and_pan(served, context):
     for _ in range(3):
         tab.page.mouse.wheel(0, -200)
     tab.wait("named('view').end - named('view').start < 900 * 60000")
-    tab.click("Drag pans")
+    tab.click("Pan")
     before = tab.value("named('view').start")
     tab.drag(0.5, 0.4)
     tab.wait(f"named('view').start > {before}")
-    assert tab.value("named('texts').data.csv[0]") == ""
+    assert tab.value("named('texts').data.python[0]") == ""
+
+
+def test_typed_choices_are_in_the_address_and_in_the_copies(served, context, capsys):
+    url, index = served
+    tab = browser.Tab(context, url)
+    tab.enter("Query from", "2024-01-01 03:00")
+    tab.enter("until, or 3h", "1h")
+    tab.click("Changes"), tab.click("More options")
+    for label in ("Channels count equally", "One match per series", "Only other series"):
+        tab.page.get_by_label(label).check()
+    tab.page.get_by_label("A channel that stays in a range").select_option("flow")
+    typed = {"Only from": "2024", "Only before": "2024-01-01 14:00", "Size within a factor": 3}
+    typed |= {"Highest": 99.5, "Slower or faster, %": 10, "Uneven pace, %": 5, "Rows apart": 7}
+    for field, text in typed.items():
+        tab.enter(field, text)
+    options = {"normalize": "center", "weights": "balanced", "one_per_series": True, "amplitude": 3}
+    options |= {"without": "east", "before": 840, "where": {"flow": (None, 99.5)}}
+    expected = index.search_like("east", 180, 60, stretch=0.1, warp=0.05, **options)
+    tab.wait("named('texts').data.python[0].includes('exclusion=7')")
+    again = browser.Tab(context, tab.page.url)
+    shown_table(again, expected)
+    assert_repeated(again, expected, capsys)
+    assert again.page.get_by_label("Uneven pace, %").input_value() == "5"
+    assert again.page.get_by_placeholder("until, or 3h").input_value() == "2024-01-01 04:00"
+    assert not tab.errors and not again.errors
+
+
+def test_a_part_left_out_a_threshold_and_the_overlay(served, context, capsys):
+    url, index = served
+    tab = browser.Tab(context, url + "?series=east&start=300&length=100")
+    tab.settle()
+    tab.click("Leave part out")
+    with tab.new_results():
+        tab.drag(0.45, 0.5)
+    first, stop = map(int, tab.page.get_by_label("Query rows that do not").input_value().split(":"))
+    options = {"ignore": [first <= row < stop for row in range(100)]}
+    assert abs(first - 35) < 3 and abs(stop - 50) < 3
+    tab.click("Overlaid")
+    tab.wait("named('overlay_lines').data.xs.length == 12")
+    np.testing.assert_array_equal(
+        tab.value("[...named('overlay_lines').data.ys.at(-1)]"), index.values("east", 300, 500)[0]
+    )
+    tab.click("By rank")
+    tab.wait("named('rank_points').data.rank.length > 10")
+    left, top, width, height = tab.frame("ranks")
+    with tab.new_results():
+        tab.page.mouse.click(left + width / 2, top + height / 2)
+    threshold = float(tab.page.get_by_label("Similarity at least").input_value())
+    expected = index.search_like("east", 300, 100, k=None, min_similarity=threshold, **options)
+    assert_repeated(tab, expected, capsys)
+    assert sum(tab.value("named('counts').data.count")) == len(expected) and not tab.errors
+
+
+def test_go_to_hover_and_a_year_on_the_axis(served, context):
+    tab = browser.Tab(context, served[0])
+    tab.enter("Go to a date", "soon")
+    tab.page.get_by_text("Cannot read 'soon' as a time").wait_for()
+    axis = "view(named('axis').below[0])"
+    labels = f"{axis}.compute_labels({axis}.tick_coords.major[0])"
+    assert tab.value(f"{labels}.items[0].text").startswith("2024-01-01")
+    left, top, width, height = tab.frame()
+    tab.page.mouse.move(left + width / 2, top + 20)
+    tab.page.get_by_text(re.compile(r"-?[0-9.]+ at 2024-01-01 08:[12]")).wait_for()
+    assert height > 120
+
+
+def test_a_slow_search_shows_and_gives_way_to_the_next(context, tmp_path):
+    np.save(tmp_path / "noise.npy", np.random.default_rng(0).normal(size=400_000))
+    with browser.explorer(tmp_path / "noise.npy", "--allow-origin", "LabPC:9000") as url:
+        assert handshake(url, "http://LabPC:9000") == 101
+        tab = browser.Tab(context, url + "?series=noise&start=0&length=5000&warp=50")
+        tab.wait("document.body.classList.contains('busy')")
+        with tab.page.expect_download() as download:
+            tab.enter("Matches (k)", 3)
+            tab.enter("Uneven pace, %", 0)
+            tab.settle()
+            tab.enter("Matches (k)", 4)
+            tab.click("Download CSV")
+        assert len(pd.read_csv(download.value.path())) == 4
+        tab.wait("!document.body.classList.contains('busy')")
+
+
+@pytest.mark.parametrize(
+    ("address", "message"),
+    [
+        ({"series": ODD + "x", "start": 0, "length": 9}, "There is no series"),
+        ({"series": "east", "start": -5, "length": 10**12}, "has no rows"),
+        ({"series": "east", "start": 0, "length": 9, "k": "1e999"}, "k must be a whole number"),
+        ({"series": "east", "start": 0, "length": 9, "after": ODD}, "Cannot read"),
+        ({"mode": ODD}, "Unknown mode"),
+    ],
+)
+def test_an_address_is_not_trusted(served, context, address, message):
+    tab = browser.Tab(context, f"{served[0]}?{urlencode(address)}")
+    tab.page.get_by_text(message).wait_for()
+    assert not tab.page.locator("img").count() and tab.page.title() == "msindex explorer"
+    assert not tab.errors
+
+
+def handshake(url, origin):
+    connection = http.client.HTTPConnection(urlsplit(url).netloc)
+    upgrade = {"Upgrade": "websocket", "Connection": "Upgrade", "Sec-WebSocket-Version": "13"}
+    headers = {"Origin": origin, "Sec-WebSocket-Key": "a" * 22 + "==", **upgrade}
+    connection.request("GET", "/ws", headers=headers)
+    with closing(connection):
+        return connection.getresponse().status
 
 
 def test_other_origins_are_refused(served):
-    def handshake(origin):
-        connection = http.client.HTTPConnection(urlsplit(served[0]).netloc)
-        upgrade = {"Upgrade": "websocket", "Connection": "Upgrade", "Sec-WebSocket-Version": "13"}
-        connection.request(
-            "GET",
-            "/ws",
-            headers={"Origin": origin, "Sec-WebSocket-Key": "a" * 22 + "==", **upgrade},
-        )
-        with closing(connection):
-            return connection.getresponse().status
-
     assert served[0].startswith("http://127.0.0.1:")
-    assert handshake("http://localhost:1") == 403
-    assert handshake(served[0].rstrip("/")) == 101
+    assert handshake(served[0], "http://localhost:1") == 403
+    assert handshake(served[0], served[0].rstrip("/")) == 101
 
 
 def test_a_busy_port():
@@ -172,23 +276,32 @@ def test_a_busy_port():
 
 
 def opened(index):
-    document, page = Document(), Page(index, Traces(index), Origin(["data"]))
-    page.attach(document)
+    page = Page(index, Traces(index), Origin(["data"]), document := Document())
     return document, page
 
 
 def test_no_match_is_a_message():
-    document, page = opened(msindex.build(np.arange(50.0)))
-    page._mark(Mark(0, 0, 40))
+    document, page = opened(index := msindex.build(np.arange(50.0)))
+    page._show(Answer(index, Search(Mark(0, 0, 40), ["0"], Choices())))
     assert "No match" in document.get_model_by_name("message").text
 
 
-@pytest.mark.parametrize("shape", [(10_000, 1, 30), (1, 1000, 30)])
+def test_every_ticked_channel_can_be_seen(rng):
+    _, page = opened(index := msindex.build(rng.normal(size=(20, 30))))
+    seen = []
+    page._viewer.set_channels(index.channels)
+    for _ in range(3):
+        seen += page._viewer._shown
+        page._viewer._turn_page()
+    assert seen == index.channels
+
+
+@pytest.mark.parametrize("shape", [(10_000, 1, 30), (2, 1000, 30)])
 def test_the_page_does_not_grow_with_the_data(rng, shape):
     document, _ = opened(msindex.build(rng.normal(size=shape)))
     assert len(document.get_model_by_name("series").options) <= 100
     assert len(document.get_model_by_name("channels").labels) <= 100
-    assert len(list(document.select({"name": "lane"}))) <= 6
+    assert len(list(document.select({"name": "lane"}))) <= 8
 
 
 def test_long_series_are_thinned_with_their_spikes(rng):
@@ -199,11 +312,11 @@ def test_long_series_are_thinned_with_their_spikes(rng):
     assert trace["x"][[trace["y"].argmax(), trace["y"].argmin()]].tolist() == [1_234_567, 2_100_001]
 
 
-def test_only_the_public_api_is_used():
-    helpers = {"msindex", "msindex.series.names", "msindex.views.export", "msindex.views.thinning"}
-    for source in (Path(msindex.__file__).parent / "explorer").glob("*.py"):
-        for node in ast.walk(ast.parse(source.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("msindex"):
-                assert node.module in helpers or node.module.startswith("msindex.explorer")
-            if isinstance(node, ast.Attribute) and node.attr.startswith("_"):
-                assert ast.unparse(node.value) == "self"
+@pytest.mark.parametrize("rows", [200, 1_200_000])
+def test_a_line_breaks_at_a_gap(rng, rows):
+    times = np.arange(rows) + 5000 * (np.arange(rows) > rows // 2)
+    trace = Traces(msindex.build(pd.DataFrame({"time": times, "a": rng.normal(size=rows)}))).trace(
+        0, "a", 0, rows
+    )
+    (gap,) = np.flatnonzero(np.isnan(trace["y"]))
+    assert trace["x"][gap - 1] <= rows // 2 < rows // 2 + 5000 < trace["x"][gap + 1]

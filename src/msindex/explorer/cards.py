@@ -13,7 +13,8 @@ from msindex.views.comparison import span_of
 from msindex.views.thinning import line_of
 
 # In pixels
-_LEAST_WIDTH, _HEAD, _LEAST_PANEL, _LABELS, _MARGIN, _LETTER = 136, 52, 64, 30, 9, 5.8
+_LEAST_WIDTH, _HEAD, _LEAST_PANEL, _LABELS, _MARGIN, _LETTER = 140, 52, 56, 30, 8, 6.1
+_SHARE_WIDTH = 22  # more, for the share of the error
 _USUAL_SIZE = (700, 260)
 
 
@@ -31,9 +32,9 @@ class _Sheet:
     def write(
         self, y: float, text: str, right: str = "", color: str = style.MUTED, weight: str = "normal"
     ) -> None:
-        room = int((self.width - 2 * _MARGIN) / (_LETTER * (1.1 if weight == "bold" else 1))) - len(
-            right
-        )
+        room = int(
+            (self.width - 2 * _MARGIN) / (_LETTER * (1.22 if weight == "bold" else 1))
+        ) - len(right)
         self.words.append(
             (self.left + _MARGIN, y, style.short(text, max(room, 4)), color, weight, "left")
         )
@@ -61,7 +62,7 @@ class _Sheet:
 
 class Cards:
     def __init__(self, on_pick: Callable[[int], None]) -> None:
-        self._on_pick, self._shown = on_pick, range(0)
+        self._on_pick, self._shown, self._card_width = on_pick, range(0), 1.0
         self._last: tuple[Answer, int | None] | None = None
         ranges = {"x_range": models.Range1d(0, 1), "y_range": models.Range1d(1, 0)}
         self.layout = plot = style.plot(
@@ -104,7 +105,7 @@ class Cards:
 
     def draw(self, answer: Answer, picked: int | None) -> None:
         (width, height), self._last = self._size(), (answer, picked)
-        count = max(int(width // _LEAST_WIDTH) - 1, 1)
+        count = max(int(width // (_LEAST_WIDTH + _SHARE_WIDTH * (len(answer.query) > 1))) - 1, 1)
         first = (picked or 0) // count * count
         self._shown, sheet = (
             range(first, min(first + count, len(answer.matches))),
@@ -124,6 +125,7 @@ class Cards:
             self._draw_match(
                 sheet, answer, at, panels, squares[place] / (squares[place].sum() or 1)
             )
+        self._card_width = sheet.width
         self.layout.x_range.end, self.layout.y_range.start = width, height
         for source, rows in (
             (self._frames, sheet.frames),
@@ -137,7 +139,7 @@ class Cards:
     ) -> None:
         mark, channels = answer.search.mark, answer.search.channels
         sheet.write(18, f"Query: {mark.series}", color=style.QUERY, weight="bold")
-        sheet.write(32, f"{mark.length:,} rows, in its own units")
+        sheet.write(32, f"{mark.length:,} rows")
         if len(panels) < len(channels):
             sheet.write(46, f"{len(panels)} of {len(channels)} channels")
         for slot, (top, bottom) in panels.items():
@@ -180,6 +182,7 @@ class Cards:
             )
 
     def _tapped(self, event: Any) -> None:
-        width = self._size()[0] / max(int(self._size()[0] // _LEAST_WIDTH), 2)
-        if event.x is not None and 0 <= (place := int(event.x // width) - 1) < len(self._shown):
+        if event.x is not None and 0 <= (place := int(event.x // self._card_width) - 1) < len(
+            self._shown
+        ):
             self._on_pick(self._shown[place])

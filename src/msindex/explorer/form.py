@@ -1,7 +1,7 @@
 """The choices of a search: the common ones in view, the rest folded away."""
 
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from bokeh import models
@@ -36,7 +36,9 @@ def _pair(*widgets: Any) -> Any:
 
 
 def _property(widget: Any) -> str:
-    return "active" if isinstance(widget, models.Checkbox | models.RadioButtonGroup) else "value"
+    return (
+        "active" if isinstance(widget, models.CheckboxGroup | models.RadioButtonGroup) else "value"
+    )
 
 
 class Form:
@@ -44,7 +46,7 @@ class Form:
         self, channels: list[str], choices: Choices, example: str, on_change: Callable[[], None]
     ) -> None:
         """`example` is a place in the data, as it is typed."""
-        self._on_change, self._is_quiet = on_change, False
+        self._on_change, self.choices = on_change, choices
         listed = dict.fromkeys([*channels[:_LISTED_CHANNELS], *filter(None, [choices.where])])
         ranged = [("", "any"), *((name, style.short(name, 40)) for name in listed)]
         self._widgets: dict[str, Any] = {
@@ -52,11 +54,11 @@ class Form:
                 labels=list(_MODES),
                 **_WIDE | {"stylesheets": [*style.SHEETS, ".bk-btn { padding: 4px 6px; }"]},
             ),
-            "balanced": models.Checkbox(label="Channels count equally (balanced)", **_WIDE),
+            "balanced": models.CheckboxGroup(labels=["Channels count equally (balanced)"], **_WIDE),
             "k": _number("Matches (k)", "10", "int"),
             "min_similarity": _number("Similarity at least", "0 to 1"),
-            "one_per_series": models.Checkbox(label="One match per series", **_WIDE),
-            "other_series": models.Checkbox(label="Only other series", **_WIDE),
+            "one_per_series": models.CheckboxGroup(labels=["One match per series"], **_WIDE),
+            "other_series": models.CheckboxGroup(labels=["Only other series"], **_WIDE),
             "after": models.TextInput(
                 title="Only from", placeholder=example, styles=style.share(1), **_WIDE
             ),
@@ -102,19 +104,22 @@ class Form:
             styles={"flex": "none"},
         )
 
-    @property
-    def choices(self) -> Choices:
+    def _read(self) -> Choices:
         own = {name: getattr(widget, _property(widget)) for name, widget in self._widgets.items()}
+        own = {
+            name: bool(value) if isinstance(value, list) else value for name, value in own.items()
+        }
         own["mode"] = list(MODES)[own["mode"]]
         return Choices(**own)
 
     def set(self, **choices: Any) -> None:
         """Without starting a search."""
-        self._is_quiet = True
+        self.choices, self._is_setting = replace(self.choices, **choices), True
         for name, value in choices.items():
             value = list(MODES).index(value) if name == "mode" else value
+            value = [0] * value if isinstance(value, bool) else value
             setattr(self._widgets[name], _property(self._widgets[name]), value)
-        self._is_quiet = False
+        self._is_setting = False
         self._describe()
 
     def _folded_in_use(self) -> int:
@@ -138,6 +143,8 @@ class Form:
         self._describe()
 
     def _changed(self) -> None:
-        if not self._is_quiet:
+        """Bokeh may call this well after `set`, so it goes by the values."""
+        if not self._is_setting and self._read() != self.choices:
+            self.choices = self._read()
             self._describe()
             self._on_change()

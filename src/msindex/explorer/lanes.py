@@ -62,7 +62,7 @@ class Lane:
             self._title.text = models.PlainText(shown)
         self._title.text_color = style.INK if is_ticked else style.MUTED
         self._line.glyph.line_color = style.MATCH if is_ticked else style.IDLE
-        self.plot.yaxis.ticker.desired_num_ticks = 3 if is_ticked else 2
+        self.plot.yaxis.ticker.desired_num_ticks = 4 if is_ticked else 2
         self.plot.styles = style.share(_TICKED_SHARE if is_ticked else 1)
 
     def draw(self, trace: dict[str, np.ndarray]) -> None:

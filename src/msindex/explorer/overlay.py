@@ -20,7 +20,7 @@ class Overlay:
     def __init__(self) -> None:
         self._last: tuple[Answer, int | None] | None = None
         self._channel = models.Select(
-            stylesheets=style.SHEETS, width=150, height=26, margin=(0, 5), name="overlaid"
+            stylesheets=style.SHEETS, width=150, height=32, margin=(0, 5), name="overlaid"
         )
         self._channel.on_change(
             "value", lambda attr, old, new: self._last and self.draw(*self._last)

@@ -31,7 +31,10 @@ from msindex.explorer.traces import Traces
 from msindex.explorer.viewer import LANES, Viewer
 
 _REDRAW_DELAY = 40  # milliseconds, to gather the steps of a pan or a zoom
-_INVITATION = "Drag over a stretch above, or type its start and end, to find the moments like it."
+_INVITATION = (
+    "Drag over a stretch above, or type its start and end, to find the moments like it. "
+    "Scroll to zoom."
+)
 
 
 def _field(placeholder: str, name: str, on_enter: Callable[[], None]) -> TextInput:
@@ -67,7 +70,7 @@ class Page:
     def __init__(self, index: Index, traces: Traces, origin: Origin, document: Any) -> None:
         self._index, self._traces, self._document = index, traces, document
         stated, problem = self._stated(origin)
-        self._query, self._is_quiet = stated.mark, False
+        self._query, self._written = stated.mark, ("", "")  # what the page put in its own fields
         self._answer: Answer | None = None
         self._runner, ranking = Runner(document), Runner(document)
         self._pickers = Pickers(index, stated.channels, self._show_series, self._channels_changed)
@@ -77,7 +80,7 @@ class Page:
         self._viewer = Viewer(traces, self._dragged, self._later)
         self._takeaways = Takeaways(origin)
         self._results = Results(
-            ranking, self._takeaways.buttons, self._show_match, self._set_threshold
+            index.series, ranking, self._takeaways.buttons, self._show_match, self._set_threshold
         )
         self._go = _field("Go to a date" if traces.has_dates else "Go to", "go", self._go_to)
         self._start, self._end = (
@@ -207,15 +210,16 @@ class Page:
 
     def _write_query(self) -> None:
         if query := self._query:
-            self._is_quiet = True
-            self._start.value, self._end.value = (
+            first, stop = (
                 self._traces.text_at(query.series, row) for row in (query.start, query.end)
             )
-            self._is_quiet = False
+            self._written = self._start.value, self._end.value = first, stop
 
     def _typed(self) -> None:
-        if self._is_quiet or not (self._start.value.strip() and self._end.value.strip()):
+        typed = (self._start.value, self._end.value)
+        if typed == self._written or not all(map(str.strip, typed)):
             return
+        self._written = typed
         with self._at_once():
             try:
                 self._query = self._traces.typed_mark(

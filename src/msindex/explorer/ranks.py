@@ -30,7 +30,7 @@ class Ranks:
         self._level = style.source("y")
         ranges = {"x_range": models.Range1d(0, 1), "y_range": models.Range1d(0, 1)}
         self._curve = curve = style.plot(
-            name="ranks", x_axis_label="rank", styles=style.share(3), min_border_right=14, **ranges
+            name="ranks", x_axis_label="rank", styles=style.share(3), min_border_right=20, **ranges
         )
         dots = curve.scatter(
             "rank", "similarity", source=self._points, color="color", size=4, line_color=None
@@ -84,10 +84,13 @@ class Ranks:
         top = counts.most_common(_LISTED_SERIES)
         style.fill(
             self._counts,
-            [(y, own, f"{own:,}  {style.short(name, 30)}") for y, (name, own) in enumerate(top)],
+            [
+                (y, own, f"{style.short(name, 26)}: {own:,} match{'es' * (own > 1)}")
+                for y, (name, own) in enumerate(top)
+            ],
         )
         self._bars.x_range.end = top[0][1] if top else 1
-        _titled(self._bars, f"Matches by series ({len(counts):,} in all)")
+        _titled(self._bars, f"By series ({len(counts):,} in all)")
 
     def _tapped(self, event: Any) -> None:
         if event.y is not None and 0.001 <= event.y <= 1:

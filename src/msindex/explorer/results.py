@@ -1,6 +1,6 @@
 """The matches: a ranked table beside one of three pictures of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ _COLUMNS = {
     "similarity": ("Similarity", 66),
     "distance": ("Distance", 62),
 }
+_LETTER, _WIDEST_SERIES = 8, 150  # pixels
 _TABLE_CSS = """
 .slick-cell { cursor: pointer; }
 .slick-cell.active { border-color: transparent; }
@@ -34,6 +35,7 @@ _RANKS = 1000  # at least, in the plot of similarities
 class Results:
     def __init__(
         self,
+        series: list[Hashable],
         runner: Runner,
         buttons: list[Any],
         on_pick: Callable[[int], None],
@@ -60,7 +62,7 @@ class Results:
         self._view.on_change("active", lambda attr, old, new: self._draw())
         self._pictures = [self._cards.layout, self._overlay.layout, self._ranks.layout]
         self._body = row(
-            self._make_table(),
+            self._make_table(series),
             *self._pictures,
             sizing_mode="stretch_both",
             styles=style.share(1) | style.STALE,
@@ -75,11 +77,13 @@ class Results:
             styles=style.PANEL | style.share(0.85),
         )
 
-    def _make_table(self) -> Any:
+    def _make_table(self, series: list[Hashable]) -> Any:
         columns = [
             models.TableColumn(field=field, title=title, width=width, sortable=False)
             for field, (title, width) in _COLUMNS.items()
         ]
+        letters = max(len(str(name)) for name in series[:1000])
+        columns[1].width = min(max(_LETTER * letters + 10, 56), _WIDEST_SERIES)
         table = models.DataTable(
             source=self._rows,
             columns=columns,

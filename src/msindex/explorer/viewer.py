@@ -73,7 +73,7 @@ class Viewer:
             **BORDERS,
         )
         plot.scatter([], [])
-        plot.update(min_border_top=0, min_border_bottom=0)
+        plot.update(min_border_top=0, min_border_bottom=26)
         plot.xaxis.ticker.desired_num_ticks = 8
         if self._traces.has_dates:
             plot.xaxis.formatter = axes.date_ticks(self._traces)
