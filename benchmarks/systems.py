@@ -222,7 +222,7 @@ _STOPWATCH = """() => {
     const stop = () => { window.drawn = performance.now() }
     const afterPaint = () => requestAnimationFrame(() => requestAnimationFrame(stop))
     document.addEventListener("pointerup", start, true)
-    named("card_lines").properties.data.change.connect(afterPaint)
+    named("texts").properties.data.change.connect(afterPaint)  // the last change of an answer
 }"""
 
 

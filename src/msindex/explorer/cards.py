@@ -42,6 +42,13 @@ class _Sheet:
             (self.left + self.width - _MARGIN, y, right, style.MUTED, "normal", "right")
         )
 
+    def joined_lines(self) -> list[tuple]:
+        """One for each pen, with breaks. Every array is a message of its own to the browser."""
+        by_pen: dict[tuple, list[np.ndarray]] = {}
+        for x, y, *pen in self.lines:
+            by_pen.setdefault(tuple(pen), []).extend([np.stack([x, y]), np.full((2, 1), np.nan)])
+        return [(*np.hstack(parts).astype(np.float32), *pen) for pen, parts in by_pen.items()]
+
     def trace(
         self, top: float, bottom: float, lines: dict[str, np.ndarray], jumps: np.ndarray
     ) -> None:
@@ -130,7 +137,7 @@ class Cards:
         for source, rows in (
             (self._frames, sheet.frames),
             (self._words, sheet.words),
-            (self._lines, sheet.lines),
+            (self._lines, sheet.joined_lines()),
         ):
             style.fill(source, rows)
 

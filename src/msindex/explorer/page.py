@@ -31,6 +31,7 @@ from msindex.explorer.traces import Traces
 from msindex.explorer.viewer import LANES, Viewer
 
 _REDRAW_DELAY = 40  # milliseconds, to gather the steps of a pan or a zoom
+_PATIENCE = 250  # milliseconds
 _INVITATION = (
     "Drag over a stretch above, or type its start and end, to find the moments like it. "
     "Scroll to zoom."
@@ -71,6 +72,7 @@ class Page:
         self._index, self._traces, self._document = index, traces, document
         stated, problem = self._stated(origin)
         self._query, self._written = stated.mark, ("", "")  # what the page put in its own fields
+        self._written_query: Mark | None = None
         self._answer: Answer | None = None
         self._runner, ranking = Runner(document), Runner(document)
         self._pickers = Pickers(index, stated.channels, self._show_series, self._channels_changed)
@@ -209,7 +211,8 @@ class Page:
                 self._results.warn(str(error))
 
     def _write_query(self) -> None:
-        if query := self._query:
+        if (query := self._query) and query != self._written_query:
+            self._written_query = query
             first, stop = (
                 self._traces.text_at(query.series, row) for row in (query.start, query.end)
             )
@@ -227,6 +230,7 @@ class Page:
                 )
             except InputError as error:
                 return self._say(str(error))
+            self._written_query = self._query
             self._form.set(ignore="")
             self._show_query()
             self._search()
@@ -248,7 +252,15 @@ class Page:
     def _mark(self, mark: Mark | None) -> None:
         self._query = mark if mark and mark.length else None
         self._form.set(ignore="")
-        self._search(is_new_query=True)
+        self._search()
+        self._document.add_timeout_callback(self._show_meanwhile, _PATIENCE)
+
+    def _show_meanwhile(self) -> None:
+        """The new query, if its matches are slow to come. Drawing twice would delay quick ones."""
+        if self._runner.is_busy:
+            with self._at_once():
+                self._write_query()
+                self._viewer.highlight(self._query, (), None, None)
 
     def _set_threshold(self, similarity: float) -> None:
         self._form.set(min_similarity=similarity, k=None)
@@ -266,7 +278,7 @@ class Page:
         self._takeaways.offer(None)
         self._highlight()
 
-    def _search(self, is_new_query: bool = False) -> None:
+    def _search(self) -> None:
         stated = Stated(self._query, self._pickers.channels, self._form.choices)
         self._takeaways.set_state(is_busy=True, address=address_of(stated))
         if not stated.channels or stated.mark is None:
@@ -274,13 +286,10 @@ class Page:
                 return self._say(_INVITATION if stated.channels else "Tick at least one channel.")
         search = Search(stated.mark, stated.channels, stated.choices)
         self._runner.start(lambda: Answer(self._index, search), self._show)
-        if is_new_query:
-            with self._at_once():
-                self._write_query()
-                self._viewer.highlight(self._query, (), None, None)
 
     def _show(self, answer: Answer | Exception) -> None:
         with self._at_once():
+            self._write_query()
             if isinstance(answer, InputError | StorageError):
                 return self._say(in_page_words(str(answer)))
             if isinstance(answer, Exception):

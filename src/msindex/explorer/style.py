@@ -28,11 +28,11 @@ body::after {{
   content: "Searching…"; position: fixed; top: 8px; left: 50%; padding: 4px 14px; opacity: 0;
   border-radius: 12px; background: {MATCH}; color: white; font: 13px {FONT}; pointer-events: none;
 }}
-body.busy::after {{ opacity: 1; transition: opacity 0s 0.2s; }}
+body.busy::after {{ opacity: 1; }}
 </style>
 {{% endblock %}}
 """
-STALE = {"opacity": "var(--fresh, 1)", "transition": "opacity 0.1s"}  # while a search runs
+STALE = {"opacity": "var(--fresh, 1)"}  # while a search runs
 PANEL: dict[str, Any] = {
     "background": "white",
     "border": f"1px solid {LINE}",

@@ -7,8 +7,8 @@ from msindex.explorer.answer import Answer
 
 _ON_STATE = """
 const {address, is_busy} = cb_obj.data
-document.body.classList.toggle("busy", is_busy[0])
-document.body.ariaBusy = is_busy[0]
+const show = () => document.body.classList.toggle("busy", cb_obj.data.is_busy[0])
+is_busy[0] ? setTimeout(show, 200) : show()  // a quick search needs no sign
 if (address[0]) history.replaceState(null, "", address[0])
 """
 _DOWNLOAD = """
