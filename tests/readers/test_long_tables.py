@@ -122,3 +122,20 @@ def test_local_times_and_a_query_in_either_shape(tmp_path):
     match = msindex.search(LONG, tmp_path / "wide.csv", **options)[0]
     assert (match.start_time.isoformat(), match.distance) == ("2024-05-01T00:02:00+09:00", 0)
     assert msindex.search(LONG, tmp_path / "long.csv", **options)[0].distance == 0
+
+
+def test_tags_that_take_turns_are_not_averaged():
+    table = logged(*((n, "ab"[n % 2], n % 2) for n in range(20))).set_axis(
+        ["time", "kind", "x"], axis=1
+    )
+    with pytest.raises(InputError, match="pivot='kind'"):
+        msindex.read(table, resample="10s")
+
+
+def test_metrics_of_several_hosts():
+    table = pd.concat([LONG.assign(instance=host) for host in "ab"]).rename(
+        columns={"tag": "__name__"}
+    )
+    with pytest.warns(UserWarning, match="pivot='__name__'"):
+        assert msindex.read(table).series[:2] == [("a", "temp"), ("a", "flow")]
+    assert msindex.read(table, pivot="__name__").series == ["a", "b"]

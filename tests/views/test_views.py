@@ -23,19 +23,19 @@ def texts(axes):
 
 def test_the_query_keeps_its_units_and_a_match_tells_its_size():
     query = 30 + 70 * FALL
-    own, match = msindex.search(83 + 17 * FALL, query, 1).plot().axes
+    match, own = msindex.search(83 + 17 * FALL, query, 1).plot().axes
     np.testing.assert_array_equal(orange(own), query)
     assert "30 to 100" in texts(own) and "83 to 100, size ×0.24" in texts(match)
 
 
 def test_the_query_is_not_flattened_onto_a_constant_match():
-    _, match = msindex.search(np.full(30, 5.0), FALL, 1).plot().axes
+    match, _ = msindex.search(np.full(30, 5.0), FALL, 1).plot().axes
     assert np.ptp(orange(match)) == pytest.approx(1) and "flat" in texts(match)
 
 
 def test_a_warped_query_is_drawn_along_its_path():
     series, query = np.eye(30)[12], np.eye(30)[15]
-    _, match = msindex.search(series, query, 1, warp=4).plot().axes
+    match, _ = msindex.search(series, query, 1, warp=4).plot().axes
     np.testing.assert_allclose(orange(match), series, atol=1e-12)
 
 
@@ -47,7 +47,7 @@ def test_gaps_dates_and_long_titles(rng):
     )
     figure = index.search(FALL, starts=dict.fromkeys(names, 90)).plot()
     figure.draw_without_rendering()
-    _, first, second = figure.axes
+    first, second, _ = figure.axes
     assert all(np.isnan(line.get_ydata()).sum() == 1 for line in first.lines)
     assert (
         "2024-01-04 18:00" in texts(first)

@@ -3,6 +3,7 @@
 import io
 import textwrap
 import warnings
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -63,11 +64,9 @@ def _label(text: object, width: int, lines: int = 2) -> str:
     shown = names.printable(text)
     if len(shown) > width * lines:  # names often differ only at their ends
         shown = f"{shown[: width * lines // 2 - 2]}…{shown[-(width * lines // 2) + 1 :]}"
-    return (
-        "\n".join(shown[at : at + width] for at in range(0, len(shown), width))
-        if " " not in shown
-        else textwrap.fill(shown, width, max_lines=lines, placeholder="…")
-    )
+    if " " in shown:
+        return textwrap.fill(shown, width, max_lines=lines, placeholder="…")
+    return "\n".join(shown[at : at + width] for at in range(0, len(shown), width))
 
 
 def _line(axes: Any, x: np.ndarray, y: np.ndarray, color: str, width: float) -> None:
@@ -195,6 +194,37 @@ def _draw_match(
     _head(column[0], f"{number}. {_label(context.snapshot.ids[key], 20)}", stretch, zone, details)
 
 
+def _columns(figure: Figure, rows: int, matches: int) -> np.ndarray:
+    """The query's and then each match's. `figure.axes` lists the matches' first, row by row."""
+    places, grid = figure.add_gridspec(rows, matches + 1), np.empty((rows, matches + 1), object)
+    for row, column in [*product(range(rows), range(1, matches + 1)), *product(range(rows), [0])]:
+        grid[row, column] = figure.add_subplot(places[row, column], sharex=grid[0, column])
+        grid[row, column].tick_params(labelbottom=row == rows - 1)
+    for axes in grid[:-1].flat:
+        axes.xaxis.offsetText.set_visible(False)
+    return grid.T
+
+
+def _draw_all(figure: Figure, context: Context, picks: list[tuple], rows: list[int]) -> None:
+    known, queried = context.snapshot.settings.channels, context.request.channels.tolist()
+    columns = _columns(figure, len(rows), len(picks))
+    _draw_query(columns[0], context, rows)
+    for number, pick in enumerate(picks, 1):
+        _draw_match(columns[number], number, context, pick, rows)
+    for column in columns[:2]:
+        for axes, channel in zip(column, rows, strict=True):
+            color = "black" if channel in queried else "#868c94"
+            axes.set_ylabel(_label(known[channel], 16), color=color)
+    figure.align_ylabels()
+    is_raw = (context.pattern.slots["measure"] == RAW).all()
+    query = "query" if is_raw else "query; over a match, as it was compared"
+    keys = {query: _QUERY, "match": _MATCH, "context": _CONTEXT}
+    keys |= {"not queried": _UNQUERIED} if set(rows) - set(queried) else {}
+    lines = [Line2D([], [], color=color, label=label) for label, color in keys.items()]
+    left_out = f"{len(rows)} of {len(known)} channels" if len(rows) < len(known) else None
+    figure.legend(handles=lines, loc="outside lower center", ncols=4, frameon=False, title=left_out)
+
+
 def plot_matches(context: Context, picks: Records, path: Any, limit: int, channels: Any) -> Figure:
     if path is not None:
         check_path(path)
@@ -211,24 +241,7 @@ def plot_matches(context: Context, picks: Records, path: Any, limit: int, channe
         )
         figure = _Figure(size, dpi=130, layout="constrained")
         if shown:
-            grid = figure.subplots(len(rows), len(shown) + 1, sharex="col", squeeze=False)
-            _draw_query(grid[:, 0], context, rows)
-            for number, pick in enumerate(shown, 1):
-                _draw_match(grid[:, number], number, context, pick, rows)
-            for axes, channel in zip(grid[:, 0], rows, strict=True):
-                axes.set_ylabel(
-                    _label(known[channel], 16), color="black" if channel in queried else "#868c94"
-                )
-            figure.align_ylabels()
-            is_raw = (context.pattern.slots["measure"] == RAW).all()
-            query = "query" if is_raw else "query; over a match, as it was compared"
-            keys = {query: _QUERY, "match": _MATCH, "context": _CONTEXT}
-            keys |= {"not queried": _UNQUERIED} if set(rows) - set(queried) else {}
-            lines = [Line2D([], [], color=color, label=label) for label, color in keys.items()]
-            left_out = f"{len(rows)} of {len(known)} channels" if len(rows) < len(known) else None
-            figure.legend(
-                handles=lines, loc="outside lower center", ncols=4, frameon=False, title=left_out
-            )
+            _draw_all(figure, context, shown, rows)
         else:
             figure.text(0.5, 0.5, "No matches", ha="center", fontsize=14)
         if path is not None:

@@ -73,6 +73,10 @@ def has_units(row: list[str]) -> bool:
     return 2 * sum(bool(roles.UNIT.fullmatch(cell)) for cell in cells) >= max(len(cells), 1)
 
 
+def _names_time(row: list[str]) -> bool:
+    return any(roles.fits(roles.TIME, cell) for cell in row)
+
+
 def _is_data(row: list[str], kinds: list[str], missing: frozenset[str]) -> bool:
     own = [kind_of(cell, missing) for cell in row]
     fits = all(
@@ -117,7 +121,7 @@ def _commented_header(rows: list[list[str]], first: int, width: int) -> int | No
     ]
     if first - 1 not in fits:
         return None
-    return fits[-1] if has_units(rows[first - 1]) else first - 1
+    return fits[-1] if has_units(rows[first - 1]) or _names_time(rows[fits[-1]]) else first - 1
 
 
 def _header_row(rows: list[list[str]], above: range, kinds: list[str]) -> int | None:
@@ -145,15 +149,11 @@ def _header_row(rows: list[list[str]], above: range, kinds: list[str]) -> int | 
 
 def _ends_settings(rows: list[list[str]], earlier: int, later: int) -> bool:
     """Whether, of two rows of as many words, the earlier is a setting and the later the names."""
-
-    def names_time(row: list[str]) -> bool:
-        return any(roles.fits(roles.TIME, cell) for cell in row)
-
     is_apart = any(sum(map(bool, row)) < 2 for row in rows[earlier + 1 : later])
     is_pair = rows[earlier][0].endswith((":", "=")) or (
         extent(rows[earlier]) == 2 and later > earlier + 2
     )
-    return is_apart or is_pair or (names_time(rows[later]) and not names_time(rows[earlier]))
+    return is_apart or is_pair or (_names_time(rows[later]) and not _names_time(rows[earlier]))
 
 
 def _is_garbled(rows: list[list[str]], header: int, kinds: list[str], source: Source) -> bool:

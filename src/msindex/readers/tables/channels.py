@@ -52,7 +52,8 @@ def is_counter(column: pl.Series, source: Source) -> bool:
 
 
 def _is_clock(numbers: pl.Series) -> bool:
-    if roles.fits(roles.CLOCK, numbers.name) and _runs_one_way(_steps(numbers[:_HEAD_ROWS])):
+    is_named = roles.fits(roles.CLOCK, numbers.name) or roles.fits(roles.COUNTER, numbers.name)
+    if is_named and _runs_one_way(_steps(numbers[:_HEAD_ROWS])):
         return _runs_one_way(_steps(numbers))
     return is_unix_clock(numbers)
 

@@ -81,7 +81,10 @@ def _detected_ids(
             frame, [name for name in free if name != tag], as_list(tag), None, source
         )
     if not own and not any(key.is_id for key in source.keys):
-        own = ids.telling_column(frame, free, [], clock.times, source) or as_list(tag)
+        own = ids.telling_column(frame, free, [], clock.times, source)
+        if tag and not own:
+            others = [name for name in free if name != tag]
+            own = [*long.id_columns(frame, others, [tag], clock.times, source), tag]
     return _with_key_ids(own, [], source)
 
 
@@ -91,14 +94,15 @@ def _mixed_by(
     """A column by which one series holds several quantities."""
     if tag and tag not in reading.ids and long.differs_within(frame, reading.ids, tag):
         return tag
-    if source.options.resample or source.options.repeated == "mean":
-        free = [name for name in free if name not in reading.ids]
-        if len(free) == len(ids.word_columns(frame, free, source)) + 1:
-            return next(
-                iter(ids.telling_column(frame, free, reading.ids, reading.clock.times, source)),
-                None,
-            )
-    return None
+    free, times = [name for name in free if name not in reading.ids], reading.clock.times
+    if times is None or not (source.options.resample or source.options.repeated == "mean"):
+        return None
+    if len(free) != len(words := ids.word_columns(frame, free, source)) + 1:
+        return None
+    found = ids.telling_column(frame, free, reading.ids, times, source)
+    if not found and not reading.ids and source.options.series is None and source.options.resample:
+        found = long.alternating_column(frame, words, times)
+    return next(iter(found), None)
 
 
 def _wide(
@@ -150,7 +154,7 @@ def _channels(
     chosen = channels.channel_columns(frame, free, source)
     if not source.sure_channels:
         channels.point_out_ramps(chosen, bool(clock.columns), source)
-        point_out_rows([column.name for column in chosen], len(frame), bool(clock.columns), source)
+        point_out_rows(chosen, bool(clock.columns), source)
     return chosen
 
 

@@ -15,7 +15,10 @@ _CLOCK = (
     r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?"
 )
-_ELAPSED = r"(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?"
+_ELAPSED = (
+    r"(?:(?P<days>\d{1,6}) days?,? )?(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)"
+    r"(?::(?P<second>[0-5]\d(?:\.\d+)?))?"
+)
 _ZONE = r"\s*(?P<zone>[a-z]{1,5})?\s*(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
@@ -106,7 +109,7 @@ def clock_seconds(text: pl.Series, source: Source) -> pl.Series:
     if seconds.null_count() > text.null_count():  # a time since some start runs past 24:00
         parts = text.str.extract_groups(f"^{_ELAPSED}$").struct.unnest().cast(pl.Float64)
         elapsed = 3600 * parts["hour"] + 60 * parts["minute"] + parts["second"].fill_null(0)
-        seconds = seconds.fill_null(elapsed)
+        seconds = seconds.fill_null(elapsed + 86400 * parts["days"].fill_null(0))
         source.note(f"{text.name!r} is read as hours and minutes since a start.")
     _refuse_unread(text, seconds, source)
     return seconds

@@ -76,8 +76,14 @@ def id_columns(
         for name in ids.named_id_column(frame, free)
         if not _varies(frame[name]) or differs_within(frame, tags, name)
     ]
-    for name in ids.word_columns(frame, [name for name in free if name not in found], source):
-        is_label = is_influx(frame) or roles.fits(roles.PLACE, name) or roles.fits(roles.ID, name)
+    words = ids.word_columns(frame, free, source)
+    for name in [name for name in free if name not in found]:
+        is_named = roles.fits(roles.PLACE, name) or roles.fits(roles.ID, name)
+        is_label = (
+            (is_named or is_influx(frame))
+            if name in words
+            else is_named and roles.bare(name).endswith("id")
+        )
         if is_label and differs_within(frame, [*tags, *found], name):
             found.append(name)
     others = [name for name in free if name not in found]
@@ -194,3 +200,13 @@ def widened(collection: Collection, source: Source) -> Collection:
     return replace(
         collection, _members=members, _channels=tuple(tags), _other_columns=others, _extremes=None
     )
+
+
+def alternating_column(frame: pl.DataFrame, words: list[str], times: np.ndarray) -> list[str]:
+    """A column of a few words that take turns in time, as tags do that are logged apart."""
+    order = times.argsort(kind="stable")
+    for name in words:
+        own = frame[name].gather(order)
+        if 4 * own.n_unique() <= len(own) < 3 * own.ne_missing(own.shift()).sum():
+            return [name]
+    return []

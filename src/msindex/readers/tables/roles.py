@@ -11,12 +11,18 @@ ID = re.compile(
     r"series|ticker|symbol|station|patient|subject|device|(|series|station|sensor|device|patient"
     r"|subject|unit|machine|flight|item|unique|case|run|trial|site|user|engine|asset)(id|no|nr|number)"
 )
-PLACE = re.compile(r"host(name)?|instance|location|site|room|machine|asset|plant|line|well|city")
+PLACE = re.compile(
+    r"(host|instance|location|site|room|machine|asset|plant|line|well|city|meter|turbine|building)"
+    r"(name|id)?"
+)
 ROW_NUMBER = re.compile(r"|index|idx|row|record|sample|step|n|t|unnamed0|indexlevel0")
 CLOCK = re.compile(
-    r".*(time|timestamp|elapsed|epoch|clock|millis|micros|ticks?)(s|ms|us|ns|sec|secs|seconds)?"
-    r"|(time|elapsed|seconds|unix).*|t?(ms|us|ns|secs?)|t|ts|minutes|hours"
-    r"|(sample|frame|packet|scan|seq|sequence|row|record)s?(no|nr|num|number|index|idx|counter|count|id)?"
+    r".*(time|timestamp|elapsed|epoch|clock|millis|micros|ticks?)(s|ms|us|ns|sec|secs)?"
+    r"|(time|elapsed|seconds|unix).*|t?(ms|us|ns|secs?)|t|ts|.*(seconds|minutes|hours)"
+)
+COUNTER = re.compile(
+    r"(sample|frame|packet|scan|seq|sequence|row|record)s?"
+    r"(no|nr|num|number|index|idx|counter|count|id)?|counter|cnt|index|idx|no|nr"
 )
 # In a long table, the likeliest first
 TAGS = (

@@ -15,14 +15,16 @@ from msindex.readers.tables.times import read_times
 from msindex.series.collection import Collection, Series
 from msindex.series.times import canonical
 
-_FEWEST_STEPS = 20
+_FEWEST_STEPS, _MANY_STEPS = 12, 50  # columns
 
 
-def point_out_rows(channels: list[str], rows: int, has_times: bool, source: Source) -> None:
+def point_out_rows(channels: list[pl.Series], has_times: bool, source: Source) -> None:
     if has_times or len(channels) < _FEWEST_STEPS or source.options.layout or source.is_query:
         return
-    is_numbered = len({re.sub(r"\d+", "", name) for name in channels[1:-1]}) == 1
-    if len(channels) > rows or is_numbered:
+    first, width = channels[0], len(channels)
+    is_numbered = len({re.sub(r"\d+", "", column.name) for column in channels[1:-1]}) == 1
+    has_classes = is_numbered and (first % 1 == 0).all() and first.rle().len() > 4
+    if width > len(first) or has_classes or (is_numbered and width >= _MANY_STEPS):
         source.warn(
             f"Each of {len(channels):,} columns is read as a channel. If each row is a series, "
             "give layout='rows' (--layout rows), and label=True (--label) if it starts with a "

@@ -22,6 +22,7 @@ _CALENDAR: list[tuple[str, ...]] = [
 _EPOCH_UNITS = {0: "seconds", 3: "milliseconds", 6: "microseconds", 9: "nanoseconds"}
 _USUAL_STEPS = np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30]).ravel().tolist()  # in seconds
 _USUAL_STEPS += [3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12)]
+_FEWEST_ROWS = 8  # from which a column that rises is no coincidence
 AS_NUMBERS = "number"  # a `time_format`
 
 
@@ -92,14 +93,22 @@ def is_unix_clock(column: pl.Series) -> bool:
     return bool(is_even) or roles.fits(roles.CLOCK, column.name)
 
 
+def _rises(column: pl.Series) -> bool:
+    """From each row to the next, and not merely by counting them."""
+    if len(column) < _FEWEST_ROWS or not (column.dtype.is_numeric() or column.dtype == pl.String):
+        return False
+    steps = np.diff(column.cast(pl.Float64, strict=False).to_numpy())
+    return bool((steps > 0).all() and not (steps == 1).all())
+
+
 def _by_values(frame: pl.DataFrame, free: list[str], source: Source) -> list[str]:
     """A time column whose name does not say so. The only column is no such thing."""
     for name in free[:20] if len(free) > 1 else ():
         is_seconds = source.units.get(name, "").lower() in ("s", "sec", "second", "seconds")
         if (
-            is_seconds
-            and name == free[0]
-            and frame[name].cast(pl.Float64, strict=False).is_sorted()
+            name == free[0]
+            and (is_seconds or roles.fits(roles.CLOCK, name))
+            and _rises(frame[name])
         ):
             return [name]
         if is_unix_clock(frame[name]):
