@@ -10,7 +10,7 @@ from bokeh import models
 from bokeh.events import Tap
 from bokeh.layouts import row
 
-from msindex.explorer import style
+from msindex.explorer import axes, style
 from msindex.explorer.answer import Answer
 
 _LISTED_SERIES = 10
@@ -28,13 +28,19 @@ class Ranks:
         self._on_threshold = on_threshold
         self._points = style.source("rank", "similarity", "color", name="rank_points")
         self._level = style.source("y")
-        ranges = {"x_range": models.Range1d(0, 1), "y_range": models.Range1d(0, 1)}
+        ranges = {"x_range": models.Range1d(0.8, 10), "y_range": models.Range1d(0, 1)}
         self._curve = curve = style.plot(
-            name="ranks", x_axis_label="rank", styles=style.share(3), min_border_right=20, **ranges
+            name="ranks",
+            x_axis_label="rank",
+            x_axis_type="log",
+            styles=style.share(3),
+            min_border_right=20,
+            **ranges,
         )
         dots = curve.scatter(
             "rank", "similarity", source=self._points, color="color", size=4, line_color=None
         )
+        curve.xaxis.formatter = axes.number_ticks()
         curve.hspan("y", source=self._level, line_color=style.QUERY, line_dash="dashed")
         curve.add_tools(
             models.HoverTool(renderers=[dots], tooltips="rank @rank: @similarity{0.000}", limit=1)
@@ -79,7 +85,7 @@ class Ranks:
         self._curve.y_range.update(
             start=low - 0.05 * (high - low) - 1e-6, end=high + 0.05 * (high - low) + 1e-6
         )
-        self._curve.x_range.update(start=-0.01 * len(similarities), end=len(similarities) + 1)
+        self._curve.x_range.end = 1.1 * max(len(similarities), 10)
         counts = Counter(answer.matches.series.tolist())
         top = counts.most_common(_LISTED_SERIES)
         style.fill(
