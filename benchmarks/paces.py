@@ -14,7 +14,7 @@ from benchmarks.workloads import DataSet, queries
 BANDS = (0.02, 0.05, 0.1)
 _QUERIES = 5
 _PEER_ROWS = 20_000  # dtaidistance needs a normalised copy of every window
-_PLANTED = 10
+_PLANTED, _EVENT_ROWS = 10, 120
 
 
 def _standard(values: np.ndarray) -> np.ndarray:
@@ -34,6 +34,7 @@ def _dtaidistance(series: np.ndarray, query: np.ndarray, band: float) -> Callabl
 
     length = query.shape[1]
     windows = _standard(sliding_window_view(series, length, axis=1)).transpose(1, 2, 0).copy()
+    # Its lower bound is for one channel only.
     options = {"window": int(band * length) + 1, "use_c": True}
     search = partial(subsequence_search, _standard(query).T.copy(), list(windows), options)
     return lambda: search(use_lb=False).kbest_matches(10)[0].distance
@@ -85,28 +86,32 @@ def pace_costs(plan: Plan) -> Iterator[Row]:
         yield {"data": data.name, "plain ms": 1e3 * plain} | ratios
 
 
-def _at_pace(event: np.ndarray, pace: float | None, rng: np.random.Generator) -> np.ndarray:
-    """With None, the pace is uneven: up to 30% faster in one half, and slower in the other."""
-    places = np.linspace(0, 1, round(event.shape[1] / (pace or 1)))
+def _at_pace(stretch: np.ndarray, pace: float | None, rng: np.random.Generator) -> np.ndarray:
+    """With None, each third starts up to 30% faster and ends as much slower, or the reverse."""
+    places = np.linspace(0, 1, round(stretch.shape[1] / (pace or 1)))
     if pace is None:
-        places += rng.choice([-0.3, 0.3]) * np.sin(np.pi * places) / np.pi
-    return np.array([np.interp(places, np.linspace(0, 1, len(own)), own) for own in event])
+        places += rng.choice([-0.3, 0.3]) * np.sin(3 * np.pi * places) / (3 * np.pi)
+    return np.array([np.interp(places, np.linspace(0, 1, len(own)), own) for own in stretch])
 
 
 def _recovered(data: DataSet, pace: float | None, searches: dict[str, dict]) -> np.ndarray:
-    """For each search, the share of the planted copies that are among as many matches."""
+    """For each search, the share of the planted copies that are among as many matches.
+
+    An event is the middle third of what is planted, so that no window near it spans a splice.
+    """
     rng, shares = np.random.default_rng(0), []
     background = np.concatenate(data.series, axis=1)[:, :1_000_000]
-    for query in queries(data, "event-120", _QUERIES):
-        series = background[query.channels]
-        starts = np.linspace(0, series.shape[1], _PLANTED + 2, dtype=int)[1:-1]
-        for start in starts:
+    for query in queries(data, f"event-{3 * _EVENT_ROWS}", _QUERIES):
+        series, event = background[query.channels], query.values[:, _EVENT_ROWS:-_EVENT_ROWS]
+        places = np.linspace(0, series.shape[1], _PLANTED + 2, dtype=int)[1:-1]
+        for place in places:
             copy = _at_pace(query.values, pace, rng)
-            noise = 0.05 * copy.std(axis=1, keepdims=True) * rng.normal(size=copy.shape)
-            series[:, start : start + copy.shape[1]] = copy + noise
-        index = msindex.build(series)
-        found = [index.search(query.values, _PLANTED, **own).start for own in searches.values()]
-        shares.append([(abs(own[:, None] - starts).min(axis=0) <= 40).mean() for own in found])
+            noise = 0.05 * event.std(axis=1, keepdims=True) * rng.normal(size=copy.shape)
+            series[:, place : place + copy.shape[1]] = copy + noise
+        index, starts = msindex.build(series), places + copy.shape[1] // 3
+        found = [index.search(event, _PLANTED, **own).start for own in searches.values()]
+        gaps = [abs(own[:, None] - starts).min(axis=0) for own in found]
+        shares.append(np.mean(np.array(gaps) <= _EVENT_ROWS // 3, axis=1))
     return np.mean(shares, axis=0)
 
 

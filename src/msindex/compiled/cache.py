@@ -56,9 +56,8 @@ def _source_stamp() -> str:
     return digest.hexdigest()[:16]
 
 
-SOURCE_STAMP = (
-    _source_stamp()
-)  # taken with the imports, in case of an upgrade while they are in use
+# Taken with the imports, in case of an upgrade while they are in use.
+SOURCE_STAMP = _source_stamp()
 
 
 def folders() -> list[Path]:

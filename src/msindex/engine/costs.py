@@ -42,9 +42,7 @@ WARP_CELL, WARP_CELL_SLOT = 3.0, 2.0
 # All lengths in one sweep
 PACED_GROUP, PACED_ENTRY = 120.0, 1.5  # reading
 PACED_QUAD, PACED_TAP = 60.0, 2.0
-PACED_CREDIT = (
-    2_000_000.0  # for each length: what a search of its own takes at least, or twice that
-)
+PACED_CREDIT = 2_000_000.0  # for each length: about what a search of its own takes at least
 PACED_RATE = 7.0  # and what that takes at most for a window and a slot
 
 

@@ -1,7 +1,7 @@
 """Choosing, from what this query shows, between the trees and a sweep.
 
 The trees get a budget that is a share of what a sweep would cost. A query with a near copy
-finishes well within it. Otherwise the sweep takes over, with the threshold and the candidates
+mostly finishes within it. Otherwise the sweep takes over, with the threshold and the candidates
 found so far. It first scouts every tile at the coarsest blocks, where those are cheap, and then
 settles the tiles in order of promise.
 """
@@ -32,6 +32,9 @@ from msindex.support.tuning import Tuning
 _SHORT = 192  # samples
 _MOST_RUNS = 1024  # listed at a time
 _SCOUTED_SHIFT = 4  # finer blocks cost too much to be read twice
+_SCOUTED_SLOTS = 32  # after so many, a sweep has ruled out most windows
+_NEAR = 0.1  # of the query's energy: a near copy lies within it
+_NEAR_BUDGETS = 4  # for the trees, once they have found one
 _SCOUTED_TILES = 4  # at least
 _CLOSER_TILES, _CLOSER_SHARE = 4, 10  # so many get a closer look, and one in k times so many
 
@@ -72,15 +75,13 @@ def _tree_budget(positions: int, request: Request, course: Course, threads: int)
     if request.method == "index":
         return math.inf
     slots, length = request.query.shape
-    cells = (positions * min(slots, 4)) >> max(course.aligned, _SCOUTED_SHIFT)
+    cells = (positions * min(slots, _SCOUTED_SLOTS)) >> max(course.aligned, _SCOUTED_SHIFT)
     return costs.SCOUT_CELL * cells / threads + 16 * costs.verify(length, slots) + costs.SWEEP_SETUP
 
 
-def _is_hopeless(pattern: Pattern, frontier: float, limit: float) -> bool:
+def _is_hopeless(frontier: float, limit: float) -> bool:
     """The boxes that could hold a near copy are used up, and the threshold is still far off."""
-    if not 0.002 * limit < frontier < 0.5 * limit:
-        return False
-    return limit > 0.1 * float(pattern.slots["weight"] @ pattern.slots["spread"] ** 2)
+    return 0.002 * limit < frontier < 0.5 * limit
 
 
 def _browse_trees(
@@ -91,14 +92,15 @@ def _browse_trees(
     tiles, browsers = np.empty(_MOST_RUNS + LONGEST_RUN, Tile.dtype), dict[int, tree.Browser]()
     # By the bound on what is left of each tree, then by the batch size that it has reached.
     waiting = [(0.0, 1, at) for at, segment in enumerate(segments) if segment.tree]
-    limit, browsing, spent = limit_for(team.shared.item()), 0.0, 0.0
-    while waiting and waiting[0][0] <= limit and spent < budget:
+    limit, browsing, spent, allowance = limit_for(team.shared.item()), 0.0, 0.0, budget
+    near: float | None = None  # most searches end before they need it
+    while waiting and waiting[0][0] <= limit and spent < allowance:
         _, batch, at = heapq.heappop(waiting)
         segment = segments[at]
         assert segment.basis and segment.tree
         known = browsers.get(at)
         browser = browsers[at] = tree.with_room(known) if known else tree.new_browser(segment.basis)
-        order = tree.Order(allowed, limit, batch, min(budget - spent, course.cycles))
+        order = tree.Order(allowed, limit, batch, min(allowance - spent, course.cycles))
         count, cycles, rest = tree.next_runs(
             segment.tree, segment.basis, segment.pieces, pattern, browser, order, tiles
         )
@@ -108,8 +110,12 @@ def _browse_trees(
         heapq.heappush(waiting, (rest, min(batch * (8 if batch < 64 else 2), _MOST_RUNS), at))
         limit, browsing = limit_for(team.shared.item()), browsing + cycles
         spent = browsing + float(worker.tally["cycles"])
-        if spent > budget / 16 and _is_hopeless(pattern, waiting[0][0], limit):
-            break
+        if spent > budget / 16 and waiting[0][0] <= limit:
+            near = near or _NEAR * float(pattern.slots["weight"] @ pattern.slots["spread"] ** 2)
+            if limit <= near:
+                allowance = _NEAR_BUDGETS * budget
+            elif _is_hopeless(waiting[0][0], limit):
+                break
     left = [segments[at] for rest, _, at in waiting if rest <= limit]
     return left + [one for one in segments if not one.tree and one.has_windows(pattern.length)]
 
