@@ -32,7 +32,7 @@ from msindex.support.tuning import Tuning
 _SHORT = 192  # samples
 _MOST_RUNS = 1024  # listed at a time
 _SCOUTED_SHIFT = 4  # finer blocks cost too much to be read twice
-_SCOUTED_SLOTS = 32  # after so many, a sweep has ruled out most windows
+_SCOUTED_SLOTS = 32  # at most, in the estimate of what scouting costs
 _NEAR = 0.1  # of the query's energy: a near copy lies within it
 _NEAR_BUDGETS = 4  # for the trees, once they have found one
 _SCOUTED_TILES = 4  # at least
