@@ -16,20 +16,31 @@ from msindex.readers.tables.roles import unique_names
 from msindex.series.times import canonical, offset_name
 
 _ANY_ZONE = "POLARS_IGNORE_TIMEZONE_PARSE_ERROR"
-_switching = threading.RLock()
+_counting = threading.Lock()
+_readers = 0  # those that need `_ANY_ZONE` now, if msindex has set it
 
 
 @contextmanager
 def any_zone() -> Iterator[None]:
-    """Let Polars take in a zone such as +05:30, on which it panics otherwise."""
-    with _switching:
-        was_set = _ANY_ZONE in os.environ
-        os.environ.setdefault(_ANY_ZONE, "1")
-        try:
-            yield
-        finally:
-            if not was_set:
-                del os.environ[_ANY_ZONE]
+    """Let Polars take in a zone such as +05:30, on which it panics otherwise.
+
+    The switch is one for the whole process, so the last reader to finish turns it off.
+    """
+    global _readers
+    with _counting:
+        is_ours = _readers > 0 or _ANY_ZONE not in os.environ
+        if is_ours:
+            if not _readers:
+                os.environ[_ANY_ZONE] = "1"
+            _readers += 1
+    try:
+        yield
+    finally:
+        with _counting:
+            if is_ours:
+                _readers -= 1
+                if not _readers:
+                    os.environ.pop(_ANY_ZONE, None)
 
 
 def with_known_zones(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
