@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from msindex import Index, InputError, Matches
+from msindex.engine.pattern import counted_stretches
 
 MODES: dict[str, Any] = {"shape": True, "center": "center", "relative": "relative", "raw": False}
 MOST_MATCHES = 10_000
@@ -74,8 +75,7 @@ def ranges_in(text: str) -> Ranges:
 
 
 def ranges_of(mask: np.ndarray) -> Ranges:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return tuple(zip(edges[::2], edges[1::2], strict=True))
+    return tuple((first, stop) for first, stop in counted_stretches(~mask).tolist())
 
 
 def ranges_text(ranges: Ranges) -> str:

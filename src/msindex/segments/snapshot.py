@@ -66,9 +66,13 @@ class Snapshot:
     @cached_property
     def lengths(self) -> Ints:
         """Rows by series key."""
-        lengths = np.zeros(self.next_key, np.int64)
-        np.maximum.at(lengths, self.pieces[:, table.SERIES], self.pieces[:, table.OWN_TO])
-        return lengths
+        return self._highest(table.OWN_TO)
+
+    def _highest(self, column: int) -> Ints:
+        """By series key, over its pieces."""
+        highest = np.zeros(self.next_key, np.int64)
+        np.maximum.at(highest, self.pieces[:, table.SERIES], self.pieces[:, column])
+        return highest
 
     @cached_property
     def longest(self) -> int:
@@ -111,9 +115,7 @@ class Snapshot:
     @cached_property
     def unbroken_from(self) -> Ints:
         """By series key: the row after its last gap."""
-        rows = np.zeros(self.next_key, np.int64)
-        np.maximum.at(rows, self.pieces[:, table.SERIES], self.pieces[:, table.UNBROKEN_FROM])
-        return rows
+        return self._highest(table.UNBROKEN_FROM)
 
     @cached_property
     def is_bare(self) -> Flags:

@@ -12,6 +12,7 @@ from msindex.readers.arrays import from_series
 from msindex.readers.objects.frames import from_pandas_column
 from msindex.readers.options import Source, as_list
 from msindex.readers.tables import roles
+from msindex.readers.tables.ids import id_of
 from msindex.readers.tables.ordering import in_time_order
 from msindex.readers.tables.table import from_table
 from msindex.readers.tables.times import row_times
@@ -141,10 +142,7 @@ def from_xarray(data: Any, name: Hashable | None, source: Source) -> Collection:
     times, zone = None, None
     if timed in data.variables and options.time is not False:
         times, zone = row_times(_column(data[timed], source).to_frame(), [str(timed)], source)
-    ids = [
-        one if len(one) > 1 else one[0] if one else name
-        for one in product(*(_labels(data, one) for one in over))
-    ]
+    ids = [id_of(parts, name) for parts in product(*(_labels(data, one) for one in over))]
     ids = (
         [None] * len(ids)
         if len(over) == 1 and ids == list(range(len(ids))) and over[0] not in data.coords

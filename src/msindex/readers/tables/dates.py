@@ -9,6 +9,7 @@ import polars as pl
 from msindex.readers.options import AmbiguousDates, Source
 from msindex.series.times import offset_name
 
+AS_NUMBERS = "number"  # a `time_format`
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 _CLOCK = (
@@ -202,7 +203,7 @@ def iso_dates(text: pl.Series) -> pl.Series | None:
 
 def parse_dates(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
     """Datetimes without a zone, and their zone if the text has one: they are then in UTC."""
-    if (form := source.options.time_format) and form != "number":
+    if (form := source.options.time_format) and form != AS_NUMBERS:
         try:
             stamps = text.str.to_datetime(form, time_unit="us", strict=False)
         except pl.exceptions.PolarsError as error:

@@ -21,6 +21,11 @@ class Groups(NamedTuple):
     order: np.ndarray | None  # of the rows, if the series are interleaved
 
 
+def id_of(parts: tuple[Hashable, ...], default: Hashable | None = None) -> Hashable | None:
+    """Several parts make a tuple, and a lone one stands for itself."""
+    return parts if len(parts) > 1 else parts[0] if parts else default
+
+
 def columns_named(wanted: object, frame: pl.DataFrame) -> list[str]:
     """Text with commas is a list, unless a column has that name."""
     if isinstance(wanted, str) and names.find_name(wanted, frame.columns) is None:

@@ -71,6 +71,6 @@ def from_rows_of(frame: pl.DataFrame, source: Source) -> Collection:
     columns = as_numbers(frame, {name: False for name in free if name not in named}, source)
     if not columns:
         raise source.error("It has no column of numbers.")
-    series = [one if len(one) > 1 else one[0] for one in groups.ids] if own else [None] * len(frame)
+    series = list(map(ids.id_of, groups.ids)) if own else [None] * len(frame)
     rows = list(zip(series, stacked(columns, source)[0].T, strict=True))
     return series_in_rows(rows, [column.name for column in columns], source)

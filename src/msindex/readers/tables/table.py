@@ -24,7 +24,7 @@ def _with_keys(frame: pl.DataFrame, source: Source) -> tuple[pl.DataFrame, list[
 
 def _series_id(parts: tuple[Hashable, ...], name: Hashable | None, reading: Reading) -> Hashable:
     own, tag = parts[: len(reading.ids)], parts[len(reading.ids) :]
-    series = own if len(own) > 1 else own[0] if own else name
+    series = ids.id_of(own, name)
     return long.Tagged(series, long.tag_name(tag)) if tag else series
 
 

@@ -7,6 +7,7 @@ import polars as pl
 
 from msindex.readers.options import Source, as_list
 from msindex.readers.tables import dates, roles
+from msindex.readers.tables.dates import AS_NUMBERS
 from msindex.readers.tables.numbers import present_text, to_numbers
 from msindex.series import names
 from msindex.series.times import canonical
@@ -23,7 +24,6 @@ _EPOCH_UNITS = {0: "seconds", 3: "milliseconds", 6: "microseconds", 9: "nanoseco
 _USUAL_STEPS = np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30]).ravel().tolist()  # in seconds
 _USUAL_STEPS += [3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12)]
 _FEWEST_ROWS = 8  # from which a column that rises is no coincidence
-AS_NUMBERS = "number"  # a `time_format`
 
 
 def _mostly(test: Callable[[str], bool], column: pl.Series) -> bool:
