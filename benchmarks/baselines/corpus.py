@@ -72,10 +72,10 @@ class Refiner:
         context = prepare(
             snapshot, rows, np.array(channels), Options(k, exclusion=0, method="scan")
         )
-        request, self.pattern, tuning = context.request, context.pattern, snapshot.settings.tuning
+        request, self.prepared, tuning = context.request, context.prepared, snapshot.settings.tuning
         self._corpus, self._k = corpus, k
         self._course = course_for(request, corpus.window, tuning)
-        self._worker = Worker(request, self.pattern, tuning, np.array([np.inf]))
+        self._worker = Worker(request, self.prepared, tuning, np.array([np.inf]))
         weakref.finalize(self, self._worker.finish)
         self.offered: list[np.ndarray] = []
 
@@ -85,7 +85,7 @@ class Refiner:
         return limit_for(self._worker.found.shared.item())
 
     def target(self, slot: int = 0) -> np.ndarray:
-        return self.pattern.target[slot, : self._corpus.window]
+        return self.prepared.target[slot, : self._corpus.window]
 
     def offer(self, ranges: np.ndarray) -> None:
         if not len(ranges):

@@ -11,7 +11,7 @@ from benchmarks.baselines.box_tree import Probe
 from benchmarks.baselines.corpus import Corpus
 from benchmarks.baselines.running import part_statistics, running
 from msindex.engine.measures import normalised
-from msindex.engine.pattern import Pattern
+from msindex.engine.prepared import Prepared
 from msindex.segments.tree import basis as bases
 from msindex.segments.tree.growing import run_boxes
 from msindex.segments.tree.runs import FIRST, cut_runs
@@ -87,11 +87,11 @@ class Features:
                 )
         return np.concatenate(parts, axis=1)
 
-    def probe(self, pattern: Pattern, channels: list[int]) -> Probe:
+    def probe(self, prepared: Prepared, channels: list[int]) -> Probe:
         """On each channel the query uses its nearest pivot."""
         window, is_raw = self._corpus.window, not self._corpus.normalize
         first, channels = self.basis.first_dimension, np.array(channels)
-        scales, target = self.basis.scales[channels].T[:, :, None], pattern.target[:, :window]
+        scales, target = self.basis.scales[channels].T[:, :, None], prepared.target[:, :window]
         queries = self._scaled(target, scales)
         spectra = np.fft.rfft(queries) * np.sqrt(2 / window)
         frequencies = self.basis.frequencies[channels]

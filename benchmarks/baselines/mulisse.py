@@ -79,7 +79,7 @@ class Mulisse:
 
     def search(self, query: np.ndarray, channels: list[int], k: int) -> Answer:
         refiner, sizes = Refiner(self._corpus, query, channels, k), np.diff(self._cuts)
-        target = refiner.pattern.target[:, : self._corpus.window]
+        target = refiner.prepared.target[:, : self._corpus.window]
         means, slack = (
             np.add.reduceat(target, self._cuts[:-1], axis=1) / sizes,
             1e-13 * np.abs(target).max(axis=1, keepdims=True),

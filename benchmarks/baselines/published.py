@@ -41,7 +41,7 @@ class PublishedIndex:
 
     def search(self, query: np.ndarray, channels: list[int], k: int) -> Answer:
         refiner = Refiner(self._corpus, query, channels, k)
-        browser = Browser(self._tree, self._features.probe(refiner.pattern, channels))
+        browser = Browser(self._tree, self._features.probe(refiner.prepared, channels))
         refiner.offer(browser.take(np.inf, k))
         refiner.offer(browser.take(refiner.limit))
         return refiner.answer()

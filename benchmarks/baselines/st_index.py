@@ -61,4 +61,4 @@ class StIndex(TreeIndex):
         self.tree = stacked(trails[order], ranges[order], leaves)
 
     def probe(self, refiner: Refiner) -> Probe:
-        return self._features.probe(refiner.pattern, [0])
+        return self._features.probe(refiner.prepared, [0])

@@ -108,7 +108,7 @@ class Match:
     @property
     def similarity(self) -> float:
         """From 0 to 1: z-normalised, the mean correlation. NaN if the query is constant."""
-        return float(similarities(self.distance, self._context.pattern))
+        return float(similarities(self.distance, self._context.prepared))
 
 
 class Matches:
@@ -144,13 +144,15 @@ class Matches:
     @property
     def similarity(self) -> Floats:
         """`Match.similarity` of each."""
-        return similarities(self.distance, self._context.pattern)
+        return similarities(self.distance, self._context.prepared)
 
     @property
     def weights(self) -> dict[str, float]:
         """By queried channel."""
         return dict(
-            zip(self._context.channels, self._context.pattern.slots["weight"].tolist(), strict=True)
+            zip(
+                self._context.channels, self._context.prepared.slots["weight"].tolist(), strict=True
+            )
         )
 
     @property

@@ -14,23 +14,23 @@ from msindex.compiled.arrays import pointers, tail
 
 
 @numba.njit
-def correlate(signal, count, pattern, taps, spectrum, transform, dots):
+def correlate(signal, count, query, taps, spectrum, transform, dots):
     work, spectrum = pointers(transform), tail(spectrum, 0)
-    fft.pattern_spectrum(tail(pattern, 0), taps, spectrum, work)
+    fft.query_spectrum(tail(query, 0), taps, spectrum, work)
     fft.correlate(tail(signal, 0), count - taps + 1, taps, spectrum, work, tail(dots, 0))
 
 
 @pytest.mark.parametrize("taps", [1, 17, 65, 66, 512, 513, 2000])
 def test_sliding_dot_products_are_within_their_error_bound(rng, taps):
     size, count = fft.transform_size(taps), 9973
-    signal, pattern = (rng.normal(size=n + 16).astype("f4") for n in (count, taps))
+    signal, query = (rng.normal(size=n + 16).astype("f4") for n in (count, taps))
     signal[500] = 1e4
     spectrum, dots = np.zeros(2 * size, "f4"), np.zeros(count + 16, "f4")
-    correlate(signal, count, pattern, taps, spectrum, fft.new_transform(size), dots)
-    signal, pattern = signal[:count].astype(float), pattern[:taps].astype(float)
-    error = np.abs(dots[: count - taps + 1] - np.correlate(signal, pattern)).max()
+    correlate(signal, count, query, taps, spectrum, fft.new_transform(size), dots)
+    signal, query = signal[:count].astype(float), query[:taps].astype(float)
+    error = np.abs(dots[: count - taps + 1] - np.correlate(signal, query)).max()
     assert error < 0.1 * fft.correlation_error(size) * np.linalg.norm(signal) * np.linalg.norm(
-        pattern
+        query
     )
 
 

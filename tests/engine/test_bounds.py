@@ -21,40 +21,40 @@ def prepared(data, query, normalize, tuning, window=None, **more):
     snapshot = msindex.build(data, window, normalize=normalize is True, _tuning=tuning)._snapshot
     options = Options(None, max_distance=np.inf, normalize=normalize, **more)
     context = prepare(snapshot, query, np.arange(len(query)), options)
-    return snapshot.segments[0], context.request, context.pattern
+    return snapshot.segments[0], context.request, context.prepared
 
 
 def step_bounds(data, query, normalize, shift, fft=True, ends=False, threshold=np.inf):
     """One step's bound for each window of the last series."""
     tuning = Tuning(weigh_costs=False, fft=fft)
-    segment, request, pattern = prepared(data, query, normalize, tuning)
-    worker = Worker(request, pattern, tuning, np.array([threshold]))
-    course = course_for(request, pattern.length, tuning)
+    segment, request, prepared = prepared(data, query, normalize, tuning)
+    worker = Worker(request, prepared, tuning, np.array([threshold]))
+    course = course_for(request, prepared.length, tuning)
     course = course._replace(coarsest=shift, finest=shift, aligned=course.aligned if ends else -1)
-    tile = cut_tiles(segment.pieces, pattern.length, request.allowed, 8192)[-1:]
+    tile = cut_tiles(segment.pieces, prepared.length, request.allowed, 8192)[-1:]
     worker.sweep(segment, course, tile)
     first, stop = tile[0].first, tile[0].stop
     own = (np.arange(first, stop) - first + first % cells.BASE_STEP) >> shift
-    return cells.bounds_at(worker._space.scratch.cells, 0, shift)[own].astype(float) * pattern.unit
+    return cells.bounds_at(worker._space.scratch.cells, 0, shift)[own].astype(float) * prepared.unit
 
 
 def precise_bounds(data, query, normalize):
     """For each window of the only series."""
-    segment, _, pattern = prepared(data, query, normalize, Tuning())
-    count = data[0].shape[1] - pattern.length + 1
+    segment, _, prepared = prepared(data, query, normalize, Tuning())
+    count = data[0].shape[1] - prepared.length + 1
     shortlist = np.zeros(-(-count // 16), Listed.dtype)
     shortlist["position"] = np.arange(0, count, 16)
-    precise.sharpen(segment.samples.values, pattern, shortlist)
+    precise.sharpen(segment.samples.values, prepared, shortlist)
     return shortlist["bounds"].ravel()[:count]
 
 
 def run_bounds(data, query, normalize, tuning):
     """The tree's bound for each window of the only series."""
-    segment, request, pattern = prepared(data, query, normalize, tuning, query.shape[1])
+    segment, request, prepared = prepared(data, query, normalize, tuning, query.shape[1])
     tiles, order = np.empty(3000, Tile.dtype), tree.Order(request.allowed, 1.7e308, 2000, 1e12)
     browser = tree.new_browser(segment.basis)
     count, _, rest = tree.next_runs(
-        segment.tree, segment.basis, segment.pieces, pattern, browser, order, tiles
+        segment.tree, segment.basis, segment.pieces, prepared, browser, order, tiles
     )
     assert rest == np.inf and (np.diff(tiles["floor"][:count]) >= 0).all()
     bounds = np.full(data[0].shape[1] - query.shape[1] + 1, np.nan)

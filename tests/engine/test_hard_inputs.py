@@ -65,9 +65,9 @@ def test_spike_shortly_before_the_match(search, rng):
 
 
 def test_one_pattern_at_two_scales(search, rng, normalize):
-    series, pattern = rng.normal(size=4000), signals.walk(rng, WINDOW)
-    series[1000:1064], series[1100:1164] = 1e3 * pattern, 1e-3 * pattern
-    matches = search(series, 1e-3 * pattern)
+    series, prepared = rng.normal(size=4000), signals.walk(rng, WINDOW)
+    series[1000:1064], series[1100:1164] = 1e3 * prepared, 1e-3 * prepared
+    matches = search(series, 1e-3 * prepared)
     assert set(matches.start[:2]) == {1000, 1100} if normalize else matches.start[0] == 1100
 
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from msindex.compiled.arrays import Floats
 from msindex.engine.paces import Pace, paces_of
-from msindex.engine.pattern import make_pattern
 from msindex.engine.plan import planner
 from msindex.engine.plan import search as engine
+from msindex.engine.prepared import prepare_query
 from msindex.engine.request import Gathered, Request
 from msindex.errors import StorageError
 from msindex.readers.options import Options
@@ -218,9 +218,9 @@ def _paces(request: Request, profile: Floats) -> list[Pace]:
     request, profile = replace(request, **arrays), np.array(profile)
     if by_length := request.allowed_by_length:
         request.allowed_by_length = {length: np.array(own) for length, own in by_length.items()}
-    pattern = make_pattern(request, profile)
-    assert pattern
-    return list(paces_of(request, pattern, profile).values())
+    prepared = prepare_query(request, profile)
+    assert prepared
+    return list(paces_of(request, prepared, profile).values())
 
 
 async def glance(

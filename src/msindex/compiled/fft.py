@@ -2,7 +2,7 @@
 
 The transform is radix 4 on sizes 256, 1024, 4096, ... with real and imaginary parts in separate
 arrays. Spectra stay in scrambled order, which a product does not mind, and two real stretches
-travel through one complex transform. The size follows from the pattern alone, so the time does
+travel through one complex transform. The size follows from the query alone, so the time does
 not depend on whether the data's length is FFT-friendly.
 """
 
@@ -75,7 +75,7 @@ def outputs_per_transform(taps: int) -> int:
 
 @helper
 def correlation_error(size: int) -> float:
-    """A dot product is off by at most this times the norms of the signal and the pattern.
+    """A dot product is off by at most this times the norms of the signal and the query.
 
     Percival's bound for a convolution of 2**n points is under 13(n + 1) roundings. The two
     packed stretches overlap, which adds a factor of sqrt(2).
@@ -199,7 +199,7 @@ def _correlated(point: Complex, other: Complex) -> Complex:
 
 @subroutine
 def _filter(real: Singles, imag: Singles, size: int, spectrum: Singles) -> None:
-    """The last pass forward, the product with the pattern's spectrum, and the first pass back."""
+    """The last pass forward, the product with the query's spectrum, and the first pass back."""
     for first in range(0, size, 4 * LANES):
         for at in range(first, first + LANES, WIDTH):
             own = _butterfly(_load_four(real, imag, at, LANES))
@@ -226,11 +226,11 @@ def _copy_padded(source: Singles, count: int, scale: float, into: Singles, size:
 
 
 @subroutine
-def pattern_spectrum(pattern: Singles, taps: int, spectrum: Singles, work: Transform) -> None:
+def query_spectrum(query: Singles, taps: int, spectrum: Singles, work: Transform) -> None:
     """Fill `spectrum` (twice the transform size) for `correlate`."""
     size = transform_size(taps)
     real, imag = spectrum, tail(spectrum, size)
-    _copy_padded(pattern, taps, 1.0 / size, spectrum, 2 * size)
+    _copy_padded(query, taps, 1.0 / size, spectrum, 2 * size)
     _forward(real, imag, size, work.factors)
     for first in range(0, size, 4 * LANES):
         for at in range(first, first + LANES, WIDTH):
@@ -241,7 +241,7 @@ def pattern_spectrum(pattern: Singles, taps: int, spectrum: Singles, work: Trans
 def correlate(
     signal: Singles, count: int, taps: int, spectrum: Singles, work: Transform, dots: Singles
 ) -> None:
-    """Set dots[i] = sum of signal[i + k] * pattern[k], for i < count; and pad to a whole vector."""
+    """Set dots[i] = sum of signal[i + k] * query[k], for i < count; and pad to a whole vector."""
     size, hop = transform_size(taps), outputs_per_transform(taps) // 2
     for first in range(0, count, 2 * hop):
         early, late = min(hop, count - first), max(min(hop, count - first - hop), 0)

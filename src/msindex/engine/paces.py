@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.compiled.arrays import Floats
-from msindex.engine.pattern import Pattern, make_pattern
+from msindex.engine.prepared import Prepared, prepare_query
 from msindex.engine.request import Request
 
 LENGTH_STEP = 1.02
@@ -15,7 +15,7 @@ LENGTH_STEP = 1.02
 
 class Pace(NamedTuple):
     request: Request
-    pattern: Pattern
+    prepared: Prepared
 
 
 def stretched_lengths(length: int, stretch: float) -> list[int]:
@@ -46,17 +46,19 @@ def request_at(request: Request, length: int) -> Request:
     )
 
 
-def paces_of(request: Request, pattern: Pattern, profile: Floats) -> dict[int, Pace]:
+def paces_of(request: Request, prepared: Prepared, profile: Floats) -> dict[int, Pace]:
     """By rising length. It lacks those whose transform is not finite."""
     if request.allowed_by_length is None:
-        return {pattern.length: Pace(request, pattern)}
+        return {prepared.length: Pace(request, prepared)}
     paces = {}
     for length in request.allowed_by_length:
         own = request_at(request, length)
-        if own_pattern := make_pattern(own, profile):
-            paces[length] = Pace(own, own_pattern)
+        if own_prepared := prepare_query(own, profile):
+            paces[length] = Pace(own, own_prepared)
             if request.amplitudes is not None:  # they refer to the query as given
-                own_pattern.slots["has_amplitude"] = pattern.slots["has_amplitude"]
+                own_prepared.slots["has_amplitude"] = prepared.slots["has_amplitude"]
                 for end in ("least_norm", "most_norm"):
-                    own_pattern.slots[end] = pattern.slots[end] * math.sqrt(length / pattern.length)
+                    own_prepared.slots[end] = prepared.slots[end] * math.sqrt(
+                        length / prepared.length
+                    )
     return paces

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from msindex import Index, InputError, Matches
-from msindex.engine.pattern import counted_stretches
+from msindex.engine.prepared import counted_stretches
 
 MODES: dict[str, Any] = {"shape": True, "center": "center", "relative": "relative", "raw": False}
 MOST_MATCHES = 10_000

@@ -9,7 +9,7 @@ import numpy as np
 
 from msindex.compiled.arrays import Flags, Floats, Ints
 from msindex.engine.measures import CENTRED, NORMALISED, RAW, RELATIVE, keeps_units
-from msindex.engine.pattern import Pattern
+from msindex.engine.prepared import Prepared
 from msindex.errors import InputError
 from msindex.query.arguments import by_channel, is_number
 from msindex.readers.arrays import real_array
@@ -99,30 +99,30 @@ def _variance_in_the_data(snapshot: Snapshot, channel: int, measure: int) -> flo
     return variance if keeps_units(measure) else variance / mean / mean if mean else 0.0
 
 
-def balanced_weights(pattern: Pattern, snapshot: Snapshot) -> Floats:
+def balanced_weights(prepared: Prepared, snapshot: Snapshot) -> Floats:
     """1 over the variance of each channel's transformed query, or else of its data; or else 1."""
-    slots = pattern.slots
-    variances = slots["spread"] ** 2 / np.maximum(pattern.length - slots["ignored"], 1)
+    slots = prepared.slots
+    variances = slots["spread"] ** 2 / np.maximum(prepared.length - slots["ignored"], 1)
     variances[slots["measure"] == NORMALISED] = 1.0
     for at in np.flatnonzero(slots["spread"] == 0):
         variances[at] = _variance_in_the_data(snapshot, slots[at].channel, slots[at].measure) or 1.0
     return 1 / np.clip(variances, 1e-300, 1e300)
 
 
-def query_energy(pattern: Pattern) -> float:
+def query_energy(prepared: Prepared) -> float:
     """The weighted squared deviations of the transformed query from its mean."""
-    return float(pattern.slots["weight"] @ pattern.slots["spread"] ** 2)
+    return float(prepared.slots["weight"] @ prepared.slots["spread"] ** 2)
 
 
-def similarities(distance: Any, pattern: Pattern) -> Any:
-    energy = query_energy(pattern)
+def similarities(distance: Any, prepared: Prepared) -> Any:
+    energy = query_energy(prepared)
     return np.maximum(1 - np.square(distance) / 2 / energy, 0.0) if energy else distance * math.nan
 
 
-def distance_for(min_similarity: Any, pattern: Pattern) -> float:
+def distance_for(min_similarity: Any, prepared: Prepared) -> float:
     """The greatest with this similarity, so that a reported similarity returns its match."""
     if not is_number(min_similarity) or not 0 < min_similarity <= 1:
         raise InputError(f"min_similarity must be above 0 and at most 1, not {min_similarity!r}.")
-    if not (energy := query_energy(pattern)):
+    if not (energy := query_energy(prepared)):
         raise InputError("A constant query has no similarity. Give max_distance instead.")
     return math.sqrt(2 * energy * (1 - float(min_similarity) + _ROUNDING))

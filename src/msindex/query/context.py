@@ -9,7 +9,7 @@ import numpy as np
 from msindex.compiled.arrays import Flags, Floats, Ints, Records
 from msindex.engine.measures import transformed
 from msindex.engine.paces import Pace
-from msindex.engine.pattern import Pattern, counted_stretches
+from msindex.engine.prepared import Prepared, counted_stretches
 from msindex.engine.request import Request
 from msindex.engine.warp.path import cheapest_path
 from msindex.query.marked import Marked
@@ -22,7 +22,7 @@ from msindex.series.pieces import START_BITS
 class Context:
     snapshot: Snapshot
     request: Request
-    pattern: Pattern  # holds the query as it was compared: a copy, after its transform
+    prepared: Prepared  # holds the query as it was compared: a copy, after its transform
     paces: dict[int, Pace]  # the same at each length that a match can have; rising
     allowed: Ints  # the ranks for the shortest, with those that overlap a marked query
     marked: Marked | None
@@ -39,7 +39,7 @@ class Context:
 
     @property
     def length(self) -> int:
-        return self.pattern.length
+        return self.prepared.length
 
     @property
     def channels(self) -> list[str]:
@@ -50,7 +50,7 @@ class Context:
         return self.request.allowed_by_length is not None
 
     def asking_for(self, k: int) -> "Context":
-        paces = {n: Pace(replace(own, k=k), pattern) for n, (own, pattern) in self.paces.items()}
+        paces = {n: Pace(replace(own, k=k), prepared) for n, (own, prepared) in self.paces.items()}
         return replace(self, request=replace(self.request, k=k), paces=paces)
 
     def counted(self, slot: int, length: int) -> Flags:
@@ -65,25 +65,25 @@ class Context:
     def _compared(self, window: Floats) -> tuple[Floats, Floats]:
         """The query and a window after their transforms, with zeros where samples are ignored."""
         length = window.shape[1]
-        pattern, both = self.paces[length].pattern, np.zeros((2, *window.shape))
-        for at, (slot, values) in enumerate(zip(pattern.slots, window, strict=True)):
+        prepared, both = self.paces[length].prepared, np.zeros((2, *window.shape))
+        for at, (slot, values) in enumerate(zip(prepared.slots, window, strict=True)):
             counted = self.counted(at, length)
-            both[0, at, counted] = pattern.target[at, :length][counted]
+            both[0, at, counted] = prepared.target[at, :length][counted]
             both[1, at, counted] = transformed(values[counted], slot.measure)
         return both[0], both[1]
 
     def path(self, window: Floats) -> Ints:
         """The pairs of (query row, window row) that are compared."""
-        request, pattern = self.paces[window.shape[1]]
+        request, prepared = self.paces[window.shape[1]]
         if not request.band:
-            return np.repeat(np.arange(pattern.length)[:, None], 2, axis=1)
-        return cheapest_path(*self._compared(window), pattern.slots["weight"], request.band)
+            return np.repeat(np.arange(prepared.length)[:, None], 2, axis=1)
+        return cheapest_path(*self._compared(window), prepared.slots["weight"], request.band)
 
     def channel_squares(self, window: Floats) -> Floats:
         """A window's weighted squared distance on each queried channel."""
         (query, own), path = self._compared(window), self.path(window)
         squares = ((query[:, path[:, 0]] - own[:, path[:, 1]]) ** 2).sum(axis=1)
-        return squares * self.paces[window.shape[1]].pattern.slots["weight"]
+        return squares * self.paces[window.shape[1]].prepared.slots["weight"]
 
     @property
     def stats(self) -> dict[str, Any]:

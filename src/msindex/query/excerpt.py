@@ -42,15 +42,15 @@ def excerpt_of(context: Context, picks: Records) -> Context:
         return replace(request, channels=np.arange(len(channels)), **unused)  # type: ignore[arg-type]
 
     paces = {
-        length: Pace(slim(request), pattern._replace(allowed=EVERY_RANK))
-        for length, (request, pattern) in context.paces.items()
+        length: Pace(slim(request), prepared._replace(allowed=EVERY_RANK))
+        for length, (request, prepared) in context.paces.items()
         if length in picks["length"]
     }
     return replace(
         context,
         snapshot=Snapshot(settings, segments, snapshot.next_key),
         request=slim(context.request),
-        pattern=context.pattern._replace(allowed=EVERY_RANK),
+        prepared=context.prepared._replace(allowed=EVERY_RANK),
         paces=paces,
         allowed=EVERY_RANK,
         picks=None,

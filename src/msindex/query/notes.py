@@ -65,10 +65,10 @@ def _many_missing(context: Context) -> Iterator[str]:
 def _dominant_channel(context: Context, windows: list[Floats]) -> Iterator[str]:
     if context.has_weights or len(context.channels) < 2 or not windows:
         return
-    if not keeps_units(context.pattern.slots["measure"].min()):
+    if not keeps_units(context.prepared.slots["measure"].min()):
         return
     squares = np.sum([context.channel_squares(window) for window in windows], axis=0)
-    slots, top = context.pattern.slots, int(squares.argmax())
+    slots, top = context.prepared.slots, int(squares.argmax())
     others = np.delete(slots["spread"], top).any()  # constant ones that match exactly are no loss
     if keeps_units(slots[top].measure) and others and squares[top] > _DOMINANT * squares.sum():
         yield (
@@ -96,7 +96,7 @@ def _constant_channels(context: Context, query: Floats, windows: list[Floats]) -
     ):
         counted = context.counted(slot, context.length)
         spread = context.snapshot.profile[channel, SPREAD]
-        if counted.sum() < 2 or not context.pattern.slots[slot].weight:
+        if counted.sum() < 2 or not context.prepared.slots[slot].weight:
             continue
         if _is_faint(query[slot, counted], spread):
             in_query.append(name)

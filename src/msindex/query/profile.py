@@ -8,7 +8,7 @@ import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints
 from msindex.engine.paces import Pace
-from msindex.engine.pattern import Pattern
+from msindex.engine.prepared import Prepared
 from msindex.engine.verify.profile import distance_profile
 from msindex.engine.warp.template import make_template
 from msindex.engine.warp.verify import warped_profile
@@ -36,14 +36,14 @@ _OPTIONS = (
 )
 
 
-def _rule_out_filtered(profile: Floats, snapshot: Snapshot, key: int, pattern: Pattern) -> None:
-    length = pattern.length
+def _rule_out_filtered(profile: Floats, snapshot: Snapshot, key: int, prepared: Prepared) -> None:
+    length = prepared.length
     for row in np.unique(snapshot.pieces_of(key)[:, UNBROKEN_FROM]).tolist():
         profile[max(row - length + 1, 0) : row] = math.inf
-    if pattern.allowed is not EVERY_RANK:
+    if prepared.allowed is not EVERY_RANK:
         ranks = (key << START_BITS) + np.arange(len(profile))
-        profile[~is_allowed(pattern.allowed, ranks)] = math.inf
-    for channel, low, high in pattern.ranges.tolist():
+        profile[~is_allowed(prepared.allowed, ranks)] = math.inf
+    for channel, low, high in prepared.ranges.tolist():
         (values,) = snapshot.values(key, 0, len(profile) + length - 1, slice(channel, channel + 1))
         outside = np.cumsum(np.append(0, ~((values >= low) & (values <= high))))
         profile[outside[length:] > outside[:-length]] = math.inf
@@ -51,13 +51,13 @@ def _rule_out_filtered(profile: Floats, snapshot: Snapshot, key: int, pattern: P
 
 def _profile_at(pace: Pace, values: Floats, snapshot: Snapshot, key: int) -> Floats:
     """`values` holds the queried channels alone."""
-    (request, pattern), rows = pace, int(snapshot.lengths[key])
-    pattern.slots["channel"], starts = np.arange(len(values)), rows - pattern.length + 1
+    (request, prepared), rows = pace, int(snapshot.lengths[key])
+    prepared.slots["channel"], starts = np.arange(len(values)), rows - prepared.length + 1
     if request.band:
-        profile = warped_profile(values, starts, pattern, make_template(pattern, request.band))
+        profile = warped_profile(values, starts, prepared, make_template(prepared, request.band))
     else:
-        profile = distance_profile(values, starts, pattern)
-    _rule_out_filtered(profile, snapshot, key, pattern)
+        profile = distance_profile(values, starts, prepared)
+    _rule_out_filtered(profile, snapshot, key, prepared)
     return profile
 
 

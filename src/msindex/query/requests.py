@@ -1,4 +1,4 @@
-"""A query and its options as a Request, and as the engine's Pattern."""
+"""A query and its options as a Request, and as the engine's Prepared."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from msindex.compiled.arrays import Flags, Floats, Ints
 from msindex.engine.measures import CENTRED, RAW, RELATIVE
 from msindex.engine.paces import Pace, paces_of, request_at
-from msindex.engine.pattern import Pattern, make_pattern
+from msindex.engine.prepared import Prepared, prepare_query
 from msindex.engine.request import NO_RANGES, Request
 from msindex.engine.select.candidates import WHOLE_SERIES
 from msindex.errors import InputError
@@ -166,16 +166,16 @@ def _is_balanced(options: Options) -> bool:
     return isinstance(options.weights, str) and options.weights == comparing.BALANCED
 
 
-def _check_range(request: Request, pattern: Pattern, snapshot: Snapshot) -> None:
+def _check_range(request: Request, prepared: Prepared, snapshot: Snapshot) -> None:
     """Refuse a search in the data's units whose squares would overflow, or all underflow."""
     low, high = snapshot.magnitudes
-    if low > 1e-60 and high < 1e60 and pattern.largest < 1e60:  # safe with any weights
+    if low > 1e-60 and high < 1e60 and prepared.largest < 1e60:  # safe with any weights
         return
     own = np.abs(
         np.where(False if request.ignored is None else request.ignored, 0, request.query)
     ).max(axis=1)
     sizes = np.maximum(snapshot.profile[request.channels, MAGNITUDE], own)
-    sizes = np.where(pattern.slots["measure"] <= CENTRED, sizes, 1.0)
+    sizes = np.where(prepared.slots["measure"] <= CENTRED, sizes, 1.0)
     largest = float((sizes * np.sqrt(request.weights)).max())
     if max(largest, float(sizes.max())) > 1e153 / math.sqrt(request.query.size):
         raise InputError("The values are so large that their squares overflow. Rescale them.")
@@ -203,14 +203,14 @@ def _refusal(request: Request, known: tuple[str, ...]) -> InputError:
     return InputError("The query's values are so large that their squares overflow. Rescale them.")
 
 
-def _pattern(request: Request, snapshot: Snapshot) -> Pattern:
-    if (pattern := make_pattern(request, snapshot.profile)) is None:
+def _prepared(request: Request, snapshot: Snapshot) -> Prepared:
+    if (prepared := prepare_query(request, snapshot.profile)) is None:
         raise _refusal(request, snapshot.settings.channels)
-    return pattern
+    return prepared
 
 
-def _paces(request: Request, pattern: Pattern, snapshot: Snapshot) -> dict[int, Pace]:
-    paces = paces_of(request, pattern, snapshot.profile)
+def _paces(request: Request, prepared: Prepared, snapshot: Snapshot) -> dict[int, Pace]:
+    paces = paces_of(request, prepared, snapshot.profile)
     for length in request.allowed_by_length or ():
         if length not in paces:
             raise _refusal(request_at(request, length), snapshot.settings.channels)
@@ -239,13 +239,13 @@ def prepare(
             request.allowed_by_length[length] = _apart_from(marked, allowed, length)
     elif marked:
         request.allowed = _apart_from(marked, counted, marked.length)
-    pattern = _pattern(request, snapshot)
+    prepared = _prepared(request, snapshot)
     if _is_balanced(options):
-        request.weights = comparing.balanced_weights(pattern, snapshot)
-        pattern = _pattern(request, snapshot)
-    _check_range(request, pattern, snapshot)
+        request.weights = comparing.balanced_weights(prepared, snapshot)
+        prepared = _prepared(request, snapshot)
+    _check_range(request, prepared, snapshot)
     if options.min_similarity is not None:
-        radius = comparing.distance_for(options.min_similarity, pattern)
+        radius = comparing.distance_for(options.min_similarity, prepared)
         request.max_distance = min(request.max_distance, radius)
-    paces = _paces(request, pattern, snapshot)
-    return Context(snapshot, request, pattern, paces, counted, marked, options.weights is not None)
+    paces = _paces(request, prepared, snapshot)
+    return Context(snapshot, request, prepared, paces, counted, marked, options.weights is not None)

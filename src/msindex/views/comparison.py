@@ -42,7 +42,7 @@ class Comparison:
                 Frame.of(own[at, context.counted(at, own.shape[1])], slot.measure)
                 for own in (self._query, window)
             ]
-            for at, slot in enumerate(context.pattern.slots)
+            for at, slot in enumerate(context.prepared.slots)
         ]
 
     def query_over_match(self) -> Floats:

@@ -188,7 +188,7 @@ def _draw_match(
             slot = queried.index(channel)
             _line(axes, stretch.x[stretch.inside], laid[slot], _QUERY, 1.1)
             _corner(axes, f"{span_of(comparison.window[slot])}, {comparison.size(slot)}")
-    similarity = similarities(distance, context.pattern)
+    similarity = similarities(distance, context.prepared)
     details = f"distance {distance:.3g}" + f", similarity {similarity:.2f}" * bool(similarity >= 0)
     details += f", pace {context.length / length:.2f}" * context.is_stretched
     _head(column[0], f"{number}. {_label(context.snapshot.ids[key], 20)}", stretch, zone, details)
@@ -216,7 +216,7 @@ def _draw_all(figure: Figure, context: Context, picks: list[tuple], rows: list[i
             color = "black" if channel in queried else "#868c94"
             axes.set_ylabel(_label(known[channel], 16), color=color)
     figure.align_ylabels()
-    is_raw = (context.pattern.slots["measure"] == RAW).all()
+    is_raw = (context.prepared.slots["measure"] == RAW).all()
     query = "query" if is_raw else "query; over a match, as it was compared"
     keys = {query: _QUERY, "match": _MATCH, "context": _CONTEXT}
     keys |= {"not queried": _UNQUERIED} if set(rows) - set(queried) else {}

@@ -93,7 +93,7 @@ def _slide_over(
         direct_dots(entries, cells, taps.values, taps.length, dots)
         return (taps.length + 32.0) * EPS32
     if not taps.has_spectrum:
-        fft.pattern_spectrum(taps.values, taps.length, taps.spectrum, transform)
+        fft.query_spectrum(taps.values, taps.length, taps.spectrum, transform)
     fft.correlate(entries, cells, taps.length, taps.spectrum, transform, dots)
     return fft.correlation_error(fft.transform_size(taps.length)) + (taps.length / 8 + 32.0) * EPS32
 

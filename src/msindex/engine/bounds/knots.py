@@ -30,7 +30,7 @@ from msindex.compiled.simd import (
     store,
     where,
 )
-from msindex.engine.pattern import Slot
+from msindex.engine.prepared import Slot
 from msindex.segments.summaries.blocks import RESIDUAL_GROWTH
 
 TAP_PADDING = 3 * LANES  # zeros after the last tap

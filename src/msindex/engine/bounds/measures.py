@@ -1,7 +1,7 @@
 """From a span's moments and dot products to a bound on the distance: a function for each measure.
 
 docs/how-it-works.md derives them. Lengths are in the chunk's units, and the query has norm 1.
-Each function sets a bound for each cell, in the pattern's unit, and spoils the rest of its last
+Each function sets a bound for each cell, in the query's unit, and spoils the rest of its last
 vector. A bound may come out negative or NaN, which both mean 0.
 """
 
@@ -31,19 +31,19 @@ from msindex.engine.bounds.entries import FAINT_ENERGY, LEAD, Chunk, Frame, Sour
 from msindex.engine.bounds.knots import Knots
 from msindex.engine.bounds.rounding import Errors
 from msindex.engine.measures import NORMALISED, RAW
-from msindex.engine.pattern import Slot
+from msindex.engine.prepared import Slot
 from msindex.segments.summaries.blocks import RESIDUAL_GROWTH
 
 _SHRINK = 1.0 - 16 * EPS32  # covers the few roundings in a bound's own arithmetic
 _LARGEST_MEAN = 1e30  # in entries; only a constant has a larger one
-_LARGEST_LENGTH = 1e12  # in the pattern's unit: its square fits float32
+_LARGEST_LENGTH = 1e12  # in the query's unit: its square fits float32
 
 
 class Output(NamedTuple):
     bounds: Singles
     cells: int
     stride: int  # from a cell to the next: 1, or more in a batch
-    weight: float  # the slot's, over the pattern's unit
+    weight: float  # the slot's, over the query's unit
     length: int  # of the query
 
 

@@ -34,7 +34,7 @@ from msindex.compiled.simd import (
 )
 from msindex.engine import costs
 from msindex.engine.measures import NORMALISED, RAW, RELATIVE
-from msindex.engine.pattern import Pattern, Slot
+from msindex.engine.prepared import Prepared, Slot
 from msindex.support.parallel import checkpoint
 
 _BATCH_SAMPLES = 1 << 13
@@ -218,7 +218,7 @@ def _with_room(values: Floats, stretches: Records, size: int) -> tuple[Floats, R
 
 
 def bounded_stretches(
-    values: Floats, pattern: Pattern, numbers: Ints
+    values: Floats, prepared: Prepared, numbers: Ints
 ) -> Iterator[tuple[Floats, Floats]]:
     """The low and the high bounds of these stretches, a few at a time, as (stretches, windows).
 
@@ -226,13 +226,13 @@ def bounded_stretches(
     """
     from scipy import fft
 
-    length, (size, windows) = pattern.length, stretch_sizes(pattern.length)
-    slots = [(at, slot) for at, slot in enumerate(pattern.slots) if slot.ignored < length]
-    masks = {at: pattern.counted[at, :length].astype(float) for at, slot in slots if slot.ignored}
+    length, (size, windows) = prepared.length, stretch_sizes(prepared.length)
+    slots = [(at, slot) for at, slot in enumerate(prepared.slots) if slot.ignored < length]
+    masks = {at: prepared.counted[at, :length].astype(float) for at, slot in slots if slot.ignored}
     mask_spectra = {at: np.conj(fft.rfft(mask, size)) for at, mask in masks.items()}
     spectra = {}
     for at, slot in slots:
-        taps = (pattern.target[at, :length] - slot.origin - slot.level) / (slot.spread or np.inf)
+        taps = (prepared.target[at, :length] - slot.origin - slot.level) / (slot.spread or np.inf)
         spectra[at] = np.conj(fft.rfft(taps * masks.get(at, 1.0), size))
     step = min(_BATCH_SAMPLES // size + 1, len(numbers))
     (planes, sums), running = np.zeros((2, 3, step, size)), np.zeros(size + 1)
@@ -260,16 +260,16 @@ def bounded_stretches(
         yield lows, highs
 
 
-def sharpening_cycles(shortlist: Records, pattern: Pattern) -> float:
-    size, windows = stretch_sizes(pattern.length)
+def sharpening_cycles(shortlist: Records, prepared: Prepared) -> float:
+    size, windows = stretch_sizes(prepared.length)
     stretches = int(np.count_nonzero(np.diff(shortlist["position"] // windows))) + 1
-    return costs.PRECISE_SETUP + costs.PRECISE_SAMPLE * stretches * size * len(pattern.slots)
+    return costs.PRECISE_SETUP + costs.PRECISE_SAMPLE * stretches * size * len(prepared.slots)
 
 
-def sharpen(values: Floats, pattern: Pattern, shortlist: Records) -> None:
+def sharpen(values: Floats, prepared: Prepared, shortlist: Records) -> None:
     """Raise the shortlist's bounds, in place."""
-    windows = stretch_sizes(pattern.length)[1]
+    windows = stretch_sizes(prepared.length)[1]
     numbers, places = np.unique(shortlist["position"] // windows, return_inverse=True)
-    lows = np.concatenate([low for low, _ in bounded_stretches(values, pattern, numbers)])
+    lows = np.concatenate([low for low, _ in bounded_stretches(values, prepared, numbers)])
     own = lows.reshape(len(numbers), -1, LANES)[places, shortlist["position"] % windows // LANES]
     np.fmax(shortlist["bounds"], own, out=shortlist["bounds"])

@@ -16,7 +16,7 @@ from msindex.engine.bounds.knots import Knots
 from msindex.engine.bounds.measures import Output
 from msindex.engine.bounds.rounding import Errors
 from msindex.engine.measures import NORMALISED, keeps_units
-from msindex.engine.pattern import Slot
+from msindex.engine.prepared import Slot
 
 
 class Step(NamedTuple):
@@ -32,7 +32,7 @@ class Step(NamedTuple):
     mask: Singles  # if so: 1 for each that counts
     mask_spectrum: Singles
     bounds: Singles  # by cell: the result
-    weight: float  # the slot's, over the pattern's unit
+    weight: float  # the slot's, over the query's unit
     length: int  # the samples of the query that count
     limit: float  # a cell with a higher bound needs no better one
     fft_cycles: float  # for one transform; infinite if there is to be none

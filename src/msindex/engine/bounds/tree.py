@@ -12,7 +12,7 @@ from msindex.compiled.jit import helper, kernel
 from msindex.compiled.simd import larger, smaller, store, widen
 from msindex.engine import costs
 from msindex.engine.bounds.tree_point import Side, child_bounds, place_query
-from msindex.engine.pattern import Pattern
+from msindex.engine.prepared import Prepared
 from msindex.segments.tree.basis import Basis
 from msindex.segments.tree.pack import Tree
 from msindex.segments.tree.runs import COUNT, FIRST, LONGEST_RUN, PIECE
@@ -77,7 +77,7 @@ def next_runs(
     tree: Tree,
     basis: Basis,
     pieces: Ints,
-    pattern: Pattern,
+    prepared: Prepared,
     browser: Browser,
     order: Order,
     tiles: Records,
@@ -85,7 +85,7 @@ def next_runs(
     """List the nearest runs as tiles. Return their number, the cycles, and a bound on the rest."""
     frontier, keys, items = browser.frontier[0], browser.keys, browser.items
     if not frontier.has_begun:
-        placed = place_query(basis, pattern, browser.sides, tail(browser.lanes, 0))
+        placed = place_query(basis, prepared, browser.sides, tail(browser.lanes, 0))
         (frontier.sides, frontier.unit), frontier.has_begun = placed, True
         frontier.waiting = heap.push(keys, items, 0, 0.0, 0)
     listed, cycles = 0, 0.0
@@ -98,7 +98,7 @@ def next_runs(
             cycles += _open_node(tree, item, browser, order.limit)
             continue
         piece, first = int(tree.runs[~item, PIECE]), int(tree.runs[~item, FIRST])
-        owned = owned_positions(pieces, piece, pattern.length)
+        owned = owned_positions(pieces, piece, prepared.length)
         run = (max(first, owned[0]), min(first + tree.runs[~item, COUNT], owned[1]))
         before, listed = (
             listed,

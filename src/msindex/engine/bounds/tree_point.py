@@ -23,7 +23,7 @@ from msindex.compiled.simd import (
     where,
 )
 from msindex.engine.measures import RAW
-from msindex.engine.pattern import Pattern, Slot
+from msindex.engine.prepared import Prepared, Slot
 from msindex.segments.tree.basis import CENTRE, FARTHEST, UNIT, Basis
 from msindex.segments.tree.runs import kept_frequencies
 
@@ -99,18 +99,20 @@ def _place_channel(
 
 
 @subroutine
-def place_query(basis: Basis, pattern: Pattern, sides: Records, lanes: Floats) -> tuple[int, float]:
+def place_query(
+    basis: Basis, prepared: Prepared, sides: Records, lanes: Floats
+) -> tuple[int, float]:
     """Fill `sides`. Return how many there are, and the squared distance that a bound of 1 means."""
     heaviest, used = 1e-300, 0
-    for at in range(len(pattern.slots)):
-        slot = pattern.slots[at]
+    for at in range(len(prepared.slots)):
+        slot = prepared.slots[at]
         heaviest = max(heaviest, math.sqrt(slot.weight) * basis.scales[slot.channel, UNIT])
-    for at in range(len(pattern.slots)):
-        slot = pattern.slots[at]
+    for at in range(len(prepared.slots)):
+        slot = prepared.slots[at]
         weight = (math.sqrt(slot.weight) * basis.scales[slot.channel, UNIT] / heaviest) ** 2
-        used = _place_channel(sides, used, basis, slot, row(pattern.target, at), weight, lanes)
+        used = _place_channel(sides, used, basis, slot, row(prepared.target, at), weight, lanes)
     unit = min(heaviest * heaviest, 1e269) * (
-        1 if pattern.slots[0].measure == RAW else pattern.length
+        1 if prepared.slots[0].measure == RAW else prepared.length
     )
     return used, unit * max(1.0 - (used + 16) * 2 * EPS32, 0.0)
 

@@ -16,10 +16,10 @@ from msindex.compiled.arrays import Floats
 from msindex.engine import costs
 from msindex.engine.bounds import tree
 from msindex.engine.measures import NORMALISED, RAW
-from msindex.engine.pattern import Pattern
 from msindex.engine.plan.sweep import Course
 from msindex.engine.plan.team import Job, Team
 from msindex.engine.plan.worker import has_zones
+from msindex.engine.prepared import Prepared
 from msindex.engine.request import Gathered, Request
 from msindex.engine.select.candidates import MOST_WITNESSES, limit_for
 from msindex.segments.segment import Segment
@@ -88,7 +88,7 @@ def _browse_trees(
     team: Team, segments: Sequence[Segment], course: Course, budget: float
 ) -> list[Segment]:
     """Settle ever larger batches of the nearest runs. Return the segments left unfinished."""
-    pattern, worker, allowed = team.pattern, team.lead, team.request.allowed
+    prepared, worker, allowed = team.prepared, team.lead, team.request.allowed
     tiles, browsers = np.empty(_MOST_RUNS + LONGEST_RUN, Tile.dtype), dict[int, tree.Browser]()
     # By the bound on what is left of each tree, then by the batch size that it has reached.
     waiting = [(0.0, 1, at) for at, segment in enumerate(segments) if segment.tree]
@@ -102,7 +102,7 @@ def _browse_trees(
         browser = browsers[at] = tree.with_room(known) if known else tree.new_browser(segment.basis)
         order = tree.Order(allowed, limit, batch, min(allowance - spent, course.cycles))
         count, cycles, rest = tree.next_runs(
-            segment.tree, segment.basis, segment.pieces, pattern, browser, order, tiles
+            segment.tree, segment.basis, segment.pieces, prepared, browser, order, tiles
         )
         if count:
             worker.sweep(segment, course, tiles[:count])
@@ -111,13 +111,13 @@ def _browse_trees(
         limit, browsing = limit_for(team.shared.item()), browsing + cycles
         spent = browsing + float(worker.tally["cycles"])
         if spent > budget / 16 and waiting[0][0] <= limit:
-            near = near or _NEAR * float(pattern.slots["weight"] @ pattern.slots["spread"] ** 2)
+            near = near or _NEAR * float(prepared.slots["weight"] @ prepared.slots["spread"] ** 2)
             if limit <= near:
                 allowance = _NEAR_BUDGETS * budget
             elif _is_hopeless(waiting[0][0], limit):
                 break
     left = [segments[at] for rest, _, at in waiting if rest <= limit]
-    return left + [one for one in segments if not one.tree and one.has_windows(pattern.length)]
+    return left + [one for one in segments if not one.tree and one.has_windows(prepared.length)]
 
 
 def _by_promise(jobs: list[Job], k: int) -> list[Job]:
@@ -149,7 +149,7 @@ def _scout(team: Team, jobs: list[Job], course: Course, threads: int) -> None:
 
 def _scouting_pays(team: Team, jobs: list[Job], course: Course) -> bool:
     k, tiles = team.request.k or 0, sum(len(own) for _, own in jobs)
-    work = sum(segment.size for segment, _ in jobs) * len(team.pattern.slots)
+    work = sum(segment.size for segment, _ in jobs) * len(team.prepared.slots)
     # One match may be a near copy, which scouting finds early. Several gain less from it.
     is_cheap = course.coarsest >= _SCOUTED_SHIFT + 2 * (k > 1)
     is_large = tiles >= _SCOUTED_TILES and 2 * work > team.tuning.shared_work
@@ -167,7 +167,7 @@ def _pick_in_the_best_tile(team: Team, jobs: list[Job], course: Course) -> None:
 
 
 def _sweep(team: Team, segments: list[Segment], course: Course, threads: int) -> None:
-    request, length, size = team.request, team.pattern.length, team.lead.tile_windows
+    request, length, size = team.request, team.prepared.length, team.lead.tile_windows
     jobs = [(one, cut_tiles(one.pieces, length, request.allowed, size)) for one in segments]
     threads = max(1, min(threads, sum(len(tiles) for _, tiles in jobs)))
     if _scouting_pays(team, jobs, course):
@@ -181,7 +181,7 @@ def _sweep(team: Team, segments: list[Segment], course: Course, threads: int) ->
 def gather(
     segments: Sequence[Segment],
     request: Request,
-    pattern: Pattern,
+    prepared: Prepared,
     settings: Settings,
     threads: int,
     shared: Floats,
@@ -189,11 +189,11 @@ def gather(
     """For one length, without warping."""
     tuning, plan, left = settings.tuning, [], list(segments)
     team, course = (
-        Team(request, pattern, tuning, shared),
-        course_for(request, pattern.length, tuning),
+        Team(request, prepared, tuning, shared),
+        course_for(request, prepared.length, tuning),
     )
     positions = sum(segment.size for segment in segments)
-    threads = max(1, min(threads, positions * len(pattern.slots) // tuning.shared_work))
+    threads = max(1, min(threads, positions * len(prepared.slots) // tuning.shared_work))
     if uses_trees(request, settings):
         plan.append("tree")
         budget = _tree_budget(positions, request, course, min(threads, 2))
@@ -209,12 +209,14 @@ def gather(
 def glance(
     segments: Sequence[Segment],
     request: Request,
-    pattern: Pattern,
+    prepared: Prepared,
     settings: Settings,
     threshold: float,
 ) -> tuple[Gathered, bool]:
     """A short look into the trees, and whether that has settled these segments."""
-    team = Team(request, pattern, settings.tuning, np.array([min(request.max_distance, threshold)]))
-    course = course_for(request, pattern.length, settings.tuning)
+    team = Team(
+        request, prepared, settings.tuning, np.array([min(request.max_distance, threshold)])
+    )
+    course = course_for(request, prepared.length, settings.tuning)
     left = _browse_trees(team, segments, course, costs.GLANCE * (len(segments) + 4))
     return Gathered(team.candidates(), team.finish(), ["tree"], team.shared.item()), not left

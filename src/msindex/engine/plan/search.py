@@ -38,7 +38,7 @@ def _narrowed(pace: Pace, ranks: Ints) -> Pace:
     """For a search among others. They may rule out its picks, so it must not count on them."""
     allowed = intersected(pace.request.allowed, ranks)
     request = replace(pace.request, allowed=allowed, has_rivals=True)
-    return Pace(request, pace.pattern._replace(allowed=allowed))
+    return Pace(request, pace.prepared._replace(allowed=allowed))
 
 
 def _thinned(found: Gathered, pace: Pace, shared: Floats) -> Gathered:

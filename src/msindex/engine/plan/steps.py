@@ -21,7 +21,7 @@ from msindex.engine import costs
 from msindex.engine.bounds.batch import LONGEST_SPAN, MOST_GROUPS
 from msindex.engine.bounds.cells import WHOLE_TILE, Survivors, living_windows
 from msindex.engine.bounds.knots import TAP_PADDING, Knots, Running, span_of
-from msindex.engine.pattern import Pattern, Slot, part_for
+from msindex.engine.prepared import Prepared, Slot, part_for
 from msindex.segments.summaries.blocks import COARSEST, FINEST
 
 SHIFTS = COARSEST + 1
@@ -128,16 +128,18 @@ def _sees_only_noise(outlook: Outlook, slot: Slot) -> bool:
 
 
 @subroutine
-def prepare_level(steps: Steps, pattern: Pattern, shift: int, running: Running) -> None:
+def prepare_level(steps: Steps, prepared: Prepared, shift: int, running: Running) -> None:
     """Put first the slots that promise most: the smooth ones for blocks, the rough for MASS."""
-    count, has_slack, is_idle, size = len(pattern.slots), False, True, 0
+    count, has_slack, is_idle, size = len(prepared.slots), False, True, 0
     for other in range(1, SHIFTS):
         has_slack |= steps.levels[other].is_ready
     for at in range(count):
-        slot, outlook = pattern.slots[at], steps.outlooks[shift, at]
+        slot, outlook = prepared.slots[at], steps.outlooks[shift, at]
         if shift and not has_slack:
             work = tail(running.squares, 1)
-            _estimate_slack(row(pattern.target, at), pattern.length, slot, work, steps.outlooks, at)
+            _estimate_slack(
+                row(prepared.target, at), prepared.length, slot, work, steps.outlooks, at
+            )
         promise = slot.typical
         if shift:
             promise -= outlook.slack
@@ -172,10 +174,10 @@ def step_cycles(steps: Steps, survivors: Survivors, shift: int) -> float:
 
 @helper
 def blocks_pay(
-    steps: Steps, pattern: Pattern, survivors: Survivors, shift: int, spent: float
+    steps: Steps, prepared: Prepared, survivors: Survivors, shift: int, spent: float
 ) -> bool:
     """Whether to take a level of blocks. `spent` is the cycles of the search so far."""
-    level, length, slots = steps.levels[shift], pattern.length, len(pattern.slots)
+    level, length, slots = steps.levels[shift], prepared.length, len(prepared.slots)
     if level.savings < 0.0 or survivors.shift == shift + 1 > FINEST + 1:
         return False  # half the block size gains too little
     cycles, instead = step_cycles(steps, survivors, shift), step_cycles(steps, survivors, 0)
@@ -187,15 +189,15 @@ def blocks_pay(
 
 @helper
 def block_step_pays(
-    steps: Steps, pattern: Pattern, shift: int, at: int, earlier: int, limit: float
+    steps: Steps, prepared: Prepared, shift: int, at: int, earlier: int, limit: float
 ) -> bool:
     """Whether to bound a slot that is bounded at the shift `earlier`. `limit` is a square."""
-    outlook, slots = steps.outlooks[shift, at], len(pattern.slots)
+    outlook, slots = steps.outlooks[shift, at], len(prepared.slots)
     before = (
-        pattern.slots[at].typical if earlier == WHOLE_TILE else steps.outlooks[earlier, at].slack
+        prepared.slots[at].typical if earlier == WHOLE_TILE else steps.outlooks[earlier, at].slack
     )
-    share = (before - outlook.slack) * slots / min(limit, pattern.unit)
-    if not share > steps.levels[shift].price or _sees_only_noise(outlook, pattern.slots[at]):
+    share = (before - outlook.slack) * slots / min(limit, prepared.unit)
+    if not share > steps.levels[shift].price or _sees_only_noise(outlook, prepared.slots[at]):
         return False
     best = steps.outlooks[shift, steps.order[shift, 0]].progress
     is_weak = outlook.turns > 1 and outlook.progress < _WEAK_SHARE * best
@@ -203,10 +205,10 @@ def block_step_pays(
 
 
 @helper
-def mass_step_pays(steps: Steps, pattern: Pattern, survivors: Survivors, steps_left: int) -> bool:
+def mass_step_pays(steps: Steps, prepared: Prepared, survivors: Survivors, steps_left: int) -> bool:
     """Whether the steps that are left cost less than verifying the survivors."""
     cycles = (steps_left + 1) / 2 * step_cycles(steps, survivors, 0)
-    return cycles < survivors.cells * costs.verify(pattern.length, len(pattern.slots))
+    return cycles < survivors.cells * costs.verify(prepared.length, len(prepared.slots))
 
 
 @helper

@@ -29,8 +29,8 @@ def suits_one_sweep(paces: Sequence[Pace], tuning: Tuning) -> bool:
 
 def _job(segment: Segment, paces: Sequence[Pace], size: int) -> Job:
     """Tiles of every start that the segment owns at some length."""
-    shortest, pieces = paces[0].pattern, segment.pieces.copy()
-    pieces[:, table.OWN_FROM] -= paces[-1].pattern.length - shortest.length
+    shortest, pieces = paces[0].prepared, segment.pieces.copy()
+    pieces[:, table.OWN_FROM] -= paces[-1].prepared.length - shortest.length
     pieces.flags.writeable = False
     return segment, cut_tiles(pieces, shortest.length, shortest.allowed, size)
 

@@ -32,9 +32,9 @@ from msindex.engine.bounds.knots import (
 )
 from msindex.engine.bounds.step import Step, Work
 from msindex.engine.measures import NORMALISED
-from msindex.engine.pattern import FAINT_TOTAL, Pattern, Slot, part_for, safe_unit, scaled_limit
 from msindex.engine.plan import steps as choices
 from msindex.engine.plan.scratch import Scratch
+from msindex.engine.prepared import FAINT_TOTAL, Prepared, Slot, part_for, safe_unit, scaled_limit
 from msindex.engine.select.candidates import Found, admits, has_witnesses, squared_limit
 from msindex.engine.verify.probes import Place, probe_leaders
 from msindex.engine.verify.window import Verifier, are_all_alike, forget_positions, weighted_square
@@ -62,8 +62,8 @@ class Course(NamedTuple):
 
 
 @helper
-def _limit(pattern: Pattern, cells: grid.Cells, found: Found, place: Place) -> float:
-    return scaled_limit(pattern, squared_limit(found, place.rank + cells.survivors[0].first))
+def _limit(prepared: Prepared, cells: grid.Cells, found: Found, place: Place) -> float:
+    return scaled_limit(prepared, squared_limit(found, place.rank + cells.survivors[0].first))
 
 
 @helper
@@ -107,7 +107,7 @@ def _can_bound(slot: Slot, length: int, shift: int) -> bool:
 @helper
 def _bound_slot(
     samples: Samples,
-    pattern: Pattern,
+    prepared: Prepared,
     course: Course,
     scratch: Scratch,
     place: Place,
@@ -115,16 +115,16 @@ def _bound_slot(
     limit: float,
 ) -> float:
     """Take one slot's step at the survivors' shift. Return the cycles that it took."""
-    steps, cells, slot = scratch.steps, scratch.cells, pattern.slots[at]
+    steps, cells, slot = scratch.steps, scratch.cells, prepared.slots[at]
     survivors, shift = cells.survivors[0], cells.survivors[0].shift
-    offset, length = part_for(slot, pattern.length, shift)
+    offset, length = part_for(slot, prepared.length, shift)
     knots, own, target = (
         steps.knots[shift, at],
         row(steps.taps, at),
-        tail(row(pattern.target, at), offset),
+        tail(row(prepared.target, at), offset),
     )
     taps, is_masked = tail(own, steps.offsets[shift, 0]), slot.ignored > 0 and not shift
-    mask = row(pattern.counted, at) if is_masked else taps
+    mask = row(prepared.counted, at) if is_masked else taps
     if not knots.is_ready and shift:
         summarise_for_blocks(target, length, slot, shift, pointers(scratch.running), knots, taps)
     elif not knots.is_ready:
@@ -153,8 +153,8 @@ def _bound_slot(
         mask=mask,
         mask_spectrum=tail(own, steps.offsets[choices.MASK_SHIFT, 1]),
         bounds=grid.bounds_at(cells, at, shift),
-        weight=slot.weight / pattern.unit,
-        length=pattern.length - slot.ignored,
+        weight=slot.weight / prepared.unit,
+        length=prepared.length - slot.ignored,
         limit=limit,
         fft_cycles=fft_cycles,
         uses_ends=uses_ends,
@@ -165,120 +165,130 @@ def _bound_slot(
 
 @helper
 def _apply_filters(
-    samples: Samples, pattern: Pattern, cells: grid.Cells, place: Place, limit: float
+    samples: Samples, prepared: Prepared, cells: grid.Cells, place: Place, limit: float
 ) -> None:
     shift = cells.survivors[0].shift
-    entry, span = _first_entry(samples, place, shift), span_of(pattern.length, shift)
-    for at in range(len(pattern.ranges)):
-        source = source_of(samples, pattern.ranges[at].channel, place.piece, shift)
-        filters.rule_out_of_range(source, entry, span, pattern.ranges[at], cells, limit)
+    entry, span = _first_entry(samples, place, shift), span_of(prepared.length, shift)
+    for at in range(len(prepared.ranges)):
+        source = source_of(samples, prepared.ranges[at].channel, place.piece, shift)
+        filters.rule_out_of_range(source, entry, span, prepared.ranges[at], cells, limit)
     if place.has_gaps and not shift:
-        filters.rule_out_gaps(pattern.allowed, place.rank, cells, limit)
+        filters.rule_out_gaps(prepared.allowed, place.rank, cells, limit)
 
 
 @helper
-def _step_pays(pattern: Pattern, scratch: Scratch, place: int, limit: float) -> bool:
+def _step_pays(prepared: Prepared, scratch: Scratch, place: int, limit: float) -> bool:
     steps, survivors = scratch.steps, scratch.cells.survivors[0]
     if not survivors.shift:
-        return choices.mass_step_pays(steps, pattern, survivors, len(pattern.slots) - place)
+        return choices.mass_step_pays(steps, prepared, survivors, len(prepared.slots) - place)
     at = steps.order[survivors.shift, place]
     earlier = scratch.cells.shifts[at]
     return choices.block_step_pays(
-        steps, pattern, survivors.shift, at, earlier, limit * pattern.unit
+        steps, prepared, survivors.shift, at, earlier, limit * prepared.unit
     )
 
 
 @helper
 def _take_level(
-    samples: Samples, pattern: Pattern, course: Course, scratch: Scratch, found: Found, place: Place
+    samples: Samples,
+    prepared: Prepared,
+    course: Course,
+    scratch: Scratch,
+    found: Found,
+    place: Place,
 ) -> float:
     """Bound the slots in turn at the survivors' shift, and probe the leaders.
 
     Return the share of the typical distance that is in the slots which were left out.
     """
     steps, cells, tally = scratch.steps, scratch.cells, found.tallies[0]
-    survivors, slots, left_out = cells.survivors[0], len(pattern.slots), 0.0
+    survivors, slots, left_out = cells.survivors[0], len(prepared.slots), 0.0
     shift, has_news = survivors.shift, False
     probes_blocks = has_witnesses(tally) and not (course.is_scouted or place.has_gaps)
     may_probe = probes_blocks if shift else tally.k > 0
     steps.levels[shift].turns += 1
     for turn in range(slots):
-        at, limit = steps.order[shift, turn], _limit(pattern, cells, found, place)
-        pays = not course.weighs_costs or _step_pays(pattern, scratch, turn, limit)
-        if pays and _can_bound(pattern.slots[at], pattern.length, shift):
+        at, limit = steps.order[shift, turn], _limit(prepared, cells, found, place)
+        pays = not course.weighs_costs or _step_pays(prepared, scratch, turn, limit)
+        if pays and _can_bound(prepared.slots[at], prepared.length, shift):
             for upcoming in range(turn + has_news, min(turn + 2, slots)):
-                channel = pattern.slots[steps.order[shift, upcoming]].channel
-                _fetch(samples, channel, place, cells, span_of(pattern.length, shift))
-            tally.cycles += _bound_slot(samples, pattern, course, scratch, place, at, limit)
+                channel = prepared.slots[steps.order[shift, upcoming]].channel
+                _fetch(samples, channel, place, cells, span_of(prepared.length, shift))
+            tally.cycles += _bound_slot(samples, prepared, course, scratch, place, at, limit)
             choices.note_progress(steps, shift, turn, grid.add_step(cells, at, limit))
             has_news = True
         elif cells.shifts[at] == grid.WHOLE_TILE:
-            left_out += pattern.slots[at].typical / pattern.unit
+            left_out += prepared.slots[at].typical / prepared.unit
         if not survivors.groups:
             break
         # Without a threshold, the other slots' steps would rule nothing out.
         is_urgent = not shift and not turn and found.shared[0] == math.inf
         if (turn == slots - 1 or is_urgent) and has_news and may_probe:
             probe_leaders(
-                samples.values, place, pattern, cells, scratch.probes, scratch.verifier, found
+                samples.values, place, prepared, cells, scratch.probes, scratch.verifier, found
             )
     return left_out
 
 
 @helper
 def _descend(
-    samples: Samples, pattern: Pattern, course: Course, scratch: Scratch, found: Found, place: Place
+    samples: Samples,
+    prepared: Prepared,
+    course: Course,
+    scratch: Scratch,
+    found: Found,
+    place: Place,
 ) -> None:
     steps, cells, tally = scratch.steps, scratch.cells, found.tallies[0]
     survivors, shift = cells.survivors[0], course.coarsest
     while shift >= course.finest and survivors.groups:
         is_forced = shift == course.finest or not course.weighs_costs
-        if is_forced or choices.blocks_pay(steps, pattern, survivors, shift, tally.cycles):
-            limit = _limit(pattern, cells, found, place)
+        if is_forced or choices.blocks_pay(steps, prepared, survivors, shift, tally.cycles):
+            limit = _limit(prepared, cells, found, place)
             grid.refine(cells, shift, limit)
-            _apply_filters(samples, pattern, cells, place, limit)
+            _apply_filters(samples, prepared, cells, place, limit)
             tally.reached_mass += 0 if shift else survivors.cells
             if survivors.groups and (shift or course.uses_mass):
                 if not steps.levels[shift].is_ready:
-                    choices.prepare_level(steps, pattern, shift, pointers(scratch.running))
+                    choices.prepare_level(steps, prepared, shift, pointers(scratch.running))
                 turn = choices.begin_turn(steps, survivors, tally.cycles, course.is_scouted)
-                left_out = _take_level(samples, pattern, course, scratch, found, place)
+                left_out = _take_level(samples, prepared, course, scratch, found, place)
                 if shift and not course.finest:
                     choices.settle_account(steps, survivors, turn, tally.cycles, left_out)
         shift = choices.finer_than(shift)
 
 
 @helper
-def _floor(pattern: Pattern, cells: grid.Cells) -> float:
+def _floor(prepared: Prepared, cells: grid.Cells) -> float:
     lowest, totals = singles(math.inf), grid.totals_of(cells)
     for at in range(cells.survivors[0].groups):
         lowest = smaller(load(totals, cells.groups[0, at] * LANES), lowest)
-    return max(lane_min(lowest) - FAINT_TOTAL, 0.0) * safe_unit(pattern)
+    return max(lane_min(lowest) - FAINT_TOTAL, 0.0) * safe_unit(prepared)
 
 
 @helper
 def _loses_a_tie(
-    values: Floats, start: int, rank: int, pattern: Pattern, verifier: Verifier, found: Found
+    values: Floats, start: int, rank: int, prepared: Prepared, verifier: Verifier, found: Found
 ) -> bool:
     """Whether 16 windows are all alike, and the first comes too late. No bound can show that."""
-    if not are_all_alike(values, start, pattern, verifier.memos):
+    if not are_all_alike(values, start, prepared, verifier.memos):
         return False
-    square = weighted_square(values, start, pattern, verifier, found.tallies[0], 1.7e308)
+    square = weighted_square(values, start, prepared, verifier, found.tallies[0], 1.7e308)
     return not admits(found, math.sqrt(square), rank)
 
 
 @helper
 def _shortlist(
-    values: Floats, pattern: Pattern, scratch: Scratch, found: Found, place: Place
+    values: Floats, prepared: Prepared, scratch: Scratch, found: Found, place: Place
 ) -> None:
     cells, tally = scratch.cells, found.tallies[0]
-    totals, limit = grid.totals_of(cells), _limit(pattern, cells, found, place)
+    totals, limit = grid.totals_of(cells), _limit(prepared, cells, found, place)
     for at in range(cells.survivors[0].groups):
         first = cells.groups[0, at] * LANES
         some = load(totals, first)
         rank = place.rank + max(first, cells.survivors[0].first)
         if any_lane(some <= limit) and not _loses_a_tie(
-            values, place.base + first, rank, pattern, scratch.verifier, found
+            values, place.base + first, rank, prepared, scratch.verifier, found
         ):
             group, tally.listed = scratch.shortlist[tally.listed], tally.listed + 1
             group.piece, group.position, group.rank = (
@@ -287,14 +297,14 @@ def _shortlist(
                 place.rank + first,
             )
             group.ruled_out = group.unsure = 0
-            squares = larger(widen(some) - FAINT_TOTAL, 0.0) * safe_unit(pattern)
+            squares = larger(widen(some) - FAINT_TOTAL, 0.0) * safe_unit(prepared)
             store(group.bounds, 0, where(some <= limit, squares, math.inf))
 
 
 @kernel
 def sweep_tiles(
     samples: Samples,
-    pattern: Pattern,
+    prepared: Prepared,
     course: Course,
     scratch: Scratch,
     found: Found,
@@ -303,8 +313,8 @@ def sweep_tiles(
     """Return how many are done when the time is up, or the shortlist or the candidates fill."""
     tally, cells = found.tallies[0], scratch.cells
     deadline = tally.cycles + course.cycles
-    forget_positions(scratch.verifier.memos, len(pattern.slots))
-    choices.set_prices(scratch.steps, pattern.length, course.coarsest)
+    forget_positions(scratch.verifier.memos, len(prepared.slots))
+    choices.set_prices(scratch.steps, prepared.length, course.coarsest)
     for done in range(len(tiles)):
         tile, began = tiles[done], tally.cycles
         windows, offset = tile.stop - tile.first, table.rank_offset(samples.pieces, tile.piece)
@@ -315,13 +325,13 @@ def sweep_tiles(
         if tile.floor > squared_limit(found, tile.first + offset):
             continue
         base = round_down(tile.first, grid.BASE_STEP)
-        has_gaps = filters.has_gaps(pattern.allowed, tile.first + offset, tile.stop + offset)
+        has_gaps = filters.has_gaps(prepared.allowed, tile.first + offset, tile.stop + offset)
         place = Place(tile.piece, base, base + offset, has_gaps)
         grid.open_tile(cells, tile.first - base, tile.stop - base)
-        _descend(samples, pattern, course, scratch, found, place)
+        _descend(samples, prepared, course, scratch, found, place)
         if course.finest:
-            tile.floor = max(tile.floor, _floor(pattern, cells))
+            tile.floor = max(tile.floor, _floor(prepared, cells))
         else:
-            _shortlist(samples.values, pattern, scratch, found, place)
+            _shortlist(samples.values, prepared, scratch, found, place)
             choices.pay_allowance(scratch.steps, tally.cycles - began)
     return len(tiles)

@@ -1,9 +1,9 @@
 """Sharing one search among threads. Each has its own worker, and they share the threshold."""
 
 from msindex.compiled.arrays import Floats, Records
-from msindex.engine.pattern import Pattern
 from msindex.engine.plan.sweep import Course
 from msindex.engine.plan.worker import Worker
+from msindex.engine.prepared import Prepared
 from msindex.engine.request import Request
 from msindex.engine.select.collector import total_counts
 from msindex.engine.select.picks import candidates_of, joined, witnessed
@@ -28,9 +28,11 @@ def batches_of(jobs: list[Job], threads: int) -> list[Job]:
 
 
 class Team:
-    def __init__(self, request: Request, pattern: Pattern, tuning: Tuning, shared: Floats) -> None:
-        self.request, self.pattern, self.tuning, self.shared = request, pattern, tuning, shared
-        self.lead = Worker(request, pattern, tuning, shared)
+    def __init__(
+        self, request: Request, prepared: Prepared, tuning: Tuning, shared: Floats
+    ) -> None:
+        self.request, self.prepared, self.tuning, self.shared = request, prepared, tuning, shared
+        self.lead = Worker(request, prepared, tuning, shared)
         self._workers = [self.lead]
 
     def sweep(self, jobs: list[Job], course: Course, threads: int) -> None:
@@ -40,7 +42,7 @@ class Team:
                 self.lead.sweep(segment, course, tiles)
             return
         while len(self._workers) < threads:
-            self._workers.append(Worker(self.request, self.pattern, self.tuning, self.shared))
+            self._workers.append(Worker(self.request, self.prepared, self.tuning, self.shared))
         queue = iter(batches_of(jobs, threads))
 
         def work(worker: Worker) -> None:

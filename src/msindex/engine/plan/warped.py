@@ -22,14 +22,14 @@ _WORK_BESIDE_PLAIN = 8  # for a window and a channel, at least
 def gather_warped(
     segments: Sequence[Segment], pace: Pace, tuning: Tuning, threads: int, shared: Floats
 ) -> Gathered:
-    (request, pattern), slots, length = pace, len(pace.pattern.slots), pace.pattern.length
-    template, band = make_template(pattern, request.band), request.band
+    (request, prepared), slots, length = pace, len(pace.prepared.slots), pace.prepared.length
+    template, band = make_template(prepared, request.band), request.band
 
     def new_step() -> Step:
         memory = (new_sheaf(template), new_table(slots, length, band), *new_exact(slots, band))
         scratch = Scratch(*memory, request.method != "brute", float(tuning.slice_cycles))
         return lambda segment, found, tiles: sweep_warped(
-            segment.samples, pattern, template, scratch, found, tiles
+            segment.samples, prepared, template, scratch, found, tiles
         )
 
     size = tuning.tile_windows or max(_TILE_WINDOWS, 4 * most_windows(length))

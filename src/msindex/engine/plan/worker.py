@@ -8,9 +8,9 @@ from msindex.compiled.arrays import Floats, Records
 from msindex.compiled.emitter import LANES
 from msindex.engine import costs
 from msindex.engine.bounds.precise import sharpen, sharpening_cycles
-from msindex.engine.pattern import Pattern
 from msindex.engine.plan.scratch import borrow, give_back
 from msindex.engine.plan.sweep import Course, sweep_tiles
+from msindex.engine.prepared import Prepared
 from msindex.engine.request import Request
 from msindex.engine.select.candidates import WHOLE_SERIES, limit_for
 from msindex.engine.select.collector import Collector
@@ -27,9 +27,9 @@ _SHORT_LIST, _LONG_LIST, _LONGEST_LIST = 2048, 32768, 1 << 19  # groups
 _TRIAL_SHARE = 0.1
 
 
-def tile_windows(pattern: Pattern, tuning: Tuning) -> int:
-    reach = 1 << (pattern.length - 1).bit_length()
-    affordable = max(_FEWEST_IN_A_TILE, 2 * reach, _TILE_BOUNDS // len(pattern.slots))
+def tile_windows(prepared: Prepared, tuning: Tuning) -> int:
+    reach = 1 << (prepared.length - 1).bit_length()
+    affordable = max(_FEWEST_IN_A_TILE, 2 * reach, _TILE_BOUNDS // len(prepared.slots))
     return tuning.tile_windows or min(max(_USUAL_TILE, 8 * reach), affordable)
 
 
@@ -47,11 +47,13 @@ def _longest_list(request: Request) -> int:
 
 
 class Worker(Collector):
-    def __init__(self, request: Request, pattern: Pattern, tuning: Tuning, shared: Floats) -> None:
-        self._pattern, self._tuning = pattern, tuning
-        self.tile_windows = tile_windows(pattern, tuning)
+    def __init__(
+        self, request: Request, prepared: Prepared, tuning: Tuning, shared: Floats
+    ) -> None:
+        self._prepared, self._tuning = prepared, tuning
+        self.tile_windows = tile_windows(prepared, tuning)
         self._space = borrow(
-            len(pattern.slots), pattern.length, max(self.tile_windows, LONGEST_RUN)
+            len(prepared.slots), prepared.length, max(self.tile_windows, LONGEST_RUN)
         )
         super().__init__(request, shared, self._space.room)
         self.shortlists: dict[Segment, list[Records]] = {}
@@ -69,7 +71,7 @@ class Worker(Collector):
         scratch, tally = self._space.scratch, self.tally
         while True:
             checkpoint()
-            done = sweep_tiles(segment.samples, self._pattern, course, scratch, self.found, tiles)
+            done = sweep_tiles(segment.samples, self._prepared, course, scratch, self.found, tiles)
             if count := tally["listed"]:
                 self.shortlists.setdefault(segment, []).append(scratch.shortlist[:count].copy())
                 tally["listed"], self._listed = 0, self._listed + count
@@ -105,7 +107,7 @@ class Worker(Collector):
         if segment in self.shortlists and segment not in self.verified_early:
             piece, first, stop, _ = tile.item()
             alone = segment.with_pieces(
-                owning_only(segment.pieces, piece, first, stop, self._pattern.length)
+                owning_only(segment.pieces, piece, first, stop, self._prepared.length)
             )
             self.verify(alone, [part.copy() for part in self.shortlists[segment]], is_whole=True)
 
@@ -114,18 +116,18 @@ class Worker(Collector):
         shortlist = parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=parts[0].dtype)
         if is_whole := is_whole and has_zones(self._request):
             shortlist = shortlist.take(shortlist["rank"].argsort(kind="stable"))
-        queue, pattern = new_queue(len(shortlist), is_whole), self._pattern
+        queue, prepared = new_queue(len(shortlist), is_whole), self._prepared
         if self._tuning.mass and self._request.method != "brute":
             # Verifying for a part of what sharpening would cost shows whether that is needed.
             weight = float(self._tuning.weigh_costs)
             if self._verify_for(weight * costs.PRECISE_SETUP, segment, shortlist, queue):
                 return
-            cost = weight * sharpening_cycles(shortlist, pattern)
+            cost = weight * sharpening_cycles(shortlist, prepared)
             if self._verify_for(_TRIAL_SHARE * cost, segment, shortlist, queue):
                 return
             windows = np.count_nonzero(shortlist["bounds"] <= limit_for(self.found.shared.item()))
-            if windows * costs.verify(pattern.length, len(pattern.slots)) > cost:
-                sharpen(segment.samples.values, pattern, shortlist)
+            if windows * costs.verify(prepared.length, len(prepared.slots)) > cost:
+                sharpen(segment.samples.values, prepared, shortlist)
         self._verify_for(math.inf, segment, shortlist, queue)
 
     def _verify_for(
@@ -136,7 +138,7 @@ class Worker(Collector):
         while (left := deadline - self.tally["cycles"]) > 0:
             own = (self._request.series_rows, float(min(left, self._tuning.slice_cycles)))
             if verify_shortlist(
-                segment.samples, self._pattern, verifier, self.found, shortlist, queue, *own
+                segment.samples, self._prepared, verifier, self.found, shortlist, queue, *own
             ):
                 return True
             checkpoint()

@@ -17,7 +17,7 @@ from msindex.compiled.jit import helper, kernel
 from msindex.compiled.pairs import LARGEST_NORM
 from msindex.engine.measures import keeps_units
 from msindex.engine.paces import Pace
-from msindex.engine.pattern import Pattern, Slot
+from msindex.engine.prepared import Prepared, Slot
 from msindex.segments.summaries.blocks import FINEST, RESIDUAL_GROWTH, aligned_shift
 
 QUAD = 4
@@ -48,7 +48,7 @@ class Family(NamedTuple):
     order: Ints  # (levels, slots): those that promise most first; then -1
     unit: float
     is_scale_free: bool  # on every slot
-    # The patterns, for verification
+    # The queries, for verification
     targets: Floats  # (lengths, slots, padded)
     slots: Records  # (lengths, slots)
     allowed: Ints  # one after another
@@ -56,11 +56,11 @@ class Family(NamedTuple):
 
 
 @helper
-def pattern_at(family: Family, at: int, like: Pattern) -> Pattern:
+def prepared_at(family: Family, at: int, like: Prepared) -> Prepared:
     target = family.targets[at]
     allowed = family.allowed[family.allowed_ends[at] : family.allowed_ends[at + 1]]
     own = (family.slots[at], allowed, like.ranges, family.lengths[at])
-    return Pattern(target, target, like.counted, own[0], own[1], own[2], own[3], like.unit, 0.0)
+    return Prepared(target, target, like.counted, own[0], own[1], own[2], own[3], like.unit, 0.0)
 
 
 @helper
@@ -133,36 +133,36 @@ def _put_in_order(family: Family, typical: Floats, weighs_costs: bool) -> None:
 
 
 def make_family(paces: Sequence[Pace], uses_blocks: bool, weighs_costs: bool) -> Family:
-    patterns = [pace.pattern for pace in paces]
-    patterns += patterns[-1:] * (-len(patterns) % QUAD)
-    longest, middle = patterns[-1], patterns[len(paces) // 2]
-    targets = np.zeros((len(patterns), *longest.target.shape))
+    queries = [pace.prepared for pace in paces]
+    queries += queries[-1:] * (-len(queries) % QUAD)
+    longest, middle = queries[-1], queries[len(paces) // 2]
+    targets = np.zeros((len(queries), *longest.target.shape))
     slots = np.empty(targets.shape[:2], Slot.dtype)
-    for at, pattern in enumerate(patterns):
-        targets[at, :, : pattern.target.shape[1]], slots[at] = pattern.target, pattern.slots
+    for at, prepared in enumerate(queries):
+        targets[at, :, : prepared.target.shape[1]], slots[at] = prepared.target, prepared.slots
     members = np.empty(slots.shape[::-1], Member.dtype)
     members["gain"] = np.sqrt(slots["weight"].T) / math.sqrt(middle.unit)
     members["spread"] = members["gain"] * slots["spread"].T
     by_quad = members["spread"].reshape(len(members), -1, QUAD)
     members["least_spread"] = by_quad.min(axis=2).repeat(QUAD, axis=1)
     members["origin"], members["level"] = slots["origin"].T, slots["level"].T
-    shifts = _shifts(patterns[0].length, uses_blocks)
+    shifts = _shifts(queries[0].length, uses_blocks)
     offsets = np.cumsum([0, *(QUAD * divide_up(longest.length, 2 << shift) for shift in shifts)])
     family = Family(
-        lengths=np.array([pattern.length for pattern in patterns]),
+        lengths=np.array([prepared.length for prepared in queries]),
         members=members,
         shifts=np.array(shifts),
         offsets=offsets,
-        taps=np.zeros((len(members), len(patterns) // QUAD, offsets[-1]), np.int32),
-        samples=np.zeros((len(members), len(patterns) // QUAD, QUAD * longest.length), np.float32),
+        taps=np.zeros((len(members), len(queries) // QUAD, offsets[-1]), np.int32),
+        samples=np.zeros((len(members), len(queries) // QUAD, QUAD * longest.length), np.float32),
         roughness=np.zeros((len(shifts), *members.shape)),
         order=np.full((len(shifts), len(members)), -1),
         unit=middle.unit,
         is_scale_free=not keeps_units(int(middle.slots["measure"].min())),
         targets=targets,
         slots=slots,
-        allowed=np.concatenate([pattern.allowed for pattern in patterns]),
-        allowed_ends=np.cumsum([0, *(len(pattern.allowed) for pattern in patterns)]),
+        allowed=np.concatenate([prepared.allowed for prepared in queries]),
+        allowed_ends=np.cumsum([0, *(len(prepared.allowed) for prepared in queries)]),
     )
     _summarise(family, np.zeros(longest.length + (4 << shifts[0])))
     _put_in_order(family, middle.slots["typical"] * (middle.slots["weight"] > 0), weighs_costs)

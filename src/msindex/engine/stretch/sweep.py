@@ -16,11 +16,11 @@ from msindex.compiled.jit import helper, kernel
 from msindex.compiled.simd import lane_bits, prefetch, singles, store
 from msindex.engine import costs
 from msindex.engine.bounds.entries import PEAK, source_of
-from msindex.engine.pattern import FAINT_TOTAL, Pattern
+from msindex.engine.prepared import FAINT_TOTAL, Prepared
 from msindex.engine.select.candidates import Found, Tally, offer, squared_limit
 from msindex.engine.stretch import bounds
 from msindex.engine.stretch.bounds import Entries, Group
-from msindex.engine.stretch.family import QUAD, Family, pattern_at
+from msindex.engine.stretch.family import QUAD, Family, prepared_at
 from msindex.engine.verify.window import Verifier, forget_positions, new_verifier, verify_window
 from msindex.segments.summaries import frames
 from msindex.segments.summaries.blocks import FINEST, Samples, level_offset
@@ -162,9 +162,9 @@ def _bound_group(
 
 
 @helper
-def _is_allowed(pattern: Pattern, rank: int) -> bool:
-    at = first_range_past(pattern.allowed, rank)
-    return at < len(pattern.allowed) and pattern.allowed[at, 0] <= rank
+def _is_allowed(prepared: Prepared, rank: int) -> bool:
+    at = first_range_past(prepared.allowed, rank)
+    return at < len(prepared.allowed) and prepared.allowed[at, 0] <= rank
 
 
 @helper
@@ -173,7 +173,7 @@ def _verify_start(
     piece: int,
     start: int,
     lane: int,
-    like: Pattern,
+    like: Prepared,
     family: Family,
     scratch: Scratch,
     found: Found,
@@ -193,15 +193,15 @@ def _verify_start(
                 lowest, chosen = totals[at * LANES + lane], at
         if chosen < 0 or lowest > _scaled(limit, family):
             break
-        totals[chosen * LANES + lane], pattern = math.inf, pattern_at(family, chosen, like)
-        stop = table.owned_positions(samples.pieces, piece, pattern.length)[1]
-        if start < stop and _is_allowed(pattern, rank):
-            for slot in range(len(pattern.slots)):  # what a constant came to depends on the length
+        totals[chosen * LANES + lane], prepared = math.inf, prepared_at(family, chosen, like)
+        stop = table.owned_positions(samples.pieces, piece, prepared.length)[1]
+        if start < stop and _is_allowed(prepared, rank):
+            for slot in range(len(prepared.slots)):  # what a constant came to depends on the length
                 scratch.verifier.memos[slot].has_square = False
-            square = verify_window(samples.values, start, pattern, scratch.verifier, tally, limit)
+            square = verify_window(samples.values, start, prepared, scratch.verifier, tally, limit)
             tally.verified, tally.cycles = tally.verified + 1, tally.cycles + costs.VERIFY_WINDOW
-            if (math.sqrt(square), pattern.length) < (math.sqrt(best), best_length):
-                best, best_length = square, pattern.length
+            if (math.sqrt(square), prepared.length) < (math.sqrt(best), best_length):
+                best, best_length = square, prepared.length
     tally.length = best_length
     offer(found, best, rank)
 
@@ -305,7 +305,7 @@ def _settle_windows(
     samples: Samples,
     tile: Tile,
     count: int,
-    like: Pattern,
+    like: Prepared,
     family: Family,
     scratch: Scratch,
     found: Found,
@@ -352,7 +352,7 @@ def _descend(samples: Samples, tile: Tile, family: Family, scratch: Scratch, fou
 
 @kernel
 def sweep_paces(
-    samples: Samples, like: Pattern, family: Family, scratch: Scratch, found: Found, tiles: Records
+    samples: Samples, like: Prepared, family: Family, scratch: Scratch, found: Found, tiles: Records
 ) -> int:
     """Return how many tiles have had their turn. Each is cut down to what is left of it."""
     tally, account = found.tallies[0], scratch.accounts[0]

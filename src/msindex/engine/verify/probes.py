@@ -10,7 +10,7 @@ from msindex.compiled.emitter import LANES
 from msindex.compiled.jit import helper, subroutine
 from msindex.compiled.simd import first_true, lane_min, load
 from msindex.engine.bounds.cells import Cells, totals_of
-from msindex.engine.pattern import Pattern, scaled_limit
+from msindex.engine.prepared import Prepared, scaled_limit
 from msindex.engine.select.candidates import (
     MOST_WITNESSES,
     Found,
@@ -56,7 +56,7 @@ def _remember(probes: Probes, shift: int, k: int, total: float) -> None:
 def probe_leaders(
     values: Floats,
     place: Place,
-    pattern: Pattern,
+    prepared: Prepared,
     cells: Cells,
     probes: Probes,
     verifier: Verifier,
@@ -68,7 +68,7 @@ def probe_leaders(
     apart = survivors.stop if k == 1 else 2 * tally.exclusion
     while at < survivors.groups and has_room(found):
         limit = squared_limit(found, place.rank + survivors.first)
-        leader, lowest = -1, scaled_limit(pattern, limit)
+        leader, lowest = -1, scaled_limit(prepared, limit)
         if shift and probes.counts[shift] == k:
             lowest = min(lowest, probes.lowest[shift, k - 1])
         while at < survivors.groups:
@@ -83,7 +83,7 @@ def probe_leaders(
             return
         middle = (leader << shift) + (1 << shift) // 2
         window = max(min(middle, survivors.stop - 1), survivors.first)
-        square = verify_window(values, place.base + window, pattern, verifier, tally, limit)
+        square = verify_window(values, place.base + window, prepared, verifier, tally, limit)
         is_kept = offer(found, square, place.rank + window)
         if shift:
             _remember(probes, shift, k, lowest)

@@ -8,7 +8,7 @@ from msindex.compiled.arrays import Floats, Records, aligned
 from msindex.compiled.integers import divide_up
 from msindex.compiled.jit import kernel
 from msindex.engine.bounds.precise import bounded_stretches, stretch_sizes
-from msindex.engine.pattern import Pattern
+from msindex.engine.prepared import Prepared
 from msindex.engine.select.candidates import Tally
 from msindex.engine.verify.window import Verifier, new_verifier, weighted_square
 from msindex.support.parallel import checkpoint
@@ -22,7 +22,7 @@ def _settle(
     values: Floats,
     first: int,
     bounds: tuple[Floats, Floats],
-    pattern: Pattern,
+    prepared: Prepared,
     verifier: Verifier,
     tallies: Records,
     into: Floats,
@@ -35,21 +35,21 @@ def _settle(
         if not highs[at] <= square * _TOLERANCE and square != math.inf:
             if tally.cycles > _CYCLES_AT_A_TIME:
                 return at
-            square = weighted_square(values, first + at, pattern, verifier, tally, 1.7e308)
+            square = weighted_square(values, first + at, prepared, verifier, tally, 1.7e308)
         into[at] = math.sqrt(square)
     return len(into)
 
 
-def distance_profile(values: Floats, starts: int, pattern: Pattern) -> Floats:
-    """For the first `starts` windows of read-only, padded `values`. The pattern's allowed ranks
+def distance_profile(values: Floats, starts: int, prepared: Prepared) -> Floats:
+    """For the first `starts` windows of read-only, padded `values`. The query's allowed ranks
     and ranges are the caller's to apply."""
     profile, done = np.empty(starts), 0
-    verifier, tallies = new_verifier(len(pattern.slots), pattern.length), aligned(1, Tally.dtype)
-    numbers = np.arange(divide_up(starts, stretch_sizes(pattern.length)[1]))
-    for lows, highs in bounded_stretches(values, pattern, numbers):
+    verifier, tallies = new_verifier(len(prepared.slots), prepared.length), aligned(1, Tally.dtype)
+    numbers = np.arange(divide_up(starts, stretch_sizes(prepared.length)[1]))
+    for lows, highs in bounded_stretches(values, prepared, numbers):
         first, stop = done, min(done + lows.size, starts)
         while done < stop:
             checkpoint()
             bounds = (lows.ravel()[done - first :], highs.ravel()[done - first :])
-            done += _settle(values, done, bounds, pattern, verifier, tallies, profile[done:stop])
+            done += _settle(values, done, bounds, prepared, verifier, tallies, profile[done:stop])
     return profile

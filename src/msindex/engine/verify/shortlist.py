@@ -17,7 +17,7 @@ from msindex.compiled.emitter import LANES
 from msindex.compiled.jit import helper, kernel
 from msindex.compiled.simd import first_true, lane_min, load
 from msindex.engine import costs
-from msindex.engine.pattern import Pattern
+from msindex.engine.prepared import Prepared
 from msindex.engine.select.candidates import (
     MARGIN,
     Found,
@@ -116,7 +116,7 @@ def _has_lane(lanes: int, lane: int) -> bool:
 @helper
 def _verify_group(
     values: Floats,
-    pattern: Pattern,
+    prepared: Prepared,
     verifier: Verifier,
     found: Found,
     group: Listed,
@@ -139,7 +139,7 @@ def _verify_group(
             return
         bounds[lane], is_first = math.inf, False
         if lowest <= limit:
-            square = verify_window(values, group.position + lane, pattern, verifier, tally, limit)
+            square = verify_window(values, group.position + lane, prepared, verifier, tally, limit)
             tally.verified, tally.cycles = tally.verified + 1, tally.cycles + costs.VERIFY_WINDOW
             if offer(found, square, rank) and picks_matter:
                 _enqueue(queue, square * MARGIN + 1e-290, ~(at * LANES + lane))
@@ -148,7 +148,7 @@ def _verify_group(
 @kernel
 def verify_shortlist(
     samples: Samples,
-    pattern: Pattern,
+    prepared: Prepared,
     verifier: Verifier,
     found: Found,
     shortlist: Records,
@@ -159,7 +159,7 @@ def verify_shortlist(
     """Go on for some cycles, or until the candidates are full. Return whether it is finished."""
     tally, progress = found.tallies[0], queue.progress[0]
     deadline, reach = tally.cycles + cycles, tally.exclusion
-    forget_positions(verifier.memos, len(pattern.slots))
+    forget_positions(verifier.memos, len(prepared.slots))
     for at in range(progress.queued, len(shortlist)):
         _enqueue(queue, lane_min(load(shortlist[at].bounds, 0)), at)
     progress.queued = len(shortlist)
@@ -169,7 +169,7 @@ def verify_shortlist(
         key, item = queue.keys[0], queue.items[0]
         progress.waiting = heap.pop(queue.keys, queue.items, progress.waiting)
         if item >= 0:
-            _verify_group(samples.values, pattern, verifier, found, shortlist[item], item, queue)
+            _verify_group(samples.values, prepared, verifier, found, shortlist[item], item, queue)
             continue
         at, lane = ~item // LANES, ~item % LANES
         group = shortlist[at]
@@ -178,7 +178,7 @@ def verify_shortlist(
         is_sure = not (
             _has_lane(group.unsure, lane)
             or _lowest_waiting(queue) <= key * _TIE  # a tie, which only the selection can break
-            or _is_near_seam(samples.pieces, group, lane, pattern.length, series_rows, reach)
+            or _is_near_seam(samples.pieces, group, lane, prepared.length, series_rows, reach)
         )
         _mark_zone(shortlist, at, group.rank + lane, reach, is_sure)
         progress.marking += costs.MARK_WINDOW * reach

@@ -12,7 +12,7 @@ from msindex.compiled.simd import count_lanes, first_lanes, first_true, load
 from msindex.engine import costs
 from msindex.engine.distance import Moments, moments, norm_of, squared_distance
 from msindex.engine.measures import RAW
-from msindex.engine.pattern import Pattern, Slot
+from msindex.engine.prepared import Prepared, Slot
 from msindex.engine.select.candidates import MARGIN, Tally
 
 
@@ -71,11 +71,11 @@ def _is_flat(values: Floats, start: int, length: int, memo: Memo) -> bool:
 
 
 @helper
-def are_all_alike(values: Floats, start: int, pattern: Pattern, memos: Records) -> bool:
+def are_all_alike(values: Floats, start: int, prepared: Prepared, memos: Records) -> bool:
     """Whether the 16 windows from a position on are one constant, on every queried channel."""
-    for at in range(len(pattern.slots)):
-        own = row(values, pattern.slots[at].channel)
-        if not _is_flat(own, start, pattern.length + LANES - 1, memos[at]):
+    for at in range(len(prepared.slots)):
+        own = row(values, prepared.slots[at].channel)
+        if not _is_flat(own, start, prepared.length + LANES - 1, memos[at]):
             return False
     return True
 
@@ -106,12 +106,12 @@ def _channel_square(
 
 @subroutine
 def weighted_square(
-    values: Floats, start: int, pattern: Pattern, verifier: Verifier, tally: Tally, limit: float
+    values: Floats, start: int, prepared: Prepared, verifier: Verifier, tally: Tally, limit: float
 ) -> float:
     """The squared distance of the window at a position, or infinity past `limit`."""
-    total, length = 0.0, pattern.length
-    for at in range(len(pattern.slots)):
-        slot, memo = pattern.slots[at], verifier.memos[at]
+    total, length = 0.0, prepared.length
+    for at in range(len(prepared.slots)):
+        slot, memo = prepared.slots[at], verifier.memos[at]
         own, count = row(values, slot.channel), length - slot.ignored
         is_flat = _is_flat(own, start, length, memo)
         if not count:
@@ -122,9 +122,9 @@ def weighted_square(
             is_bounded, window = slot.weight > 0.0 and not is_flat, tail(own, start)
             budget = (limit * MARGIN - total) / slot.weight * MARGIN if is_bounded else math.inf
             if slot.ignored:
-                _gather(window, row(pattern.counted, at), length, tail(verifier.gathered, 0))
+                _gather(window, row(prepared.counted, at), length, tail(verifier.gathered, 0))
                 window, tally.cycles = tail(verifier.gathered, 0), tally.cycles + length
-            square = _channel_square(window, row(pattern.compact, at), count, slot, budget, tally)
+            square = _channel_square(window, row(prepared.compact, at), count, slot, budget, tally)
             if is_flat:
                 memo.has_square, memo.flat_value, memo.flat_square = True, own[start], square
         total += square * slot.weight
@@ -135,17 +135,17 @@ def weighted_square(
 
 @subroutine
 def verify_window(
-    values: Floats, start: int, pattern: Pattern, verifier: Verifier, tally: Tally, limit: float
+    values: Floats, start: int, prepared: Prepared, verifier: Verifier, tally: Tally, limit: float
 ) -> float:
-    """The same, and infinity too if a sample is out of one of the pattern's ranges."""
-    for number in range(len(pattern.ranges)):
-        wanted = pattern.ranges[number]
+    """The same, and infinity too if a sample is out of one of the query's ranges."""
+    for number in range(len(prepared.ranges)):
+        wanted = prepared.ranges[number]
         window = tail(row(values, wanted.channel), start)
-        tally.cycles += costs.VERIFY_SAMPLE * pattern.length
-        for at in range(0, pattern.length, LANES):
-            some, inside = load(window, at), first_lanes(pattern.length - at)
+        tally.cycles += costs.VERIFY_SAMPLE * prepared.length
+        for at in range(0, prepared.length, LANES):
+            some, inside = load(window, at), first_lanes(prepared.length - at)
             if count_lanes((some >= wanted.low) & (some <= wanted.high) & inside) < count_lanes(
                 inside
             ):
                 return math.inf
-    return weighted_square(values, start, pattern, verifier, tally, limit)
+    return weighted_square(values, start, prepared, verifier, tally, limit)

@@ -2,7 +2,7 @@
 
 Samples are centred on the pivot, and summed outward from it. So a window's sums hold nothing
 from outside it, and neither an offset nor a spike next door costs any precision. A window's
-transform is then `sample * scale + offset`, in float32, in the pattern's unit.
+transform is then `sample * scale + offset`, in float32, in the query's unit.
 """
 
 import math
@@ -36,7 +36,7 @@ from msindex.compiled.simd import (
     where,
 )
 from msindex.engine.measures import CENTRED, NORMALISED, RAW, keeps_units
-from msindex.engine.pattern import Slot
+from msindex.engine.prepared import Slot
 from msindex.engine.warp.template import Template
 
 _LARGEST = float(np.finfo(float).max)

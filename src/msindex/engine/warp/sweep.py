@@ -20,7 +20,7 @@ from msindex.compiled.simd import (
     widen,
 )
 from msindex.engine import costs
-from msindex.engine.pattern import FAINT_TOTAL, Pattern
+from msindex.engine.prepared import FAINT_TOTAL, Prepared
 from msindex.engine.select.candidates import Found, Tally, offer, squared_limit
 from msindex.engine.verify.window import are_all_alike, forget_positions
 from msindex.engine.warp import envelopes, recurrence
@@ -41,7 +41,7 @@ from msindex.segments.summaries.blocks import Samples
 from msindex.series import pieces as table
 from msindex.series.tiles import first_range_past
 
-_LARGEST_LIMIT = 1e20  # in the pattern's unit. Past it, float32 cannot bound.
+_LARGEST_LIMIT = 1e20  # in the query's unit. Past it, float32 cannot bound.
 
 
 class Scratch(NamedTuple):
@@ -55,10 +55,10 @@ class Scratch(NamedTuple):
 
 @helper
 def _open_sheaf(
-    values: Floats, extent: Extent, rank: int, pattern: Pattern, totals: Singles
+    values: Floats, extent: Extent, rank: int, prepared: Prepared, totals: Singles
 ) -> None:
     """Leave the windows that the filters on time and on values allow."""
-    allowed: Ints = pattern.allowed
+    allowed: Ints = prepared.allowed
     at = first_range_past(allowed, rank)
     is_whole = at < len(allowed) and allowed[at, 0] <= rank <= allowed[at, 1] - extent.windows
     for first in range(0, extent.windows, LANES):
@@ -71,34 +71,39 @@ def _open_sheaf(
         stop = min(allowed[at, 1] - rank, extent.windows)
         fill(totals, max(allowed[at, 0] - rank, 0), stop, 0.0)
         at += 1
-    for number in range(len(pattern.ranges)):
-        wanted = pattern.ranges[number]
+    for number in range(len(prepared.ranges)):
+        wanted = prepared.ranges[number]
         own = tail(row(values, wanted.channel), extent.first)
         keep_windows_within(run_in_range(own, extent, wanted.low, wanted.high), extent, totals)
 
 
 @helper
-def _with_slack(limit: float, slack: float, pattern: Pattern) -> float:
+def _with_slack(limit: float, slack: float, prepared: Prepared) -> float:
     """No window within the limit comes to more, whatever the rounding."""
-    roundings = 2 * pattern.length * len(pattern.slots) + 16
+    roundings = 2 * prepared.length * len(prepared.slots) + 16
     return (math.sqrt(limit) + slack) ** 2 * (1.0 + 2 * EPS32 * roundings) + FAINT_TOTAL
 
 
 @helper
 def _bound_sheaf(
-    values: Floats, extent: Extent, pattern: Pattern, template: Template, limit: float, sheaf: Sheaf
+    values: Floats,
+    extent: Extent,
+    prepared: Prepared,
+    template: Template,
+    limit: float,
+    sheaf: Sheaf,
 ) -> float:
     """Read the slots, and bound by their means. Return the slack that rounding needs.
 
     That is infinite if float32 cannot bound this sheaf, and negative if no window is left.
     """
     squared_slack = 0.0
-    for at in range(len(pattern.slots)):
-        own = tail(row(values, pattern.slots[at].channel), extent.first)
-        squared_slack += read_slot(own, extent, pattern.slots[at], at, template, limit, sheaf) ** 2
+    for at in range(len(prepared.slots)):
+        own = tail(row(values, prepared.slots[at].channel), extent.first)
+        squared_slack += read_slot(own, extent, prepared.slots[at], at, template, limit, sheaf) ** 2
         if squared_slack == math.inf:
             break
-        wider = _with_slack(limit, math.sqrt(squared_slack), pattern)
+        wider = _with_slack(limit, math.sqrt(squared_slack), prepared)
         if not envelopes.add_coarse_means(sheaf, extent, template, at, wider):
             return -1.0
     return math.sqrt(squared_slack)
@@ -140,11 +145,11 @@ def _next_left(totals: Singles, first: int, stop: int) -> int:
 
 
 @helper
-def _recalls_constant(values: Floats, start: int, pattern: Pattern, memos: Records) -> bool:
+def _recalls_constant(values: Floats, start: int, prepared: Prepared, memos: Records) -> bool:
     """Whether the last group that was all alike had these values. They are noted for the next."""
     is_known = memos[0].has_square
-    for at in range(len(pattern.slots)):
-        value = values[pattern.slots[at].channel, start]
+    for at in range(len(prepared.slots)):
+        value = values[prepared.slots[at].channel, start]
         is_known, memos[at].flat_value = is_known and memos[at].flat_value == value, value
     return is_known
 
@@ -154,7 +159,7 @@ def _verify(
     values: Floats,
     start: int,
     rank: int,
-    pattern: Pattern,
+    prepared: Prepared,
     template: Template,
     scratch: Scratch,
     found: Found,
@@ -162,14 +167,14 @@ def _verify(
     """Offer the windows of a group whose limits are not negative. A constant is verified once."""
     exact, memo, tally = scratch.exact, scratch.memos[0], found.tallies[0]
     is_left = widen(load(scratch.table.limits, 0)) >= 0.0
-    is_flat = are_all_alike(values, start, pattern, scratch.memos)
-    if is_flat and _recalls_constant(values, start, pattern, scratch.memos):
+    is_flat = are_all_alike(values, start, prepared, scratch.memos)
+    if is_flat and _recalls_constant(values, start, prepared, scratch.memos):
         store(exact.squares, 0, where(is_left, splat(memo.flat_square), math.inf))
     else:
         limit = 1.7e308 if is_flat else squared_limit(found, rank)
         store(exact.squares, 0, where(is_left, splat(limit), -1.0))
-        verify_group(values, start, pattern, template, exact)
-        tally.cycles += 2 * costs.warp_row(template.band, len(pattern.slots)) * pattern.length
+        verify_group(values, start, prepared, template, exact)
+        tally.cycles += 2 * costs.warp_row(template.band, len(prepared.slots)) * prepared.length
     if is_flat:
         memo.has_square, memo.flat_square = True, lane_min(load(exact.squares, 0))
     tally.verified += count_lanes(is_left)
@@ -182,7 +187,7 @@ def _settle_sheaf(
     values: Floats,
     extent: Extent,
     rank: int,
-    pattern: Pattern,
+    prepared: Prepared,
     template: Template,
     scratch: Scratch,
     found: Found,
@@ -190,30 +195,30 @@ def _settle_sheaf(
 ) -> int:
     """Return how many of its windows are done when the time is up or the candidates fill."""
     sheaf, limits, tally = scratch.sheaf, tail(scratch.table.limits, 0), found.tallies[0]
-    limit, slack = squared_limit(found, rank) / pattern.unit, math.inf
+    limit, slack = squared_limit(found, rank) / prepared.unit, math.inf
     if limit < 0.0:
         return extent.windows
-    _open_sheaf(values, extent, rank, pattern, tail(sheaf.totals, 0))
-    tally.cycles += costs.WARP_SHEAF_SAMPLE * samples_in(extent) * len(pattern.slots)
+    _open_sheaf(values, extent, rank, prepared, tail(sheaf.totals, 0))
+    tally.cycles += costs.WARP_SHEAF_SAMPLE * samples_in(extent) * len(prepared.slots)
     if scratch.uses_bounds and limit < _LARGEST_LIMIT:
-        slack = _bound_sheaf(values, extent, pattern, template, limit, sheaf)
+        slack = _bound_sheaf(values, extent, prepared, template, limit, sheaf)
     if slack < 0.0:
         return extent.windows
     if slack < math.inf:
-        tally.cycles += _refine_sheaf(sheaf, extent, template, _with_slack(limit, slack, pattern))
+        tally.cycles += _refine_sheaf(sheaf, extent, template, _with_slack(limit, slack, prepared))
     first, is_under_way = _next_left(tail(sheaf.totals, 0), 0, extent.windows), False
     while first < extent.windows:
-        now = max(squared_limit(found, rank + first) / pattern.unit, 0.0)
+        now = max(squared_limit(found, rank + first) / prepared.unit, 0.0)
         has_first_limit = scratch.uses_bounds and now < _LARGEST_LIMIT <= limit
         is_full = tally.candidates + LANES > len(found.candidates)
         if is_full or (is_under_way and (tally.cycles > deadline or has_first_limit)):
             return first
         is_left = (load(sheaf.totals, first) < math.inf) & first_lanes(extent.windows - first)
         tally.reached_mass, start = tally.reached_mass + count_lanes(is_left), extent.first + first
-        store(limits, 0, where(is_left, singles(_with_slack(now, slack, pattern)), -1.0))
-        is_plain = slack == math.inf or are_all_alike(values, start, pattern, scratch.memos)
+        store(limits, 0, where(is_left, singles(_with_slack(now, slack, prepared)), -1.0))
+        is_plain = slack == math.inf or are_all_alike(values, start, prepared, scratch.memos)
         if is_plain or _survives(first, template, scratch, tally):
-            _verify(values, start, rank + first, pattern, template, scratch, found)
+            _verify(values, start, rank + first, prepared, template, scratch, found)
         first, is_under_way = _next_left(tail(sheaf.totals, 0), first + LANES, extent.windows), True
     return extent.windows
 
@@ -221,7 +226,7 @@ def _settle_sheaf(
 @kernel
 def sweep_warped(
     samples: Samples,
-    pattern: Pattern,
+    prepared: Prepared,
     template: Template,
     scratch: Scratch,
     found: Found,
@@ -230,16 +235,16 @@ def sweep_warped(
     """Return how many tiles are done. The next one is cut down to what is left of it."""
     tally = found.tallies[0]
     deadline = tally.cycles + scratch.cycles
-    forget_positions(scratch.memos, len(pattern.slots))
+    forget_positions(scratch.memos, len(prepared.slots))
     for done in range(len(tiles)):
         tile = tiles[done]
         offset = table.rank_offset(samples.pieces, tile.piece)
         while tile.first < tile.stop:
             if tally.cycles > deadline or tally.candidates + LANES > len(found.candidates):
                 return done
-            windows = min(tile.stop - tile.first, most_windows(pattern.length))
-            extent, rank = Extent(tile.first, windows, pattern.length), tile.first + offset
+            windows = min(tile.stop - tile.first, most_windows(prepared.length))
+            extent, rank = Extent(tile.first, windows, prepared.length), tile.first + offset
             tile.first += _settle_sheaf(
-                samples.values, extent, rank, pattern, template, scratch, found, deadline
+                samples.values, extent, rank, prepared, template, scratch, found, deadline
             )
     return len(tiles)

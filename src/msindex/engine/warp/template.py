@@ -6,7 +6,7 @@ import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints, Singles
 from msindex.engine.measures import RAW
-from msindex.engine.pattern import Pattern
+from msindex.engine.prepared import Prepared
 
 _FEWEST_MEANS = 12  # in a window: fewer tell too little, and more cost too much
 _FINER = 4  # the fine means are so many times as many
@@ -29,7 +29,7 @@ class Peaks(NamedTuple):
 
 
 class Template(NamedTuple):
-    """Float32 arrays are (target - origin) * gain, so their squares are in the pattern's unit."""
+    """Float32 arrays are (target - origin) * gain, so their squares are in the query's unit."""
 
     band: int  # rows on each side of the diagonal
     side: int  # in a sheaf's extremes, from a high to its low
@@ -82,11 +82,11 @@ def _peaks(samples: Singles, bases: Singles, side: int) -> Peaks:
     return Peaks(np.ascontiguousarray(rows + side * (shapes[..., 0] < 0)), shapes)
 
 
-def make_template(pattern: Pattern, band: int) -> Template:
-    slots, length = pattern.slots, pattern.length
-    target, side = pattern.target[:, :length], 2 * (length + band) + 64
+def make_template(prepared: Prepared, band: int) -> Template:
+    slots, length = prepared.slots, prepared.length
+    target, side = prepared.target[:, :length], 2 * (length + band) + 64
     origins = np.where(slots["measure"] == RAW, slots["origin"] + slots["level"], 0.0)
-    gains = np.sqrt(slots["weight"]) / np.sqrt(pattern.unit)
+    gains = np.sqrt(slots["weight"]) / np.sqrt(prepared.unit)
     samples = ((target - origins[:, None]) * gains[:, None]).astype(np.float32)
     envelopes, bases = _envelopes_and_bases(samples, band)
     rows = 1 << (max(length // _FEWEST_MEANS, 1).bit_length() - 1)

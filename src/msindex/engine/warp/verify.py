@@ -11,7 +11,7 @@ from msindex.compiled.jit import helper, kernel, subroutine
 from msindex.compiled.simd import any_lane, load, multiply_add, splat, store, where
 from msindex.engine.distance import Moments, moments, norm_of, scale_for, standardised
 from msindex.engine.measures import RAW
-from msindex.engine.pattern import Pattern
+from msindex.engine.prepared import Prepared
 from msindex.engine.verify.window import Memo
 from msindex.engine.warp.recurrence import (
     ROWS_AT_A_TIME,
@@ -46,26 +46,26 @@ def new_exact(slots: int, band: int) -> tuple[Exact, Records]:
 
 
 @helper
-def _find_transforms(values: Floats, start: int, pattern: Pattern, exact: Exact) -> None:
+def _find_transforms(values: Floats, start: int, prepared: Prepared, exact: Exact) -> None:
     """It also rules out the windows that fail `amplitude`."""
-    for at in range(len(pattern.slots)):
-        slot = pattern.slots[at]
+    for at in range(len(prepared.slots)):
+        slot = prepared.slots[at]
         for lane in range(LANES if slot.measure != RAW or slot.has_amplitude else 0):
             if exact.squares[lane] >= 0.0:
-                own = moments(tail(row(values, slot.channel), start + lane), pattern.length)
+                own = moments(tail(row(values, slot.channel), start + lane), prepared.length)
                 place = at * LANES + lane
                 exact.origins[place], exact.gains[place] = own.origin, own.gain
                 exact.means[place] = own.mean
-                exact.scales[place] = scale_for(own, pattern.length, slot.measure)
+                exact.scales[place] = scale_for(own, prepared.length, slot.measure)
                 if slot.has_amplitude and not slot.least_norm <= norm_of(own) <= slot.most_norm:
                     exact.squares[lane] = -1.0
 
 
 @helper
-def _read_row(values: Floats, position: int, pattern: Pattern, exact: Exact) -> None:
-    for at in range(len(pattern.slots)):
-        some, place = load(row(values, pattern.slots[at].channel), position), at * LANES
-        if pattern.slots[at].measure != RAW:
+def _read_row(values: Floats, position: int, prepared: Prepared, exact: Exact) -> None:
+    for at in range(len(prepared.slots)):
+        some, place = load(row(values, prepared.slots[at].channel), position), at * LANES
+        if prepared.slots[at].measure != RAW:
             own = Moments(
                 load(exact.origins, place), load(exact.gains, place), load(exact.means, place), 0.0
             )
@@ -75,16 +75,16 @@ def _read_row(values: Floats, position: int, pattern: Pattern, exact: Exact) -> 
 
 @subroutine
 def verify_group(
-    values: Floats, start: int, pattern: Pattern, template: Template, exact: Exact
+    values: Floats, start: int, prepared: Prepared, template: Template, exact: Exact
 ) -> None:
     """Set `exact.squares`. Infinity stands for a window that does not count or passes its limit."""
     (length, slots), band = template.exact.shape, template.band
-    _find_transforms(values, start, pattern, exact)
+    _find_transforms(values, start, prepared, exact)
     limits = load(exact.squares, 0)
     store(exact.squares, 0, splat(math.inf))
     clear_cells(exact.cells, band, splat(0.0))
     for at in range(length):
-        _read_row(values, start + at, pattern, exact)
+        _read_row(values, start + at, prepared, exact)
         (first, stop), left = rows_met(at, band, length), splat(math.inf)
         for other in range(first, stop):
             cost, query = splat(0.0), row(template.exact, other)
@@ -101,21 +101,21 @@ def verify_group(
 
 @kernel
 def _fill_profile(
-    values: Floats, first: int, pattern: Pattern, template: Template, exact: Exact, into: Floats
+    values: Floats, first: int, prepared: Prepared, template: Template, exact: Exact, into: Floats
 ) -> None:
     for at in range(0, len(into), LANES):
         for lane in range(LANES):
             exact.squares[lane] = 1.7e308 if at + lane < len(into) else -1.0
-        verify_group(values, first + at, pattern, template, exact)
+        verify_group(values, first + at, prepared, template, exact)
         for lane in range(min(LANES, len(into) - at)):
             into[at + lane] = math.sqrt(exact.squares[lane])
 
 
-def warped_profile(values: Floats, starts: int, pattern: Pattern, template: Template) -> Floats:
+def warped_profile(values: Floats, starts: int, prepared: Prepared, template: Template) -> Floats:
     """Like `distance_profile`."""
-    profile, (exact, _) = np.empty(starts), new_exact(len(pattern.slots), template.band)
+    profile, (exact, _) = np.empty(starts), new_exact(len(prepared.slots), template.band)
     size = LANES * math.ceil(_CELLS_AT_A_TIME / template.exact.size / (2 * template.band + 1))
     for first in range(0, starts, size):
         checkpoint()
-        _fill_profile(values, first, pattern, template, exact, profile[first : first + size])
+        _fill_profile(values, first, prepared, template, exact, profile[first : first + size])
     return profile

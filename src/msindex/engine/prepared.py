@@ -41,7 +41,7 @@ class Slot(Record):
     typical: float  # roughly the weighted squared distance to an unrelated window
 
 
-class Pattern(NamedTuple):
+class Prepared(NamedTuple):
     target: Floats  # (slots, padded length): the query after its transform; its mean where ignored
     compact: Floats  # the same without the ignored samples
     counted: Singles  # like the target, 1 or 0; or empty if no sample is ignored
@@ -119,7 +119,7 @@ def _compacted(query: Floats, ignored: Flags, slots: Records) -> Floats:
 
 
 def _spread_out(compact: Floats, ignored: Flags, slots: Records) -> tuple[Floats, Singles]:
-    """`Pattern.target` and `Pattern.counted`."""
+    """`Prepared.target` and `Prepared.counted`."""
     target, counted = np.zeros_like(compact), np.zeros(compact.shape, np.float32)
     counted[:, : ignored.shape[1]] = ~ignored
     for slot, values, mask, into in zip(slots, compact, counted, target, strict=True):
@@ -128,7 +128,7 @@ def _spread_out(compact: Floats, ignored: Flags, slots: Records) -> tuple[Floats
     return target, counted
 
 
-def make_pattern(request: Request, profile: Floats) -> Pattern | None:
+def prepare_query(request: Request, profile: Floats) -> Prepared | None:
     """None if the query, or its transform, is not finite. `profile` is that of the data."""
     query, ignored, (count, length) = request.query, request.ignored, request.query.shape
     slots = np.zeros(count, Slot.dtype)
@@ -147,7 +147,7 @@ def make_pattern(request: Request, profile: Floats) -> Pattern | None:
     counted, unit = _ALL_COUNT, min(max(typical, 1e-280), 1e300)
     if ignored is not None:
         target, counted = _spread_out(compact, ignored, slots)
-    return Pattern(
+    return Prepared(
         target, compact, counted, slots, request.allowed, request.ranges, length, unit, largest
     )
 
@@ -162,12 +162,12 @@ def part_for(slot: Slot, length: int, shift: int) -> tuple[int, int]:
 
 
 @helper
-def safe_unit(pattern: Pattern) -> float:
+def safe_unit(prepared: Prepared) -> float:
     """The unit, less what adding up every step's bound in float32 can have gained."""
-    return pattern.unit * max(1.0 - 4 * EPS32 * (len(pattern.slots) * COARSEST + 4), 0.5)
+    return prepared.unit * max(1.0 - 4 * EPS32 * (len(prepared.slots) * COARSEST + 4), 0.5)
 
 
 @helper
-def scaled_limit(pattern: Pattern, limit: float) -> float:
+def scaled_limit(prepared: Prepared, limit: float) -> float:
     """A limit on squared distances as one on totals."""
-    return min(limit / safe_unit(pattern) + FAINT_TOTAL, _LARGEST_TOTAL) if limit >= 0.0 else -1.0
+    return min(limit / safe_unit(prepared) + FAINT_TOTAL, _LARGEST_TOTAL) if limit >= 0.0 else -1.0
