@@ -17,7 +17,7 @@ from msindex.support.tuning import Tuning
 MODES = [False, True]
 
 
-def prepared(data, query, normalize, tuning, window=None, **more):
+def prepared_on(data, query, normalize, tuning, window=None, **more):
     snapshot = msindex.build(data, window, normalize=normalize is True, _tuning=tuning)._snapshot
     options = Options(None, max_distance=np.inf, normalize=normalize, **more)
     context = prepare(snapshot, query, np.arange(len(query)), options)
@@ -27,7 +27,7 @@ def prepared(data, query, normalize, tuning, window=None, **more):
 def step_bounds(data, query, normalize, shift, fft=True, ends=False, threshold=np.inf):
     """One step's bound for each window of the last series."""
     tuning = Tuning(weigh_costs=False, fft=fft)
-    segment, request, prepared = prepared(data, query, normalize, tuning)
+    segment, request, prepared = prepared_on(data, query, normalize, tuning)
     worker = Worker(request, prepared, tuning, np.array([threshold]))
     course = course_for(request, prepared.length, tuning)
     course = course._replace(coarsest=shift, finest=shift, aligned=course.aligned if ends else -1)
@@ -40,7 +40,7 @@ def step_bounds(data, query, normalize, shift, fft=True, ends=False, threshold=n
 
 def precise_bounds(data, query, normalize):
     """For each window of the only series."""
-    segment, _, prepared = prepared(data, query, normalize, Tuning())
+    segment, _, prepared = prepared_on(data, query, normalize, Tuning())
     count = data[0].shape[1] - prepared.length + 1
     shortlist = np.zeros(-(-count // 16), Listed.dtype)
     shortlist["position"] = np.arange(0, count, 16)
@@ -50,7 +50,7 @@ def precise_bounds(data, query, normalize):
 
 def run_bounds(data, query, normalize, tuning):
     """The tree's bound for each window of the only series."""
-    segment, request, prepared = prepared(data, query, normalize, tuning, query.shape[1])
+    segment, request, prepared = prepared_on(data, query, normalize, tuning, query.shape[1])
     tiles, order = np.empty(3000, Tile.dtype), tree.Order(request.allowed, 1.7e308, 2000, 1e12)
     browser = tree.new_browser(segment.basis)
     count, _, rest = tree.next_runs(

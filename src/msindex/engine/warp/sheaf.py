@@ -245,6 +245,7 @@ def _normalise(sheaf: Sheaf, extent: Extent, at: int, gain: float) -> float:
 
 @helper
 def _relate_to_means(sheaf: Sheaf, extent: Extent, at: int, gain: float, pivot: float) -> None:
+    """The means' relative error must be under 1, or a positive one could seem not to be."""
     for first in range(0, extent.windows, LANES):
         means = multiply_add(load(sheaf.sums, first), 1.0 / extent.length, pivot)
         varies = load(sheaf.energies, first) > 0.0
@@ -290,8 +291,9 @@ def read_slot(
             if measure != CENTRED:
                 store(row(sheaf.offsets, at), first, singles((pivot - template.origins[at]) * gain))
     else:
-        _relate_to_means(sheaf, extent, at, gain, pivot * scale)
-        error += 3 * _sum_error(length) * reach / gain
+        error += 3 * _sum_error(length) * reach / gain  # of a mean, and so of its scale
+        if error < _MOST_RELATIVE_ERROR:
+            _relate_to_means(sheaf, extent, at, gain, pivot * scale)
     if not error < _MOST_RELATIVE_ERROR:
         return math.inf
     each = (3 * _sum_error(length) + 64 * EPS32) * reach + _FAINT_SAMPLE
