@@ -1,5 +1,6 @@
 """A real multi-process Dask cluster on loopback."""
 
+import asyncio
 import json
 import os
 import pickle
@@ -128,6 +129,31 @@ def test_a_readers_error_comes_back_as_it_is(client, tmp_path):
     (tmp_path / "bad.csv").write_text("a\n1\noops\n3\n4\n")
     with pytest.raises(InputError, match="'oops' in row 3"):
         msindex.build(tmp_path / "bad.csv", client=client)
+
+
+def test_a_slow_fetch_does_not_spoil_the_client(client, data, monkeypatch):
+    """On a busy machine, a poll can run out between the start of a fetch and its first step."""
+    index, fetch = msindex.build(data, client=client), client._gather_remote
+
+    async def late(*arguments):
+        await asyncio.sleep(0.05)
+        return await fetch(*arguments)
+
+    monkeypatch.setattr(crew, "_POLL", 0.02)
+    monkeypatch.setattr(client, "_gather_remote", late)
+    np.testing.assert_array_equal(index.values(0), data[0])
+    assert client.submit(abs, -3).result() == 3
+
+
+def test_an_error_of_dask_is_named_as_the_cause(client, data, monkeypatch):
+    async def failing(_):
+        raise OSError("the wire is cut")
+
+    index = msindex.build(data, client=client)
+    monkeypatch.setattr(crew, "_outcome_of", failing)
+    with pytest.raises(StorageError, match="the wire is cut") as caught:
+        index.values(0)
+    assert isinstance(caught.value.__cause__.__cause__, OSError)
 
 
 def die_in_the_next_search():

@@ -1,10 +1,12 @@
 """Which worker holds which segment, and running tasks there whatever happens to the workers."""
 
+import asyncio
 import threading
 import time
 import weakref
 from collections import Counter
 from collections.abc import Callable, Sequence
+from concurrent.futures import wait
 from contextlib import suppress
 from typing import Any
 
@@ -22,7 +24,7 @@ Task = tuple[Any, ...]  # a function and its arguments
 
 
 class _Lost(Exception):
-    """The worker went away."""
+    """The worker gave no result. The message says why."""
 
 
 def _release(client: Any, homes: dict[str, str]) -> None:
@@ -34,6 +36,20 @@ def _release(client: Any, homes: dict[str, str]) -> None:
                 worker.forget, list(homes), workers=[address], allow_other_workers=True, pure=False
             )
             distributed.fire_and_forget(task)
+
+
+def _release_soon(client: Any, homes: dict[str, str]) -> None:
+    """The garbage collector calls this, perhaps from the middle of Dask's own code."""
+    with suppress(Exception):  # the client may be closed
+        client.loop.add_callback(_release, client, homes)
+
+
+def _unreachable(error: Exception) -> StorageError:
+    return StorageError(f"The Dask cluster cannot be reached: {error}.")
+
+
+async def _outcome_of(future: Any) -> Any:
+    return await future
 
 
 class Crew:
@@ -50,7 +66,7 @@ class Crew:
         self._homes: dict[str, str] = {}
         self._settled: set[str] = set()  # tokens that could not be moved
         self._lock = threading.Lock()
-        weakref.finalize(self, _release, client, self._homes).atexit = False
+        weakref.finalize(self, _release_soon, client, self._homes).atexit = False
 
     def _listed(self, are_running: bool) -> list[str]:
         """All workers, or those that Dask has not paused for lack of memory."""
@@ -62,7 +78,7 @@ class Crew:
                 self.client.sync(scheduler.ncores_running if are_running else scheduler.ncores)
             )
         except (OSError, RuntimeError, AttributeError) as error:
-            raise StorageError(f"The Dask cluster cannot be reached: {error}.") from None
+            raise _unreachable(error) from error
 
     def workers(self) -> list[str]:
         """The running ones. An adaptive cluster only starts some for a task that waits."""
@@ -128,31 +144,45 @@ class Crew:
         try:
             return self.client.submit(_apply, _Sealed(task), workers=[address], pure=False)
         except Exception as error:
-            raise StorageError(f"The Dask cluster cannot be reached: {error}.") from None
+            raise _unreachable(error) from error
 
-    def _result(self, address: str, future: Any) -> Any:
+    def _wait(self, address: str, fetching: Any) -> None:
         """A task for a dead or a paused worker would wait for ever, so look in on it."""
         last_running = time.monotonic()
-        while True:
-            try:
-                succeeded, outcome = future.result(_POLL)
-            except TimeoutError:
-                if address in (running := self._listed(are_running=True)):
-                    last_running = time.monotonic()
-                elif address not in self._listed(are_running=False):
-                    raise _Lost from None
-                elif time.monotonic() - last_running > (_PAUSE_PATIENCE if running else PATIENCE):
-                    raise _Lost if running else StorageError(_PAUSED) from None
-                continue
-            except Exception as error:
-                if isinstance(error, ImportError):
-                    raise StorageError(
-                        f"A worker cannot import msindex ({error}). Install it there."
-                    ) from None
-                raise _Lost from error
-            if not succeeded:
-                raise outcome
-            return outcome
+        while not wait([fetching], _POLL).done:
+            if address in (running := self._listed(are_running=True)):
+                last_running = time.monotonic()
+            elif address not in self._listed(are_running=False):
+                raise _Lost(f"{address} left the cluster, perhaps for lack of memory")
+            elif time.monotonic() - last_running > (_PAUSE_PATIENCE if running else PATIENCE):
+                paused = _Lost(f"Dask has paused {address} for lack of memory")
+                raise paused if running else StorageError(_PAUSED)
+
+    def _result(self, address: str, future: Any) -> Any:
+        """Dask's own timeout is not used. If it strikes just as a result is being fetched, the
+        client keeps the cancelled fetch, and fails every later one."""
+        try:
+            loop = self.client.loop.asyncio_loop
+            fetching = asyncio.run_coroutine_threadsafe(_outcome_of(future), loop)
+        except (RuntimeError, AttributeError) as error:
+            raise _unreachable(error) from error
+        try:
+            self._wait(address, fetching)
+        except BaseException:
+            with suppress(Exception):  # the cluster may be gone
+                future.cancel()
+            raise
+        try:
+            succeeded, outcome = fetching.result()
+        except ImportError as error:
+            raise StorageError(
+                f"A worker cannot import msindex ({error}). Install it there."
+            ) from error
+        except Exception as error:
+            raise _Lost(f"Dask reported {error!r} for {address}") from error
+        if not succeeded:
+            raise outcome
+        return outcome
 
     def _equip(self, address: str, tokens: list[str]) -> list[Any]:
         """Have a worker reopen or rebuild the segments, if it does not hold them."""
@@ -175,30 +205,30 @@ class Crew:
                 for group in ([[token] for token in own] if apart else [own])
             ]
             futures = [self._submit(address, task(group)) for address, group in jobs]
-            left, equipping, lost = [], [], set()
+            left, equipping, lost = [], [], dict[str, _Lost]()
             for (address, group), future in zip(jobs, futures, strict=True):
                 try:
-                    if address in lost:
-                        raise _Lost
-                    results.append((group, self._result(address, future)))
-                    continue
+                    if address not in lost:
+                        results.append((group, self._result(address, future)))
+                        continue
                 except worker.NotHeld:
                     equipping += [(address, one) for one in self._equip(address, group)]
-                except _Lost:
-                    lost.add(address)
+                except _Lost as loss:
+                    lost[address] = loss
                 left += group
             for address, future in equipping:
                 try:
                     if address not in lost:
                         self._result(address, future)
-                except _Lost:
-                    lost.add(address)
+                except _Lost as loss:
+                    lost[address] = loss
             with self._lock:
-                self._forget_homes(lost)
+                self._forget_homes(set(lost))
             if (losses := losses + bool(lost)) >= _ATTEMPTS:
+                _, last = lost.popitem()
                 raise StorageError(
-                    "Workers keep being lost, perhaps for lack of memory. There is no answer."
-                )
+                    f"Workers keep being lost, so there is no answer. The last time, {last}."
+                ) from last
         return results
 
     def each(self, tokens: Sequence[str], task: Callable[[str], Task]) -> list[Any]:
