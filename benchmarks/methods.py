@@ -47,7 +47,7 @@ class Product:
         found = self._index.search(
             query, k, channels=channels, exclusion=0, method=self._method, threads=1
         )
-        return Answer(found.series, found.start, found.distance, found._context.counts[1])
+        return Answer(found.series, found.start, found.distance, found._outcome.counts[1])
 
 
 INDEXES: dict[str, Factory] = {

@@ -141,7 +141,7 @@ def test_a_range_query_past_the_limit_is_refused(rng):
     index, everything = msindex.build(rng.normal(size=50_000)), {"max_distance": 99, "exclusion": 0}
     assert len(index.search(np.arange(10), None, max_results=49_991, **everything)) == 49_991
     for limit in (10, 49_990):
-        with pytest.raises(InputError, match="raise max_results"):
+        with pytest.raises(InputError, match="max_results allows"):
             index.search(np.arange(10), None, max_results=limit, **everything)
 
 
@@ -166,7 +166,7 @@ ONES = np.ones((3, 50))
         (ONES, {"weights": [0, 0, 0]}, "All weights are zero"),
         (ONES, {"k": 0}, "k must be"),
         (ONES, {"k": 2.5}, "k must be"),
-        (ONES, {"k": None}, "give max_distance"),
+        (ONES, {"k": None}, "max_distance or min_similarity"),
         (ONES, {"max_distance": -1}, "max_distance must"),
         (ONES, {"max_distance": np.nan}, "max_distance must"),
         (ONES, {"exclusion": -1}, "exclusion must"),

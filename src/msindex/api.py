@@ -4,13 +4,13 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from msindex.errors import InputError
+from msindex.errors import InputError, advice_of, refusal
 from msindex.index import Index
 from msindex.matches import Matches
 from msindex.query.arguments import a_path, flag, plain, rows_within_reach, whole_number
 from msindex.readers import is_path, read_query, to_collection
 from msindex.readers.arrays import refuse_transposed
-from msindex.readers.options import OPTIONS, as_list, is_one_value, make_options
+from msindex.readers.options import NAMED_TIMES, OPTIONS, as_list, is_one_value, make_options
 from msindex.segments.growth import appended
 from msindex.segments.snapshot import Snapshot
 from msindex.series.collection import Collection
@@ -28,9 +28,7 @@ def settings_for(
 ) -> Settings:
     normalize, times = flag("normalize", normalize), collection._members[0].times
     if max_gap is not None and times is None:
-        raise InputError(
-            "max_gap needs times, and this data has none. Name them with time= (--time)."
-        )
+        raise refusal("max_gap needs times, and this data has none.", NAMED_TIMES)
     if window is not None:
         window = rows_within_reach("window", window, 1 + normalize)
         if times is None and not collection._other_columns:
@@ -111,7 +109,7 @@ def build_for_search(data: Any, needed: list[Any], **options: Any) -> Index:
     try:
         return build(data, **options)
     except InputError as error:
-        if not needed or "channels=" not in str(error):
+        if not needed or "channels" not in advice_of(error).options:
             raise
     options["channels"] = list(dict.fromkeys(needed))
     return build(data, **options)

@@ -1,4 +1,9 @@
-"""The errors that callers can catch."""
+"""The errors that callers can catch, and the advice that errors, warnings and notes carry."""
+
+from collections.abc import Callable
+from typing import Any
+
+BUILD_OPTIONS = ("fill", "max_gap")  # an index keeps them, so a search of it cannot change them
 
 
 class InputError(ValueError):
@@ -7,3 +12,70 @@ class InputError(ValueError):
 
 class StorageError(Exception):
     """A stored index is damaged, was written by a newer release, or cannot be reached."""
+
+
+class Remedy:
+    """Options that serve a `purpose`, which is worded like "To keep their order".
+
+    A value of None means leaving the option out, and `...` a value that only the user knows.
+    """
+
+    def __init__(self, purpose: str, **options: Any) -> None:
+        self.purpose, self.options = purpose, options
+
+
+Wording = Callable[[dict[str, Any]], str]  # from a remedy's options to what the user should do
+
+
+def in_python(options: dict[str, Any]) -> str:
+    if all(value is None for value in options.values()) and "k" not in options:
+        return f"leave out {' and '.join(options)}"
+    verb = "build with" if options.keys() <= set(BUILD_OPTIONS) else "give"
+    given = (f"{name}={'' if value is ... else repr(value)}" for name, value in options.items())
+    return f"{verb} {' and '.join(given)}"
+
+
+class Advice(str):
+    """A cause and its remedies. As text it speaks of Python; other front ends use `worded`."""
+
+    cause: str
+    remedies: tuple[Remedy, ...]
+
+    def __new__(cls, cause: str, *remedies: Remedy) -> "Advice":
+        if isinstance(cause, Advice):
+            return cls(cause.cause, *cause.remedies, *remedies)
+        advice = super().__new__(cls, _sentences(cause, remedies, in_python))
+        advice.cause, advice.remedies = cause, remedies
+        return advice
+
+    def __reduce__(self) -> Any:
+        return Advice, (self.cause, *self.remedies)
+
+    def worded(self, wording: Wording) -> str:
+        return _sentences(self.cause, self.remedies, wording)
+
+    def edited(self, edit: Callable[[str], str]) -> "Advice":
+        """With another cause, and the same remedies."""
+        return Advice(edit(self.cause), *self.remedies)
+
+    def after(self, prefix: str) -> "Advice":
+        return self.edited(lambda cause: prefix + cause)
+
+    @property
+    def options(self) -> set[str]:
+        return {name for remedy in self.remedies for name in remedy.options}
+
+
+def _sentences(cause: str, remedies: tuple[Remedy, ...], wording: Wording) -> str:
+    return " ".join([cause, *(f"{one.purpose}, {wording(one.options)}." for one in remedies)])
+
+
+def refusal(cause: str, *remedies: Remedy) -> InputError:
+    return InputError(Advice(cause, *remedies))
+
+
+def advice_of(message: object) -> Advice:
+    """That of an error, a warning or a note. Plain text has no remedies."""
+    if isinstance(message, BaseException) and len(message.args) == 1:
+        message = message.args[0]
+    return message if isinstance(message, Advice) else Advice(str(message))

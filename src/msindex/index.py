@@ -18,11 +18,13 @@ from msindex.engine.plan.planner import uses_trees
 from msindex.engine.plan.search import gather
 from msindex.engine.request import Gathered, too_many_results
 from msindex.engine.select.picks import select
-from msindex.errors import InputError
+from msindex.errors import InputError, advice_of
 from msindex.matches import Matches
 from msindex.query.arguments import a_path, chosen_channels, flag, plain, reusable
 from msindex.query.context import Context
+from msindex.query.filters import parsed_starts
 from msindex.query.marked import marked_window, row_range
+from msindex.query.outcome import Outcome
 from msindex.query.profile import series_profile
 from msindex.query.requests import MAX_RESULTS, Options, prepare
 from msindex.query.rows import query_rows
@@ -132,7 +134,6 @@ class Index:
         count. A match rules out starts within `exclusion` of it (default: a quarter of the length).
         A range query with more than `max_results` matches is refused.
         """
-        started, snapshot = time.perf_counter(), self._snapshot
         options = Options(
             k=k,
             weights=weights,
@@ -154,6 +155,12 @@ class Index:
             warp=warp,
             stretch=stretch,
         )
+        return self._search(self._snapshot, query, channels, options, threads)
+
+    def _search(
+        self, snapshot: Snapshot, query: Any, channels: Any, options: Options, threads: int | None
+    ) -> Matches:
+        started = time.perf_counter()
         rows, chosen = query_rows(query, channels, snapshot)
         return self._answer(prepare(snapshot, rows, chosen, options), threads, started)
 
@@ -199,14 +206,17 @@ class Index:
         if is_one or not isinstance(queries, Iterable):
             raise InputError(f"queries must be a list of queries, not a {type(queries).__name__}.")
         queries, count = list(queries), thread_count(threads)
-        options = {name: reusable(value) for name, value in options.items()}
+        snapshot, channels = self._snapshot, reusable(options.pop("channels", None))
+        common = Options(**options)
+        if common.starts is not None:
+            common.starts = parsed_starts(common.starts, snapshot)
         each = max(1, count // max(len(queries), 1))
 
         def search(at: int) -> Matches:
             try:
-                return self.search(queries[at], threads=each, **options)
+                return self._search(snapshot, queries[at], channels, common, each)
             except InputError as error:
-                raise InputError(f"Query {at}: {error}") from None
+                raise InputError(advice_of(error).after(f"Query {at}: ")) from None
 
         return run_all(search, range(len(queries)), count)
 
@@ -226,14 +236,15 @@ class Index:
         picks, found = self._select(context, threads)
         if request.k is None and len(picks) > request.max_results:
             raise too_many_results(request.max_results)
-        context.plan, context.counts, context.picks = found.plan, found.counts, picks
+        kept = context.lean()
+        outcome = Outcome({0: kept}, picks, found.plan, found.counts)
         if request.max_distance < math.inf:
-            context.count_matches = partial(self._count, replace(context), threads)
-        context.seconds = time.perf_counter() - started
-        return Matches(picks, context)
+            outcome.count_matches = partial(self._count, kept, threads)
+        outcome.seconds = time.perf_counter() - started
+        return Matches(picks, outcome)
 
     def _count(self, context: Context, threads: int | None, k: int) -> int:
-        return len(self._select(context.asking_for(k), threads)[0])
+        return len(self._select(context.with_ranks(context.ranks, k=k), threads)[0])
 
     def _stored_segments(self, snapshot: Snapshot, path: Path) -> list[Segment]:
         return [folder.store(segment, path, snapshot.settings) for segment in snapshot.segments]

@@ -16,11 +16,15 @@ from msindex.query.comparing import similarities
 from msindex.query.context import Context
 from msindex.query.excerpt import excerpt_of
 from msindex.query.notes import notes_on
+from msindex.query.notes.sample import numbered
+from msindex.query.notes.times import jumps_in
+from msindex.query.outcome import Outcome
 from msindex.series.names import printable
 from msindex.series.pieces import START_BITS
 from msindex.series.summary import html_table
-from msindex.series.times import show_time, to_python, zone_named
+from msindex.series.times import show_duration, show_time, to_python, zone_named
 from msindex.support.extras import require
+from msindex.support.warning import warn
 from msindex.views.export import csv_text
 
 _SHOWN_ROWS = 30
@@ -53,11 +57,13 @@ class Match:
         return self
 
     @property
-    def _pick(self) -> tuple[float, int, int]:
-        return self.distance, (self._key << START_BITS) + self.start, self.end - self.start
+    def _alone(self) -> "Matches":
+        rank, example = (self._key << START_BITS) + self.start, self._context.example or 0
+        picks = np.array([(self.distance, rank, self.end - self.start, example)], Candidate.dtype)
+        return Matches(picks, Outcome({example: self._context}))
 
     def _shown(self) -> dict[str, str]:
-        columns = Matches(np.array([self._pick], Candidate.dtype), self._context)._text_columns()
+        columns = self._alone._text_columns()
         return {name: cell for name, (cell,) in columns.items()}
 
     def __repr__(self) -> str:
@@ -69,7 +75,7 @@ class Match:
         return html_table(self._shown().items())
 
     def __reduce__(self) -> Any:
-        own = excerpt_of(self._context, np.array([self._pick], Candidate.dtype))
+        own = excerpt_of(self._alone._outcome, self._alone._picks).first
         return Match, (self.series, self.start, self.end, self.distance, self._key, own)
 
     def _time(self, row: int) -> Any:
@@ -106,6 +112,16 @@ class Match:
         return dict(zip(self._context.channels, np.sqrt(squares).tolist(), strict=True))
 
     @property
+    def size(self) -> dict[str, float]:
+        """How much each queried channel varies, as a multiple of how much the query does.
+
+        That is the ratio of their deviations, and NaN if the query is constant. On a relative
+        channel, each deviation is divided by its mean first.
+        """
+        sizes = self._context.sizes(self.values).tolist()
+        return dict(zip(self._context.channels, sizes, strict=True))
+
+    @property
     def similarity(self) -> float:
         """From 0 to 1: z-normalised, the mean correlation. NaN if the query is constant."""
         return float(similarities(self.distance, self._context.prepared))
@@ -114,10 +130,10 @@ class Match:
 class Matches:
     """Matches, nearest first. `series`, `start` and `distance` are arrays."""
 
-    def __init__(self, picks: Records, context: Context) -> None:
-        self._picks, self._context = picks, context
+    def __init__(self, picks: Records, outcome: Outcome) -> None:
+        self._picks, self._outcome, self._context = picks, outcome, outcome.first
         self._keys, start = np.divmod(picks["rank"], 1 << START_BITS)
-        self.series: np.ndarray = context.snapshot.ids[self._keys]
+        self.series: np.ndarray = self._context.snapshot.ids[self._keys]
         self.start: Ints = start
         self.distance: Floats = picks["distance"].copy()
 
@@ -129,7 +145,7 @@ class Matches:
 
     def __reduce__(self) -> Any:
         _ = self.notes, self.stats  # they need the whole index
-        return Matches, (self._picks, excerpt_of(self._context, self._picks))
+        return Matches, (self._picks, excerpt_of(self._outcome, self._picks))
 
     @property
     def end(self) -> Ints:
@@ -139,7 +155,7 @@ class Matches:
     @property
     def stats(self) -> dict[str, Any]:
         """The plan taken, and how many windows each stage settled."""
-        return dict(self._context.stats)
+        return dict(self._outcome.stats)
 
     @property
     def similarity(self) -> Floats:
@@ -158,7 +174,7 @@ class Matches:
     @property
     def notes(self) -> list[str]:
         """What may mislead in this answer, each with its remedy."""
-        return list(notes_on(self._context))
+        return list(notes_on(self._outcome))
 
     def _rows_from(self, firsts: Ints, n: int, channels: Any) -> Floats:
         snapshot, chosen = self._context.snapshot, self._context.request.channels
@@ -174,7 +190,26 @@ class Matches:
             begin, end = max(first, 0), min(first + n, int(snapshot.lengths[key]))
             if begin < end:
                 into[:, begin - first : end - first] = snapshot.values(key, begin, end, chosen)
+        self._warn_of_jumps(firsts, n)
         return rows
+
+    def _warn_of_jumps(self, firsts: Ints, n: int) -> None:
+        """Among `n` rows beside each match, or between those and the match."""
+        snapshot, jumps = self._context.snapshot, {}
+        spans = zip(self._keys.tolist(), firsts.tolist(), self.start.tolist(), strict=True)
+        for number, (key, first, start) in enumerate(
+            spans if snapshot.settings.time_dtype else (), 1
+        ):
+            first -= first > start
+            if n and (jump := jumps_in(snapshot, key, max(first, 0), first + n + 1).max()):
+                jumps[number] = jump
+        if jumps:
+            warn(
+                f"{numbered(list(jumps))}: the rows beside {'them' if len(jumps) > 1 else 'it'} "
+                "span a jump in time of up to "
+                f"{show_duration(max(jumps.values()), snapshot.settings.has_dates)}, and count as "
+                "consecutive. Index.times gives their times."
+            )
 
     def before(self, n: int, channels: Any = None) -> Floats:
         """The `n` rows before each match, as (matches, channels, n). NaN where there are none."""
@@ -193,13 +228,12 @@ class Matches:
     def __getitem__(self, at: slice | np.ndarray) -> "Matches": ...
     def __getitem__(self, at: Any) -> "Match | Matches":
         if not isinstance(at, int | np.integer):
-            return Matches(self._picks[at], self._context)
+            return Matches(self._picks[at], self._outcome)
         start, series = int(self.start[at]), self.series[at]
         series = series.item() if isinstance(series, np.generic) else series
         end = start + int(self._picks["length"][at])
-        return Match(
-            series, start, end, float(self.distance[at]), int(self._keys[at]), self._context
-        )
+        context = self._outcome.contexts[self._picks["example"][at]]
+        return Match(series, start, end, float(self.distance[at]), int(self._keys[at]), context)
 
     def __iter__(self) -> Iterator[Match]:
         return (self[at] for at in range(len(self)))
@@ -252,7 +286,7 @@ class Matches:
         """
         from msindex.views.plot import plot_matches
 
-        return plot_matches(self._context, self._picks, path, limit, channels)
+        return plot_matches(self._outcome, self._picks, path, limit, channels)
 
     def _text_columns(self) -> dict[str, list[str]]:
         zone, shown = self._context.snapshot.settings.zone, {}

@@ -1,6 +1,8 @@
-"""Notes say what may mislead, and their remedies silence them."""
+"""Notes say what may mislead. test_remedies.py follows their remedies."""
 
 import html
+import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -91,6 +93,90 @@ def test_a_query_at_another_step_gets_a_warning(table, form, recwarn):
     assert not recwarn.list
     with pytest.warns(UserWarning, match="every 5 min, and the data one every 1 min"):
         index.search(form(table[:250:5]))
+
+
+@pytest.fixture
+def pulses(rng):
+    series = rng.normal(0, 0.002, 9000)
+    for at in range(30):
+        series[300 * at + 100 : 300 * at + 160] += np.hanning(60) * (1 if at < 12 else 0.2)
+    return series
+
+
+def test_many_matches_of_another_size(pulses):
+    index = msindex.build(pulses)
+    found = index.search_like(0, 90, 80, k=None, min_similarity=0.9)
+    assert "62% of the matches are over 3 times smaller" in only_note(found)
+    assert sorted(round(one.size["0"], 1) for one in found) == [0.2] * 18 + [1] * 11
+
+
+@pytest.mark.parametrize("mode", [True, False, "center", "relative"])
+def test_size(rng, mode):
+    data, query = 50 + rng.normal(size=(2, 300)), np.stack([9 + rng.normal(size=20), np.ones(20)])
+    ignore = np.arange(20) % 5 == 0
+    match = msindex.search(data, query, 1, normalize=mode, ignore=ignore)[0]
+    own, given = match.values[0, ~ignore], query[0, ~ignore]
+    expected = own.std() / given.std() * (given.mean() / own.mean() if mode == "relative" else 1)
+    assert match.size["0"] == pytest.approx(expected) and np.isnan(match.size["1"])
+
+
+def test_a_constant_is_a_level_to_a_raw_search():
+    assert not msindex.search(np.repeat([1.0, 5.0], 300), np.full(30, 5.0), normalize=False).notes
+
+
+def test_a_gap_is_noted_only_if_it_hides_a_match(pulses):
+    data, query = np.append(pulses[:600], 0.002 * np.sin(np.arange(900.0) ** 2)), pulses[690:770]
+    data[130], data[250] = np.nan, np.nan
+    assert "good match at row 90 of series 0" in only_note(msindex.search(data, query, 2))
+    data[130] = 1
+    assert not msindex.search(data, query, None, min_similarity=0.9).notes
+
+
+def test_rows_beside_a_match_across_an_outage(table):
+    found = msindex.build(table).search(table["a"].to_numpy()[:40], starts={0: [960]})
+    with pytest.warns(UserWarning, match="Match 1: the rows beside it span a jump .* 3.001 d"):
+        np.testing.assert_array_equal(found.after(1)[0, 0], table["a"][1000:1001])
+    following = msindex.build(table).search(table["a"].to_numpy()[:40], starts={0: [1010]})
+    with warnings.catch_warnings(action="error"):
+        found.before(60), following.before(10), following.after(60)
+    with pytest.warns(UserWarning, match="jump"):
+        following.before(11)
+
+
+def test_a_year_as_text_is_a_year_and_other_rows_get_no_warning(rng):
+    days = pd.date_range("2000", periods=5000)
+    index = msindex.build(pd.DataFrame({"a": signals.walk(rng, 5000)}, days))
+    with warnings.catch_warnings(action="error"):
+        found = index.search_like(0, "2010", 60, k=999, before="2008", after=1999)
+    assert found._context.marked.row == 3653 and 2900 < found.end.max() <= 2922
+
+
+def test_starts_take_little_memory(rng):
+    index, query = msindex.build(signals.walk(rng, 200_000)), signals.walk(rng, 100)
+    found = index.search(query, starts={0: range(0, 10**12, 24)})
+    assert found.stats["windows"] == len(range(0, 199_901, 24)) and not (found.start % 24).any()
+    options = {"starts": {0: range(0, 200_000, 2)}, "stretch": 0.2, "before": 190_000, "k": 1}
+    index.search(query, **options)
+    tracemalloc.start()
+    kept = index.search_many([query] * 3, threads=1, **options)
+    size, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert len(kept) == 3 and size < 3e6  # one copy of the starts takes 1.6e6
+
+
+def test_a_hint_prefers_the_name_as_a_word():
+    index = msindex.build(
+        {name: np.arange(9.0) for name in ("1 CAMARILLO", "2 AMARILLO INTL AP TX")}
+    )
+    with pytest.raises(msindex.InputError, match=r"Did you mean '2 AMARILLO INTL AP TX'\?"):
+        index.values("Amarillo")
+
+
+def test_one_per_series_beside_a_marked_query(rng):
+    assert (
+        len(msindex.build(rng.normal(size=(7, 1, 90))).search_like(3, 9, 9, one_per_series=True))
+        == 7
+    )
 
 
 def test_info_gives_the_times(table, tmp_path):

@@ -99,7 +99,7 @@ def test_memory_does_not_grow_with_the_square(rng):
         ({"warp": True}, "warp must be"),
         ({"warp": np.nan}, "warp must be"),
         ({"warp": "5%"}, "warp must be"),
-        ({"warp": 1.0}, "too wide .* Give warp=2499 or less"),
+        ({"warp": 1.0}, "too wide .* give warp=2499"),
         ({"stretch": -0.1}, "stretch must be"),
         ({"stretch": 1e9}, "from 0 to 3"),
         ({"stretch": 0.1, "ignore": np.arange(20_000) < 5}, "cannot be combined"),

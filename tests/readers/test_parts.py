@@ -139,7 +139,7 @@ def test_a_zip_file_is_a_folder(table, tmp_path):
     assert msindex.read(packed(**{"../x": table})).series == ["logs"]
     with pytest.raises(InputError, match=r"logs.zip.y.csv: .*'bad'"):
         msindex.read(packed(x=table, y=table.astype({"a": object}).replace(table["a"][3], "bad")))
-    with pytest.raises(InputError, match="--max-bytes"):
+    with pytest.raises(InputError, match="max_bytes="):
         msindex.read(packed(x=table), max_bytes=1000)
     write(table, tmp_path / "own.csv")
     with pytest.warns(UserWarning, match="logs.zip"):

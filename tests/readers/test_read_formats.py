@@ -146,7 +146,7 @@ def test_mixed_rates_are_pointed_out_and_can_be_evened(tmp_path):
         pd.DataFrame({"time": times, "a": np.arange(20.0)}).to_csv(
             tmp_path / f"{name}.csv", index=False
         )
-    with pytest.warns(UserWarning, match="Mixed sampling rates.*--resample 3600s"):
+    with pytest.warns(UserWarning, match="Mixed sampling rates.*resample='3600s'"):
         msindex.read(tmp_path)
     assert msindex.read(tmp_path, resample="1h")["fast"].tolist() == [list(np.arange(0.5, 20, 2))]
 
@@ -170,7 +170,7 @@ def test_xlsx(tmp_path):
         sheet.append(row)
     sheet.append([dt.date(2024, 1, 2), dt.time(10), "n/a"])
     book.save(tmp_path / "book.xlsx")
-    with pytest.warns(UserWarning, match="--sheet"):
+    with pytest.warns(UserWarning, match="sheet="):
         found = msindex.read(tmp_path / "book.xlsx")
     np.testing.assert_array_equal(found["book"], [[1e-12, np.nan]])
     assert found.times("book").tolist() == [dt.datetime(2024, 1, 2, 9), dt.datetime(2024, 1, 2, 10)]
@@ -247,7 +247,7 @@ def test_edf_with_mixed_rates(tmp_path, monkeypatch):
     )
     edfio.Edf([fast, slow]).write(path)
     with pytest.raises(
-        InputError, match=r"mixed sampling rates \(4 Hz: 'EEG'; 1 Hz: 'T'\).*--resample"
+        InputError, match=r"mixed sampling rates \(4 Hz: 'EEG'; 1 Hz: 'T'\).*resample="
     ):
         msindex.read(path)
     assert msindex.read(path, channels="T")["night"].tolist() == [[5, 6]]

@@ -136,19 +136,19 @@ LONG = lines("a,b", *(f"{n}.5,{n}" for n in range(30_000)))
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (AMBIGUOUS, "order of day and month.*--date-order"),
-        (CLEAN.replace("3.0", "ERR"), r"'ERR' in row 4, column 'temp °C'.*--missing"),
+        (AMBIGUOUS, "order of day and month.*date_order="),
+        (CLEAN.replace("3.0", "ERR"), r"'ERR' in row 4, column 'temp °C'.*missing="),
         (CLEAN.replace("1.5,", "ERR,"), r"'ERR' in row 2"),
         ("a,b\nERR,1\n2,3\n4,5\n", r"'ERR' in row 2"),
         ("a\n1\nERR\n2\n3\n", r"'ERR' in row 3"),
         (LONG + "\n1,oops\n", r"'oops' in row 30,003"),
         (LONG + "1,2,3\n", "Row 30,002 has 3 fields"),
-        (REPEATS, "2024-01-01 00:00:00 is repeated.*--repeated"),
+        (REPEATS, "2024-01-01 00:00:00 is repeated.*repeated="),
         (CLEAN.replace("2024-01-13 00:00", "2024-02-30 00:00"), "row 4.* is not a date"),
         (CLEAN.replace("2024-01-13 00:00", ""), "row 3 has no time"),
-        (CLEAN.replace(":00,", ":00 EST,"), "--timezone"),
-        ("a;b\n1.234;2.500\n7.000;3.100\n", "--decimal"),
-        ("a;b\n1,5;955\n2,5;1,360\n", "--decimal"),
+        (CLEAN.replace(":00,", ":00 EST,"), "timezone="),
+        ("a;b\n1.234;2.500\n7.000;3.100\n", "decimal="),
+        ("a;b\n1,5;955\n2,5;1,360\n", "decimal="),
         ("", "empty"),
         ("a,b\n", "empty"),
         ("a,b\nx,y\nz,w\n", "No column of numbers"),
@@ -183,14 +183,14 @@ def test_options_settle_what_was_refused(read):
 
 def test_a_likely_sentinel_is_pointed_out(read):
     content = CLEAN.replace(",\n", ",-9999\n")
-    with pytest.warns(UserWarning, match="-9999 in 'load'.*--missing -9999"):
+    with pytest.warns(UserWarning, match="-9999 in 'load'.*missing=-9999"):
         assert read(content)["log"][1, 1] == -9999
     np.testing.assert_array_equal(read(content, missing=-9999)["log"], VALUES)
 
 
 def test_a_legacy_code_page_is_detected(read):
     content = lines("температура воздуха,атмосферное давление", "1,2", "3,4").encode("cp1251")
-    with pytest.warns(UserWarning, match="--encoding"):
+    with pytest.warns(UserWarning, match="encoding="):
         assert read(content).channels == ["температура воздуха", "атмосферное давление"]
 
 
@@ -223,9 +223,9 @@ def test_a_typical_year_keeps_its_order(read):
 
 
 def test_limits_on_size(read):
-    with pytest.raises(InputError, match="--max-bytes"):
+    with pytest.raises(InputError, match="max_bytes="):
         read(gzip.compress(LONG.encode()), "log.csv.gz", max_bytes=100_000)
-    with pytest.raises(InputError, match="--max-bytes"):
+    with pytest.raises(InputError, match="max_bytes="):
         read(gzip.compress(b"0\n" * 2_000_000) * 60, "log.csv.gz")
     with pytest.raises(InputError, match="line is longer"):
         read(b"1" * 33_000_000)

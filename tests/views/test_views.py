@@ -39,6 +39,21 @@ def test_a_warped_query_is_drawn_along_its_path():
     np.testing.assert_allclose(orange(match), series, atol=1e-12)
 
 
+@pytest.mark.parametrize(("start", "label"), [(100 - len(FALL), ""), (100, ""), (95, "row")])
+def test_an_outage_does_not_squeeze_a_match(rng, start, label):
+    times = pd.date_range("2024-01-01", periods=40_000, freq="min").delete(slice(100, 39_900))
+    index = msindex.build(pd.DataFrame({"a": rng.normal(size=200)}, times))
+    axes, _ = index.search(FALL, starts={0: start}).plot().axes
+    assert axes.patches[0].get_width() > 0.4 * np.ptp(axes.get_xlim())
+    assert axes.get_xlabel() == label
+
+
+def test_a_relative_size_does_not_depend_on_the_price():
+    price = 10 - np.arange(20.0) / 4
+    found = msindex.search(price / 100, price, normalize="relative")
+    assert found[0].size == {"0": pytest.approx(1)} and "size ×1" in texts(found.plot().axes[0])
+
+
 def test_gaps_dates_and_long_titles(rng):
     times = pd.date_range("2024-01-01", periods=200, freq="h").delete(slice(100, 160))
     names = ["a-very-long-name-" * 5 + end for end in "xy"]

@@ -4,13 +4,15 @@ import os
 import sys
 import warnings
 
-from msindex.errors import InputError, StorageError
+from msindex.errors import InputError, StorageError, advice_of
 
 
-def _tell(label: str, message: object) -> None:
+def tell(label: str, message: object) -> None:
+    """An error, a warning or a note, with its remedies as flags."""
     from msindex.series.names import printable
+    from msindex.views.flags import in_flags
 
-    print(f"{label}: {printable(message)}", file=sys.stderr)
+    print(f"{label}: {printable(advice_of(message).worded(in_flags))}", file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -21,13 +23,13 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            warnings.showwarning = lambda message, *_, **__: tell("warning", message)
             app(arguments, prog_name="msindex")
     except (InputError, StorageError) as error:
-        _tell("error", error)
+        tell("error", error)
         sys.exit(2)
     except MemoryError:
-        _tell(
+        tell(
             "error",
             "Out of memory. Store an index with `msindex build`, which streams, and search that.",
         )

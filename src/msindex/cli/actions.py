@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,10 @@ import numpy as np
 
 import msindex
 from msindex.api import build_for_search
-from msindex.cli import warming
+from msindex.cli import tell, warming
 from msindex.cli.datasets import EVENT_CHANNELS, EVENT_ROWS, save_fleet, simulated_fleet
 from msindex.cli.output import print_matches
-from msindex.errors import InputError
+from msindex.errors import InputError, advice_of
 from msindex.index import Index
 from msindex.query.marked import marked_window
 from msindex.readers import read_query
@@ -24,6 +25,7 @@ from msindex.series import names
 from msindex.series.times import show_time
 from msindex.storage import folder
 from msindex.support.extras import require
+from msindex.views.flags import in_flags
 
 Given = dict[str, Any]
 
@@ -85,7 +87,7 @@ def _series_id(text: str | None, index: Index) -> Hashable:
 def _say_what_was_marked(matches: msindex.Matches) -> None:
     context = matches._context
     assert context.marked
-    (key, row, length, _), snapshot = context.marked, context.snapshot
+    (key, row, length, *_), snapshot = context.marked, context.snapshot
     line = f"Query: rows {row} to {row + length - 1} of {snapshot.ids.item(key)}"
     if (times := snapshot.times(key, row, row + length)) is not None:
         first, last = (show_time(time, snapshot.settings.zone) for time in times[[0, -1]])
@@ -156,7 +158,7 @@ def search(
         matches = _matches(index, marked, options, reading)
         print_matches(matches, form)
         for note in matches.notes:
-            print(f"note: {note}", file=sys.stderr)
+            tell("note", note)
         if plot:
             matches.plot(plot)
 
@@ -200,7 +202,9 @@ def info(source: list[str], reading: Given) -> None:
         return
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # they are among the notes
-        print(msindex.read(source, progress=True, **reading).info())
+        found = msindex.read(source, progress=True, **reading)
+    notes = [advice_of(note).worded(in_flags) for note in found._notes]
+    print(replace(found, _notes=notes).info())
 
 
 def build(

@@ -51,6 +51,7 @@ class RemoteSegment:
     read_times = partialmethod(_ask, "read_times")
     moments = partialmethod(_ask, "moments")
     first_rows_from = partialmethod(_ask, "first_rows_from")
+    missing_runs = partialmethod(_ask, "missing_runs")
     missing_values = partialmethod(_ask, "missing_values")
     windows_with_missing = partialmethod(_ask, "windows_with_missing")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msindex.compiled.arrays import Flags, Floats, Ints, Record, Records
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy, refusal
 
 
 class Range(Record):
@@ -21,6 +21,7 @@ class Candidate(Record):
     distance: float
     rank: int
     length: int
+    example: int  # of a pattern; else 0
 
 
 NO_RANGES = np.empty(0, Range.dtype)
@@ -73,7 +74,7 @@ class Gathered:
 
 
 def too_many_results(limit: int) -> InputError:
-    return InputError(
-        f"More than {limit:,} matches lie within max_distance. Lower max_distance (or raise "
-        "min_similarity), set k, or raise max_results."
+    return refusal(
+        f"More than {limit:,} matches lie within the limit, which is more than max_results allows.",
+        Remedy("For the best of them", k=limit),
     )

@@ -7,28 +7,9 @@ import numpy as np
 
 from msindex import Index, Matches
 from msindex.explorer.search import Mark, Search
+from msindex.explorer.wording import in_page_words
 from msindex.views.comparison import Comparison
 from msindex.views.thinning import rows_after_jumps
-
-_IN_PAGE_WORDS = {
-    r"Give weights='balanced'[^.]*": "Tick “Channels count equally”",
-    r"with amplitude=3 \(.*?\)": "with “Size within a factor”, under More options",
-    r"Leave it out of channels, or compare.*": "Untick it, or compare by Values.",
-    r"give k=None \(.*?\)": "clear “Matches”",
-    r"build with max_gap= \(--max-gap\)": "start the explorer, or build the index, with --max-gap",
-    r"Use the mode 'center' .*": "Untick it, or compare by Changes.",
-    r"within max_distance\. .*": "above this similarity. Raise it, or give a number of matches.",
-    r"^ignore cannot be.*": "With parts left out or missing, a query cannot change its pace.",
-    r"where or amplitude": "the channel's range or the size",
-    r"min_similarity": "The similarity",
-}
-
-
-def in_page_words(message: str) -> str:
-    """A note or an error, with its remedy named as the page names it."""
-    for pattern, words in _IN_PAGE_WORDS.items():
-        message = re.sub(pattern, words, message)
-    return message
 
 
 class Answer:

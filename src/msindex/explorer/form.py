@@ -9,6 +9,7 @@ from bokeh.layouts import column, row
 
 from msindex.explorer import style
 from msindex.explorer.search import MODES, Choices
+from msindex.explorer.wording import TITLES
 
 _MODES = {
     "Shape": "The same shape, at any level and size",
@@ -55,28 +56,24 @@ class Form:
                 **_WIDE | {"stylesheets": [*style.SHEETS, ".bk-btn { padding: 4px 6px; }"]},
             ),
             "balanced": models.CheckboxGroup(labels=["Channels count equally (balanced)"], **_WIDE),
-            "k": _number("Matches (k)", "10", "int"),
-            "min_similarity": _number("Similarity at least", "0 to 1"),
+            "k": _number(TITLES["k"], "10", "int"),
+            "min_similarity": _number(TITLES["min_similarity"], "0 to 1"),
             "one_per_series": models.CheckboxGroup(labels=["One match per series"], **_WIDE),
             "other_series": models.CheckboxGroup(labels=["Only other series"], **_WIDE),
             "after": models.TextInput(
-                title="Only from", placeholder=example, styles=style.share(1), **_WIDE
+                title=TITLES["after"], placeholder=example, styles=style.share(1), **_WIDE
             ),
             "before": models.TextInput(
-                title="Only before", placeholder=example, styles=style.share(1), **_WIDE
+                title=TITLES["before"], placeholder=example, styles=style.share(1), **_WIDE
             ),
-            "amplitude": _number("Size within a factor", "such as 2"),
-            "exclusion": _number("Rows apart", "length / 4", "int"),
-            "where": models.Select(
-                title="A channel that stays in a range", options=ranged, **_WIDE
-            ),
+            "amplitude": _number(TITLES["amplitude"], "such as 2"),
+            "exclusion": _number(TITLES["exclusion"], "length / 4", "int"),
+            "where": models.Select(title=TITLES["where"], options=ranged, **_WIDE),
             "low": _number("Lowest", ""),
             "high": _number("Highest", ""),
-            "stretch": _number("Slower or faster, %", "stretch"),
-            "warp": _number("Uneven pace, %", "warp"),
-            "ignore": models.TextInput(
-                title="Query rows that do not count", placeholder="40:60,90:95", **_WIDE
-            ),
+            "stretch": _number(TITLES["stretch"], "stretch"),
+            "warp": _number(TITLES["warp"], "warp"),
+            "ignore": models.TextInput(title=TITLES["ignore"], placeholder="40:60,90:95", **_WIDE),
         }
         self._meaning = style.label(size=12, margin=(0, 5, 3, 5), height=16)
         self._more = style.button("", sizing_mode="stretch_width", name="more")

@@ -10,7 +10,7 @@ from bokeh.models import TextInput
 from msindex import Index, InputError, StorageError
 from msindex.explorer import style
 from msindex.explorer.address import Stated, address_of, stated_in
-from msindex.explorer.answer import Answer, in_page_words
+from msindex.explorer.answer import Answer
 from msindex.explorer.form import Form
 from msindex.explorer.pickers import Pickers
 from msindex.explorer.recipe import Origin
@@ -29,6 +29,7 @@ from msindex.explorer.search import (
 from msindex.explorer.takeaways import Takeaways
 from msindex.explorer.traces import Traces
 from msindex.explorer.viewer import LANES, Viewer
+from msindex.explorer.wording import in_page_words
 
 _REDRAW_DELAY = 40  # milliseconds, to gather the steps of a pan or a zoom
 _PATIENCE = 250  # milliseconds
@@ -208,7 +209,7 @@ class Page:
                 if self._go.value.strip():
                     self._viewer.go_to(self._traces.row_at(self._viewer.series, self._go.value))
             except InputError as error:
-                self._results.warn(str(error))
+                self._results.warn(in_page_words(error))
 
     def _write_query(self) -> None:
         if (query := self._query) and query != self._written_query:
@@ -229,7 +230,7 @@ class Page:
                     self._viewer.series, self._start.value, self._end.value
                 )
             except InputError as error:
-                return self._say(str(error))
+                return self._say(in_page_words(error))
             self._written_query = self._query
             self._form.set(ignore="")
             self._show_query()
@@ -291,7 +292,7 @@ class Page:
         with self._at_once():
             self._write_query()
             if isinstance(answer, InputError | StorageError):
-                return self._say(in_page_words(str(answer)))
+                return self._say(in_page_words(answer))
             if isinstance(answer, Exception):
                 self._say(f"The search failed: {answer!r}")
                 raise answer

@@ -1,15 +1,11 @@
 """The Python and the command that repeat a search."""
 
-import csv
-import io
 import shlex
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from msindex.explorer.search import Mark, ranges_text
-
-_MODE_FLAGS = {True: "--normalize", False: "--raw", "center": "--center", "relative": "--relative"}
+from msindex.explorer.search import Mark
+from msindex.views.flags import flags
 
 
 @dataclass(frozen=True)
@@ -23,12 +19,6 @@ class Origin:
     preparation: str | None = None  # a command that makes the files
     mark: Mark | None = None
     channels: list[str] | None = None
-
-
-def _joined(parts: Iterable[object]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="").writerow(parts)
-    return text.getvalue()
 
 
 def _arguments(options: dict[str, Any]) -> str:
@@ -54,30 +44,10 @@ def python(origin: Origin, mark: Mark, options: dict[str, Any]) -> str:
     )
 
 
-def _spelled(name: str, value: Any) -> str:
-    if name == "where":
-        ((channel, ends),) = value.items()
-        return _joined([f"{channel}={':'.join('' if end is None else repr(end) for end in ends)}"])
-    if name == "ignore" and isinstance(value, tuple):
-        return ranges_text(value)
-    return _joined(value) if isinstance(value, list) else "none" if value is False else str(value)
-
-
 def command(origin: Origin, mark: Mark, options: dict[str, Any]) -> str:
     given = {name: value for name, value in origin.building.items() if value} | origin.reading
     given |= {"like": str(mark.series), "start": mark.start, "length": mark.length} | options
-    words = ["msindex", "search", *origin.paths, _MODE_FLAGS[given.pop("normalize")]]
-    for name, value in given.items():
-        flag = "-k" if name == "k" else "--" + name.replace("_", "-")
-        for one in value if name == "missing" else [value] * (value is not None):
-            text = _spelled(name, one)
-            words += (
-                [flag]
-                if one is True
-                else [f"{flag}={text}"]
-                if text.startswith("-")
-                else [flag, text]
-            )
+    words = ["msindex", "search", *origin.paths, *flags({"normalize": given["normalize"]} | given)]
     return (
         f"{origin.preparation} && {shlex.join(words)}" if origin.preparation else shlex.join(words)
     )

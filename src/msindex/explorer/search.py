@@ -9,6 +9,7 @@ import numpy as np
 
 from msindex import Index, InputError, Matches
 from msindex.engine.prepared import counted_stretches
+from msindex.query.marked import Row
 
 MODES: dict[str, Any] = {"shape": True, "center": "center", "relative": "relative", "raw": False}
 MOST_MATCHES = 10_000
@@ -138,7 +139,7 @@ class Search:
         if isinstance(options.get("ignore"), tuple):
             options["ignore"] = mask_of(options["ignore"], mark.length)
         return index.search_like(
-            mark.series, mark.start, mark.length, max_results=MOST_MATCHES, **options
+            mark.series, Row(mark.start), mark.length, max_results=MOST_MATCHES, **options
         )
 
     def for_the_best(self, count: int) -> "Search":

@@ -10,7 +10,7 @@ import numpy as np
 from msindex.compiled.arrays import Flags, Floats, Ints
 from msindex.engine.measures import CENTRED, NORMALISED, RAW, RELATIVE, keeps_units
 from msindex.engine.prepared import Prepared
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy, refusal
 from msindex.query.arguments import by_channel, is_number
 from msindex.readers.arrays import real_array
 from msindex.segments.snapshot import Snapshot
@@ -20,6 +20,7 @@ _ROUNDING = 2.0**-50  # of a similarity
 
 BALANCED = "balanced"
 MODES = {"raw": RAW, "center": CENTRED, "relative": RELATIVE, "normalize": NORMALISED}
+_SPELLED = {RAW: False, CENTRED: "center", RELATIVE: "relative", NORMALISED: True}
 
 
 def _measure(mode: Any) -> int:
@@ -46,6 +47,15 @@ def chosen_measures(normalize: Any, channels: Ints, snapshot: Snapshot) -> Ints 
         own = names.positions(list(normalize), snapshot.settings.channels)
         measures[own] = [_measure(mode) for mode in normalize.values()]
     return measures[channels]
+
+
+def modes_with(measures: Ints | int, channels: list[str], changed: list[str], mode: Any) -> Any:
+    """The option `normalize` that gives some of the channels another mode."""
+    if len(changed) == len(channels):
+        return mode
+    own = zip(channels, np.broadcast_to(measures, len(channels)).tolist(), strict=True)
+    kept = {name: _SPELLED[measure] for name, measure in own if name not in changed}
+    return kept | dict.fromkeys(changed, mode)
 
 
 def ignored_samples(ignore: Any, query: Floats) -> Flags | None:
@@ -122,7 +132,13 @@ def similarities(distance: Any, prepared: Prepared) -> Any:
 def distance_for(min_similarity: Any, prepared: Prepared) -> float:
     """The greatest with this similarity, so that a reported similarity returns its match."""
     if not is_number(min_similarity) or not 0 < min_similarity <= 1:
-        raise InputError(f"min_similarity must be above 0 and at most 1, not {min_similarity!r}.")
+        raise refusal(
+            f"A similarity is above 0 and at most 1, not {min_similarity!r}.",
+            Remedy("For close matches", min_similarity=0.9),
+        )
     if not (energy := query_energy(prepared)):
-        raise InputError("A constant query has no similarity. Give max_distance instead.")
+        raise refusal(
+            "A constant query has no similarity, only distances.",
+            Remedy("For the nearest matches", min_similarity=None, k=10),
+        )
     return math.sqrt(2 * energy * (1 - float(min_similarity) + _ROUNDING))

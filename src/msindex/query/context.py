@@ -1,21 +1,22 @@
-"""What a search was asked, of which state of the index, and how it went."""
+"""What was asked for one query, and of which state of the index."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from msindex.compiled.arrays import Flags, Floats, Ints, Records
-from msindex.engine.measures import transformed
+from msindex.compiled.arrays import Flags, Floats, Ints
+from msindex.engine.measures import CENTRED, RELATIVE, transformed
 from msindex.engine.paces import Pace
-from msindex.engine.prepared import Prepared, counted_stretches
+from msindex.engine.prepared import Prepared
 from msindex.engine.request import Request
 from msindex.engine.warp.path import cheapest_path
+from msindex.query.filters import Places
 from msindex.query.marked import Marked
-from msindex.segments import seams
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS
+from msindex.series.tiles import EVERY_RANK
 
 
 @dataclass(eq=False)
@@ -24,17 +25,10 @@ class Context:
     request: Request
     prepared: Prepared  # holds the query as it was compared: a copy, after its transform
     paces: dict[int, Pace]  # the same at each length that a match can have; rising
-    allowed: Ints  # the ranks for the shortest, with those that overlap a marked query
+    places: Places
     marked: Marked | None
-    has_weights: bool  # the caller has chosen them
-    # Once it is answered
-    plan: Sequence[str] = ()
-    counts: tuple[int, ...] = (0, 0, 0)  # windows that reached the blocks, MASS and verification
-    seconds: float = 0.0
-    picks: Records | None = None
-    notes: list[str] | None = None  # once they are read
-    count_matches: Callable[[int], int] | None = None  # with another k
-    counted_stats: dict[str, Any] | None = None  # once they are read
+    given: list[str]  # see Options.given
+    example: int | None = None  # its number, if the query is one of a pattern's
     is_excerpt: bool = False  # see excerpt.py
 
     @property
@@ -49,9 +43,26 @@ class Context:
     def is_stretched(self) -> bool:
         return self.request.allowed_by_length is not None
 
-    def asking_for(self, k: int) -> "Context":
-        paces = {n: Pace(replace(own, k=k), prepared) for n, (own, prepared) in self.paces.items()}
-        return replace(self, request=replace(self.request, k=k), paces=paces)
+    def with_ranks(self, ranks: Callable[[int], Ints], **changes: Any) -> "Context":
+        """With other allowed ranks for each length, and other fields of the request."""
+        allowed = {length: ranks(length) for length in self.paces}
+        paces = {
+            n: Pace(replace(own, allowed=allowed[n], **changes), at._replace(allowed=allowed[n]))
+            for n, (own, at) in self.paces.items()
+        }
+        first = next(iter(allowed.values()), EVERY_RANK)
+        by_length = allowed if self.is_stretched else None
+        request = replace(self.request, allowed=first, allowed_by_length=by_length, **changes)
+        prepared = self.prepared._replace(allowed=first)
+        return replace(self, request=request, prepared=prepared, paces=paces)
+
+    def ranks(self, length: int) -> Ints:
+        """Those that are allowed, worked out afresh."""
+        return self.places.ranks(length, self.marked)
+
+    def lean(self) -> "Context":
+        """For an answer to keep: with `starts`, each length's ranks can take megabytes."""
+        return self if self.places.starts is None else self.with_ranks(lambda _: EVERY_RANK)
 
     def counted(self, slot: int, length: int) -> Flags:
         """Which of a slot's samples count, in a window of this length."""
@@ -85,31 +96,17 @@ class Context:
         squares = ((query[:, path[:, 0]] - own[:, path[:, 1]]) ** 2).sum(axis=1)
         return squares * self.paces[window.shape[1]].prepared.slots["weight"]
 
-    @property
-    def stats(self) -> dict[str, Any]:
-        self.counted_stats = self.counted_stats or self._count_windows()
-        return self.counted_stats
+    def sizes(self, window: Floats) -> Floats:
+        """On each queried channel, how much a window varies beside the query. See `Match.size`."""
+        own, query = (self._variations(values) for values in (window, self.request.query))
+        return own / np.where(query > 0, query, np.nan)
 
-    def _count_windows(self) -> dict[str, Any]:
-        request, (blocks, mass, verified) = self.request, self.counts
-        shortest = min(self.paces)  # each start counts once
-        windows = self.snapshot.window_count(shortest, self.allowed)
-        needed = [
-            (channel, counted_stretches(~self.counted(slot, shortest)))
-            for slot, channel in enumerate(request.channels.tolist())
-        ]
-        missing = seams.windows_with_missing(self.snapshot, shortest, needed, self.allowed)
-        # A window may be settled in a tree and then again in a sweep. It counts once.
-        blocks = min(blocks, windows) if "tree" in self.plan else windows
-        mass = min(mass, blocks) if {"mass", "brute"}.isdisjoint(self.plan) else blocks
-        verified = min(verified, mass) if "brute" not in self.plan else mass
-        return {
-            "plan": " > ".join(self.plan),
-            "windows": windows,
-            "pruned_by_tree": windows - blocks,
-            "pruned_by_blocks": blocks - mass,
-            "pruned_by_mass": mass - verified,
-            "verified": verified,
-            "skipped_missing": missing,
-            "seconds": self.seconds,
-        }
+    def _variations(self, window: Floats) -> Floats:
+        """Each channel's deviation; as a share of its mean if it is relative."""
+        found = np.zeros(len(window))
+        for at, (slot, values) in enumerate(zip(self.prepared.slots, window, strict=True)):
+            measure = RELATIVE if slot.measure == RELATIVE else CENTRED
+            changes = transformed(values[self.counted(at, len(values))], measure)
+            if peak := np.abs(changes).max(initial=0):  # their squares may not fit float64
+                found[at] = peak * (changes / peak).std()
+        return found

@@ -5,55 +5,34 @@ from dataclasses import replace
 import numpy as np
 
 from msindex.compiled.arrays import Records
-from msindex.engine.paces import Pace
-from msindex.engine.request import Request
 from msindex.query.context import Context
+from msindex.query.filters import EVERYWHERE
+from msindex.query.outcome import Outcome
 from msindex.segments.building import bare_segment
+from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
-from msindex.segments.stretches import Stretches, copied
-from msindex.series.pieces import START_BITS
+from msindex.segments.stretches import copied, covering
 from msindex.series.tiles import EVERY_RANK
 
 
-def _covered(picks: Records) -> Stretches:
-    """The rows of the matches, each once."""
-    picks = picks[picks["rank"].argsort()]
-    firsts, stops = picks["rank"], np.maximum.accumulate(picks["rank"] + picks["length"])
-    is_first = np.append(True, firsts[1:] > stops[:-1])
-    keys, rows = np.divmod(firsts[is_first], 1 << START_BITS)
-    return Stretches(keys, rows, stops[np.roll(is_first, -1)] - (keys << START_BITS), rows, rows)
-
-
-def excerpt_of(context: Context, picks: Records) -> Context:
+def excerpt_of(outcome: Outcome, picks: Records) -> Outcome:
     """Its snapshot has only the queried channels. What needs more must be worked out before."""
-    snapshot, channels = context.snapshot, context.request.channels
-    settings = replace(snapshot.settings, channels=tuple(context.channels), other_columns=())
-    segments = (
-        (bare_segment(copied(snapshot, _covered(picks), channels), settings),) if len(picks) else ()
-    )
+    whole, channels = outcome.first.snapshot, outcome.first.request.channels
+    settings = replace(whole.settings, channels=tuple(outcome.first.channels), other_columns=())
+    segments: tuple[Segment, ...] = ()
+    if len(picks):
+        rows = covering(picks["rank"], picks["rank"] + picks["length"])
+        segments = (bare_segment(copied(whole, rows, channels), settings),)
+    snapshot = Snapshot(settings, segments, whole.next_key)
 
-    def slim(request: Request) -> Request:
-        by_length = request.allowed_by_length and {}
-        unused = {
-            "allowed": EVERY_RANK,
-            "series_rows": EVERY_RANK[0],
-            "allowed_by_length": by_length,
-        }
-        return replace(request, channels=np.arange(len(channels)), **unused)  # type: ignore[arg-type]
+    def slim(context: Context) -> Context:
+        paces = {n: pace for n, pace in context.paces.items() if n in picks["length"]}
+        context = replace(
+            context, snapshot=snapshot, paces=paces, places=EVERYWHERE, is_excerpt=True
+        )
+        return context.with_ranks(
+            lambda _: EVERY_RANK, channels=np.arange(len(channels)), series_rows=EVERY_RANK[0]
+        )
 
-    paces = {
-        length: Pace(slim(request), prepared._replace(allowed=EVERY_RANK))
-        for length, (request, prepared) in context.paces.items()
-        if length in picks["length"]
-    }
-    return replace(
-        context,
-        snapshot=Snapshot(settings, segments, snapshot.next_key),
-        request=slim(context.request),
-        prepared=context.prepared._replace(allowed=EVERY_RANK),
-        paces=paces,
-        allowed=EVERY_RANK,
-        picks=None,
-        count_matches=None,
-        is_excerpt=True,
-    )
+    contexts = {example: slim(context) for example, context in outcome.contexts.items()}
+    return replace(outcome, contexts=contexts, picks=None, count_matches=None)

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from msindex.compiled.arrays import Flags, Floats, Ints, Records
 from msindex.engine.request import Range
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy
 from msindex.query.arguments import by_channel, is_number, limits, whole_number
-from msindex.query.marked import is_row, moment_of
+from msindex.query.marked import Marked, is_row, moment_of, warn_of_a_year
 from msindex.segments.snapshot import Snapshot
 from msindex.series import names
 from msindex.series.pieces import START_BITS
-from msindex.series.tiles import EVERY_RANK, is_allowed, merged
+from msindex.series.tiles import EVERY_RANK, intersected, merged, without_range
+from msindex.support.warning import warn
 
+BY_PLACE = ("within", "without", "after", "before", "starts")
 _LARGEST = np.finfo(float).max
 
 
@@ -26,8 +28,23 @@ def _is_id(series: Any, snapshot: Snapshot) -> bool:
         return False
 
 
+def _warn_of_ranges(option: str, series: Mapping) -> None:
+    def is_range(value: Any) -> bool:
+        is_pair = isinstance(value, tuple | list) and len(value) == 2
+        return isinstance(value, range | slice) or (is_pair and not np.ndim(value[0]))
+
+    if any(map(is_range, series.values())):
+        warn(
+            f"{option} takes whole series, so the ranges in it have no effect. after, before and "
+            "starts choose parts of series.",
+            Remedy("For the whole series", **{option: list(series)}),
+        )
+
+
 def series_flags(option: str, series: Any, snapshot: Snapshot) -> Flags:
     """One id or several, as a flag for each series key."""
+    if isinstance(series, Mapping):
+        _warn_of_ranges(option, series)
     single = isinstance(series, str | bytes) or not isinstance(series, Iterable)
     if single or (isinstance(series, tuple) and _is_id(series, snapshot)):
         series = [series]
@@ -46,6 +63,7 @@ def _place(option: str, place: Any, snapshot: Snapshot) -> Any:
 def _row_in_each_series(option: str, place: Any, snapshot: Snapshot) -> Ints:
     """By series key: the first row that is not before a row or a time."""
     if is_row(place):
+        warn_of_a_year(option, place, snapshot)
         return np.minimum(snapshot.lengths, min(_place(option, place, snapshot), snapshot.longest))
     return snapshot.first_rows_from(_place(option, place, snapshot))
 
@@ -54,11 +72,13 @@ def _start_rows(places: Any, key: int, snapshot: Snapshot) -> Ints:
     """The distinct rows of a series that some rows or times name, in order."""
     if isinstance(places, str) or not isinstance(places, Iterable):
         places = [places]
-    if isinstance(places, range) or getattr(getattr(places, "dtype", None), "kind", "") in tuple(
-        "iub"
-    ):
-        places = np.asarray(places)
     length = int(snapshot.lengths[key])
+    if isinstance(places, range):  # it may be far longer than the series
+        rising = places if places.step > 0 else places[::-1]
+        whole_number("A row of starts", rising.start if rising else 0, 0)
+        places = np.array(range(rising.start, min(rising.stop, length), rising.step), np.int64)
+    elif getattr(getattr(places, "dtype", None), "kind", "") in tuple("iub"):
+        places = np.asarray(places)
     if isinstance(places, np.ndarray) and places.dtype.kind in "iu":
         rows, moments = np.minimum(places.ravel(), np.int64(length)).astype(np.int64), []
         whole_number("A row of starts", int(rows.min(initial=0)), 0)
@@ -73,7 +93,15 @@ def _start_rows(places: Any, key: int, snapshot: Snapshot) -> Ints:
     return np.unique(rows)
 
 
-def _ranks_of(starts: Any, snapshot: Snapshot) -> Ints:
+class Starts(NamedTuple):
+    """The option `starts` as ranges of ranks, so that many queries can share it."""
+
+    ranks: Ints
+
+
+def parsed_starts(starts: Any, snapshot: Snapshot) -> Starts:
+    if isinstance(starts, Starts):
+        return starts
     if not isinstance(starts, Mapping):
         raise InputError(
             f"starts must be a dict from series to rows or times, not a {type(starts).__name__}."
@@ -82,21 +110,37 @@ def _ranks_of(starts: Any, snapshot: Snapshot) -> Ints:
     ranks = [
         (key << START_BITS) + _start_rows(by_key[key], key, snapshot) for key in sorted(by_key)
     ]
-    return np.concatenate([np.empty(0, np.int64), *ranks])
+    return Starts(merged(np.concatenate([np.empty(0, np.int64), *ranks])[:, None] + np.arange(2)))
 
 
-def allowed_ranks(
-    snapshot: Snapshot,
-    lengths: list[int],
-    chosen: Flags | None,
-    after: Any,
-    before: Any,
-    starts: Any,
-) -> dict[int, Ints]:
-    """By length, the ranges of ranks at which a window may start. `chosen` has a flag for each
-    series key."""
-    if chosen is None and after is None and before is None and starts is None:
-        return dict.fromkeys(lengths, EVERY_RANK)
+class Places(NamedTuple):
+    """Where the filters on series and time let a window lie, whatever its length."""
+
+    rows: Ints | None = None  # as ranges of ranks, one for each series key; None for all
+    starts: Starts | None = None
+
+    def ranks(self, length: int, marked: Marked | None = None) -> Ints:
+        """The ranges at which a window may start, and not overlap a `marked` one."""
+        allowed = EVERY_RANK if self.rows is None else merged(self.rows - (0, length - 1))
+        if self.starts is not None:
+            allowed = intersected(self.starts.ranks, allowed)
+        if marked is None:
+            return allowed
+        origin = marked.key << START_BITS
+        first = origin + max(marked.row - length + 1, 0)
+        return without_range(allowed, first, origin + marked.row + marked.length)
+
+
+EVERYWHERE = Places()
+
+
+def chosen_places(
+    snapshot: Snapshot, chosen: Flags | None, after: Any, before: Any, starts: Any
+) -> Places:
+    """`chosen` has a flag for each series key."""
+    starts = None if starts is None else parsed_starts(starts, snapshot)
+    if chosen is None and after is None and before is None:
+        return EVERYWHERE if starts is None else Places(None, starts)
     if after is not None and before is not None and is_row(after) == is_row(before):
         if _place("after", after, snapshot) >= _place("before", before, snapshot):
             raise InputError(
@@ -104,17 +148,8 @@ def allowed_ranks(
             )
     first = _row_in_each_series("after", 0 if after is None else after, snapshot)
     stop = snapshot.lengths if before is None else _row_in_each_series("before", before, snapshot)
-    stop, origins = (
-        stop if chosen is None else stop * chosen,
-        np.arange(snapshot.next_key) << START_BITS,
-    )
-    ranks, by_length = None if starts is None else _ranks_of(starts, snapshot), {}
-    for length in lengths:
-        allowed = merged(np.stack([origins + first, origins + stop - length + 1], axis=1))
-        if ranks is not None:
-            allowed = merged(ranks[is_allowed(allowed, ranks), None] + np.arange(2))
-        by_length[length] = allowed
-    return by_length
+    rows = np.stack([first, stop if chosen is None else stop * chosen], axis=1)
+    return Places(rows + (np.arange(snapshot.next_key) << START_BITS)[:, None], starts)
 
 
 def value_ranges(where: Any, known: tuple[str, ...]) -> Records:

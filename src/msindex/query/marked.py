@@ -2,17 +2,24 @@
 
 import bisect
 import datetime as dt
+import re
+from itertools import pairwise
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy, refusal
 from msindex.query.arguments import plain, whole_number
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import UNBROKEN_FROM
-from msindex.series.times import comparable, duration, show_time, to_stored
+from msindex.series.times import comparable, duration, show_duration, show_time, to_stored
+from msindex.support.warning import warn
 
+_DURATIONS = (str, dt.timedelta, np.timedelta64)
+_YEARS = range(1000, 3000)
+_MINUTE_SECONDS, _MONTH_DAYS = 60, 30
+_SOME_ROWS = 20  # for a query whose length the user has yet to choose
 _NANOSECOND_REACH = 1e9  # seconds that are safe to add to a time in nanoseconds
 
 
@@ -23,11 +30,51 @@ class Marked(NamedTuple):
     row: int
     length: int
     moment: Any  # the time that was given as its start, or None
+    given_length: Any = None
+    given_end: Any = None
+
+
+class Row(int):
+    """A row number that cannot have been meant as a year."""
 
 
 def is_row(place: Any) -> bool:
     """Integers are row numbers, and anything else is a time."""
     return isinstance(place, Integral) and not isinstance(place, bool | np.timedelta64)
+
+
+def warn_of_a_year(option: str, place: Any, snapshot: Snapshot) -> None:
+    """If a row number could as well be a year of the data."""
+    if not is_row(place) or isinstance(place, Row) or int(place) not in _YEARS:
+        return
+    if not (ends := snapshot.time_range):
+        return
+    year, has_dates = int(place), snapshot.settings.has_dates
+    first, last = (
+        end.astype("datetime64[Y]").astype(int) + 1970 if has_dates else end for end in ends
+    )
+    if _YEARS.start <= first < year + 1 and year - 1 <= last < _YEARS.stop:
+        warn(
+            f"{option} is row {year} here, since a whole number counts rows"
+            + (f", and not the year from {year}-01-01." if has_dates else "."),
+            Remedy("For the year", **{option: str(year) if has_dates else float(year)}),
+        )
+
+
+def too_short(marked: Marked, snapshot: Snapshot) -> InputError | None:
+    """The error for a query of under two rows, if that comes from a duration under two steps."""
+    given, step, has_dates = marked.given_length, snapshot.usual_step, snapshot.settings.has_dates
+    if not isinstance(given, _DURATIONS) or (size := duration("length", given, has_dates)) > step:
+        return None
+    cause = (
+        f"The query is too short: its length is {show_duration(size, has_dates)}, and the data "
+        f"has a row every {show_duration(step, has_dates)}."
+    )
+    if has_dates and re.fullmatch(r"[\d.\s]+m\s*", str(given), re.IGNORECASE):
+        days = round(size / _MINUTE_SECONDS * _MONTH_DAYS)
+        return refusal(f"{cause} 'm' means minutes.", Remedy("For months", length=f"{days}d"))
+    rows = min(_SOME_ROWS, int(snapshot.lengths[marked.key]) - marked.row)
+    return refusal(cause, Remedy(f"For {rows} rows", length=rows))
 
 
 def moment_of(option: str, time: Any, snapshot: Snapshot) -> Any:
@@ -90,9 +137,9 @@ def _moment_after(snapshot: Snapshot, marked: Marked, length: Any) -> Any:
 def _length_of(snapshot: Snapshot, marked: Marked, length: Any, end: Any) -> int:
     if length is not None and end is not None:
         raise InputError("Give the query's length or its end, not both.")
-    if end is None and not isinstance(length, str | dt.timedelta | np.timedelta64):
+    if end is None and not isinstance(length, _DURATIONS):
         if length is None and snapshot.settings.window is None:
-            raise InputError("The index has no window, so give the query's length (--length).")
+            raise refusal("The index has no window.", Remedy("For the query's length", length=...))
         return whole_number("length", snapshot.settings.window if length is None else length, 1)
     if end is None and not 0 <= marked.row < snapshot.lengths[marked.key]:
         return 1  # the caller says that it does not fit
@@ -106,11 +153,19 @@ def _length_of(snapshot: Snapshot, marked: Marked, length: Any, end: Any) -> int
         )
         stop = _first_row_from(snapshot, marked.key, last)
     if stop <= marked.row:
-        raise InputError(
+        raise too_short(marked, snapshot) or InputError(
             f"The query is empty: it begins at row {marked.row:,}, and ends before row {stop:,}. "
             "Give a later end, or a greater length."
         )
     return stop - marked.row
+
+
+def longest_part(marked: Marked, cuts: np.ndarray) -> Remedy:
+    """Marking only that, where these rows each begin a new part."""
+    edges = [marked.row, *cuts.tolist(), marked.row + marked.length]
+    first, stop = max(pairwise(edges), key=lambda part: part[1] - part[0])
+    extent = {"length": stop - first} if marked.given_end is None else {"end": Row(stop)}
+    return Remedy("For its longest part without one", start=Row(first), **extent)
 
 
 def marked_window(snapshot: Snapshot, series: Any, start: Any, length: Any, end: Any) -> Marked:
@@ -120,10 +175,10 @@ def marked_window(snapshot: Snapshot, series: Any, start: Any, length: Any, end:
         None if is_row(start) else moment_of("start", start, snapshot),
     )
     row = int(start) if moment is None else _start_row(snapshot, key, start, moment)
-    length, rows = (
-        _length_of(snapshot, Marked(key, row, 0, moment), length, end),
-        int(snapshot.lengths[key]),
-    )
+    warn_of_a_year("start", start, snapshot)
+    warn_of_a_year("end", end, snapshot)
+    marked = Marked(key, row, 0, moment, length, end)
+    length, rows = _length_of(snapshot, marked, length, end), int(snapshot.lengths[key])
     if not 0 <= row <= rows - length:
         last = (
             f"the last possible start is row {rows - length:,}" if rows >= length else "shorten it"
@@ -134,11 +189,11 @@ def marked_window(snapshot: Snapshot, series: Any, start: Any, length: Any, end:
         )
     gaps = snapshot.pieces_of(key)[:, UNBROKEN_FROM]
     if len(gaps := gaps[(gaps > row) & (gaps < row + length)]):
-        raise InputError(
-            f"The query spans a jump in time longer than max_gap, before row {gaps[0]:,}. "
-            "Choose another stretch, or raise max_gap."
+        raise refusal(
+            f"The query spans a jump in time longer than max_gap, before row {gaps[0]:,}.",
+            longest_part(marked._replace(length=length), gaps),
         )
-    return Marked(key, row, length, moment)
+    return marked._replace(length=length)
 
 
 def row_range(snapshot: Snapshot, series: Any, start: Any, end: Any) -> tuple[int, int, int]:

@@ -1,11 +1,12 @@
 """Tolerance in time: `warp` and `stretch`, and their limits."""
 
+from itertools import count
 from numbers import Integral
 from typing import Any
 
 from msindex.engine.paces import stretched_lengths
 from msindex.engine.request import band_for
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy, refusal
 from msindex.query.arguments import is_number
 
 MOST_CELLS = 100_000_000  # times channels, in one window's table: about a second for 16 windows
@@ -23,6 +24,11 @@ def chosen_lengths(stretch: Any, length: int) -> list[int]:
     return stretched_lengths(length, float(stretch)) or [length]
 
 
+def least_stretch(length: int) -> float:
+    """In whole percent: the least that gives a query of two or more rows another length."""
+    return next(n / 100 for n in count(1) if len(stretched_lengths(length, n / 100)) > 1)
+
+
 def chosen_warp(warp: Any, length: int, channels: int) -> int | float:
     """Rows, or a share of the length."""
     if warp is None:
@@ -35,9 +41,9 @@ def chosen_warp(warp: Any, length: int, channels: int) -> int | float:
     band = band_for(warp, length)
     if band and min(2 * band + 1, length) * length * channels > MOST_CELLS:
         widest = (MOST_CELLS // (length * channels) - 1) // 2
-        remedy = f"Give warp={widest} or less, or resample" if widest > 0 else "Resample"
-        raise InputError(
+        raise refusal(
             f"A band of {band:,} rows is too wide for a query of {length:,} rows on {channels:,} "
-            f"channel{'s' * (channels > 1)}. {remedy} the data to fewer rows."
+            f"channel{'s' * (channels > 1)}. Resampling the data to fewer rows allows more.",
+            Remedy("For the widest that fits", warp=max(widest, 0)),
         )
     return warp

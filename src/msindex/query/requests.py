@@ -7,26 +7,27 @@ from typing import Any
 import numpy as np
 
 from msindex.compiled.arrays import Flags, Floats, Ints
-from msindex.engine.measures import CENTRED, RAW, RELATIVE
+from msindex.engine.measures import CENTRED, RAW
 from msindex.engine.paces import Pace, paces_of, request_at
 from msindex.engine.prepared import Prepared, prepare_query
 from msindex.engine.request import NO_RANGES, Request
 from msindex.engine.select.candidates import WHOLE_SERIES
-from msindex.errors import InputError
-from msindex.query import comparing, filters, pacing
+from msindex.errors import InputError, Remedy, refusal
+from msindex.query import comparing, filters, pacing, refusals
 from msindex.query.arguments import flag, is_number, labelled, reusable, whole_number
 from msindex.query.context import Context
-from msindex.query.marked import Marked
+from msindex.query.marked import Marked, too_short
 from msindex.readers.arrays import refuse_transposed
 from msindex.segments.segment import MAGNITUDE
 from msindex.segments.snapshot import Snapshot
 from msindex.series import names
 from msindex.series.pieces import START_BITS
-from msindex.series.tiles import EVERY_RANK, without_range
+from msindex.series.tiles import EVERY_RANK
 
 MAX_RESULTS = 2_000_000
 _PLAIN = frozenset({type(None), bool, int, float, str, list})
 _BY_LABEL = ("weights", "normalize", "where", "amplitude", "starts")
+_NOTED = ("weights", "ignore", "where", "amplitude", *filters.BY_PLACE)
 METHODS = ("auto", "index", "scan", "brute")
 
 
@@ -59,6 +60,12 @@ class Options:
             if type(value := getattr(self, name)) not in _PLAIN:
                 setattr(self, name, reusable(labelled(value) if name in _BY_LABEL else value))
 
+    @property
+    def given(self) -> list[str]:
+        """Those that notes ask about. A `warp` or a `stretch` of 0 is none."""
+        given = [name for name in _NOTED if getattr(self, name) is not None]
+        return given + [name for name in ("warp", "stretch") if getattr(self, name)]
+
 
 def _radius(max_distance: Any) -> float:
     if max_distance is None:
@@ -70,11 +77,16 @@ def _radius(max_distance: Any) -> float:
     )
 
 
-def _check_length(length: int, measures: Ints | int, longest: int, snapshot: Snapshot) -> None:
+def _check_samples(
+    length: int, measures: Ints | int, snapshot: Snapshot, marked: Marked | None
+) -> None:
     if length < 2 and (length < 1 or np.any(measures != RAW)):
-        raise InputError(
+        raise (marked and too_short(marked, snapshot)) or InputError(
             f"The query has {length} samples. A raw search needs 1, and any other needs 2."
         )
+
+
+def _check_length(length: int, longest: int, snapshot: Snapshot) -> None:
     if length > longest:
         refuse_transposed([(len(snapshot.settings.channels), snapshot.longest)], length)
         raise InputError(
@@ -83,16 +95,14 @@ def _check_length(length: int, measures: Ints | int, longest: int, snapshot: Sna
         )
 
 
-def _chosen_series(
-    options: Options, length: int, measures: Ints | int, snapshot: Snapshot
-) -> Flags | None:
+def _chosen_series(options: Options, length: int, snapshot: Snapshot) -> Flags | None:
     """A flag for each series key, or None for all."""
     chosen, longest = None, snapshot.longest
     if options.within is not None:
         if not (chosen := filters.series_flags("within", options.within, snapshot)).any():
             raise InputError("within names no series. Name at least one, or leave it out.")
         longest = int(snapshot.lengths[chosen].max())
-    _check_length(length, measures, longest, snapshot)
+    _check_length(length, longest, snapshot)
     if options.without is not None:
         others = ~filters.series_flags("without", options.without, snapshot)
         chosen = others if chosen is None else chosen & others
@@ -100,37 +110,41 @@ def _chosen_series(
 
 
 def _how_many(
-    options: Options, length: int, allowed: Ints, snapshot: Snapshot
+    options: Options, length: int, places: filters.Places, shortest: int, snapshot: Snapshot
 ) -> tuple[int | None, int]:
     """k and the exclusion."""
     k, exclusion = options.k, options.exclusion
     if k is not None:
         k = min(whole_number("k", k, 1), 1 << 60)
     elif options.max_distance is None and options.min_similarity is None:
-        raise InputError(
-            "k=None asks for every match within a limit, so give max_distance or min_similarity."
+        raise refusal(
+            "k=None asks for every match within a limit: max_distance or min_similarity.",
+            Remedy("For close matches", min_similarity=0.9),
         )
     exclusion = -(-length // 4) if exclusion is None else whole_number("exclusion", exclusion, 0)
     if flag("one_per_series", options.one_per_series) or exclusion >= snapshot.longest:
+        allowed = places.ranks(shortest)
         is_all = allowed is EVERY_RANK or not len(allowed)
         series = len(snapshot.keys) if is_all else len(np.unique(allowed[:, 0] >> START_BITS))
         return k and min(k, series), WHOLE_SERIES
     return k, exclusion
 
 
-def _request(snapshot: Snapshot, query: Floats, channels: Ints, options: Options) -> Request:
+def _request(
+    snapshot: Snapshot, query: Floats, channels: Ints, options: Options, marked: Marked | None
+) -> tuple[Request, filters.Places]:
     known, length = snapshot.settings.channels, query.shape[1]
     measures = comparing.chosen_measures(options.normalize, channels, snapshot)
     lengths = pacing.chosen_lengths(options.stretch, length)
-    chosen = _chosen_series(options, lengths[0], measures, snapshot)
+    _check_samples(length, measures, snapshot, marked)
+    chosen = _chosen_series(options, lengths[0], snapshot)
     lengths = [one for one in lengths if one <= snapshot.longest]
-    by_length = filters.allowed_ranks(
-        snapshot, lengths, chosen, options.after, options.before, options.starts
-    )
+    places = filters.chosen_places(snapshot, chosen, options.after, options.before, options.starts)
+    by_length = {one: places.ranks(one, marked) for one in lengths}
     allowed = by_length[lengths[0]]
     if not isinstance(options.method, str) or options.method not in METHODS:
         raise names.unknown("method", options.method, METHODS)
-    k, exclusion = _how_many(options, length, allowed, snapshot)
+    k, exclusion = _how_many(options, length, places, lengths[0], snapshot)
     request = Request(
         query=query,
         channels=channels,
@@ -153,13 +167,10 @@ def _request(snapshot: Snapshot, query: Floats, channels: Ints, options: Options
     if options.ignore is not None:
         request.ignored = comparing.ignored_samples(options.ignore, query)
         if request.ignored is not None and (request.band or request.allowed_by_length):
-            raise InputError(
-                "ignore cannot be combined with warp or stretch. Interpolate those samples of the "
-                "query, or shorten it."
-            )
+            raise refusals.ignored_while_paced(request)
     if options.amplitude is not None:
         request.amplitudes = filters.amplitude_limits(options.amplitude, channels, known)
-    return request
+    return request, places
 
 
 def _is_balanced(options: Options) -> bool:
@@ -183,29 +194,9 @@ def _check_range(request: Request, prepared: Prepared, snapshot: Snapshot) -> No
         raise InputError("The values are so small that their squares vanish. Rescale them.")
 
 
-def _refusal(request: Request, known: tuple[str, ...]) -> InputError:
-    """Why a query's transform is not finite."""
-    counts = np.ones(request.query.shape, bool) if request.ignored is None else ~request.ignored
-    slots, samples = np.nonzero(~np.isfinite(request.query) & counts)
-    if len(slots):
-        return InputError(
-            f"The query has a missing value (NaN or infinity) in channel "
-            f"{known[request.channels[slots[0]]]!r}, at sample {samples[0]}. Leave such samples "
-            "out with ignore='missing' (--ignore missing), or choose another stretch."
-        )
-    is_relative = np.broadcast_to(request.measures, request.channels.shape) == RELATIVE
-    for at in np.flatnonzero(is_relative & counts.any(axis=1)):
-        if (values := request.query[at, counts[at]]).mean() <= 1e-14 * np.abs(values).max():
-            return InputError(
-                f"The query's mean on channel {known[request.channels[at]]!r} is not positive, so "
-                "it has no relative changes. Use the mode 'center' (--center) for it."
-            )
-    return InputError("The query's values are so large that their squares overflow. Rescale them.")
-
-
-def _prepared(request: Request, snapshot: Snapshot) -> Prepared:
+def _prepared(request: Request, snapshot: Snapshot, marked: Marked | None) -> Prepared:
     if (prepared := prepare_query(request, snapshot.profile)) is None:
-        raise _refusal(request, snapshot.settings.channels)
+        raise refusals.not_finite(request, snapshot, marked)
     return prepared
 
 
@@ -213,15 +204,8 @@ def _paces(request: Request, prepared: Prepared, snapshot: Snapshot) -> dict[int
     paces = paces_of(request, prepared, snapshot.profile)
     for length in request.allowed_by_length or ():
         if length not in paces:
-            raise _refusal(request_at(request, length), snapshot.settings.channels)
+            raise refusals.not_finite(request_at(request, length), snapshot, None)
     return paces
-
-
-def _apart_from(marked: Marked, allowed: Ints, length: int) -> Ints:
-    """Without the windows of this length that overlap the marked one."""
-    origin = marked.key << START_BITS
-    first = origin + max(marked.row - length + 1, 0)
-    return without_range(allowed, first, origin + marked.row + marked.length)
 
 
 def prepare(
@@ -232,20 +216,14 @@ def prepare(
     marked: Marked | None = None,
 ) -> Context:
     """If the query is a `marked` window of the data, the windows that overlap it are left out."""
-    request = _request(snapshot, query, channels, options)
-    counted = request.allowed
-    if marked and request.allowed_by_length:
-        for length, allowed in request.allowed_by_length.items():
-            request.allowed_by_length[length] = _apart_from(marked, allowed, length)
-    elif marked:
-        request.allowed = _apart_from(marked, counted, marked.length)
-    prepared = _prepared(request, snapshot)
+    request, places = _request(snapshot, query, channels, options, marked)
+    prepared = _prepared(request, snapshot, marked)
     if _is_balanced(options):
         request.weights = comparing.balanced_weights(prepared, snapshot)
-        prepared = _prepared(request, snapshot)
+        prepared = _prepared(request, snapshot, marked)
     _check_range(request, prepared, snapshot)
     if options.min_similarity is not None:
         radius = comparing.distance_for(options.min_similarity, prepared)
         request.max_distance = min(request.max_distance, radius)
     paces = _paces(request, prepared, snapshot)
-    return Context(snapshot, request, prepared, paces, counted, marked, options.weights is not None)
+    return Context(snapshot, request, prepared, paces, places, marked, options.given)

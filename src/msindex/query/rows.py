@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy, advice_of
 from msindex.query.arguments import chosen_channels
 from msindex.readers import is_path, is_table, read_query
 from msindex.readers.arrays import TRANSPOSE_HINT, real_array, refuse_transposed
-from msindex.readers.options import Options
+from msindex.readers.options import OPTIONS, Options
 from msindex.segments.snapshot import Snapshot
 from msindex.series import names
 from msindex.series.collection import Collection
-from msindex.series.times import show_duration, usual_step
+from msindex.series.times import as_duration, show_duration, usual_step
 from msindex.support.warning import warn
 
 _STEP_TOLERANCE = 1.25  # months are up to 1.11 times as long as each other
@@ -36,11 +36,12 @@ def _warn_of_another_step(query: Any, snapshot: Snapshot) -> None:
         return
     own, usual = usual_step([times]), snapshot.usual_step
     if own and usual and max(own / usual, usual / own) > _STEP_TOLERANCE:
-        shown = [show_duration(step, times.dtype.kind == "M") for step in (own, usual)]
+        step = as_duration(usual, times.dtype.kind == "M")
+        shown = [show_duration(one, times.dtype.kind == "M") for one in (own, usual)]
         warn(
-            f"The query has a row every {shown[0]}, and the data one every {shown[1]}. They are "
-            "compared row by row. To compare equal times, resample the query with "
-            "msindex.read(..., resample=) (--resample)."
+            f"The query has a row every {shown[0]}, and the data one every {shown[1]}. They "
+            "are compared row by row.",
+            Remedy("To compare equal times, where the query is read", resample=step),
         )
 
 
@@ -80,11 +81,10 @@ def _read(query: Any, snapshot: Snapshot) -> Collection:
     try:
         return read_query(query, settings.channels, settings.other_columns, Options())
     except InputError as error:
-        if "(--" not in str(error):
+        if advice_of(error).options.isdisjoint(OPTIONS):
             raise
-        raise InputError(
-            f"{error} Give such options to msindex.read(query), and search with its result."
-        ) from None
+        hint = " Options for a query's file go to msindex.read(query): search with its result."
+        raise InputError(advice_of(error).edited(lambda cause: cause + hint)) from None
 
 
 def query_rows(query: Any, channels: Any, snapshot: Snapshot) -> tuple[Floats, Ints]:

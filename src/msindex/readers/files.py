@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from msindex.errors import InputError
+from msindex.errors import Advice, InputError, advice_of
 from msindex.readers import parts
 from msindex.readers.arrays import from_series, with_markers_missing
 from msindex.readers.formats import packing, registry, series_rows
@@ -37,6 +37,11 @@ def in_memory(collection: Collection) -> Collection:
     return replace(collection, _members=members)
 
 
+def relabelled(message: object, scratch: str, label: str) -> Advice:
+    """An error or a note, with the name of the user's file in place of a scratch copy's."""
+    return advice_of(message).edited(lambda cause: cause.replace(scratch, label))
+
+
 def _read_zip(file: File, source: Source) -> Collection:
     """As the folder that it holds. Its only file takes its name."""
     with tempfile.TemporaryDirectory() as folder:
@@ -51,10 +56,10 @@ def _read_zip(file: File, source: Source) -> Collection:
             ]
             found = in_memory(_all_files(files, len(files) > 1, source))
         except InputError as error:
-            raise type(error)(str(error).replace(folder, source.label)) from None
+            raise type(error)(relabelled(error, folder, source.label)) from None
     return replace(
         found,
-        _notes=[note.replace(folder, source.label) for note in (*notes, *found._notes)],
+        _notes=[relabelled(note, folder, source.label) for note in (*notes, *found._notes)],
         _skipped={
             label.replace(folder, source.label): rows for label, rows in found._skipped.items()
         },
@@ -87,7 +92,8 @@ def read_file(file: File, source: Source) -> Collection:
     except OSError as error:
         raise source.error(f"It cannot be read ({error.strerror or error}).") from None
     except InputError as error:
-        raise error if str(error).startswith(source.label) else source.error(str(error)) from None
+        advice = advice_of(error)
+        raise error if advice.startswith(source.label) else source.error(advice) from None
 
 
 def _prefixed(found: Collection, file: File) -> Collection:

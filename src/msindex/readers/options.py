@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msindex.errors import InputError
+from msindex.errors import Advice, InputError, Remedy, advice_of, refusal
 from msindex.series import names
 from msindex.series.collection import Collection
 from msindex.series.times import zone_named
@@ -102,11 +102,11 @@ class Options:
 
     def _check_pairs(self) -> None:
         if self.hold is not None and not self.resample:
-            raise InputError("hold fills the steps of a grid, so give resample= (--resample) too.")
+            raise refusal("hold fills the steps of a grid.", Remedy("To make one", resample=...))
         if self.value is not None and self.pivot is None:
-            raise InputError("value names a long table's numbers, so give pivot= (--pivot) too.")
+            raise refusal("value names a long table's numbers.", Remedy("For its tags", pivot=...))
         if self.label and self.layout != "rows":
-            raise InputError("label is for a series in each row: give layout='rows' (--layout).")
+            raise refusal("label is for a table with a series in each row.", SERIES_IN_ROWS)
 
     def _check_values(self) -> None:
         for name in ("resample", "hold"):
@@ -190,11 +190,13 @@ class Source:
     skipped: list[int] = field(default_factory=list)  # those of the rows that were left out
     is_part: bool = False  # more may follow, so resampling has to wait
 
-    def error(self, message: str, kind: type[InputError] = InputError) -> InputError:
-        return kind(f"{self.label}: {message}")
+    def error(
+        self, message: str, *remedies: Remedy, kind: type[InputError] = InputError
+    ) -> InputError:
+        return kind(Advice(message, *remedies).after(f"{self.label}: "))
 
-    def bad_rows(self, rows: Any, message: str) -> BadRows:
-        error = BadRows(f"{self.label}: {message}{SKIP_HINT}")
+    def bad_rows(self, rows: Any, message: str, *remedies: Remedy) -> BadRows:
+        error = BadRows(Advice(f"{self.label}: {message}", *remedies, SKIP_ROWS))
         error.rows = np.asarray(rows)
         return error
 
@@ -207,19 +209,24 @@ class Source:
         line = self.find_line(column, value) if self.find_line else None
         return f"row {line or row:,}, column {column!r}"
 
-    def note(self, message: str) -> None:
-        self.notes.append(message)
+    def note(self, message: str, *remedies: Remedy) -> None:
+        self.notes.append(Advice(message, *remedies))
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, *remedies: Remedy) -> None:
         """A note that the caller must see, because the reading may not be what they meant."""
-        self.notes.append(WARNING + message)
+        self.notes.append(Advice(message, *remedies).after(WARNING))
 
 
 WARNING = "Check: "
-SKIP_HINT = " To leave out such rows, give bad_rows='skip' (--bad-rows skip)."
+SKIP_ROWS = Remedy("To leave out such rows", bad_rows="skip")
+KEEP_ONE = Remedy("To keep one row for each time: the 'first', 'last' or 'mean'", repeated="first")
+SERIES_IN_ROWS = Remedy("If each row is a series", layout="rows")
+NAMED_TIMES = Remedy("To name the column of times", time=...)
+WITHOUT_TIMES = Remedy("To read it without times", time=False)
+OTHER_DELIMITER = Remedy("If the columns are split wrongly", delimiter=...)
 
 
 def raise_warnings(notes: Iterable[str]) -> None:
     for note in notes:
         if note.startswith(WARNING):
-            warn(names.printable(note.removeprefix(WARNING)))
+            warn(advice_of(note).edited(lambda cause: names.printable(cause[len(WARNING) :])))

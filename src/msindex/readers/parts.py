@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from msindex.errors import Remedy
 from msindex.readers.arrays import without_empty_rows
 from msindex.readers.options import Source
 from msindex.readers.tables import long
@@ -74,8 +75,8 @@ def point_out_join(collection: Collection, source: Source) -> None:
     if (pauses >= 0).all():
         is_near = np.median(pauses) <= _NEAR_STEPS * usual_step([times[0][:1000]])
         (source.warn if is_near else source.note)(
-            "Each file is a series, and they follow each other in time. To read them as one, so "
-            "that a match can span two, give join=True (--join)."
+            "Each file is a series, and they follow each other in time.",
+            Remedy("To read them as one, so that a match can span two", join=True),
         )
 
 

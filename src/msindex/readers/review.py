@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from msindex.errors import Advice, Remedy
 from msindex.readers.options import WARNING, Options
 from msindex.series import names
 from msindex.series.collection import Collection, extremes_of, merged_extremes, picked
@@ -50,11 +51,10 @@ def _mixed_rates(collection: Collection) -> str | None:
     if not high > 1.4 * low > 0:
         return None
     unit = " s" if timed[0].times is not None and timed[0].times.dtype.kind == "M" else ""
-    return (
-        f"Mixed sampling rates: rows are {low:g}{unit} apart in {fast!r} and {high:g}{unit} in "
-        f"{slow!r}, "
-        "yet all count as consecutive samples. Even them out with resample= (--resample "
-        f"{high:g}{unit.strip()})."
+    return Advice(
+        f"{WARNING}Mixed sampling rates: rows are {low:g}{unit} apart in {fast!r} and "
+        f"{high:g}{unit} in {slow!r}, yet all count as consecutive samples.",
+        Remedy("To even them out", resample=f"{high:g}{unit.strip()}"),
     )
 
 
@@ -77,9 +77,9 @@ def _empty_rows(collection: Collection) -> str | None:
                 and one.times.dtype.kind == "M"
                 and _spacing(one.times) >= _HOLIDAY_STEP
             )
-            return WARNING * is_daily + (
-                "Some rows have no value at all, and no window can span them. If they are "
-                "holidays, leave them out with drop_empty=True (--drop-empty)."
+            return Advice(
+                WARNING * is_daily + "Some rows have no value at all, and no window can span them.",
+                Remedy("If they are holidays, to leave them out", drop_empty=True),
             )
     return None
 
@@ -95,10 +95,14 @@ def reviewed(collection: Collection, options: Options, keeps_channels: bool = Fa
             suspects.setdefault(marker, []).append(channel)
     for marker, where in suspects.items():
         notes.append(
-            f"{WARNING}{marker:g} in {names.listing(where, 4)} looks like a marker for missing "
-            "values, "
-            f"but was read as a number. If it is one, give missing={marker:g} (--missing "
-            f"{marker:g})."
+            Advice(
+                f"{WARNING}{marker:g} in {names.listing(where, 4)} looks like a marker for "
+                "missing values, but was read as a number.",
+                Remedy(
+                    "If it is one",
+                    missing=int(marker) if marker.is_integer() else float(f"{marker:g}"),
+                ),
+            )
         )
     spellings: dict[str, object] = {}
     for name in collection.series if collection._named_series else ():
@@ -109,7 +113,7 @@ def reviewed(collection: Collection, options: Options, keeps_channels: bool = Fa
             )
             break
     if not options.resample and (mixed := _mixed_rates(collection)):
-        notes.append(WARNING + mixed)
+        notes.append(mixed)
     if collection._skipped:
         notes.append(WARNING + _skipped_rows(collection._skipped))
     if not options.resample and (holidays := _empty_rows(collection)):

@@ -7,7 +7,7 @@ from itertools import compress, count
 import numpy as np
 
 from msindex.compiled.arrays import Ints
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy, refusal
 from msindex.segments.building import bare_segment
 from msindex.segments.layout import (
     Progress,
@@ -31,9 +31,9 @@ def conformed(collection: Collection, settings: Settings) -> tuple[Sequence[Seri
     own = None if settings.time_dtype is None else np.empty(0, settings.time_dtype)
     common = common_times([own, None if members[0].times is None else members[0].times[:0]])[0]
     if (collection._zone is None) != (settings.zone is None):
-        raise InputError(
-            "The index and the new data must both have a time zone, or neither. Give the zone of "
-            "local times with timezone= (--timezone)."
+        raise refusal(
+            "The index and the new data must both have a time zone, or neither.",
+            Remedy("For the zone of local times", timezone=...),
         )
     return members, replace(settings, time_dtype=None if common is None else str(common.dtype))
 
@@ -138,9 +138,9 @@ def _sorted_out(
     for one in members:
         one = replace(one, name=next(numbers)) if one.name is None else one
         if one.name in seen or (one.name in snapshot.keys and not extend):
-            raise InputError(
-                f"There is already a series {one.name!r}. Give the new one another id, or append "
-                "its rows with extend (--extend)."
+            raise refusal(
+                f"There is already a series {one.name!r}, and a new one needs another id.",
+                Remedy("To append its rows", extend=True),
             )
         seen.add(one.name)
         if one.name not in snapshot.keys:

@@ -7,18 +7,28 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from msindex.compiled.arrays import Floats, Ints
+from msindex.compiled.arrays import Floats, Ints, Record, Records
 from msindex.segments.summaries import frames
 from msindex.segments.summaries.blocks import Samples
 from msindex.segments.tree.basis import Basis
 from msindex.segments.tree.pack import Tree
 from msindex.series import pieces as table
+from msindex.series.pieces import START_BITS
 from msindex.series.tiles import is_allowed
 
 LEVEL, SPREAD, MAGNITUDE = range(3)  # the columns of `Segment.profile`
 _VALUES_AT_A_TIME = 1 << 21
 
 Needed = list[tuple[int, Ints]]  # channels, and the stretches of a window that each must have
+
+
+class MissingRun(Record):
+    """Rows with a missing value, and the rows of their piece, as ranks."""
+
+    first: int
+    stop: int
+    piece_first: int
+    piece_stop: int
 
 
 @dataclass(slots=True)
@@ -134,6 +144,23 @@ class Segment:
                 ranks = np.flatnonzero(has_missing) + (at + table.rank_offset(self.pieces, piece))
                 count += int(is_allowed(allowed, ranks).sum())
         return count
+
+    def missing_runs(self, channels: Ints, most: int) -> Records:
+        """The first runs of rows that lack a value on any of these channels."""
+        found, count = [np.empty(0, MissingRun.dtype)], 0
+        for piece in self._with_missing(channels):
+            position, _, key, row, _, stop, _ = self.pieces[piece].tolist()
+            if count >= most or stop <= row:
+                continue
+            absent = self._absent(channels, position, position + stop - row)
+            is_absent = np.concatenate([part.any(axis=0) for part in absent])
+            edges = np.flatnonzero(np.diff(is_absent, prepend=False, append=False))[: 2 * most]
+            runs, origin = np.empty(len(edges) // 2, MissingRun.dtype), (key << START_BITS) + row
+            runs["first"], runs["stop"] = origin + edges[::2], origin + edges[1::2]
+            runs["piece_first"], runs["piece_stop"] = origin, origin + stop - row
+            found.append(runs)
+            count += len(runs)
+        return np.concatenate(found, dtype=MissingRun.dtype)
 
     def moments(self, channel: int) -> Floats:
         """Of a channel's present values, for each stretch of them: (count, mean, energy)."""

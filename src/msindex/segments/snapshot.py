@@ -206,6 +206,13 @@ class Snapshot:
         samples = (self.times(key, 0, min(int(self.lengths[key]), _SAMPLED_ROWS)) for key in keys)
         return usual_step([times for times in samples if times is not None])
 
+    @cached_property
+    def time_range(self) -> tuple[Any, Any] | None:
+        """The earliest and the latest time, if there are any."""
+        keys = np.flatnonzero(self.lengths)
+        ends = self.times_at(np.tile(keys, 2), np.append(0 * keys, self.lengths[keys] - 1))
+        return None if ends is None or not len(ends) else (ends.min(), ends.max())
+
     def moments(self, channel: int) -> tuple[float, float]:
         """The mean and the variance of a channel's present values."""
         if channel not in self._moments:

@@ -39,6 +39,16 @@ def adjoining(rows: Ints) -> Stretches:
     return Stretches(keys, firsts, rows[np.roll(is_first, -1), table.OWN_TO], firsts, unbroken)
 
 
+def covering(firsts: Ints, stops: Ints) -> Stretches:
+    """The rows of some ranges of ranks, each row once. Ranges that merely adjoin stay apart."""
+    order = firsts.argsort()
+    firsts, stops = firsts[order], np.maximum.accumulate(stops[order])
+    is_first = np.append(True, firsts[1:] >= stops[:-1])
+    keys, rows = np.divmod(firsts[is_first], 1 << table.START_BITS)
+    stops = stops[np.roll(is_first, -1)] - (keys << table.START_BITS)
+    return Stretches(keys, rows, stops, rows, rows)
+
+
 def with_halo(stretches: Stretches, rows: int) -> Stretches:
     return stretches._replace(firsts=np.maximum(stretches.own_from - rows, stretches.unbroken_from))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from msindex.errors import InputError
+from msindex.errors import Remedy, refusal
 from msindex.series import names
 from msindex.series.summary import Summary
 from msindex.series.timeline import describe_times
@@ -140,10 +140,10 @@ def with_channels(collection: Collection, channels: Sequence[str], what: str) ->
         order = list(range(len(channels)))
     if len(own) != len(channels) or None in order or len(set(order)) < len(own):
         have = f"the channels {names.listing(own)}"
-        raise InputError(
+        raise refusal(
             f"{what} has {have if collection._named_channels else f'{len(own)} channels'}, but "
-            f"{names.listing(channels)} are expected. Every series needs the same channels: "
-            "pick them with channels= (--channels)."
+            f"{names.listing(channels)} are expected. Every series needs the same channels.",
+            Remedy("To pick them", channels=...),
         )
     return replace(picked(collection, order), _channels=tuple(channels))  # type: ignore[arg-type]
 
@@ -156,9 +156,9 @@ def joined(parts: Sequence[Collection], labels: Sequence[str]) -> Collection:
     members: list[Series] = []
     for part, label in zip(parts, labels, strict=True):
         if (part._zone is None) != (model._zone is None):
-            raise InputError(
-                f"{label}: some series have a time zone and some have none. "
-                "Name the zone of the latter with timezone= (--timezone)."
+            raise refusal(
+                f"{label}: some series have a time zone and some have none.",
+                Remedy("For the zone of the latter", timezone=...),
             )
         members += with_channels(part, model._channels, label)._members
     times = common_times([one.times for one in members])

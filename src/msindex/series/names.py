@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from msindex.errors import InputError
 
+_MOST_HINTS = 3
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -31,10 +33,19 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(repr(name) for name in names[:most]) + more
 
 
+def _nearest(name: object, by_loose: dict[str, Hashable]) -> list[Hashable]:
+    """A few that hold the name as a word; or else the one that is spelled most alike."""
+    word = re.compile(rf"(?<![^\W_]){re.escape(str(name).strip())}(?![^\W_])", re.IGNORECASE)
+    holders = (option for option in by_loose.values() if loose(name) and word.search(str(option)))
+    return list(islice(holders, _MOST_HINTS)) or [
+        by_loose[near] for near in difflib.get_close_matches(loose(name), by_loose, 1, 0.5)
+    ]
+
+
 def unknown(kind: str, name: object, known: Iterable[Hashable]) -> InputError:
     by_loose = {loose(option): option for option in known}
-    near = difflib.get_close_matches(loose(name), by_loose, n=1, cutoff=0.5)
-    hint = f" Did you mean {by_loose[near[0]]!r}?" if near else ""
+    near = _nearest(name, by_loose)
+    hint = f" Did you mean {' or '.join(map(repr, near))}?" if near else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Choose from {listing(by_loose.values())}.")
 
 

@@ -18,3 +18,7 @@ class Settings:
     zone: str | None = None
     other_columns: tuple[str, ...] = ()  # a table given as a query may have these too
     tuning: Tuning = DEFAULT
+
+    @property
+    def has_dates(self) -> bool:
+        return (self.time_dtype or "").startswith("datetime")

@@ -31,6 +31,19 @@ def merged(ranges: Ints) -> Ints:
     return edges[~is_inner].reshape(-1, 2)
 
 
+def united(ranges: Ints) -> Ints:
+    """`merged`, for ranges in any order that may overlap."""
+    ranges = ranges[ranges[:, 0].argsort()]
+    ranges[:, 1] = np.maximum.accumulate(ranges[:, 1])
+    ranges[1:, 0] = np.maximum(ranges[1:, 0], ranges[:-1, 1])
+    return merged(ranges)
+
+
+def all_but(ranges: Ints) -> Ints:
+    """The ranks outside some merged ranges."""
+    return merged(np.concatenate([[0], ranges.ravel().clip(0), [table.LAST_RANK]]).reshape(-1, 2))
+
+
 def allowed_before(allowed: Ints, ranks: Ints) -> Ints:
     """How many allowed ranks lie before each of these."""
     if not len(allowed):

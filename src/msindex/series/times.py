@@ -114,8 +114,9 @@ def to_stored(time: Any, dtype: np.dtype, zone: str | None) -> Any:
             is_kept = isinstance(time, Real) and not isinstance(time, np.timedelta64)
             return time if is_kept and abs(time) < 2**63 else float(time)  # type: ignore[operator]
         if isinstance(time, str):
-            month = re.fullmatch(r"\d{4}-\d\d", time.strip())
-            time = dt.datetime.fromisoformat(time.strip() + ("-01" if month else ""))
+            text = time.strip()
+            is_partial = re.fullmatch(r"\d{4}(-\d\d)?", text)  # a year, or a month
+            time = dt.datetime.fromisoformat(f"{text}-01-01"[:10] if is_partial else text)
         if isinstance(time, np.datetime64):
             if np.isnat(time):
                 raise ValueError
@@ -175,6 +176,11 @@ def usual_step(several: Sequence[np.ndarray]) -> float:
     steps = np.concatenate([np.empty(0), *map(steps_between, several)])
     steps = np.sort(steps[steps > 0])
     return float(steps[(len(steps) - 1) // 2]) if len(steps) else 0.0
+
+
+def as_duration(size: float, dates: bool) -> str | float:
+    """As the value of an option."""
+    return show_duration(size, dates).replace(" ", "") if dates else float(f"{size:.6g}")
 
 
 def show_duration(size: float, dates: bool) -> str:

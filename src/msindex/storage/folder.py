@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from msindex.errors import InputError, StorageError
+from msindex.errors import InputError, Remedy, StorageError, refusal
 from msindex.segments.growth import id_after
 from msindex.segments.segment import Segment, Stored
 from msindex.segments.snapshot import OF_SERIES, Snapshot
@@ -59,9 +59,7 @@ def check_target(folder: Path, overwrite: bool) -> None:
             f"{folder} exists and is not an index, so it is left alone. Choose another path."
         )
     if not overwrite:
-        raise InputError(
-            f"{folder} already holds an index. To replace it, give overwrite=True (--overwrite)."
-        )
+        raise refusal(f"{folder} already holds an index.", Remedy("To replace it", overwrite=True))
 
 
 def _entries(snapshot: Snapshot) -> tuple[Stored, ...]:

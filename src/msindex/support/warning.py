@@ -3,9 +3,11 @@
 import inspect
 import warnings
 
+from msindex.errors import Advice, Remedy
 
-def warn(message: str) -> None:
+
+def warn(message: str, *remedies: Remedy) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("msindex."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(UserWarning(Advice(message, *remedies)), stacklevel=level)

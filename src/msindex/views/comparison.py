@@ -60,11 +60,11 @@ class Comparison:
         return match.carry(values, query)
 
     def size(self, slot: int) -> str:
-        """The match's deviation as a multiple of the query's, in words."""
+        """`Match.size`, in words."""
         query, match = self._frames[slot]
         if not match.deviation or not query.deviation:
             return "query is flat" if match.deviation else "flat"
-        return f"size ×{short_number(match.deviation / query.deviation, 2)}"
+        return f"size ×{short_number(self._context.sizes(self.window)[slot], 2)}"
 
 
 def short_number(value: float, digits: int = 3) -> str:

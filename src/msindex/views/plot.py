@@ -20,16 +20,18 @@ from msindex.errors import InputError
 from msindex.query.arguments import a_path, whole_number
 from msindex.query.comparing import similarities
 from msindex.query.context import Context
+from msindex.query.outcome import Outcome
 from msindex.series import names
 from msindex.series.pieces import START_BITS
 from msindex.series.times import show_time, zone_named
 from msindex.views.comparison import Comparison, span_of
-from msindex.views.thinning import line_of
+from msindex.views.thinning import line_of, rows_after_jumps
 
 FORMATS = (".png", ".svg", ".pdf")
 _MATCH, _CONTEXT, _QUERY, _UNQUERIED, _SHADE = "#1f5fa8", "#9dbbdb", "#e8710a", "#a9aeb5", "#eef3f9"
 _MUTED = "#59616b"
 _USUAL_ROWS, _MOST_ROWS, _MOST_COLUMNS, _POINTS = 6, 12, 20, 2000
+_MOST_EMPTY = 0.75  # of a time axis. If jumps inside a window take more, rows are drawn instead.
 _STYLE: Any = {
     "font.size": 9,
     "text.usetex": False,
@@ -85,12 +87,20 @@ class _Stretch(NamedTuple):
 def _around(context: Context, key: int, start: int, length: int, rows: list[int]) -> _Stretch:
     snapshot, margin = context.snapshot, 0 if context.is_excerpt else length // 2 + 1
     first, stop = max(start - margin, 0), min(start + length + margin, int(snapshot.lengths[key]))
-    times, values = (
-        snapshot.times(key, first, stop),
-        snapshot.values(key, first, stop, np.array(rows)),
-    )
+    times = snapshot.times(key, first, stop)
     x = np.arange(first, stop) if times is None else times
-    return _Stretch(x, values, slice(start - first, start - first + length), times is not None)
+    # A jump in time would squeeze the window into a sliver, so the context stops there.
+    jumps = first + rows_after_jumps(x)
+    begin = int(jumps[jumps <= start].max(initial=first))
+    end = int(jumps[jumps >= start + length].min(initial=stop))
+    inner, x = jumps[(jumps > begin) & (jumps < end)] - begin, x[begin - first : end - first]
+    is_timed = times is not None and (x[inner] - x[inner - 1]).sum() <= _MOST_EMPTY * (x[-1] - x[0])
+    return _Stretch(
+        x if is_timed else np.arange(begin, end),
+        snapshot.values(key, begin, end, np.array(rows)),
+        slice(start - begin, start - begin + length),
+        is_timed,
+    )
 
 
 def _corner(axes: Any, text: str) -> None:
@@ -172,10 +182,8 @@ def _draw_query(column: Any, context: Context, rows: list[int]) -> None:
             axes.set_yticks([])
 
 
-def _draw_match(
-    column: Any, number: int, context: Context, pick: tuple[float, int, int], rows: list[int]
-) -> None:
-    (distance, rank, length), queried = pick, context.request.channels.tolist()
+def _draw_match(column: Any, number: int, context: Context, pick: tuple, rows: list[int]) -> None:
+    (distance, rank, length, _), queried = pick, context.request.channels.tolist()
     (key, start), zone = divmod(rank, 1 << START_BITS), context.snapshot.settings.zone
     stretch, comparison = (
         _around(context, key, start, length, rows),
@@ -225,7 +233,8 @@ def _draw_all(figure: Figure, context: Context, picks: list[tuple], rows: list[i
     figure.legend(handles=lines, loc="outside lower center", ncols=4, frameon=False, title=left_out)
 
 
-def plot_matches(context: Context, picks: Records, path: Any, limit: int, channels: Any) -> Figure:
+def plot_matches(outcome: Outcome, picks: Records, path: Any, limit: int, channels: Any) -> Figure:
+    context = outcome.first
     if path is not None:
         check_path(path)
     known, queried = context.snapshot.settings.channels, context.request.channels.tolist()

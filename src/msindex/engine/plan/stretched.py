@@ -15,7 +15,7 @@ from msindex.engine.stretch.family import make_family
 from msindex.engine.stretch.sweep import TILE_WINDOWS, new_scratch, sweep_paces
 from msindex.segments.segment import Segment
 from msindex.series import pieces as table
-from msindex.series.tiles import cut_tiles, merged
+from msindex.series.tiles import cut_tiles, united
 from msindex.support.tuning import Tuning
 
 _LARGEST_FAMILY = 1 << 23  # samples of the query, over all slots and lengths
@@ -41,11 +41,7 @@ def _ranks_left(jobs: list[Job]) -> Ints:
         tiles = tiles.compress(tiles["first"] < tiles["stop"])
         offsets = table.rank_offsets(segment.pieces)[tiles["piece"], None]
         ranges.append(np.stack([tiles["first"], tiles["stop"]], axis=1) + offsets)
-    left = np.concatenate(ranges)
-    left = left[left[:, 0].argsort()]
-    left[:, 1] = np.maximum.accumulate(left[:, 1])  # the tiles of two pieces may overlap
-    left[1:, 0] = np.maximum(left[1:, 0], left[:-1, 1])
-    return merged(left)
+    return united(np.concatenate(ranges))  # the tiles of two pieces may overlap
 
 
 def gather_together(

@@ -153,7 +153,7 @@ def offer(found: Found, square: float, rank: int) -> bool:
         found.series_best[rank >> START_BITS] = distance
     candidate = found.candidates[tally.candidates]
     candidate.distance, candidate.rank, candidate.length = distance, rank, tally.length
-    tally.candidates += 1
+    candidate.example, tally.candidates = 0, tally.candidates + 1
     if has_witnesses(tally):
         add_witness(found, distance, rank, tally.exclusion)
     return True

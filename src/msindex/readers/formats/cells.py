@@ -7,7 +7,11 @@ import numpy as np
 import polars as pl
 
 from msindex.readers.formats.grid import Layout, extent, is_comment, kind_of
-from msindex.readers.options import SKIP_HINT, Source
+from msindex.readers.options import (
+    OTHER_DELIMITER,
+    SKIP_ROWS,
+    Source,
+)
 
 
 def _only(frame: pl.DataFrame, is_kept: pl.Series, source: Source) -> pl.DataFrame:
@@ -79,8 +83,9 @@ def frame_of(rows: Sequence[Sequence[str]], layout: Layout, source: Source) -> p
             source.skipped.append(number)
         else:
             raise source.error(
-                f"Row {number:,} has {extent(row)} fields, and the others {width}. Correct it, or "
-                f"check delimiter= (--delimiter).{SKIP_HINT}"
+                f"Row {number:,} has {extent(row)} fields, and the others {width}. Correct it.",
+                OTHER_DELIMITER,
+                SKIP_ROWS,
             )
     source.lines = np.array(lines, np.int64)
     return pl.DataFrame(kept, schema=dict.fromkeys(layout.names, pl.String), orient="row")

@@ -4,8 +4,12 @@ import codecs
 import re
 from pathlib import Path
 
+from msindex.errors import Remedy
 from msindex.readers.formats.packing import MAX_LINE, check_line, is_packed, unpacked
-from msindex.readers.options import SKIP_HINT, Source
+from msindex.readers.options import (
+    SKIP_ROWS,
+    Source,
+)
 
 HEAD_BYTES = 1 << 18
 _CONTROLS = bytes([*range(9), *range(0x0E, 0x1A), 0x1B])
@@ -60,8 +64,8 @@ def _guess_encoding(data: bytes, source: Source) -> str:
         best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
         encoding = best.encoding if best else "latin-1"
     source.warn(
-        f"Text that is not UTF-8 was read as {encoding}. If names look wrong, give encoding= "
-        "(--encoding)."
+        f"Text that is not UTF-8 was read as {encoding}.",
+        Remedy("If names look wrong", encoding=...),
     )
     return encoding
 
@@ -90,7 +94,7 @@ def utf8_bytes(path: Path, source: Source) -> bytes:
             data = data.decode(encoding).encode()
         except UnicodeError:
             raise source.error(
-                f"It is not {encoding} text. Give its encoding= (--encoding)."
+                f"It is not {encoding} text.", Remedy("To name its encoding", encoding=...)
             ) from None
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
     if b"\0" in data and is_skipping:
@@ -98,7 +102,7 @@ def utf8_bytes(path: Path, source: Source) -> bytes:
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise source.error(
-            f"It is not text, or is damaged: row {line:,} has a zero byte.{SKIP_HINT}"
+            f"It is not text, or is damaged: row {line:,} has a zero byte.", SKIP_ROWS
         )
     if b"\r" in data:
         data = (

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from msindex.errors import Remedy
 from msindex.readers.formats.signals import Signal, by_library, collect
 from msindex.readers.options import Source
 from msindex.series.collection import Collection
@@ -43,8 +44,7 @@ def _with_pauses(
     if pauses[-1] < 1e-6 or one.times is None:
         return found
     source.warn(
-        "The recording has pauses. To keep windows from spanning them, build with max_gap= "
-        "(--max-gap)."
+        "The recording has pauses.", Remedy("To keep windows from spanning them", max_gap=...)
     )
     records = np.minimum((one.times / seconds + 1e-9).astype(np.int64), len(onsets) - 1)
     return replace(found, _members=[replace(one, times=one.times + pauses[records])])

@@ -5,7 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from msindex.readers.options import SKIP_HINT, NoRows, Source
+from msindex.errors import Remedy
+from msindex.readers.options import (
+    SKIP_ROWS,
+    NoRows,
+    Source,
+)
 from msindex.readers.tables import roles
 from msindex.readers.tables.dates import is_clock, is_date
 from msindex.readers.tables.numbers import decimal_marks
@@ -184,11 +189,13 @@ def _is_garbled(rows: list[list[str]], header: int, kinds: list[str], source: So
             return True
         raise source.error(
             f"{(words or row)[0][:60]!r} in row {header + 1} is no value, and the numbers beside "
-            f"it are no names. If they are, give header={header + 1} (--header).{SKIP_HINT}"
+            "it are no names.",
+            Remedy("If they are", header=header + 1),
+            SKIP_ROWS,
         )
     source.warn(
-        f"The numbers in row {header + 1} are read as names. If they are, give header={header + 1} "
-        "(--header)."
+        f"The numbers in row {header + 1} are read as names.",
+        Remedy("To say that they are", header=header + 1),
     )
     return False
 
@@ -212,11 +219,10 @@ def _note_skipped(rows: list[list[str]], header: int | None, width: int, source:
     if skipped:
         last = rows[skipped[-1]]
         may_be_data = len(set(last)) == 1 and len(last) == width and not _is_units(last)
-        message = (
-            f"Skipped as titles, settings or units: row {names.listing(n + 1 for n in skipped)}. "
-            "If one has the names, give it as header= (--header)."
+        (source.warn if may_be_data else source.note)(
+            f"Skipped as titles, settings or units: row {names.listing(n + 1 for n in skipped)}.",
+            Remedy("If one has the names", header=...),
         )
-        (source.warn if may_be_data else source.note)(message)
 
 
 def _width(rows: list[list[str]]) -> int:
@@ -230,7 +236,7 @@ def find_layout(rows: list[list[str]], source: Source) -> Layout:
     missing, wanted = source.options.missing_words, source.options.header
     filled = [row for row in rows[wanted or 0 :] if any(row) and not is_comment(row)]
     if not filled:
-        raise source.error("It is empty: it has no rows of data.", NoRows)
+        raise source.error("It is empty: it has no rows of data.", kind=NoRows)
     late = filled[len(filled) // 2 :]
     judged = late[:: len(late) // _JUDGED_ROWS + 1]
     width, kinds = _width(late), []
@@ -248,8 +254,7 @@ def find_layout(rows: list[list[str]], source: Source) -> Layout:
         counted = [cell for cell in rows[first] if cell] if first < len(rows) else []
         if len(counted) > 1 and counted == [str(n) for n in range(len(counted))] and not first:
             source.warn(
-                "The first row, 0, 1, ..., is read as names. If it is data, use header=0 "
-                "(--header 0)."
+                "The first row, 0, 1, ..., is read as names.", Remedy("If it is data", header=0)
             )
             first += 1
         header = _header_row(rows, range(top, first), kinds)

@@ -10,7 +10,11 @@ import polars as pl
 
 from msindex.readers.formats.decoding import utf8_bytes
 from msindex.readers.formats.parquet import read_by_polars
-from msindex.readers.options import SKIP_HINT, NoRows, Source
+from msindex.readers.options import (
+    SKIP_ROWS,
+    NoRows,
+    Source,
+)
 from msindex.readers.tables.table import from_table
 from msindex.series.collection import Collection
 
@@ -37,7 +41,7 @@ def _records(data: bytes, source: Source) -> list[dict[str, Any]]:
             "It is not JSON with a record for each row. Make a table of it, and pass that."
         )
     if source.skipped and source.options.bad_rows != "skip":
-        raise source.error(f"Row {source.skipped[0]:,} is not a JSON record.{SKIP_HINT}")
+        raise source.error(f"Row {source.skipped[0]:,} is not a JSON record.", SKIP_ROWS)
     source.lines = np.array([number for number, record in numbered if isinstance(record, dict)])
     return [record for _, record in numbered if isinstance(record, dict)]
 
@@ -56,7 +60,7 @@ def _flattened(frame: pl.DataFrame) -> pl.DataFrame:
 def read(path: Path, name: str, source: Source) -> Collection:
     data, frame = utf8_bytes(path, source), None
     if not data.strip():
-        raise source.error("It is empty.", NoRows)
+        raise source.error("It is empty.", kind=NoRows)
     if source.options.bad_rows != "skip" and data.lstrip().startswith(b"{"):
         with suppress(pl.exceptions.PolarsError):
             frame = pl.read_ndjson(data, infer_schema_length=None)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from msindex.errors import Remedy
 from msindex.readers.arrays import from_rows
 from msindex.readers.formats.packing import check_unpacked
 from msindex.readers.formats.signals import by_library
@@ -57,7 +58,8 @@ def read(path: Path, name: str, source: Source) -> Collection:
     }
     if not arrays:
         raise source.error(
-            f"It has no vector or matrix of real numbers among {names.listing(variables)}.", NoRows
+            f"It has no vector or matrix of real numbers among {names.listing(variables)}.",
+            kind=NoRows,
         )
     if source.options.layout == "rows":
         return from_rows(
@@ -82,8 +84,8 @@ def read(path: Path, name: str, source: Source) -> Collection:
     rows = max(map(len, asked or columns.values()))
     if others := [label for label, own in columns.items() if len(own) != rows]:
         (source.note if asked else source.warn)(
-            f"Left out because they do not have {rows:,} rows: {names.listing(others)}. Pick "
-            "variables with channels= (--channels)."
+            f"Left out because they do not have {rows:,} rows: {names.listing(others)}.",
+            Remedy("To pick variables", channels=...),
         )
     if unused := [label for label in variables if label not in arrays]:
         source.note(f"Left out because they are no vector or matrix: {names.listing(unused)}.")

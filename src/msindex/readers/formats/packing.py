@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy
 from msindex.readers.options import Source
 
 MAX_LINE = 32_000_000
@@ -50,8 +50,8 @@ def check_unpacked(size: int, packed: int, source: Source) -> None:
     )
     if size > limit or is_bomb:
         raise source.error(
-            f"It unpacks from {packed:,} to over {min(size, limit):,} bytes. If that is right, "
-            "raise max_bytes= (--max-bytes)."
+            f"It unpacks from {packed:,} to over {min(size, limit):,} bytes.",
+            Remedy("If that is right, for a higher limit", max_bytes=...),
         )
 
 

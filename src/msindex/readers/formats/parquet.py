@@ -17,7 +17,7 @@ from msindex.series.collection import Collection
 @contextmanager
 def read_by_polars(kind: str, path: Path, source: Source) -> Iterator[None]:
     if not path.stat().st_size:
-        raise source.error("It is empty.", NoRows)
+        raise source.error("It is empty.", kind=NoRows)
     try:
         with any_zone():
             yield

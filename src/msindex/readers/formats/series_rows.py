@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from msindex.errors import Remedy
 from msindex.readers.arrays import with_markers_missing
 from msindex.readers.formats.declared import numbers_in
 from msindex.readers.formats.decoding import DAMAGED, utf8_bytes
@@ -68,7 +69,7 @@ def ids_and_values(cells: list[list[str]], source: Source) -> tuple[Rows, list[s
         {n: row[bool(options.label) :] or [""] for n, row in rows.items() if n > at},
     )
     if not rows:
-        raise source.error("It is empty: it has no rows of data.", NoRows)
+        raise source.error("It is empty: it has no rows of data.", kind=NoRows)
     has_ids = options.series is not False and (
         options.series is not None
         or all(not decimal_marks(row[0]) and row[0].lower() not in missing for row in rows.values())
@@ -93,7 +94,7 @@ def ids_and_values(cells: list[list[str]], source: Source) -> tuple[Rows, list[s
 def from_cells(cells: list[list[str]], source: Source) -> Collection:
     if source.options.label is None and has_labels(cells):
         source.warn(
-            "Each row starts with a whole number. If that is a class, give label=True (--label)."
+            "Each row starts with a whole number.", Remedy("If that is a class", label=True)
         )
     found = series_in_rows(*ids_and_values(cells, source), source)
     return with_markers_missing(found, source.options.missing_numbers)

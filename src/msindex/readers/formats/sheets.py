@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from msindex.errors import Remedy
 from msindex.readers.formats import cells, grid, series_rows
 from msindex.readers.formats.packing import check_archive
 from msindex.readers.options import Source
@@ -53,7 +54,7 @@ def _rows(path: Path, source: Source) -> list[list[str]]:
     title = max(sizes, key=sizes.__getitem__, default="")
     if sum(map(bool, sizes.values())) > 1:
         source.warn(
-            f"Only the longest sheet, {title!r}, was read. Choose another with sheet= (--sheet)."
+            f"Only the longest sheet, {title!r}, was read.", Remedy("For another", sheet=...)
         )
     return contents.get(title, [])
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy
 from msindex.readers.options import NoRows, Source
 from msindex.readers.tables.resampling import check_size, resampling_step
 from msindex.readers.tables.roles import unique_names
@@ -43,7 +43,7 @@ def _at_rate(values: np.ndarray, ratio: float, count: int) -> np.ndarray:
 def collect(signals: list[Signal], name: str, source: Source) -> Collection:
     labels = unique_names([label for label, _, _ in signals])
     if not labels:
-        raise source.error("It holds no signals.", NoRows)
+        raise source.error("It holds no signals.", kind=NoRows)
     wanted = source.options.channels
     chosen = range(len(labels)) if wanted is None else names.positions(wanted, labels)
     rates = {labels[at]: signals[at][1] for at in chosen}
@@ -57,9 +57,9 @@ def collect(signals: list[Signal], name: str, source: Source) -> Collection:
             for hz in dict.fromkeys(rates.values())
         ]
         raise source.error(
-            f"Its channels have mixed sampling rates ({'; '.join(groups)}). Pick channels of one "
-            "rate with channels= (--channels), or give resample= (--resample "
-            f"{max(rates.values()):g}Hz)."
+            f"Its channels have mixed sampling rates ({'; '.join(groups)}).",
+            Remedy("To pick channels of one rate", channels=...),
+            Remedy("To bring them to one", resample=f"{max(rates.values()):g}Hz"),
         )
     rows = [(signals[at][2](), signals[at][1] / rate) for at in chosen]
     count = min(int(len(values) / ratio + 1e-9) for values, ratio in rows)

@@ -4,7 +4,10 @@ import csv
 import re
 from collections.abc import Iterator
 
-from msindex.readers.options import SKIP_HINT, Source
+from msindex.readers.options import (
+    SKIP_ROWS,
+    Source,
+)
 from msindex.readers.tables.numbers import decimal_marks
 
 WHITESPACE, _NO_DELIMITER = " ", "\x1f"
@@ -22,7 +25,7 @@ def split_rows(lines: Iterator[str], delimiter: str, source: Source) -> Iterator
             ]
     except csv.Error as error:
         raise source.error(
-            f"Row {reader.line_num:,} cannot be split ({error}). Is a quote left open?{SKIP_HINT}"
+            f"Row {reader.line_num:,} cannot be split ({error}). Is a quote left open?", SKIP_ROWS
         ) from None
 
 

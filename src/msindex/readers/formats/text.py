@@ -11,12 +11,19 @@ from typing import Any
 
 import polars as pl
 
-from msindex.errors import InputError
+from msindex.errors import Advice, InputError, Remedy, advice_of
 from msindex.readers.formats import cells, grid, series_rows
 from msindex.readers.formats.decoding import DAMAGED, plain_head, utf8_bytes
 from msindex.readers.formats.grid import SAMPLE_ROWS, Layout
 from msindex.readers.formats.splitting import WHITESPACE, find_delimiter, split_rows
-from msindex.readers.options import SKIP_HINT, AmbiguousDates, NoRows, Source, as_list
+from msindex.readers.options import (
+    SERIES_IN_ROWS,
+    SKIP_ROWS,
+    AmbiguousDates,
+    NoRows,
+    Source,
+    as_list,
+)
 from msindex.readers.tables.numbers import decimal_marks
 from msindex.readers.tables.roles import is_label
 from msindex.readers.tables.table import from_table
@@ -91,8 +98,7 @@ def _delimiter(lines: list[str], source: Source) -> str:
     most = max((line.strip().count(delimiter) for line in lines), default=0)
     if most >= MAX_CHANNELS * (20 if delimiter == WHITESPACE else 1):
         raise source.error(
-            f"There are more than {MAX_CHANNELS:,} columns, which is the limit. If each row is a "
-            "series, use layout='rows' (--layout rows)."
+            f"There are more than {MAX_CHANNELS:,} columns, which is the limit.", SERIES_IN_ROWS
         )
     return delimiter
 
@@ -115,7 +121,7 @@ def _whole_lines(data: bytes, layout: Layout, delimiter: str, source: Source) ->
         & ~unquoted.str.contains(rf'(^|\x{ord(delimiter):02x})\s*"')
     )
     if not (is_data & is_whole).any():
-        raise source.error("It is empty: it has no whole rows of data.", NoRows)
+        raise source.error("It is empty: it has no whole rows of data.", kind=NoRows)
     source.skipped += ((is_data & ~is_whole).arg_true() + layout.first_row + 1).to_list()
     source.lines = (is_data & is_whole).arg_true().to_numpy() + layout.first_row + 1
     return (lines.filter(is_data & is_whole).str.join("\n").item() + "\n").encode()
@@ -167,7 +173,7 @@ def _table(path: Path, source: Source) -> pl.DataFrame:
         and sum(line.count('"') for line in lines) % 2
     ):
         number = len(lines) - sum(cell.count("\n") for cell in rows[-1])
-        raise source.error(f"Row {number:,} leaves a quote open.{SKIP_HINT}")
+        raise source.error(f"Row {number:,} leaves a quote open.", SKIP_ROWS)
     layout = grid.find_layout(rows, source)
     source.decimal = _decimal_hint(rows, layout, delimiter)
     source.find_line = cells.line_finder(
@@ -219,8 +225,6 @@ def read(path: Path, name: str, source: Source) -> Collection:
         raise
     except InputError as error:
         if options.header is None and (header := _working_header(path, name, source)):
-            error.args = (
-                f"{error} If the names are in row {header}, give header={header} (--header "
-                f"{header}).",
-            )
+            remedy = Remedy(f"If the names are in row {header}", header=header)
+            error.args = (Advice(advice_of(error), remedy),)
         raise

@@ -25,7 +25,7 @@ def read(path: Path, name: str, source: Source) -> Collection:
         warnings.filterwarnings("ignore", "Chunk .* not understood")  # tags and cue points
         rate, samples = wavfile.read(path)
         if not len(samples):
-            raise source.error("It holds no samples.", NoRows)
+            raise source.error("It holds no samples.", kind=NoRows)
         rows = np.atleast_2d(samples.T)
         signals: list[Signal] = [
             (str(at), rate, partial(_scaled, row)) for at, row in enumerate(rows)

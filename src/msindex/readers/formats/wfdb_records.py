@@ -27,7 +27,7 @@ def read(path: Path, name: str, source: Source) -> Collection:
     record, *lines = _lines(path) or [[""]]
     is_layout = lines and all(words[0] == "~" for words in lines)
     if record[1:2] == ["0"] or is_layout:
-        raise source.error("It holds no signals.", NoRows)
+        raise source.error("It holds no signals.", kind=NoRows)
     with by_library("WFDB", source):
         found = wfdb.rdrecord(str(path.absolute().with_suffix("")), smooth_frames=False)
         signals = zip(found.sig_name or (), found.samps_per_frame, found.e_p_signal, strict=True)

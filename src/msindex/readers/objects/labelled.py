@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from msindex.errors import Remedy
 from msindex.readers.arrays import from_series
 from msindex.readers.objects.frames import from_pandas_column
 from msindex.readers.options import Source, as_list
@@ -119,7 +120,8 @@ def from_xarray(data: Any, name: Hashable | None, source: Source) -> Collection:
         return from_table(pl.DataFrame(columns), name, source)
     if (timed := _time_variable(data, source)) is None and not (is_lone and data.sizes):
         raise source.error(
-            f"Name the dimension of time with time= (--time), among {names.listing(data.sizes)}."
+            f"It is unclear which of {names.listing(data.sizes)} is time.",
+            Remedy("To name that dimension", time=...),
         )
     along = data[timed].dims[0] if timed else next(iter(data.data_vars.values())).dims[-1]
     if not (variables := _along(data, along, timed)):

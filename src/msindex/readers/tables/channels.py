@@ -5,7 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from msindex.readers.options import BadRows, Source
+from msindex.errors import Remedy
+from msindex.readers.options import (
+    OTHER_DELIMITER,
+    BadRows,
+    Source,
+)
 from msindex.readers.tables import roles
 from msindex.readers.tables.numbers import to_numbers
 from msindex.readers.tables.times import is_unix_clock
@@ -86,16 +91,17 @@ def channel_columns(frame: pl.DataFrame, free: list[str], source: Source) -> lis
         source.note(f"Left out as row numbers or ids: {names.listing(counters)}.")
     if clocks := [column.name for column in numbers if column.name not in kept]:
         source.note(
-            f"Left out as clocks or counters: {names.listing(clocks)}. To search them, name them "
-            "in channels= (--channels)."
+            f"Left out as clocks or counters: {names.listing(clocks)}.",
+            Remedy("To search them", channels=...),
         )
     if texts := [name for name in free if name not in numeric and name not in counters]:
         if not source.is_query:
             source.warn(f"Left out because they are not numbers: {names.listing(texts, 5)}.")
     if not chosen:
         raise source.error(
-            f"No column of numbers is left to search among {names.listing(frame.columns)}. Check "
-            "delimiter= (--delimiter), or name the columns with channels= (--channels)."
+            f"No column of numbers is left to search among {names.listing(frame.columns)}.",
+            OTHER_DELIMITER,
+            Remedy("To name the columns", channels=...),
         )
     return chosen
 
@@ -120,13 +126,15 @@ def point_out_ramps(chosen: list[pl.Series], has_times: bool, source: Source) ->
         if ids := _restarts_with(steps, chosen[:_JUDGED_COLUMNS]):
             source.warn(
                 f"{column.name!r} counts up afresh wherever {ids!r} changes, yet both are read as "
-                f"channels. To read a series for each, give series={ids!r} and "
-                f"time={column.name!r} (--series, --time)."
+                "channels.",
+                Remedy("To read a series for each", series=ids, time=column.name),
             )
         else:
             (source.note if has_times else source.warn)(
                 f"{column.name!r} rises evenly, like a clock or a counter, but is read as a "
-                "channel. If it is none, give it as time= (--time), or pick others with channels=."
+                "channel.",
+                Remedy("If it is a clock", time=column.name),
+                Remedy("To pick others", channels=...),
             )
 
 

@@ -5,8 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from msindex.errors import InputError
-from msindex.readers.options import Source, as_list
+from msindex.errors import Advice, InputError, Remedy, advice_of
+from msindex.readers.options import (
+    NAMED_TIMES,
+    Source,
+    as_list,
+)
 from msindex.readers.tables import channels, ids, long, roles
 from msindex.readers.tables.rows import point_out_rows
 from msindex.readers.tables.times import is_time_of_day, row_times, time_columns
@@ -37,7 +41,7 @@ def _clock(frame: pl.DataFrame, free: list[str], keys: list[str], source: Source
     if columns:
         return Clock(columns, *row_times(frame, columns, source))
     if source.options.resample:
-        raise source.error("resample needs times. Name their column with time= (--time).")
+        raise source.error("resample needs times.", NAMED_TIMES)
     return Clock([])
 
 
@@ -116,20 +120,20 @@ def _wide(
         if mixed == "_field" and not wanted:
             source.note(f"This is InfluxDB's layout, so it is read as with pivot={mixed!r}.")
             return _pivoted(frame, free, clock, [mixed], source)
-        problem = f"One series holds several quantities. {long.pivot_hint(mixed)}"
+        problem = Advice("One series holds several quantities.", long.pivoting(mixed))
         if chosen != [] or options.resample or options.repeated == "mean":
-            raise source.error(f"{problem} Or name that column too in series= (--series).")
+            raise source.error(problem, Remedy("To make a series of each", series=[*own, mixed]))
         source.warn(problem)
     elif tag and tag in own and chosen is None:
-        source.warn(f"Each {tag!r} is read as a series. {long.pivot_hint(tag)}")
+        source.warn(f"Each {tag!r} is read as a series.", long.pivoting(tag))
     elif own and any(roles.fits(roles.VALUES, name) for name in free):
-        source.note(long.pivot_hint(own[-1]))
+        source.note("It may be a long table.", long.pivoting(own[-1]))
     free = [n for n in free if n not in own and names.find_name(n, source.not_channels) is None]
     try:
         return Reading(clock, own, [], _channels(frame, free, wanted, clock, source))
     except InputError as error:
         if tag:
-            error.args = (f"{error} {long.pivot_hint(tag)}",)
+            error.args = (Advice(advice_of(error), long.pivoting(tag)),)
         raise
 
 

@@ -6,7 +6,13 @@ from typing import Any
 
 import polars as pl
 
-from msindex.readers.options import AmbiguousDates, Source
+from msindex.errors import Remedy
+from msindex.readers.options import (
+    NAMED_TIMES,
+    WITHOUT_TIMES,
+    AmbiguousDates,
+    Source,
+)
 from msindex.series.times import offset_name
 
 AS_NUMBERS = "number"  # a `time_format`
@@ -97,9 +103,10 @@ def _refuse_unread(text: pl.Series, parsed: pl.Series, source: Source) -> None:
         value = text[unread[0]]
         raise source.bad_rows(
             unread,
-            f"{value[:60]!r} in {source.place(text.name, value, unread[0])} is not a date or time. "
-            "Correct it, give its form with time_format= (--time-format '%d.%m.%Y %H:%M'), or "
-            "name another column with time= (--time COL, or --time none).",
+            f"{value[:60]!r} in {source.place(text.name, value, unread[0])} is not a date or time.",
+            Remedy("If it has an unusual form, such as '%d.%m.%Y %H:%M'", time_format=...),
+            NAMED_TIMES,
+            WITHOUT_TIMES,
         )
 
 
@@ -134,9 +141,12 @@ def _day_month_order(parts: pl.DataFrame, text: pl.Series, source: Source) -> st
     example = "{a}{mark}{b}{mark}{c}".format(
         **parts.row((first != second).arg_max() or 0, named=True)
     )
-    raise AmbiguousDates(
-        f"{source.label}: the order of day and month is unclear in column {text.name!r}, as in "
-        f"{example!r}. Give it with date_order= (--date-order dmy, mdy or ymd)."
+    raise source.error(
+        f"the order of day and month is unclear in column {text.name!r}, as in {example!r}.",
+        Remedy("For day, month, year", date_order="dmy"),
+        Remedy("For month, day, year", date_order="mdy"),
+        Remedy("For year, month, day", date_order="ymd"),
+        kind=AmbiguousDates,
     )
 
 
@@ -182,7 +192,8 @@ def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
     ):
         raise source.error(
             f"The time zones in column {text.name!r} are abbreviations or not on every row. Write "
-            "offsets such as +01:00, or give the zone of abbreviations with timezone= (--timezone)."
+            "offsets such as +01:00.",
+            Remedy("For the zone of abbreviations", timezone=...),
         )
     if offsets in ([], [None]):
         return stamps, None

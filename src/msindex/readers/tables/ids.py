@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from msindex.errors import Remedy
 from msindex.readers.options import Source, as_list
 from msindex.readers.tables import roles
 from msindex.readers.tables.numbers import holds_text, is_mostly_numbers
@@ -81,8 +82,8 @@ def _comparable(column: pl.Series, source: Source) -> pl.Series:
         absent = column.is_null().arg_true()
         raise source.bad_rows(
             absent,
-            f"Data row {absent[0] + 1:,} has no series id in column {column.name!r}. Fill it in, "
-            "or use series=False (--series none).",
+            f"Data row {absent[0] + 1:,} has no series id in column {column.name!r}. Fill it in.",
+            Remedy("To read it without ids", series=False),
         )
     is_kept = column.dtype.is_integer() or column.dtype == pl.Binary
     return column if is_kept else column.cast(pl.String)

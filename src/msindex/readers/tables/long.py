@@ -11,7 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from msindex.readers.options import Source
+from msindex.errors import Remedy
+from msindex.readers.options import (
+    KEEP_ONE,
+    Source,
+)
 from msindex.readers.tables import ids, roles
 from msindex.readers.tables.channels import is_counter
 from msindex.readers.tables.numbers import holds_text, is_mostly_numbers, present_text, to_numbers
@@ -56,8 +60,8 @@ def tag_column(frame: pl.DataFrame, free: list[str], source: Source) -> str | No
     return None
 
 
-def pivot_hint(tag: str) -> str:
-    return f"To make a channel of each {tag!r}, give pivot={tag!r} (--pivot)."
+def pivoting(tag: str) -> Remedy:
+    return Remedy(f"To make a channel of each {tag!r}", pivot=tag)
 
 
 def differs_within(frame: pl.DataFrame, groups: list[str], column: str) -> bool:
@@ -101,8 +105,8 @@ def value_column(frame: pl.DataFrame, free: list[str], source: Source) -> str:
     ]
     if len(found) != 1:
         raise source.error(
-            "Name the column of numbers with value= (--value), among "
-            f"{names.listing(found or free)}."
+            f"It is unclear which of {names.listing(found or free)} holds the numbers.",
+            Remedy("To name it", value=...),
         )
     return found[0]
 
@@ -153,17 +157,16 @@ def _side_by_side(name: Hashable, tags: list[Series | None], source: Source) -> 
     is_aligned = all(np.array_equal(own, times) for own in each[1:])  # type: ignore[arg-type]
     if not is_aligned:
         if any((own[1:] == own[:-1]).any() for own in each):
-            raise source.error(
-                "Tags with repeated times cannot be kept side by side. Choose "
-                "repeated= (--repeated first, last or mean)."
-            )
+            raise source.error("Tags with repeated times cannot be kept side by side.", KEEP_ONE)
         times = pl.Series(np.concatenate(each)).unique().sort().to_numpy(writable=True)
         rows = len(times)
-    remedy = "Put them on a grid with resample= and hold= (--resample 1min --hold 1h)."
+    remedy = Remedy(
+        "To put them on a grid, and keep each value for a while", resample=..., hold=...
+    )
     if 8 * rows * len(tags) > source.options.max_bytes and not is_aligned:
-        raise source.error(f"The tags' own times would make {rows * len(tags):,} values. {remedy}")
+        raise source.error(f"The tags' own times would make {rows * len(tags):,} values.", remedy)
     if each and sum(map(len, each)) <= (1 - _SPARSE) * rows * len(each):
-        source.warn(f"The tags are logged at their own times, so most values are missing. {remedy}")
+        source.warn("The tags are logged at their own times, so most values are missing.", remedy)
     values = np.empty((len(tags), rows))
     for one, row in zip(tags, values, strict=True):
         if not one or one.values.shape[1] < rows:

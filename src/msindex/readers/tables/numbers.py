@@ -4,6 +4,7 @@ import re
 
 import polars as pl
 
+from msindex.errors import Remedy
 from msindex.readers.options import Source
 
 _SYMBOLS = r"^([+-]?)\s*[$€£¥]\s*|\s*(?:[%$€£¥]|°[CF]?)$"
@@ -55,8 +56,9 @@ def _decimal_mark(text: pl.Series, fits: dict[str, pl.Series], source: Source) -
     value = doubtful[0]
     raise source.error(
         f"{value!r} in {source.place(text.name, value, text.index_of(value) or 0)} may have a "
-        "decimal mark or a thousands separator. Give the decimal mark with decimal= "
-        "(--decimal . or --decimal ,)."
+        "decimal mark or a thousands separator.",
+        Remedy("If the decimal mark is a point", decimal="."),
+        Remedy("If it is a comma", decimal=","),
     )
 
 
@@ -111,8 +113,8 @@ def to_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series |
         word = original[strays[0]]
         raise source.bad_rows(
             strays,
-            f"{word[:60]!r} in {source.place(column.name, word, strays[0])} is not a number. "
-            "Correct it, name it with missing= (--missing) if it marks a missing value, or leave "
-            "the column out with channels= (--channels).",
+            f"{word[:60]!r} in {source.place(column.name, word, strays[0])} is not a number.",
+            Remedy("If it marks a missing value", missing=word[:60]),
+            Remedy("To read only other columns", channels=...),
         )
     return numbers

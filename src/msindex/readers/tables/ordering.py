@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from msindex.readers.options import Source
+from msindex.errors import Remedy
+from msindex.readers.options import KEEP_ONE, Source
 from msindex.readers.tables.resampling import bin_means, resampled
 from msindex.series.collection import Series
 from msindex.series.times import show_time, zone_named
@@ -39,7 +40,7 @@ def in_utc(times: np.ndarray, zone: str, source: Source) -> np.ndarray:
     if utc.null_count():
         absent = show_time(times[utc.is_null().arg_true()[0]], None)
         raise source.error(
-            f"{absent} does not exist in {zone}. Give another timezone= (--timezone)."
+            f"{absent} does not exist in {zone}.", Remedy("For another zone", timezone=...)
         )
     return utc.to_physical().to_numpy().view(times.dtype)
 
@@ -55,10 +56,12 @@ def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: S
         where = "" if one.name is None else f" in series {one.name!r}"
         raise source.error(
             f"The time {show_time(times[np.argmin(fresh)], zone)} is repeated{where} "
-            f"({len(fresh) - fresh.sum():,} repeats in all). If the rows are of several series, "
-            "name their column with series= (--series), and if they are of several quantities, "
-            "with pivot= (--pivot). If the clocks went back, give timezone= "
-            "(--timezone). Otherwise choose repeated= (--repeated first, last, mean or keep)."
+            f"({len(fresh) - fresh.sum():,} repeats in all).",
+            KEEP_ONE,
+            Remedy("To keep them all", repeated="keep"),
+            Remedy("If the rows are of several series", series=...),
+            Remedy("If they are of several quantities", pivot=...),
+            Remedy("If the clocks went back", timezone=...),
         )
     starts = np.flatnonzero(fresh)
     source.note(f"Repeated times were settled by taking the {policy}.")
@@ -91,9 +94,7 @@ def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool 
             )
             times = nominal
         else:
-            source.warn(
-                "Rows were sorted by time. To keep their order, use time=False (--time none)."
-            )
+            source.warn("Rows were sorted by time.", Remedy("To keep their order", time=False))
             order = times.argsort(kind="stable")
             values, times = values[:, order], times[order]
     one = _without_repeats(Series(one.name, values, times), times, zone, source)

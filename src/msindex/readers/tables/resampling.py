@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from msindex.errors import Remedy
 from msindex.readers.options import Source
 from msindex.series.collection import Series
 from msindex.series.times import canonical, duration
@@ -30,8 +31,9 @@ def resampling_step(source: Source, dates: bool) -> float:
 def check_size(values: float, source: Source) -> None:
     if 8 * values > source.options.max_bytes:
         raise source.error(
-            f"Resampling would make {values:,.0f} values. Choose a longer step for resample= "
-            "(--resample), or raise max_bytes= (--max-bytes)."
+            f"Resampling would make {values:,.0f} values.",
+            Remedy("For a longer step", resample=...),
+            Remedy("For a higher limit", max_bytes=...),
         )
 
 

@@ -6,8 +6,12 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import polars as pl
 
+from msindex.errors import Remedy
 from msindex.readers.arrays import from_series
-from msindex.readers.options import Source
+from msindex.readers.options import (
+    SERIES_IN_ROWS,
+    Source,
+)
 from msindex.readers.tables import dates, ids, roles
 from msindex.readers.tables.channels import as_numbers, stacked
 from msindex.readers.tables.ordering import in_time_order
@@ -26,9 +30,10 @@ def point_out_rows(channels: list[pl.Series], has_times: bool, source: Source) -
     has_classes = is_numbered and (first % 1 == 0).all() and first.rle().len() > 4
     if width > len(first) or has_classes or (is_numbered and width >= _MANY_STEPS):
         source.warn(
-            f"Each of {len(channels):,} columns is read as a channel. If each row is a series, "
-            "give layout='rows' (--layout rows), and label=True (--label) if it starts with a "
-            "class. If not, give layout='series'."
+            f"Each of {len(channels):,} columns is read as a channel.",
+            SERIES_IN_ROWS,
+            Remedy("If it also starts with a class", layout="rows", label=True),
+            Remedy("If not", layout="series"),
         )
 
 
@@ -67,7 +72,9 @@ def from_rows_of(frame: pl.DataFrame, source: Source) -> Collection:
         )
     groups = ids.groups_of(frame, own, source)
     if own and len(groups.ids) < len(frame):
-        raise source.error(f"The ids in {own[0]!r} repeat. Give series=False (--series none).")
+        raise source.error(
+            f"The ids in {own[0]!r} repeat.", Remedy("To number the rows instead", series=False)
+        )
     columns = as_numbers(frame, {name: False for name in free if name not in named}, source)
     if not columns:
         raise source.error("It has no column of numbers.")

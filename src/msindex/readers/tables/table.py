@@ -5,8 +5,14 @@ from collections.abc import Hashable
 import numpy as np
 import polars as pl
 
-from msindex.errors import InputError
-from msindex.readers.options import SKIP_HINT, BadRows, NoRows, Source
+from msindex.errors import advice_of, refusal
+from msindex.readers.options import (
+    SERIES_IN_ROWS,
+    SKIP_ROWS,
+    BadRows,
+    NoRows,
+    Source,
+)
 from msindex.readers.tables import channels, ids, long, roles
 from msindex.readers.tables.columns import Clock, Reading, understood
 from msindex.readers.tables.ordering import in_time_order
@@ -79,13 +85,12 @@ def _as_series(
 def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Collection:
     """`name` is the id of the series if the table has no column of ids."""
     if frame.is_empty():
-        raise source.error("The table is empty: it has no rows of data.", NoRows)
+        raise source.error("The table is empty: it has no rows of data.", kind=NoRows)
     if source.options.layout == "rows":
         return from_rows_of(frame, source)
     if frame.width > MAX_CHANNELS:
         raise source.error(
-            f"There are {frame.width:,} columns; the limit is {MAX_CHANNELS:,}. If each row is a "
-            "series, use layout='rows' (--layout rows)."
+            f"There are {frame.width:,} columns; the limit is {MAX_CHANNELS:,}.", SERIES_IN_ROWS
         )
     (frame, keys), rows = _with_keys(frame, source), len(frame)
     while True:
@@ -97,9 +102,10 @@ def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Co
             lines = np.arange(1, len(frame) + 1) if source.lines is None else source.lines
             is_kept = ~np.isin(np.arange(len(frame)), error.rows)
             if 2 * is_kept.sum() < rows:
-                message = str(error).removesuffix(SKIP_HINT)
-                raise InputError(
-                    f"{message} Most rows are so, which is too many to skip."
+                advice = advice_of(error)
+                raise refusal(
+                    f"{advice.cause} Most rows are so, which is too many to skip.",
+                    *(one for one in advice.remedies if one is not SKIP_ROWS),
                 ) from None
             source.skipped += lines[~is_kept].tolist()
             frame, source.lines = frame.filter(is_kept), lines[is_kept]

@@ -5,7 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from msindex.readers.options import Source, as_list
+from msindex.errors import Remedy
+from msindex.readers.options import (
+    WITHOUT_TIMES,
+    Source,
+    as_list,
+)
 from msindex.readers.tables import dates, roles
 from msindex.readers.tables.dates import AS_NUMBERS
 from msindex.readers.tables.numbers import present_text, to_numbers
@@ -113,8 +118,8 @@ def _by_values(frame: pl.DataFrame, free: list[str], source: Source) -> list[str
             return [name]
         if is_unix_clock(frame[name]):
             source.warn(
-                f"{name!r} runs like Unix time, and is read as the time. If it is a channel, "
-                "give time=False (--time none)."
+                f"{name!r} runs like Unix time, and is read as the time.",
+                Remedy("If it is a channel", time=False),
             )
             return [name]
     return []
@@ -160,8 +165,8 @@ def _are_day_numbers(column: pl.Series, source: Source) -> bool:
     if not has_no_unit or not np.isclose(step, _USUAL_STEPS, rtol=0.02).any():
         return False
     source.warn(
-        f"{column.name!r} is read as spreadsheet day numbers. To keep the numbers, give "
-        f"time_format={AS_NUMBERS!r} (--time-format {AS_NUMBERS})."
+        f"{column.name!r} is read as spreadsheet day numbers.",
+        Remedy("To keep the numbers", time_format=AS_NUMBERS),
     )
     return True
 
@@ -284,12 +289,13 @@ def row_times(
     stamps, zone = read_times(frame, timed, source)
     absent = ~stamps.is_finite().fill_null(False) if stamps.dtype.is_float() else stamps.is_null()
     if absent.all():
-        raise source.error(f"{names.listing(timed)} holds no times. Use time=False (--time none).")
+        raise source.error(f"{names.listing(timed)} holds no times.", WITHOUT_TIMES)
     if absent.any():
         raise source.bad_rows(
             absent.arg_true(),
-            f"Data row {absent.arg_true()[0] + 1:,} has no time in {names.listing(timed)}. Fill it "
-            "in, remove the row, or use time=False (--time none).",
+            f"Data row {absent.arg_true()[0] + 1:,} has no time in {names.listing(timed)}. "
+            "Fill it in.",
+            WITHOUT_TIMES,
         )
     source.note(f"Time is from {names.listing(timed)}.")
     if stamps.dtype != pl.Datetime("ms"):

@@ -1,0 +1,21 @@
+"""Plain sentences about what may mislead in an answer, each with its remedies."""
+
+from msindex.errors import Advice
+from msindex.query.notes import asking, missing, sizes, times
+from msindex.query.notes.sample import sample_of
+from msindex.query.outcome import Outcome
+from msindex.series.names import printable
+
+
+def notes_on(outcome: Outcome) -> list[Advice]:
+    """They are worked out once, when they are first read."""
+    if outcome.notes is None:
+        sample = sample_of(outcome)
+        notes = [
+            *asking.notes(outcome),
+            *sizes.notes(outcome, sample),
+            *times.notes(outcome, sample),
+            *missing.notes(outcome),
+        ]
+        outcome.notes = list(dict.fromkeys(note.edited(printable) for note in notes))
+    return outcome.notes

@@ -1,0 +1,97 @@
+"""Notes on options that leave nothing, cut the answer short, or do not do what they seem to."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from msindex.engine.measures import RELATIVE
+from msindex.errors import Advice, Remedy, StorageError
+from msindex.query.context import Context
+from msindex.query.filters import BY_PLACE
+from msindex.query.outcome import Outcome
+from msindex.query.pacing import least_stretch
+from msindex.series import names
+
+_NO_EFFECT: dict[str, Any] = {"where": {}, "amplitude": (None, None)}
+
+
+def _without(purpose: str, options: tuple[str, ...], context: Context) -> Remedy:
+    """A pattern's own options cannot be left out, only overridden."""
+    neutral = {} if context.example is None else _NO_EFFECT
+    return Remedy(purpose, **{name: neutral.get(name) for name in options if name in context.given})
+
+
+def _nothing_found(outcome: Outcome) -> Iterator[Advice]:
+    context, request = outcome.first, outcome.first.request
+    everywhere = _without("To search everywhere", BY_PLACE, context)
+    if everywhere.options and not outcome.stats["windows"]:
+        yield Advice(
+            "No window passes the filters on series and time, which must have room for the whole "
+            "query.",
+            everywhere,
+        )
+    elif len(request.ranges) or context.prepared.slots["has_amplitude"].any():
+        limit = " within the limit on the distance" * (request.max_distance < math.inf)
+        yield Advice(
+            f"No window{limit} passes the filters.",
+            _without("To allow any values and any size", tuple(_NO_EFFECT), context),
+        )
+    elif everywhere.options and request.max_distance == math.inf:
+        yield Advice(
+            "Each window that the filters leave overlaps the query or is skipped.", everywhere
+        )
+
+
+def _cut_off(outcome: Outcome, count: int) -> Iterator[Advice]:
+    if outcome.count_matches and count == outcome.first.request.k:
+        with suppress(StorageError):  # the cluster has gone, and a note is not worth an error
+            if outcome.count_matches(count + 1) > count:
+                yield Advice(
+                    f"More than these {count:,} matches lie within the limit.",
+                    Remedy("For all of them", k=None),
+                )
+
+
+def _idle_pacing(contexts: list[Context]) -> Iterator[Advice]:
+    given, length = contexts[0].given, max(context.length for context in contexts)
+    if length < 2:
+        return
+    if "stretch" in given and not any(context.is_stretched for context in contexts):
+        yield Advice(
+            f"stretch is too small to give a query of {length:,} rows another length.",
+            Remedy("For the least that does", stretch=least_stretch(length)),
+        )
+    bands = [pace.request.band for context in contexts for pace in context.paces.values()]
+    if "warp" in given and not any(bands):
+        yield Advice(
+            f"warp is less than one of the query's {length:,} rows, so it changes nothing.",
+            Remedy("For the least that does", warp=1),
+        )
+
+
+def _relative_amplitude(context: Context) -> Iterator[Advice]:
+    slots, limits = context.prepared.slots, context.request.amplitudes
+    is_relative = slots["measure"] == RELATIVE
+    if limits is None or not (slots["has_amplitude"] & is_relative).any():
+        return
+    others = {
+        name: (low, None if high == math.inf else high)
+        for name, slot, (low, high) in zip(context.channels, slots, limits.tolist(), strict=True)
+        if slot.has_amplitude and slot.measure != RELATIVE
+    }
+    own = [name for name, is_own in zip(context.channels, is_relative, strict=True) if is_own]
+    purpose = "To keep those"
+    yield Advice(
+        f"amplitude compares sizes in the data's units, also on {names.listing(own)}. So it leaves "
+        "out the same change in percent at a much higher or lower level.",
+        Remedy(purpose, amplitude=others) if others else _without(purpose, ("amplitude",), context),
+    )
+
+
+def notes(outcome: Outcome) -> Iterator[Advice]:
+    assert outcome.picks is not None
+    count = len(outcome.picks)
+    yield from _cut_off(outcome, count) if count else _nothing_found(outcome)
+    yield from _idle_pacing(list(outcome.contexts.values()))
+    yield from _relative_amplitude(outcome.first)

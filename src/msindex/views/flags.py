@@ -1,0 +1,67 @@
+"""Options as the command line spells them."""
+
+import csv
+import io
+import re
+import shlex
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from msindex.errors import BUILD_OPTIONS
+
+_MODES = {True: "normalize", False: "raw"}
+_PLACES = ("start", "end", "after", "before")
+_REPEATED = ("missing", "where")  # the flag is given once for each value
+
+
+def _flag(name: str) -> str:
+    return "-k" if name == "k" else "--" + name.replace("_", "-")
+
+
+def _joined(parts: Iterable[object]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(parts)
+    return text.getvalue()
+
+
+def _value(name: str, value: Any) -> str:
+    if isinstance(value, Mapping):
+        return _joined(f"{key}={_value(name, own)}" for key, own in value.items())
+    if name == "normalize":
+        return _MODES.get(value, value)
+    if name == "ignore" and isinstance(value, tuple):
+        return ",".join(f"{first}:{stop}" for first, stop in value)
+    if name in ("where", "amplitude") and isinstance(value, tuple | list):
+        return ":".join("" if end is None else repr(end) for end in value)
+    if name in _PLACES and isinstance(value, str) and re.fullmatch(r"\d{4}", value):
+        return f"{value}-01-01"  # a whole number would be a row
+    return _joined(value) if isinstance(value, list) else "none" if value is False else str(value)
+
+
+def _words(name: str, value: Any) -> list[str]:
+    if name == "normalize" and not isinstance(value, Mapping):
+        return [f"--{_value(name, value)}"]
+    flag = "--mode" if name == "normalize" else _flag(name)
+    if value is True or value is ...:
+        return [flag]
+    text = _value(name, value)
+    return [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+
+
+def flags(options: dict[str, Any]) -> list[str]:
+    """The words for the options that have a value. `ignore` may be a tuple of row ranges."""
+    words = []
+    for name, value in options.items():
+        values = [] if value is None else [value]
+        if name in _REPEATED and isinstance(value, list | Mapping):
+            values = value if isinstance(value, list) else [{k: v} for k, v in value.items()]
+        words += [word for one in values for word in _words(name, one)]
+    return words
+
+
+def in_flags(options: dict[str, Any]) -> str:
+    """A `Wording`."""
+    verb = "read or build with" if options.keys() <= set(BUILD_OPTIONS) else "give"
+    unwanted, words = [_flag(name) for name in options if options[name] is None], flags(options)
+    steps = [f"leave out {' and '.join(unwanted)}"] * bool(unwanted)
+    return ", and ".join(steps + [f"{verb} {shlex.join(words)}"] * bool(words))
