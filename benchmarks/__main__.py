@@ -9,7 +9,7 @@ from pathlib import Path
 for variable in ("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ[variable] = "1"  # before NumPy and Numba load: every method gets one thread
 
-from benchmarks import cliffs, options, paces, paper, report, speed, systems, workloads  # noqa: E402
+from benchmarks import cliffs, events, options, paces, paper, report, speed, systems, workloads  # noqa: E402
 from benchmarks.harness import DISAGREES, Plan  # noqa: E402
 from benchmarks.report import Chart  # noqa: E402
 
@@ -26,6 +26,8 @@ QUICK = {
     cliffs.cliffs: None,
     options.option_costs: None,
     paces.pace_costs: None,
+    events.examples: None,
+    events.watching: None,
     speed.threads: None,
     speed.ten_times: None,
     speed.large_answers: None,
@@ -38,6 +40,7 @@ SLOW = dict.fromkeys(
         options.profiles,
         paces.warp_peers,
         paces.recovery,
+        events.watcher_memory,
         speed.start_up,
         systems.reading,
         systems.pivoting,

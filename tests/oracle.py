@@ -148,6 +148,74 @@ def profiles_by_length(data, query, stretch=None, **options):
     return tables, list(queries)
 
 
+def energy(query, normalize=True, channels=None, weights=None, **_):
+    """The weighted squared deviations of the transformed query. Missing values do not count."""
+    total = 0.0
+    for at, row in enumerate(np.atleast_2d(query)):
+        mode = normalize[channels[at]] if isinstance(normalize, dict) else normalize
+        own = transform(row[np.isfinite(row)], mode)
+        total += (1 if weights is None else weights[at]) * deviation(own) ** 2 * len(own)
+    return total
+
+
+def overlap_of(start, end, other_start, other_end):
+    shared = len(range(max(start, other_start), min(end, other_end)))
+    return shared / min(end - start, other_end - other_start)
+
+
+def pattern_windows(data, examples, every_length=False, min_similarity=None, **options):
+    """Each as (score, series, start, example, end, distance), best first."""
+    found = []
+    for number, example in enumerate(map(np.atleast_2d, examples)):
+        ignore = np.isnan(example) if np.isnan(example).any() else None
+        tables, lengths = profiles_by_length(data, example, ignore=ignore, **options)
+        scale = 2 * energy(example, **options)
+        limit = math.inf if min_similarity is None else math.sqrt(scale * (1 - min_similarity))
+        for series, table in enumerate(tables):
+            is_kept = np.isfinite(table) & (table <= limit)
+            if not every_length:
+                is_kept &= np.arange(len(table))[:, None] == table.argmin(axis=0)
+            for at, start in np.argwhere(is_kept).tolist():
+                own = table[at, start]
+                found.append((own**2 / scale, series, start, number, start + lengths[at], own))
+    return sorted(found)
+
+
+def events(data, examples, k=None, overlap=0.1, one_per_series=False, **options):
+    """The matches of a pattern, as (series, start, end, example, distance)."""
+    picks, taken = [], {}
+    for _, series, start, example, end, distance in pattern_windows(data, examples, **options):
+        others = taken.setdefault(series, [])
+        if len(picks) == k or (one_per_series and others):
+            continue
+        if all(overlap_of(start, end, *other) <= overlap for other in others):
+            picks.append((series, start, end, example, distance))
+            others.append((start, end))
+    return picks
+
+
+def alerts(series, examples, wait, overlap=0.1, breaks=(), **options):
+    """Those of one whole series, a row at a time, as (start, end, example, distance).
+
+    No window spans one of the `breaks`, which are the rows after jumps in time.
+    """
+    by_end, found, candidate = {}, [], None
+    for score, _, start, example, end, distance in pattern_windows(
+        [series], examples, True, **options
+    ):
+        if not any(start < row < end for row in breaks):
+            by_end.setdefault(end, []).append((score, (start, end, example, distance)))
+    for rows in range(1, np.shape(series)[-1] + 1):
+        for score, window in by_end.get(rows, ()):
+            if all(overlap_of(*window[:2], *earlier[:2]) <= overlap for earlier in found):
+                if candidate is None or score < candidate[0]:
+                    candidate = (score, window)
+        if candidate and rows - candidate[1][1] >= wait:
+            found.append(candidate[1])
+            candidate = None
+    return found + ([candidate[1]] if candidate else [])
+
+
 def query_norm(query, normalize, channels, weights, ignore):
     """What rounding is relative to, on the channels that are transformed. 1 if normalised."""
     if isinstance(normalize, bool | np.bool_):

@@ -14,30 +14,41 @@ if TYPE_CHECKING:
     from msindex.api import build, open, search
     from msindex.index import Index
     from msindex.matches import Match, Matches
+    from msindex.pattern import Pattern
     from msindex.readers import read
     from msindex.series.collection import Collection
+    from msindex.watching.alert import Alert
+    from msindex.watching.watcher import Watcher, watch
 
 __version__ = "0.1.0"
 __all__ = [
+    "Alert",
     "Collection",
     "Index",
     "InputError",
     "Match",
     "Matches",
+    "Pattern",
     "StorageError",
+    "Watcher",
     "build",
     "open",
     "read",
     "search",
+    "watch",
 ]
 
 # Loaded on first use, so that `msindex --help` does not wait for Numba.
 _HOMES = {
+    "Alert": "watching.alert",
     "Collection": "series.collection",
     "Index": "index",
     "Match": "matches",
     "Matches": "matches",
+    "Pattern": "pattern",
+    "Watcher": "watching.watcher",
     "read": "readers",
+    "watch": "watching.watcher",
 }
 
 

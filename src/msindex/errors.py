@@ -27,12 +27,21 @@ class Remedy:
 Wording = Callable[[dict[str, Any]], str]  # from a remedy's options to what the user should do
 
 
-def in_python(options: dict[str, Any]) -> str:
-    if all(value is None for value in options.values()) and "k" not in options:
-        return f"leave out {' and '.join(options)}"
+def instruction(unwanted: list[str], given: str, options: dict[str, Any]) -> str:
+    """What to leave out and what to give, from a front end's spelling of each."""
     verb = "build with" if options.keys() <= set(BUILD_OPTIONS) else "give"
-    given = (f"{name}={'' if value is ... else repr(value)}" for name, value in options.items())
-    return f"{verb} {' and '.join(given)}"
+    steps = [f"leave out {' and '.join(unwanted)}"] * bool(unwanted)
+    return ", and ".join(steps + [f"{verb} {given}"] * bool(given))
+
+
+def in_python(options: dict[str, Any]) -> str:
+    unwanted = [name for name, value in options.items() if value is None and name != "k"]
+    given = [
+        f"{name}={'' if value is ... else repr(value)}"
+        for name, value in options.items()
+        if name not in unwanted
+    ]
+    return instruction(unwanted, " and ".join(given), options)
 
 
 class Advice(str):

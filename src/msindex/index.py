@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from msindex.compiled.arrays import Floats, Records
+from msindex.compiled.arrays import Floats
 from msindex.engine.plan.planner import uses_trees
 from msindex.engine.plan.search import gather
 from msindex.engine.request import Gathered, too_many_results
-from msindex.engine.select.picks import select
 from msindex.errors import InputError, advice_of
 from msindex.matches import Matches
+from msindex.pattern import Pattern
 from msindex.query.arguments import a_path, chosen_channels, flag, plain, reusable
 from msindex.query.context import Context
 from msindex.query.filters import parsed_starts
@@ -28,6 +28,7 @@ from msindex.query.outcome import Outcome
 from msindex.query.profile import series_profile
 from msindex.query.requests import MAX_RESULTS, Options, prepare
 from msindex.query.rows import query_rows
+from msindex.query.selection import count_matches, picks_for
 from msindex.readers.additions import addition, as_next_part, continuation
 from msindex.segments import growth, merging, seams
 from msindex.segments.segment import Segment
@@ -122,16 +123,19 @@ class Index:
         amplitude: Any = None,
         warp: float | None = None,
         stretch: float | None = None,
+        overlap: float | None = None,
     ) -> Matches:
         """The `k` windows nearest to `query`, or with `k=None` all within `max_distance` or from
         `min_similarity` up.
 
-        An array query has one row per entry of `channels`; a table or dict is matched by name.
+        An array query has one row per entry of `channels`; a table, a dict or a `Match` is matched
+        by name. A `Pattern` brings options of its own, which these override.
         `normalize` is True, "center", "relative" or False, or a dict of those by channel.
         `weights` may be "balanced", and `ignore` masks the query's samples that do not count.
         `stretch` lets the event run slower or faster, and `warp` lets its pace be uneven.
         `within`, `without`, `after`, `before`, `starts`, `where` and `amplitude` say which windows
-        count. A match rules out starts within `exclusion` of it (default: a quarter of the length).
+        count. A match rules out starts within `exclusion` of it (default: a quarter of the length),
+        or else the windows that share more than the part `overlap` of their rows with it.
         A range query with more than `max_results` matches is refused.
         """
         options = Options(
@@ -154,6 +158,7 @@ class Index:
             amplitude=amplitude,
             warp=warp,
             stretch=stretch,
+            overlap=overlap,
         )
         return self._search(self._snapshot, query, channels, options, threads)
 
@@ -161,8 +166,10 @@ class Index:
         self, snapshot: Snapshot, query: Any, channels: Any, options: Options, threads: int | None
     ) -> Matches:
         started = time.perf_counter()
+        if isinstance(query, Pattern):
+            return self._answer(query._contexts(snapshot, channels, options), threads, started)
         rows, chosen = query_rows(query, channels, snapshot)
-        return self._answer(prepare(snapshot, rows, chosen, options), threads, started)
+        return self._answer({0: prepare(snapshot, rows, chosen, options)}, threads, started)
 
     def search_like(
         self,
@@ -185,7 +192,7 @@ class Index:
         chosen = chosen_channels(channels, snapshot.settings.channels)
         rows = snapshot.values(marked.key, marked.row, marked.row + marked.length, chosen)
         context = prepare(snapshot, np.ascontiguousarray(rows), chosen, Options(**options), marked)
-        return self._answer(context, threads, started)
+        return self._answer({0: context}, threads, started)
 
     def profile(
         self, query: Any, series: Hashable, *, channels: Any = None, **options: Any
@@ -195,6 +202,8 @@ class Index:
         It takes the options of `search` that compare and filter.
         """
         snapshot = self._snapshot
+        if isinstance(query, Pattern):
+            raise InputError("A profile is that of one query. Give one of the pattern's examples.")
         rows, chosen = query_rows(query, channels, snapshot)
         return series_profile(snapshot, series, rows, chosen, options)
 
@@ -226,25 +235,18 @@ class Index:
         segments = seams.searched(snapshot, max(paces), needs_tree, count)
         return gather(segments, list(paces.values()), snapshot.settings, count)
 
-    def _select(self, context: Context, threads: int | None) -> tuple[Records, Gathered]:
-        request = context.request
-        found = self._gather(context, threads) if len(request.allowed) else Gathered.of_nothing()
-        return select(found.candidates, request.k, request.exclusion), found
-
-    def _answer(self, context: Context, threads: int | None, started: float) -> Matches:
-        request, threads = context.request, None if threads is None else thread_count(threads)
-        picks, found = self._select(context, threads)
+    def _answer(self, contexts: dict[int, Context], threads: int | None, started: float) -> Matches:
+        gather = partial(self._gather, threads=None if threads is None else thread_count(threads))
+        picks, found = picks_for(contexts, gather)
+        kept = {example: context.lean() for example, context in contexts.items()}
+        outcome = Outcome(kept, picks, found.plan, found.counts)
+        request = outcome.first.request
         if request.k is None and len(picks) > request.max_results:
             raise too_many_results(request.max_results)
-        kept = context.lean()
-        outcome = Outcome({0: kept}, picks, found.plan, found.counts)
         if request.max_distance < math.inf:
-            outcome.count_matches = partial(self._count, kept, threads)
+            outcome.count_matches = partial(count_matches, kept, gather)
         outcome.seconds = time.perf_counter() - started
         return Matches(picks, outcome)
-
-    def _count(self, context: Context, threads: int | None, k: int) -> int:
-        return len(self._select(context.with_ranks(context.ranks, k=k), threads)[0])
 
     def _stored_segments(self, snapshot: Snapshot, path: Path) -> list[Segment]:
         return [folder.store(segment, path, snapshot.settings) for segment in snapshot.segments]

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import InitVar, dataclass
 from typing import TYPE_CHECKING, Any, overload
 
@@ -19,6 +19,8 @@ from msindex.query.notes import notes_on
 from msindex.query.notes.sample import numbered
 from msindex.query.notes.times import jumps_in
 from msindex.query.outcome import Outcome
+from msindex.query.rows import Window
+from msindex.series.collection import Collection, Series
 from msindex.series.names import printable
 from msindex.series.pieces import START_BITS
 from msindex.series.summary import html_table
@@ -32,7 +34,7 @@ _FORMATS = {"distance": "{:.6g}", "similarity": "{:.3f}", "pace": "{:.2f}"}
 
 
 @dataclass(frozen=True, repr=False)
-class Match:
+class Match(Window):
     """One window: rows `start` up to, and not including, `end` of a series."""
 
     series: Hashable
@@ -58,7 +60,7 @@ class Match:
 
     @property
     def _alone(self) -> "Matches":
-        rank, example = (self._key << START_BITS) + self.start, self._context.example or 0
+        rank, example = (self._key << START_BITS) + self.start, self.example
         picks = np.array([(self.distance, rank, self.end - self.start, example)], Candidate.dtype)
         return Matches(picks, Outcome({example: self._context}))
 
@@ -77,6 +79,15 @@ class Match:
     def __reduce__(self) -> Any:
         own = excerpt_of(self._alone._outcome, self._alone._picks).first
         return Match, (self.series, self.start, self.end, self.distance, self._key, own)
+
+    def _as_query(self) -> Collection:
+        times = self._context.snapshot.times(self._key, self.start, self.end)
+        return Collection([Series(self.series, self.values, times)], tuple(self._context.channels))
+
+    @property
+    def example(self) -> int:
+        """Which of a pattern's examples it matches, from 0."""
+        return self._context.example or 0
 
     def _time(self, row: int) -> Any:
         snapshot = self._context.snapshot
@@ -160,11 +171,23 @@ class Matches:
     @property
     def similarity(self) -> Floats:
         """`Match.similarity` of each."""
-        return similarities(self.distance, self._context.prepared)
+        return self._by_example(lambda own: similarities(self.distance, own.prepared))
+
+    @property
+    def example(self) -> Ints:
+        """`Match.example` of each."""
+        return self._picks["example"].copy()
+
+    def _by_example(self, figure: Callable[[Context], Any]) -> Floats:
+        """For each match, a figure that depends on its example."""
+        found = np.empty(len(self))
+        for example, context in self._outcome.contexts.items():
+            np.copyto(found, figure(context), where=self._picks["example"] == example)
+        return found
 
     @property
     def weights(self) -> dict[str, float]:
-        """By queried channel."""
+        """By queried channel. For a pattern, they are those of its first example."""
         return dict(
             zip(
                 self._context.channels, self._context.prepared.slots["weight"].tolist(), strict=True
@@ -250,8 +273,10 @@ class Matches:
             if (times := snapshot.times_at(self._keys, rows)) is not None:
                 columns[name] = times
         columns["similarity"] = self.similarity
-        if self._context.is_stretched:
-            columns["pace"] = self._context.length / self._picks["length"]
+        if any(context.is_stretched for context in self._outcome.contexts.values()):
+            columns["pace"] = self._by_example(lambda own: own.length) / self._picks["length"]
+        if self._context.example is not None:
+            columns["example"] = self.example
         return columns
 
     def _frame_columns(self) -> dict[str, Any]:

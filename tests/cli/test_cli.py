@@ -12,20 +12,7 @@ import pandas as pd
 import pytest
 
 import msindex
-from msindex.cli import main
 from msindex.views.thinning import keep_extremes
-
-
-@pytest.fixture
-def run(capsys):
-    def command(*arguments, status=0):
-        with pytest.raises(SystemExit) as stopped:
-            main([str(argument) for argument in arguments])
-        output = capsys.readouterr()
-        assert stopped.value.code == status, output.err
-        return output
-
-    return command
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 import signals
 from distributed import Client, LocalCluster
+from test_events import check_events, random_case
 
 import msindex
 from msindex import InputError, StorageError
@@ -67,6 +68,13 @@ def test_times_weights_profiles_and_notes(client, rng):
     assert ours.weights == pytest.approx(theirs.weights)
     np.testing.assert_allclose(*(index.profile(query, 0, **options) for index in (remote, local)))
     assert "step      usually 1 h" in remote.info()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_patterns_and_overlap(client, seed):
+    rng = np.random.default_rng(seed)
+    data, examples, options = random_case(rng, 5000)
+    check_events(msindex.build(data, 20, client=client), data, examples, options, rng)
 
 
 def held(client):

@@ -33,15 +33,21 @@ def test_ordinary_searches_have_none(rng, mode):
     index = msindex.build(walks)
     for row in range(0, 2900, 300):
         assert (
-            index.search_like("a", days[row + 5] - pd.Timedelta(days=1), 60, normalize=mode).notes
+            index.search_like(
+                "a", days[row + 5] - pd.Timedelta(days=1), 60, normalize=mode, overlap=0.1
+            ).notes
             == []
         )
 
 
 def test_one_channel_decides(rng):
     index = msindex.build(rng.normal(size=(2, 900)) * [[1], [1e3]], channels=["price", "volume"])
-    assert "'volume' makes up 100%" in only_note(index.search_like(0, 9, 30, normalize="center"))
-    assert not index.search_like(0, 9, 30, normalize="center", weights="balanced").notes
+    assert "'volume' makes up 100%" in only_note(
+        index.search_like(0, 9, 30, normalize="center", overlap=0.1)
+    )
+    assert not index.search_like(
+        0, 9, 30, normalize="center", overlap=0.1, weights="balanced"
+    ).notes
 
 
 @pytest.mark.parametrize("flicker", [0, 0.1])
@@ -49,17 +55,19 @@ def test_constant_channels(rng, flicker):
     series = 50 + 10 * rng.normal(size=900)
     series[500:] = 20 + flicker * (rng.random(400) < 0.5)
     index = msindex.build(series)
-    assert "query is constant or nearly so" in only_note(index.search_like(0, 600, 60))
-    assert "amplitude=3" in only_note(index.search_like(0, 9, 60, k=40))
-    assert not index.search_like(0, 9, 60, k=40, amplitude=3).notes
+    assert "query is constant or nearly so" in only_note(index.search_like(0, 600, 60, overlap=0.1))
+    assert "amplitude=3" in only_note(index.search_like(0, 9, 60, k=40, overlap=0.1))
+    assert not index.search_like(0, 9, 60, k=40, overlap=0.1, amplitude=3).notes
 
 
 def test_jumps_in_time(table):
     index, query = msindex.build(table), table["a"].to_numpy()[980:1020]
-    assert "query spans a jump in time of 3.001 d" in only_note(index.search_like(0, 980, 40))
+    assert "query spans a jump in time of 3.001 d" in only_note(
+        index.search_like(0, 980, 40, overlap=0.1)
+    )
     assert "Match 1 spans a jump" in only_note(index.search(query, 1))
-    assert not msindex.build(table, max_gap="1h").search(query).notes
-    late = index.search_like(0, "2024-01-02", 40, before=900)
+    assert not msindex.build(table, max_gap="1h").search(query, overlap=0.1).notes
+    late = index.search_like(0, "2024-01-02", 40, before=900, overlap=0.1)
     assert "begins 2.694 d later, at 2024-01-04 16:40:00" in only_note(late)
 
 
@@ -121,7 +129,9 @@ def test_size(rng, mode):
 
 
 def test_a_constant_is_a_level_to_a_raw_search():
-    assert not msindex.search(np.repeat([1.0, 5.0], 300), np.full(30, 5.0), normalize=False).notes
+    assert not msindex.search(
+        np.repeat([1.0, 5.0], 300), np.full(30, 5.0), normalize=False, overlap=0.1
+    ).notes
 
 
 def test_a_gap_is_noted_only_if_it_hides_a_match(pulses):

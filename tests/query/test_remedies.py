@@ -46,6 +46,8 @@ CASES = {  # a part of the message: the table, and the options besides the usual
     "No window passes the filters on": (log, {"after": "2030-01-01", "within": ["log"]}),
     "No window passes the filters.": (log, {"where": {"b": (50.0, None)}, "amplitude": 2}),
     "overlaps the query or is skipped": (log, {"after": 120, "before": 230}),
+    "more than half": (log, {"exclusion": 3, "k": 50}),
+    "place of exclusion": (log, {"exclusion": 3, "overlap": 0.5}),
     "More than these": (log, {"k": 3, "min_similarity": 0.9}),
     "max_results allows": (log, {"k": None, "min_similarity": 0.9, "max_results": 3}),
     "A similarity is above 0": (log, {"min_similarity": 90.0}),
@@ -60,7 +62,10 @@ CASES = {  # a part of the message: the table, and the options besides the usual
         lambda: log(b=(slice(None), lambda b: b - 9)),
         {"channels": ["a", "b"], "normalize": "relative"},
     ),
-    "others hardly count": (log, {"channels": ["a", "b"], "normalize": "center"}),
+    "others hardly count": (
+        lambda: log(b=(slice(None), lambda b: 99 * b)),
+        {"channels": ["a", "b"], "normalize": "center"},
+    ),
     "query is constant": (lambda: log(b=(slice(300), 1.0)), {"channels": ["a", "b"]}),
     "or nearly so on 'b', which": (
         lambda: log(b=(slice(300), 1.0)),

@@ -3,8 +3,6 @@
 import sys
 import time
 import warnings
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,76 +10,28 @@ from typing import Any
 import numpy as np
 
 import msindex
-from msindex.api import build_for_search
 from msindex.cli import tell, warming
 from msindex.cli.datasets import EVENT_CHANNELS, EVENT_ROWS, save_fleet, simulated_fleet
 from msindex.cli.output import print_matches
+from msindex.cli.sources import (
+    Given,
+    connected,
+    index_of,
+    is_index,
+    mention_compiling,
+    series_id,
+    with_series_ids,
+)
 from msindex.errors import InputError, advice_of
 from msindex.index import Index
 from msindex.query.marked import marked_window
 from msindex.readers import read_query
-from msindex.readers.options import as_list, make_options
+from msindex.readers.options import make_options
 from msindex.series import names
 from msindex.series.times import show_time
 from msindex.storage import folder
 from msindex.support.extras import require
 from msindex.views.flags import in_flags
-
-Given = dict[str, Any]
-
-
-def _mention_compiling() -> None:
-    if not warming.is_warm():
-        print(
-            "Compiling the search kernels. This happens once, in about half a minute.",
-            file=sys.stderr,
-        )
-
-
-@contextmanager
-def _connected(scheduler: str | None) -> Iterator[Any]:
-    if scheduler is None:
-        yield None
-        return
-    distributed = require("distributed", "dask", "--scheduler")
-    try:
-        client = distributed.Client(scheduler, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
-    with client:
-        yield client
-
-
-def _is_index(source: list[str]) -> bool:
-    return len(source) == 1 and folder.looks_like_index(Path(source[0]))
-
-
-def _index_of(
-    source: list[str], reading: Given, building: Given, client: Any = None, needed: Any = ()
-) -> Index:
-    if _is_index(source):
-        if building["fill"] or building["max_gap"]:
-            raise InputError(
-                "--fill and --max-gap are fixed in a stored index. Give them to `msindex build`."
-            )
-        return msindex.open(source[0], client=client)
-    return build_for_search(source, needed, client=client, progress=True, **reading, **building)
-
-
-def _series_id(text: str | None, index: Index) -> Hashable:
-    known = index.series
-    if text is None:
-        if len(known) != 1:
-            raise InputError(
-                f"There are {len(known):,} series. Choose one with --like: {names.listing(known)}."
-            )
-        return known[0]
-    at = names.find_name(text, [str(name) for name in known])
-    if at is None:  # the parts of a tuple, with commas between
-        at = names.find_name(text, [",".join(map(str, as_list(name))) for name in known])
-    if at is None:
-        raise names.unknown("series", text, known)
-    return known[at]
 
 
 def _say_what_was_marked(matches: msindex.Matches) -> None:
@@ -114,13 +64,14 @@ def _modes(given: tuple[Any, dict[str, str]], index: Index) -> Any:
 
 def _matches(index: Index, marked: Any, options: Given, reading: Given) -> msindex.Matches:
     options["normalize"] = _modes(options["normalize"], index)
-    for name in ("within", "without"):
-        if options[name] is not None:
-            options[name] = [_series_id(text, index) for text in options[name]]
+    options = with_series_ids(options, index)
+
     if options["starts"] is not None:
-        options["starts"] = {
-            _series_id(text, index): own for text, own in options["starts"].items()
-        }
+        options["starts"] = {series_id(text, index): own for text, own in options["starts"].items()}
+    if isinstance(marked, msindex.Pattern):
+        if isinstance(options["ignore"], list):
+            options["ignore"] = _mask(options["ignore"], marked.examples[0].shape[1])
+        return index.search(marked, **options)
     if isinstance(marked, Path):
         settings = index._snapshot.settings
         own = make_options(**reading)
@@ -128,7 +79,7 @@ def _matches(index: Index, marked: Any, options: Given, reading: Given) -> msind
         if isinstance(options["ignore"], list):
             options["ignore"] = _mask(options["ignore"], query._members[0].values.shape[1])
         return index.search(query, **options)
-    series, (start, length, end) = _series_id(marked[0], index), marked[1:]
+    series, (start, length, end) = series_id(marked[0], index), marked[1:]
     if isinstance(options["ignore"], list):
         rows = marked_window(index._snapshot, series, start, length, end).length
         options["ignore"] = _mask(options["ignore"], rows)
@@ -151,10 +102,10 @@ def search(
         from msindex.views.plot import check_path
 
         check_path(plot)
-    _mention_compiling()
-    with _connected(scheduler) as client:
+    mention_compiling()
+    with connected(scheduler) as client:
         needed = [*options["channels"], *(options["where"] or ())] if options["channels"] else []
-        index = _index_of(source, reading, building, client, needed)
+        index = index_of(source, reading, building, client, needed)
         matches = _matches(index, marked, options, reading)
         print_matches(matches, form)
         for note in matches.notes:
@@ -164,7 +115,7 @@ def search(
 
 
 def demo(plot: Path | None, save: Path | None) -> None:
-    _mention_compiling()
+    mention_compiling()
     flights, go_arounds = simulated_fleet()
     if save:
         save_fleet(flights, save)
@@ -197,7 +148,7 @@ def demo(plot: Path | None, save: Path | None) -> None:
 
 
 def info(source: list[str], reading: Given) -> None:
-    if _is_index(source):
+    if is_index(source):
         print(msindex.open(source[0]).info())
         return
     with warnings.catch_warnings():
@@ -219,8 +170,8 @@ def build(
     from msindex.cli.streaming import build_stored
 
     folder.check_target(output, overwrite)
-    _mention_compiling()
-    with _connected(scheduler) as client:
+    mention_compiling()
+    with connected(scheduler) as client:
         if client is None:
             build_stored(data, output, overwrite, make_options(**reading), building, threads)
         else:
@@ -253,7 +204,7 @@ def upgrade(path: Path) -> None:
 
 
 def compile_kernels() -> None:
-    _mention_compiling()
+    mention_compiling()
     folders = " and ".join(sorted(map(str, warming.compile_all())))
     print(f"The kernels are compiled, in {names.printable(folders)}.")
 
@@ -267,11 +218,11 @@ def explore(source: list[str], reading: Given, building: Given, serving: Given) 
     sockets = listen(
         serving.pop("host"), serving.pop("port")
     )  # a busy port fails before a long read
-    _mention_compiling()
+    mention_compiling()
     if source:
         index, origin = (
-            _index_of(source, reading, building),
-            Origin(source, _is_index(source), reading, building),
+            index_of(source, reading, building),
+            Origin(source, is_index(source), reading, building),
         )
     else:
         flights, go_arounds = simulated_fleet()

@@ -21,7 +21,9 @@ from msindex.cli.options import (
     reads_files,
     split,
 )
+from msindex.cli.pattern import pattern
 from msindex.cli.search import search
+from msindex.cli.watch import watch
 
 app = typer.Typer(
     add_completion=False,
@@ -78,7 +80,8 @@ def demo(
     _actions().demo(plot, save)
 
 
-app.command(cls=GroupedHelp)(reads_files(search))
+for command in (search, pattern, watch):
+    app.command(cls=GroupedHelp)(reads_files(command))
 
 
 @app.command(cls=GroupedHelp)

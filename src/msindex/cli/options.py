@@ -1,8 +1,8 @@
 """The options that several commands share."""
 
-import functools
 import inspect
 from collections.abc import Callable
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -39,6 +39,46 @@ Scheduler = Annotated[
 Picture = Annotated[
     Path | None, Option(metavar="FILE", help="Draw the matches: .png, .svg or .pdf.")
 ]
+
+QUERY, COMPARING, FILTERING, ANSWER = (
+    partial(Option, rich_help_panel=title)
+    for title in ("The query", "How windows are compared", "Which windows count", "The answer")
+)
+Text = str | None
+PLACE = "ROW_OR_TIME"
+Queried = Annotated[Text, QUERY("--channels", metavar="A,B", help="The channels to compare.")]
+RawOrShape = Annotated[
+    bool | None, COMPARING("--raw/--normalize", help="Values, or shapes.", show_default=False)
+]
+Center = Annotated[bool, COMPARING("--center", help="Changes, at any level.")]
+Relative = Annotated[bool, COMPARING("--relative", help="Changes in percent.")]
+Modes = Annotated[Text, COMPARING(metavar="A=relative,B=raw", help="A mode for each channel.")]
+Weights = Annotated[Text, COMPARING(metavar="1,2|balanced", help="A weight for each channel.")]
+Stretch = Annotated[
+    float | None, COMPARING(metavar="0.25", help="It may run this much slower or faster.")
+]
+Warp = Annotated[
+    Text, COMPARING(metavar="N|0.05", help="Its pace may be uneven, by rows or a share.")
+]
+Within = Annotated[Text, FILTERING(metavar="A,B", help="Only these series.")]
+Without = Annotated[Text, FILTERING(metavar="A,B", help="Not these series.")]
+After = Annotated[Text, FILTERING(metavar=PLACE, help="Only windows from here on.")]
+Before = Annotated[Text, FILTERING(metavar=PLACE, help="Only windows that end before.")]
+Where = Annotated[
+    list[str] | None,
+    FILTERING(metavar="A=LOW:HIGH", help="A channel stays in this range. An end may be empty."),
+]
+Amplitude = Annotated[
+    Text, FILTERING(metavar="2|0.5:2|A=2", help="The size, as multiples of the query's.")
+]
+Similarity = Annotated[
+    float | None, ANSWER(metavar="S", help="Only matches this similar, up to 1.")
+]
+Overlap = Annotated[
+    float | None,
+    ANSWER(metavar="0.1", help="The share of their rows that two matches may have in common."),
+]
+Form = Annotated[str, ANSWER("--format", metavar="table|csv|json", help="The output.")]
 
 # name: (type, what stands for its value, help)
 _READING: dict[str, tuple[Any, str, str]] = {
@@ -110,7 +150,7 @@ def _markers(text: str) -> list[str]:
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Add the reading options to a command, which receives them as its `reading` dict."""
 
-    @functools.wraps(command)
+    @wraps(command)
     def with_options(**given: Any) -> None:
         reading = _reading_options({name: given.pop(name) for name in _READING})
         command(**given, reading=reading)

@@ -102,6 +102,28 @@ def value_ranges(texts: list[str] | None) -> Any:
     return {name: _limits("--where", text) for name, text in given.items()} or None
 
 
+def filters(
+    within: str | None,
+    without: str | None,
+    after: str | None,
+    before: str | None,
+    where: list[str] | None,
+) -> dict[str, Any]:
+    """Series are still named by text."""
+    return {
+        "within": split(within),
+        "without": split(without),
+        "after": row_or_text(after),
+        "before": row_or_text(before),
+        "where": value_ranges(where),
+    }
+
+
+def check_form(form: str) -> None:
+    if form not in ("table", "csv", "json"):
+        raise InputError(f"--format must be table, csv or json, not {form!r}.")
+
+
 def amplitude(text: str | None) -> Any:
     def one(part: str) -> Any:
         return _limits("--amplitude", part) if ":" in part else _number("--amplitude", part)

@@ -52,7 +52,10 @@ class Request:
     amplitudes: Floats | None = None  # (slots, 2): the lowest and the highest multiple
     warp: int | float = 0  # rows, or a share of the length
     allowed_by_length: dict[int, Ints] | None = None  # if it is stretched; rising
-    has_rivals: bool = False  # searches at other lengths add to the same answer
+    has_rivals: bool = False  # other lengths or examples add to the same answer
+    # If windows differ in length, the share of rows that two matches may have in common.
+    # `exclusion` is then the farthest that a match can rule out a start.
+    overlap: float | None = None
 
     @property
     def band(self) -> int:

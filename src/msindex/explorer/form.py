@@ -68,6 +68,7 @@ class Form:
             ),
             "amplitude": _number(TITLES["amplitude"], "such as 2"),
             "exclusion": _number(TITLES["exclusion"], "length / 4", "int"),
+            "overlap": _number(TITLES["overlap"], "such as 0.1"),
             "where": models.Select(title=TITLES["where"], options=ranged, **_WIDE),
             "low": _number("Lowest", ""),
             "high": _number("Highest", ""),
@@ -96,7 +97,7 @@ class Form:
         return column(
             *(own["one_per_series"], own["other_series"], _pair(own["after"], own["before"])),
             *(_pair(own["amplitude"], own["exclusion"]), _pair(own["stretch"], own["warp"])),
-            *(own["where"], self._range, own["ignore"]),
+            *(own["overlap"], own["where"], self._range, own["ignore"]),
             sizing_mode="stretch_width",
             styles={"flex": "none"},
         )

@@ -48,6 +48,7 @@ class Choices:
     stretch: float | None = None  # in percent
     warp: float | None = None  # in percent
     exclusion: int | None = None
+    overlap: float | None = None
     ignore: str = ""  # rows of the query, as in 40:60,90:95
 
 
@@ -122,6 +123,7 @@ class Search:
             "stretch": round(own.stretch / 100, 9) if own.stretch else None,
             "warp": round(own.warp / 100, 9) if own.warp else None,
             "exclusion": own.exclusion,
+            "overlap": own.overlap,
             "ignore": self._ignored(index),
         }
         k = (

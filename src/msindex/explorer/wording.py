@@ -14,6 +14,7 @@ TITLES = {
     "before": "Only before",
     "amplitude": "Size within a factor",
     "exclusion": "Rows apart",
+    "overlap": "Overlap at most",
     "where": "A channel that stays in a range",
     "stretch": "Slower or faster, %",
     "warp": "Uneven pace, %",

@@ -56,6 +56,11 @@ class Context:
         prepared = self.prepared._replace(allowed=first)
         return replace(self, request=request, prepared=prepared, paces=paces)
 
+    def asking(self, **changes: Any) -> "Context":
+        """With other fields of the request."""
+        paces = {n: Pace(replace(own, **changes), at) for n, (own, at) in self.paces.items()}
+        return replace(self, request=replace(self.request, **changes), paces=paces)
+
     def ranks(self, length: int) -> Ints:
         """Those that are allowed, worked out afresh."""
         return self.places.ranks(length, self.marked)

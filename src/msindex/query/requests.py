@@ -12,6 +12,7 @@ from msindex.engine.paces import Pace, paces_of, request_at
 from msindex.engine.prepared import Prepared, prepare_query
 from msindex.engine.request import NO_RANGES, Request
 from msindex.engine.select.candidates import WHOLE_SERIES
+from msindex.engine.select.picks import exclusion_for
 from msindex.errors import InputError, Remedy, refusal
 from msindex.query import comparing, filters, pacing, refusals
 from msindex.query.arguments import flag, is_number, labelled, reusable, whole_number
@@ -25,10 +26,15 @@ from msindex.series.pieces import START_BITS
 from msindex.series.tiles import EVERY_RANK
 
 MAX_RESULTS = 2_000_000
+USUAL_OVERLAP = 0.1  # it counts each event once, and lets events follow back to back
 _PLAIN = frozenset({type(None), bool, int, float, str, list})
 _BY_LABEL = ("weights", "normalize", "where", "amplitude", "starts")
-_NOTED = ("weights", "ignore", "where", "amplitude", *filters.BY_PLACE)
+_NOTED = ("exclusion", "overlap", "weights", "ignore", "where", "amplitude", *filters.BY_PLACE)
 METHODS = ("auto", "index", "scan", "brute")
+
+
+class TooLong(InputError):
+    """No window has the query's length. Another example of a pattern may still fit."""
 
 
 @dataclass(slots=True)
@@ -39,6 +45,7 @@ class Options:
     weights: Any = None
     max_distance: Any = None
     exclusion: Any = None
+    overlap: Any = None
     one_per_series: Any = False
     within: Any = None
     normalize: Any = None
@@ -89,7 +96,7 @@ def _check_samples(
 def _check_length(length: int, longest: int, snapshot: Snapshot) -> None:
     if length > longest:
         refuse_transposed([(len(snapshot.settings.channels), snapshot.longest)], length)
-        raise InputError(
+        raise TooLong(
             f"No series is as long as the query: it has {length:,} samples, and the longest "
             f"series has {longest:,}. Shorten the query."
         )
@@ -109,25 +116,47 @@ def _chosen_series(options: Options, length: int, snapshot: Snapshot) -> Flags |
     return chosen
 
 
-def _how_many(
-    options: Options, length: int, places: filters.Places, shortest: int, snapshot: Snapshot
-) -> tuple[int | None, int]:
-    """k and the exclusion."""
-    k, exclusion = options.k, options.exclusion
-    if k is not None:
-        k = min(whole_number("k", k, 1), 1 << 60)
-    elif options.max_distance is None and options.min_similarity is None:
+def _how_many(options: Options) -> int | None:
+    if options.k is not None:
+        return min(whole_number("k", options.k, 1), 1 << 60)
+    if options.max_distance is None and options.min_similarity is None:
         raise refusal(
             "k=None asks for every match within a limit: max_distance or min_similarity.",
             Remedy("For close matches", min_similarity=0.9),
         )
-    exclusion = -(-length // 4) if exclusion is None else whole_number("exclusion", exclusion, 0)
+    return None
+
+
+def chosen_overlap(overlap: Any) -> float:
+    if not is_number(overlap) or not 0 <= overlap < 1:
+        raise InputError(f"overlap must be a number from 0 and below 1, not {overlap!r}.")
+    return float(overlap)
+
+
+def spacing(
+    options: Options, length: int, lengths: list[int], snapshot: Snapshot
+) -> tuple[int, float | None]:
+    """`Request.exclusion` and `Request.overlap`, for windows of these rising lengths."""
+    exclusion, overlap = options.exclusion, options.overlap
+    if overlap is not None and exclusion is not None:
+        raise refusal(
+            "overlap takes the place of exclusion.", Remedy("To use overlap", exclusion=None)
+        )
+    if overlap is None:
+        exclusion = (
+            -(-length // 4) if exclusion is None else whole_number("exclusion", exclusion, 0)
+        )
+    else:
+        overlap = chosen_overlap(overlap)
+        exclusion = exclusion_for(overlap, lengths[0], lengths[-1])
     if flag("one_per_series", options.one_per_series) or exclusion >= snapshot.longest:
-        allowed = places.ranks(shortest)
-        is_all = allowed is EVERY_RANK or not len(allowed)
-        series = len(snapshot.keys) if is_all else len(np.unique(allowed[:, 0] >> START_BITS))
-        return k and min(k, series), WHOLE_SERIES
-    return k, exclusion
+        return WHOLE_SERIES, None
+    return exclusion, overlap if lengths[0] < lengths[-1] else None
+
+
+def _series_among(allowed: Ints, snapshot: Snapshot) -> int:
+    is_all = allowed is EVERY_RANK or not len(allowed)
+    return len(snapshot.keys) if is_all else len(np.unique(allowed[:, 0] >> START_BITS))
 
 
 def _request(
@@ -144,7 +173,9 @@ def _request(
     allowed = by_length[lengths[0]]
     if not isinstance(options.method, str) or options.method not in METHODS:
         raise names.unknown("method", options.method, METHODS)
-    k, exclusion = _how_many(options, length, places, lengths[0], snapshot)
+    k, (exclusion, overlap) = _how_many(options), spacing(options, length, lengths, snapshot)
+    if k and exclusion == WHOLE_SERIES:
+        k = min(k, _series_among(places.ranks(lengths[0]), snapshot))
     request = Request(
         query=query,
         channels=channels,
@@ -152,6 +183,7 @@ def _request(
         measures=measures,
         k=k,
         exclusion=exclusion,
+        overlap=overlap,
         max_distance=_radius(options.max_distance),
         max_results=min(whole_number("max_results", options.max_results, 1), 1 << 60),
         allowed=allowed,

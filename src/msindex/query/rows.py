@@ -1,7 +1,8 @@
 """A caller's query as an array with a row for each channel."""
 
+from abc import ABC, abstractmethod
 from collections.abc import KeysView, Mapping, Set
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,20 @@ from msindex.support.warning import warn
 _STEP_TOLERANCE = 1.25  # months are up to 1.11 times as long as each other
 
 
+class Window(ABC):
+    """Rows of an index that were found in it, and can be a query in turn."""
+
+    @abstractmethod
+    def _as_query(self) -> Collection: ...
+
+
+class Step(NamedTuple):
+    """The usual time from a row to the next."""
+
+    size: float  # in seconds if the times are dates
+    has_dates: bool
+
+
 def _times_of(query: Any) -> np.ndarray | None:
     """Those of a table or a file, or the dates of a pandas Series."""
     if isinstance(query, Collection):
@@ -30,19 +45,30 @@ def _times_of(query: Any) -> np.ndarray | None:
     return index if isinstance(index, np.ndarray) and index.dtype.kind == "M" else None
 
 
-def _warn_of_another_step(query: Any, snapshot: Snapshot) -> None:
-    times, dtype = _times_of(query), snapshot.settings.time_dtype
-    if times is None or dtype is None or (times.dtype.kind == "M") != (np.dtype(dtype).kind == "M"):
+def step_of(query: Any) -> Step | None:
+    times = _times_of(query)
+    size = 0.0 if times is None else usual_step([times])
+    return Step(size, times.dtype.kind == "M") if size and times is not None else None
+
+
+def warn_of_another_step(
+    own: Step | None, usual: Step, what: tuple[str, str] = ("The query", "the data")
+) -> None:
+    if not (own and usual.size) or own.has_dates != usual.has_dates:
         return
-    own, usual = usual_step([times]), snapshot.usual_step
-    if own and usual and max(own / usual, usual / own) > _STEP_TOLERANCE:
-        step = as_duration(usual, times.dtype.kind == "M")
-        shown = [show_duration(one, times.dtype.kind == "M") for one in (own, usual)]
+    if max(own.size / usual.size, usual.size / own.size) > _STEP_TOLERANCE:
         warn(
-            f"The query has a row every {shown[0]}, and the data one every {shown[1]}. They "
-            "are compared row by row.",
-            Remedy("To compare equal times, where the query is read", resample=step),
+            f"{what[0]} has a row every {show_duration(*own)}, and {what[1]} one every "
+            f"{show_duration(*usual)}. They are compared row by row.",
+            Remedy(
+                "To compare equal times, where the finer of the two is read",
+                resample=as_duration(*max(own, usual)),
+            ),
         )
+
+
+def step_in(snapshot: Snapshot) -> Step:
+    return Step(snapshot.usual_step, snapshot.settings.has_dates)
 
 
 def _named_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Any, Any]:
@@ -76,10 +102,14 @@ def _is_plain_array(table: Any) -> bool:
     return getattr(type(table), "dtype", None) is not None
 
 
-def _read(query: Any, snapshot: Snapshot) -> Collection:
-    settings = snapshot.settings
+def loaded(query: Any, known: tuple[str, ...], other_columns: tuple[str, ...] = ()) -> Any:
+    """A window, a table or a file as a Collection. Anything else stays as it is."""
+    if isinstance(query, Window):
+        return query._as_query()
+    if not (is_path(query) or (is_table(query) and not _is_plain_array(query))):
+        return query
     try:
-        return read_query(query, settings.channels, settings.other_columns, Options())
+        return read_query(query, known, other_columns, Options())
     except InputError as error:
         if advice_of(error).options.isdisjoint(OPTIONS):
             raise
@@ -91,9 +121,9 @@ def query_rows(query: Any, channels: Any, snapshot: Snapshot) -> tuple[Floats, I
     """The query as (channels, length) in float64, and those channels' positions."""
     known = snapshot.settings.channels
     if type(query) is not np.ndarray:
-        if is_path(query) or (is_table(query) and not _is_plain_array(query)):
-            query = _read(query, snapshot)
-        _warn_of_another_step(query, snapshot)
+        query = loaded(query, known, snapshot.settings.other_columns)
+        if step := step_of(query):
+            warn_of_another_step(step, step_in(snapshot))
         if isinstance(query, Mapping | Collection):
             query, channels = _named_rows(query, channels, known)
     if isinstance(channels, Set) and len(channels) > 1 and not isinstance(channels, KeysView):

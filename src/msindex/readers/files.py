@@ -96,7 +96,7 @@ def read_file(file: File, source: Source) -> Collection:
         raise error if advice.startswith(source.label) else source.error(advice) from None
 
 
-def _prefixed(found: Collection, file: File) -> Collection:
+def prefixed(found: Collection, file: File) -> Collection:
     """Series that are numbered or named inside a file get its name in front."""
     first = found._members[0].name
     if found._named_series or first == file.name or isinstance(first, Tagged):
@@ -144,7 +144,7 @@ def _all_files(
 ) -> Collection:
     found, labels = [], []
     for file, part in each_file(files, source):
-        found.append(_prefixed(part, file) if has_others else part)
+        found.append(prefixed(part, file) if has_others else part)
         labels.append(str(file.path))
         if progress:
             progress(len(found), len(files))

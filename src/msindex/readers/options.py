@@ -188,6 +188,7 @@ class Source:
     zones: dict[str, str] = field(default_factory=dict)  # by column, where Polars has no name
     lines: np.ndarray | None = None  # with bad_rows="skip": the number of each row of the table
     skipped: list[int] = field(default_factory=list)  # those of the rows that were left out
+    header_lines: int = 0  # before the first row of a text file
     is_part: bool = False  # more may follow, so resampling has to wait
 
     def error(

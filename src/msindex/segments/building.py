@@ -119,6 +119,14 @@ def build_segment(
     return Segment(samples, names, times, *(grown or (None, None)))
 
 
+def scanned_segment(values: Floats, layout: Ints, channels: Sequence[str]) -> Segment:
+    """Padded values as they lie, without blocks: for one search by `method="scan"`."""
+    no_blocks = [np.empty((len(values), 0), dtype) for dtype in (np.float32, np.uint16)]
+    freeze([values, layout, *no_blocks])
+    samples = Samples(values, *no_blocks, _measure(values, layout, channels, 1), layout)  # type: ignore[call-arg, arg-type]
+    return Segment(samples, {}, None, None, None)
+
+
 def bare_segment(pieces: Sequence[Piece], settings: Settings) -> BareSegment:
     """Of the rows that the pieces own. There must be some."""
     parts, stamps, rows, position = [], [], [], 0

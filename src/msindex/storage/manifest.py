@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from msindex.series.pieces import MAX_SERIES
 from msindex.series.settings import Settings
 from msindex.series.times import zone_named
 from msindex.storage import segment_file
+from msindex.storage.documents import checksum_of
 from msindex.storage.system import patiently
 
 FORMAT = 2
@@ -41,10 +41,6 @@ class Manifest:
     format: int = FORMAT
 
 
-def _checksum(content: dict[str, Any]) -> int:
-    return zlib.crc32(json.dumps(content, sort_keys=True).encode())
-
-
 def encode(manifest: Manifest) -> bytes:
     content = {
         "format": manifest.format,
@@ -56,7 +52,7 @@ def encode(manifest: Manifest) -> bytes:
         ],
     }
     content |= {} if manifest.next_id is None else {"next_id": manifest.next_id}
-    return json.dumps({"msindex": _checksum(content), **content}, indent=1).encode()
+    return json.dumps({"msindex": checksum_of(content), **content}, indent=1).encode()
 
 
 def _settings(given: dict[str, Any]) -> Settings:
@@ -85,7 +81,7 @@ def _decode(content: dict[str, Any]) -> Manifest:
     for one in segments:
         if not re.fullmatch(segment_file.NAME, one.file):
             raise ValueError(f"{one.file!r} is not a segment file in this folder")
-    if checksum != _checksum(content):
+    if checksum != checksum_of(content):
         raise ValueError("it does not match its checksum")
     if type(content["next_key"]) is not int or not 0 <= content["next_key"] <= MAX_SERIES:
         raise ValueError("next_key is out of range")

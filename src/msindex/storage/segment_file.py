@@ -5,40 +5,27 @@ import math
 import os
 import uuid
 import zlib
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from msindex.errors import InputError, StorageError
+from msindex.errors import StorageError
 from msindex.segments.segment import BareSegment, Segment, Stored
 from msindex.segments.summaries import frames
 from msindex.segments.summaries.blocks import Samples
 from msindex.segments.tree.basis import Basis
 from msindex.segments.tree.pack import Tree
 from msindex.series.settings import Settings
+from msindex.storage.documents import restored_id, storable_id
 from msindex.storage.system import mapped, sync_file
 from msindex.storage.validation import check_segment
 
 NAME = r"segment-[0-9a-f]{32}\.bin"
 _MAGIC, _ALIGN, _WRITE_BYTES = b"msindex\0", 64, 1 << 24
 _DTYPES = ("<f8", "<f4", "<i8", "<i4", "<u2", "<M8[us]", "<M8[ns]")
-
-
-def _storable(name: Hashable) -> Any:
-    if isinstance(name, tuple):
-        return [_storable(part) for part in name]
-    if type(name) not in (str, int, float, bool) or name != name:
-        raise InputError(
-            f"The series id {name!r} cannot be stored. Use text, numbers or tuples of them."
-        )
-    return name
-
-
-def _restored(name: Any) -> Hashable:
-    return tuple(map(_restored, name)) if isinstance(name, list) else name
 
 
 def _chunks(segment: Segment) -> Iterator[Any]:
@@ -54,7 +41,7 @@ def _chunks(segment: Segment) -> Iterator[Any]:
     for name, array in arrays.items():
         described[name] = {"dtype": array.dtype.str, "shape": array.shape, "offset": offset}
         offset += array.nbytes + -array.nbytes % _ALIGN
-    series = [[key, _storable(name)] for key, name in segment.names.items()]
+    series = [[key, storable_id(name)] for key, name in segment.names.items()]
     header = json.dumps({"arrays": described, "series": series}).encode()
     header += b" " * (-(len(header) + 16) % _ALIGN)
     yield _MAGIC + len(header).to_bytes(8, "little") + header
@@ -97,7 +84,7 @@ def _parse(data: memoryview, stored: Stored) -> Segment:
             one["shape"]
         )
 
-    names = {int(key): _restored(name) for key, name in header["series"]}
+    names = {int(key): restored_id(name) for key, name in header["series"]}
     if "means" not in arrays:
         bare = BareSegment.of(arrays["values"], arrays["pieces"], names, arrays.get("times"))
         return replace(bare, stored=stored)

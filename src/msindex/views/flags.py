@@ -7,7 +7,7 @@ import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from msindex.errors import BUILD_OPTIONS
+from msindex.errors import instruction
 
 _MODES = {True: "normalize", False: "raw"}
 _PLACES = ("start", "end", "after", "before")
@@ -61,7 +61,5 @@ def flags(options: dict[str, Any]) -> list[str]:
 
 def in_flags(options: dict[str, Any]) -> str:
     """A `Wording`."""
-    verb = "read or build with" if options.keys() <= set(BUILD_OPTIONS) else "give"
-    unwanted, words = [_flag(name) for name in options if options[name] is None], flags(options)
-    steps = [f"leave out {' and '.join(unwanted)}"] * bool(unwanted)
-    return ", and ".join(steps + [f"{verb} {shlex.join(words)}"] * bool(words))
+    unwanted = [_flag(name) for name, value in options.items() if value is None]
+    return instruction(unwanted, shlex.join(flags(options)), options)

@@ -147,7 +147,9 @@ def _head(axes: Any, title: str, stretch: _Stretch, zone: str | None, details: s
         if stretch.has_times
         else f"row {first:,}"
     )
-    axes.set_title(title, loc="left", fontweight="bold", fontsize=10, pad=38)
+    axes.set_title(
+        title, loc="left", fontweight="bold", fontsize=10, pad=38 + 10 * details.count("\n")
+    )
     place = {
         "xy": (0, 1),
         "xycoords": "axes fraction",
@@ -173,6 +175,7 @@ def _draw_query(column: Any, context: Context, rows: list[int]) -> None:
                 context.request.query[queried.index(channel)] if channel in queried else np.nan
             )
         stretch, title = _Stretch(np.arange(context.length), values, slice(None), False), "Query"
+        title = title if context.example is None else f"Example {context.example}"
     _draw_column(column, stretch, [channel in queried for channel in rows], _QUERY, zone)
     _head(column[0], title, stretch, zone, f"{context.length:,} rows")
     for axes, channel, values in zip(column, rows, stretch.values, strict=True):
@@ -199,27 +202,34 @@ def _draw_match(column: Any, number: int, context: Context, pick: tuple, rows: l
     similarity = similarities(distance, context.prepared)
     details = f"distance {distance:.3g}" + f", similarity {similarity:.2f}" * bool(similarity >= 0)
     details += f", pace {context.length / length:.2f}" * context.is_stretched
+    details += f"\nlike example {context.example}" * (context.example is not None)
     _head(column[0], f"{number}. {_label(context.snapshot.ids[key], 20)}", stretch, zone, details)
 
 
-def _columns(figure: Figure, rows: int, matches: int) -> np.ndarray:
-    """The query's and then each match's. `figure.axes` lists the matches' first, row by row."""
-    places, grid = figure.add_gridspec(rows, matches + 1), np.empty((rows, matches + 1), object)
-    for row, column in [*product(range(rows), range(1, matches + 1)), *product(range(rows), [0])]:
-        grid[row, column] = figure.add_subplot(places[row, column], sharex=grid[0, column])
-        grid[row, column].tick_params(labelbottom=row == rows - 1)
+def _columns(figure: Figure, rows: int, queries: int, matches: int) -> np.ndarray:
+    """The queries' and then each match's. `figure.axes` lists the matches' first, row by row."""
+    width = queries + matches
+    places, grid = figure.add_gridspec(rows, width), np.empty((rows, width), object)
+    for own in (range(queries, width), range(queries)):
+        for row, column in product(range(rows), own):
+            grid[row, column] = figure.add_subplot(places[row, column], sharex=grid[0, column])
+            grid[row, column].tick_params(labelbottom=row == rows - 1)
     for axes in grid[:-1].flat:
         axes.xaxis.offsetText.set_visible(False)
     return grid.T
 
 
-def _draw_all(figure: Figure, context: Context, picks: list[tuple], rows: list[int]) -> None:
+def _draw_all(figure: Figure, queries: dict[int, Context], picks: Records, rows: list[int]) -> None:
+    context = next(iter(queries.values()))
     known, queried = context.snapshot.settings.channels, context.request.channels.tolist()
-    columns = _columns(figure, len(rows), len(picks))
-    _draw_query(columns[0], context, rows)
-    for number, pick in enumerate(picks, 1):
-        _draw_match(columns[number], number, context, pick, rows)
-    for column in columns[:2]:
+    columns = _columns(figure, len(rows), len(queries), len(picks))
+    for column, own in zip(columns, queries.values(), strict=False):
+        _draw_query(column, own, rows)
+    for number, (column, pick) in enumerate(
+        zip(columns[len(queries) :], picks.tolist(), strict=True), 1
+    ):
+        _draw_match(column, number, queries[pick[-1]], pick, rows)
+    for column in columns[[0, len(queries)]]:
         for axes, channel in zip(column, rows, strict=True):
             color = "black" if channel in queried else "#868c94"
             axes.set_ylabel(_label(known[channel], 16), color=color)
@@ -241,16 +251,17 @@ def plot_matches(outcome: Outcome, picks: Records, path: Any, limit: int, channe
     rows = queried[:_MOST_ROWS]
     rows += [at for at in range(len(known)) if at not in queried][: max(_USUAL_ROWS - len(rows), 0)]
     rows = rows if channels is None else names.positions(channels, known)
-    shown = picks[: min(whole_number("limit", limit, 1), _MOST_COLUMNS)].tolist()
+    shown = picks[: min(whole_number("limit", limit, 1), _MOST_COLUMNS)]
+    queries = {at: outcome.contexts[at] for at in np.unique(shown["example"]).tolist()}
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # about glyphs and tick intervals
         size = (
-            max(3.6 + (2.6 + 0.5 * context.is_stretched) * len(shown), 7.0),
+            max(1 + 2.6 * len(queries) + (2.6 + 0.5 * context.is_stretched) * len(shown), 7.0),
             1.6 + 1.3 * len(rows),
         )
         figure = _Figure(size, dpi=130, layout="constrained")
-        if shown:
-            _draw_all(figure, context, shown, rows)
+        if len(shown):
+            _draw_all(figure, queries, shown, rows)
         else:
             figure.text(0.5, 0.5, "No matches", ha="center", fontsize=14)
         if path is not None:

@@ -20,7 +20,7 @@ from msindex.engine.verify.probes import Probes, new_probes
 from msindex.engine.verify.shortlist import Listed
 from msindex.engine.verify.window import Verifier, new_verifier
 
-_KEPT_BYTES = 64 << 20
+_KEPT_BYTES, _KEPT_SIZES = 64 << 20, 4
 _SHORTEST = 2048  # all queries up to this length share one size of scratch, if they are narrow
 _NARROW_SLOTS = 8
 
@@ -76,15 +76,14 @@ class Workspace:
             array.fill(0)
 
 
-_spare: list[Workspace] = []  # at most one for each search that ran at once
+_spare: dict[tuple[int, int, int], list[Workspace]] = {}  # one for each search that ran at once
 
 
 def borrow(slots: int, length: int, tile_windows: int) -> Workspace:
     longest = max(1 << (length - 1).bit_length(), _SHORTEST if slots <= _NARROW_SLOTS else 0)
     sizes = (slots, longest, tile_windows)
-    with suppress(IndexError):
-        while (spare := _spare.pop()).sizes != sizes:
-            pass
+    with suppress(LookupError):
+        spare = _spare[sizes].pop()
         spare.clear()
         return spare
     return Workspace(*sizes)
@@ -93,4 +92,6 @@ def borrow(slots: int, length: int, tile_windows: int) -> Workspace:
 def give_back(workspace: Workspace) -> None:
     scratch = workspace.scratch
     if scratch.cells.bounds.nbytes + scratch.steps.taps.nbytes <= _KEPT_BYTES:
-        _spare.append(workspace)
+        _spare.setdefault(workspace.sizes, []).append(workspace)
+        for sizes in list(_spare)[:-_KEPT_SIZES]:
+            _spare.pop(sizes, None)

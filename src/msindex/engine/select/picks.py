@@ -1,42 +1,89 @@
 """Picking the answer among candidates, and thinning them on the way."""
 
+import math
+
 import numpy as np
 
-from msindex.compiled.arrays import Flags, Ints, Records
-from msindex.compiled.jit import kernel
+from msindex.compiled.arrays import Flags, Floats, Ints, Records
+from msindex.compiled.jit import helper, kernel
 from msindex.engine.request import Candidate
 from msindex.engine.select.candidates import WHOLE_SERIES, Found
 
+_ANY_OVERLAP = -math.inf  # as a limit: every window within the exclusion is ruled out
+
+
+@helper
+def overlap_of(start: int, length: int, other_start: int, other_length: int) -> float:
+    """The rows that two windows share, over the rows of the shorter. Negative if they are apart."""
+    shared = min(start + length, other_start + other_length) - max(start, other_start)
+    return shared / min(length, other_length)
+
+
+def exclusion_for(overlap: float, shortest: int, longest: int) -> int:
+    """The farthest apart that two windows can start, if they overlap by more than this."""
+    most = math.floor(overlap * shortest) + 1
+    while most / shortest > overlap:
+        most -= 1
+    return longest - most - 1
+
 
 @kernel
-def _pick(order: Ints, ranks: Ints, exclusion: int, ruled_out: Flags, picks: Ints) -> int:
-    """Greedy picks among sorted `ranks`, tried in `order`. Each rank is ruled out at most twice."""
+def _pick(
+    order: Ints, windows: Records, exclusion: int, overlap: float, ruled_out: Flags, picks: Ints
+) -> int:
+    """Greedy picks among windows that are sorted by rank, tried in `order`."""
     count = 0
     for turn in range(len(order)):
         at = order[turn]
         if count < len(picks) and not ruled_out[at]:
-            picks[count], count = at, count + 1
+            picks[count], count, own = at, count + 1, windows[at]
             for direction in range(-1, 2, 2):
                 near = at + direction
-                while 0 <= near < len(ranks) and abs(ranks[near] - ranks[at]) <= exclusion:
-                    ruled_out[near] = True
+                while 0 <= near < len(windows) and abs(windows[near].rank - own.rank) <= exclusion:
+                    other = windows[near]
+                    if overlap_of(own.rank, own.length, other.rank, other.length) > overlap:
+                        ruled_out[near] = True
                     near += direction
     return count
 
 
-def select(candidates: Records, k: int | None, exclusion: int) -> Records:
-    """The answer among some candidates, nearest first.
+def _at_best_lengths(candidates: Records) -> Records:
+    """Each start of each example once, sorted by rank and example."""
+    keys = [candidates[name] for name in ("length", "distance", "example", "rank")]
+    ordered = candidates.take(np.lexsort(keys))
+    changes = (np.diff(ordered[name], prepend=-1) for name in ("rank", "example"))
+    return ordered.compress(np.logical_or(*changes))
+
+
+def select(
+    candidates: Records,
+    k: int | None,
+    exclusion: int,
+    overlap: float | None = None,
+    energies: Floats | None = None,
+) -> Records:
+    """The answer among some candidates, best first. See `Request` for `exclusion` and `overlap`.
 
     A start may be listed several times. It counts at its best length, the shortest among equals.
+    With the `energies` of a pattern's examples, candidates are ranked by their `scores`.
     """
-    distance, rank, length = candidates["distance"], candidates["rank"], candidates["length"]
-    if k == 1 and len(rank) < 1000:
-        return candidates.take(np.lexsort((length, rank, distance))[:1])
-    by_rank = np.lexsort((length, rank))
-    picks = np.empty(min(k or len(rank), len(rank)), np.int64)
-    order, ruled_out = distance[by_rank].argsort(kind="stable"), np.zeros(len(rank), np.bool_)
-    count = _pick(order, rank[by_rank], exclusion, ruled_out, picks)
-    return candidates.take(by_rank[picks[:count]])
+    if overlap is None and energies is None:
+        distance, rank, length = candidates["distance"], candidates["rank"], candidates["length"]
+        if k == 1 and len(rank) < 1000:
+            return candidates.take(np.lexsort((length, rank, distance))[:1])
+        windows = candidates.take(np.lexsort((length, rank)))
+    else:
+        windows = _at_best_lengths(candidates)
+    keys = windows["distance"] if energies is None else scores(windows, energies)
+    picks = np.empty(min(k or len(keys), len(keys)), np.int64)
+    order, ruled_out = keys.argsort(kind="stable"), np.zeros(len(keys), np.bool_)
+    limit = _ANY_OVERLAP if overlap is None else overlap
+    return windows.take(picks[: _pick(order, windows, exclusion, limit, ruled_out, picks)])
+
+
+def scores(candidates: Records, energies: Floats) -> Floats:
+    """1 - similarity, but without its floor at 0. `energies` are by example."""
+    return candidates["distance"] ** 2 / (2 * energies[candidates["example"]])
 
 
 def candidates_of(found: Found) -> Records:

@@ -5,14 +5,19 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
+from msindex.compiled.arrays import Records
 from msindex.engine.measures import RELATIVE
 from msindex.errors import Advice, Remedy, StorageError
 from msindex.query.context import Context
 from msindex.query.filters import BY_PLACE
 from msindex.query.outcome import Outcome
 from msindex.query.pacing import least_stretch
+from msindex.query.requests import USUAL_OVERLAP
 from msindex.series import names
 
+_MUCH_OVERLAP = 0.5
 _NO_EFFECT: dict[str, Any] = {"where": {}, "amplitude": (None, None)}
 
 
@@ -51,6 +56,22 @@ def _cut_off(outcome: Outcome, count: int) -> Iterator[Advice]:
                     f"More than these {count:,} matches lie within the limit.",
                     Remedy("For all of them", k=None),
                 )
+
+
+def _overlapping(outcome: Outcome, picks: Records) -> Iterator[Advice]:
+    given = outcome.first.given
+    if "overlap" in given or len(picks) < 2:
+        return
+    picks = picks.take(picks["rank"].argsort())
+    lengths, stops = picks["length"], picks["rank"] + picks["length"]
+    shared = np.minimum(stops[:-1], stops[1:]) - picks["rank"][1:]
+    if count := int((shared > _MUCH_OVERLAP * np.minimum(lengths[:-1], lengths[1:])).sum()):
+        unwanted = {"exclusion": None} if "exclusion" in given else {}
+        yield Advice(
+            f"{count:,} of the matches overlap{'s' * (count == 1)} another by more than half, so "
+            "one event may be listed twice.",
+            Remedy("To count each event once", overlap=USUAL_OVERLAP, **unwanted),
+        )
 
 
 def _idle_pacing(contexts: list[Context]) -> Iterator[Advice]:
@@ -93,5 +114,6 @@ def notes(outcome: Outcome) -> Iterator[Advice]:
     assert outcome.picks is not None
     count = len(outcome.picks)
     yield from _cut_off(outcome, count) if count else _nothing_found(outcome)
+    yield from _overlapping(outcome, outcome.picks)
     yield from _idle_pacing(list(outcome.contexts.values()))
     yield from _relative_amplitude(outcome.first)

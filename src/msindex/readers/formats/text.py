@@ -175,6 +175,7 @@ def _table(path: Path, source: Source) -> pl.DataFrame:
         number = len(lines) - sum(cell.count("\n") for cell in rows[-1])
         raise source.error(f"Row {number:,} leaves a quote open.", SKIP_ROWS)
     layout = grid.find_layout(rows, source)
+    source.header_lines = layout.first_row
     source.decimal = _decimal_hint(rows, layout, delimiter)
     source.find_line = cells.line_finder(
         lambda: split_rows(_lines_of(utf8_bytes(path, source)), delimiter, source), layout

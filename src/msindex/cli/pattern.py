@@ -1,0 +1,146 @@
+"""The pattern command: making a pattern's file, adding to it, and showing it."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from msindex.cli import options as shared
+from msindex.cli import spelling
+from msindex.cli.options import COMPARING, PLACE, QUERY, Text, split
+from msindex.errors import InputError
+
+Texts = list[str] | None
+
+
+def _marks(like: Texts, start: Texts, length: Texts, end: Texts) -> list[tuple[Any, ...]]:
+    """The series, start, length and end of each marked example."""
+    count, columns = len(start or ()), []
+    for flag, given in (("--like", like), ("--start", start), ("--length", length), ("--end", end)):
+        if given and not (count and len(given) in (1, count)):
+            raise InputError(f"Give {flag} once for all examples, or once for each --start.")
+        columns.append(given if given and len(given) == count else (given or [None]) * count)  # type: ignore[list-item]
+    return [(name, *map(spelling.row_or_text, rest)) for name, *rest in zip(*columns, strict=True)]
+
+
+def _marked(source: list[str], marks: list[Any], reading: Any, building: Any) -> list[Any]:
+    from msindex.cli.sources import index_of, series_id
+    from msindex.query.marked import marked_window
+    from msindex.series.collection import Collection, Series
+
+    index, examples = index_of(source, reading, building), []
+    for name, *place in marks:
+        series = series_id(name, index)
+        _, row, length, *_ = marked_window(index._snapshot, series, *place)
+        rows = (series, row, row + length)
+        one = Series(series, index.values(*rows), index.times(*rows))
+        examples.append(Collection([one], tuple(index.channels)))
+    return examples
+
+
+def _written(file: Path, examples: list[Any], channels: Any, options: dict[str, Any]) -> Any:
+    """The pattern in a file, new or with more examples and other options."""
+    import msindex
+    from msindex.series.names import positions
+
+    common, own = options.pop("normalize")
+    options = {name: value for name, value in options.items() if value is not None}
+    if os.path.lexists(file):
+        known = msindex.Pattern.load(file)
+        if channels is not None and channels != known.channels:
+            raise InputError(f"The channels of {file} are fixed. Leave out --channels.")
+        if not (examples or options or own or common is not None):
+            return known
+        changed = known._with(examples, options)
+    elif examples:
+        options.setdefault("name", file.stem)
+        changed = msindex.Pattern(examples, channels=channels, **options)
+    else:
+        raise InputError(
+            f"There is no pattern file {str(file)!r}. To make one, give --query FILE, or data "
+            "with --start and --length."
+        )
+    if own or common is not None:
+        usual, names = (
+            changed._options["normalize"] if common is None else common,
+            changed._given.references,
+        )
+        modes = dict(usual) if isinstance(usual, dict) else dict.fromkeys(names, usual)
+        for at, mode in zip(
+            positions(list(own), list(map(str, names))) if own else (), own.values(), strict=True
+        ):
+            modes[names[at]] = mode
+        changed = changed._with([], {"normalize": modes if own else common})
+    changed.save(file)
+    return changed
+
+
+def pattern(
+    file: Annotated[Path, Argument(metavar="PATTERN", help="The pattern's JSON file.")],
+    source: Annotated[
+        Texts, Argument(metavar="[INDEX_OR_DATA]", help="Where examples are marked.")
+    ] = None,
+    query: Annotated[
+        list[Path] | None, QUERY(metavar="FILE", help="A file with an example. Repeat for more.")
+    ] = None,
+    like: Annotated[Texts, QUERY(metavar="SERIES", help="Mark examples in this series.")] = None,
+    start: Annotated[Texts, QUERY(metavar=PLACE, help="Where one begins. Repeat for more.")] = None,
+    length: Annotated[Texts, QUERY(metavar="N|3h", help="Rows or a duration.")] = None,
+    end: Annotated[Texts, QUERY(metavar=PLACE, help="Where it ends, not included.")] = None,
+    channels: shared.Queried = None,
+    name: Annotated[Text, QUERY(metavar="TEXT", help="For alerts. Default: the file's.")] = None,
+    raw: shared.RawOrShape = None,
+    center: shared.Center = False,
+    relative: shared.Relative = False,
+    mode: shared.Modes = None,
+    weights: shared.Weights = None,
+    stretch: shared.Stretch = None,
+    warp: shared.Warp = None,
+    inverted: Annotated[
+        bool | None,
+        COMPARING("--inverted/--upright", help="Upside down too, or not.", show_default=False),
+    ] = None,
+    where: shared.Where = None,
+    amplitude: shared.Amplitude = None,
+    min_similarity: shared.Similarity = None,
+    overlap: shared.Overlap = None,
+    fill: shared.Fill = 0,
+    max_gap: shared.Gap = None,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Keep examples of an event in a file, for `search --pattern` and `watch`.
+
+    If the file exists, examples are added to it and options replace its own. Without either, it
+    is only shown.
+
+    \b
+    Examples:
+      msindex pattern stall.json logs/ --like pump-7 --start 9300 --length 600 --min-similarity 0.9
+      msindex pattern stall.json --query another.csv
+      msindex pattern stall.json
+    """
+    from msindex.readers import read_query
+    from msindex.readers.options import make_options
+
+    marks, queried = _marks(like, start, length, end), split(channels)
+    if bool(marks) != bool(source):
+        raise InputError("To mark an example, give both the data and --start ROW_OR_TIME.")
+    building = {"fill": fill, "max_gap": max_gap}
+    examples = _marked(source, marks, reading, building) if source else []
+    known = tuple(queried or ())
+    examples += [read_query(path, known, (), make_options(**reading)) for path in query or ()]
+    options = {
+        "name": name,
+        "normalize": spelling.modes(raw, center, relative, mode),
+        "weights": spelling.weights(weights),
+        "stretch": stretch,
+        "warp": spelling.warp(warp),
+        "inverted": inverted,
+        "where": spelling.value_ranges(where),
+        "amplitude": spelling.amplitude(amplitude),
+        "min_similarity": min_similarity,
+        "overlap": overlap,
+    }
+    print(_written(file, examples, queried, options)._info())

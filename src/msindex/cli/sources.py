@@ -1,0 +1,79 @@
+"""From what a command line names to an index and its series."""
+
+import sys
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import msindex
+from msindex.api import build_for_search
+from msindex.cli import warming
+from msindex.errors import InputError
+from msindex.index import Index
+from msindex.readers.options import as_list
+from msindex.series import names
+from msindex.storage import folder
+from msindex.support.extras import require
+
+Given = dict[str, Any]
+
+
+def mention_compiling() -> None:
+    if not warming.is_warm():
+        print(
+            "Compiling the search kernels. This happens once, in about half a minute.",
+            file=sys.stderr,
+        )
+
+
+@contextmanager
+def connected(scheduler: str | None) -> Iterator[Any]:
+    if scheduler is None:
+        yield None
+        return
+    distributed = require("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
+    with client:
+        yield client
+
+
+def is_index(source: list[str]) -> bool:
+    return len(source) == 1 and folder.looks_like_index(Path(source[0]))
+
+
+def index_of(
+    source: list[str], reading: Given, building: Given, client: Any = None, needed: Any = ()
+) -> Index:
+    if is_index(source):
+        if building["fill"] or building["max_gap"]:
+            raise InputError(
+                "--fill and --max-gap are fixed in a stored index. Give them to `msindex build`."
+            )
+        return msindex.open(source[0], client=client)
+    return build_for_search(source, needed, client=client, progress=True, **reading, **building)
+
+
+def series_id(text: str | None, index: Index) -> Hashable:
+    known = index.series
+    if text is None:
+        if len(known) != 1:
+            raise InputError(
+                f"There are {len(known):,} series. Choose one with --like: {names.listing(known)}."
+            )
+        return known[0]
+    at = names.find_name(text, [str(name) for name in known])
+    if at is None:  # the parts of a tuple, with commas between
+        at = names.find_name(text, [",".join(map(str, as_list(name))) for name in known])
+    if at is None:
+        raise names.unknown("series", text, known)
+    return known[at]
+
+
+def with_series_ids(filters: Given, index: Index) -> Given:
+    """With the ids of the series that `within` and `without` name."""
+    named = {name: filters[name] for name in ("within", "without") if filters.get(name) is not None}
+    return filters | {name: [series_id(text, index) for text in named[name]] for name in named}

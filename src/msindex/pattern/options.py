@@ -1,0 +1,73 @@
+"""A pattern's options as plain values, which mean the same for any index and in a file."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from msindex.errors import InputError, Remedy, refusal
+from msindex.pattern.examples import Examples, as_channel
+from msindex.query.arguments import is_number, labelled
+from msindex.series import names
+
+_OF_QUERIED = ("normalize", "weights", "amplitude")  # as dicts, they are about the examples' rows
+_ENDLESS = 1e308  # JSON has no infinity, and a range takes this for it
+
+
+def _plain(value: Any) -> Any:
+    value = labelled(value)
+    if isinstance(value, Mapping):
+        return {as_channel(key): _plain(own) for key, own in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, tuple | list):
+        return [_plain(part) for part in value]
+    if is_number(value) and not isinstance(value, int):
+        return math.copysign(_ENDLESS, value) if math.isinf(value) else float(value)
+    return value
+
+
+def _with_own_keys(option: str, given: dict, examples: Examples) -> dict:
+    """Keyed as the examples' channels are, where a key is one of those."""
+    own, found = examples.references, {}
+    for key, value in given.items():
+        if (at := names.find_name(str(key), [str(channel) for channel in own])) is not None:
+            key = own[at]
+        elif option in _OF_QUERIED and not (isinstance(key, str) and isinstance(own[0], str)):
+            raise refusal(
+                f"{option} is for channel {key!r}, and a pattern cannot tell which of its "
+                f"channels, {names.listing(own)}, that is.",
+                Remedy("To name the examples' rows", channels=...),
+            )
+        if key in found:
+            raise InputError(f"{option} names the channel {key!r} twice.")
+        found[key] = value
+    return found
+
+
+def by_pattern_channel(options: dict[str, Any], examples: Examples) -> dict[str, Any]:
+    plain, own = {name: _plain(value) for name, value in options.items()}, examples.references
+    if examples.channels and np.ndim(plain["weights"]) == 1 and len(plain["weights"]) == len(own):
+        plain["weights"] = dict(zip(own, plain["weights"], strict=True))
+    for name, value in plain.items():
+        if isinstance(value, dict):
+            plain[name] = _with_own_keys(name, value, examples)
+    if isinstance(plain["normalize"], dict):  # a search would give the others the index's mode
+        plain["normalize"] = dict.fromkeys(own, True) | plain["normalize"]
+    return plain
+
+
+def for_channels(options: dict[str, Any], channels: Any, known: tuple[str, ...]) -> dict[str, Any]:
+    """For a search of only some of the pattern's channels."""
+    queried = names.positions(channels, known)
+
+    def is_queried(key: Any) -> bool:
+        return (key if isinstance(key, int) else names.find_name(key, known)) in queried
+
+    return {
+        name: {key: own for key, own in value.items() if is_queried(key)}
+        if name in _OF_QUERIED and isinstance(value, dict)
+        else value
+        for name, value in options.items()
+    }

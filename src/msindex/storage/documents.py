@@ -1,0 +1,119 @@
+"""Files that hold one JSON object, of some kind and format, and are replaced whole."""
+
+import json
+import os
+import zlib
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from msindex.errors import InputError, StorageError
+from msindex.storage.system import patiently, sync_file, sync_folder
+
+_HEAD_BYTES = 200  # in which a file of ours names its kind
+
+
+class Kind(NamedTuple):
+    name: str
+    format: int  # the newest
+
+
+def checksum_of(content: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(content, sort_keys=True).encode())
+
+
+def storable_id(name: Hashable) -> Any:
+    if isinstance(name, tuple):
+        return [storable_id(part) for part in name]
+    if type(name) not in (str, int, float, bool) or name != name:
+        raise InputError(
+            f"The series id {name!r} cannot be stored. Use text, numbers or tuples of them."
+        )
+    return name
+
+
+def restored_id(name: Any) -> Hashable:
+    return tuple(map(restored_id, name)) if isinstance(name, list) else name
+
+
+def _readable(value: Any, indent: str = "") -> str:
+    """JSON with a line for each key, and for each list of plain values."""
+    parts = list(value.values()) if isinstance(value, dict) else value
+    is_nested = isinstance(parts, list) and any(isinstance(one, list | dict) for one in parts)
+    if not is_nested:
+        return json.dumps(value)
+    labels = [f"{json.dumps(key)}: " for key in value] if isinstance(value, dict) else None
+    lines = (
+        f"{indent} {labels[at] if labels else ''}{_readable(part, indent + ' ')}"
+        for at, part in enumerate(parts)
+    )
+    opening, closing = "{}" if labels else "[]"
+    return f"{opening}\n" + ",\n".join(lines) + f"\n{indent}{closing}"
+
+
+def check_replaceable(path: Path, kind: Kind) -> None:
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {str(path)!r}: its folder does not exist.")
+    with suppress(OSError):  # writing reports it
+        if not path.exists():
+            return
+        if path.is_file():
+            with path.open("rb") as file:
+                head = file.read(_HEAD_BYTES)
+            if not head or (b'"msindex"' in head and f'"{kind.name}"'.encode() in head):
+                return
+        raise InputError(
+            f"{path} is not a {kind.name} file, so it is left alone. Choose another path."
+        )
+
+
+def save(path: Path, kind: Kind, content: dict[str, Any], is_readable: bool = True) -> None:
+    """After a crash, the file is the old one or the new one."""
+    check_replaceable(path, kind)
+    whole = {"msindex": kind.name, "format": kind.format, **content}
+    text = _readable(whole) if is_readable else json.dumps(whole)
+    target = path.resolve()
+    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    try:
+        try:
+            with partial.open("wb") as file:
+                file.write(text.encode() + b"\n")
+                sync_file(file)
+            patiently(lambda: os.replace(partial, target))
+        finally:
+            partial.unlink(missing_ok=True)
+        sync_folder(target.parent)
+    except OSError as error:
+        raise StorageError(f"Cannot write {path}: {error.strerror or error}.") from error
+
+
+@contextmanager
+def reading(path: Path, kind: Kind) -> Iterator[dict[str, Any]]:
+    """The content. Whatever the caller finds wrong with it is reported as damage."""
+    if not path.is_file():
+        raise InputError(f"There is no {kind.name} file {str(path)!r}.")
+    try:
+        content = json.loads(path.read_bytes())
+        if not isinstance(content, dict) or content.pop("msindex", None) != kind.name:
+            raise StorageError(f"{path} is not a {kind.name} file of msindex.")
+        if type(number := content.pop("format")) is not int or number < 1:
+            raise ValueError(f"its format is {number!r}")
+        if number > kind.format:
+            raise StorageError(
+                f"{path} has format {number}, from a newer release. This one reads up to "
+                f"{kind.format}. Upgrade msindex."
+            )
+        yield content
+    except OSError as error:
+        raise StorageError(f"{path} cannot be read: {error.strerror or error}.") from error
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise StorageError(f"{path} is damaged, or is no {kind.name} file: {cause}.") from error

@@ -1,0 +1,1 @@
+"""Watching rows as they come for the events of some patterns."""

@@ -1,0 +1,106 @@
+"""New rows of some series behind their last rows, side by side in one segment."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from msindex.errors import InputError, Remedy, refusal
+from msindex.readers.options import NAMED_TIMES
+from msindex.segments.building import scanned_segment
+from msindex.segments.segment import Segment
+from msindex.segments.summaries.blocks import padded_size
+from msindex.series.times import common_times, duration, rows_after_gaps
+from msindex.watching.intake import Arrival
+from msindex.watching.track import Track
+
+_BATCH_VALUES = 1 << 19  # new ones, which bounds the memory of a call
+
+
+def batches(arrivals: list[Arrival]) -> Iterator[list[Arrival]]:
+    """No series is in one of them twice."""
+    batch, room = list[Arrival](), _BATCH_VALUES
+    for one in arrivals:
+        if one.values.size > room:
+            if batch:
+                yield batch
+            batch, room, step = [], _BATCH_VALUES, _BATCH_VALUES // len(one.values) + 1
+            while one.values.shape[1] > step:
+                yield [_rows_of(one, slice(step))]
+                one = _rows_of(one, slice(step, None))
+        if one.values.size:
+            batch.append(one)
+            room -= one.values.size
+    if batch:
+        yield batch
+
+
+def _rows_of(one: Arrival, rows: Any) -> Arrival:
+    return one._replace(
+        values=one.values[:, rows], times=None if one.times is None else one.times[rows]
+    )
+
+
+def fresh_rows(one: Arrival, track: Track | None) -> Arrival:
+    """Without the rows whose time is not after that of an earlier one."""
+    if track is None:
+        times = one.times
+    elif (one.zone is None) != (track.zone is None) and one.times is not None:
+        raise refusal(
+            f"The rows of series {one.series!r} must all have a time zone, or none.",
+            Remedy("For the zone of local times", timezone=...),
+        )
+    else:
+        try:
+            last, times = common_times(
+                [None if track.times is None else track.times[-1:], one.times]
+            )
+        except InputError as error:
+            raise InputError(f"The new rows of series {one.series!r} do not fit. {error}") from None
+    if times is None or not len(times):
+        return one
+    is_fresh = np.append(True, times[1:] > np.maximum.accumulate(times)[:-1])
+    if track is not None:
+        is_fresh &= times > last
+    return one if is_fresh.all() else _rows_of(one, is_fresh)
+
+
+def _gap_rows(one: Arrival, times: np.ndarray | None, max_gap: Any) -> list[int]:
+    if times is None:
+        raise refusal(f"max_gap needs times, and series {one.series!r} has none.", NAMED_TIMES)
+    return rows_after_gaps(times, duration("max_gap", max_gap, times.dtype.kind == "M")).tolist()
+
+
+def joined(
+    batch: list[Arrival], tracks: list[Track], max_gap: Any, channels: tuple[str, ...]
+) -> tuple[Segment, list[Track]]:
+    """A segment that owns the windows which end in new rows, keyed by their place in the batch;
+    and the tracks with all those rows, as views."""
+    parts = [
+        part
+        for track, one in zip(tracks, batch, strict=True)
+        for part in (track.values, one.values)
+    ]
+    size = sum(part.shape[1] for part in parts)
+    parts.append(np.zeros((len(channels), padded_size(size) - size)))
+    values = np.ascontiguousarray(np.concatenate(parts, axis=1, dtype=np.float64))
+    layout, grown, position = [], [], 0
+    for key, (track, one) in enumerate(zip(tracks, batch, strict=True)):
+        first, stop, unbroken, times = (
+            track.first,
+            track.rows + one.values.shape[1],
+            track.unbroken_from,
+            one.times,
+        )
+        if track.times is not None and times is not None:
+            times = np.concatenate([track.times, times])
+        cuts = [] if max_gap is None else _gap_rows(one, times, max_gap)
+        for end in [*(first + cut for cut in cuts if first + cut >= track.rows), stop]:
+            row = max(first, unbroken)
+            if end > track.rows:
+                own = (max(row, track.rows), end)
+                layout.append((position + row - first, end - row, key, row, *own, unbroken))
+            unbroken = end if end < stop else unbroken
+        rows, position = values[:, position : position + stop - first], position + stop - first
+        grown.append(Track(stop, unbroken, rows, times, one.zone, track.standings))
+    return scanned_segment(values, np.array(layout, np.int64), channels), grown
