@@ -54,14 +54,15 @@ def watching(plan: Plan) -> Iterator[Row]:
 
 
 def watcher_memory(plan: Plan) -> Iterator[Row]:
-    """A watcher's process as it is fed 100 million rows"""
+    """What a watcher adds to its process as it is fed 100 million rows"""
     data = _walks(1_000_000)
     watcher = msindex.watch([msindex.Pattern([data[:, :LENGTH]], min_similarity=SIMILARITY)])
+    before = anonymous_bytes(psutil.Process())
     for millions in range(1, 101):
         for rows in np.split(data, 100, axis=1):
             watcher.feed(rows)
         if millions in (1, 10, 100):
-            yield {"million rows": millions, "MB": anonymous_bytes(psutil.Process()) / 1e6}
+            yield {"million rows": millions, "MB": (anonymous_bytes(psutil.Process()) - before) / 1e6}
 
 
 def examples(plan: Plan) -> Iterator[Row]:

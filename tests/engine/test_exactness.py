@@ -25,6 +25,9 @@ PLANS = {
     "no fft": ("auto", replace(FORCED, tree=False, fft=False)),
     "small tiles": ("auto", replace(FORCED, tree=False, tile_windows=100, shared_work=1)),
     "small segments": ("auto", Tuning(segment_values=1, shared_work=1)),
+    "in rounds": ("auto", Tuning(rounds=True)),
+    "in rounds, by segments": ("index", Tuning(rounds=True, segment_values=900)),
+    "all at once": ("auto", Tuning(rounds=False)),
     "interrupted": ("index", Tuning(slice_cycles=1, segment_values=2000)),
     "interrupted sweep": ("auto", Tuning(slice_cycles=1, tree=False, tile_windows=500)),
 }

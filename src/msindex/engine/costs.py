@@ -39,6 +39,10 @@ WARP_SHEAF_SAMPLE = 4.0  # but this for each sample that is read
 WARP_ENVELOPE_SAMPLE = 4.0
 WARP_CELL, WARP_CELL_SLOT = 3.0, 2.0
 
+# Searching each length or example on its own, in rounds
+ROUNDS_SETUP, ROUNDS_WINDOW = 2_000_000.0, 1.0  # beyond what searching them together takes
+BESIDE_MATCH = 1.0  # windows under the threshold, in lengths, where matches fill all the data
+
 # All lengths in one sweep
 PACED_GROUP, PACED_ENTRY = 120.0, 1.5  # reading
 PACED_QUAD, PACED_TAP = 60.0, 2.0
@@ -81,6 +85,14 @@ def batch(groups: int, taps: int) -> float:
 def verify(length: int, slots: int) -> float:
     """One window, which is abandoned part of the way."""
     return VERIFY_WINDOW + slots * (VERIFY_CHANNEL + 1.5 * VERIFY_SAMPLE * length)
+
+
+def rounds_pay(matches: int, exclusion: int, windows: int, length: int, slots: int) -> bool:
+    """For each of several lengths or examples. The more of the data that the matches fill, the
+    higher the threshold, and the more of the windows beside each lie under it."""
+    filled = min(2 * exclusion * matches / max(windows, 1), 1.0)
+    beside = min(BESIDE_MATCH * length * matches * math.sqrt(filled), windows)
+    return beside * verify(length, slots) > ROUNDS_SETUP + ROUNDS_WINDOW * windows * slots
 
 
 GLANCE = 400_000  # for each tree, before workers share a threshold

@@ -61,6 +61,15 @@ class Context:
         paces = {n: Pace(replace(own, **changes), at) for n, (own, at) in self.paces.items()}
         return replace(self, request=replace(self.request, **changes), paces=paces)
 
+    def at_length(self, length: int) -> "Context":
+        """For only one of its lengths."""
+        if not self.is_stretched:
+            return self
+        pace = self.paces[length]
+        own = pace.request.allowed
+        request = replace(self.request, allowed=own, allowed_by_length={length: own})
+        return replace(self, request=request, paces={length: pace})
+
     def ranks(self, length: int) -> Ints:
         """Those that are allowed, worked out afresh."""
         return self.places.ranks(length, self.marked)

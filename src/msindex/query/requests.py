@@ -148,7 +148,7 @@ def spacing(
         )
     else:
         overlap = chosen_overlap(overlap)
-        exclusion = exclusion_for(overlap, lengths[0], lengths[-1])
+        exclusion = int(exclusion_for(overlap, lengths[0], lengths[-1]))
     if flag("one_per_series", options.one_per_series) or exclusion >= snapshot.longest:
         return WHOLE_SERIES, None
     return exclusion, overlap if lengths[0] < lengths[-1] else None

@@ -1,40 +1,40 @@
 """From what was asked to the picks: for one query, or for a pattern's examples together."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from msindex.compiled.arrays import Records
+from msindex.compiled.arrays import Floats, Records
+from msindex.engine import costs
 from msindex.engine.plan.search import merged
 from msindex.engine.request import Gathered, too_many_results
-from msindex.engine.select.candidates import MARGIN
+from msindex.engine.select.candidates import MARGIN, MOST_WITNESSES, WHOLE_SERIES
 from msindex.engine.select.picks import scores, select
 from msindex.query.comparing import query_energy
 from msindex.query.context import Context
-
-Gather = Callable[[Context], Gathered]
-
-
-def _gathered(context: Context, gather: Gather) -> Gathered:
-    return gather(context) if len(context.request.allowed) else Gathered.of_nothing()
+from msindex.query.rounds import Gather, Rounds
 
 
-def _of_all_examples(
-    contexts: dict[int, Context], k: int | None, gather: Gather
-) -> tuple[Records, Gathered]:
-    """Each example's search starts from the threshold that the earlier ones have proven."""
-    energies, request = np.ones(max(contexts) + 1), next(iter(contexts.values())).request
-    found, threshold = Gathered.of_nothing(), math.inf
+def _energies(contexts: dict[int, Context]) -> Floats:
+    """By example. A lone query needs none, and may be constant."""
+    energies = np.ones(max(contexts) + 1)
     for example, context in contexts.items():
-        energies[example] = energy = query_energy(context.prepared)
-        limit = min(context.request.max_distance, math.sqrt(2 * energy * threshold) * MARGIN)
-        more = _gathered(context.asking(max_distance=limit), gather)
-        more.candidates = np.array(more.candidates)  # from a worker, it may be read-only
+        energies[example] = 1.0 if context.example is None else query_energy(context.prepared)
+    return energies
+
+
+def _of_all_examples(contexts: dict[int, Context], gather: Gather) -> tuple[Records, Gathered]:
+    """Each example's search starts from the threshold that the earlier ones have proven."""
+    energies, request = _energies(contexts), next(iter(contexts.values())).request
+    # With one match for each series, an example asks for no more than the series that it fits.
+    k = max(context.request.k or 0 for context in contexts.values()) or None
+    found, threshold, enough = Gathered.of_nothing(), math.inf, k or request.max_results + 1
+    for example, context in contexts.items():
+        distance = math.sqrt(2 * energies[example] * threshold) * MARGIN
+        more = gather(context.asking(max_distance=min(context.request.max_distance, distance)))
         more.candidates["example"] = example
         found = merged([found, more])
-        enough = k or request.max_results + 1
         if len(found.candidates) < enough:
             continue
         witnesses = select(found.candidates, enough, 2 * request.exclusion, None, energies)
@@ -47,12 +47,40 @@ def _of_all_examples(
     return select(found.candidates, k, request.exclusion, request.overlap, energies), found
 
 
-def picks_for(contexts: dict[int, Context], gather: Gather) -> tuple[Records, Gathered]:
+def _needs_rounds(contexts: dict[int, Context], gather: Gather) -> bool:
+    """Whether verifying all the windows beside the picks would cost more than the search."""
+    context = next(iter(contexts.values()))
+    request, tuning = context.request, context.snapshot.settings.tuning
+    has_zones = request.k != 1 and 0 < request.exclusion < WHOLE_SERIES
+    if not has_zones or request.warp or request.method == "brute":
+        return False
+    if tuning.rounds is not None or not tuning.weigh_costs:
+        return bool(tuning.rounds)
+    if not context.is_stretched and (request.k or math.inf) > MOST_WITNESSES:
+        return True  # examples have no common sweep to lose
+    if (matches := request.k) is None:
+        alone = context.at_length(sorted(context.paces)[len(context.paces) // 2])
+        found = gather(alone.asking(has_rivals=False, max_results=1 << 60))
+        matches = len(select(found.candidates, None, request.exclusion))
+    windows = context.snapshot.window_count(min(context.paces), request.allowed)
+    return costs.rounds_pay(
+        matches, request.exclusion, windows, context.length, len(request.channels)
+    )
+
+
+def picks_for(contexts: dict[int, Context], gather_some: Gather) -> tuple[Records, Gathered]:
     """`contexts` are by example, and agree on how far apart matches lie."""
+
+    def gather(context: Context) -> Gathered:
+        return gather_some(context) if len(context.request.allowed) else Gathered.of_nothing()
+
     first = next(iter(contexts.values()))
+    if (len(contexts) > 1 or len(first.paces) > 1) and _needs_rounds(contexts, gather):
+        if settled := Rounds(contexts, _energies(contexts), gather).picks():
+            return settled
     if first.example is not None:
-        return _of_all_examples(contexts, _wanted(contexts), gather)
-    request, found = first.request, _gathered(first, gather)
+        return _of_all_examples(contexts, gather)
+    request, found = first.request, gather(first)
     return select(found.candidates, request.k, request.exclusion, request.overlap), found
 
 
@@ -60,8 +88,3 @@ def count_matches(contexts: dict[int, Context], gather: Gather, k: int) -> int:
     """With another k. The contexts may be lean."""
     asked = {example: one.with_ranks(one.ranks, k=k) for example, one in contexts.items()}
     return len(picks_for(asked, gather)[0])
-
-
-def _wanted(contexts: dict[int, Context]) -> int | None:
-    """k. With one match for each series, an example asks for no more than the series it fits."""
-    return max(context.request.k or 0 for context in contexts.values()) or None

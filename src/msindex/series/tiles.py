@@ -62,7 +62,7 @@ def is_allowed(allowed: Ints, ranks: Ints) -> Flags:
 def intersected(allowed: Ints, others: Ints) -> Ints:
     if others is EVERY_RANK:
         return allowed
-    edges = np.unique(np.concatenate([allowed, others]))
+    edges = np.sort(np.concatenate([allowed, others]), axis=None, kind="stable")
     is_in_both = is_allowed(allowed, edges[:-1]) & is_allowed(others, edges[:-1])
     return merged(np.stack([edges[:-1], edges[1:]], axis=1)[is_in_both])
 

@@ -18,6 +18,7 @@ class Tuning:
     mass: bool = True
     fft: bool = True  # off: dot products are always computed directly
     scout: bool = True
+    rounds: bool | None = None  # for several lengths or examples; by default if matches are dense
     weigh_costs: bool = True  # off: every step runs, however little it can save
     tile_windows: int | None = None  # by default from the query's size
     shortlist_groups: int | None = None  # kept before they are verified; by default from the query

@@ -1,6 +1,7 @@
 """Picking the answer among candidates, and thinning them on the way."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +20,15 @@ def overlap_of(start: int, length: int, other_start: int, other_length: int) -> 
     return shared / min(length, other_length)
 
 
-def exclusion_for(overlap: float, shortest: int, longest: int) -> int:
-    """The farthest apart that two windows can start, if they overlap by more than this."""
-    most = math.floor(overlap * shortest) + 1
-    while most / shortest > overlap:
-        most -= 1
-    return longest - most - 1
+def exclusion_for(overlap: float, shorter: Any, earlier: Any) -> Any:
+    """The farthest apart that two windows can start, if they overlap by more than this.
+
+    It takes the lengths of the shorter and of the earlier one, as integers or arrays.
+    """
+    most = np.floor(overlap * shorter).astype(np.int64) + 1  # rows, give or take rounding
+    for _ in range(2):
+        most -= most / shorter > overlap
+    return earlier - most - 1
 
 
 @kernel

@@ -1,0 +1,147 @@
+"""Picking among several lengths or examples, where their matches fill much of the data.
+
+One search leaves the windows beside its picks unverified. Among rivals a pick may lose, and those
+windows then matter after all. So each length of each example first makes its own picks. Further
+rounds search only the windows beside those that no better pick of the whole answer rules out.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats, Ints, Records
+from msindex.engine.plan.search import merged
+from msindex.engine.request import Gathered
+from msindex.engine.select.candidates import MARGIN
+from msindex.engine.select.picks import exclusion_for, scores, select
+from msindex.query.context import Context
+from msindex.series.pieces import LAST_RANK
+from msindex.series.tiles import all_but, intersected, united
+
+Gather = Callable[[Context], Gathered]
+
+_SPARE_SHARE, _SPARE_PICKS = 0.1, 2  # beyond k, since rivals may rule out a few
+_NEIGHBOURS = 2  # picks on each side that are asked whether they rule a window out
+_MOST_ROUNDS = 6  # then all that is left beside the picks is searched
+
+
+@dataclass
+class Rival:
+    """One length of one example."""
+
+    context: Context
+    example: int
+    lengths: tuple[int, int]  # the example's shortest and longest
+    exclusion: int
+    picks: Records
+    unsearched: Ints  # ranks
+
+
+class Rounds:
+    def __init__(self, contexts: dict[int, Context], energies: Floats, gather: Gather) -> None:
+        self._contexts, self._energies, self._gather = contexts, energies, gather
+        self._request = next(iter(contexts.values())).request
+        self._is_pattern = next(iter(contexts.values())).example is not None
+        self._found, self._rivals = Gathered.of_nothing(), list[Rival]()
+        self._limit = math.inf  # a score: every window up to it is known, or is beside a pick
+
+    def _search(self, context: Context, example: int, k: int | None, exclusion: int) -> Records:
+        distance = math.sqrt(2 * self._energies[example] * self._limit) * MARGIN
+        own = context.asking(
+            k=k,
+            exclusion=exclusion,
+            max_distance=min(context.request.max_distance, distance),
+            max_results=LAST_RANK - 1,
+            has_rivals=False,
+        )
+        found = self._gather(own)
+        picks = select(found.candidates, k, exclusion)
+        picks["example"] = example
+        self._found = merged([self._found, replace(found, candidates=picks)])
+        return picks
+
+    def _scores(self, windows: Records) -> Floats:
+        return scores(windows, self._energies)
+
+    def _answer(self, k: int | None) -> Records:
+        request, energies = self._request, self._energies if self._is_pattern else None
+        return select(self._found.candidates, k, request.exclusion, request.overlap, energies)
+
+    def _lower_limit(self, picks: Records, enough: int | None) -> None:
+        if len(picks) == enough:
+            self._limit = min(self._limit, float(self._scores(picks)[-1]))
+            is_kept = self._scores(self._found.candidates) <= self._limit
+            self._found.candidates = self._found.candidates.compress(is_kept)
+
+    def _make_own_picks(self) -> None:
+        """The limit that falls meanwhile is a guess, which `picks` checks at the end."""
+        k, overlap = self._request.k, self._request.overlap
+        enough = k and k + int(_SPARE_SHARE * k) + _SPARE_PICKS
+        for example, whole in self._contexts.items():
+            lengths = (min(whole.paces), max(whole.paces))
+            for length in sorted(whole.paces, key=lambda one: abs(one - whole.length)):
+                context = whole.at_length(length)
+                exclusion = (
+                    self._request.exclusion
+                    if overlap is None
+                    else int(exclusion_for(overlap, length, length))
+                )
+                picks = self._search(context, example, enough, exclusion)
+                self._rivals.append(
+                    Rival(context, example, lengths, exclusion, picks, context.request.allowed)
+                )
+                if enough:
+                    self._lower_limit(picks, enough)
+                    self._lower_limit(self._answer(enough), enough)
+
+    def _ruled_out_by(self, picks: Records, rival: Rival) -> tuple[Ints, Ints]:
+        """The half-open ranges of starts at which each pick rules out every length."""
+        (shortest, longest), overlap, own = rival.lengths, self._request.overlap, picks["length"]
+        before = after = self._request.exclusion
+        if overlap is not None:
+            before = exclusion_for(overlap, np.minimum(own, shortest), shortest)
+            after = exclusion_for(overlap, np.minimum(own, longest), own)
+        return picks["rank"] - before, picks["rank"] + after + 1
+
+    def _in_question(self, rival: Rival, picks: Records, bar: float) -> Ints:
+        """The ranks beside a rival's own picks up to a score, less those that a better one of
+        `picks`, which are sorted by rank, rules out."""
+        own = rival.picks.compress(self._scores(rival.picks) <= bar)
+        own = own.take(own["rank"].argsort())
+        ranks, own_scores, ranges = own["rank"], self._scores(own), []
+        reached, end = ranks - rival.exclusion, ranks + rival.exclusion + 1
+        (firsts, stops), others = self._ruled_out_by(picks, rival), self._scores(picks)
+        places = np.searchsorted(picks["rank"], ranks)
+        for offset in range(-_NEIGHBOURS, _NEIGHBOURS + 1) if len(picks) else ():
+            at = np.maximum(np.minimum(places + offset, len(picks) - 1), 0)
+            is_tied = (others[at] == own_scores) & (picks["rank"][at] <= ranks)
+            is_better = (others[at] < own_scores) | is_tied
+            ranges.append(np.stack([reached, np.minimum(firsts[at], end)], axis=1)[is_better])
+            reached = np.where(is_better, np.maximum(reached, stops[at]), reached)
+        every = np.concatenate([*ranges, np.stack([reached, end], axis=1)])
+        return united(every[every[:, 0] < every[:, 1]])
+
+    def _search_again(self, picks: Records, bar: float) -> bool:
+        """Return whether it has found anything."""
+        picks, has_news = picks.take(picks["rank"].argsort()), False
+        for rival in self._rivals:
+            ranks = self._in_question(rival, picks, bar)
+            if len(ranks) and len(ranks := intersected(rival.unsearched, ranks)):
+                rival.unsearched = intersected(rival.unsearched, all_but(ranks))
+                context = rival.context.with_ranks(lambda _, own=ranks: own)  # type: ignore[misc]
+                has_news |= bool(len(self._search(context, rival.example, None, 0)))
+        return has_news
+
+    def picks(self) -> tuple[Records, Gathered] | None:
+        """None if the guess at the limit was too low."""
+        k = self._request.k
+        self._make_own_picks()
+        for done in count():
+            picks = self._answer(k)
+            bar = float(self._scores(picks)[-1]) if len(picks) == k else math.inf
+            if not self._search_again(picks[: len(picks) * (done < _MOST_ROUNDS)], bar):
+                break
+        return (picks, self._found) if bar < self._limit or self._limit == math.inf else None
