@@ -62,7 +62,10 @@ def watcher_memory(plan: Plan) -> Iterator[Row]:
         for rows in np.split(data, 100, axis=1):
             watcher.feed(rows)
         if millions in (1, 10, 100):
-            yield {"million rows": millions, "MB": (anonymous_bytes(psutil.Process()) - before) / 1e6}
+            yield {
+                "million rows": millions,
+                "MB": (anonymous_bytes(psutil.Process()) - before) / 1e6,
+            }
 
 
 def examples(plan: Plan) -> Iterator[Row]:

@@ -91,9 +91,13 @@ def holed(rng, n):
     return values
 
 
+def gappy(rng, n):
+    return np.where(rng.random(n) < 0.01, np.nan, walk(rng, n))
+
+
 KINDS = [
     *(walk, noise, waves, smooth, ramp, offset, faint, spiked, two_scales, level_shift, decay),
-    *(plateau, switch, last_bit, zeros, holed, filled, meter, flicker),
+    *(plateau, switch, last_bit, zeros, holed, filled, meter, flicker, gappy),
 ]
 
 

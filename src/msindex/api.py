@@ -132,7 +132,14 @@ def search(data: Any, query: Any, k: int | None = 10, **options: Any) -> Matches
         if all(isinstance(one, str) for one in needed) and needed
         else []
     )
-    index = build_for_search(data, needed, threads=options.get("threads"), **reading, **building)
+    index = build_for_search(
+        data,
+        needed,
+        threads=options.get("threads"),
+        progress=options.get("progress") is True,
+        **reading,
+        **building,
+    )
     if is_path(query):
         settings = index._snapshot.settings
         query = read_query(

@@ -28,7 +28,7 @@ from msindex.query.outcome import Outcome
 from msindex.query.profile import series_profile
 from msindex.query.requests import MAX_RESULTS, Options, prepare
 from msindex.query.rows import query_rows
-from msindex.query.selection import count_matches, picks_for
+from msindex.query.selection import count_matches, picks_for, windows_to_search
 from msindex.readers.additions import addition, as_next_part, continuation
 from msindex.segments import growth, merging, seams
 from msindex.segments.segment import Segment
@@ -39,7 +39,8 @@ from msindex.series.tiles import EVERY_RANK
 from msindex.series.timeline import describe_times
 from msindex.series.times import zone_named
 from msindex.storage import folder
-from msindex.support.parallel import run_all, thread_count
+from msindex.support.parallel import advance, counting, run_all, thread_count
+from msindex.support.progress import tracked
 
 
 class Index:
@@ -124,6 +125,7 @@ class Index:
         warp: float | None = None,
         stretch: float | None = None,
         overlap: float | None = None,
+        progress: Any = None,
     ) -> Matches:
         """The `k` windows nearest to `query`, or with `k=None` all within `max_distance` or from
         `min_similarity` up.
@@ -136,7 +138,7 @@ class Index:
         `within`, `without`, `after`, `before`, `starts`, `where` and `amplitude` say which windows
         count. A match rules out starts within `exclusion` of it (default: a quarter of the length),
         or else the windows that share more than the part `overlap` of their rows with it.
-        A range query with more than `max_results` matches is refused.
+        A range query with more than `max_results` matches is refused. `progress` is as for `build`.
         """
         options = Options(
             k=k,
@@ -159,6 +161,7 @@ class Index:
             warp=warp,
             stretch=stretch,
             overlap=overlap,
+            progress=progress,
         )
         return self._search(self._snapshot, query, channels, options, threads)
 
@@ -167,9 +170,13 @@ class Index:
     ) -> Matches:
         started = time.perf_counter()
         if isinstance(query, Pattern):
-            return self._answer(query._contexts(snapshot, channels, options), threads, started)
+            return self._answer(
+                query._contexts(snapshot, channels, options), options, threads, started
+            )
         rows, chosen = query_rows(query, channels, snapshot)
-        return self._answer({0: prepare(snapshot, rows, chosen, options)}, threads, started)
+        return self._answer(
+            {0: prepare(snapshot, rows, chosen, options)}, options, threads, started
+        )
 
     def search_like(
         self,
@@ -191,8 +198,9 @@ class Index:
         marked = marked_window(snapshot, series, start, length, end)
         chosen = chosen_channels(channels, snapshot.settings.channels)
         rows = snapshot.values(marked.key, marked.row, marked.row + marked.length, chosen)
-        context = prepare(snapshot, np.ascontiguousarray(rows), chosen, Options(**options), marked)
-        return self._answer({0: context}, threads, started)
+        given = Options(**options)
+        context = prepare(snapshot, np.ascontiguousarray(rows), chosen, given, marked)
+        return self._answer({0: context}, given, threads, started)
 
     def profile(
         self, query: Any, series: Hashable, *, channels: Any = None, **options: Any
@@ -216,6 +224,7 @@ class Index:
             raise InputError(f"queries must be a list of queries, not a {type(queries).__name__}.")
         queries, count = list(queries), thread_count(threads)
         snapshot, channels = self._snapshot, reusable(options.pop("channels", None))
+        progress = options.pop("progress", None)
         common = Options(**options)
         if common.starts is not None:
             common.starts = parsed_starts(common.starts, snapshot)
@@ -223,11 +232,15 @@ class Index:
 
         def search(at: int) -> Matches:
             try:
-                return self._search(snapshot, queries[at], channels, common, each)
+                with counting(None):
+                    found = self._search(snapshot, queries[at], channels, common, each)
             except InputError as error:
                 raise InputError(advice_of(error).after(f"Query {at}: ")) from None
+            advance(lambda: 1)
+            return found
 
-        return run_all(search, range(len(queries)), count)
+        with tracked(progress, "Searching", queries.__len__):
+            return run_all(search, range(len(queries)), count)
 
     def _gather(self, context: Context, threads: int | None) -> Gathered:
         snapshot, paces = context.snapshot, context.paces
@@ -235,9 +248,15 @@ class Index:
         segments = seams.searched(snapshot, max(paces), needs_tree, count)
         return gather(segments, list(paces.values()), snapshot.settings, count)
 
-    def _answer(self, contexts: dict[int, Context], threads: int | None, started: float) -> Matches:
+    def _answer(
+        self, contexts: dict[int, Context], options: Options, threads: int | None, started: float
+    ) -> Matches:
         gather = partial(self._gather, threads=None if threads is None else thread_count(threads))
-        picks, found = picks_for(contexts, gather)
+        if options.progress is None:
+            picks, found = picks_for(contexts, gather)
+        else:
+            with tracked(options.progress, "Searching", partial(windows_to_search, contexts)):
+                picks, found = picks_for(contexts, gather)
         kept = {example: context.lean() for example, context in contexts.items()}
         outcome = Outcome(kept, picks, found.plan, found.counts)
         request = outcome.first.request

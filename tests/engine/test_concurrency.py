@@ -79,7 +79,7 @@ except KeyboardInterrupt:
     [
         ("worker", "sweep_tiles", 2_000_000, "method='brute'"),
         ("warped", "sweep_warped", 20_000, "warp=0.1"),
-        ("stretched", "sweep_paces", 100_000, "stretch=0.25"),
+        ("stretched", "sweep_paces", 100_000, "stretch=0.25, exclusion=0"),
     ],
 )
 def test_ctrl_c_stops_a_search_and_its_helpers(threads, module, kernel, length, pacing):

@@ -9,7 +9,7 @@ from test_options import MODES, random_filters
 
 import msindex
 
-WARP_PLANS = ["auto", "brute", "small tiles", "small segments", "interrupted sweep"]
+WARP_PLANS = ["auto", "brute", "small tiles", "small segments", "interrupted sweep", "in rounds"]
 
 
 def random_modes(rng, query, channels):

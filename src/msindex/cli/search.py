@@ -116,6 +116,7 @@ def search(
         "max_results": max_results,
         "method": method,
         "threads": threads,
+        "progress": True,
     }
     building = {"fill": fill, "max_gap": max_gap, "threads": threads}
     marked = loaded or query or (like, *map(spelling.row_or_text, (start, length, end)))

@@ -22,7 +22,7 @@ Given = dict[str, Any]
 def mention_compiling() -> None:
     if not warming.is_warm():
         print(
-            "Compiling the search kernels. This happens once, in about half a minute.",
+            "Compiling the search kernels. Each is compiled once; all of them take about a minute.",
             file=sys.stderr,
         )
 

@@ -12,8 +12,8 @@ from msindex.support.tuning import DEFAULT
 
 
 def is_warm() -> bool:
-    """Whether this installation has compiled the kernel that takes longest."""
-    return any(one.cache.name == "sweep_tiles" and one.cache.exists() for one in KERNELS)
+    """Whether this installation has compiled what the smallest search needs."""
+    return any(one.cache.name == "verify_shortlist" and one.cache.exists() for one in KERNELS)
 
 
 def compile_all() -> set[Path]:

@@ -46,6 +46,10 @@ class Kernel:
         self._entry: Callable[..., Any] | None = function if IS_JIT_OFF else None
         KERNELS.append(self)
 
+    @property
+    def is_loaded(self) -> bool:
+        return self._entry is not None
+
     def __call__(self, *arguments: Any) -> Any:
         if self._entry:
             return (self.dispatcher if self.recheck else self._entry)(*arguments)

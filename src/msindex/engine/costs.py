@@ -37,6 +37,7 @@ SCOUT_CELL = 8.0
 # Warping, for a group of 16 windows
 WARP_SHEAF_SAMPLE = 4.0  # but this for each sample that is read
 WARP_ENVELOPE_SAMPLE = 4.0
+WARP_WINDOW = 30.0  # and this for a window and a slot, over a whole search
 WARP_CELL, WARP_CELL_SLOT = 3.0, 2.0
 
 # Searching each length or example on its own, in rounds
@@ -46,7 +47,7 @@ BESIDE_MATCH = 1.0  # windows under the threshold, in lengths, where matches fil
 # All lengths in one sweep
 PACED_GROUP, PACED_ENTRY = 120.0, 1.5  # reading
 PACED_QUAD, PACED_TAP = 60.0, 2.0
-PACED_CREDIT = 2_000_000.0  # for each length: about what a search of its own takes at least
+PACED_CREDIT = 600_000.0  # for each length: about what a search of its own takes at least
 PACED_RATE = 7.0  # and what that takes at most for a window and a slot
 
 
@@ -87,12 +88,24 @@ def verify(length: int, slots: int) -> float:
     return VERIFY_WINDOW + slots * (VERIFY_CHANNEL + 1.5 * VERIFY_SAMPLE * length)
 
 
-def rounds_pay(matches: int, exclusion: int, windows: int, length: int, slots: int) -> bool:
-    """For each of several lengths or examples. The more of the data that the matches fill, the
-    higher the threshold, and the more of the windows beside each lie under it."""
+def _beside_matches(matches: int, exclusion: int, windows: int, length: int) -> float:
+    """The windows under the threshold, which rises as the matches fill more of the data."""
     filled = min(2 * exclusion * matches / max(windows, 1), 1.0)
-    beside = min(BESIDE_MATCH * length * matches * math.sqrt(filled), windows)
-    return beside * verify(length, slots) > ROUNDS_SETUP + ROUNDS_WINDOW * windows * slots
+    return min(BESIDE_MATCH * length * matches * math.sqrt(filled), windows)
+
+
+def rounds_pay(matches: int, exclusion: int, windows: int, length: int, slots: int) -> bool:
+    """For each of several lengths or examples."""
+    spared = _beside_matches(matches, exclusion, windows, length) * verify(length, slots)
+    return spared > ROUNDS_SETUP + ROUNDS_WINDOW * windows * slots
+
+
+def single_picks_pay(
+    k: int, exclusion: int, windows: int, length: int, slots: int, band: int
+) -> bool:
+    """A warped search for each match in turn."""
+    spared = _beside_matches(k, exclusion, windows, length) * warp_row(band, slots) * length / LANES
+    return spared > k * (ROUNDS_SETUP + WARP_WINDOW * windows * slots)
 
 
 GLANCE = 400_000  # for each tree, before workers share a threshold

@@ -46,6 +46,7 @@ class Options:
     max_distance: Any = None
     exclusion: Any = None
     overlap: Any = None
+    progress: Any = None
     one_per_series: Any = False
     within: Any = None
     normalize: Any = None

@@ -14,6 +14,7 @@ from msindex.engine.select.picks import scores, select
 from msindex.query.comparing import query_energy
 from msindex.query.context import Context
 from msindex.query.rounds import Gather, Rounds
+from msindex.series.tiles import without_range
 
 
 def _energies(contexts: dict[int, Context]) -> Floats:
@@ -68,6 +69,36 @@ def _needs_rounds(contexts: dict[int, Context], gather: Gather) -> bool:
     )
 
 
+def _suits_single_picks(context: Context) -> bool:
+    request, tuning = context.request, context.snapshot.settings.tuning
+    has_zones = (request.k or 1) > 1 and 0 < request.exclusion < WHOLE_SERIES
+    if not (request.band and has_zones) or context.is_stretched or request.method == "brute":
+        return False
+    if tuning.rounds is not None:
+        return tuning.rounds
+    windows, slots = (
+        context.snapshot.window_count(context.length, request.allowed),
+        len(request.query),
+    )
+    return costs.single_picks_pay(
+        request.k or 0, request.exclusion, windows, context.length, slots, request.band
+    )
+
+
+def _singly(context: Context, gather: Gather) -> tuple[Records, Gathered]:
+    """The best window that is left, again and again. A warped search has no sure picks, so with
+    one threshold for all it verifies the costly windows beside every match."""
+    request, found = context.request, Gathered.of_nothing()
+    left = request.allowed
+    for _ in range(request.k or 0):
+        more = gather(context.with_ranks(lambda _, own=left: own, k=1))  # type: ignore[misc]
+        if not len(best := select(more.candidates, 1, 0)):
+            break
+        found, rank = merged([found, replace(more, candidates=best)]), int(best["rank"][0])
+        left = without_range(left, rank - request.exclusion, rank + request.exclusion + 1)
+    return found.candidates, found
+
+
 def picks_for(contexts: dict[int, Context], gather_some: Gather) -> tuple[Records, Gathered]:
     """`contexts` are by example, and agree on how far apart matches lie."""
 
@@ -80,8 +111,18 @@ def picks_for(contexts: dict[int, Context], gather_some: Gather) -> tuple[Record
             return settled
     if first.example is not None:
         return _of_all_examples(contexts, gather)
+    if _suits_single_picks(first):
+        return _singly(first, gather)
     request, found = first.request, gather(first)
     return select(found.candidates, request.k, request.exclusion, request.overlap), found
+
+
+def windows_to_search(contexts: dict[int, Context]) -> int:
+    return sum(
+        context.snapshot.window_count(length, pace.request.allowed)
+        for context in contexts.values()
+        for length, pace in context.paces.items()
+    )
 
 
 def count_matches(contexts: dict[int, Context], gather: Gather, k: int) -> int:

@@ -23,6 +23,10 @@ class Tile(Record):
     floor: float  # no window's squared distance is lower
 
 
+def windows_in(tiles: Records) -> int:
+    return int((tiles["stop"] - tiles["first"]).sum())
+
+
 def merged(ranges: Ints) -> Ints:
     """Sorted ranges that do not overlap, without the empty ones and with adjoining ones joined."""
     edges = ranges[ranges[:, 0] < ranges[:, 1]].ravel()

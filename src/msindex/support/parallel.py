@@ -56,6 +56,22 @@ def checkpoint() -> None:
         raise Abandoned
 
 
+def advance(amount: Callable[[], int]) -> None:
+    """Tell whoever is `counting` how much more is done. If nobody is, it is not worked out."""
+    if count := getattr(_current, "count", None):
+        count(amount())
+
+
+@contextmanager
+def counting(count: Callable[[int], None] | None) -> Iterator[None]:
+    """Hear from this thread and its helpers as their work advances. None hides the work inside."""
+    outer, _current.count = getattr(_current, "count", None), count
+    try:
+        yield
+    finally:
+        _current.count = outer
+
+
 @contextmanager
 def watching(*reasons: list) -> Iterator[None]:
     """This thread and its helpers stop at a checkpoint once one of these lists holds something."""
@@ -77,11 +93,11 @@ def run_all(
     queue = iter(range(len(items)))
     failures: list[BaseException] = []
 
-    reasons = (*getattr(_current, "reasons", ()), failures)
+    reasons, count = (*getattr(_current, "reasons", ()), failures), getattr(_current, "count", None)
 
     def work() -> None:
         try:
-            with watching(*reasons):
+            with watching(*reasons), counting(count):
                 for at in queue:
                     checkpoint()
                     results[at] = task(items[at])

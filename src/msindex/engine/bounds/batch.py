@@ -6,7 +6,7 @@ no more than neighbouring ones, and each lane is centred on an entry of its own.
 
 import math
 
-from msindex.compiled.arrays import EPS32, Ints, Singles, tail
+from msindex.compiled.arrays import EPS32, Floats, Ints, Singles, tail
 from msindex.compiled.emitter import LANES
 from msindex.compiled.jit import helper, subroutine
 from msindex.compiled.registers import (
@@ -17,7 +17,7 @@ from msindex.compiled.registers import (
     transpose_registers,
 )
 from msindex.compiled.simd import (
-    Vector,
+    any_lane,
     lane_max,
     larger,
     load,
@@ -59,16 +59,39 @@ def looks_constant(source: Source, first: int, cells: int, knots: Knots) -> bool
     return source.values[first] == source.values[middle] == source.values[last]
 
 
+@helper
+def _centre_of(entries: Floats | Singles, first: int, count: int) -> float:
+    """The middle entry, or another if that is missing."""
+    middle = 1.0 * entries[first + count // 2]
+    return middle if middle == middle else 1.0 * entries[first + count // 4]
+
+
+@subroutine
+def _clear_missing(entries: Singles, count: int) -> None:
+    for at in range(0, count * WIDTH, LANES):
+        some = load(entries, at)
+        store(entries, at, where(some == some, some, 0.0))
+
+
+@subroutine
+def _rule_out_missing(dots: Singles, is_block: bool, output: Output) -> None:
+    """A dot product is NaN if its span has a missing value. Blocks need the one before it too."""
+    for at in range(0, output.cells, LANES):
+        own, before = load(dots, LEAD + at), load(dots, LEAD + at - WIDTH * is_block)
+        bounds = where(before == before, load(output.bounds, at), 0.0)
+        store(output.bounds, at, where(own == own, bounds, math.inf))
+
+
 @subroutine
 def _gather_samples(source: Source, firsts: Ints, scale: float, count: int, chunk: Chunk) -> float:
     """`firsts` has each lane's first entry, and then the next batch's, which are fetched meanwhile.
 
     Return the first lane's centre. `chunk.offsets` has the others', relative to it.
     """
-    reference = source.values[firsts[0] + count // 2]
+    reference = _centre_of(source.values, firsts[0], count)
     for lane in range(WIDTH):
         values, ahead = tail(source.values, firsts[lane]), firsts[WIDTH + lane] - firsts[lane]
-        centre, into = values[count // 2], tail(chunk.centred, LEAD + lane * WIDTH)
+        centre, into = _centre_of(values, 0, count), tail(chunk.centred, LEAD + lane * WIDTH)
         chunk.offsets[lane] = (centre - reference) * scale
         for at in range(0, count, LANES):
             prefetch(values, ahead + at)
@@ -82,10 +105,10 @@ def _gather_samples(source: Source, firsts: Ints, scale: float, count: int, chun
 @subroutine
 def _gather_blocks(source: Source, firsts: Ints, scale: float, count: int, chunk: Chunk) -> float:
     """The same for blocks. Their squared residuals go to `chunk.energies`."""
-    reference = 1.0 * source.means[firsts[0] + count // 2]
+    reference = _centre_of(source.means, firsts[0], count)
     for lane in range(WIDTH):
         first, following, row = firsts[lane], firsts[WIDTH + lane], LEAD + lane * WIDTH
-        centre = 1.0 * source.means[first + count // 2]
+        centre = _centre_of(source.means, first, count)
         chunk.offsets[lane] = (centre - reference) * scale
         for at in range(0, count, LANES):
             prefetch(source.means, following + at)
@@ -225,39 +248,44 @@ def _slide_blocks(chunk: Chunk, cells: int, knots: Knots) -> Sums:
 
 
 @subroutine
-def _scatter(side_by_side: Singles, groups: Ints, cells: int, bounds: Singles) -> None:
-    """Put each lane's bounds where its group's belong."""
+def _scatter(chunk: Chunk, groups: Ints, cells: int, bounds: Singles) -> None:
+    """Put each good lane's bounds where its group's belong. A bad one may overlap a good one."""
     for first in range(0, cells, WIDTH):
-        transpose_registers(side_by_side, first * WIDTH)
+        transpose_registers(chunk.bounds, first * WIDTH)
         for lane in range(WIDTH):
-            own = load_register(side_by_side, (first + lane) * WIDTH)
-            store(bounds, groups[lane] * LANES + first, own)
+            if chunk.marks[lane] > 0.0:
+                own = load_register(chunk.bounds, (first + lane) * WIDTH)
+                store(bounds, groups[lane] * LANES + first, own)
 
 
 @helper
 def bound_batch(
     step: Step, groups: Ints, firsts: Ints, cells: int, harmless: float, chunk: Chunk
-) -> Vector:
-    """Bound `cells` from each group on. Return a positive number in each lane whose bounds will do.
+) -> bool:
+    """Bound `cells` from each group on. Return whether any lane's bounds will do: `chunk.marks`
+    is positive for those.
 
-    Those with missing values, or with rounding that is past `harmless`, must be done as chunks.
+    Lanes with infinite values, or with rounding that is past `harmless`, must be done as chunks.
     """
     knots, scale = step.knots, step.usual_scale
-    entries = cells + knots.span  # with one for a tap of padding
+    entries = cells + knots.span
     taps = knots.span if step.slot.spread else 0
     if knots.block > 1:
         centre = _gather_blocks(step.source, firsts, scale, entries, chunk)
-        sums = _slide_blocks(chunk, cells, knots)
         before = one_batch_dot(tail(chunk.centred, LEAD - WIDTH), step.taps, taps)
         store(chunk.dots, LEAD - WIDTH, before)
     else:
         centre = _gather_samples(step.source, firsts, scale, entries, chunk)
-        sums = (
-            _slide_stretches(chunk, cells, knots)
-            if step.is_masked
-            else _slide_samples(chunk, cells, knots.span)
-        )
     batch_dots(tail(chunk.centred, LEAD), cells, step.taps, taps, tail(chunk.dots, LEAD))
+    skips_missing = step.has_missing and taps > 0 and not step.is_masked
+    if skips_missing:  # the dot products keep their mark, and the sliding sums go on past them
+        _clear_missing(tail(chunk.centred, LEAD), entries)
+    if knots.block > 1:
+        sums = _slide_blocks(chunk, cells, knots)
+    elif step.is_masked:
+        sums = _slide_stretches(chunk, cells, knots)
+    else:
+        sums = _slide_samples(chunk, cells, knots.span)
     offsets = repeated(load_register(chunk.offsets, 0))
     is_usable = (sums.energy < LOUD_ENERGY) & (magnitude(offsets) < _LOUD_OFFSET)
     peak = math.sqrt(lane_max(where(is_usable, multiply_add(offsets, offsets, sums.energy), 0.0)))
@@ -266,6 +294,10 @@ def bound_batch(
     output = Output(chunk.bounds, cells * WIDTH, WIDTH, step.weight, step.length)
     apply_measure(step, frame, errors, chunk, output)
     apply_amplitude(step, frame, errors, chunk, output)
-    _scatter(chunk.bounds, groups, cells, step.bounds)
+    if skips_missing:
+        _rule_out_missing(chunk.dots, knots.block > 1, output)
     clarity = where(sums.least_variance >= errors.clear_variance, sums.energy - FAINT_ENERGY, 0.0)
-    return where(is_usable, larger(harmless - (sums.energy + FAINT_ENERGY), clarity), 0.0)
+    marks = where(is_usable, larger(harmless - (sums.energy + FAINT_ENERGY), clarity), 0.0)
+    store(chunk.marks, 0, marks)
+    _scatter(chunk, groups, cells, step.bounds)
+    return any_lane(marks > 0.0)

@@ -18,10 +18,14 @@ def _two_taps(entries: Singles, at: int, near: float, far: float, sums: Vector) 
 
 @subroutine
 def batch_dots(entries: Singles, cells: int, taps: Singles, count: int, dots: Singles) -> None:
-    """For groups side by side. The taps are padded with a zero."""
+    """For groups side by side. An entry past a span is never read, as it may be missing."""
     for first in range(0, cells * WIDTH, _STRIP):
         a = b = c = d = singles(0.0)
-        for tap in range(0, count, 2):
+        if count % 2:
+            a, b = load(entries, first) * taps[0], load(entries, first + LANES) * taps[0]
+            c = load(entries, first + 2 * LANES) * taps[0]
+            d = load(entries, first + 3 * LANES) * taps[0]
+        for tap in range(count % 2, count, 2):
             at, near, far = first + tap * WIDTH, taps[tap], taps[tap + 1]
             a = _two_taps(entries, at, near, far, a)
             b = _two_taps(entries, at + LANES, near, far, b)

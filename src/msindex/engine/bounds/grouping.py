@@ -8,7 +8,6 @@ from msindex.compiled.emitter import LANES
 from msindex.compiled.integers import divide_up
 from msindex.compiled.jit import helper, subroutine
 from msindex.compiled.registers import WIDTH
-from msindex.compiled.simd import any_lane, store
 from msindex.engine import costs
 from msindex.engine.bounds.batch import LONGEST_SPAN, MOST_GROUPS, bound_batch, looks_constant
 from msindex.engine.bounds.chunks import bound_groups
@@ -76,8 +75,7 @@ def _side_by_side(step: Step, count: int, size: int, work: Work) -> tuple[int, f
         filled, at = _fill_lanes(step, at, count, size, lists)
         if filled * instead < batch_cycles:
             break
-        is_good = bound_batch(step, lists.lanes, lists.firsts, size * LANES, harmless, work.chunk)
-        store(work.chunk.marks, 0, is_good)
+        has_good = bound_batch(step, lists.lanes, lists.firsts, size * LANES, harmless, work.chunk)
         for lane in range(filled):
             if work.chunk.marks[lane] > 0.0:
                 for own in range(size):
@@ -85,7 +83,7 @@ def _side_by_side(step: Step, count: int, size: int, work: Work) -> tuple[int, f
             else:
                 step.knots.has_failed = True
         cycles += batch_cycles
-        if not any_lane(is_good > 0.0):  # the next few will hardly do better
+        if not has_good:  # the next few will hardly do better
             at += 4 * WIDTH * size
     left = 0
     for at in range(count):

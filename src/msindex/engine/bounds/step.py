@@ -28,6 +28,7 @@ class Step(NamedTuple):
     knots: Knots
     taps: Singles
     spectrum: Singles
+    has_missing: bool  # somewhere in the piece
     is_masked: bool  # some samples of a span are ignored
     mask: Singles  # if so: 1 for each that counts
     mask_spectrum: Singles

@@ -16,6 +16,7 @@ from msindex.compiled.arrays import Floats
 from msindex.engine import costs
 from msindex.engine.bounds import tree
 from msindex.engine.measures import NORMALISED, RAW
+from msindex.engine.plan import first_use
 from msindex.engine.plan.sweep import Course
 from msindex.engine.plan.team import Job, Team
 from msindex.engine.plan.worker import has_zones
@@ -26,7 +27,7 @@ from msindex.segments.segment import Segment
 from msindex.segments.summaries.blocks import FINEST, aligned_shift
 from msindex.segments.tree.runs import LONGEST_RUN
 from msindex.series.settings import Settings
-from msindex.series.tiles import Tile, cut_tiles
+from msindex.series.tiles import Tile, cut_tiles, windows_in
 from msindex.support.tuning import Tuning
 
 _SHORT = 192  # samples
@@ -35,6 +36,7 @@ _SCOUTED_SHIFT = 4  # finer blocks cost too much to be read twice
 _SCOUTED_SLOTS = 32  # at most, in the estimate of what scouting costs
 _NEAR = 0.1  # of the query's energy: a near copy lies within it
 _NEAR_BUDGETS = 4  # for the trees, once they have found one
+_SCOUTED_CELL_WORK, _SCOUTED_SAVING = 8, 2  # beside a window of a sweep that has no threshold yet
 _SCOUTED_TILES = 4  # at least
 _CLOSER_TILES, _CLOSER_SHARE = 4, 10  # so many get a closer look, and one in k times so many
 
@@ -132,17 +134,23 @@ def _by_promise(jobs: list[Job], k: int) -> list[Job]:
     return ordered
 
 
+def _threads_for(windows: int, team: Team, threads: int) -> int:
+    """No more than the work keeps busy for longer than it takes to wake them."""
+    return max(1, min(threads, windows * len(team.prepared.slots) // team.tuning.shared_work))
+
+
 def _scout(team: Team, jobs: list[Job], course: Course, threads: int) -> None:
     """Bound all tiles coarsely and the best ones more finely, which finds a good threshold."""
     k, coarse = team.request.k or 1, course.coarsest
-    team.sweep(jobs, course._replace(finest=coarse), threads)
+    cells = sum(windows_in(tiles) for _, tiles in jobs) * _SCOUTED_CELL_WORK >> coarse
+    team.sweep(jobs, course._replace(finest=coarse), _threads_for(cells, team, threads))
     floors = np.concatenate([tiles["floor"] for _, tiles in jobs])
     count = min(_CLOSER_TILES + k + len(floors) // (_CLOSER_SHARE * k), len(floors) // 4)
     bar, fine = np.partition(floors, count)[count], max(coarse - 2, FINEST)
     chosen = [tiles["floor"].argsort()[:count] for _, tiles in jobs]
     chosen = [own[tiles["floor"][own] <= bar] for own, (_, tiles) in zip(chosen, jobs, strict=True)]
     best = [(segment, tiles.take(own)) for own, (segment, tiles) in zip(chosen, jobs, strict=True)]
-    team.sweep(best, course._replace(coarsest=fine, finest=fine), threads)
+    team.sweep(best, course._replace(coarsest=fine, finest=fine), 1)
     for own, (_, tiles), (_, closer) in zip(chosen, jobs, best, strict=True):
         tiles["floor"][own] = closer["floor"]
 
@@ -174,6 +182,10 @@ def _sweep(team: Team, segments: list[Segment], course: Course, threads: int) ->
         _scout(team, jobs, course, threads)
         jobs, course = _by_promise(jobs, request.k or 1), course._replace(is_scouted=True)
         _pick_in_the_best_tile(team, jobs, course)
+        if threads > 1:
+            limit = limit_for(team.shared.item())
+            left = sum(windows_in(tiles[tiles["floor"] <= limit]) for _, tiles in jobs)
+            threads = _threads_for(left // _SCOUTED_SAVING, team, threads)
     team.sweep(jobs, course, threads)
     team.verify([segment for segment, _ in jobs])
 
@@ -193,8 +205,14 @@ def gather(
         course_for(request, prepared.length, tuning),
     )
     positions = sum(segment.size for segment in segments)
-    threads = max(1, min(threads, positions * len(prepared.slots) // tuning.shared_work))
-    if uses_trees(request, settings):
+    threads = _threads_for(positions, team, threads)
+    if first_use.spares_compiling(segments, request, tuning):
+        plan, left = ["brute"], []
+        for segment in segments:
+            team.lead.verify_unbounded(
+                segment, first_use.every_window(segment, prepared.length, request.allowed)
+            )
+    elif uses_trees(request, settings):
         plan.append("tree")
         budget = _tree_budget(positions, request, course, min(threads, 2))
         left = _browse_trees(team, segments, course, budget)

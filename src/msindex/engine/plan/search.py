@@ -11,10 +11,15 @@ from msindex.engine.plan import planner
 from msindex.engine.plan.stretched import gather_together, suits_one_sweep
 from msindex.engine.plan.warped import gather_warped
 from msindex.engine.request import Gathered, too_many_results
+from msindex.engine.select.candidates import MARGIN, WHOLE_SERIES
 from msindex.engine.select.picks import joined, select, witnessed
 from msindex.segments.segment import Segment
+from msindex.series.pieces import LAST_RANK
 from msindex.series.settings import Settings
-from msindex.series.tiles import EVERY_RANK, intersected
+from msindex.series.tiles import EVERY_RANK, intersected, united
+from msindex.support.parallel import counting
+
+_CELLS_WORTH_A_LOOK = 5000  # in half a table: from there on, the witnesses are warped first
 
 
 def merged(parts: Sequence[Gathered]) -> Gathered:
@@ -26,10 +31,36 @@ def merged(parts: Sequence[Gathered]) -> Gathered:
     )
 
 
+def _lower_by_a_plain_search(
+    segments: Sequence[Segment], pace: Pace, settings: Settings, threads: int, shared: Floats
+) -> None:
+    """Warping brings no window farther. So k plain matches, too far apart for one pick to rule
+    out two, are witnesses."""
+    apart = min(2 * pace.request.exclusion, WHOLE_SERIES)
+    plain = replace(pace.request, warp=0, exclusion=apart, has_rivals=False)
+    found = planner.gather(segments, plain, pace.prepared, settings, threads, shared.copy())
+    if len(picks := select(found.candidates, plain.k, apart)) != plain.k:
+        return
+    if pace.request.band * pace.prepared.length > _CELLS_WORTH_A_LOOK:
+        starts = united(picks["rank"][:, None] + np.arange(2))
+        own = _narrowed(
+            pace._replace(
+                request=replace(pace.request, k=None, exclusion=0, max_results=LAST_RANK - 1)
+            ),
+            starts,
+        )
+        picks = gather_warped(segments, own, settings.tuning, 1, np.array([np.inf])).candidates
+    if len(np.unique(picks["rank"])) == plain.k:
+        shared[0] = min(shared[0], picks["distance"].max() * MARGIN)
+
+
 def _gather_one(
     segments: Sequence[Segment], pace: Pace, settings: Settings, threads: int, shared: Floats
 ) -> Gathered:
     if pace.request.band:
+        if pace.request.k and pace.request.method != "brute" and settings.tuning.scout:
+            with counting(None):
+                _lower_by_a_plain_search(segments, pace, settings, threads, shared)
         return gather_warped(segments, pace, settings.tuning, threads, shared)
     return planner.gather(segments, *pace, settings, threads, shared)
 
@@ -74,7 +105,8 @@ def gather(
         if paces[0].request.k and settings.tuning.scout:
             # Without a threshold, the sweep would verify every length of its first starts.
             middle = _narrowed(paces[len(paces) // 2], EVERY_RANK)
-            found = _gather_one(segments, middle, settings, threads, shared)
+            with counting(None):
+                found = _gather_one(segments, middle, settings, threads, shared)
         more, left = gather_together(segments, paces, settings.tuning, threads, shared)
         found = merged([replace(found, plan=[]), more])
     for at in sorted(range(len(paces)), key=lambda at: abs(at - len(paces) // 2)):

@@ -4,6 +4,8 @@ That order makes the threshold fall early, wherever the best matches lie.
 """
 
 from collections.abc import Callable
+from functools import partial
+from operator import mul
 
 import numpy as np
 
@@ -14,7 +16,8 @@ from msindex.engine.select.candidates import Found
 from msindex.engine.select.collector import Collector, new_room, total_counts
 from msindex.engine.select.picks import candidates_of, joined
 from msindex.segments.segment import Segment
-from msindex.support.parallel import checkpoint, run_all
+from msindex.series.tiles import windows_in
+from msindex.support.parallel import advance, checkpoint, run_all
 
 Step = Callable[[Segment, Found, Records], int]  # does some tiles, and returns how many
 
@@ -33,17 +36,28 @@ def _spread_out(jobs: list[Job]) -> list[Job]:
 
 
 def sweep_spread(
-    jobs: list[Job], request: Request, shared: Floats, steps: list[Step], plan: str
+    jobs: list[Job],
+    request: Request,
+    shared: Floats,
+    steps: list[Step],
+    plan: str,
+    lengths: int = 1,
 ) -> tuple[Gathered, list[Job]]:
-    """With a thread for each of the `steps`. It also returns the tiles as the steps left them."""
+    """With a thread for each of the `steps`. It also returns the tiles as the steps left them.
+
+    A step settles so many `lengths` at once."""
     jobs, collectors = _spread_out(jobs), [Collector(request, shared, new_room()) for _ in steps]
     queue = iter(batches_of(jobs, len(steps)) if len(steps) > 1 else jobs)
 
     def work(at: int) -> None:
         for segment, tiles in queue:
-            while len(tiles := tiles[steps[at](segment, collectors[at].found, tiles) :]):
+            while len(tiles):
+                before = windows_in(tiles)
+                done = steps[at](segment, collectors[at].found, tiles)
+                advance(partial(mul, lengths, before - windows_in(tiles)))
                 checkpoint()
                 collectors[at].make_room()
+                tiles = tiles[done:]
 
     run_all(work, range(len(steps)), len(steps))
     candidates = joined([candidates_of(one.found) for one in collectors])

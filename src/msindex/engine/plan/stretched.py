@@ -22,7 +22,10 @@ _LARGEST_FAMILY = 1 << 23  # samples of the query, over all slots and lengths
 
 
 def suits_one_sweep(paces: Sequence[Pace], tuning: Tuning) -> bool:
+    """The sweep does not bound by `where` or `amplitude`, as a search at one length does."""
     request = paces[-1].request
+    if tuning.weigh_costs and (len(request.ranges) or request.amplitudes is not None):
+        return False
     is_small = request.query.size * len(paces) <= _LARGEST_FAMILY
     return tuning.mass and is_small and request.method in ("auto", "index") and not request.band
 
@@ -62,5 +65,5 @@ def gather_together(
     jobs = [_job(segment, paces, size) for segment in segments]
     work = len(paces) * len(like.slots) * sum(segment.size for segment in segments) // 4
     steps = [new_step() for _ in range(max(1, min(threads, work // tuning.shared_work)))]
-    found, jobs = sweep_spread(jobs, request, shared, steps, "stretch")
+    found, jobs = sweep_spread(jobs, request, shared, steps, "stretch", len(paces))
     return found, _ranks_left(jobs)

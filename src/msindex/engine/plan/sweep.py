@@ -149,6 +149,7 @@ def _bound_slot(
         knots=knots,
         taps=taps,
         spectrum=tail(own, steps.offsets[shift, 1]),
+        has_missing=samples.frames[slot.channel, place.piece, frames.MISSING] > 0,
         is_masked=is_masked,
         mask=mask,
         mask_spectrum=tail(own, steps.offsets[choices.MASK_SHIFT, 1]),

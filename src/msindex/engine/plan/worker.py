@@ -1,6 +1,7 @@
 """One thread's part in a search: sweeping tiles, and verifying what they leave."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from msindex.engine.verify.shortlist import Queue, new_queue, verify_shortlist
 from msindex.segments.segment import Segment
 from msindex.segments.tree.runs import LONGEST_RUN
 from msindex.series.pieces import owning_only
-from msindex.support.parallel import checkpoint
+from msindex.series.tiles import windows_in
+from msindex.support.parallel import advance, checkpoint
 from msindex.support.tuning import Tuning
 
 _USUAL_TILE, _FEWEST_IN_A_TILE = 16384, 1024  # windows
@@ -72,6 +74,7 @@ class Worker(Collector):
         while True:
             checkpoint()
             done = sweep_tiles(segment.samples, self._prepared, course, scratch, self.found, tiles)
+            advance(partial(windows_in, tiles[: 0 if course.finest else done]))
             if count := tally["listed"]:
                 self.shortlists.setdefault(segment, []).append(scratch.shortlist[:count].copy())
                 tally["listed"], self._listed = 0, self._listed + count
@@ -130,6 +133,9 @@ class Worker(Collector):
                 sharpen(segment.samples.values, prepared, shortlist)
         self._verify_for(math.inf, segment, shortlist, queue)
 
+    def verify_unbounded(self, segment: Segment, shortlist: Records) -> None:
+        self._verify_for(math.inf, segment, shortlist, new_queue(len(shortlist), is_whole=False))
+
     def _verify_for(
         self, cycles: float, segment: Segment, shortlist: Records, queue: Queue
     ) -> bool:
@@ -142,5 +148,6 @@ class Worker(Collector):
             ):
                 return True
             checkpoint()
+            advance(int)  # nothing new is swept, but time passes
             self.make_room()
         return False
