@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from msindex.compiled.arrays import Floats
+from msindex.discovery.results import Discords
 from msindex.engine.plan.planner import uses_trees
 from msindex.engine.plan.search import gather
 from msindex.engine.request import Gathered, too_many_results
@@ -241,6 +242,64 @@ class Index:
 
         with tracked(progress, "Searching", queries.__len__):
             return run_all(search, range(len(queries)), count)
+
+    def discords(
+        self,
+        length: Any,
+        k: int = 10,
+        *,
+        channels: Any = None,
+        normalize: Any = "center",
+        weights: Any = "balanced",
+        neighbours: int = 1,
+        against: Any = None,
+        within: Any = None,
+        without: Any = None,
+        after: Any = None,
+        before: Any = None,
+        where: Any = None,
+        threads: int | None = None,
+        progress: Any = None,
+    ) -> Discords:
+        """The `k` most unusual windows of `length`, which is rows or a duration.
+
+        A window's score is the distance to its nearest match that shares no row with it, or with
+        `neighbours=3` to its third. `against` says where matches come from: "own" series, "others",
+        or a dict of filters in place of the call's. The other options are those of `search`.
+        """
+        from msindex.discovery.discords import Filters, find_discords
+
+        filters = Filters(within, without, after, before, where)
+        asked = (length, k, channels, normalize, weights, neighbours, against)
+        return find_discords(self._snapshot, *asked, filters, thread_count(threads), progress)
+
+    def motifs(
+        self,
+        length: Any,
+        k: int = 5,
+        *,
+        min_similarity: float = 0.9,
+        channels: Any = None,
+        weights: Any = None,
+        within: Any = None,
+        without: Any = None,
+        after: Any = None,
+        before: Any = None,
+        where: Any = None,
+        threads: int | None = None,
+        progress: Any = None,
+    ) -> list[Matches]:
+        """Up to `k` shapes of `length` that repeat, each as its occurrences.
+
+        A motif starts from the closest pair of windows that earlier motifs have left. It occurs
+        wherever the data is `min_similarity` like it. The other options are those of `search`.
+        """
+        from msindex.discovery.motifs import Filters, find_motifs
+
+        snapshot, filters = self._snapshot, Filters(within, without, after, before, where)
+        search = partial(self._search, snapshot, threads=threads)
+        asked = (length, k, channels, weights, min_similarity)
+        return [*find_motifs(snapshot, search, *asked, filters, thread_count(threads), progress)]
 
     def _gather(self, context: Context, threads: int | None) -> Gathered:
         snapshot, paces = context.snapshot, context.paces

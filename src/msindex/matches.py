@@ -1,62 +1,24 @@
 """The answer to a search."""
 
-import html
-import math
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import InitVar, dataclass
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, overload
 
 import numpy as np
 
-from msindex.compiled.arrays import Floats, Ints, Records
+from msindex.compiled.arrays import Floats, Ints
 from msindex.engine.request import Candidate
-from msindex.errors import InputError
-from msindex.query.arguments import chosen_channels, rows_within_reach
+from msindex.listing import Found, Listing
 from msindex.query.comparing import similarities
 from msindex.query.context import Context
 from msindex.query.excerpt import excerpt_of
-from msindex.query.notes import notes_on
-from msindex.query.notes.sample import numbered
-from msindex.query.notes.times import jumps_in
 from msindex.query.outcome import Outcome
-from msindex.query.rows import Window
-from msindex.series.collection import Collection, Series
-from msindex.series.names import printable
 from msindex.series.pieces import START_BITS
-from msindex.series.summary import html_table
-from msindex.series.times import show_duration, show_time, to_python, zone_named
-from msindex.support.extras import require
-from msindex.support.warning import warn
-from msindex.views.export import csv_text
-
-_SHOWN_ROWS = 30
-_FORMATS = {"distance": "{:.6g}", "similarity": "{:.3f}", "pace": "{:.2f}"}
 
 
 @dataclass(frozen=True, repr=False)
-class Match(Window):
+class Match(Found):
     """One window: rows `start` up to, and not including, `end` of a series."""
-
-    series: Hashable
-    start: int
-    end: int
-    distance: float
-    # These are no fields, so that a table of matches does not get columns for them.
-    if TYPE_CHECKING:
-        _key: int
-        _context: Context
-    else:
-        _key: InitVar[int] = 0
-        _context: InitVar[Context] = None
-
-        def __post_init__(self, _key: int, _context: Context) -> None:
-            vars(self).update(_key=_key, _context=_context)
-
-    def __copy__(self) -> "Match":
-        return self
-
-    def __deepcopy__(self, _: Any) -> "Match":
-        return self
 
     @property
     def _alone(self) -> "Matches":
@@ -64,51 +26,14 @@ class Match(Window):
         picks = np.array([(self.distance, rank, self.end - self.start, example)], Candidate.dtype)
         return Matches(picks, Outcome({example: self._context}))
 
-    def _shown(self) -> dict[str, str]:
-        columns = self._alone._text_columns()
-        return {name: cell for name, (cell,) in columns.items()}
-
-    def __repr__(self) -> str:
-        fields = {name: getattr(self, name) for name in ("series", "start", "end", "distance")}
-        fields |= {name: cell for name, cell in self._shown().items() if name.endswith("_time")}
-        return f"Match({', '.join(f'{name}={value!r}' for name, value in fields.items())})"
-
-    def _repr_html_(self) -> str:
-        return html_table(self._shown().items())
-
     def __reduce__(self) -> Any:
         own = excerpt_of(self._alone._outcome, self._alone._picks).first
         return Match, (self.series, self.start, self.end, self.distance, self._key, own)
-
-    def _as_query(self) -> Collection:
-        times = self._context.snapshot.times(self._key, self.start, self.end)
-        return Collection([Series(self.series, self.values, times)], tuple(self._context.channels))
 
     @property
     def example(self) -> int:
         """Which of a pattern's examples it matches, from 0."""
         return self._context.example or 0
-
-    def _time(self, row: int) -> Any:
-        snapshot = self._context.snapshot
-        times = snapshot.times(self._key, row, row + 1)
-        return None if times is None else to_python(times[0], snapshot.settings.zone)
-
-    @property
-    def start_time(self) -> Any:
-        """The time of the first row, or None if the data has no times."""
-        return self._time(self.start)
-
-    @property
-    def end_time(self) -> Any:
-        """The time of the last row, or None if the data has no times."""
-        return self._time(self.end - 1)
-
-    @property
-    def values(self) -> Floats:
-        """The queried channels in the data's own units, shaped like the query."""
-        context = self._context
-        return context.snapshot.values(self._key, self.start, self.end, context.request.channels)
 
     @property
     def path(self) -> Ints:
@@ -138,30 +63,12 @@ class Match(Window):
         return float(similarities(self.distance, self._context.prepared))
 
 
-class Matches:
+class Matches(Listing):
     """Matches, nearest first. `series`, `start` and `distance` are arrays."""
-
-    def __init__(self, picks: Records, outcome: Outcome) -> None:
-        self._picks, self._outcome, self._context = picks, outcome, outcome.first
-        self._keys, start = np.divmod(picks["rank"], 1 << START_BITS)
-        self.series: np.ndarray = self._context.snapshot.ids[self._keys]
-        self.start: Ints = start
-        self.distance: Floats = picks["distance"].copy()
-
-    def __copy__(self) -> "Matches":
-        return self[:]
-
-    def __deepcopy__(self, _: Any) -> "Matches":
-        return self[:]
 
     def __reduce__(self) -> Any:
         _ = self.notes, self.stats  # they need the whole index
         return Matches, (self._picks, excerpt_of(self._outcome, self._picks))
-
-    @property
-    def end(self) -> Ints:
-        """The row after each match."""
-        return self.start + self._picks["length"]
 
     @property
     def stats(self) -> dict[str, Any]:
@@ -185,66 +92,6 @@ class Matches:
             np.copyto(found, figure(context), where=self._picks["example"] == example)
         return found
 
-    @property
-    def weights(self) -> dict[str, float]:
-        """By queried channel. For a pattern, they are those of its first example."""
-        return dict(
-            zip(
-                self._context.channels, self._context.prepared.slots["weight"].tolist(), strict=True
-            )
-        )
-
-    @property
-    def notes(self) -> list[str]:
-        """What may mislead in this answer, each with its remedy."""
-        return list(notes_on(self._outcome))
-
-    def _rows_from(self, firsts: Ints, n: int, channels: Any) -> Floats:
-        snapshot, chosen = self._context.snapshot, self._context.request.channels
-        if self._context.is_excerpt:
-            raise InputError(
-                "Pickled matches hold only their own rows. Call before() and after() first, or ask "
-                "the index for its values."
-            )
-        if channels is not None:
-            chosen = chosen_channels(channels, snapshot.settings.channels)
-        rows = np.full((len(self), len(chosen), n), np.nan)
-        for into, key, first in zip(rows, self._keys.tolist(), firsts.tolist(), strict=True):
-            begin, end = max(first, 0), min(first + n, int(snapshot.lengths[key]))
-            if begin < end:
-                into[:, begin - first : end - first] = snapshot.values(key, begin, end, chosen)
-        self._warn_of_jumps(firsts, n)
-        return rows
-
-    def _warn_of_jumps(self, firsts: Ints, n: int) -> None:
-        """Among `n` rows beside each match, or between those and the match."""
-        snapshot, jumps = self._context.snapshot, {}
-        spans = zip(self._keys.tolist(), firsts.tolist(), self.start.tolist(), strict=True)
-        for number, (key, first, start) in enumerate(
-            spans if snapshot.settings.time_dtype else (), 1
-        ):
-            first -= first > start
-            if n and (jump := jumps_in(snapshot, key, max(first, 0), first + n + 1).max()):
-                jumps[number] = jump
-        if jumps:
-            warn(
-                f"{numbered(list(jumps))}: the rows beside {'them' if len(jumps) > 1 else 'it'} "
-                "span a jump in time of up to "
-                f"{show_duration(max(jumps.values()), snapshot.settings.has_dates)}, and count as "
-                "consecutive. Index.times gives their times."
-            )
-
-    def before(self, n: int, channels: Any = None) -> Floats:
-        """The `n` rows before each match, as (matches, channels, n). NaN where there are none."""
-        return self._rows_from(self.start - rows_within_reach("n", n, 0), n, channels)
-
-    def after(self, n: int, channels: Any = None) -> Floats:
-        """The `n` rows after each match, as (matches, channels, n). NaN where there are none."""
-        return self._rows_from(self.end, rows_within_reach("n", n, 0), channels)
-
-    def __len__(self) -> int:
-        return len(self._picks)
-
     @overload
     def __getitem__(self, at: int) -> Match: ...
     @overload
@@ -252,57 +99,18 @@ class Matches:
     def __getitem__(self, at: Any) -> "Match | Matches":
         if not isinstance(at, int | np.integer):
             return Matches(self._picks[at], self._outcome)
-        start, series = int(self.start[at]), self.series[at]
-        series = series.item() if isinstance(series, np.generic) else series
-        end = start + int(self._picks["length"][at])
-        context = self._outcome.contexts[self._picks["example"][at]]
-        return Match(series, start, end, float(self.distance[at]), int(self._keys[at]), context)
+        return Match(*self._fields_at(at))
 
     def __iter__(self) -> Iterator[Match]:
         return (self[at] for at in range(len(self)))
 
     def _columns(self) -> dict[str, np.ndarray]:
-        snapshot, end = self._context.snapshot, self.end
-        columns = {
-            "series": self.series,
-            "start": self.start,
-            "end": end,
-            "distance": self.distance,
-        }
-        for name, rows in (("start_time", self.start), ("end_time", end - 1)):
-            if (times := snapshot.times_at(self._keys, rows)) is not None:
-                columns[name] = times
-        columns["similarity"] = self.similarity
+        columns = super()._columns() | {"similarity": self.similarity}
         if any(context.is_stretched for context in self._outcome.contexts.values()):
             columns["pace"] = self._by_example(lambda own: own.length) / self._picks["length"]
         if self._context.example is not None:
             columns["example"] = self.example
         return columns
-
-    def _frame_columns(self) -> dict[str, Any]:
-        """With ids of one type, as data frames need."""
-        columns: dict[str, Any] = self._columns()
-        if self.series.dtype == object:
-            columns["series"] = np.array([str(name) for name in self.series], str)
-        return columns
-
-    def to_pandas(self) -> Any:
-        """A pandas DataFrame with a row for each match."""
-        frame = require("pandas", "pandas", "to_pandas()").DataFrame(self._columns())
-        if zone := self._context.snapshot.settings.zone:
-            for name in ("start_time", "end_time"):
-                frame[name] = frame[name].dt.tz_localize("UTC").dt.tz_convert(zone_named(zone))
-        return frame
-
-    def to_polars(self) -> Any:
-        """A Polars DataFrame with a row for each match."""
-        import polars as pl
-
-        frame = pl.DataFrame(self._frame_columns())
-        if zone := self._context.snapshot.settings.zone:
-            utc = pl.col("start_time", "end_time").dt.replace_time_zone("UTC")
-            frame = frame.with_columns(utc if zone[0] in "+-" else utc.dt.convert_time_zone(zone))
-        return frame
 
     def plot(self, path: Any = None, *, limit: int = 5, channels: Any = None) -> Any:
         """A Matplotlib figure of the first `limit` matches in context, saved if `path` is given.
@@ -312,52 +120,3 @@ class Matches:
         from msindex.views.plot import plot_matches
 
         return plot_matches(self._outcome, self._picks, path, limit, channels)
-
-    def _text_columns(self) -> dict[str, list[str]]:
-        zone, shown = self._context.snapshot.settings.zone, {}
-        for name, column in self._columns().items():
-            if name.endswith("_time"):
-                cells = [show_time(time, zone) for time in column]
-                if all(cell.endswith(" 00:00:00") for cell in cells):
-                    cells = [cell[:-9] for cell in cells]
-            else:
-                form = _FORMATS[name].format if name in _FORMATS else printable
-                cells = [form(value) for value in column]
-            shown[name] = cells
-        return shown
-
-    def _records(self) -> list[dict[str, Any]]:
-        """Plain values, for JSON and CSV."""
-        zone, columns = self._context.snapshot.settings.zone, self._columns()
-        cells: list[list[Any]] = [
-            [show_time(time, zone, "T") for time in column]
-            if column.dtype.kind == "M"
-            else column.tolist()
-            for column in columns.values()
-        ]
-        at = list(columns).index("similarity")
-        cells[at] = [None if math.isnan(value) else value for value in cells[at]]
-        return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
-
-    def _csv(self) -> str:
-        return csv_text(list(self[:0]._columns()), (list(row.values()) for row in self._records()))
-
-    def _footer(self) -> list[str]:
-        more = [f"... and {len(self) - _SHOWN_ROWS:,} more"] if len(self) > _SHOWN_ROWS else []
-        return [*more, *(f"Note: {note}" for note in self.notes)]
-
-    def __repr__(self) -> str:
-        columns = [[name, *cells] for name, cells in self[:_SHOWN_ROWS]._text_columns().items()]
-        widths = [max(map(len, column)) for column in columns]
-        rows = ["  ".join(map(str.rjust, row, widths)) for row in zip(*columns, strict=True)]
-        return "\n".join([*(rows if len(self) else ["No matches."]), *self._footer()])
-
-    def _repr_html_(self) -> str:
-        def cells(tag: str, row: Any) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-
-        shown = self[:_SHOWN_ROWS]._text_columns()
-        body = "".join(cells("td", row) for row in zip(*shown.values(), strict=True))
-        footer = "".join(f"<p>{html.escape(line)}</p>" for line in self._footer())
-        classes = "tex2jax_ignore mathjax_ignore"
-        return f'<table class="{classes}">{cells("th", shown)}{body}</table>{footer}'

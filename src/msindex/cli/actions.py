@@ -3,6 +3,8 @@
 import sys
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ import numpy as np
 import msindex
 from msindex.cli import tell, warming
 from msindex.cli.datasets import EVENT_CHANNELS, EVENT_ROWS, save_fleet, simulated_fleet
-from msindex.cli.output import print_matches
+from msindex.cli.output import print_matches, print_motifs
 from msindex.cli.sources import (
     Given,
     connected,
@@ -22,7 +24,7 @@ from msindex.cli.sources import (
     series_id,
     with_series_ids,
 )
-from msindex.errors import InputError, advice_of
+from msindex.errors import Advice, InputError, Remedy, advice_of
 from msindex.index import Index
 from msindex.query.marked import marked_window
 from msindex.readers import read_query
@@ -88,6 +90,36 @@ def _matches(index: Index, marked: Any, options: Given, reading: Given) -> msind
     return matches
 
 
+@contextmanager
+def _opened(
+    source: list[str],
+    options: Given,
+    reading: Given,
+    building: Given,
+    scheduler: str | None,
+    plot: Path | None,
+) -> Iterator[Index]:
+    """With the channels that the options need. A bad name for the picture is refused first."""
+    if plot:
+        from msindex.views.drawing import check_path
+
+        check_path(plot)
+    mention_compiling()
+    filters = [own for own in (options, options.get("against")) if isinstance(own, dict)]
+    ranged = [channel for own in filters for channel in own["where"] or ()]
+    with connected(scheduler) as client:
+        needed = [*options["channels"], *ranged] if options["channels"] else []
+        yield index_of(source, reading, building, client, needed)
+
+
+def _show(found: Any, form: str, plot: Path | None) -> None:
+    print_matches(found, form)
+    for note in found.notes:
+        tell("note", note)
+    if plot:
+        found.plot(plot)
+
+
 def search(
     source: list[str],
     marked: Any,
@@ -98,20 +130,57 @@ def search(
     form: str,
     plot: Path | None,
 ) -> None:
-    if plot:
-        from msindex.views.plot import check_path
+    with _opened(source, options, reading, building, scheduler, plot) as index:
+        _show(_matches(index, marked, options, reading), form, plot)
 
-        check_path(plot)
-    mention_compiling()
-    with connected(scheduler) as client:
-        needed = [*options["channels"], *(options["where"] or ())] if options["channels"] else []
-        index = index_of(source, reading, building, client, needed)
-        matches = _matches(index, marked, options, reading)
-        print_matches(matches, form)
-        for note in matches.notes:
-            tell("note", note)
+
+def discords(
+    source: list[str],
+    options: Given,
+    reading: Given,
+    building: Given,
+    scheduler: str | None,
+    form: str,
+    plot: Path | None,
+) -> None:
+    with _opened(source, options, reading, building, scheduler, plot) as index:
+        options = with_series_ids(options, index) | {
+            "normalize": _modes(options["normalize"], index)
+        }
+        if isinstance(options["against"], dict):
+            options["against"] = with_series_ids(options["against"], index)
+        _show(index.discords(**options, progress=True), form, plot)
+
+
+def motifs(
+    source: list[str],
+    options: Given,
+    reading: Given,
+    building: Given,
+    scheduler: str | None,
+    form: str,
+    plot: Path | None,
+) -> None:
+    with _opened(source, options, reading, building, scheduler, plot) as index:
+        found = index.motifs(**with_series_ids(options, index), progress=True)
+        print_motifs(found, form)
+        for number, motif in enumerate(found, 1):
+            for note in motif.notes:
+                tell("note", advice_of(note).after(f"Motif {number}: "))
+        if not found:
+            cause = f"No two windows have a similarity of {options['min_similarity']}."
+            tell(
+                "note",
+                Advice(
+                    cause,
+                    Remedy("For shorter shapes", length=...),
+                    Remedy("For looser ones", min_similarity=...),
+                ),
+            )
         if plot:
-            matches.plot(plot)
+            from msindex.views.discovered import plot_motifs
+
+            plot_motifs([(motif._outcome, motif._picks) for motif in found], plot)
 
 
 def demo(plot: Path | None, save: Path | None) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from msindex.cli.discovery import discords, motifs
 from msindex.cli.help import GroupedHelp
 from msindex.cli.options import (
     Columns,
@@ -80,7 +81,7 @@ def demo(
     _actions().demo(plot, save)
 
 
-for command in (search, pattern, watch):
+for command in (discords, motifs, search, pattern, watch):
     app.command(cls=GroupedHelp)(reads_files(command))
 
 

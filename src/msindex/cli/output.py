@@ -1,12 +1,16 @@
-"""Matches on standard output."""
+"""Matches, discords and motifs on standard output."""
 
 import json
 import sys
 
+from msindex.listing import Listing
 from msindex.matches import Matches
+from msindex.views.export import csv_text
+
+_SHOWN_OCCURRENCES = 5
 
 
-def _print_table(matches: Matches) -> None:
+def _print_table(matches: Listing) -> None:
     from rich import box
     from rich.cells import cell_len
     from rich.console import Console
@@ -21,20 +25,41 @@ def _print_table(matches: Matches) -> None:
         return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name in shown:
-        table.add_column(name, justify="left" if name == "series" or "time" in name else "right")
+        table.add_column(name, justify="left" if "series" in name or "time" in name else "right")
     for row in zip(*shown.values(), strict=True):
         table.add_row(*map(Text, row))
     Console(width=sum(widths) + 3 * len(widths)).print(table)  # never cut a name or a number short
 
 
-def print_matches(matches: Matches, form: str) -> None:
+def _print_csv(text: str) -> None:
+    if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")  # a code page could not hold every id
+    sys.stdout.write(text)
+
+
+def print_matches(matches: Listing, form: str) -> None:
     if form == "json":
         print(json.dumps(matches._records(), indent=1))
     elif form == "csv":
-        if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
-            sys.stdout.reconfigure(encoding="utf-8")  # a code page could not hold every id
-        sys.stdout.write(matches._csv())
+        _print_csv(matches._csv())
     elif len(matches):
         _print_table(matches)
     else:
-        print("No matches.")
+        print(matches._NOTHING)
+
+
+def print_motifs(motifs: list[Matches], form: str) -> None:
+    """A table shows each one's first occurrences, and the other forms all."""
+    if form == "table":
+        for number, motif in enumerate(motifs, 1):
+            print("\n" * (number > 1) + f"Motif {number}: {len(motif):,} occurrences")
+            _print_table(motif[:_SHOWN_OCCURRENCES])
+        if not motifs:
+            print("No motifs.")
+        return
+    rows = [{"motif": n, **row} for n, own in enumerate(motifs, 1) for row in own._records()]
+    if form == "json":
+        print(json.dumps(rows, indent=1))
+    else:
+        columns = list(rows[0]) if rows else ["motif", "series", "start", "end", "distance"]
+        _print_csv(csv_text(columns, (list(row.values()) for row in rows)))

@@ -26,6 +26,9 @@ def compile_all() -> set[Path]:
     _ = index.search(series[:50], warp=2)[0].path
     for warp in (0, 2):
         index.profile(series[:50], 0, warp=warp)
+    index.discords(50, 1)
+    index.motifs(50, 1)
+    msindex.build(np.diff(series)).motifs(50, 1, min_similarity=0.1)  # compares all pairs
     folders = {one.cache.folder for one in KERNELS if one.dispatcher.signatures}
     if None in folders:
         raise StorageError(

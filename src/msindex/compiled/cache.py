@@ -25,7 +25,7 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
-_KERNEL_FOLDERS = ("compiled", "series", "segments", "engine")
+_KERNEL_FOLDERS = ("compiled", "series", "segments", "engine", "discovery/kernels")
 _SUFFIX = ".kernel"
 _CHECKSUM_BYTES = 32
 

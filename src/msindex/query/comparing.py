@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from msindex.compiled.arrays import Flags, Floats, Ints
 from msindex.engine.measures import CENTRED, NORMALISED, RAW, RELATIVE, keeps_units
 from msindex.engine.prepared import Prepared
 from msindex.errors import InputError, Remedy, refusal
-from msindex.query.arguments import by_channel, is_number
+from msindex.query.arguments import by_channel, is_number, labelled, reusable
 from msindex.readers.arrays import real_array
 from msindex.segments.snapshot import Snapshot
 from msindex.series import names
@@ -21,6 +21,16 @@ _ROUNDING = 2.0**-50  # of a similarity
 BALANCED = "balanced"
 MODES = {"raw": RAW, "center": CENTRED, "relative": RELATIVE, "normalize": NORMALISED}
 _SPELLED = {RAW: False, CENTRED: "center", RELATIVE: "relative", NORMALISED: True}
+
+
+class Settled(NamedTuple):
+    """The option `normalize` or `weights`, already worked out for each slot."""
+
+    values: np.ndarray
+
+
+def as_options(measures: Ints, weights: Floats) -> dict[str, Any]:
+    return {"normalize": Settled(measures), "weights": Settled(weights)}
 
 
 def _measure(mode: Any) -> int:
@@ -39,6 +49,8 @@ def _measure(mode: Any) -> int:
 
 def chosen_measures(normalize: Any, channels: Ints, snapshot: Snapshot) -> Ints | int:
     """One for all slots, or one for each. A dict may name channels that are not queried."""
+    if isinstance(normalize, Settled):
+        return normalize.values
     usual = NORMALISED if snapshot.settings.normalize else RAW
     if not isinstance(normalize, Mapping):
         return usual if normalize is None else _measure(normalize)
@@ -82,6 +94,8 @@ def ignored_samples(ignore: Any, query: Floats) -> Flags | None:
 
 
 def given_weights(weights: Any, channels: Ints, known: tuple[str, ...]) -> Floats:
+    if isinstance(weights, Settled):
+        return weights.values
     if isinstance(weights, Mapping):
         given = by_channel("a weight", weights, channels, known)
         weights = [given.get(slot, 1.0) for slot in range(len(channels))]
@@ -99,6 +113,13 @@ def given_weights(weights: Any, channels: Ints, known: tuple[str, ...]) -> Float
     if array.max() > 1e100 or array[array > 0].min() < 1e-100:
         raise InputError("Weights must be 0 or between 1e-100 and 1e100. Rescale them.")
     return array
+
+
+def weights_unless_balanced(weights: Any, channels: Ints, known: tuple[str, ...]) -> Floats | None:
+    if isinstance(weights, str) and weights == BALANCED:
+        return None
+    weights = np.ones(len(channels)) if weights is None else reusable(labelled(weights))
+    return given_weights(weights, channels, known)
 
 
 def _variance_in_the_data(snapshot: Snapshot, channel: int, measure: int) -> float:
@@ -129,16 +150,21 @@ def similarities(distance: Any, prepared: Prepared) -> Any:
     return np.maximum(1 - np.square(distance) / 2 / energy, 0.0) if energy else distance * math.nan
 
 
-def distance_for(min_similarity: Any, prepared: Prepared) -> float:
-    """The greatest with this similarity, so that a reported similarity returns its match."""
+def checked_similarity(min_similarity: Any) -> float:
     if not is_number(min_similarity) or not 0 < min_similarity <= 1:
         raise refusal(
             f"A similarity is above 0 and at most 1, not {min_similarity!r}.",
             Remedy("For close matches", min_similarity=0.9),
         )
+    return float(min_similarity)
+
+
+def distance_for(min_similarity: Any, prepared: Prepared) -> float:
+    """The greatest with this similarity, so that a reported similarity returns its match."""
+    least = checked_similarity(min_similarity)
     if not (energy := query_energy(prepared)):
         raise refusal(
             "A constant query has no similarity, only distances.",
             Remedy("For the nearest matches", min_similarity=None, k=10),
         )
-    return math.sqrt(2 * energy * (1 - float(min_similarity) + _ROUNDING))
+    return math.sqrt(2 * energy * (1 - least + _ROUNDING))

@@ -56,6 +56,22 @@ def series_flags(option: str, series: Any, snapshot: Snapshot) -> Flags:
     return flags
 
 
+def series_within(snapshot: Snapshot, within: Any) -> Flags | None:
+    """A flag for each series key, or None for all."""
+    if within is None:
+        return None
+    if not (chosen := series_flags("within", within, snapshot)).any():
+        raise InputError("within names no series. Name at least one, or leave it out.")
+    return chosen
+
+
+def less_series(snapshot: Snapshot, chosen: Flags | None, without: Any) -> Flags | None:
+    if without is None:
+        return chosen
+    others = ~series_flags("without", without, snapshot)
+    return others if chosen is None else chosen & others
+
+
 def _place(option: str, place: Any, snapshot: Snapshot) -> Any:
     return whole_number(option, place, 0) if is_row(place) else moment_of(option, place, snapshot)
 

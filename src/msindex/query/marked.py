@@ -2,6 +2,7 @@
 
 import bisect
 import datetime as dt
+import math
 import re
 from itertools import pairwise
 from numbers import Integral
@@ -10,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msindex.errors import InputError, Remedy, refusal
-from msindex.query.arguments import plain, whole_number
+from msindex.query.arguments import plain, rows_within_reach, whole_number
 from msindex.segments.snapshot import Snapshot
-from msindex.series.pieces import UNBROKEN_FROM
+from msindex.series.pieces import START_BITS, UNBROKEN_FROM
 from msindex.series.times import comparable, duration, show_duration, show_time, to_stored
 from msindex.support.warning import warn
 
@@ -117,12 +118,16 @@ def _start_row(snapshot: Snapshot, key: int, start: Any, moment: Any) -> int:
     return row
 
 
+def _needs_rows(length: Any) -> InputError:
+    return InputError(
+        f"length must be a number of rows, since the data has no times: got {length!r}."
+    )
+
+
 def _moment_after(snapshot: Snapshot, marked: Marked, length: Any) -> Any:
     """The start, plus a duration."""
     if snapshot.settings.time_dtype is None:
-        raise InputError(
-            f"length must be a number of rows, since the data has no times: got {length!r}."
-        )
+        raise _needs_rows(length)
     start = time_of(snapshot, marked.key, marked.row) if marked.moment is None else marked.moment
     are_dates = np.dtype(snapshot.settings.time_dtype).kind == "M"
     seconds = duration("length", length, are_dates)
@@ -132,6 +137,23 @@ def _moment_after(snapshot: Snapshot, marked: Marked, length: Any) -> Any:
         return start + np.timedelta64(round(seconds * 1e9), "ns")
     end = start.astype("datetime64[us]") + np.timedelta64(round(min(seconds, 1e12) * 1e6), "us")
     return comparable(end, start.dtype)
+
+
+def rows_in(snapshot: Snapshot, length: Any) -> int:
+    """A length for windows anywhere: a duration counts the usual steps that begin within it."""
+    if not isinstance(length := plain(length), _DURATIONS):
+        return rows_within_reach("length", length, 2)
+    step, has_dates = snapshot.usual_step, snapshot.settings.has_dates
+    if not step:
+        raise _needs_rows(length)
+    rows = math.ceil(min(duration("length", length, has_dates) / step, 1 << START_BITS) - 1e-6)
+    if rows < 2:
+        raise refusal(
+            f"length={length!r} is too short for data with a row every "
+            f"{show_duration(step, has_dates)}.",
+            Remedy("For a number of rows", length=_SOME_ROWS),
+        )
+    return rows
 
 
 def _length_of(snapshot: Snapshot, marked: Marked, length: Any, end: Any) -> int:

@@ -105,16 +105,10 @@ def _check_length(length: int, longest: int, snapshot: Snapshot) -> None:
 
 def _chosen_series(options: Options, length: int, snapshot: Snapshot) -> Flags | None:
     """A flag for each series key, or None for all."""
-    chosen, longest = None, snapshot.longest
-    if options.within is not None:
-        if not (chosen := filters.series_flags("within", options.within, snapshot)).any():
-            raise InputError("within names no series. Name at least one, or leave it out.")
-        longest = int(snapshot.lengths[chosen].max())
+    chosen = filters.series_within(snapshot, options.within)
+    longest = snapshot.longest if chosen is None else int(snapshot.lengths[chosen].max())
     _check_length(length, longest, snapshot)
-    if options.without is not None:
-        others = ~filters.series_flags("without", options.without, snapshot)
-        chosen = others if chosen is None else chosen & others
-    return chosen
+    return filters.less_series(snapshot, chosen, options.without)
 
 
 def _how_many(options: Options) -> int | None:

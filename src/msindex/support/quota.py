@@ -1,6 +1,7 @@
-"""A container's limit on processor time, which the number of cores does not show."""
+"""A container's limits on processor time and memory, which the machine's size does not show."""
 
 import math
+import os
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
@@ -15,15 +16,33 @@ def _limit(group: Path) -> float:
     return math.inf
 
 
-@cache
-def cores_in_quota(root: Path = Path("/")) -> float:
-    """The lowest limit on this process's control group and those above it, or infinity."""
+def _groups(root: Path, controller: str, *mounts: str) -> list[Path]:
+    """The folders of this process's control group and those above it."""
     groups = [PurePosixPath()]
     with suppress(OSError, ValueError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
-            if not controllers or "cpu" in controllers.split(","):
+            if not controllers or controller in controllers.split(","):
                 own = PurePosixPath(path.lstrip("/"))
                 groups += [own, *own.parents]
-    mounts = [root / "sys/fs/cgroup" / name for name in ("", "cpu", "cpu,cpuacct")]
-    return min(_limit(mount / group) for mount in mounts for group in groups)
+    folders = ("", controller, *mounts)
+    return [root / "sys/fs/cgroup" / folder / group for folder in folders for group in groups]
+
+
+@cache
+def cores_in_quota(root: Path = Path("/")) -> float:
+    """The lowest limit, or infinity."""
+    return min(map(_limit, _groups(root, "cpu", "cpu,cpuacct")))
+
+
+@cache
+def memory_bytes(root: Path = Path("/")) -> float:
+    """The machine's memory, or a lower limit. Infinity where neither is known."""
+    limits = [math.inf]
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for group in _groups(root, "memory"):
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):
+                limits.append(int((group / name).read_text()))
+    return min(limits)

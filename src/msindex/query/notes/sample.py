@@ -33,5 +33,6 @@ def sample_of(outcome: Outcome) -> list[Examined]:
     return sample
 
 
-def numbered(numbers: list[int]) -> str:
-    return f"Match{'es' * (len(numbers) > 1)} {names.listing(numbers, 5)}"
+def numbered(numbers: list[int], noun: str = "Match") -> str:
+    plural = "es" if noun.endswith("ch") else "s"
+    return f"{noun}{plural * (len(numbers) > 1)} {names.listing(numbers, 5)}"

@@ -57,7 +57,7 @@ def _jump_in_the_query(snapshot: Snapshot, marked: Marked) -> Iterator[Advice]:
         )
 
 
-def _jumps_in_matches(snapshot: Snapshot, sample: list[Examined]) -> Iterator[Advice]:
+def jumps_in_windows(snapshot: Snapshot, sample: list[Examined], noun: str) -> Iterator[Advice]:
     jumps, has_dates = {}, snapshot.settings.has_dates
     for one in sample:
         key, row = divmod(one.rank, 1 << START_BITS)
@@ -66,7 +66,7 @@ def _jumps_in_matches(snapshot: Snapshot, sample: list[Examined]) -> Iterator[Ad
     if jumps:
         allowed = min(JUMP_STEPS * snapshot.usual_step, 0.9 * min(jumps.values()))
         yield Advice(
-            f"{numbered(list(jumps))} span{'s' * (len(jumps) == 1)} a jump in time of up to "
+            f"{numbered(list(jumps), noun)} span{'s' * (len(jumps) == 1)} a jump in time of up to "
             f"{show_duration(max(jumps.values()), has_dates)}.",
             Remedy("To leave such windows out", max_gap=as_duration(allowed, has_dates)),
         )
@@ -77,4 +77,4 @@ def notes(outcome: Outcome, sample: list[Examined]) -> Iterator[Advice]:
     if marked:
         yield from _late_start(snapshot, marked)
         yield from _jump_in_the_query(snapshot, marked)
-    yield from _jumps_in_matches(snapshot, sample)
+    yield from jumps_in_windows(snapshot, sample, "Match")

@@ -1,0 +1,1 @@
+"""Finding what is unusual and what repeats, with no example."""

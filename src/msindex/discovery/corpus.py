@@ -1,0 +1,210 @@
+"""The windows that count, copied out of an index into one segment in this process."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from msindex.compiled.arrays import Flags, Floats, Ints
+from msindex.compiled.emitter import LANES
+from msindex.compiled.integers import round_up
+from msindex.discovery.kernels.scan import CHUNK
+from msindex.discovery.kernels.windows import Windows, describe
+from msindex.engine.measures import RAW, RELATIVE
+from msindex.errors import InputError, Remedy, refusal
+from msindex.query import filters
+from msindex.query.arguments import labelled, reusable
+from msindex.segments.building import build_segment
+from msindex.segments.snapshot import Snapshot
+from msindex.segments.stretches import Stretches, adjoining, copied, covering
+from msindex.series import names
+from msindex.series import pieces as table
+from msindex.series.tiles import all_but, intersected, merged, united
+from msindex.support.parallel import run_all
+from msindex.support.quota import memory_bytes
+
+_MOST_ROWS = 2**31 - 2**20  # kernels compare positions in 32 bits
+_MEMORY_SHARE = 0.75
+_CHANNEL_BYTES = 48  # a row
+_TASK_ROWS = 1 << 16
+_SAMPLED = 200  # windows
+
+
+@dataclass
+class Filters:
+    """As a caller gave them."""
+
+    within: Any = None
+    without: Any = None
+    after: Any = None
+    before: Any = None
+    where: Any = None
+
+    @classmethod
+    def named(cls, given: Mapping) -> "Filters":
+        known = [field.name for field in fields(cls)]
+        for name in given:
+            if name not in known:
+                raise names.unknown("filter", name, known)
+        return cls(**given)
+
+    def ranks(self, snapshot: Snapshot, length: int) -> Ints:
+        """The ranges in which windows start. `where` is not yet applied."""
+        chosen = filters.series_within(snapshot, reusable(self.within))
+        chosen = filters.less_series(snapshot, chosen, reusable(self.without))
+        places = filters.chosen_places(
+            snapshot, chosen, reusable(self.after), reusable(self.before), None
+        )
+        whole = adjoining(snapshot.pieces)
+        starts = np.stack([whole.firsts, whole.stops - length + 1], axis=1)
+        every = merged(starts + (whole.keys << table.START_BITS)[:, None])
+        return intersected(every, places.ranks(length))
+
+
+def _check_room(rows: int, row_bytes: int) -> None:
+    room = int(min(_MEMORY_SHARE * memory_bytes() / row_bytes, _MOST_ROWS))
+    if rows > room:
+        raise refusal(
+            f"Comparing the windows in {rows:,} rows takes {rows * row_bytes / 1e9:,.1f} GB of "
+            f"memory, and this machine has room for {room:,} rows.",
+            Remedy("For some series", within=...),
+            Remedy("For a part of each", after=..., before=...),
+            Remedy("For fewer channels", channels=...),
+        )
+
+
+def ranges_of(flags: Flags) -> Ints:
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+class Corpus:
+    """Its snapshot has only the compared channels. Positions rise as ranks do."""
+
+    def __init__(
+        self,
+        whole: Snapshot,
+        rows: Stretches,
+        channels: Ints,
+        measures: Ints,
+        length: int,
+        threads: int,
+    ) -> None:
+        self._whole, self._rows, self.length = whole, rows, length
+        known = tuple(whole.settings.channels[at] for at in channels)
+        settings = replace(whole.settings, channels=known, window=None, time_dtype=None)
+        self.segment = build_segment(copied(whole, rows, channels, False), settings, threads)
+        self.snapshot = Snapshot(settings, (self.segment,), whole.next_key)
+        self._positions = self.segment.pieces[:, table.POSITION].copy()
+        self._offsets = table.rank_offsets(self.segment.pieces)
+        values = self.segment.samples.values
+        self.size = round_up(values.shape[1], CHUNK)
+        shape = (len(channels), self.size)
+        means = np.zeros(shape if (measures == RAW).any() else (0, 0))
+        self.windows = Windows(
+            values,
+            np.zeros(shape),
+            np.full(shape, math.nan),
+            means,
+            measures,
+            np.ones(len(channels)),
+            length,
+        )
+        self._describe(threads)
+
+    def _describe(self, threads: int) -> None:
+        stop = int(self.segment.pieces[-1, [table.POSITION, table.LENGTH]].sum()) - self.length + 1
+        tasks = product(range(len(self.windows.values)), range(0, stop, _TASK_ROWS))
+        run_all(
+            lambda task: describe(self.windows, *task, min(task[1] + _TASK_ROWS, stop)),
+            list(tasks),
+            threads,
+        )
+
+    def ranks_at(self, positions: Any) -> Any:
+        return positions + self._offsets[np.searchsorted(self._positions, positions, "right") - 1]
+
+    def positions_of(self, ranks: Any) -> Any:
+        pieces = np.searchsorted(self._positions + self._offsets, ranks, "right") - 1
+        return ranks - self._offsets[pieces]
+
+    def series_edges(self) -> Ints:
+        is_first = np.diff(self.segment.pieces[:, table.SERIES], prepend=-1) > 0
+        return np.append(self._positions[is_first], self.size)
+
+    def ranges(self, flags: Flags) -> Ints:
+        """The ranks of some windows. The last rows of a piece start none, so no range leaves it."""
+        runs = ranges_of(flags)
+        return runs + (self.ranks_at(runs[:, :1]) - runs[:, :1])
+
+    def _flags(self, ranks: Ints) -> Flags:
+        edges, firsts = np.zeros(self.size + 1, np.int8), self.positions_of(ranks[:, 0])
+        edges[firsts] = 1
+        edges[firsts + ranks[:, 1] - ranks[:, 0]] -= 1
+        return edges[:-1].cumsum(dtype=np.int8) > 0
+
+    def _spoilt(self, channel: int, low: float, high: float) -> Ints:
+        """The ranks of the windows with a sample that is out of a range."""
+        spoilt = []
+        for piece in copied(self._whole, self._rows, np.array([channel]), False):
+            runs = ranges_of(~((piece.values[0] >= low) & (piece.values[0] <= high)))
+            spoilt.append(runs + (piece.key << table.START_BITS) + piece.row - (self.length - 1, 0))
+        return united(np.concatenate(spoilt))
+
+    def counting(self, ranks: Ints, where: Any) -> Flags:
+        """By position: whether a window among these ranks counts."""
+        if where is not None:
+            known = self._whole.settings.channels
+            for wanted in filters.value_ranges(reusable(labelled(where)), known).tolist():
+                ranks = intersected(ranks, all_but(self._spoilt(*wanted)))
+        return self._flags(ranks) & np.isfinite(self.windows.norms).all(axis=0)
+
+    def rows_at(self, position: int) -> Floats:
+        return self.windows.values[:, position : position + self.length].copy()
+
+    def usual_deviations(self, counts: Flags) -> Floats:
+        """Each channel's median over some of the windows that count."""
+        places = np.flatnonzero(counts)
+        sample = [self.rows_at(at) for at in places[:: len(places) // _SAMPLED + 1].tolist()]
+        return np.median(np.std(sample, axis=2), axis=0)
+
+    def new_target(self) -> Floats:
+        return np.zeros((len(self.windows.values), round_up(self.length, LANES) + LANES))
+
+
+def gathered(
+    snapshot: Snapshot,
+    channels: Ints,
+    measures: Ints | int,
+    length: int,
+    chosen: list[Filters],
+    own_bytes: int,
+    threads: int,
+) -> tuple[Corpus, list[Flags]]:
+    """And the windows that count under each set of filters. The caller needs `own_bytes` a row."""
+    ranks = [one.ranks(snapshot, length) for one in chosen]
+    if not all(map(len, ranks)):
+        raise InputError(
+            f"No window of {length:,} rows fits in the data"
+            + " that the filters allow"
+            * any(one is not None for own in chosen for one in vars(own).values())
+            + ". Give a shorter length."
+        )
+    every = np.concatenate(ranks)
+    rows = covering(every[:, 0], every[:, 1] + length - 1)
+    _check_room(int((rows.stops - rows.firsts).sum()), own_bytes + _CHANNEL_BYTES * len(channels))
+    each = np.broadcast_to(measures, len(channels)).astype(np.int64)
+    corpus = Corpus(snapshot, rows, channels, each, length, threads)
+    flags = [corpus.counting(own, one.where) for own, one in zip(ranks, chosen, strict=True)]
+    if not flags[0].any():
+        reasons = ["has a missing value"]
+        reasons += ["is out of the range of where"] * (chosen[0].where is not None)
+        reasons += ["has no positive mean to be relative to"] * bool(RELATIVE in each)
+        raise refusal(
+            f"No window of {length:,} rows counts: each {' or '.join(reasons)}.",
+            Remedy("For shorter windows", length=...),
+            Remedy("For other channels", channels=...),
+        )
+    return corpus, flags

@@ -1,0 +1,1 @@
+"""The compiled parts of discovery. They only ever spare the verifier work."""

@@ -1,0 +1,255 @@
+"""Looking for witnesses of the window with the highest bound, nearest rows first.
+
+The scan only guesses, from means of blocks in float32. Each chunk's best guess is then verified.
+"""
+
+import math
+from typing import NamedTuple
+
+from msindex.compiled.arrays import Floats, Ints, Records, Singles, row, tail
+from msindex.compiled.emitter import LANES
+from msindex.compiled.jit import helper, kernel, subroutine
+from msindex.compiled.simd import (
+    first_lanes,
+    first_true,
+    lane_max,
+    lane_min,
+    larger,
+    load,
+    multiply_add,
+    narrow,
+    singles,
+    smaller,
+    splat,
+    store,
+    where,
+    widen,
+)
+from msindex.discovery.kernels.windows import Windows, distance_to, make_target
+from msindex.discovery.kernels.witnesses import Scores, follow, offer, tighten
+from msindex.engine.measures import RAW
+
+CHUNK = 256  # windows that are guessed at together
+LEAF = 64  # windows in a leaf of the tournament
+NONE, PAUSED = -1, -2
+ANYWHERE, OWN_SERIES, OTHER_SERIES = range(3)
+_STRIP = 4 * LANES
+
+
+class Scan(NamedTuple):
+    chunks: Ints  # the first positions of those that hold a possible match
+    series_edges: Ints  # each series' first position, and the end
+    among: int  # which series a window's matches come from
+    block: int  # samples
+    most_reach: int  # then a search takes over
+    reaches: Ints  # by position: the chunks that are scanned on each side
+
+
+class Scratch(NamedTuple):
+    """One thread's."""
+
+    tournament: Floats  # a binary tree over its leaves: each node is at least their highest bound
+    target: Floats
+    taps: Singles  # by channel: the target's block means, centred and at unit size
+    samples: Singles
+    block_sums: Singles
+    guesses: Floats
+    sums: Records
+
+
+class Zone(NamedTuple):
+    """A window's matches start in [first, stop), but not in [gap_first, gap_stop)."""
+
+    first: int
+    gap_first: int
+    gap_stop: int
+    stop: int
+
+
+@helper
+def _count_up_to(rising: Ints, value: int) -> int:
+    low, high = 0, len(rising)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rising[middle] <= value else (low, middle)
+    return low
+
+
+@helper
+def _zone_of(scan: Scan, start: int, length: int) -> Zone:
+    series, end = _count_up_to(scan.series_edges, start), scan.series_edges[-1]
+    first, stop = scan.series_edges[series - 1], scan.series_edges[series]
+    if scan.among == OTHER_SERIES:
+        return Zone(0, first, stop, end)
+    if scan.among == OWN_SERIES:
+        return Zone(first, start - length + 1, start + length, stop)
+    return Zone(0, start - length + 1, start + length, end)
+
+
+@helper
+def _make_taps(windows: Windows, start: int, block: int, scratch: Scratch) -> None:
+    count = windows.length // block
+    for channel in range(len(windows.measures)):
+        target, norm = row(scratch.target, channel), windows.norms[channel, start]
+        mean = 0.0
+        for at in range(count * block):
+            mean += target[at] - target[0]
+        for tap in range(count):
+            total = -mean / count
+            for at in range(tap * block, (tap + 1) * block):
+                total += target[at] - target[0]
+            scratch.taps[channel, tap] = total / (block * norm) if norm else 0.0
+
+
+@helper
+def _sum_blocks(values: Floats, count: int, gain: float, block: int, scratch: Scratch) -> None:
+    """The sum of `block` samples from each position on, about a common origin."""
+    origin = values[count // 2] if math.isfinite(values[count // 2]) else values[0]
+    for at in range(0, count, LANES):
+        store(scratch.samples, at, narrow((load(values, at) - origin) * gain))
+    for at in range(0, count, LANES):
+        total = load(scratch.samples, at)
+        for offset in range(1, block):
+            total = total + load(scratch.samples, at + offset)
+        store(scratch.block_sums, at, total)
+
+
+@subroutine
+def _slide_taps(sums: Singles, taps: Singles, count: int, block: int, dots: Singles) -> None:
+    for first in range(0, CHUNK, _STRIP):
+        a = b = c = d = singles(0.0)
+        for tap in range(count):
+            at = first + tap * block
+            a = multiply_add(load(sums, at), taps[tap], a)
+            b = multiply_add(load(sums, at + LANES), taps[tap], b)
+            c = multiply_add(load(sums, at + 2 * LANES), taps[tap], c)
+            d = multiply_add(load(sums, at + 3 * LANES), taps[tap], d)
+        store(dots, first, a)
+        store(dots, first + LANES, b)
+        store(dots, first + 2 * LANES, c)
+        store(dots, first + 3 * LANES, d)
+
+
+@helper
+def _guess_channel(
+    windows: Windows, channel: int, start: int, first: int, block: int, scratch: Scratch
+) -> None:
+    """Add a chunk's squared distances on one channel, less what is the same for all."""
+    length, weight, norm = windows.length, windows.weights[channel], windows.norms[channel, start]
+    gain = windows.scales[channel, start] / norm if norm else 0.0
+    count = min(CHUNK + length - 1, windows.values.shape[1] - LANES - first)
+    _sum_blocks(tail(row(windows.values, channel), first), count, gain, block, scratch)
+    dots, taps = tail(scratch.samples, 0), row(scratch.taps, channel)
+    _slide_taps(tail(scratch.block_sums, 0), taps, length // block, block, dots)
+    factor = -2.0 * norm / gain if gain else 0.0
+    for at in range(0, CHUNK, LANES):
+        norms = load(row(windows.norms, channel), first + at)
+        scales = load(row(windows.scales, channel), first + at)
+        squares = multiply_add(widen(load(dots, at)), scales * factor, norms * norms)
+        if windows.measures[channel] == RAW:
+            levels = load(row(windows.means, channel), first + at) - windows.means[channel, start]
+            squares = multiply_add(levels * length, levels, squares)
+        store(scratch.guesses, at, multiply_add(squares, weight, load(scratch.guesses, at)))
+
+
+@subroutine
+def _best_guess(
+    windows: Windows,
+    barred: Singles,
+    start: int,
+    first: int,
+    zone: Zone,
+    block: int,
+    scratch: Scratch,
+) -> int:
+    """In the chunk from `first`; or NONE."""
+    for at in range(0, CHUNK, LANES):
+        own, here = widen(load(barred, first + at)), first + at
+        in_gap = where(first_lanes(zone.gap_first - here), own, math.inf)
+        own = where(first_lanes(zone.gap_stop - here), in_gap, own)
+        own = where(first_lanes(zone.first - here), math.inf, own)
+        store(scratch.guesses, at, where(first_lanes(zone.stop - here), own, math.inf))
+    for channel in range(len(windows.measures)):
+        _guess_channel(windows, channel, start, first, block, scratch)
+    best, least = NONE, math.inf
+    for at in range(0, CHUNK, LANES):
+        guesses = smaller(load(scratch.guesses, at), splat(math.inf))
+        lowest = lane_min(guesses)
+        if lowest < least:
+            best, least = first + at + first_true(guesses == lowest), lowest
+    return best
+
+
+@helper
+def _scan_on(windows: Windows, scores: Scores, scan: Scan, start: int, scratch: Scratch) -> int:
+    """The next portion, which is half as large as all before it. Return the chunks that it took."""
+    zone, reach = _zone_of(scan, start, windows.length), scan.reaches[start]
+    before = _count_up_to(scan.chunks, zone.gap_first - 1) - 1
+    after, taken = _count_up_to(scan.chunks, zone.gap_stop - CHUNK), 0
+    _make_taps(windows, start, scan.block, scratch)
+    scan.reaches[start] = reach + reach // 2 + 1
+    for away in range(reach, scan.reaches[start]):
+        for place in (after + away, before - away):
+            if (
+                0 <= place < len(scan.chunks)
+                and zone.first - CHUNK < scan.chunks[place] < zone.stop
+            ):
+                first, taken = scan.chunks[place], taken + 1
+                guess = _best_guess(windows, scores.barred, start, first, zone, scan.block, scratch)
+                if guess != NONE:
+                    distance = distance_to(windows, scratch.target, guess, scores.bounds[start])
+                    if offer(scores, start, guess, distance, windows.length):
+                        follow(windows, scores, start, guess, scratch.sums)
+    if not taken:
+        scan.reaches[start] = scan.most_reach
+    return taken
+
+
+@helper
+def _highest_in_leaf(bounds: Floats, first: int) -> float:
+    tops = load(bounds, first)
+    for at in range(first + LANES, first + LEAF, LANES):
+        tops = larger(load(bounds, at), tops)
+    return lane_max(tops)
+
+
+@helper
+def _highest(bounds: Floats, tournament: Floats, floor: float) -> int:
+    """The first window with the highest bound; NONE if that is below `floor`."""
+    leaves = len(tournament) // 2
+    while tournament[1] >= floor:
+        node = 1
+        while node < leaves:
+            node = 2 * node + (tournament[2 * node] < tournament[2 * node + 1])
+        first = (node - leaves) * LEAF
+        top = _highest_in_leaf(bounds, first)
+        if top == tournament[node]:
+            while bounds[first] != top:
+                first += 1
+            return first
+        tournament[node] = top
+        while node > 1:
+            node //= 2
+            tournament[node] = max(tournament[2 * node], tournament[2 * node + 1])
+    return NONE
+
+
+@kernel
+def lower_the_highest(
+    windows: Windows, scores: Scores, scan: Scan, scratch: Scratch, floor: float, chunks: int
+) -> int:
+    """Return the window whose bound stays highest with its scan complete, or NONE if no bound is
+    left from `floor` up, or PAUSED after about so many chunks."""
+    while chunks > 0:
+        start = _highest(scores.bounds, scratch.tournament, floor)
+        if start == NONE:
+            return NONE
+        make_target(windows, start, scratch.target)
+        bound, chunks = scores.bounds[start], chunks - 1
+        tighten(windows, scores, start, scratch.target)
+        if scores.bounds[start] < bound:
+            continue
+        if scan.reaches[start] >= scan.most_reach:
+            return start
+        chunks -= _scan_on(windows, scores, scan, start, scratch)
+    return PAUSED

@@ -1,0 +1,119 @@
+"""All windows of one length: how each is transformed, and the distance between two of them."""
+
+import math
+from typing import NamedTuple
+
+from msindex.compiled.arrays import EPS64, Floats, Ints, row, tail
+from msindex.compiled.emitter import LANES
+from msindex.compiled.jit import helper, kernel, subroutine
+from msindex.compiled.simd import load, store
+from msindex.engine.distance import Moments, moments, scale_for, squared_distance, standardised
+from msindex.engine.measures import RAW, RELATIVE
+from msindex.engine.select.candidates import MARGIN
+
+SLACK = 2.0**-26  # relative: it covers the errors of scales and norms, and the verifier's own
+FAINT = 1e-290  # covers what products lose to underflow
+_SLIDING_ERROR = 2.0**-30  # relative: past it, a window's sums are taken afresh
+_FAINT_ENERGY = 1e-200
+
+
+class Windows(NamedTuple):
+    """A row for each channel, and a column for each position."""
+
+    values: Floats
+    scales: Floats  # what a window's centred values are multiplied by
+    norms: Floats  # of the centred window after that; not finite if a search would skip it
+    means: Floats  # no rows unless a channel is raw
+    measures: Ints
+    weights: Floats
+    length: int
+
+
+@helper
+def _record(windows: Windows, channel: int, at: int, own: Moments) -> None:
+    measure = windows.measures[channel]
+    scale = scale_for(own, windows.length, measure)
+    windows.scales[channel, at] = scale * own.gain
+    windows.norms[channel, at] = math.sqrt(own.energy) * scale
+    if measure == RAW:
+        windows.means[channel, at] = own.origin + own.mean / own.gain
+
+
+@helper
+def _slide(windows: Windows, channel: int, first: int, stop: int, own: Moments) -> int:
+    """Describe the windows after `first` while sliding sums are precise. Return the next."""
+    values, length = row(windows.values, channel), windows.length
+    total = own.mean * length
+    squares = seen = own.energy + own.mean * total
+    for at in range(first + 1, stop):
+        entering, leaving = values[at + length - 1] - own.origin, values[at - 1] - own.origin
+        total, seen = total + (entering - leaving), seen + entering * entering
+        squares += entering * entering - leaving * leaving
+        mean = total * (1.0 / length)
+        energy, error = squares - total * mean, 3 * EPS64 * (length + 2 * (at - first))
+        if not energy * _SLIDING_ERROR > error * seen + _FAINT_ENERGY:
+            return at
+        if windows.measures[channel] == RELATIVE:
+            if not abs(own.origin + mean) * _SLIDING_ERROR > error * math.sqrt(seen / length):
+                return at
+        _record(windows, channel, at, Moments(own.origin, 1.0, mean, energy))
+    return stop
+
+
+@helper
+def _end_of_the_same(values: Floats, first: int, stop: int, length: int, own: Moments) -> int:
+    """The next position whose window is not constant like that at `first`, or missing like it."""
+    end = first + 1
+    if own.energy == 0.0:
+        while end < stop and values[end + length - 1] == values[first]:
+            end += 1
+    elif not math.isfinite(own.energy):
+        for at in range(first, first + length):
+            if not math.isfinite(values[at]):
+                end = min(at + 1, stop)
+    return end
+
+
+@kernel
+def describe(windows: Windows, channel: int, first: int, stop: int) -> None:
+    """Fill in the scales, norms and means at some positions."""
+    values, length = row(windows.values, channel), windows.length
+    while first < stop:
+        own = moments(tail(values, first), length)
+        end = _end_of_the_same(values, first, stop, length, own)
+        for at in range(first, end):
+            _record(windows, channel, at, own)
+        is_plain = own.gain == 1.0 and 0.0 < own.energy < math.inf
+        first = _slide(windows, channel, first, stop, own) if is_plain else end
+
+
+@subroutine
+def make_target(windows: Windows, start: int, target: Floats) -> None:
+    """Transform a window as a search transforms its query."""
+    for channel in range(len(windows.measures)):
+        values, measure = tail(row(windows.values, channel), start), windows.measures[channel]
+        own = moments(values, windows.length)
+        scale = scale_for(own, windows.length, measure)
+        for at in range(0, windows.length, LANES):
+            some = load(values, at)
+            store(
+                row(target, channel), at, some if measure == RAW else standardised(some, own, scale)
+            )
+
+
+@subroutine
+def distance_to(windows: Windows, target: Floats, start: int, limit: float) -> float:
+    """That which a search would report, to the bit. Past `limit` it may be infinity."""
+    total, most = 0.0, limit * limit * MARGIN + FAINT
+    for channel in range(len(windows.measures)):
+        values, measure = tail(row(windows.values, channel), start), windows.measures[channel]
+        own = Moments(0.0, 1.0, 0.0, 0.0) if measure == RAW else moments(values, windows.length)
+        weight = windows.weights[channel]
+        budget = (most - total) / weight * MARGIN if weight else math.inf
+        square, _ = squared_distance(
+            values, own, row(target, channel), windows.length, measure, budget
+        )
+        total += square * weight
+        if not total <= most:
+            return math.inf
+    return math.sqrt(total)

@@ -1,0 +1,74 @@
+"""What repeats: the closest pair of windows, all its occurrences, and so on in what is left."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from msindex.compiled.arrays import Floats, Ints
+from msindex.discovery import notes, pairs
+from msindex.discovery.corpus import Filters, gathered
+from msindex.discovery.kernels.windows import SLACK
+from msindex.discovery.results import Motif
+from msindex.engine.measures import NORMALISED
+from msindex.matches import Matches
+from msindex.query import comparing
+from msindex.query.arguments import chosen_channels, whole_number
+from msindex.query.filters import Starts
+from msindex.query.marked import rows_in
+from msindex.query.requests import Options
+from msindex.segments.snapshot import Snapshot
+from msindex.series.pieces import LAST_RANK
+from msindex.support.parallel import counting
+from msindex.support.progress import tracked
+
+_ROW_BYTES = 96
+
+
+def find_motifs(
+    snapshot: Snapshot,
+    search: Callable[[Floats, Ints, Options], Matches],
+    length: Any,
+    k: Any,
+    channels: Any,
+    weights: Any,
+    min_similarity: Any,
+    filters: Filters,
+    threads: int,
+    progress: Any,
+) -> list[Motif]:
+    length, known = rows_in(snapshot, length), snapshot.settings.channels
+    k, chosen = whole_number("k", k, 1), chosen_channels(channels, known)
+    given = comparing.weights_unless_balanced(weights, chosen, known)
+    share = 1 - comparing.checked_similarity(min_similarity) + SLACK
+    found: list[Motif] = []
+    with tracked(
+        progress, "Finding motifs", lambda: min(k, int(snapshot.lengths.sum())) * pairs.STEPS
+    ):
+        corpus, (is_free,) = gathered(
+            snapshot, chosen, NORMALISED, length, [filters], _ROW_BYTES, threads
+        )
+        windows = corpus.windows
+        windows.weights[:] = 1.0 if given is None else given
+        usual = corpus.usual_deviations(is_free)
+        is_free &= (windows.norms > 0).all(axis=0)
+        closest = pairs.closest_pairs(
+            corpus, is_free, math.sqrt(2 * length * windows.weights.sum() * share), threads
+        )
+        while len(found) < k and (query := closest()) is not None:
+            options = Options(
+                k=None,
+                min_similarity=min_similarity,
+                overlap=0,
+                starts=Starts(corpus.ranges(is_free)),
+                max_results=LAST_RANK,
+                **comparing.as_options(windows.measures, windows.weights),
+            )
+            with counting(None):
+                matches = search(corpus.rows_at(query), chosen, options)
+            if len(matches) < 2:  # the pair is within the slack, but not within the limit
+                break
+            found.append(Motif(matches._picks, matches._outcome))
+            matches._outcome.notes = notes.on_a_motif(found[-1], usual)
+            for start in corpus.positions_of(matches._picks["rank"]).tolist():
+                is_free[max(start - length + 1, 0) : start + length] = False
+    return found

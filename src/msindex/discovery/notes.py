@@ -1,0 +1,124 @@
+"""What may mislead among discords and motifs, each with its remedy."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats
+from msindex.discovery.results import Discord, Discords, Motif
+from msindex.engine.measures import NORMALISED, transformed
+from msindex.errors import Advice, Remedy
+from msindex.query.notes.sample import numbered, sample_of
+from msindex.query.notes.times import jumps_in_windows
+from msindex.series.names import printable
+
+_EXAMINED = 100  # discords
+_FAINT = 0.25  # of the usual deviation
+_SPIKE_SHARE, _SPIKE_ROWS = 0.5, 8  # of a squared score in one row, in a window at least so long
+_CLEAR_LEAD = 1.5  # times the usual score
+
+
+class Usual(NamedTuple):
+    """What ordinary windows have."""
+
+    score: float
+    deviations: Floats  # by channel
+
+
+def _loudest(discord: Discord) -> int:
+    """The slot that adds most to the score."""
+    return int(np.argmax(list(discord.channel_distances.values())))
+
+
+def _are(numbers: list[int]) -> str:
+    return f"{numbered(numbers, 'Discord')} {'are' if len(numbers) > 1 else 'is'}"
+
+
+def _faint(discords: list[Discord], usual: Floats) -> Iterator[Advice]:
+    numbers = []
+    for number, one in enumerate(discords, 1):
+        slot = _loudest(one)
+        is_normalised = one._context.prepared.slots[slot].measure == NORMALISED
+        if is_normalised and one.values[slot].std() < _FAINT * usual[slot]:
+            numbers.append(number)
+    if numbers:
+        yield Advice(
+            f"{_are(numbers)} only faint noise, which normalising has magnified.",
+            Remedy("To compare changes at their true size", normalize="center"),
+        )
+
+
+def _spike_in(discord: Discord) -> tuple[str, tuple[float | None, float | None]] | None:
+    """Its channel, and the range that leaves it out."""
+    slot, context = _loudest(discord), discord._context
+    own, measure = discord.values[slot], context.prepared.slots[slot].measure
+    squares = (
+        transformed(own, measure) - transformed(discord.neighbour.values[slot], measure)
+    ) ** 2
+    row = int(squares.argmax())
+    if len(own) < _SPIKE_ROWS or squares[row] <= _SPIKE_SHARE * squares.sum():
+        return None
+    others = np.delete(own, row)
+    if others.min() <= own[row] <= others.max():
+        return None
+    limit = float(own[row] + others[np.abs(others - own[row]).argmin()]) / 2
+    rounded = float(f"{limit:.4g}")
+    limit = rounded if abs(rounded - limit) < abs(own[row] - limit) / 2 else limit
+    return context.channels[slot], (None, limit) if own[row] > limit else (limit, None)
+
+
+def _spikes(discords: list[Discord]) -> Iterator[Advice]:
+    spikes = {n: spike for n, one in enumerate(discords, 1) if (spike := _spike_in(one))}
+    if spikes:
+        yield Advice(
+            f"{_are(list(spikes))} unusual for a single spike alone.",
+            Remedy(
+                "To leave out windows like the first of them", where=dict([spikes[min(spikes)]])
+            ),
+        )
+
+
+def _ordinary(found: Discords, usual: float) -> Iterator[Advice]:
+    numbers = (1 + np.flatnonzero(found.distance <= _CLEAR_LEAD * usual)).tolist()
+    if numbers:
+        subject = f"From discord {numbers[0]} on, the scores" if numbers[0] > 1 else "The scores"
+        yield Advice(
+            f"{subject} are hardly more than an ordinary window's, which is about {usual:.3g}.",
+            Remedy("For events of another duration", length=...),
+            Remedy("For what has happened up to three times", neighbours=3),
+        )
+
+
+def _none(neighbours: int, against: Any) -> Advice:
+    remedies = [Remedy("For more windows", length=...)]
+    remedies += [Remedy("For the nearest alone", neighbours=1)] * (neighbours > 1)
+    remedies += [Remedy("For matches from anywhere", against=None)] * (against is not None)
+    wanted = f"{neighbours} matches that share" if neighbours > 1 else "a match that shares"
+    return Advice(f"No window has {wanted} no row with it.", *remedies)
+
+
+def on_discords(found: Discords, usual: Usual, neighbours: int, against: Any) -> list[Advice]:
+    if not len(found):
+        return [_none(neighbours, against)]
+    discords = list(found[:_EXAMINED])
+    notes = [
+        *_faint(discords, usual.deviations),
+        *_spikes(discords),
+        *jumps_in_windows(found._context.snapshot, sample_of(found._outcome), "Discord"),
+        *_ordinary(found, usual.score),
+    ]
+    return [note.edited(printable) for note in notes]
+
+
+def on_a_motif(motif: Motif, usual: Floats) -> list[Advice]:
+    notes = list(jumps_in_windows(motif._context.snapshot, sample_of(motif._outcome), "Occurrence"))
+    if (motif[0].values.std(axis=1) < _FAINT * usual).all():
+        notes.append(
+            Advice(
+                "This motif varies far less than the data usually does. It may be the steps of a "
+                "sensor at rest.",
+                Remedy("For the times when a channel is active", where=...),
+            )
+        )
+    return notes

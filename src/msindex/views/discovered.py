@@ -1,0 +1,135 @@
+"""Pictures of discords and of motifs."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from msindex.compiled.arrays import Records
+from msindex.engine.measures import normalised
+from msindex.errors import InputError
+from msindex.query.arguments import whole_number
+from msindex.query.context import Context
+from msindex.query.outcome import Outcome
+from msindex.series import names
+from msindex.series.pieces import START_BITS
+from msindex.views import drawing
+from msindex.views.comparison import Comparison, span_of
+from msindex.views.drawing import CONTEXT, MATCH, MOST_COLUMNS, MOST_ROWS, MUTED, QUERY, label
+
+_MOST_SERIES = 12  # lanes of a motif's timeline
+
+
+def _draw_discord(
+    column: Any, number: int, context: Context, picks: tuple, rows: list[int]
+) -> None:
+    (score, rank, length, _), (_, other, _, _) = picks
+    (key, start), queried = divmod(rank, 1 << START_BITS), context.request.channels.tolist()
+    stretch, zone = (
+        drawing.around(context, key, start, length, rows),
+        context.snapshot.settings.zone,
+    )
+    comparison = Comparison(context, context.window(other, length))
+    squares = context.channel_squares(comparison.window)
+    drawing.draw_column(column, stretch, [channel in queried for channel in rows], MATCH, zone)
+    for axes, channel, values in zip(column, rows, stretch.values, strict=True):
+        if channel in queried:
+            slot = queried.index(channel)
+            laid = comparison.in_query_units(slot, comparison.window[slot])
+            drawing.line(axes, stretch.x[stretch.inside], laid, QUERY, 1.1)
+            share = f", {squares[slot] / squares.sum():.0%} of the score" if score else ""
+            drawing.corner(axes, span_of(values[stretch.inside]) + share)
+    ids, (other_key, other_start) = context.snapshot.ids, divmod(other, 1 << START_BITS)
+    details = f"score {score:.3g}\nneighbour: {label(ids[other_key], 14, 1)}, row {other_start:,}"
+    drawing.head(column[0], f"{number}. {label(ids[key], 20)}", stretch, zone, details)
+
+
+def plot_discords(
+    outcome: Outcome, picks: Records, neighbours: Records, path: Any, limit: int, channels: Any
+) -> Figure:
+    rows = drawing.chosen_rows(outcome.first, channels)
+    count = min(whole_number("limit", limit, 1), MOST_COLUMNS, len(picks))
+    with drawing.figure_for(path, 1 + 2.7 * count, 1.7 + 1.3 * len(rows)) as figure:
+        if not count:
+            figure.text(0.5, 0.5, "No discords", ha="center", fontsize=14)
+            return figure
+        columns = drawing.columns(figure, len(rows), 0, count)
+        for at, column in enumerate(columns):
+            both = (picks[at].item(), neighbours[at].item())
+            _draw_discord(column, at + 1, outcome.contexts[picks["example"][at]], both, rows)
+        keys = {"discord": MATCH, "its neighbour, as it was compared": QUERY, "context": CONTEXT}
+        drawing.explain(figure, columns[:1], outcome.first, rows, keys)
+    return figure
+
+
+def _draw_overlay(
+    column: Any, context: Context, picks: Records, slots: list[int], limit: int
+) -> None:
+    shown = picks["rank"][np.unique(np.linspace(0, len(picks) - 1, limit).astype(int))].tolist()
+    windows = [normalised(context.window(rank, context.length)) for rank in shown]
+    for axes, slot in zip(column, slots, strict=True):
+        for window in windows[1:]:
+            drawing.line(axes, np.arange(context.length), window[slot], MATCH, 0.8)
+            axes.lines[-1].set_alpha(max(len(windows) ** -0.5, 0.1))
+        drawing.line(axes, np.arange(context.length), windows[0][slot], QUERY, 1.5)
+        axes.margins(x=0)
+        axes.yaxis.set_major_locator(MaxNLocator(3))
+    column[-1].set_xlabel("row of the window", color=MUTED)
+    drawing.corner(column[0], f"{len(shown)} are drawn" * (len(shown) < len(picks)))
+
+
+def _draw_places(axes: Any, context: Context, picks: Records) -> None:
+    """A lane for each of the series with most occurrences, and one for the others."""
+    snapshot, (keys, starts) = context.snapshot, np.divmod(picks["rank"], 1 << START_BITS)
+    times = snapshot.times_at(keys, starts)
+    distinct, lanes, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    order = np.argsort(-counts, kind="stable")
+    labels = [label(snapshot.ids[key], 12, 1) for key in distinct[order[:_MOST_SERIES]]]
+    labels += [f"{len(distinct) - _MOST_SERIES:,} others"] * (len(distinct) > _MOST_SERIES)
+    x, y = starts if times is None else times, np.minimum(order.argsort()[lanes], _MOST_SERIES)
+    axes.plot(x, y, "|", color=MATCH, markersize=7, markeredgewidth=0.6)
+    axes.plot(x[:1], y[:1], "|", color=QUERY, markersize=9, markeredgewidth=2)
+    if not context.is_excerpt:  # the axis spans those series, so that it shows where there are none
+        rows = np.append(np.zeros_like(distinct), snapshot.lengths[distinct] - 1)
+        ends = rows if times is None else snapshot.times_at(np.tile(distinct, 2), rows)
+        axes.plot(ends, np.zeros(len(rows)), linestyle="")
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    drawing.mark_times(axes, x, times is not None, snapshot.settings.zone)
+
+
+def plot_motifs(
+    motifs: list[tuple[Outcome, Records]], path: Any, limit: int = 50, channels: Any = None
+) -> Figure:
+    """A column for each."""
+    motifs, limit = motifs[:MOST_COLUMNS], whole_number("limit", limit, 1)
+    if not motifs:
+        with drawing.figure_for(path, 0, 2) as figure:
+            figure.text(0.5, 0.5, "No motifs", ha="center", fontsize=14)
+        return figure
+    first = motifs[0][0].first
+    known, queried = first.snapshot.settings.channels, first.request.channels.tolist()
+    rows = queried[:MOST_ROWS] if channels is None else names.positions(channels, known)
+    if others := [known[at] for at in rows if at not in queried]:
+        raise InputError(
+            f"A motif's plot has only the channels that were compared, not {names.listing(others)}."
+        )
+    with drawing.figure_for(path, 1 + 3.2 * len(motifs), 3 + 1.4 * len(rows)) as figure:
+        grid = figure.subplots(
+            len(rows) + 1, len(motifs), squeeze=False, height_ratios=[1] * len(rows) + [1.3]
+        ).T
+        for number, (column, (outcome, picks)) in enumerate(zip(grid, motifs, strict=True), 1):
+            _draw_overlay(
+                column[:-1],
+                outcome.first,
+                picks,
+                list(map(queried.index, rows)),
+                min(limit, len(picks)),
+            )
+            _draw_places(column[-1], outcome.first, picks)
+            title = f"{number}. " * (len(motifs) > 1) + f"{len(picks):,} occurrences"
+            column[0].set_title(title, loc="left", fontweight="bold", fontsize=10)
+        keys = {"first occurrence, z-normalised": QUERY, "the others": MATCH}
+        drawing.explain(figure, grid[:1, :-1], first, rows, keys)
+    return figure
