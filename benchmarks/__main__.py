@@ -9,7 +9,18 @@ from pathlib import Path
 for variable in ("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ[variable] = "1"  # before NumPy and Numba load: every method gets one thread
 
-from benchmarks import cliffs, events, options, paces, paper, report, speed, systems, workloads  # noqa: E402
+from benchmarks import (  # noqa: E402
+    cliffs,
+    discovery,
+    events,
+    options,
+    paces,
+    paper,
+    report,
+    speed,
+    systems,
+    workloads,
+)
 from benchmarks.harness import DISAGREES, Plan  # noqa: E402
 from benchmarks.report import Chart  # noqa: E402
 
@@ -41,6 +52,9 @@ SLOW = dict.fromkeys(
         paces.warp_peers,
         paces.recovery,
         events.watcher_memory,
+        discovery.discovery,
+        discovery.discord_growth,
+        discovery.discovery_peers,
         speed.start_up,
         systems.reading,
         systems.pivoting,

@@ -33,7 +33,7 @@ def best_of(calls: list[Callable[[], object]], rounds: int = 3) -> list[float]:
     return np.min([[timed(call) for call in calls] for _ in range(rounds)], axis=0).tolist()
 
 
-def _traced(call: Callable[[], object]) -> int:
+def traced(call: Callable[[], object]) -> int:
     """The most bytes that a call has allocated at once."""
     tracemalloc.start()
     call()
@@ -55,7 +55,7 @@ def floor(plan: Plan) -> Iterator[Row]:
         )
         row |= {
             "build z-floors": seconds / z_floor,
-            "build peak x data": _traced(build) / data.nbytes,
+            "build peak x data": traced(build) / data.nbytes,
         }
         row["size %"] = 100 * index.nbytes / data.nbytes
         for kind in EVENTS + WORKLOADS:
@@ -156,7 +156,7 @@ def ten_times(plan: Plan) -> Iterator[Row]:
         seconds = best_of(builds)
         row |= {"data x": data.nbytes / sizes[0].nbytes, "build x": seconds[1] / seconds[0]}
         yield row | {
-            "memory x": _traced(builds[1]) / _traced(builds[0]),
+            "memory x": traced(builds[1]) / traced(builds[0]),
             "planted query x": large / small,
         }
 
@@ -198,7 +198,7 @@ def large_answers(plan: Plan) -> Iterator[Row]:
                 "case": name,
                 "results": len(call()),
                 "seconds": best_of([call], 2)[0],
-                "peak MB": _traced(call) / 1e6,
+                "peak MB": traced(call) / 1e6,
             }
 
 

@@ -280,3 +280,11 @@ def test_a_near_copy_is_settled_without_tasks(client, data, tmp_path, monkeypatc
     monkeypatch.setattr(glancing, "_PATIENCE", 60)
     monkeypatch.setattr(client, "submit", None)
     oracle.check(index.search(query, 1), data, query, 1)
+
+
+def test_discovery_on_a_cluster(client, data):
+    near, far = msindex.build(data), msindex.build(data, client=client)
+    assert (
+        far.discords(40, without=[1]).to_polars().equals(near.discords(40, without=[1]).to_polars())
+    )
+    assert far.motifs(40, 2)[1].to_polars().equals(near.motifs(40, 2)[1].to_polars())

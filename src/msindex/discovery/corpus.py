@@ -13,7 +13,7 @@ from msindex.compiled.emitter import LANES
 from msindex.compiled.integers import round_up
 from msindex.discovery.kernels.scan import CHUNK
 from msindex.discovery.kernels.windows import Windows, describe
-from msindex.engine.measures import RAW, RELATIVE
+from msindex.engine.measures import RELATIVE
 from msindex.errors import InputError, Remedy, refusal
 from msindex.query import filters
 from msindex.query.arguments import labelled, reusable
@@ -28,7 +28,7 @@ from msindex.support.quota import memory_bytes
 
 _MOST_ROWS = 2**31 - 2**20  # kernels compare positions in 32 bits
 _MEMORY_SHARE = 0.75
-_CHANNEL_BYTES = 48  # a row
+_CHANNEL_BYTES = 56  # a row
 _TASK_ROWS = 1 << 16
 _SAMPLED = 200  # windows
 
@@ -102,12 +102,11 @@ class Corpus:
         values = self.segment.samples.values
         self.size = round_up(values.shape[1], CHUNK)
         shape = (len(channels), self.size)
-        means = np.zeros(shape if (measures == RAW).any() else (0, 0))
         self.windows = Windows(
             values,
             np.zeros(shape),
             np.full(shape, math.nan),
-            means,
+            np.zeros(shape),
             measures,
             np.ones(len(channels)),
             length,
@@ -164,11 +163,11 @@ class Corpus:
     def rows_at(self, position: int) -> Floats:
         return self.windows.values[:, position : position + self.length].copy()
 
-    def usual_deviations(self, counts: Flags) -> Floats:
-        """Each channel's median over some of the windows that count."""
+    def sample(self, counts: Flags) -> Floats:
+        """Some of the windows that count, as (windows, channels, length)."""
         places = np.flatnonzero(counts)
-        sample = [self.rows_at(at) for at in places[:: len(places) // _SAMPLED + 1].tolist()]
-        return np.median(np.std(sample, axis=2), axis=0)
+        count = max(min(_SAMPLED, self.size // self.length), 1)
+        return np.array([self.rows_at(at) for at in places[:: len(places) // count + 1].tolist()])
 
     def new_target(self) -> Floats:
         return np.zeros((len(self.windows.values), round_up(self.length, LANES) + LANES))

@@ -38,7 +38,7 @@ from msindex.support.progress import tracked
 _AMONG = {"own": scan.OWN_SERIES, "others": scan.OTHER_SERIES}
 _ROW_BYTES, _WITNESS_BYTES = 32, 16
 _TAPS = 40  # at least, if the window is as long
-_SCANNED_SHARE, _LEAST_REACH = 0.1, 16  # of all chunks, and chunks: on each side
+_SCANNED_SHARE, _LEAST_REACH = 0.05, 16  # of all chunks, and chunks: on each side
 _SLICE_SAMPLES = 4_000_000  # times the chunks that are scanned between two looks for Ctrl-C
 _STEPS = 100  # of progress, for each discord
 _ORDINARY = 9  # windows whose scores say what is usual
@@ -258,6 +258,6 @@ def find_discords(
         picks, nearest = finder.picks(k, threads)
         outcome = _outcome(snapshot, corpus, chosen, picks, int(counts.argmax()))
         found = Discords(picks, outcome, nearest)
-        usual = notes.Usual(finder.ordinary_score(), corpus.usual_deviations(counts))
+        usual = notes.Usual.among(corpus.sample(counts), finder.ordinary_score())
         outcome.notes = notes.on_discords(found, usual, neighbours, against)
     return found

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from msindex.compiled.arrays import Floats, Ints
 from msindex.discovery import notes, pairs
 from msindex.discovery.corpus import Filters, gathered
@@ -49,8 +51,9 @@ def find_motifs(
         )
         windows = corpus.windows
         windows.weights[:] = 1.0 if given is None else given
-        usual = corpus.usual_deviations(is_free)
+        usual = notes.Usual.among(corpus.sample(is_free))
         is_free &= (windows.norms > 0).all(axis=0)
+        corpus.windows = windows = windows._replace(norms=np.zeros((0, 0)))  # frees their memory
         closest = pairs.closest_pairs(
             corpus, is_free, math.sqrt(2 * length * windows.weights.sum() * share), threads
         )

@@ -1,5 +1,6 @@
 """What may mislead among discords and motifs, each with its remedy."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from msindex.compiled.arrays import Floats
 from msindex.discovery.results import Discord, Discords, Motif
-from msindex.engine.measures import NORMALISED, transformed
+from msindex.engine.measures import NORMALISED, keeps_units, transformed
 from msindex.errors import Advice, Remedy
 from msindex.query.notes.sample import numbered, sample_of
 from msindex.query.notes.times import jumps_in_windows
@@ -15,6 +16,8 @@ from msindex.series.names import printable
 
 _EXAMINED = 100  # discords
 _FAINT = 0.25  # of the usual deviation
+_LOUD = 100.0  # times the usual deviation
+_RARE = 0.02  # of the values
 _SPIKE_SHARE, _SPIKE_ROWS = 0.5, 8  # of a squared score in one row, in a window at least so long
 _CLEAR_LEAD = 1.5  # times the usual score
 
@@ -24,6 +27,13 @@ class Usual(NamedTuple):
 
     score: float
     deviations: Floats  # by channel
+    lows: Floats  # nearly all values lie between these two
+    highs: Floats
+
+    @classmethod
+    def among(cls, sample: Floats, score: float = math.nan) -> "Usual":
+        lows, highs = np.quantile(sample, [_RARE, 1 - _RARE], axis=(0, 2))
+        return cls(score, np.median(sample.std(axis=2), axis=0), lows, highs)
 
 
 def _loudest(discord: Discord) -> int:
@@ -49,34 +59,47 @@ def _faint(discords: list[Discord], usual: Floats) -> Iterator[Advice]:
         )
 
 
-def _spike_in(discord: Discord) -> tuple[str, tuple[float | None, float | None]] | None:
-    """Its channel, and the range that leaves it out."""
+def _loud(discords: list[Discord], usual: Usual) -> Iterator[Advice]:
+    """In a series of far higher values, such as an expensive share, ordinary moves are large."""
+    numbers = []
+    for number, one in enumerate(discords, 1):
+        slot = _loudest(one)
+        own, in_units = one.values[slot], keeps_units(one._context.prepared.slots[slot].measure)
+        is_high = own.min() > usual.highs[slot] and usual.lows[slot] > 0
+        if in_units and is_high and own.std() > _LOUD * usual.deviations[slot]:
+            numbers.append(number)
+    if numbers:
+        yield Advice(
+            f"{_are(numbers)} at a far higher level than most of the data, where all changes are "
+            "larger.",
+            Remedy("To compare changes in percent", normalize="relative"),
+        )
+
+
+def _spike_in(discord: Discord, usual: Usual) -> Remedy | None:
     slot, context = _loudest(discord), discord._context
     own, measure = discord.values[slot], context.prepared.slots[slot].measure
-    squares = (
-        transformed(own, measure) - transformed(discord.neighbour.values[slot], measure)
-    ) ** 2
-    row = int(squares.argmax())
-    if len(own) < _SPIKE_ROWS or squares[row] <= _SPIKE_SHARE * squares.sum():
-        return None
+    gaps = transformed(own, measure) - transformed(discord.neighbour.values[slot], measure)
+    row = int(np.abs(gaps).argmax())
     others = np.delete(own, row)
-    if others.min() <= own[row] <= others.max():
+    if len(own) < _SPIKE_ROWS or others.min() <= own[row] <= others.max():
         return None
-    limit = float(own[row] + others[np.abs(others - own[row]).argmin()]) / 2
-    rounded = float(f"{limit:.4g}")
+    if gaps[row] ** 2 <= _SPIKE_SHARE * gaps @ gaps:
+        return None
+    low, high = min(others.min(), usual.lows[slot]), max(others.max(), usual.highs[slot])
+    if low <= own[row] <= high:
+        return Remedy("For longer windows, in which one row weighs less", length=4 * len(own))
+    limit = float(own[row] + np.clip(own[row], low, high)) / 2
+    rounded = float(f"{limit:.3g}")
     limit = rounded if abs(rounded - limit) < abs(own[row] - limit) / 2 else limit
-    return context.channels[slot], (None, limit) if own[row] > limit else (limit, None)
+    wanted = (None, limit) if own[row] > limit else (limit, None)
+    return Remedy("To leave out windows like the first", where={context.channels[slot]: wanted})
 
 
-def _spikes(discords: list[Discord]) -> Iterator[Advice]:
-    spikes = {n: spike for n, one in enumerate(discords, 1) if (spike := _spike_in(one))}
+def _spikes(discords: list[Discord], usual: Usual) -> Iterator[Advice]:
+    spikes = {n: remedy for n, one in enumerate(discords, 1) if (remedy := _spike_in(one, usual))}
     if spikes:
-        yield Advice(
-            f"{_are(list(spikes))} unusual for a single spike alone.",
-            Remedy(
-                "To leave out windows like the first of them", where=dict([spikes[min(spikes)]])
-            ),
-        )
+        yield Advice(f"{_are(list(spikes))} unusual for a single spike alone.", spikes[min(spikes)])
 
 
 def _ordinary(found: Discords, usual: float) -> Iterator[Advice]:
@@ -104,16 +127,17 @@ def on_discords(found: Discords, usual: Usual, neighbours: int, against: Any) ->
     discords = list(found[:_EXAMINED])
     notes = [
         *_faint(discords, usual.deviations),
-        *_spikes(discords),
+        *_loud(discords, usual),
+        *_spikes(discords, usual),
         *jumps_in_windows(found._context.snapshot, sample_of(found._outcome), "Discord"),
         *_ordinary(found, usual.score),
     ]
     return [note.edited(printable) for note in notes]
 
 
-def on_a_motif(motif: Motif, usual: Floats) -> list[Advice]:
+def on_a_motif(motif: Motif, usual: Usual) -> list[Advice]:
     notes = list(jumps_in_windows(motif._context.snapshot, sample_of(motif._outcome), "Occurrence"))
-    if (motif[0].values.std(axis=1) < _FAINT * usual).all():
+    if (motif[0].values.std(axis=1) < _FAINT * usual.deviations).all():
         notes.append(
             Advice(
                 "This motif varies far less than the data usually does. It may be the steps of a "

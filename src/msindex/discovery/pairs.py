@@ -25,24 +25,23 @@ _SLICE_CYCLES = 1e8  # between two looks for Ctrl-C
 _PAIR_CYCLES = 1.0  # on a diagonal, for each channel
 _TRIAL_SHARE = 0.03  # of the cost of all pairs, which the tree may use before it is judged
 _LEAVES_IN_A_TASK, _TILE_ROWS = 64, 1024
+_FIRST_LOOK_LEVELS = 3  # a look among neighbouring leaves finds a good limit cheaply
 _NO_WINDOW = 1 << 60
 
 
 def _principal_components(corpus: Corpus, starts: Ints) -> Singles:
-    """As `features.project` takes them. They project a weighted window of norm 1."""
+    """As `features.project` takes them, from lane 1 on. They project a window of norm 1."""
     weights, length = corpus.windows.weights, corpus.length
     factors = np.sqrt(weights / weights.sum() / length)[:, None]
     count = max(min(_SAMPLED_WINDOWS, _SAMPLED_VALUES // (len(weights) * length)), LANES)
     chosen = np.random.default_rng(0).choice(starts, count).tolist()
     sample = np.stack([(normalised(corpus.rows_at(at)) * factors).ravel() for at in chosen])
     sample -= sample.mean(axis=0)
-    directions, _ = np.linalg.qr(
-        sample.T @ np.linalg.eigh(sample @ sample.T)[1][:, : -LANES - 1 : -1]
-    )
+    directions, _ = np.linalg.qr(sample.T @ np.linalg.eigh(sample @ sample.T)[1][:, :-LANES:-1])
     basis = aligned(len(weights) * round_up(length, 4) * LANES, np.float32).reshape(
         len(weights), -1, LANES
     )
-    basis[:, :length, : directions.shape[1]] = (
+    basis[:, :length, 1 : 1 + directions.shape[1]] = (
         directions.reshape(len(weights), length, -1) * factors[..., None]
     )
     return basis
@@ -58,10 +57,13 @@ def _grow_tree(corpus: Corpus, starts: Ints, threads: int) -> features.Tree:
         aligned(count * LANES, np.float32).reshape(-1, LANES)
         for count in (len(starts), 2 * leaves, 2 * leaves)
     )
+    depth = leaves.bit_length() - 1
     unit = math.sqrt(corpus.length * windows.weights.sum())
     # Each of two windows has 16 features, and each of those is a sum in float32.
-    error = 2 * math.sqrt(LANES) * (values / 4 + LANES) * EPS32
-    tree = features.Tree(points, starts, lows, highs, np.zeros(2 * leaves, np.int64), unit, error)
+    error = 2 * math.sqrt(LANES) * (values / 4 + LANES) * EPS32 * (1 + 1 / features.REST_FLOOR)
+    tree = features.Tree(
+        points, starts, lows, highs, np.zeros(2 * leaves, np.int64), depth, unit, error
+    )
     step = max(_TASK_VALUES // values, 1)
 
     def project(first: int) -> None:
@@ -71,7 +73,7 @@ def _grow_tree(corpus: Corpus, starts: Ints, threads: int) -> features.Tree:
         )
 
     run_all(project, range(0, len(starts), step), threads)
-    for level in range(leaves.bit_length() - 1):
+    for level in range(depth):
         edges = np.unique(np.linspace(1 << level, 2 << level, 4 * threads + 1).astype(int)).tolist()
         run_all(
             lambda nodes: features.split(tree, *nodes),
@@ -103,7 +105,8 @@ class Join:
             self._steps += more
         advance(lambda: more)
 
-    def _join_leaves(self, leaves: Ints, is_alone: bool, first: int) -> None:
+    def _join_leaves(self, leaves: Ints, levels: int, first: int) -> None:
+        is_first_look = levels < self._tree.depth
         own, windows = leaves[first : first + _LEAVES_IN_A_TASK], self._corpus.windows
         columns = aligned(LANES * features.LEAF, np.float32)
         scratch = features.Scratch(self._corpus.new_target(), columns, np.zeros(128, np.int64))
@@ -116,15 +119,15 @@ class Join:
                     windows,
                     self._tree,
                     own[count:],
-                    is_alone,
+                    levels,
                     scratch,
                     _SLICE_CYCLES,
                 )
             )
             count, spent, self._cycles = count + done, spent + cycles, self._cycles + cycles
-            if not is_alone and self._cycles > _TRIAL_SHARE * self._all_pairs:
+            if self._cycles > _TRIAL_SHARE * self._all_pairs:
                 self._is_tree_futile |= spent / count * (len(leaves) - first) > self._all_pairs
-        self._report(0 if is_alone or self._is_tree_futile else first / len(leaves))
+        self._report(0 if is_first_look or self._is_tree_futile else first / len(leaves))
 
     def _side(self, count: int) -> diagonals.Side:
         channels, length = len(self._corpus.windows.weights), self._corpus.length
@@ -155,10 +158,11 @@ class Join:
         """Its position, or None if no pair is within the limit."""
         features.fit_boxes(self._tree, self._is_free)
         count = len(self._tree.lows) // 2
-        leaves = count + np.random.default_rng(0).permutation(count)  # so that any few are typical
-        for is_alone in (True, False):
+        tasks = np.arange(count, 2 * count).reshape(-1, min(count, _LEAVES_IN_A_TASK))
+        leaves = np.random.default_rng(0).permutation(tasks).ravel()  # so that any few are typical
+        for levels in (min(_FIRST_LOOK_LEVELS, self._tree.depth // 4), self._tree.depth):
             run_all(
-                partial(self._join_leaves, leaves, is_alone),
+                partial(self._join_leaves, leaves, levels),
                 range(0, count, _LEAVES_IN_A_TASK),
                 threads,
             )

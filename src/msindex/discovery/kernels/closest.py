@@ -1,8 +1,14 @@
 """The closest pair of windows so far."""
 
-from msindex.compiled.arrays import Floats, Record
+import math
+
+from msindex.compiled.arrays import EPS64, Floats, Record, row
+from msindex.compiled.emitter import LANES
 from msindex.compiled.jit import helper
-from msindex.discovery.kernels.windows import Windows, distance_to
+from msindex.compiled.simd import first_lanes, lane_sum, load, multiply_add, splat, where
+from msindex.discovery.kernels.windows import LARGEST_SCALE, SLACK, Windows, distance_to
+
+_LOOK_EVERY = 4 * LANES  # samples
 
 
 class Pair(Record):
@@ -15,6 +21,30 @@ class Pair(Record):
 def is_settled_before(best: Pair, start: int) -> bool:
     """Whether no pair of windows from this position on can win: ties go to the earlier."""
     return best.distance == 0.0 and best.first < start
+
+
+@helper
+def may_win(windows: Windows, own: int, other: int, best: Pair) -> bool:
+    """Most pairs lose within their first samples, before the verifier would have their means."""
+    length, total = windows.length, 0.0
+    for channel in range(len(windows.weights)):
+        values, weight = row(windows.values, channel), windows.weights[channel]
+        mean, other_mean = windows.means[channel, own], windows.means[channel, other]
+        scale, other_scale = windows.scales[channel, own], windows.scales[channel, other]
+        if not max(scale, other_scale) < LARGEST_SCALE:
+            return True
+        error = SLACK + 4 * EPS64 * (abs(mean) * scale + abs(other_mean) * other_scale)
+        error, squares, least = error * math.sqrt(length), splat(0.0), 0.0
+        for at in range(0, length, LANES):
+            one, two = load(values, own + at) - mean, load(values, other + at) - other_mean
+            gaps = where(first_lanes(length - at), one * scale - two * other_scale, 0.0)
+            squares = multiply_add(gaps, gaps, squares)
+            if at % _LOOK_EVERY == _LOOK_EVERY - LANES or at + LANES >= length:
+                least = weight * max(math.sqrt(lane_sum(squares)) - error, 0.0) ** 2
+                if total + least > best.distance**2 * (1 + SLACK):
+                    return False
+        total += least
+    return True
 
 
 @helper

@@ -12,10 +12,9 @@ from msindex.compiled.emitter import LANES
 from msindex.compiled.jit import helper, kernel, subroutine
 from msindex.compiled.simd import count_lanes, load, multiply_add, splat, store
 from msindex.discovery.kernels.closest import Pair, is_settled_before, try_pair
-from msindex.discovery.kernels.windows import FAINT, SLACK, Windows, make_target
+from msindex.discovery.kernels.windows import FAINT, LARGEST_SCALE, SLACK, Windows, make_target
 
 DIAGONALS = 2048  # in a tile
-_LARGEST_SCALE = 1e140
 
 
 class Side(NamedTuple):
@@ -70,7 +69,7 @@ def _fill_side(windows: Windows, is_free: Flags, first: int, count: int, side: S
             side.swings[channel, at], mean = (entering - following) + (leaving - mean), following
             is_own = at < present and is_free[first + at]
             scale = windows.scales[channel, first + at] if is_own else 0.0
-            side.scales[channel, at] = scale if scale < _LARGEST_SCALE else math.nan
+            side.scales[channel, at] = scale if scale < LARGEST_SCALE else math.nan
 
 
 @helper

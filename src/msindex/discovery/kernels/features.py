@@ -1,7 +1,8 @@
 """A k-d tree of the windows' features, joined with itself.
 
-A window's features are its projections on 16 orthonormal directions, so they are no farther apart
-than the windows are. The tree is balanced: node 1 is its root, and node n has 2n and 2n + 1.
+A window's features are the norm of what 15 orthonormal directions leave of it, and its projections
+on those. So they are no farther apart than the windows are. The tree is balanced:
+node 1 is its root, and node n has 2n and 2n + 1.
 """
 
 import math
@@ -9,9 +10,10 @@ from typing import NamedTuple
 
 from msindex.compiled.arrays import Flags, Floats, Ints, Records, Singles, row, tail
 from msindex.compiled.emitter import LANES
+from msindex.compiled.integers import count_bits
 from msindex.compiled.jit import helper, kernel, subroutine
 from msindex.compiled.simd import (
-    Vector,
+    any_lane,
     first_true,
     lane_bits,
     lane_max,
@@ -20,18 +22,19 @@ from msindex.compiled.simd import (
     load,
     multiply_add,
     narrow,
-    positive_part,
     singles,
     smaller,
     store,
 )
-from msindex.discovery.kernels.closest import Pair, is_settled_before, try_pair
+from msindex.discovery.kernels.closest import Pair, is_settled_before, may_win, try_pair
 from msindex.discovery.kernels.windows import Windows, make_target
 
 LEAF = 2 * LANES  # windows, at most
+REST_FLOOR = 0.1  # keeps the root from magnifying rounding errors by more than 1 over it
+_HALF = LANES // 2  # of the axes
 _SAMPLED = 64  # windows that choose a node's axis
-_NODE_CYCLES, _POINT_CYCLES = 12, 20
-_VERIFY_CYCLES, _VERIFY_SAMPLE_CYCLES = 100, 0.5
+_NODE_CYCLES, _POINT_CYCLES = 70, 40
+_GLANCE_CYCLES, _VERIFY_SAMPLE_CYCLES = 150, 1.5
 
 
 class Tree(NamedTuple):
@@ -40,6 +43,7 @@ class Tree(NamedTuple):
     lows: Singles  # (nodes, 16)
     highs: Singles
     earliest: Ints  # by node: its first position
+    depth: int
     unit: float  # the distance of windows whose features could be 1 apart
     error: float  # of the distance between two windows' features
 
@@ -74,17 +78,18 @@ def project(
                 b = multiply_add(load(directions, (sample + 1) * LANES), own[sample + 1], b)
                 c = multiply_add(load(directions, (sample + 2) * LANES), own[sample + 2], c)
                 d = multiply_add(load(directions, (sample + 3) * LANES), own[sample + 3], d)
-        store(row(tree.features, at), 0, (a + b) + (c + d))
+        projections = (a + b) + (c + d)
+        store(row(tree.features, at), 0, projections)
+        rest = max(1.0 - lane_sum(projections * projections), 0.0)
+        tree.features[at, 0] = math.sqrt(rest + REST_FLOOR**2)
 
 
 @helper
 def _members(tree: Tree, node: int) -> tuple[int, int]:
-    leaves, first, stop = len(tree.lows) // 2, node, node + 1
+    leaves, first, stop, count = 1 << tree.depth, node, node + 1, len(tree.starts)
     while first < leaves:
         first, stop = 2 * first, 2 * stop
-    return (first - leaves) * len(tree.starts) // leaves, (stop - leaves) * len(
-        tree.starts
-    ) // leaves
+    return (first - leaves) * count >> tree.depth, (stop - leaves) * count >> tree.depth
 
 
 @helper
@@ -148,14 +153,6 @@ def fit_boxes(tree: Tree, is_free: Flags) -> None:
 
 
 @helper
-def _gap_to_box(tree: Tree, node: int, low: Vector, high: Vector) -> float:
-    """Squared."""
-    below, above = load(row(tree.lows, node), 0) - high, low - load(row(tree.highs, node), 0)
-    gaps = positive_part(larger(below, above))
-    return lane_sum(gaps * gaps)
-
-
-@helper
 def _reach(tree: Tree, best: Pair) -> float:
     """How far apart the features of a pair that wins can be, squared."""
     return ((best.distance / tree.unit + tree.error) * (1 + tree.error)) ** 2
@@ -163,38 +160,64 @@ def _reach(tree: Tree, best: Pair) -> float:
 
 @helper
 def _near_members(columns: Singles, point: Singles, reach: float) -> int:
-    """A bit for each."""
+    """A bit for each member of the leaf that is within reach of a point."""
     lower = upper = singles(0.0)
-    for axis in range(LANES):
-        one = load(columns, axis * LEAF) - point[axis]
-        two = load(columns, axis * LEAF + LANES) - point[axis]
-        lower, upper = multiply_add(one, one, lower), multiply_add(two, two, upper)
+    for half in range(2):  # the first axes rule out nearly all
+        for axis in range(half * _HALF, (half + 1) * _HALF):
+            one = load(columns, axis * LEAF) - point[axis]
+            two = load(columns, axis * LEAF + LANES) - point[axis]
+            lower, upper = multiply_add(one, one, lower), multiply_add(two, two, upper)
+        if not any_lane(lower <= reach) | any_lane(upper <= reach):
+            return 0
     return lane_bits(lower <= reach) | lane_bits(upper <= reach) << LANES
 
 
+@helper
+def _is_near_a_member(columns: Singles, low: Singles, high: Singles, reach: float) -> bool:
+    """Whether a box is within reach of a member of the leaf."""
+    lower = upper = singles(0.0)
+    for half in range(2):
+        for axis in range(half * _HALF, (half + 1) * _HALF):
+            one, two = load(columns, axis * LEAF), load(columns, axis * LEAF + LANES)
+            floor, ceiling = singles(low[axis]), singles(high[axis])
+            one = one - smaller(larger(floor, one), ceiling)
+            two = two - smaller(larger(floor, two), ceiling)
+            lower, upper = multiply_add(one, one, lower), multiply_add(two, two, upper)
+        if not any_lane(lower <= reach) | any_lane(upper <= reach):
+            return False
+    return True
+
+
 @subroutine
+def _verify_near(
+    windows: Windows, tree: Tree, first: int, at: int, near: int, best: Pair, target: Floats
+) -> float:
+    """One window with some members of the leaf that begins at `first`. Return the cycles."""
+    own, cycles = tree.starts[at], 0.0
+    while near:
+        member, near = first + count_bits((near & -near) - 1), near & (near - 1)
+        partner = tree.starts[member]
+        if member < at and abs(own - partner) >= windows.length:
+            if not is_settled_before(best, min(own, partner)):
+                cycles += _GLANCE_CYCLES
+                if may_win(windows, own, partner, best):
+                    make_target(windows, own, target)
+                    try_pair(windows, target, own, partner, best)
+                    cycles += _VERIFY_SAMPLE_CYCLES * target.size
+    return cycles
+
+
+@helper
 def _join_two(
     windows: Windows, tree: Tree, leaf: int, other: int, best: Pair, scratch: Scratch
 ) -> float:
     """Return the cycles."""
     (first, _), (other_first, other_stop) = _members(tree, leaf), _members(tree, other)
-    cycles, reach = 0.0, _reach(tree, best)
+    cycles, reach = 1.0 * _POINT_CYCLES * (other_stop - other_first), _reach(tree, best)
     for at in range(other_first, other_stop):
-        point, cycles = load(row(tree.features, at), 0), cycles + _POINT_CYCLES
-        if not tree.features[at, 0] < math.inf or _gap_to_box(tree, leaf, point, point) > reach:
-            continue
-        near, has_target = _near_members(scratch.columns, row(tree.features, at), reach), False
-        own, member = tree.starts[at], first
-        while near and member < at:
-            partner = tree.starts[member]
-            if near & 1 and abs(own - partner) >= windows.length:
-                if not is_settled_before(best, min(own, partner)):
-                    if not has_target:
-                        make_target(windows, own, scratch.target)
-                    try_pair(windows, scratch.target, own, partner, best)
-                    has_target, reach = True, _reach(tree, best)
-                    cycles += _VERIFY_CYCLES + _VERIFY_SAMPLE_CYCLES * scratch.target.size
-            near, member = near >> 1, member + 1
+        near = _near_members(tail(scratch.columns, 0), row(tree.features, at), reach)
+        if near:
+            cycles += _verify_near(windows, tree, first, at, near, best, scratch.target)
     return cycles
 
 
@@ -208,7 +231,7 @@ def _join_leaf(
         for axis in range(LANES):
             own = tree.features[first + at, axis] if first + at < stop else math.nan
             scratch.columns[axis * LEAF + at] = own
-    low, high = load(row(tree.lows, leaf), 0), load(row(tree.highs, leaf), 0)
+    reach, columns = _reach(tree, best), tail(scratch.columns, 0)
     stack, size, cycles, ancestor = scratch.stack, 0, 0.0, leaf
     while ancestor > top:  # the later leaves are those under its ancestors' later siblings
         stack[size], size, ancestor = ancestor + 1, size + 1 - ancestor % 2, ancestor // 2
@@ -217,9 +240,10 @@ def _join_leaf(
         node, size, cycles = stack[size - 1], size - 1, cycles + _NODE_CYCLES
         if is_settled_before(best, min(tree.earliest[leaf], tree.earliest[node])):
             continue
-        if _gap_to_box(tree, node, low, high) <= _reach(tree, best):
+        if _is_near_a_member(columns, row(tree.lows, node), row(tree.highs, node), reach):
             if node >= leaves:
                 cycles += _join_two(windows, tree, leaf, node, best, scratch)
+                reach = _reach(tree, best)
             else:
                 stack[size], stack[size + 1], size = 2 * node + 1, 2 * node, size + 2
     return cycles
@@ -230,15 +254,16 @@ def join_leaves(
     windows: Windows,
     tree: Tree,
     leaves: Ints,
-    is_alone: bool,
+    levels: int,
     scratch: Scratch,
     budget: float,
     best: Records,
 ) -> tuple[int, float]:
-    """Each with itself `is_alone`, or else with all. Return how many are done, and the cycles."""
+    """Each with those under its ancestor so many levels up. Return how many are done, and the
+    cycles."""
     done, cycles = 0, 0.0
     while done < len(leaves) and cycles < budget:
-        top = leaves[done] if is_alone else 1
+        top = max(leaves[done] >> levels, 1)
         cycles += _join_leaf(windows, tree, leaves[done], top, best[0], scratch)
         done += 1
     return done, cycles

@@ -13,6 +13,7 @@ from msindex.engine.select.candidates import MARGIN
 
 SLACK = 2.0**-26  # relative: it covers the errors of scales and norms, and the verifier's own
 FAINT = 1e-290  # covers what products lose to underflow
+LARGEST_SCALE = 1e140  # a fainter window may lose more than that, so it is always verified
 _SLIDING_ERROR = 2.0**-30  # relative: past it, a window's sums are taken afresh
 _FAINT_ENERGY = 1e-200
 
@@ -23,7 +24,7 @@ class Windows(NamedTuple):
     values: Floats
     scales: Floats  # what a window's centred values are multiplied by
     norms: Floats  # of the centred window after that; not finite if a search would skip it
-    means: Floats  # no rows unless a channel is raw
+    means: Floats
     measures: Ints
     weights: Floats
     length: int
@@ -35,8 +36,7 @@ def _record(windows: Windows, channel: int, at: int, own: Moments) -> None:
     scale = scale_for(own, windows.length, measure)
     windows.scales[channel, at] = scale * own.gain
     windows.norms[channel, at] = math.sqrt(own.energy) * scale
-    if measure == RAW:
-        windows.means[channel, at] = own.origin + own.mean / own.gain
+    windows.means[channel, at] = own.origin + own.mean / own.gain
 
 
 @helper
