@@ -63,7 +63,7 @@ def test_discords_with_every_option(seed):
 def test_discords_and_their_bounds_on_hard_signals(rng, monkeypatch, kind, mode):
     finders, ordinary = [], discords.Finder.ordinary_score
     monkeypatch.setattr(
-        discords.Finder, "ordinary_score", lambda own: finders.append(own) or ordinary(own)
+        discords.Finder, "ordinary_score", lambda own, n: finders.append(own) or ordinary(own, n)
     )
     data, length = signals.fleet(rng, [kind], [420, 130]), int(rng.choice([5, 24, 85]))
     found, every = (

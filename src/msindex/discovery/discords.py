@@ -38,7 +38,7 @@ from msindex.support.progress import tracked
 _AMONG = {"own": scan.OWN_SERIES, "others": scan.OTHER_SERIES}
 _ROW_BYTES, _WITNESS_BYTES = 32, 16
 _TAPS = 40  # at least, if the window is as long
-_SCANNED_SHARE, _LEAST_REACH = 0.05, 16  # of all chunks, and chunks: on each side
+_SCANNED_SHARE, _LEAST_REACH = 0.1, 16  # of all chunks, and chunks: on each side
 _SLICE_SAMPLES = 4_000_000  # times the chunks that are scanned between two looks for Ctrl-C
 _STEPS = 100  # of progress, for each discord
 _ORDINARY = 9  # windows whose scores say what is usual
@@ -84,6 +84,8 @@ class Finder:
         for first, stop, low, high in zip(edges, edges[1:], cuts, cuts[1:], strict=False):
             if among == scan.OTHER_SERIES:
                 has_room[first:stop] = len(places) - (high - low) >= self._neighbours
+            elif low < high and places[high - 1] - places[low] > (self._neighbours + 1) * length:
+                has_room[first:stop] = True
             elif low < high:
                 starts = np.arange(first, stop)
                 before, after = (
@@ -171,11 +173,11 @@ class Finder:
             if found != scan.PAUSED:
                 self._settle(found, scratch)
 
-    def ordinary_score(self) -> float:
+    def ordinary_score(self, threads: int) -> float:
         """The median over a few windows; NaN if they have no score."""
         places = np.flatnonzero(self._scores.bounds >= 0)
         chosen = np.random.default_rng(0).choice(places, min(_ORDINARY, len(places)), replace=False)
-        found = [self._matches_of(at) for at in chosen.tolist()]
+        found = run_all(self._matches_of, chosen.tolist(), threads)
         scores = [own["distance"][-1] for own in found if len(own) == self._neighbours]
         return float(np.median(scores)) if scores else math.nan
 
@@ -258,6 +260,6 @@ def find_discords(
         picks, nearest = finder.picks(k, threads)
         outcome = _outcome(snapshot, corpus, chosen, picks, int(counts.argmax()))
         found = Discords(picks, outcome, nearest)
-        usual = notes.Usual.among(corpus.sample(counts), finder.ordinary_score())
+        usual = notes.Usual.among(corpus.sample(counts), finder.ordinary_score(threads))
         outcome.notes = notes.on_discords(found, usual, neighbours, against)
     return found
