@@ -5,6 +5,9 @@ from typing import Any
 
 BUILD_OPTIONS = ("fill", "max_gap")  # an index keeps them, so a search of it cannot change them
 
+# What taking apart a stored file raises if its content is not as it should be
+MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
+
 
 class InputError(ValueError):
     """The data, the query or an option cannot be used. The message names the remedy."""

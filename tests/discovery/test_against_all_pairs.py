@@ -159,3 +159,11 @@ def test_tied_motifs_go_by_series_and_start(join):
     beat = np.tile([0.0, 1, 3, 2, 0], 4000)
     (motif,) = msindex.build([np.ones(50), beat, beat]).motifs(10)
     assert motif.start.tolist() == 2 * list(range(0, 20_000, 10)) and motif.series[0] == 1
+
+
+def test_small_case(rng, join):
+    """It also runs without the compiler, where every index is checked."""
+    data = signals.fleet(rng, [signals.holed], [60, 3, 69])
+    index, every = msindex.build(data), AllPairs(data, 17, True)
+    replay_discords(index.discords(17, 2, normalize=True), every, every.scores(np.ones(1)), 2)
+    replay_motifs(index.motifs(17, 1, min_similarity=0.5), every, 1, np.ones(1), 0.5)

@@ -195,7 +195,7 @@ class Finder:
             bounds[max(top - length + 1, 0) : top + length] = -math.inf
             self._known = {at: own for at, own in self._known.items() if bounds[at] >= 0}
             self._floor = float(bounds[list(self._known)].max(initial=0.0))
-            advance(partial(int, _STEPS - self._steps))
+            advance(partial(max, _STEPS - self._steps, 0))
             self._steps = 0
         neighbours = np.array(found, Candidate.dtype)
         neighbours["example"] = np.arange(len(neighbours))

@@ -125,8 +125,9 @@ class Join:
                 )
             )
             count, spent, self._cycles = count + done, spent + cycles, self._cycles + cycles
-            if self._cycles > _TRIAL_SHARE * self._all_pairs:
-                self._is_tree_futile |= spent / count * (len(leaves) - first) > self._all_pairs
+            is_tried = self._cycles > _TRIAL_SHARE * self._all_pairs
+            if is_tried and spent / count * (len(leaves) - first) > self._all_pairs:
+                self._is_tree_futile = True  # never unset: other threads have left out leaves
         self._report(0 if is_first_look or self._is_tree_futile else first / len(leaves))
 
     def _side(self, count: int) -> diagonals.Side:

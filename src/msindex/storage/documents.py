@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from msindex.errors import InputError, StorageError
+from msindex.errors import MALFORMED, InputError, StorageError
 from msindex.storage.system import patiently, sync_file, sync_folder
 
 _HEAD_BYTES = 200  # in which a file of ours names its kind
@@ -107,13 +107,6 @@ def reading(path: Path, kind: Kind) -> Iterator[dict[str, Any]]:
         yield content
     except OSError as error:
         raise StorageError(f"{path} cannot be read: {error.strerror or error}.") from error
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-    ) as error:
+    except MALFORMED as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise StorageError(f"{path} is damaged, or is no {kind.name} file: {cause}.") from error

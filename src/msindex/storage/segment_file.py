@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from msindex.errors import StorageError
+from msindex.errors import MALFORMED, StorageError
 from msindex.segments.segment import BareSegment, Segment, Stored
 from msindex.segments.summaries import frames
 from msindex.segments.summaries.blocks import Samples
@@ -115,14 +115,7 @@ def open_segment(folder: Path, stored: Stored, settings: Settings) -> Segment:
         raise StorageError(
             f"{path} cannot be opened: {error.strerror}. Nothing in it has changed."
         ) from None
-    except (
-        ValueError,
-        TypeError,
-        LookupError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-    ) as error:
+    except MALFORMED as error:
         cause = str(error)
     raise StorageError(f"{path} cannot be used: {cause}. Restore it from a backup, or build again.")
 
