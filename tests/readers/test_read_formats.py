@@ -266,3 +266,8 @@ def test_a_damaged_file_is_named(tmp_path, ending, content):
     (tmp_path / f"bad.{ending}").write_bytes(content)
     with pytest.raises(InputError, match=f"bad.{ending}"):
         msindex.read(tmp_path / f"bad.{ending}")
+
+
+def test_no_limit_on_bytes(tmp_path):
+    pl.DataFrame({"level": [1.0, 5, 2]}).write_ipc(tmp_path / "a.arrow")
+    assert msindex.build(tmp_path / "a.arrow", max_bytes=np.inf).rows("a") == 3

@@ -24,7 +24,7 @@ def read(path: Path, name: str, source: Source) -> Collection:
             frame = pl.read_ipc(data)
         else:  # a stream does not tell its size, so only so many rows are taken
             width = max(pl.read_ipc_stream(data, n_rows=1).width, 1)
-            most = min(int(source.options.max_bytes // (8 * width)) + 1, 2**32 - 1)
+            most = int(min(source.options.max_bytes / (8 * width) + 1, 2**32 - 1))
             frame = pl.read_ipc_stream(data, n_rows=most)
             if len(frame) == most:
                 check_unpacked(8 * width * most, len(data), source)

@@ -1,7 +1,6 @@
 """Excel workbooks."""
 
 import datetime as dt
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from msindex.readers.options import Source
 from msindex.readers.tables.table import from_table
 from msindex.series import names
 from msindex.series.collection import Collection
+from msindex.support.warning import caught_warnings
 
 
 def _text(cell: Any) -> str:
@@ -33,8 +33,7 @@ def _rows(path: Path, source: Source) -> list[list[str]]:
 
     check_archive(path, source)
     wanted = source.options.sheet
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions
+    with path.open("rb") as file, caught_warnings():  # they are about styles and extensions
         try:
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
         except Exception as error:

@@ -1,6 +1,5 @@
 """What recordings share: signals at sampling rates. Times are seconds from the start."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -12,24 +11,26 @@ from msindex.readers.tables.resampling import check_size, resampling_step
 from msindex.readers.tables.roles import unique_names
 from msindex.series import names
 from msindex.series.collection import Collection, Series
+from msindex.support.warning import caught_warnings
 
 Signal = tuple[str, float, Callable[[], np.ndarray]]  # name, samples a second, values
 
 
 @contextmanager
 def by_library(kind: str, source: Source) -> Iterator[None]:
-    """The libraries raise all sorts on a damaged file, and warn about one that is cut short."""
+    """The libraries raise all sorts on a damaged file, and warn about one that is cut short.
+
+    One thread at a time is in here, which netcdf-c needs.
+    """
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
+        with caught_warnings() as caught:
             yield
     except InputError:
         raise
     except Exception as error:
-        raise source.error(f"It cannot be read as {kind} ({error}). Is it complete?") from None
-    for warning in caught:
-        if issubclass(warning.category, UserWarning):
-            source.warn(str(warning.message))
+        raise source.error(f"It cannot be read as {kind} ({error}). Is it complete?") from error
+    for message in caught:
+        source.warn(message)
 
 
 def _at_rate(values: np.ndarray, ratio: float, count: int) -> np.ndarray:

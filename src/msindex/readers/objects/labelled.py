@@ -110,11 +110,26 @@ def _along(data: Any, dimension: Hashable, timed: Hashable | None) -> list[Any]:
     ]
 
 
+def _warn_of_other_times(data: Any, along: Hashable, source: Source) -> None:
+    for other in data.sizes:
+        if other != along and data[other].dtype.kind == "M":
+            if left := [one.name for one in _along(data, other, None) if along not in one.dims]:
+                source.warn(
+                    f"Left out {names.listing(left)}, whose time is {other!r} and not {along!r}.",
+                    Remedy("For those instead", time=other),
+                )
+
+
 def from_xarray(data: Any, name: Hashable | None, source: Source) -> Collection:
     """Variables are channels, and the dimensions other than time run over series."""
     is_lone, options = not hasattr(data, "data_vars"), source.options
     if is_lone:
         data = data.to_dataset(name=_LONE if data.name in (None, *data.coords) else data.name)
+    if counts := [name for name in data.variables if "sample_dimension" in data[name].attrs]:
+        raise source.error(
+            f"Its series lie one after another, with their lengths in {counts[0]!r}. Save them as "
+            "a table with a column of series ids."
+        )
     if len(data.sizes) == 1 and not is_lone:
         columns = [_column(data[one], source) for one in data.variables if data[one].ndim]
         return from_table(pl.DataFrame(columns), name, source)
@@ -126,6 +141,8 @@ def from_xarray(data: Any, name: Hashable | None, source: Source) -> Collection:
     along = data[timed].dims[0] if timed else next(iter(data.data_vars.values())).dims[-1]
     if not (variables := _along(data, along, timed)):
         raise source.error(f"No variable holds numbers along {along!r}.")
+    if not options.channels:
+        _warn_of_other_times(data, along, source)
     whole = [
         one
         for one in variables
