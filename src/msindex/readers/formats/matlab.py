@@ -41,15 +41,21 @@ def _load(path: Path, source: Source) -> dict[str, Any]:
                 "It is MATLAB 7.3, which is HDF5, and which msindex does not read. Save it with "
                 "-v7, or load it with h5py and pass the arrays."
             )
-        size = 8 * sum(math.prod(shape) for _, shape, _ in whosmat(file))
+        size = 8 * sum(math.prod(shape) for _, shape, kind in whosmat(file) if kind != "sparse")
         check_unpacked(size, path.stat().st_size, source)
         return dict(_variables(loadmat(file, simplify_cells=True)))
+
+
+def _widened(array: np.ndarray) -> np.ndarray:
+    """Stamps in nanoseconds have more digits than a float."""
+    is_stamp = array.dtype == np.uint64 and array.max() < 2**63
+    return array.astype(np.int64 if is_stamp or array.dtype.kind == "i" else float)
 
 
 def read(path: Path, name: str, source: Source) -> Collection:
     variables = _load(path, source)
     arrays = {
-        label: one.astype(np.int64 if one.dtype.kind == "i" else float)
+        label: _widened(one)
         for label, one in variables.items()
         if isinstance(one, np.ndarray)
         and one.dtype.kind in "fiub"

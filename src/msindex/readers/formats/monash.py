@@ -21,7 +21,9 @@ def _times(stamp: str, frequency: str, count: int) -> np.ndarray | None:
     start = np.datetime64(f"{day}T{clock.replace('-', ':') or '00'}", "us")
     if frequency in _MONTHS:
         month = start.astype("M8[M]")
-        return (month + _MONTHS[frequency] * np.arange(count)).astype(start.dtype) + (start - month)
+        months, day_of = month + _MONTHS[frequency] * np.arange(count), start.astype("M8[D]")
+        last_days = (months + 1).astype("M8[D]") - 1
+        return np.minimum(months + (day_of - month), last_days) + (start - day_of)
     spelled = re.fullmatch(rf"([1-9]\d*)_({'|'.join(_UNITS)})", frequency)
     seconds = int(spelled[1]) * _UNITS[spelled[2]] if spelled else _SECONDS.get(frequency)
     return start + np.arange(count) * np.timedelta64(seconds, "s") if seconds else None

@@ -3,12 +3,14 @@
 import re
 import sys
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 
 from msindex.errors import InputError, Remedy
 from msindex.readers.options import Source
+from msindex.series import names
 
 MAX_LINE = 32_000_000
 _BOMB_BYTES, _BOMB_RATIO = 200_000_000, 300
@@ -25,11 +27,9 @@ _MODULES = {  # by how a file begins
 
 def bare_path(path: Path) -> Path:
     """Without the ending of its compression."""
-    return (
-        path.with_suffix("")
-        if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst", ".zstd")
-        else path
-    )
+    is_inner = path.name.lower().endswith(".parquet.gzip")  # as pandas' manual names one
+    is_outer = path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst", ".zstd")
+    return path.with_suffix("") if is_inner or is_outer else path
 
 
 def _module(path: Path) -> str | None:
@@ -75,7 +75,11 @@ def check_line(length: int, source: Source) -> None:
 
 def unpacked(path: Path, source: Source, is_text: bool) -> Iterator[bytes]:
     module, size, line = import_module(str(_module(path))), 0, 0
-    with path.open("rb") as packed, module.open(packed) as stream:
+    limits = getattr(module, "DecompressionParameter", None)  # for `zstd --long`
+    options = (
+        {"options": {limits.window_log_max: limits.window_log_max.bounds()[1]}} if limits else {}
+    )
+    with path.open("rb") as packed, module.open(packed, **options) as stream:
         try:
             while part := stream.read(_CHUNK_BYTES):
                 size += len(part)
@@ -95,5 +99,11 @@ def unzip(path: Path, folder: Path, source: Source) -> None:
     try:
         with zipfile.ZipFile(path) as archive:
             archive.extractall(folder)
+            entries = {(entry.filename, entry.CRC) for entry in archive.infolist()}
     except Exception as error:
-        raise source.error(f"It cannot be unpacked ({error}).") from None
+        raise source.error(f"It cannot be unpacked ({error}).") from error
+    if twice := [name for name, n in Counter(name for name, _ in entries).items() if n > 1]:
+        raise source.error(
+            f"It has different entries under one name: {names.listing(twice)}. Unpack it, and "
+            "rename or remove one."
+        )

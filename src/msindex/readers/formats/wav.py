@@ -11,6 +11,9 @@ from msindex.readers.formats.signals import Signal, by_library, collect
 from msindex.readers.options import NoRows, Source
 from msindex.series.collection import Collection
 
+_HEAD_BYTES = 4096
+_COMPRESSED = {2: "ADPCM", 6: "A-law", 7: "mu-law", 0x11: "ADPCM", 0x31: "GSM", 0x55: "MP3"}
+
 
 def _scaled(samples: np.ndarray) -> np.ndarray:
     if samples.dtype.kind == "f":
@@ -18,9 +21,20 @@ def _scaled(samples: np.ndarray) -> np.ndarray:
     return samples / 2.0 ** (8 * samples.itemsize - 1) - (samples.dtype.kind == "u")
 
 
+def _check_encoding(path: Path, source: Source) -> None:
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    tag = head.partition(b"fmt ")[2][4:6]
+    if head.startswith(b"RIFF") and (encoding := _COMPRESSED.get(int.from_bytes(tag, "little"))):
+        raise source.error(
+            f"It is {encoding} audio, which msindex does not read. Convert it to PCM."
+        )
+
+
 def read(path: Path, name: str, source: Source) -> Collection:
     from scipy.io import wavfile
 
+    _check_encoding(path, source)
     with by_library("WAV", source):
         warnings.filterwarnings("ignore", "Chunk .* not understood")  # tags and cue points
         rate, samples = wavfile.read(path)
