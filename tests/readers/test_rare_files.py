@@ -7,7 +7,10 @@ import zipfile
 from importlib import import_module
 
 import numpy as np
+import pandas as pd
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import scipy.io
 import scipy.sparse
@@ -80,3 +83,25 @@ def test_zstandard_with_a_long_window(tmp_path):
 def test_parquet_named_for_its_inner_compression(tmp_path):
     pl.DataFrame({"level": LEVELS}).write_parquet(tmp_path / "a.parquet.gzip", compression="gzip")
     assert only_series(tmp_path / "a.parquet.gzip")[0] == LEVELS
+
+
+@pytest.mark.parametrize(
+    ("zone", "minutes"), [("Z", 0), ("GMT+2", 120), ("UTC+05:30", 330), ("UTC-3", -180)]
+)
+def test_zones_as_other_tools_spell_them(tmp_path, zone, minutes):
+    stamps = pa.array([0, 60_000, 120_000], pa.timestamp("ms", zone))
+    pq.write_table(pa.table({"time": stamps, "level": LEVELS}), tmp_path / "a.parquet")
+    index = msindex.build(tmp_path / "a.parquet")
+    assert index.timezone.utcoffset(None).total_seconds() == 60 * minutes
+    assert index.times("a")[1] == np.datetime64("1970-01-01T00:01")
+
+
+@pytest.mark.filterwarnings("ignore:The default")
+@pytest.mark.parametrize("options", [{}, {"date_format": "iso", "indent": 2}])
+@pytest.mark.parametrize("times", [None, pd.date_range("2024-01-01", periods=3, freq="h")])
+def test_json_as_pandas_writes_it(tmp_path, times, options):
+    pd.DataFrame({"level": LEVELS, "flow": [7, 3, 9]}, times).to_json(
+        tmp_path / "a.json", **options
+    )
+    levels, found = only_series(tmp_path / "a.json")
+    assert levels == LEVELS and (found is None if times is None else (found == times).all())

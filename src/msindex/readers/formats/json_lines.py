@@ -1,6 +1,7 @@
-"""JSON Lines, and JSON that is a list of records."""
+"""JSON Lines, and JSON that is a list of records or a table of pandas."""
 
 import json
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,9 @@ from msindex.readers.options import (
 )
 from msindex.readers.tables.table import from_table
 from msindex.series.collection import Collection
+
+_BY_COLUMN = re.compile(rb'\s*\{\s*"(?:[^"\\]|\\.)*"\s*:\s*\{\s*"(\d+|\d{4}-\d\d-[^"]*)"')
+_STAMP_DIGITS = 10
 
 
 def _parsed(text: bytes) -> Any:
@@ -46,6 +50,20 @@ def _records(data: bytes, source: Source) -> list[dict[str, Any]]:
     return [record for _, record in numbered if isinstance(record, dict)]
 
 
+def _by_column(data: bytes) -> bytes | None:
+    """As JSON Lines, if it is what pandas writes by default: each column maps rows to values."""
+    if not _BY_COLUMN.match(data) or not isinstance(columns := _parsed(data), dict):
+        return None
+    rows = next(iter(columns.values()))
+    if not all(isinstance(own, dict) and own.keys() == rows.keys() for own in columns.values()):
+        return None
+    records = [{name: own[row] for name, own in columns.items()} for row in rows]
+    for row, record in zip(rows, records, strict=True):
+        if not row.isdigit() or len(row) >= _STAMP_DIGITS:  # shorter ones number the rows
+            record.setdefault("time", int(row) if row.isdigit() else row)
+    return "\n".join(map(json.dumps, records)).encode()
+
+
 def _flattened(frame: pl.DataFrame) -> pl.DataFrame:
     """A nested field keeps its own name, unless another has it too."""
     while (nested := next((one for one in frame if one.dtype == pl.Struct), None)) is not None:
@@ -61,6 +79,7 @@ def read(path: Path, name: str, source: Source) -> Collection:
     data, frame = utf8_bytes(path, source), None
     if not data.strip():
         raise source.error("It is empty.", kind=NoRows)
+    data = _by_column(data) or data
     if source.options.bad_rows != "skip" and data.lstrip().startswith(b"{"):
         with suppress(pl.exceptions.PolarsError):
             frame = pl.read_ndjson(data, infer_schema_length=None)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import re
 import sys
 import threading
 from collections.abc import Iterator
@@ -43,11 +44,20 @@ def any_zone() -> Iterator[None]:
                     os.environ.pop(_ANY_ZONE, None)
 
 
+def _fixed_offset(zone: str) -> str | None:
+    """From +05:30, Z, or GMT+2 as Java writes it: two hours ahead."""
+    if zone.startswith(("+", "-")):
+        return zone
+    if found := re.fullmatch(r"(?:GMT|UTC?)([+-])(\d\d?):?(\d\d)?", zone):
+        return f"{found[1]}{found[2]:0>2}:{found[3] or '00'}"
+    return "UTC" if zone == "Z" else None
+
+
 def with_known_zones(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
     """Columns with a fixed offset are put in UTC, and the source keeps their offsets."""
     for name, kind in frame.schema.items():
-        if isinstance(kind, pl.Datetime) and (kind.time_zone or " ")[0] in "+-":
-            source.zones[name] = str(kind.time_zone)
+        if isinstance(kind, pl.Datetime) and (offset := _fixed_offset(kind.time_zone or "")):
+            source.zones[name] = offset
             utc = frame[name].to_physical().cast(pl.Datetime(kind.time_unit, "UTC"))
             frame = frame.with_columns(utc)
     return frame
