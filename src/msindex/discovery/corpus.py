@@ -14,6 +14,7 @@ from msindex.compiled.integers import round_up
 from msindex.discovery.kernels.scan import CHUNK
 from msindex.discovery.kernels.windows import Windows, describe
 from msindex.engine.measures import RELATIVE
+from msindex.engine.prepared import counted_stretches
 from msindex.errors import InputError, Remedy, refusal
 from msindex.query import filters
 from msindex.query.arguments import labelled, reusable
@@ -76,10 +77,6 @@ def _check_room(rows: int, row_bytes: int) -> None:
         )
 
 
-def ranges_of(flags: Flags) -> Ints:
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-
-
 class Corpus:
     """Its snapshot has only the compared channels. Positions rise as ranks do."""
 
@@ -135,7 +132,7 @@ class Corpus:
 
     def ranges(self, flags: Flags) -> Ints:
         """The ranks of some windows. The last rows of a piece start none, so no range leaves it."""
-        runs = ranges_of(flags)
+        runs = counted_stretches(~flags)
         return runs + (self.ranks_at(runs[:, :1]) - runs[:, :1])
 
     def _flags(self, ranks: Ints) -> Flags:
@@ -148,7 +145,7 @@ class Corpus:
         """The ranks of the windows with a sample that is out of a range."""
         spoilt = []
         for piece in copied(self._whole, self._rows, np.array([channel]), False):
-            runs = ranges_of(~((piece.values[0] >= low) & (piece.values[0] <= high)))
+            runs = counted_stretches((piece.values[0] >= low) & (piece.values[0] <= high))
             spoilt.append(runs + (piece.key << table.START_BITS) + piece.row - (self.length - 1, 0))
         return united(np.concatenate(spoilt))
 
@@ -185,12 +182,9 @@ def gathered(
     """And the windows that count under each set of filters. The caller needs `own_bytes` a row."""
     ranks = [one.ranks(snapshot, length) for one in chosen]
     if not all(map(len, ranks)):
-        raise InputError(
-            f"No window of {length:,} rows fits in the data"
-            + " that the filters allow"
-            * any(one is not None for own in chosen for one in vars(own).values())
-            + ". Give a shorter length."
-        )
+        is_filtered = any(one is not None for own in chosen for one in vars(own).values())
+        data = "the data that the filters allow" if is_filtered else "the data"
+        raise InputError(f"No window of {length:,} rows fits in {data}. Give a shorter length.")
     every = np.concatenate(ranks)
     rows = covering(every[:, 0], every[:, 1] + length - 1)
     _check_room(int((rows.stops - rows.firsts).sum()), own_bytes + _CHANNEL_BYTES * len(channels))

@@ -46,7 +46,7 @@ _ORDINARY = 9  # windows whose scores say what is usual
 
 def _balanced(corpus: Corpus, counts: Flags) -> Floats:
     """1 over the mean variance of each channel's transformed windows."""
-    count = max(int(counts.sum()), 1) * corpus.length
+    count = int(counts.sum()) * corpus.length
     variances = np.array([(np.square(own[counts]) / count).sum() for own in corpus.windows.norms])
     return 1 / np.where(variances > 0, variances.clip(1e-300, 1e300), 1.0)
 

@@ -115,8 +115,12 @@ def given_weights(weights: Any, channels: Ints, known: tuple[str, ...]) -> Float
     return array
 
 
+def is_balanced(weights: Any) -> bool:
+    return isinstance(weights, str) and weights == BALANCED
+
+
 def weights_unless_balanced(weights: Any, channels: Ints, known: tuple[str, ...]) -> Floats | None:
-    if isinstance(weights, str) and weights == BALANCED:
+    if is_balanced(weights):
         return None
     weights = np.ones(len(channels)) if weights is None else reusable(labelled(weights))
     return given_weights(weights, channels, known)

@@ -186,7 +186,7 @@ def _request(
         method=options.method,
         ranges=NO_RANGES if options.where is None else filters.value_ranges(options.where, known),
     )
-    if options.weights is not None and not _is_balanced(options):
+    if options.weights is not None and not comparing.is_balanced(options.weights):
         request.weights = comparing.given_weights(options.weights, channels, known)
     if lengths != [length]:
         request.allowed_by_length = by_length
@@ -198,10 +198,6 @@ def _request(
     if options.amplitude is not None:
         request.amplitudes = filters.amplitude_limits(options.amplitude, channels, known)
     return request, places
-
-
-def _is_balanced(options: Options) -> bool:
-    return isinstance(options.weights, str) and options.weights == comparing.BALANCED
 
 
 def _check_range(request: Request, prepared: Prepared, snapshot: Snapshot) -> None:
@@ -245,7 +241,7 @@ def prepare(
     """If the query is a `marked` window of the data, the windows that overlap it are left out."""
     request, places = _request(snapshot, query, channels, options, marked)
     prepared = _prepared(request, snapshot, marked)
-    if _is_balanced(options):
+    if comparing.is_balanced(options.weights):
         request.weights = comparing.balanced_weights(prepared, snapshot)
         prepared = _prepared(request, snapshot, marked)
     _check_range(request, prepared, snapshot)
