@@ -1,14 +1,17 @@
 """The functions that make an index."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from msindex.errors import InputError, advice_of, refusal
 from msindex.index import Index
 from msindex.matches import Matches
 from msindex.query.arguments import a_path, flag, plain, rows_within_reach, whole_number
-from msindex.readers import is_path, read_query, to_collection
+from msindex.readers import angles, is_path, read_query, to_collection
 from msindex.readers.arrays import refuse_transposed
 from msindex.readers.options import NAMED_TIMES, OPTIONS, as_list, is_one_value, make_options
 from msindex.segments.growth import appended
@@ -16,19 +19,30 @@ from msindex.segments.snapshot import Snapshot
 from msindex.series.collection import Collection
 from msindex.series.pieces import START_BITS
 from msindex.series.settings import Settings
-from msindex.series.times import duration
+from msindex.series.times import STEP_ROWS, doubt_of_seconds, duration, unit_of, usual_step
 from msindex.storage import folder
 from msindex.support.parallel import thread_count
 from msindex.support.progress import reporting
 from msindex.support.tuning import DEFAULT, Tuning
+from msindex.support.warning import warn
+
+
+def _gap_size(max_gap: Any, times: np.ndarray | None, time_unit: str | None) -> float:
+    if times is None:
+        raise refusal("max_gap needs times, and this data has none.", NAMED_TIMES)
+    size = duration("max_gap", max_gap, unit := unit_of(times, time_unit))
+    if doubt := doubt_of_seconds("max_gap", max_gap, usual_step([times[:STEP_ROWS]]), unit):
+        warn(doubt)
+    return size
 
 
 def settings_for(
     collection: Collection, window: Any, normalize: Any, fill: Any, max_gap: Any, tuning: Tuning
 ) -> Settings:
     normalize, times = flag("normalize", normalize), collection._members[0].times
-    if max_gap is not None and times is None:
-        raise refusal("max_gap needs times, and this data has none.", NAMED_TIMES)
+    if fill := min(whole_number("fill", fill, 0), 1 << START_BITS):
+        for advice in angles.wrapping(collection, "fill"):
+            warn(advice)
     if window is not None:
         window = rows_within_reach("window", window, 1 + normalize)
         if times is None and not collection._other_columns:
@@ -37,12 +51,13 @@ def settings_for(
         collection._channels,
         window,
         normalize,
-        min(whole_number("fill", fill, 0), 1 << START_BITS),
-        None if max_gap is None else duration("max_gap", plain(max_gap), times.dtype.kind == "M"),  # type: ignore[union-attr]
+        fill,
+        None if max_gap is None else _gap_size(plain(max_gap), times, collection._time_unit),
         None if times is None else str(times.dtype),
         collection._zone,
         collection._other_columns,
         tuning,
+        collection._time_unit,
     )
 
 
@@ -60,6 +75,7 @@ def build(
     progress: Any = None,
     client: Any = None,
     _tuning: Tuning = DEFAULT,
+    _needed: Sequence[str] = (),
     **options: Any,
 ) -> Index:
     """Index `data`: arrays of (channels, time), tables, a Collection or paths.
@@ -72,6 +88,7 @@ def build(
     """
     count = thread_count(threads)
     reading = make_options(channels=channels, series=series, time=time, **options)
+    reading = replace(reading, _needed=tuple(_needed))
 
     def settings_of(collection: Collection) -> Settings:
         return settings_for(collection, window, normalize, fill, max_gap, _tuning)
@@ -104,10 +121,16 @@ def open(path: str | os.PathLike[str], *, client: Any = None) -> Index:
     return ClusterIndex(snapshot, Crew(client), home)
 
 
-def build_for_search(data: Any, needed: list[Any], **options: Any) -> Index:
+def _named_by(query: Any) -> list[str]:
+    """The channels of a query that names them, and has no other columns."""
+    own = list(query) if isinstance(query, Mapping) else getattr(query, "channels", None)
+    return [name for name in own if isinstance(name, str)] if isinstance(own, list) else []
+
+
+def build_for_search(data: Any, needed: list[Any], query: Any = None, **options: Any) -> Index:
     """If a fault lies in a column that the search has no use for, only the `needed` are read."""
     try:
-        return build(data, **options)
+        return build(data, _needed=[*needed, *_named_by(query)], **options)
     except InputError as error:
         if not needed or "channels" not in advice_of(error).options:
             raise
@@ -135,6 +158,7 @@ def search(data: Any, query: Any, k: int | None = 10, **options: Any) -> Matches
     index = build_for_search(
         data,
         needed,
+        query,
         threads=options.get("threads"),
         progress=options.get("progress") is True,
         **reading,

@@ -397,7 +397,7 @@ class Index:
         missing = sum(segment.missing_values() for segment in snapshot.segments)
         lines = describe(self.series, settings.channels, lengths.tolist(), missing)
         if settings.time_dtype:
-            lines += describe_times(snapshot.timed_stretches(), settings.zone)
+            lines += describe_times(snapshot.timed_stretches(), settings.zone, settings.time_unit)
         mode = "z-normalised" if settings.normalize else "raw"
         if settings.window is None:
             lines.append(f"window    any length, {mode}")

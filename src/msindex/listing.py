@@ -72,8 +72,9 @@ class Found(Window):
         return html_table(self._shown().items())
 
     def _as_query(self) -> Collection:
-        times = self._context.snapshot.times(self._key, self.start, self.end)
-        return Collection([Series(self.series, self.values, times)], tuple(self._context.channels))
+        snapshot, channels = self._context.snapshot, tuple(self._context.channels)
+        one = Series(self.series, self.values, snapshot.times(self._key, self.start, self.end))
+        return Collection([one], channels, _time_unit=snapshot.settings.time_unit)
 
     def _time(self, row: int) -> Any:
         snapshot = self._context.snapshot
@@ -174,7 +175,7 @@ class Listing(ABC):
             warn(
                 f"{numbered(list(jumps))}: the rows beside {'them' if len(jumps) > 1 else 'it'} "
                 "span a jump in time of up to "
-                f"{show_duration(max(jumps.values()), snapshot.settings.has_dates)}, and count as "
+                f"{show_duration(max(jumps.values()), snapshot.settings.unit)}, and count as "
                 "consecutive. Index.times gives their times."
             )
 

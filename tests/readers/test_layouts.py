@@ -106,7 +106,7 @@ def test_what_only_looks_like_a_clock(read):
         read(table("time,a,b", lambda n: 45413 + n / 4), time_format="number").times("log")[1]
         == 45413.25
     )
-    with pytest.warns(UserWarning, match="rises evenly.*time="):
+    with pytest.warns(UserWarning, match="rise evenly.*time="):
         read(table("pos,a,b", lambda n: n / 2))
 
 

@@ -93,7 +93,7 @@ def test_tags_that_are_logged_on_change():
     with pytest.warns(UserWarning, match="no values: 'mode'"):
         found = msindex.read(table, pivot="tag", resample="1min", hold="2min")
     np.testing.assert_array_equal(found[0], [[2, 3, 3, NAN, NAN, 9], [NAN, 1, 1, NAN, 0, 0]])
-    with pytest.warns(UserWarning, match="resample= and hold="):
+    with pytest.warns(UserWarning, match="resample='30s' and hold='5min'"):
         assert msindex.read(table, pivot="tag", channels=["a", "door"])[0].shape == (2, 6)
     with pytest.raises(InputError, match="resample="):
         msindex.read(table, pivot="tag", hold="2min")

@@ -95,3 +95,27 @@ def test_another_threads_warning_is_not_caught():
         other.start()
         other.join()
     assert caught == ["ours"]
+
+
+def monthly(path, form="NETCDF4", rows=30):
+    with netCDF4.Dataset(path, "w", format=form) as file:
+        file.createDimension("time", None)
+        time = file.createVariable("time", "f8", "time")
+        time.units, time[:] = "months since 2000-1-1 00:00:00", np.arange(rows)
+        file.createVariable("a", "f4", "time")[:] = np.sin(np.arange(rows))
+    return path
+
+
+def test_months_since_a_date(tmp_path):
+    times = msindex.read(monthly(tmp_path / "a.nc")).times("a")
+    np.testing.assert_array_equal(times, np.datetime64("2000-01") + np.arange(30))
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"])
+@pytest.mark.parametrize("rows", [2, 30, 3000])
+def test_a_file_that_lacks_one_byte_is_refused(tmp_path, form, rows):
+    path = monthly(tmp_path / "a.nc", form, rows)
+    assert msindex.read(path)["a"].size == rows
+    path.write_bytes(path.read_bytes()[:-1])
+    with pytest.raises(msindex.InputError, match="cut short"):
+        msindex.read(path)

@@ -214,3 +214,22 @@ def test_edf_with_pauses_beside_one_of_annotations(tmp_path):
     edfio.Edf([], annotations=marks).write(tmp_path / "stages.edf")
     with pytest.warns(UserWarning, match="pauses|stages.edf"):
         assert msindex.read(tmp_path).times("night").tolist() == [0, 0.5, 1, 1.5, 9, 9.5]
+
+
+@pytest.mark.skipif(not hasattr(pl, "BaseExtension"), reason="this Polars drops the type")
+@pytest.mark.parametrize("frequency", ["M", "Q-MAR", "W", "h"])
+def test_periods_in_parquet_are_their_starts(tmp_path, frequency):
+    periods = pd.period_range("2020-01", periods=5, freq=frequency)
+    pd.DataFrame({"a": [3.0, 1, 4, 1, 5]}, periods).to_parquet(tmp_path / "a.parquet")
+    times = msindex.read(tmp_path / "a.parquet").times("a")
+    np.testing.assert_array_equal(times, periods.to_timestamp())
+
+
+def test_intervals_of_duckdb():
+    duckdb = pytest.importorskip("duckdb")
+    table = duckdb.sql(
+        "select to_minutes(i) as time, sin(i) a, to_days(1) as lag from range(9) r(i)"
+    )
+    with pytest.warns(UserWarning, match="'lag', which holds intervals"):
+        found = msindex.read(table)
+    assert (found.channels, found.times(0)[1]) == (["a"], 60)

@@ -146,7 +146,7 @@ def test_mixed_rates_are_pointed_out_and_can_be_evened(tmp_path):
         pd.DataFrame({"time": times, "a": np.arange(20.0)}).to_csv(
             tmp_path / f"{name}.csv", index=False
         )
-    with pytest.warns(UserWarning, match="Mixed sampling rates.*resample='3600s'"):
+    with pytest.warns(UserWarning, match="Mixed sampling rates.*resample='1h'"):
         msindex.read(tmp_path)
     assert msindex.read(tmp_path, resample="1h")["fast"].tolist() == [list(np.arange(0.5, 20, 2))]
 

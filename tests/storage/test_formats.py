@@ -33,7 +33,7 @@ def files_in(path):
     return {file.name: file.read_bytes() for file in path.iterdir()}
 
 
-def assert_whole(path):
+def assert_whole(path, times=recipe.TIMES):
     folder.verify(path)
     data, index = recipe.values(), msindex.open(path)
     del data["gone"]
@@ -47,7 +47,7 @@ def assert_whole(path):
             options = {"normalize": normalize, "within": list(data)}
             matches = index.search({"a": query[0], "b": query[1]}, 2, method=method, **options)
             oracle.check(matches, data, query, 2, **options)
-            assert matches[0].start_time == recipe.TIMES[matches[0].start]
+            assert matches[0].start_time == times[matches[0].start]
     assert matches.stats["pruned_by_blocks"] > 0
 
 
@@ -58,7 +58,17 @@ def test_each_format_opens_whole_and_grows(number, tmp_path):
     assert_whole(path)
     msindex.open(path).extend(7, [1, 2], "2024-01-06 00:00")
     assert msindex.open(path).values(7, -1).tolist() == [[1], [2]]
-    assert format_of(path) == 2
+    assert format_of(path) == 3
+
+
+def test_format_3_keeps_the_unit_of_its_times(tmp_path):
+    path = copy_of(3, tmp_path)
+    assert format_of(path) == 3
+    assert_whole(path, recipe.MILLISECONDS)
+    assert msindex.open(path).search_like(7, 0, "5s")[0].values.shape == (2, 20)
+    msindex.open(path).extend(7, [[1, 2], [3, 4]], [30_750, 31_751])
+    with pytest.raises(msindex.InputError, match="max_gap, before row 121"):
+        msindex.open(path).search_like(7, 110, 12)
 
 
 def test_reading_writes_nothing(old):
@@ -81,7 +91,7 @@ def test_the_command_rebuilds_old_segments_once(old, capsys):
             main(["upgrade", str(old)])
         assert count in capsys.readouterr().out
     assert_whole(old)
-    assert format_of(old) == 2
+    assert format_of(old) == 3
 
 
 def test_a_failed_upgrade_leaves_the_old_format(old, monkeypatch):

@@ -7,6 +7,7 @@ import msindex
 
 WINDOW = 12
 TIMES = pd.date_range("2024-01-01", periods=120, freq="h", tz="Europe/Paris")
+MILLISECONDS = 250 * np.arange(120)
 
 
 def values():
@@ -19,6 +20,16 @@ def store(path):
     """Format 1."""
     tables = {name: pd.DataFrame({"a": a, "b": b}, TIMES) for name, (a, b) in values().items()}
     msindex.build(tables, WINDOW, normalize=False, fill=1, max_gap="2h").save(path)
+    msindex.open(path).remove("gone")
+
+
+def store_with_unit(path):
+    """Format 3: the times count milliseconds."""
+    tables = {
+        name: pd.DataFrame({"Time (ms)": MILLISECONDS, "a": a, "b": b})
+        for name, (a, b) in values().items()
+    }
+    msindex.build(tables, WINDOW, normalize=False, fill=1, max_gap="1s").save(path)
     msindex.open(path).remove("gone")
 
 

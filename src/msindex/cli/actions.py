@@ -2,10 +2,8 @@
 
 import sys
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +12,7 @@ import numpy as np
 import msindex
 from msindex.cli import tell, warming
 from msindex.cli.datasets import EVENT_CHANNELS, EVENT_ROWS, save_fleet, simulated_fleet
+from msindex.cli.describing import describe_files
 from msindex.cli.output import print_matches, print_motifs
 from msindex.cli.sources import (
     Given,
@@ -33,7 +32,6 @@ from msindex.series import names
 from msindex.series.times import show_time
 from msindex.storage import folder
 from msindex.support.extras import require
-from msindex.views.flags import in_flags
 
 
 def _say_what_was_marked(matches: msindex.Matches) -> None:
@@ -98,6 +96,7 @@ def _opened(
     building: Given,
     scheduler: str | None,
     plot: Path | None,
+    query: Any = None,
 ) -> Iterator[Index]:
     """With the channels that the options need. A bad name for the picture is refused first."""
     if plot:
@@ -109,7 +108,7 @@ def _opened(
     ranged = [channel for own in filters for channel in own["where"] or ()]
     with connected(scheduler) as client:
         needed = [*options["channels"], *ranged] if options["channels"] else []
-        yield index_of(source, reading, building, client, needed)
+        yield index_of(source, reading, building, client, needed, query)
 
 
 def _show(found: Any, form: str, plot: Path | None) -> None:
@@ -130,7 +129,7 @@ def search(
     form: str,
     plot: Path | None,
 ) -> None:
-    with _opened(source, options, reading, building, scheduler, plot) as index:
+    with _opened(source, options, reading, building, scheduler, plot, marked) as index:
         _show(_matches(index, marked, options, reading), form, plot)
 
 
@@ -220,11 +219,7 @@ def info(source: list[str], reading: Given) -> None:
     if is_index(source):
         print(msindex.open(source[0]).info())
         return
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # they are among the notes
-        found = msindex.read(source, progress=True, **reading)
-    notes = [advice_of(note).worded(in_flags) for note in found._notes]
-    print(replace(found, _notes=notes).info())
+    describe_files(source, reading)
 
 
 def build(

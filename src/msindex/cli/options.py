@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -87,6 +88,7 @@ _READING: dict[str, tuple[Any, str, str]] = {
     "missing": (list[str], "VALUE", "A marker for missing values, such as -200. Repeat for more."),
     "date_order": (str, "dmy|mdy|ymd", "The order in dates such as 01/02/03."),
     "time_format": (str, "FORMAT", "A strptime format for unusual times."),
+    "time_unit": (str, "ns|us|ms|s|min|h|d", "What one unit of a numeric time is."),
     "timezone": (str, "ZONE", "The zone of local times, such as Europe/Paris."),
     "repeated": (str, "first|last|mean|keep", "What to do with repeated times."),
     "resample": (str, "STEP", "Put the rows on a regular grid, such as 10min or 100Hz."),
@@ -104,6 +106,7 @@ _READING: dict[str, tuple[Any, str, str]] = {
     "pivot": (str, "COL", "The column whose values name the channels of a long table."),
     "value": (str, "COL", "With --pivot: the column of numbers."),
     "hold": (str, "TIME", "With --resample: a channel keeps its last value for this long."),
+    "angles": (str, "A,B=6.283", "Channels in degrees, or each with its full turn."),
     "join": (bool, "", "Files without ids are consecutive parts of one series."),
     "bad_rows": (str, "refuse|skip", "What to do with rows that cannot be read."),
     "drop_empty": (bool, "", "Leave out rows in which every channel is missing."),
@@ -132,9 +135,19 @@ def _reading_options(given: dict[str, Any]) -> dict[str, Any]:
     if "delimiter" in reading:
         spelled = {"tab": "\t", "\\t": "\t", "space": " "}
         reading["delimiter"] = spelled.get(reading["delimiter"], reading["delimiter"])
+    if "angles" in reading:
+        reading["angles"] = dict(map(_angle, split(reading["angles"]) or ()))
     if "missing" in reading:
         reading["missing"] = [part for marker in reading["missing"] for part in _markers(marker)]
     return reading
+
+
+def _angle(text: str) -> tuple[str, float]:
+    name, _, turn = text.rpartition("=")
+    with suppress(ValueError):
+        if name:
+            return name, float(turn)
+    return text, 360.0
 
 
 def _markers(text: str) -> list[str]:

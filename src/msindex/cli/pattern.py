@@ -35,7 +35,9 @@ def _marked(source: list[str], marks: list[Any], reading: Any, building: Any) ->
         _, row, length, *_ = marked_window(index._snapshot, series, *place)
         rows = (series, row, row + length)
         one = Series(series, index.values(*rows), index.times(*rows))
-        examples.append(Collection([one], tuple(index.channels)))
+        examples.append(
+            Collection([one], tuple(index.channels), _time_unit=index._snapshot.settings.time_unit)
+        )
     return examples
 
 

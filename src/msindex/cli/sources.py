@@ -46,7 +46,12 @@ def is_index(source: list[str]) -> bool:
 
 
 def index_of(
-    source: list[str], reading: Given, building: Given, client: Any = None, needed: Any = ()
+    source: list[str],
+    reading: Given,
+    building: Given,
+    client: Any = None,
+    needed: Any = (),
+    query: Any = None,
 ) -> Index:
     if is_index(source):
         if building["fill"] or building["max_gap"]:
@@ -54,7 +59,9 @@ def index_of(
                 "--fill and --max-gap are fixed in a stored index. Give them to `msindex build`."
             )
         return msindex.open(source[0], client=client)
-    return build_for_search(source, needed, client=client, progress=True, **reading, **building)
+    return build_for_search(
+        source, needed, query, client=client, progress=True, **reading, **building
+    )
 
 
 def series_id(text: str | None, index: Index) -> Hashable:

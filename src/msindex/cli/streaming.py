@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from msindex.api import settings_for
+from msindex.errors import Remedy
+from msindex.readers import angles, counters
 from msindex.readers.options import NoRows, Options, raise_warnings
 from msindex.readers.review import reviewed
 from msindex.readers.stream import portions, read_portion
@@ -15,6 +17,7 @@ from msindex.storage import folder
 from msindex.support.parallel import thread_count
 from msindex.support.progress import reporting
 from msindex.support.tuning import DEFAULT, Tuning
+from msindex.support.warning import warn
 
 
 def build_stored(
@@ -43,6 +46,15 @@ def build_stored(
                     raise
                 continue
             collection = reviewed(collection, options, keeps_channels=len(planned) > 1)
+            if snapshot is None:
+                angles.check_found(collection, options)
+                dropped = [] if options.channels else counters.found_in([collection], ())
+            elif bent := [name for name in dropped if name in collection._bent]:
+                warn(
+                    f"{bent[0]!r} is left out as a counter, but does not rise evenly throughout.",
+                    Remedy("To keep it", channels=...),
+                )
+            collection = counters.left_out(collection, dropped)
             raise_warnings([note for note in collection._notes if note not in told])
             told.update(collection._notes)
             if snapshot is None:

@@ -10,6 +10,7 @@ import numpy as np
 from msindex.cluster import worker
 from msindex.cluster.crew import Crew
 from msindex.cluster.remote import ClusterIndex, RemoteSegment
+from msindex.readers import angles, counters
 from msindex.readers.options import Options, raise_warnings
 from msindex.segments.growth import check_follows, conformed, id_after, new_pieces
 from msindex.segments.layout import batches, halo_rows
@@ -83,6 +84,10 @@ def from_files(
     surveys = dict(
         zip(own, crew.each(list(own), lambda t: (worker.survey, t, own[t], options)), strict=True)
     )
+    outlines = [outline for outline, _, _ in surveys.values()]
+    angles.check_found(outlines[0], options)
+    dropped = [] if options.channels else counters.found_in(outlines, options._needed)
+    surveys = {t: (counters.left_out(one, dropped), *rest) for t, (one, *rest) in surveys.items()}
     raise_warnings(
         dict.fromkeys(note for outline, _, _ in surveys.values() for note in outline._notes)
     )

@@ -22,7 +22,13 @@ from msindex.segments.building import build_segment
 from msindex.segments.layout import halo_rows, sliced, unbroken_pieces
 from msindex.segments.segment import Piece, Segment, Stored
 from msindex.series import pieces as table
-from msindex.series.collection import Collection, Series, concatenated, with_channels
+from msindex.series.collection import (
+    Collection,
+    Series,
+    concatenated,
+    with_channels,
+    without_columns,
+)
 from msindex.series.settings import Settings
 from msindex.storage.segment_file import open_segment, write_segment
 from msindex.support.parallel import thread_count
@@ -111,7 +117,7 @@ class FromFiles:
                 f"{self.portion.files[0].path} or a file near it has changed since the index "
                 "was built, so a lost segment cannot be rebuilt. Build the index again."
             )
-        members = with_channels(collection, self.settings.channels, "A file")._members
+        members = _series_for(collection, self.settings)
         pieces = [
             p
             for one, place in zip(members, self.placements, strict=True)
@@ -152,6 +158,11 @@ def _read(portion: Any, options: Options) -> Collection:
     return read_portion(portion, options)
 
 
+def _series_for(collection: Collection, settings: Settings) -> Sequence[Series]:
+    collection = without_columns(collection, settings.other_columns, settings.channels)
+    return with_channels(collection, settings.channels, "A file")._members
+
+
 def _checksum(collection: Collection) -> int:
     checksum = zlib.crc32(repr(collection.series).encode())
     for one in collection._members:
@@ -179,7 +190,7 @@ def edges(
     token: str, portion: Any, options: Options, settings: Settings, wanted: list[int]
 ) -> list[tuple[Series, Series]]:
     """The first and last rows of the series that go on in other portions."""
-    members = with_channels(_rows(token, portion, options), settings.channels, "A file")._members
+    members = _series_for(_rows(token, portion, options), settings)
     head, tail = slice(settings.fill + 1), slice(-halo_rows(settings) - settings.fill - 1, None)
     return [(rows_of(members[at], head), rows_of(members[at], tail)) for at in wanted]
 

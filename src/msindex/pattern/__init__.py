@@ -102,7 +102,7 @@ class Pattern:
         if examples:
             more = gathered(examples, given.channels)
             warn_of_another_step(
-                more.step, given.step or Step(0, False), ("An example", "the first")
+                more.step, given.step or Step(0, None), ("An example", "the first")
             )
             given = checked([*given.values, *more.values], more.channels, given.step or more.step)
         return Pattern(given, **self._all_options() | options)

@@ -29,7 +29,7 @@ def _decoded(option: Any) -> Any:
 
 
 def content_of(examples: Examples, options: dict[str, Any]) -> dict[str, Any]:
-    step = examples.step and {"seconds" if examples.step.has_dates else "units": examples.step.size}
+    step = examples.step and {"seconds" if examples.step.unit else "units": examples.step.size}
     return {
         "channels": examples.channels and list(examples.channels),
         "step": step,
@@ -50,7 +50,7 @@ def _step(given: Any) -> Step | None:
     ((unit, size),) = given.items()
     if unit not in ("seconds", "units") or not 0 < size < math.inf:
         raise ValueError(f"its step is {given!r}")
-    return Step(float(size), unit == "seconds")
+    return Step(float(size), "s" if unit == "seconds" else None)
 
 
 @contextmanager

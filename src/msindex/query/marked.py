@@ -14,7 +14,14 @@ from msindex.errors import InputError, Remedy, refusal
 from msindex.query.arguments import plain, rows_within_reach, whole_number
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS, UNBROKEN_FROM
-from msindex.series.times import comparable, duration, show_duration, show_time, to_stored
+from msindex.series.times import (
+    comparable,
+    doubt_of_seconds,
+    duration,
+    show_duration,
+    show_time,
+    to_stored,
+)
 from msindex.support.warning import warn
 
 _DURATIONS = (str, dt.timedelta, np.timedelta64)
@@ -64,14 +71,16 @@ def warn_of_a_year(option: str, place: Any, snapshot: Snapshot) -> None:
 
 def too_short(marked: Marked, snapshot: Snapshot) -> InputError | None:
     """The error for a query of under two rows, if that comes from a duration under two steps."""
-    given, step, has_dates = marked.given_length, snapshot.usual_step, snapshot.settings.has_dates
-    if not isinstance(given, _DURATIONS) or (size := duration("length", given, has_dates)) > step:
+    given, step, unit = marked.given_length, snapshot.usual_step, snapshot.settings.unit
+    if not isinstance(given, _DURATIONS) or (size := duration("length", given, unit)) > step:
         return None
+    if doubt := doubt_of_seconds("length", given, step, unit):
+        return InputError(doubt.after("The query is too short. "))
     cause = (
-        f"The query is too short: its length is {show_duration(size, has_dates)}, and the data "
-        f"has a row every {show_duration(step, has_dates)}."
+        f"The query is too short: its length is {show_duration(size, unit)}, and the data "
+        f"has a row every {show_duration(step, unit)}."
     )
-    if has_dates and re.fullmatch(r"[\d.\s]+m\s*", str(given), re.IGNORECASE):
+    if snapshot.settings.has_dates and re.fullmatch(r"[\d.\s]+m\s*", str(given), re.IGNORECASE):
         days = round(size / _MINUTE_SECONDS * _MONTH_DAYS)
         return refusal(f"{cause} 'm' means minutes.", Remedy("For months", length=f"{days}d"))
     rows = min(_SOME_ROWS, int(snapshot.lengths[marked.key]) - marked.row)
@@ -124,18 +133,26 @@ def _needs_rows(length: Any) -> InputError:
     )
 
 
+def _duration(snapshot: Snapshot, length: Any) -> float:
+    """In the times' unit. A length of under two rows is refused later, with the same doubt."""
+    step, unit = snapshot.usual_step, snapshot.settings.unit
+    size = duration("length", length, unit)
+    if size > step and (doubt := doubt_of_seconds("length", length, step, unit)):
+        warn(doubt)
+    return size
+
+
 def _moment_after(snapshot: Snapshot, marked: Marked, length: Any) -> Any:
     """The start, plus a duration."""
     if snapshot.settings.time_dtype is None:
         raise _needs_rows(length)
     start = time_of(snapshot, marked.key, marked.row) if marked.moment is None else marked.moment
-    are_dates = np.dtype(snapshot.settings.time_dtype).kind == "M"
-    seconds = duration("length", length, are_dates)
-    if not are_dates:  # the end is not included, even if rounding puts it a little late
-        return start + seconds - 4 * np.spacing(abs(start) + seconds)
-    if seconds < _NANOSECOND_REACH and start.dtype == "datetime64[ns]":
-        return start + np.timedelta64(round(seconds * 1e9), "ns")
-    end = start.astype("datetime64[us]") + np.timedelta64(round(min(seconds, 1e12) * 1e6), "us")
+    size = _duration(snapshot, length)
+    if not snapshot.settings.has_dates:  # the end is left out, even if rounding makes it late
+        return start + size - 4 * np.spacing(abs(start) + size)
+    if size < _NANOSECOND_REACH and start.dtype == "datetime64[ns]":
+        return start + np.timedelta64(round(size * 1e9), "ns")
+    end = start.astype("datetime64[us]") + np.timedelta64(round(min(size, 1e12) * 1e6), "us")
     return comparable(end, start.dtype)
 
 
@@ -143,14 +160,16 @@ def rows_in(snapshot: Snapshot, length: Any) -> int:
     """A length for windows anywhere: a duration counts the usual steps that begin within it."""
     if not isinstance(length := plain(length), _DURATIONS):
         return rows_within_reach("length", length, 2)
-    step, has_dates = snapshot.usual_step, snapshot.settings.has_dates
+    step, unit = snapshot.usual_step, snapshot.settings.unit
     if not step:
         raise _needs_rows(length)
-    rows = math.ceil(min(duration("length", length, has_dates) / step, 1 << START_BITS) - 1e-6)
+    rows = math.ceil(min(_duration(snapshot, length) / step, 1 << START_BITS) - 1e-6)
     if rows < 2:
+        if doubt := doubt_of_seconds("length", length, step, unit):
+            raise InputError(doubt.after(f"length={length!r} is too short. "))
         raise refusal(
             f"length={length!r} is too short for data with a row every "
-            f"{show_duration(step, has_dates)}.",
+            f"{show_duration(step, unit)}.",
             Remedy("For a number of rows", length=_SOME_ROWS),
         )
     return rows

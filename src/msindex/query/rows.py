@@ -15,7 +15,7 @@ from msindex.readers.options import OPTIONS, Options
 from msindex.segments.snapshot import Snapshot
 from msindex.series import names
 from msindex.series.collection import Collection
-from msindex.series.times import as_duration, show_duration, usual_step
+from msindex.series.times import Unit, as_duration, seconds_in, show_duration, unit_of, usual_step
 from msindex.support.warning import warn
 
 _STEP_TOLERANCE = 1.25  # months are up to 1.11 times as long as each other
@@ -31,8 +31,12 @@ class Window(ABC):
 class Step(NamedTuple):
     """The usual time from a row to the next."""
 
-    size: float  # in seconds if the times are dates
-    has_dates: bool
+    size: float
+    unit: str | None  # "s", or None if that of the times is unknown
+
+    @classmethod
+    def of(cls, size: float, unit: Unit) -> "Step":
+        return cls(size * seconds_in(unit), unit and "s")
 
 
 def _times_of(query: Any) -> np.ndarray | None:
@@ -48,13 +52,14 @@ def _times_of(query: Any) -> np.ndarray | None:
 def step_of(query: Any) -> Step | None:
     times = _times_of(query)
     size = 0.0 if times is None else usual_step([times])
-    return Step(size, times.dtype.kind == "M") if size and times is not None else None
+    time_unit = query._time_unit if isinstance(query, Collection) else None
+    return Step.of(size, unit_of(times, time_unit)) if size and times is not None else None
 
 
 def warn_of_another_step(
     own: Step | None, usual: Step, what: tuple[str, str] = ("The query", "the data")
 ) -> None:
-    if not (own and usual.size) or own.has_dates != usual.has_dates:
+    if not (own and usual.size) or own.unit != usual.unit:
         return
     if max(own.size / usual.size, usual.size / own.size) > _STEP_TOLERANCE:
         warn(
@@ -62,13 +67,13 @@ def warn_of_another_step(
             f"{show_duration(*usual)}. They are compared row by row.",
             Remedy(
                 "To compare equal times, where the finer of the two is read",
-                resample=as_duration(*max(own, usual)),
+                resample=as_duration(max(own.size, usual.size), own.unit),
             ),
         )
 
 
 def step_in(snapshot: Snapshot) -> Step:
-    return Step(snapshot.usual_step, snapshot.settings.has_dates)
+    return Step.of(snapshot.usual_step, snapshot.settings.unit)
 
 
 def _named_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Any, Any]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from msindex.errors import InputError
+from msindex.readers import angles, counters
 from msindex.readers.arrays import (
     from_array,
     from_rows,
@@ -33,7 +34,7 @@ from msindex.support.warning import warn
 
 _JOINED = 0  # the id of a series that is joined from tables
 Items = list[tuple[Hashable | None, Any]]
-_FOR_ARRAYS = ("channels", "missing", "drop_empty", "layout", "label", "join")
+_FOR_ARRAYS = ("channels", "missing", "drop_empty", "layout", "label", "join", "angles")
 
 
 def is_path(data: Any) -> bool:
@@ -74,12 +75,20 @@ def _plain_id(name: Any) -> Hashable:
     return name.item() if isinstance(name, np.generic) else name
 
 
-def _finished(collection: Collection, options: Options, keeps_channels: bool) -> Collection:
+def _finished(
+    collection: Collection, options: Options, known: tuple[str, ...] | None
+) -> Collection:
+    """`known` are the channels that the data is to have, if it is a query or joins other data."""
     from msindex.readers.review import reviewed
 
     if not any(one.values.size for one in collection._members):
         raise InputError("The data is empty: no row has a value.")
-    collection = reviewed(collection, options, keeps_channels)
+    collection = reviewed(collection, options, keeps_channels=known is not None)
+    if known is None:
+        angles.check_found(collection, options)
+    if options.channels is None and known != ():
+        found = counters.found_in([collection], known or options._needed)
+        collection = counters.left_out(collection, found, known or ())
     raise_warnings(collection._notes)
     return collection
 
@@ -105,7 +114,6 @@ def _from_table(table: Any, name: Hashable | None, source: Source) -> Collection
     from msindex.readers.objects.labelled import from_xarray
     from msindex.readers.tables.table import from_table
 
-    source.is_part = source.options.join or source.options.hold is not None
     if _has_named_dimensions(table):
         found = from_xarray(table, name, source)
         return source.signed(with_markers_missing(found, source.options.missing_numbers))
@@ -146,19 +154,37 @@ def _warn_of_unused(options: Options, used: tuple[str, ...], what: str) -> None:
         warn(f"{names.listing(unused)} has no effect: the data is {what}.")
 
 
+def _with_angles(collection: Collection, options: Options) -> Collection:
+    collection = angles.split(collection, options)
+    angles.check_found(collection, options)
+    return collection
+
+
+def _with_options(collection: Collection, options: Options) -> Collection:
+    if options.channels is not None:
+        collection = picked(collection, names.positions(options.channels, collection._channels))
+    times = collection._members[0].times
+    if options.time_unit and times is not None and times.dtype.kind != "M":
+        collection = replace(collection, _time_unit=options.time_unit)
+    return _with_angles(collection, options)
+
+
 def to_collection(
     data: Any, options: Options, known: tuple[str, ...] = (), report: Any = None
 ) -> Collection:
     """`known` are the channels of the index that the data is to join, if there is one."""
     if isinstance(data, Collection):
-        _warn_of_unused(options, ("channels", "join"), "a Collection, so give them to read()")
-        wanted = options.channels
-        return data if wanted is None else picked(data, names.positions(wanted, data._channels))
+        _warn_of_unused(
+            options,
+            ("channels", "join", "angles", "time_unit"),
+            "a Collection, so give them to read()",
+        )
+        return _with_options(data, options)
     if is_path(data):
         from msindex.readers.files import read_paths
 
         found = read_paths(data, Source("The files", options, sure_channels=known), report)
-        return _finished(found, options, keeps_channels=bool(known))
+        return _finished(found, options, known or None)
     items: Items | None = None
     if isinstance(data, Mapping) and not is_table(data):
         items = [(_plain_id(name), item) for name, item in data.items()]
@@ -169,7 +195,7 @@ def to_collection(
         _warn_of_unused(options, _FOR_ARRAYS, "not a table")
     if has_tables or (options.join and items):
         found = _from_tables(items or [(None, data)], options, known)
-        return _finished(found, options, keeps_channels=bool(known))
+        return _finished(found, options, known or None)
     if options.layout == "rows":
         found = from_rows(data, options.channels, bool(options.label))
     elif items is None:
@@ -180,7 +206,7 @@ def to_collection(
             for at, (name, item) in enumerate(items)
         ]
         found = from_series([one_series(*one) for one in labelled], options.channels)
-    found = with_markers_missing(found, options.missing_numbers)
+    found = _with_angles(with_markers_missing(found, options.missing_numbers), options)
     return without_empty_rows(found) if options.drop_empty else found
 
 
@@ -205,7 +231,7 @@ def read_query(
         options, layout="series", label=None, header=None, sheet=None, join=False, channels=None
     )
     try:
-        return _finished(attempt(options), options, keeps_channels=True)
+        return _finished(attempt(options), options, known)
     except AmbiguousDates:  # a query's dates only matter for the order of its rows
         first, second = (attempt(replace(options, date_order=order)) for order in ("dmy", "mdy"))
         if not np.array_equal(first._members[0].values, second._members[0].values, equal_nan=True):

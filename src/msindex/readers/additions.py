@@ -12,24 +12,21 @@ from msindex.readers import is_path, is_table, to_collection
 from msindex.readers.arrays import TRANSPOSE_HINT, one_series, real_array
 from msindex.readers.options import Options, Source, as_list, make_options
 from msindex.series import names
-from msindex.series.collection import Collection, Series, picked
+from msindex.series.collection import Collection, Series, without_columns
 from msindex.series.settings import Settings
 from msindex.series.times import canonical, to_stored
 
 
 def addition(data: Any, settings: Settings, options: dict[str, Any]) -> Collection:
     """Columns that the index's own tables had besides their channels are left out here too."""
-    found = to_collection(data, make_options(**options), settings.channels)
+    reading = replace(make_options(**options), _usual_unit=settings.time_unit)
+    found = to_collection(data, reading, settings.channels)
     if not found._named_channels:
         if len(found._channels) != len(settings.channels) == found._members[0].values.shape[1]:
             raise InputError(f"The index has {len(settings.channels)} channels. {TRANSPOSE_HINT}")
-        return found
-    wanted = [
-        at
-        for at, name in enumerate(found._channels)
-        if names.find_name(name, settings.other_columns) is None
-    ]
-    return picked(found, wanted or list(range(len(found._channels))))
+        if not set(settings.channels) <= set(found._channels) or not settings.other_columns:
+            return found
+    return without_columns(found, settings.other_columns, settings.channels)
 
 
 def as_next_part(

@@ -79,7 +79,7 @@ def _read_format(file: File, source: Source) -> Collection:
     if source.options.resample and found._members[0].times is None:
         raise source.error("resample needs times, and it has none.")
     found = found if kind.is_table else with_markers_missing(found, source.options.missing_numbers)
-    return source.signed(found)
+    return source.signed(found if source.is_part else parts.on_grid(found, source))
 
 
 def read_file(file: File, source: Source) -> Collection:

@@ -1,7 +1,8 @@
 """The options of `msindex.read`, and what a reader notes about one source."""
 
 import codecs
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import timedelta
 from numbers import Real
@@ -12,7 +13,7 @@ import numpy as np
 from msindex.errors import Advice, InputError, Remedy, advice_of, refusal
 from msindex.series import names
 from msindex.series.collection import Collection
-from msindex.series.times import zone_named
+from msindex.series.times import UNIT_SECONDS, zone_named
 from msindex.support.warning import warn
 
 MISSING_WORDS = frozenset(
@@ -25,7 +26,10 @@ _CHOICES = {
     "repeated": (None, "first", "last", "mean", "keep"),
     "layout": (None, "series", "channels", "rows"),
     "bad_rows": ("refuse", "skip"),
+    "time_unit": (None, *UNIT_SECONDS),
 }
+DEGREES = 360.0  # in a full turn
+ANGLE_PARTS = ("_sin", "_cos")
 
 
 class AmbiguousDates(InputError):
@@ -79,6 +83,11 @@ class Options:
     bad_rows: str = "refuse"
     drop_empty: bool = False
     label: bool | None = None
+    time_unit: str | None = None
+    angles: Any = None  # as a dict of full turns, once it is checked
+    # What the caller knows, and no user gives:
+    _needed: tuple[str, ...] = ()  # channels that a search names, which are never left out
+    _usual_unit: str | None = None  # that of the index which the data joins
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -99,6 +108,31 @@ class Options:
                 object.__setattr__(self, name, as_list(own))  # it is read once for each file
         self._check_values()
         self._check_pairs()
+        if self.angles is not None:
+            self._settle_angles()
+
+    def _settle_angles(self) -> None:
+        """`channels` may name an angle by one of its two parts."""
+        given = self.angles
+        turns = (
+            dict(given) if isinstance(given, Mapping) else dict.fromkeys(as_list(given), DEGREES)
+        )
+        for name, turn in turns.items():
+            if (
+                isinstance(turn, bool)
+                or not isinstance(turn, Real)
+                or not 0 < float(turn) < math.inf
+            ):
+                raise InputError(
+                    f"The full turn of angle {name!r} must be a number above zero, not {turn!r}."
+                )
+        object.__setattr__(self, "angles", {str(name): float(turns[name]) for name in turns})
+        if self.channels is not None:
+            wholes = {f"{name}{part}": name for name in self.angles for part in ANGLE_PARTS}
+            wanted = as_list(self.channels)
+            if any(one in wholes for one in wanted):
+                wanted = list(dict.fromkeys(wholes.get(one, one) for one in wanted))
+                object.__setattr__(self, "channels", wanted)
 
     def _check_pairs(self) -> None:
         if self.hold is not None and not self.resample:
@@ -148,7 +182,7 @@ class Options:
         return MISSING_WORDS | {str(marker).strip().lower() for marker in as_list(self.missing)}
 
 
-OPTIONS = tuple(option.name for option in fields(Options))
+OPTIONS = tuple(option.name for option in fields(Options) if option.name[0] != "_")
 
 
 def _native(value: Any) -> Any:
@@ -190,6 +224,7 @@ class Source:
     skipped: list[int] = field(default_factory=list)  # those of the rows that were left out
     header_lines: int = 0  # before the first row of a text file
     is_part: bool = False  # more may follow, so resampling has to wait
+    time_unit: str | None = None  # of its numeric times, if it is known
 
     def error(
         self, message: str, *remedies: Remedy, kind: type[InputError] = InputError

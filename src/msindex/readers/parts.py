@@ -7,11 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from msindex.errors import Remedy
+from msindex.readers import angles
 from msindex.readers.arrays import without_empty_rows
 from msindex.readers.options import Source
 from msindex.readers.tables import long
-from msindex.readers.tables.ordering import in_time_order
-from msindex.readers.tables.resampling import resampled
+from msindex.readers.tables.ordering import in_time_order, mean_of_repeats
+from msindex.readers.tables.resampling import check_unit, resampled
 from msindex.series.collection import Collection, Series, concatenated
 from msindex.series.times import steps_between, usual_step
 
@@ -57,12 +58,11 @@ def continued(collection: Collection, source: Source) -> Collection:
     if len(groups) == len(collection):
         return collection
     source.note("Series that appear in several files were joined.")
-    source.is_part = collection._awaits_grid
     members = [
         own[0] if len(own) == 1 else _whole(own, collection._zone, source)
         for own in groups.values()
     ]
-    return replace(collection, _members=members)
+    return replace(collection, _members=members, _is_on_grid=False)
 
 
 def point_out_join(collection: Collection, source: Source) -> None:
@@ -80,14 +80,37 @@ def point_out_join(collection: Collection, source: Source) -> None:
         )
 
 
+def _with_angles_split(collection: Collection, source: Source) -> Collection:
+    """Repeated times have waited for this, if their mean is taken."""
+    if not source.options.angles:
+        return collection
+    split = long.split_angles if long.is_tagged(collection) else angles.split
+    collection = split(collection, source.options)
+    if source.options.repeated != "mean" or source.options.resample:
+        return collection
+    return replace(collection, _members=[mean_of_repeats(one) for one in collection._members])
+
+
+def on_grid(collection: Collection, source: Source) -> Collection:
+    """After `angles` and `resample`. Tags are widened into channels."""
+    collection, source.time_unit = _with_angles_split(collection, source), collection._time_unit
+    is_due = source.options.resample and not collection._is_on_grid
+    if is_due:
+        for part in long.each_tag(collection) if long.is_tagged(collection) else [collection]:
+            for advice in angles.wrapping(part, "resample"):
+                source.warn(advice)
+        check_unit([one.times for one in collection._members], source)
+    if long.is_tagged(collection):
+        collection = long.widened(collection, source)
+    elif is_due:
+        members = [resampled(one, source) for one in collection._members]
+        collection = replace(collection, _members=members)
+    return replace(collection, _is_on_grid=True)
+
+
 def settled(collection: Collection, source: Source) -> Collection:
     """After the options that need whole series."""
-    if isinstance(collection._members[0].name, long.Tagged):
-        collection = long.widened(collection, source)
-    elif collection._awaits_grid and source.options.resample:
-        collection = replace(
-            collection, _members=[resampled(one, source) for one in collection._members]
-        )
+    collection = on_grid(collection, source)
     if source.options.drop_empty:
         collection = without_empty_rows(collection)
-    return replace(collection, _awaits_grid=False, _notes=[*collection._notes, *source.notes])
+    return replace(collection, _notes=[*collection._notes, *source.notes])

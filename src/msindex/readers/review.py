@@ -9,10 +9,14 @@ from msindex.errors import Advice, Remedy
 from msindex.readers.options import WARNING, Options
 from msindex.series import names
 from msindex.series.collection import Collection, extremes_of, merged_extremes, picked
+from msindex.series.times import as_duration, show_duration, unit_of
 
 _SENTINELS = [-200, -999, -999.9, -999.99, -9999, -9999.9, -9900, -99999, -999999, -32768, -32767]
 _SENTINELS += [-99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65535, -6999, -7999]
 _SENTINELS += [99, 999]
+_SAMPLED_SERIES, _SAMPLED_VALUES = 50, 10_000
+_RARE = 0.05  # the share of the rows in which a channel has a value
+_LISTED = 10  # channels in a remedy
 _HOLIDAY_STEP = 86400  # seconds between rows, from which an empty one seems a day off
 
 
@@ -40,21 +44,21 @@ def _spacing(times: np.ndarray) -> float:
 def _mixed_rates(collection: Collection) -> str | None:
     timed = [one for one in collection._members if one.times is not None and len(one.times) > 8]
     found = [
-        (_spacing(part), one.name)
+        (_spacing(part), "the data" if one.name is None else repr(one.name))
         for one in timed[:: len(timed) // 20 + 1]
         if one.times is not None
         for part in (one.times[: len(one.times) // 2], one.times[-min(200, len(one.times) // 2) :])
     ]
     (low, fast), (high, slow) = (
-        pick(found, key=lambda pair: pair[0], default=(0, 0)) for pick in (min, max)
+        pick(found, key=lambda pair: pair[0], default=(0, "")) for pick in (min, max)
     )
     if not high > 1.4 * low > 0:
         return None
-    unit = " s" if timed[0].times is not None and timed[0].times.dtype.kind == "M" else ""
+    unit = unit_of(timed[0].times, collection._time_unit)  # type: ignore[arg-type]
     return Advice(
-        f"{WARNING}Mixed sampling rates: rows are {low:g}{unit} apart in {fast!r} and "
-        f"{high:g}{unit} in {slow!r}, yet all count as consecutive samples.",
-        Remedy("To even them out", resample=f"{high:g}{unit.strip()}"),
+        f"{WARNING}Mixed sampling rates: rows are {show_duration(low, unit)} apart in {fast} and "
+        f"{show_duration(high, unit)} in {slow}, yet all count as consecutive samples.",
+        Remedy("To even them out", resample=as_duration(high, unit)),
     )
 
 
@@ -84,6 +88,25 @@ def _empty_rows(collection: Collection) -> str | None:
     return None
 
 
+def _rare_channels(collection: Collection) -> str | None:
+    """Those that nearly always lack a value where others have one, judging by a sample."""
+    members = collection._members[:: len(collection) // _SAMPLED_SERIES + 1]
+    each = max(_SAMPLED_VALUES // len(collection._channels) // len(members), 1)
+    sample = np.concatenate(
+        [one.values[:, :: one.values.shape[1] // each + 1 | 1] for one in members], axis=1
+    )
+    shares = np.isfinite(sample).mean(axis=1) if sample.size else np.ones(1)
+    rare = [collection._channels[at] for at in np.flatnonzero(shares < _RARE)]
+    if not rare or shares.max() < 0.5:
+        return None
+    others = [name for name in collection._channels if name not in rare]
+    return Advice(
+        f"{WARNING}Hardly any row has a value for {names.listing(rare, 5)}, and a search on all "
+        "channels needs windows that are complete.",
+        Remedy("To read only the others", channels=others if len(others) <= _LISTED else ...),
+    )
+
+
 def reviewed(collection: Collection, options: Options, keeps_channels: bool = False) -> Collection:
     """With warnings added to its notes, and without the channels that hold nothing."""
     notes, suspects = list(collection._notes), dict[float, list[str]]()
@@ -104,14 +127,11 @@ def reviewed(collection: Collection, options: Options, keeps_channels: bool = Fa
                 ),
             )
         )
-    spellings: dict[str, object] = {}
-    for name in collection.series if collection._named_series else ():
-        if (other := spellings.setdefault(names.loose(name), name)) != name:
-            notes.append(
-                f"{WARNING}{other!r} and {name!r} are read as two series. Spell them alike if they "
-                "are one."
-            )
-            break
+    if collection._named_series and (twins := names.spelled_alike(collection.series)):
+        notes.append(
+            f"{WARNING}{twins[0]!r} and {twins[1]!r} are read as two series. Spell them alike if "
+            "they are one."
+        )
     if not options.resample and (mixed := _mixed_rates(collection)):
         notes.append(mixed)
     if collection._skipped:
@@ -123,4 +143,6 @@ def reviewed(collection: Collection, options: Options, keeps_channels: bool = Fa
         gone = tuple(collection._channels[at] for at in empty)
         notes.append(f"{WARNING}Left out because they hold no values: {names.listing(gone, 5)}.")
         collection = picked(collection, [at for at in range(len(extremes)) if at not in empty])
+    if not keeps_channels and options.channels is None and (rare := _rare_channels(collection)):
+        notes.append(rare)
     return replace(collection, _notes=list(dict.fromkeys(notes)))

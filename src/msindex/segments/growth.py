@@ -22,11 +22,12 @@ from msindex.segments.stretches import Stretches, copied, with_halo
 from msindex.series import pieces as table
 from msindex.series.collection import Collection, Series, with_channels
 from msindex.series.settings import Settings
-from msindex.series.times import common_times, converted, show_time
+from msindex.series.times import common_times, common_unit, converted, show_time
 
 
 def conformed(collection: Collection, settings: Settings) -> tuple[Sequence[Series], Settings]:
     """The series with the index's channels, and settings whose time type can hold their times."""
+    common_unit([settings.time_unit, collection._time_unit])
     members = with_channels(collection, settings.channels, "The new data")._members
     own = None if settings.time_dtype is None else np.empty(0, settings.time_dtype)
     common = common_times([own, None if members[0].times is None else members[0].times[:0]])[0]

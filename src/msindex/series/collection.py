@@ -10,7 +10,7 @@ from msindex.errors import Remedy, refusal
 from msindex.series import names
 from msindex.series.summary import Summary
 from msindex.series.timeline import describe_times
-from msindex.series.times import common_times
+from msindex.series.times import common_times, common_unit
 
 MAX_CHANNELS = 20_000
 
@@ -35,7 +35,10 @@ class Collection:
     _named_series: bool = False  # the ids came from a column, so another file may continue them
     _extremes: np.ndarray | None = None  # `extremes_of` all series, if a reader has noted them
     _skipped: dict[str, list[int]] = field(default_factory=dict)  # by source: its damaged rows
-    _awaits_grid: bool = False  # `resample` is still to be applied
+    _is_on_grid: bool = False  # `resample` has been applied
+    _time_unit: str | None = None  # of numeric times, if it is known
+    _straight: frozenset[str] = frozenset()  # columns or tags that rise in a line in some table
+    _bent: frozenset[str] = frozenset()  # those that in some table do not
 
     @property
     def channels(self) -> list[str]:
@@ -69,8 +72,9 @@ class Collection:
         lengths = [one.values.shape[1] for one in self._members]
         missing = sum(np.count_nonzero(~np.isfinite(one.values)) for one in self._members)
         lines = describe(self.series, self._channels, lengths, int(missing))
-        timed = zip(self.series, (one.times for one in self._members), strict=True)
-        lines += describe_times((pair for pair in timed if pair[1] is not None), self._zone)  # type: ignore[misc]
+        pairs = zip(self.series, self._members, strict=True)
+        timed = ((name, one.times) for name, one in pairs if one.times is not None)
+        lines += describe_times(timed, self._zone, self._time_unit)
         lines += [f"note      {note}" for note in self._notes]
         return Summary.of(lines)
 
@@ -148,6 +152,19 @@ def with_channels(collection: Collection, channels: Sequence[str], what: str) ->
     return replace(picked(collection, order), _channels=tuple(channels))  # type: ignore[arg-type]
 
 
+def without_columns(
+    collection: Collection, others: Sequence[str], kept: Sequence[str]
+) -> Collection:
+    """Without the channels among `others` that are not to be `kept`, unless none would be left."""
+    own = collection._channels
+    if not collection._named_channels and len(own) <= len(kept):  # they go by position
+        return collection
+    rows = [
+        at for at, name in enumerate(own) if name in kept or names.find_name(name, others) is None
+    ]
+    return picked(collection, rows) if rows else collection
+
+
 def joined(parts: Sequence[Collection], labels: Sequence[str]) -> Collection:
     """One collection from several. `labels` name them in messages."""
     if len(parts) == 1:
@@ -171,6 +188,9 @@ def joined(parts: Sequence[Collection], labels: Sequence[str]) -> Collection:
         _extremes=None,
         _notes=notes,
         _skipped={label: rows for part in parts for label, rows in part._skipped.items()},
-        _awaits_grid=any(part._awaits_grid for part in parts),
+        _is_on_grid=all(part._is_on_grid for part in parts),
+        _time_unit=common_unit([part._time_unit for part in parts]),
+        _straight=frozenset().union(*(part._straight for part in parts)),
+        _bent=frozenset().union(*(part._bent for part in parts)),
         _zone=zones.pop() if len(zones) == 1 else "UTC",
     )

@@ -27,6 +27,15 @@ def loose(name: object) -> str:
     return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", str(name))).casefold()
 
 
+def spelled_alike(names: Iterable[object]) -> tuple[object, object] | None:
+    """Two that differ only in case and spacing."""
+    spellings: dict[str, object] = {}
+    for name in names:
+        if (other := spellings.setdefault(loose(name), name)) != name:
+            return other, name
+    return None
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     names = list(names)
     more = f" and {len(names) - most:,} more" if len(names) > most else ""

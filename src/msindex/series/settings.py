@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from msindex.series.times import DATES, Unit
 from msindex.support.tuning import DEFAULT, Tuning
 
 
@@ -13,12 +14,17 @@ class Settings:
     window: int | None = None
     normalize: bool = True
     fill: int = 0
-    max_gap: float | None = None  # in seconds if the times are dates
+    max_gap: float | None = None  # in the times' unit; in seconds if they are dates
     time_dtype: str | None = None
     zone: str | None = None
     other_columns: tuple[str, ...] = ()  # a table given as a query may have these too
     tuning: Tuning = DEFAULT
+    time_unit: str | None = None  # of numeric times, if it is known
 
     @property
     def has_dates(self) -> bool:
         return (self.time_dtype or "").startswith("datetime")
+
+    @property
+    def unit(self) -> Unit:
+        return DATES if self.has_dates else self.time_unit

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from msindex.series.times import show_duration, show_time, steps_between, usual_step
+from msindex.series.times import show_duration, show_time, steps_between, unit_of, usual_step
 
 _SHOWN_GAPS = 3
 _GAP_STEPS = 1.5  # a step that is this many times the usual one is a gap
 _SAMPLED_ROWS = 500  # of each stretch
 
 
-def describe_times(stretches: Iterable[tuple[Hashable, np.ndarray]], zone: str | None) -> list[str]:
+def describe_times(
+    stretches: Iterable[tuple[Hashable, np.ndarray]], zone: str | None, time_unit: str | None
+) -> list[str]:
     """`stretches` are series' ids and times. Those of one series follow each other, in order."""
     samples, ends, before, series = [], [], None, set()
     largest: list[tuple[float, Hashable, Any]] = []
@@ -36,12 +38,13 @@ def describe_times(stretches: Iterable[tuple[Hashable, np.ndarray]], zone: str |
     if not ends:
         return []
     lines = [f"times     {show_time(min(ends), zone)} to {show_time(max(ends), zone)}"]
+    lines[0] += f" {time_unit}" if time_unit else ""
     if usual := usual_step(samples):
-        dates = samples[0].dtype.kind == "M"
-        lines.append(f"step      usually {show_duration(usual, dates)}")
+        unit = unit_of(samples[0], time_unit)
+        lines.append(f"step      usually {show_duration(usual, unit)}")
         for size, name, time in (gap for gap in largest if gap[0] > _GAP_STEPS * usual):
             where = f" in {name!r}" if len(series) > 1 else ""
             lines.append(
-                f"gap       {show_duration(size, dates)} after {show_time(time, zone)}{where}"
+                f"gap       {show_duration(size, unit)} after {show_time(time, zone)}{where}"
             )
     return lines

@@ -1,6 +1,7 @@
 """Times as stored (datetime64, in UTC if zoned, or numbers) and as people see them."""
 
 import datetime as dt
+import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -10,10 +11,17 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from msindex.errors import InputError
+from msindex.errors import Advice, InputError, Remedy
 
+STEP_ROWS = 1000  # from which the usual step is taken
 JUMP_STEPS = 10  # usual steps, beyond which time jumps. A long weekend in daily data is 4.
-_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+UNIT_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
+DATES = "dates"  # in place of a unit. Their steps count seconds.
+Unit = str | None  # of a series' times: DATES, one of UNIT_SECONDS, or None if it is unknown
+_SECONDS = UNIT_SECONDS | {"sec": 1, "m": 60, "w": 604800, DATES: 1}
+_LONG_STEP, _HALF_HOUR, _WEEK = 1000, 1800, 604800  # seconds
+_MOST_PLAUSIBLE_ROWS = 100_000  # in a duration
+_ROUND_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200)
 
 
 def zone_named(name: str) -> dt.tzinfo:
@@ -89,6 +97,16 @@ def common_times(all_times: Sequence[np.ndarray | None]) -> list[np.ndarray | No
     return [converted(times, dtype) for times in all_times if times is not None]
 
 
+def common_unit(units: Sequence[str | None]) -> str | None:
+    """Times of unknown unit take that of the others."""
+    known = sorted(set(filter(None, units)))
+    if len(known) > 1:
+        raise InputError(
+            f"Some times count {known[0]!r} and some {known[1]!r}. Convert them to one unit."
+        )
+    return known[0] if known else None
+
+
 def to_python(time: Any, zone: str | None) -> Any:
     """A datetime (aware if zoned) or a number. Nanoseconds stay a numpy.datetime64."""
     if not isinstance(time, np.datetime64):
@@ -139,22 +157,49 @@ def to_stored(time: Any, dtype: np.dtype, zone: str | None) -> Any:
     return stored + np.timedelta64(nanoseconds, "ns") if nanoseconds else stored
 
 
-def duration(option: str, value: Any, dates: bool) -> float:
-    """A length of time in seconds. For times that are not dates, a bare number will do."""
+def unit_of(times: np.ndarray, time_unit: str | None) -> Unit:
+    return DATES if times.dtype.kind == "M" else time_unit
+
+
+def seconds_in(unit: Unit) -> float:
+    """An unknown unit counts as a second."""
+    return _SECONDS[unit or "s"]
+
+
+def duration(option: str, value: Any, unit: Unit) -> float:
+    """A length of time in that unit. For times that are not dates, a bare number will do."""
     size: Any = None
     if isinstance(value, dt.timedelta):
-        size = value.total_seconds()
+        size = value.total_seconds() / seconds_in(unit)
     elif isinstance(value, np.timedelta64):
         with suppress(TypeError):  # months and years have no fixed length
-            size = value / np.timedelta64(1, "s")
+            size = value / np.timedelta64(1, "s") / seconds_in(unit)
     elif spelled := re.fullmatch(r"\s*(\d*\.?\d+(?:e[+-]?\d+)?)\s*([a-z]*)\s*", str(value).lower()):
-        unit = re.sub(r"^(sec|min|h|d|w)(onds?|utes?|ours?|ays?|eeks?)$", r"\1", spelled[2])
-        if unit in _SECONDS or not (unit or dates):
-            size = float(spelled[1]) * _SECONDS.get(unit, 1)
+        own = re.sub(r"^(sec|min|h|d|w)(onds?|utes?|ours?|ays?|eeks?)$", r"\1", spelled[2])
+        if own in _SECONDS and own != DATES:
+            size = float(spelled[1]) * _SECONDS[own] / seconds_in(unit)
+        elif not own and unit != DATES:
+            size = float(spelled[1])
     if size is None or not 0 < size < 1e300:
-        example = "a duration such as '90s', '2h' or '3d'" if dates else "a number"
+        example = "a duration such as '90s', '2h' or '3d'" if unit else "a number"
         raise InputError(f"{option} must be {example}, above zero, not {value!r}.")
-    return float(size)
+    is_whole = seconds_in(unit) != 1 and math.isclose(size, round(size), rel_tol=1e-12)
+    return float(round(size) if is_whole else size)  # 1s is exactly 1000 ms
+
+
+def doubt_of_seconds(option: str, value: Any, step: float, unit: Unit) -> Advice | None:
+    """If a duration takes times of unknown unit for seconds, and their `step` speaks against it."""
+    is_bare = not isinstance(value, dt.timedelta | np.timedelta64) and not str(value)[-1:].isalpha()
+    if unit or is_bare or not step:
+        return None
+    is_odd = step >= _LONG_STEP and (step % _HALF_HOUR or step > _WEEK)
+    if not is_odd and 1 <= duration(option, value, unit) / step * (1 + 1e-6) < _MOST_PLAUSIBLE_ROWS:
+        return None
+    return Advice(
+        f"The times have no unit, so {option} takes them for seconds, with a row every "
+        f"{show_duration(step, 's')}.",
+        Remedy("If they count something else, such as 'ms' or 'us'", time_unit=...),
+    )
 
 
 def rows_after_gaps(times: np.ndarray, max_gap: float) -> np.ndarray:
@@ -178,13 +223,25 @@ def usual_step(several: Sequence[np.ndarray]) -> float:
     return float(steps[(len(steps) - 1) // 2]) if len(steps) else 0.0
 
 
-def as_duration(size: float, dates: bool) -> str | float:
+def rounded_up(size: float, unit: Unit) -> float:
+    """The next round length of time, such as 2 s or 15 min."""
+    seconds = size * seconds_in(unit) * (1 - 1e-6)
+    if unit and 1 <= seconds <= _ROUND_SECONDS[-1]:
+        return next(one for one in _ROUND_SECONDS if one >= seconds) / seconds_in(unit)
+    if unit and seconds > 1:
+        return math.ceil(seconds / _SECONDS["d"]) * _SECONDS["d"] / seconds_in(unit)
+    power = 10.0 ** math.floor(math.log10(seconds))
+    return next(n * power for n in (1, 2, 5, 10) if n * power >= seconds) / seconds_in(unit)
+
+
+def as_duration(size: float, unit: Unit) -> str | float:
     """As the value of an option."""
-    return show_duration(size, dates).replace(" ", "") if dates else float(f"{size:.6g}")
+    return show_duration(size, unit).replace(" ", "") if unit else float(f"{size:.6g}")
 
 
-def show_duration(size: float, dates: bool) -> str:
-    if not dates:
+def show_duration(size: float, unit: Unit) -> str:
+    if not unit:
         return f"{size:.6g}"
-    unit = next((name for name in ("d", "h", "min", "s") if size >= _SECONDS[name]), "ms")
-    return f"{size / _SECONDS[unit]:.4g} {unit}"
+    seconds = size * seconds_in(unit)
+    name = next((one for one in reversed(UNIT_SECONDS) if seconds >= _SECONDS[one]), "ns")
+    return f"{seconds / _SECONDS[name]:.4g} {name}"

@@ -11,12 +11,13 @@ from msindex.errors import StorageError
 from msindex.segments.segment import Stored
 from msindex.series.pieces import MAX_SERIES
 from msindex.series.settings import Settings
-from msindex.series.times import zone_named
+from msindex.series.times import UNIT_SECONDS, zone_named
 from msindex.storage import segment_file
 from msindex.storage.documents import checksum_of
 from msindex.storage.system import patiently
 
-FORMAT = 2
+FORMAT = 3
+_WITH_UNIT = 3  # the first format that has a time_unit
 NAME = "manifest.json"
 _LARGEST = 1 << 28
 _SETTINGS: dict[str, Any] = {
@@ -28,6 +29,7 @@ _SETTINGS: dict[str, Any] = {
     "time_dtype": str | None,
     "zone": str | None,
     "other_columns": list,
+    "time_unit": str | None,
 }
 
 
@@ -42,10 +44,11 @@ class Manifest:
 
 
 def encode(manifest: Manifest) -> bytes:
+    stored = [name for name in _SETTINGS if name != "time_unit" or manifest.format >= _WITH_UNIT]
     content = {
         "format": manifest.format,
         "identity": manifest.identity,
-        "settings": {name: getattr(manifest.settings, name) for name in _SETTINGS},
+        "settings": {name: getattr(manifest.settings, name) for name in stored},
         "next_key": manifest.next_key,
         "segments": [
             vars(one) | {"own_to": sorted(one.own_to.items())} for one in manifest.segments
@@ -56,6 +59,7 @@ def encode(manifest: Manifest) -> bytes:
 
 
 def _settings(given: dict[str, Any]) -> Settings:
+    given = {"time_unit": None} | given
     for name, kind in _SETTINGS.items():
         if not isinstance(given[name], kind):
             raise ValueError(f"{name} is {given[name]!r}")
@@ -71,6 +75,8 @@ def _settings(given: dict[str, Any]) -> Settings:
         or (settings.window is not None and settings.window < 1)
     ):
         raise ValueError("a setting is out of range")
+    if settings.time_unit not in (None, *UNIT_SECONDS):
+        raise ValueError(f"time_unit is {settings.time_unit!r}")
     zone_named(settings.zone or "UTC")
     return settings
 

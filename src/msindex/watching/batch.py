@@ -10,7 +10,7 @@ from msindex.readers.options import NAMED_TIMES
 from msindex.segments.building import scanned_segment
 from msindex.segments.segment import Segment
 from msindex.segments.summaries.blocks import padded_size
-from msindex.series.times import common_times, duration, rows_after_gaps
+from msindex.series.times import common_times, duration, rows_after_gaps, unit_of
 from msindex.watching.intake import Arrival
 from msindex.watching.track import Track
 
@@ -68,7 +68,9 @@ def fresh_rows(one: Arrival, track: Track | None) -> Arrival:
 def _gap_rows(one: Arrival, times: np.ndarray | None, max_gap: Any) -> list[int]:
     if times is None:
         raise refusal(f"max_gap needs times, and series {one.series!r} has none.", NAMED_TIMES)
-    return rows_after_gaps(times, duration("max_gap", max_gap, times.dtype.kind == "M")).tolist()
+    return rows_after_gaps(
+        times, duration("max_gap", max_gap, unit_of(times, one.time_unit))
+    ).tolist()
 
 
 def joined(

@@ -23,6 +23,7 @@ class Arrival(NamedTuple):
     values: np.ndarray
     times: np.ndarray | None = None
     zone: str | None = None
+    time_unit: str | None = None
 
 
 def keeping_repeats(options: dict[str, Any]) -> Options:
@@ -104,6 +105,6 @@ class Intake:
             return []
         rows = self._rows_in(found)
         return [
-            Arrival(series, one.values[rows], one.times, found._zone)
+            Arrival(series, one.values[rows], one.times, found._zone, found._time_unit)
             for series, one in zip(found.series, found._members, strict=True)
         ]

@@ -11,8 +11,9 @@ from msindex.errors import InputError, Remedy, refusal
 from msindex.pattern import Pattern
 from msindex.query.arguments import a_path, plain
 from msindex.query.rows import Step
-from msindex.series.times import duration, usual_step
+from msindex.series.times import Unit, doubt_of_seconds, duration, unit_of, usual_step
 from msindex.storage import documents
+from msindex.support.warning import warn
 from msindex.watching import batch
 from msindex.watching import state as states
 from msindex.watching.alert import Alert
@@ -33,7 +34,7 @@ class Watcher:
             raise InputError("watch takes a list of Patterns. Pattern.load reads one from a file.")
         self._max_gap, self._path = plain(max_gap), None if state is None else a_path(state)
         if max_gap is not None:
-            duration("max_gap", self._max_gap, dates=False)
+            duration("max_gap", self._max_gap, None)
         self._intake = Intake(patterns)
         self._lookouts = [Lookout(one, wait, self._intake.references) for one in patterns]
         self._kept_rows = max(one.rule.longest + one.rule.wait for one in self._lookouts) - 1
@@ -128,17 +129,17 @@ class Watcher:
                 alerts += self._alerts(one.series, track, [fired for _, fired in followed])
             if times is not None:
                 if before[key].rows < _STEP_ROWS <= rows:
-                    self._warn_of_another_step(times)
+                    self._check_step(usual_step([times]), unit_of(times, one.time_unit))
                 times = times[-kept:].copy()
             last = values[:, -kept:].copy()
             changed[one.series] = Track(rows, unbroken_from, last, times, zone, standings)
         return alerts
 
-    def _warn_of_another_step(self, times: np.ndarray) -> None:
+    def _check_step(self, step: float, unit: Unit) -> None:
         for lookout in self._lookouts:
-            lookout.pattern._warn_of_another_step(
-                Step(usual_step([times]), times.dtype.kind == "M")
-            )
+            lookout.pattern._warn_of_another_step(Step.of(step, unit))
+        if self._max_gap and (doubt := doubt_of_seconds("max_gap", self._max_gap, step, unit)):
+            warn(doubt)
 
     def _alerts(self, series: Hashable, track: Track, fired: list[list[Sighting]]) -> list[Alert]:
         """`fired` is by pattern. They come in the order of the rows that settle them."""

@@ -13,14 +13,13 @@ from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS
 from msindex.series.times import (
     JUMP_STEPS,
+    STEP_ROWS,
     as_duration,
     show_duration,
     show_time,
     steps_between,
     usual_step,
 )
-
-_SAMPLED_ROWS = 1000  # for the usual step
 
 
 def jumps_in(snapshot: Snapshot, key: int, first: int, stop: int) -> Floats:
@@ -34,14 +33,14 @@ def jumps_in(snapshot: Snapshot, key: int, first: int, stop: int) -> Floats:
 
 
 def _late_start(snapshot: Snapshot, marked: Marked) -> Iterator[Advice]:
-    following = snapshot.times(marked.key, marked.row, marked.row + _SAMPLED_ROWS)
+    following = snapshot.times(marked.key, marked.row, marked.row + STEP_ROWS)
     if marked.moment is None or not marked.row or following is None:
         return
     first, usual = following[0], usual_step([following]) or snapshot.usual_step
     late, settings = steps_between(np.array([marked.moment, first]))[0], snapshot.settings
     if late > JUMP_STEPS * usual > 0:
         yield Advice(
-            f"start falls in a gap, so the query begins {show_duration(late, settings.has_dates)} "
+            f"start falls in a gap, so the query begins {show_duration(late, settings.unit)} "
             f"later, at {show_time(first, settings.zone)}.",
             Remedy("If that is meant", start=Row(marked.row)),
         )
@@ -50,7 +49,7 @@ def _late_start(snapshot: Snapshot, marked: Marked) -> Iterator[Advice]:
 def _jump_in_the_query(snapshot: Snapshot, marked: Marked) -> Iterator[Advice]:
     jumps = jumps_in(snapshot, marked.key, marked.row, marked.row + marked.length)
     if jumps.any():
-        shown = show_duration(jumps.max(), snapshot.settings.has_dates)
+        shown = show_duration(jumps.max(), snapshot.settings.unit)
         yield Advice(
             f"The query spans a jump in time of {shown}, and its rows count as consecutive.",
             longest_part(marked, marked.row + 1 + np.flatnonzero(jumps)),
@@ -58,7 +57,7 @@ def _jump_in_the_query(snapshot: Snapshot, marked: Marked) -> Iterator[Advice]:
 
 
 def jumps_in_windows(snapshot: Snapshot, sample: list[Examined], noun: str) -> Iterator[Advice]:
-    jumps, has_dates = {}, snapshot.settings.has_dates
+    jumps, unit = {}, snapshot.settings.unit
     for one in sample:
         key, row = divmod(one.rank, 1 << START_BITS)
         if jump := jumps_in(snapshot, key, row, row + one.values.shape[1]).max():
@@ -67,8 +66,8 @@ def jumps_in_windows(snapshot: Snapshot, sample: list[Examined], noun: str) -> I
         allowed = min(JUMP_STEPS * snapshot.usual_step, 0.9 * min(jumps.values()))
         yield Advice(
             f"{numbered(list(jumps), noun)} span{'s' * (len(jumps) == 1)} a jump in time of up to "
-            f"{show_duration(max(jumps.values()), has_dates)}.",
-            Remedy("To leave such windows out", max_gap=as_duration(allowed, has_dates)),
+            f"{show_duration(max(jumps.values()), unit)}.",
+            Remedy("To leave such windows out", max_gap=as_duration(allowed, unit)),
         )
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from msindex.readers.formats.packing import check_unpacked
 from msindex.readers.formats.parquet import check_table_size, read_by_polars
-from msindex.readers.objects.frames import with_known_zones
+from msindex.readers.objects.frames import with_known_types
 from msindex.readers.options import Source
 from msindex.readers.tables.table import from_table
 from msindex.series.collection import Collection
@@ -63,5 +63,5 @@ def read(path: Path, name: str, source: Source) -> Collection:
         else:
             frame = _read_streams(data, source)
 
-        frame = with_known_zones(frame, source)
+        frame = with_known_types(frame, source)
     return from_table(frame, name, source)

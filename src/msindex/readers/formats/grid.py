@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from msindex.errors import Remedy
@@ -19,6 +20,7 @@ from msindex.series import names
 
 SAMPLE_ROWS = 300
 _JUDGED_ROWS = 12
+_FAR_RANGES = 10
 
 
 @dataclass(frozen=True)
@@ -158,7 +160,13 @@ def _ends_settings(rows: list[list[str]], earlier: int, later: int) -> bool:
     is_pair = rows[earlier][0].endswith((":", "=")) or (
         extent(rows[earlier]) == 2 and later > earlier + 2
     )
-    return is_apart or is_pair or (_names_time(rows[later]) and not _names_time(rows[earlier]))
+    is_dated = any(map(is_date, rows[earlier])) and not any(map(is_date, rows[later]))
+    return (
+        is_apart
+        or is_pair
+        or is_dated
+        or (_names_time(rows[later]) and not _names_time(rows[earlier]))
+    )
 
 
 def _is_garbled(rows: list[list[str]], header: int, kinds: list[str], source: Source) -> bool:
@@ -219,10 +227,28 @@ def _note_skipped(rows: list[list[str]], header: int | None, width: int, source:
     if skipped:
         last = rows[skipped[-1]]
         may_be_data = len(set(last)) == 1 and len(last) == width and not _is_units(last)
+        if header is None and width > 1:
+            source.warn(
+                f"Row {skipped[-1] + 1} is not understood: it fits neither as names nor as data. "
+                f"It is skipped, and the {width} columns below it are read as they stand.",
+                Remedy("If it has the names", header=skipped[-1] + 1),
+            )
+            return
         (source.warn if may_be_data else source.note)(
             f"Skipped as titles, settings or units: row {names.listing(n + 1 for n in skipped)}.",
             Remedy("If one has the names", header=...),
         )
+
+
+def _stands_apart(rows: list[list[str]]) -> bool:
+    """Whether, in most columns, the first row's number lies far outside the range of the others."""
+    apart = []
+    for first, *others in zip(*rows, strict=False) if len(rows) > _JUDGED_ROWS else ():
+        with suppress(ValueError):
+            value, rest = float(first), [float(cell) for cell in others]
+            beyond = max(min(rest) - value, value - max(rest))
+            apart.append(value != 0 and beyond > _FAR_RANGES * (max(rest) - min(rest)))
+    return sum(apart) >= max(len(apart) / 2, 2)
 
 
 def _width(rows: list[list[str]]) -> int:
@@ -262,6 +288,14 @@ def find_layout(rows: list[list[str]], source: Source) -> Layout:
         if header is not None and not is_counted and _is_garbled(rows, header, kinds, source):
             first = header
             header = _header_row(rows, range(top, first), kinds)
+        if header is None and _stands_apart(
+            [row[:_JUDGED_ROWS] for row in rows[first:] if any(row)]
+        ):
+            source.warn(
+                f"Row {first + 1} is read as data, but its numbers are unlike those below it.",
+                Remedy("If it is a header", header=first + 1),
+                Remedy("If it is data", header=0),
+            )
     labels = [] if header is None else _column_names(rows, header, first, kinds)
     _note_skipped(rows[:first], header, width, source)
     width = max(width, extent(labels))

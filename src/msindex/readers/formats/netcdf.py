@@ -1,5 +1,6 @@
 """NetCDF, by its named dimensions."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +8,8 @@ import numpy as np
 
 from msindex.readers.formats.packing import check_unpacked
 from msindex.readers.formats.signals import by_library
-from msindex.readers.objects.labelled import from_xarray
-from msindex.readers.options import Source, as_list
+from msindex.readers.objects.labelled import chosen_variables, from_xarray
+from msindex.readers.options import Source
 from msindex.series import names
 from msindex.series.collection import Collection
 from msindex.support.extras import require
@@ -28,12 +29,43 @@ def _invalid(stored: Any, decoded: Any, fill_values: dict[str, Any]) -> np.ndarr
     return is_invalid
 
 
-def _wanted(data: Any, source: Source) -> list[Any]:
-    """The variables of numbers; only those that `channels` names, if it names nothing else."""
-    numbers = [name for name, own in data.data_vars.items() if own.dtype.kind in "fiu"]
-    wanted = as_list(source.options.channels)
-    chosen = [name for name in numbers if names.find_name(name, wanted) is not None]
-    return chosen if wanted and len(chosen) == len(wanted) else numbers
+def _is_cut_short(path: Path, needed_bytes: int, netcdf: Any) -> bool:
+    """netcdf-c pads a NetCDF-3 file with zeros, but refuses to read past the end of a buffer."""
+    if needed_bytes > path.stat().st_size:
+        return True
+    try:
+        file = netcdf.Dataset(path.name, memory=np.memmap(path, mode="r"))
+    except PermissionError:  # it reads a header in blocks, which a small file may not fill
+        return False
+    with file:
+        file.set_auto_maskandscale(False)
+        try:
+            for one in file.variables.values():
+                if one.size:
+                    one[(-1,) * one.ndim]
+        except RuntimeError:
+            return True
+    return False
+
+
+def _in_days(variable: Any) -> Any:
+    """Times in months or years since a date, which xarray refuses, by the months' own lengths."""
+    found = re.match(
+        r"(?i)(month|year)s? since (\d{1,4})-(\d\d?)(.*)", str(variable.attrs.get("units"))
+    )
+    if (
+        not found
+        or variable.attrs.get("calendar") == "360_day"
+        or not np.isfinite(variable.values).all()
+    ):
+        return None
+    count = variable.values.astype(float) * (12 if found[1].lower() == "year" else 1)
+    origin = np.datetime64(f"{found[2]:0>4}-{found[3]:0>2}")
+    months = origin + np.floor(count).astype(np.int64)
+    starts, ends = (own.astype("M8[D]") - origin.astype("M8[D]") for own in (months, months + 1))
+    days = starts.astype(float) + count % 1 * (ends - starts).astype(float)
+    units = f"days since {origin}{found[4] or '-01'}"
+    return variable.copy(data=days).assign_attrs(units=units, calendar="proleptic_gregorian")
 
 
 def read(path: Path, name: str, source: Source) -> Collection:
@@ -41,15 +73,19 @@ def read(path: Path, name: str, source: Source) -> Collection:
     netcdf = require("netCDF4", "netcdf", "Reading NetCDF")
     with by_library("NetCDF", source), netcdf.Dataset(path.absolute()) as file:
         stored = xarray.open_dataset(xarray.backends.NetCDF4DataStore(file), decode_cf=False)
-        if file.data_model.startswith("NETCDF3") and stored.nbytes > path.stat().st_size:
+        if file.data_model.startswith("NETCDF3") and _is_cut_short(path, stored.nbytes, netcdf):
             raise source.error("It is cut short: its variables need more bytes than it has.")
         if file.groups:
             source.warn(f"The variables in its groups are not read: {names.listing(file.groups)}.")
         if stored.nbytes > source.options.max_bytes:
             check_unpacked(stored.nbytes, path.stat().st_size, source)
-        wanted = _wanted(stored, source)
+        numbers = [own for own in stored.data_vars.values() if own.dtype.kind in "fiu"]
+        wanted = [own.name for own in chosen_variables(numbers, source)]
         for one in wanted:
             stored.variables[one].load()
+        for one in list(stored.variables):
+            if (days := _in_days(stored[one])) is not None:
+                stored[one] = days.variable
         data = xarray.decode_cf(stored, decode_timedelta=False)
         for one in wanted:
             own = data.variables[one]

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from msindex.readers.formats.packing import check_unpacked
-from msindex.readers.objects.frames import any_zone, with_known_zones
+from msindex.readers.objects.frames import any_zone, with_known_types
 from msindex.readers.options import NoRows, Source
 from msindex.readers.tables import roles
 from msindex.readers.tables.table import from_table
@@ -58,5 +58,5 @@ def read(path: Path, name: str, source: Source, rows: range | None = None) -> Co
         if rows is None:
             check_table_size(scan, path, source)
         frame = (scan if rows is None else scan.slice(rows.start, len(rows))).collect()
-        frame = with_known_zones(frame, source)
+        frame = with_known_types(frame, source)
     return from_table(frame, name, source)

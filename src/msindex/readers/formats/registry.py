@@ -66,6 +66,7 @@ class Refused(NamedTuple):
     mark: bytes | tuple[bytes, ...] = ()  # with which such a file begins
 
 
+_LFS_POINTER = b"version https://git-lfs"
 _PASS = "Load it with {}, and pass the table or the arrays."
 REFUSED = (
     Refused(
@@ -114,7 +115,11 @@ def format_of(path: Path, source: Source) -> Format:
     """A file with an unknown ending is text. JSON is only read if it is named, not in a folder."""
     found = BY_ENDING.get(".jsonl" if ending(path) == ".json" else ending(path), TEXT)
     with path.open("rb") as file:
-        head = file.read(16)
+        head = file.read(len(_LFS_POINTER))
+    if head == _LFS_POINTER:
+        raise source.error(
+            "It is a Git LFS pointer, and not the data. Fetch that with `git lfs pull`."
+        )
     marked = [one for one in REFUSED if found.is_text and head.startswith(one.mark)]
     if kind := REFUSED_BY_ENDING.get(ending(path)) or next(iter(marked), None):
         raise source.error(refusal(kind))

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from msindex.errors import InputError, Remedy
+from msindex.readers import angles
+from msindex.readers.arrays import with_markers_missing
 from msindex.readers.options import NoRows, Source
 from msindex.readers.tables.resampling import check_size, resampling_step
 from msindex.readers.tables.roles import unique_names
@@ -41,6 +43,17 @@ def _at_rate(values: np.ndarray, ratio: float, count: int) -> np.ndarray:
     return np.add.reduceat(values[: edges[-1]], edges[:-1]) / np.diff(edges)
 
 
+def _ready(values: np.ndarray, label: str, source: Source) -> list[np.ndarray]:
+    """A signal, or the two parts of an angle, fit to be averaged."""
+    alone = Collection([Series(None, values[None])], (label,))
+    alone = angles.split(
+        with_markers_missing(alone, source.options.missing_numbers), source.options
+    )
+    for advice in angles.wrapping(alone, "resample") if source.options.resample else ():
+        source.warn(advice)
+    return list(alone._members[0].values)
+
+
 def collect(signals: list[Signal], name: str, source: Source) -> Collection:
     labels = unique_names([label for label, _, _ in signals])
     if not labels:
@@ -49,7 +62,7 @@ def collect(signals: list[Signal], name: str, source: Source) -> Collection:
     chosen = range(len(labels)) if wanted is None else names.positions(wanted, labels)
     rates = {labels[at]: signals[at][1] for at in chosen}
     if source.options.resample:
-        rate = 1 / resampling_step(source, dates=False)
+        rate = 1 / resampling_step(source, "s")
     elif len(set(rates.values())) == 1:
         rate = signals[chosen[0]][1]
     else:
@@ -62,10 +75,16 @@ def collect(signals: list[Signal], name: str, source: Source) -> Collection:
             Remedy("To pick channels of one rate", channels=...),
             Remedy("To bring them to one", resample=f"{max(rates.values()):g}Hz"),
         )
-    rows = [(signals[at][2](), signals[at][1] / rate) for at in chosen]
+    rows = [
+        (part, signals[at][1] / rate)
+        for at in chosen
+        for part in _ready(signals[at][2](), labels[at], source)
+    ]
     count = min(int(len(values) / ratio + 1e-9) for values, ratio in rows)
     if source.options.resample:
         check_size(count * len(rows), source)
     values = np.stack([_at_rate(values, ratio, count) for values, ratio in rows])
     source.note(f"Times are seconds from the start, at {rate:g} Hz.")
-    return Collection([Series(name, values, np.arange(count) / rate)], tuple(rates))
+    channels = tuple(angles.part_names(list(rates), source.options))
+    one = Series(name, values, np.arange(count) / rate)
+    return Collection([one], channels, _is_on_grid=True, _time_unit="s")

@@ -15,7 +15,7 @@ from msindex.errors import Advice, InputError, Remedy, advice_of
 from msindex.readers.formats import cells, grid, series_rows
 from msindex.readers.formats.decoding import DAMAGED, plain_head, utf8_bytes
 from msindex.readers.formats.grid import SAMPLE_ROWS, Layout
-from msindex.readers.formats.splitting import WHITESPACE, find_delimiter, split_rows
+from msindex.readers.formats.splitting import WHITESPACE, find_delimiter, legend_of, split_rows
 from msindex.readers.options import (
     SERIES_IN_ROWS,
     SKIP_ROWS,
@@ -32,6 +32,7 @@ from msindex.series.collection import MAX_CHANNELS, Collection
 
 _LINES_IN_A_CELL = 20  # at the end of the sample; more seem to follow an open quote
 _SAMPLE_BYTES = 2_000_000
+_TAIL_BYTES = 1 << 13  # in which a legend is looked for
 _SETTINGS_LINES = 5000  # in which a header is looked for when the file is refused
 
 
@@ -153,9 +154,22 @@ def _body(
     return frame
 
 
+def _tail(data: Path | bytes) -> list[str]:
+    if isinstance(data, Path):
+        with data.open("rb") as file:
+            file.seek(max(data.stat().st_size - _TAIL_BYTES, 0))
+            data = file.read()
+    return data[-_TAIL_BYTES:].rstrip().decode(errors="replace").split("\n")
+
+
 def _table(path: Path, source: Source) -> pl.DataFrame:
     head = plain_head(path, source)
     data: Path | bytes = path if head is not None else utf8_bytes(path, source)
+    if legend := legend_of(_tail(data)):
+        data = utf8_bytes(data, source) if isinstance(data, Path) else data
+        data = data.rstrip().rsplit(b"\n", len(legend))[0] + b"\n"
+        words = next(line.strip() for line in legend if line.strip())
+        source.warn(f"The closing lines from {words[:60]!r} on were left out.")
     lines = _sample(_lines_of(data) if isinstance(data, bytes) else io.StringIO(head), source)
     is_skipping = source.options.bad_rows == "skip"
     # A damaged line has no say in the layout.
@@ -227,5 +241,6 @@ def read(path: Path, name: str, source: Source) -> Collection:
     except InputError as error:
         if options.header is None and (header := _working_header(path, name, source)):
             remedy = Remedy(f"If the names are in row {header}", header=header)
-            error.args = (Advice(advice_of(error), remedy),)
+            advice = advice_of(error)
+            error.args = (Advice(advice.cause, remedy, *advice.remedies),)
         raise

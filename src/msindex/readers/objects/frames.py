@@ -1,6 +1,7 @@
 """Data frames of any library, as those of Polars."""
 
 import datetime as dt
+import json
 import os
 import re
 import sys
@@ -12,9 +13,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from msindex.readers.options import Source
+from msindex.readers.options import Source, as_list
+from msindex.readers.tables import roles
 from msindex.readers.tables.roles import unique_names
 from msindex.series.times import canonical, offset_name
+from msindex.support.extras import require
 
 _ANY_ZONE = "POLARS_IGNORE_TIMEZONE_PARSE_ERROR"
 _counting = threading.Lock()
@@ -53,13 +56,30 @@ def _fixed_offset(zone: str) -> str | None:
     return "UTC" if zone == "Z" else None
 
 
-def with_known_zones(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
+def _from_extension(column: pl.Series) -> pl.Series:
+    """The starts of pandas' periods. Another library's own type is read as it is stored."""
+    kind: Any = column.dtype
+    stored = column.ext.storage()
+    if kind.ext_name() != "pandas.period":
+        return stored
+    pandas = require("pandas", "pandas", "Reading periods")
+    ordinals = stored.fill_null(pandas.NaT.value).to_numpy()
+    periods = pandas.PeriodIndex.from_ordinals(
+        ordinals, freq=json.loads(kind.ext_metadata())["freq"]
+    )
+    return pl.Series(column.name, canonical(periods.to_timestamp().to_numpy()))
+
+
+def with_known_types(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
     """Columns with a fixed offset are put in UTC, and the source keeps their offsets."""
     for name, kind in frame.schema.items():
         if isinstance(kind, pl.Datetime) and (offset := _fixed_offset(kind.time_zone or "")):
             source.zones[name] = offset
             utc = frame[name].to_physical().cast(pl.Datetime(kind.time_unit, "UTC"))
             frame = frame.with_columns(utc)
+        elif isinstance(kind, getattr(pl, "BaseExtension", ())):
+            frame = frame.with_columns(_from_extension(frame[name]))
+
     return frame
 
 
@@ -136,6 +156,21 @@ def _from_pandas(table: Any, source: Source) -> pl.DataFrame:
     )
 
 
+def _without_intervals(relation: Any, source: Source) -> Any:
+    """Polars cannot take DuckDB's intervals. One that is meant as the time becomes seconds."""
+    columns = []
+    for name, kind in zip(relation.columns, relation.types, strict=True):
+        quoted = '"{}"'.format(name.replace('"', '""'))
+        if str(kind) != "INTERVAL":
+            columns.append(quoted)
+        elif roles.fits(roles.TIME, name) or name in as_list(source.options.time):
+            columns.append(f"epoch({quoted}) AS {quoted}")
+            source.units[name] = "s"
+        else:
+            source.warn(f"Left out {name!r}, which holds intervals.")
+    return relation.project(", ".join(columns)) if columns else relation
+
+
 def _from_other(table: Any) -> pl.DataFrame:
     import narwhals as nw
 
@@ -150,15 +185,17 @@ def _from_other(table: Any) -> pl.DataFrame:
 def to_polars(table: Any, source: Source) -> pl.DataFrame:
     source.decimal, pandas = ".", sys.modules.get("pandas")
     if isinstance(table, pl.DataFrame):
-        return table
+        return with_known_types(table, source)
     if hasattr(type(table), "__dask_graph__"):
         table = table.compute()
     if pandas and isinstance(table, pandas.DataFrame | pandas.Series):
         return _from_pandas(table, source)
     if isinstance(table, pl.Series):
         return table.alias(table.name or "0").to_frame()
+    if type(table).__name__ == "DuckDBPyRelation" and "INTERVAL" in map(str, table.types):
+        table = _without_intervals(table, source)
     try:
         with any_zone():
-            return with_known_zones(_from_other(table), source)
+            return with_known_types(_from_other(table), source)
     except (TypeError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise source.error(f"It cannot be read ({str(error).splitlines()[0]}).") from None

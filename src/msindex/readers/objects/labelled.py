@@ -40,6 +40,8 @@ def _column(variable: Any, source: Source) -> pl.Series:
     import pandas as pd
 
     values = variable.variable.to_index_variable().to_index()
+    if isinstance(unit := variable.attrs.get("units"), str):
+        source.units[str(variable.name)] = unit
     if hasattr(values, "to_datetimeindex"):  # of a model's calendar
         try:
             values = pd.DatetimeIndex([one.isoformat() for one in values])
@@ -110,6 +112,13 @@ def _along(data: Any, dimension: Hashable, timed: Hashable | None) -> list[Any]:
     ]
 
 
+def chosen_variables(variables: list[Any], source: Source) -> list[Any]:
+    """Only those that `channels` names, if it names nothing else."""
+    wanted = as_list(source.options.channels)
+    chosen = [one for one in variables if names.find_name(one.name, wanted) is not None]
+    return chosen if wanted and len(chosen) == len(wanted) else variables
+
+
 def _warn_of_other_times(data: Any, along: Hashable, source: Source) -> None:
     for other in data.sizes:
         if other != along and data[other].dtype.kind == "M":
@@ -143,12 +152,7 @@ def from_xarray(data: Any, name: Hashable | None, source: Source) -> Collection:
         raise source.error(f"No variable holds numbers along {along!r}.")
     if not options.channels:
         _warn_of_other_times(data, along, source)
-    whole = [
-        one
-        for one in variables
-        if options.channels and names.find_name(one.name, as_list(options.channels)) is not None
-    ]
-    variables = whole if len(whole) == len(as_list(options.channels)) and whole else variables
+    variables = chosen_variables(variables, source)
     others = list(dict.fromkeys(one for own in variables for one in own.dims if one != along))
     over = _series_dimensions(others, is_lone, source)
     channels, sizes = (
@@ -194,5 +198,5 @@ def _with_names(
     return replace(
         found,
         _named_series=len(members) > 1 and members[0].name is not None,
-        _awaits_grid=source.is_part,
+        _time_unit=source.time_unit,
     )

@@ -12,7 +12,7 @@ from msindex.readers.options import (
     Source,
 )
 from msindex.readers.tables import roles
-from msindex.readers.tables.numbers import to_numbers
+from msindex.readers.tables.numbers import is_mostly_numbers, stray_word, to_numbers
 from msindex.readers.tables.times import is_unix_clock
 from msindex.series import names
 from msindex.support.parallel import run_all, thread_count
@@ -41,7 +41,7 @@ def _runs_one_way(steps: np.ndarray) -> bool:
 def is_counter(column: pl.Series, source: Source) -> bool:
     """Whether a column only numbers the rows, judging by its name and its values."""
     bare = roles.bare(column.name)
-    if roles.ID.fullmatch(bare) or bare in ("record", "unnamed0", "indexlevel0"):
+    if roles.ID.fullmatch(bare) or bare in ("record", "unnamed0", "indexlevel0", "nulldaskindex"):
         return True
     is_named = roles.ROW_NUMBER.fullmatch(bare) or source.units.get(column.name) == "Sequence"
     if (
@@ -63,6 +63,13 @@ def _is_clock(numbers: pl.Series) -> bool:
     return is_unix_clock(numbers)
 
 
+def may_be_channel(column: pl.Series, source: Source) -> bool:
+    """Whether it holds numbers that do not merely count the rows."""
+    if column.null_count() == len(column) or not is_mostly_numbers(column, source):
+        return False
+    return not is_counter(column, source)
+
+
 def as_numbers(frame: pl.DataFrame, required: dict[str, bool], source: Source) -> list[pl.Series]:
     """Those of the columns that hold numbers. An error has the bad rows of them all."""
     found, errors = [], []
@@ -79,8 +86,22 @@ def as_numbers(frame: pl.DataFrame, required: dict[str, bool], source: Source) -
     return [column for column in found if column is not None]
 
 
+def point_out_texts(frame: pl.DataFrame, texts: list[str], source: Source) -> None:
+    """Of a column that has some numbers, the cell that is none is named."""
+    strays = {name: stray_word(frame[name], source) for name in texts}
+    if plain := [name for name in texts if strays[name] is None]:
+        source.warn(f"Left out because they are not numbers: {names.listing(plain, 5)}.")
+    for name, word in strays.items():
+        if word is not None:
+            source.warn(
+                f"Left out {name!r}: most of its cells are not numbers, such as {word!r}.",
+                Remedy("If that marks a missing value", missing=word),
+            )
+
+
 def channel_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[pl.Series]:
-    sure = {name: names.find_name(name, source.sure_channels) is not None for name in free}
+    known = [*source.sure_channels, *source.options._needed]
+    sure = {name: names.find_name(name, known) is not None for name in free}
     counters = [name for name in free if not sure[name] and is_counter(frame[name], source)]
     numbers = as_numbers(frame, {name: sure[name] for name in free if name not in counters}, source)
     chosen = [column for column in numbers if sure[column.name] or not _is_clock(column)] or numbers
@@ -96,7 +117,7 @@ def channel_columns(frame: pl.DataFrame, free: list[str], source: Source) -> lis
         )
     if texts := [name for name in free if name not in numeric and name not in counters]:
         if not source.is_query:
-            source.warn(f"Left out because they are not numbers: {names.listing(texts, 5)}.")
+            point_out_texts(frame, texts, source)
     if not chosen:
         raise source.error(
             f"No column of numbers is left to search among {names.listing(frame.columns)}.",
@@ -115,9 +136,11 @@ def _restarts_with(counter: np.ndarray, others: Iterable[pl.Series]) -> str | No
     return None
 
 
-def point_out_ramps(chosen: list[pl.Series], has_times: bool, source: Source) -> None:
-    """A channel that rises in even steps may be a clock or a counter."""
-    for column in chosen[:_JUDGED_COLUMNS] if len(chosen) > 1 else ():
+def point_out_ramps(
+    chosen: list[pl.Series], bent: list[pl.Series], has_times: bool, source: Source
+) -> None:
+    """A channel that mostly rises in even steps may be a clock or a counter."""
+    for column in bent[:_JUDGED_COLUMNS] if len(chosen) > 1 else ():
         steps = _steps(column[:_HEAD_ROWS])
         if len(steps) < _FEWEST_STEPS or not steps[0] > 0:
             continue
@@ -131,7 +154,7 @@ def point_out_ramps(chosen: list[pl.Series], has_times: bool, source: Source) ->
             )
         else:
             (source.note if has_times else source.warn)(
-                f"{column.name!r} rises evenly, like a clock or a counter, but is read as a "
+                f"{column.name!r} mostly rises evenly, like a clock or a counter, but is read as a "
                 "channel.",
                 Remedy("If it is a clock", time=column.name),
                 Remedy("To pick others", channels=...),

@@ -116,6 +116,10 @@ def _wide(
     options, chosen, wanted = source.options, _chosen_ids(frame, source), _wanted(frame, source)
     tag = long.tag_column(frame, [name for name in free if name not in wanted], source)
     own = _detected_ids(frame, open_, clock, tag, source) if chosen is None else chosen
+    if not tag and not wanted[1:]:
+        others = [name for name in free if name not in own and name not in wanted]
+        if tag := long.cycling_column(frame, others, len(wanted), clock.times, source):
+            own = own or ([tag] if chosen is None and not options.resample else [])
     if mixed := _mixed_by(frame, free, Reading(clock, own, [], []), tag, source):
         if mixed == "_field" and not wanted:
             source.note(f"This is InfluxDB's layout, so it is read as with pivot={mixed!r}.")
@@ -157,7 +161,6 @@ def _channels(
         return channels.as_numbers(frame, dict.fromkeys(wanted, True), source)
     chosen = channels.channel_columns(frame, free, source)
     if not source.sure_channels:
-        channels.point_out_ramps(chosen, bool(clock.columns), source)
         point_out_rows(chosen, bool(clock.columns), source)
     return chosen
 

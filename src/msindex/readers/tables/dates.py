@@ -16,8 +16,8 @@ from msindex.readers.options import (
 from msindex.series.times import offset_name
 
 AS_NUMBERS = "number"  # a `time_format`
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
 _CLOCK = (
     r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?"
@@ -34,11 +34,12 @@ _DATE = (
 )
 # A stamp is rewritten by these first, so that one pattern covers it.
 _REWRITES = [
+    (r"^(\d{4}-\d\d-\d\d[^/]*)/(?:\d{4}-\d\d-\d\d|p[\dt]).*$", "${1}"),  # an interval's start
     (
-        r"^([12]\d{3})([01]\d)([0-3]\d)[t _-]?([0-2]\d)([0-5]\d)([0-5]\d)",
+        r"^([12]\d{3})([01]\d)([0-3]\d)[t :_-]?([0-2]\d)([0-5]\d)([0-5]\d)",
         "${1}-${2}-${3} ${4}:${5}:${6}",
     ),
-    (r"^([12]\d{3})([01]\d)([0-3]\d)[t _-]?([0-2]\d)([0-5]\d)$", "${1}-${2}-${3} ${4}:${5}"),
+    (r"^([12]\d{3})([01]\d)([0-3]\d)[t :_-]?([0-2]\d)([0-5]\d)$", "${1}-${2}-${3} ${4}:${5}"),
     (r"^([12]\d{3})([01]\d)([0-3]\d)($|[t ])", "${1}-${2}-${3}${4}"),
     (r"^([12]\d{3})[-/]([01]\d)$", "${1}-${2}-01"),
 ]
@@ -163,7 +164,7 @@ def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
         source.note(f"Dates are in the order {order}.")
         year_first |= doubtful & (order == "ymd")
         month_first |= doubtful & (order == "mdy")
-    numbers = {month: at for at, month in enumerate(_MONTHS, 1)}
+    numbers = {month: at for at, month in enumerate(MONTHS, 1)}
     a, b = (
         _integer(name).fill_null(pl.col(name).str.slice(0, 3).replace_strict(numbers, default=None))
         for name in "ab"

@@ -4,7 +4,7 @@ With `pivot`, each tag is first read as a series of its own, whose id is `Tagged
 order, and continued by other files, as any series is. Then those are *widened* into channels.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,19 +12,32 @@ import numpy as np
 import polars as pl
 
 from msindex.errors import Remedy
+from msindex.readers import angles
 from msindex.readers.options import (
     KEEP_ONE,
+    Options,
     Source,
+    as_list,
 )
 from msindex.readers.tables import ids, roles
-from msindex.readers.tables.channels import is_counter
-from msindex.readers.tables.numbers import holds_text, is_mostly_numbers, present_text, to_numbers
+from msindex.readers.tables.channels import may_be_channel
+from msindex.readers.tables.numbers import (
+    holds_text,
+    number_share,
+    present_text,
+    stray_word,
+    to_numbers,
+)
 from msindex.readers.tables.resampling import grid_over, hold_last, means_on
 from msindex.series import names
 from msindex.series.collection import MAX_CHANNELS, Collection, Series
+from msindex.series.times import STEP_ROWS, as_duration, rounded_up, unit_of, usual_step
 
 _INFLUX_OWN = ("result", "table", "_start", "_stop")
 _STATES = {"on": "1", "off": "0"}
+_FEW_NUMBERS = 0.1  # as a share of a tag's cells
+_CYCLE_ROWS = 10_000  # that are judged
+_CALENDAR_WORDS = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)([a-z]*day)?$|^(jan(uary)?|dec(ember)?)$"
 _SPARSE = 0.5  # the share of missing values from which `hold` is advised
 
 
@@ -34,6 +47,31 @@ class Tagged(NamedTuple):
 
     def __repr__(self) -> str:
         return f"{self.series!r}, tag {self.tag!r}"
+
+
+def is_tagged(collection: Collection) -> bool:
+    return isinstance(collection._members[0].name, Tagged)
+
+
+def each_tag(collection: Collection) -> Iterator[Collection]:
+    """The series of each tag, as one channel of that name."""
+    members: dict[str, list[Series]] = {}
+    for one in collection._members:
+        assert isinstance(one.name, Tagged)
+        members.setdefault(one.name.tag, []).append(one)
+    return (Collection(own, (tag,)) for tag, own in members.items())
+
+
+def split_angles(collection: Collection, options: Options) -> Collection:
+    """With two tags for each of the angles that it has."""
+    members = []
+    for one in collection._members:
+        assert isinstance(one.name, Tagged)
+        tags = angles.part_names([one.name.tag], options)
+        parts = angles.parts_of(one.values, angles.turn_of(one.name.tag, options))
+        for tag, values in zip(tags, parts, strict=True):
+            members.append(Series(one.name._replace(tag=tag), values, one.times))
+    return replace(collection, _members=members)
 
 
 def is_influx(frame: pl.DataFrame) -> bool:
@@ -98,10 +136,7 @@ def value_column(frame: pl.DataFrame, free: list[str], source: Source) -> str:
     if source.options.value is not None:
         return frame.columns[names.positions([source.options.value], frame.columns, "column")[0]]
     found = [name for name in free if roles.fits(roles.VALUES, name)] or [
-        name
-        for name in free
-        if is_mostly_numbers(frame[name], source) and not is_counter(frame[name], source)
-        if frame[name].null_count() < len(frame)
+        name for name in free if may_be_channel(frame[name], source)
     ]
     if len(found) != 1:
         raise source.error(
@@ -113,6 +148,18 @@ def value_column(frame: pl.DataFrame, free: list[str], source: Source) -> str:
 
 def tag_name(parts: tuple[Hashable, ...]) -> str:
     return " ".join(map(str, parts))
+
+
+def _is_words(cells: pl.Series, tag: str, source: Source) -> bool:
+    """Whether a tag is left out. One with more than a few numbers must have nothing else."""
+    if number_share(cells, source) >= _FEW_NUMBERS:
+        return False
+    if (word := stray_word(cells, source)) is not None:
+        source.warn(
+            f"Tag {tag!r} is not read: nearly all its cells are not numbers, such as {word!r}.",
+            Remedy("If that marks a missing value", missing=word),
+        )
+    return True
 
 
 def values_of(frame: pl.DataFrame, value: str, tags: list[str], source: Source) -> pl.Series:
@@ -131,7 +178,7 @@ def values_of(frame: pl.DataFrame, value: str, tags: list[str], source: Source) 
         for parts, own in zip(groups.ids, np.split(rows, groups.sizes.cumsum()[:-1]), strict=True):
             is_named = isinstance(wanted, list) and all(isinstance(one, str) for one in wanted)
             is_wanted = not is_named or names.find_name(tag_name(parts), wanted) is not None
-            if not is_wanted or not is_mostly_numbers(text[own], source):
+            if not is_wanted or _is_words(text[own], tag_name(parts), source):
                 text.scatter(own, None)
         numbers = to_numbers(text, source, required=True)
     assert numbers is not None
@@ -149,6 +196,19 @@ def _on_a_grid(name: Hashable, tags: list[Series | None], source: Source) -> Ser
     return Series(name, values, grid.times)
 
 
+def _gridding(each: list[np.ndarray], source: Source) -> Remedy:
+    """A step in which a usual tag has a row, and a hold that outlasts the slowest one's step."""
+    steps = sorted(filter(None, (usual_step([own[:STEP_ROWS]]) for own in each)))
+    purpose, unit = (
+        "To put them on a grid, and keep each value for a while",
+        unit_of(each[0], source.time_unit),
+    )
+    if not steps:
+        return Remedy(purpose, resample=..., hold=...)
+    step, hold = (rounded_up(size, unit) for size in (steps[(len(steps) - 1) // 2], 2 * steps[-1]))
+    return Remedy(purpose, resample=as_duration(step, unit), hold=as_duration(hold, unit))
+
+
 def _side_by_side(name: Hashable, tags: list[Series | None], source: Source) -> Series:
     """With a row for each time at which any tag was logged."""
     present = [one for one in tags if one]
@@ -160,13 +220,15 @@ def _side_by_side(name: Hashable, tags: list[Series | None], source: Source) -> 
             raise source.error("Tags with repeated times cannot be kept side by side.", KEEP_ONE)
         times = pl.Series(np.concatenate(each)).unique().sort().to_numpy(writable=True)
         rows = len(times)
-    remedy = Remedy(
-        "To put them on a grid, and keep each value for a while", resample=..., hold=...
-    )
     if 8 * rows * len(tags) > source.options.max_bytes and not is_aligned:
-        raise source.error(f"The tags' own times would make {rows * len(tags):,} values.", remedy)
+        raise source.error(
+            f"The tags' own times would make {rows * len(tags):,} values.", _gridding(each, source)
+        )
     if each and sum(map(len, each)) <= (1 - _SPARSE) * rows * len(each):
-        source.warn("The tags are logged at their own times, so most values are missing.", remedy)
+        source.warn(
+            "The tags are logged at their own times, so most values are missing.",
+            _gridding(each, source),
+        )
     values = np.empty((len(tags), rows))
     for one, row in zip(tags, values, strict=True):
         if not one or one.values.shape[1] < rows:
@@ -188,7 +250,19 @@ def widened(collection: Collection, source: Source) -> Collection:
     if not source.is_query:
         tags += [name for name in source.sure_channels if names.find_name(name, tags) is None]
     if source.options.channels is not None:
-        tags = [tags[at] for at in names.positions(source.options.channels, tags, "tag")]
+        wanted = [
+            part
+            for one in as_list(source.options.channels)
+            for part in (
+                angles.part_names([one], source.options) if isinstance(one, str) else [one]
+            )
+        ]
+        tags = [tags[at] for at in names.positions(wanted, tags, "tag")]
+    if twins := names.spelled_alike(tags):
+        source.warn(
+            f"{twins[0]!r} and {twins[1]!r} are read as two channels. Spell them alike if "
+            "they are one."
+        )
     if len(tags) > MAX_CHANNELS:
         raise source.error(f"pivot makes {len(tags):,} channels; the limit is {MAX_CHANNELS:,}.")
     widen = _on_a_grid if source.options.resample else _side_by_side
@@ -203,6 +277,33 @@ def widened(collection: Collection, source: Source) -> Collection:
     return replace(
         collection, _members=members, _channels=tuple(tags), _other_columns=others, _extremes=None
     )
+
+
+def _cycles(column: pl.Series) -> bool:
+    """Whether a few words follow each other in much the same order, and are no calendar's."""
+    own = column.cast(pl.String)
+    pairs = pl.DataFrame({"word": own[:-1], "next": own[1:]}).filter(
+        pl.col("word") != pl.col("next")
+    )
+    if 4 * own.n_unique() > len(own) or own.str.contains(_CALENDAR_WORDS).sum() > len(own) / 7:
+        return False
+    usual = pairs.group_by("word", "next").len().group_by("word").agg(pl.max("len"))["len"].sum()
+    return usual >= 0.7 * (len(own) - 1)
+
+
+def cycling_column(
+    frame: pl.DataFrame, free: list[str], numeric: int, times: np.ndarray | None, source: Source
+) -> str | None:
+    """A long table's tags, by their values. `numeric` columns of numbers lie outside `free`."""
+    if not (words := ids.word_columns(frame, free, source)):
+        return None
+    others = (frame[name] for name in free if name not in words and not numeric)
+    if numeric + sum(may_be_channel(column, source) for column in others) != 1:
+        return None
+    rows = np.arange(len(frame)) if times is None else times.argsort(kind="stable")
+    head = (frame[name].gather(rows[:_CYCLE_ROWS]) for name in words if holds_text(frame[name]))
+    cycling = [column for column in head if _cycles(column)]
+    return max(cycling, key=lambda column: column.n_unique()).name if cycling else None
 
 
 def alternating_column(frame: pl.DataFrame, words: list[str], times: np.ndarray) -> list[str]:

@@ -6,6 +6,7 @@ import polars as pl
 
 from msindex.errors import Remedy
 from msindex.readers.options import Source
+from msindex.readers.tables import roles
 
 _SYMBOLS = r"^([+-]?)\s*[$€£¥]\s*|\s*(?:[%$€£¥]|°[CF]?)$"
 _GROUPING = r"(\d)[ '’\u00a0\u202f\u2009](\d{3})"
@@ -16,7 +17,10 @@ _WRITTEN = {
 }
 _PLAIN = re.compile(r"-?[0-9]+(\.(?:[0-9]{1,2}|[0-9]{4,}))?")  # not 1.234, which may be a thousand
 _WORDS = {"true": "1", "false": "0", "inf": "inf", "+inf": "inf", "-inf": "-inf"}
-_WORDS |= {"infinity": "inf", "-infinity": "-inf"}
+_WORDS |= {"infinity": "inf", "-infinity": "-inf", "∞": "inf", "+∞": "inf", "-∞": "-inf"}
+_POWERS = {"k": "e3", "K": "e3", "M": "e6", "B": "e9", "T": "e12"}
+_ABBREVIATED = rf"^[+-]?[$€£¥]?\d[\d.,]*\s?([{''.join(_POWERS)}])$"
+_SAMPLED_CELLS = 20_000
 
 
 def decimal_marks(cell: str) -> str:
@@ -66,12 +70,44 @@ def holds_text(column: pl.Series) -> bool:
     return column.dtype in (pl.String, pl.Categorical, pl.Enum)
 
 
-def is_mostly_numbers(column: pl.Series, source: Source) -> bool:
+def number_share(column: pl.Series, source: Source) -> float:
+    """Of a sample of the cells that are not missing."""
     if not holds_text(column):
-        return column.dtype.is_numeric() or column.dtype == pl.Boolean
+        return float(column.dtype.is_numeric() or column.dtype == pl.Boolean)
     sample = column.drop_nulls()
     sample = present_text(sample.gather_every(len(sample) // 200 + 1), source).drop_nulls()
-    return 2 * sum(map(bool, map(decimal_marks, sample))) >= len(sample)
+    return sum(map(bool, map(decimal_marks, sample))) / len(sample) if len(sample) else 1.0
+
+
+def is_mostly_numbers(column: pl.Series, source: Source) -> bool:
+    return number_share(column, source) >= 0.5
+
+
+def stray_word(column: pl.Series, source: Source) -> str | None:
+    """The first cell that is no number, if some cells are numbers or begin with one."""
+    if not holds_text(column):
+        return None
+    cells = present_text(column.gather_every(len(column) // _SAMPLED_CELLS + 1), source)
+    cells = cells.drop_nulls().unique(maintain_order=True)
+    if not cells.str.contains(r"^\W{0,2}\d[\d.,]*\s*[^\d\s]{0,5}$").any():
+        return None
+    return next((cell[:60] for cell in cells if not decimal_marks(cell)), None)
+
+
+def _unabbreviated(column: pl.Series, source: Source) -> pl.Series:
+    """47.6M as 47.6e6. One letter throughout may be a unit or a label, unless it is a volume."""
+    sample = column.drop_nulls().head(1000).cast(pl.String).str.strip_chars()
+    letters = sample.str.extract(_ABBREVIATED).drop_nulls()
+    is_volume = roles.fits(roles.VOLUME, column.name)
+    if letters.is_empty() or not (is_volume or {"M"} < set(letters.unique())):
+        return column
+    text = column.cast(pl.String).str.strip_chars()
+    for letter, power in _POWERS.items():
+        text = text.str.replace(rf"(\d)\s?{letter}$", f"${{1}}{power}")
+    if not is_mostly_numbers(text, source):
+        return column
+    source.note(f"In {column.name!r}, K, M and B are read as thousands, millions and billions.")
+    return text
 
 
 def to_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series | None:
@@ -82,6 +118,7 @@ def to_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series |
         if required:
             raise source.error(f"Column {column.name!r} holds {column.dtype}, not numbers.")
         return None
+    column = _unabbreviated(column, source)
     if not required and not is_mostly_numbers(column, source):
         return None
     if "," not in (source.options.decimal or source.decimal or ",") and not source.options.missing:

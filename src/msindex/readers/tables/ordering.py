@@ -5,7 +5,7 @@ import polars as pl
 
 from msindex.errors import Remedy
 from msindex.readers.options import KEEP_ONE, Source
-from msindex.readers.tables.resampling import bin_means, resampled
+from msindex.readers.tables.resampling import bin_means
 from msindex.series.collection import Series
 from msindex.series.times import show_time, zone_named
 
@@ -45,6 +45,13 @@ def in_utc(times: np.ndarray, zone: str, source: Source) -> np.ndarray:
     return utc.to_physical().to_numpy().view(times.dtype)
 
 
+def mean_of_repeats(one: Series) -> Series:
+    if one.times is None or not len(one.times):
+        return one
+    starts = np.flatnonzero(np.append(True, one.times[1:] != one.times[:-1]))
+    return Series(one.name, bin_means(one.values, starts), one.times[starts])
+
+
 def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: Source) -> Series:
     policy = source.options.repeated
     if policy == "keep" or source.options.resample:
@@ -66,7 +73,7 @@ def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: S
     starts = np.flatnonzero(fresh)
     source.note(f"Repeated times were settled by taking the {policy}.")
     if policy == "mean":
-        return Series(one.name, bin_means(one.values, starts), times[starts])
+        return one if source.options.angles else mean_of_repeats(one)  # angles are split first
     kept = starts if policy == "first" else np.append(starts[1:], len(times)) - 1
     return Series(one.name, one.values[:, kept], times[kept])
 
@@ -97,5 +104,4 @@ def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool 
             source.warn("Rows were sorted by time.", Remedy("To keep their order", time=False))
             order = times.argsort(kind="stable")
             values, times = values[:, order], times[order]
-    one = _without_repeats(Series(one.name, values, times), times, zone, source)
-    return resampled(one, source) if source.options.resample and not source.is_part else one
+    return _without_repeats(Series(one.name, values, times), times, zone, source)

@@ -8,9 +8,20 @@ import numpy as np
 from msindex.errors import Remedy
 from msindex.readers.options import Source
 from msindex.series.collection import Series
-from msindex.series.times import canonical, duration
+from msindex.series.times import (
+    DATES,
+    STEP_ROWS,
+    Unit,
+    canonical,
+    doubt_of_seconds,
+    duration,
+    unit_of,
+    usual_step,
+)
 
 _ROUNDING = 1e-9  # of a step
+_JUDGED_SERIES = 10
+_MOST_DOUBTFUL_GROWTH = 100_000  # rows of a grid, for each row of the data
 
 
 def bin_means(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -20,18 +31,39 @@ def bin_means(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
 
-def resampling_step(source: Source, dates: bool) -> float:
-    """The `resample` option, in seconds or in the times' own unit."""
+def _wanted_step(source: Source) -> Any:
+    """The `resample` option, with a rate as a duration."""
     wanted = source.options.resample
     if rate := re.fullmatch(r"\s*(\d*\.?\d+)\s*hz\s*", str(wanted).lower()):
-        wanted = f"{1 / float(rate[1]) if float(rate[1]) else 0}s"
-    return duration("resample", wanted, dates)
+        return f"{1 / float(rate[1]) if float(rate[1]) else 0}s"
+    return wanted
 
 
-def check_size(values: float, source: Source) -> None:
+def resampling_step(source: Source, unit: Unit) -> float:
+    return duration("resample", _wanted_step(source), unit)
+
+
+def check_unit(all_times: list[np.ndarray | None], source: Source) -> None:
+    """A grid is made with a warning if seconds are in doubt, unless it would be too large."""
+    timed = [times for times in all_times[:_JUDGED_SERIES] if times is not None and len(times)]
+    if not timed:
+        return
+    step, unit = usual_step([own[:STEP_ROWS] for own in timed]), unit_of(timed[0], source.time_unit)
+    if doubt := doubt_of_seconds("resample", _wanted_step(source), step, unit):
+        rows = sum(own[-1] - own[0] for own in timed) / resampling_step(source, unit)
+        if rows > _MOST_DOUBTFUL_GROWTH * sum(map(len, timed)):
+            raise source.error(
+                doubt.after(f"Resampling would make {rows:,.0f} rows. "),
+                Remedy("If they are seconds", time_unit="s"),
+            )
+        source.warn(doubt)
+
+
+def check_size(values: float, source: Source, is_doubtful: bool = False) -> None:
     if 8 * values > source.options.max_bytes:
         raise source.error(
             f"Resampling would make {values:,.0f} values.",
+            *[Remedy("If its times are numbers, but not seconds", time_unit=...)] * is_doubtful,
             Remedy("For a longer step", resample=...),
             Remedy("For a higher limit", max_bytes=...),
         )
@@ -48,11 +80,10 @@ class Grid(NamedTuple):
 
 def grid_over(earliest: Any, latest: Any, channels: int, source: Source) -> Grid:
     is_dates = isinstance(earliest, np.datetime64)
-    step: Any = resampling_step(source, is_dates)
+    unit = DATES if is_dates else source.time_unit
+    step: Any = resampling_step(source, unit)
     hold = (
-        0.0
-        if source.options.hold is None
-        else duration("hold", source.options.hold, is_dates) / step
+        0.0 if source.options.hold is None else duration("hold", source.options.hold, unit) / step
     )
     if is_dates:
         step = np.timedelta64(max(round(step * 1e6), 1), "us")
@@ -60,7 +91,7 @@ def grid_over(earliest: Any, latest: Any, channels: int, source: Source) -> Grid
     else:
         first = np.floor(earliest / step + _ROUNDING) * step
     last = (latest - first) / step + _ROUNDING
-    check_size(last * channels, source)
+    check_size(last * channels, source, is_doubtful=unit is None)
     return Grid(canonical(first + np.arange(int(last) + 1) * step), step, hold)
 
 

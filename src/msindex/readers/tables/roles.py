@@ -5,7 +5,8 @@ import re
 UNNAMED = "column "
 TIME = re.compile(
     r"(unix|epoch|elapsed|utc|local)?(date|time|datetime|timestamp|epoch|datum|zeit|ts)"
-    r"(utc|local|s|sec|secs|seconds|ms|us|ns|min|h|step)?|seconds|elapsed|xvalue"
+    r"(utc|local|s|sec|secs|seconds|ms|us|µs|ns|min|h|d|step)?|seconds|elapsed|xvalue"
+    r"|yyyymmdd(hh(mm(ss)?)?)?"
 )
 ID = re.compile(
     r"series|ticker|symbol|station|patient|subject|device|(|series|station|sensor|device|patient"
@@ -30,11 +31,23 @@ TAGS = (
     *("parameter", "param", "signal", "signalname", "quantity", "measurement", "measure"),
     *("measurename", "name", "channel", "channelname", "sensor", "sensorname", "sensortype"),
     *("point", "pointname", "element", "topic", "key", "attribute", "item", "indicator"),
+    "varname",
 )
 VALUES = re.compile(
-    r"(num|numeric|float|double|raw|data|sample|measured?|obs|tag)?(value|val|wert|valeur|valor)"
+    r"(num|numeric|float|double|raw|data|sample|measured?|obs|tag|var)?(value|val|wert|valeur|valor)"
     r"(num|double)?|state|reading"
 )
+VOLUME = re.compile(r"vol|volume|shares|turnover|(market|mkt)cap")
+DAY_OF_YEAR = re.compile(r"doy|dayofyear|yearday|yday|jday|julianday")
+_TIME_UNITS = {
+    "ns": r"ns|nsecs?|nanos(econds?)?",
+    "us": r"[uµμ]s|[uµμ]secs?|micros(econds?)?",
+    "ms": r"ms|msecs?|millis(econds?)?",
+    "s": r"s|secs?|seconds?",
+    "min": r"mins?|minutes?",
+    "h": r"h|hrs?|hours?",
+    "d": r"d|days?",
+}
 UNIT = re.compile(
     r"[(\[].*[)\]]|°.*|deg.*|.+/.+|%|[kmµunhMG]?(s|m|g|v|a|w|wh|pa|hz|n|bar|volts?|sec|l|j)"
     r"|yr|mo|dy|hr|mn|min|c|f|k|rpm|psi|ft|nmi|mi|kts?|mph|ppm|ppb|db|utc|seconds?|sequence",
@@ -50,6 +63,15 @@ def bare(name: str) -> str:
 
 def fits(pattern: re.Pattern[str], name: str) -> bool:
     return bool(pattern.fullmatch(bare(name)))
+
+
+def time_unit_in(text: str) -> str | None:
+    """The unit that ends a header such as Time (ms), time/min or TimeMs, or that stands alone."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower()
+    if re.search(r"\w[:-][a-z]{1,3}\W*$|\d", text):  # a form, such as h:m:s, or a factor
+        return None
+    last = re.sub(r"^(time(stamp)?|elapsed)(?=.)", "", "".join(re.findall(r"[^\W_]+", text)[-1:]))
+    return next((unit for unit, form in _TIME_UNITS.items() if re.fullmatch(form, last)), None)
 
 
 def is_label(name: str) -> bool:

@@ -13,7 +13,7 @@ from msindex.readers.options import (
     Source,
 )
 from msindex.readers.tables import dates, ids, roles
-from msindex.readers.tables.channels import as_numbers, stacked
+from msindex.readers.tables.channels import as_numbers, point_out_texts, stacked
 from msindex.readers.tables.ordering import in_time_order
 from msindex.readers.tables.times import read_times
 from msindex.series.collection import Collection, Series
@@ -76,6 +76,8 @@ def from_rows_of(frame: pl.DataFrame, source: Source) -> Collection:
             f"The ids in {own[0]!r} repeat.", Remedy("To number the rows instead", series=False)
         )
     columns = as_numbers(frame, {name: False for name in free if name not in named}, source)
+    numeric = {*named, *(column.name for column in columns)}
+    point_out_texts(frame, [name for name in free if name not in numeric], source)
     if not columns:
         raise source.error("It has no column of numbers.")
     series = list(map(ids.id_of, groups.ids)) if own else [None] * len(frame)

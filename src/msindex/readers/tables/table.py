@@ -1,11 +1,13 @@
 """Tables, with a row for each time step, as series."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from msindex.errors import advice_of, refusal
+from msindex.readers import counters
 from msindex.readers.options import (
     SERIES_IN_ROWS,
     SKIP_ROWS,
@@ -42,7 +44,7 @@ def _in_order(
     ticks = times.view(np.int64) if times.dtype.kind == "M" else times
     disordered = np.flatnonzero(ticks[1:] <= ticks[:-1]) + 1
     touched = set(np.searchsorted(ends, np.setdiff1d(disordered, ends), "right").tolist())
-    is_all = source.options.timezone or source.options.resample
+    is_all = source.options.timezone
     for at in range(len(members)) if is_all else sorted(touched):
         members[at] = in_time_order(members[at], clock.zone, source, is_clock)
 
@@ -53,6 +55,7 @@ def _as_series(
     (timed, times, zone), options = reading.clock, source.options
     groups = ids.groups_of(frame, reading.ids + reading.tags, source)
     values, extremes = channels.stacked(reading.channels, source)
+    table = Series(name, values, times)
     if groups.order is not None:
         values, times = values.take(groups.order, 1), None if times is None else times[groups.order]
     members, first = [], 0
@@ -62,24 +65,29 @@ def _as_series(
         members.append(Series(_series_id(parts, name, reading), values[:, rows], own))
     if reading.ids:
         source.note(f"Series ids are from {names.listing(reading.ids)}.")
-    if times is not None:
-        is_dates = times.dtype.kind == "M"
-        _in_order(
-            members, times, reading.clock, not is_dates and is_time_of_day(frame[timed[0]]), source
-        )
-        zone = str(options.timezone) if options.timezone and is_dates else zone
     labels = tuple(column.name for column in reading.channels)
-    return Collection(
+    found = Collection(
         members,
         labels,
         _named_channels=bool(reading.tags)
         or not all(one.startswith(roles.UNNAMED) for one in frame.columns),
-        _zone=zone,
         _other_columns=tuple(one for one in frame.columns if one not in labels),
         _named_series=bool(reading.ids),
         _extremes=extremes,
-        _awaits_grid=source.is_part,
+        _time_unit=source.time_unit,
     )
+    tags = [one.name.tag for one in members if isinstance(one.name, long.Tagged)]
+    found = counters.judged(found, table, tags)
+    if not (tags or options.channels or source.sure_channels):
+        others = [one for one in reading.channels if one.name not in found._straight - found._bent]
+        channels.point_out_ramps(reading.channels, others, times is not None, source)
+    if times is None:
+        return found
+    is_dates = times.dtype.kind == "M"
+    _in_order(
+        members, times, reading.clock, not is_dates and is_time_of_day(frame[timed[0]]), source
+    )
+    return replace(found, _zone=str(options.timezone) if options.timezone and is_dates else zone)
 
 
 def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Collection:

@@ -15,7 +15,7 @@ from msindex.readers.tables import dates, roles
 from msindex.readers.tables.dates import AS_NUMBERS
 from msindex.readers.tables.numbers import present_text, to_numbers
 from msindex.series import names
-from msindex.series.times import canonical
+from msindex.series.times import UNIT_SECONDS, canonical
 
 _CALENDAR: list[tuple[str, ...]] = [
     ("year", "yyyy", "yr", "yy"),
@@ -76,6 +76,36 @@ def _calendar_columns(frame: pl.DataFrame, free: list[str]) -> list[str]:
     return found if len(found) >= 3 else []
 
 
+def _is_year(column: pl.Series) -> bool:
+    years = (
+        column.cast(pl.Float64, strict=False)
+        if column.dtype.is_numeric() or column.dtype == pl.String
+        else pl.Series([0])
+    )
+    return years.null_count() < len(years) and bool(
+        (years.is_between(1800, 2200) & (years % 1 == 0)).all()
+    )
+
+
+def _ordinal_columns(frame: pl.DataFrame, free: list[str]) -> list[str]:
+    """A year, a day of the year, and the time of day that follows them, if it tells rows apart."""
+    years = [name for name in free if roles.bare(name) in _CALENDAR[0]]
+    days = [name for name in free if roles.fits(roles.DAY_OF_YEAR, name)]
+    if not (years and days and _is_year(frame[years[0]])):
+        return []
+    found, following = [years[0], days[0]], free[free.index(days[0]) + 1 : -1]
+    for name in following[:2]:
+        if not frame.select(found).is_unique().all():
+            numbers = frame[name].cast(pl.String).cast(pl.Float64, strict=False)
+            is_whole = (
+                numbers.is_between(0, 2400) & (numbers % 1 == 0) & (numbers % 100 < 60)
+            ).all(ignore_nulls=False)
+            if not (is_whole or _is_clock(frame[name])):
+                return []
+            found.append(name)
+    return found if frame.select(found).is_unique().all() else []
+
+
 def epoch_power(low: float, high: float) -> int | None:
     """If these could be Unix times: the power of ten of their unit below a second."""
     return next((n for n in _EPOCH_UNITS if 6e8 * 10**n < low <= high < 4e9 * 10**n), None)
@@ -128,6 +158,12 @@ def _by_values(frame: pl.DataFrame, free: list[str], source: Source) -> list[str
 def time_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[str]:
     if source.options.time is not None:
         wanted = as_list(source.options.time)
+        if len(wanted) == 1 and names.find_name(wanted[0], frame.columns) is None:
+            wanted = (
+                [part.strip() for part in str(wanted[0]).split(",")]
+                if "," in str(wanted[0])
+                else wanted
+            )
         if source.is_query and any(names.find_name(name, frame.columns) is None for name in wanted):
             return []
         return (
@@ -141,7 +177,9 @@ def time_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[s
     clocks = [name for name in ordered if _is_clock(frame[name])]
     days = [name for name in ordered if name not in clocks and _is_date(frame[name])]
     days = days or [
-        name for name in named if roles.bare(name) in ("date", "datum") and name not in clocks
+        name
+        for name in named
+        if roles.bare(name) in ("date", "datum", "yyyymmdd") and name not in clocks
     ]
     if days:
         clocks += [name for name in named if roles.bare(name) == "time" and name != days[0]]
@@ -151,7 +189,11 @@ def time_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[s
         )
         return days[:1] if has_clock else days[:1] + clocks[:1]
     return (
-        _calendar_columns(frame, free) or clocks[:1] or named[:1] or _by_values(frame, free, source)
+        _calendar_columns(frame, free)
+        or _ordinal_columns(frame, free)
+        or clocks[:1]
+        or named[:1]
+        or _by_values(frame, free, source)
     )
 
 
@@ -160,7 +202,7 @@ def _are_day_numbers(column: pl.Series, source: Source) -> bool:
     if "dat" in roles.bare(column.name) or source.label.lower().endswith(".xlsx"):
         source.note(f"{column.name!r} is read as spreadsheet day numbers.")
         return True
-    step = 86400 * float(column.head(1000).diff().abs().median() or 0)  # type: ignore[arg-type]
+    step = 86400 * float(column.head(1000).unique().sort().diff().median() or 0)  # type: ignore[arg-type]
     has_no_unit = column.name.lower() in ("time", "timestamp") and column.name not in source.units
     if not has_no_unit or not np.isclose(step, _USUAL_STEPS, rtol=0.02).any():
         return False
@@ -171,22 +213,36 @@ def _are_day_numbers(column: pl.Series, source: Source) -> bool:
     return True
 
 
+def _unit_of(name: str, source: Source) -> str | None:
+    """That of a column's numbers: as given, or as its header says."""
+    written = roles.time_unit_in(source.units.get(name, "")) or roles.time_unit_in(name)
+    return source.options.time_unit or written
+
+
 def _from_numbers(column: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
     """Dates, where the column's name and range show that its numbers are dates."""
-    low, high = column.min(), column.max()
-    if source.options.time_format == AS_NUMBERS:
+    low, high, unit = column.min(), column.max(), _unit_of(column.name, source)
+    source.time_unit = unit or source.options._usual_unit
+    if (
+        source.options.time_format == AS_NUMBERS
+        or source.options.time_unit
+        or source.options._usual_unit
+    ):
         return column, None
     if not isinstance(low, int | float) or not isinstance(high, int | float):
         return column, None
-    if (column % 1 == 0).all() and any(
-        18e6 * 10**n < low <= high < 22e6 * 10**n for n in (0, 4, 6)
+    if (
+        not unit
+        and (column % 1 == 0).all()
+        and any(18e6 * 10**n < low <= high < 22e6 * 10**n for n in (0, 4, 6))
     ):
         text = column.cast(pl.Int64).cast(pl.String)
         if text.str.contains(r"^\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])").all():
             return dates.parse_dates(text, source)
-    if 20_000 < low <= high < 80_000 and _are_day_numbers(column, source):
+    if 20_000 < low <= high < 80_000 and unit in (None, "d") and _are_day_numbers(column, source):
         return ((column - 25569) * 86_400_000).round().cast(pl.Int64).cast(pl.Datetime("ms")), None
-    if (power := epoch_power(low, high)) is not None:
+    power = epoch_power(low, high)
+    if power is not None and (not unit or UNIT_SECONDS[unit] == 10.0**-power):
         source.note(f"{column.name!r} is read as {_EPOCH_UNITS[power]} since 1970, in UTC.")
         scaled = column if power == 9 else (column * 10 ** (6 - power)).round()
         return scaled.cast(pl.Int64).cast(pl.Datetime("ns" if power == 9 else "us")), "UTC"
@@ -252,6 +308,24 @@ def _clock_text(column: pl.Series, source: Source) -> pl.Series:
     return hour + ":" + minute + ":" + second + "." + rest
 
 
+def _ordinal_days(years: pl.Series, days: pl.Series, source: Source) -> pl.Series:
+    """From years and days of the year, which count from 1 and may have fractions."""
+    year, day = (to_numbers(column, source, required=True) for column in (years, days))
+    assert year is not None and day is not None
+    first = pl.select(pl.datetime(year.cast(pl.Int32), 1, 1)).to_series()
+    stamps = first + ((day - 1) * 86400).round().cast(pl.Int64).cast(pl.Duration("us")) * 10**6
+    if len(wrong := (stamps.dt.year() != year).arg_true()):
+        raise source.bad_rows(wrong, f"{year[wrong[0]]:g} has no day {day[wrong[0]]:g}.")
+    return stamps.alias(years.name)
+
+
+def _is_ordinal(years: pl.Series, days: pl.Series) -> bool:
+    if not _is_year(years) or not (days.dtype.is_numeric() or days.dtype == pl.String):
+        return False
+    past_months = (days.cast(pl.Float64, strict=False) > len(dates.MONTHS)).sum()
+    return roles.fits(roles.DAY_OF_YEAR, days.name) or 2 * past_months > len(days)
+
+
 def read_times(
     frame: pl.DataFrame, columns: list[str], source: Source
 ) -> tuple[pl.Series, str | None]:
@@ -259,6 +333,14 @@ def read_times(
     first = frame[columns[0]]
     if len(columns) == 1:
         return _one_column(first, source)
+    if _is_ordinal(first, frame[columns[1]]):
+        days, rest = _ordinal_days(first, frame[columns[1]], source), columns[2:]
+        if len(rest) > 1:
+            calendar = {"\0month": days.dt.month(), "\0day": days.dt.day()}
+            return read_times(
+                frame.with_columns(**calendar), [columns[0], *calendar, *rest], source
+            )
+        return read_times(frame.with_columns(days), [columns[0], *rest], source)
     if len(columns) == 2:
         if first.dtype != pl.String or not (source.options.time_format or _is_date(first)):
             first = _one_column(first, source)[0].cast(pl.String).str.slice(0, 10)
@@ -298,6 +380,10 @@ def row_times(
             WITHOUT_TIMES,
         )
     source.note(f"Time is from {names.listing(timed)}.")
+    if not stamps.dtype.is_numeric() or _is_clock(frame[timed[0]]):
+        source.time_unit = "s" if stamps.dtype.is_numeric() else None
+        if source.options.time_unit not in (None, source.time_unit) and not source.is_query:
+            source.warn("time_unit has no effect: the times are not plain numbers.")
     if stamps.dtype != pl.Datetime("ms"):
         return canonical(stamps.to_numpy()), zone
     times, at = np.empty(len(stamps), np.int64), 0

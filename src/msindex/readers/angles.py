@@ -1,0 +1,95 @@
+"""Channels that are angles. As a sine and a cosine, they can be averaged and compared."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from msindex.errors import Advice, InputError, Remedy
+from msindex.readers.options import ANGLE_PARTS, DEGREES, Options
+from msindex.series import names
+from msindex.series.collection import Collection
+
+_JUDGED_VALUES, _JUDGED_SERIES = 200_000, 10
+_FEWEST_DIRECTIONS = 4  # distinct values; with fewer, it is a switch
+# In turns
+_SLACK = 0.01  # past the ends of the range
+_WRAP = 0.75  # a step this large goes round the other way
+_HALFWAY = (0.35, 0.65)  # noise has more of these steps than of wraps
+
+
+def turn_of(channel: str, options: Options) -> float | None:
+    """Its full turn, if it is one of the `angles`."""
+    turns = options.angles or {}
+    at = names.find_name(channel, list(turns))
+    return None if at is None else list(turns.values())[at]
+
+
+def part_names(channels: Sequence[str], options: Options) -> list[str]:
+    """With two names for each angle."""
+    return [
+        name + part
+        for name in channels
+        for part in (ANGLE_PARTS if turn_of(name, options) else ("",))
+    ]
+
+
+def parts_of(values: np.ndarray, turn: float | None) -> list[np.ndarray]:
+    """The sine and cosine of an angle. Another channel stays as it is."""
+    if turn is None:
+        return [values]
+    radians = np.where(np.isfinite(values), values, np.nan).astype(float) * (math.tau / turn)
+    return [np.sin(radians), np.cos(radians)]
+
+
+def split(collection: Collection, options: Options) -> Collection:
+    """With two channels for each of the angles that it has."""
+    own = collection._channels
+    if not options.angles or not any(turns := [turn_of(name, options) for name in own]):
+        return collection
+    channels = tuple(part_names(own, options))
+    if taken := [name for name in own if channels.count(name) > 1]:
+        raise InputError(f"angles would make a second channel {taken[0]!r}. Rename the first.")
+
+    def split_rows(values: np.ndarray) -> np.ndarray:
+        pairs = zip(values, turns, strict=True)
+        return np.stack([part for row, turn in pairs for part in parts_of(row, turn)])
+
+    members = [replace(one, values=split_rows(one.values)) for one in collection._members]
+    return replace(collection, _members=members, _channels=channels, _extremes=None)
+
+
+def check_found(collection: Collection, options: Options) -> None:
+    """That each angle was a channel, unless `channels` left it out."""
+    for name in options.angles or () if options.channels is None else ():
+        if names.find_name(name + ANGLE_PARTS[0], collection._channels) is None:
+            raise names.unknown("angle", name, collection._channels)
+
+
+def _wraps_at(rows: list[np.ndarray]) -> float | None:
+    """The full turn, if the values lie within one and often jump from one end to the other."""
+    present = [row[np.isfinite(row)].astype(float) for row in rows]
+    values, steps = np.concatenate(present), np.abs(np.concatenate(list(map(np.diff, present))))
+    for turn in (DEGREES, math.tau) if len(steps) else ():
+        low, high, turned = values.min() / turn, values.max() / turn, steps / turn
+        is_within = (low >= 0 and high <= 1 + _SLACK) or max(-low, high) <= 0.5 + _SLACK
+        halfway = np.count_nonzero((turned > _HALFWAY[0]) & (turned < _HALFWAY[1]))
+        if is_within and np.count_nonzero(turned > _WRAP) > halfway and high - low > 0.9:
+            is_counted = turn != DEGREES and (values % 1 == 0).all()
+            if not is_counted and len(np.unique(values)) >= _FEWEST_DIRECTIONS:
+                return turn
+    return None
+
+
+def wrapping(collection: Collection, option: str) -> Iterator[Advice]:
+    """Advice for each channel that `option` would average although it wraps round."""
+    members = collection._members[:: len(collection) // _JUDGED_SERIES + 1]
+    rows = max(_JUDGED_VALUES // len(collection._channels) // len(members), 100)
+    for at, name in enumerate(collection._channels):
+        if turn := _wraps_at([one.values[at, :rows] for one in members]):
+            yield Advice(
+                f"{name!r} wraps round like an angle, and {option} takes the mean of values on "
+                f"both sides of the wrap, which is half a turn off.",
+                Remedy("If it is one", angles=name if turn == DEGREES else {name: turn}),
+            )

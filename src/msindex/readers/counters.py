@@ -1,0 +1,95 @@
+"""Columns that rise in a straight line: they count rows or tell the time, whatever their names."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from msindex.errors import Advice, Remedy
+from msindex.readers.options import WARNING
+from msindex.series import names
+from msindex.series.collection import Collection, Series, without_columns
+
+_FEWEST_ROWS = 8  # from which a line is no coincidence
+_HEAD_ROWS = 16  # which rule out nearly every channel
+_OFF_LINE = 0.05  # steps, which allows for a clock that is written with few digits
+_FLOAT32_ERROR = 2.0**-22
+
+
+def _on_a_line(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Whether each row of values is a linear function of the places that is not constant."""
+    if places[-1] == places[0]:
+        return np.zeros(len(values), bool)
+    with np.errstate(invalid="ignore", over="ignore"):
+        rise = values[:, -1:] - values[:, :1]
+        line = values[:, :1] + rise * ((places - places[0]) / (places[-1] - places[0]))
+        step = np.abs(rise[:, 0]) / (len(places) - 1)
+        rounding = np.minimum(_FLOAT32_ERROR * np.abs(values[:, [0, -1]]).max(axis=1), step / 4)
+        return (step > 0) & (np.abs(values - line).max(axis=1) <= _OFF_LINE * step + rounding)
+
+
+def _rises_with(values: np.ndarray, places: np.ndarray | None) -> np.ndarray:
+    """By channel. Without `places`, with the row number."""
+    is_rising = np.zeros(len(values), bool)
+    if not values.shape[1]:
+        return is_rising
+    rises = values[:, -1] > values[:, 0]
+    if places is not None and places[-1] < places[0]:  # the newest row comes first
+        rises = values[:, -1] < values[:, 0]
+    chosen = np.flatnonzero(rises)
+    for rows in (min(_HEAD_ROWS, values.shape[1]), values.shape[1]):
+        if len(chosen) and (places is None or places[rows - 1] != places[0]):
+            own = np.arange(rows) if places is None else places[:rows]
+            chosen = chosen[_on_a_line(values[chosen, :rows], own)]
+    is_rising[chosen] = places is None or places[-1] != places[0]
+    return is_rising
+
+
+def rises_evenly(one: Series) -> np.ndarray:
+    """By channel: with the row number, or with the time."""
+    with_rows = _rises_with(one.values, None)
+    return with_rows if one.times is None else with_rows | _rises_with(one.values, one.times)
+
+
+def judged(collection: Collection, table: Series, tags: Sequence[str] = ()) -> Collection:
+    """With its straight and bent channels noted. Its rows must still be in the order of the table.
+
+    `table` has all the rows as they came. With `tags`, each series is the one channel of that name.
+    """
+    straight, bent = set[str](), set[str]()
+    channels, members = np.array(collection._channels, object), collection._members
+    if not tags and len(members) > 1 and table.values.shape[1] >= _FEWEST_ROWS:
+        straight.update(channels[rises_evenly(table)])
+    throughout = set(straight)
+    for at, one in enumerate(members):
+        if not tags and len(bent) + len(throughout) == len(channels):
+            break
+        if one.values.shape[1] > 1:
+            own, is_even = (
+                np.array(tags[at : at + 1], object) if tags else channels,
+                rises_evenly(one),
+            )
+            bent.update(set(own[~is_even]) - throughout)
+            straight.update(own[is_even] if one.values.shape[1] >= _FEWEST_ROWS else ())
+    return replace(collection, _straight=frozenset(straight), _bent=frozenset(bent))
+
+
+def found_in(parts: Sequence[Collection], kept: Sequence[str]) -> list[str]:
+    """Those that are straight in all the parts and not to be `kept`, if other channels remain."""
+    straight = frozenset().union(*(part._straight for part in parts))
+    straight = straight.difference(*(part._bent for part in parts))
+    channels = parts[0]._channels
+    found = [name for name in channels if name in straight and names.find_name(name, kept) is None]
+    return found if len(found) < len(channels) else []
+
+
+def left_out(collection: Collection, found: Sequence[str], kept: Sequence[str] = ()) -> Collection:
+    """Without them, and with a warning. `kept` are the channels of an index that it is for."""
+    without = without_columns(collection, found, kept) if found else collection
+    if without._channels == collection._channels:
+        return collection
+    remedies = [Remedy("To keep any column", channels=...)]
+    if collection._members[0].times is None:
+        remedies.insert(0, Remedy("If it is the time", time=found[0]))
+    cause = f"Left out as counters or clocks, since they rise evenly: {names.listing(found)}."
+    return replace(without, _notes=[*without._notes, Advice(WARNING + cause, *remedies)])
