@@ -16,6 +16,7 @@ _SENTINELS += [-99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65
 _SENTINELS += [99, 999]
 _SAMPLED_SERIES, _SAMPLED_VALUES = 50, 10_000
 _RARE = 0.05  # the share of the rows in which a channel has a value
+_FEWEST_ROWS = 10  # among which a single value is rare
 _LISTED = 10  # channels in a remedy
 _HOLIDAY_STEP = 86400  # seconds between rows, from which an empty one seems a day off
 
@@ -44,7 +45,7 @@ def _spacing(times: np.ndarray) -> float:
 def _mixed_rates(collection: Collection) -> str | None:
     timed = [one for one in collection._members if one.times is not None and len(one.times) > 8]
     found = [
-        (_spacing(part), "the data" if one.name is None else repr(one.name))
+        (_spacing(part), "one part" if one.name is None else repr(one.name))
         for one in timed[:: len(timed) // 20 + 1]
         if one.times is not None
         for part in (one.times[: len(one.times) // 2], one.times[-min(200, len(one.times) // 2) :])
@@ -54,6 +55,7 @@ def _mixed_rates(collection: Collection) -> str | None:
     )
     if not high > 1.4 * low > 0:
         return None
+    slow = "another part" if slow == fast else slow
     unit = unit_of(timed[0].times, collection._time_unit)  # type: ignore[arg-type]
     return Advice(
         f"{WARNING}Mixed sampling rates: rows are {show_duration(low, unit)} apart in {fast} and "
@@ -96,7 +98,8 @@ def _rare_channels(collection: Collection) -> str | None:
         [one.values[:, :: one.values.shape[1] // each + 1 | 1] for one in members], axis=1
     )
     shares = np.isfinite(sample).mean(axis=1) if sample.size else np.ones(1)
-    rare = [collection._channels[at] for at in np.flatnonzero(shares < _RARE)]
+    is_once = (shares * sample.shape[1] < 1.5) & (sample.shape[1] >= _FEWEST_ROWS)
+    rare = [collection._channels[at] for at in np.flatnonzero((shares < _RARE) | is_once)]
     if not rare or shares.max() < 0.5:
         return None
     others = [name for name in collection._channels if name not in rare]
