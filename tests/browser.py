@@ -89,7 +89,19 @@ class Tab:
         self.wait("named('texts').data !== before")
 
     def click(self, label):
-        self.page.get_by_role("button", name=label).click()
+        """The button with this label, or else the one whose label holds it."""
+        exact = self.page.get_by_role("button", name=label, exact=True)
+        (exact if exact.count() else self.page.get_by_role("button", name=label)).click()
+
+    def click_row(self, at):
+        self.page.locator(".slick-row").nth(at).click()
+
+    def wait_for_code(self, text):
+        """Until the work is over whose Python holds this text."""
+        self.page.wait_for_function(
+            "text => named('texts').data.python[0].includes(text)", arg=text
+        )
+        self.settle()
 
     def enter(self, field, text):
         """Type into the field with this label or placeholder."""

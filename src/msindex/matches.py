@@ -9,11 +9,15 @@ import numpy as np
 from msindex.compiled.arrays import Floats, Ints
 from msindex.engine.request import Candidate
 from msindex.listing import Found, Listing
+from msindex.query.arguments import whole_number
 from msindex.query.comparing import similarities
 from msindex.query.context import Context
 from msindex.query.excerpt import excerpt_of
 from msindex.query.outcome import Outcome
+from msindex.series import names
 from msindex.series.pieces import START_BITS
+
+_PLOTTED = {"each": 5, "overlaid": 100, "ranks": None}  # matches, by default
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,11 +116,28 @@ class Matches(Listing):
             columns["example"] = self.example
         return columns
 
-    def plot(self, path: Any = None, *, limit: int = 5, channels: Any = None) -> Any:
-        """A Matplotlib figure of the first `limit` matches in context, saved if `path` is given.
+    def plot(
+        self,
+        path: Any = None,
+        *,
+        limit: int | None = None,
+        channels: Any = None,
+        kind: str = "each",
+    ) -> Any:
+        """A Matplotlib figure of the first `limit` matches, saved if `path` is given.
 
-        `channels` are the rows to draw: by default the queried ones, and others up to six in all.
+        `kind` is "each" for 5 matches in their context, "overlaid" for 100 over the query, or
+        "ranks" for the similarity of all by rank. `channels` are the rows to draw: by default the
+        queried ones, and for "each" others up to six in all.
         """
-        from msindex.views.plot import plot_matches
+        from msindex.views import drawing, plot, together
 
-        return plot_matches(self._outcome, self._picks, path, limit, channels)
+        if not isinstance(kind, str) or kind not in _PLOTTED:
+            raise names.unknown("kind", kind, _PLOTTED)
+        shown = self[: _PLOTTED[kind] if limit is None else whole_number("limit", limit, 1)]
+        if not len(shown):
+            return drawing.plot_nothing("No matches", path)
+        if kind == "ranks":
+            return together.plot_ranks(shown.similarity, shown.series.tolist(), path)
+        draw = together.plot_overlaid if kind == "overlaid" else plot.plot_matches
+        return draw(self._outcome, shown._picks, path, channels)

@@ -1,12 +1,10 @@
 """The explorer, from the server to a real browser."""
 
-import ast
 import http.client
-import json
 import re
-import shlex
 import socket
 from contextlib import closing
+from types import SimpleNamespace
 from urllib.parse import urlencode, urlsplit
 
 import browser
@@ -14,75 +12,21 @@ import numpy as np
 import pandas as pd
 import pytest
 from bokeh.document import Document
+from numba.core import event
+from pages import ODD, assert_repeated, marked, shown_table
 
 import msindex
-from msindex.cli import main
+from msindex.explorer import compiling
 from msindex.explorer.answer import Answer
+from msindex.explorer.choices import Choices
+from msindex.explorer.marks import Mark
 from msindex.explorer.page import Page
 from msindex.explorer.recipe import Origin
-from msindex.explorer.search import Choices, Mark, Search
+from msindex.explorer.search import Search
 from msindex.explorer.server import listen
 from msindex.explorer.traces import POINTS, Traces
 
 pytestmark = pytest.mark.xdist_group("explorer")
-ODD = "<img src=x onerror=document.title=1>$$x$$"
-
-
-@pytest.fixture(scope="module")
-def served(tmp_path_factory):
-    rng, path = np.random.default_rng(0), tmp_path_factory.mktemp("explorer") / "my logs.parquet"
-    table = pd.DataFrame({"series": np.repeat(["east", "=west", ODD], 1000)})
-    table["time"] = np.tile(pd.date_range("2024-01-01", periods=1000, freq="min"), 3)
-    table["flow"], table[ODD] = rng.normal(size=(2, 3000)).cumsum(axis=1)
-    table.loc[900:910, "flow"] = np.nan
-    table.to_parquet(path)
-    index = msindex.build(path)
-    index.search([1, 2], channels=0)
-    with browser.explorer(path) as url:
-        yield url, index
-
-
-@pytest.fixture(scope="module")
-def context():
-    if browser.CHROMIUM is None:
-        pytest.skip("the browser tests need Chromium on the PATH")
-    with browser.chromium() as context:
-        yield context
-
-
-def shown_table(tab, expected):
-    """Wait until the table, as painted, has these series and distances."""
-    from playwright.sync_api import expect
-
-    for column, cells in ((1, expected.series), (4, [f"{d:.4g}" for d in expected.distance])):
-        expect(tab.page.locator(f".slick-cell.l{column}")).to_have_text(list(cells))
-
-
-def copied(tab, label):
-    tab.click(label)
-    tab.page.get_by_role("button", name="Copied").wait_for()
-    text = tab.value("navigator.clipboard.readText()")
-    tab.page.get_by_role("button", name=label).wait_for()
-    return text
-
-
-def assert_repeated(tab, expected, capsys):
-    """By the copied Python, and by the copied command."""
-    variables = {}
-    exec(copied(tab, "Copy Python"), variables)
-    assert list(variables["matches"]) == list(expected) != []
-    with pytest.raises(SystemExit, match="0"):
-        main([*shlex.split(copied(tab, "Copy command"))[1:], "--format", "json"])
-    rows = json.loads(capsys.readouterr().out)
-    assert [row["distance"] for row in rows] == expected.distance.tolist()
-
-
-def marked(tab):
-    """The series, start and length of the query."""
-    call = ast.parse(tab.value("named('texts').data.python[0]")).body[-1].value
-    return [
-        ast.literal_eval(node) for node in (*call.args, *(word.value for word in call.keywords[:2]))
-    ]
 
 
 def test_drag_click_download_and_copy(served, context, capsys):
@@ -93,12 +37,12 @@ def test_drag_click_download_and_copy(served, context, capsys):
             tab.drag(share, share + 0.1)
         series, start, length = marked(tab)
         assert series == "east" and abs(start - 1000 * share) < 4 and abs(length - 100) < 4
-        expected = index.search_like(series, start, length)
+        expected = index.search_like(series, start, length, overlap=0.1)
         shown_table(tab, expected)
     squares = np.square(list(expected[0].channel_distances.values()))
     words = tab.value("named('card_words').data.text")
     assert f"{squares[0] / squares.sum():.0%} of error" in words
-    assert str(expected[0].start_time) in words
+    assert str(expected[0].start_time)[:-3] in words
     assert tab.value("named('timeline').data.x.length") == 11
 
     with tab.page.expect_download() as download:
@@ -119,7 +63,7 @@ def test_drag_click_download_and_copy(served, context, capsys):
     with tab.new_results():
         tab.page.get_by_label("Matches (k)").fill("3")
         tab.page.keyboard.press("Tab")
-    shown_table(tab, index.search_like(*marked(tab), k=3, normalize=False))
+    shown_table(tab, index.search_like(*marked(tab), k=3, normalize=False, overlap=0.1))
     assert tab.page.get_by_text(ODD).count() > 2 and not tab.page.locator("img").count()
     assert all(request.startswith((url, "blob:", "data:")) for request in tab.requests)
     assert not tab.errors
@@ -134,7 +78,7 @@ def test_plain_messages_and_separate_tabs(served, context):
     tab.page.get_by_label(ODD).uncheck()
     tab.page.get_by_text("Tick at least one channel").wait_for()
     assert other.page.get_by_label("flow").is_checked()
-    assert other.page.get_by_text("Drag over a stretch").is_visible()
+    assert other.page.get_by_text("Drag over an event").is_visible()
     tab.page.get_by_placeholder("Search series").fill("WES")
     tab.wait("named('series').options.length == 1")
     tab.page.get_by_role("option", name="=west").click()
@@ -243,6 +187,9 @@ def test_a_slow_search_shows_and_gives_way_to_the_next(context, tmp_path):
         ({"series": "east", "start": 0, "length": 9, "k": "1e999"}, "k must be a whole number"),
         ({"series": "east", "start": 0, "length": 9, "after": ODD}, "Cannot read"),
         ({"mode": ODD}, "Unknown mode"),
+        ({"example": f"0:9:{ODD}x"}, "There is no series"),
+        ({"example": "file:0123:0"}, "Load that again"),
+        ({"within": ODD + "x"}, "There is no series"),
     ],
 )
 def test_an_address_is_not_trusted(served, context, address, message):
@@ -282,7 +229,8 @@ def opened(index):
 
 def test_no_match_is_a_message():
     document, page = opened(index := msindex.build(np.arange(50.0)))
-    page._show(Answer(index, Search(Mark(0, 0, 40), ["0"], Choices())))
+    search = Search(Mark(0, 0, 40), ["0"], Choices())
+    page._lists._finish(search, Answer(index, search))
     assert "No match" in document.get_model_by_name("message").text
 
 
@@ -320,3 +268,20 @@ def test_a_line_breaks_at_a_gap(rng, rows):
     )
     (gap,) = np.flatnonzero(np.isnan(trace["y"]))
     assert trace["x"][gap - 1] <= rows // 2 < rows // 2 + 5000 < trace["x"][gap + 1]
+
+
+def test_the_heading_says_when_channels_are_left_out(rng):
+    document, _ = opened(msindex.build(rng.normal(size=(8, 30))))
+    assert "6 of 8 channels shown" in document.get_model_by_name("heading").text
+
+
+def test_the_clock_stands_still_while_compiling(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(compiling, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    before = compiling.working_clock()
+    with event.trigger_event("numba:compiler_lock"), event.trigger_event("numba:compile"):
+        now[0] += 30
+        assert compiling.is_compiling()
+    now[0] += 2
+    assert not compiling.is_compiling()
+    assert compiling.working_clock() - before == pytest.approx(2)

@@ -11,7 +11,13 @@ import numpy as np
 
 import msindex
 from msindex.cli import tell, warming
-from msindex.cli.datasets import EVENT_CHANNELS, EVENT_ROWS, save_fleet, simulated_fleet
+from msindex.cli.datasets import (
+    EVENT_CHANNELS,
+    EVENT_NEIGHBOURS,
+    EVENT_ROWS,
+    save_fleet,
+    simulated_fleet,
+)
 from msindex.cli.describing import describe_files
 from msindex.cli.output import print_matches, print_motifs
 from msindex.cli.sources import (
@@ -111,12 +117,12 @@ def _opened(
         yield index_of(source, reading, building, client, needed, query)
 
 
-def _show(found: Any, form: str, plot: Path | None) -> None:
+def _show(found: Any, form: str, plot: Path | None, **drawing: str) -> None:
     print_matches(found, form)
     for note in found.notes:
         tell("note", note)
     if plot:
-        found.plot(plot)
+        found.plot(plot, **drawing)
 
 
 def search(
@@ -128,9 +134,10 @@ def search(
     scheduler: str | None,
     form: str,
     plot: Path | None,
+    plot_kind: str,
 ) -> None:
     with _opened(source, options, reading, building, scheduler, plot, marked) as index:
-        _show(_matches(index, marked, options, reading), form, plot)
+        _show(_matches(index, marked, options, reading), form, plot, kind=plot_kind)
 
 
 def discords(
@@ -275,8 +282,8 @@ def compile_kernels() -> None:
 
 def explore(source: list[str], reading: Given, building: Given, serving: Given) -> None:
     require("bokeh", "explore", "The explorer")
+    from msindex.explorer.marks import Mark
     from msindex.explorer.recipe import Origin
-    from msindex.explorer.search import Mark
     from msindex.explorer.server import listen, serve
 
     sockets = listen(
@@ -296,5 +303,6 @@ def explore(source: list[str], reading: Given, building: Given, serving: Given) 
             preparation="msindex demo --save flights.parquet",
             mark=Mark(*next(iter(go_arounds.items())), EVENT_ROWS),
             channels=EVENT_CHANNELS,
+            neighbours=EVENT_NEIGHBOURS,
         )
     serve(index, origin, sockets, **serving)

@@ -10,6 +10,7 @@ from msindex.series.collection import Collection, Series
 
 CHANNELS = ("altitude", "landing_gear", "speed", "vertical_speed", "thrust", "flaps")
 EVENT_ROWS, EVENT_CHANNELS = 480, ["altitude", "landing_gear"]
+EVENT_NEIGHBOURS = 10  # an event that happens up to so many times is unusual
 
 
 class Fleet(NamedTuple):

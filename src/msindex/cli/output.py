@@ -3,9 +3,9 @@
 import json
 import sys
 
+from msindex.discovery.results import motif_records, motifs_csv
 from msindex.listing import Listing
 from msindex.matches import Matches
-from msindex.views.export import csv_text
 
 _SHOWN_OCCURRENCES = 5
 
@@ -57,9 +57,7 @@ def print_motifs(motifs: list[Matches], form: str) -> None:
         if not motifs:
             print("No motifs.")
         return
-    rows = [{"motif": n, **row} for n, own in enumerate(motifs, 1) for row in own._records()]
     if form == "json":
-        print(json.dumps(rows, indent=1))
+        print(json.dumps(motif_records(motifs), indent=1))
     else:
-        columns = list(rows[0]) if rows else ["motif", "series", "start", "end", "distance"]
-        _print_csv(csv_text(columns, (list(row.values()) for row in rows)))
+        _print_csv(motifs_csv(motifs))

@@ -67,6 +67,9 @@ def search(
     plot: Annotated[
         Path | None, ANSWER(metavar="FILE", help="Draw the matches: .png, .svg or .pdf.")
     ] = None,
+    plot_kind: Annotated[
+        str, ANSWER(metavar="each|overlaid|ranks", help="The picture that --plot draws.")
+    ] = "each",
     method: Annotated[
         str, Option(metavar="auto|index|scan|brute", help="All agree.", rich_help_panel=RUNNING)
     ] = "auto",
@@ -90,6 +93,8 @@ def search(
     from msindex.cli import actions
 
     spelling.check_form(form)
+    if plot_kind not in ("each", "overlaid", "ranks"):
+        raise InputError(f"--plot-kind must be each, overlaid or ranks, not {plot_kind!r}.")
     is_marking = (like, length, end) != (None,) * 3
     if [query, pattern, start].count(None) != 2 or (is_marking and start is None):
         raise InputError(
@@ -120,4 +125,4 @@ def search(
     }
     building = {"fill": fill, "max_gap": max_gap, "threads": threads}
     marked = loaded or query or (like, *map(spelling.row_or_text, (start, length, end)))
-    actions.search(source, marked, options, reading, building, scheduler, form, plot)
+    actions.search(source, marked, options, reading, building, scheduler, form, plot, plot_kind)

@@ -13,6 +13,7 @@ from msindex.query.excerpt import excerpt_of
 from msindex.query.outcome import Outcome
 from msindex.query.rows import Window
 from msindex.series.collection import Collection
+from msindex.views.export import csv_text
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,8 +99,31 @@ class Motif(Matches, Window):
     def _as_query(self) -> Collection:
         return self[0]._as_query()
 
-    def plot(self, path: Any = None, *, limit: int = 50, channels: Any = None) -> Any:
-        """A Matplotlib figure of up to `limit` occurrences overlaid, and of where all lie."""
+    def plot(
+        self,
+        path: Any = None,
+        *,
+        limit: int | None = None,
+        channels: Any = None,
+        kind: str = "motif",
+    ) -> Any:
+        """A Matplotlib figure of 50 occurrences overlaid, and of where all lie.
+
+        The other kinds are those of `Matches.plot`.
+        """
         from msindex.views.discovered import plot_motifs
 
+        if kind != "motif":
+            return super().plot(path, limit=limit, channels=channels, kind=kind)
         return plot_motifs([(self._outcome, self._picks)], path, limit, channels)
+
+
+def motif_records(motifs: list[Matches]) -> list[dict[str, Any]]:
+    """Every occurrence, with its motif's number."""
+    return [{"motif": n, **row} for n, own in enumerate(motifs, 1) for row in own._records()]
+
+
+def motifs_csv(motifs: list[Matches]) -> str:
+    rows = motif_records(motifs)
+    columns = list(rows[0]) if rows else ["motif", "series", "start", "end", "distance"]
+    return csv_text(columns, (list(row.values()) for row in rows))

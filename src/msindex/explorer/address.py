@@ -1,22 +1,19 @@
 """A search as the page's address. Anyone can write one, so nothing in it is trusted."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, fields
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping
+from dataclasses import fields, replace
+from typing import Any
 from urllib.parse import urlencode
 
 from msindex import Index, InputError
-from msindex.explorer.search import MODES, Choices, Mark
+from msindex.explorer.choices import FILE_MODE, MODES, Choices
+from msindex.explorer.loading import examples_of
+from msindex.explorer.marks import Mark
+from msindex.explorer.search import Example, Search
 from msindex.series import names
 
 _LONGEST_TEXT, _LARGEST_NUMBER = 2000, 1e300
-
-
-class Stated(NamedTuple):
-    mark: Mark | None
-    channels: list[str]
-    choices: Choices
 
 
 def _spelled(value: Any) -> str:
@@ -24,16 +21,25 @@ def _spelled(value: Any) -> str:
     return value if isinstance(value, str) else f"[{value!r}]"
 
 
-def address_of(stated: Stated) -> str:
+def _example_text(one: Example) -> str:
+    if isinstance(one, Mark):
+        return f"{one.start}:{one.length}:{_spelled(one.series)}"
+    return f"file:{one.key}:{one.at}"
+
+
+def address_of(stated: Search) -> str:
     pairs: list[tuple[str, Any]] = []
     if mark := stated.mark:
         pairs += [("series", _spelled(mark.series)), ("start", mark.start), ("length", mark.length)]
     pairs += [("channel", name) for name in stated.channels]
-    usual = asdict(Choices(mode=""))
+    pairs += [("example", _example_text(one)) for one in stated.others]
+    pairs += [("name", stated.name)] * bool(stated.name)
+    pairs += [("within", _spelled(name)) for name in stated.choices.within]
+    usual = vars(Choices(mode=""))
     pairs += [
         (name, int(own) if own is True else own)
-        for name, own in asdict(stated.choices).items()
-        if own != usual[name]
+        for name, own in vars(stated.choices).items()
+        if own != usual[name] and name != "within"
     ]
     return "?" + urlencode(pairs, errors="surrogatepass")
 
@@ -48,42 +54,59 @@ def _number(name: str, text: str, kind: type) -> Any:
     raise InputError(f"{name} must be a {'whole ' * (kind is int)}number, not {text[:40]!r}.")
 
 
-def _choices(given: dict[str, str], index: Index, usual: Choices) -> Choices:
-    own: dict[str, Any] = asdict(usual)
-    for one in (one for one in fields(Choices) if one.name in given):
+def _choices(given: dict[str, str], index: Index, mode: str) -> Choices:
+    """What an address leaves out has the index's default, and not the page's."""
+    own: dict[str, Any] = dict(vars(Choices(mode)))
+    for one in (one for one in fields(Choices) if one.name in given and one.name != "within"):
         text = given[one.name][:_LONGEST_TEXT]
         if one.type in (str, bool):
             own[one.name] = text if one.type is str else text == "1"
         else:
             own[one.name] = _number(one.name, text, int if one.type == int | None else float)
-    for name, known in (("mode", list(MODES)), ("where", ["", *index.channels])):
+    for name, known in (("mode", [*MODES, FILE_MODE]), ("where", ["", *index.channels])):
         if own[name] not in known:
             raise names.unknown(name, own[name][:40], filter(None, known))
     return Choices(**own)
 
 
-def _mark(given: dict[str, str], index: Index) -> Mark | None:
-    if "series" not in given:
-        return None
-    known = {str(name): name for name in index.series} | {
-        _spelled(name): name for name in index.series
-    }
-    if given["series"] not in known:
-        raise InputError(f"There is no series {given['series'][:80]!r}.")
-    start, length = (_number(name, given.get(name, ""), int) for name in ("start", "length"))
-    mark = Mark(known[given["series"]], start, length)
+def _series(text: str, known: dict[str, Hashable]) -> Hashable:
+    if text not in known:
+        raise InputError(f"There is no series {text[:80]!r}.")
+    return known[text]
+
+
+def _mark(series: Hashable, start: str, length: str, index: Index) -> Mark:
+    mark = Mark(series, _number("start", start, int), _number("length", length, int))
     if not 0 <= mark.start < mark.end <= index.rows(mark.series):
         raise InputError(f"Series {mark.series!r} has no rows {mark.start:,} to {mark.end:,}.")
     return mark
 
 
-def stated_in(arguments: Mapping[str, list[bytes]], index: Index, usual: Stated) -> Stated:
+def _example(text: str, known: dict[str, Hashable], index: Index) -> Example:
+    first, second, rest = [*text.split(":", 2), "", ""][:3]
+    if first != "file":
+        return _mark(_series(rest, known), first, second, index)
+    examples, at = examples_of(second), _number("example", rest, int)
+    if not 0 <= at < len(examples):
+        raise InputError(f"The pattern's file has no example {at}.")
+    return examples[at]
+
+
+def stated_in(texts: Mapping[str, list[str]], index: Index, usual: Search) -> Search:
     """`usual` is how the page opens without an address."""
-    texts = {name: [one.decode(errors="replace") for one in own] for name, own in arguments.items()}
     given = {name: own[-1] for name, own in texts.items() if own}
-    if given.keys().isdisjoint({"series", "channel", *asdict(usual.choices)}):
+    if given.keys().isdisjoint({"series", "channel", "example", *vars(usual.choices)}):
         return usual
-    channels, known = list(dict.fromkeys(texts.get("channel", usual.channels))), set(index.channels)
-    if unknown := [name for name in channels if name not in known]:
-        raise InputError(f"There is no channel {unknown[0][:80]!r}.")
-    return Stated(_mark(given, index), channels, _choices(given, index, usual.choices))
+    channels = list(dict.fromkeys(texts.get("channel", usual.channels)))
+    if unknown := set(channels) - set(index.channels):
+        raise InputError(f"There is no channel {min(unknown)[:80]!r}.")
+    known = {str(name): name for name in index.series}
+    known |= {_spelled(name): name for name in index.series}
+    mark = None
+    if "series" in given:
+        rows = (given.get("start", ""), given.get("length", ""))
+        mark = _mark(_series(given["series"], known), *rows, index)
+    within = tuple(_series(text, known) for text in dict.fromkeys(texts.get("within", ())))
+    choices = replace(_choices(given, index, usual.choices.mode), within=within)
+    others = tuple(_example(text, known, index) for text in texts.get("example", ()))
+    return Search(mark, channels, choices, others, given.get("name", "")[:_LONGEST_TEXT])

@@ -1,50 +1,95 @@
 """A search with its matches, and what the page shows of them."""
 
-import re
-from functools import cached_property
-
 import numpy as np
 
 from msindex import Index, Matches
-from msindex.explorer.search import Mark, Search
+from msindex.explorer import style
+from msindex.explorer.compiling import working_clock
+from msindex.explorer.listed import Card, Listed, Panel, places_of, shares_of, show_seconds
+from msindex.explorer.marks import Mark
+from msindex.explorer.search import Search
 from msindex.explorer.wording import in_page_words
-from msindex.views.comparison import Comparison
-from msindex.views.thinning import rows_after_jumps
+from msindex.views.comparison import Comparison, span_of
 
 
-class Answer:
+class Answer(Listed):
     def __init__(self, index: Index, search: Search) -> None:
-        """This is the slow part, and runs beside the server's loop."""
-        self.index, self.search, self.options = index, search, search.options(index)
+        self.index, self.search, self.channels = index, search, search.channels
+        self.options, started = search.options(index), working_clock()
         self.matches: Matches = search.run(index)
+        self.summary = self._summary(working_clock() - started)
         self.notes = [in_page_words(note) for note in self.matches.notes]
         if self.options.get("ignore") == "missing":
             self.notes.append("The query has missing values, which do not count.")
+        if kept := search.from_file(index):
+            stated = ", ".join(f"{name}={value!r}" for name, value in kept.items())
+            self.notes.append(f"These options of the pattern's file hold too: {stated}.")
+        self._cells = self.matches._text_columns()
+        self.table = places_of(self.matches) | {"Similarity": self._cells["similarity"]}
+        if search.others:  # distances to different examples do not compare
+            self.table["Example"] = self._cells["example"]
+        else:
+            self.table["Distance"] = [f"{distance:.4g}" for distance in self.matches.distance]
         self._comparisons: dict[int, Comparison] = {}
 
-    @cached_property
-    def query(self) -> np.ndarray:
-        return self.values(self.search.mark)
-
-    @cached_property
-    def cells(self) -> dict[str, list[str]]:
-        """By column. `when` is a time, or else a row."""
-        own = self.matches._text_columns()
-        times = [re.sub(r"[+-]\d\d:\d\d$", "", cell)[:23] for cell in own.get("start_time", [])]
-        return own | {"when": times or [f"row {start:,}" for start in self.matches.start]}
+    def _summary(self, seconds: float) -> tuple[str, str]:
+        count, stats = len(self.matches), self.matches.stats
+        about = f"in {show_seconds(seconds)}, among {stats['windows']:,} windows"
+        if stats["skipped_missing"]:
+            about += f" · {stats['skipped_missing']:,} have missing values"
+        return f"{count:,} match{'es' * (count != 1)}", about
 
     def mark(self, at: int) -> Mark:
-        match = self.matches[at]
-        return Mark(match.series, match.start, match.end - match.start)
+        return Mark.of(self.matches[at])
 
-    def values(self, mark: Mark) -> np.ndarray:
-        return self.index.values(mark.series, mark.start, mark.end, channels=self.search.channels)
+    def shaded(self, picked: int | None) -> Matches:
+        return self.matches
 
-    def jumps(self, mark: Mark) -> np.ndarray:
-        times = self.index.times(mark.series, mark.start, mark.end)
-        return rows_after_jumps(np.empty(0) if times is None else times)
+    def csv(self) -> str:
+        return self.matches._csv()
 
-    def comparison(self, at: int) -> Comparison:
+    def _comparison(self, at: int) -> Comparison:
         if at not in self._comparisons:
-            self._comparisons[at] = Comparison(self.matches._context, self.matches[at].values)
+            match = self.matches[at]
+            self._comparisons[at] = Comparison(match._context, match.values)
         return self._comparisons[at]
+
+    def laid_over(self, at: int) -> list[np.ndarray]:
+        return list(self._comparison(at).query_over_match())
+
+    def lead_card(self, at: int) -> Card:
+        match, examples = self.matches[at], self.search.examples
+        example, values = examples[match.example % len(examples)], match._context.request.query
+        title, jumps = (
+            f"Example {match.example}" if self.search.others else "Query",
+            np.empty(0, int),
+        )
+        if isinstance(example, Mark):
+            title, jumps = f"{title}: {example.series}", self.jumps(example)
+        panels = [Panel([(row, style.QUERY)], span_of(row)) for row in values]
+        return Card(title, [f"{values.shape[1]:,} rows"], panels, jumps)
+
+    def card(self, at: int) -> Card:
+        comparison, cells = self._comparison(at), self._cells
+        each = (
+            comparison.window,
+            self.laid_over(at),
+            shares_of(self.matches[at].channel_distances),
+        )
+        panels = [
+            Panel(
+                [(own, style.MATCH), (laid, style.QUERY)],
+                span_of(own),
+                comparison.size(slot),
+                share,
+            )
+            for slot, (own, laid, share) in enumerate(zip(*each, strict=True))
+        ]
+        likeness = f"similarity {cells['similarity'][at]}"
+        likeness = (
+            f"{cells['similarity'][at]} at pace {cells['pace'][at]}"
+            if "pace" in cells
+            else likeness
+        )
+        details = [self.table["Start"][at], likeness]
+        return Card(f"{at + 1}. {cells['series'][at]}", details, panels, self.jumps(self.mark(at)))

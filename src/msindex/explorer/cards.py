@@ -1,4 +1,4 @@
-"""Small plots of the query and of a few matches. They are one figure, so only data changes."""
+"""Small plots of a few items of a list. They are one figure, so only data changes."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,14 +8,15 @@ from bokeh import models
 from bokeh.events import Tap
 
 from msindex.explorer import style
-from msindex.explorer.answer import Answer
-from msindex.views.comparison import span_of
+from msindex.explorer.listed import Card, Listed, Panel
 from msindex.views.thinning import line_of
 
 # In pixels
-_LEAST_WIDTH, _HEAD, _LEAST_PANEL, _LABELS, _MARGIN, _LETTER = 140, 52, 56, 30, 8, 6.1
-_SHARE_WIDTH = 22  # more, for the share of the error
+_USUAL_WIDTH, _LEAST_WIDTH = 165, 128
+_HEAD, _LEAST_PANEL, _LABELS, _MARGIN, _LETTER = 52, 56, 30, 8, 6.1
 _USUAL_SIZE = (700, 260)
+_FEWEST_WITH_LEAD = 4  # cards; with less room, the query is only laid over its matches
+_POINTS = 240  # of a line
 
 
 class _Sheet:
@@ -25,52 +26,56 @@ class _Sheet:
         self.width, self.left = width, 0.0
         self.frames, self.lines, self.words = (list[tuple]() for _ in range(3))
 
-    def open(self, place: int, height: float, edge: str) -> None:
-        self.left = place * self.width
+    def open(self, height: float, edge: str) -> None:
+        self.left = len(self.frames) * self.width
         self.frames.append((self.left + 2, self.left + self.width - 2, height - 1, edge))
 
     def write(
-        self, y: float, text: str, right: str = "", color: str = style.MUTED, weight: str = "normal"
+        self, y: float, text: str, *extras: str, color: str = style.MUTED, weight: str = "normal"
     ) -> None:
-        room = int(
-            (self.width - 2 * _MARGIN) / (_LETTER * (1.22 if weight == "bold" else 1))
-        ) - len(right)
-        self.words.append(
-            (self.left + _MARGIN, y, style.short(text, max(room, 4)), color, weight, "left")
-        )
-        self.words.append(
-            (self.left + self.width - _MARGIN, y, right, style.MUTED, "normal", "right")
-        )
+        """On the right goes the first of the `extras` that fits."""
+        room = int((self.width - 2 * _MARGIN) / (_LETTER * (1.22 if weight == "bold" else 1)))
+        self.words.append((self.left + _MARGIN, y, style.short(text, room), color, weight, "left"))
+        if right := next((one for one in extras if len(text) + len(one) < room), ""):
+            place = (self.left + self.width - _MARGIN, y)
+            self.words.append((*place, right, style.MUTED, "normal", "right"))
 
     def joined_lines(self) -> list[tuple]:
         """One for each pen, with breaks. Every array is a message of its own to the browser."""
-        by_pen: dict[tuple, list[np.ndarray]] = {}
+        by_pen: dict[tuple, list[np.ndarray]] = {(style.FAINT, 1.1): []}  # which lies underneath
         for x, y, *pen in self.lines:
             by_pen.setdefault(tuple(pen), []).extend([np.stack([x, y]), np.full((2, 1), np.nan)])
-        return [(*np.hstack(parts).astype(np.float32), *pen) for pen, parts in by_pen.items()]
+        return [(*np.hstack(own).astype(np.float32), *pen) for pen, own in by_pen.items() if own]
 
-    def trace(
-        self, top: float, bottom: float, lines: dict[str, np.ndarray], jumps: np.ndarray
-    ) -> None:
-        """By colour, on one scale."""
-        seen = np.concatenate([y[np.isfinite(y)] for y in lines.values()])
-        for color, y in lines.items() if len(seen) else ():
-            x, y = line_of(np.linspace(_MARGIN, self.width - _MARGIN, len(y)), y, 240, jumps)
+    def trace(self, top: float, bottom: float, panel: Panel, jumps: np.ndarray) -> None:
+        """Its lines share one scale."""
+        seen = np.concatenate([y[np.isfinite(y)] for y, _ in panel.lines])
+        for at, (y, color) in enumerate(panel.lines if len(seen) else ()):
+            x, y = line_of(np.linspace(_MARGIN, self.width - _MARGIN, len(y)), y, _POINTS, jumps)
             level = (y - seen.min()) / np.ptp(seen) if np.ptp(seen) else y * 0 + 0.5
-            self.lines.append(
-                (
-                    self.left + x,
-                    bottom - level * (bottom - top),
-                    color,
-                    1.6 if color == next(iter(lines)) else 1.1,
-                )
+            line = (self.left + x, bottom - level * (bottom - top))
+            self.lines.append((*line, color, 1.1 if at else 1.6))
+
+    def draw(self, card: Card, places: dict[int, tuple[float, float]], names: list[str]) -> None:
+        """`places` are the top and bottom of each channel that is shown. `names` may be empty."""
+        self.write(18, card.title, color=style.INK, weight="bold")
+        for y, text in zip((32, 46), card.details, strict=False):
+            self.write(y, text)
+        for slot, (top, bottom) in places.items():
+            panel = card.panels[slot]
+            first, second = (names[slot], panel.remark) if names else (panel.remark, "")
+            shares = (
+                [] if panel.share is None else [f"{panel.share:.0%} of error", f"{panel.share:.0%}"]
             )
+            self.write(top + 13, first, *shares, color=style.INK)
+            self.write(top + 26, *filter(None, [second, panel.span]))
+            self.trace(top + _LABELS, bottom, panel, card.jumps)
 
 
 class Cards:
     def __init__(self, on_pick: Callable[[int], None]) -> None:
-        self._on_pick, self._shown, self._card_width = on_pick, range(0), 1.0
-        self._last: tuple[Answer, int | None] | None = None
+        self._on_pick, self._shown, self._card_width = on_pick, list[int | None](), 1.0
+        self._last: tuple[Listed, int | None] | None = None
         ranges = {"x_range": models.Range1d(0, 1), "y_range": models.Range1d(1, 0)}
         self.layout = plot = style.plot(
             name="cards", min_border=0, outline_line_color=None, **ranges
@@ -110,86 +115,46 @@ class Cards:
             return _USUAL_SIZE
         return (width, height) if width and height else _USUAL_SIZE
 
-    def draw(self, answer: Answer, picked: int | None) -> None:
-        (width, height), self._last = self._size(), (answer, picked)
-        count = max(int(width // (_LEAST_WIDTH + _SHARE_WIDTH * (len(answer.query) > 1))) - 1, 1)
+    def draw(self, listed: Listed, picked: int | None) -> None:
+        (width, height), self._last = self._size(), (listed, picked)
+        room = max(
+            int(width // _USUAL_WIDTH), min(int(width // _LEAST_WIDTH), _FEWEST_WITH_LEAD), 1
+        )
+        lead = listed.lead_card(picked or 0) if room >= _FEWEST_WITH_LEAD else None
+        count = room - bool(lead)
         first = (picked or 0) // count * count
-        self._shown, sheet = (
-            range(first, min(first + count, len(answer.matches))),
-            _Sheet(width / (count + 1)),
-        )
-        squares = np.square(
-            [list(answer.matches[at].channel_distances.values()) for at in self._shown]
-        )
-        room = max(int((height - _HEAD) // _LEAST_PANEL), 1)
-        slots = sorted(np.argsort(-squares.sum(axis=0), kind="stable")[:room].tolist())
-        edges = np.linspace(_HEAD, height - 2, len(slots) + 1)
-        panels = {slot: (edges[at], edges[at + 1] - 5) for at, slot in enumerate(slots)}
-        sheet.open(0, height, style.QUERY)
-        self._draw_query(sheet, answer, panels)
-        for place, at in enumerate(self._shown):
-            sheet.open(place + 1, height, style.MATCH if at == picked else style.LINE)
-            self._draw_match(
-                sheet, answer, at, panels, squares[place] / (squares[place].sum() or 1)
+        items = range(first, min(first + count, len(listed)))
+        cards, sheet = [listed.card(at) for at in items], _Sheet(width / room)
+        places = _places(cards, height)
+        self._shown, self._card_width = [*[None] * bool(lead), *items], sheet.width
+        for at, card in zip(self._shown, [*filter(None, [lead]), *cards], strict=True):
+            sheet.open(
+                height, style.QUERY if at is None else style.MATCH if at == picked else style.LINE
             )
-        self._card_width = sheet.width
-        self.layout.x_range.end, self.layout.y_range.start = width, height
-        for source, rows in (
-            (self._frames, sheet.frames),
-            (self._words, sheet.words),
-            (self._lines, sheet.joined_lines()),
-        ):
-            style.fill(source, rows)
-
-    def _draw_query(
-        self, sheet: _Sheet, answer: Answer, panels: dict[int, tuple[float, float]]
-    ) -> None:
-        mark, channels = answer.search.mark, answer.search.channels
-        sheet.write(18, f"Query: {mark.series}", color=style.QUERY, weight="bold")
-        sheet.write(32, f"{mark.length:,} rows")
-        if len(panels) < len(channels):
-            sheet.write(46, f"{len(panels)} of {len(channels)} channels")
-        for slot, (top, bottom) in panels.items():
-            sheet.write(top + 13, channels[slot], color=style.INK)
-            sheet.write(top + 26, span_of(answer.query[slot]))
-            sheet.trace(
-                top + _LABELS, bottom, {style.QUERY: answer.query[slot]}, answer.jumps(mark)
+            sheet.draw(card, places, [] if lead and at is not None else listed.channels)
+        left_out = len(places) < len(listed.channels)
+        if left_out:
+            caption = f"Cards show {len(places)} of {len(listed.channels)} channels"
+            sheet.words.append(
+                (width - _MARGIN, height + 11, caption, style.MUTED, "normal", "right")
             )
-
-    def _draw_match(
-        self,
-        sheet: _Sheet,
-        answer: Answer,
-        at: int,
-        panels: dict[int, tuple[float, float]],
-        shares: np.ndarray,
-    ) -> None:
-        cells, comparison = answer.cells, answer.comparison(at)
-        laid, jumps = comparison.query_over_match(), answer.jumps(answer.mark(at))
-        sheet.write(18, f"{at + 1}. {cells['series'][at]}", color=style.INK, weight="bold")
-        sheet.write(32, cells["when"][at])
-        sheet.write(
-            46,
-            f"similarity {cells['similarity'][at]}",
-            f"pace {cells['pace'][at]}" if "pace" in cells else "",
-        )
-        for slot, (top, bottom) in panels.items():
-            sheet.write(
-                top + 13,
-                comparison.size(slot),
-                f"{shares[slot]:.0%} of error" * (len(shares) > 1),
-                style.INK,
-            )
-            sheet.write(top + 26, span_of(comparison.window[slot]))
-            sheet.trace(
-                top + _LABELS,
-                bottom,
-                {style.MATCH: comparison.window[slot], style.QUERY: laid[slot]},
-                jumps,
-            )
+        self.layout.x_range.end, self.layout.y_range.start = width, height + 14 * left_out
+        style.fill(self._frames, sheet.frames)
+        style.fill(self._words, sheet.words)
+        style.fill(self._lines, sheet.joined_lines())
 
     def _tapped(self, event: Any) -> None:
-        if event.x is not None and 0 <= (place := int(event.x // self._card_width) - 1) < len(
+        if event.x is not None and 0 <= (place := int(event.x // self._card_width)) < len(
             self._shown
         ):
-            self._on_pick(self._shown[place])
+            if (at := self._shown[place]) is not None:
+                self._on_pick(at)
+
+
+def _places(cards: list[Card], height: float) -> dict[int, tuple[float, float]]:
+    """The top and bottom of each channel that fits. Those that differ most come first."""
+    shares = np.sum([[panel.share or 0 for panel in card.panels] for card in cards], axis=0)
+    room = max(int((height - _HEAD) // _LEAST_PANEL), 1)
+    slots = sorted(np.argsort(-shares, kind="stable")[:room].tolist())
+    edges = np.linspace(_HEAD, height - 2, len(slots) + 1)
+    return {slot: (edges[at], edges[at + 1] - 5) for at, slot in enumerate(slots)}

@@ -1,23 +1,24 @@
 """The choices of a search: the common ones in view, the rest folded away."""
 
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from bokeh import models
 from bokeh.layouts import column, row
 
 from msindex.explorer import style
-from msindex.explorer.search import MODES, Choices
+from msindex.explorer.choices import FILE_MODE, MODES, Choices
 from msindex.explorer.wording import TITLES
+from msindex.query.requests import USUAL_OVERLAP
 
-_MODES = {
-    "Shape": "The same shape, at any level and size",
+MEANINGS = {
+    "Shape": "The same shape, at any size",
     "Changes": "The same changes, at any level",
     "Percent": "The same changes in percent",
     "Values": "The same values",
 }
-_COMMON = ("mode", "balanced", "k", "min_similarity")
+_COMMON = ("mode", "balanced", "k", "min_similarity", "within")
 _WIDE: dict[str, Any] = {
     "sizing_mode": "stretch_width",
     "stylesheets": style.SHEETS,
@@ -44,27 +45,34 @@ def _property(widget: Any) -> str:
 
 class Form:
     def __init__(
-        self, channels: list[str], choices: Choices, example: str, on_change: Callable[[], None]
+        self, channels: list[str], choices: Choices, on_change: Callable[[], None]
     ) -> None:
-        """`example` is a place in the data, as it is typed."""
         self._on_change, self.choices = on_change, choices
-        listed = dict.fromkeys([*channels[:_LISTED_CHANNELS], *filter(None, [choices.where])])
-        ranged = [("", "any"), *((name, style.short(name, 40)) for name in listed)]
+        ranged = [
+            ("", "any"),
+            *((name, style.short(name, 40)) for name in channels[:_LISTED_CHANNELS]),
+        ]
         self._widgets: dict[str, Any] = {
             "mode": models.RadioButtonGroup(
-                labels=list(_MODES),
-                **_WIDE | {"stylesheets": [*style.SHEETS, ".bk-btn { padding: 4px 6px; }"]},
+                labels=list(MEANINGS),
+                **_WIDE
+                | {
+                    "stylesheets": [
+                        *style.SHEETS,
+                        ".bk-btn { padding: 4px 2px; font-size: 11.5px; }",
+                    ]
+                },
             ),
-            "balanced": models.CheckboxGroup(labels=["Channels count equally (balanced)"], **_WIDE),
+            "balanced": models.CheckboxGroup(labels=["Channels count equally"], **_WIDE),
             "k": _number(TITLES["k"], "10", "int"),
             "min_similarity": _number(TITLES["min_similarity"], "0 to 1"),
             "one_per_series": models.CheckboxGroup(labels=["One match per series"], **_WIDE),
             "other_series": models.CheckboxGroup(labels=["Only other series"], **_WIDE),
             "after": models.TextInput(
-                title=TITLES["after"], placeholder=example, styles=style.share(1), **_WIDE
+                title=TITLES["after"], placeholder="the start", styles=style.share(1), **_WIDE
             ),
             "before": models.TextInput(
-                title=TITLES["before"], placeholder=example, styles=style.share(1), **_WIDE
+                title=TITLES["before"], placeholder="the end", styles=style.share(1), **_WIDE
             ),
             "amplitude": _number(TITLES["amplitude"], "such as 2"),
             "exclusion": _number(TITLES["exclusion"], "length / 4", "int"),
@@ -74,15 +82,16 @@ class Form:
             "high": _number("Highest", ""),
             "stretch": _number(TITLES["stretch"], "stretch"),
             "warp": _number(TITLES["warp"], "warp"),
-            "ignore": models.TextInput(title=TITLES["ignore"], placeholder="40:60,90:95", **_WIDE),
+            "ignore": models.TextInput(
+                title=TITLES["ignore"], placeholder="such as 40:60,90:95", **_WIDE
+            ),
         }
         self._meaning = style.label(size=12, margin=(0, 5, 3, 5), height=16)
         self._more = style.button("", sizing_mode="stretch_width", name="more")
         self._more.on_click(self._fold)
         self._folded = self._folded_part()
-        self.set(**asdict(choices))
-        self._folded.visible = bool(self._folded_in_use())
-        self._describe()
+        self._folded.visible = False
+        self.restore(choices)
         for widget in self._widgets.values():
             widget.on_change(_property(widget), lambda attr, old, new: self._changed())
         own = self._widgets
@@ -107,28 +116,50 @@ class Form:
         own = {
             name: bool(value) if isinstance(value, list) else value for name, value in own.items()
         }
-        own["mode"] = list(MODES)[own["mode"]]
-        return Choices(**own)
+        own["mode"] = FILE_MODE if own["mode"] is None else list(MODES)[own["mode"]]
+        return replace(self.choices, **own)
+
+    def restore(self, choices: Choices) -> None:
+        """All of them, with those in use in view."""
+        if (where := choices.where) not in dict(self._widgets["where"].options):
+            self._widgets["where"].options += [(where, style.short(where, 40))]
+        self.set(**vars(choices))
+        self._folded.visible |= bool(self._folded_in_use())
+        self._describe()
+
+    def flag(self, faulty: list[str]) -> None:
+        """Mark the fields that cause an error."""
+        for name, widget in self._widgets.items():
+            style.flag(widget, name in faulty)
+        self._folded.visible |= any(
+            name in self._widgets and name not in _COMMON for name in faulty
+        )
+        self._describe()
 
     def set(self, **choices: Any) -> None:
         """Without starting a search."""
         self.choices, self._is_setting = replace(self.choices, **choices), True
-        for name, value in choices.items():
-            value = list(MODES).index(value) if name == "mode" else value
+        for name in choices.keys() & self._widgets.keys():
+            value = choices[name]
+            if name == "mode":
+                value = None if value == FILE_MODE else list(MODES).index(value)
             value = [0] * value if isinstance(value, bool) else value
             setattr(self._widgets[name], _property(self._widgets[name]), value)
         self._is_setting = False
         self._describe()
 
     def _folded_in_use(self) -> int:
-        usual, own = asdict(Choices()), asdict(self.choices)
+        usual, own = vars(Choices(overlap=USUAL_OVERLAP)), vars(self.choices)
         return sum(
-            own[name] != usual[name] for name in own if name not in (*_COMMON, "low", "high")
+            own[name] not in (usual[name], None)
+            for name in own
+            if name not in (*_COMMON, "low", "high")
         )
 
     def _describe(self) -> None:
         choices, count = self.choices, self._folded_in_use()
-        self._meaning.text = style.muted(list(_MODES.values())[self._widgets["mode"].active])
+        meanings = dict(zip(MODES, MEANINGS.values(), strict=True))
+        self._meaning.text = style.muted(meanings.get(choices.mode, "As the pattern's file says"))
         self._widgets["k"].placeholder = "10" if choices.min_similarity is None else "all"
         self._range.visible = bool(choices.where)
         self._more.label = (
@@ -143,6 +174,8 @@ class Form:
     def _changed(self) -> None:
         """Bokeh may call this well after `set`, so it goes by the values."""
         if not self._is_setting and self._read() != self.choices:
-            self.choices = self._read()
+            before, self.choices = self.choices, self._read()
+            if None not in (self.choices.overlap, self.choices.exclusion):  # the newer one holds
+                self.set(**{"exclusion" if before.overlap is None else "overlap": None})
             self._describe()
             self._on_change()

@@ -32,6 +32,7 @@ class Lane:
         )
         self._line = plot.line("x", "y", source=self._trace, line_width=1.3)
         plot.line("x", "y", source=self._overlay, color=style.QUERY, line_width=1.3)
+        self._name = ""
         self._title = models.Label(
             x=models.Node(target="frame", symbol="left", offset=6),
             y=models.Node(target="frame", symbol="top", offset=3),
@@ -57,12 +58,11 @@ class Lane:
         plot.add_tools(self.marking, self.panning, zoom, hover)
         plot.toolbar.update(active_drag=self.marking, active_scroll=zoom)
 
-    def assign(self, name: str, is_ticked: bool) -> None:
-        if self._title.text.text != (shown := style.short(name, 60)):
-            self._title.text = models.PlainText(shown)
+    def assign(self, name: str, is_ticked: bool, is_tall: bool) -> None:
+        self._name = style.short(name, 60)
         self._title.text_color = style.INK if is_ticked else style.MUTED
         self._line.glyph.line_color = style.MATCH if is_ticked else style.IDLE
-        self.plot.yaxis.ticker.desired_num_ticks = 4 if is_ticked else 2
+        self.plot.yaxis.ticker.desired_num_ticks = 4 if is_tall else 2
         self.plot.styles = style.share(_TICKED_SHARE if is_ticked else 1)
 
     def draw(self, trace: dict[str, np.ndarray]) -> None:
@@ -78,6 +78,10 @@ class Lane:
         """The height, to what lies in view."""
         x, y = (np.append(self._trace.data[name], self._overlay.data[name]) for name in "xy")
         seen = y[(x >= low) & (x <= high) & np.isfinite(y)]
+        if self._title.text.text != (
+            title := self._name + " · no values in view" * (not len(seen))
+        ):
+            self._title.text = models.PlainText(title)
         bottom, top = (seen.min(), seen.max()) if len(seen) else (0.0, 1.0)
         pad = 0.12 * (top - bottom) or 0.05 * abs(top) or 1.0
         self.plot.y_range.update(start=bottom - pad, end=top + pad)

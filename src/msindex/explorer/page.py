@@ -1,57 +1,39 @@
-"""One browser tab: its state, and how its parts answer each other."""
+"""One browser tab: the search that it states, and how its parts answer each other."""
 
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
+from urllib.parse import parse_qs
 
 from bokeh.layouts import column, row
-from bokeh.models import TextInput
 
-from msindex import Index, InputError, StorageError
-from msindex.explorer import style
-from msindex.explorer.address import Stated, address_of, stated_in
-from msindex.explorer.answer import Answer
+from msindex import Index, InputError
+from msindex.explorer import loading, style
+from msindex.explorer.address import address_of, stated_in
+from msindex.explorer.choices import FILE_MODE, Choices
 from msindex.explorer.form import Form
+from msindex.explorer.lists import Lists
+from msindex.explorer.marks import Mark, Ranges, mask_of, ranges_in, ranges_of, ranges_text
+from msindex.explorer.pattern_panel import PatternActions, PatternPanel
 from msindex.explorer.pickers import Pickers
-from msindex.explorer.recipe import Origin
-from msindex.explorer.results import Results
-from msindex.explorer.runner import Runner
-from msindex.explorer.search import (
-    Choices,
-    Mark,
-    Ranges,
-    Search,
-    mask_of,
-    ranges_in,
-    ranges_of,
-    ranges_text,
-)
-from msindex.explorer.takeaways import Takeaways
+from msindex.explorer.query_bar import QueryBar
+from msindex.explorer.recipe import Origin, file_stem
+from msindex.explorer.results import Clicks
+from msindex.explorer.scope import Scope
+from msindex.explorer.search import Example, Search
+from msindex.explorer.tab_state import TabState
 from msindex.explorer.traces import Traces
 from msindex.explorer.viewer import LANES, Viewer
 from msindex.explorer.wording import in_page_words
+from msindex.pattern import files
+from msindex.query.requests import USUAL_OVERLAP
 
 _REDRAW_DELAY = 40  # milliseconds, to gather the steps of a pan or a zoom
 _PATIENCE = 250  # milliseconds
-_INVITATION = (
-    "Drag over a stretch above, or type its start and end, to find the moments like it. "
-    "Scroll to zoom."
-)
 
 
-def _field(placeholder: str, name: str, on_enter: Callable[[], None]) -> TextInput:
-    own: dict[str, Any] = {
-        "width": 172,
-        "height": 31,
-        "margin": (2, 3),
-        "stylesheets": style.SHEETS,
-    }
-    field = TextInput(placeholder=placeholder, name=name, **own)
-    field.on_change("value", lambda attr, old, new: on_enter())
-    return field
-
-
-def _header(origin: Origin) -> Any:
+def _header(origin: Origin, buttons: list[Any]) -> Any:
     source = "simulated flights" if origin.preparation else style.short(", ".join(origin.paths), 60)
     colors = {
         "query": style.QUERY,
@@ -59,247 +41,300 @@ def _header(origin: Origin) -> Any:
         "not ticked": style.IDLE,
     }
     keys = "".join(
-        f'<span style="color:{color};margin-left:16px">━</span> {style.muted(name)}'
+        f'<span style="color:{color};margin-left:12px">━</span> {style.muted(name)}'
         for name, color in colors.items()
     )
-    title = style.label(
-        f"<b>msindex</b> <small>{style.muted(source)}</small>", 17, sizing_mode="stretch_width"
-    )
-    return row(title, style.label(keys, 12, align="center"), sizing_mode="stretch_width")
+    title = style.line(f"<b>msindex</b> <small>{style.muted(source)}</small>", 17)
+    return style.bar(title, style.label(keys, 12, align="center", margin=(5, 16)), *buttons)
 
 
 class Page:
     def __init__(self, index: Index, traces: Traces, origin: Origin, document: Any) -> None:
         self._index, self._traces, self._document = index, traces, document
-        stated, problem = self._stated(origin)
-        self._query, self._written = stated.mark, ("", "")  # what the page put in its own fields
-        self._written_query: Mark | None = None
-        self._answer: Answer | None = None
-        self._runner, ranking = Runner(document), Runner(document)
-        self._pickers = Pickers(index, stated.channels, self._show_series, self._channels_changed)
-        first = next((name for name in index.series if index.rows(name)), None)
-        example = "" if first is None else traces.text_at(first, 0)[:10]
-        self._form = Form(index.channels, stated.choices, example, self._search)
-        self._viewer = Viewer(traces, self._dragged, self._later)
-        self._takeaways = Takeaways(origin)
-        self._results = Results(
-            index.series, ranking, self._takeaways.buttons, self._show_match, self._set_threshold
-        )
-        self._go = _field("Go to a date" if traces.has_dates else "Go to", "go", self._go_to)
-        self._start, self._end = (
-            _field(text, name, self._typed)
-            for text, name in (("Query from", "from"), ("until, or 3h", "until"))
-        )
-        self._adopt = style.button("Use as query", button_type="primary", visible=False)
-        self._back = style.button("Back to query", visible=False)
-        self._adopt.on_click(lambda: self._mark(self._picked()))
-        self._back.on_click(self._show_query)
-        self._viewer.set_channels(self._pickers.channels)
-        self._show_query() if self._query else self._show_series(self._viewer.series)
-        self._write_query()
-        self._say(problem or ("Searching…" if self._query else _INVITATION))
-        if not problem:
-            document.on_event("document_ready", lambda _: self._search())
-        document.on_session_destroyed(
-            lambda _, own=(self._runner, ranking): [one.cancel() for one in own]
-        )
+        ticked = origin.channels or index.channels[: LANES if len(index.channels) <= LANES else 2]
+        choices = Choices("shape" if index.normalize else "raw", overlap=USUAL_OVERLAP)
+        self._usual = Search(origin.mark, ticked, choices)
+        self._search = replace(self._usual, mark=None)
+        self._make_parts(origin)
+        request = document.session_context and document.session_context.request
+        arguments = request.arguments.items() if request else ()
+        texts = {name: [one.decode(errors="replace") for one in own] for name, own in arguments}
+        if self._follow(texts):
+            self._lists.refresh(self._search) if not self._search.examples else self._lists.say(
+                "Searching…"
+            )
+            document.on_event("document_ready", lambda _: self._ask(is_new=False))
         document.title, document.template = "msindex explorer", style.TEMPLATE
         document.add_root(self._layout(origin))
 
-    def _stated(self, origin: Origin) -> tuple[Stated, str]:
-        """What the address asks for; or else the usual, and what is wrong with it."""
-        index, context = self._index, self._document.session_context
-        ticked = origin.channels or index.channels[: LANES if len(index.channels) <= LANES else 2]
-        usual = Stated(origin.mark, ticked, Choices("shape" if index.normalize else "raw"))
-        try:
-            return stated_in(context.request.arguments if context else {}, index, usual), ""
-        except InputError as error:
-            return usual._replace(mark=None), f"This link cannot be used. {error}"
+    def _make_parts(self, origin: Origin) -> None:
+        index, usual = self._index, self._usual
+        self._state = TabState(self._go_back)
+        self._pickers = Pickers(index, usual.channels, self._browse, self._edited)
+        self._scope = Scope(lambda: self._toggle(self._viewer.series), lambda: self._limit(()))
+        self._form = Form(index.channels, usual.choices, self._edited)
+        actions = PatternActions(
+            self._edited, self._look_at, self._remove, self._download, self._load
+        )
+        self._pattern = PatternPanel(self._traces, actions)
+        self._viewer = Viewer(self._traces, self._dragged, self._later)
+        self._query_bar = QueryBar(
+            self._traces, self._typed, lambda text: self._lists.say(text, True)
+        )
+        clicks = Clicks(self._show_picked, self._adopt, self._set_threshold, self._toggle)
+        self._lists = Lists(
+            index, origin, self._document, self._state, clicks, self._ask, self._shown
+        )
+        self._results = self._lists.results
+        hint = "Go to a date" if self._traces.has_dates else "Go to"
+        self._go = style.field(hint, 120, self._go_to, name="go")
+        self._use = style.button("Use as query", button_type="primary", visible=False)
+        self._add, self._back = (
+            style.button(text, visible=False) for text in ("Add as example", "Back to query")
+        )
+        self._use.on_click(self._adopt)
+        self._add.on_click(self._add_example)
+        self._back.on_click(lambda: self._look_at(self._search.marks[0]))
 
     def _layout(self, origin: Origin) -> Any:
         viewer, everything = self._viewer, style.button("Show all")
         everything.on_click(lambda: viewer.show(viewer.series))
-        wide: dict[str, Any] = {"sizing_mode": "stretch_width", "styles": {"flex": "none"}}
-        top = row(
-            viewer.heading, self._adopt, self._back, viewer.pager, self._go, everything, **wide
+        top = style.bar(
+            viewer.heading, self._use, self._add, self._back, viewer.pager, self._go, everything
         )
-        query, drag = (
-            style.label(style.muted(text), align="center") for text in ("Query", "A drag will")
-        )
-        drag.update(
-            sizing_mode="stretch_width",
-            styles=drag.styles | {"text-align": "right"},
-            stylesheets=[*style.SHEETS, ".bk-clearfix { display: block !important; }"],
-        )
-        second = row(query, self._start, self._end, drag, viewer.dragging, **wide)
+        second = style.bar(*self._query_bar.parts, style.line(), viewer.dragging)
         full: dict[str, Any] = {"sizing_mode": "stretch_both"}
-        looking = column(top, second, viewer.layout, styles=style.PANEL | style.share(1.15), **full)
+        looking = column(top, second, viewer.layout, styles=style.PANEL | style.share(1.05), **full)
+        by_series = [*self._pickers.series_parts, *self._scope.parts] * (
+            len(self._index.series) > 1
+        )
         side = column(
-            *self._pickers.parts,
-            *self._form.parts,
-            width=280,
+            *(*by_series, *self._pickers.channel_parts, *self._form.parts, *self._pattern.parts),
             sizing_mode="stretch_height",
-            styles=style.PANEL | {"overflow-y": "auto", "min-height": "0"},
+            styles=style.PANEL | style.SIDE,
         )
         main = column(looking, self._results.layout, spacing=8, styles=style.share(1), **full)
         body = row(side, main, spacing=8, styles=style.share(1), **full)
-        return column(_header(origin), body, styles={"padding": "2px 10px 10px"}, **full)
+        header = _header(origin, [self._state.undo, *self._lists.takeaways.buttons])
+        return column(header, body, styles={"padding": "2px 10px 10px"}, **full)
 
     def _later(self, work: Callable[[], None]) -> None:
         def together() -> None:
-            with self._at_once():
+            with style.at_once(self._document):
                 work()
 
         self._document.add_timeout_callback(together, _REDRAW_DELAY)
 
-    @contextmanager
-    def _at_once(self) -> Iterator[None]:
-        """Send the changes together, so that the page does not show half of them."""
-        is_outermost = not self._document.callbacks.hold_value
-        self._document.hold("combine")
-        try:
-            yield
-        finally:
-            if is_outermost:
-                self._document.unhold()
+    # Stating a search
 
-    def _picked(self) -> Mark | None:
-        at = self._results.picked
-        return self._answer.mark(at) if self._answer and at is not None else None
+    def _ask(self, is_new: bool = True) -> None:
+        """For the list that is open."""
+        search, lists = self._search, self._lists
+        self._state.set_address(address_of(search), is_new)
+        self._pattern.show(search)
+        place = (search.channels, self._viewer.series, search.choices)
+        lists.refresh(lists.bar.stated(lists.kind, *place) if lists.kind else search)
 
-    def _ignored(self) -> Ranges:
-        with suppress(InputError):  # the search says what is wrong with them
-            return ranges_in(self._form.choices.ignore)
-        return ()
+    def _take(self, search: Search) -> None:
+        """Put it in the controls."""
+        before, self._search = self._search, search
+        if search.choices.mode == FILE_MODE and not search.file:
+            self._search = replace(search, choices=replace(search.choices, mode="shape"))
+        if self._search.choices != self._form.choices:
+            self._form.restore(self._search.choices)
+        if search.channels != self._pickers.channels:
+            self._pickers.tick(search.channels)
+        if search.mark and search.mark != before.mark:
+            self._lists.bar.set_length(search.mark.length)
+        self._pattern.show(self._search)
 
-    def _highlight(self) -> None:
-        picked, query, answer, lines = self._picked(), self._query, self._answer, {}
-        if answer and (at := self._results.picked) is not None:
-            lines = dict(
-                zip(answer.search.channels, answer.comparison(at).query_over_match(), strict=True)
-            )
-        self._viewer.highlight(query, self._ignored(), answer.matches if answer else None, picked)
-        self._viewer.lay_over(picked, lines)
-        self._adopt.visible = picked is not None
-        self._back.visible = query is not None and (
-            picked is not None or self._viewer.series != query.series
+    def _change(self, search: Search) -> None:
+        self._take(search)
+        self._ask()
+
+    def _choose(self, **choices: Any) -> None:
+        self._change(replace(self._search, choices=replace(self._search.choices, **choices)))
+
+    def _edited(self) -> None:
+        """In the side panel."""
+        before, channels = self._search, self._pickers.channels
+        search = replace(
+            before, channels=channels, choices=self._form.choices, name=self._pattern.name
         )
+        if search != before:
+            self._change(search)
+        if channels != before.channels:
+            with style.at_once(self._document):
+                self._viewer.set_channels(channels)
 
-    def _show_series(self, series: Hashable, around: Mark | None = None) -> None:
-        with self._at_once():
-            self._results.unpick()
-            self._viewer.show(series, around)
-            self._highlight()
+    def _restore(self, search: Search) -> None:
+        """All of it, with its query in view."""
+        self._lists.open(None)
+        self._take(search)
+        self._viewer.set_channels(self._pickers.channels)
+        self._query_bar.write(search.mark)
+        self._look_at(search.marks[0]) if search.marks else self._browse(self._viewer.series)
 
-    def _show_query(self) -> None:
-        if self._query:
-            self._pickers.highlight(self._query.series)
-            self._show_series(self._query.series, self._query)
+    def _follow(self, texts: dict[str, list[str]]) -> bool:
+        """Restore the search of an address, if it can be used."""
+        try:
+            self._restore(stated_in(texts, self._index, self._usual))
+        except InputError as error:
+            self._restore(replace(self._usual, mark=None))
+            self._lists.say(f"This link cannot be used. {error}", is_error=True)
+            return False
+        return True
 
-    def _show_match(self, _: int) -> None:
-        with self._at_once():
-            if mark := self._picked():
-                self._pickers.highlight(mark.series)
-                self._viewer.show(mark.series, mark)
-                self._highlight()
+    def _go_back(self, address: str) -> None:
+        with style.at_once(self._document):
+            if self._follow(parse_qs(address.removeprefix("?"), keep_blank_values=True)):
+                self._ask(is_new=False)
 
-    def _go_to(self) -> None:
-        with self._at_once():
-            try:
-                if self._go.value.strip():
-                    self._viewer.go_to(self._traces.row_at(self._viewer.series, self._go.value))
-            except InputError as error:
-                self._results.warn(in_page_words(error))
+    def _mark(self, mark: Mark) -> None:
+        """A new query is another event, so the pattern begins afresh."""
+        name = "" if self._search.others else self._search.name
+        self._change(replace(self._search.with_examples([mark] * bool(mark.length)), name=name))
+        self._document.add_timeout_callback(self._show_meanwhile, _PATIENCE)
 
-    def _write_query(self) -> None:
-        if (query := self._query) and query != self._written_query:
-            self._written_query = query
-            first, stop = (
-                self._traces.text_at(query.series, row) for row in (query.start, query.end)
-            )
-            self._written = self._start.value, self._end.value = first, stop
-
-    def _typed(self) -> None:
-        typed = (self._start.value, self._end.value)
-        if typed == self._written or not all(map(str.strip, typed)):
-            return
-        self._written = typed
-        with self._at_once():
-            try:
-                self._query = self._traces.typed_mark(
-                    self._viewer.series, self._start.value, self._end.value
-                )
-            except InputError as error:
-                return self._say(in_page_words(error))
-            self._written_query = self._query
-            self._form.set(ignore="")
-            self._show_query()
-            self._search()
+    def _typed(self, mark: Mark) -> None:
+        with style.at_once(self._document):
+            self._take(self._search.with_examples([mark, *self._search.others]))
+            self._look_at(mark)
+            self._ask()
 
     def _dragged(self, mark: Mark, is_left_out: bool) -> None:
-        query = self._query
+        query = self._search.mark
         if not (is_left_out and query):
             return self._mark(mark)
         if mark.series != query.series or mark.end <= query.start or mark.start >= query.end:
             return self._results.warn("To leave a part out, drag inside the query.")
         part = (max(mark.start - query.start, 0), mark.end - query.start)
-        with self._at_once():
-            self._form.set(
+        with style.at_once(self._document):
+            self._choose(
                 ignore=ranges_text(ranges_of(mask_of((*self._ignored(), part), query.length)))
             )
             self._highlight()
-            self._search()
 
-    def _mark(self, mark: Mark | None) -> None:
-        self._query = mark if mark and mark.length else None
-        self._form.set(ignore="")
-        self._search()
-        self._document.add_timeout_callback(self._show_meanwhile, _PATIENCE)
+    def _adopt(self) -> None:
+        if mark := self._picked():
+            self._lists.open(None)
+            self._mark(mark)
+
+    def _set_threshold(self, similarity: float) -> None:
+        self._choose(min_similarity=similarity, k=None)
+
+    def _limit(self, within: tuple[Hashable, ...]) -> None:
+        self._choose(within=within, other_series=self._search.choices.other_series and not within)
+
+    def _toggle(self, series: Hashable) -> None:
+        within = self._search.choices.within
+        others = tuple(name for name in within if name != series)
+        self._limit(others if series in within else (*within, series))
+
+    # The pattern
+
+    def _set_examples(self, examples: list[Example]) -> None:
+        self._lists.open(None)
+        self._change(self._search.with_examples(examples))
+
+    def _add_example(self) -> None:
+        if mark := self._picked():
+            self._set_examples([*self._search.examples, mark])
+
+    def _remove(self, at: int) -> None:
+        self._set_examples([one for n, one in enumerate(self._search.examples) if n != at])
+
+    def _download(self) -> None:
+        try:
+            text = files.text_of(self._search.pattern(self._index)._content())
+        except InputError as error:
+            return self._results.warn(f"The pattern cannot be saved. {in_page_words(error)}")
+        self._lists.takeaways.download(f"{file_stem(self._search)}.json", text)
+
+    def _load(self, name: str, text: str | None) -> None:
+        if not isinstance(text, str):
+            return self._results.warn(f"{name} is too large for a pattern.")
+        try:
+            examples = loading.loaded(text, name, self._index)
+        except InputError as error:
+            return self._results.warn(str(error))
+        pattern = examples[0].pattern
+        channels = [one for one in self._index.channels if one in pattern._given.references]
+        with style.at_once(self._document):
+            self._restore(
+                Search(None, channels, loading.choices_of(pattern), tuple(examples), pattern.name)
+            )
+            self._ask()
+
+    # Looking at the data
+
+    def _picked(self) -> Mark | None:
+        listed, at = self._results.listed, self._results.picked
+        return None if listed is None or at is None else listed.mark(at)
+
+    def _ignored(self) -> Ranges:
+        with suppress(InputError):  # the search says what is wrong with them
+            return ranges_in(self._search.choices.ignore) if self._search.mark else ()
+        return ()
+
+    def _highlight(self) -> None:
+        listed, at, picked = self._results.listed, self._results.picked, self._picked()
+        marks, lines = self._search.marks, {}
+        if listed is not None and at is not None:
+            lines = dict(zip(listed.channels, listed.laid_over(at), strict=False))
+        self._viewer.highlight(
+            marks, self._ignored(), listed.shaded(at) if listed else None, picked
+        )
+        self._viewer.lay_over(picked, lines)
+        self._use.visible = picked is not None
+        self._add.visible = bool(picked and self._search.examples and picked not in marks)
+        self._back.visible = bool(marks and (picked or self._viewer.series != marks[0].series))
+        self._scope.show(self._search.choices.within, self._viewer.series)
+
+    def _shown(self, faulty: list[str]) -> None:
+        """A list, or a message in its place."""
+        self._form.flag(faulty)
+        self._query_bar.follow(self._search.mark)
+        self._highlight()
 
     def _show_meanwhile(self) -> None:
         """The new query, if its matches are slow to come. Drawing twice would delay quick ones."""
-        if self._runner.is_busy:
-            with self._at_once():
-                self._write_query()
-                self._viewer.highlight(self._query, (), None, None)
+        if self._lists.is_busy:
+            with style.at_once(self._document):
+                self._query_bar.follow(self._search.mark)
+                self._viewer.highlight(self._search.marks, (), None, None)
 
-    def _set_threshold(self, similarity: float) -> None:
-        self._form.set(min_similarity=similarity, k=None)
-        self._search()
-
-    def _channels_changed(self) -> None:
-        self._search()
-        with self._at_once():
-            self._viewer.set_channels(self._pickers.channels)
-
-    def _say(self, message: str) -> None:
-        self._runner.cancel()
-        self._answer = None
-        self._results.say(message)
-        self._takeaways.offer(None)
-        self._highlight()
-
-    def _search(self) -> None:
-        stated = Stated(self._query, self._pickers.channels, self._form.choices)
-        self._takeaways.set_state(is_busy=True, address=address_of(stated))
-        if not stated.channels or stated.mark is None:
-            with self._at_once():
-                return self._say(_INVITATION if stated.channels else "Tick at least one channel.")
-        search = Search(stated.mark, stated.channels, stated.choices)
-        self._runner.start(lambda: Answer(self._index, search), self._show)
-
-    def _show(self, answer: Answer | Exception) -> None:
-        with self._at_once():
-            self._write_query()
-            if isinstance(answer, InputError | StorageError):
-                return self._say(in_page_words(answer))
-            if isinstance(answer, Exception):
-                self._say(f"The search failed: {answer!r}")
-                raise answer
-            if not len(answer.matches) and answer.search.choices.min_similarity is None:
-                usual = "No other stretch of this length is free of gaps. Mark a shorter one."
-                return self._say(f"No match. {' '.join(answer.notes) or usual}")
-            self._answer = answer
-            self._results.show(answer)
+    def _show(self, series: Hashable, around: Mark | None) -> None:
+        with style.at_once(self._document):
+            self._pickers.highlight(series)
+            self._viewer.show(series, around)
             self._highlight()
-            self._takeaways.offer(answer)
+
+    def _browse(self, series: Hashable) -> None:
+        """A series that the user has asked for, unlike that of a match."""
+        self._results.unpick()
+        self._query_bar.aim(series)
+        self._show(series, None)
+        if self._lists.kind:
+            self._ask()
+
+    def _look_at(self, mark: Mark) -> None:
+        self._results.unpick()
+        self._query_bar.write(self._search.mark)
+        self._show(mark.series, mark)
+
+    def _show_picked(self) -> None:
+        if mark := self._picked():
+            self._query_bar.write(self._search.mark)
+            self._query_bar.aim((self._search.mark or mark).series)
+            self._show(mark.series, mark)
+
+    def _go_to(self) -> None:
+        with style.at_once(self._document):
+            style.flag(self._go, False)
+            try:
+                if self._go.value.strip():
+                    self._viewer.go_to(self._traces.row_at(self._viewer.series, self._go.value))
+            except InputError as error:
+                style.flag(self._go, True)
+                self._results.warn(in_page_words(error))

@@ -9,7 +9,7 @@ from msindex import Index
 from msindex.explorer.style import SHEETS, label, muted, short
 
 _LISTED = 100  # names shown at a time; typing narrows them down
-_VISIBLE_SERIES = 5
+_VISIBLE_SERIES = 4
 
 
 def _narrowed(lowered: list[str], text: str) -> list[int]:
@@ -34,14 +34,14 @@ class Pickers:
         self._on_series, self._on_channels = on_series, on_channels
         wide = {"sizing_mode": "stretch_width", "stylesheets": SHEETS}
         self._find_series = TextInput(placeholder="Search series", name="find_series", **wide)
-        self._series_list = MultiSelect(size=_VISIBLE_SERIES, height=112, name="series", **wide)
+        self._series_list = MultiSelect(size=_VISIBLE_SERIES, height=92, name="series", **wide)
         self._series_count = label()
         self._find_channel = TextInput(
             placeholder="Search channels", visible=len(self._channels) > 8, **wide
         )
         self._boxes = CheckboxGroup(
             name="channels",
-            styles={"max-height": "150px", "flex": "none", "overflow": "auto"},
+            styles={"max-height": "160px", "flex": "none", "overflow": "auto"},
             **wide,
         )
         self._channel_count = label()
@@ -51,18 +51,17 @@ class Pickers:
         self._find_channel.on_change("value_input", lambda attr, old, new: self._list_channels())
         self._series_list.on_change("value", lambda attr, old, new: self._picked(new))
         self._boxes.on_change("active", lambda attr, old, new: self._tick(new))
-        self.parts = [
-            *(
-                (self._series_count, self._find_series, self._series_list)
-                if len(self._series) > 1
-                else ()
-            ),
-            *(self._channel_count, self._find_channel, self._boxes),
-        ]
+        self.series_parts = [self._series_count, self._find_series, self._series_list]
+        self.channel_parts = [self._channel_count, self._find_channel, self._boxes]
 
     @property
     def channels(self) -> list[str]:
         return [self._channels[at] for at in sorted(self._ticked)]
+
+    def tick(self, channels: list[str]) -> None:
+        """Without a search."""
+        self._ticked = {self._channels.index(name) for name in channels}
+        self._list_channels()
 
     def highlight(self, series: Hashable) -> None:
         self._current = self._series.index(series)
@@ -103,10 +102,9 @@ class Pickers:
         self._channel_count.update(text=f"<b>Channels</b> {count}", margin=(8, 5, 2, 5))
 
     def _tick(self, active: list[int]) -> None:
-        if not self._quiet:
-            listed = self._listed_channels
-            self._ticked = self._ticked - set(listed) | {
-                listed[at] for at in active if at < len(listed)
-            }
+        listed = self._listed_channels
+        ticked = self._ticked - set(listed) | {listed[at] for at in active if at < len(listed)}
+        if not self._quiet and ticked != self._ticked:
+            self._ticked = ticked
             self._count_channels()
             self._on_channels()

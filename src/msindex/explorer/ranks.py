@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from bokeh.layouts import row
 
 from msindex.explorer import axes, style
 from msindex.explorer.answer import Answer
+from msindex.explorer.search import Search
 
 _LISTED_SERIES = 10
+_BAR = {False: "#cfdff2", True: "#94b9e3"}  # by whether the series is chosen
 
 
 def _titled(plot: Any, text: str) -> Any:
@@ -24,8 +27,12 @@ def _titled(plot: Any, text: str) -> Any:
 
 
 class Ranks:
-    def __init__(self, on_threshold: Callable[[float], None]) -> None:
-        self._on_threshold = on_threshold
+    def __init__(
+        self, on_threshold: Callable[[float], None], on_series: Callable[[Hashable], None]
+    ) -> None:
+        self._on_threshold, self._on_series = on_threshold, on_series
+        self._counted: tuple[Search | None, Counter] = (None, Counter())  # in all series
+        self._listed: list[Hashable] = []
         self._points = style.source("rank", "similarity", "color", name="rank_points")
         self._level = style.source("y")
         ranges = {"x_range": models.Range1d(0.8, 10), "y_range": models.Range1d(0, 1)}
@@ -46,16 +53,21 @@ class Ranks:
             models.HoverTool(renderers=[dots], tooltips="rank @rank: @similarity{0.000}", limit=1)
         )
         curve.on_event(Tap, self._tapped)
-        self._counts = style.source("y", "count", "text", name="counts")
+        self._counts = style.source("y", "count", "text", "color", name="counts")
         ranges = {
             "x_range": models.Range1d(0, 1),
             "y_range": models.Range1d(_LISTED_SERIES - 0.4, -0.6),
         }
         self._bars = style.plot(
-            styles=style.share(2), outline_line_color=None, min_border_left=14, **ranges
+            name="bars",
+            styles=style.share(2),
+            outline_line_color=None,
+            min_border_left=14,
+            **ranges,
         )
         self._bars.axis.visible = self._bars.grid.visible = False
-        self._bars.hbar("y", 0.86, "count", source=self._counts, color="#cfdff2")
+        self._bars.hbar("y", 0.86, "count", source=self._counts, color="color")
+        self._bars.on_event(Tap, self._bar_tapped)
         self._bars.text(
             0,
             "y",
@@ -65,7 +77,7 @@ class Ranks:
             text_baseline="middle",
             text_font_size="11px",
         )
-        plots = (_titled(curve, "Similarity by rank. Click to set the threshold."), self._bars)
+        plots = (_titled(curve, "Similarity. Click to set the threshold."), self._bars)
         self.layout = row(*plots, sizing_mode="stretch_both", styles=style.share(1), visible=False)
 
     def draw(self, answer: Answer, similarities: np.ndarray) -> None:
@@ -86,17 +98,35 @@ class Ranks:
             start=low - 0.05 * (high - low) - 1e-6, end=high + 0.05 * (high - low) + 1e-6
         )
         self._curve.x_range.end = 1.1 * max(len(similarities), 10)
-        counts = Counter(answer.matches.series.tolist())
+        self._draw_bars(answer)
+
+    def _draw_bars(self, answer: Answer) -> None:
+        """Once some series are chosen, the bars stay as they were, so that more can be."""
+        search, counts = answer.search, Counter(answer.matches.series.tolist())
+        chosen = search.choices.within
+        in_all = replace(search, choices=replace(search.choices, within=()))
+        if not chosen:
+            self._counted = (in_all, counts)
+        elif self._counted[0] == in_all:
+            counts = self._counted[1]
         top = counts.most_common(_LISTED_SERIES)
-        style.fill(
-            self._counts,
-            [
-                (y, own, f"{style.short(name, 26)}: {own:,} match{'es' * (own > 1)}")
-                for y, (name, own) in enumerate(top)
-            ],
-        )
+        self._listed = [name for name, _ in top]
+        rows = [
+            (
+                y,
+                own,
+                f"{'✓ ' * (name in chosen)}{own:,} in {style.short(name, 26)}",
+                _BAR[name in chosen],
+            )
+            for y, (name, own) in enumerate(top)
+        ]
+        style.fill(self._counts, rows)
         self._bars.x_range.end = top[0][1] if top else 1
-        _titled(self._bars, f"By series ({len(counts):,} in all)")
+        _titled(self._bars, f"By series ({len(counts):,}). Click to pick.")
+
+    def _bar_tapped(self, event: Any) -> None:
+        if event.y is not None and 0 <= round(event.y) < len(self._listed):
+            self._on_series(self._listed[round(event.y)])
 
     def _tapped(self, event: Any) -> None:
         if event.y is not None and 0.001 <= event.y <= 1:

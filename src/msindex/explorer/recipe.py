@@ -1,11 +1,16 @@
-"""The Python and the command that repeat a search."""
+"""The Python and the commands that repeat what the page shows."""
 
+import re
 import shlex
 from dataclasses import dataclass, field
 from typing import Any
 
-from msindex.explorer.search import Mark
+from msindex.explorer.marks import Mark
+from msindex.explorer.search import PATTERN_OPTIONS, Search
 from msindex.views.flags import flags
+
+_USUAL_SIMILARITY = 0.9  # a watcher needs one
+_LONGEST_STEM = 80
 
 
 @dataclass(frozen=True)
@@ -19,35 +24,91 @@ class Origin:
     preparation: str | None = None  # a command that makes the files
     mark: Mark | None = None
     channels: list[str] | None = None
+    neighbours: int = 1
+
+    @property
+    def given_building(self) -> dict[str, Any]:
+        return {name: value for name, value in self.building.items() if value}
+
+
+def file_stem(search: Search) -> str:
+    """For a pattern's files: safe in any shell and on any system."""
+    return re.sub(r"[^\w-]+", "-", search.name)[:_LONGEST_STEM].strip("-") or "pattern"
 
 
 def _arguments(options: dict[str, Any]) -> str:
-    return "".join(f", {name}={value!r}" for name, value in options.items())
+    return ", ".join(f"{name}={value!r}" for name, value in options.items())
 
 
-def python(origin: Origin, mark: Mark, options: dict[str, Any]) -> str:
-    building = {name: value for name, value in origin.building.items() if value}
-    reading = f"msindex.read({origin.paths!r}{_arguments(origin.reading)})"
-    opening = f"msindex.build({reading}{_arguments(building)})"
-    lines = [
-        *([f"# First run: {origin.preparation}"] if origin.preparation else []),
-        "import msindex",
-        f"index = {f'msindex.open({origin.paths[0]!r})' if origin.is_stored else opening}",
+def _call(function: str, first: str, options: dict[str, Any]) -> str:
+    return f"{function}({', '.join(filter(None, [first, _arguments(options)]))})"
+
+
+def _script(origin: Origin, *lines: str) -> str:
+    reading = _call("msindex.read", repr(origin.paths), origin.reading)
+    opening = _call("msindex.build", reading, origin.given_building)
+    opening = f"msindex.open({origin.paths[0]!r})" if origin.is_stored else opening
+    first = [f"# First run: {origin.preparation}"] if origin.preparation else []
+    return "\n".join([*first, "import msindex", f"index = {opening}", *lines])
+
+
+def _command(origin: Origin, name: str, options: dict[str, Any]) -> str:
+    given = origin.given_building | origin.reading | options
+    for option in given.keys() & {"within", "without"}:
+        given[option] = list(map(str, given[option]))
+    line = shlex.join(["msindex", name, *origin.paths, *flags(given)])
+    return f"{origin.preparation} && {line}" if origin.preparation else line
+
+
+def _pattern_lines(search: Search, options: dict[str, Any]) -> list[str]:
+    if search.file or search.choices.ignore:
+        load = f"pattern = msindex.Pattern.load('{file_stem(search)}.json')  # download it first"
+        return [load, f"matches = {_call('index.search', 'pattern', options)}"]
+    marks = [(mark.series, mark.start, mark.end) for mark in search.marks]
+    own = {name: options[name] for name in PATTERN_OPTIONS if name in options}
+    rest = {name: options[name] for name in options if name not in (*own, "channels")}
+    own = {"name": search.name or "pattern"} | own
+    return [
+        f"channels = {search.channels!r}",
+        f"examples = [index.values(*rows, channels=channels) for rows in {marks!r}]",
+        f"pattern = {_call('msindex.Pattern', 'examples, channels=channels', own)}",
+        f"matches = {_call('index.search', 'pattern', rest)}",
     ]
-    options, mask = {"start": mark.start, "length": mark.length} | options, ""
+
+
+def python(origin: Origin, search: Search, options: dict[str, Any]) -> str:
+    if search.others or not (mark := search.mark):
+        return _script(origin, *_pattern_lines(search, options))
+    options, lines, mask = {"start": mark.start, "length": mark.length} | options, [], ""
     if isinstance(options.get("ignore"), tuple):
         inside = " or ".join(f"{first} <= row < {stop}" for first, stop in options.pop("ignore"))
         lines.append(f"ignore = [{inside} for row in range({mark.length})]")
         mask = ", ignore=ignore"
-    return "\n".join(
-        [*lines, f"matches = index.search_like({mark.series!r}{_arguments(options)}{mask})"]
-    )
+    call = f"matches = index.search_like({mark.series!r}, {_arguments(options)}{mask})"
+    return _script(origin, *lines, call)
 
 
-def command(origin: Origin, mark: Mark, options: dict[str, Any]) -> str:
-    given = {name: value for name, value in origin.building.items() if value} | origin.reading
-    given |= {"like": str(mark.series), "start": mark.start, "length": mark.length} | options
-    words = ["msindex", "search", *origin.paths, *flags({"normalize": given["normalize"]} | given)]
-    return (
-        f"{origin.preparation} && {shlex.join(words)}" if origin.preparation else shlex.join(words)
-    )
+def _watch_lines(origin: Origin, search: Search) -> list[str]:
+    """An index takes no rows by itself, so its watcher reads standard input."""
+    stem, sources = file_stem(search), ["-"] if origin.is_stored else origin.paths
+    given = origin.reading | {"max_gap": origin.building.get("max_gap")}
+    given |= {"follow": None if origin.is_stored else True, "state": f"{stem}.state"}
+    data = [word for path in sources for word in ("--data", path)]
+    threshold = f"msindex pattern {stem}.json --min-similarity {_USUAL_SIMILARITY}"
+    watch = shlex.join(["msindex", "watch", f"{stem}.json", *data, *flags(given)])
+    return [threshold, watch] if search.choices.min_similarity is None else [watch]
+
+
+def command(origin: Origin, search: Search, options: dict[str, Any]) -> str:
+    """For a pattern, the lines that watch for it follow. They need its downloaded file."""
+    query: dict[str, Any] = {"pattern": f"{file_stem(search)}.json"}
+    if (mark := search.mark) and not search.others:
+        query = {"like": str(mark.series), "start": mark.start, "length": mark.length}
+    watching = _watch_lines(origin, search) if search.others or search.name else []
+    return "\n".join([_command(origin, "search", query | options), *watching])
+
+
+def of_discovery(origin: Origin, kind: str, options: dict[str, Any]) -> tuple[str, str]:
+    """The Python and the command."""
+    call = f"{kind} = {_call(f'index.{kind}', '', options)}"
+    return _script(origin, call), _command(origin, kind, options)

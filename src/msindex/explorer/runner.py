@@ -5,12 +5,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from msindex.support.parallel import Abandoned, watching
+from msindex.support.parallel import Abandoned, checkpoint, watching
+
+_WAIT_MILLISECONDS = 250
 
 
 class Runner:
-    def __init__(self, document: Any) -> None:
-        self._document = document
+    def __init__(self, document: Any, on_wait: Callable[[], None] | None = None) -> None:
+        """`on_wait` is called now and then while work takes long."""
+        self._document, self._on_wait = document, on_wait
+        self.done = 0.0  # the share of the latest work, if it reports that
         self._outdated: list[bool] = []  # of the latest work
         self.is_busy = False
 
@@ -18,11 +22,21 @@ class Runner:
         self._outdated.append(True)
         self.is_busy = False
 
+    def report(self, done: int, total: int) -> None:
+        """A `progress` for the work."""
+        checkpoint()
+        self.done = done / total
+
     def start(self, work: Callable[[], Any], show: Callable[[Any], None]) -> None:
         """`show` gets the result or the error, in the loop, unless other work has started since."""
         self.cancel()
         outdated, self.is_busy = list[bool](), True
-        self._outdated = outdated
+        self._outdated, self.done = outdated, 0.0
+
+        def wait() -> None:
+            if self._on_wait and self.is_busy and not outdated:
+                self._on_wait()
+                self._document.add_timeout_callback(wait, _WAIT_MILLISECONDS)
 
         def finish(result: Any) -> None:
             if not outdated:
@@ -40,4 +54,5 @@ class Runner:
             with suppress(Exception):  # the tab has been closed
                 self._document.add_next_tick_callback(lambda: finish(result))
 
+        self._document.add_timeout_callback(wait, _WAIT_MILLISECONDS)
         threading.Thread(target=run, daemon=True).start()

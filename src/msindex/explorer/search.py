@@ -1,148 +1,145 @@
-"""A search as the page states it."""
+"""A search as the page states it: for a marked query, or for a pattern of several examples."""
 
-import re
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from msindex import Index, InputError, Matches
-from msindex.engine.prepared import counted_stretches
-from msindex.query.marked import Row
+from msindex import Index, InputError, Matches, Pattern
+from msindex.errors import advice_of
+from msindex.explorer.choices import MOST_MATCHES, Choices, given
+from msindex.explorer.loading import Loaded, beyond_the_form
+from msindex.explorer.marks import Mark, Ranges, mask_of, ranges_in, ranges_of
+from msindex.pattern.examples import checked
+from msindex.pattern.options import for_channels
+from msindex.query.marked import Row, marked_window
+from msindex.query.requests import Options, prepare
+from msindex.query.rows import step_in
+from msindex.series import names
 
-MODES: dict[str, Any] = {"shape": True, "center": "center", "relative": "relative", "raw": False}
-MOST_MATCHES = 10_000
-Ranges = tuple[tuple[int, int], ...]
-
-
-@dataclass(frozen=True)
-class Mark:
-    """A stretch of a series."""
-
-    series: Hashable
-    start: int
-    length: int
-
-    @property
-    def end(self) -> int:
-        return self.start + self.length
-
-
-@dataclass(frozen=True)
-class Choices:
-    """As the form holds them. Most are the options of the same name."""
-
-    mode: str = "shape"
-    balanced: bool = False
-    k: int | None = None  # by default 10, or all from `min_similarity` up
-    min_similarity: float | None = None
-    one_per_series: bool = False
-    other_series: bool = False
-    after: str = ""
-    before: str = ""
-    amplitude: float | None = None
-    where: str = ""  # a channel
-    low: float | None = None
-    high: float | None = None
-    stretch: float | None = None  # in percent
-    warp: float | None = None  # in percent
-    exclusion: int | None = None
-    overlap: float | None = None
-    ignore: str = ""  # rows of the query, as in 40:60,90:95
-
-
-def place(text: str, index: Index) -> Any:
-    """A typed row or time. A number is what the axis shows; beside dates, 2008 is a year."""
-    text, times = text.strip(), index.times(index.series[0], 0, 0)
-    if times is not None and times.dtype.kind != "M":
-        try:
-            return float(text)
-        except ValueError:
-            return text
-    if times is not None and re.fullmatch(r"[12][0-9]{3}", text):
-        return f"{text}-01-01"
-    return int(text) if re.fullmatch(r"[0-9]{1,18}", text) else text
-
-
-def ranges_in(text: str) -> Ranges:
-    found = [
-        re.fullmatch(r"\s*([0-9]{1,12}):([0-9]{1,12})\s*", part)
-        for part in text.split(",")
-        if part.strip()
-    ]
-    if not all(one and int(one[1]) < int(one[2]) for one in found):
-        raise InputError(f"Write the rows that do not count like 40:60,90:95, not {text[:60]!r}.")
-    return tuple((int(one[1]), int(one[2])) for one in found if one)
-
-
-def ranges_of(mask: np.ndarray) -> Ranges:
-    return tuple((first, stop) for first, stop in counted_stretches(~mask).tolist())
-
-
-def ranges_text(ranges: Ranges) -> str:
-    return ",".join(f"{first}:{stop}" for first, stop in ranges)
-
-
-def mask_of(ranges: Ranges, length: int) -> np.ndarray:
-    mask = np.zeros(length, bool)
-    for first, stop in ranges:
-        mask[first:stop] = True
-    return mask
+Example = Mark | Loaded
+PATTERN_OPTIONS = (
+    *("normalize", "weights", "warp", "stretch"),
+    *("where", "amplitude", "min_similarity", "overlap"),
+)
 
 
 @dataclass(frozen=True)
 class Search:
-    mark: Mark
+    mark: Mark | None
     channels: list[str]
     choices: Choices
+    others: tuple[Example, ...] = ()  # examples besides the marked query
+    name: str = ""
+
+    @property
+    def examples(self) -> list[Example]:
+        return [self.mark, *self.others] if self.mark else list(self.others)
+
+    @property
+    def marks(self) -> list[Mark]:
+        return [one for one in self.examples if isinstance(one, Mark)]
+
+    @property
+    def file(self) -> Pattern | None:
+        """The loaded pattern that some examples come from."""
+        return next((one.pattern for one in self.others if isinstance(one, Loaded)), None)
+
+    def with_examples(self, examples: list[Example]) -> Self:
+        """The first is the query, if it is marked."""
+        mark = examples[0] if examples and isinstance(examples[0], Mark) else None
+        choices = self.choices if mark == self.mark else replace(self.choices, ignore="")
+        return replace(self, mark=mark, others=tuple(examples[bool(mark) :]), choices=choices)
 
     def _ignored(self, index: Index) -> Ranges | str | None:
         """The query's missing values never count."""
-        mark, mask = self.mark, mask_of(ranges_in(self.choices.ignore), self.mark.length)
-        is_missing = ~np.isfinite(
-            index.values(mark.series, mark.start, mark.end, channels=self.channels)
-        )
+        if self.mark is None or self.others:  # an example has missing values in their place
+            return None
+        mask = mask_of(ranges_in(self.choices.ignore), self.mark.length)
+        is_missing = ~np.isfinite(self.mark.values(index, self.channels))
         if mask.any():
             return ranges_of(mask | is_missing.any(axis=0))
         return "missing" if is_missing.any() else None
 
     def options(self, index: Index) -> dict[str, Any]:
-        """For `search_like`, but with `ignore` as ranges."""
-        own = self.choices
-        has_range = own.where and (own.low, own.high) != (None, None)
-        optional = {
-            "weights": "balanced" if own.balanced else None,
-            "min_similarity": own.min_similarity,
-            "one_per_series": own.one_per_series or None,
-            "without": [self.mark.series] if own.other_series else None,
-            "after": place(own.after, index) if own.after.strip() else None,
-            "before": place(own.before, index) if own.before.strip() else None,
-            "amplitude": own.amplitude,
-            "where": {own.where: (own.low, own.high)} if has_range else None,
-            "stretch": round(own.stretch / 100, 9) if own.stretch else None,
-            "warp": round(own.warp / 100, 9) if own.warp else None,
-            "exclusion": own.exclusion,
-            "overlap": own.overlap,
-            "ignore": self._ignored(index),
-        }
-        k = (
-            min(own.k, MOST_MATCHES)
-            if own.k is not None
-            else 10
-            if own.min_similarity is None
-            else None
+        """For the index, but with `ignore` as ranges."""
+        own = list(dict.fromkeys(mark.series for mark in self.marks))
+        without = own if self.choices.other_series and own else None
+        needed = {"channels": self.channels, "k": self.choices.count}
+        return (
+            needed
+            | self.choices.options(index)
+            | given(without=without, ignore=self._ignored(index))
         )
-        needed = {"channels": self.channels, "k": k, "normalize": MODES[own.mode]}
-        return needed | {name: value for name, value in optional.items() if value is not None}
+
+    def from_file(self, index: Index) -> dict[str, Any]:
+        """The options of a loaded pattern that the form cannot state, and has not replaced."""
+        if self.file is None:
+            return {}
+        kept = for_channels(beyond_the_form(self.file), self.channels, tuple(index.channels))
+        return {name: kept[name] for name in kept if name not in self.choices.options(index)}
+
+    def _values(self, example: Example, index: Index) -> np.ndarray:
+        if isinstance(example, Loaded):
+            own = [str(name) for name in example.pattern._given.references]
+            if absent := [name for name in self.channels if name not in own]:
+                raise InputError(
+                    f"The loaded pattern has no {names.listing(absent)}. Tick only "
+                    f"{names.listing(own)}."
+                )
+            return example.pattern._given.values[example.at][list(map(own.index, self.channels))]
+        values = example.values(index, self.channels)
+        if example is self.mark:
+            values[:, mask_of(ranges_in(self.choices.ignore), example.length)] = np.nan
+        return values
+
+    def pattern(self, index: Index) -> Pattern:
+        step = self.file._given.step if self.file else step_in(index._snapshot)
+        values = [self._values(one, index) for one in self.examples]
+        examples = checked(values, self.channels, step if step and step.size else None)
+        options = self.choices.options(index)
+        own = {name: options[name] for name in PATTERN_OPTIONS if name in options}
+        return Pattern(examples, name=self.name or "pattern", **self.from_file(index), **own)
+
+    def _arguments(self, index: Index) -> dict[str, Any]:
+        options: dict[str, Any] = self.options(index) | {"max_results": MOST_MATCHES}
+        if self.mark and isinstance(options.get("ignore"), tuple):
+            options["ignore"] = mask_of(options["ignore"], self.mark.length)
+        return options
 
     def run(self, index: Index) -> Matches:
-        mark, options = self.mark, self.options(index)
-        if isinstance(options.get("ignore"), tuple):
-            options["ignore"] = mask_of(options["ignore"], mark.length)
+        if self.others or not (mark := self.mark):
+            return index.search(self.pattern(index), **self._arguments(index))
         return index.search_like(
-            mark.series, Row(mark.start), mark.length, max_results=MOST_MATCHES, **options
+            mark.series, Row(mark.start), mark.length, **self._arguments(index)
         )
 
-    def for_the_best(self, count: int) -> "Search":
+    def _refusal(self, index: Index) -> str | None:
+        """Why it is refused before it starts, if it is."""
+        snapshot = index._snapshot
+        try:
+            options = self._arguments(index)
+            channels = options.pop("channels")
+            if self.others or not (mark := self.mark):
+                self.pattern(index)._contexts(snapshot, channels, Options(**options))
+            else:
+                marked = marked_window(snapshot, mark.series, Row(mark.start), mark.length, None)
+                chosen = np.array(names.positions(channels, index.channels))
+                prepare(snapshot, mark.values(index, channels), chosen, Options(**options), marked)
+        except InputError as error:
+            return advice_of(error).cause
+        return None
+
+    def faulty(self, index: Index) -> list[str]:
+        """The choices without which it would not be refused for the same reason."""
+        refusal, usual = self._refusal(index), asdict(Choices())
+        changed = [name for name in usual if getattr(self.choices, name) != usual[name]]
+        return [
+            name
+            for name in (changed if refusal else ())
+            if replace(self, choices=replace(self.choices, **{name: usual[name]}))._refusal(index)
+            != refusal
+        ]
+
+    def for_the_best(self, count: int) -> Self:
         return replace(self, choices=replace(self.choices, k=count, min_similarity=None))

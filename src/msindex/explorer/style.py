@@ -1,10 +1,12 @@
 """The page's look, and the one way that text gets into its HTML."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-from bokeh.models import Button, ColumnDataSource, Div, RadioButtonGroup
+from bokeh.layouts import row
+from bokeh.models import Button, ColumnDataSource, Div, RadioButtonGroup, TextInput
 from bokeh.plotting import figure
 
 from msindex.series.names import printable
@@ -17,6 +19,7 @@ MATCH, QUERY, IDLE, INK, MUTED, LINE = (
     "#66707c",
     "#dfe3e8",
 )
+FAINT, ERROR, ERROR_FILL = "#a3c0e0", "#b3261e", "#fdf1f0"
 FONT = "system-ui, -apple-system, Segoe UI, Roboto, Helvetica, Arial, sans-serif"
 
 TEMPLATE = f"""
@@ -25,7 +28,8 @@ TEMPLATE = f"""
 html, body {{ margin: 0; height: 100%; min-height: 660px; min-width: 1000px; background: #f3f5f8; }}
 body.busy {{ --fresh: 0.45; cursor: progress; }}
 body::after {{
-  content: "Searching…"; position: fixed; top: 8px; left: 50%; padding: 4px 14px; opacity: 0;
+  content: attr(data-doing); position: fixed; top: 8px; left: 30%; z-index: 9;
+  padding: 4px 14px; opacity: 0;
   border-radius: 12px; background: {MATCH}; color: white; font: 13px {FONT}; pointer-events: none;
 }}
 body.busy::after {{ opacity: 1; }}
@@ -40,6 +44,12 @@ PANEL: dict[str, Any] = {
     "padding": "6px 10px",
     "min-width": "0",
 }
+SIDE = {
+    "width": "clamp(250px, 19.5vw, 290px)",
+    "flex": "none",
+    "overflow-y": "auto",
+    "min-height": "0",
+}
 _CSS = f"""
 :host {{ font-family: {FONT}; color: {INK}; }}
 .bk-input, .bk-btn {{ border-color: #cfd5dc; border-radius: 6px; font-family: inherit; }}
@@ -51,10 +61,16 @@ _CSS = f"""
 .bk-input-group > label:first-child:not(:has(input)) {{ color: {MUTED}; }}
 input[type=checkbox] {{ accent-color: {MATCH}; }}
 label:has(> input) {{ font-size: 13px; }}
+.bk-input:not(select) {{ padding: 0 8px; }}
+:host(.faulty) .bk-input {{ border: 2px solid {ERROR}; background: {ERROR_FILL}; }}
 select[multiple] {{ padding: 3px !important; }}
 option {{ padding: 2px 6px; border-radius: 4px; }}
 """
 SHEETS: Any = [_CSS]
+_ONE_LINE = """
+.bk-clearfix { display: block !important; overflow: hidden; text-overflow: ellipsis; }
+.bk-clearfix { white-space: nowrap; }
+"""
 
 
 def safe(text: object) -> str:
@@ -70,10 +86,45 @@ def muted(text: object) -> str:
     return f'<span style="color:{MUTED};font-weight:400">{safe(text)}</span>'
 
 
+def error(text: object) -> str:
+    box = f"border-left:3px solid {ERROR};background:{ERROR_FILL};padding:0.25em 0.7em"
+    return f'<div role="alert" style="color:{ERROR};{box}">{safe(text)}</div>'
+
+
 def label(markup: str = "", size: int = 13, **options: Any) -> Div:
     """`markup` must hold users' text only through `safe` or `muted`."""
     styles = {"font-size": f"{size}px", "min-width": "0", "overflow-wrap": "anywhere"}
     return Div(text=markup, disable_math=True, stylesheets=SHEETS, styles=styles, **options)
+
+
+def line(markup: str = "", size: int = 13, **options: Any) -> Div:
+    """A label that takes the room left in a row, and ends in dots if that is too little."""
+    made = label(markup, size, align="center", sizing_mode="stretch_width", **options)
+    made.update(styles=made.styles | share(1), stylesheets=[*SHEETS, _ONE_LINE])
+    return made
+
+
+def bar(*parts: Any, **options: Any) -> Any:
+    """A row of controls."""
+    return row(*parts, sizing_mode="stretch_width", styles={"flex": "none"}, **options)
+
+
+def field(placeholder: str, width: int, on_enter: Callable[[], None], **options: Any) -> TextInput:
+    made = TextInput(
+        placeholder=placeholder,
+        width=width,
+        height=31,
+        margin=(2, 3),
+        stylesheets=SHEETS,
+        **options,
+    )
+    made.on_change("value", lambda attr, old, new: on_enter())
+    return made
+
+
+def flag(widget: Any, is_faulty: bool) -> None:
+    """Mark a field as the cause of an error, or no longer."""
+    widget.css_classes = ["faulty"] * is_faulty
 
 
 def button(text: str, **options: Any) -> Button:
@@ -124,3 +175,15 @@ def source(*columns: str, name: str | None = None) -> ColumnDataSource:
 def fill(data: ColumnDataSource, rows: Sequence[tuple]) -> None:
     if rows or any(map(len, data.data.values())):
         data.data = {name: [row[at] for row in rows] for at, name in enumerate(data.data)}
+
+
+@contextmanager
+def at_once(document: Any) -> Iterator[None]:
+    """Send the changes together, so that the page does not show half of them."""
+    is_outermost = not document.callbacks.hold_value
+    document.hold("combine")
+    try:
+        yield
+    finally:
+        if is_outermost:
+            document.unhold()

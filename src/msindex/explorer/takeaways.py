@@ -1,20 +1,17 @@
-"""Taking a search along: its address, its matches as CSV, and the code that repeats it."""
+"""Taking results along: as files, and as the code that repeats them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 from bokeh import models
 
-from msindex.explorer import recipe, style
-from msindex.explorer.answer import Answer
+from msindex.explorer import style
+from msindex.explorer.tab_state import TabState
 
-_ON_STATE = """
-const {address, is_busy} = cb_obj.data
-const show = () => document.body.classList.toggle("busy", cb_obj.data.is_busy[0])
-is_busy[0] ? setTimeout(show, 200) : show()  // a quick search needs no sign
-if (address[0]) history.replaceState(null, "", address[0])
-"""
 _DOWNLOAD = """
 const link = document.createElement("a")
-link.href = URL.createObjectURL(new Blob([cb_obj.data.csv[0]], {type: "text/csv"}))
-link.download = "matches.csv"
+link.href = URL.createObjectURL(new Blob([cb_obj.data.text[0]]))
+link.download = cb_obj.data.name[0]
 link.click()
 setTimeout(() => URL.revokeObjectURL(link.href), 10000)
 """
@@ -31,54 +28,54 @@ setTimeout(copy, 120)  // a change just made has then reached the server
 """
 
 
-class Takeaways:
-    """A download goes through the server, so it is always of the last search that was asked."""
+class Offer(NamedTuple):
+    python: str
+    command: str
+    csv_name: str
+    csv: Callable[[], str]
 
-    def __init__(self, origin: recipe.Origin) -> None:
-        self._origin, self._is_download_due, self._downloads = origin, False, 0
-        self._answer: Answer | None = None
-        self._state = models.ColumnDataSource({"address": [""], "is_busy": [False]}, name="state")
+
+class Takeaways:
+    """A download goes through the server, so it is always of the last thing that was asked."""
+
+    def __init__(self, state: TabState) -> None:
+        self._state, self._is_download_due, self._downloads = state, False, 0
+        self._offer: Offer | None = None
         self._texts = models.ColumnDataSource({"python": [""], "command": [""]}, name="texts")
-        self._file = style.source("csv", "number")
-        self._state.js_on_change("data", models.CustomJS(code=_ON_STATE))
+        self._file = style.source("name", "text", "number")
         self._file.js_on_change("data", models.CustomJS(code=_DOWNLOAD))
         self.buttons = [
             style.button(text) for text in ("Download CSV", "Copy Python", "Copy command")
         ]
-        self.buttons[0].on_click(self._download)
+        self.buttons[0].on_click(self._download_csv)
         self.buttons[0].js_on_click(
             models.CustomJS(args={"file": self._file}, code="")
         )  # puts it in the page
         for button, field in zip(self.buttons[1:], ("python", "command"), strict=True):
-            arguments = {"texts": self._texts, "state": self._state, "button": button}
+            arguments = {"texts": self._texts, "state": state.source, "button": button}
             button.js_on_click(
                 models.CustomJS(
                     args=arguments | {"field": field, "label": button.label}, code=_COPY
                 )
             )
 
-    def set_state(self, is_busy: bool, address: str | None = None) -> None:
-        self._state.data = {
-            "address": [address or self._state.data["address"][0]],
-            "is_busy": [is_busy],
-        }
-
-    def offer(self, answer: Answer | None) -> None:
-        """The search is over."""
-        self._answer = answer
-        own = answer and (self._origin, answer.search.mark, answer.options)
-        self._texts.data = {
-            "python": [recipe.python(*own) if own else ""],
-            "command": [recipe.command(*own) if own else ""],
-        }
+    def offer(self, offer: Offer | None) -> None:
+        """The work is over."""
+        if offer or self._offer:
+            python, command = offer[:2] if offer else ("", "")
+            self._texts.data = {"python": [python], "command": [command]}
+        self._offer = offer
         for button in self.buttons:
-            button.disabled = answer is None
-        self.set_state(is_busy=False)
+            button.disabled = offer is None
+        self._state.set_doing("")
         if self._is_download_due:
-            self._download()
+            self._download_csv()
 
-    def _download(self) -> None:
-        self._is_download_due = self._state.data["is_busy"][0]
-        if self._answer and not self._is_download_due:
-            self._downloads += 1
-            style.fill(self._file, [(self._answer.matches._csv(), self._downloads)])
+    def download(self, name: str, text: str) -> None:
+        self._downloads += 1
+        style.fill(self._file, [(name, text, self._downloads)])
+
+    def _download_csv(self) -> None:
+        self._is_download_due = self._state.is_busy
+        if self._offer and not self._is_download_due:
+            self.download(self._offer.csv_name, self._offer.csv())

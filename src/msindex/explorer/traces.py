@@ -1,15 +1,17 @@
-"""Where rows lie on the time axis, and the points to draw for a stretch however long it is."""
+"""Where rows lie on the time axis, and the points to draw for any range of rows."""
 
 import bisect
 import datetime as dt
 import re
 from collections.abc import Hashable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from msindex import Index, Matches
-from msindex.explorer.search import Mark, place
+from msindex import Index
+from msindex.explorer.marks import Mark, place
+from msindex.listing import Listing
 from msindex.query.marked import marked_window, row_range
 from msindex.series.times import show_time
 from msindex.views.thinning import broken, keep_extremes, line_of, rows_after_jumps
@@ -44,7 +46,7 @@ class Traces:
         times = self.index.times(series, start, end)
         return np.arange(start, end, dtype=float) if times is None else self._on_axis(times)
 
-    def spans(self, matches: Matches) -> tuple[np.ndarray, np.ndarray]:
+    def spans(self, matches: Listing) -> tuple[np.ndarray, np.ndarray]:
         """Where each match begins and ends on the axis."""
         if not self.has_times:
             return matches.start.astype(float), matches.end - 1.0
@@ -55,10 +57,11 @@ class Traces:
         """The first row from a typed place on."""
         return row_range(self.index._snapshot, series, place(text, self.index), None)[1]
 
-    def typed_mark(self, series: Hashable, start: str, end: str) -> Mark:
-        """`end` may be a duration."""
-        is_duration = re.fullmatch(r"\s*[0-9.]+\s*[a-z]+\s*", end)
-        extent = (end, None) if is_duration else (None, place(end, self.index))
+    def typed_mark(self, series: Hashable, start: str, end: str | None) -> Mark:
+        """`end` may be a duration. Without one, it is one row."""
+        extent: tuple[Any, Any] = (end or 1, None)
+        if end and not re.fullmatch(r"\s*[0-9.]+\s*[a-z]+\s*", end):
+            extent = (None, place(end, self.index))
         marked = marked_window(self.index._snapshot, series, place(start, self.index), *extent)
         return Mark(series, marked.row, marked.length)
 

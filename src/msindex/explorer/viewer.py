@@ -8,16 +8,27 @@ from bokeh import models
 from bokeh.events import SelectionGeometry
 from bokeh.layouts import column
 
-from msindex import Matches
 from msindex.explorer import axes, style
 from msindex.explorer.lanes import BORDERS, Lane
-from msindex.explorer.search import Mark, Ranges
+from msindex.explorer.marks import Mark, Ranges
 from msindex.explorer.traces import Traces
+from msindex.listing import Listing
+from msindex.series.times import STEP_ROWS
 from msindex.views.thinning import line_of
 
 LANES, MOST_LANES = 6, 8  # those that are not ticked only fill the first so many
 _DRAGS = ["Mark query", "Leave part out", "Pan"]
-_MARKED_MATCHES = 1000
+_MARKED_MATCHES = 10_000
+_TALL_LANES = 2  # with more ticked, each has room for only a few ticks
+_FEWEST_ROWS = 5  # in view
+# A wheel that glides along the bounds does not heed min_interval.
+_LIMIT_ZOOM = """
+const {start, end, min_interval, bounds} = cb_obj
+if (end - start < 0.99 * min_interval) {
+    const first = Math.min((start + end - min_interval) / 2, bounds[1] - min_interval)
+    cb_obj.setv({start: Math.max(first, bounds[0]), end: Math.max(first, bounds[0]) + min_interval})
+}
+"""
 
 
 class Viewer:
@@ -38,14 +49,13 @@ class Viewer:
         self._range = models.Range1d(0, 1, name="view")
         for end in ("start", "end"):
             self._range.on_change(end, lambda attr, old, new: self._moved())
+        self._range.js_on_change("end", models.CustomJS(code=_LIMIT_ZOOM))
         self._bands = style.source("x0", "x1", "color", "alpha", name="bands")
         count = min(len(traces.index.channels), MOST_LANES)
         self._lanes = [Lane(traces, self._range, self._bands) for _ in range(count)]
         for lane in self._lanes:
             lane.plot.on_event(SelectionGeometry, self._dragged)
-        self.heading = style.label(
-            size=15, name="heading", align="center", sizing_mode="stretch_width"
-        )
+        self.heading = style.line(size=15, name="heading")
         self.dragging = style.switch(_DRAGS, name="dragging")
         tools = [[lane.marking, lane.marking, lane.panning] for lane in self._lanes]
         code = "for (const own of tools) own[cb_obj.active].active = true"
@@ -113,20 +123,31 @@ class Viewer:
         for at, lane in enumerate(self._lanes):
             lane.plot.visible = at < len(self._shown)
             if lane.plot.visible:
-                lane.assign(self._shown[at], self._shown[at] in ticked)
+                is_ticked = self._shown[at] in ticked
+                lane.assign(self._shown[at], is_ticked, is_ticked and len(own) <= _TALL_LANES)
         first = self._page * MOST_LANES
         self.pager.update(
             visible=len(ticked) > MOST_LANES,
             label=f"Channels {first + 1}–{first + len(own)} of {len(ticked)} ▸",
         )
+        self._write_heading()
         self._redraw()
+
+    def _write_heading(self) -> None:
+        index, shown = self._traces.index, len(self._shown)
+        details = [f"{shown} of {len(index.channels):,} channels shown"] * (
+            shown < len(index.channels)
+        )
+        details += [f"{index.rows(self.series):,} rows", *map(str, filter(None, [index.timezone]))]
+        name = style.safe(style.short(self.series, 40))
+        self.heading.text = f"<b>{name}</b> <small>{style.muted(' · '.join(details))}</small>"
 
     def _turn_page(self) -> None:
         self._page += 1
         self.set_channels(self._ticked)
 
     def show(self, series: Hashable, around: Mark | None = None) -> None:
-        """Show a whole series, or a stretch in its context."""
+        """Show a whole series, or a window in its context."""
         traces, rows = self._traces, self._traces.index.rows(series)
         self.series = series
         self._outline.data = traces.trace(series, (self._ticked or self._shown)[0], 0, rows, 1500)
@@ -135,24 +156,24 @@ class Viewer:
         )
         high = max(high, low + 1e-3)
         self._whole.x_range.update(start=low, end=high)
-        self._range.bounds = (low, high)
+        steps = np.diff(traces.positions(series, 0, min(rows, STEP_ROWS)))
+        narrowest = (_FEWEST_ROWS - 1) * float(np.median(steps)) if len(steps) else 0
+        self._range.update(bounds=(low, high), min_interval=min(narrowest, high - low))
         if around:
             begin, end = (traces.position(series, row) for row in (around.start, around.end - 1))
             first, last = (
                 max(around.start - around.length, 0),
                 min(around.end + around.length, rows - 1),
             )
-            # A gap next door should not squeeze the stretch.
+            # A gap next door should not squeeze the window.
             room = 2 * (end - begin) or np.inf
             low, high = (
                 max(traces.position(series, first), begin - room),
                 min(traces.position(series, last), end + room),
             )
-        self._range.update(start=low, end=max(high, low + 1e-3))
-        details = f"{rows:,} rows" + f" · {traces.index.timezone}" * bool(traces.index.timezone)
-        self.heading.text = (
-            f"<b>{style.safe(style.short(series, 40))}</b> <small>{style.muted(details)}</small>"
-        )
+        pad = max(self._range.min_interval - (high - low), 0) / 2
+        self._range.update(start=low - pad, end=max(high + pad, low + 1e-3))
+        self._write_heading()
         self._redraw()
 
     def go_to(self, row: int) -> None:
@@ -168,9 +189,9 @@ class Viewer:
         )
 
     def highlight(
-        self, query: Mark | None, ignored: Ranges, matches: Matches | None, picked: Mark | None
+        self, queries: list[Mark], ignored: Ranges, matches: Listing | None, picked: Mark | None
     ) -> None:
-        """Shade the query, its parts that do not count, and the matches in this series."""
+        """Shade the queries, the parts of the first that do not count, and the matches."""
         bands, ticks = [], []
 
         def shade(first: int, stop: int, color: str, alpha: float) -> None:
@@ -188,10 +209,12 @@ class Viewer:
                     ticks.append((begin, style.MATCH if series == self.series else "#c9d8ea"))
         if picked and picked.series == self.series:
             shade(picked.start, picked.end, style.MATCH, 0.1)
-        if query and query.series == self.series:
+        for query in (one for one in queries if one.series == self.series):
             shade(query.start, query.end, style.QUERY, 0.13)
             ticks.append((bands[-1][0], style.QUERY))
-            for first, stop in (own for own in ignored if own[0] < query.length):
+            for first, stop in (
+                own for own in ignored if own[0] < query.length and query is queries[0]
+            ):
                 shade(query.start + first, min(query.start + stop, query.end), style.MUTED, 0.35)
         style.fill(self._bands, bands)
         style.fill(self._ticks, ticks)

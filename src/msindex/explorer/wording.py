@@ -8,6 +8,8 @@ from msindex.errors import advice_of
 from msindex.views.flags import flags
 
 TITLES = {
+    "low": "Lowest",
+    "high": "Highest",
     "k": "Matches (k)",
     "min_similarity": "Similarity at least",
     "after": "Only from",
@@ -19,6 +21,11 @@ TITLES = {
     "stretch": "Slower or faster, %",
     "warp": "Uneven pace, %",
     "ignore": "Query rows that do not count",
+}
+DISCOVERY_TITLES = {
+    "length": "Length",
+    "neighbours": "Happens up to",
+    "min_similarity": "Similarity",
 }
 _MODES = {True: "Shape", "center": "Changes", "relative": "Percent", False: "Values"}
 _MARKING = ("start", "length", "end")
@@ -40,10 +47,19 @@ def _step(name: str, value: Any) -> str:
         return "let the query's missing values not count"
     if name == "without":
         return "untick “Only other series”"
+    if name == "within":
+        return "search only this series" if value is ... else "click “All”, beside “Search in”"
     if name in _MARKING:
         return f"mark the query with {name} {value}"
     if name not in TITLES:
         return f"start the explorer, or build its index, with {shlex.join(flags({name: value}))}"
+    if value is ...:
+        return f"set “{TITLES[name]}”"
+    if name == "where" and value:
+        ((channel, ends),) = value.items()
+        limits = zip(("low", "high"), ends, strict=True)
+        steps = (f"“{TITLES[end]}” to {limit}" for end, limit in limits if limit is not None)
+        return f"set “{TITLES[name]}” to {channel}, and {' and '.join(steps)}"
     if value is None:
         return f"clear “{TITLES[name]}”"
     if name == "warp" and isinstance(value, int):
@@ -60,3 +76,16 @@ def _in_controls(options: dict[str, Any]) -> str:
 def in_page_words(message: object) -> str:
     """A note or an error."""
     return advice_of(message).worded(_in_controls)
+
+
+def _discovery_step(name: str, value: Any) -> str:
+    if name not in DISCOVERY_TITLES:
+        return _step(name, value)
+    return f"change “{DISCOVERY_TITLES[name]}”" + f" to {value}" * (value is not ...)
+
+
+def in_discovery_words(message: object) -> str:
+    """Where the bar of a discovery has a control of its own."""
+    return advice_of(message).worded(
+        lambda options: " and ".join(_discovery_step(*pair) for pair in options.items())
+    )

@@ -40,6 +40,10 @@ def content_of(examples: Examples, options: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def text_of(content: dict[str, Any]) -> str:
+    return documents.text_of(KIND, content)
+
+
 def save(path: Path, content: dict[str, Any]) -> None:
     documents.save(path, KIND, content)
 

@@ -68,17 +68,21 @@ def check_replaceable(path: Path, kind: Kind) -> None:
         )
 
 
+def text_of(kind: Kind, content: dict[str, Any], is_readable: bool = True) -> str:
+    whole = {"msindex": kind.name, "format": kind.format, **content}
+    return (_readable(whole) if is_readable else json.dumps(whole)) + "\n"
+
+
 def save(path: Path, kind: Kind, content: dict[str, Any], is_readable: bool = True) -> None:
     """After a crash, the file is the old one or the new one."""
     check_replaceable(path, kind)
-    whole = {"msindex": kind.name, "format": kind.format, **content}
-    text = _readable(whole) if is_readable else json.dumps(whole)
+    text = text_of(kind, content, is_readable)
     target = path.resolve()
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
         try:
             with partial.open("wb") as file:
-                file.write(text.encode() + b"\n")
+                file.write(text.encode())
                 sync_file(file)
             patiently(lambda: os.replace(partial, target))
         finally:

@@ -1,7 +1,7 @@
 """A match beside the query, in a way that hides neither's size."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -55,9 +55,9 @@ class Comparison:
             )
         return laid
 
-    def in_query_units(self, slot: int, values: Floats) -> Floats:
-        query, match = self._frames[slot]
-        return match.carry(values, query)
+    def in_query_units(self, slot: int, values: Floats, lead: Self | None = None) -> Floats:
+        """With `lead`, in the units of that comparison's query."""
+        return self._frames[slot][1].carry(values, (lead or self)._frames[slot][0])
 
     def size(self, slot: int) -> str:
         """`Match.size`, in words."""

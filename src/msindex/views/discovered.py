@@ -8,16 +8,15 @@ from matplotlib.ticker import MaxNLocator
 
 from msindex.compiled.arrays import Records
 from msindex.engine.measures import normalised
-from msindex.errors import InputError
 from msindex.query.arguments import whole_number
 from msindex.query.context import Context
 from msindex.query.outcome import Outcome
-from msindex.series import names
 from msindex.series.pieces import START_BITS
 from msindex.views import drawing
 from msindex.views.comparison import Comparison, span_of
-from msindex.views.drawing import CONTEXT, MATCH, MOST_COLUMNS, MOST_ROWS, MUTED, QUERY, label
+from msindex.views.drawing import CONTEXT, MATCH, MOST_COLUMNS, MUTED, QUERY, label
 
+_OVERLAID = 50  # occurrences
 _MOST_SERIES = 12  # lanes of a motif's timeline
 
 
@@ -50,10 +49,9 @@ def plot_discords(
 ) -> Figure:
     rows = drawing.chosen_rows(outcome.first, channels)
     count = min(whole_number("limit", limit, 1), MOST_COLUMNS, len(picks))
+    if not count:
+        return drawing.plot_nothing("No discords", path)
     with drawing.figure_for(path, 1 + 2.7 * count, 1.7 + 1.3 * len(rows)) as figure:
-        if not count:
-            figure.text(0.5, 0.5, "No discords", ha="center", fontsize=14)
-            return figure
         columns = drawing.columns(figure, len(rows), 0, count)
         for at, column in enumerate(columns):
             both = (picks[at].item(), neighbours[at].item())
@@ -100,21 +98,17 @@ def _draw_places(axes: Any, context: Context, picks: Records) -> None:
 
 
 def plot_motifs(
-    motifs: list[tuple[Outcome, Records]], path: Any, limit: int = 50, channels: Any = None
+    motifs: list[tuple[Outcome, Records]], path: Any, limit: int | None = None, channels: Any = None
 ) -> Figure:
     """A column for each."""
-    motifs, limit = motifs[:MOST_COLUMNS], whole_number("limit", limit, 1)
+    motifs, limit = (
+        motifs[:MOST_COLUMNS],
+        whole_number("limit", _OVERLAID if limit is None else limit, 1),
+    )
     if not motifs:
-        with drawing.figure_for(path, 0, 2) as figure:
-            figure.text(0.5, 0.5, "No motifs", ha="center", fontsize=14)
-        return figure
+        return drawing.plot_nothing("No motifs", path)
     first = motifs[0][0].first
-    known, queried = first.snapshot.settings.channels, first.request.channels.tolist()
-    rows = queried[:MOST_ROWS] if channels is None else names.positions(channels, known)
-    if others := [known[at] for at in rows if at not in queried]:
-        raise InputError(
-            f"A motif's plot has only the channels that were compared, not {names.listing(others)}."
-        )
+    rows, queried = drawing.compared_rows(first, channels), first.request.channels.tolist()
     with drawing.figure_for(path, 1 + 3.2 * len(motifs), 3 + 1.4 * len(rows)) as figure:
         grid = figure.subplots(
             len(rows) + 1, len(motifs), squeeze=False, height_ratios=[1] * len(rows) + [1.3]

@@ -25,7 +25,7 @@ from msindex.views.thinning import line_of, rows_after_jumps
 
 FORMATS = (".png", ".svg", ".pdf")
 MATCH, CONTEXT, QUERY, _UNQUERIED, _SHADE = "#1f5fa8", "#9dbbdb", "#e8710a", "#a9aeb5", "#eef3f9"
-MUTED = "#59616b"
+MUTED, MEDIAN = "#59616b", "#0d2f57"
 _USUAL_ROWS, MOST_ROWS, MOST_COLUMNS, _POINTS = 6, 12, 20, 2000
 _MOST_EMPTY = 0.75  # of a time axis. If jumps inside a window take more, rows are drawn instead.
 _STYLE: Any = {
@@ -179,6 +179,17 @@ def chosen_rows(context: Context, channels: Any) -> list[int]:
     return rows if channels is None else names.positions(channels, known)
 
 
+def compared_rows(context: Context, channels: Any) -> list[int]:
+    """For a picture that can only show queried channels."""
+    known, queried = context.snapshot.settings.channels, context.request.channels.tolist()
+    rows = queried[:MOST_ROWS] if channels is None else names.positions(channels, known)
+    if others := [known[at] for at in rows if at not in queried]:
+        raise InputError(
+            f"This plot has only the channels that were compared, not {names.listing(others)}."
+        )
+    return rows
+
+
 def explain(
     figure: Figure, named: Any, context: Context, rows: list[int], keys: dict[str, str]
 ) -> None:
@@ -208,3 +219,9 @@ def figure_for(path: Any, width: float, height: float) -> Iterator[Figure]:
                 figure.savefig(path)
             except OSError as error:
                 raise InputError(f"Cannot write {str(path)!r}: {error.strerror}.") from None
+
+
+def plot_nothing(text: str, path: Any) -> Figure:
+    with figure_for(path, 0, 2) as figure:
+        figure.text(0.5, 0.5, text, ha="center", fontsize=14)
+    return figure

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from msindex.compiled.arrays import Records
 from msindex.engine.measures import RAW
-from msindex.query.arguments import whole_number
 from msindex.query.comparing import similarities
 from msindex.query.context import Context
 from msindex.query.outcome import Outcome
@@ -88,14 +87,11 @@ def _draw_all(figure: Figure, queries: dict[int, Context], picks: Records, rows:
     drawing.explain(figure, columns[[0, len(queries)]], context, rows, keys)
 
 
-def plot_matches(outcome: Outcome, picks: Records, path: Any, limit: int, channels: Any) -> Figure:
+def plot_matches(outcome: Outcome, picks: Records, path: Any, channels: Any) -> Figure:
     context, rows = outcome.first, drawing.chosen_rows(outcome.first, channels)
-    shown = picks[: min(whole_number("limit", limit, 1), MOST_COLUMNS)]
+    shown = picks[:MOST_COLUMNS]
     queries = {at: outcome.contexts[at] for at in np.unique(shown["example"]).tolist()}
     width = 1 + 2.6 * len(queries) + (2.6 + 0.5 * context.is_stretched) * len(shown)
     with drawing.figure_for(path, width, 1.6 + 1.3 * len(rows)) as figure:
-        if len(shown):
-            _draw_all(figure, queries, shown, rows)
-        else:
-            figure.text(0.5, 0.5, "No matches", ha="center", fontsize=14)
+        _draw_all(figure, queries, shown, rows)
     return figure

@@ -1,0 +1,163 @@
+"""The three lists: which one is open, asking the index for it, and showing what comes back."""
+
+from collections.abc import Callable
+from typing import Any
+
+from bokeh.layouts import row
+
+from msindex import Index, InputError, StorageError
+from msindex.errors import advice_of
+from msindex.explorer import recipe, style
+from msindex.explorer.answer import Answer
+from msindex.explorer.compiling import is_compiling
+from msindex.explorer.discovered import discovered
+from msindex.explorer.discovery import DISCORDS, MOTIFS, Discovery
+from msindex.explorer.discovery_bar import DiscoveryBar
+from msindex.explorer.listed import Listed
+from msindex.explorer.results import Clicks, Results
+from msindex.explorer.runner import Runner
+from msindex.explorer.search import Search
+from msindex.explorer.tab_state import TabState
+from msindex.explorer.takeaways import Offer, Takeaways
+from msindex.explorer.wording import TITLES, in_discovery_words, in_page_words
+
+_KINDS = {"Matches": None, "Unusual": DISCORDS, "Repeats": MOTIFS}
+_DOING = {None: "Searching", DISCORDS: "Finding what is unusual", MOTIFS: "Finding what repeats"}
+_INVITATION = (
+    "Drag over an event above, or type its start and end, to find the moments like it. "
+    "Scroll to zoom. If you have no event yet, start here:"
+)
+_NO_MATCH = "No other window of this length is free of gaps. Mark a shorter one."
+
+
+class Lists:
+    def __init__(
+        self,
+        index: Index,
+        origin: recipe.Origin,
+        document: Any,
+        state: TabState,
+        clicks: Clicks,
+        on_change: Callable[[], None],
+        on_shown: Callable[[list[str]], None],
+    ) -> None:
+        """`on_change` should `refresh` it. `on_shown` is told which choices caused an error."""
+        self._index, self._origin, self._document, self._state = index, origin, document, state
+        self._on_change, self._on_shown = on_change, on_shown
+        self.kind: str | None = None  # of discovery; None for matches
+        self._last: dict[str | None, tuple[Search | Discovery, Listed]] = {}
+        self._runner, ranking = Runner(document, self._show_progress), Runner(document)
+        document.on_session_destroyed(
+            lambda _, own=(self._runner, ranking): [one.cancel() for one in own]
+        )
+        self._tabs = style.switch(list(_KINDS), name="list")
+        self._tabs.on_change("active", lambda attr, old, new: self._opened(new))
+        self.bar = DiscoveryBar(index, origin.neighbours, on_change, self._stop)
+        self._offers = row(
+            self._opener("See what is unusual", 1),
+            self._opener("See what repeats", 2),
+            margin=(0, 37),
+        )
+        self.results = Results(ranking, clicks, self._tabs, self.bar.layout, self._offers)
+        self.takeaways = Takeaways(state)
+
+    def _opener(self, text: str, tab: int) -> Any:
+        button = style.button(text, button_type="primary")
+        button.on_click(lambda: self._opened(tab))
+        return button
+
+    def _opened(self, tab: int) -> None:
+        if list(_KINDS.values())[tab] != self.kind:
+            self.open(list(_KINDS.values())[tab])
+            self._on_change()
+
+    def open(self, kind: str | None) -> None:
+        """It is filled at the next `refresh`."""
+        self.kind, self._tabs.active = kind, list(_KINDS.values()).index(kind)
+        self.bar.show(kind)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._runner.is_busy
+
+    def refresh(self, asked: Search | Discovery) -> None:
+        if not asked.channels:
+            self.say("Tick at least one channel.")
+        elif isinstance(asked, Search) and not asked.examples:
+            self.say(_INVITATION)
+        elif (last := self._last.get(self.kind)) and last[0] == asked:
+            self._runner.cancel()
+            self._finish(*last)
+        else:
+            self._start(asked)
+
+    def _start(self, asked: Search | Discovery) -> None:
+        def work() -> Listed:
+            if isinstance(asked, Search):
+                return Answer(self._index, asked)
+            return discovered(self._index, asked, self._runner.report)
+
+        if self.kind or not isinstance(self.results.listed, Answer):
+            self.say(f"{_DOING[self.kind]}…")
+        self._state.set_doing(f"{_DOING[self.kind]}…")
+        self._runner.start(work, lambda found: self._finish(asked, found))
+        self.bar.set_running(self.kind is not None)
+
+    def _show_progress(self) -> None:
+        doing, done = f"{_DOING[self.kind]}…", self._runner.done
+        if is_compiling():
+            doing = "Compiling, which happens only once…"
+        self._state.set_doing(doing)
+        if self.kind:
+            self.results.show_progress(doing, done)
+
+    def _stop(self) -> None:
+        self.say("Stopped. One series, fewer channels or a part of the time take less long.")
+        self.bar.set_running(False, may_start=True)
+
+    def say(self, message: str, is_error: bool = False, faulty: list[str] | None = None) -> None:
+        """In place of a list."""
+        self._runner.cancel()
+        with style.at_once(self._document):
+            self.results.say(message, is_error)
+            self._conclude(None, faulty or [])
+            self._offers.visible = message == _INVITATION
+
+    def _conclude(self, offer: Offer | None, faulty: list[str]) -> None:
+        self._offers.visible = False
+        self.bar.set_running(False)
+        self.bar.flag(faulty if self.kind else [])
+        self._on_shown([name for name in faulty if not self.kind or name != "min_similarity"])
+        self.takeaways.offer(offer)
+
+    def _refuse(self, asked: Search | Discovery, error: Exception) -> None:
+        faulty = asked.faulty(self._index)
+        if isinstance(asked, Discovery):
+            return self.say(in_discovery_words(error), True, faulty)
+        faulty = faulty or [
+            name for name in advice_of(error).options if getattr(asked.choices, name, None)
+        ]
+        titles = " and ".join(f"“{TITLES[name]}”" for name in faulty if name in TITLES)
+        self.say(f"Check {titles}. " * bool(titles) + in_page_words(error), True, faulty)
+
+    def _offer(self, asked: Search | Discovery, listed: Listed) -> Offer:
+        if isinstance(asked, Discovery):
+            code = recipe.of_discovery(self._origin, asked.kind, listed.options)
+            return Offer(*code, f"{asked.kind}.csv", listed.csv)
+        own = (self._origin, asked, listed.options)
+        return Offer(recipe.python(*own), recipe.command(*own), "matches.csv", listed.csv)
+
+    def _finish(self, asked: Search | Discovery, found: Listed | Exception) -> None:
+        if isinstance(found, InputError | StorageError):
+            return self._refuse(asked, found)
+        if isinstance(found, Exception):
+            self.say(f"That failed: {found!r}", is_error=True)
+            raise found
+        if not len(found) and isinstance(asked, Discovery):
+            return self.say(" ".join(found.notes))
+        if not len(found) and isinstance(asked, Search) and asked.choices.min_similarity is None:
+            return self.say(f"No match. {' '.join(found.notes) or _NO_MATCH}")
+        self._last[self.kind] = (asked, found)
+        with style.at_once(self._document):
+            self.results.show(found)
+            self._conclude(self._offer(asked, found), [])
