@@ -191,7 +191,9 @@ def test_thinning_keeps_spikes_and_gaps(rng):
 
 
 def test_demo_finds_the_other_go_arounds(run):
-    assert "Matches 1, 2, 3, 4, 5 are 5 of the 5 other go-arounds" in run("demo").out
+    out = run("demo").out
+    assert "Discords 1, 2, 3, 4, 5, 6 are 6 of the 6 go-arounds" in out
+    assert "Matches 1, 2, 3, 4, 5 are 5 of the 5 other go-arounds" in out
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """What the commands do."""
 
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +14,6 @@ from msindex.cli.datasets import (
     EVENT_CHANNELS,
     EVENT_NEIGHBOURS,
     EVENT_ROWS,
-    save_fleet,
     simulated_fleet,
 )
 from msindex.cli.describing import describe_files
@@ -187,39 +185,6 @@ def motifs(
             from msindex.views.discovered import plot_motifs
 
             plot_motifs([(motif._outcome, motif._picks) for motif in found], plot)
-
-
-def demo(plot: Path | None, save: Path | None) -> None:
-    mention_compiling()
-    flights, go_arounds = simulated_fleet()
-    if save:
-        save_fleet(flights, save)
-    index = msindex.build(flights, EVENT_ROWS)
-    (flight, row), channels = next(iter(go_arounds.items())), EVENT_CHANNELS
-    options: Given = {"k": len(go_arounds) + 2, "channels": channels, "one_per_series": True}
-    index.search_like(flight, row, **options)  # loads the kernels, which is not part of a search
-    started = time.perf_counter()
-    matches = index.search_like(flight, row, **options)
-    seconds = time.perf_counter() - started
-    print(
-        f"{len(flights)} simulated flights of {len(index.channels)} channels, {len(go_arounds)} "
-        "with a go-around."
-    )
-    print(f"Query: the go-around of {flight}, on {' and '.join(channels)}.\n")
-    print_matches(matches, "table")
-    hits = [
-        str(n)
-        for n, one in enumerate(matches, 1)
-        if abs(go_arounds.get(str(one.series), -1e9) - one.start) < EVENT_ROWS
-    ]
-    print(
-        f"\nMatches {', '.join(hits)} are {len(hits)} of the {len(go_arounds) - 1} other "
-        "go-arounds."
-    )
-    print(f"Searched {matches.stats['windows']:,} windows, exactly, in {seconds * 1e3:.1f} ms.")
-    if plot:
-        matches.plot(plot, limit=4, channels=[*channels, "speed", "thrust"])
-        print(f"Drew {names.printable(plot)}.")
 
 
 def info(source: list[str], reading: Given) -> None:

@@ -72,13 +72,15 @@ def demo(
         Path | None, Option(metavar="FILE", help="Write the flights as Parquet.")
     ] = None,
 ) -> None:
-    """Find the go-arounds in a simulated fleet of flights.
+    """Discover the go-arounds in a simulated fleet of flights, and search for one.
 
     \b
     Example:
       msindex demo --plot demo.png
     """
-    _actions().demo(plot, save)
+    from msindex.cli.demo import run_demo
+
+    run_demo(plot, save)
 
 
 for command in (discords, motifs, search, pattern, watch):

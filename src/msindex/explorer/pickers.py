@@ -75,9 +75,9 @@ class Pickers:
             first = max(min(self._current - 2, total - _VISIBLE_SERIES), 0)  # bring it into view
             listed = [*range(first, total), *range(first)][:_LISTED]
         self._series_count.text, self._quiet = f"<b>Series</b> {muted(count)}", True
-        self._series_list.update(
-            options=[(str(at), short(self._series[at], 80)) for at in listed],
+        self._series_list.update(  # the value first, or the list scrolls to the old one
             value=[str(self._current)] * (self._current in listed),
+            options=[(str(at), short(self._series[at], 80)) for at in listed],
         )
         self._quiet = False
 

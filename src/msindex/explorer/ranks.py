@@ -38,10 +38,10 @@ class Ranks:
         ranges = {"x_range": models.Range1d(0.8, 10), "y_range": models.Range1d(0, 1)}
         self._curve = curve = style.plot(
             name="ranks",
-            x_axis_label="rank",
+            x_axis_label="similarity by rank",
             x_axis_type="log",
-            styles=style.share(3),
-            min_border_right=20,
+            styles=style.share(1.2),
+            min_border_right=14,
             **ranges,
         )
         dots = curve.scatter(
@@ -60,9 +60,9 @@ class Ranks:
         }
         self._bars = style.plot(
             name="bars",
-            styles=style.share(2),
+            styles=style.share(1),
             outline_line_color=None,
-            min_border_left=14,
+            min_border_left=4,
             **ranges,
         )
         self._bars.axis.visible = self._bars.grid.visible = False
@@ -77,7 +77,7 @@ class Ranks:
             text_baseline="middle",
             text_font_size="11px",
         )
-        plots = (_titled(curve, "Similarity. Click to set the threshold."), self._bars)
+        plots = (_titled(curve, "Click to set the threshold"), self._bars)
         self.layout = row(*plots, sizing_mode="stretch_both", styles=style.share(1), visible=False)
 
     def draw(self, answer: Answer, similarities: np.ndarray) -> None:
@@ -122,7 +122,7 @@ class Ranks:
         ]
         style.fill(self._counts, rows)
         self._bars.x_range.end = top[0][1] if top else 1
-        _titled(self._bars, f"By series ({len(counts):,}). Click to pick.")
+        _titled(self._bars, f"By series ({len(counts):,}): click to pick")
 
     def _bar_tapped(self, event: Any) -> None:
         if event.y is not None and 0 <= round(event.y) < len(self._listed):

@@ -45,7 +45,7 @@ PANEL: dict[str, Any] = {
     "min-width": "0",
 }
 SIDE = {
-    "width": "clamp(250px, 19.5vw, 290px)",
+    "width": "clamp(256px, 19.5vw, 290px)",
     "flex": "none",
     "overflow-y": "auto",
     "min-height": "0",
@@ -58,12 +58,12 @@ _CSS = f"""
   background: #e4edf8; color: {MATCH}; box-shadow: none; border-color: #9dbbdb;
 }}
 .bk-btn-primary {{ background: {MATCH}; border-color: {MATCH}; }}
-.bk-input-group > label:first-child:not(:has(input)) {{ color: {MUTED}; }}
+.bk-input-group > label:first-child:not(:has(input)) {{ color: {MUTED}; font-size: 11px; }}
 input[type=checkbox] {{ accent-color: {MATCH}; }}
 label:has(> input) {{ font-size: 13px; }}
-.bk-input:not(select) {{ padding: 0 8px; }}
+.bk-input:not(select) {{ padding: 0 7px; font-size: 13px; }}
 :host(.faulty) .bk-input {{ border: 2px solid {ERROR}; background: {ERROR_FILL}; }}
-select[multiple] {{ padding: 3px !important; }}
+select[multiple] {{ padding: 3px !important; overflow-anchor: none; }}
 option {{ padding: 2px 6px; border-radius: 4px; }}
 """
 SHEETS: Any = [_CSS]

@@ -10,7 +10,7 @@ _FIELDS = ("series", "when", "first", "second")
 _LETTER, _PADDING, _WIDEST = 7.3, 12, 150  # pixels
 _WIDEST_SERIES = 118
 _CSS = """
-.slick-cell { cursor: pointer; text-overflow: ellipsis !important; }
+.slick-cell { cursor: pointer; }
 .slick-cell.active { border-color: transparent; }
 .slick-cell.selected { background: #dbe8f8 !important; }
 """
@@ -69,7 +69,7 @@ class Table:
     def _fit(self, cells: dict[str, list[str]]) -> None:
         shape = []
         for title, own in cells.items():
-            letters = max(0.85 * len(title), *map(len, own[:100]), len(own[-1]), 2)
+            letters = max(0.93 * len(title), *map(len, own[:100]), len(own[-1]), 2)
             widest = _WIDEST_SERIES if title == "Series" else _WIDEST
             shape.append((title, min(int(_LETTER * letters) + _PADDING, widest)))
         if shape != self._shape:

@@ -1,0 +1,78 @@
+"""The demo: discovering and then searching for go-arounds in simulated flights."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import msindex
+from msindex.cli.datasets import (
+    EVENT_CHANNELS,
+    EVENT_NEIGHBOURS,
+    EVENT_ROWS,
+    save_fleet,
+    simulated_fleet,
+)
+from msindex.cli.output import print_matches
+from msindex.cli.sources import mention_compiling
+from msindex.series import names
+
+
+def _hits(found: Any, go_arounds: dict[str, int]) -> list[str]:
+    """The ranks of the windows that lie on a go-around."""
+    return [
+        str(rank)
+        for rank, one in enumerate(found, 1)
+        if one.series in go_arounds and abs(go_arounds[one.series] - one.start) < EVENT_ROWS
+    ]
+
+
+def _discover(index: msindex.Index, go_arounds: dict[str, int]) -> None:
+    print(f"\n1. Discover, with no example: the most unusual {EVENT_ROWS // 60} minutes.\n")
+    found = index.discords(
+        EVENT_ROWS,
+        len(go_arounds) + 1,
+        channels=EVENT_CHANNELS,
+        neighbours=EVENT_NEIGHBOURS,
+        progress=True,
+    )
+    print_matches(found, "table")
+    hits = _hits(found, go_arounds)
+    print(f"\nDiscords {', '.join(hits)} are {len(hits)} of the {len(go_arounds)} go-arounds.")
+
+
+def _search(index: msindex.Index, go_arounds: dict[str, int]) -> msindex.Matches:
+    flight, row = next(iter(go_arounds.items()))
+    print(f"\n2. Search. Query: the go-around of {flight}, on {' and '.join(EVENT_CHANNELS)}.\n")
+    options: dict[str, Any] = {
+        "k": len(go_arounds) + 2,
+        "channels": EVENT_CHANNELS,
+        "one_per_series": True,
+    }
+    index.search_like(flight, row, **options)  # loads the kernels, which is not part of a search
+    started = time.perf_counter()
+    matches = index.search_like(flight, row, **options)
+    seconds = time.perf_counter() - started
+    print_matches(matches, "table")
+    hits = _hits(matches, go_arounds)
+    others = len(go_arounds) - 1
+    print(f"\nMatches {', '.join(hits)} are {len(hits)} of the {others} other go-arounds.")
+    print(f"Searched {matches.stats['windows']:,} windows, exactly, in {seconds * 1e3:.1f} ms.")
+    return matches
+
+
+def run_demo(plot: Path | None, save: Path | None) -> None:
+    mention_compiling()
+    flights, go_arounds = simulated_fleet()
+    if save:
+        save_fleet(flights, save)
+    index = msindex.build(flights, EVENT_ROWS)
+    print(
+        f"{len(flights)} simulated flights of {len(index.channels)} channels, {len(go_arounds)} "
+        "with a go-around."
+    )
+    if plot or not save:  # whoever only asks for the file should not wait for this
+        _discover(index, go_arounds)
+    matches = _search(index, go_arounds)
+    if plot:
+        matches.plot(plot, limit=4, channels=[*EVENT_CHANNELS, "speed", "thrust"])
+        print(f"Drew {names.printable(plot)}.")
