@@ -93,6 +93,12 @@ class Tab:
         exact = self.page.get_by_role("button", name=label, exact=True)
         (exact if exact.count() else self.page.get_by_role("button", name=label)).click()
 
+    def go_to(self, address):
+        """By the history, which is far quicker than a new page."""
+        self.wait("!!window.onpopstate")
+        self.page.evaluate("address => history.pushState(null, '', address)", address)
+        self.value("dispatchEvent(new PopStateEvent('popstate'))")
+
     def click_row(self, at):
         self.page.locator(".slick-row").nth(at).click()
 

@@ -32,7 +32,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
             Path("example.py").write_text(code)
             subprocess.run([sys.executable, "example.py"], check=True)
         else:
-            for words in map(shlex.split, code.replace("\\\n", " ").splitlines()):
+            for line in code.replace("\\\n", " ").splitlines():
+                words = shlex.split(line, comments=True)
                 assert words[0] == "msindex"
                 with pytest.raises(SystemExit, match=r"^0$"):
                     main(words[1:])

@@ -179,23 +179,28 @@ def test_a_slow_search_shows_and_gives_way_to_the_next(context, tmp_path):
         tab.wait("!document.body.classList.contains('busy')")
 
 
-@pytest.mark.parametrize(
-    ("address", "message"),
-    [
-        ({"series": ODD + "x", "start": 0, "length": 9}, "There is no series"),
-        ({"series": "east", "start": -5, "length": 10**12}, "has no rows"),
-        ({"series": "east", "start": 0, "length": 9, "k": "1e999"}, "k must be a whole number"),
-        ({"series": "east", "start": 0, "length": 9, "after": ODD}, "Cannot read"),
-        ({"mode": ODD}, "Unknown mode"),
-        ({"example": f"0:9:{ODD}x"}, "There is no series"),
-        ({"example": "file:0123:0"}, "Load that again"),
-        ({"within": ODD + "x"}, "There is no series"),
-    ],
-)
-def test_an_address_is_not_trusted(served, context, address, message):
+BAD_ADDRESSES = {
+    "There is no series": {"series": ODD + "x", "start": 0, "length": 9},
+    "has no rows": {"series": "east", "start": -5, "length": 10**12},
+    "k must be a whole number": {"series": "east", "start": 0, "length": 9, "k": "1e999"},
+    "Cannot read": {"series": "east", "start": 0, "length": 9, "after": ODD},
+    "Unknown mode": {"mode": ODD},
+    "There is no series 'x": {"example": f"0:9:x{ODD}"},
+    "Load that again": {"example": "file:0123:0"},
+    "There is no series 'y": {"within": f"y{ODD}"},
+}
+
+
+def test_an_address_is_not_trusted(served, context):
+    (first, address), *others = BAD_ADDRESSES.items()
     tab = browser.Tab(context, f"{served[0]}?{urlencode(address)}")
-    tab.page.get_by_text(message).wait_for()
-    assert not tab.page.locator("img").count() and tab.page.title() == "msindex explorer"
+    tab.page.get_by_text(first).wait_for()
+    tab.drag(0.2, 0.3)
+    tab.settle()
+    for message, address in others:
+        tab.go_to(f"?{urlencode(address)}")
+        tab.page.get_by_text(message).wait_for()
+        assert not tab.page.locator("img").count() and tab.page.title() == "msindex explorer"
     assert not tab.errors
 
 

@@ -23,14 +23,12 @@ def lasting_tab(served, context):
 
 @pytest.fixture
 def tab(lasting_tab):
-    """Put back by its history, which is far quicker than a new page."""
     tab = lasting_tab
     tab.page.bring_to_front()
     tab.page.set_viewport_size({"width": 1440, "height": 900})
-    tab.value(f"history.pushState(null, '', '{LINK}')")
-    step = tab.value("named('state').data.step[0]")
     tab.wait("!!window.onpopstate")
-    tab.value("() => { named('picture').active = 0; dispatchEvent(new PopStateEvent('popstate')) }")
+    step = tab.value("(named('picture').active = 0) || named('state').data.step[0]")
+    tab.go_to(LINK)
     tab.wait(f"named('state').data.step[0] > {step} && location.search.includes('mode=')")
     tab.wait_for_code("search_like('east', start=300, length=100")
     yield tab

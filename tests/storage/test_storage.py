@@ -182,7 +182,7 @@ def edit_manifest(path, edit, resign):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda m: m.update(format=3), "newer format 3.*Upgrade"),
+        (lambda m: m.update(format=4), "newer format 4.*Upgrade"),
         (
             lambda m: m["segments"][0].update(file="../" + m["segments"][0]["file"]),
             "not a segment file in this",

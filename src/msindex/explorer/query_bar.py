@@ -21,7 +21,7 @@ class QueryBar:
         self._title = style.label(align="center", name="query_in", margin=(5, 2, 5, 5))
         self._title.styles |= {"white-space": "nowrap", "flex": "none"}
         self._start, self._end = (
-            style.field(text, 152, self._typed, name=name)
+            style.field(text, 156, self._typed, name=name)
             for text, name in (("Query from", "from"), ("until, or 3h", "until"))
         )
         self.parts = [self._title, self._start, self._end]

@@ -1,4 +1,4 @@
-"""Stretches of the data that a caller names, by rows, times or durations."""
+"""Windows of the data that a caller names, by rows, times or durations."""
 
 import bisect
 import datetime as dt

@@ -113,10 +113,10 @@ class Options:
 
     def _settle_angles(self) -> None:
         """`channels` may name an angle by one of its two parts."""
-        given = self.angles
-        turns = (
-            dict(given) if isinstance(given, Mapping) else dict.fromkeys(as_list(given), DEGREES)
-        )
+        given = self.angles if isinstance(self.angles, Mapping) else as_list(self.angles)
+        if not all(isinstance(name, str | int) for name in given):
+            raise InputError(f"angles must name channels, not {self.angles!r}.")
+        turns = dict(given) if isinstance(given, Mapping) else dict.fromkeys(given, DEGREES)
         for name, turn in turns.items():
             if (
                 isinstance(turn, bool)

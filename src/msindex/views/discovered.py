@@ -25,23 +25,23 @@ def _draw_discord(
 ) -> None:
     (score, rank, length, _), (_, other, _, _) = picks
     (key, start), queried = divmod(rank, 1 << START_BITS), context.request.channels.tolist()
-    stretch, zone = (
+    window, zone = (
         drawing.around(context, key, start, length, rows),
         context.snapshot.settings.zone,
     )
     comparison = Comparison(context, context.window(other, length))
     squares = context.channel_squares(comparison.window)
-    drawing.draw_column(column, stretch, [channel in queried for channel in rows], MATCH, zone)
-    for axes, channel, values in zip(column, rows, stretch.values, strict=True):
+    drawing.draw_column(column, window, [channel in queried for channel in rows], MATCH, zone)
+    for axes, channel, values in zip(column, rows, window.values, strict=True):
         if channel in queried:
             slot = queried.index(channel)
             laid = comparison.in_query_units(slot, comparison.window[slot])
-            drawing.line(axes, stretch.x[stretch.inside], laid, QUERY, 1.1)
+            drawing.line(axes, window.x[window.inside], laid, QUERY, 1.1)
             share = f", {squares[slot] / squares.sum():.0%} of the score" if score else ""
-            drawing.corner(axes, span_of(values[stretch.inside]) + share)
+            drawing.corner(axes, span_of(values[window.inside]) + share)
     ids, (other_key, other_start) = context.snapshot.ids, divmod(other, 1 << START_BITS)
     details = f"score {score:.3g}\nneighbour: {label(ids[other_key], 14, 1)}, row {other_start:,}"
-    drawing.head(column[0], f"{number}. {label(ids[key], 20)}", stretch, zone, details)
+    drawing.head(column[0], f"{number}. {label(ids[key], 20)}", window, zone, details)
 
 
 def plot_discords(

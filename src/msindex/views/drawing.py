@@ -110,10 +110,10 @@ def corner(axes: Any, text: str) -> None:
 
 
 def draw_column(
-    column: Any, stretch: Rows, is_queried: list[bool], color: str, zone: str | None
+    column: Any, window: Rows, is_queried: list[bool], color: str, zone: str | None
 ) -> None:
-    x, inside = stretch.x, stretch.inside
-    for axes, y, is_own in zip(column, stretch.values, is_queried, strict=True):
+    x, inside = window.x, window.inside
+    for axes, y, is_own in zip(column, window.values, is_queried, strict=True):
         axes.axvspan(
             x[inside][0], x[inside][-1], color=_SHADE if is_own else "#f5f5f6", linewidth=0
         )
@@ -125,7 +125,7 @@ def draw_column(
         low, high = axes.get_ylim()
         if 1e5 <= max(-low, high) < 100 * (high - low):
             axes.yaxis.set_major_formatter(EngFormatter(sep=""))
-    mark_times(column[-1], x, stretch.has_times, zone)
+    mark_times(column[-1], x, window.has_times, zone)
 
 
 def mark_times(bottom: Any, x: np.ndarray, has_times: bool, zone: str | None) -> None:
@@ -139,11 +139,11 @@ def mark_times(bottom: Any, x: np.ndarray, has_times: bool, zone: str | None) ->
         bottom.set_xlabel("time" if has_times else "row", color=MUTED)
 
 
-def head(axes: Any, title: str, stretch: Rows, zone: str | None, details: str) -> None:
-    first = stretch.x[stretch.inside][0]
+def head(axes: Any, title: str, window: Rows, zone: str | None, details: str) -> None:
+    first = window.x[window.inside][0]
     when = (
         show_time(first, zone)[:19].removesuffix(" 00:00:00")
-        if stretch.has_times
+        if window.has_times
         else f"row {first:,}"
     )
     axes.set_title(

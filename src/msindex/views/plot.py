@@ -23,7 +23,7 @@ def _draw_query(column: Any, context: Context, rows: list[int]) -> None:
         context.snapshot.settings.zone,
     )
     if marked and not context.is_excerpt:
-        stretch = drawing.around(context, marked.key, marked.row, marked.length, rows)
+        window = drawing.around(context, marked.key, marked.row, marked.length, rows)
         title = f"Query: {drawing.label(context.snapshot.ids[marked.key], 18)}"
     else:
         values = np.full((len(rows), context.length), np.nan)
@@ -31,16 +31,16 @@ def _draw_query(column: Any, context: Context, rows: list[int]) -> None:
             into[:] = (
                 context.request.query[queried.index(channel)] if channel in queried else np.nan
             )
-        stretch, title = (
+        window, title = (
             drawing.Rows(np.arange(context.length), values, slice(None), False),
             "Query",
         )
         title = title if context.example is None else f"Example {context.example}"
-    drawing.draw_column(column, stretch, [channel in queried for channel in rows], QUERY, zone)
-    drawing.head(column[0], title, stretch, zone, f"{context.length:,} rows")
-    for axes, channel, values in zip(column, rows, stretch.values, strict=True):
+    drawing.draw_column(column, window, [channel in queried for channel in rows], QUERY, zone)
+    drawing.head(column[0], title, window, zone, f"{context.length:,} rows")
+    for axes, channel, values in zip(column, rows, window.values, strict=True):
         if channel in queried:
-            drawing.corner(axes, span_of(values[stretch.inside]))
+            drawing.corner(axes, span_of(values[window.inside]))
         elif not np.isfinite(values).any():
             axes.set_yticks([])
 
@@ -48,16 +48,16 @@ def _draw_query(column: Any, context: Context, rows: list[int]) -> None:
 def _draw_match(column: Any, number: int, context: Context, pick: tuple, rows: list[int]) -> None:
     (distance, rank, length, _), queried = pick, context.request.channels.tolist()
     (key, start), zone = divmod(rank, 1 << START_BITS), context.snapshot.settings.zone
-    stretch, comparison = (
+    window, comparison = (
         drawing.around(context, key, start, length, rows),
         Comparison(context, context.window(rank, length)),
     )
     laid = comparison.query_over_match()
-    drawing.draw_column(column, stretch, [channel in queried for channel in rows], MATCH, zone)
+    drawing.draw_column(column, window, [channel in queried for channel in rows], MATCH, zone)
     for axes, channel in zip(column, rows, strict=True):
         if channel in queried:
             slot = queried.index(channel)
-            drawing.line(axes, stretch.x[stretch.inside], laid[slot], QUERY, 1.1)
+            drawing.line(axes, window.x[window.inside], laid[slot], QUERY, 1.1)
             drawing.corner(axes, f"{span_of(comparison.window[slot])}, {comparison.size(slot)}")
     similarity = similarities(distance, context.prepared)
     details = f"distance {distance:.3g}" + f", similarity {similarity:.2f}" * bool(similarity >= 0)
@@ -66,7 +66,7 @@ def _draw_match(column: Any, number: int, context: Context, pick: tuple, rows: l
     drawing.head(
         column[0],
         f"{number}. {drawing.label(context.snapshot.ids[key], 20)}",
-        stretch,
+        window,
         zone,
         details,
     )
