@@ -58,7 +58,8 @@ def test_a_row_of_units_and_a_bare_number(read):
 def test_numbers_with_another_unit_are_no_unix_times():
     assert msindex.read(table("Time (us)", 20_000, 10**9)).times(0)[0] == 10**9
     assert msindex.read(table("time", 20_000, 10**9), time_unit="us").times(0)[0] == 10**9
-    assert msindex.read(table("Time (ms)", 20, 10**12)).times(0).dtype.kind == "M"
+    for header, first in [("Time (ms)", 12), ("time_us", 15), ("time_ns", 18), ("times", 12)]:
+        assert msindex.read(table(header, 10**6, 10**first), time=header).times(0).dtype.kind == "M"
 
 
 def test_implausible_seconds_are_pointed_out():
@@ -71,6 +72,7 @@ def test_implausible_seconds_are_pointed_out():
         lambda: msindex.build(data, max_gap="1s"),
         lambda: msindex.build(data).search_like(0, 0, "2d"),
         lambda: msindex.read(table("time", 20), resample="1s"),
+        lambda: msindex.build(table("time", 1 / 24), max_gap="3h"),
     ):
         with pytest.warns(UserWarning, match=r"no unit.*time_unit="):
             use()
@@ -78,6 +80,7 @@ def test_implausible_seconds_are_pointed_out():
         msindex.build(table("time", 3600), max_gap="2h").search_like(0, 0, "1d")[0].values.size
         == 24
     )
+    assert msindex.build(table("time", 0.01), max_gap="2h").rows(0) == ROWS
     assert msindex.read(data, resample=40_000)[0].size == ROWS // 2
 
 

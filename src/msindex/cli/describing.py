@@ -46,7 +46,7 @@ def describe_files(source: list[str], reading: dict[str, Any]) -> None:
         except InputError as error:
             first = first or error
             if len(tried) >= _MOST_REMEDIES or not (remedy := _remedy(error, reading | tried)):
-                raise first from None
+                raise first from first.__cause__
             tried |= remedy
     if first is None:
         _print(found)

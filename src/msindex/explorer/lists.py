@@ -97,7 +97,7 @@ class Lists:
                 return Answer(self._index, asked)
             return discovered(self._index, asked, self._runner.report)
 
-        if self.kind or not isinstance(self.results.listed, Answer):
+        if self.kind or not isinstance(self.results.listed, Answer | None):
             self.say(f"{_DOING[self.kind]}…")
         self._state.set_doing(f"{_DOING[self.kind]}…")
         self._runner.start(work, lambda found: self._finish(asked, found))

@@ -60,9 +60,10 @@ class Page:
         arguments = request.arguments.items() if request else ()
         texts = {name: [one.decode(errors="replace") for one in own] for name, own in arguments}
         if self._follow(texts):
-            self._lists.refresh(self._search) if not self._search.examples else self._lists.say(
-                "Searching…"
-            )
+            if self._search.examples:
+                self._lists.say("Searching…")
+            else:
+                self._lists.refresh(self._search)
             document.on_event("document_ready", lambda _: self._ask(is_new=False))
         document.title, document.template = "msindex explorer", style.TEMPLATE
         document.add_root(self._layout(origin))
@@ -144,6 +145,7 @@ class Page:
             self._form.restore(self._search.choices)
         if search.channels != self._pickers.channels:
             self._pickers.tick(search.channels)
+            self._search = replace(self._search, channels=self._pickers.channels)  # in their order
         if search.mark and search.mark != before.mark:
             self._lists.bar.set_length(search.mark.length)
         self._pattern.show(self._search)
@@ -173,7 +175,10 @@ class Page:
         self._take(search)
         self._viewer.set_channels(self._pickers.channels)
         self._query_bar.write(search.mark)
-        self._look_at(search.marks[0]) if search.marks else self._browse(self._viewer.series)
+        if search.marks:
+            self._look_at(search.marks[0])
+        else:
+            self._browse(self._viewer.series)
 
     def _follow(self, texts: dict[str, list[str]]) -> bool:
         """Restore the search of an address, if it can be used."""

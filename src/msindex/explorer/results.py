@@ -96,7 +96,10 @@ class Results:
         self._table.pick(None)
 
     def _select(self, at: int) -> None:
-        self._clicks.pick_again() if at == self.picked else self._table.pick(at)
+        if at == self.picked:
+            self._clicks.pick_again()
+        else:
+            self._table.pick(at)
 
     def _picked(self) -> None:
         if self.picked is not None:

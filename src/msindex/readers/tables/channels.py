@@ -13,7 +13,7 @@ from msindex.readers.options import (
 )
 from msindex.readers.tables import roles
 from msindex.readers.tables.numbers import is_mostly_numbers, stray_word, to_numbers
-from msindex.readers.tables.times import is_unix_clock
+from msindex.readers.tables.time_columns import is_unix_clock
 from msindex.series import names
 from msindex.support.parallel import run_all, thread_count
 

@@ -11,9 +11,10 @@ from msindex.readers.options import (
     Source,
     as_list,
 )
-from msindex.readers.tables import channels, ids, long, roles
+from msindex.readers.tables import channels, ids, long, roles, tagging
 from msindex.readers.tables.rows import point_out_rows
-from msindex.readers.tables.times import is_time_of_day, row_times, time_columns
+from msindex.readers.tables.time_columns import is_time_of_day, time_columns
+from msindex.readers.tables.times import row_times
 from msindex.series import names
 
 
@@ -65,11 +66,11 @@ def _pivoted(
             f"{names.listing(tags)} cannot name the channels and the series or time."
         )
     free = [name for name in free if name not in tags and name not in (chosen or ())]
-    value = long.value_column(frame, free, source)
+    value = tagging.value_column(frame, free, source)
     free = [name for name in free if name != value]
     if chosen is None:
         keys = _with_key_ids([], tags, source)
-        own = long.id_columns(frame, free, [*tags, *keys], clock.times, source)
+        own = tagging.id_columns(frame, free, [*tags, *keys], clock.times, source)
         chosen = _with_key_ids(own, tags, source)
     source.note(f"Channels are named by {names.listing(tags)}, and their values are in {value!r}.")
     source.is_part = True
@@ -80,15 +81,15 @@ def _detected_ids(
     frame: pl.DataFrame, free: list[str], clock: Clock, tag: str | None, source: Source
 ) -> list[str]:
     own = ids.named_id_column(frame, free)
-    if long.is_influx(frame):
-        own = long.id_columns(
+    if tagging.is_influx(frame):
+        own = tagging.id_columns(
             frame, [name for name in free if name != tag], as_list(tag), None, source
         )
     if not own and not any(key.is_id for key in source.keys):
         own = ids.telling_column(frame, free, [], clock.times, source)
         if tag and not own:
             others = [name for name in free if name != tag]
-            own = [*long.id_columns(frame, others, [tag], clock.times, source), tag]
+            own = [*tagging.id_columns(frame, others, [tag], clock.times, source), tag]
     return _with_key_ids(own, [], source)
 
 
@@ -96,7 +97,7 @@ def _mixed_by(
     frame: pl.DataFrame, free: list[str], reading: Reading, tag: str | None, source: Source
 ) -> str | None:
     """A column by which one series holds several quantities."""
-    if tag and tag not in reading.ids and long.differs_within(frame, reading.ids, tag):
+    if tag and tag not in reading.ids and tagging.differs_within(frame, reading.ids, tag):
         return tag
     free, times = [name for name in free if name not in reading.ids], reading.clock.times
     if times is None or not (source.options.resample or source.options.repeated == "mean"):
@@ -105,7 +106,7 @@ def _mixed_by(
         return None
     found = ids.telling_column(frame, free, reading.ids, times, source)
     if not found and not reading.ids and source.options.series is None and source.options.resample:
-        found = long.alternating_column(frame, words, times)
+        found = tagging.alternating_column(frame, words, times)
     return next(iter(found), None)
 
 
@@ -114,30 +115,30 @@ def _wide(
 ) -> Reading:
     """Without `pivot`. `open_` are those of the `free` columns that no option has claimed."""
     options, chosen, wanted = source.options, _chosen_ids(frame, source), _wanted(frame, source)
-    tag = long.tag_column(frame, [name for name in free if name not in wanted], source)
+    tag = tagging.tag_column(frame, [name for name in free if name not in wanted], source)
     own = _detected_ids(frame, open_, clock, tag, source) if chosen is None else chosen
     if not tag and not wanted[1:]:
         others = [name for name in free if name not in own and name not in wanted]
-        if tag := long.cycling_column(frame, others, len(wanted), clock.times, source):
+        if tag := tagging.cycling_column(frame, others, len(wanted), clock.times, source):
             own = own or ([tag] if chosen is None and not options.resample else [])
     if mixed := _mixed_by(frame, free, Reading(clock, own, [], []), tag, source):
         if mixed == "_field" and not wanted:
             source.note(f"This is InfluxDB's layout, so it is read as with pivot={mixed!r}.")
             return _pivoted(frame, free, clock, [mixed], source)
-        problem = Advice("One series holds several quantities.", long.pivoting(mixed))
+        problem = Advice("One series holds several quantities.", tagging.pivoting(mixed))
         if chosen != [] or options.resample or options.repeated == "mean":
             raise source.error(problem, Remedy("To make a series of each", series=[*own, mixed]))
         source.warn(problem)
     elif tag and tag in own and chosen is None:
-        source.warn(f"Each {tag!r} is read as a series.", long.pivoting(tag))
+        source.warn(f"Each {tag!r} is read as a series.", tagging.pivoting(tag))
     elif own and any(roles.fits(roles.VALUES, name) for name in free):
-        source.note("It may be a long table.", long.pivoting(own[-1]))
+        source.note("It may be a long table.", tagging.pivoting(own[-1]))
     free = [n for n in free if n not in own and names.find_name(n, source.not_channels) is None]
     try:
         return Reading(clock, own, [], _channels(frame, free, wanted, clock, source))
     except InputError as error:
         if tag:
-            error.args = (Advice(advice_of(error), long.pivoting(tag)),)
+            error.args = (Advice(advice_of(error), tagging.pivoting(tag)),)
         raise
 
 
@@ -178,7 +179,7 @@ def understood(frame: pl.DataFrame, keys: list[str], source: Source) -> Reading:
     ]
     clock = _clock(frame, open_, keys, source)
     free = [name for name in frame.columns if name not in clock.columns and name not in keys]
-    free, unclaimed = long.without_bookkeeping(frame, free), set(open_)
+    free, unclaimed = tagging.without_bookkeeping(frame, free), set(open_)
     if tags:
         return _pivoted(frame, free, clock, tags, source)
     return _wide(frame, free, [name for name in free if name in unclaimed], clock, source)

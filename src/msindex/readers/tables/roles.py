@@ -70,7 +70,7 @@ def time_unit_in(text: str) -> str | None:
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower()
     if re.search(r"\w[:-][a-z]{1,3}\W*$|\d", text):  # a form, such as h:m:s, or a factor
         return None
-    last = re.sub(r"^(time(stamp)?|elapsed)(?=.)", "", "".join(re.findall(r"[^\W_]+", text)[-1:]))
+    last = re.sub(r"^(time(stamp)?|elapsed)(?=..)", "", "".join(re.findall(r"[^\W_]+", text)[-1:]))
     return next((unit for unit, form in _TIME_UNITS.items() if re.fullmatch(form, last)), None)
 
 

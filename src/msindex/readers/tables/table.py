@@ -19,7 +19,7 @@ from msindex.readers.tables import channels, ids, long, roles
 from msindex.readers.tables.columns import Clock, Reading, understood
 from msindex.readers.tables.ordering import in_time_order
 from msindex.readers.tables.rows import from_rows_of
-from msindex.readers.tables.times import is_time_of_day
+from msindex.readers.tables.time_columns import is_time_of_day
 from msindex.series import names
 from msindex.series.collection import MAX_CHANNELS, Collection, Series
 

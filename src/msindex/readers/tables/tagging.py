@@ -1,0 +1,128 @@
+"""Telling a long table by its columns: which holds the tags, the values and the ids."""
+
+import numpy as np
+import polars as pl
+
+from msindex.errors import Remedy
+from msindex.readers.options import (
+    Source,
+)
+from msindex.readers.tables import ids, roles
+from msindex.readers.tables.channels import may_be_channel
+from msindex.readers.tables.numbers import (
+    holds_text,
+)
+from msindex.series import names
+
+_INFLUX_OWN = ("result", "table", "_start", "_stop")
+_CYCLE_ROWS = 10_000  # that are judged
+_CALENDAR_WORDS = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)([a-z]*day)?$|^(jan(uary)?|dec(ember)?)$"
+
+
+def is_influx(frame: pl.DataFrame) -> bool:
+    return {"_time", "table"} <= set(frame.columns) or {"_field", "_value"} <= set(frame.columns)
+
+
+def without_bookkeeping(frame: pl.DataFrame, free: list[str]) -> list[str]:
+    return [name for name in free if name not in _INFLUX_OWN] if is_influx(frame) else free
+
+
+def _varies(column: pl.Series) -> bool:
+    return bool(column.ne_missing(column[:1]).any())
+
+
+def tag_column(frame: pl.DataFrame, free: list[str], source: Source) -> str | None:
+    """The column that seems to name several quantities, beside one that holds their values."""
+    if not any(roles.fits(roles.VALUES, name) for name in frame.columns):
+        return None
+    named = {roles.bare(name): name for name in reversed(free)}
+    for name in (named[tag] for tag in roles.TAGS if tag in named):
+        is_names = ids.word_columns(frame, [name], source) or roles.is_label(name)
+        if is_names and _varies(frame[name]):
+            return name
+    return None
+
+
+def pivoting(tag: str) -> Remedy:
+    return Remedy(f"To make a channel of each {tag!r}", pivot=tag)
+
+
+def differs_within(frame: pl.DataFrame, groups: list[str], column: str) -> bool:
+    """Whether some rows that agree on `groups` differ on a column."""
+    if not groups or not _varies(frame[column]):
+        return _varies(frame[column])
+    return frame.select(*groups, column).n_unique() > frame.select(groups).n_unique()
+
+
+def id_columns(
+    frame: pl.DataFrame, free: list[str], tags: list[str], times: np.ndarray | None, source: Source
+) -> list[str]:
+    """Those that tell apart the rows of one tag. One that merely describes the tags is no id."""
+    found = [
+        name
+        for name in ids.named_id_column(frame, free)
+        if not _varies(frame[name]) or differs_within(frame, tags, name)
+    ]
+    words = ids.word_columns(frame, free, source)
+    for name in [name for name in free if name not in found]:
+        is_named = roles.fits(roles.PLACE, name) or roles.fits(roles.ID, name)
+        is_label = (
+            (is_named or is_influx(frame))
+            if name in words
+            else is_named and roles.bare(name).endswith("id")
+        )
+        if is_label and differs_within(frame, [*tags, *found], name):
+            found.append(name)
+    others = [name for name in free if name not in found]
+    return found + ids.telling_column(frame, others, [*tags, *found], times, source)
+
+
+def value_column(frame: pl.DataFrame, free: list[str], source: Source) -> str:
+    if source.options.value is not None:
+        return frame.columns[names.positions([source.options.value], frame.columns, "column")[0]]
+    found = [name for name in free if roles.fits(roles.VALUES, name)] or [
+        name for name in free if may_be_channel(frame[name], source)
+    ]
+    if len(found) != 1:
+        raise source.error(
+            f"It is unclear which of {names.listing(found or free)} holds the numbers.",
+            Remedy("To name it", value=...),
+        )
+    return found[0]
+
+
+def _cycles(column: pl.Series) -> bool:
+    """Whether a few words follow each other in much the same order, and are no calendar's."""
+    own = column.cast(pl.String)
+    pairs = pl.DataFrame({"word": own[:-1], "next": own[1:]}).filter(
+        pl.col("word") != pl.col("next")
+    )
+    if 4 * own.n_unique() > len(own) or own.str.contains(_CALENDAR_WORDS).sum() > len(own) / 7:
+        return False
+    usual = pairs.group_by("word", "next").len().group_by("word").agg(pl.max("len"))["len"].sum()
+    return usual >= 0.7 * (len(own) - 1)
+
+
+def cycling_column(
+    frame: pl.DataFrame, free: list[str], numeric: int, times: np.ndarray | None, source: Source
+) -> str | None:
+    """A long table's tags, by their values. `numeric` columns of numbers lie outside `free`."""
+    if not (words := ids.word_columns(frame, free, source)):
+        return None
+    others = (frame[name] for name in free if name not in words and not numeric)
+    if numeric + sum(may_be_channel(column, source) for column in others) != 1:
+        return None
+    rows = np.arange(len(frame)) if times is None else times.argsort(kind="stable")
+    head = (frame[name].gather(rows[:_CYCLE_ROWS]) for name in words if holds_text(frame[name]))
+    cycling = [column for column in head if _cycles(column)]
+    return max(cycling, key=lambda column: column.n_unique()).name if cycling else None
+
+
+def alternating_column(frame: pl.DataFrame, words: list[str], times: np.ndarray) -> list[str]:
+    """A column of a few words that take turns in time, as tags do that are logged apart."""
+    order = times.argsort(kind="stable")
+    for name in words:
+        own = frame[name].gather(order)
+        if 4 * own.n_unique() <= len(own) < 3 * own.ne_missing(own.shift()).sum():
+            return [name]
+    return []
