@@ -11,7 +11,7 @@ from msindex.errors import InputError, advice_of, refusal
 from msindex.index import Index
 from msindex.matches import Matches
 from msindex.query.arguments import a_path, flag, plain, rows_within_reach, whole_number
-from msindex.readers import angles, is_path, read_query, to_collection
+from msindex.readers import angles, is_path, is_table, read_query, to_collection
 from msindex.readers.arrays import refuse_transposed
 from msindex.readers.options import NAMED_TIMES, OPTIONS, as_list, is_one_value, make_options
 from msindex.segments.growth import appended
@@ -121,16 +121,21 @@ def open(path: str | os.PathLike[str], *, client: Any = None) -> Index:
     return ClusterIndex(snapshot, Crew(client), home)
 
 
-def _named_by(query: Any) -> list[str]:
-    """The channels of a query that names them, and has no other columns."""
+def named_by(query: Any) -> list[str]:
+    """The channels of a pattern or a match, or the keys of a dict."""
     own = list(query) if isinstance(query, Mapping) else getattr(query, "channels", None)
     return [name for name in own if isinstance(name, str)] if isinstance(own, list) else []
 
 
-def build_for_search(data: Any, needed: list[Any], query: Any = None, **options: Any) -> Index:
-    """If a fault lies in a column that the search has no use for, only the `needed` are read."""
+def build_for_search(
+    data: Any, needed: list[Any], named: Sequence[str] = (), **options: Any
+) -> Index:
+    """If a fault lies in a column that the search has no use for, only the `needed` are read.
+
+    Neither those nor the `named` ones are left out as counters.
+    """
     try:
-        return build(data, _needed=[*needed, *_named_by(query)], **options)
+        return build(data, _needed=[*needed, *named], **options)
     except InputError as error:
         if not needed or "channels" not in advice_of(error).options:
             raise
@@ -158,13 +163,13 @@ def search(data: Any, query: Any, k: int | None = 10, **options: Any) -> Matches
     index = build_for_search(
         data,
         needed,
-        query,
+        [*named_by(query), *named_by(where)],
         threads=options.get("threads"),
         progress=options.get("progress") is True,
         **reading,
         **building,
     )
-    if is_path(query):
+    if is_path(query) or (reading.get("angles") is not None and is_table(query)):
         settings = index._snapshot.settings
         query = read_query(
             query, settings.channels, settings.other_columns, make_options(**reading)

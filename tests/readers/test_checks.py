@@ -53,6 +53,20 @@ def test_what_is_no_rising_line_stays(values):
     assert msindex.read(pd.DataFrame({"time": TIMES, "a": A, "x": values})).channels == ["a", "x"]
 
 
+def test_a_clock_with_few_digits_is_a_line_but_a_noisy_trend_is_not():
+    rows, noise = np.arange(200), np.random.default_rng(3).normal(size=200)
+    table = pd.DataFrame({"trend": rows + noise / 10, "x": (rows / 360).round(3)})
+    with pytest.warns(UserWarning, match=r"rise evenly: 'x'\."):
+        assert msindex.read(table).channels == ["trend"]
+
+
+def test_the_index_of_dask_is_left_out():
+    with pytest.warns(UserWarning, match="__null_dask_index__"):
+        assert msindex.read(pl.DataFrame({"a": A, "__null_dask_index__": COUNT**2})).channels == [
+            "a"
+        ]
+
+
 @strictly
 def test_lines_stay_if_there_is_nothing_else():
     assert msindex.read(pd.DataFrame({"time": TIMES, "x": COUNT, "y": 2 * COUNT})).channels == [
@@ -84,6 +98,7 @@ def test_an_index_or_a_search_that_has_the_line_keeps_it():
     assert index.search(table[5:25], 1)[0].start == 5
     for query, options in [([COUNT[5:25]], {"channels": ["x"]}), ({"x": COUNT[5:25]}, {})]:
         assert msindex.search(table, query, 1, normalize=False, **options)[0].start == 5
+    assert msindex.search(table, {"a": A[:9]}, 1, where={"x": (30, 38)})[0].start == 30
 
 
 def test_an_index_without_the_line_takes_files_that_have_it(tmp_path):
@@ -121,6 +136,8 @@ def test_words_that_cycle_are_tags(cycle, is_grouped):
     with pytest.warns(UserWarning, match="pivot='what'"):
         found = msindex.read(table)
     assert found["b"].tolist() == [A[1 :: len(cycle)].tolist()]
+    with pytest.warns(UserWarning, match=r"pivot=.what.|rise evenly"):
+        assert msindex.read(table.assign(point=COUNT)).series == ["a", "b", "c"]
     with pytest.raises(msindex.InputError, match="several quantities"):
         msindex.read(table.assign(station="s"))
 

@@ -144,6 +144,16 @@ def test_angles_of_arrays_are_split_before_they_are_filled():
     np.testing.assert_allclose(index.values(0)[:, 1], [0, 1], atol=1e-3)
 
 
+def test_angles_of_a_query_and_of_new_rows():
+    data = table(dir=np.cumsum(20 * A) % 360)
+    assert msindex.search(data, data[5:30], 1, angles="dir")[0].start == 5
+    index = msindex.build(data, angles="dir")
+    with pytest.raises(msindex.InputError, match=r"angles=\['dir'\]"):
+        index.add({"new": data})
+    index.add({"new": data}, angles=["dir"])
+    np.testing.assert_array_equal(index.values("new"), index.values(0))
+
+
 def test_angles_of_a_recording(tmp_path):
     with wave.open(str(tmp_path / "a.wav"), "wb") as file:
         file.setparams((1, 2, 100, 0, "NONE", ""))

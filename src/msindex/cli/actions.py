@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import msindex
+from msindex.api import named_by
 from msindex.cli import tell, warming
 from msindex.cli.datasets import (
     EVENT_CHANNELS,
@@ -112,7 +113,7 @@ def _opened(
     ranged = [channel for own in filters for channel in own["where"] or ()]
     with connected(scheduler) as client:
         needed = [*options["channels"], *ranged] if options["channels"] else []
-        yield index_of(source, reading, building, client, needed, query)
+        yield index_of(source, reading, building, client, needed, [*ranged, *named_by(query)])
 
 
 def _show(found: Any, form: str, plot: Path | None, **drawing: str) -> None:

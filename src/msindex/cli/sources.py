@@ -51,7 +51,7 @@ def index_of(
     building: Given,
     client: Any = None,
     needed: Any = (),
-    query: Any = None,
+    named: Any = (),
 ) -> Index:
     if is_index(source):
         if building["fill"] or building["max_gap"]:
@@ -60,7 +60,7 @@ def index_of(
             )
         return msindex.open(source[0], client=client)
     return build_for_search(
-        source, needed, query, client=client, progress=True, **reading, **building
+        source, needed, named, client=client, progress=True, **reading, **building
     )
 
 

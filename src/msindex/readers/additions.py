@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy, refusal
 from msindex.readers import is_path, is_table, to_collection
 from msindex.readers.arrays import TRANSPOSE_HINT, one_series, real_array
-from msindex.readers.options import Options, Source, as_list, make_options
+from msindex.readers.options import ANGLE_PARTS, Options, Source, as_list, make_options
 from msindex.series import names
 from msindex.series.collection import Collection, Series, without_columns
 from msindex.series.settings import Settings
@@ -21,6 +21,15 @@ def addition(data: Any, settings: Settings, options: dict[str, Any]) -> Collecti
     """Columns that the index's own tables had besides their channels are left out here too."""
     reading = replace(make_options(**options), _usual_unit=settings.time_unit)
     found = to_collection(data, reading, settings.channels)
+    if whole := [
+        name
+        for name in found._channels
+        if name + ANGLE_PARTS[0] in settings.channels and name not in settings.channels
+    ]:
+        raise refusal(
+            f"The index has {names.listing(whole)} as a sine and a cosine.",
+            Remedy("To split the new rows too, if they are in degrees", angles=whole),
+        )
     if not found._named_channels:
         if len(found._channels) != len(settings.channels) == found._members[0].values.shape[1]:
             raise InputError(f"The index has {len(settings.channels)} channels. {TRANSPOSE_HINT}")

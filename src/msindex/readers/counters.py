@@ -11,12 +11,21 @@ from msindex.series import names
 from msindex.series.collection import Collection, Series, without_columns
 
 _FEWEST_ROWS = 8  # from which a line is no coincidence
+_FEWEST_ROUNDED_ROWS = 100  # from which one that strays by a last digit is none either
 _HEAD_ROWS = 16  # which rule out nearly every channel
-_OFF_LINE = 0.05  # steps, which allows for a clock that is written with few digits
+_OFF_LINE = 0.05  # steps
 _FLOAT32_ERROR = 2.0**-22
 
 
-def _on_a_line(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+def _last_digit(values: np.ndarray) -> np.ndarray:
+    """For each row: its unit, if its steps have only two sizes, as those of a rounded clock do."""
+    steps = np.diff(values)
+    low, high = steps.min(axis=1, keepdims=True), steps.max(axis=1, keepdims=True)
+    is_either = np.isclose(steps, low, 1e-6, 0) | np.isclose(steps, high, 1e-6, 0)
+    return np.where(is_either.all(axis=1) & (2 * low >= high)[:, 0], (high - low)[:, 0], 0)
+
+
+def _on_a_line(values: np.ndarray, places: np.ndarray, may_be_rounded: bool) -> np.ndarray:
     """Whether each row of values is a linear function of the places that is not constant."""
     if places[-1] == places[0]:
         return np.zeros(len(values), bool)
@@ -25,6 +34,7 @@ def _on_a_line(values: np.ndarray, places: np.ndarray) -> np.ndarray:
         line = values[:, :1] + rise * ((places - places[0]) / (places[-1] - places[0]))
         step = np.abs(rise[:, 0]) / (len(places) - 1)
         rounding = np.minimum(_FLOAT32_ERROR * np.abs(values[:, [0, -1]]).max(axis=1), step / 4)
+        rounding += _last_digit(values) if may_be_rounded else 0
         return (step > 0) & (np.abs(values - line).max(axis=1) <= _OFF_LINE * step + rounding)
 
 
@@ -37,10 +47,11 @@ def _rises_with(values: np.ndarray, places: np.ndarray | None) -> np.ndarray:
     if places is not None and places[-1] < places[0]:  # the newest row comes first
         rises = values[:, -1] < values[:, 0]
     chosen = np.flatnonzero(rises)
+    may_be_rounded = places is None and values.shape[1] >= _FEWEST_ROUNDED_ROWS
     for rows in (min(_HEAD_ROWS, values.shape[1]), values.shape[1]):
         if len(chosen) and (places is None or places[rows - 1] != places[0]):
             own = np.arange(rows) if places is None else places[:rows]
-            chosen = chosen[_on_a_line(values[chosen, :rows], own)]
+            chosen = chosen[_on_a_line(values[chosen, :rows], own, may_be_rounded)]
     is_rising[chosen] = places is None or places[-1] != places[0]
     return is_rising
 

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from msindex.errors import Remedy
+from msindex.readers.counters import rises_evenly
 from msindex.readers.options import (
     OTHER_DELIMITER,
     BadRows,
@@ -15,12 +16,14 @@ from msindex.readers.tables import roles
 from msindex.readers.tables.numbers import is_mostly_numbers, stray_word, to_numbers
 from msindex.readers.tables.time_columns import is_unix_clock
 from msindex.series import names
+from msindex.series.collection import Series
 from msindex.support.parallel import run_all, thread_count
 
 _CACHED = 1 << 16  # values
 _HEAD_ROWS = 1000
 _JUDGED_COLUMNS = 8  # a clock or a counter without a telling name is among the first
 _FEWEST_STEPS = 7
+_DASK_INDEX = "__null_dask_index__"  # which has gaps after a filter
 
 
 def _steps(column: pl.Series) -> np.ndarray:
@@ -41,7 +44,11 @@ def _runs_one_way(steps: np.ndarray) -> bool:
 def is_counter(column: pl.Series, source: Source) -> bool:
     """Whether a column only numbers the rows, judging by its name and its values."""
     bare = roles.bare(column.name)
-    if roles.ID.fullmatch(bare) or bare in ("record", "unnamed0", "indexlevel0", "nulldaskindex"):
+    if (
+        roles.ID.fullmatch(bare)
+        or bare in ("record", "unnamed0", "indexlevel0")
+        or column.name == _DASK_INDEX
+    ):
         return True
     is_named = roles.ROW_NUMBER.fullmatch(bare) or source.units.get(column.name) == "Sequence"
     if (
@@ -68,6 +75,12 @@ def may_be_channel(column: pl.Series, source: Source) -> bool:
     if column.null_count() == len(column) or not is_mostly_numbers(column, source):
         return False
     return not is_counter(column, source)
+
+
+def is_straight(column: pl.Series) -> bool:
+    """Judging by its first rows."""
+    head = column[:_HEAD_ROWS].cast(pl.Float64, strict=False).to_numpy()
+    return bool(rises_evenly(Series(None, head[None]))[0])
 
 
 def as_numbers(frame: pl.DataFrame, required: dict[str, bool], source: Source) -> list[pl.Series]:
@@ -109,7 +122,9 @@ def channel_columns(frame: pl.DataFrame, free: list[str], source: Source) -> lis
         return as_numbers(frame, dict.fromkeys(counters, True), source)
     kept, numeric = ({column.name for column in own} for own in (chosen, numbers))
     if counters:
-        source.note(f"Left out as row numbers or ids: {names.listing(counters)}.")
+        (source.warn if _DASK_INDEX in counters else source.note)(
+            f"Left out as row numbers or ids: {names.listing(counters)}."
+        )
     if clocks := [column.name for column in numbers if column.name not in kept]:
         source.note(
             f"Left out as clocks or counters: {names.listing(clocks)}.",

@@ -8,7 +8,7 @@ from msindex.readers.options import (
     Source,
 )
 from msindex.readers.tables import ids, roles
-from msindex.readers.tables.channels import may_be_channel
+from msindex.readers.tables.channels import is_straight, may_be_channel
 from msindex.readers.tables.numbers import (
     holds_text,
 )
@@ -110,7 +110,8 @@ def cycling_column(
     if not (words := ids.word_columns(frame, free, source)):
         return None
     others = (frame[name] for name in free if name not in words and not numeric)
-    if numeric + sum(may_be_channel(column, source) for column in others) != 1:
+    numbers = [column for column in others if may_be_channel(column, source)]
+    if numeric + len(numbers) != 1 and sum(not is_straight(column) for column in numbers) != 1:
         return None
     rows = np.arange(len(frame)) if times is None else times.argsort(kind="stable")
     head = (frame[name].gather(rows[:_CYCLE_ROWS]) for name in words if holds_text(frame[name]))
