@@ -47,8 +47,24 @@ def test_a_straight_line_is_left_out_unless_it_is_named(times, line, options):
     assert msindex.read(table, channels=["x", "a"], **options).channels == ["x", "a"]
 
 
+@pytest.mark.parametrize("empty", [[0], [20], [-1], range(18), range(1, ROWS, 3)])
+@pytest.mark.parametrize(("times", "line"), [(UNEVEN, COUNT), (UNEVEN[::-1], COUNT[::-1] ** 2)])
+def test_a_line_with_empty_cells_is_left_out(empty, times, line):
+    table = pd.DataFrame({"time": times, "a": A, "x": line.astype(float)})
+    table.iloc[list(empty), 2] = np.nan
+    with pytest.warns(UserWarning, match="rise evenly: 'x'"):
+        assert msindex.read(table).channels == ["a"]
+
+
 @strictly
-@pytest.mark.parametrize("values", [np.cumsum(1 + np.abs(B)), -COUNT, np.ones(ROWS), COUNT**2])
+@pytest.mark.parametrize(
+    "values",
+    [
+        *(np.cumsum(1 + np.abs(B)), -COUNT, np.ones(ROWS), COUNT**2),
+        np.where(COUNT % 5, COUNT**2, np.nan),
+        np.where(COUNT < 10, COUNT, np.nan),
+    ],
+)
 def test_what_is_no_rising_line_stays(values):
     assert msindex.read(pd.DataFrame({"time": TIMES, "a": A, "x": values})).channels == ["a", "x"]
 

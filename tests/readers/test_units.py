@@ -73,6 +73,8 @@ def test_implausible_seconds_are_pointed_out():
         lambda: msindex.build(data).search_like(0, 0, "2d"),
         lambda: msindex.read(table("time", 20), resample="1s"),
         lambda: msindex.build(table("time", 1 / 24), max_gap="3h"),
+        lambda: msindex.read(table("time", 1), resample="7d"),
+        lambda: msindex.build(table("Time (weeks)", 1), max_gap="3w"),
     ):
         with pytest.warns(UserWarning, match=r"no unit.*time_unit="):
             use()
@@ -152,6 +154,23 @@ def test_angles_of_a_query_and_of_new_rows():
         index.add({"new": data})
     index.add({"new": data}, angles=["dir"])
     np.testing.assert_array_equal(index.values("new"), index.values(0))
+
+
+def test_angles_of_rows_by_channel_and_of_watched_rows():
+    data = table(dir=np.cumsum(20 * A) % 360)
+    index, rows = msindex.build(data, angles="dir"), {"dir": [90, 180], "a": [1, 2]}
+    watcher = msindex.watch(
+        [msindex.Pattern([index.values(0, 5, 30)], channels=index.channels, min_similarity=0.99)]
+    )
+    with pytest.raises(msindex.InputError, match=r"angles=\['dir'\]"):
+        index.extend(0, rows, times=[ROWS, ROWS + 1])
+    with pytest.raises(msindex.InputError, match=r"angles=\['dir'\]"):
+        watcher.feed(data)
+    with pytest.raises(msindex.InputError, match="'a' is repeated"):
+        index.extend(0, rows | {0: [5, 6]}, times=[ROWS, ROWS + 1], angles="dir")
+    index.extend(0, rows, times=[ROWS, ROWS + 1], angles="dir")
+    np.testing.assert_allclose(index.values(0, ROWS), [[1, 2], [1, 0], [0, -1]], atol=1e-12)
+    assert [alert.start for alert in watcher.feed(data, angles="dir")] == [5]
 
 
 def test_angles_of_a_recording(tmp_path):

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from msindex.errors import InputError, Remedy, refusal
-from msindex.readers import is_path, is_table, to_collection
+from msindex.errors import InputError
+from msindex.readers import angles, is_path, is_table, to_collection
 from msindex.readers.arrays import TRANSPOSE_HINT, one_series, real_array
-from msindex.readers.options import ANGLE_PARTS, Options, Source, as_list, make_options
+from msindex.readers.options import Options, Source, as_list, make_options
 from msindex.series import names
 from msindex.series.collection import Collection, Series, without_columns
 from msindex.series.settings import Settings
@@ -21,15 +21,7 @@ def addition(data: Any, settings: Settings, options: dict[str, Any]) -> Collecti
     """Columns that the index's own tables had besides their channels are left out here too."""
     reading = replace(make_options(**options), _usual_unit=settings.time_unit)
     found = to_collection(data, reading, settings.channels)
-    if whole := [
-        name
-        for name in found._channels
-        if name + ANGLE_PARTS[0] in settings.channels and name not in settings.channels
-    ]:
-        raise refusal(
-            f"The index has {names.listing(whole)} as a sine and a cosine.",
-            Remedy("To split the new rows too, if they are in degrees", angles=whole),
-        )
+    angles.check_split(found._channels, settings.channels, "The index")
     if not found._named_channels:
         if len(found._channels) != len(settings.channels) == found._members[0].values.shape[1]:
             raise InputError(f"The index has {len(settings.channels)} channels. {TRANSPOSE_HINT}")
@@ -125,11 +117,24 @@ def _row_times(times: Any, rows: int, settings: Settings) -> np.ndarray | None:
     return array
 
 
+def _by_channel(
+    values: Mapping[Any, Any], series: Hashable, known: tuple[str, ...], options: Options
+) -> Collection:
+    """The keys are names or positions of `known` channels, or the names of angles."""
+    angles.check_split(angles.part_names(list(map(str, values)), options), known, "The index")
+    usable = (*known, *(key for key in values if angles.turn_of(str(key), options)))
+    labels = [str(usable[at]) for at in names.positions(list(values), usable)]
+    rows = [np.atleast_1d(row) for row in values.values()]
+    return angles.split(
+        Collection([one_series(rows, series, "The new rows")], tuple(labels)), options
+    )
+
+
 def continuation(
     series: Hashable, values: Any, times: Any, settings: Settings, options: dict[str, Any]
 ) -> Collection:
     """New rows of one series."""
-    make_options(**options)
+    reading = make_options(**options)
     if is_table(values) or is_path(values) or isinstance(values, Collection):
         found = addition(values, settings, options)
         if len(found) != 1:
@@ -139,9 +144,7 @@ def continuation(
         if times is None:
             return replace(found, _members=[replace(found._members[0], name=series)])
     elif isinstance(values, Mapping):
-        labels = [settings.channels[at] for at in names.positions(list(values), settings.channels)]
-        rows = [np.atleast_1d(row) for row in values.values()]
-        found = Collection([one_series(rows, series, "The new rows")], tuple(labels))
+        found = _by_channel(values, series, settings.channels, reading)
     else:
         array = real_array(values, "The new rows")
         if array.ndim < 2 and array.size == len(settings.channels):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from msindex.errors import Advice, InputError, Remedy
+from msindex.errors import Advice, InputError, Remedy, refusal
 from msindex.readers.options import ANGLE_PARTS, DEGREES, Options
 from msindex.series import names
 from msindex.series.collection import Collection
@@ -65,6 +65,18 @@ def check_found(collection: Collection, options: Options) -> None:
     for name in options.angles or () if options.channels is None else ():
         if names.find_name(name + ANGLE_PARTS[0], collection._channels) is None:
             raise names.unknown("angle", name, collection._channels)
+
+
+def check_split(own: Sequence[str], wanted: Sequence[str], owner: str) -> None:
+    """That new rows do not bring an angle whole, of which the `owner` has the parts."""
+    absent, spare = set(wanted) - set(own), set(own) - set(wanted)
+    if whole := sorted(
+        name for name in spare if any(name + part in absent for part in ANGLE_PARTS)
+    ):
+        raise refusal(
+            f"{owner} has {names.listing(whole)} as a sine and a cosine.",
+            Remedy("To split the new rows too, if they are in degrees", angles=whole),
+        )
 
 
 def _wraps_at(rows: list[np.ndarray]) -> float | None:

@@ -56,10 +56,26 @@ def _rises_with(values: np.ndarray, places: np.ndarray | None) -> np.ndarray:
     return is_rising
 
 
+def _rises_where_present(row: np.ndarray, times: np.ndarray | None) -> bool:
+    """For a channel that lacks some of its values, but not most."""
+    is_present = np.isfinite(row)
+    if not max(_FEWEST_ROWS, len(row) / 2) <= np.count_nonzero(is_present) < len(row):
+        return False
+    rows = np.flatnonzero(is_present)
+    all_places = [rows] if times is None else [rows, times[rows]]
+    return any(_rises_with(row[None, rows], places)[0] for places in all_places)
+
+
 def rises_evenly(one: Series) -> np.ndarray:
     """By channel: with the row number, or with the time."""
-    with_rows = _rises_with(one.values, None)
-    return with_rows if one.times is None else with_rows | _rises_with(one.values, one.times)
+    is_even = _rises_with(one.values, None)
+    if one.times is not None:
+        is_even |= _rises_with(one.values, one.times)
+    before, after = one.values[:, :-1][:, :_HEAD_ROWS], one.values[:, 1:][:, :_HEAD_ROWS]
+    turns = (after >= before).any(axis=1) & (after <= before).any(axis=1)
+    for at in np.flatnonzero(~is_even & ~turns):
+        is_even[at] = _rises_where_present(one.values[at], one.times)
+    return is_even
 
 
 def judged(collection: Collection, table: Series, tags: Sequence[str] = ()) -> Collection:

@@ -193,9 +193,8 @@ def doubt_of_seconds(option: str, value: Any, step: float, unit: Unit) -> Advice
     if unit or is_bare or not step:
         return None
     is_odd = step >= _LONG_STEP and (step % _HALF_HOUR or step > _WEEK)
-    counts_days = any(
-        math.isclose(step * _SECONDS["d"], one, rel_tol=1e-3) for one in _ROUND_SECONDS
-    )
+    day = _SECONDS["d"]
+    counts_days = any(math.isclose(step * day, one, rel_tol=1e-3) for one in (*_ROUND_SECONDS, day))
     rows = duration(option, value, unit) / step * (1 + 1e-6)
     if not (is_odd or rows < 1 or (counts_days and rows > _MOST_PLAUSIBLE_ROWS)):
         return None

@@ -8,7 +8,7 @@ import numpy as np
 from msindex.errors import InputError, Remedy, advice_of, refusal
 from msindex.pattern import Pattern
 from msindex.pattern.examples import Channel
-from msindex.readers import is_path, is_table, to_collection
+from msindex.readers import angles, is_path, is_table, to_collection
 from msindex.readers.arrays import TRANSPOSE_HINT
 from msindex.readers.options import NoRows, Options, make_options
 from msindex.series import names
@@ -88,6 +88,7 @@ class Intake:
                     f"rows have {names.listing(own)}.",
                     Remedy("To pick from those", channels=...),
                 )
+        angles.check_split(own, self.names, "A pattern")
         try:
             return [names.positions(reference, own)[0] for reference in references]
         except InputError as error:
