@@ -247,3 +247,9 @@ def test_a_small_screen_shows_several_cards_with_their_sizes(tab):
     assert sum(word.startswith("similarity") for word in words) >= 2
     assert all("…" not in word for word in words if word.startswith("size"))
     assert tab.value("document.documentElement.scrollWidth") <= 1024
+    tab.value(f"named('query_in').text = 'Query in {'W' * 30}'")
+    tab.wait("view(named('query_in')).el.shadowRoot.textContent.includes('WWW')")
+    last, above = (
+        tab.page.get_by_role("button", name=name).bounding_box() for name in ("Pan", "Show all")
+    )
+    assert last["x"] + last["width"] <= above["x"] + above["width"] + 1

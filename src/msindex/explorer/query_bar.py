@@ -18,8 +18,8 @@ class QueryBar:
         self._written = ("", "")  # what the fields held when they were last read or written
         self._query: Mark | None = None
         self._is_faulty = False
-        self._title = style.label(align="center", name="query_in", margin=(5, 2, 5, 5))
-        self._title.styles |= {"white-space": "nowrap", "flex": "none"}
+        self._title = style.line(name="query_in", margin=(5, 2, 5, 5))
+        self._title.styles |= {"flex": "0 1 auto", "max-width": "max-content"}
         self._start, self._end = (
             style.field(text, 156, self._typed, name=name)
             for text, name in (("Query from", "from"), ("until, or 3h", "until"))
@@ -30,7 +30,7 @@ class QueryBar:
         """What is typed from now on is a query in this series."""
         self._series, is_only = series, len(self._traces.index.series) == 1
         is_new = self._query is not None and self._query.series != series
-        place = "" if is_only else f" in {style.short(series, 10)}"
+        place = "" if is_only else f" in {style.short(series, 30)}"
         self._title.text = style.muted(("New" if is_new else "Query") + place)
 
     def follow(self, query: Mark | None) -> None:

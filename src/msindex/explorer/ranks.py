@@ -19,11 +19,9 @@ _LISTED_SERIES = 10
 _BAR = {False: "#cfdff2", True: "#94b9e3"}  # by whether the series is chosen
 
 
-def _titled(plot: Any, text: str) -> Any:
-    plot.title.update(
-        text=text, text_font_size="12px", text_font_style="normal", text_color=style.MUTED
-    )
-    return plot
+def _muted(title: Any, text: str) -> Any:
+    title.update(text=text, text_font_size="11px", text_font_style="normal", text_color=style.MUTED)
+    return title
 
 
 class Ranks:
@@ -68,6 +66,7 @@ class Ranks:
         self._bars.axis.visible = self._bars.grid.visible = False
         self._bars.hbar("y", 0.86, "count", source=self._counts, color="color")
         self._bars.on_event(Tap, self._bar_tapped)
+        self._bars.add_layout(_muted(models.Title(), "click to search there"), "below")
         self._bars.text(
             0,
             "y",
@@ -77,8 +76,10 @@ class Ranks:
             text_baseline="middle",
             text_font_size="11px",
         )
-        plots = (_titled(curve, "Click to set the threshold"), self._bars)
-        self.layout = row(*plots, sizing_mode="stretch_both", styles=style.share(1), visible=False)
+        _muted(curve.title, "Click a threshold")
+        self.layout = row(
+            curve, self._bars, sizing_mode="stretch_both", styles=style.share(1), visible=False
+        )
 
     def draw(self, answer: Answer, similarities: np.ndarray) -> None:
         """`similarities` go on past the answer's."""
@@ -122,7 +123,7 @@ class Ranks:
         ]
         style.fill(self._counts, rows)
         self._bars.x_range.end = top[0][1] if top else 1
-        _titled(self._bars, f"By series ({len(counts):,}): click to pick")
+        _muted(self._bars.title, f"By series ({len(counts):,})")
 
     def _bar_tapped(self, event: Any) -> None:
         if event.y is not None and 0 <= round(event.y) < len(self._listed):

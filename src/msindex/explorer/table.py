@@ -11,6 +11,7 @@ _LETTER, _PADDING, _WIDEST = 7.3, 12, 150  # pixels
 _WIDEST_SERIES = 118
 _CSS = """
 .slick-cell { cursor: pointer; }
+.slick-cell > div { overflow: hidden; text-overflow: ellipsis; }
 .slick-cell.active { border-color: transparent; }
 .slick-cell.selected { background: #dbe8f8 !important; }
 """
