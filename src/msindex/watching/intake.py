@@ -88,10 +88,10 @@ class Intake:
                     f"rows have {names.listing(own)}.",
                     Remedy("To pick from those", channels=...),
                 )
-        angles.check_split(own, self.names, "A pattern")
         try:
             return [names.positions(reference, own)[0] for reference in references]
         except InputError as error:
+            angles.check_split(own, self.names, "A pattern")
             raise InputError(advice_of(error).after("The new rows lack a channel. ")) from None
 
     def arrivals(self, data: Any, options: dict[str, Any]) -> list[Arrival]:
