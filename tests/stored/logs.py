@@ -1,0 +1,61 @@
+"""The logs behind the stored states of `msindex watch`. Never remake a state.
+
+Each state was left by one run over the first `CUT` of a log's bytes, which ends in the middle of a
+line and of an event. Beside it are the alerts of that run, and those of a run over the whole log.
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import msindex
+
+PULSE = [0, 1, 4, 9, 16, 25, 16, 9, 4, 1, 0, 0]
+CUT = 0.495
+
+
+def _x(row):
+    """Simulated, from integers alone: a pulse in each 40 rows."""
+    at = row % 40 - 28
+    return 10 * (PULSE[at] if at >= 0 else 0) + row**3 % 7
+
+
+def _time(row, second=0):
+    return f"2024-03-13 {row // 60:02}:{row % 60:02}:{second:02}"
+
+
+ROWS = range(245)
+LOGS = {  # the lines, and the options
+    "plain": (["time,y,x", *(f"{_time(n)},{n % 3},{_x(n)}" for n in ROWS)], []),
+    "timeless": (["y;x", *(f"{n % 3};{_x(n):03}" for n in ROWS)], []),
+    "resampled": (
+        ["time,x", *(f"{_time(n, s)},{_x(n) + s % 7}" for n in ROWS for s in (0, 20, 40))],
+        ["--resample", "1min"],
+    ),
+    "long": (
+        ["time,tag,value", *(f"{_time(n)},{tag},{_x(n)}" for n in ROWS for tag in "yx")],
+        ["--pivot", "tag"],
+    ),
+}
+
+
+def text_of(name):
+    """All of a log, and how many of its bytes the stored state has seen."""
+    text = "".join(f"{line}\n" for line in LOGS[name][0]).encode()
+    return text, int(CUT * len(text))
+
+
+def store(folder):
+    """The logs are written to the current folder."""
+    msindex.Pattern([PULSE], name="pulse", channels="x", min_similarity=0.95).save(
+        folder / "pulse.json"
+    )
+    for name, (_, options) in LOGS.items():
+        text, cut = text_of(name)
+        command = [sys.executable, "-m", "msindex", "watch", folder / "pulse.json", *options]
+        command += ["--data", f"{name}.csv"]
+        Path(f"{name}.csv").write_bytes(text[:cut])
+        first = subprocess.check_output([*command, "--state", folder / f"{name}.state"])
+        (folder / f"{name}.first").write_bytes(first)
+        Path(f"{name}.csv").write_bytes(text)
+        (folder / f"{name}.whole").write_bytes(subprocess.check_output(command))
