@@ -11,12 +11,12 @@ from msindex.errors import InputError, advice_of, refusal
 from msindex.index import Index
 from msindex.matches import Matches
 from msindex.query.arguments import a_path, flag, plain, rows_within_reach, whole_number
-from msindex.readers import angles, is_path, is_table, read_query, to_collection
+from msindex.readers import angles, is_path, is_table, read_query, to_draft
 from msindex.readers.arrays import refuse_transposed
 from msindex.readers.options import NAMED_TIMES, OPTIONS, as_list, is_one_value, make_options
 from msindex.segments.growth import appended
 from msindex.segments.snapshot import Snapshot
-from msindex.series.collection import Collection
+from msindex.series.dataset import Dataset
 from msindex.series.pieces import START_BITS
 from msindex.series.settings import Settings
 from msindex.series.times import STEP_ROWS, doubt_of_seconds, duration, unit_of, usual_step
@@ -37,27 +37,27 @@ def _gap_size(max_gap: Any, times: np.ndarray | None, time_unit: str | None) -> 
 
 
 def settings_for(
-    collection: Collection, window: Any, normalize: Any, fill: Any, max_gap: Any, tuning: Tuning
+    dataset: Dataset, window: Any, normalize: Any, fill: Any, max_gap: Any, tuning: Tuning
 ) -> Settings:
-    normalize, times = flag("normalize", normalize), collection._members[0].times
+    normalize, times = flag("normalize", normalize), dataset.members[0].times
     if fill := min(whole_number("fill", fill, 0), 1 << START_BITS):
-        for advice in angles.wrapping(collection, "fill"):
+        for advice in angles.wrapping(dataset, "fill"):
             warn(advice)
     if window is not None:
         window = rows_within_reach("window", window, 1 + normalize)
-        if times is None and not collection._other_columns:
-            refuse_transposed([one.values.shape for one in collection._members], window)
+        if times is None and not dataset.other_columns:
+            refuse_transposed([one.values.shape for one in dataset.members], window)
     return Settings(
-        collection._channels,
+        dataset.channels,
         window,
         normalize,
         fill,
-        None if max_gap is None else _gap_size(plain(max_gap), times, collection._time_unit),
+        None if max_gap is None else _gap_size(plain(max_gap), times, dataset.time_unit),
         None if times is None else str(times.dtype),
-        collection._zone,
-        collection._other_columns,
+        dataset.zone,
+        dataset.other_columns,
         tuning,
-        collection._time_unit,
+        dataset.time_unit,
     )
 
 
@@ -90,8 +90,8 @@ def build(
     reading = make_options(channels=channels, series=series, time=time, **options)
     reading = replace(reading, _needed=tuple(_needed))
 
-    def settings_of(collection: Collection) -> Settings:
-        return settings_for(collection, window, normalize, fill, max_gap, _tuning)
+    def settings_of(dataset: Dataset) -> Settings:
+        return settings_for(dataset, window, normalize, fill, max_gap, _tuning)
 
     if client is not None:
         from msindex.cluster import building
@@ -99,12 +99,12 @@ def build(
 
         if is_path(data):
             return building.from_files(Crew(client), data, reading, _tuning, settings_of)
-        collection = to_collection(data, reading)
-        return building.from_memory(Crew(client), collection, settings_of(collection))
+        dataset = to_draft(data, reading)
+        return building.from_memory(Crew(client), dataset, settings_of(dataset))
     with reporting(progress is True and is_path(data), "Reading") as report:
-        collection = to_collection(data, reading, report=report)
+        dataset = to_draft(data, reading, report=report)
     with reporting(progress, "Indexing") as report:
-        return Index(appended(Snapshot(settings_of(collection)), collection, False, count, report))
+        return Index(appended(Snapshot(settings_of(dataset)), dataset, False, count, report))
 
 
 def open(path: str | os.PathLike[str], *, client: Any = None) -> Index:

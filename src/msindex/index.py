@@ -359,27 +359,27 @@ class Index:
         `join` implies that.
         """
         seen = self._snapshot
-        collection, extend = (
+        dataset, extend = (
             addition(data, seen.settings, options),
             extend is not None and flag("extend", extend),
         )
         if options.get("join") and len(seen.keys) == 1:
             (only,) = seen.keys
-            collection = as_next_part(collection, data, only, self.times(only, -1))
+            dataset = as_next_part(dataset, data, only, self.times(only, -1))
         extend = extend or bool(options.get("join"))
         self._change(
             lambda snapshot: growth.appended(
-                snapshot, collection, extend, thread_count(None), may_be_bare=True
+                snapshot, dataset, extend, thread_count(None), may_be_bare=True
             )
         )
 
     def extend(self, series: Hashable, values: Any, times: Any = None, **options: Any) -> None:
         """Append rows to a series: (channels, time) values and their `times`, a table or a file."""
-        collection = continuation(series, values, times, self._snapshot.settings, options)
+        dataset = continuation(series, values, times, self._snapshot.settings, options)
 
         def apply(snapshot: Snapshot) -> Snapshot:
             snapshot.key_of(series)
-            return growth.appended(snapshot, collection, True, thread_count(None), may_be_bare=True)
+            return growth.appended(snapshot, dataset, True, thread_count(None), may_be_bare=True)
 
         self._change(apply)
 

@@ -18,7 +18,7 @@ from msindex.query.notes.sample import numbered
 from msindex.query.notes.times import jumps_in
 from msindex.query.outcome import Outcome
 from msindex.query.rows import Window
-from msindex.series.collection import Collection, Series
+from msindex.series.dataset import Dataset, Series
 from msindex.series.names import printable
 from msindex.series.pieces import START_BITS
 from msindex.series.summary import html_table
@@ -71,10 +71,10 @@ class Found(Window):
     def _repr_html_(self) -> str:
         return html_table(self._shown().items())
 
-    def _as_query(self) -> Collection:
+    def _as_query(self) -> Dataset:
         snapshot, channels = self._context.snapshot, tuple(self._context.channels)
         one = Series(self.series, self.values, snapshot.times(self._key, self.start, self.end))
-        return Collection([one], channels, _time_unit=snapshot.settings.time_unit)
+        return Dataset([one], channels, time_unit=snapshot.settings.time_unit)
 
     def _time(self, row: int) -> Any:
         snapshot = self._context.snapshot

@@ -82,7 +82,7 @@ def _matches(index: Index, marked: Any, options: Given, reading: Given) -> msind
         own = make_options(**reading)
         query = read_query(marked, settings.channels, settings.other_columns, own)
         if isinstance(options["ignore"], list):
-            options["ignore"] = _mask(options["ignore"], query._members[0].values.shape[1])
+            options["ignore"] = _mask(options["ignore"], query.members[0].values.shape[1])
         return index.search(query, **options)
     series, (start, length, end) = series_id(marked[0], index), marked[1:]
     if isinstance(options["ignore"], list):

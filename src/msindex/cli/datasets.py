@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.errors import InputError
-from msindex.series.collection import Collection, Series
+from msindex.series.collection import Collection
+from msindex.series.dataset import Dataset, Series
 
 CHANNELS = ("altitude", "landing_gear", "speed", "vertical_speed", "thrust", "flaps")
 EVENT_ROWS, EVENT_CHANNELS = 480, ["altitude", "landing_gear"]
@@ -71,7 +72,8 @@ def simulated_fleet(flights: int = 300, go_arounds: int = 6, seed: int = 0) -> F
         )
         if number in chosen:
             events[name] = approach
-    return Fleet(Collection(members, CHANNELS, _notes=["The flights are simulated."]), events)
+    dataset = Dataset(members, CHANNELS, notes=["The flights are simulated."])
+    return Fleet(Collection(dataset), events)
 
 
 def save_fleet(flights: Collection, path: Path) -> None:

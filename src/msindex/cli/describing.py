@@ -31,8 +31,8 @@ def _read(source: list[str], reading: dict[str, Any]) -> Collection:
 
 
 def _print(found: Collection, *more: str) -> None:
-    notes = [advice_of(note).worded(in_flags) for note in (*found._notes, *more)]
-    print(replace(found, _notes=notes).info())
+    notes = [advice_of(note).worded(in_flags) for note in (*found._dataset.notes, *more)]
+    print(Collection(replace(found._dataset, notes=notes)).info())
 
 
 def describe_files(source: list[str], reading: dict[str, Any]) -> None:

@@ -27,7 +27,7 @@ def _marks(like: Texts, start: Texts, length: Texts, end: Texts) -> list[tuple[A
 def _marked(source: list[str], marks: list[Any], reading: Any, building: Any) -> list[Any]:
     from msindex.cli.sources import index_of, series_id
     from msindex.query.marked import marked_window
-    from msindex.series.collection import Collection, Series
+    from msindex.series.dataset import Dataset, Series
 
     index, examples = index_of(source, reading, building), []
     for name, *place in marks:
@@ -36,7 +36,7 @@ def _marked(source: list[str], marks: list[Any], reading: Any, building: Any) ->
         rows = (series, row, row + length)
         one = Series(series, index.values(*rows), index.times(*rows))
         examples.append(
-            Collection([one], tuple(index.channels), _time_unit=index._snapshot.settings.time_unit)
+            Dataset([one], tuple(index.channels), time_unit=index._snapshot.settings.time_unit)
         )
     return examples
 

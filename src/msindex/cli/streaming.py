@@ -40,28 +40,28 @@ def build_stored(
     with folder.creating(output, overwrite), reporting(True, "Indexing") as report:
         for portion in planned:
             try:
-                collection = read_portion(portion, options)
+                draft = read_portion(portion, options)
             except NoRows:
                 if snapshot is None and portion is planned[-1]:
                     raise
                 continue
-            collection = reviewed(collection, options, keeps_channels=len(planned) > 1)
+            draft = reviewed(draft, options, keeps_channels=len(planned) > 1)
             if snapshot is None:
-                angles.check_found(collection, options)
-                dropped = [] if options.channels else counters.found_in([collection], ())
-            elif bent := [name for name in dropped if name in collection._bent]:
+                angles.check_found(draft, options)
+                dropped = [] if options.channels else counters.found_in([draft], ())
+            elif bent := [name for name in dropped if name in draft.bent]:
                 warn(
                     f"{bent[0]!r} is left out as a counter, but does not rise evenly throughout.",
                     Remedy("To keep it", channels=...),
                 )
-            collection = counters.left_out(collection, dropped)
-            raise_warnings([note for note in collection._notes if note not in told])
-            told.update(collection._notes)
+            draft = counters.left_out(draft, dropped)
+            raise_warnings([note for note in draft.notes if note not in told])
+            told.update(draft.notes)
             if snapshot is None:
-                settings = settings_for(collection, tuning=tuning, **building)
+                settings = settings_for(draft, tuning=tuning, **building)
                 snapshot = Snapshot(settings)
-            snapshot = appended(snapshot, collection, True, count, keep=keep)
-            del collection
+            snapshot = appended(snapshot, draft, True, count, keep=keep)
+            del draft
             done += portion.bytes
             if report:
                 report(done, sum(one.bytes for one in planned))

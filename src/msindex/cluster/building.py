@@ -15,7 +15,7 @@ from msindex.readers.options import Options, raise_warnings
 from msindex.segments.growth import check_follows, conformed, id_after, new_pieces
 from msindex.segments.layout import batches, halo_rows
 from msindex.segments.snapshot import Snapshot
-from msindex.series.collection import Collection, Series, concatenated
+from msindex.series.dataset import Dataset, Series, concatenated
 from msindex.series.settings import Settings
 from msindex.series.times import common_times
 from msindex.support.tuning import Tuning
@@ -30,9 +30,9 @@ def _assembled(crew: Crew, empty: Snapshot) -> ClusterIndex:
     return ClusterIndex(replace(empty, segments=segments), crew)
 
 
-def from_memory(crew: Crew, collection: Collection, settings: Settings) -> ClusterIndex:
+def from_memory(crew: Crew, dataset: Dataset, settings: Settings) -> ClusterIndex:
     """The client keeps a copy of the values, to send again if a worker is lost."""
-    pieces, empty, _ = new_pieces(Snapshot(settings), collection._members, extend=False)
+    pieces, empty, _ = new_pieces(Snapshot(settings), dataset.members, extend=False)
     share = sum(piece.values.size for piece in pieces) // (4 * len(crew.workers())) + 1
     for batch in batches(pieces, settings, min(share, settings.tuning.stored_values)):
         copies = [
@@ -69,7 +69,7 @@ def from_files(
     paths: Any,
     options: Options,
     tuning: Tuning,
-    settings_of: Callable[[Collection], Settings],
+    settings_of: Callable[[Dataset], Settings],
 ) -> ClusterIndex:
     """Workers read the files. Only the rows at the cuts in a series pass through the client."""
     from msindex.readers.stream import portions
@@ -89,7 +89,7 @@ def from_files(
     dropped = [] if options.channels else counters.found_in(outlines, options._needed)
     surveys = {t: (counters.left_out(one, dropped), *rest) for t, (one, *rest) in surveys.items()}
     raise_warnings(
-        dict.fromkeys(note for outline, _, _ in surveys.values() for note in outline._notes)
+        dict.fromkeys(note for outline, _, _ in surveys.values() for note in outline.notes)
     )
     settings = settings_of(next(iter(surveys.values()))[0])
     parts: dict[Hashable, list[tuple[str, int]]] = {}
@@ -97,7 +97,7 @@ def from_files(
         settings = conformed(outline, settings)[1]
         for at, name in enumerate(outline.series):
             parts.setdefault(name, []).append((token, at))
-    common_times([one.times for outline, _, _ in surveys.values() for one in outline._members])
+    common_times([one.times for outline, _, _ in surveys.values() for one in outline.members])
     cut: dict[str, list[int]] = {}
     for token, at in (part for several in parts.values() if len(several) > 1 for part in several):
         cut.setdefault(token, []).append(at)

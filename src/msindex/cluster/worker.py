@@ -17,13 +17,14 @@ from msindex.engine.plan import search as engine
 from msindex.engine.prepared import prepare_query
 from msindex.engine.request import Gathered, Request
 from msindex.errors import StorageError
+from msindex.readers.draft import Draft
 from msindex.readers.options import Options
 from msindex.segments.building import build_segment
 from msindex.segments.layout import halo_rows, sliced, unbroken_pieces
 from msindex.segments.segment import Piece, Segment, Stored
 from msindex.series import pieces as table
-from msindex.series.collection import (
-    Collection,
+from msindex.series.dataset import (
+    Dataset,
     Series,
     concatenated,
     with_channels,
@@ -111,13 +112,13 @@ class FromFiles:
     settings: Settings
 
     def make(self, token: str, threads: int) -> Segment:
-        collection = _held.pop(token + "/rows", None) or _read(self.portion, self.options)
-        if _checksum(collection) != self.checksum:
+        dataset = _held.pop(token + "/rows", None) or _read(self.portion, self.options)
+        if _checksum(dataset) != self.checksum:
             raise StorageError(
                 f"{self.portion.files[0].path} or a file near it has changed since the index "
                 "was built, so a lost segment cannot be rebuilt. Build the index again."
             )
-        members = _series_for(collection, self.settings)
+        members = _series_for(dataset, self.settings)
         pieces = [
             p
             for one, place in zip(members, self.placements, strict=True)
@@ -152,38 +153,38 @@ def rows_of(one: Series, rows: slice) -> Series:
     )
 
 
-def _read(portion: Any, options: Options) -> Collection:
+def _read(portion: Any, options: Options) -> Draft:
     from msindex.readers.stream import read_portion
 
     return read_portion(portion, options)
 
 
-def _series_for(collection: Collection, settings: Settings) -> Sequence[Series]:
-    collection = without_columns(collection, settings.other_columns, settings.channels)
-    return with_channels(collection, settings.channels, "A file")._members
+def _series_for(dataset: Dataset, settings: Settings) -> Sequence[Series]:
+    dataset = without_columns(dataset, settings.other_columns, settings.channels)
+    return with_channels(dataset, settings.channels, "A file").members
 
 
-def _checksum(collection: Collection) -> int:
-    checksum = zlib.crc32(repr(collection.series).encode())
-    for one in collection._members:
+def _checksum(dataset: Dataset) -> int:
+    checksum = zlib.crc32(repr(dataset.series).encode())
+    for one in dataset.members:
         for row in [*one.values, *([] if one.times is None else [one.times.view(np.int64)])]:
             checksum = zlib.crc32(np.ascontiguousarray(row).data, checksum)
     return checksum
 
 
-def _rows(token: str, portion: Any, options: Options) -> Collection:
+def _rows(token: str, portion: Any, options: Options) -> Draft:
     if token + "/rows" not in _held:
         _held[token + "/rows"] = _read(portion, options)
     return _held[token + "/rows"]
 
 
-def survey(token: str, portion: Any, options: Options) -> tuple[Collection, list[int], int]:
+def survey(token: str, portion: Any, options: Options) -> tuple[Draft, list[int], int]:
     """Read a portion. Return it with only each series' first row, its lengths and its checksum."""
     from msindex.readers.review import reviewed
 
-    collection = reviewed(_rows(token, portion, options), options, keeps_channels=True)
-    outline = replace(collection, _members=[rows_of(one, slice(1)) for one in collection._members])
-    return outline, [one.values.shape[1] for one in collection._members], _checksum(collection)
+    dataset = reviewed(_rows(token, portion, options), options, keeps_channels=True)
+    outline = replace(dataset, members=[rows_of(one, slice(1)) for one in dataset.members])
+    return outline, [one.values.shape[1] for one in dataset.members], _checksum(dataset)
 
 
 def edges(

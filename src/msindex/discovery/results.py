@@ -12,7 +12,7 @@ from msindex.matches import Match, Matches
 from msindex.query.excerpt import excerpt_of
 from msindex.query.outcome import Outcome
 from msindex.query.rows import Window
-from msindex.series.collection import Collection
+from msindex.series.dataset import Dataset
 from msindex.views.export import csv_text
 
 
@@ -96,7 +96,7 @@ class Motif(Matches, Window):
     def __reduce__(self) -> Any:
         return Motif, super().__reduce__()[1]
 
-    def _as_query(self) -> Collection:
+    def _as_query(self) -> Dataset:
         return self[0]._as_query()
 
     def plot(

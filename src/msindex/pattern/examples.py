@@ -15,6 +15,7 @@ from msindex.readers.arrays import TRANSPOSE_HINT, real_array
 from msindex.readers.options import as_list
 from msindex.series import names
 from msindex.series.collection import Collection
+from msindex.series.dataset import Dataset
 
 Channel = str | int  # a name, or a position in the data
 
@@ -69,7 +70,7 @@ def checked(values: Iterable[Any], channels: Any, step: Step | None) -> Examples
 
 
 def _listed(examples: Any) -> list[Any]:
-    is_lone = isinstance(examples := plain(examples), Window | Mapping | Collection | str)
+    is_lone = isinstance(examples := plain(examples), Window | Mapping | Collection | Dataset | str)
     if is_lone or is_table(examples) or not isinstance(examples, Iterable):
         return [examples]
     if getattr(examples, "ndim", None) == 2:
@@ -81,12 +82,12 @@ def _listed(examples: Any) -> list[Any]:
 
 def _by_channel(query: Any) -> Any:
     """A dict if its channels have names, and else an array."""
-    if not isinstance(query, Collection):
+    if not isinstance(query, Dataset):
         return query
     if len(query) != 1:
         raise InputError(f"It holds {len(query)} series. Pass each as an example of its own.")
-    values = query._members[0].values
-    return dict(zip(query._channels, values, strict=True)) if query._named_channels else values
+    values = query.members[0].values
+    return dict(zip(query.channels, values, strict=True)) if query.named_channels else values
 
 
 def _rows_for(query: Mapping, channels: tuple[Channel, ...], are_all: bool) -> list[Any]:

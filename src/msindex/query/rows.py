@@ -15,6 +15,7 @@ from msindex.readers.options import OPTIONS, Options
 from msindex.segments.snapshot import Snapshot
 from msindex.series import names
 from msindex.series.collection import Collection
+from msindex.series.dataset import Dataset
 from msindex.series.times import Unit, as_duration, seconds_in, show_duration, unit_of, usual_step
 from msindex.support.warning import warn
 
@@ -25,7 +26,7 @@ class Window(ABC):
     """Rows of an index that were found in it, and can be a query in turn."""
 
     @abstractmethod
-    def _as_query(self) -> Collection: ...
+    def _as_query(self) -> Dataset: ...
 
 
 class Step(NamedTuple):
@@ -41,8 +42,8 @@ class Step(NamedTuple):
 
 def _times_of(query: Any) -> np.ndarray | None:
     """Those of a table or a file, or the dates of a pandas Series."""
-    if isinstance(query, Collection):
-        return query._members[0].times
+    if isinstance(query, Dataset):
+        return query.members[0].times
     if isinstance(query, Mapping):
         return _times_of(next(iter(query.values()), None))
     index = getattr(getattr(query, "index", None), "values", None)
@@ -52,7 +53,7 @@ def _times_of(query: Any) -> np.ndarray | None:
 def step_of(query: Any) -> Step | None:
     times = _times_of(query)
     size = 0.0 if times is None else usual_step([times])
-    time_unit = query._time_unit if isinstance(query, Collection) else None
+    time_unit = query.time_unit if isinstance(query, Dataset) else None
     return Step.of(size, unit_of(times, time_unit)) if size and times is not None else None
 
 
@@ -77,15 +78,15 @@ def step_in(snapshot: Snapshot) -> Step:
 
 
 def _named_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Any, Any]:
-    """The rows of a dict or a collection, and the channels that they are for."""
-    if isinstance(query, Collection):
+    """The rows of a dict or a dataset, and the channels that they are for."""
+    if isinstance(query, Dataset):
         if len(query) != 1:
             raise InputError(f"The query holds {len(query)} series. Pass just one.")
-        values = query._members[0].values
-        if not query._named_channels:
+        values = query.members[0].values
+        if not query.named_channels:
             chosen = chosen_channels(channels, known)
             return values[chosen] if len(chosen) < len(values) == len(known) else values, chosen
-        query = dict(zip(query._channels, values, strict=True))
+        query = dict(zip(query.channels, values, strict=True))
     if channels is None:
         channels, labels = list(query), list(query)
     else:
@@ -108,9 +109,11 @@ def _is_plain_array(table: Any) -> bool:
 
 
 def loaded(query: Any, known: tuple[str, ...], other_columns: tuple[str, ...] = ()) -> Any:
-    """A window, a table or a file as a Collection. Anything else stays as it is."""
+    """A window, a collection, a table or a file as a Dataset. Anything else stays as it is."""
     if isinstance(query, Window):
         return query._as_query()
+    if isinstance(query, Collection):
+        return query._dataset
     if not (is_path(query) or (is_table(query) and not _is_plain_array(query))):
         return query
     try:
@@ -129,7 +132,7 @@ def query_rows(query: Any, channels: Any, snapshot: Snapshot) -> tuple[Floats, I
         query = loaded(query, known, snapshot.settings.other_columns)
         if step := step_of(query):
             warn_of_another_step(step, step_in(snapshot))
-        if isinstance(query, Mapping | Collection):
+        if isinstance(query, Mapping | Dataset):
             query, channels = _named_rows(query, channels, known)
     if isinstance(channels, Set) and len(channels) > 1 and not isinstance(channels, KeysView):
         raise InputError("channels must be in the order of the query's rows, and a set has none.")

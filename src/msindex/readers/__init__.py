@@ -1,4 +1,4 @@
-"""Whatever a caller has, turned into a Collection. Arrays never wait for Polars to load."""
+"""Whatever a caller has, turned into series. Arrays never wait for Polars to load."""
 
 import os
 import sys
@@ -19,6 +19,7 @@ from msindex.readers.arrays import (
     with_markers_missing,
     without_empty_rows,
 )
+from msindex.readers.draft import Draft, joined
 from msindex.readers.options import (
     OPTIONS,
     AmbiguousDates,
@@ -28,7 +29,8 @@ from msindex.readers.options import (
     raise_warnings,
 )
 from msindex.series import names
-from msindex.series.collection import Collection, Series, joined, picked
+from msindex.series.collection import Collection
+from msindex.series.dataset import Series
 from msindex.support.progress import reporting
 from msindex.support.warning import warn
 
@@ -75,22 +77,20 @@ def _plain_id(name: Any) -> Hashable:
     return name.item() if isinstance(name, np.generic) else name
 
 
-def _finished(
-    collection: Collection, options: Options, known: tuple[str, ...] | None
-) -> Collection:
+def _finished(draft: Draft, options: Options, known: tuple[str, ...] | None) -> Draft:
     """`known` are the channels that the data is to have, if it is a query or joins other data."""
     from msindex.readers.review import reviewed
 
-    if not any(one.values.size for one in collection._members):
+    if not any(one.values.size for one in draft.members):
         raise InputError("The data is empty: no row has a value.")
-    collection = reviewed(collection, options, keeps_channels=known is not None)
+    draft = reviewed(draft, options, keeps_channels=known is not None)
     if known is None:
-        angles.check_found(collection, options)
+        angles.check_found(draft, options)
     if options.channels is None and known != ():
-        found = counters.found_in([collection], known or options._needed)
-        collection = counters.left_out(collection, found, known or ())
-    raise_warnings(collection._notes)
-    return collection
+        found = counters.found_in([draft], known or options._needed)
+        draft = counters.left_out(draft, found, known or ())
+    raise_warnings(draft.notes)
+    return draft
 
 
 def read(paths: Any, *, progress: Any = None, **options: Any) -> Collection:
@@ -106,10 +106,11 @@ def read(paths: Any, *, progress: Any = None, **options: Any) -> Collection:
     if is_listed and not is_table(paths) and not is_numbers:
         paths = list(paths)
     with reporting(progress, "Reading") as report:
-        return in_memory(to_collection(paths, make_options(**options), report=report))
+        found = to_draft(paths, make_options(**options), report=report)
+    return Collection(in_memory(found).finished())
 
 
-def _from_table(table: Any, name: Hashable | None, source: Source) -> Collection:
+def _from_table(table: Any, name: Hashable | None, source: Source) -> Draft:
     from msindex.readers.objects.frames import to_polars
     from msindex.readers.objects.labelled import from_xarray
     from msindex.readers.tables.table import from_table
@@ -120,7 +121,7 @@ def _from_table(table: Any, name: Hashable | None, source: Source) -> Collection
     return source.signed(from_table(to_polars(table, source), name, source))
 
 
-def _from_tables(items: Items, options: Options, known: tuple[str, ...]) -> Collection:
+def _from_tables(items: Items, options: Options, known: tuple[str, ...]) -> Draft:
     from msindex.readers import parts
 
     found, labels, common = [], [], Source("The tables", options, sure_channels=known)
@@ -136,13 +137,13 @@ def _from_tables(items: Items, options: Options, known: tuple[str, ...]) -> Coll
             part = _from_arrays([one_series(item, name, labels[-1])], options)
         part = part if options.join else parts.settled(part, replace(common, label=labels[-1]))
         if name is not None and len(part) == 1 and not options.join:
-            part = replace(part, _members=[replace(part._members[0], name=name)])
+            part = replace(part, members=[replace(part.members[0], name=name)])
         found.append(part)
     whole = joined(found, labels)
     return parts.settled(parts.continued(whole, common), common) if options.join else whole
 
 
-def _from_arrays(members: list[Series], options: Options) -> Collection:
+def _from_arrays(members: list[Series], options: Options) -> Draft:
     return with_markers_missing(from_series(members, options.channels), options.missing_numbers)
 
 
@@ -154,24 +155,22 @@ def _warn_of_unused(options: Options, used: tuple[str, ...], what: str) -> None:
         warn(f"{names.listing(unused)} has no effect: the data is {what}.")
 
 
-def _with_angles(collection: Collection, options: Options) -> Collection:
-    collection = angles.split(collection, options)
-    angles.check_found(collection, options)
-    return collection
+def _with_angles(draft: Draft, options: Options) -> Draft:
+    draft = angles.split(draft, options)
+    angles.check_found(draft, options)
+    return draft
 
 
-def _with_options(collection: Collection, options: Options) -> Collection:
+def _with_options(draft: Draft, options: Options) -> Draft:
     if options.channels is not None:
-        collection = picked(collection, names.positions(options.channels, collection._channels))
-    times = collection._members[0].times
+        draft = draft.picked(names.positions(options.channels, draft.channels))
+    times = draft.members[0].times
     if options.time_unit and times is not None and times.dtype.kind != "M":
-        collection = replace(collection, _time_unit=options.time_unit)
-    return _with_angles(collection, options)
+        draft = replace(draft, time_unit=options.time_unit)
+    return _with_angles(draft, options)
 
 
-def to_collection(
-    data: Any, options: Options, known: tuple[str, ...] = (), report: Any = None
-) -> Collection:
+def to_draft(data: Any, options: Options, known: tuple[str, ...] = (), report: Any = None) -> Draft:
     """`known` are the channels of the index that the data is to join, if there is one."""
     if isinstance(data, Collection):
         _warn_of_unused(
@@ -179,7 +178,7 @@ def to_collection(
             ("channels", "join", "angles", "time_unit"),
             "a Collection, so give them to read()",
         )
-        return _with_options(data, options)
+        return _with_options(Draft.of(data._dataset), options)
     if is_path(data):
         from msindex.readers.files import read_paths
 
@@ -212,7 +211,7 @@ def to_collection(
 
 def read_query(
     query: Any, known: tuple[str, ...], others: tuple[str, ...], options: Options
-) -> Collection:
+) -> Draft:
     """A table or a file that holds a query on some of the `known` channels.
 
     `options` may be those of the data. The ones on the layout of its files do not apply.
@@ -221,7 +220,7 @@ def read_query(
     from msindex.readers.files import read_files
     from msindex.readers.paths import File, expand
 
-    def attempt(options: Options) -> Collection:
+    def attempt(options: Options) -> Draft:
         source = Source("The query", options, True, known, others)
         if not is_path(query):
             return parts.settled(_from_table(query, None, source), source)
@@ -234,6 +233,6 @@ def read_query(
         return _finished(attempt(options), options, known)
     except AmbiguousDates:  # a query's dates only matter for the order of its rows
         first, second = (attempt(replace(options, date_order=order)) for order in ("dmy", "mdy"))
-        if not np.array_equal(first._members[0].values, second._members[0].values, equal_nan=True):
+        if not np.array_equal(first.members[0].values, second.members[0].values, equal_nan=True):
             raise
         return first

@@ -8,37 +8,37 @@ from typing import Any
 import numpy as np
 
 from msindex.errors import InputError
-from msindex.readers import angles, is_path, is_table, to_collection
+from msindex.readers import angles, is_path, is_table, to_draft
 from msindex.readers.arrays import TRANSPOSE_HINT, one_series, real_array
+from msindex.readers.draft import Draft
 from msindex.readers.options import Options, Source, as_list, make_options
 from msindex.series import names
-from msindex.series.collection import Collection, Series, without_columns
+from msindex.series.collection import Collection
+from msindex.series.dataset import Series, without_columns
 from msindex.series.settings import Settings
 from msindex.series.times import canonical, to_stored
 
 
-def addition(data: Any, settings: Settings, options: dict[str, Any]) -> Collection:
+def addition(data: Any, settings: Settings, options: dict[str, Any]) -> Draft:
     """Columns that the index's own tables had besides their channels are left out here too."""
     reading = replace(make_options(**options), _usual_unit=settings.time_unit)
-    found = to_collection(data, reading, settings.channels)
-    angles.check_split(found._channels, settings.channels, "The index")
-    if not found._named_channels:
-        if len(found._channels) != len(settings.channels) == found._members[0].values.shape[1]:
+    found = to_draft(data, reading, settings.channels)
+    angles.check_split(found.channels, settings.channels, "The index")
+    if not found.named_channels:
+        if len(found.channels) != len(settings.channels) == found.members[0].values.shape[1]:
             raise InputError(f"The index has {len(settings.channels)} channels. {TRANSPOSE_HINT}")
-        if not set(settings.channels) <= set(found._channels) or not settings.other_columns:
+        if not set(settings.channels) <= set(found.channels) or not settings.other_columns:
             return found
     return without_columns(found, settings.other_columns, settings.channels)
 
 
-def as_next_part(
-    found: Collection, data: Any, only: Hashable, last: np.ndarray | None
-) -> Collection:
+def as_next_part(found: Draft, data: Any, only: Hashable, last: np.ndarray | None) -> Draft:
     """With `join`, a part without an id continues an index's only series, whose last time is given.
 
     A folder that starts earlier is a series of its own.
     """
-    (one, *others), is_folder = found._members, is_path(data) and os.path.isdir(as_list(data)[0])
-    if others or found._named_series:
+    (one, *others), is_folder = found.members, is_path(data) and os.path.isdir(as_list(data)[0])
+    if others or found.named_series:
         return found
     if (
         is_folder
@@ -48,7 +48,7 @@ def as_next_part(
     ):
         if (one.times[:1] <= last).all():
             return found
-    return replace(found, _members=[replace(one, name=only)])
+    return replace(found, members=[replace(one, name=only)])
 
 
 def _zone_of(times: Any) -> Any:
@@ -119,20 +119,18 @@ def _row_times(times: Any, rows: int, settings: Settings) -> np.ndarray | None:
 
 def _by_channel(
     values: Mapping[Any, Any], series: Hashable, known: tuple[str, ...], options: Options
-) -> Collection:
+) -> Draft:
     """The keys are names or positions of `known` channels, or the names of angles."""
     angles.check_split(angles.part_names(list(map(str, values)), options), known, "The index")
     usable = (*known, *(key for key in values if angles.turn_of(str(key), options)))
     labels = [str(usable[at]) for at in names.positions(list(values), usable)]
     rows = [np.atleast_1d(row) for row in values.values()]
-    return angles.split(
-        Collection([one_series(rows, series, "The new rows")], tuple(labels)), options
-    )
+    return angles.split(Draft([one_series(rows, series, "The new rows")], tuple(labels)), options)
 
 
 def continuation(
     series: Hashable, values: Any, times: Any, settings: Settings, options: dict[str, Any]
-) -> Collection:
+) -> Draft:
     """New rows of one series."""
     reading = make_options(**options)
     if is_table(values) or is_path(values) or isinstance(values, Collection):
@@ -142,7 +140,7 @@ def continuation(
                 f"The new rows are of {len(found)} series. Use add(data, extend=True)."
             )
         if times is None:
-            return replace(found, _members=[replace(found._members[0], name=series)])
+            return replace(found, members=[replace(found.members[0], name=series)])
     elif isinstance(values, Mapping):
         found = _by_channel(values, series, settings.channels, reading)
     else:
@@ -160,7 +158,7 @@ def continuation(
                 f"The new rows have shape {array.shape}, and the index {len(settings.channels)} "
                 f"channels. {hint}"
             )
-        found = Collection([one], settings.channels)
-    rows_of = found._members[0].values
+        found = Draft([one], settings.channels)
+    rows_of = found.members[0].values
     one = Series(series, rows_of, _row_times(times, rows_of.shape[1], settings))
-    return replace(found, _members=[one], _zone=settings.zone)
+    return replace(found, members=[one], zone=settings.zone)

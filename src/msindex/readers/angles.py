@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from msindex.errors import Advice, InputError, Remedy, refusal
+from msindex.readers.draft import Draft
 from msindex.readers.options import ANGLE_PARTS, DEGREES, Options
 from msindex.series import names
-from msindex.series.collection import Collection
+from msindex.series.dataset import Dataset
 
 _JUDGED_VALUES, _JUDGED_SERIES = 200_000, 10
 _FEWEST_DIRECTIONS = 4  # distinct values; with fewer, it is a switch
@@ -43,11 +44,11 @@ def parts_of(values: np.ndarray, turn: float | None) -> list[np.ndarray]:
     return [np.sin(radians), np.cos(radians)]
 
 
-def split(collection: Collection, options: Options) -> Collection:
+def split(draft: Draft, options: Options) -> Draft:
     """With two channels for each of the angles that it has."""
-    own = collection._channels
+    own = draft.channels
     if not options.angles or not any(turns := [turn_of(name, options) for name in own]):
-        return collection
+        return draft
     channels = tuple(part_names(own, options))
     if taken := [name for name in own if channels.count(name) > 1]:
         raise InputError(f"angles would make a second channel {taken[0]!r}. Rename the first.")
@@ -56,15 +57,15 @@ def split(collection: Collection, options: Options) -> Collection:
         pairs = zip(values, turns, strict=True)
         return np.stack([part for row, turn in pairs for part in parts_of(row, turn)])
 
-    members = [replace(one, values=split_rows(one.values)) for one in collection._members]
-    return replace(collection, _members=members, _channels=channels, _extremes=None)
+    members = [replace(one, values=split_rows(one.values)) for one in draft.members]
+    return replace(draft, members=members, channels=channels, extremes=None)
 
 
-def check_found(collection: Collection, options: Options) -> None:
+def check_found(draft: Draft, options: Options) -> None:
     """That each angle was a channel, unless `channels` left it out."""
     for name in options.angles or () if options.channels is None else ():
-        if names.find_name(name + ANGLE_PARTS[0], collection._channels) is None:
-            raise names.unknown("angle", name, collection._channels)
+        if names.find_name(name + ANGLE_PARTS[0], draft.channels) is None:
+            raise names.unknown("angle", name, draft.channels)
 
 
 def check_split(own: Sequence[str], wanted: Sequence[str], owner: str) -> None:
@@ -94,11 +95,11 @@ def _wraps_at(rows: list[np.ndarray]) -> float | None:
     return None
 
 
-def wrapping(collection: Collection, option: str) -> Iterator[Advice]:
+def wrapping(dataset: Dataset, option: str) -> Iterator[Advice]:
     """Advice for each channel that `option` would average although it wraps round."""
-    members = collection._members[:: len(collection) // _JUDGED_SERIES + 1]
-    rows = max(_JUDGED_VALUES // len(collection._channels) // len(members), 100)
-    for at, name in enumerate(collection._channels):
+    members = dataset.members[:: len(dataset) // _JUDGED_SERIES + 1]
+    rows = max(_JUDGED_VALUES // len(dataset.channels) // len(members), 100)
+    for at, name in enumerate(dataset.channels):
         if turn := _wraps_at([one.values[at, :rows] for one in members]):
             yield Advice(
                 f"{name!r} wraps round like an angle, and {option} takes the mean of values on "

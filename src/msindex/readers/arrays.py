@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from msindex.errors import InputError
+from msindex.readers.draft import Draft
 from msindex.series import names
-from msindex.series.collection import MAX_CHANNELS, Collection, Series
+from msindex.series.dataset import MAX_CHANNELS, Series
 
 TRANSPOSE_HINT = "Arrays are (channels, time): it looks transposed, so pass its .T."
 
@@ -46,7 +47,7 @@ def one_series(data: Any, name: Hashable | None, what: str) -> Series:
     return Series(name, array if array.ndim == 2 else array[None])
 
 
-def from_series(members: Sequence[Series], channels: Any, zone: str | None = None) -> Collection:
+def from_series(members: Sequence[Series], channels: Any, zone: str | None = None) -> Draft:
     if not members or not any(one.values.size for one in members):
         raise InputError("The data is empty. Pass at least one series with values.")
     width = len(members[0].values)
@@ -63,7 +64,7 @@ def from_series(members: Sequence[Series], channels: Any, zone: str | None = Non
             f"The data has {width:,} channels; the limit is {MAX_CHANNELS:,}. {TRANSPOSE_HINT}"
         )
     if channels is None:
-        return Collection(members, tuple(map(str, range(width))), False, zone)
+        return Draft(members, tuple(map(str, range(width))), False, zone)
     labels = tuple(map(str, [channels] if isinstance(channels, str | int) else channels))
     if len(labels) != width:
         hint = (
@@ -72,10 +73,10 @@ def from_series(members: Sequence[Series], channels: Any, zone: str | None = Non
         raise InputError(f"channels has {len(labels)} names, but the data has {width} rows. {hint}")
     if len(set(labels)) < width:
         names.positions(labels, labels)
-    return Collection(members, labels, True, zone)
+    return Draft(members, labels, True, zone)
 
 
-def from_array(data: Any, channels: Any) -> Collection:
+def from_array(data: Any, channels: Any) -> Draft:
     array = real_array(data, "The data")
     if array.ndim == 3:
         return from_series([Series(None, series) for series in array], channels)
@@ -87,7 +88,7 @@ def from_array(data: Any, channels: Any) -> Collection:
     return from_series([Series(None, np.atleast_2d(array))], channels)
 
 
-def from_rows(data: Any, channels: Any, has_label: bool) -> Collection:
+def from_rows(data: Any, channels: Any, has_label: bool) -> Draft:
     array = real_array(data, "The data")
     if array.ndim != 2:
         raise InputError(
@@ -96,25 +97,21 @@ def from_rows(data: Any, channels: Any, has_label: bool) -> Collection:
     return from_series([Series(None, row[None, has_label:]) for row in array], channels)
 
 
-def with_markers_missing(collection: Collection, markers: list[float]) -> Collection:
+def with_markers_missing(draft: Draft, markers: list[float]) -> Draft:
     def marked(one: Series) -> Series:
         own = np.array(markers, one.values.dtype if one.values.dtype.kind == "f" else float)
         return replace(one, values=np.where(np.isin(one.values, own), np.nan, one.values))
 
-    return (
-        replace(collection, _members=list(map(marked, collection._members)))
-        if markers
-        else collection
-    )
+    return replace(draft, members=list(map(marked, draft.members))) if markers else draft
 
 
-def without_empty_rows(collection: Collection) -> Collection:
+def without_empty_rows(draft: Draft) -> Draft:
     def filled(one: Series) -> Series:
         is_kept = np.isfinite(one.values).any(axis=0)
         times = None if one.times is None else one.times[is_kept]
         return Series(one.name, one.values[:, is_kept], times)
 
-    return replace(collection, _members=list(map(filled, collection._members)))
+    return replace(draft, members=list(map(filled, draft.members)))
 
 
 def refuse_transposed(shapes: Sequence[tuple[int, ...]], length: int) -> None:

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from msindex.errors import Advice, Remedy
+from msindex.readers.draft import Draft
 from msindex.readers.options import WARNING
 from msindex.series import names
-from msindex.series.collection import Collection, Series, without_columns
+from msindex.series.dataset import Series, without_columns
 
 _FEWEST_ROWS = 8  # from which a line is no coincidence
 _FEWEST_ROUNDED_ROWS = 100  # from which one that strays by a last digit is none either
@@ -78,13 +79,13 @@ def rises_evenly(one: Series) -> np.ndarray:
     return is_even
 
 
-def judged(collection: Collection, table: Series, tags: Sequence[str] = ()) -> Collection:
+def judged(draft: Draft, table: Series, tags: Sequence[str] = ()) -> Draft:
     """With its straight and bent channels noted. Its rows must still be in the order of the table.
 
     `table` has all the rows as they came. With `tags`, each series is the one channel of that name.
     """
     straight, bent = set[str](), set[str]()
-    channels, members = np.array(collection._channels, object), collection._members
+    channels, members = np.array(draft.channels, object), draft.members
     if not tags and len(members) > 1 and table.values.shape[1] >= _FEWEST_ROWS:
         straight.update(channels[rises_evenly(table)])
     throughout = set(straight)
@@ -98,25 +99,25 @@ def judged(collection: Collection, table: Series, tags: Sequence[str] = ()) -> C
             )
             bent.update(set(own[~is_even]) - throughout)
             straight.update(own[is_even] if one.values.shape[1] >= _FEWEST_ROWS else ())
-    return replace(collection, _straight=frozenset(straight), _bent=frozenset(bent))
+    return replace(draft, straight=frozenset(straight), bent=frozenset(bent))
 
 
-def found_in(parts: Sequence[Collection], kept: Sequence[str]) -> list[str]:
+def found_in(parts: Sequence[Draft], kept: Sequence[str]) -> list[str]:
     """Those that are straight in all the parts and not to be `kept`, if other channels remain."""
-    straight = frozenset().union(*(part._straight for part in parts))
-    straight = straight.difference(*(part._bent for part in parts))
-    channels = parts[0]._channels
+    straight = frozenset().union(*(part.straight for part in parts))
+    straight = straight.difference(*(part.bent for part in parts))
+    channels = parts[0].channels
     found = [name for name in channels if name in straight and names.find_name(name, kept) is None]
     return found if len(found) < len(channels) else []
 
 
-def left_out(collection: Collection, found: Sequence[str], kept: Sequence[str] = ()) -> Collection:
+def left_out(draft: Draft, found: Sequence[str], kept: Sequence[str] = ()) -> Draft:
     """Without them, and with a warning. `kept` are the channels of an index that it is for."""
-    without = without_columns(collection, found, kept) if found else collection
-    if without._channels == collection._channels:
-        return collection
+    without = without_columns(draft, found, kept) if found else draft
+    if without.channels == draft.channels:
+        return draft
     remedies = [Remedy("To keep any column", channels=...)]
-    if collection._members[0].times is None:
+    if draft.members[0].times is None:
         remedies.insert(0, Remedy("If it is the time", time=found[0]))
     cause = f"Left out as counters or clocks, since they rise evenly: {names.listing(found)}."
-    return replace(without, _notes=[*without._notes, Advice(WARNING + cause, *remedies)])
+    return replace(without, notes=[*without.notes, Advice(WARNING + cause, *remedies)])

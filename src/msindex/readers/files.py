@@ -1,4 +1,4 @@
-"""Reading files, each by its format's reader, into one collection."""
+"""Reading files, each by its format's reader, into one draft."""
 
 import tempfile
 from collections.abc import Callable, Hashable, Iterator
@@ -12,17 +12,18 @@ import numpy as np
 from msindex.errors import Advice, InputError, advice_of
 from msindex.readers import parts
 from msindex.readers.arrays import from_series, with_markers_missing
+from msindex.readers.draft import Draft, joined
 from msindex.readers.formats import packing, registry, series_rows
 from msindex.readers.options import AmbiguousDates, NoRows, Options, Source
 from msindex.readers.paths import File, expand
 from msindex.readers.tables.long import Tagged
 from msindex.series import names
-from msindex.series.collection import Collection, Series, joined
+from msindex.series.dataset import Series
 
 Progress = Callable[[int, int], None]
 
 
-def in_memory(collection: Collection) -> Collection:
+def in_memory(draft: Draft) -> Draft:
     """With copies of the values that still belong to a mapped file."""
 
     def is_borrowed(values: np.ndarray) -> bool:
@@ -32,9 +33,9 @@ def in_memory(collection: Collection) -> Collection:
 
     members = [
         replace(one, values=np.array(one.values)) if is_borrowed(one.values) else one
-        for one in collection._members
+        for one in draft.members
     ]
-    return replace(collection, _members=members)
+    return replace(draft, members=members)
 
 
 def relabelled(message: object, scratch: str, label: str) -> Advice:
@@ -42,7 +43,7 @@ def relabelled(message: object, scratch: str, label: str) -> Advice:
     return advice_of(message).edited(lambda cause: cause.replace(scratch, label))
 
 
-def _read_zip(file: File, source: Source) -> Collection:
+def _read_zip(file: File, source: Source) -> Draft:
     """As the folder that it holds. Its only file takes its name."""
     with tempfile.TemporaryDirectory() as folder:
         packing.unzip(file.path, Path(folder), source)
@@ -59,14 +60,14 @@ def _read_zip(file: File, source: Source) -> Collection:
             raise type(error)(relabelled(error, folder, source.label)) from None
     return replace(
         found,
-        _notes=[relabelled(note, folder, source.label) for note in (*notes, *found._notes)],
-        _skipped={
-            label.replace(folder, source.label): rows for label, rows in found._skipped.items()
+        notes=[relabelled(note, folder, source.label) for note in (*notes, *found.notes)],
+        skipped={
+            label.replace(folder, source.label): rows for label, rows in found.skipped.items()
         },
     )
 
 
-def _read_format(file: File, source: Source) -> Collection:
+def _read_format(file: File, source: Source) -> Draft:
     kind = registry.format_of(file.path, source)
     if kind.is_text or not packing.is_packed(file.path):
         found = kind.read(file.path, file.name, source)
@@ -76,13 +77,13 @@ def _read_format(file: File, source: Source) -> Collection:
             with path.open("wb") as plain:
                 plain.writelines(packing.unpacked(file.path, source, is_text=False))
             found = in_memory(kind.read(path, file.name, source))
-    if source.options.resample and found._members[0].times is None:
+    if source.options.resample and found.members[0].times is None:
         raise source.error("resample needs times, and it has none.")
     found = found if kind.is_table else with_markers_missing(found, source.options.missing_numbers)
     return source.signed(found if source.is_part else parts.on_grid(found, source))
 
 
-def read_file(file: File, source: Source) -> Collection:
+def read_file(file: File, source: Source) -> Draft:
     source.keys, source.is_part = file.keys, file.is_part or source.options.hold is not None
     try:
         if not file.path.is_file():
@@ -96,23 +97,23 @@ def read_file(file: File, source: Source) -> Collection:
         raise error if advice.startswith(source.label) else source.error(advice) from None
 
 
-def prefixed(found: Collection, file: File) -> Collection:
+def prefixed(found: Draft, file: File) -> Draft:
     """Series that are numbered or named inside a file get its name in front."""
-    first = found._members[0].name
-    if found._named_series or first == file.name or isinstance(first, Tagged):
+    first = found.members[0].name
+    if found.named_series or first == file.name or isinstance(first, Tagged):
         return found
     ids = found.series if file.is_part else [f"{file.name}/{one}" for one in found.series]
     return replace(
         found,
-        _members=[replace(one, name=own) for one, own in zip(found._members, ids, strict=True)],
+        members=[replace(one, name=own) for one, own in zip(found.members, ids, strict=True)],
     )
 
 
-def each_file(files: list[File], common: Source) -> Iterator[tuple[File, Collection]]:
+def each_file(files: list[File], common: Source) -> Iterator[tuple[File, Draft]]:
     """Those with data. One whose day and month are unclear borrows the order that others prove."""
     proven: set[str] = set()
 
-    def read(file: File, options: Options) -> Collection:
+    def read(file: File, options: Options) -> Draft:
         source = Source(
             str(file.path), options, common.is_query, common.sure_channels, common.not_channels
         )
@@ -141,7 +142,7 @@ def each_file(files: list[File], common: Source) -> Iterator[tuple[File, Collect
 
 def _all_files(
     files: list[File], has_others: bool, source: Source, progress: Progress | None = None
-) -> Collection:
+) -> Draft:
     found, labels = [], []
     for file, part in each_file(files, source):
         found.append(prefixed(part, file) if has_others else part)
@@ -149,15 +150,15 @@ def _all_files(
         if progress:
             progress(len(found), len(files))
     if len(found) == 1:
-        return replace(found[0], _notes=[*found[0]._notes, *source.notes])
+        return replace(found[0], notes=[*found[0].notes, *source.notes])
     whole = joined(found, labels)
-    if len(whole) == len(found) and not whole._named_series and not files[0].is_part:
+    if len(whole) == len(found) and not whole.named_series and not files[0].is_part:
         parts.point_out_join(whole, source)
     whole = parts.continued(whole, source)
-    return replace(whole, _notes=[*whole._notes, *source.notes])
+    return replace(whole, notes=[*whole.notes, *source.notes])
 
 
-def _read_channel_files(files: list[File], options: Options) -> Collection:
+def _read_channel_files(files: list[File], options: Options) -> Draft:
     """The paper's layout: a file for each channel, with a row for each series."""
     labels = [file.name for file in files]
     chosen = (
@@ -180,18 +181,18 @@ def _read_channel_files(files: list[File], options: Options) -> Collection:
         [Series(n, np.stack(own)) for n, own in series.items()], [labels[at] for at in chosen]
     )
     found = with_markers_missing(found, options.missing_numbers)
-    return replace(found, _notes=["Each file is a channel, and each row a series."])
+    return replace(found, notes=["Each file is a channel, and each row a series."])
 
 
 def read_files(
     files: list[File], has_others: bool, source: Source, progress: Progress | None = None
-) -> Collection:
+) -> Draft:
     """With `has_others`, these are not the only files, so ids from inside each need its name."""
     if source.options.layout == "channels":
         return parts.settled(_read_channel_files(files, source.options), source)
     return parts.settled(_all_files(files, has_others, source, progress), source)
 
 
-def read_paths(paths: Any, source: Source, progress: Progress | None = None) -> Collection:
+def read_paths(paths: Any, source: Source, progress: Progress | None = None) -> Draft:
     files, source.notes = expand(paths, source.options, is_addition=bool(source.sure_channels))
     return read_files(files, len(files) > 1, source, progress)

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msindex.errors import Advice, InputError, Remedy, advice_of, refusal
+from msindex.readers.draft import Draft
 from msindex.series import names
-from msindex.series.collection import Collection
 from msindex.series.times import UNIT_SECONDS, zone_named
 from msindex.support.warning import warn
 
@@ -236,10 +236,10 @@ class Source:
         error.rows = np.asarray(rows)
         return error
 
-    def signed(self, collection: Collection) -> Collection:
+    def signed(self, draft: Draft) -> Draft:
         """With what was noted while it was read."""
         skipped = {self.label: sorted(self.skipped)} if self.skipped else {}
-        return replace(collection, _notes=self.notes, _skipped=skipped)
+        return replace(draft, notes=self.notes, skipped=skipped)
 
     def place(self, column: str, value: str, row: int) -> str:
         line = self.find_line(column, value) if self.find_line else None

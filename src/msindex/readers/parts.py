@@ -9,11 +9,12 @@ import numpy as np
 from msindex.errors import Remedy
 from msindex.readers import angles
 from msindex.readers.arrays import without_empty_rows
+from msindex.readers.draft import Draft
 from msindex.readers.options import Source
 from msindex.readers.tables import long
 from msindex.readers.tables.ordering import in_time_order, mean_of_repeats
 from msindex.readers.tables.resampling import check_unit, resampled
-from msindex.series.collection import Collection, Series, concatenated
+from msindex.series.dataset import Series, concatenated
 from msindex.series.times import steps_between, usual_step
 
 _NEAR_STEPS = 10  # a file that starts so soon after another seems to continue it
@@ -50,25 +51,24 @@ def _whole(parts: list[Series], zone: str | None, source: Source) -> Series:
     return in_time_order(concatenated(parts), zone, source)
 
 
-def continued(collection: Collection, source: Source) -> Collection:
+def continued(draft: Draft, source: Source) -> Draft:
     """With the rows of each id as one series."""
     groups: dict[Hashable, list[Series]] = {}
-    for name, one in zip(collection.series, collection._members, strict=True):
+    for name, one in zip(draft.series, draft.members, strict=True):
         groups.setdefault(name, []).append(one)
-    if len(groups) == len(collection):
-        return collection
+    if len(groups) == len(draft):
+        return draft
     source.note("Series that appear in several files were joined.")
     members = [
-        own[0] if len(own) == 1 else _whole(own, collection._zone, source)
-        for own in groups.values()
+        own[0] if len(own) == 1 else _whole(own, draft.zone, source) for own in groups.values()
     ]
-    return replace(collection, _members=members, _is_on_grid=False)
+    return replace(draft, members=members, is_on_grid=False)
 
 
-def point_out_join(collection: Collection, source: Source) -> None:
+def point_out_join(draft: Draft, source: Source) -> None:
     """For a series from each file."""
-    times = [one.times for one in collection._members if one.times is not None and len(one.times)]
-    if len(times) < max(len(collection), 2):
+    times = [one.times for one in draft.members if one.times is not None and len(one.times)]
+    if len(times) < max(len(draft), 2):
         return
     times.sort(key=lambda own: own[0])
     pauses = np.array([steps_between(np.array([a[-1], b[0]]))[0] for a, b in pairwise(times)])
@@ -80,37 +80,37 @@ def point_out_join(collection: Collection, source: Source) -> None:
         )
 
 
-def _with_angles_split(collection: Collection, source: Source) -> Collection:
+def _with_angles_split(draft: Draft, source: Source) -> Draft:
     """Repeated times have waited for this, if their mean is taken."""
     if not source.options.angles:
-        return collection
-    split = long.split_angles if long.is_tagged(collection) else angles.split
-    collection = split(collection, source.options)
+        return draft
+    split = long.split_angles if long.is_tagged(draft) else angles.split
+    draft = split(draft, source.options)
     if source.options.repeated != "mean" or source.options.resample:
-        return collection
-    return replace(collection, _members=[mean_of_repeats(one) for one in collection._members])
+        return draft
+    return replace(draft, members=[mean_of_repeats(one) for one in draft.members])
 
 
-def on_grid(collection: Collection, source: Source) -> Collection:
+def on_grid(draft: Draft, source: Source) -> Draft:
     """After `angles` and `resample`. Tags are widened into channels."""
-    collection, source.time_unit = _with_angles_split(collection, source), collection._time_unit
-    is_due = source.options.resample and not collection._is_on_grid
+    draft, source.time_unit = _with_angles_split(draft, source), draft.time_unit
+    is_due = source.options.resample and not draft.is_on_grid
     if is_due:
-        for part in long.each_tag(collection) if long.is_tagged(collection) else [collection]:
+        for part in long.each_tag(draft) if long.is_tagged(draft) else [draft]:
             for advice in angles.wrapping(part, "resample"):
                 source.warn(advice)
-        check_unit([one.times for one in collection._members], source)
-    if long.is_tagged(collection):
-        collection = long.widened(collection, source)
+        check_unit([one.times for one in draft.members], source)
+    if long.is_tagged(draft):
+        draft = long.widened(draft, source)
     elif is_due:
-        members = [resampled(one, source) for one in collection._members]
-        collection = replace(collection, _members=members)
-    return replace(collection, _is_on_grid=True)
+        members = [resampled(one, source) for one in draft.members]
+        draft = replace(draft, members=members)
+    return replace(draft, is_on_grid=True)
 
 
-def settled(collection: Collection, source: Source) -> Collection:
+def settled(draft: Draft, source: Source) -> Draft:
     """After the options that need whole series."""
-    collection = on_grid(collection, source)
+    draft = on_grid(draft, source)
     if source.options.drop_empty:
-        collection = without_empty_rows(collection)
-    return replace(collection, _notes=[*collection._notes, *source.notes])
+        draft = without_empty_rows(draft)
+    return replace(draft, notes=[*draft.notes, *source.notes])

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from msindex.errors import Advice, Remedy
+from msindex.readers.draft import Draft, extremes_of, merged_extremes
 from msindex.readers.options import WARNING, Options
 from msindex.series import names
-from msindex.series.collection import Collection, extremes_of, merged_extremes, picked
 from msindex.series.times import as_duration, show_duration, unit_of
 
 _SENTINELS = [-200, -999, -999.9, -999.99, -9999, -9999.9, -9900, -99999, -999999, -32768, -32767]
@@ -21,16 +21,14 @@ _LISTED = 10  # channels in a remedy
 _HOLIDAY_STEP = 86400  # seconds between rows, from which an empty one seems a day off
 
 
-def _sentinel(collection: Collection, channel: int, low: float, high: float) -> float | None:
+def _sentinel(draft: Draft, channel: int, low: float, high: float) -> float | None:
     """A customary marker for missing values that stands well apart from the channel's range."""
     for sign, extreme in ((-1, low), (1, high)):
         if (
             any(math.isclose(extreme, marker, rel_tol=1e-7) for marker in _SENTINELS)
             and extreme * sign > 0
         ):
-            rows = (
-                sign * one.values[channel].astype(float, copy=False) for one in collection._members
-            )
+            rows = (sign * one.values[channel].astype(float, copy=False) for one in draft.members)
             nearest = max(row.max(initial=-np.inf, where=row < sign * extreme) for row in rows)
             if sign * extreme - nearest > 0.4 * abs(extreme):
                 return float(extreme)
@@ -42,8 +40,8 @@ def _spacing(times: np.ndarray) -> float:
     return float(np.median(steps / np.timedelta64(1, "s") if times.dtype.kind == "M" else steps))
 
 
-def _mixed_rates(collection: Collection) -> str | None:
-    timed = [one for one in collection._members if one.times is not None and len(one.times) > 8]
+def _mixed_rates(draft: Draft) -> str | None:
+    timed = [one for one in draft.members if one.times is not None and len(one.times) > 8]
     found = [
         (_spacing(part), "one part" if one.name is None else repr(one.name))
         for one in timed[:: len(timed) // 20 + 1]
@@ -56,7 +54,7 @@ def _mixed_rates(collection: Collection) -> str | None:
     if not high > 1.4 * low > 0:
         return None
     slow = "another part" if slow == fast else slow
-    unit = unit_of(timed[0].times, collection._time_unit)  # type: ignore[arg-type]
+    unit = unit_of(timed[0].times, draft.time_unit)  # type: ignore[arg-type]
     return Advice(
         f"{WARNING}Mixed sampling rates: rows are {show_duration(low, unit)} apart in {fast} and "
         f"{show_duration(high, unit)} in {slow}, yet all count as consecutive samples.",
@@ -73,9 +71,9 @@ def _skipped_rows(skipped: dict[str, list[int]]) -> str:
     )
 
 
-def _empty_rows(collection: Collection) -> str | None:
+def _empty_rows(draft: Draft) -> str | None:
     """Judging by the first rows of a few series."""
-    for one in collection._members[:: len(collection) // 5 + 1]:
+    for one in draft.members[:: len(draft) // 5 + 1]:
         is_empty = np.isnan(one.values[:50, :10_000]).all(axis=0)
         if is_empty.any() and not is_empty.all() and len(one.values) > 1:
             is_daily = (
@@ -90,19 +88,19 @@ def _empty_rows(collection: Collection) -> str | None:
     return None
 
 
-def _rare_channels(collection: Collection) -> str | None:
+def _rare_channels(draft: Draft) -> str | None:
     """Those that nearly always lack a value where others have one, judging by a sample."""
-    members = collection._members[:: len(collection) // _SAMPLED_SERIES + 1]
-    each = max(_SAMPLED_VALUES // len(collection._channels) // len(members), 1)
+    members = draft.members[:: len(draft) // _SAMPLED_SERIES + 1]
+    each = max(_SAMPLED_VALUES // len(draft.channels) // len(members), 1)
     sample = np.concatenate(
         [one.values[:, :: one.values.shape[1] // each + 1 | 1] for one in members], axis=1
     )
     shares = np.isfinite(sample).mean(axis=1) if sample.size else np.ones(1)
     is_once = (shares * sample.shape[1] < 1.5) & (sample.shape[1] >= _FEWEST_ROWS)
-    rare = [collection._channels[at] for at in np.flatnonzero((shares < _RARE) | is_once)]
+    rare = [draft.channels[at] for at in np.flatnonzero((shares < _RARE) | is_once)]
     if not rare or shares.max() < 0.5:
         return None
-    others = [name for name in collection._channels if name not in rare]
+    others = [name for name in draft.channels if name not in rare]
     return Advice(
         f"{WARNING}Hardly any row has a value for {names.listing(rare, 5)}, and a search on all "
         "channels needs windows that are complete.",
@@ -110,14 +108,14 @@ def _rare_channels(collection: Collection) -> str | None:
     )
 
 
-def reviewed(collection: Collection, options: Options, keeps_channels: bool = False) -> Collection:
+def reviewed(draft: Draft, options: Options, keeps_channels: bool = False) -> Draft:
     """With warnings added to its notes, and without the channels that hold nothing."""
-    notes, suspects = list(collection._notes), dict[float, list[str]]()
-    extremes = collection._extremes
+    notes, suspects = list(draft.notes), dict[float, list[str]]()
+    extremes = draft.extremes
     if extremes is None:
-        extremes = merged_extremes([extremes_of(one.values) for one in collection._members])
-    for at, channel in enumerate(collection._channels):
-        if (marker := _sentinel(collection, at, *extremes[at])) is not None:
+        extremes = merged_extremes([extremes_of(one.values) for one in draft.members])
+    for at, channel in enumerate(draft.channels):
+        if (marker := _sentinel(draft, at, *extremes[at])) is not None:
             suspects.setdefault(marker, []).append(channel)
     for marker, where in suspects.items():
         notes.append(
@@ -130,22 +128,22 @@ def reviewed(collection: Collection, options: Options, keeps_channels: bool = Fa
                 ),
             )
         )
-    if collection._named_series and (twins := names.spelled_alike(collection.series)):
+    if draft.named_series and (twins := names.spelled_alike(draft.series)):
         notes.append(
             f"{WARNING}{twins[0]!r} and {twins[1]!r} are read as two series. Spell them alike if "
             "they are one."
         )
-    if not options.resample and (mixed := _mixed_rates(collection)):
+    if not options.resample and (mixed := _mixed_rates(draft)):
         notes.append(mixed)
-    if collection._skipped:
-        notes.append(WARNING + _skipped_rows(collection._skipped))
-    if not options.resample and (holidays := _empty_rows(collection)):
+    if draft.skipped:
+        notes.append(WARNING + _skipped_rows(draft.skipped))
+    if not options.resample and (holidays := _empty_rows(draft)):
         notes.append(holidays)
     empty = np.flatnonzero(np.isnan(extremes[:, 0])).tolist()
     if not keeps_channels and options.channels is None and 0 < len(empty) < len(extremes):
-        gone = tuple(collection._channels[at] for at in empty)
+        gone = tuple(draft.channels[at] for at in empty)
         notes.append(f"{WARNING}Left out because they hold no values: {names.listing(gone, 5)}.")
-        collection = picked(collection, [at for at in range(len(extremes)) if at not in empty])
-    if not keeps_channels and options.channels is None and (rare := _rare_channels(collection)):
+        draft = draft.picked([at for at in range(len(extremes)) if at not in empty])
+    if not keeps_channels and options.channels is None and (rare := _rare_channels(draft)):
         notes.append(rare)
-    return replace(collection, _notes=list(dict.fromkeys(notes)))
+    return replace(draft, notes=list(dict.fromkeys(notes)))

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from msindex.readers import parts
+from msindex.readers.draft import Draft
 from msindex.readers.files import each_file, read_files
 from msindex.readers.formats import packing, parquet, registry
 from msindex.readers.options import NoRows, Options, Source
 from msindex.readers.paths import File, expand
-from msindex.series.collection import Collection
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def _in_sequence(files: list[File], options: Options) -> list[list[File]]:
     """Parts in time order, in lists that later ones only add later rows to. It reads them all."""
     spans: dict[File, dict[Hashable, tuple[Any, Any]]] = {}
     for file, found in each_file(files, Source("The files", options)):
-        timed = [(one.name, one.times) for one in found._members]
+        timed = [(one.name, one.times) for one in found.members]
         spans[file] = {
             name: (own[0], own[-1]) for name, own in timed if own is not None and len(own)
         }
@@ -120,7 +120,7 @@ def portions(paths: Any, options: Options, values: int, at_least: int = 1) -> li
     ]
 
 
-def read_portion(portion: Portion, options: Options) -> Collection:
+def read_portion(portion: Portion, options: Options) -> Draft:
     source = Source("The files", options, notes=list(portion.notes))
     if portion.rows is None:
         return read_files(portion.files, portion.is_one_of_many, source)

@@ -20,18 +20,18 @@ from msindex.segments.segment import Piece, Segment
 from msindex.segments.snapshot import OF_SERIES, PIECE, SEGMENT, Snapshot
 from msindex.segments.stretches import Stretches, copied, with_halo
 from msindex.series import pieces as table
-from msindex.series.collection import Collection, Series, with_channels
+from msindex.series.dataset import Dataset, Series, with_channels
 from msindex.series.settings import Settings
 from msindex.series.times import common_times, common_unit, converted, show_time
 
 
-def conformed(collection: Collection, settings: Settings) -> tuple[Sequence[Series], Settings]:
+def conformed(dataset: Dataset, settings: Settings) -> tuple[Sequence[Series], Settings]:
     """The series with the index's channels, and settings whose time type can hold their times."""
-    common_unit([settings.time_unit, collection._time_unit])
-    members = with_channels(collection, settings.channels, "The new data")._members
+    common_unit([settings.time_unit, dataset.time_unit])
+    members = with_channels(dataset, settings.channels, "The new data").members
     own = None if settings.time_dtype is None else np.empty(0, settings.time_dtype)
     common = common_times([own, None if members[0].times is None else members[0].times[:0]])[0]
-    if (collection._zone is None) != (settings.zone is None):
+    if (dataset.zone is None) != (settings.zone is None):
         raise refusal(
             "The index and the new data must both have a time zone, or neither.",
             Remedy("For the zone of local times", timezone=...),
@@ -177,15 +177,15 @@ def new_pieces(
 
 def appended(
     snapshot: Snapshot,
-    collection: Collection,
+    dataset: Dataset,
     extend: bool,
     threads: int,
     progress: Progress | None = None,
     keep: Callable[[Segment], Segment] = lambda segment: segment,
     may_be_bare: bool = False,
 ) -> Snapshot:
-    """With the collection's series in new segments. `keep` may move each one out of memory."""
-    members, settings = conformed(collection, snapshot.settings)
+    """With the dataset's series in new segments. `keep` may move each one out of memory."""
+    members, settings = conformed(dataset, snapshot.settings)
     _check_fits(snapshot, members, settings)
     pieces, earlier, is_bare = new_pieces(snapshot, members, extend, may_be_bare)
     added = (

@@ -8,11 +8,11 @@ import numpy as np
 from msindex.errors import InputError, Remedy, advice_of, refusal
 from msindex.pattern import Pattern
 from msindex.pattern.examples import Channel
-from msindex.readers import angles, is_path, is_table, to_collection
+from msindex.readers import angles, is_path, is_table, to_draft
 from msindex.readers.arrays import TRANSPOSE_HINT
+from msindex.readers.draft import Draft
 from msindex.readers.options import NoRows, Options, make_options
 from msindex.series import names
-from msindex.series.collection import Collection
 from msindex.watching.lookout import references_of
 
 
@@ -66,12 +66,12 @@ class Intake:
             arrivals.append(Arrival(series, rows))
         return arrivals
 
-    def _rows_in(self, found: Collection) -> list[int]:
+    def _rows_in(self, found: Draft) -> list[int]:
         """Where each channel that is kept lies in the data."""
-        own, references = found._channels, self.references
-        if not found._named_channels:
+        own, references = found.channels, self.references
+        if not found.named_channels:
             if len(own) not in (self._first, len(references)):
-                is_transposed = found._members[0].values.shape[1] == self._first
+                is_transposed = found.members[0].values.shape[1] == self._first
                 raise refusal(
                     f"The new rows have {len(own)} channels, but an array has those of the first "
                     f"pattern: {names.listing(references[: self._first])}."
@@ -101,11 +101,11 @@ class Intake:
             data = {series: self._shaped(rows) for series, rows in data.items()}
         reading = keeping_repeats(options) if _has_tables(data) else make_options(**options)
         try:
-            found = to_collection(self._shaped(data), reading, self.names)
+            found = to_draft(self._shaped(data), reading, self.names)
         except NoRows:
             return []
         rows = self._rows_in(found)
         return [
-            Arrival(series, one.values[rows], one.times, found._zone, found._time_unit)
-            for series, one in zip(found.series, found._members, strict=True)
+            Arrival(series, one.values[rows], one.times, found.zone, found.time_unit)
+            for series, one in zip(found.series, found.members, strict=True)
         ]

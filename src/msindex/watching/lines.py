@@ -13,11 +13,12 @@ import numpy as np
 
 from msindex.errors import InputError, advice_of
 from msindex.readers import parts
+from msindex.readers.draft import Draft
 from msindex.readers.files import prefixed, read_file
 from msindex.readers.options import NoRows, Options, Source, raise_warnings
 from msindex.readers.paths import File
 from msindex.readers.review import reviewed
-from msindex.series.collection import Collection, Series
+from msindex.series.dataset import Series
 
 _CONTEXT_LINES = 64  # at least so many are read again with new ones
 _MOST_CONTEXT_BYTES = 1 << 20
@@ -51,8 +52,8 @@ def _rows_of(one: Series, first: int, stop: int) -> Series:
     return Series(one.name, one.values[:, first:stop], times)
 
 
-def _by_id(found: Collection | None) -> dict[str, Series]:
-    members = zip(found.series, found._members, strict=True) if found else ()
+def _by_id(found: Draft | None) -> dict[str, Series]:
+    members = zip(found.series, found.members, strict=True) if found else ()
     return {repr(name): replace(one, name=name) for name, one in members}
 
 
@@ -68,9 +69,7 @@ class Reader:
         self.open_rows = int(bool(options.resample) or options.pivot is not None)
         self._told: dict[str, None] = {}
 
-    def whole(
-        self, file: File, source: Source | None = None, warns: bool = True
-    ) -> Collection | None:
+    def whole(self, file: File, source: Source | None = None, warns: bool = True) -> Draft | None:
         """None if it has no rows."""
         source = source or Source(str(file.path), self._options, sure_channels=self._channels)
         try:
@@ -79,13 +78,13 @@ class Reader:
             return None
         found = prefixed(found, file) if self._has_others else found
         found = parts.settled(found, Source(source.label, source.options))
-        for note in reviewed(found, self._options, keeps_channels=True)._notes if warns else ():
+        for note in reviewed(found, self._options, keeps_channels=True).notes if warns else ():
             if (cause := advice_of(note).cause.replace(source.label, "")) not in self._told:
                 self._told = dict.fromkeys([*self._told, cause][-_REMEMBERED_WARNINGS:])
                 raise_warnings([note])
         return found
 
-    def _read(self, table: Table, text: str, file: File, warns: bool) -> Collection | None:
+    def _read(self, table: Table, text: str, file: File, warns: bool) -> Draft | None:
         options = replace(self._options, date_order=self._options.date_order or table.date_order)
         first, last = table.header_lines + 1, table.header_lines + table.dropped_lines
         label = str(file.path) + f" (less its lines {first:,} to {last:,})" * (last >= first)
@@ -101,7 +100,7 @@ class Reader:
         )
         return found
 
-    def _shrink(self, table: Table, found: Collection, file: File) -> dict[str, Series]:
+    def _shrink(self, table: Table, found: Draft, file: File) -> dict[str, Series]:
         """Keep the fewest last lines that give the same open rows. Return the series they give."""
         lines, count, every = table.text.split("\n"), _CONTEXT_LINES, _by_id(found)
         header, body = lines[: table.header_lines], lines[table.header_lines :]
@@ -111,7 +110,7 @@ class Reader:
                 fewer = self._read(replace(table), text, file, warns=False)
             except InputError:  # more lines settle what these leave unclear
                 fewer = None
-            if fewer and fewer._channels == found._channels:
+            if fewer and fewer.channels == found.channels:
                 kept = _by_id(fewer)
                 is_same = all(_ends_alike(one, kept.get(key)) for key, one in every.items())
                 if is_same or not self.open_rows or len(text) > _MOST_CONTEXT_BYTES:
@@ -122,7 +121,7 @@ class Reader:
         table.shrunk_to = len(table.text)
         return every
 
-    def take(self, table: Table, lines: bytes, file: File, is_last: bool) -> Collection | None:
+    def take(self, table: Table, lines: bytes, file: File, is_last: bool) -> Draft | None:
         """The rows that some more whole lines settle. After the last lines, that is all."""
         table.text += lines.decode("latin-1")
         try:
@@ -147,4 +146,4 @@ class Reader:
             if first < rows:
                 members.append(_rows_of(one, first, rows))
         table.taken = taken
-        return replace(found, _members=members) if members else None
+        return replace(found, members=members) if members else None

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from msindex.errors import InputError, advice_of
+from msindex.readers.draft import Draft
 from msindex.readers.formats import json_lines, packing, registry, text
 from msindex.readers.options import Key, Options
 from msindex.readers.paths import File, expand
-from msindex.series.collection import Collection
 from msindex.support.warning import warn
 from msindex.watching.lines import Reader, Table
 
@@ -23,7 +23,7 @@ POLL_SECONDS = 0.2
 _ENDING_BYTES = 256  # before a cursor, which show that a file is still the same
 _PIPE_BYTES = 1 << 16
 
-Portion = list[Collection | None]  # after these rows, the source's `position` holds
+Portion = list[Draft | None]  # after these rows, the source's `position` holds
 
 
 class Stream:
@@ -142,7 +142,7 @@ class Files:
                 listed[os.path.abspath(file.path)] = (file, file.path.stat())
         return listed
 
-    def _step(self, cursor: Cursor, is_last: bool) -> Collection | None:
+    def _step(self, cursor: Cursor, is_last: bool) -> Draft | None:
         """Read a portion of a text file's new lines."""
         with open(cursor.path, "rb") as stream:
             status = os.fstat(stream.fileno())
@@ -167,7 +167,7 @@ class Files:
 
     def _rest_of(self, cursor: Cursor) -> Portion:
         """Of a file that nothing more is expected in."""
-        portion, cursor.version = list[Collection | None](), []
+        portion, cursor.version = list[Draft | None](), []
         with suppress(FileNotFoundError):
             while not cursor.version:
                 portion.append(self._step(cursor, is_last=True))

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from msindex.readers.arrays import from_series
+from msindex.readers.draft import Draft
 from msindex.readers.formats.declared import (
     Lines,
     each_series,
@@ -20,7 +21,7 @@ from msindex.readers.formats.splitting import split_rows
 from msindex.readers.options import Source
 from msindex.readers.tables.roles import unique_names
 from msindex.readers.tables.table import from_table
-from msindex.series.collection import Collection, Series
+from msindex.series.dataset import Series
 
 _ATTRIBUTE = re.compile(r"""@attribute\s+('[^']*'|"[^"]*"|\S+)\s+(\S+)""", re.IGNORECASE)
 
@@ -57,7 +58,7 @@ def _steps(attributes: list[tuple[str, str]]) -> list[int]:
     return steps if len(steps) > 2 and len(numeric) <= len(steps) + 1 else []
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     declarations, lines = sections(path, source)
     found = map(_ATTRIBUTE.match, declarations)
     attributes = [(one[1].strip("'\""), one[2].lower()) for one in found if one]

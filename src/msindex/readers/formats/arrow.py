@@ -5,12 +5,12 @@ from pathlib import Path
 
 import polars as pl
 
+from msindex.readers.draft import Draft
 from msindex.readers.formats.packing import check_unpacked
 from msindex.readers.formats.parquet import check_table_size, read_by_polars
 from msindex.readers.objects.frames import with_known_types
 from msindex.readers.options import Source
 from msindex.readers.tables.table import from_table
-from msindex.series.collection import Collection
 
 _MESSAGE_MARK = b"\xff" * 4
 _BODY_FIELD = 10  # bytes into a message's list of fields: the length of its body
@@ -50,7 +50,7 @@ def _read_streams(data: bytes, source: Source) -> pl.DataFrame:
     return pl.concat(frames)
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     with read_by_polars("Arrow", path, source):
         data = path.read_bytes()  # a mapped file could change under its table
         if data.startswith(b"FEA1"):

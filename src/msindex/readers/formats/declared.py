@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from msindex.readers.draft import Draft
 from msindex.readers.formats.decoding import DAMAGED, utf8_bytes
 from msindex.readers.options import BadRows, Source
 from msindex.readers.tables.numbers import to_numbers
 from msindex.series import names
-from msindex.series.collection import Collection, Series, picked
+from msindex.series.dataset import Series
 
 Lines = list[tuple[int, str]]
 
@@ -62,6 +63,6 @@ def each_series(lines: Lines, read: Callable[[int, str], Series], source: Source
     return members
 
 
-def with_chosen_channels(found: Collection, source: Source) -> Collection:
+def with_chosen_channels(found: Draft, source: Source) -> Draft:
     wanted = source.options.channels
-    return found if wanted is None else picked(found, names.positions(wanted, found._channels))
+    return found if wanted is None else found.picked(names.positions(wanted, found.channels))

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from msindex.errors import Remedy
+from msindex.readers.draft import Draft
 from msindex.readers.formats.signals import Signal, by_library, collect
 from msindex.readers.options import Source
-from msindex.series.collection import Collection
 from msindex.support.extras import require
 
 _MAIN_BYTES, _LABEL_BYTES, _COUNT_BYTES = 256, 16, 8
@@ -35,10 +35,8 @@ def _onsets(path: Path, edf: Any) -> np.ndarray:
     return np.array([float(re.split(rb"[\x14\x15]", own.tobytes())[0]) for own in annotations])
 
 
-def _with_pauses(
-    found: Collection, onsets: np.ndarray, seconds: float, source: Source
-) -> Collection:
-    (one,), pauses = found._members, onsets - onsets[0] - seconds * np.arange(len(onsets))
+def _with_pauses(found: Draft, onsets: np.ndarray, seconds: float, source: Source) -> Draft:
+    (one,), pauses = found.members, onsets - onsets[0] - seconds * np.arange(len(onsets))
     if (np.diff(pauses) < -1e-6).any():
         raise source.error("Its records overlap in time.")
     if pauses[-1] < 1e-6 or one.times is None:
@@ -47,10 +45,10 @@ def _with_pauses(
         "The recording has pauses.", Remedy("To keep windows from spanning them", max_gap=...)
     )
     records = np.minimum((one.times / seconds + 1e-9).astype(np.int64), len(onsets) - 1)
-    return replace(found, _members=[replace(one, times=one.times + pauses[records])])
+    return replace(found, members=[replace(one, times=one.times + pauses[records])])
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     edfio = require("edfio", "edf", "Reading EDF")
     with by_library("EDF", source):
         edf = edfio.read_edf(path, header_encoding=source.options.encoding or "latin-1")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from msindex.readers.draft import Draft
 from msindex.readers.formats.decoding import utf8_bytes
 from msindex.readers.formats.parquet import read_by_polars
 from msindex.readers.options import (
@@ -17,7 +18,6 @@ from msindex.readers.options import (
     Source,
 )
 from msindex.readers.tables.table import from_table
-from msindex.series.collection import Collection
 
 _BY_COLUMN = re.compile(rb'\s*\{\s*"(?:[^"\\]|\\.)*"\s*:\s*\{\s*"(\d+|\d{4}-\d\d-[^"]*)"')
 _STAMP_DIGITS = 10
@@ -75,7 +75,7 @@ def _flattened(frame: pl.DataFrame) -> pl.DataFrame:
     return frame
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     data, frame = utf8_bytes(path, source), None
     if not data.strip():
         raise source.error("It is empty.", kind=NoRows)

@@ -13,13 +13,13 @@ import polars as pl
 
 from msindex.errors import Remedy
 from msindex.readers.arrays import from_rows
+from msindex.readers.draft import Draft
 from msindex.readers.formats.packing import check_unpacked
 from msindex.readers.formats.signals import by_library
 from msindex.readers.options import NoRows, Source, as_list
 from msindex.readers.tables.roles import UNNAMED
 from msindex.readers.tables.table import from_table
 from msindex.series import names
-from msindex.series.collection import Collection
 
 
 def _variables(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -52,7 +52,7 @@ def _widened(array: np.ndarray) -> np.ndarray:
     return array.astype(np.int64 if is_stamp or array.dtype.kind == "i" else float)
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     variables = _load(path, source)
     arrays = {
         label: _widened(one)

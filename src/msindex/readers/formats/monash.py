@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from msindex.readers.arrays import from_series
+from msindex.readers.draft import Draft
 from msindex.readers.formats.declared import each_series, numbers_in, sections, with_chosen_channels
 from msindex.readers.options import Source
 from msindex.readers.tables.ordering import in_time_order
-from msindex.series.collection import Collection, Series
+from msindex.series.dataset import Series
 
 _MONTHS = {"yearly": 12, "quarterly": 3, "monthly": 1}
 _SECONDS = {"weekly": 604800, "daily": 86400, "hourly": 3600, "half_hourly": 1800, "minutely": 60}
@@ -29,7 +30,7 @@ def _times(stamp: str, frequency: str, count: int) -> np.ndarray | None:
     return start + np.arange(count) * np.timedelta64(seconds, "s") if seconds else None
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     declarations, lines = sections(path, source)
     words = [line.lower().split() for line in declarations]
     kinds = [own[-1] for own in words if own[0] == "@attribute"]

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from msindex.readers.draft import Draft
 from msindex.readers.formats.packing import check_unpacked
 from msindex.readers.formats.signals import by_library
 from msindex.readers.objects.labelled import chosen_variables, from_xarray
 from msindex.readers.options import Source
 from msindex.series import names
-from msindex.series.collection import Collection
 from msindex.support.extras import require
 
 
@@ -68,7 +68,7 @@ def _in_days(variable: Any) -> Any:
     return variable.copy(data=days).assign_attrs(units=units, calendar="proleptic_gregorian")
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     xarray = require("xarray", "netcdf", "Reading NetCDF")
     netcdf = require("netCDF4", "netcdf", "Reading NetCDF")
     with by_library("NetCDF", source), netcdf.Dataset(path.absolute()) as file:

@@ -10,13 +10,13 @@ import polars as pl
 
 from msindex.errors import InputError
 from msindex.readers.arrays import from_array, from_rows, from_series, one_series
+from msindex.readers.draft import Draft
 from msindex.readers.formats.packing import check_archive
 from msindex.readers.options import Source
 from msindex.readers.tables.table import from_table
-from msindex.series.collection import Collection
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     channels = source.options.channels
     try:
         if path.suffix.lower() == ".npz":
@@ -49,9 +49,7 @@ def read(path: Path, name: str, source: Source) -> Collection:
         )
     if source.options.layout == "rows":
         return from_rows(array, channels, bool(source.options.label))
-    collection = from_array(array, channels)
+    draft = from_array(array, channels)
     return (
-        collection
-        if array.ndim == 3
-        else replace(collection, _members=[replace(collection._members[0], name=name)])
+        draft if array.ndim == 3 else replace(draft, members=[replace(draft.members[0], name=name)])
     )

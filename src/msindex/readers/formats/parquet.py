@@ -6,12 +6,12 @@ from pathlib import Path
 
 import polars as pl
 
+from msindex.readers.draft import Draft
 from msindex.readers.formats.packing import check_unpacked
 from msindex.readers.objects.frames import any_zone, with_known_types
 from msindex.readers.options import NoRows, Source
 from msindex.readers.tables import roles
 from msindex.readers.tables.table import from_table
-from msindex.series.collection import Collection
 
 
 @contextmanager
@@ -52,7 +52,7 @@ def is_long(path: Path, source: Source) -> bool:
     )
 
 
-def read(path: Path, name: str, source: Source, rows: range | None = None) -> Collection:
+def read(path: Path, name: str, source: Source, rows: range | None = None) -> Draft:
     with read_by_polars("Parquet", path, source):
         scan = _scan(path)
         if rows is None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from msindex.readers.draft import Draft
 from msindex.readers.formats import (
     arff,
     arrow,
@@ -22,11 +23,10 @@ from msindex.readers.formats import (
 )
 from msindex.readers.formats.packing import bare_path
 from msindex.readers.options import Source
-from msindex.series.collection import Collection
 
 
 class Format(NamedTuple):
-    read: Callable[[Path, str, Source], Collection]  # given the id for a file of one series
+    read: Callable[[Path, str, Source], Draft]  # given the id for a file of one series
     endings: tuple[str, ...]
     is_text: bool = False  # its reader unpacks it
     is_table: bool = False  # its reader applies `missing`

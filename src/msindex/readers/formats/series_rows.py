@@ -8,6 +8,7 @@ import numpy as np
 
 from msindex.errors import Remedy
 from msindex.readers.arrays import with_markers_missing
+from msindex.readers.draft import Draft
 from msindex.readers.formats.declared import numbers_in
 from msindex.readers.formats.decoding import DAMAGED, utf8_bytes
 from msindex.readers.formats.grid import is_comment
@@ -16,7 +17,6 @@ from msindex.readers.formats.splitting import find_delimiter, split_rows
 from msindex.readers.options import BadRows, NoRows, Source
 from msindex.readers.tables.numbers import decimal_marks
 from msindex.readers.tables.rows import series_in_rows
-from msindex.series.collection import Collection
 
 _FEWEST_STEPS = 10
 Rows = list[tuple[Hashable | None, np.ndarray]]
@@ -91,7 +91,7 @@ def ids_and_values(cells: list[list[str]], source: Source) -> tuple[Rows, list[s
     return found, header[bool(options.label) + has_ids :]
 
 
-def from_cells(cells: list[list[str]], source: Source) -> Collection:
+def from_cells(cells: list[list[str]], source: Source) -> Draft:
     if source.options.label is None and has_labels(cells):
         source.warn(
             "Each row starts with a whole number.", Remedy("If that is a class", label=True)

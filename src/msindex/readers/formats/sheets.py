@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from msindex.errors import Remedy
+from msindex.readers.draft import Draft
 from msindex.readers.formats import cells, grid, series_rows
 from msindex.readers.formats.packing import check_archive
 from msindex.readers.options import Source
 from msindex.readers.tables.table import from_table
 from msindex.series import names
-from msindex.series.collection import Collection
 from msindex.support.warning import caught_warnings
 
 
@@ -58,7 +58,7 @@ def _rows(path: Path, source: Source) -> list[list[str]]:
     return contents.get(title, [])
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     rows, source.decimal = _rows(path, source), "."
     if source.options.layout == "rows":
         return series_rows.from_cells(rows, source)

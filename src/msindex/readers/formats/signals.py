@@ -8,11 +8,12 @@ import numpy as np
 from msindex.errors import InputError, Remedy
 from msindex.readers import angles
 from msindex.readers.arrays import with_markers_missing
+from msindex.readers.draft import Draft
 from msindex.readers.options import NoRows, Source
 from msindex.readers.tables.resampling import check_size, resampling_step
 from msindex.readers.tables.roles import unique_names
 from msindex.series import names
-from msindex.series.collection import Collection, Series
+from msindex.series.dataset import Series
 from msindex.support.warning import caught_warnings
 
 Signal = tuple[str, float, Callable[[], np.ndarray]]  # name, samples a second, values
@@ -45,16 +46,16 @@ def _at_rate(values: np.ndarray, ratio: float, count: int) -> np.ndarray:
 
 def _ready(values: np.ndarray, label: str, source: Source) -> list[np.ndarray]:
     """A signal, or the two parts of an angle, fit to be averaged."""
-    alone = Collection([Series(None, values[None])], (label,))
+    alone = Draft([Series(None, values[None])], (label,))
     alone = angles.split(
         with_markers_missing(alone, source.options.missing_numbers), source.options
     )
     for advice in angles.wrapping(alone, "resample") if source.options.resample else ():
         source.warn(advice)
-    return list(alone._members[0].values)
+    return list(alone.members[0].values)
 
 
-def collect(signals: list[Signal], name: str, source: Source) -> Collection:
+def collect(signals: list[Signal], name: str, source: Source) -> Draft:
     labels = unique_names([label for label, _, _ in signals])
     if not labels:
         raise source.error("It holds no signals.", kind=NoRows)
@@ -87,4 +88,4 @@ def collect(signals: list[Signal], name: str, source: Source) -> Collection:
     source.note(f"Times are seconds from the start, at {rate:g} Hz.")
     channels = tuple(angles.part_names(list(rates), source.options))
     one = Series(name, values, np.arange(count) / rate)
-    return Collection([one], channels, _is_on_grid=True, _time_unit="s")
+    return Draft([one], channels, is_on_grid=True, time_unit="s")

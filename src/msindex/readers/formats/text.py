@@ -12,6 +12,7 @@ from typing import Any
 import polars as pl
 
 from msindex.errors import Advice, InputError, Remedy, advice_of
+from msindex.readers.draft import Draft
 from msindex.readers.formats import cells, grid, series_rows
 from msindex.readers.formats.decoding import DAMAGED, plain_head, utf8_bytes
 from msindex.readers.formats.grid import SAMPLE_ROWS, Layout
@@ -28,7 +29,7 @@ from msindex.readers.tables.numbers import decimal_marks
 from msindex.readers.tables.roles import is_label
 from msindex.readers.tables.table import from_table
 from msindex.series import names
-from msindex.series.collection import MAX_CHANNELS, Collection
+from msindex.series.dataset import MAX_CHANNELS
 
 _LINES_IN_A_CELL = 20  # at the end of the sample; more seem to follow an open quote
 _SAMPLE_BYTES = 2_000_000
@@ -222,7 +223,7 @@ def _working_header(path: Path, name: str, source: Source) -> int | None:
     return None
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     options = source.options
     if options.layout == "rows":
         return series_rows.from_cells(series_rows.cells_of(path, source), source)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from msindex.readers.arrays import from_series
+from msindex.readers.draft import Draft
 from msindex.readers.formats.declared import (
     each_series,
     numbers_in,
@@ -17,7 +18,7 @@ from msindex.readers.formats.declared import (
 from msindex.readers.options import Source
 from msindex.readers.tables.ordering import in_time_order
 from msindex.readers.tables.times import read_times
-from msindex.series.collection import Collection, Series
+from msindex.series.dataset import Series
 from msindex.series.times import canonical
 
 
@@ -31,7 +32,7 @@ def _stamped(channels: list[str], line: int, source: Source) -> tuple[Series, st
     return in_time_order(Series(None, values, canonical(times.to_numpy())), zone, source), zone
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     declarations, lines = sections(path, source)
     flags = {words[0]: words[1] for line in declarations if len(words := line.lower().split()) > 1}
     labelled, zone = "true" in (flags.get("@classlabel"), flags.get("@targetlabel")), None

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from msindex.readers.draft import Draft
 from msindex.readers.formats.signals import Signal, by_library, collect
 from msindex.readers.options import NoRows, Source
-from msindex.series.collection import Collection
 
 _HEAD_BYTES = 4096
 _COMPRESSED = {2: "ADPCM", 6: "A-law", 7: "mu-law", 0x11: "ADPCM", 0x31: "GSM", 0x55: "MP3"}
@@ -31,7 +31,7 @@ def _check_encoding(path: Path, source: Source) -> None:
         )
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     from scipy.io import wavfile
 
     _check_encoding(path, source)
@@ -44,4 +44,4 @@ def read(path: Path, name: str, source: Source) -> Collection:
         signals: list[Signal] = [
             (str(at), rate, partial(_scaled, row)) for at, row in enumerate(rows)
         ]
-        return replace(collect(signals, name, source), _named_channels=False)
+        return replace(collect(signals, name, source), named_channels=False)

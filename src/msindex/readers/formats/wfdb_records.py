@@ -3,9 +3,9 @@
 from contextlib import suppress
 from pathlib import Path
 
+from msindex.readers.draft import Draft
 from msindex.readers.formats.signals import by_library, collect
 from msindex.readers.options import NoRows, Source
-from msindex.series.collection import Collection
 from msindex.support.extras import require
 
 
@@ -22,7 +22,7 @@ def parts_of(header: Path) -> set[Path]:
     return {header.parent / (words[0] + ".hea" * ("/" in record[0])) for words in lines}
 
 
-def read(path: Path, name: str, source: Source) -> Collection:
+def read(path: Path, name: str, source: Source) -> Draft:
     wfdb = require("wfdb", "wfdb", "Reading WFDB")
     record, *lines = _lines(path) or [[""]]
     is_layout = lines and all(words[0] == "~" for words in lines)

@@ -10,6 +10,7 @@ import polars as pl
 
 from msindex.errors import Remedy
 from msindex.readers.arrays import from_series
+from msindex.readers.draft import Draft
 from msindex.readers.objects.frames import from_pandas_column
 from msindex.readers.options import Source, as_list
 from msindex.readers.tables import roles
@@ -18,7 +19,7 @@ from msindex.readers.tables.ordering import in_time_order
 from msindex.readers.tables.table import from_table
 from msindex.readers.tables.times import row_times
 from msindex.series import names
-from msindex.series.collection import Collection, Series, picked
+from msindex.series.dataset import Series
 
 _CHANNEL_DIMENSIONS = ("variable", "channel", "feature", "var", "component", "lead", "band")
 _PLACES = ("lat", "latitude", "lon", "longitude", "member", "instance", "sample", "case")
@@ -129,7 +130,7 @@ def _warn_of_other_times(data: Any, along: Hashable, source: Source) -> None:
                 )
 
 
-def from_xarray(data: Any, name: Hashable | None, source: Source) -> Collection:
+def from_xarray(data: Any, name: Hashable | None, source: Source) -> Draft:
     """Variables are channels, and the dimensions other than time run over series."""
     is_lone, options = not hasattr(data, "data_vars"), source.options
     if is_lone:
@@ -183,7 +184,7 @@ def from_xarray(data: Any, name: Hashable | None, source: Source) -> Collection:
 
 def _with_names(
     members: list[Series], labels: list[str], is_lone: bool, zone: str | None, source: Source
-) -> Collection:
+) -> Draft:
     """As for any array, `channels` may name the rows of a lone one."""
     wanted = source.options.channels
     is_unnamed = labels == [str(at) for at in range(len(labels))]
@@ -194,9 +195,9 @@ def _with_names(
         found = from_series(members, wanted, zone)
     else:
         found = from_series(members, labels, zone)
-        found = found if wanted is None else picked(found, names.positions(wanted, labels))
+        found = found if wanted is None else found.picked(names.positions(wanted, labels))
     return replace(
         found,
-        _named_series=len(members) > 1 and members[0].name is not None,
-        _time_unit=source.time_unit,
+        named_series=len(members) > 1 and members[0].name is not None,
+        time_unit=source.time_unit,
     )

@@ -16,7 +16,7 @@ from msindex.readers.tables import roles
 from msindex.readers.tables.numbers import is_mostly_numbers, stray_word, to_numbers
 from msindex.readers.tables.time_columns import is_unix_clock
 from msindex.series import names
-from msindex.series.collection import Series
+from msindex.series.dataset import Series
 from msindex.support.parallel import run_all, thread_count
 
 _CACHED = 1 << 16  # values

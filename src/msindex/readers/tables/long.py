@@ -13,6 +13,7 @@ import polars as pl
 
 from msindex.errors import Remedy
 from msindex.readers import angles
+from msindex.readers.draft import Draft
 from msindex.readers.options import (
     KEEP_ONE,
     Options,
@@ -29,7 +30,7 @@ from msindex.readers.tables.numbers import (
 )
 from msindex.readers.tables.resampling import grid_over, hold_last, means_on
 from msindex.series import names
-from msindex.series.collection import MAX_CHANNELS, Collection, Series
+from msindex.series.dataset import MAX_CHANNELS, Series
 from msindex.series.times import STEP_ROWS, as_duration, rounded_up, unit_of, usual_step
 
 _STATES = {"on": "1", "off": "0"}
@@ -45,29 +46,29 @@ class Tagged(NamedTuple):
         return f"{self.series!r}, tag {self.tag!r}"
 
 
-def is_tagged(collection: Collection) -> bool:
-    return isinstance(collection._members[0].name, Tagged)
+def is_tagged(draft: Draft) -> bool:
+    return isinstance(draft.members[0].name, Tagged)
 
 
-def each_tag(collection: Collection) -> Iterator[Collection]:
+def each_tag(draft: Draft) -> Iterator[Draft]:
     """The series of each tag, as one channel of that name."""
     members: dict[str, list[Series]] = {}
-    for one in collection._members:
+    for one in draft.members:
         assert isinstance(one.name, Tagged)
         members.setdefault(one.name.tag, []).append(one)
-    return (Collection(own, (tag,)) for tag, own in members.items())
+    return (Draft(own, (tag,)) for tag, own in members.items())
 
 
-def split_angles(collection: Collection, options: Options) -> Collection:
+def split_angles(draft: Draft, options: Options) -> Draft:
     """With two tags for each of the angles that it has."""
     members = []
-    for one in collection._members:
+    for one in draft.members:
         assert isinstance(one.name, Tagged)
         tags = angles.part_names([one.name.tag], options)
         parts = angles.parts_of(one.values, angles.turn_of(one.name.tag, options))
         for tag, values in zip(tags, parts, strict=True):
             members.append(Series(one.name._replace(tag=tag), values, one.times))
-    return replace(collection, _members=members)
+    return replace(draft, members=members)
 
 
 def tag_name(parts: tuple[Hashable, ...]) -> str:
@@ -163,11 +164,11 @@ def _side_by_side(name: Hashable, tags: list[Series | None], source: Source) -> 
     return Series(name, values, times)
 
 
-def widened(collection: Collection, source: Source) -> Collection:
+def widened(draft: Draft, source: Source) -> Draft:
     """A tag that a series lacks is missing there, also one that only the index has."""
     series: dict[Hashable, dict[str, Series]] = {}
     seen: dict[str, None] = {}
-    for one in collection._members:
+    for one in draft.members:
         assert isinstance(one.name, Tagged)
         series.setdefault(one.name.series, {})[one.name.tag], seen[one.name.tag] = one, None
     tags = list(seen)
@@ -197,7 +198,7 @@ def widened(collection: Collection, source: Source) -> Collection:
     ]
     if not members:
         raise source.error(f"There are no rows of {names.listing(tags)}.")
-    others = (*collection._other_columns, *(tag for tag in seen if tag not in tags))
+    others = (*draft.other_columns, *(tag for tag in seen if tag not in tags))
     return replace(
-        collection, _members=members, _channels=tuple(tags), _other_columns=others, _extremes=None
+        draft, members=members, channels=tuple(tags), other_columns=others, extremes=None
     )

@@ -6,7 +6,7 @@ import polars as pl
 from msindex.errors import Remedy
 from msindex.readers.options import KEEP_ONE, Source
 from msindex.readers.tables.resampling import bin_means
-from msindex.series.collection import Series
+from msindex.series.dataset import Series
 from msindex.series.times import show_time, zone_named
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from msindex.errors import Remedy
 from msindex.readers.options import Source
-from msindex.series.collection import Series
+from msindex.series.dataset import Series
 from msindex.series.times import (
     DATES,
     STEP_ROWS,

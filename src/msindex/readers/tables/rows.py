@@ -8,6 +8,7 @@ import polars as pl
 
 from msindex.errors import Remedy
 from msindex.readers.arrays import from_series
+from msindex.readers.draft import Draft
 from msindex.readers.options import (
     SERIES_IN_ROWS,
     Source,
@@ -16,7 +17,7 @@ from msindex.readers.tables import dates, ids, roles
 from msindex.readers.tables.channels import as_numbers, point_out_texts, stacked
 from msindex.readers.tables.ordering import in_time_order
 from msindex.readers.tables.times import read_times
-from msindex.series.collection import Collection, Series
+from msindex.series.dataset import Series
 from msindex.series.times import canonical
 
 _FEWEST_STEPS, _MANY_STEPS = 12, 50  # columns
@@ -39,7 +40,7 @@ def point_out_rows(channels: list[pl.Series], has_times: bool, source: Source) -
 
 def series_in_rows(
     rows: Sequence[tuple[Hashable | None, np.ndarray]], header: list[str], source: Source
-) -> Collection:
+) -> Draft:
     """From ids and values. A header of dates gives the times."""
     members, zone = [Series(name, values[None]) for name, values in rows], None
     if header and all(map(dates.is_date, header)):
@@ -58,7 +59,7 @@ def series_in_rows(
     return from_series(members, source.options.channels, zone)
 
 
-def from_rows_of(frame: pl.DataFrame, source: Source) -> Collection:
+def from_rows_of(frame: pl.DataFrame, source: Source) -> Draft:
     free = frame.columns[bool(source.options.label) :]
     words = ids.word_columns(frame, free, source)
     if source.options.series is None:

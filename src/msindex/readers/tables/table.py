@@ -8,6 +8,7 @@ import polars as pl
 
 from msindex.errors import advice_of, refusal
 from msindex.readers import counters
+from msindex.readers.draft import Draft
 from msindex.readers.options import (
     SERIES_IN_ROWS,
     SKIP_ROWS,
@@ -21,7 +22,7 @@ from msindex.readers.tables.ordering import in_time_order
 from msindex.readers.tables.rows import from_rows_of
 from msindex.readers.tables.time_columns import is_time_of_day
 from msindex.series import names
-from msindex.series.collection import MAX_CHANNELS, Collection, Series
+from msindex.series.dataset import MAX_CHANNELS, Series
 
 
 def _with_keys(frame: pl.DataFrame, source: Source) -> tuple[pl.DataFrame, list[str]]:
@@ -51,7 +52,7 @@ def _in_order(
 
 def _as_series(
     frame: pl.DataFrame, reading: Reading, name: Hashable | None, source: Source
-) -> Collection:
+) -> Draft:
     (timed, times, zone), options = reading.clock, source.options
     groups = ids.groups_of(frame, reading.ids + reading.tags, source)
     values, extremes = channels.stacked(reading.channels, source)
@@ -66,20 +67,20 @@ def _as_series(
     if reading.ids:
         source.note(f"Series ids are from {names.listing(reading.ids)}.")
     labels = tuple(column.name for column in reading.channels)
-    found = Collection(
+    found = Draft(
         members,
         labels,
-        _named_channels=bool(reading.tags)
+        named_channels=bool(reading.tags)
         or not all(one.startswith(roles.UNNAMED) for one in frame.columns),
-        _other_columns=tuple(one for one in frame.columns if one not in labels),
-        _named_series=bool(reading.ids),
-        _extremes=extremes,
-        _time_unit=source.time_unit,
+        other_columns=tuple(one for one in frame.columns if one not in labels),
+        named_series=bool(reading.ids),
+        extremes=extremes,
+        time_unit=source.time_unit,
     )
     tags = [one.name.tag for one in members if isinstance(one.name, long.Tagged)]
     found = counters.judged(found, table, tags)
     if not (tags or options.channels or source.sure_channels):
-        others = [one for one in reading.channels if one.name not in found._straight - found._bent]
+        others = [one for one in reading.channels if one.name not in found.straight - found.bent]
         channels.point_out_ramps(reading.channels, others, times is not None, source)
     if times is None:
         return found
@@ -87,10 +88,10 @@ def _as_series(
     _in_order(
         members, times, reading.clock, not is_dates and is_time_of_day(frame[timed[0]]), source
     )
-    return replace(found, _zone=str(options.timezone) if options.timezone and is_dates else zone)
+    return replace(found, zone=str(options.timezone) if options.timezone and is_dates else zone)
 
 
-def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Collection:
+def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Draft:
     """`name` is the id of the series if the table has no column of ids."""
     if frame.is_empty():
         raise source.error("The table is empty: it has no rows of data.", kind=NoRows)
