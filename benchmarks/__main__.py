@@ -39,6 +39,7 @@ QUICK = {
     paces.pace_costs: None,
     events.examples: None,
     events.watching: None,
+    events.following: None,
     speed.threads: None,
     speed.ten_times: None,
     speed.large_answers: None,

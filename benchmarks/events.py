@@ -1,14 +1,20 @@
 """Patterns and watching. Each docstring is its table's title."""
 
+import tempfile
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import polars as pl
 import psutil
 
 import msindex
 from benchmarks.harness import Plan, Row, anonymous_bytes
 from benchmarks.speed import best_of
+from msindex.readers.options import make_options
+from msindex.watching.alert import as_json
+from msindex.watching.monitor import Monitor
 
 LENGTH, SIMILARITY = 120, 0.9
 
@@ -51,6 +57,56 @@ def watching(plan: Plan) -> Iterator[Row]:
         )
         both = [lambda w=watcher, c=calls: w.feed(next(c)), partial(cold, data[:, :1000])]
         yield row(f"one row for each of {count:,} series, over 1,000 rows", *best_of(both, 100))
+
+
+def _follow(pattern: msindex.Pattern, path: Path, reading: dict) -> None:
+    """As `msindex watch --state` does, without starting a process."""
+    (state := path.with_suffix(".state")).unlink(missing_ok=True)
+    Monitor(
+        msindex.watch([pattern], state=state),
+        [str(path)],
+        make_options(bad_rows="skip", **reading),
+        follows=False,
+        silence_seconds=None,
+        deliver=lambda alerts: list(map(as_json, alerts)),
+        tell=lambda *_: None,
+    ).run(lambda: False)
+
+
+def _read_and_feed(pattern: msindex.Pattern, path: Path, reading: dict) -> None:
+    msindex.watch([pattern]).feed(msindex.read(path, **reading))
+
+
+def following(plan: Plan) -> Iterator[Row]:
+    """Following a simulated CSV log of a million lines with a state, over `read` and then `feed`"""
+    rows = 1_000_000
+    data, seconds = _walks(rows).round(3), np.arange(rows)
+    pattern = msindex.Pattern([data[:, :LENGTH]], channels=["a", "b"], min_similarity=SIMILARITY)
+
+    def table(steps: np.ndarray, **more: pl.Series) -> pl.DataFrame:
+        times = np.datetime64("2024-01-01", "ms") + steps * np.timedelta64(1, "s")
+        return pl.DataFrame({"time": times, **more, "a": data[0], "b": data[1]})
+
+    long = table(seconds)[: rows // 2].unpivot(index="time", variable_name="tag").sort("time")
+    logs = {
+        "one series": (table(seconds), {}),
+        "with a pause every 1,000 rows": (table(seconds + seconds // 1000 * 600), {}),
+        "ten series": (table(seconds // 10, station=pl.Series(seconds % 10)), {}),
+        "local times": (table(seconds), {"timezone": "Europe/Paris"}),
+        "resampled": (table(seconds), {"resample": "5s"}),
+        "long": (long, {"pivot": "tag"}),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (log, reading) in logs.items():
+            log.write_csv(path := Path(folder, "log.csv"), datetime_format="%Y-%m-%d %H:%M:%S")
+            ways = [partial(way, pattern, path, reading) for way in (_follow, _read_and_feed)]
+            ours, whole = best_of(ways, 5)
+            yield {
+                "log": name,
+                "ms": 1e3 * ours,
+                "read and feed ms": 1e3 * whole,
+                "ratio": ours / whole,
+            }
 
 
 def watcher_memory(plan: Plan) -> Iterator[Row]:

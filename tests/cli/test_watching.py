@@ -3,37 +3,22 @@
 import json
 import signal
 import subprocess
-import sys
 import time
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from watched import COMMAND, Watch, append, log, pulse_pattern, starts
 
 import msindex
-from msindex.watching import intake, lines, sources
-
-COMMAND = [sys.executable, "-m", "msindex", "watch", "pulse.json"]
-
-
-def log(events, seed=0):
-    """A pulse in the last 20 of each 100 seconds."""
-    rng, rows = np.random.default_rng(seed), 100 * events + 30
-    x = np.resize(np.append(np.zeros(80), np.hanning(20)), rows) + rng.normal(0, 0.02, rows)
-    times = pd.date_range("2024-03-13", periods=rows, freq="s")
-    return pd.DataFrame({"time": times, "x": x.round(4), "y": rng.normal(size=rows).round(2)})
+from msindex.watching.alert import as_json
 
 
 @pytest.fixture(autouse=True)
 def pulse(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    msindex.Pattern([np.hanning(20)], channels="x", min_similarity=0.95).save("pulse.json")
-
-
-def starts(output):
-    return [json.loads(line)["start"] for line in output.splitlines()]
+    pulse_pattern().save("pulse.json")
 
 
 def test_a_pattern_is_made_extended_shown_and_searched(run):
@@ -80,32 +65,6 @@ def test_standard_input_alerts_before_it_ends(kind):
     assert process.returncode == 0
 
 
-class Follower:
-    """It is made anew from its position before each look, as after a restart."""
-
-    def __init__(self, path, **reading):
-        self.path, self.options, self.position = path, intake.keeping_repeats(reading), None
-        self.rows = {}
-
-    def look(self, is_last=False):
-        reader = lines.Reader(self.options, ("x",), Path(self.path).is_dir())
-        files = sources.Files([self.path], self.options, reader, self.position, False, not is_last)
-        for rows in filter(None, (one for portion in files.portions() for one in portion)):
-            for name in rows:
-                self.rows.setdefault(name, []).append(rows[name])
-        self.position = json.loads(json.dumps(files.position))
-
-    def assert_has(self, expected):
-        assert list(self.rows) == list(expected)
-        for name, parts in self.rows.items():
-            np.testing.assert_array_equal(np.concatenate(parts, axis=1), expected[name])
-
-
-def append(path, data):
-    with open(path, "ab") as file:
-        file.write(data)
-
-
 def long_log():
     return log(8).melt("time", var_name="tag").sort_values("time", kind="stable")
 
@@ -138,48 +97,17 @@ LAYOUTS = {
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_a_file_that_grows_by_any_bytes_reads_as_the_whole(layout, rng):
+def test_a_file_that_grows_by_any_bytes_gives_the_alerts_of_the_whole(layout, rng):
     text, reading = LAYOUTS[layout]
-    data, follower = text().encode(), Follower("log.csv", **reading)
+    patterns = [pulse_pattern(min_similarity=0.2)]
+    data, watch = text().encode(), Watch(patterns=patterns, **reading)
     cuts = [0, 3, 9, 14, 40, 60, *np.sort(rng.integers(60, len(data), 25)), len(data)]
     for first, stop in pairwise(cuts):
         append("log.csv", data[first:stop])
-        follower.look(is_last=stop == len(data))
-    follower.assert_has(msindex.read("log.csv", **reading))
-    assert layout == "resampled" or len(follower.position[0]["table"]["text"]) < len(data) / 3
-
-
-@pytest.mark.parametrize("has_header", [True, False])
-@pytest.mark.parametrize("change", ["rotated", "truncated", "replaced"])
-def test_a_file_that_is_rotated_or_truncated(change, has_header):
-    header, *rows = log(3).to_csv(index=False).encode().splitlines(keepends=True)
-    follower = Follower("log.csv")
-    append("log.csv", b"".join([header, *rows[:90]]))
-    follower.look()
-    if change == "rotated":  # with rows that have not been read
-        append("log.csv", b"".join(rows[90:100]))
-        Path("log.csv").rename("log.csv.1")
-        append("log.csv", b"".join([header * has_header, *rows[100:]]))
-    elif change == "truncated":  # and longer than before, by the next look
-        Path("log.csv").write_bytes(b"".join([header * has_header, *rows[90:]]))
-    else:
-        append("new", b"".join([header, *rows]))
-        Path("new").replace("log.csv")
-    follower.look()
-    follower.assert_has({"log": log(3)[["x", "y"]].T})
-
-
-def test_a_folder_that_gains_files():
-    Path("logs").mkdir()
-    rows, follower = log(3), Follower("logs", join=True)
-    Path("logs/1.csv").write_text(rows[:90].to_csv(index=False).rstrip())
-    follower.look()
-    rows[90:200].to_csv("logs/2.csv", index=False)
-    follower.look()
-    Path("logs/2.csv").rename("logs/2-done.csv")
-    rows[200:].to_parquet("logs/3.parquet")
-    follower.look(), follower.look()
-    follower.assert_has({"logs": rows[["x", "y"]].T})
+        watch.restart().look()
+    whole = msindex.read("log.csv", **reading)
+    expected = [json.loads(as_json(one)) for one in msindex.watch(patterns).feed(whole)]
+    assert sorted(watch.alerts, key=str) == sorted(expected, key=str) and len(expected) > 3
 
 
 def test_runs_with_a_state_go_on_where_the_last_ended(run):
@@ -190,10 +118,8 @@ def test_runs_with_a_state_go_on_where_the_last_ended(run):
         found.append((starts(output.out), "wait for more rows" in output.err))
     assert found == [([], True), ([80, 180, 280], False), ([], False)]
     append("log.csv", b"oops,1\n")
-    assert (
-        "'oops'"
-        in run("watch", "pulse.json", "--data", "log.csv", "--state", "state", status=2).err
-    )
+    output = run("watch", "pulse.json", "--data", "log.csv", "--state", "state")
+    assert "log.csv, line 332: 'oops'" in output.err
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])

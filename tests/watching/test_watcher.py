@@ -157,13 +157,15 @@ def test_refusals(patterns, options, message):
 def test_a_state_that_does_not_fit_is_refused(rng, tmp_path):
     watcher = pulse_watcher(state=(path := tmp_path / "state"))
     watcher.feed(pulses(1, rng)), watcher.save()
-    with pytest.raises(InputError, match="other patterns"):
-        msindex.watch([Pattern([PULSE], channels="x", min_similarity=0.9)], state=path)
+    other = pulse_watcher(state=path)
+    other.feed(pulses(1, rng)), other.save()
+    with pytest.raises(StorageError, match="Another watcher has saved"):
+        watcher.save()
     text = path.read_text()
     for damaged, message in [
-        (text.replace('"rows": 100', '"rows": 101'), "checksum"),
+        (text.replace('"rows": 200', '"rows": 201'), "checksum"),
         (text[:-30], "damaged"),
-        (text.replace('"format": 1', '"format": 2'), "newer release"),
+        (text.replace('"format": 2', '"format": 3'), "newer release"),
     ]:
         path.write_text(damaged)
         with pytest.raises(StorageError, match=message):

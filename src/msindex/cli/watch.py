@@ -1,24 +1,26 @@
 """The watch command: a line of JSON for each alert."""
 
-import glob
-import json
-import math
 import os
 import signal
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from msindex.cli import options as shared
 from msindex.cli import tell
+from msindex.errors import InputError, StorageError
 
-_IDLE_SHARE = 0.005  # of the time, at most, goes into looking for new rows
-_LONGEST_PAUSE_SECONDS = 10
+if TYPE_CHECKING:
+    from msindex.watching.alert import Alert
+    from msindex.watching.webhook import Webhook
+
+_SLEEP_SECONDS = 0.1  # between two looks for a signal
 
 
 @contextmanager
@@ -40,55 +42,45 @@ def _stop_requests() -> Iterator[list[int]]:
             signal.signal(own, handler)
 
 
-def _line(alert: Any) -> str:
-    def plain(value: Any) -> Any:
-        return value.isoformat() if hasattr(value, "isoformat") else str(value)
-
-    values = [[x if math.isfinite(x) else None for x in row] for row in alert.values.tolist()]
-    return json.dumps(vars(alert) | {"values": values}, default=plain) + "\n"
-
-
-def _write(alerts: list[Any]) -> None:
-    for alert in alerts:
-        sys.stdout.write(_line(alert))
-        sys.stdout.flush()
+def _pause(requests: list[int], seconds: float) -> bool:
+    """Wait, unless asked to stop. Return whether it was."""
+    end = time.monotonic() + seconds
+    while not requests and (left := end - time.monotonic()) > 0:
+        time.sleep(min(left, _SLEEP_SECONDS))
+    return bool(requests)
 
 
-def _source(data: list[str], reading: Any, watcher: Any, follow: bool, is_kept: bool) -> Any:
-    from msindex.errors import InputError
-    from msindex.watching import intake, lines, sources
+def _tell(label: str, message: object) -> None:
+    with suppress(OSError):  # a full disk under the messages must not stop the alerts
+        tell(label, message)
 
-    options = intake.keeping_repeats(reading)
-    has_others = len(data) > 1 or os.path.isdir(data[0]) or glob.has_magic(data[0])
-    reader = lines.Reader(options, watcher._intake.names, has_others)
-    if data == ["-"]:
-        return sources.Stream(reader)
-    if "-" in data:
+
+def _deliver(webhook: "Webhook | None", alerts: list["Alert"]) -> None:
+    from msindex.watching.alert import as_json
+
+    try:
+        for alert in alerts:
+            sys.stdout.write(as_json(alert) + "\n")
+            sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        with suppress(OSError, ValueError):  # or Python would try again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise StorageError(
+            f"Cannot write the alerts: {error.strerror or error}. With --state, the next run "
+            "writes them again."
+        ) from error
+    if webhook:
+        for alert in alerts:
+            webhook.post(alert)
+
+
+def _check(data: list[str], follow: bool, silence: str | None) -> None:
+    if "-" in data and len(data) > 1:
         raise InputError("Watch either standard input or files, not both.")
-    return sources.Files(data, options, reader, watcher._source, follow, follow or is_kept)
-
-
-def _run(watcher: Any, source: Any, is_kept: bool, requests: list[int]) -> None:
-    """Alerts are written before the state is, so a kill in between repeats them and loses none."""
-    from msindex.watching.sources import POLL_SECONDS, Files
-
-    while not (source.has_ended or requests):
-        began, is_idle = time.process_time(), True
-        for portion in source.portions():
-            for rows in filter(None, portion):
-                _write(watcher.feed(rows))
-            if is_kept:
-                watcher._source = source.position or watcher._source
-                watcher.save()
-            if requests:
-                return
-            is_idle = False
-        if isinstance(source, Files) and not source.has_ended:
-            pause = is_idle * min(
-                (time.process_time() - began) / _IDLE_SHARE, _LONGEST_PAUSE_SECONDS
-            )
-            for _ in range(max(round(pause / POLL_SECONDS), 1)):
-                time.sleep(0 if requests else POLL_SECONDS)
+    if silence is not None and not follow:
+        raise InputError("--silence needs --follow: a run that ends by itself waits for nothing.")
 
 
 def watch(
@@ -109,12 +101,29 @@ def watch(
         int | None,
         Option(metavar="N", help="Rows to wait for a better match. Default: a quarter of one."),
     ] = None,
+    webhook: Annotated[
+        str | None,
+        Option(
+            metavar="URL",
+            help="Also post each alert there. MSINDEX_WEBHOOK_AUTHORIZATION gives that header.",
+        ),
+    ] = None,
+    silence: Annotated[
+        str | None,
+        Option(
+            metavar="TIME",
+            help="With --follow: alert when a series gives no usable row for so long.",
+        ),
+    ] = None,
     max_gap: shared.Gap = None,
     channels: shared.Columns = None,
     *,
     reading: dict[str, Any],
 ) -> None:
     """Write a line of JSON for each event of some patterns, as the rows come.
+
+    With --follow or --state, a bad line or file is left out and told. To stop at it instead, give
+    --bad-rows refuse.
 
     \b
     Examples:
@@ -123,19 +132,36 @@ def watch(
     """
     import msindex
     from msindex.cli.sources import mention_compiling
+    from msindex.readers.options import make_options
+    from msindex.series.times import DATES, duration
+    from msindex.watching.monitor import Monitor
+    from msindex.watching.state import StateFile
+    from msindex.watching.webhook import Stopped, Webhook
 
-    with _stop_requests() as requests:
+    _check(sources := data or ["-"], follow, silence)
+    tolerance = {"bad_rows": "skip"} if follow or state else {}
+    options = make_options(**tolerance | reading, channels=shared.split(channels))
+    seconds = None if silence is None else duration("--silence", silence, DATES)
+    with _stop_requests() as requests, ExitStack() as stack:
+        poster = (
+            None if webhook is None else Webhook(webhook, follow, _tell, partial(_pause, requests))
+        )
+        if file := None if state is None else StateFile(state):
+            stack.enter_context(file.locked())
         mention_compiling()
-        loaded, is_kept = list(map(msindex.Pattern.load, patterns)), state is not None
-        watcher = msindex.watch(loaded, wait=wait, max_gap=max_gap, state=state)
-        reading = reading | {"channels": shared.split(channels)}
-        source, skipped = _source(data or ["-"], reading, watcher, follow, is_kept), watcher.skipped
-        _run(watcher, source, is_kept, requests)
-        if is_kept:
-            watcher.save()
-        else:
-            _write(watcher.flush())
-    if skipped := watcher.skipped - skipped:
-        tell("note", f"Left out {skipped:,} rows whose time was not after their series' last.")
-    if waiting := watcher._waiting():
-        tell("note", f"Matches that wait for more rows are kept in the state: {waiting:,}.")
+        watcher = msindex.Watcher(map(msindex.Pattern.load, patterns), wait, max_gap, file)
+        monitor = Monitor(
+            watcher,
+            sources,
+            options,
+            follows=follow,
+            silence_seconds=seconds,
+            deliver=partial(_deliver, poster),
+            tell=_tell,
+        )
+        try:
+            monitor.run(lambda: bool(requests))
+        except Stopped as error:
+            if state is None:
+                raise InputError(f"{error} The watcher was stopped before it did.") from None
+            _tell("note", f"{error} The next run posts it again.")

@@ -121,6 +121,22 @@ def _from_table(table: Any, name: Hashable | None, source: Source) -> Draft:
     return source.signed(from_table(to_polars(table, source), name, source))
 
 
+def _named(part: Draft, name: Hashable | None, number: int) -> Draft:
+    """A table of one series takes the `name` that it was given under. If that series is still a
+    member for each tag, its place cannot number it, so `number` does."""
+    from msindex.readers.tables.long import Tagged
+
+    tagged = [one.name for one in part.members if isinstance(one.name, Tagged)]
+    if not tagged:
+        is_renamed = name is not None and len(part) == 1
+        return replace(part, members=[replace(part.members[0], name=name)]) if is_renamed else part
+    if len({one.series for one in tagged}) > 1:
+        return part
+    series = next(one for one in (name, tagged[0].series, number) if one is not None)
+    pairs = zip(part.members, tagged, strict=True)
+    return replace(part, members=[replace(one, name=Tagged(series, old.tag)) for one, old in pairs])
+
+
 def _from_tables(items: Items, options: Options, known: tuple[str, ...]) -> Draft:
     from msindex.readers import parts
 
@@ -136,9 +152,7 @@ def _from_tables(items: Items, options: Options, known: tuple[str, ...]) -> Draf
         else:
             part = _from_arrays([one_series(item, name, labels[-1])], options)
         part = part if options.join else parts.settled(part, replace(common, label=labels[-1]))
-        if name is not None and len(part) == 1 and not options.join:
-            part = replace(part, members=[replace(part.members[0], name=name)])
-        found.append(part)
+        found.append(part if options.join else _named(part, name, at))
     whole = joined(found, labels)
     return parts.settled(parts.continued(whole, common), common) if options.join else whole
 

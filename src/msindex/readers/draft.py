@@ -18,6 +18,7 @@ class Draft(Dataset):
     is_on_grid: bool = False  # `resample` has been applied
     straight: frozenset[str] = frozenset()  # columns or tags that rise in a line in some table
     bent: frozenset[str] = frozenset()  # those that in some table do not
+    date_order: str | None = None  # that its dates have proved
 
     @classmethod
     def of(cls, dataset: Dataset) -> Self:

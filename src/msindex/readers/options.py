@@ -40,6 +40,10 @@ class NoRows(InputError):
     """A healthy file without data. Among others, it is left out."""
 
 
+class NoGoodRows(NoRows):
+    """All its rows were bad, and were skipped."""
+
+
 class BadRows(InputError):
     """Some rows of a table cannot be read."""
 
@@ -88,6 +92,8 @@ class Options:
     # What the caller knows, and no user gives:
     _needed: tuple[str, ...] = ()  # channels that a search names, which are never left out
     _usual_unit: str | None = None  # that of the index which the data joins
+    _is_watched: bool = False  # more rows follow, so a watcher puts them on their clock and grid
+    _spares_unused: bool = False  # a bad cell spoils its row only in a column that is needed
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -205,6 +211,17 @@ class Key(NamedTuple):
 
 
 @dataclass
+class LogFacts:
+    """What the cells of a log have proved. Each fact is noted once, and holds for later lines."""
+
+    decimals: dict[str, str] = field(default_factory=dict)  # the mark, by column
+    abbreviated: list[str] = field(default_factory=list)  # the columns with cells such as 47.6M
+    has_offsets: bool | None = None  # whether its dates end in an offset from UTC
+    date_order: str | None = None
+    is_sniffed: bool = False  # its first lines have been judged
+
+
+@dataclass
 class Source:
     """One file or table being read."""
 
@@ -214,17 +231,24 @@ class Source:
     sure_channels: tuple[str, ...] = ()  # these columns are channels, whatever they look like
     not_channels: tuple[str, ...] = ()
     decimal: str | None = None  # what the rest of the file suggests
-    date_order: str | None = None  # what its dates proved
+    date_order: str | None = None  # what its dates have proved
     find_line: Callable[[str, str], int | None] | None = None  # of a column's value
     notes: list[str] = field(default_factory=list)
     keys: tuple[Key, ...] = ()
     units: dict[str, str] = field(default_factory=dict)  # by column, from a row of units
     zones: dict[str, str] = field(default_factory=dict)  # by column, where Polars has no name
-    lines: np.ndarray | None = None  # with bad_rows="skip": the number of each row of the table
+    lines: np.ndarray | None = None  # the number of each row of the table, where it is kept
     skipped: list[int] = field(default_factory=list)  # those of the rows that were left out
-    header_lines: int = 0  # before the first row of a text file
+    causes: list[tuple[Advice, list[int]]] = field(default_factory=list)  # of those, with them
     is_part: bool = False  # more may follow, so resampling has to wait
     time_unit: str | None = None  # of its numeric times, if it is known
+    log: LogFacts | None = None  # if it is some lines of a log
+    earlier_lines: int = 0  # of that log, before these
+    is_ending: bool = True  # its last lines may be closing remarks
+
+    @property
+    def is_skipping(self) -> bool:
+        return self.options.bad_rows == "skip"
 
     def error(
         self, message: str, *remedies: Remedy, kind: type[InputError] = InputError
@@ -236,14 +260,28 @@ class Source:
         error.rows = np.asarray(rows)
         return error
 
+    def leave_out(self, lines: list[int], cause: Advice) -> None:
+        if lines:
+            self.skipped += lines
+            self.causes.append((cause, lines))
+
     def signed(self, draft: Draft) -> Draft:
         """With what was noted while it was read."""
         skipped = {self.label: sorted(self.skipped)} if self.skipped else {}
-        return replace(draft, notes=self.notes, skipped=skipped)
+        return replace(draft, notes=self.notes, skipped=skipped, date_order=self.date_order)
 
     def place(self, column: str, value: str, row: int) -> str:
+        """Where a cell is. A line that is left out of a log is named by whoever tells of it."""
+        if self.log and self.is_skipping:
+            return f"column {column!r}"
         line = self.find_line(column, value) if self.find_line else None
-        return f"row {line or row:,}, column {column!r}"
+        return f"row {self.earlier_lines + (line or row):,}, column {column!r}"
+
+    def row_name(self, row: int) -> str:
+        """The subject of a sentence about a row of the table."""
+        if not self.log or self.lines is None:
+            return f"Data row {row + 1:,}"
+        return "It" if self.is_skipping else f"Row {self.earlier_lines + self.lines[row]:,}"
 
     def note(self, message: str, *remedies: Remedy) -> None:
         self.notes.append(Advice(message, *remedies))

@@ -12,7 +12,7 @@ from msindex.readers.arrays import without_empty_rows
 from msindex.readers.draft import Draft
 from msindex.readers.options import Source
 from msindex.readers.tables import long
-from msindex.readers.tables.ordering import in_time_order, mean_of_repeats
+from msindex.readers.tables.ordering import Unordered, in_time_order, mean_of_repeats
 from msindex.readers.tables.resampling import check_unit, resampled
 from msindex.series.dataset import Series, concatenated
 from msindex.series.times import steps_between, usual_step
@@ -39,6 +39,9 @@ def _one_after_another(
 
 
 def _whole(parts: list[Series], zone: str | None, source: Source) -> Series:
+    parts = [
+        in_time_order(one, zone, source) if isinstance(one, Unordered) else one for one in parts
+    ]
     times = [one.times for one in parts if one.times is not None and len(one.times)]
     if len(times) < len(parts):
         return concatenated(parts)
@@ -80,7 +83,7 @@ def point_out_join(draft: Draft, source: Source) -> None:
         )
 
 
-def _with_angles_split(draft: Draft, source: Source) -> Draft:
+def with_angles_split(draft: Draft, source: Source) -> Draft:
     """Repeated times have waited for this, if their mean is taken."""
     if not source.options.angles:
         return draft
@@ -92,14 +95,17 @@ def _with_angles_split(draft: Draft, source: Source) -> Draft:
 
 
 def on_grid(draft: Draft, source: Source) -> Draft:
-    """After `angles` and `resample`. Tags are widened into channels."""
-    draft, source.time_unit = _with_angles_split(draft, source), draft.time_unit
+    """After `angles` and `resample`, and with tags widened into channels. A watcher does the last
+    two itself."""
+    draft, source.time_unit = with_angles_split(draft, source), draft.time_unit
     is_due = source.options.resample and not draft.is_on_grid
     if is_due:
         for part in long.each_tag(draft) if long.is_tagged(draft) else [draft]:
             for advice in angles.wrapping(part, "resample"):
                 source.warn(advice)
         check_unit([one.times for one in draft.members], source)
+    if source.options._is_watched:
+        return draft
     if long.is_tagged(draft):
         draft = long.widened(draft, source)
     elif is_due:
@@ -111,6 +117,6 @@ def on_grid(draft: Draft, source: Source) -> Draft:
 def settled(draft: Draft, source: Source) -> Draft:
     """After the options that need whole series."""
     draft = on_grid(draft, source)
-    if source.options.drop_empty:
+    if source.options.drop_empty and not source.options._is_watched:
         draft = without_empty_rows(draft)
     return replace(draft, notes=[*draft.notes, *source.notes])

@@ -109,20 +109,29 @@ def _common_folder(paths: list[Path]) -> Path:
     return Path(os.path.commonpath([path.absolute().parent for path in paths]))
 
 
-def expand(given: Any, options: Options, is_addition: bool = False) -> tuple[list[File], list[str]]:
-    """The files in order, and notes on those that were left out."""
-    notes: list[str] = []
+def paths_meant(given: Any, notes: list[str]) -> list[Path]:
+    """The files of some paths, folders and globs, in order and each once."""
     found = _whole_records([path for one in as_list(given) for path in _meant_by(one, notes)])
-    if not found:
-        raise InputError("The data is empty: no files were given.")
-    paths = _whole_records(list({path.resolve(): path for path in map(_header_of, found)}.values()))
-    is_lone = len(paths) == 1 and os.path.isfile(os.path.expanduser(as_list(given)[0]))
-    if not is_lone:
-        partitions.refuse_logged_tables(paths)
-    keys = partitions.keys_of(paths, are_ids=not is_lone or is_addition)
+    return _whole_records(list({path.resolve(): path for path in map(_header_of, found)}.values()))
+
+
+def named_files(paths: list[Path], options: Options, has_keys: bool) -> list[File]:
+    """With `has_keys`, folders such as station=A give the ids."""
+    keys = partitions.keys_of(paths, are_ids=has_keys)
     whole = partitions.table_folder(Path(os.path.abspath(_common_folder(paths)))).name or "data"
     files = []
     for path, name, own in zip(paths, _ids(paths), keys, strict=True):
-        is_part = options.join or (bool(own) and (not is_lone or is_addition))
+        is_part = options.join or (bool(own) and has_keys)
         files.append(File(path, whole if is_part else name, own, is_part))
-    return files, notes
+    return files
+
+
+def expand(given: Any, options: Options, is_addition: bool = False) -> tuple[list[File], list[str]]:
+    """The files in order, and notes on those that were left out."""
+    notes: list[str] = []
+    if not (paths := paths_meant(given, notes)):
+        raise InputError("The data is empty: no files were given.")
+    is_lone = len(paths) == 1 and os.path.isfile(os.path.expanduser(as_list(given)[0]))
+    if not is_lone:
+        partitions.refuse_logged_tables(paths)
+    return named_files(paths, options, has_keys=not is_lone or is_addition), notes

@@ -8,6 +8,7 @@ import numpy as np
 from msindex.errors import Advice, Remedy
 from msindex.readers.draft import Draft, extremes_of, merged_extremes
 from msindex.readers.options import WARNING, Options
+from msindex.readers.tables import long
 from msindex.series import names
 from msindex.series.times import as_duration, show_duration, unit_of
 
@@ -33,6 +34,12 @@ def _sentinel(draft: Draft, channel: int, low: float, high: float) -> float | No
             if sign * extreme - nearest > 0.4 * abs(extreme):
                 return float(extreme)
     return None
+
+
+def _extremes(draft: Draft) -> np.ndarray:
+    if draft.extremes is not None:
+        return draft.extremes
+    return merged_extremes([extremes_of(one.values) for one in draft.members])
 
 
 def _spacing(times: np.ndarray) -> float:
@@ -108,32 +115,35 @@ def _rare_channels(draft: Draft) -> str | None:
     )
 
 
+def marker_warnings(draft: Draft) -> list[Advice]:
+    """Of the numbers that look like markers for missing values."""
+    suspects: dict[float, list[str]] = {}
+    for part in long.each_tag(draft) if long.is_tagged(draft) else [draft]:
+        for at, (low, high) in enumerate(_extremes(part)):
+            if (marker := _sentinel(part, at, low, high)) is not None:
+                suspects.setdefault(marker, []).append(part.channels[at])
+    return [
+        Advice(
+            f"{WARNING}{marker:g} in {names.listing(where, 4)} looks like a marker for "
+            "missing values, but was read as a number.",
+            Remedy(
+                "If it is one", missing=int(marker) if marker.is_integer() else float(f"{marker:g}")
+            ),
+        )
+        for marker, where in suspects.items()
+    ]
+
+
 def reviewed(draft: Draft, options: Options, keeps_channels: bool = False) -> Draft:
     """With warnings added to its notes, and without the channels that hold nothing."""
-    notes, suspects = list(draft.notes), dict[float, list[str]]()
-    extremes = draft.extremes
-    if extremes is None:
-        extremes = merged_extremes([extremes_of(one.values) for one in draft.members])
-    for at, channel in enumerate(draft.channels):
-        if (marker := _sentinel(draft, at, *extremes[at])) is not None:
-            suspects.setdefault(marker, []).append(channel)
-    for marker, where in suspects.items():
-        notes.append(
-            Advice(
-                f"{WARNING}{marker:g} in {names.listing(where, 4)} looks like a marker for "
-                "missing values, but was read as a number.",
-                Remedy(
-                    "If it is one",
-                    missing=int(marker) if marker.is_integer() else float(f"{marker:g}"),
-                ),
-            )
-        )
+    extremes = _extremes(draft)
+    notes = [*draft.notes, *marker_warnings(replace(draft, extremes=extremes))]
     if draft.named_series and (twins := names.spelled_alike(draft.series)):
         notes.append(
             f"{WARNING}{twins[0]!r} and {twins[1]!r} are read as two series. Spell them alike if "
             "they are one."
         )
-    if not options.resample and (mixed := _mixed_rates(draft)):
+    if not options.resample and not long.is_tagged(draft) and (mixed := _mixed_rates(draft)):
         notes.append(mixed)
     if draft.skipped:
         notes.append(WARNING + _skipped_rows(draft.skipped))

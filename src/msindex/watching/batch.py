@@ -1,17 +1,18 @@
 """New rows of some series behind their last rows, side by side in one segment."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 
-from msindex.errors import InputError, Remedy, refusal
+from msindex.errors import refusal
 from msindex.readers.options import NAMED_TIMES
 from msindex.segments.building import scanned_segment
 from msindex.segments.segment import Segment
 from msindex.segments.summaries.blocks import padded_size
 from msindex.series.times import common_times, duration, rows_after_gaps, unit_of
-from msindex.watching.intake import Arrival
+from msindex.watching.carry.rows import Arrival
+from msindex.watching.carry.series import check_fit
 from msindex.watching.track import Track
 
 _BATCH_VALUES = 1 << 19  # new ones, which bounds the memory of a call
@@ -19,23 +20,25 @@ _BATCH_VALUES = 1 << 19  # new ones, which bounds the memory of a call
 
 def batches(arrivals: list[Arrival]) -> Iterator[list[Arrival]]:
     """No series is in one of them twice."""
-    batch, room = list[Arrival](), _BATCH_VALUES
+    batch: dict[Hashable, Arrival] = {}
+    room = _BATCH_VALUES
     for one in arrivals:
-        if one.values.size > room:
+        if one.values.size > room or one.series in batch:
             if batch:
-                yield batch
-            batch, room, step = [], _BATCH_VALUES, _BATCH_VALUES // len(one.values) + 1
+                yield list(batch.values())
+            batch, room = {}, _BATCH_VALUES
+            step = _BATCH_VALUES // len(one.values) + 1
             while one.values.shape[1] > step:
                 yield [_rows_of(one, slice(step))]
-                one = _rows_of(one, slice(step, None))
+                one = _rows_of(one, slice(step, None))._replace(is_new_piece=False, empty_before=0)
         if one.values.size:
-            batch.append(one)
+            batch[one.series] = one
             room -= one.values.size
     if batch:
-        yield batch
+        yield list(batch.values())
 
 
-def _rows_of(one: Arrival, rows: Any) -> Arrival:
+def _rows_of(one: Arrival, rows: slice | np.ndarray) -> Arrival:
     return one._replace(
         values=one.values[:, rows], times=None if one.times is None else one.times[rows]
     )
@@ -43,24 +46,14 @@ def _rows_of(one: Arrival, rows: Any) -> Arrival:
 
 def fresh_rows(one: Arrival, track: Track | None) -> Arrival:
     """Without the rows whose time is not after that of an earlier one."""
-    if track is None:
-        times = one.times
-    elif (one.zone is None) != (track.zone is None) and one.times is not None:
-        raise refusal(
-            f"The rows of series {one.series!r} must all have a time zone, or none.",
-            Remedy("For the zone of local times", timezone=...),
-        )
-    else:
-        try:
-            last, times = common_times(
-                [None if track.times is None else track.times[-1:], one.times]
-            )
-        except InputError as error:
-            raise InputError(f"The new rows of series {one.series!r} do not fit. {error}") from None
+    last, times = None, one.times
+    if track is not None:
+        check_fit(one.series, one.times, one.zone, (track.times, track.zone))
+        last, times = common_times([None if track.times is None else track.times[-1:], times])
     if times is None or not len(times):
         return one
     is_fresh = np.append(True, times[1:] > np.maximum.accumulate(times)[:-1])
-    if track is not None:
+    if last is not None:
         is_fresh &= times > last
     return one if is_fresh.all() else _rows_of(one, is_fresh)
 
@@ -91,7 +84,7 @@ def joined(
         first, stop, unbroken, times = (
             track.first,
             track.rows + one.values.shape[1],
-            track.unbroken_from,
+            track.rows if one.is_new_piece else track.unbroken_from,
             one.times,
         )
         if track.times is not None and times is not None:

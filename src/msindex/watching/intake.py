@@ -1,7 +1,9 @@
 """What a watcher is fed, as rows of the channels that it keeps."""
 
-from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+import zlib
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,31 +13,103 @@ from msindex.pattern.examples import Channel
 from msindex.readers import angles, is_path, is_table, to_draft
 from msindex.readers.arrays import TRANSPOSE_HINT
 from msindex.readers.draft import Draft
-from msindex.readers.options import NoRows, Options, make_options
+from msindex.readers.options import (
+    AmbiguousDates,
+    NoGoodRows,
+    NoRows,
+    Options,
+    Source,
+    as_list,
+    make_options,
+)
 from msindex.series import names
+from msindex.series.dataset import Series
+from msindex.series.times import unit_of
+from msindex.support.warning import warn
+from msindex.watching.carry.rows import Arrival, Delivery, Merging, Rows, concatenated
 from msindex.watching.lookout import references_of
 
 
-class Arrival(NamedTuple):
-    """New rows of one series."""
-
-    series: Hashable
-    values: np.ndarray
-    times: np.ndarray | None = None
-    zone: str | None = None
-    time_unit: str | None = None
-
-
-def keeping_repeats(options: dict[str, Any]) -> Options:
-    """A repeated time is for the watcher to skip, as it would be in another call."""
-    if "repeated" in options or options.get("resample"):
-        return make_options(**options)
-    return make_options(**options, repeated="keep" if options.get("pivot") is None else "first")
+def for_readers(options: Options) -> Options:
+    """They leave to the watcher what depends on earlier and later rows."""
+    return replace(options, repeated="keep", _is_watched=True)
 
 
 def _has_tables(data: Any) -> bool:
     parts = data.values() if isinstance(data, Mapping) else data if isinstance(data, list) else ()
     return is_path(data) or is_table(data) or any(map(is_table, parts))
+
+
+def _merging(found: Draft, times: np.ndarray | None, options: Options, is_long: bool) -> Merging:
+    repeated = options.repeated if options.repeated in ("last", "mean") else "first"
+    merging = Merging(repeated=repeated, is_long=is_long, drops_empty=bool(options.drop_empty))
+    if not options.resample or found.is_on_grid or times is None:
+        return merging
+    from msindex.readers.tables.resampling import step_and_hold
+
+    step, hold = step_and_hold(Source("The new rows", options), unit_of(times, found.time_unit))
+    return merging._replace(step=step, hold=hold)
+
+
+def _presence(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(values).any(axis=0), 1.0, np.nan)
+
+
+def _wide_rows(one: Series, places: list[int], options: Options) -> Rows:
+    others = _presence(one.values) if options.drop_empty else None
+    return Rows(one.values[places], one.times, others=others)
+
+
+def _long_rows(one: Series, tag: str, watched: Sequence[str], options: Options) -> Rows:
+    """Those of one tag."""
+    shape = (len(watched), one.values.shape[1])
+    values, logged = np.full(shape, np.nan), np.zeros(shape, bool)
+    for at, name in enumerate(watched):
+        if names.find_name(name, [tag]) is not None:
+            values[at], logged[at] = one.values[0], True
+    tags = np.full(shape[1], zlib.crc32(tag.encode(errors="replace")), np.uint32)
+    return Rows(
+        values, one.times, logged, tags, _presence(one.values) if options.drop_empty else None
+    )
+
+
+def _tags_of(found: Draft) -> list[str]:
+    """By member, if it is a long table."""
+    return [getattr(one.name, "tag", "") for one in found.members if hasattr(one.name, "tag")]
+
+
+def _asked_tags(options: Options) -> list[str] | None:
+    asked = as_list(options.channels)
+    is_named = asked and all(isinstance(one, str) and not one.isdecimal() for one in asked)
+    return angles.part_names(asked, options) if is_named else None
+
+
+def deliveries_of(
+    found: Draft, watched: Sequence[str], options: Options, lines: Sequence[np.ndarray] = ()
+) -> list[Delivery]:
+    """`watched` names the watcher's channels in it. `lines` number each member's rows in a log."""
+    tags, asked = _tags_of(found), _asked_tags(options)
+    places = [] if tags else [found.channels.index(name) for name in watched]
+    parts: dict[Hashable, list[Rows]] = {}
+    firsts: dict[Hashable, Series] = {}
+    for at, (series, one) in enumerate(zip(found.series, found.members, strict=True)):
+        if not tags:
+            rows = _wide_rows(one, places, options)
+        elif asked is None or names.find_name(tags[at], asked) is not None:
+            series, rows = one.name[0], _long_rows(one, tags[at], watched, options)  # type: ignore[index]
+        else:
+            continue
+        parts.setdefault(series, []).append(rows._replace(lines=lines[at]) if lines else rows)
+        firsts.setdefault(series, one)
+    deliveries = []
+    for series, first in firsts.items():
+        rows = concatenated(parts[series])
+        if rows.lines is not None and len(parts[series]) > 1:
+            rows = rows.at(rows.lines.argsort(kind="stable"))
+        merging = _merging(found, rows.times, options, is_long=bool(tags))
+        clock = (getattr(first, "is_clock", False), getattr(first, "is_local", False))
+        deliveries.append(Delivery(series, rows, found.zone, found.time_unit, merging, *clock))
+    return deliveries
 
 
 class Intake:
@@ -45,6 +119,7 @@ class Intake:
             dict.fromkeys(one for pattern in patterns for one in references_of(pattern))
         )
         self.names = tuple(map(str, self.references))
+        self.date_order: str | None = None  # that the rows so far have proved
         self._first = len(patterns[0]._given.references)
 
     def _shaped(self, rows: Any) -> Any:
@@ -52,7 +127,7 @@ class Intake:
         is_row = type(rows) is np.ndarray and rows.ndim == 1 and len(rows) == self._first > 1
         return rows[:, None] if is_row else rows
 
-    def _plain_arrays(self, data: Any) -> list[Arrival] | None:
+    def plain_arrays(self, data: Any) -> list[Arrival] | None:
         """The usual case, which needs no reader."""
         arrivals, width = [], len(self.references)
         for series, rows in data.items() if type(data) is dict else [(0, data)]:
@@ -66,9 +141,24 @@ class Intake:
             arrivals.append(Arrival(series, rows))
         return arrivals
 
-    def _rows_in(self, found: Draft) -> list[int]:
-        """Where each channel that is kept lies in the data."""
-        own, references = found.channels, self.references
+    def _channels_of(self, found: Draft, options: Options) -> Sequence[str]:
+        """A long table has each of the watcher's channels, even if it has no rows of it yet."""
+        if not (tags := list(dict.fromkeys(_tags_of(found)))):
+            return found.channels
+        if options.channels is not None:
+            asked = _asked_tags(options)
+            return asked or [tags[at] for at in names.positions(options.channels, tags, "tag")]
+        angles.check_split(tags, self.names, "A pattern")
+        named = [one for one in self.references if isinstance(one, str)]
+        return tags + [name for name in named if names.find_name(name, tags) is None]
+
+    def watched_in(self, found: Draft, options: Options) -> list[str]:
+        """The data's names of the channels that are kept."""
+        channels = self._channels_of(found, options)
+        return [channels[at] for at in self._places(channels, found)]
+
+    def _places(self, own: Sequence[str], found: Draft) -> list[int]:
+        references = self.references
         if not found.named_channels:
             if len(own) not in (self._first, len(references)):
                 is_transposed = found.members[0].values.shape[1] == self._first
@@ -94,18 +184,25 @@ class Intake:
             angles.check_split(own, self.names, "A pattern")
             raise InputError(advice_of(error).after("The new rows lack a channel. ")) from None
 
-    def arrivals(self, data: Any, options: dict[str, Any]) -> list[Arrival]:
-        if not options and (plain := self._plain_arrays(data)) is not None:
-            return plain
+    def _read(self, data: Any, options: Options) -> Draft:
+        try:
+            return to_draft(data, options, self.names)
+        except AmbiguousDates:
+            if self.date_order is None:
+                raise
+        return to_draft(data, replace(options, date_order=self.date_order), self.names)
+
+    def deliveries(self, data: Any, given: dict[str, Any]) -> tuple[list[Delivery], str | None]:
+        """Also the order of day and month, if the data proves one."""
         if isinstance(data, Mapping):
             data = {series: self._shaped(rows) for series, rows in data.items()}
-        reading = keeping_repeats(options) if _has_tables(data) else make_options(**options)
+        options, is_read = make_options(**given), _has_tables(data)
         try:
-            found = to_draft(self._shaped(data), reading, self.names)
+            found = self._read(self._shaped(data), for_readers(options) if is_read else options)
+        except NoGoodRows as error:
+            warn(advice_of(error).after("All the new rows are left out. "))
+            return [], None
         except NoRows:
-            return []
-        rows = self._rows_in(found)
-        return [
-            Arrival(series, one.values[rows], one.times, found.zone, found.time_unit)
-            for series, one in zip(found.series, found.members, strict=True)
-        ]
+            return [], None
+        options = options if is_read else Options()
+        return deliveries_of(found, self.watched_in(found, options), options), found.date_order

@@ -19,7 +19,7 @@ from msindex.query.context import Context
 from msindex.segments.segment import Segment
 from msindex.series.pieces import LAST_RANK, START_BITS
 from msindex.series.settings import Settings
-from msindex.series.times import to_python
+from msindex.series.times import show_time, to_python
 from msindex.watching.alert import Alert
 from msindex.watching.rule import Rule, Sighting
 from msindex.watching.track import Track
@@ -72,10 +72,17 @@ class Lookout:
         contexts = pattern._alone()
         _check(pattern, contexts)
         self.pattern, self.digest = pattern, digest_of(pattern._content())
-        self._channels = np.array([references.index(one) for one in references_of(pattern)])
+        content = pattern._content()
+        content["options"] |= {"min_similarity": None}
+        self.digest_of_shape = digest_of(content)  # the same if only its threshold is edited
+        self._examples, self._measures = (
+            pattern.examples,
+            tuple(contexts[0].prepared.slots["measure"].tolist()),
+        )
+        self.channels = np.array([references.index(one) for one in references_of(pattern)])
         self._energies = np.array([query_energy(one.prepared) for one in contexts.values()])
         stand_ins = contexts[0].snapshot.settings.channels
-        kept = dict(zip(map(str, references_of(pattern)), self._channels.tolist(), strict=True))
+        kept = dict(zip(map(str, references_of(pattern)), self.channels.tolist(), strict=True))
         moved = np.array([kept.get(name, -1) for name in stand_ins])
         self._paces = []
         for example, context in contexts.items():
@@ -83,10 +90,15 @@ class Lookout:
             for pace in context.asking(method="scan", **_EVERY_WINDOW).paces.values():
                 pace.prepared.slots["channel"] = moved[context.request.channels]
                 self._paces.append((example, pace))
+        self.shortest = min(pace.prepared.length for _, pace in self._paces)
         longest = max(pace.prepared.length for _, pace in self._paces)
         self.rule = Rule(
             _chosen_wait(wait, pattern, contexts), pattern._options["overlap"], longest
         )
+
+    @property
+    def min_similarity(self) -> float:
+        return float(self.pattern._options["min_similarity"])
 
     def sightings(self, segment: Segment) -> dict[int, list[Sighting]]:
         """By the segment's series keys, in the order in which they come up."""
@@ -112,6 +124,11 @@ class Lookout:
         if track.times is not None:  # a replay may begin at another row
             ends = track.times[[rows.start, rows.stop - 1]]
             times, place = [to_python(end, track.zone) for end in ends], list(map(_spelled, ends))
+        similarity = max(1 - window.score, 0.0)
+        when = f"row {window.start:,}"
+        if track.times is not None:
+            when = show_time(track.times[rows.start], track.zone)
+        compared = list(self.pattern._given.references)
         return Alert(
             pattern=self.pattern.name,
             series=series,
@@ -119,11 +136,16 @@ class Lookout:
             end=window.end,
             start_time=times[0],
             end_time=times[1],
-            similarity=max(1 - window.score, 0.0),
+            similarity=similarity,
             distance=window.distance,
             example=window.example,
             id=digest_of(self.digest, repr(series), *place),
-            values=track.values[self._channels[: len(self.pattern._given.references)], rows],
+            values=track.values[self.channels[: len(compared)], rows],
+            channels=compared,
+            text=f"{self.pattern.name!r} matched in series {series!r} at {when}, with a "
+            f"similarity of {similarity:.2f}.",
+            _laid_over=self._examples[window.example],
+            _measures=self._measures,
         )
 
 

@@ -1,27 +1,50 @@
 """A watcher's state as a file. docs/storage.md describes it."""
 
 import base64
-from collections.abc import Hashable
+import re
+import zlib
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from msindex.errors import InputError
+from msindex.errors import InputError, StorageError
 from msindex.series.pieces import START_BITS
 from msindex.storage import documents
+from msindex.watching.carry.local_times import Before
+from msindex.watching.carry.order import Order
+from msindex.watching.carry.rows import Merging, Rows
+from msindex.watching.carry.series import Carry
+from msindex.watching.carry.steps import Steps
 from msindex.watching.rule import Sighting, Standing
 from msindex.watching.track import Track
 
-KIND = documents.Kind("watcher state", 1)
+KIND = documents.Kind("watcher state", 2)
 _TIME_TYPES = ("<f8", "<i8", "<M8[us]", "<M8[ns]")
+_ARRAY_TYPES = (*_TIME_TYPES, "<u4", "|b1")
+_HEAD_BYTES = 200  # in which the checksum stands
+
+Json = Any
+
+
+class Known(NamedTuple):
+    """A pattern, as a state knows it. Format 1 has only its digest."""
+
+    digest: str
+    name: str | None = None
+    digest_of_shape: str | None = None
 
 
 class State(NamedTuple):
-    patterns: list[str]  # their digests
+    patterns: list[Known]
+    channels: list[str] | None  # format 1 lacks them, and its values lie in one row
     tracks: dict[Hashable, Track]
-    skipped: int
-    source: Any  # how far the command line has read, as JSON; or None
+    carries: dict[Hashable, Carry]
+    skipped: int = 0
+    date_order: str | None = None
+    source: Json = None  # how far the command line has read
 
 
 def _packed(array: np.ndarray) -> str:
@@ -32,62 +55,190 @@ def _unpacked(text: str, dtype: str) -> np.ndarray:
     return np.frombuffer(base64.b64decode(text, validate=True), dtype)
 
 
-def _encoded(series: Hashable, track: Track) -> dict[str, Any]:
-    times = track.times
+def array_to_json(array: np.ndarray | None) -> Json:
+    if array is None:
+        return None
+    array = array if array.dtype.str in _ARRAY_TYPES else array.astype("<f8")
+    return [array.dtype.str, _packed(array)]
+
+
+def array_from_json(given: Json, types: tuple[str, ...] = _ARRAY_TYPES) -> np.ndarray | None:
+    if given is not None and given[0] not in types:
+        raise ValueError(f"it has an array of type {given[0]!r}")
+    return None if given is None else _unpacked(given[1], given[0])
+
+
+def _track_to_json(series: Hashable, track: Track) -> Json:
     return {
         "id": documents.storable_id(series),
         "rows": track.rows,
         "unbroken_from": track.unbroken_from,
         "values": _packed(track.values.astype("<f8", copy=False)),
-        "times": None if times is None else [times.dtype.str, _packed(times)],
+        "times": array_to_json(track.times),
         "zone": track.zone,
         "standings": track.standings,
     }
 
 
-def _decoded(given: dict[str, Any], channels: int, patterns: int) -> Track:
-    values, times = _unpacked(given["values"], "<f8").reshape(channels, -1), given["times"]
-    if times is not None:
-        if times[0] not in _TIME_TYPES:
-            raise ValueError(f"its times are of type {times[0]!r}")
-        times = _unpacked(times[1], times[0]).reshape(values.shape[1])
+def _track_from_json(given: Json, channels: int | None, patterns: int) -> Track:
+    values = _unpacked(given["values"], "<f8").reshape(channels or 1, -1)
+    times = array_from_json(given["times"], _TIME_TYPES)
     standings = tuple(
         Standing(candidate and Sighting(*candidate), tuple((start, end) for start, end in alerted))
         for candidate, alerted in given["standings"]
     )
-    track = Track(
-        int(given["rows"]), int(given["unbroken_from"]), values, times, given["zone"], standings
-    )
-    if (
-        len(standings) != patterns
-        or not 0 <= min(track.first, track.unbroken_from) < track.rows < 1 << START_BITS
-    ):
+    rows, unbroken_from = int(given["rows"]), int(given["unbroken_from"])
+    track = Track(rows, unbroken_from, values, times, given["zone"], standings)
+    has_times = times is None or len(times) == values.shape[1]
+    fits = channels is None or (has_times and track.first >= 0)
+    if not (fits and len(standings) == patterns and 0 <= unbroken_from <= rows < 1 << START_BITS):
         raise ValueError(f"the rows of series {given['id']!r} do not add up")
     return track
 
 
-def save(path: Path, state: State) -> None:
-    content = {
-        "patterns": state.patterns,
-        "skipped": state.skipped,
-        "source": state.source,
-        "series": [_encoded(*item) for item in state.tracks.items()],
+def _rows_to_json(rows: Rows | None) -> Json:
+    return None if rows is None else list(map(array_to_json, rows))
+
+
+def _rows_from_json(given: Json, channels: int) -> Rows | None:
+    if given is None:
+        return None
+    rows = Rows(*map(array_from_json, given))  # type: ignore[arg-type]
+    logged = None if rows.logged is None else rows.logged.reshape(channels, -1)
+    return rows._replace(values=rows.values.reshape(channels, -1), logged=logged)
+
+
+def _carry_to_json(series: Hashable, carry: Carry) -> Json:
+    steps, before, order = carry.steps, carry.before, carry.order
+    return {
+        "id": documents.storable_id(series),
+        "zone": carry.zone,
+        "time_unit": carry.time_unit,
+        "is_broken": carry.is_broken,
+        "merging": steps.merging._asdict(),
+        "waiting": _rows_to_json(steps.waiting),
+        "last": array_to_json(steps.last),
+        "origin": array_to_json(steps.origin),
+        "next_step": steps.next_step,
+        "before": before and [array_to_json(before.time), before.step, before.tags],
+        "order": order
+        and {
+            "last": array_to_json(order.last),
+            "steps": order.steps,
+            "hashes": _packed(order.hashes),
+            "held": _rows_to_json(order.held),
+            "seam": order.seam,
+        },
     }
-    content = {"crc32": documents.checksum_of(content), **content}
-    documents.save(path, KIND, content, is_readable=False)
 
 
-def load(path: Path, patterns: list[str], channels: int) -> State:
-    with documents.reading(path, KIND) as content:
-        if content.pop("crc32") != documents.checksum_of(content):
-            raise ValueError("it does not match its checksum")
-        if content["patterns"] == patterns:
-            tracks = {
-                documents.restored_id(one["id"]): _decoded(one, channels, len(patterns))
-                for one in content["series"]
-            }
-            return State(patterns, tracks, int(content["skipped"]), content["source"])
-    raise InputError(
-        f"{path} is the state of other patterns, or of these in another order. Give the same "
-        "patterns, or another file for the state."
+def _carry_from_json(given: Json, channels: int) -> Carry:
+    before, order = given["before"], given["order"]
+    steps = Steps(
+        Merging(**given["merging"]),
+        _rows_from_json(given["waiting"], channels),
+        array_from_json(given["last"]),
+        array_from_json(given["origin"]),
+        int(given["next_step"]),
     )
+    before = before and Before(array_from_json(before[0]), *before[1:])  # type: ignore[arg-type]
+    order = order and Order(
+        array_from_json(order["last"]),
+        tuple(order["steps"]),
+        _unpacked(order["hashes"], "<u4"),
+        _rows_from_json(order["held"], channels),
+        order["seam"],
+    )
+    return Carry(steps, given["zone"], given["time_unit"], before, order, given["is_broken"])
+
+
+def _state_from_json(content: Json) -> State:
+    if content.pop("crc32") != documents.checksum_of(content):
+        raise ValueError("it does not match its checksum")
+    channels = content.get("channels")
+    width = None if channels is None else len(channels)
+    patterns = [Known(one) if width is None else Known(**one) for one in content["patterns"]]
+    tracks = {
+        documents.restored_id(one["id"]): _track_from_json(one, width, len(patterns))
+        for one in content["series"]
+    }
+    carries = {
+        documents.restored_id(one["id"]): _carry_from_json(one, width or 1)
+        for one in content.get("carries", ())
+    }
+    skipped, date_order = int(content["skipped"]), content.get("date_order")
+    return State(patterns, channels, tracks, carries, skipped, date_order, content["source"])
+
+
+def _state_to_json(state: State) -> Json:
+    content = {
+        "patterns": [one._asdict() for one in state.patterns],
+        "channels": state.channels,
+        "skipped": state.skipped,
+        "date_order": state.date_order,
+        "source": state.source,
+        "series": [_track_to_json(*item) for item in state.tracks.items()],
+        "carries": [_carry_to_json(*item) for item in state.carries.items()],
+    }
+    return {"crc32": documents.checksum_of(content), **content}
+
+
+class StateFile:
+    """It belongs to one watcher. The command line keeps it locked while it runs. In a program, the
+    watcher that saves first has it, since nothing shows when the other has stopped running."""
+
+    def __init__(self, path: Path) -> None:
+        from filelock import FileLock
+
+        self.path, target = path, path.resolve()
+        self._lock = FileLock(target.with_name(f".{target.name}.lock"), thread_local=False)
+        self._version: int | None = None  # as this watcher last read or wrote it
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The lock dies with its process. Where none can be made, saving will tell why."""
+        from filelock import Timeout
+
+        is_locked = False
+        try:
+            with suppress(NotImplementedError):
+                if self.path.parent.is_dir():
+                    self._lock.acquire(timeout=0)
+                    is_locked = True
+        except Timeout:
+            raise InputError(
+                f"{self.path} is in use by another watcher that is running. Stop that one, or "
+                "give each its own state."
+            ) from None
+        except OSError:
+            pass
+        try:
+            yield
+        finally:
+            if is_locked:
+                self._lock.release()
+
+    def _stored_version(self) -> int | None:
+        with suppress(OSError), self.path.open("rb") as file:
+            if stated := re.search(rb'"crc32": \d+', file.read(_HEAD_BYTES)):
+                return zlib.crc32(stated[0])
+        return None
+
+    def load(self) -> State | None:
+        with self.locked():
+            if not (self.path.is_symlink() or self.path.exists()):
+                documents.check_replaceable(self.path, KIND)
+                return None
+            with documents.reading(self.path, KIND) as content:
+                self._version = self._stored_version()
+                return _state_from_json(content)
+
+    def save(self, state: State) -> None:
+        with self.locked():
+            if self._stored_version() not in (None, self._version):
+                raise StorageError(
+                    f"Another watcher has saved to {self.path} since this one read it. Give each "
+                    "its own state."
+                )
+            documents.save(self.path, KIND, _state_to_json(state), is_readable=False)
+            self._version = self._stored_version()

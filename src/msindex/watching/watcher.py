@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,34 @@ from msindex.errors import InputError, Remedy, refusal
 from msindex.pattern import Pattern
 from msindex.query.arguments import a_path, plain
 from msindex.query.rows import Step
+from msindex.readers import is_path
 from msindex.series.times import Unit, doubt_of_seconds, duration, unit_of, usual_step
 from msindex.storage import documents
 from msindex.support.warning import warn
-from msindex.watching import batch
-from msindex.watching import state as states
+from msindex.watching import batch, resuming
 from msindex.watching.alert import Alert
-from msindex.watching.intake import Arrival, Intake
+from msindex.watching.carry.order import Reach
+from msindex.watching.carry.rows import Arrival, Delivery, Fault, Merging
+from msindex.watching.carry.series import Carry, Passage, check_fit
+from msindex.watching.intake import Intake
 from msindex.watching.lookout import Lookout
 from msindex.watching.rule import Sighting, Standing
+from msindex.watching.state import State, StateFile
 from msindex.watching.track import Track
 
 _STEP_ROWS = 8  # of a series, from which its step is compared with the patterns'
+# Rows that are known when a log has them again: of all series together, and of each
+_REMEMBERED_ROWS, _MOST_REMEMBERED_ROWS, _FEWEST_REMEMBERED_ROWS = 1 << 15, 1 << 13, 1 << 7
+
+
+@dataclass
+class _Change:
+    """What one call does to a watcher. It takes effect only if the call succeeds."""
+
+    tracks: dict[Hashable, Track] = field(default_factory=dict)
+    carries: dict[Hashable, Carry] = field(default_factory=dict)
+    skipped: int = 0
+    alerts: list[Alert] = field(default_factory=list)
 
 
 class Watcher:
@@ -32,22 +49,23 @@ class Watcher:
         patterns = list(patterns) if isinstance(patterns, Iterable) else [patterns]
         if not patterns or not all(isinstance(one, Pattern) for one in patterns):
             raise InputError("watch takes a list of Patterns. Pattern.load reads one from a file.")
-        self._max_gap, self._path = plain(max_gap), None if state is None else a_path(state)
+        self._max_gap = plain(max_gap)
         if max_gap is not None:
             duration("max_gap", self._max_gap, None)
+        is_file = state is None or isinstance(state, StateFile)
+        self._file: StateFile | None = state if is_file else StateFile(a_path(state))
         self._intake = Intake(patterns)
         self._lookouts = [Lookout(one, wait, self._intake.references) for one in patterns]
         self._kept_rows = max(one.rule.longest + one.rule.wait for one in self._lookouts) - 1
         self._idle = (Standing(),) * len(patterns)
         self._unseen = Track(0, 0, np.empty((len(self._intake.names), 0)), None, None, self._idle)
         self._lock = threading.Lock()
-        digests = [one.digest for one in self._lookouts]
-        found = states.State(digests, {}, 0, None)
-        if self._path and os.path.lexists(self._path):
-            found = states.load(self._path, digests, len(self._intake.names))
-        elif self._path:
-            documents.check_replaceable(self._path, states.KIND)
-        _, self._tracks, self._skipped, self._source = found
+        stored = (self._file and self._file.load()) or State([], [], {}, {})
+        stored = resuming.fitted(stored, self._lookouts, self._intake.names)
+        self._tracks, self._carries = stored.tracks, stored.carries
+        self._skipped = stored.skipped
+        self._source = stored.source
+        self._intake.date_order = stored.date_order
 
     @property
     def skipped(self) -> int:
@@ -60,56 +78,169 @@ class Watcher:
 
         The options are those of `read`. A call that raises changes nothing.
         """
-        arrivals = self._intake.arrivals(data, options)
+        if not options and (arrays := self._intake.plain_arrays(data)) is not None:
+            with self._lock:
+                return self._commit(self._compared(arrays, _Change()))
+        deliveries, date_order = self._intake.deliveries(data, options)
         with self._lock:
-            fresh = [self._fresh(one) for one in arrivals]
-            changed, alerts = dict[Hashable, Track](), list[Alert]()
-            for some in batch.batches(fresh):
-                alerts += self._take(some, changed)
-            for old, new in zip(arrivals, fresh, strict=True):
-                self._skipped += 0 if old is new else old.values.shape[1] - new.values.shape[1]
-            self._tracks.update(changed)
+            change, arrivals = _Change(), list[Arrival]()
+            for one in map(self._under_known_id, deliveries) if is_path(data) else deliveries:
+                arrivals += self._table_arrivals(one, change)
+            alerts = self._commit(self._compared(arrivals, change))
+            self._intake.date_order = date_order or self._intake.date_order
         return alerts
 
     def flush(self) -> list[Alert]:
         """The alerts that still wait for more rows, at the end of the data."""
-        alerts = []
         with self._lock:
-            for series, track in self._tracks.items():
-                pairs = list(zip(self._lookouts, track.standings, strict=True))
-                waiting = [[own.candidate] if own.candidate else [] for own in track.standings]
-                alerts += self._alerts(series, track, waiting)
-                standings = tuple(
-                    one.rule.fired(own) if own.candidate else own for one, own in pairs
-                )
-                self._tracks[series] = track._replace(standings=standings)
-        return alerts
+            change, arrivals = _Change(), list[Arrival]()
+            for series in self._carries:
+                (passage := self._passage(series, change)).end()
+                arrivals += self._passed(passage, change)
+            self._compared(arrivals, change)
+            for series in self._tracks | change.tracks:
+                self._fire_waiting(series, change)
+            return self._commit(change)
 
     def save(self) -> None:
         """Write the state, atomically. Call it once the alerts are handled: after a crash an alert
         may then come twice, but none is lost."""
-        if self._path is None:
+        if self._file is None:
             raise refusal("The watcher has no file.", Remedy("Where it is made", state=...))
         with self._lock:
-            digests = [one.digest for one in self._lookouts]
-            states.save(
-                self._path, states.State(digests, self._tracks, self._skipped, self._source)
+            self._file.save(
+                State(
+                    list(map(resuming.known_of, self._lookouts)),
+                    list(self._intake.names),
+                    self._tracks,
+                    self._carries,
+                    self._skipped,
+                    self._intake.date_order,
+                    self._source,
+                )
             )
+
+    def _follow(
+        self, deliveries: list[Delivery], may_sort: bool
+    ) -> tuple[list[Alert], list[Passage]]:
+        """As `feed`, for what the command line has read. The passages tell what became of it."""
+        with self._lock:
+            change, passages, arrivals = _Change(), [], list[Arrival]()
+            for one in deliveries:
+                passages.append(passage := self._passage(one.series, change))
+                if not self._fits(one, passage, change):
+                    passage.restart()
+                    passage.faults.append((Fault.OTHER_TIMES, one.rows.at(slice(1))))
+                if one.rows.lines is None:
+                    passage.take_table(one)
+                else:
+                    passage.take_lines(one, may_sort)
+                arrivals += self._passed(passage, change)
+            return self._commit(self._compared(arrivals, change)), passages
+
+    def _forget_times(self, series: Hashable) -> None:
+        """Its next rows start a new piece."""
+        with self._lock:
+            self._carries[series] = Carry.after(None, None)._replace(is_broken=True)
 
     def _waiting(self) -> int:
         return sum(bool(own.candidate) for one in self._tracks.values() for own in one.standings)
 
-    def _fresh(self, one: Arrival) -> Arrival:
-        track = self._tracks.get(one.series)
-        if track is None and self._path:
+    def _commit(self, change: _Change) -> list[Alert]:
+        self._tracks.update(change.tracks)
+        self._carries.update(change.carries)
+        self._skipped += change.skipped
+        return change.alerts
+
+    def _track(self, series: Hashable, change: _Change) -> Track | None:
+        return change.tracks.get(series) or self._tracks.get(series)
+
+    def _under_known_id(self, one: Delivery) -> Delivery:
+        """In a file of text, the id 7 is a number unless another id beside it is not."""
+        name = one.series
+        if name in self._tracks or name in self._carries or not str(name).isdecimal():
+            return one
+        other = str(name) if isinstance(name, int) else int(str(name))
+        is_known = str(other) == str(name) and (other in self._tracks or other in self._carries)
+        return one._replace(series=other) if is_known else one
+
+    def _passage(self, series: Hashable, change: _Change) -> Passage:
+        carry = change.carries.get(series) or self._carries.get(series)
+        if carry is None:
+            track = self._track(series, change) or self._unseen
+            carry = Carry.after(track.times, track.zone)
+            if self._file:
+                documents.storable_id(series)
+        share = _REMEMBERED_ROWS // max(len(self._carries), 1)
+        remembered = min(max(share, _FEWEST_REMEMBERED_ROWS), _MOST_REMEMBERED_ROWS)
+        return Passage(series, carry, Reach(self._kept_rows + 1, remembered))
+
+    def _passed(self, passage: Passage, change: _Change) -> list[Arrival]:
+        change.carries[passage.series] = passage.carry
+        change.skipped += passage.skipped
+        return passage.arrivals
+
+    def _fits(self, one: Delivery, passage: Passage, change: _Change) -> bool:
+        """Whether its times are of the same kind as the series' earlier ones."""
+        track = self._track(one.series, change)
+        try:
+            passage.check(one)
+            if track and not passage.carry.is_broken:
+                check_fit(one.series, one.rows.times, one.zone, (track.times, track.zone))
+        except InputError:
+            return False
+        return True
+
+    def _table_arrivals(self, one: Delivery, change: _Change) -> list[Arrival]:
+        is_plain = one.merging == Merging() and not (one.is_clock or one.is_local)
+        if is_plain and one.series not in self._carries:
+            return [Arrival(one.series, one.rows.values, one.rows.times, one.zone, one.time_unit)]
+        passage = self._passage(one.series, change)
+        passage.check(one)
+        passage.take_table(one)
+        return self._passed(passage, change)
+
+    def _compared(self, arrivals: list[Arrival], change: _Change) -> _Change:
+        for some in batch.batches(arrivals):
+            if fresh := [one for old in some if (one := self._fresh(old, change)).values.size]:
+                self._take(fresh, change)
+        return change
+
+    def _fresh(self, one: Arrival, change: _Change) -> Arrival:
+        """Its rows that are new. The series' track is made ready for them."""
+        track = self._track(one.series, change)
+        if track is None and self._file:
             documents.storable_id(one.series)
+        if track and one.is_new_piece:
+            self._ready_for_piece(one, track, change)
+            return one
+        if track and one.empty_before:
+            change.tracks[one.series] = track._replace(rows=track.rows + one.empty_before)
         if one.times is None and (track is None or track.times is None):
             return one
-        return batch.fresh_rows(one, track)
+        fresh = batch.fresh_rows(one, track)
+        change.skipped += one.values.shape[1] - fresh.values.shape[1]
+        return fresh
 
-    def _take(self, some: list[Arrival], changed: dict[Hashable, Track]) -> list[Alert]:
-        """`changed` gets the series' new tracks."""
-        known, kept, alerts = self._tracks, self._kept_rows, []
+    def _ready_for_piece(self, one: Arrival, track: Track, change: _Change) -> None:
+        """Times of another kind cannot be kept beside the old ones, so those rows go."""
+        try:
+            check_fit(one.series, one.times, one.zone, (track.times, track.zone))
+        except InputError:
+            track = self._fire_waiting(one.series, change)
+            change.tracks[one.series] = track._replace(values=self._unseen.values, times=None)
+
+    def _fire_waiting(self, series: Hashable, change: _Change) -> Track:
+        track = self._track(series, change) or self._unseen
+        waiting = [[own.candidate] if own.candidate else [] for own in track.standings]
+        change.alerts += self._alerts(series, track, waiting)
+        pairs = zip(self._lookouts, track.standings, strict=True)
+        standings = tuple(one.rule.fired(own) if own.candidate else own for one, own in pairs)
+        change.tracks[series] = track._replace(standings=standings)
+        return change.tracks[series]
+
+    def _take(self, some: list[Arrival], change: _Change) -> None:
+        known, changed, kept = self._tracks, change.tracks, self._kept_rows
         before = [changed.get(one.series) or known.get(one.series, self._unseen) for one in some]
         segment, tracks = batch.joined(some, before, self._max_gap, self._intake.names)
         sightings = [lookout.sightings(segment) for lookout in self._lookouts]
@@ -126,14 +257,13 @@ class Watcher:
                     )
                 ]
                 standings = tuple(own for own, _ in followed)
-                alerts += self._alerts(one.series, track, [fired for _, fired in followed])
+                change.alerts += self._alerts(one.series, track, [fired for _, fired in followed])
             if times is not None:
                 if before[key].rows < _STEP_ROWS <= rows:
                     self._check_step(usual_step([times]), unit_of(times, one.time_unit))
                 times = times[-kept:].copy()
             last = values[:, -kept:].copy()
             changed[one.series] = Track(rows, unbroken_from, last, times, zone, standings)
-        return alerts
 
     def _check_step(self, step: float, unit: Unit) -> None:
         for lookout in self._lookouts:

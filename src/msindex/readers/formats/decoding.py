@@ -12,9 +12,10 @@ from msindex.readers.options import (
 )
 
 HEAD_BYTES = 1 << 18
-_CONTROLS = bytes([*range(9), *range(0x0E, 0x1A), 0x1B])
+CONTROLS = bytes([*range(9), *range(0x0E, 0x1A), 0x1B])
 _DAMAGED_LINE = re.compile(rb"^[^\n]*?[\x00-\x08\x0e-\x19\x1b].*$", re.MULTILINE)
 DAMAGED = "\x01"  # stands for a line that cannot be read
+NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x89HDF")  # how such files begin
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,7 +29,7 @@ def _with_damage_marked(data: bytes, is_utf8: bool) -> bytes:
     """Under a header that proves UTF-8, stray bytes are damage too, and spoil only their cells."""
     data = data.rstrip(b"\x1a\0") if data.rstrip(b"\x1a\0").endswith(b"\n") else data
     data = data.replace(b"\r", b"\n") if b"\n" not in data else data
-    if len(data.translate(None, _CONTROLS)) < len(data):
+    if len(data.translate(None, CONTROLS)) < len(data):
         data = _DAMAGED_LINE.sub(DAMAGED.encode(), data)
     if is_utf8 and not data.isascii():
         text = data.decode(errors="replace")
@@ -49,7 +50,7 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _guess_encoding(data: bytes, source: Source) -> str:
+def guessed_encoding(data: bytes, source: Source) -> str:
     try:
         if not data.isascii():
             data.decode()
@@ -75,12 +76,7 @@ def utf8_bytes(path: Path, source: Source) -> bytes:
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
     data = b"".join(unpacked(path, source, is_text=True)) if is_packed(path) else path.read_bytes()
-    if not source.options.encoding and head[:4] in (
-        b"PK\x03\x04",
-        b"\xd0\xcf\x11\xe0",
-        b"PAR1",
-        b"\x89HDF",
-    ):
+    if not source.options.encoding and head.startswith(NOT_TEXT):
         raise source.error(
             "It is not text. Give it its proper ending, or save it as CSV, Parquet or .xlsx."
         )
@@ -88,7 +84,7 @@ def utf8_bytes(path: Path, source: Source) -> bytes:
     is_skipping = source.options.bad_rows == "skip"
     if is_skipping and not (encoding and b"\0" in "a".encode(encoding)):
         data = _with_damage_marked(data, is_utf8=not encoding)
-    encoding = encoding or _guess_encoding(data, source)
+    encoding = encoding or guessed_encoding(data, source)
     if encoding != "utf-8" or source.options.encoding:
         try:
             data = data.decode(encoding).encode()

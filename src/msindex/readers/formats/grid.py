@@ -24,11 +24,13 @@ _FAR_RANGES = 10
 
 
 @dataclass(frozen=True)
-class Layout:
+class Header:
+    """The columns of a table, and where its data begins."""
+
     names: list[str]
     first_row: int  # the index of the first row of data
-    numeric: list[bool]  # by column, judging by the sample
-    header: list[str]  # as written, to recognise it if it comes again
+    kinds: list[str]  # by column, as `kind_of` judges the sample
+    cells: list[str]  # as written, to recognise it if it comes again
 
 
 def kind_of(cell: str, missing: frozenset[str]) -> str:
@@ -257,7 +259,7 @@ def _width(rows: list[list[str]]) -> int:
     return max(extent(row) for row in rows if not any(map(decimal_marks, row[usual:])))
 
 
-def find_layout(rows: list[list[str]], source: Source) -> Layout:
+def find_header(rows: list[list[str]], source: Source) -> Header:
     """`rows` are the first rows of the source, with trimmed cells."""
     missing, wanted = source.options.missing_words, source.options.header
     filled = [row for row in rows[wanted or 0 :] if any(row) and not is_comment(row)]
@@ -300,10 +302,10 @@ def find_layout(rows: list[list[str]], source: Source) -> Layout:
     _note_skipped(rows[:first], header, width, source)
     width = max(width, extent(labels))
     labels = (labels + [""] * width)[:width]
-    numeric = [kind == "number" for kind in kinds] + [False] * (width - len(kinds))
+    kinds += ["missing"] * (width - len(kinds))
     labels = unique_names(labels)
     if header is not None and header + 1 < first and has_units(rows[header + 1]):
         source.units = {
             name: unit for name, unit in zip(labels, rows[header + 1], strict=False) if unit
         }
-    return Layout(labels, first, numeric, [] if header is None else rows[header])
+    return Header(labels, first, kinds, [] if header is None else rows[header])

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from msindex.errors import Advice
 from msindex.readers.draft import Draft
 from msindex.readers.formats.decoding import utf8_bytes
-from msindex.readers.formats.parquet import read_by_polars
 from msindex.readers.options import (
     SKIP_ROWS,
     NoRows,
@@ -19,7 +19,7 @@ from msindex.readers.options import (
 )
 from msindex.readers.tables.table import from_table
 
-_BY_COLUMN = re.compile(rb'\s*\{\s*"(?:[^"\\]|\\.)*"\s*:\s*\{\s*"(\d+|\d{4}-\d\d-[^"]*)"')
+BY_COLUMN = re.compile(rb'\s*\{\s*"(?:[^"\\]|\\.)*"\s*:\s*\{\s*"(\d+|\d{4}-\d\d-[^"]*)"')
 _STAMP_DIGITS = 10
 
 
@@ -33,26 +33,29 @@ def _parsed(text: bytes) -> Any:
 
 def _records(data: bytes, source: Source) -> list[dict[str, Any]]:
     """The slow way, which finds the rows that are wrong."""
-    if data.lstrip().startswith(b"[") and isinstance(whole := _parsed(data), list):
+    is_list = data.lstrip().startswith(b"[") and not source.log
+    if is_list and isinstance(whole := _parsed(data), list):
         numbered = list(enumerate(whole, 1))
     else:
         numbered = [
             (n, _parsed(line)) for n, line in enumerate(data.split(b"\n"), 1) if line.strip()
         ]
-    source.skipped += [number for number, record in numbered if not isinstance(record, dict)]
-    if 2 * len(source.skipped) > len(numbered):
+    others = [number for number, record in numbered if not isinstance(record, dict)]
+    source.leave_out(others, Advice("It is not a JSON record."))
+    if 2 * len(others) > len(numbered) and not source.log:
         raise source.error(
             "It is not JSON with a record for each row. Make a table of it, and pass that."
         )
-    if source.skipped and source.options.bad_rows != "skip":
-        raise source.error(f"Row {source.skipped[0]:,} is not a JSON record.", SKIP_ROWS)
+    if others and not source.is_skipping:
+        line = source.earlier_lines + others[0]
+        raise source.error(f"Row {line:,} is not a JSON record.", SKIP_ROWS)
     source.lines = np.array([number for number, record in numbered if isinstance(record, dict)])
     return [record for _, record in numbered if isinstance(record, dict)]
 
 
 def _by_column(data: bytes) -> bytes | None:
     """As JSON Lines, if it is what pandas writes by default: each column maps rows to values."""
-    if not _BY_COLUMN.match(data) or not isinstance(columns := _parsed(data), dict):
+    if not BY_COLUMN.match(data) or not isinstance(columns := _parsed(data), dict):
         return None
     rows = next(iter(columns.values()))
     if not all(isinstance(own, dict) and own.keys() == rows.keys() for own in columns.values()):
@@ -75,17 +78,22 @@ def _flattened(frame: pl.DataFrame) -> pl.DataFrame:
     return frame
 
 
+def scanned(data: bytes, source: Source) -> pl.DataFrame:
+    """Records as rows."""
+    source.decimal = "."
+    if not source.is_skipping and data.lstrip().startswith(b"{"):
+        with suppress(pl.exceptions.PolarsError):
+            return _flattened(pl.read_ndjson(data, infer_schema_length=None))
+    lines = "\n".join(map(json.dumps, _records(data, source))).encode()
+    try:
+        frame = pl.read_ndjson(lines, infer_schema_length=None) if lines else pl.DataFrame()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise source.error(f"It cannot be read as JSON ({str(error).splitlines()[0]}).") from None
+    return _flattened(frame)
+
+
 def read(path: Path, name: str, source: Source) -> Draft:
-    data, frame = utf8_bytes(path, source), None
+    data = utf8_bytes(path, source)
     if not data.strip():
         raise source.error("It is empty.", kind=NoRows)
-    data = _by_column(data) or data
-    if source.options.bad_rows != "skip" and data.lstrip().startswith(b"{"):
-        with suppress(pl.exceptions.PolarsError):
-            frame = pl.read_ndjson(data, infer_schema_length=None)
-    if frame is None:
-        lines = "\n".join(map(json.dumps, _records(data, source))).encode()
-        with read_by_polars("JSON", path, source):
-            frame = pl.read_ndjson(lines, infer_schema_length=None) if lines else pl.DataFrame()
-    source.decimal = "."
-    return from_table(_flattened(frame), name, source)
+    return from_table(scanned(_by_column(data) or data, source), name, source)

@@ -3,10 +3,13 @@
 import re
 import sys
 import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
+from typing import BinaryIO
 
 from msindex.errors import InputError, Remedy
 from msindex.readers.options import Source
@@ -15,6 +18,7 @@ from msindex.series import names
 MAX_LINE = 32_000_000
 _BOMB_BYTES, _BOMB_RATIO = 200_000_000, 300
 _CHUNK_BYTES = 1 << 22
+_MARK_BYTES = 16
 _MODULES = {  # by how a file begins
     rb"\x1f\x8b": "gzip",
     rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2",
@@ -32,10 +36,13 @@ def bare_path(path: Path) -> Path:
     return path.with_suffix("") if is_inner or is_outer else path
 
 
+def _module_for(head: bytes) -> str | None:
+    return next((name for mark, name in _MODULES.items() if re.match(mark, head)), None)
+
+
 def _module(path: Path) -> str | None:
     with path.open("rb") as file:
-        head = file.read(16)
-    return next((name for mark, name in _MODULES.items() if re.match(mark, head)), None)
+        return _module_for(file.read(_MARK_BYTES))
 
 
 def is_packed(path: Path) -> bool:
@@ -73,13 +80,36 @@ def check_line(length: int, source: Source) -> None:
         )
 
 
-def unpacked(path: Path, source: Source, is_text: bool) -> Iterator[bytes]:
-    module, size, line = import_module(str(_module(path))), 0, 0
+def _unpacking(packed: BinaryIO, module_name: str) -> BinaryIO:
+    module = import_module(module_name)
     limits = getattr(module, "DecompressionParameter", None)  # for `zstd --long`
     options = (
         {"options": {limits.window_log_max: limits.window_log_max.bounds()[1]}} if limits else {}
     )
-    with path.open("rb") as packed, module.open(packed, **options) as stream:
+    return module.open(packed, **options)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[BinaryIO]:
+    """A file's content, whether it is compressed or not. Damage raises OSError."""
+    with path.open("rb") as file:
+        module_name = _module_for(file.read(_MARK_BYTES))
+        file.seek(0)
+        if module_name is None:
+            yield file
+            return
+        module = import_module(module_name)
+        own = [getattr(module, name, EOFError) for name in ("LZMAError", "ZstdError")]
+        try:
+            with _unpacking(file, module_name) as stream:
+                yield stream
+        except (EOFError, zlib.error, *own) as error:
+            raise OSError(f"the compressed data is damaged or cut short: {error}") from error
+
+
+def unpacked(path: Path, source: Source, is_text: bool) -> Iterator[bytes]:
+    size = line = 0
+    with path.open("rb") as packed, _unpacking(packed, str(_module(path))) as stream:
         try:
             while part := stream.read(_CHUNK_BYTES):
                 size += len(part)

@@ -21,6 +21,7 @@ from msindex.readers.formats import (
     wav,
     wfdb_records,
 )
+from msindex.readers.formats.decoding import NOT_TEXT
 from msindex.readers.formats.packing import bare_path
 from msindex.readers.options import Source
 
@@ -109,6 +110,13 @@ def ending(path: Path) -> str:
 
 def refusal(kind: Refused) -> str:
     return f"It is {kind.name}, which msindex does not read. {kind.way_out}"
+
+
+def is_foreign(head: bytes) -> bool:
+    """Whether a file begins as one that is refused by name, or as one that is no text."""
+    return head.startswith((_LFS_POINTER, *NOT_TEXT)) or any(
+        head.startswith(r.mark) for r in REFUSED
+    )
 
 
 def format_of(path: Path, source: Source) -> Format:

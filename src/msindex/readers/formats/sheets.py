@@ -62,8 +62,8 @@ def read(path: Path, name: str, source: Source) -> Draft:
     rows, source.decimal = _rows(path, source), "."
     if source.options.layout == "rows":
         return series_rows.from_cells(rows, source)
-    layout = grid.find_layout(rows[: grid.SAMPLE_ROWS + (source.options.header or 0)], source)
-    source.find_line = cells.line_finder(lambda: rows, layout)
+    header = grid.find_header(rows[: grid.SAMPLE_ROWS + (source.options.header or 0)], source)
+    source.find_line = cells.line_finder(lambda: rows, header)
     return from_table(
-        cells.tidy(cells.frame_of(rows, layout, source), layout, source), name, source
+        cells.tidy(cells.frame_of(rows, header, source), header, source), name, source
     )

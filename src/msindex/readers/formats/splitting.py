@@ -30,7 +30,9 @@ def split_rows(lines: Iterator[str], delimiter: str, source: Source) -> Iterator
             ]
     except csv.Error as error:
         raise source.error(
-            f"Row {reader.line_num:,} cannot be split ({error}). Is a quote left open?", SKIP_ROWS
+            f"Row {source.earlier_lines + reader.line_num:,} cannot be split ({error}). Is a quote "
+            "left open?",
+            SKIP_ROWS,
         ) from None
 
 

@@ -17,6 +17,7 @@ from msindex.readers.tables import roles
 from msindex.readers.tables.ids import id_of
 from msindex.readers.tables.ordering import in_time_order
 from msindex.readers.tables.table import from_table
+from msindex.readers.tables.time_forms import find_form
 from msindex.readers.tables.times import row_times
 from msindex.series import names
 from msindex.series.dataset import Series
@@ -165,7 +166,8 @@ def from_xarray(data: Any, name: Hashable | None, source: Source) -> Draft:
     )
     times, zone = None, None
     if timed in data.variables and options.time is not False:
-        times, zone = row_times(_column(data[timed], source).to_frame(), [str(timed)], source)
+        form, frame = find_form(_column(data[timed], source).to_frame(), [str(timed)], source)
+        times, zone = row_times(frame, [str(timed)], form, source)
     ids = [id_of(parts, name) for parts in product(*(_labels(data, one) for one in over))]
     ids = (
         [None] * len(ids)

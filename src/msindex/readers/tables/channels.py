@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from msindex.errors import Remedy
+from msindex.errors import InputError, Remedy
+from msindex.readers import angles
 from msindex.readers.counters import rises_evenly
 from msindex.readers.options import (
     OTHER_DELIMITER,
@@ -13,7 +14,13 @@ from msindex.readers.options import (
     Source,
 )
 from msindex.readers.tables import roles
-from msindex.readers.tables.numbers import is_mostly_numbers, stray_word, to_numbers
+from msindex.readers.tables.numbers import (
+    holds_text,
+    is_mostly_numbers,
+    present_text,
+    stray_word,
+    to_numbers,
+)
 from msindex.readers.tables.time_columns import is_unix_clock
 from msindex.series import names
 from msindex.series.dataset import Series
@@ -83,16 +90,35 @@ def is_straight(column: pl.Series) -> bool:
     return bool(rises_evenly(Series(None, head[None]))[0])
 
 
+def is_needed(name: str, source: Source) -> bool:
+    """Whether a column is a sure channel, or an angle whose parts are."""
+    parts = angles.part_names([name], source.options)
+    return any(names.find_name(part, source.sure_channels) is not None for part in parts)
+
+
+def spared_numbers(column: pl.Series, source: Source) -> pl.Series:
+    """Of a column that nothing uses: 1 where it has a value, whatever that is."""
+    if column.dtype.is_numeric():
+        return column.cast(pl.Float64)
+    is_present = (
+        present_text(column, source).is_not_null() if holds_text(column) else column.is_not_null()
+    )
+    return is_present.cast(pl.Float64).replace(0, None)
+
+
 def as_numbers(frame: pl.DataFrame, required: dict[str, bool], source: Source) -> list[pl.Series]:
     """Those of the columns that hold numbers. An error has the bad rows of them all."""
     found, errors = [], []
     for name, is_required in required.items():
         try:
             found.append(to_numbers(frame[name], source, is_required))
-        except BadRows as error:
-            if source.options.bad_rows != "skip":
+        except InputError as error:
+            if source.options._spares_unused and not is_needed(name, source):
+                found.append(spared_numbers(frame[name], source))
+            elif source.is_skipping and isinstance(error, BadRows):
+                errors.append(error)
+            else:
                 raise
-            errors.append(error)
     if errors:
         errors[0].rows = np.concatenate([error.rows for error in errors])
         raise errors[0]

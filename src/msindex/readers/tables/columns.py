@@ -14,6 +14,7 @@ from msindex.readers.options import (
 from msindex.readers.tables import channels, ids, long, roles, tagging
 from msindex.readers.tables.rows import point_out_rows
 from msindex.readers.tables.time_columns import is_time_of_day, time_columns
+from msindex.readers.tables.time_forms import TimeForm, find_form
 from msindex.readers.tables.times import row_times
 from msindex.series import names
 
@@ -22,15 +23,17 @@ class Clock(NamedTuple):
     columns: list[str]
     times: np.ndarray | None = None
     zone: str | None = None
+    form: TimeForm | None = None
 
 
-class Reading(NamedTuple):
+class Columns(NamedTuple):
     """What a table's columns are."""
 
     clock: Clock
     ids: list[str]
     tags: list[str]  # if it is pivoted
-    channels: list[pl.Series]
+    channels: list[pl.Series]  # or else the one column of a long table's numbers
+    value: str | None = None  # the name of that column
 
 
 def _clock(frame: pl.DataFrame, free: list[str], keys: list[str], source: Source) -> Clock:
@@ -40,7 +43,8 @@ def _clock(frame: pl.DataFrame, free: list[str], keys: list[str], source: Source
         dated = time_columns(frame, free, source)
         columns = dated if len(frame) == 1 or not set(dated) <= set(keys) else columns
     if columns:
-        return Clock(columns, *row_times(frame, columns, source))
+        form, frame = find_form(frame, columns, source)
+        return Clock(columns, *row_times(frame, columns, form, source), form)
     if source.options.resample:
         raise source.error("resample needs times.", NAMED_TIMES)
     return Clock([])
@@ -59,7 +63,7 @@ def _with_key_ids(own: list[str], taken: list[str], source: Source) -> list[str]
 
 def _pivoted(
     frame: pl.DataFrame, free: list[str], clock: Clock, tags: list[str], source: Source
-) -> Reading:
+) -> Columns:
     chosen = _chosen_ids(frame, source)
     if set(tags) & {*(chosen or ()), *clock.columns}:
         raise source.error(
@@ -74,13 +78,13 @@ def _pivoted(
         chosen = _with_key_ids(own, tags, source)
     source.note(f"Channels are named by {names.listing(tags)}, and their values are in {value!r}.")
     source.is_part = True
-    return Reading(clock, chosen, tags, [long.values_of(frame, value, tags, source)])
+    return Columns(clock, chosen, tags, [long.values_of(frame, value, tags, source)], value)
 
 
 def _detected_ids(
     frame: pl.DataFrame, free: list[str], clock: Clock, tag: str | None, source: Source
 ) -> list[str]:
-    own = ids.named_id_column(frame, free)
+    own = ids.named_id_column(frame, free, source.options._is_watched)
     if tagging.is_influx(frame):
         own = tagging.id_columns(
             frame, [name for name in free if name != tag], as_list(tag), None, source
@@ -94,25 +98,25 @@ def _detected_ids(
 
 
 def _mixed_by(
-    frame: pl.DataFrame, free: list[str], reading: Reading, tag: str | None, source: Source
+    frame: pl.DataFrame, free: list[str], columns: Columns, tag: str | None, source: Source
 ) -> str | None:
     """A column by which one series holds several quantities."""
-    if tag and tag not in reading.ids and tagging.differs_within(frame, reading.ids, tag):
+    if tag and tag not in columns.ids and tagging.differs_within(frame, columns.ids, tag):
         return tag
-    free, times = [name for name in free if name not in reading.ids], reading.clock.times
+    free, times = [name for name in free if name not in columns.ids], columns.clock.times
     if times is None or not (source.options.resample or source.options.repeated == "mean"):
         return None
     if len(free) != len(words := ids.word_columns(frame, free, source)) + 1:
         return None
-    found = ids.telling_column(frame, free, reading.ids, times, source)
-    if not found and not reading.ids and source.options.series is None and source.options.resample:
+    found = ids.telling_column(frame, free, columns.ids, times, source)
+    if not found and not columns.ids and source.options.series is None and source.options.resample:
         found = tagging.alternating_column(frame, words, times)
     return next(iter(found), None)
 
 
 def _wide(
     frame: pl.DataFrame, free: list[str], open_: list[str], clock: Clock, source: Source
-) -> Reading:
+) -> Columns:
     """Without `pivot`. `open_` are those of the `free` columns that no option has claimed."""
     options, chosen, wanted = source.options, _chosen_ids(frame, source), _wanted(frame, source)
     tag = tagging.tag_column(frame, [name for name in free if name not in wanted], source)
@@ -121,7 +125,7 @@ def _wide(
         others = [name for name in free if name not in own and name not in wanted]
         if tag := tagging.cycling_column(frame, others, len(wanted), clock.times, source):
             own = own or ([tag] if chosen is None and not options.resample else [])
-    if mixed := _mixed_by(frame, free, Reading(clock, own, [], []), tag, source):
+    if mixed := _mixed_by(frame, free, Columns(clock, own, [], []), tag, source):
         if mixed == "_field" and not wanted:
             source.note(f"This is InfluxDB's layout, so it is read as with pivot={mixed!r}.")
             return _pivoted(frame, free, clock, [mixed], source)
@@ -135,7 +139,7 @@ def _wide(
         source.note("It may be a long table.", tagging.pivoting(own[-1]))
     free = [n for n in free if n not in own and names.find_name(n, source.not_channels) is None]
     try:
-        return Reading(clock, own, [], _channels(frame, free, wanted, clock, source))
+        return Columns(clock, own, [], _channels(frame, free, wanted, clock, source))
     except InputError as error:
         if tag:
             error.args = (Advice(advice_of(error), tagging.pivoting(tag)),)
@@ -166,7 +170,7 @@ def _channels(
     return chosen
 
 
-def understood(frame: pl.DataFrame, keys: list[str], source: Source) -> Reading:
+def understood(frame: pl.DataFrame, keys: list[str], source: Source) -> Columns:
     """`keys` are the columns that came from folder names."""
     tags = _tags(frame, source)
     claimed = [

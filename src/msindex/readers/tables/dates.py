@@ -11,6 +11,7 @@ from msindex.readers.options import (
     NAMED_TIMES,
     WITHOUT_TIMES,
     AmbiguousDates,
+    BadRows,
     Source,
 )
 from msindex.series.times import offset_name
@@ -129,15 +130,19 @@ def _day_month_order(parts: pl.DataFrame, text: pl.Series, source: Source) -> st
     first, second = (parts[name].cast(pl.Int64) for name in "ab")
     header = re.search(r"(dd?\W+mm?|mm?\W+dd?)\W+yy", text.name.lower())
     short_dashed = ((parts["c"].str.len_chars() < 4) & (parts["mark"] == "-")).any()
-    if source.options.date_order:
-        return source.options.date_order
+    if known := source.options.date_order or (source.log and source.log.date_order):
+        return known
     if header:
         return "dmy" if header[1][0] == "d" else "mdy"
     if not short_dashed:
         if (first > 12).any() != (second > 12).any():
             source.date_order = "dmy" if (first > 12).any() else "mdy"
             return source.date_order
-        if (first == second).all() or ((parts["mark"] == ".").all() and not (second > 12).any()):
+        if (parts["mark"] == ".").all() and not (second > 12).any():
+            if source.log:
+                source.log.date_order = "dmy"
+            return "dmy"
+        if (first == second).all():
             return "dmy"
     example = "{a}{mark}{b}{mark}{c}".format(
         **parts.row((first != second).arg_max() or 0, named=True)
@@ -148,6 +153,27 @@ def _day_month_order(parts: pl.DataFrame, text: pl.Series, source: Source) -> st
         Remedy("For month, day, year", date_order="mdy"),
         Remedy("For year, month, day", date_order="ymd"),
         kind=AmbiguousDates,
+    )
+
+
+def _refuse_other_zones(text: pl.Series, parts: pl.DataFrame, source: Source) -> None:
+    """In a log, a few lines whose dates end unlike the others' are bad rows."""
+    assert source.log
+    has_offset = parts["offset"].is_not_null()
+    is_usual = source.log.has_offsets
+    is_odd = has_offset != (2 * has_offset.sum() > len(parts) if is_usual is None else is_usual)
+    if not source.options.timezone:
+        is_odd |= parts["zone"].is_not_null() & ~has_offset
+    odd = (is_odd & parts["date"].is_not_null()).arg_true()
+    if len(odd) and (source.log.is_sniffed or 2 * len(odd) < len(parts)):
+        raise other_zone(odd, text, source)
+
+
+def other_zone(rows: pl.Series, text: pl.Series, source: Source) -> BadRows:
+    value = str(text[rows[0]])
+    place = source.place(text.name, value, rows[0])
+    return source.bad_rows(
+        rows, f"{value[:60]!r} in {place} does not give its time zone as the log's first lines do."
     )
 
 
@@ -186,6 +212,8 @@ def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
         pl.col("date").cast(pl.Datetime(unit)) + clock.cast(pl.Duration(unit))
     ).to_series()
     _refuse_unread(text, stamps, source)
+    if source.log:
+        _refuse_other_zones(text, parts, source)
     parts = parts.filter(pl.col("date").is_not_null())
     offsets = parts["offset"].unique().to_list()
     if None in offsets and (
@@ -198,7 +226,8 @@ def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
         )
     if offsets in ([], [None]):
         return stamps, None
-    return stamps, "UTC" if len(offsets) > 1 else offset_name(timedelta(minutes=offsets[0]))
+    is_mixed = len(offsets) > 1 and not source.log  # a log keeps the zone of its first line
+    return stamps, "UTC" if is_mixed else offset_name(timedelta(minutes=parts["offset"][0]))
 
 
 def iso_dates(text: pl.Series) -> pl.Series | None:

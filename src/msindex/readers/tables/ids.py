@@ -1,5 +1,6 @@
 """Which columns of a table hold the series ids, and which rows each series has."""
 
+import re
 import uuid
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from msindex.readers.tables.numbers import holds_text, is_mostly_numbers
 from msindex.series import names
 
 _HEAD_ROWS = 50_000
+_FEW_ROWS = 100
+_WHOLE_NUMBER = r"^(0|[1-9]\d{0,17})$"
 
 
 class Groups(NamedTuple):
@@ -43,11 +46,13 @@ def word_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[s
     ]
 
 
-def named_id_column(frame: pl.DataFrame, free: list[str]) -> list[str]:
+def named_id_column(frame: pl.DataFrame, free: list[str], has_more: bool) -> list[str]:
+    """Its values must repeat. If the table `has_more` rows to come, a few need not do so yet."""
     for name in sorted(free, key=lambda name: roles.bare(name) != "series"):
         head = frame[name].head(_HEAD_ROWS)
         if roles.fits(roles.ID, name) and head.dtype != pl.Object:
-            if roles.bare(name) == "series" or head.n_unique() < len(head):
+            may_repeat = has_more and len(head) < _FEW_ROWS and roles.bare(name) != "id"
+            if roles.bare(name) == "series" or may_repeat or head.n_unique() < len(head):
                 return [name]
     return []
 
@@ -82,7 +87,7 @@ def _comparable(column: pl.Series, source: Source) -> pl.Series:
         absent = column.is_null().arg_true()
         raise source.bad_rows(
             absent,
-            f"Data row {absent[0] + 1:,} has no series id in column {column.name!r}. Fill it in.",
+            f"{source.row_name(absent[0])} has no series id in column {column.name!r}. Fill it in.",
             Remedy("To read it without ids", series=False),
         )
     is_kept = column.dtype.is_integer() or column.dtype == pl.Binary
@@ -102,6 +107,15 @@ def _numbered(column: pl.Series) -> tuple[pl.Series, np.ndarray]:
     return distinct, codes.to_numpy()
 
 
+def are_numbers(cells: pl.Series) -> bool:
+    return cells.cast(pl.String).str.strip_chars().str.contains(_WHOLE_NUMBER).all()
+
+
+def as_number(name: Hashable) -> Hashable:
+    """An id that is written as a whole number, as one. Any other stays as it is."""
+    return int(name) if isinstance(name, str) and re.fullmatch(_WHOLE_NUMBER, name) else name
+
+
 def _coded(column: pl.Series, source: Source) -> tuple[list[Hashable], np.ndarray]:
     distinct, codes = _numbered(column)
     if column.dtype == pl.Binary:
@@ -109,7 +123,7 @@ def _coded(column: pl.Series, source: Source) -> tuple[list[Hashable], np.ndarra
     if column.dtype == pl.String:
         trimmed, merged = _numbered(distinct.str.strip_chars())
         distinct, codes = trimmed, codes if len(trimmed) == len(distinct) else merged[codes]
-        if source.find_line and distinct.str.contains(r"^(0|[1-9]\d{0,17})$").all():
+        if source.find_line and not source.log and are_numbers(distinct):
             distinct = distinct.cast(pl.Int64)
     return distinct.to_list(), codes
 

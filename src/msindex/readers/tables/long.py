@@ -21,6 +21,7 @@ from msindex.readers.options import (
     as_list,
 )
 from msindex.readers.tables import ids
+from msindex.readers.tables.channels import is_needed
 from msindex.readers.tables.numbers import (
     holds_text,
     number_share,
@@ -67,7 +68,7 @@ def split_angles(draft: Draft, options: Options) -> Draft:
         tags = angles.part_names([one.name.tag], options)
         parts = angles.parts_of(one.values, angles.turn_of(one.name.tag, options))
         for tag, values in zip(tags, parts, strict=True):
-            members.append(Series(one.name._replace(tag=tag), values, one.times))
+            members.append(replace(one, name=one.name._replace(tag=tag), values=values))
     return replace(draft, members=members)
 
 
@@ -103,8 +104,11 @@ def values_of(frame: pl.DataFrame, value: str, tags: list[str], source: Source) 
         for parts, own in zip(groups.ids, np.split(rows, groups.sizes.cumsum()[:-1]), strict=True):
             is_named = isinstance(wanted, list) and all(isinstance(one, str) for one in wanted)
             is_wanted = not is_named or names.find_name(tag_name(parts), wanted) is not None
-            if not is_wanted or _is_words(text[own], tag_name(parts), source):
+            is_sure = source.log and is_needed(tag_name(parts), source)
+            if not is_wanted or (not is_sure and _is_words(text[own], tag_name(parts), source)):
                 text.scatter(own, None)
+            elif source.options._spares_unused and not is_needed(tag_name(parts), source):
+                text.scatter(own, text[own].str.replace(r"(?s).+", "1"))
         numbers = to_numbers(text, source, required=True)
     assert numbers is not None
     return numbers.alias("value")
@@ -113,7 +117,7 @@ def values_of(frame: pl.DataFrame, value: str, tags: list[str], source: Source) 
 def _on_a_grid(name: Hashable, tags: list[Series | None], source: Source) -> Series:
     times = [one.times for one in tags if one and one.times is not None]
     grid = grid_over(min(own[0] for own in times), max(own[-1] for own in times), len(tags), source)
-    values = np.full((len(tags), len(grid.times)), np.nan)
+    values = np.full((len(tags), len(grid.steps)), np.nan)
     for one, row in zip(tags, values, strict=True):
         if one and one.times is not None:
             row[:] = means_on(grid, one.times, one.values)[0]

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from msindex.errors import Remedy
+from msindex.errors import Advice, Remedy
 from msindex.readers.options import Source
 from msindex.readers.tables import roles
 
@@ -43,13 +43,21 @@ def present_text(column: pl.Series, source: Source) -> pl.Series:
     )
 
 
+def _known_mark(column: str, source: Source) -> str | None:
+    return source.options.decimal or (source.log.decimals.get(column) if source.log else None)
+
+
 def _decimal_mark(text: pl.Series, fits: dict[str, pl.Series], source: Source) -> str:
-    if source.options.decimal:
-        return source.options.decimal
+    if known := _known_mark(text.name, source):
+        return known
     votes = {mark: int((fits[mark] & ~fits[other]).sum()) for mark, other in (".,", ",.")}
     if any(votes.values()):
-        return max(votes, key=votes.__getitem__)
-    doubtful = text.filter(fits["."] & text.str.contains("[.,]"))
+        mark = max(votes, key=votes.__getitem__)
+        if source.log:
+            source.log.decimals[text.name] = mark
+        return mark
+    is_doubtful = fits["."] & text.str.contains("[.,]")
+    doubtful = text.filter(is_doubtful)
     if not len(doubtful):
         return source.decimal or "."
     # 955 beside 1,360 speaks for thousands, whatever the other columns say.
@@ -58,12 +66,15 @@ def _decimal_mark(text: pl.Series, fits: dict[str, pl.Series], source: Source) -
     ):
         return source.decimal
     value = doubtful[0]
-    raise source.error(
+    doubt = Advice(
         f"{value!r} in {source.place(text.name, value, text.index_of(value) or 0)} may have a "
         "decimal mark or a thousands separator.",
         Remedy("If the decimal mark is a point", decimal="."),
         Remedy("If it is a comma", decimal=","),
     )
+    if source.log and source.log.is_sniffed:
+        raise source.bad_rows(is_doubtful.arg_true(), doubt.cause, *doubt.remedies)
+    raise source.error(doubt)
 
 
 def holds_text(column: pl.Series) -> bool:
@@ -94,19 +105,29 @@ def stray_word(column: pl.Series, source: Source) -> str | None:
     return next((cell[:60] for cell in cells if not decimal_marks(cell)), None)
 
 
-def _unabbreviated(column: pl.Series, source: Source) -> pl.Series:
-    """47.6M as 47.6e6. One letter throughout may be a unit or a label, unless it is a volume."""
+def _seems_abbreviated(column: pl.Series) -> bool:
+    """One letter throughout may be a unit or a label, unless the column is a volume."""
     sample = column.drop_nulls().head(1000).cast(pl.String).str.strip_chars()
     letters = sample.str.extract(_ABBREVIATED).drop_nulls()
     is_volume = roles.fits(roles.VOLUME, column.name)
-    if letters.is_empty() or not (is_volume or {"M"} < set(letters.unique())):
+    return not letters.is_empty() and (is_volume or {"M"} < set(letters.unique()))
+
+
+def _unabbreviated(column: pl.Series, source: Source) -> pl.Series:
+    """47.6M as 47.6e6."""
+    is_known = source.log is not None and column.name in source.log.abbreviated
+    if not is_known and not _seems_abbreviated(column):
         return column
     text = column.cast(pl.String).str.strip_chars()
     for letter, power in _POWERS.items():
         text = text.str.replace(rf"(\d)\s?{letter}$", f"${{1}}{power}")
+    if is_known:
+        return text
     if not is_mostly_numbers(text, source):
         return column
     source.note(f"In {column.name!r}, K, M and B are read as thousands, millions and billions.")
+    if source.log:
+        source.log.abbreviated.append(column.name)
     return text
 
 
@@ -121,7 +142,8 @@ def to_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series |
     column = _unabbreviated(column, source)
     if not required and not is_mostly_numbers(column, source):
         return None
-    if "," not in (source.options.decimal or source.decimal or ",") and not source.options.missing:
+    has_points = (_known_mark(column.name, source) or source.decimal) == "."
+    if has_points and not source.options.missing:
         plain = column.cast(pl.String).cast(pl.Float64, strict=False)
         if plain.null_count() == column.null_count():
             return plain
@@ -130,7 +152,7 @@ def to_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series |
     sample = sample.gather_every(len(sample) // 200 + 1)
     if not required and 2 * sum(map(bool, map(decimal_marks, sample))) < len(sample):
         return None
-    if "," not in (source.options.decimal or source.decimal or ","):
+    if has_points:
         plain = original.cast(pl.Float64, strict=False)
         if plain.null_count() == original.null_count():
             return plain

@@ -1,5 +1,7 @@
 """Putting one series' rows in time order, one row to a time."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import polars as pl
 
@@ -8,6 +10,16 @@ from msindex.readers.options import KEEP_ONE, Source
 from msindex.readers.tables.resampling import bin_means
 from msindex.series.dataset import Series
 from msindex.series.times import show_time, zone_named
+
+DAY_SECONDS = 86400
+
+
+@dataclass(slots=True)
+class Unordered(Series):
+    """Rows as they were written, whose times only make sense after the rows before them."""
+
+    is_clock: bool = False  # they are times of day, without dates
+    is_local: bool = False  # they are not in UTC yet
 
 
 def _typical_year(times: np.ndarray) -> np.ndarray | None:
@@ -24,10 +36,12 @@ def _typical_year(times: np.ndarray) -> np.ndarray | None:
     return None
 
 
-def _unwrapped(times: np.ndarray) -> np.ndarray:
-    """Times of day, counting on past midnight."""
-    steps = np.diff(times, prepend=times[:1])
-    return times + 86400 * (np.cumsum(steps < -43200) - np.cumsum(steps > 43200))
+def unwrapped(times: np.ndarray, before: float | None = None) -> np.ndarray:
+    """Times of day, counting on past midnight. `before` is the unwrapped time of the row before."""
+    days, earlier = (0, times[0]) if before is None else divmod(before, DAY_SECONDS)
+    steps = np.diff(times, prepend=earlier)
+    wraps: np.ndarray = np.cumsum(steps < -DAY_SECONDS / 2) - np.cumsum(steps > DAY_SECONDS / 2)
+    return times + DAY_SECONDS * (days + wraps)
 
 
 def in_utc(times: np.ndarray, zone: str, source: Source) -> np.ndarray:
@@ -83,8 +97,10 @@ def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool 
     values, times = one.values, one.times
     if times is None or not len(times):
         return one
-    if is_clock and times.max() <= 86400:
-        times = _unwrapped(times)
+    if isinstance(one, Unordered):
+        is_clock, zone = one.is_clock, None if one.is_local else zone
+    if is_clock and times.max() <= DAY_SECONDS:
+        times = unwrapped(times)
     ticks = times.view(np.int64) if times.dtype.kind == "M" else times
     backwards = np.count_nonzero(ticks[1:] < ticks[:-1])
     if backwards and backwards > 0.9 * np.count_nonzero(ticks[1:] != ticks[:-1]):

@@ -23,6 +23,8 @@ _ROUNDING = 1e-9  # of a step
 _JUDGED_SERIES = 10
 _MOST_DOUBTFUL_GROWTH = 100_000  # rows of a grid, for each row of the data
 
+Time = np.datetime64 | np.float64
+
 
 def bin_means(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
     present = np.isfinite(values)
@@ -70,36 +72,49 @@ def check_size(values: float, source: Source, is_doubtful: bool = False) -> None
 
 
 class Grid(NamedTuple):
-    times: np.ndarray  # at which its steps begin
-    step: Any
+    origin: Time  # at which step 0 begins
+    step: Any  # a timedelta64 for dates, and else a float
     hold: float  # in steps
+    steps: range = range(0)  # those that are wanted
+
+    @property
+    def times(self) -> np.ndarray:
+        """At which the steps begin."""
+        return canonical(self.origin + np.arange(self.steps.start, self.steps.stop) * self.step)
 
     def places(self, times: np.ndarray) -> np.ndarray:
-        return (times - self.times[0]) / self.step + _ROUNDING
+        """In steps from the first that is wanted."""
+        places = (times - self.origin) / self.step + _ROUNDING
+        return places - self.steps.start if self.steps.start else places
 
 
-def grid_over(earliest: Any, latest: Any, channels: int, source: Source) -> Grid:
-    is_dates = isinstance(earliest, np.datetime64)
-    unit = DATES if is_dates else source.time_unit
-    step: Any = resampling_step(source, unit)
-    hold = (
-        0.0 if source.options.hold is None else duration("hold", source.options.hold, unit) / step
-    )
-    if is_dates:
-        step = np.timedelta64(max(round(step * 1e6), 1), "us")
-        first = earliest - (earliest - np.datetime64(0, "us")) % step
-    else:
-        first = np.floor(earliest / step + _ROUNDING) * step
-    last = (latest - first) / step + _ROUNDING
+def step_and_hold(source: Source, unit: Unit) -> tuple[float, float]:
+    """The step in that unit, and the hold in steps."""
+    step, hold = resampling_step(source, unit), source.options.hold
+    return step, 0.0 if hold is None else duration("hold", hold, unit) / step
+
+
+def grid_from(earliest: Time, step: float, hold: float) -> Grid:
+    """Whose step 0 holds the earliest time."""
+    if not isinstance(earliest, np.datetime64):
+        return Grid(np.floor(earliest / step + _ROUNDING) * step, step, hold)
+    span = np.timedelta64(max(round(step * 1e6), 1), "us")
+    return Grid(earliest - (earliest - np.datetime64(0, "us")) % span, span, hold)
+
+
+def grid_over(earliest: Time, latest: Time, channels: int, source: Source) -> Grid:
+    unit = DATES if isinstance(earliest, np.datetime64) else source.time_unit
+    grid = grid_from(earliest, *step_and_hold(source, unit))
+    last = grid.places(np.array([latest]))[0]
     check_size(last * channels, source, is_doubtful=unit is None)
-    return Grid(canonical(first + np.arange(int(last) + 1) * step), step, hold)
+    return grid._replace(steps=range(int(last) + 1))
 
 
 def means_on(grid: Grid, times: np.ndarray, values: np.ndarray) -> np.ndarray:
     """A step with no row is missing."""
     bins, means = (
         grid.places(times).astype(np.int64),
-        np.full((len(values), len(grid.times)), np.nan),
+        np.full((len(values), len(grid.steps)), np.nan),
     )
     starts = np.flatnonzero(np.append(True, np.diff(bins) > 0))
     means[:, bins[starts]] = bin_means(values, starts)

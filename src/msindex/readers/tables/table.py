@@ -1,28 +1,32 @@
 """Tables, with a row for each time step, as series."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
-from msindex.errors import advice_of, refusal
+from msindex.errors import Advice, InputError, advice_of
 from msindex.readers import counters
 from msindex.readers.draft import Draft
 from msindex.readers.options import (
     SERIES_IN_ROWS,
     SKIP_ROWS,
     BadRows,
+    NoGoodRows,
     NoRows,
     Source,
 )
 from msindex.readers.tables import channels, ids, long, roles
-from msindex.readers.tables.columns import Clock, Reading, understood
-from msindex.readers.tables.ordering import in_time_order
+from msindex.readers.tables.columns import Clock, Columns, understood
+from msindex.readers.tables.ordering import Unordered, in_time_order
 from msindex.readers.tables.rows import from_rows_of
-from msindex.readers.tables.time_columns import is_time_of_day
 from msindex.series import names
 from msindex.series.dataset import MAX_CHANNELS, Series
+
+_FEW_ROWS = 100  # that a watcher is fed at once, of which most may well be bad
+_Result = TypeVar("_Result")
 
 
 def _with_keys(frame: pl.DataFrame, source: Source) -> tuple[pl.DataFrame, list[str]]:
@@ -31,90 +35,120 @@ def _with_keys(frame: pl.DataFrame, source: Source) -> tuple[pl.DataFrame, list[
     return frame, [key.column for key in added]
 
 
-def _series_id(parts: tuple[Hashable, ...], name: Hashable | None, reading: Reading) -> Hashable:
-    own, tag = parts[: len(reading.ids)], parts[len(reading.ids) :]
+def _series_id(parts: tuple[Hashable, ...], name: Hashable | None, columns: Columns) -> Hashable:
+    own, tag = parts[: len(columns.ids)], parts[len(columns.ids) :]
     series = ids.id_of(own, name)
     return long.Tagged(series, long.tag_name(tag)) if tag else series
 
 
-def _in_order(
-    members: list[Series], times: np.ndarray, clock: Clock, is_clock: bool, source: Source
-) -> None:
-    """`times` are those of all the members, one after another."""
+def _in_order(members: list[Series], clock: Clock, source: Source) -> list[Series]:
+    """Each with its rows in time order, unless that depends on rows which a watcher has had."""
+    assert clock.times is not None and clock.form
+    is_dates = clock.times.dtype.kind == "M"
+    is_clock = not is_dates and clock.form.kind == "clock"
+    is_local = is_dates and bool(source.options.timezone) and not clock.zone
+    if source.log or (source.options._is_watched and (is_clock or is_local)):
+        return [Unordered(one.name, one.values, one.times, is_clock, is_local) for one in members]
     ends = np.cumsum([one.values.shape[1] for one in members])
-    ticks = times.view(np.int64) if times.dtype.kind == "M" else times
+    ticks = clock.times.view(np.int64) if is_dates else clock.times
     disordered = np.flatnonzero(ticks[1:] <= ticks[:-1]) + 1
     touched = set(np.searchsorted(ends, np.setdiff1d(disordered, ends), "right").tolist())
-    is_all = source.options.timezone
-    for at in range(len(members)) if is_all else sorted(touched):
+    for at in range(len(members)) if source.options.timezone else sorted(touched):
         members[at] = in_time_order(members[at], clock.zone, source, is_clock)
+    return members
 
 
-def _as_series(
-    frame: pl.DataFrame, reading: Reading, name: Hashable | None, source: Source
+def _judged(found: Draft, table: Series, columns: Columns, source: Source) -> Draft:
+    """With its counters noted."""
+    tags = [one.name.tag for one in found.members if isinstance(one.name, long.Tagged)]
+    found = counters.judged(found, table, tags)
+    if not (tags or source.options.channels or source.sure_channels):
+        others = [one for one in columns.channels if one.name not in found.straight - found.bent]
+        channels.point_out_ramps(columns.channels, others, table.times is not None, source)
+    return found
+
+
+def as_series(
+    frame: pl.DataFrame, columns: Columns, name: Hashable | None, source: Source
 ) -> Draft:
-    (timed, times, zone), options = reading.clock, source.options
-    groups = ids.groups_of(frame, reading.ids + reading.tags, source)
-    values, extremes = channels.stacked(reading.channels, source)
+    """`source.lines` then follow the rows of one series after another."""
+    times, zone = columns.clock.times, columns.clock.zone
+    groups = ids.groups_of(frame, columns.ids + columns.tags, source)
+    values, extremes = channels.stacked(columns.channels, source)
     table = Series(name, values, times)
     if groups.order is not None:
-        values, times = values.take(groups.order, 1), None if times is None else times[groups.order]
+        values = values.take(groups.order, 1)
+        times = None if times is None else times[groups.order]
+        source.lines = None if source.lines is None else source.lines[groups.order]
     members, first = [], 0
     for parts, size in zip(groups.ids, groups.sizes.tolist(), strict=True):
         rows, first = slice(first, first + size), first + size
         own = None if times is None else times[rows]
-        members.append(Series(_series_id(parts, name, reading), values[:, rows], own))
-    if reading.ids:
-        source.note(f"Series ids are from {names.listing(reading.ids)}.")
-    labels = tuple(column.name for column in reading.channels)
+        members.append(Series(_series_id(parts, name, columns), values[:, rows], own))
+    if columns.ids:
+        source.note(f"Series ids are from {names.listing(columns.ids)}.")
+    labels = tuple(column.name for column in columns.channels)
     found = Draft(
         members,
         labels,
-        named_channels=bool(reading.tags)
+        named_channels=bool(columns.tags)
         or not all(one.startswith(roles.UNNAMED) for one in frame.columns),
         other_columns=tuple(one for one in frame.columns if one not in labels),
-        named_series=bool(reading.ids),
+        named_series=bool(columns.ids),
         extremes=extremes,
         time_unit=source.time_unit,
     )
-    tags = [one.name.tag for one in members if isinstance(one.name, long.Tagged)]
-    found = counters.judged(found, table, tags)
-    if not (tags or options.channels or source.sure_channels):
-        others = [one for one in reading.channels if one.name not in found.straight - found.bent]
-        channels.point_out_ramps(reading.channels, others, times is not None, source)
+    found = found if source.log else _judged(found, table, columns, source)
     if times is None:
         return found
-    is_dates = times.dtype.kind == "M"
-    _in_order(
-        members, times, reading.clock, not is_dates and is_time_of_day(frame[timed[0]]), source
-    )
-    return replace(found, zone=str(options.timezone) if options.timezone and is_dates else zone)
+    if source.options.timezone and times.dtype.kind == "M":
+        zone = str(source.options.timezone)
+    members = _in_order(members, columns.clock._replace(times=times), source)
+    return replace(found, members=members, zone=zone)
+
+
+def without_bad_rows(
+    frame: pl.DataFrame, read: Callable[[pl.DataFrame], _Result], source: Source
+) -> _Result:
+    """What `read` makes of the rows that it accepts, if the others may be skipped."""
+    rows = len(frame)
+    while True:
+        try:
+            return read(frame)
+        except BadRows as error:
+            if not source.is_skipping:
+                raise
+            advice = advice_of(error)
+            cause = Advice(advice.cause, *(one for one in advice.remedies if one is not SKIP_ROWS))
+            lines = np.arange(1, len(frame) + 1) if source.lines is None else source.lines
+            is_kept = ~np.isin(np.arange(len(frame)), error.rows)
+            is_portion = source.log or (source.options._is_watched and rows < _FEW_ROWS)
+            if 2 * is_kept.sum() < rows and not is_portion:
+                too_many = " Most rows are so, which is too many to skip."
+                raise InputError(Advice(cause.cause + too_many, *cause.remedies)) from None
+            source.leave_out(lines[~is_kept].tolist(), cause)
+            if not is_kept.any():
+                raise NoGoodRows(cause) from None
+            frame, source.lines = frame.filter(is_kept), lines[is_kept]
+
+
+def check_table(frame: pl.DataFrame, source: Source) -> None:
+    if frame.is_empty():
+        raise source.error("The table is empty: it has no rows of data.", kind=NoRows)
+    if frame.width > MAX_CHANNELS and source.options.layout != "rows":
+        raise source.error(
+            f"There are {frame.width:,} columns; the limit is {MAX_CHANNELS:,}.", SERIES_IN_ROWS
+        )
 
 
 def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Draft:
     """`name` is the id of the series if the table has no column of ids."""
-    if frame.is_empty():
-        raise source.error("The table is empty: it has no rows of data.", kind=NoRows)
+    check_table(frame, source)
     if source.options.layout == "rows":
         return from_rows_of(frame, source)
-    if frame.width > MAX_CHANNELS:
-        raise source.error(
-            f"There are {frame.width:,} columns; the limit is {MAX_CHANNELS:,}.", SERIES_IN_ROWS
-        )
-    (frame, keys), rows = _with_keys(frame, source), len(frame)
-    while True:
-        try:
-            return _as_series(frame, understood(frame, keys, source), name, source)
-        except BadRows as error:
-            if source.options.bad_rows != "skip":
-                raise
-            lines = np.arange(1, len(frame) + 1) if source.lines is None else source.lines
-            is_kept = ~np.isin(np.arange(len(frame)), error.rows)
-            if 2 * is_kept.sum() < rows:
-                advice = advice_of(error)
-                raise refusal(
-                    f"{advice.cause} Most rows are so, which is too many to skip.",
-                    *(one for one in advice.remedies if one is not SKIP_ROWS),
-                ) from None
-            source.skipped += lines[~is_kept].tolist()
-            frame, source.lines = frame.filter(is_kept), lines[is_kept]
+    frame, keys = _with_keys(frame, source)
+
+    def read(rows: pl.DataFrame) -> Draft:
+        return as_series(rows, understood(rows, keys, source), name, source)
+
+    return without_bad_rows(frame, read, source)

@@ -60,7 +60,7 @@ def id_columns(
     """Those that tell apart the rows of one tag. One that merely describes the tags is no id."""
     found = [
         name
-        for name in ids.named_id_column(frame, free)
+        for name in ids.named_id_column(frame, free, source.options._is_watched)
         if not _varies(frame[name]) or differs_within(frame, tags, name)
     ]
     words = ids.word_columns(frame, free, source)

@@ -1,0 +1,155 @@
+"""How a table's time columns are written, judging by their cells."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from msindex.errors import Remedy
+from msindex.readers.options import Source
+from msindex.readers.tables import dates, roles
+from msindex.readers.tables.dates import AS_NUMBERS
+from msindex.readers.tables.numbers import present_text, to_numbers
+from msindex.readers.tables.time_columns import (
+    EPOCH_UNITS,
+    epoch_power,
+    holds_clock,
+    holds_dates,
+    holds_years,
+)
+from msindex.series.times import UNIT_SECONDS
+
+_USUAL_STEPS = np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30]).ravel().tolist()  # in seconds
+_USUAL_STEPS += [3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12)]
+_STRAY_SHARE = 0.2  # of a log's times, at either end, which have no say in its form
+
+Kind = Literal["dates", "clock", "duration", "numbers", "digits", "days", "unix"]
+ClockUnit = Literal["hhmm", "hhmmss", "hours", "days"]
+
+
+@dataclass(frozen=True)
+class TimeForm:
+    """`kind` is that of the first column. "digits" are dates such as 20240131, and "days" a
+    spreadsheet's day numbers."""
+
+    kind: Kind = "dates"
+    unit: str | None = None  # of plain numbers, if it is known
+    power: int = 0  # of Unix time: it counts 10 ** -power seconds
+    is_ordinal: bool = False  # the second column is the day of the year
+    clock: ClockUnit | None = None  # of a time of day that has a column of numbers to itself
+
+
+def time_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series | None:
+    """As integers where they all are, so that no digit is lost."""
+    if column.dtype.is_numeric():
+        return column.cast(pl.Int64 if column.dtype.is_integer() else pl.Float64)
+    text = present_text(column, source)
+    whole = text.cast(pl.Int64, strict=False)
+    return whole if whole.null_count() == text.null_count() else to_numbers(text, source, required)
+
+
+def _are_day_numbers(column: pl.Series, source: Source) -> bool:
+    """Whether numbers from 20,000 to 80,000 count a spreadsheet's days, and not seconds."""
+    if "dat" in roles.bare(column.name) or source.label.lower().endswith(".xlsx"):
+        source.note(f"{column.name!r} is read as spreadsheet day numbers.")
+        return True
+    step = 86400 * float(column.head(1000).unique().sort().diff().median() or 0)  # type: ignore[arg-type]
+    has_no_unit = column.name.lower() in ("time", "timestamp") and column.name not in source.units
+    if not has_no_unit or not np.isclose(step, _USUAL_STEPS, rtol=0.02).any():
+        return False
+    source.warn(
+        f"{column.name!r} is read as spreadsheet day numbers.",
+        Remedy("To keep the numbers", time_format=AS_NUMBERS),
+    )
+    return True
+
+
+def _without_strays(column: pl.Series) -> pl.Series:
+    """Without the few that lie far from the others, as a log's bad rows may."""
+    low, high = (column.quantile(share) for share in (_STRAY_SHARE, 1 - _STRAY_SHARE))
+    if not isinstance(low, float) or not isinstance(high, float):
+        return column
+    reach = max(10 * (high - low), 1e-6 * abs(high))
+    return column.filter(column.is_between(low - reach, high + reach))
+
+
+def _form_of_numbers(column: pl.Series, source: Source) -> TimeForm:
+    """They are dates where the column's name and range show it."""
+    options, name = source.options, column.name
+    written = roles.time_unit_in(source.units.get(name, "")) or roles.time_unit_in(name)
+    unit = options.time_unit or written
+    plain = TimeForm("numbers", unit or options._usual_unit)
+    if options.time_format == AS_NUMBERS or options.time_unit or options._usual_unit:
+        return plain
+    column = _without_strays(column) if source.log else column
+    low, high = column.min(), column.max()
+    if not isinstance(low, int | float) or not isinstance(high, int | float):
+        return plain
+    if (
+        not unit
+        and any(18e6 * 10**n < low <= high < 22e6 * 10**n for n in (0, 4, 6))
+        and (column % 1 == 0).all()
+    ):
+        text = column.cast(pl.Int64).cast(pl.String)
+        if text.str.contains(r"^\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])").all():
+            return TimeForm("digits")
+    if 20_000 < low <= high < 80_000 and unit in (None, "d") and _are_day_numbers(column, source):
+        return TimeForm("days")
+    power = epoch_power(low, high)
+    if power is not None and (not unit or UNIT_SECONDS[unit] == 10.0**-power):
+        source.note(f"{name!r} is read as {EPOCH_UNITS[power]} since 1970, in UTC.")
+        return TimeForm("unix", power=power)
+    return plain
+
+
+def _form_of_one(column: pl.Series, source: Source) -> tuple[TimeForm, pl.Series]:
+    if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary):
+        raise source.error(f"Column {column.name!r} holds {column.dtype}, not times.")
+    if column.dtype in (pl.Time, pl.Duration):
+        return TimeForm("clock" if column.dtype == pl.Time else "duration"), column
+    if not column.dtype.is_numeric():
+        if source.options.time_format not in (None, "", AS_NUMBERS) or holds_dates(column):
+            return TimeForm(), column
+        if holds_dates(column := present_text(column, source)):
+            return TimeForm(), column
+        if holds_clock(column):
+            return TimeForm("clock"), column
+    numbers = time_numbers(column, source, required=False)
+    return (TimeForm(), column) if numbers is None else (_form_of_numbers(numbers, source), numbers)
+
+
+def _clock_unit(column: pl.Series, source: Source) -> ClockUnit | None:
+    if source.options.time_format or column.dtype == pl.Duration:
+        return None
+    if holds_clock(text := present_text(column, source)):
+        return None
+    numbers = to_numbers(text, source, required=True)
+    assert numbers is not None
+    top = float(numbers.max() or 0)  # type: ignore[arg-type]
+    if top > 24:
+        return "hhmm" if top <= 2400 else "hhmmss"
+    return "hours" if (numbers % 1 == 0).all() or top > 1 else "days"
+
+
+def _is_ordinal(years: pl.Series, days: pl.Series) -> bool:
+    if not holds_years(years) or not (days.dtype.is_numeric() or days.dtype == pl.String):
+        return False
+    past_months = (days.cast(pl.Float64, strict=False) > len(dates.MONTHS)).sum()
+    return roles.fits(roles.DAY_OF_YEAR, days.name) or 2 * past_months > len(days)
+
+
+def find_form(
+    frame: pl.DataFrame, columns: list[str], source: Source
+) -> tuple[TimeForm, pl.DataFrame]:
+    """The form, and the frame with what had to be converted to find it."""
+    first = frame[columns[0]]
+    is_ordinal = len(columns) > 1 and _is_ordinal(first, frame[columns[1]])
+    rest = columns[1 + is_ordinal :]
+    is_text = bool(rest and source.options.time_format) and first.dtype == pl.String
+    form = TimeForm(is_ordinal=is_ordinal)
+    if not is_ordinal and len(rest) <= 1 and not is_text:
+        form, first = _form_of_one(first, source)
+    if len(rest) == 1:
+        form = replace(form, clock=_clock_unit(frame[rest[0]], source))
+    return form, frame.with_columns(first)

@@ -1,0 +1,124 @@
+"""Whether the rows that came can be used, and telling where they cannot."""
+
+from collections import Counter
+from collections.abc import Hashable
+
+import numpy as np
+
+from msindex.errors import Advice, Remedy, refusal
+from msindex.readers.options import SKIP_ROWS
+from msindex.segments.building import LARGEST_VALUE
+from msindex.series import names
+from msindex.series.times import show_time
+from msindex.watching.carry.rows import Arrival, Delivery
+from msindex.watching.carry.series import Passage
+from msindex.watching.logs.sniffing import Reading
+from msindex.watching.lookout import Lookout
+from msindex.watching.notices import NO_VALUES, Notices
+from msindex.watching.silence import Silence
+from msindex.watching.troubles import Portion, Trouble, lines_of, trouble_of
+
+
+def without_overflow(one: Delivery, portion: Portion, reading: Reading) -> Delivery:
+    """Without the rows that have a value too large to be compared. The portion gets the trouble."""
+    sizes = np.abs(one.rows.values)
+    if (
+        not (is_huge := sizes > LARGEST_VALUE).any()
+        or not (is_huge := is_huge & (sizes < np.inf)).any()
+    ):
+        return one
+    bad, channel = one.rows.at(is_huge.any(axis=0)), int(is_huge.any(axis=1).argmax())
+    value = float(one.rows.values[channel, is_huge[channel].argmax()])
+    cause = f"{value:g} in {reading.intake.names[channel]!r} is too large: its square overflows."
+    marker, lines = Remedy("If it marks a missing value", missing=value), lines_of(bad)
+    if reading.is_strict:
+        place = portion.source + (f", line {lines[0]:,}" if lines else "")
+        raise refusal(f"{place}: {cause}", marker, SKIP_ROWS)
+    advice = Advice(f"{cause} It is left out.", marker)
+    portion.troubles.append(Trouble(portion.source, "huge", advice, bad.size, lines))
+    return one._replace(rows=one.rows.at(~is_huge.any(axis=0)))
+
+
+def _troubles_in(passage: Passage, source: str) -> list[Trouble]:
+    series, zone = passage.series, passage.carry.zone
+    troubles = [trouble_of(fault, rows, series, zone, source) for fault, rows in passage.faults]
+    if passage.old:
+        cause = f"Left out {passage.old:,} rows whose time was not after their series' last."
+        troubles.append(Trouble(source, "old", Advice(cause), passage.old))
+    return troubles
+
+
+def _good_rows(passages: list[Passage], after_line: int) -> Counter[Hashable]:
+    """By series that has any."""
+    counts: Counter[Hashable] = Counter()
+    for passage in passages:
+        for rows in passage.good:
+            later = rows.size if rows.lines is None else np.count_nonzero(rows.lines >= after_line)
+            counts[passage.series] += int(later)
+    return +counts
+
+
+class Health:
+    def __init__(
+        self, lookouts: list[Lookout], reading: Reading, notices: Notices, silence: Silence
+    ) -> None:
+        self._lookouts, self._reading = lookouts, reading
+        self._notices, self._silence = notices, silence
+        self._window_rows = min(one.shortest for one in lookouts)
+        # By series: the rows since a missing value, until they make a window
+        self._complete_rows = dict.fromkeys(notices.lacking_series(), 0)
+
+    def report(self, portion: Portion, passages: list[Passage], other_names: list[str]) -> None:
+        """`other_names` are those under which its source's troubles may have been told."""
+        for note in portion.notes:
+            self._notices.note(note)
+        faults = [trouble for one in passages for trouble in _troubles_in(one, portion.source)]
+        troubles = sorted(portion.troubles + faults, key=lambda one: one.lines or (0, 0))
+        for trouble in troubles:
+            self._notices.trouble(trouble)
+        last_bad_line = max((one.lines[1] for one in troubles if one.lines), default=0)
+        if counts := _good_rows(passages, last_bad_line):
+            sources = {portion.source, *other_names}
+            self._notices.good_rows(sources, list(counts), counts.total(), self._window_rows)
+        for passage in passages:
+            self._listen(passage, portion.source)
+
+    def _listen(self, passage: Passage, source: str) -> None:
+        """Rows that still wait for the end of their step count as usable, if the last step was."""
+        series = passage.series
+        is_waiting = passage.has_moved and not passage.arrivals
+        usable = [self._is_usable(one, source) for one in passage.arrivals]
+        self._silence.know(series)
+        if any(usable) or (is_waiting and self._complete_rows.get(series) != 0):
+            if self._silence.hear(series):
+                self._notices.back(source, [series], " from its silence")
+
+    def _is_usable(self, one: Arrival, source: str) -> bool:
+        """Whether some row has all the channels of some pattern. Missing values are told."""
+        is_present = np.isfinite(one.values)
+        if is_complete := is_present.all():
+            rows = self._complete_rows.get(one.series, self._window_rows) + one.values.shape[1]
+        else:
+            self._notices.trouble(self._lack(one, is_present, source))
+            rows = int(is_present.all(axis=0)[::-1].argmin())
+        if rows < self._window_rows:
+            self._complete_rows[one.series] = rows
+        elif self._complete_rows.pop(one.series, None) is not None or not is_complete:
+            self._notices.has_values(source, one.series)
+        return bool(is_complete) or any(
+            is_present[lookout.channels].all(axis=0).any() for lookout in self._lookouts
+        )
+
+    def _lack(self, one: Arrival, is_present: np.ndarray, source: str) -> Trouble:
+        rows, options = np.flatnonzero(~is_present.all(axis=0)), self._reading.options
+        channels = [
+            self._reading.intake.names[at] for at in np.flatnonzero(~is_present.all(axis=1))
+        ]
+        when = "" if one.times is None else f" at {show_time(one.times[rows[0]], one.zone)}"
+        advice = Advice(
+            f"Series {one.series!r} has no value for {names.listing(channels)}{when}. No window "
+            "that lacks one can match. Check the sensor."
+        )
+        if options.resample and not options.hold:
+            advice = Advice(advice, Remedy("To keep each value for a while", hold=...))
+        return Trouble(source, NO_VALUES, advice, len(rows), None, one.series)

@@ -1,0 +1,173 @@
+"""A log's layout as plain data, and reading lines by it. This decides nothing."""
+
+import re
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from msindex.readers import parts
+from msindex.readers.draft import Draft
+from msindex.readers.formats import json_lines, scanning
+from msindex.readers.formats.dialect import Dialect
+from msindex.readers.formats.grid import Header
+from msindex.readers.formats.splitting import WHITESPACE
+from msindex.readers.formats.text import without_legend
+from msindex.readers.options import LogFacts, Source
+from msindex.readers.tables import ids, roles
+from msindex.readers.tables.long import Tagged
+from msindex.readers.tables.schema import Schema, applied, with_columns_of
+from msindex.readers.tables.table import as_series, check_table, without_bad_rows
+from msindex.readers.tables.time_forms import TimeForm
+from msindex.series import names
+from msindex.series.dataset import Series
+from msindex.watching.logs import text as texts
+
+_TIME_WORDS = ("time", "date", "timestamp", "datetime")
+_NAME = r"[^\W\d][\w .%/°()\[\]-]*"
+
+
+@dataclass(frozen=True)
+class Layout:
+    encoding: str | None
+    dialect: Dialect | None  # None for JSON lines
+    schema: Schema
+    facts: LogFacts
+    numeric_ids: list[bool]  # by column of ids: whether a whole number in it is one
+    watched: list[str]  # the names of the watcher's channels here
+    preamble: list[str]  # the lines above the data
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, given: dict[str, Any]) -> "Layout":
+        dialect, schema = given["dialect"], given["schema"]
+        records: dict[str, Any] = {
+            "dialect": dialect and Dialect(**dialect | {"header": Header(**dialect["header"])}),
+            "schema": Schema(**schema | {"form": schema["form"] and TimeForm(**schema["form"])}),
+            "facts": LogFacts(**given["facts"]),
+        }
+        return cls(**given | records)
+
+    def _is_header(self, line: str, delimiter: str) -> bool:
+        assert self.dialect
+        known, time = self.dialect.header.names, self.schema.time
+        cells = texts.cells_in(line, delimiter)
+        found = [name for name in known if names.find_name(name, cells) is not None]
+        has_time = any(one in found for one in time) or any(
+            roles.fits(roles.TIME, c) for c in cells
+        )
+        if len(cells) < 2 or (time and not has_time):
+            return False
+        has_values = texts.has_values(line)
+        if time and len(cells) == len(known) and not has_values:
+            if roles.fits(roles.TIME, cells[known.index(time[0])]):
+                return True
+        if delimiter == WHITESPACE:
+            return 2 * len(found) >= len(cells)
+        has_watched = all(name in found for name in self.watched) and not has_values
+        return has_watched or 2 * len(found) >= max(min(len(known), len(cells)), 2 + has_values)
+
+    def headers_in(self, text: bytes) -> dict[int, str]:
+        """By line, from 0: those that name enough of its columns."""
+        if not self.dialect or not self.dialect.header.cells:
+            return {}
+        delimiters = dict.fromkeys(self.dialect.delimiter + texts.DELIMITERS)
+        sought = [*self.schema.time, *_TIME_WORDS, *self.watched, *self.dialect.header.names]
+        return texts.lines_with(
+            text, sought, lambda line: any(self._is_header(line, one) for one in delimiters)
+        )
+
+    def under(self, line: str) -> "Layout | None":
+        """For a header that has just the same names, in any order."""
+        if not self.dialect:
+            return None
+        header, cells = self.dialect.header, texts.cells_in(line, self.dialect.delimiter)
+        if sorted(cells) != sorted(header.cells) or len(set(cells)) != len(header.names):
+            return None
+        places = [header.cells.index(cell) for cell in cells]
+        labels, kinds = ([own[at] for at in places] for own in (header.names, header.kinds))
+        dialect = replace(self.dialect, header=Header(labels, 0, kinds, cells))
+        return replace(self, dialect=dialect, preamble=[line])
+
+    def could_be_header(self, line: str) -> bool:
+        """Whether a line has a name for each column, whatever those are."""
+        cells = texts.cells_in(line, self.dialect.delimiter) if self.dialect else []
+        width = len(self.dialect.header.cells) if self.dialect else 0
+        return len(cells) == width > 0 and all(re.fullmatch(_NAME, cell) for cell in cells)
+
+    def without_preamble(self, text: bytes) -> bytes:
+        """A logger that starts again may write it again. Its lines become blank."""
+        lines = [line.encode() for line in self.preamble if line.strip()]
+        if not self.dialect or not any(line in text for line in lines):
+            return text
+        blank = b"#" if len(self.dialect.header.names) == 1 else b""  # or else it would be a row
+        return re.sub(b"(?m)^(?:" + b"|".join(map(re.escape, lines)) + b")$", blank, text)
+
+    def joins(self, end: bytes, start: bytes) -> bool:
+        """Whether the end of one file and the first line of the next are parts of one line."""
+        first, second = (
+            texts.cleaned(one, self.encoding).decode().rstrip("\n") for one in (end, start)
+        )
+        if not self.dialect:
+            return not second.lstrip().startswith("{") or not first.rstrip().endswith("}")
+        delimiter, fields = self.dialect.delimiter, self.dialect.fields
+        counts = [len(texts.cells_in(line, delimiter)) for line in (first + second, first, second)]
+        return counts[0] == fields and counts[1:] != [fields] * 2 and second not in self.preamble
+
+
+def frame_of(text: bytes, dialect: Dialect | None, source: Source) -> pl.DataFrame:
+    """`source.lines` number its rows."""
+    if dialect is None:
+        frame = json_lines.scanned(text, source)
+    else:
+        data = without_legend(text, source) if source.is_ending else text
+        if not source.is_skipping:
+            source.lines = np.arange(1, text.count(b"\n") + 1)
+        frame = scanning.scanned(data, dialect, source)
+    if source.lines is None or len(source.lines) != len(frame):
+        source.lines = np.arange(1, len(frame) + 1)
+    check_table(frame, source)
+    return frame
+
+
+def _with_typed_id(one: Series, numeric_ids: list[bool]) -> Series:
+    series = one.name.series if isinstance(one.name, Tagged) else one.name
+    written = series if isinstance(series, tuple) else (series,)
+    pairs = zip(written, numeric_ids, strict=True)
+    series = ids.id_of(
+        tuple(ids.as_number(str(part)) if is_n else str(part) for part, is_n in pairs)
+    )
+    return replace(
+        one, name=one.name._replace(series=series) if isinstance(one.name, Tagged) else series
+    )
+
+
+def rows_in(
+    text: bytes, layout: Layout, name: str, source: Source
+) -> tuple[Draft, list[np.ndarray]]:
+    """The series as they are written, and the numbers of each member's lines in the log.
+
+    `name` is the id of the series if there is no column of ids.
+    """
+    source.log, source.sure_channels = layout.facts, tuple(layout.watched)
+    frame = with_columns_of(layout.schema, frame_of(text, layout.dialect, source))
+
+    def read(rows: pl.DataFrame) -> Draft:
+        return as_series(rows, applied(rows, layout.schema, source), name, source)
+
+    found = without_bad_rows(frame, read, source)
+    layout.facts.date_order = layout.facts.date_order or source.date_order
+    assert source.lines is not None
+    ends = np.cumsum([one.values.shape[1] for one in found.members])
+    lines = np.split(source.lines + source.earlier_lines, ends[:-1])
+    members = found.members
+    if layout.schema.ids:
+        members = [_with_typed_id(one, layout.numeric_ids) for one in members]
+    if not source.options.angles:
+        return replace(found, members=members), lines
+    split = [parts.with_angles_split(replace(found, members=[one]), source) for one in members]
+    lines = [own for own, part in zip(lines, split, strict=True) for _ in part.members]
+    return replace(split[0], members=[one for part in split for one in part.members]), lines

@@ -1,0 +1,296 @@
+"""One log's lines as rows, whichever files they come in."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from msindex.errors import InputError, Remedy, advice_of
+from msindex.readers.draft import Draft
+from msindex.readers.formats.scanning import lines_of
+from msindex.readers.options import OPTIONS, AmbiguousDates, NoGoodRows, NoRows, Source
+from msindex.readers.review import marker_warnings
+from msindex.storage import documents
+from msindex.watching.carry.rows import Delivery, Seam
+from msindex.watching.intake import deliveries_of
+from msindex.watching.logs import text as texts
+from msindex.watching.logs.layout import Layout, rows_in
+from msindex.watching.logs.sniffing import FIRST_ROWS, Place, Reading, Sniffed, Sniffer
+from msindex.watching.lookout import digest_of
+from msindex.watching.troubles import REFUSED, Portion, Trouble, unlabelled
+
+_LONGEST_PREAMBLE_LINES = 12  # until there are more, a table that cannot be read may be unfinished
+_MOST_HALVINGS = 200  # of lines that cannot be read together, in search of the one to blame
+
+
+class NoLog(Exception):
+    """The file's rows are not in the order in which they happened, so it has to be read whole."""
+
+
+def _left_out(source: Source) -> list[Trouble]:
+    troubles = []
+    for cause, lines in source.causes:
+        advice = unlabelled(cause, source.label, "It is left out.")
+        ends = (source.earlier_lines + min(lines), source.earlier_lines + max(lines))
+        kind = "bad " + " ".join(sorted(advice.options))
+        troubles.append(Trouble(source.label, kind, advice, len(lines), ends))
+    return troubles
+
+
+def reading_digest(reading: Reading) -> str:
+    """Of what a layout depends on besides the log."""
+    options = {name: repr(getattr(reading.options, name)) for name in OPTIONS}
+    return digest_of(options, reading.intake.references)
+
+
+@dataclass
+class LogReader:
+    """It is all plain data, for a state file."""
+
+    name: str  # the id of its series, unless its rows have ids
+    layout: Layout | None = None
+    head: str = ""  # the lines that the layout was decided from
+    digest: str = ""  # the `reading_digest` that it was decided for
+    seams: dict[Hashable, Seam] = field(default_factory=dict)  # by series that it has had
+    is_head_due: bool = False  # rows of the head wait for later ones, and the carry lacks them
+
+    def to_json(self) -> dict[str, Any]:
+        seams = [[documents.storable_id(series), seam] for series, seam in self.seams.items()]
+        return vars(self) | {"layout": self.layout and self.layout.to_json(), "seams": seams}
+
+    @classmethod
+    def from_json(cls, given: dict[str, Any]) -> "LogReader":
+        seams = {documents.restored_id(series): Seam(seam) for series, seam in given["seams"]}
+        layout = given["layout"] and Layout.from_json(given["layout"])
+        return replace(cls(**given), layout=layout, seams=seams)
+
+    def mark(self, seam: Seam) -> None:
+        """Before the next rows of each series."""
+        self.seams = {series: max(own, seam) for series, own in self.seams.items()}
+
+    def take(
+        self, data: bytes, place: Place, reading: Reading, neighbour: Layout | None = None
+    ) -> tuple[int, Portion]:
+        """How many bytes of some whole lines it has used, and what they gave. The rest has to be
+        offered again, with more. A `neighbour` is the layout of a file of the same source."""
+        taking = _Taking(self, place, reading, neighbour)
+        return taking.used_of(data), taking.portion
+
+
+class _Taking:
+    def __init__(
+        self, reader: LogReader, place: Place, reading: Reading, neighbour: Layout | None
+    ) -> None:
+        self._reader, self._place, self._reading, self._neighbour = (
+            reader,
+            place,
+            reading,
+            neighbour,
+        )
+        self._line = place.earlier_lines  # the number of lines that are used
+        self._halvings = 0
+        self.portion = Portion(place.label)
+
+    def used_of(self, data: bytes) -> int:
+        if not self._is_renewed():
+            return len(data) if self._place.is_last else 0
+        used = 0
+        while used < len(data):
+            rest = data[used:]
+            lines, is_all = self._next_lines(rest)
+            self._line += lines
+            used += len(rest) if is_all else texts.start_of_line(rest, lines)
+            if not lines:
+                break
+        return used
+
+    def _refuse(self, error: InputError, consequence: str, lines: int = 0) -> None:
+        if self._reading.is_strict:
+            raise error
+        advice = unlabelled(error, self._place.label, consequence)
+        ends = (self._line + 1, self._line + max(lines, 1))
+        self.portion.troubles.append(Trouble(self._place.label, REFUSED, advice, lines, ends))
+        if lines:
+            self._reader.mark(Seam.BROKEN)
+
+    def _adopt(self, found: Sniffed, text: bytes, encoding: str | None) -> int:
+        """Return the lines up to the first row."""
+        reader, preamble = self._reader, found.first_line + len(found.layout.preamble)
+        reader.layout = replace(found.layout, encoding=encoding)
+        reader.digest = reading_digest(self._reading)
+        ends = (
+            texts.start_of_line(text, line)
+            for line in (found.first_line, preamble + 4 * FIRST_ROWS)
+        )
+        reader.head = text[slice(*ends)].decode()
+        self.portion.notes += found.notes
+        return preamble
+
+    def _is_renewed(self) -> bool:
+        """A layout for other options or patterns is decided again, from the same lines."""
+        reader = self._reader
+        if not reader.head or reader.digest == reading_digest(self._reading):
+            return True
+        head, place = reader.head.encode(), self._place._replace(earlier_lines=0, has_more=False)
+        try:
+            found = Sniffer(self._reading, place, reader.layout, is_stale=True).sniffed(head)
+        except InputError as error:
+            self._refuse(error, "Its lines wait.")
+            return False
+        encoding = self._reading.options.encoding or (reader.layout and reader.layout.encoding)
+        preamble = self._adopt(found, head, encoding or None)
+        if reader.is_head_due:
+            self._replay(head[texts.start_of_line(head, preamble) :])
+        return True
+
+    def _replay(self, text: bytes) -> None:
+        self._reader.is_head_due = False
+        with suppress(NoRows):
+            for one in self._deliveries(text, self._reading.source(self._place.label)):
+                if one.rows.times is not None and (one.merging.step or one.merging.is_long):
+                    rows = one.rows._replace(lines=None)
+                    self.portion.deliveries.append(one._replace(rows=rows, is_replay=True))
+
+    def _next_lines(self, data: bytes) -> tuple[int, bool]:
+        """Use a preamble, or the lines up to the next. Return how many, and whether that is all."""
+        layout = self._reader.layout
+        if layout is None:
+            return self._begin(data), False
+        text = texts.cleaned(data, layout.encoding)
+        if not self._line and _starts_with_header(text, layout):
+            return self._begin(data), False
+        text = layout.without_preamble(text)
+        stop = min(layout.headers_in(text), default=None)
+        if stop == 0:
+            return self._begin(data), False
+        text = text if stop is None else text[: texts.start_of_line(text, stop)]
+        lines = text.count(b"\n")
+        self._scan(text, self._line)
+        return lines, stop is None
+
+    def _begin(self, data: bytes) -> int:
+        """Decide a layout. Return the lines that are used, which are none while it has to wait."""
+        reader, place = self._reader, self._place
+        source, earlier = self._reading.source(place.label), reader.layout or self._neighbour
+        encoding = texts.find_encoding(data, source)
+        text = texts.cleaned(data, encoding)
+        lines = text.count(b"\n")
+        try:
+            here = place._replace(earlier_lines=self._line)
+            found = Sniffer(self._reading, here, earlier).sniffed(text)
+        except InputError as error:
+            return self._cannot_begin(error, text)
+        if not found.is_log and place.may_be_table and reader.layout is None:
+            raise NoLog
+        fewest = 1 if earlier else self._reading.fewest_rows
+        if found.rows < fewest and not place.is_last:
+            if lines > found.rows + 2 * _LONGEST_PREAMBLE_LINES:
+                few = InputError(f"Only {found.rows:,} of its {lines:,} lines are rows of data.")
+                self._refuse(few, "They wait for more.")
+            return 0
+        above = islice(lines_of(text), found.first_line)
+        if sum(map(texts.has_values, above)) > 2:
+            unread = InputError("These lines have no header with the patterns' channels.")
+            self._refuse(unread, "They are left out.", found.first_line)
+        self.portion.notes += source.notes
+        used = self._adopt(found, text, encoding)
+        if used:
+            return used
+        self._scan(text[: texts.start_of_line(text, 1)], self._line)
+        return 1
+
+    def _cannot_begin(self, error: InputError, text: bytes) -> int:
+        """A header with the known names does without rows, once there is no sense in waiting."""
+        lines, layout = text.count(b"\n"), self._reader.layout
+        is_long = lines > _LONGEST_PREAMBLE_LINES
+        if not (self._place.is_last or is_long):
+            return 0
+        for at, line in list(layout.headers_in(text).items())[:1] if layout else ():
+            if layout and (same := layout.under(line)):
+                self._reader.layout = same
+                return at + 1
+        if not self._place.is_last:
+            self._refuse(error, "Its lines wait until they can be read.")
+            return 0
+        if is_long or not isinstance(error, NoRows) or isinstance(error, NoGoodRows):
+            self._refuse(error, "Its lines are left out.", lines)
+        return lines
+
+    def _found(self, text: bytes, source: Source) -> tuple[Draft, list[np.ndarray]]:
+        assert self._reader.layout
+        try:
+            return rows_in(text, self._reader.layout, self._reader.name, source)
+        except AmbiguousDates:
+            self._settle_date_order(text)
+        source.causes, source.lines = [], None
+        return rows_in(text, self._reader.layout, self._reader.name, source)
+
+    def _settle_date_order(self, text: bytes) -> None:
+        """For a log that began on a day such as 03/03: the order by which it goes on soonest."""
+        layout, head, ends = self._reader.layout, self._reader.head.encode(), {}
+        assert layout
+        head = layout.without_preamble(head)
+        for order in ("dmy", "mdy"):
+            trial = replace(layout, facts=replace(deepcopy(layout.facts), date_order=order))
+            source = self._reading.source(self._place.label)
+            source.options = replace(source.options, bad_rows="skip")
+            with suppress(InputError):
+                times = rows_in(head + text, trial, "", source)[0].members[0].times
+                assert times is not None
+                ends[order] = (len(source.skipped), np.abs(np.diff(times)).sum())
+        layout.facts.date_order = min(ends, key=ends.__getitem__, default="dmy")
+        guess = self._reading.source(self._place.label)
+        guess.warn(
+            f"The dates of {guess.label} are read in the order {layout.facts.date_order}, by which "
+            "they go on from its first day.",
+            Remedy("For another", date_order=...),
+        )
+        self.portion.notes += guess.notes
+
+    def _deliveries(self, text: bytes, source: Source) -> list[Delivery]:
+        assert self._reader.layout
+        found, lines = self._found(text, source)
+        self.portion.notes += [*source.notes, *marker_warnings(found)]
+        return deliveries_of(found, self._reader.layout.watched, self._reading.options, lines)
+
+    def _scan(self, text: bytes, earlier_lines: int) -> None:
+        source = self._reading.source(self._place.label, earlier_lines)
+        try:
+            deliveries = self._deliveries(text, source)
+        except NoRows:
+            deliveries = []
+        except InputError as error:
+            if self._reading.is_strict:
+                raise
+            lines = text.count(b"\n")
+            if lines > 1 and self._halvings < _MOST_HALVINGS:
+                self._halvings += 1
+                self._scan_halves(text, earlier_lines)
+                return
+            deliveries, source.causes = [], [(advice_of(error), list(range(1, lines + 1)))]
+        self.portion.troubles += _left_out(source)
+        seams = self._reader.seams
+        for one in deliveries:
+            self.portion.deliveries.append(one._replace(seam=seams.get(one.series, Seam.WHOLE)))
+            seams[one.series] = Seam.WHOLE
+
+    def _scan_halves(self, text: bytes, earlier_lines: int) -> None:
+        lines = text.count(b"\n") // 2
+        middle = texts.start_of_line(text, lines)
+        self._scan(text[:middle], earlier_lines)
+        self._scan(text[middle:], earlier_lines + lines)
+
+
+def _starts_with_header(text: bytes, layout: Layout) -> bool:
+    """A file that takes the place of another may go on without one."""
+    first = text[: texts.start_of_line(text, len(layout.preamble) + _LONGEST_PREAMBLE_LINES)]
+    lines = first.decode().split("\n")
+    header = min(layout.headers_in(first), default=None)
+    if header is None:
+        return layout.could_be_header(lines[0])
+    titles = sum(map(texts.has_values, layout.preamble))
+    return sum(map(texts.has_values, lines[:header])) <= titles

@@ -1,0 +1,324 @@
+"""Deciding a log's layout: from its start, and again only at a new header."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from msindex.errors import InputError
+from msindex.readers import parts
+from msindex.readers.draft import Draft
+from msindex.readers.formats.dialect import Dialect, find_dialect, sample_of
+from msindex.readers.formats.scanning import lines_of, usual_fields
+from msindex.readers.options import (
+    ANGLE_PARTS,
+    AmbiguousDates,
+    LogFacts,
+    NoRows,
+    Options,
+    Source,
+    as_list,
+)
+from msindex.readers.review import reviewed
+from msindex.readers.tables import ids, long
+from msindex.readers.tables.columns import Columns, understood
+from msindex.readers.tables.schema import Schema
+from msindex.readers.tables.table import as_series, without_bad_rows
+from msindex.watching.intake import Intake, for_readers
+from msindex.watching.logs import text as texts
+from msindex.watching.logs.layout import Layout, frame_of, rows_in
+
+FIRST_ROWS = 16  # by which the type of the ids is decided, wherever the log is cut
+_TRIED_LINES = 64  # of a new file or under a new header, by the layout before
+_COUNTED_LINES = 1000  # whose fields are counted
+_POINT_BYTES = 1000  # in which a decimal point is looked for
+_UNIT_LINES = 3  # below a header, at most
+_DISORDER = 0.4  # the share of steps back from which a file is no log
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How all the logs of one watcher are read."""
+
+    options: Options  # as they were given
+    intake: Intake
+    fewest_rows: int  # before which no alert can be due, so that the layout may wait for them
+    goes_on: bool  # more rows may be read later
+
+    @property
+    def is_strict(self) -> bool:
+        return self.options.bad_rows != "skip"
+
+    def source(self, label: str, earlier_lines: int = 0) -> Source:
+        options = replace(for_readers(self.options), _spares_unused=not self.is_strict)
+        return Source(
+            label,
+            options,
+            sure_channels=self.intake.names,
+            earlier_lines=earlier_lines,
+            is_ending=self.is_strict and not self.goes_on,
+        )
+
+    def header_names(self, earlier: Layout | None) -> list[str]:
+        """Those that a header must have."""
+        if self.options.pivot is not None:
+            return [one for one in as_list(self.options.pivot) if isinstance(one, str)]
+        watched = earlier.watched if earlier else self.intake.references
+        wholes = {name + part: name for name in self.options.angles or () for part in ANGLE_PARTS}
+        return [wholes.get(one, one) for one in watched if isinstance(one, str)]
+
+
+class Place(NamedTuple):
+    """Where some lines lie."""
+
+    label: str
+    earlier_lines: int
+    is_last: bool  # nothing follows them in their file
+    has_more: bool = False  # more is there already
+    may_be_table: bool = False  # the file could be read whole
+
+
+class Sniffed(NamedTuple):
+    layout: Layout
+    first_line: int  # of its preamble, from 0. Lines before it belong to no table that can be read.
+    rows: int  # good ones
+    is_log: bool  # its rows are in the order in which they happened
+    notes: list[str]
+
+
+def _first_lines(text: bytes, count: int) -> list[str]:
+    return [line.rstrip("\n") for line in islice(lines_of(text), count)]
+
+
+def _is_json(text: bytes) -> bool:
+    lines = [line.strip() for line in _first_lines(text, _TRIED_LINES)]
+    records = [at for at, line in enumerate(lines) if line[:1] + line[-1:] == "{}"]
+    return bool(records) and not any(map(texts.has_values, lines[: records[0]]))
+
+
+def _preamble(text: bytes, dialect: Dialect, source: Source) -> list[str]:
+    """The lines above the data. Below the header those are units, and not bad rows or text."""
+    header = dialect.header
+    lines = _first_lines(text, header.first_row + "".join(header.cells).count("\n"))
+    rows = [texts.cells_in(line, dialect.delimiter) for line in lines]
+    named = [at for at, cells in enumerate(rows) if cells[1:] == header.cells[1:]]
+    if not (source.is_skipping and len(header.cells) > 1 and named):
+        return lines
+    stop = named[0] + 1
+    for line, cells in zip(lines[stop:][:_UNIT_LINES], rows[stop:], strict=False):
+        if texts.has_values(line) or len(cells) < 2 or abs(len(cells) - len(header.cells)) > 1:
+            break
+        stop += 1
+    return lines[:stop]
+
+
+def _dialect(text: bytes, source: Source) -> tuple[Dialect | None, list[str]]:
+    """For the lines below the preamble, and the preamble."""
+    if _is_json(text):
+        return None, []
+    dialect = find_dialect(sample_of(lines_of(text), source), source)
+    header, preamble = dialect.header, _preamble(text, dialect, source)
+    dialect = replace(dialect, header=replace(header, first_row=0))
+    body = _first_lines(text, len(preamble) + _COUNTED_LINES)[len(preamble) :]
+    fields = len(header.cells) or len(header.names)
+    if len(rows := list(filter(texts.has_values, body))) > 2:  # enough to outweigh the header
+        fields = usual_fields("\n".join(rows).encode(), dialect) or fields
+    return replace(dialect, fields=fields), preamble
+
+
+def _is_in_order(found: Draft, has_more: bool, watched: list[str]) -> bool:
+    """Whether its times mostly rise, and a long table does not have one tag after another."""
+    timed = [one.times for one in found.members if one.times is not None]
+    falls = sum(np.count_nonzero(times[1:] < times[:-1]) for times in timed)
+    moves = sum(np.count_nonzero(times[1:] != times[:-1]) for times in timed)
+    if falls >= max(_DISORDER * moves, 4):
+        return False
+    if not long.is_tagged(found):
+        return True
+    tags = {one.name.tag for one in found.members if isinstance(one.name, long.Tagged)}
+    return not (has_more and len(tags) == 1 < len(watched))
+
+
+def _is_by_tag(found: Draft, lines: np.ndarray) -> bool:
+    """Whether all rows of one tag come before those of the next, from the same times again."""
+    if not long.is_tagged(found) or len(lines) < 3 * len(found) or (np.diff(lines) < 0).any():
+        return False
+    return any(
+        one.name[0] == other.name[0] and (one.times is None or other.times[0] < one.times[-1])  # type: ignore[index]
+        for one, other in pairwise(found.members)
+    )
+
+
+def _with_hints(source: Source, frame: pl.DataFrame, earlier: Layout | None) -> None:
+    """Under a new header, the time and the ids stay what they were, if their columns do."""
+    for option, columns in (
+        (("time", earlier.schema.time), ("series", earlier.schema.ids)) if earlier else ()
+    ):
+        if (
+            columns
+            and getattr(source.options, option) is None
+            and set(columns) <= set(frame.columns)
+        ):
+            source.options = replace(source.options, **{option: columns})  # type: ignore[arg-type]
+
+
+def _numeric_ids(
+    body: bytes, dialect: Dialect | None, schema: Schema, source: Source
+) -> list[bool]:
+    """Digits in a JSON string are text."""
+    first = body[: texts.start_of_line(body, FIRST_ROWS)]
+    trial = Source(source.label, replace(source.options, bad_rows="skip"), log=LogFacts())
+    trial.is_ending = False
+    if not schema.ids:
+        return []
+    with suppress(InputError, pl.exceptions.ColumnNotFoundError):
+        columns = frame_of(first, dialect, trial).select(schema.ids).get_columns()
+        return [
+            one.dtype.is_numeric() or (dialect is not None and ids.are_numbers(one.drop_nulls()))
+            for one in columns
+        ]
+    return [True] * len(schema.ids)
+
+
+class Sniffer:
+    def __init__(
+        self, reading: Reading, place: Place, earlier: Layout | None, is_stale: bool = False
+    ) -> None:
+        """An `earlier` layout of this log or of its neighbour is kept as far as it fits. If it
+        `is_stale`, it was made for other options or patterns, and only gives hints."""
+        self._reading, self._place = reading, place
+        self._hints, self._earlier = earlier, None if is_stale else earlier
+
+    def _source(self, first_line: int) -> Source:
+        source = self._reading.source(self._place.label, self._place.earlier_lines + first_line)
+        source.log = LogFacts()
+        return source
+
+    def _kept(self, body: bytes, layout: Layout, first_line: int) -> Sniffed | None:
+        """If a layout reads most of the first lines."""
+        body = body[: texts.start_of_line(body, _TRIED_LINES)]
+        source = self._source(first_line)
+        source.options, source.is_ending = replace(source.options, bad_rows="skip"), False
+        with suppress(InputError):
+            found, _ = rows_in(body, layout, "", source)
+            rows = sum(one.values.shape[1] for one in found.members)
+            if 2 * rows > sum(map(texts.has_values, _first_lines(body, _TRIED_LINES))):
+                return Sniffed(layout, first_line, rows, _is_in_order(found, False, []), [])
+        return None
+
+    def _watched(self, found: Draft, source: Source) -> list[str]:
+        """Channels that a pattern knows by position keep the names that they had."""
+        if self._earlier and set(self._earlier.watched) <= set(found.channels):
+            return self._earlier.watched
+        return self._reading.intake.watched_in(found, source.options)
+
+    def _anew(self, body: bytes, dialect: Dialect | None, source: Source) -> Sniffed:
+        frame = frame_of(body, dialect, source)
+        _with_hints(source, frame, self._hints)
+
+        def read(rows: pl.DataFrame) -> tuple[Columns, Draft]:
+            columns = understood(rows, [], source)
+            return columns, as_series(rows, columns, "", source)
+
+        columns, found = without_bad_rows(frame, read, source)
+        schema, lines = Schema.of(columns), source.lines
+        assert lines is not None
+        is_by_tag = _is_by_tag(found, lines)
+        found = parts.on_grid(found, source)
+        watched, facts = self._watched(found, source), _facts(body, dialect, schema, source)
+        numeric_ids = _numeric_ids(body, dialect, schema, source)
+        if self._hints and self._hints.schema.ids == schema.ids:
+            numeric_ids = self._hints.numeric_ids
+        layout = Layout(None, dialect, schema, facts, numeric_ids, watched, [])
+        notes = reviewed(replace(found, notes=source.notes), source.options, True).notes
+        is_log = not is_by_tag and _is_in_order(found, self._place.has_more, watched)
+        return Sniffed(layout, 0, len(lines), is_log, list(notes))
+
+    def _from_line(self, text: bytes, first_line: int, delimiter: str | None = None) -> Sniffed:
+        """With a `delimiter`, that line is the header."""
+        text = text[texts.start_of_line(text, first_line) :]
+        source = self._source(first_line)
+        if delimiter:
+            delimiter = source.options.delimiter or delimiter
+            source.options = replace(source.options, header=1, delimiter=delimiter)
+        dialect, preamble = _dialect(text, source)
+        body = text[texts.start_of_line(text, len(preamble)) :]
+        if not body.strip():
+            raise source.error("It is empty: it has no rows of data.", kind=NoRows)
+        for layout in _like(self._earlier, dialect):
+            if kept := self._kept(body, replace(layout, preamble=preamble), first_line):
+                return kept
+        source.earlier_lines += len(preamble)
+        try:
+            found = self._anew(body, dialect, replace(source, notes=list(source.notes)))
+        except AmbiguousDates:
+            if not (self._hints and self._hints.facts.date_order):
+                raise
+            source.log = LogFacts(date_order=self._hints.facts.date_order)
+            found = self._anew(body, dialect, source)
+        layout = replace(found.layout, preamble=preamble)
+        return found._replace(layout=layout, first_line=first_line)
+
+    def sniffed(self, text: bytes) -> Sniffed:
+        """The layout of the first table in some lines that has the watcher's channels.
+
+        It is found as `read` would. Only if that misses a line which names those channels is that
+        line taken as the header.
+        """
+        wanted = self._reading.header_names(self._earlier)
+        headers = texts.headers_with(text, wanted)
+        if not headers or self._reading.options.header == 0 or _is_json(text):
+            return self._from_line(text, 0)
+        first = min(headers)
+        line, delimiter = headers[first]
+        others = (at for at in headers if headers[at][0] != line and at > first + _UNIT_LINES)
+        if (stop := next(others, None)) is not None:
+            text = text[: texts.start_of_line(text, stop)]
+        try:
+            if _has_names(found := self._from_line(text, 0), [one for one, _ in headers.values()]):
+                return found
+        except InputError:
+            if self._reading.is_strict and first:
+                raise
+        return self._from_line(text, first, delimiter)
+
+
+def _facts(body: bytes, dialect: Dialect | None, schema: Schema, source: Source) -> LogFacts:
+    """What the first lines have proved, for all later ones."""
+    facts = source.log
+    assert facts
+    has_points = not dialect or dialect.delimiter == "," or b"." in body[:_POINT_BYTES]
+    if source.decimal == "." and has_points:
+        facts.decimals = dict.fromkeys(schema.numbers, ".") | facts.decimals
+    facts.date_order = facts.date_order or source.date_order
+    facts.has_offsets = schema.zone is not None
+    facts.is_sniffed = True
+    return facts
+
+
+def _has_names(found: Sniffed, headers: list[str]) -> bool:
+    """Whether its header is one of these lines."""
+    dialect = found.layout.dialect
+    assert dialect
+    cells = [texts.cells_in(line, dialect.delimiter)[1:] for line in headers]
+    return len(dialect.header.cells) > 1 and dialect.header.cells[1:] in cells
+
+
+def _like(earlier: Layout | None, dialect: Dialect | None) -> Iterator[Layout]:
+    """The earlier layout as it is, and then in the new dialect, if the columns are the same."""
+    if earlier is None or (earlier.dialect is None) != (dialect is None):
+        return
+    if not (earlier.dialect and dialect) or earlier.dialect.header.cells == dialect.header.cells:
+        yield deepcopy(earlier)
+    if (
+        earlier.dialect
+        and dialect
+        and set(earlier.dialect.header.names) == set(dialect.header.names)
+    ):
+        facts = replace(deepcopy(earlier.facts), decimals={})
+        yield replace(earlier, dialect=dialect, facts=facts)

@@ -1,0 +1,111 @@
+"""Standard input and named pipes. A thread waits for each, so that a signal can end the wait."""
+
+import os
+import queue
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from msindex.errors import Advice, InputError
+from msindex.readers.formats.packing import MAX_LINE
+from msindex.watching.carry.rows import Seam
+from msindex.watching.logs.log import PORTION_BYTES
+from msindex.watching.logs.reader import LogReader
+from msindex.watching.logs.sniffing import Place, Reading
+from msindex.watching.troubles import UNREADABLE, Portion, Trouble
+
+STANDARD_INPUT = "-"
+_PIPE_BYTES = 1 << 16
+_REOPENING_SECONDS = 1  # after an error
+_END = b""
+
+
+class Stream:
+    def __init__(
+        self,
+        path: str,
+        reading: Reading,
+        stored: dict[str, Any] | None,
+        follows: bool,
+        wake: threading.Event,
+    ) -> None:
+        """With `follows`, a named pipe is opened again for its next writer. `wake` is set when
+        there is something to take."""
+        is_standard = path == STANDARD_INPUT
+        self.path, self.has_ended = path, False
+        self._label = "standard input" if is_standard else path
+        self._reading, self._wake = reading, wake
+        self._reopens = (
+            follows and not is_standard and not path.startswith(("/dev/fd/", "/dev/std"))
+        )
+        name = "stdin" if is_standard else Path(path).stem
+        self._reader = LogReader.from_json(stored) if stored else LogReader(name)
+        self._rest, self._lines = b"", 0
+        self._chunks: queue.Queue[bytes | OSError] = queue.Queue(PORTION_BYTES // _PIPE_BYTES)
+        threading.Thread(target=self._pump, daemon=True).start()
+
+    def to_json(self) -> dict[str, Any]:
+        return self._reader.to_json()
+
+    def _put(self, chunk: bytes | OSError) -> None:
+        self._chunks.put(chunk)
+        self._wake.set()
+
+    def _pump_once(self) -> None:
+        is_standard = self.path == STANDARD_INPUT
+        descriptor = sys.stdin.fileno() if is_standard else os.open(self.path, os.O_RDONLY)
+        try:
+            while chunk := os.read(descriptor, _PIPE_BYTES):
+                self._put(chunk)
+        finally:
+            if not is_standard:
+                os.close(descriptor)
+
+    def _pump(self) -> None:
+        while True:
+            try:
+                self._pump_once()
+                self._put(_END)
+            except OSError as error:
+                self._put(error)
+                threading.Event().wait(_REOPENING_SECONDS)
+            if not self._reopens:
+                return
+
+    def _arrived(self) -> tuple[bytes, bytes | OSError | None]:
+        """The new bytes, and what ended them, if anything."""
+        chunks: list[bytes] = []
+        for _ in range(self._chunks.qsize()):
+            chunk = self._chunks.get()
+            if isinstance(chunk, OSError) or chunk == _END:
+                self._wake.set()
+                return b"".join(chunks), chunk
+            chunks.append(chunk)
+        return b"".join(chunks), None
+
+    def portions(self) -> Iterator[list[Portion]]:
+        """What has come."""
+        new, end = self._arrived()
+        if not new and end is None:
+            return
+        data = self._rest + new
+        is_last = end is not None or len(data) > MAX_LINE
+        lines = data if is_last else data[: data.rfind(b"\n") + 1]
+        used, portion = self._reader.take(
+            lines, Place(self._label, self._lines, is_last), self._reading
+        )
+        self._rest = data[used:]
+        self._lines = 0 if end is not None else self._lines + data.count(b"\n", 0, used)
+        self.has_ended = end is not None and not self._reopens
+        if isinstance(end, OSError):
+            cause = f"It cannot be read ({end.strerror or end})."
+            if self.has_ended:
+                yield [portion]
+                raise InputError(f"{self._label}: {cause}") from end
+            portion.troubles.append(
+                Trouble(self._label, UNREADABLE, Advice(f"{cause} It is tried again."))
+            )
+            self._reader.mark(Seam.DOUBTFUL)
+        yield [portion]

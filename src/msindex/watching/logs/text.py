@@ -1,0 +1,107 @@
+"""A log's bytes as lines of UTF-8, and the lines among them that are headers."""
+
+import codecs
+import re
+from collections.abc import Callable, Iterable
+
+import polars as pl
+
+from msindex.readers.formats.decoding import CONTROLS, guessed_encoding
+from msindex.readers.formats.dialect import HAS_VALUES
+from msindex.readers.formats.splitting import WHITESPACE
+from msindex.readers.options import Source
+from msindex.series import names
+
+DELIMITERS = "\t;|,"
+_FIRST_BYTES = 4096  # by which a code page is judged
+_SOUGHT_NAMES = 12
+_STRAYS = "msindex.cp1252"  # the name of the handler for bytes that are not UTF-8
+_CONTROL = re.compile(b"[" + re.escape(CONTROLS + b"\r") + b"]")
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAYS, _as_cp1252)
+
+
+def find_encoding(data: bytes, source: Source) -> str | None:
+    """None for UTF-8 in which any stray byte is one of the Western code page."""
+    if source.options.encoding:
+        return source.options.encoding
+    first = data[: data.find(b"\n", _FIRST_BYTES) + 1 or None]
+    if not re.sub("[\x00-\x7f\ufffd]", "", first.decode(errors="replace")).strip():
+        header = b"\n".join(
+            line for line in first.split(b"\n")[:3] if not _CONTROL.search(line[:-1])
+        )
+        encoding = guessed_encoding(header, source)
+        return None if encoding in ("utf-8", "cp1252") else encoding
+    return None
+
+
+def cleaned(data: bytes, encoding: str | None) -> bytes:
+    """With as many lines, each ended by \\n alone. A byte that is no text spoils only its cell."""
+    if not data.isascii():
+        text = data.decode(encoding or "utf-8", "replace" if encoding else _STRAYS)
+        data = text.replace("\ufeff", "").encode()
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n")
+    if len(data.translate(None, CONTROLS + b"\r\x1a")) < len(data):
+        data = re.sub(rb"(?m)^[\0\r]+|[\0\r\x1a]+$", b"", data)
+        data = _CONTROL.sub("\ufffd".encode(), data)
+    return data if data.endswith(b"\n") else data + b"\n"
+
+
+def start_of_line(data: bytes, line: int) -> int:
+    """Its offset, counting from 0. Past the last line, the end."""
+    return len(data) - len(rest[line]) if len(rest := data.split(b"\n", line)) > line else len(data)
+
+
+def has_values(line: str) -> bool:
+    return line.lstrip().startswith("{") or bool(re.search(HAS_VALUES, line))
+
+
+def cells_in(line: str, delimiter: str) -> list[str]:
+    parts = line.lstrip("# ").split(None if delimiter == WHITESPACE else delimiter)
+    return [part.strip().strip('"').strip() for part in parts]
+
+
+def lines_with(
+    text: bytes, sought: Iterable[str], is_header: Callable[[str], bool]
+) -> dict[int, str]:
+    """The headers by line, from 0. Only a line with one of the `sought` names as a cell is one."""
+    lower, patterns = text.lower(), []
+    for name in list(dict.fromkeys(sought))[:_SOUGHT_NAMES]:
+        words = re.findall(r"[a-z0-9]+", name.lower())
+        longest = max(words, key=len, default="")
+        if not longest.isdigit() and (longest.encode() if words else name.encode()) in lower:
+            parts = re.split(r"[\s_]+", name)
+            patterns.append(r"[\s_]*".join(pl.escape_regex(part) for part in parts))
+    if not patterns:
+        return {}
+    lines = pl.Series([text.decode()]).str.split("\n").explode()
+    has_name = lines.str.contains(rf'(?i)(^|[\s,;|"#])({"|".join(patterns)})($|[\s,;|"])')
+    found = (has_name & ~lines.str.contains(r'^\s*"?[-+]?[\d{]')).arg_true()
+    verdicts = {line: is_header(line) for line in lines[found].unique()}
+    return {at: line for at, line in zip(found, lines[found], strict=True) if verdicts[line]}
+
+
+def _delimiter_with(line: str, wanted: list[str], delimiters: str) -> str | None:
+    for delimiter in delimiters:
+        cells = cells_in(line, delimiter)
+        if len(cells) > 1 and all(names.find_name(one, cells) is not None for one in wanted):
+            return delimiter
+    return None
+
+
+def headers_with(text: bytes, wanted: list[str]) -> dict[int, tuple[str, str]]:
+    """By line, from 0: those that have all the `wanted` names as cells, with their delimiters.
+    A sentence may have them as words, so only the first line can be one that spaces divide."""
+    lines = lines_with(text, wanted, lambda line: bool(_delimiter_with(line, wanted, DELIMITERS)))
+    found = {at: (one, str(_delimiter_with(one, wanted, DELIMITERS))) for at, one in lines.items()}
+    first = text[: text.find(b"\n")].decode()
+    if wanted and not found and _delimiter_with(first, wanted, WHITESPACE):
+        return {0: (first, WHITESPACE)} if not set(first) & set(DELIMITERS) else {}
+    return found

@@ -1,0 +1,89 @@
+"""Simulated logs with pulses in them, and the command line's watcher without its process."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import msindex
+from msindex.readers.options import make_options
+from msindex.watching.alert import as_json
+from msindex.watching.monitor import Monitor
+
+PULSE = np.hanning(20)
+COMMAND = [sys.executable, "-m", "msindex", "watch", "pulse.json"]
+
+
+def pulse_pattern(**options):
+    return msindex.Pattern([PULSE], **{"channels": "x", "min_similarity": 0.95} | options)
+
+
+def log(events, seed=0, start="2024-03-13"):
+    """A pulse in the last 20 of each 100 seconds, and 30 rows after the last."""
+    rng, rows = np.random.default_rng(seed), 100 * events + 30
+    x = np.resize(np.append(np.zeros(80), PULSE), rows) + rng.normal(0, 0.02, rows)
+    times = pd.date_range(start, periods=rows, freq="s")
+    return pd.DataFrame({"time": times, "x": x.round(4), "y": rng.normal(size=rows).round(2)})
+
+
+def lines_of(table, **options):
+    """The header, and the other lines."""
+    header, *rows = table.to_csv(index=False, **options).encode().splitlines(keepends=True)
+    return header, rows
+
+
+def append(path, *lines):
+    with open(path, "ab") as file:
+        file.write(b"".join(lines))
+
+
+def starts(output):
+    return [json.loads(line)["start"] for line in output.splitlines()]
+
+
+def every(events):
+    return list(range(80, 100 * events, 100))
+
+
+class Watch:
+    """`msindex watch --follow --state`, a look at a time."""
+
+    def __init__(self, *sources, patterns=None, silence=None, **options):
+        self.sources, self.patterns = list(sources or ["log.csv"]), patterns or [pulse_pattern()]
+        self.options, self.silence = options, silence
+        self.alerts, self.messages = [], []
+        self.restart()
+
+    def restart(self):
+        self.monitor = Monitor(
+            msindex.watch(self.patterns, state=Path("state")),
+            self.sources,
+            make_options(**{"bad_rows": "skip"} | self.options),
+            follows=True,
+            silence_seconds=self.silence,
+            deliver=lambda alerts: self.alerts.extend(json.loads(as_json(one)) for one in alerts),
+            tell=lambda label, message: self.messages.append(f"{label}: {message}"),
+        )
+        return self
+
+    def look(self):
+        """Twice, since a file that is read whole must be seen to stay the same."""
+        self.monitor.look()
+        self.monitor.look()
+        return self
+
+    def follow(self, lines, path="log.csv", step=50):
+        for first in range(0, len(lines), step):
+            append(path, *lines[first : first + step])
+            self.look()
+        return self
+
+    @property
+    def starts(self):
+        return [one["start"] for one in self.alerts]
+
+    def told(self, *parts):
+        """The messages that have all the parts."""
+        return [message for message in self.messages if all(part in message for part in parts)]
