@@ -46,7 +46,8 @@ def text_of(name):
 
 
 def store(folder):
-    """The logs are written to the current folder."""
+    """`logs-1` has states of format 1, and `logs-2` of format 2. The logs are written to the
+    current folder."""
     msindex.Pattern([PULSE], name="pulse", channels="x", min_similarity=0.95).save(
         folder / "pulse.json"
     )

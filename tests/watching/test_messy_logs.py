@@ -304,8 +304,9 @@ def test_patterns_change_between_runs():
 
 
 @pytest.mark.parametrize("name", stored_logs.LOGS)
-def test_a_state_of_format_1_resumes_without_a_lost_or_a_repeated_alert(name, run):
-    home, text = STORED / "logs-1", stored_logs.text_of(name)[0]
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_stored_state_resumes_without_a_lost_or_a_repeated_alert(number, name, run):
+    home, text = STORED / f"logs-{number}", stored_logs.text_of(name)[0]
     shutil.copy(home / f"{name}.state", "state")
     append(f"{name}.csv", text)
     arguments = ["--data", f"{name}.csv", "--state", "state", *stored_logs.LOGS[name][1]]

@@ -36,7 +36,7 @@ class Dialect:
 
 def is_text(line: str) -> bool:
     """Whether it is a message or a title, which holds no values."""
-    if not re.search(r"[^\W\d]{3}|[^\w\s]{3}", line):
+    if not re.search(r"[^\W\d]|[^\w\s]{3}", line):
         return False
     return not re.search(HAS_VALUES, line) or bool(_LOGGED_TEXT.match(line))
 

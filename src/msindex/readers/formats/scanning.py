@@ -100,6 +100,7 @@ def _whole_lines(data: bytes, dialect: Dialect, source: Source) -> bytes:
         return data
     first, width = dialect.header.first_row, len(dialect.header.names)
     lines, usual = _split_lines(data, first), dialect.fields or usual_fields(data, dialect)
+    written = lines
     if source.log and b'"' in data:  # a stray quote spoils only its cell
         is_stray = lines.str.count_matches('"') % 2 == 1
         lines = lines.str.replace_all('"', "\ufffd").zip_with(is_stray, lines)
@@ -114,7 +115,7 @@ def _whole_lines(data: bytes, dialect: Dialect, source: Source) -> bytes:
         & ~unquoted.str.contains(rf'(^|\x{ord(dialect.delimiter):02x})\s*"')
     )
     if len(broken := (is_data & ~is_whole).arg_true()):
-        cause = f"{lines[broken[0]][:60]!r} is not a row of {width} fields, as the others are."
+        cause = f"{written[broken[0]][:60]!r} is not a row of {width} fields, as the others are."
         source.leave_out((broken + first + 1).to_list(), Advice(cause))
     if not (is_data & is_whole).any():
         raise source.error("It is empty: it has no whole rows of data.", kind=NoRows)

@@ -40,13 +40,18 @@ class TimeForm:
     clock: ClockUnit | None = None  # of a time of day that has a column of numbers to itself
 
 
-def time_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series | None:
+def _numbers_in(text: pl.Series, source: Source, required: bool) -> pl.Series | None:
+    whole = text.cast(pl.Int64, strict=False)
+    return whole if whole.null_count() == text.null_count() else to_numbers(text, source, required)
+
+
+def time_numbers(column: pl.Series, source: Source) -> pl.Series:
     """As integers where they all are, so that no digit is lost."""
     if column.dtype.is_numeric():
         return column.cast(pl.Int64 if column.dtype.is_integer() else pl.Float64)
-    text = present_text(column, source)
-    whole = text.cast(pl.Int64, strict=False)
-    return whole if whole.null_count() == text.null_count() else to_numbers(text, source, required)
+    numbers = _numbers_in(present_text(column, source), source, required=True)
+    assert numbers is not None
+    return numbers
 
 
 def _are_day_numbers(column: pl.Series, source: Source) -> bool:
@@ -108,15 +113,16 @@ def _form_of_one(column: pl.Series, source: Source) -> tuple[TimeForm, pl.Series
         raise source.error(f"Column {column.name!r} holds {column.dtype}, not times.")
     if column.dtype in (pl.Time, pl.Duration):
         return TimeForm("clock" if column.dtype == pl.Time else "duration"), column
-    if not column.dtype.is_numeric():
-        if source.options.time_format not in (None, "", AS_NUMBERS) or holds_dates(column):
-            return TimeForm(), column
-        if holds_dates(column := present_text(column, source)):
-            return TimeForm(), column
-        if holds_clock(column):
-            return TimeForm("clock"), column
-    numbers = time_numbers(column, source, required=False)
-    return (TimeForm(), column) if numbers is None else (_form_of_numbers(numbers, source), numbers)
+    if column.dtype.is_numeric():
+        return _form_of_numbers(column := time_numbers(column, source), source), column
+    if source.options.time_format not in (None, "", AS_NUMBERS) or holds_dates(column):
+        return TimeForm(), column
+    if holds_dates(text := present_text(column, source)):
+        return TimeForm(), text
+    if holds_clock(text):
+        return TimeForm("clock"), text
+    numbers = _numbers_in(text, source, required=False)
+    return (TimeForm(), text) if numbers is None else (_form_of_numbers(numbers, source), numbers)
 
 
 def _clock_unit(column: pl.Series, source: Source) -> ClockUnit | None:

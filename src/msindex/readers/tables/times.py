@@ -55,9 +55,7 @@ def _one_column(column: pl.Series, form: TimeForm, source: Source) -> tuple[pl.S
     if form.kind == "clock":
         return dates.clock_seconds(present_text(column, source), source), None
     if form.kind != "dates":
-        numbers = time_numbers(column, source, required=True)
-        assert numbers is not None
-        return _from_numbers(numbers, form, source)
+        return _from_numbers(time_numbers(column, source), form, source)
     if column.dtype == pl.String and not source.options.time_format:
         if (stamps := dates.iso_dates(column)) is not None:
             return stamps, None

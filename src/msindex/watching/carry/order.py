@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.readers.tables.resampling import grid_from
-from msindex.series.times import JUMP_STEPS, common_times, steps_between
+from msindex.series.times import JUMP_STEPS, common_times
 from msindex.watching.carry.rows import Fault, Faults, Merging, Rows, after, first_of_each
 
 RECENT_STEPS = 16  # of which the longest is the measure of a jump
@@ -54,25 +54,24 @@ def _hashes(rows: Rows) -> np.ndarray:
     return (mixed >> np.uint64(32)).astype(np.uint32)
 
 
-def _step(earlier: np.generic, later: np.generic) -> float:
-    return float(steps_between(np.array([earlier, later]))[0])
-
-
 class _Judge:
     def __init__(
         self, rows: Rows, times: np.ndarray, order: Order, reach: Reach, is_last: bool
     ) -> None:
-        self._rows, self._times = rows, times
+        self._rows, self._time_type = rows, times.dtype
+        self._second = 1.0  # in the ticks that are compared, which for numbers are those themselves
+        if times.dtype.kind == "M":
+            self._second = 1e9 if times.dtype == "M8[ns]" else 1e6
+            times = times.view(np.int64)
+        self._times = times
         self._order, self._reach, self._is_last = order, reach, is_last
         firsts = first_of_each(times)
         self._bounds = np.append(firsts, rows.size)  # of each stamp's rows
         self._stamps = times[firsts]
-        self._between = steps_between(self._stamps)
-        self._last = None if order.last is None else order.last[0]
+        self._last = None if order.last is None else order.last.view(times.dtype).item()
         self._steps, self._seam = order.steps, order.seam
         self._verdicts = np.zeros(rows.size, np.int8)  # positions in _VERDICTS
         self._new_pieces: list[tuple[Fault, int]] = []  # and their first rows
-        self._in_a_row = 0  # good stamps
 
     @cached_property
     def _is_known(self) -> np.ndarray:
@@ -87,22 +86,19 @@ class _Judge:
     @cached_property
     def _falls(self) -> np.ndarray:
         """The stamps that lie before the one above them, and the end."""
-        return np.append(np.flatnonzero(self._between < 0) + 1, len(self._stamps))
+        falls = np.flatnonzero(self._stamps[1:] < self._stamps[:-1]) + 1
+        return np.append(falls, len(self._stamps))
 
-    @cached_property
-    def _suspects(self) -> np.ndarray:
-        """All stamps that might go back or jump after two good ones, and the end."""
-        steps = self._between
-        is_suspect = (steps[1:] < 0) | (steps[1:] > JUMP_STEPS * steps[:-1])
-        return np.append(np.flatnonzero(is_suspect) + 2, len(self._stamps))
+    def _next_fall(self, at: int) -> int:
+        return int(self._falls[np.searchsorted(self._falls, at, "right")])
 
     def _accept(self, first: int, stop: int) -> int:
-        stamps = self._stamps[max(first, stop - RECENT_STEPS - 1) : stop]
+        stamps = self._stamps[max(first, stop - RECENT_STEPS - 1) : stop].tolist()
         if self._last is not None and len(stamps) <= RECENT_STEPS and stamps[0] > self._last:
-            stamps = np.append(self._last, stamps)
-        self._steps = (*self._steps, *steps_between(stamps).tolist())[-RECENT_STEPS:]
+            stamps.insert(0, self._last)
+        steps = [(later - earlier) / self._second for earlier, later in pairwise(stamps)]
+        self._steps = (*self._steps, *steps)[-RECENT_STEPS:]
         self._last = stamps[-1]
-        self._in_a_row += stop - first
         return stop
 
     def _leave_out_old(self, first: int, stop: int) -> int:
@@ -111,7 +107,6 @@ class _Judge:
         is_late = self._times[rows] < self._last
         late, resent = map(_VERDICTS.index, (Fault.LATE, Fault.RESENT))
         self._verdicts[rows] = np.where(self._is_known[rows], resent, late * is_late)
-        self._in_a_row = 0
         return stop
 
     def _is_overlap(self, first: int, stop: int) -> bool:
@@ -129,7 +124,7 @@ class _Judge:
         Idle rows look as if they were sent again, so a new piece starts a window before the first
         row that differs.
         """
-        fall = self._falls[np.searchsorted(self._falls, at, "right")]
+        fall = self._next_fall(at)
         assert self._last is not None
         stop = at + int(np.searchsorted(self._stamps[at:fall], self._last, "right"))
         bounds = self._bounds[at : stop + 1]
@@ -149,13 +144,13 @@ class _Judge:
 
     def _is_ahead(self, at: int) -> bool | None:
         """Whether the series goes on without this stamp. None if that is too early to say."""
-        stamp, far = self._stamps[at], JUMP_STEPS * max(self._steps, default=np.inf)
-        following = self._stamps[at + 1 : at + 1 + _CONFIRMING_STAMPS]
+        stamp, *following = self._stamps[at : at + 1 + _CONFIRMING_STAMPS].tolist()
+        far = JUMP_STEPS * max(self._steps, default=np.inf) * self._second
         if self._last is None:
-            return len(following) > 0 and all(_step(one, stamp) > far for one in following)
-        if _step(self._last, stamp) <= far:
+            return len(following) > 0 and all(stamp - one > far for one in following)
+        if stamp - self._last <= far:
             return False
-        if any(abs(_step(self._last, one)) < _step(one, stamp) for one in following):
+        if any(abs(one - self._last) < stamp - one for one in following):
             return True
         return False if self._is_last or len(following) == _CONFIRMING_STAMPS else None
 
@@ -164,8 +159,8 @@ class _Judge:
             return
         if self._last is not None and self._stamps[at] == self._last:
             return
-        longest = _GAP_STEPS * max(self._steps, default=np.inf)
-        if self._last is not None and _step(self._last, self._stamps[at]) > longest:
+        longest = _GAP_STEPS * max(self._steps, default=np.inf) * self._second
+        if self._last is not None and self._stamps[at] - self._last > longest:
             self._new_pieces.append((Fault.GAP, self._bounds[at]))
         self._seam = None
 
@@ -174,7 +169,7 @@ class _Judge:
         if self._last is None and not self._steps:
             if len(self._stamps) < _STEADY_STAMPS and not self._is_last:
                 return False
-            steps = np.sort(np.abs(self._between[: _STEADY_STAMPS - 1]))
+            steps = np.sort(np.abs(np.diff(self._stamps[:_STEADY_STAMPS])) / self._second)
             self._steps = tuple(steps[(len(steps) - 1) // 2 :][:1].tolist())
         return True
 
@@ -182,12 +177,12 @@ class _Judge:
         """Return the first that has to be held."""
         at = 0
         while at < len(self._stamps):
-            if self._in_a_row >= 2 and self._seam is None:
-                suspect = int(self._suspects[np.searchsorted(self._suspects, at)])
-                if suspect > at:
-                    at = self._accept(at, suspect)
+            is_old = self._last is not None and self._stamps[at] < self._last
+            if not is_old and self._seam is None:
+                if (confirmed := self._next_fall(at) - _CONFIRMING_STAMPS) > at:
+                    at = self._accept(at, confirmed)
                     continue
-            if self._last is not None and self._stamps[at] < self._last:
+            if is_old:
                 at, is_held = self._old_run(at)
                 if is_held:
                     break
@@ -196,7 +191,6 @@ class _Judge:
             elif is_ahead:
                 rows = slice(self._bounds[at], self._bounds[at + 1])
                 self._verdicts[rows] = _VERDICTS.index(Fault.AHEAD)
-                self._in_a_row = 0
                 at += 1
             else:
                 self._cross_seam(at)
@@ -207,7 +201,9 @@ class _Judge:
         rows, remembered = self._rows, self._reach.remembered_rows
         newest = _hashes(rows.at(slice(max(stop - remembered, 0), stop)))
         return Order(
-            None if self._last is None else np.array([self._last]),
+            None
+            if self._last is None
+            else np.array([self._last], self._times.dtype).view(self._time_type),
             self._steps,
             np.concatenate([self._order.hashes, newest])[-remembered:],
             rows.at(slice(stop, None)).copied() if stop < rows.size else None,

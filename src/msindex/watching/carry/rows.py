@@ -24,7 +24,11 @@ class Rows(NamedTuple):
         return self.values.shape[1]
 
     def at(self, rows: slice | np.ndarray) -> "Rows":
-        return Rows(*(None if one is None else one[..., rows] for one in self))  # type: ignore[arg-type]
+        """Some of them: a slice, their positions or a mask."""
+        if isinstance(rows, slice):
+            return Rows(*(None if one is None else one[..., rows] for one in self))  # type: ignore[arg-type]
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Rows(*(None if one is None else one.take(rows, -1) for one in self))  # type: ignore[arg-type]
 
     def copied(self) -> "Rows":
         """So that a few rows that are kept do not keep a whole portion in memory."""

@@ -86,12 +86,14 @@ def _side_by_side(rows: Rows, firsts: np.ndarray, repeated: str) -> tuple[np.nda
     """A long table's values at each time, and whether each row repeats its tag and its time."""
     assert rows.times is not None and rows.logged is not None
     values = np.full((len(rows.values), len(firsts)), np.nan)
-    is_repeat, times = np.zeros(rows.size, bool), rows.times[firsts]
+    is_repeat = np.zeros(rows.size, bool)
+    places = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=rows.size))
     for channel, logged in enumerate(map(np.flatnonzero, rows.logged)):
-        starts = first_of_each(rows.times[logged])
-        merged = _one_for_each_time(rows.values[channel, logged][None], starts, repeated)
-        values[channel, np.searchsorted(times, rows.times[logged[starts]])] = merged[0]
-        is_repeat[np.delete(logged, starts)] = True
+        starts = first_of_each(own := places[logged])
+        merged = _one_for_each_time(rows.values[channel].take(logged)[None], starts, repeated)
+        values[channel, own[starts]] = merged[0]
+        if len(starts) < len(logged):
+            is_repeat[np.delete(logged, starts)] = True
     return values, is_repeat
 
 
@@ -149,13 +151,14 @@ def _spans(bins: np.ndarray, first: int, stop: int, margin: int) -> list[range]:
 
 def _gridded(rows: Rows, bins: np.ndarray, grid: Grid) -> Block:
     assert rows.times is not None
-    is_inside = (bins >= grid.steps.start) & (bins < grid.steps.stop)
+    inside = slice(*np.searchsorted(bins, [grid.steps.start, grid.steps.stop]))
     values, is_sample = _samples(rows)
     means = np.full((len(values), len(grid.steps)), np.nan)
+    if rows.logged is None and inside.start < inside.stop:
+        means = means_on(grid, rows.times[inside], values[:, inside])
     for samples, is_own, row in zip(values, is_sample, means, strict=True):
-        is_summed = is_inside if rows.logged is None else is_inside & is_own  # as `read` rounds
-        if is_summed.any():
-            row[:] = means_on(grid, rows.times[is_summed], samples[is_summed][None])[0]
+        if rows.logged is not None and len(own := inside.start + np.flatnonzero(is_own[inside])):
+            row[:] = means_on(grid, rows.times[own], samples[own][None])[0]  # as `read` rounds
         if grid.hold:
             hold_last(grid, rows.times[is_own], samples[is_own], row)
     channels = len(rows.values)

@@ -1,18 +1,20 @@
 """How far a file is read, and knowing it again by its content. Inodes are reused, and a copy gets
 a new one, so an inode is only a hint."""
 
+import codecs
 import hashlib
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from msindex.readers.formats import packing
 from msindex.watching.carry.rows import Seam
-from msindex.watching.logs.text import has_values
+from msindex.watching.logs.text import count_lines, has_values
 
 _HEAD_BYTES = 1 << 16
 _FINGERPRINT_BYTES = 4096  # past the first row, since logs share their headers
@@ -34,15 +36,21 @@ def _digest(data: bytes) -> str:
 class Fingerprint(NamedTuple):
     size: int
     digest: str
+    has_rows: bool = False
 
     def matches(self, head: bytes) -> bool:
         return len(head) >= self.size and _digest(head[: self.size]) == self.digest
+
+    def identifies(self, head: bytes) -> bool:
+        """Among other files of its log, which may well begin with the same messages."""
+        return self.matches(head) and (self.has_rows or len(head) == self.size)
 
 
 NO_FINGERPRINT = Fingerprint(0, _digest(b""))
 
 
-class Head(NamedTuple):
+@dataclass
+class Head:
     """A file's first bytes. A writer that does not append leaves zeros when it is truncated."""
 
     start: int  # after those zeros
@@ -57,20 +65,19 @@ class Head(NamedTuple):
             zeros = len(data) - len(data.lstrip(b"\0"))
             return cls(start + zeros, data[zeros:] + stream.read(zeros))
 
-    @property
+    @cached_property
     def fingerprint(self) -> Fingerprint | None:
         """None while it has no more than any log of its kind may begin with."""
-        *lines, _ = self.data.split(b"\n", _FEWEST_OTHER_LINES)
+        *lines, _ = self.data.removeprefix(codecs.BOM_UTF8).split(b"\n")
         size = 0
         for line in lines:
             size += len(line) + 1
-            if has_values(line.decode("latin-1").removeprefix("\xef\xbb\xbf")):
-                break
-        else:
-            if len(lines) < _FEWEST_OTHER_LINES and len(self.data) < _HEAD_BYTES:
-                return None
-        known = self.data[: size + _FINGERPRINT_BYTES]
-        return Fingerprint(len(known), _digest(known))
+            if has_values(line.decode("latin-1")):
+                known = self.data[: size + _FINGERPRINT_BYTES]
+                return Fingerprint(len(known), _digest(known), has_rows=True)
+        if len(lines) < _FEWEST_OTHER_LINES and len(self.data) < _HEAD_BYTES:
+            return None
+        return Fingerprint(len(self.data), _digest(self.data), has_rows=False)
 
 
 class Status(StrEnum):
@@ -118,9 +125,14 @@ class Cursor:
             stream.seek(self.offset - len(self.ending))
             return stream.read(len(self.ending)).decode("latin-1") == self.ending
 
+    def learn(self, head: Head) -> None:
+        """The fingerprint of a short file grows with it."""
+        if self.fingerprint.matches(head.data):
+            self.fingerprint = head.fingerprint or self.fingerprint
+
     def advance(self, used: bytes) -> None:
         self.offset += len(used)
-        self.lines += used.count(b"\n")
+        self.lines += count_lines(used)
         self.ending = (self.ending + used[-_ENDING_BYTES:].decode("latin-1"))[-_ENDING_BYTES:]
 
     def leave(self, unread: bytes, size: int) -> None:

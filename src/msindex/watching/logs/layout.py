@@ -75,7 +75,8 @@ class Layout:
         if not self.dialect or not self.dialect.header.cells:
             return {}
         delimiters = dict.fromkeys(self.dialect.delimiter + texts.DELIMITERS)
-        sought = [*self.schema.time, *_TIME_WORDS, *self.watched, *self.dialect.header.names]
+        watched = [] if self.schema.tags else self.watched  # tags stand in every row
+        sought = [*self.schema.time, *_TIME_WORDS, *watched, *self.dialect.header.names]
         return texts.lines_with(
             text, sought, lambda line: any(self._is_header(line, one) for one in delimiters)
         )
@@ -125,7 +126,7 @@ def frame_of(text: bytes, dialect: Dialect | None, source: Source) -> pl.DataFra
     else:
         data = without_legend(text, source) if source.is_ending else text
         if not source.is_skipping:
-            source.lines = np.arange(1, text.count(b"\n") + 1)
+            source.lines = np.arange(1, texts.count_lines(text) + 1)
         frame = scanning.scanned(data, dialect, source)
     if source.lines is None or len(source.lines) != len(frame):
         source.lines = np.arange(1, len(frame) + 1)

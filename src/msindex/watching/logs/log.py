@@ -159,9 +159,7 @@ class Log:
         older one may have got its last lines since."""
         version, is_newest = look.version(cursor.path) or [], cursor is self.generations.cursors[-1]
         size = PORTION_BYTES
-        if (fingerprint := look.head(cursor.path).fingerprint) and cursor.fits(cursor.path):
-            is_same = cursor.fingerprint.matches(look.head(cursor.path).data)
-            cursor.fingerprint = fingerprint if is_same else cursor.fingerprint
+        cursor.learn(look.head(cursor.path))
         with cursor.reading() as read:
             while True:
                 there = version[1] - cursor.offset if cursor.status == Status.PRESENT else size + 1

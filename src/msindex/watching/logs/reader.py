@@ -24,6 +24,7 @@ from msindex.watching.lookout import digest_of
 from msindex.watching.troubles import REFUSED, Portion, Trouble, unlabelled
 
 _LONGEST_PREAMBLE_LINES = 12  # until there are more, a table that cannot be read may be unfinished
+_MANY_BYTES = 1 << 18
 _MOST_HALVINGS = 200  # of lines that cannot be read together, in search of the one to blame
 
 
@@ -149,8 +150,9 @@ class _Taking:
 
     def _replay(self, text: bytes) -> None:
         self._reader.is_head_due = False
+        source = self._reading.source(self._place.label)
         with suppress(NoRows):
-            for one in self._deliveries(text, self._reading.source(self._place.label)):
+            for one in self._deliveries(*self._found(text, source), source):
                 if one.rows.times is not None and (one.merging.step or one.merging.is_long):
                     rows = one.rows._replace(lines=None)
                     self.portion.deliveries.append(one._replace(rows=rows, is_replay=True))
@@ -163,14 +165,34 @@ class _Taking:
         text = texts.cleaned(data, layout.encoding)
         if not self._line and _starts_with_header(text, layout):
             return self._begin(data), False
+        if (
+            len(text) > _MANY_BYTES
+            and layout.schema.time
+            and (lines := self._scan_if_clean(text, layout))
+        ):
+            return lines, True
         text = layout.without_preamble(text)
         stop = min(layout.headers_in(text), default=None)
         if stop == 0:
             return self._begin(data), False
         text = text if stop is None else text[: texts.start_of_line(text, stop)]
-        lines = text.count(b"\n")
+        lines = texts.count_lines(text)
         self._scan(text, self._line)
         return lines, stop is None
+
+    def _scan_if_clean(self, text: bytes, layout: Layout) -> int:
+        """Return the number of lines if each is a good row, and else 0. A header is none, since it
+        has no time, so this saves the search for one."""
+        trial = replace(layout, facts=deepcopy(layout.facts))
+        source = self._reading.source(self._place.label, self._line)
+        with suppress(InputError):
+            found, lines = rows_in(text, trial, self._reader.name, source)
+            count = texts.count_lines(text)
+            if source.lines is not None and len(source.lines) == count:
+                self._reader.layout = trial
+                self._hand_on(self._deliveries(found, lines, source))
+                return count
+        return 0
 
     def _begin(self, data: bytes) -> int:
         """Decide a layout. Return the lines that are used, which are none while it has to wait."""
@@ -178,7 +200,7 @@ class _Taking:
         source, earlier = self._reading.source(place.label), reader.layout or self._neighbour
         encoding = texts.find_encoding(data, source)
         text = texts.cleaned(data, encoding)
-        lines = text.count(b"\n")
+        lines = texts.count_lines(text)
         try:
             here = place._replace(earlier_lines=self._line)
             found = Sniffer(self._reading, here, earlier).sniffed(text)
@@ -205,7 +227,7 @@ class _Taking:
 
     def _cannot_begin(self, error: InputError, text: bytes) -> int:
         """A header with the known names does without rows, once there is no sense in waiting."""
-        lines, layout = text.count(b"\n"), self._reader.layout
+        lines, layout = texts.count_lines(text), self._reader.layout
         is_long = lines > _LONGEST_PREAMBLE_LINES
         if not (self._place.is_last or is_long):
             return 0
@@ -251,35 +273,37 @@ class _Taking:
         )
         self.portion.notes += guess.notes
 
-    def _deliveries(self, text: bytes, source: Source) -> list[Delivery]:
+    def _deliveries(self, found: Draft, lines: list[np.ndarray], source: Source) -> list[Delivery]:
         assert self._reader.layout
-        found, lines = self._found(text, source)
         self.portion.notes += [*source.notes, *marker_warnings(found)]
         return deliveries_of(found, self._reader.layout.watched, self._reading.options, lines)
 
     def _scan(self, text: bytes, earlier_lines: int) -> None:
         source = self._reading.source(self._place.label, earlier_lines)
         try:
-            deliveries = self._deliveries(text, source)
+            deliveries = self._deliveries(*self._found(text, source), source)
         except NoRows:
             deliveries = []
         except InputError as error:
             if self._reading.is_strict:
                 raise
-            lines = text.count(b"\n")
+            lines = texts.count_lines(text)
             if lines > 1 and self._halvings < _MOST_HALVINGS:
                 self._halvings += 1
                 self._scan_halves(text, earlier_lines)
                 return
             deliveries, source.causes = [], [(advice_of(error), list(range(1, lines + 1)))]
         self.portion.troubles += _left_out(source)
+        self._hand_on(deliveries)
+
+    def _hand_on(self, deliveries: list[Delivery]) -> None:
         seams = self._reader.seams
         for one in deliveries:
             self.portion.deliveries.append(one._replace(seam=seams.get(one.series, Seam.WHOLE)))
             seams[one.series] = Seam.WHOLE
 
     def _scan_halves(self, text: bytes, earlier_lines: int) -> None:
-        lines = text.count(b"\n") // 2
+        lines = texts.count_lines(text) // 2
         middle = texts.start_of_line(text, lines)
         self._scan(text[:middle], earlier_lines)
         self._scan(text[middle:], earlier_lines + lines)

@@ -134,7 +134,7 @@ class Generations:
         is_copy = current.startswith(head.data) or (
             head.data.startswith(current) and self._is_at_home
         )
-        return not head.fingerprint or is_copy or any(one.matches(head.data) for one in known)
+        return not head.fingerprint or is_copy or any(one.identifies(head.data) for one in known)
 
     @property
     def _is_at_home(self) -> bool:
@@ -206,9 +206,13 @@ class Generations:
             for path, number in look.relatives(moved).items() if moved != self.home else ():
                 if look.changed_ns(path) > changed:
                     numbers[path] = number
-        missed: dict[Fingerprint | None, str] = {}
+        missed: dict[Fingerprint, str] = {}
+        read_ns = max((one.version[-1] for one in newest if one.version), default=0)
         for path in look.oldest_first(numbers):
-            if path not in claimed and not self.knows(head := look.head_if_readable(path), look):
+            if path in claimed or self.knows(head := look.head_if_readable(path), look):
+                continue
+            assert head.fingerprint
+            if head.fingerprint.has_rows or look.changed_ns(path) > read_ns:  # its header counts
                 missed.setdefault(head.fingerprint, path)
         return list(missed.values())
 

@@ -34,8 +34,9 @@ from msindex.watching.logs import text as texts
 from msindex.watching.logs.layout import Layout, frame_of, rows_in
 
 FIRST_ROWS = 16  # by which the type of the ids is decided, wherever the log is cut
+_FIRST_BYTES = 1 << 16
 _TRIED_LINES = 64  # of a new file or under a new header, by the layout before
-_COUNTED_LINES = 1000  # whose fields are counted
+_COUNTED_LINES = 300  # whose fields are counted
 _POINT_BYTES = 1000  # in which a decimal point is looked for
 _UNIT_LINES = 3  # below a header, at most
 _DISORDER = 0.4  # the share of steps back from which a file is no log
@@ -265,27 +266,51 @@ class Sniffer:
         return found._replace(layout=layout, first_line=first_line)
 
     def sniffed(self, text: bytes) -> Sniffed:
-        """The layout of the first table in some lines that has the watcher's channels.
+        """The layout of the first table in some lines that has the watcher's channels. The first
+        of many lines do, if they leave nothing open."""
+        if len(text) > 2 * _FIRST_BYTES:
+            with suppress(InputError):
+                first = Sniffer(
+                    self._reading,
+                    self._place._replace(has_more=True),
+                    self._hints,
+                    not self._earlier,
+                )
+                found = first._first_table(text[: text.rfind(b"\n", 0, _FIRST_BYTES) + 1])
+                if found.is_log and found.rows >= FIRST_ROWS and _explains_words(found.layout):
+                    return found
+        return self._first_table(text)
 
-        It is found as `read` would. Only if that misses a line which names those channels is that
-        line taken as the header.
-        """
+    def _first_table(self, text: bytes) -> Sniffed:
+        """It is found as `read` would. Only if that misses a line which names the watcher's
+        channels is that line taken as the header."""
         wanted = self._reading.header_names(self._earlier)
         headers = texts.headers_with(text, wanted)
         if not headers or self._reading.options.header == 0 or _is_json(text):
             return self._from_line(text, 0)
         first = min(headers)
         line, delimiter = headers[first]
-        others = (at for at in headers if headers[at][0] != line and at > first + _UNIT_LINES)
+        below = _first_lines(text, first + 1 + _UNIT_LINES)[first + 1 :]
+        units = next((at for at, one in enumerate(below) if texts.has_values(one)), _UNIT_LINES)
+        others = (at for at in headers if headers[at][0] != line and at > first + units)
         if (stop := next(others, None)) is not None:
             text = text[: texts.start_of_line(text, stop)]
         try:
-            if _has_names(found := self._from_line(text, 0), [one for one, _ in headers.values()]):
+            if _has_names(found := self._from_line(text, 0), list(headers.values())):
                 return found
         except InputError:
             if self._reading.is_strict and first:
                 raise
         return self._from_line(text, first, delimiter)
+
+
+def _explains_words(layout: Layout) -> bool:
+    """Otherwise a column of words may turn out to hold ids, further on."""
+    if not layout.dialect:
+        return False
+    header = layout.dialect.header
+    words = {name for name, kind in zip(header.names, header.kinds, strict=True) if kind == "word"}
+    return bool(layout.schema.ids) or words <= set(layout.schema.columns)
 
 
 def _facts(body: bytes, dialect: Dialect | None, schema: Schema, source: Source) -> LogFacts:
@@ -301,11 +326,11 @@ def _facts(body: bytes, dialect: Dialect | None, schema: Schema, source: Source)
     return facts
 
 
-def _has_names(found: Sniffed, headers: list[str]) -> bool:
-    """Whether its header is one of these lines."""
+def _has_names(found: Sniffed, headers: list[tuple[str, str]]) -> bool:
+    """Whether its header is one of these lines, split at its delimiter."""
     dialect = found.layout.dialect
     assert dialect
-    cells = [texts.cells_in(line, dialect.delimiter)[1:] for line in headers]
+    cells = [texts.cells_in(line, own)[1:] for line, own in headers if own == dialect.delimiter]
     return len(dialect.header.cells) > 1 and dialect.header.cells[1:] in cells
 
 

@@ -2,8 +2,9 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
+import numpy as np
 import polars as pl
 
 from msindex.readers.formats.decoding import CONTROLS, guessed_encoding
@@ -14,8 +15,12 @@ from msindex.series import names
 
 DELIMITERS = "\t;|,"
 _FIRST_BYTES = 4096  # by which a code page is judged
+_CACHED_BYTES = 1 << 16
 _SOUGHT_NAMES = 12
 _STRAYS = "msindex.cp1252"  # the name of the handler for bytes that are not UTF-8
+_LOWER_OR_SPACE = bytes(
+    code if code > 127 else code | 32 if chr(code).isalpha() else ord(" ") for code in range(256)
+)
 _CONTROL = re.compile(b"[" + re.escape(CONTROLS + b"\r") + b"]")
 
 
@@ -48,10 +53,27 @@ def cleaned(data: bytes, encoding: str | None) -> bytes:
         data = text.replace("\ufeff", "").encode()
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n")
-    if len(data.translate(None, CONTROLS + b"\r\x1a")) < len(data):
+    if _has_controls(data):
         data = re.sub(rb"(?m)^[\0\r]+|[\0\r\x1a]+$", b"", data)
         data = _CONTROL.sub("\ufffd".encode(), data)
     return data if data.endswith(b"\n") else data + b"\n"
+
+
+def _in_cache(data: bytes) -> Iterator[np.ndarray]:
+    codes = np.frombuffer(data, np.uint8)
+    return (codes[first : first + _CACHED_BYTES] for first in range(0, len(codes), _CACHED_BYTES))
+
+
+def count_lines(data: bytes) -> int:
+    """Many times as fast as `bytes.count`."""
+    return int(sum(np.count_nonzero(codes == ord("\n")) for codes in _in_cache(data)))
+
+
+def _has_controls(data: bytes) -> bool:
+    """Other than tabs and line ends, which follow each other in ASCII."""
+    return any(
+        ((codes < ord(" ")) & (codes - np.uint8(ord("\t")) > 1)).any() for codes in _in_cache(data)
+    )
 
 
 def start_of_line(data: bytes, line: int) -> int:
@@ -68,17 +90,23 @@ def cells_in(line: str, delimiter: str) -> list[str]:
     return [part.strip().strip('"').strip() for part in parts]
 
 
+def _words(text: bytes) -> bytes:
+    """Its words in lower case, with spaces around each. Rows of numbers leave hardly anything."""
+    if np.frombuffer(text, np.uint8).max(initial=0) < ord("A"):
+        return b""
+    return b" %b " % text.translate(_LOWER_OR_SPACE, b"0123456789.-+:")
+
+
 def lines_with(
     text: bytes, sought: Iterable[str], is_header: Callable[[str], bool]
 ) -> dict[int, str]:
     """The headers by line, from 0. Only a line with one of the `sought` names as a cell is one."""
-    lower, patterns = text.lower(), []
+    words, patterns = _words(text), []
     for name in list(dict.fromkeys(sought))[:_SOUGHT_NAMES]:
-        words = re.findall(r"[a-z0-9]+", name.lower())
-        longest = max(words, key=len, default="")
-        if not longest.isdigit() and (longest.encode() if words else name.encode()) in lower:
-            parts = re.split(r"[\s_]+", name)
-            patterns.append(r"[\s_]*".join(pl.escape_regex(part) for part in parts))
+        if longest := max(_words(name.encode()).split(), key=len, default=b""):
+            if b" %b " % longest in words:
+                parts = re.split(r"[\s_]+", name)
+                patterns.append(r"[\s_]*".join(pl.escape_regex(part) for part in parts))
     if not patterns:
         return {}
     lines = pl.Series([text.decode()]).str.split("\n").explode()
