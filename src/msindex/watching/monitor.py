@@ -3,6 +3,7 @@
 import threading
 import time
 import zlib
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
@@ -27,6 +28,7 @@ from msindex.watching.watcher import Watcher
 
 POLL_SECONDS = 0.2
 _IDLE_SHARE = 0.005  # of the time, at most, goes into looking for new rows
+_IDLE_LOOKS = 5
 _LONGEST_PAUSE_SECONDS = 10
 _SAVING_SECONDS = 1  # between two saves within a look, unless there were alerts
 _REMEMBERED_ALERTS = 1024
@@ -104,13 +106,16 @@ class Monitor:
         return has_rows
 
     def run(self, is_stopping: Callable[[], bool]) -> None:
+        """It only pauses for long if several looks in a row were costly and found nothing."""
+        costs = deque([0.0], maxlen=_IDLE_LOOKS)
         while True:
             began = time.process_time()
             has_rows = self.look(is_stopping)
             if self.has_ended or is_stopping():
                 break
-            pause = 0 if has_rows else (time.process_time() - began) / _IDLE_SHARE
-            for _ in range(max(round(min(pause, _LONGEST_PAUSE_SECONDS) / POLL_SECONDS), 1)):
+            costs.append(0 if has_rows else time.process_time() - began)
+            pause = min(min(costs) / _IDLE_SHARE, _LONGEST_PAUSE_SECONDS)
+            for _ in range(max(round(pause / POLL_SECONDS), 1)):
                 if is_stopping() or self._wake.wait(POLL_SECONDS):
                     break
         self.end()
