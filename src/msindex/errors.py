@@ -27,6 +27,10 @@ class Remedy:
         self.purpose, self.options = purpose, options
 
 
+class Change(Remedy):
+    """One that asks for another value of an option that may have been given."""
+
+
 Wording = Callable[[dict[str, Any]], str]  # from a remedy's options to what the user should do
 
 
@@ -69,6 +73,11 @@ class Advice(str):
     def edited(self, edit: Callable[[str], str]) -> "Advice":
         """With another cause, and the same remedies."""
         return Advice(edit(self.cause), *self.remedies)
+
+    def led_by(self, remedy: Remedy) -> "Advice":
+        """With a likelier remedy first, in place of any for the same options."""
+        others = (one for one in self.remedies if one.options.keys() != remedy.options.keys())
+        return Advice(self.cause, remedy, *others)
 
     def after(self, prefix: str) -> "Advice":
         return self.edited(lambda cause: prefix + cause)

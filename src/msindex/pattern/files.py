@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from msindex.errors import InputError
 from msindex.pattern.examples import Examples, checked
 from msindex.query.rows import Step
+from msindex.series.times import duration
 from msindex.storage import documents
 
 KIND = documents.Kind("pattern", 1)
@@ -49,12 +51,18 @@ def save(path: Path, content: dict[str, Any]) -> None:
 
 
 def _step(given: Any) -> Step | None:
-    if given is None:
+    """Whoever edits the file may write a step that is unknown as null, or a duration as text."""
+    is_keyed = isinstance(given, dict) and len(given) == 1 and given.keys() <= {"seconds", "units"}
+    ((key, size),) = given.items() if is_keyed else [("seconds", given)]
+    if size is None:
         return None
-    ((unit, size),) = given.items()
-    if unit not in ("seconds", "units") or not 0 < size < math.inf:
-        raise ValueError(f"its step is {given!r}")
-    return Step(float(size), "s" if unit == "seconds" else None)
+    unit = "s" if key == "seconds" else None
+    try:
+        return Step(duration("step", size, unit), unit)
+    except InputError:
+        raise ValueError(
+            f'its step is {given!r}. Write it as {{"seconds": 60}}, or as null'
+        ) from None
 
 
 @contextmanager
@@ -68,4 +76,4 @@ def reading(path: Path) -> Iterator[tuple[Examples, dict[str, Any]]]:
             for one in content["examples"]
         ]
         options = {name: _decoded(value) for name, value in content["options"].items()}
-        yield checked(values, channels, _step(content["step"])), options
+        yield checked(values, channels, _step(content.get("step"))), options

@@ -21,7 +21,9 @@ from msindex.readers.arrays import (
 )
 from msindex.readers.draft import Draft, joined
 from msindex.readers.options import (
+    DUCKDB_TABLE,
     OPTIONS,
+    SQLITE_TABLE,
     AmbiguousDates,
     Options,
     Source,
@@ -69,6 +71,13 @@ def is_table(data: Any) -> bool:
     return hasattr(data, "collect_schema") or hasattr(data, "columns")
 
 
+def _refuse_connection(data: object) -> None:
+    if _is_of(data, "sqlite3", "Connection", "Cursor"):
+        raise InputError(f"It is a connection to SQLite. {SQLITE_TABLE.format('connection')}")
+    if _is_of(data, "duckdb", "DuckDBPyConnection"):
+        raise InputError(f"It is a connection to DuckDB. {DUCKDB_TABLE.format('connection')}")
+
+
 def _plain_id(name: Any) -> Hashable:
     if name is None:
         raise InputError("None cannot be a series id. Use text or a number.")
@@ -101,6 +110,7 @@ def read(paths: Any, *, progress: Any = None, **options: Any) -> Collection:
     """
     from msindex.readers.files import in_memory
 
+    _refuse_connection(paths)
     is_listed = isinstance(paths, Iterable) and not isinstance(paths, str | Mapping | Collection)
     is_numbers = isinstance(paths, np.ndarray) and (paths.dtype.kind not in "OU" or not paths.ndim)
     if is_listed and not is_table(paths) and not is_numbers:
@@ -186,6 +196,7 @@ def _with_options(draft: Draft, options: Options) -> Draft:
 
 def to_draft(data: Any, options: Options, known: tuple[str, ...] = (), report: Any = None) -> Draft:
     """`known` are the channels of the index that the data is to join, if there is one."""
+    _refuse_connection(data)
     if isinstance(data, Collection):
         _warn_of_unused(
             options,

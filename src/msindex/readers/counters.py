@@ -1,11 +1,12 @@
-"""Columns that rise in a straight line: they count rows or tell the time, whatever their names."""
+"""Columns that rise in a straight line, and seem to count the rows or to tell the time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from msindex.errors import Advice, Remedy
+from msindex.readers import roles
 from msindex.readers.draft import Draft
 from msindex.readers.options import WARNING
 from msindex.series import names
@@ -79,7 +80,24 @@ def rises_evenly(one: Series) -> np.ndarray:
     return is_even
 
 
-def judged(draft: Draft, table: Series, tags: Sequence[str] = ()) -> Draft:
+def _counts(name: str, values: np.ndarray, units: Mapping[str, str]) -> bool:
+    """Whether a straight line is no measurement. A set-point ramp is a straight line too."""
+    is_quantity = roles.is_quantity(name, units.get(name, ""))
+    if is_quantity is not None:
+        return not is_quantity
+    steps = np.diff(values[:_HEAD_ROWS])
+    return bool((steps[np.isfinite(steps)] == 1).all())
+
+
+def _is_counter(one: Series, channels: np.ndarray, units: Mapping[str, str]) -> np.ndarray:
+    """By channel."""
+    is_counter = rises_evenly(one)
+    for at in np.flatnonzero(is_counter):
+        is_counter[at] = _counts(channels[at], one.values[at], units)
+    return is_counter
+
+
+def judged(draft: Draft, table: Series, tags: Sequence[str], units: Mapping[str, str]) -> Draft:
     """With its straight and bent channels noted. Its rows must still be in the order of the table.
 
     `table` has all the rows as they came. With `tags`, each series is the one channel of that name.
@@ -87,16 +105,14 @@ def judged(draft: Draft, table: Series, tags: Sequence[str] = ()) -> Draft:
     straight, bent = set[str](), set[str]()
     channels, members = np.array(draft.channels, object), draft.members
     if not tags and len(members) > 1 and table.values.shape[1] >= _FEWEST_ROWS:
-        straight.update(channels[rises_evenly(table)])
+        straight.update(channels[_is_counter(table, channels, units)])
     throughout = set(straight)
     for at, one in enumerate(members):
         if not tags and len(bent) + len(throughout) == len(channels):
             break
         if one.values.shape[1] > 1:
-            own, is_even = (
-                np.array(tags[at : at + 1], object) if tags else channels,
-                rises_evenly(one),
-            )
+            own = np.array(tags[at : at + 1], object) if tags else channels
+            is_even = _is_counter(one, own, units)
             bent.update(set(own[~is_even]) - throughout)
             straight.update(own[is_even] if one.values.shape[1] >= _FEWEST_ROWS else ())
     return replace(draft, straight=frozenset(straight), bent=frozenset(bent))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msindex.errors import Advice, InputError, Remedy, advice_of, refusal
+from msindex.errors import Advice, Change, InputError, Remedy, advice_of, refusal
 from msindex.readers.draft import Draft
 from msindex.series import names
 from msindex.series.times import UNIT_SECONDS, zone_named
@@ -173,6 +173,23 @@ class Options:
         except (LookupError, ValueError):
             raise InputError(f"Unknown encoding {self.encoding!r}. Try cp1252 or utf-16.") from None
 
+    def untried(self, message: object) -> Advice:
+        """An error's or a note's advice, without the remedies that these options already are."""
+
+        def is_given(name: str, value: object) -> bool:
+            own = getattr(self, name, None)
+            if name not in OPTIONS or own is None or own == getattr(Options, name):
+                return False
+            return value is ... or as_list(value) == as_list(own)
+
+        advice = advice_of(message)
+        remedies = (
+            one
+            for one in advice.remedies
+            if isinstance(one, Change) or not all(is_given(*item) for item in one.options.items())
+        )
+        return Advice(advice.cause, *remedies)
+
     @property
     def missing_numbers(self) -> list[float]:
         numbers = []
@@ -253,10 +270,12 @@ class Source:
     def error(
         self, message: str, *remedies: Remedy, kind: type[InputError] = InputError
     ) -> InputError:
-        return kind(Advice(message, *remedies).after(f"{self.label}: "))
+        return kind(self.options.untried(Advice(message, *remedies)).after(f"{self.label}: "))
 
     def bad_rows(self, rows: Any, message: str, *remedies: Remedy) -> BadRows:
-        error = BadRows(Advice(f"{self.label}: {message}", *remedies, SKIP_ROWS))
+        error = BadRows(
+            self.options.untried(Advice(f"{self.label}: {message}", *remedies, SKIP_ROWS))
+        )
         error.rows = np.asarray(rows)
         return error
 
@@ -284,13 +303,15 @@ class Source:
         return "It" if self.is_skipping else f"Row {self.earlier_lines + self.lines[row]:,}"
 
     def note(self, message: str, *remedies: Remedy) -> None:
-        self.notes.append(Advice(message, *remedies))
+        self.notes.append(self.options.untried(Advice(message, *remedies)))
 
     def warn(self, message: str, *remedies: Remedy) -> None:
         """A note that the caller must see, because the reading may not be what they meant."""
-        self.notes.append(Advice(message, *remedies).after(WARNING))
+        self.note(Advice(message, *remedies).after(WARNING))
 
 
+SQLITE_TABLE = 'Pass a table of it: polars.read_database("SELECT * FROM name", {}).'
+DUCKDB_TABLE = 'Pass a table of it: {}.table("name").'
 WARNING = "Check: "
 SKIP_ROWS = Remedy("To leave out such rows", bad_rows="skip")
 KEEP_ONE = Remedy("To keep one row for each time: the 'first', 'last' or 'mean'", repeated="first")

@@ -7,9 +7,9 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from msindex.errors import InputError
+from msindex.readers import roles
 from msindex.readers.formats import registry
 from msindex.readers.options import Key
-from msindex.readers.tables import roles
 from msindex.readers.tables.dates import is_date
 
 _UNFINISHED = frozenset(

@@ -55,7 +55,7 @@ def _in_folder(folder: Path, is_needed: bool, notes: list[str]) -> list[Path]:
         )
     if not known and is_needed:
         for one in visible:
-            if kind := registry.REFUSED_BY_ENDING.get(registry.ending(one)):
+            if kind := registry.refused_kind(one, is_text=True):
                 raise InputError(f"{one}: {registry.refusal(kind)}")
         raise InputError(f"{folder} has no data files. They end in {', '.join(_ENDINGS)}.")
     return main or known
@@ -76,6 +76,15 @@ def _whole_records(paths: list[Path]) -> list[Path]:
     return [one for one in paths if one not in parts]
 
 
+def _matches(pattern: Path) -> list[str]:
+    """Folders that exist are meant as they are named, even with brackets. So are other brackets,
+    if nothing matches otherwise."""
+    folder = next((one for one in pattern.parents if os.path.isdir(one)), Path())
+    start, rest = glob.escape(str(folder)), str(pattern.relative_to(folder))
+    found = glob.glob(os.path.join(start, rest), recursive=True)
+    return found or glob.glob(os.path.join(start, rest.replace("[", "[[]")), recursive=True)
+
+
 def _meant_by(given: Any, notes: list[str]) -> Iterator[Path]:
     if not isinstance(given, str | os.PathLike) or "\0" in str(given):
         raise InputError(f"Expected a path, not {given!r:.80}.")
@@ -84,7 +93,7 @@ def _meant_by(given: Any, notes: list[str]) -> Iterator[Path]:
         path = Path(f"{path}.hea")
     matches = [path]
     if not os.path.exists(path):
-        found = sorted(map(Path, glob.glob(str(path), recursive=True)), key=_natural)
+        found = sorted(map(Path, _matches(path)), key=_natural)
         matches = [
             one for one in found if not partitions.is_unfinished(set(one.parts) - set(path.parts))
         ]

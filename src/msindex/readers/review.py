@@ -156,4 +156,4 @@ def reviewed(draft: Draft, options: Options, keeps_channels: bool = False) -> Dr
         draft = draft.picked([at for at in range(len(extremes)) if at not in empty])
     if not keeps_channels and options.channels is None and (rare := _rare_channels(draft)):
         notes.append(rare)
-    return replace(draft, notes=list(dict.fromkeys(notes)))
+    return replace(draft, notes=list(dict.fromkeys(map(options.untried, notes))))

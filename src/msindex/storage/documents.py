@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from msindex.errors import MALFORMED, InputError, StorageError
 from msindex.storage.system import patiently, sync_file, sync_folder
+from msindex.support.warning import warn
 
 _HEAD_BYTES = 200  # in which a file of ours names its kind
 
@@ -92,13 +93,24 @@ def save(path: Path, kind: Kind, content: dict[str, Any], is_readable: bool = Tr
         raise StorageError(f"Cannot write {path}: {error.strerror or error}.") from error
 
 
+def _parsed(path: Path) -> Any:
+    """An editor on Windows may have saved it in a code page."""
+    data = path.read_bytes()
+    try:
+        return json.loads(data)
+    except UnicodeDecodeError:
+        content = json.loads(data.decode("cp1252", "replace"))
+    warn(f"{path} is not UTF-8, and was read as cp1252. If names look wrong, save it as UTF-8.")
+    return content
+
+
 @contextmanager
 def reading(path: Path, kind: Kind) -> Iterator[dict[str, Any]]:
     """The content. Whatever the caller finds wrong with it is reported as damage."""
     if not path.is_file():
         raise InputError(f"There is no {kind.name} file {str(path)!r}.")
     try:
-        content = json.loads(path.read_bytes())
+        content = _parsed(path)
         if not isinstance(content, dict) or content.pop("msindex", None) != kind.name:
             raise StorageError(f"{path} is not a {kind.name} file of msindex.")
         if type(number := content.pop("format")) is not int or number < 1:

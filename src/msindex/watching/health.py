@@ -70,12 +70,13 @@ class Health:
 
     def report(self, portion: Portion, passages: list[Passage], other_names: list[str]) -> None:
         """`other_names` are those under which its source's troubles may have been told."""
+        untried = self._reading.options.untried
         for note in portion.notes:
-            self._notices.note(note)
+            self._notices.note(untried(note))
         faults = [trouble for one in passages for trouble in _troubles_in(one, portion.source)]
         troubles = sorted(portion.troubles + faults, key=lambda one: one.lines or (0, 0))
         for trouble in troubles:
-            self._notices.trouble(trouble)
+            self._notices.trouble(trouble._replace(advice=untried(trouble.advice)))
         last_bad_line = max((one.lines[1] for one in troubles if one.lines), default=0)
         if counts := _good_rows(passages, last_bad_line):
             sources = {portion.source, *other_names}

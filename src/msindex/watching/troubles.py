@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from msindex.errors import Advice, Remedy, advice_of
+from msindex.errors import Advice, Change, Remedy, advice_of
 from msindex.series.times import show_time
 from msindex.watching.carry.rows import Delivery, Fault, Rows
 
@@ -28,7 +28,7 @@ _FAULTS = {
     ),
     Fault.NO_SUCH_TIME: Advice(
         "The clocks jumped over the time {time} of series {series}, so the row is left out.",
-        Remedy("For another zone", timezone=...),
+        Change("For another zone", timezone=...),
     ),
     Fault.SET_BACK: Advice(
         "The clock of series {series} was set back to {time}. The series goes on from there, and "

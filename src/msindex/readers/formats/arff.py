@@ -19,7 +19,7 @@ from msindex.readers.formats.declared import (
 )
 from msindex.readers.formats.splitting import split_rows
 from msindex.readers.options import Source
-from msindex.readers.tables.roles import unique_names
+from msindex.readers.roles import unique_names
 from msindex.readers.tables.table import from_table
 from msindex.series.dataset import Series
 

@@ -1,6 +1,5 @@
 """From rows of cells to a table, without the rows that are no data."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 
@@ -8,14 +7,17 @@ import numpy as np
 import polars as pl
 
 from msindex.errors import Advice
-from msindex.readers.formats.grid import Header, extent, is_comment, kind_of
+from msindex.readers.formats.grid import Header, extent, is_comment
 from msindex.readers.options import (
     OTHER_DELIMITER,
     SKIP_ROWS,
     Source,
 )
+from msindex.readers.tables.numbers import NUMBER_WORDS
 
 # What has words in it and yet may be a date or a number
+_FITTING_ROWS = 3  # that vouch for the delimiter
+_SUMMARY = r"(?i)^\s*(totals?|sum|average|mean):?\s*$"
 _SPELLED_VALUE = r"^\W*\d|\d[-/.:]\d|\d,? +\d{2,4}\b"
 
 
@@ -41,44 +43,94 @@ def _without_blank_rows(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
     return frame[:end]
 
 
-def _without_remarks(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
-    while len(frame) > 1 and frame.width > 1 and isinstance(remark := frame[-1, 0], str):
-        is_alone = all(cell is None for cell in frame.row(-1)[1:])
-        is_words = kind_of(remark.strip(), source.options.missing_words) == "word" and re.search(
-            r"[^\W\d]{3}", remark
-        )
-        is_summary = (
-            re.fullmatch(r"(?i)\s*(totals?|sum|average|mean):?\s*", remark)
-            and frame[-2, 0] != remark
-        )
-        if not (is_summary or (is_alone and is_words)):
-            break
-        source.warn(f"The closing row {remark[:60]!r} was left out.")
-        frame = frame[:-1]
-    return frame
+def _is_words(name: str, form: str, source: Source) -> pl.Expr:
+    """Whether a cell has words of that form, and is no date, number or missing value."""
+    cell = pl.col(name).str.strip_chars().str.to_lowercase()
+    is_value = cell.str.contains(_SPELLED_VALUE) | cell.is_in(
+        [*source.options.missing_words, *NUMBER_WORDS]
+    )
+    return (cell.str.contains(form) & ~is_value).fill_null(False)
 
 
-def _without_text(frame: pl.DataFrame, header: Header, source: Source) -> pl.DataFrame:
-    """Without the messages that happen to have as many fields as a row: words where the time
-    should be, or else in place of all numbers."""
+def _is_alone(frame: pl.DataFrame, source: Source) -> pl.Expr:
+    """Whether a row has words in its first cell, and nothing else."""
+    if frame.width < 2 or frame.dtypes[0] != pl.String:
+        return pl.repeat(False, pl.len())
+    is_empty = pl.all_horizontal(pl.col(name).is_null() for name in frame.columns[1:])
+    return is_empty & _is_words(frame.columns[0], r"\pL{3}", source)
+
+
+def _line_of(frame: pl.DataFrame, row: int, source: Source) -> int:
+    if source.lines is not None:
+        return source.earlier_lines + int(source.lines[row])
+    line = source.find_line and source.find_line(frame.columns[0], str(frame[row, 0]).strip())
+    return line or row + 1
+
+
+def _left_out(frame: pl.DataFrame, is_text: pl.Series, source: Source) -> pl.DataFrame:
+    """With one warning for them all."""
+    first, count = is_text.arg_true()[0], int(is_text.sum())
+    line = f"{frame[first, 0][:60]!r} in row {_line_of(frame, first, source):,}"
+    if count > 1:
+        source.warn(f"Left out {count:,} lines of text, from {line} on.")
+    else:
+        source.warn(
+            f"The {'closing' if first == len(frame) - 1 else 'text'} row {line} was left out."
+        )
+    return _only(frame, ~is_text, source)
+
+
+def _closing_rows(frame: pl.DataFrame, source: Source) -> int:
+    """How many remarks and totals end it."""
+    if frame.width < 2 or len(frame) < 2 or not isinstance(frame[-1, 0], str):
+        return 0
+    first = pl.col(frame.columns[0])
+    is_summary = first.str.contains(_SUMMARY) & first.ne_missing(first.shift())
+    is_closing = (_is_alone(frame, source) | is_summary).fill_null(False)
+    if not frame.tail(2).select(is_closing).item(-1, 0):
+        return 0
+    others = frame.select(~is_closing).to_series().arg_true()
+    return len(frame) - 1 - (others[-1] if len(others) else 0)
+
+
+def _messages(frame: pl.DataFrame, header: Header, source: Source) -> pl.Series:
+    """Whether each row is text: words where the time should be, or in place of all numbers."""
     kinds = dict(zip(header.names, header.kinds, strict=True))
     judged = [name for name in kinds if kinds[name] == "time"][:1]
     judged = judged or [name for name in kinds if kinds[name] == "number"]
-    if not judged or frame.select(judged).dtypes != [pl.String] * len(judged):
-        return frame
-    missing = list(source.options.missing_words)
-    is_words = [
-        pl.col(name).str.contains(r"\pL\W+\pL")
-        & ~pl.col(name).str.contains(_SPELLED_VALUE)
-        & ~pl.col(name).str.strip_chars().str.to_lowercase().is_in(missing)
-        for name in judged
-    ]
-    is_text = frame.select(pl.all_horizontal(is_words).fill_null(False)).to_series()
-    if not is_text.any() or source.lines is None:
-        return frame
-    cause = f"{frame[judged[0]].filter(is_text)[0][:60]!r} is text, and no row of data."
-    source.leave_out(source.lines[: len(frame)][is_text.to_numpy()].tolist(), Advice(cause))
-    return _only(frame, ~is_text, source)
+    is_sniffed = source.log and source.log.is_sniffed and source.is_skipping
+    if not judged or is_sniffed or any(dtype != pl.String for dtype in frame.select(judged).dtypes):
+        return pl.repeat(False, len(frame), eager=True)
+    is_suspect = frame.select(pl.col(judged[0]).str.contains(r"\pL\pL").fill_null(True)).to_series()
+    if not is_suspect.any():
+        return is_suspect
+    is_text = pl.all_horizontal(_is_words(name, r"\pL\W+\pL", source) for name in judged)
+    if header.kinds[0] in ("time", "number"):
+        is_text |= _is_alone(frame, source)
+    return frame.select(is_text).to_series()
+
+
+def _without_text(frame: pl.DataFrame, header: Header, source: Source) -> pl.DataFrame:
+    """Text may end a table. Among its rows it is a bad row, unless nothing is read from there."""
+    closing = _closing_rows(frame, source) if source.is_ending else 0
+    is_closing = pl.int_range(len(frame), eager=True) >= len(frame) - closing
+    is_inside = _messages(frame, header, source) & ~is_closing
+    options, is_timed = source.options, "time" in header.kinds
+    if is_inside.any() and source.is_skipping and source.lines is not None:
+        cause = Advice(f"{str(frame.filter(is_inside)[0, 0])[:60]!r} is text, and no row of data.")
+        source.leave_out(source.lines[: len(frame)][is_inside.to_numpy()].tolist(), cause)
+        frame, is_closing = _only(frame, ~is_inside, source), is_closing.filter(~is_inside)
+    elif is_inside.any() and (options.time is False if is_timed else options.channels is not None):
+        is_closing |= is_inside & frame.select(_is_alone(frame, source)).to_series()
+    elif is_inside.any() and (is_timed or frame.select(_is_alone(frame, source)).to_series().any()):
+        if options.time is None or header.kinds[0] == "time":
+            first = is_inside.arg_true()[0]
+            raise source.error(
+                f"{str(frame[first, 0])[:60]!r} in row {_line_of(frame, first, source):,} is "
+                f"text, and no row of data ({is_inside.sum():,} such rows in all).",
+                SKIP_ROWS,
+            )
+    return _left_out(frame, is_closing, source) if is_closing.any() else frame
 
 
 def tidy(frame: pl.DataFrame, header: Header, source: Source) -> pl.DataFrame:
@@ -86,17 +138,13 @@ def tidy(frame: pl.DataFrame, header: Header, source: Source) -> pl.DataFrame:
     texts = [name for name, dtype in frame.schema.items() if dtype == pl.String]
     if all(column.null_count() for column in frame if column.name not in texts):
         frame = _without_blank_rows(frame, source)
-    if source.is_ending:
-        frame = _without_remarks(frame, source)
     if len(texts) == frame.width and len(header.cells) >= min(frame.width, 2):
         same = [
             pl.col(n).str.strip_chars("\ufeff ").fill_null("") == cell
             for n, cell in zip(texts, header.cells, strict=False)
         ]
         frame = _only(frame, frame.select(~pl.all_horizontal(same)).to_series(), source)
-    is_sniffed = source.log and source.log.is_sniffed  # so text has no say in the columns' roles
-    if source.is_skipping and len(texts) == frame.width and not is_sniffed:
-        frame = _without_text(frame, header, source)
+    frame = _without_text(frame, header, source)
     source.lines = None if source.lines is None else source.lines[: len(frame)]
     blank = [c.name for c in frame if c.name.startswith("column ") and c.null_count() == len(c)]
     return frame.drop(blank) if len(blank) < frame.width else frame
@@ -116,7 +164,8 @@ def frame_of(rows: Sequence[Sequence[str]], header: Header, source: Source) -> p
         cause = f"has {extent(row)} fields, and the others {width}."
         if not source.is_skipping:
             line = source.earlier_lines + number
-            raise source.error(f"Row {line:,} {cause} Correct it.", OTHER_DELIMITER, SKIP_ROWS)
+            advice = Advice(f"Row {line:,} {cause} Correct it.", OTHER_DELIMITER, SKIP_ROWS)
+            raise source.error(advice.led_by(SKIP_ROWS) if len(kept) > _FITTING_ROWS else advice)
         source.leave_out([number], Advice(f"It {cause}"))
     source.lines = np.array(lines, np.int64)
     return pl.DataFrame(kept, schema=dict.fromkeys(header.names, pl.String), orient="row")

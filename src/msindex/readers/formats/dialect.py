@@ -54,31 +54,33 @@ def _first_lines(lines: Iterator[str], count: int) -> list[str]:
     return sample
 
 
+def _has_much_text(sample: list[str]) -> bool:
+    late = sample[len(sample) // 2 :: 5]
+    return sum(map(is_text, late)) >= _MUCH_TEXT * len(late)
+
+
 def _first_of_text(sample: list[str], source: Source) -> int | None:
-    """The line from which text is no title or setting, if there may be much of it."""
+    """The line from which text is no title or setting. Rows of data mostly begin with a digit,
+    and settings do not."""
     header = source.options.header
     if source.log and header:
         units = [re.split(r"[\t;|,]", line.strip()) for line in sample[header : header + 1]]
         return header + sum(map(grid.has_units, units))
-    late = sample[len(sample) // 2 :: 5]
-    if not source.log and sum(map(is_text, late)) < _MUCH_TEXT * len(late):
-        return None
     valued = [at for at, line in enumerate(sample) if line.strip() and not is_text(line)]
     led = [at for at in valued if at >= (header or 0) and re.match(r'\s*"?[-+]?\.?\d', sample[at])]
-    texts = [at for at, line in enumerate(sample) if is_text(line)]
-    has_names = len(led) > 2 and any(at < led[0] for at in texts)
+    has_names = len(led) > 2 and any(map(is_text, sample[: led[0]]))
     return led[0] if (has_names or header == 0) and 2 * len(led) > len(valued) else None
 
 
 def sample_of(lines: Iterator[str], source: Source) -> list[str]:
     """The first lines. Messages among the data are blank, so that they have no say."""
     sample = _first_lines(lines, SAMPLE_ROWS + (source.options.header or 0))
-    if (first := _first_of_text(sample, source)) is None:
+    has_much_text = _has_much_text(sample)
+    searched = sample + _first_lines(lines, _SEARCHED_LINES * has_much_text)
+    if not (has_much_text or source.log) or (first := _first_of_text(searched, source)) is None:
         return sample
-    if sum(map(is_text, sample[first:])) > _MUCH_TEXT * SAMPLE_ROWS:
-        sample += _first_lines(lines, _SEARCHED_LINES)
-    data = ["\n" if is_text(line) else line for line in sample[first:]]
-    return sample[:first] + data if any(map(str.strip, data)) else sample
+    data = ["\n" if is_text(line) else line for line in searched[first:]]
+    return searched[:first] + data if any(map(str.strip, data)) else sample
 
 
 def _delimiter(lines: list[str], source: Source) -> str:

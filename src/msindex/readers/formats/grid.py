@@ -7,15 +7,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from msindex.errors import Remedy
+from msindex.readers import roles
 from msindex.readers.options import (
     SKIP_ROWS,
     NoRows,
     Source,
 )
-from msindex.readers.tables import roles
+from msindex.readers.roles import unique_names
 from msindex.readers.tables.dates import is_clock, is_date
 from msindex.readers.tables.numbers import decimal_marks
-from msindex.readers.tables.roles import unique_names
 from msindex.series import names
 
 SAMPLE_ROWS = 300
@@ -83,7 +83,9 @@ def has_units(row: list[str]) -> bool:
 
 
 def _names_time(row: list[str]) -> bool:
-    return any(roles.fits(roles.TIME, cell) for cell in row)
+    """In a cell that is such a name, or in the last word of the first, as in Reader Timestamp."""
+    last_words = roles.words_of(row[0])[-1:] if row else []
+    return any(roles.fits(roles.TIME, cell) for cell in [*row, *last_words])
 
 
 def _is_data(row: list[str], kinds: list[str], missing: frozenset[str]) -> bool:
@@ -137,10 +139,11 @@ def _header_row(rows: list[list[str]], above: range, kinds: list[str]) -> int | 
     """The first row above the data with the most names, unless those are settings."""
     width, best, most = len(kinds), None, len(kinds) / 2 - 0.1
     commented = _commented_header(rows, above.stop, width)
+    widest = max([2 * width + 1, *map(len, rows[above.stop : above.stop + 1])])  # with empty cells
     for number in above:
         row = rows[number]
         count: float = min(sum(map(bool, row)), width)
-        if row[:1] == ["TOA5"] or extent(row) > 2 * width + 1:
+        if row[:1] == ["TOA5"] or extent(row) > widest:
             continue
         if is_comment(row):
             count = count - 0.5 if number == commented else 0
@@ -156,13 +159,17 @@ def _header_row(rows: list[list[str]], above: range, kinds: list[str]) -> int | 
     return best
 
 
+def _is_value(cell: str) -> bool:
+    return is_date(cell) or is_clock(cell)
+
+
 def _ends_settings(rows: list[list[str]], earlier: int, later: int) -> bool:
     """Whether, of two rows of as many words, the earlier is a setting and the later the names."""
     is_apart = any(sum(map(bool, row)) < 2 for row in rows[earlier + 1 : later])
     is_pair = rows[earlier][0].endswith((":", "=")) or (
         extent(rows[earlier]) == 2 and later > earlier + 2
     )
-    is_dated = any(map(is_date, rows[earlier])) and not any(map(is_date, rows[later]))
+    is_dated = any(map(_is_value, rows[earlier])) and not any(map(_is_value, rows[later]))
     return (
         is_apart
         or is_pair

@@ -17,7 +17,7 @@ from msindex.readers.draft import Draft
 from msindex.readers.formats.packing import check_unpacked
 from msindex.readers.formats.signals import by_library
 from msindex.readers.options import NoRows, Source, as_list
-from msindex.readers.tables.roles import UNNAMED
+from msindex.readers.roles import UNNAMED
 from msindex.readers.tables.table import from_table
 from msindex.series import names
 

@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO
 
-from msindex.errors import InputError, Remedy
+from msindex.errors import Change, InputError
 from msindex.readers.options import Source
 from msindex.series import names
 
@@ -58,7 +58,7 @@ def check_unpacked(size: int, packed: int, source: Source) -> None:
     if size > limit or is_bomb:
         raise source.error(
             f"It unpacks from {packed:,} to over {min(size, limit):,} bytes.",
-            Remedy("If that is right, for a higher limit", max_bytes=...),
+            Change("If that is right, for a higher limit", max_bytes=...),
         )
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
+from msindex.readers import roles
 from msindex.readers.draft import Draft
 from msindex.readers.formats.packing import check_unpacked
 from msindex.readers.objects.frames import any_zone, with_known_types
 from msindex.readers.options import NoRows, Source
-from msindex.readers.tables import roles
 from msindex.readers.tables.table import from_table
 
 

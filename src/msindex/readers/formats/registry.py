@@ -1,5 +1,6 @@
 """Which reader takes which file, and which formats are refused by name."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from msindex.readers.formats import (
 )
 from msindex.readers.formats.decoding import NOT_TEXT
 from msindex.readers.formats.packing import bare_path
-from msindex.readers.options import Source
+from msindex.readers.options import DUCKDB_TABLE, SQLITE_TABLE, Source
 
 
 class Format(NamedTuple):
@@ -65,6 +66,12 @@ class Refused(NamedTuple):
     way_out: str
     endings: tuple[str, ...]
     mark: bytes | tuple[bytes, ...] = ()  # with which such a file begins
+    mark_offset: int = 0
+
+    def is_marked(self, head: bytes) -> bool:
+        """A mark within a file follows a checksum, which is no text."""
+        is_text = self.mark_offset > 0 and b"\0" not in head
+        return head.startswith(self.mark, self.mark_offset) and not is_text
 
 
 _LFS_POINTER = b"version https://git-lfs"
@@ -78,7 +85,13 @@ REFUSED = (
     ),
     Refused("TDMS", _PASS.format("npTDMS"), (".tdms",), b"TDSm"),
     Refused("MDF", _PASS.format("asammdf"), (".mf4", ".mdf"), (b"MDF     ", b"UnFinMF ")),
-    Refused("SQLite", _PASS.format("pandas.read_sql"), (".sqlite",), b"SQLite format 3"),
+    Refused(
+        "SQLite",
+        SQLITE_TABLE.format("sqlite3.connect(path)"),
+        (".sqlite", ".sqlite3"),
+        b"SQLite format 3",
+    ),
+    Refused("DuckDB", DUCKDB_TABLE.format("duckdb.connect(path)"), (".duckdb", ".ddb"), b"DUCK", 8),
     Refused("Avro", _PASS.format("polars.read_avro"), (".avro",), b"Obj\x01"),
     Refused("ORC", _PASS.format("pandas.read_orc"), (".orc",)),
     Refused("BDF", _PASS.format("edfio or MNE"), (".bdf",), b"\xffBIOSEMI"),
@@ -114,21 +127,28 @@ def refusal(kind: Refused) -> str:
 
 def is_foreign(head: bytes) -> bool:
     """Whether a file begins as one that is refused by name, or as one that is no text."""
-    return head.startswith((_LFS_POINTER, *NOT_TEXT)) or any(
-        head.startswith(r.mark) for r in REFUSED
-    )
+    return head.startswith((_LFS_POINTER, *NOT_TEXT)) or any(one.is_marked(head) for one in REFUSED)
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(len(_LFS_POINTER))
+
+
+def refused_kind(path: Path, is_text: bool) -> Refused | None:
+    """By its ending, or by how it begins if it would otherwise be read as text."""
+    head = _head(path) if is_text and os.access(path, os.R_OK) else b""
+    marked = (one for one in REFUSED if one.is_marked(head))
+    return REFUSED_BY_ENDING.get(ending(path)) or next(marked, None)
 
 
 def format_of(path: Path, source: Source) -> Format:
     """A file with an unknown ending is text. JSON is only read if it is named, not in a folder."""
     found = BY_ENDING.get(".jsonl" if ending(path) == ".json" else ending(path), TEXT)
-    with path.open("rb") as file:
-        head = file.read(len(_LFS_POINTER))
-    if head == _LFS_POINTER:
+    if _head(path) == _LFS_POINTER:
         raise source.error(
             "It is a Git LFS pointer, and not the data. Fetch that with `git lfs pull`."
         )
-    marked = [one for one in REFUSED if found.is_text and head.startswith(one.mark)]
-    if kind := REFUSED_BY_ENDING.get(ending(path)) or next(iter(marked), None):
+    if kind := refused_kind(path, found.is_text):
         raise source.error(refusal(kind))
     return found

@@ -15,7 +15,7 @@ from msindex.readers.formats.dialect import HAS_VALUES, Dialect
 from msindex.readers.formats.grid import Header
 from msindex.readers.formats.splitting import WHITESPACE, split_rows
 from msindex.readers.options import NoRows, Source, as_list
-from msindex.readers.tables.roles import is_label
+from msindex.readers.roles import is_label
 from msindex.series import names
 
 

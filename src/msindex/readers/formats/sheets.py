@@ -4,7 +4,7 @@ import datetime as dt
 from pathlib import Path
 from typing import Any
 
-from msindex.errors import Remedy
+from msindex.errors import Change
 from msindex.readers.draft import Draft
 from msindex.readers.formats import cells, grid, series_rows
 from msindex.readers.formats.packing import check_archive
@@ -53,7 +53,7 @@ def _rows(path: Path, source: Source) -> list[list[str]]:
     title = max(sizes, key=sizes.__getitem__, default="")
     if sum(map(bool, sizes.values())) > 1:
         source.warn(
-            f"Only the longest sheet, {title!r}, was read.", Remedy("For another", sheet=...)
+            f"Only the longest sheet, {title!r}, was read.", Change("For another", sheet=...)
         )
     return contents.get(title, [])
 

@@ -10,8 +10,8 @@ from msindex.readers import angles
 from msindex.readers.arrays import with_markers_missing
 from msindex.readers.draft import Draft
 from msindex.readers.options import NoRows, Source
+from msindex.readers.roles import unique_names
 from msindex.readers.tables.resampling import check_size, resampling_step
-from msindex.readers.tables.roles import unique_names
 from msindex.series import names
 from msindex.series.dataset import Series
 from msindex.support.warning import caught_warnings

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import polars as pl
 
-from msindex.errors import Advice, InputError, Remedy, advice_of
+from msindex.errors import InputError, Remedy, advice_of
 from msindex.readers.draft import Draft
 from msindex.readers.formats import grid, series_rows
 from msindex.readers.formats.decoding import plain_head, utf8_bytes
 from msindex.readers.formats.dialect import find_dialect, is_damaged, sample_of
 from msindex.readers.formats.scanning import lines_of, scanned
 from msindex.readers.formats.splitting import legend_of
-from msindex.readers.options import AmbiguousDates, NoRows, Source
+from msindex.readers.options import SKIP_ROWS, AmbiguousDates, NoRows, Source
 from msindex.readers.tables.table import from_table
 
 _TAIL_BYTES = 1 << 13  # in which a legend is looked for
@@ -85,8 +85,13 @@ def read(path: Path, name: str, source: Source) -> Draft:
     except (AmbiguousDates, NoRows):
         raise
     except InputError as error:
-        if options.header is None and (header := _working_header(path, name, source)):
+        is_text = advice_of(error).remedies[:1] == (SKIP_ROWS,)
+        if (
+            options.header is None
+            and not is_text
+            and (header := _working_header(path, name, source))
+        ):
             remedy = Remedy(f"If the names are in row {header}", header=header)
             advice = advice_of(error)
-            error.args = (Advice(advice.cause, remedy, *advice.remedies),)
+            error.args = (advice.led_by(remedy),)
         raise

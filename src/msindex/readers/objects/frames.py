@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from msindex.readers import roles
 from msindex.readers.options import Source, as_list
-from msindex.readers.tables import roles
-from msindex.readers.tables.roles import unique_names
+from msindex.readers.roles import unique_names
 from msindex.series.times import canonical, offset_name
 from msindex.support.extras import require
 

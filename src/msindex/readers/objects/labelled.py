@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from msindex.errors import Remedy
+from msindex.readers import roles
 from msindex.readers.arrays import from_series
 from msindex.readers.draft import Draft
 from msindex.readers.objects.frames import from_pandas_column
 from msindex.readers.options import Source, as_list
-from msindex.readers.tables import roles
 from msindex.readers.tables.ids import id_of
 from msindex.readers.tables.ordering import in_time_order
 from msindex.readers.tables.table import from_table

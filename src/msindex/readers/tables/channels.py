@@ -1,19 +1,19 @@
 """Which columns of a table are channels, and their values as one array."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 import polars as pl
 
 from msindex.errors import InputError, Remedy
-from msindex.readers import angles
+from msindex.readers import angles, roles
 from msindex.readers.counters import rises_evenly
 from msindex.readers.options import (
     OTHER_DELIMITER,
     BadRows,
     Source,
 )
-from msindex.readers.tables import roles
 from msindex.readers.tables.numbers import (
     holds_text,
     is_mostly_numbers,
@@ -48,13 +48,23 @@ def _runs_one_way(steps: np.ndarray) -> bool:
     return max(rises, falls) >= max(0.3 * len(steps), 9 * min(rises, falls), _FEWEST_STEPS)
 
 
+def _is_constant_id(column: pl.Series) -> bool:
+    if len(column) < 2 or not (column.dtype.is_numeric() or column.dtype == pl.String):
+        return False
+    with suppress(TypeError, ValueError):
+        if roles.is_identifier(column.name, float(column[0])):
+            return column.drop_nulls().n_unique() == 1
+    return False
+
+
 def is_counter(column: pl.Series, source: Source) -> bool:
-    """Whether a column only numbers the rows, judging by its name and its values."""
+    """Whether a column only numbers the rows or names their source, by its name and its values."""
     bare = roles.bare(column.name)
     if (
         roles.ID.fullmatch(bare)
         or bare in ("record", "unnamed0", "indexlevel0")
         or column.name == _DASK_INDEX
+        or _is_constant_id(column)
     ):
         return True
     is_named = roles.ROW_NUMBER.fullmatch(bare) or source.units.get(column.name) == "Sequence"
@@ -184,6 +194,8 @@ def point_out_ramps(
     for column in bent[:_JUDGED_COLUMNS] if len(chosen) > 1 else ():
         steps = _steps(column[:_HEAD_ROWS])
         if len(steps) < _FEWEST_STEPS or not steps[0] > 0:
+            continue
+        if roles.is_quantity(column.name, source.units.get(column.name, "")):
             continue
         if (np.abs(steps - steps[0]) <= 1e-3 * steps[0]).mean() < 0.8:
             continue

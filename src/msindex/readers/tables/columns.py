@@ -6,12 +6,14 @@ import numpy as np
 import polars as pl
 
 from msindex.errors import Advice, InputError, Remedy, advice_of
+from msindex.readers import roles
 from msindex.readers.options import (
     NAMED_TIMES,
     Source,
     as_list,
 )
-from msindex.readers.tables import channels, ids, long, roles, tagging
+from msindex.readers.tables import channels, ids, long, tagging
+from msindex.readers.tables.dates import AS_NUMBERS
 from msindex.readers.tables.rows import point_out_rows
 from msindex.readers.tables.time_columns import is_time_of_day, time_columns
 from msindex.readers.tables.time_forms import TimeForm, find_form
@@ -34,6 +36,7 @@ class Columns(NamedTuple):
     tags: list[str]  # if it is pivoted
     channels: list[pl.Series]  # or else the one column of a long table's numbers
     value: str | None = None  # the name of that column
+    likely_tag: str | None = None  # a column that might name the channels
 
 
 def _clock(frame: pl.DataFrame, free: list[str], keys: list[str], source: Source) -> Clock:
@@ -43,10 +46,13 @@ def _clock(frame: pl.DataFrame, free: list[str], keys: list[str], source: Source
         dated = time_columns(frame, free, source)
         columns = dated if len(frame) == 1 or not set(dated) <= set(keys) else columns
     if columns:
-        form, frame = find_form(frame, columns, source)
-        return Clock(columns, *row_times(frame, columns, form, source), form)
+        found, frame = find_form(frame, columns, source)
+        return Clock(columns, *row_times(frame, columns, found, source), found)
     if source.options.resample:
         raise source.error("resample needs times.", NAMED_TIMES)
+    form = source.options.time_format
+    if form and form != AS_NUMBERS and source.options.time is None and not source.is_query:
+        source.warn(f"No column fits the format {form!r}, so the rows have no times.", NAMED_TIMES)
     return Clock([])
 
 
@@ -100,27 +106,54 @@ def _detected_ids(
 def _mixed_by(
     frame: pl.DataFrame, free: list[str], columns: Columns, tag: str | None, source: Source
 ) -> str | None:
-    """A column by which one series holds several quantities."""
+    """A column by which one series holds several quantities. Where it is only likely that merging
+    repeated times mixes different things, there is a warning."""
     if tag and tag not in columns.ids and tagging.differs_within(frame, columns.ids, tag):
         return tag
-    free, times = [name for name in free if name not in columns.ids], columns.clock.times
-    if times is None or not (source.options.resample or source.options.repeated == "mean"):
+    free = [name for name in free if name not in columns.ids]
+    times, options = columns.clock.times, source.options
+    if times is None or not (options.resample or options.repeated not in (None, "keep")):
         return None
-    if len(free) != len(words := ids.word_columns(frame, free, source)) + 1:
-        return None
-    found = ids.telling_column(frame, free, columns.ids, times, source)
-    if not found and not columns.ids and source.options.series is None and source.options.resample:
-        found = tagging.alternating_column(frame, words, times)
-    return next(iter(found), None)
+    words = ids.word_columns(frame, free, source)
+    numbers = [n for n in free if n not in words and channels.may_be_channel(frame[n], source)]
+    found = ids.telling_column(frame, words, columns.ids, times, source)
+    if len(numbers) == 1 and (options.resample or options.repeated == "mean"):
+        if not found and not columns.ids and options.series is None and options.resample:
+            found = tagging.alternating_column(frame, words, times, source)
+        return next(iter(found), None)
+    if options.series is not False and not (times[1:] > times[:-1]).all():
+        measured = [*source.sure_channels, *(options.angles or ())]
+        others = [name for name in numbers if names.find_name(name, measured) is None]
+        codes = tagging.code_columns(frame, others if len(numbers) > 1 else [])
+        for name in found or ids.telling_among(frame, codes, columns.ids, times):
+            source.warn(
+                f"Rows with the same time are merged, although {name!r} tells them apart.",
+                *[tagging.pivoting(name)] * (len(numbers) - (name in numbers) == 1),
+                Remedy("To make a series of each", series=[*columns.ids, name]),
+            )
+    return None
+
+
+def _names_quantities(frame: pl.DataFrame, free: list[str], name: str, source: Source) -> bool:
+    """Whether a column of ids holds units, beside one column of numbers."""
+    if not roles.fits(roles.UNIT_COLUMN, name) or name not in free:
+        return False
+    return sum(channels.may_be_channel(frame[one], source) for one in free) == 1
 
 
 def _wide(
     frame: pl.DataFrame, free: list[str], open_: list[str], clock: Clock, source: Source
 ) -> Columns:
     """Without `pivot`. `open_` are those of the `free` columns that no option has claimed."""
-    options, chosen, wanted = source.options, _chosen_ids(frame, source), _wanted(frame, source)
+    options, chosen, wanted = (
+        source.options,
+        _chosen_ids(frame, source),
+        wanted_columns(frame, source),
+    )
     tag = tagging.tag_column(frame, [name for name in free if name not in wanted], source)
     own = _detected_ids(frame, open_, clock, tag, source) if chosen is None else chosen
+    if not tag and chosen is None and own and _names_quantities(frame, free, own[-1], source):
+        tag = own[-1]
     if not tag and not wanted[1:]:
         others = [name for name in free if name not in own and name not in wanted]
         if tag := tagging.cycling_column(frame, others, len(wanted), clock.times, source):
@@ -139,14 +172,15 @@ def _wide(
         source.note("It may be a long table.", tagging.pivoting(own[-1]))
     free = [n for n in free if n not in own and names.find_name(n, source.not_channels) is None]
     try:
-        return Columns(clock, own, [], _channels(frame, free, wanted, clock, source))
+        chosen_channels = _channels(frame, free, wanted, clock, source)
+        return Columns(clock, own, [], chosen_channels, likely_tag=tag if tag in own else None)
     except InputError as error:
         if tag:
             error.args = (Advice(advice_of(error), tagging.pivoting(tag)),)
         raise
 
 
-def _wanted(frame: pl.DataFrame, source: Source) -> list[str]:
+def wanted_columns(frame: pl.DataFrame, source: Source) -> list[str]:
     wanted = source.options.channels
     places = [] if wanted is None else names.positions(wanted, frame.columns, "column")
     return [frame.columns[at] for at in places]
@@ -176,7 +210,7 @@ def understood(frame: pl.DataFrame, keys: list[str], source: Source) -> Columns:
     claimed = [
         *source.sure_channels,
         *as_list(source.options.series),
-        *(tags or _wanted(frame, source)),
+        *(tags or wanted_columns(frame, source)),
     ]
     open_ = [
         name for name in frame.columns if not claimed or names.find_name(name, claimed) is None

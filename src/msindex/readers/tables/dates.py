@@ -4,6 +4,7 @@ import re
 from datetime import timedelta
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from msindex.errors import Remedy
@@ -14,10 +15,18 @@ from msindex.readers.options import (
     BadRows,
     Source,
 )
+from msindex.readers.tables import digits, evenness
 from msindex.series.times import offset_name
 
 AS_NUMBERS = "number"  # a `time_format`
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_ORDERS = {
+    "dmy": "For day, month, year",
+    "mdy": "For month, day, year",
+    "ymd": "For year, month, day",
+}
+# Of `evenness.spread`. Office hours on weekdays have about 4, and a wrong order 30 times as much.
+_EVEN_SPREAD, _WIDEST_SPREAD, _CLEAR_LEAD = 1.5, 8, 3
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
 _CLOCK = (
     r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
@@ -85,6 +94,12 @@ def _integer(name: str) -> pl.Expr:
     return pl.col(name).cast(pl.Int64, strict=False)
 
 
+def _date(year: pl.Expr, month: pl.Expr, day: pl.Expr) -> pl.Expr:
+    """Null if there is no such day."""
+    year = pl.when(year >= 100).then(year).otherwise(year + 1900 + 100 * (year < 69))
+    return pl.format("{}-{}-{}", year, month, day).str.to_date("%Y-%m-%d", strict=False)
+
+
 def _clock_nanoseconds() -> pl.Expr:
     """From the named groups of a clock. 24:00 is the end of the day; nonsense is null."""
     hour, minute, second = (_integer(name).fill_null(0) for name in ("hour", "minute", "second"))
@@ -100,12 +115,14 @@ def _clock_nanoseconds() -> pl.Expr:
     )
 
 
-def _refuse_unread(text: pl.Series, parsed: pl.Series, source: Source) -> None:
+def _refuse_unread(
+    text: pl.Series, parsed: pl.Series, source: Source, fault: str = "is not a date or time"
+) -> None:
     if len(unread := (parsed.is_null() & text.is_not_null()).arg_true()):
         value = text[unread[0]]
         raise source.bad_rows(
             unread,
-            f"{value[:60]!r} in {source.place(text.name, value, unread[0])} is not a date or time.",
+            f"{value[:60]!r} in {source.place(text.name, value, unread[0])} {fault}.",
             Remedy("If it has an unusual form, such as '%d.%m.%Y %H:%M'", time_format=...),
             NAMED_TIMES,
             WITHOUT_TIMES,
@@ -125,33 +142,66 @@ def clock_seconds(text: pl.Series, source: Source) -> pl.Series:
     return seconds
 
 
+def _spreads(parts: pl.DataFrame, orders: list[str]) -> dict[str, tuple[float, float]]:
+    """For each order under which all are dates: `evenness.spread`, and the span in seconds."""
+    found = {}
+    for order in orders:
+        day, month, year = (_integer("abc"[order.index(part)]) for part in "dmy")
+        date = _date(year, month, day).cast(pl.Datetime("us"))
+        stamps = parts.select(date + (_clock_nanoseconds() // 1000).cast(pl.Duration("us")))
+        if not stamps.to_series().null_count():
+            times = stamps.to_series().to_numpy()
+            found[order] = (evenness.spread(times), np.ptp(times) / np.timedelta64(1, "s"))
+    return found
+
+
+def _order_by_steps(parts: pl.DataFrame, orders: list[str], source: Source) -> str | None:
+    """The one whose steps are even, if any other leaves long gaps. Even steps of a day are even
+    steps of a month in the other order, so those stay unclear."""
+    spreads = sorted(_spreads(parts, orders).items(), key=lambda item: item[1])
+    if not spreads or spreads[0][1][0] > _WIDEST_SPREAD:
+        return None
+    (order, (spread, _)), *others = spreads
+    if any(own < _CLEAR_LEAD * spread for _, (own, _) in others):
+        return None
+    if others and spread > _EVEN_SPREAD:
+        source.warn(
+            f"The dates are read in the order {order}, which leaves the shortest gaps.",
+            Remedy("If it is the other", date_order=others[0][0]),
+        )
+    return order
+
+
 def _day_month_order(parts: pl.DataFrame, text: pl.Series, source: Source) -> str:
     """The order of dates that are all digits and do not begin with a four-digit year."""
-    first, second = (parts[name].cast(pl.Int64) for name in "ab")
-    header = re.search(r"(dd?\W+mm?|mm?\W+dd?)\W+yy", text.name.lower())
-    short_dashed = ((parts["c"].str.len_chars() < 4) & (parts["mark"] == "-")).any()
     if known := source.options.date_order or (source.log and source.log.date_order):
         return known
-    if header:
+    if header := re.search(r"(dd?\W+mm?|mm?\W+dd?)\W+yy", text.name.lower()):
         return "dmy" if header[1][0] == "d" else "mdy"
-    if not short_dashed:
-        if (first > 12).any() != (second > 12).any():
-            source.date_order = "dmy" if (first > 12).any() else "mdy"
-            return source.date_order
-        if (parts["mark"] == ".").all() and not (second > 12).any():
-            if source.log:
-                source.log.date_order = "dmy"
-            return "dmy"
-        if (first == second).all():
-            return "dmy"
-    example = "{a}{mark}{b}{mark}{c}".format(
-        **parts.row((first != second).arg_max() or 0, named=True)
-    )
+    first, second = (parts[name].cast(pl.Int64) for name in "ab")
+    may_be_year = ((parts["c"].str.len_chars() < 4) & (parts["mark"] == "-")).any()
+    orders = list(_ORDERS)[: 2 + may_be_year]
+    if not may_be_year and (first > 12).any() != (second > 12).any():
+        source.date_order = "dmy" if (first > 12).any() else "mdy"
+    elif not may_be_year and (first == second).all():
+        return "dmy"
+    else:
+        source.date_order = _order_by_steps(parts, orders, source)
+    if source.date_order:
+        return source.date_order
+    if (parts["mark"] == ".").all() and not (second > 12).any():
+        if source.log:
+            source.log.date_order = "dmy"
+        return "dmy"
+    example = parts.row((first != second).arg_max() or 0, named=True)
+    spans = {order: span for order, (_, span) in _spreads(parts, orders).items()}
     raise source.error(
-        f"the order of day and month is unclear in column {text.name!r}, as in {example!r}.",
-        Remedy("For day, month, year", date_order="dmy"),
-        Remedy("For month, day, year", date_order="mdy"),
-        Remedy("For year, month, day", date_order="ymd"),
+        f"the order of day and month is unclear in column {text.name!r}, as in "
+        f"{'{a}{mark}{b}{mark}{c}'.format(**example)!r}.",
+        *(
+            Remedy(_ORDERS[order], date_order=order)
+            for order in sorted(_ORDERS, key=lambda order: spans.get(order, np.inf))
+        ),
         kind=AmbiguousDates,
     )
 
@@ -196,10 +246,9 @@ def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
         for name in "ab"
     )
     year = pl.when(year_first).then(a).otherwise(_integer("c"))
-    year = pl.when(year >= 100).then(year).otherwise(year + 1900 + 100 * (year < 69))
     month = pl.when(month_first).then(a).otherwise(b)
     day = pl.when(year_first).then(_integer("c")).when(month_first).then(b).otherwise(a)
-    date = pl.format("{}-{}-{}", year, month, day).str.to_date("%Y-%m-%d", strict=False)
+    date = _date(year, month, day)
     offset = _integer("hours") * 60 + _integer("minutes").fill_null(0)
     offset = pl.when(pl.col("sign") == "-").then(-offset).otherwise(offset)
     offset = offset.fill_null(pl.when(pl.col("zone").is_in(["z", "utc", "gmt"])).then(0))
@@ -242,15 +291,22 @@ def iso_dates(text: pl.Series) -> pl.Series | None:
     return None
 
 
+def in_format(text: pl.Series, form: str, source: Source) -> tuple[pl.Series, str | None]:
+    """As `parse_dates`. A format without a date gives the seconds since midnight."""
+    try:
+        stamps = digits.by_format(text, form)
+    except pl.exceptions.PolarsError as error:
+        raise source.error(
+            f"Cannot use time_format {form!r}: {str(error).splitlines()[0]}"
+        ) from None
+    _refuse_unread(text, stamps, source, f"does not fit the format {form!r}")
+    if not digits.has_date(form):
+        return stamps.to_physical() / 1e6, None
+    return stamps.dt.replace_time_zone(None), getattr(stamps.dtype, "time_zone", None)
+
+
 def parse_dates(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
     """Datetimes without a zone, and their zone if the text has one: they are then in UTC."""
     if (form := source.options.time_format) and form != AS_NUMBERS:
-        try:
-            stamps = text.str.to_datetime(form, time_unit="us", strict=False)
-        except pl.exceptions.PolarsError as error:
-            raise source.error(
-                f"Cannot use time_format {form!r}: {str(error).splitlines()[0]}"
-            ) from None
-        _refuse_unread(text, stamps, source)
-        return stamps.dt.replace_time_zone(None), getattr(stamps.dtype, "time_zone", None)
+        return in_format(text, form, source)
     return _spelled(text, source)

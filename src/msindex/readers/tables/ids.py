@@ -9,13 +9,14 @@ import numpy as np
 import polars as pl
 
 from msindex.errors import Remedy
+from msindex.readers import roles
 from msindex.readers.options import Source, as_list
-from msindex.readers.tables import roles
 from msindex.readers.tables.numbers import holds_text, is_mostly_numbers
 from msindex.series import names
 
 _HEAD_ROWS = 50_000
 _FEW_ROWS = 100
+_FEW_REPEATS = 0.1  # as a share
 _WHOLE_NUMBER = r"^(0|[1-9]\d{0,17})$"
 
 
@@ -57,17 +58,34 @@ def named_id_column(frame: pl.DataFrame, free: list[str], has_more: bool) -> lis
     return []
 
 
+def telling_among(
+    frame: pl.DataFrame, columns: list[str], ids: list[str], times: np.ndarray | None
+) -> list[str]:
+    """The column that best tells apart the rows which have the same ids and time, if many do.
+
+    A few may stay alike, as in the hour that repeats in autumn.
+    """
+    if not columns or times is None or (times[1:] > times[:-1]).all():
+        return []
+    keys = pl.DataFrame([pl.Series("\0time", times), *(frame[name] for name in ids)])
+    repeats = len(keys) - keys.n_unique()
+    if repeats <= _FEW_REPEATS * len(keys):
+        return []
+    left = {name: len(keys) - keys.with_columns(frame[name]).n_unique() for name in columns}
+    best = min(columns, key=left.__getitem__)
+    return [best] if left[best] <= _FEW_REPEATS * repeats else []
+
+
+def label_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[str]:
+    """Those of words, apart from any whose name says that it tells when a row was taken."""
+    return [name for name in word_columns(frame, free, source) if not roles.fits(roles.WHEN, name)]
+
+
 def telling_column(
     frame: pl.DataFrame, free: list[str], ids: list[str], times: np.ndarray | None, source: Source
 ) -> list[str]:
     """A column of words that tells apart the rows which have the same ids and time."""
-    words = word_columns(frame, free, source)
-    if not words or times is None or (times[1:] > times[:-1]).all():
-        return []
-    keys = pl.DataFrame([pl.Series("\0time", times), *(frame[name] for name in ids)])
-    if keys.n_unique() >= 0.9 * len(keys):
-        return []
-    return next(([name] for name in words if keys.with_columns(frame[name]).is_unique().all()), [])
+    return telling_among(frame, label_columns(frame, free, source), ids, times)
 
 
 def _bytes_as_text(value: bytes) -> str:

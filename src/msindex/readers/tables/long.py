@@ -28,13 +28,13 @@ from msindex.readers.tables.numbers import (
     present_text,
     stray_word,
     to_numbers,
+    with_states_as_numbers,
 )
 from msindex.readers.tables.resampling import grid_over, hold_last, means_on
 from msindex.series import names
 from msindex.series.dataset import MAX_CHANNELS, Series
 from msindex.series.times import STEP_ROWS, as_duration, rounded_up, unit_of, usual_step
 
-_STATES = {"on": "1", "off": "0"}
 _FEW_NUMBERS = 0.1  # as a share of a tag's cells
 _SPARSE = 0.5  # the share of missing values from which `hold` is advised
 
@@ -88,6 +88,16 @@ def _is_words(cells: pl.Series, tag: str, source: Source) -> bool:
     return True
 
 
+def _with_states(cells: pl.Series, source: Source) -> pl.Series:
+    """Of one tag. It may have been in one state throughout, but must have no other words."""
+    trial = replace(source, notes=[])
+    numbers = with_states_as_numbers(cells, trial, required=True)
+    if not trial.notes or not (is_needed(cells.name, source) or number_share(numbers, source) == 1):
+        return cells
+    source.notes += trial.notes
+    return numbers
+
+
 def values_of(frame: pl.DataFrame, value: str, tags: list[str], source: Source) -> pl.Series:
     """Tags that hold words, or that are not asked for, get missing values."""
     column = frame[value]
@@ -98,12 +108,12 @@ def values_of(frame: pl.DataFrame, value: str, tags: list[str], source: Source) 
         numbers = to_numbers(column, source, required=True)
     else:
         text = present_text(column, source)
-        text = text.str.to_lowercase().replace_strict(_STATES, default=text).alias(value)
         groups, wanted = ids.groups_of(frame, tags, source), source.options.channels
         rows = np.arange(len(frame)) if groups.order is None else groups.order
         for parts, own in zip(groups.ids, np.split(rows, groups.sizes.cumsum()[:-1]), strict=True):
             is_named = isinstance(wanted, list) and all(isinstance(one, str) for one in wanted)
             is_wanted = not is_named or names.find_name(tag_name(parts), wanted) is not None
+            text.scatter(own, _with_states(text[own].alias(tag_name(parts)), source))
             is_sure = source.log and is_needed(tag_name(parts), source)
             if not is_wanted or (not is_sure and _is_words(text[own], tag_name(parts), source)):
                 text.scatter(own, None)
@@ -125,7 +135,7 @@ def _on_a_grid(name: Hashable, tags: list[Series | None], source: Source) -> Ser
     return Series(name, values, grid.times)
 
 
-def _gridding(each: list[np.ndarray], source: Source) -> Remedy:
+def gridding(each: list[np.ndarray], source: Source) -> Remedy:
     """A step in which a usual tag has a row, and a hold that outlasts the slowest one's step."""
     steps = sorted(filter(None, (usual_step([own[:STEP_ROWS]]) for own in each)))
     purpose, unit = (
@@ -151,12 +161,12 @@ def _side_by_side(name: Hashable, tags: list[Series | None], source: Source) -> 
         rows = len(times)
     if 8 * rows * len(tags) > source.options.max_bytes and not is_aligned:
         raise source.error(
-            f"The tags' own times would make {rows * len(tags):,} values.", _gridding(each, source)
+            f"The tags' own times would make {rows * len(tags):,} values.", gridding(each, source)
         )
     if each and sum(map(len, each)) <= (1 - _SPARSE) * rows * len(each):
         source.warn(
             "The tags are logged at their own times, so most values are missing.",
-            _gridding(each, source),
+            gridding(each, source),
         )
     values = np.empty((len(tags), rows))
     for one, row in zip(tags, values, strict=True):

@@ -1,12 +1,13 @@
 """Numbers as people write them."""
 
 import re
+from dataclasses import replace
 
 import polars as pl
 
 from msindex.errors import Advice, Remedy
+from msindex.readers import roles
 from msindex.readers.options import Source
-from msindex.readers.tables import roles
 
 _SYMBOLS = r"^([+-]?)\s*[$€£¥]\s*|\s*(?:[%$€£¥]|°[CF]?)$"
 _GROUPING = r"(\d)[ '’\u00a0\u202f\u2009](\d{3})"
@@ -16,11 +17,19 @@ _WRITTEN = {
     ",": rf"^[+-]?(?:(?:[1-9]\d{{0,2}}(?:\.\d{{3}})+|\d+)(?:,\d*)?|,\d+){_EXPONENT}$",
 }
 _PLAIN = re.compile(r"-?[0-9]+(\.(?:[0-9]{1,2}|[0-9]{4,}))?")  # not 1.234, which may be a thousand
-_WORDS = {"true": "1", "false": "0", "inf": "inf", "+inf": "inf", "-inf": "-inf"}
-_WORDS |= {"infinity": "inf", "-infinity": "-inf", "∞": "inf", "+∞": "inf", "-∞": "-inf"}
+NUMBER_WORDS = {"true": "1", "false": "0", "inf": "inf", "+inf": "inf", "-inf": "-inf"}
+NUMBER_WORDS |= {"infinity": "inf", "-infinity": "-inf", "∞": "inf", "+∞": "inf", "-∞": "-inf"}
+# Two states as words: the one that is 1, and the one that is 0
+_STATES = (
+    ("on", "off"),
+    ("open", "closed"),
+    ("yes", "no"),
+    ("running", "stopped"),
+    ("active", "inactive"),
+)
 _POWERS = {"k": "e3", "K": "e3", "M": "e6", "B": "e9", "T": "e12"}
 _ABBREVIATED = rf"^[+-]?[$€£¥]?\d[\d.,]*\s?([{''.join(_POWERS)}])$"
-_SAMPLED_CELLS = 20_000
+_SAMPLED_CELLS, _STATE_CELLS = 20_000, 50
 
 
 def decimal_marks(cell: str) -> str:
@@ -30,7 +39,7 @@ def decimal_marks(cell: str) -> str:
     cell = re.sub(_SYMBOLS, r"\1", cell.replace("−", "-"))
     cell = re.sub(_GROUPING, r"\1\2", re.sub(_GROUPING, r"\1\2", cell))
     cell = re.sub(r"^\((.*)\)$", r"\1", cell)
-    if cell.lower() in _WORDS:
+    if cell.lower() in NUMBER_WORDS:
         return ".,"
     return "".join(mark for mark, form in _WRITTEN.items() if re.match(form, cell))
 
@@ -81,11 +90,28 @@ def holds_text(column: pl.Series) -> bool:
     return column.dtype in (pl.String, pl.Categorical, pl.Enum)
 
 
+def with_states_as_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series:
+    """On as 1, Off as 0, and so on, if it has both states of one pair and no other word. If it is
+    `required` to hold numbers, one state will do, and other words stay."""
+    present = column.drop_nulls()
+    sample = present.gather_every(len(present) // _STATE_CELLS + 1)
+    words = {cell.strip().lower() for cell in sample.unique() if cell}
+    pair = max(_STATES, key=lambda pair: len(words.intersection(pair)))
+    if words.isdisjoint(pair):
+        return column
+    text = present_text(column, source)
+    lower = text.str.to_lowercase()
+    if not required and set(lower.drop_nulls().unique()) != set(pair):
+        return column
+    source.note(f"In {column.name!r}, {pair[0]!r} is read as 1 and {pair[1]!r} as 0.")
+    return lower.replace_strict(pair, ("1", "0"), default=text).alias(column.name)
+
+
 def number_share(column: pl.Series, source: Source) -> float:
     """Of a sample of the cells that are not missing."""
     if not holds_text(column):
         return float(column.dtype.is_numeric() or column.dtype == pl.Boolean)
-    sample = column.drop_nulls()
+    sample = with_states_as_numbers(column, replace(source, notes=[]), required=False).drop_nulls()
     sample = present_text(sample.gather_every(len(sample) // 200 + 1), source).drop_nulls()
     return sum(map(bool, map(decimal_marks, sample))) / len(sample) if len(sample) else 1.0
 
@@ -139,7 +165,7 @@ def to_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series |
         if required:
             raise source.error(f"Column {column.name!r} holds {column.dtype}, not numbers.")
         return None
-    column = _unabbreviated(column, source)
+    column = _unabbreviated(with_states_as_numbers(column, source, required), source)
     if not required and not is_mostly_numbers(column, source):
         return None
     has_points = (_known_mark(column.name, source) or source.decimal) == "."
@@ -166,7 +192,9 @@ def to_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series |
     digits = text.str.replace_all("," if mark == "." else ".", "", literal=True).str.replace(
         ",", "."
     )
-    words = text.str.to_lowercase().replace_strict(_WORDS, default=None, return_dtype=pl.String)
+    words = text.str.to_lowercase().replace_strict(
+        NUMBER_WORDS, default=None, return_dtype=pl.String
+    )
     numbers = digits.zip_with(fits[mark], words).cast(pl.Float64, strict=False)
     if len(strays := (numbers.is_null() & original.is_not_null()).arg_true()):
         word = original[strays[0]]

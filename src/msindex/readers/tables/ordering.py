@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from msindex.errors import Remedy
+from msindex.errors import Advice, Change, Remedy
 from msindex.readers.options import KEEP_ONE, Source
 from msindex.readers.tables.resampling import bin_means
 from msindex.series.dataset import Series
 from msindex.series.times import show_time, zone_named
 
 DAY_SECONDS = 86400
+_MONTHS_OF_CHANGE = (4, 9, 10, 11)  # April, south of the equator
 
 
 @dataclass(slots=True)
@@ -54,7 +55,7 @@ def in_utc(times: np.ndarray, zone: str, source: Source) -> np.ndarray:
     if utc.null_count():
         absent = show_time(times[utc.is_null().arg_true()[0]], None)
         raise source.error(
-            f"{absent} does not exist in {zone}.", Remedy("For another zone", timezone=...)
+            f"{absent} does not exist in {zone}.", Change("For another zone", timezone=...)
         )
     return utc.to_physical().to_numpy().view(times.dtype)
 
@@ -66,6 +67,16 @@ def mean_of_repeats(one: Series) -> Series:
     return Series(one.name, bin_means(one.values, starts), one.times[starts])
 
 
+def _are_in_autumn(times: np.ndarray) -> bool:
+    """Whether they all lie where clocks go back: early on a Sunday, in a month of a change."""
+    if times.dtype.kind != "M":
+        return False
+    days = times.astype("M8[D]")
+    months = days.astype("M8[M]").astype(np.int64) % 12 + 1
+    is_early = (times - days < np.timedelta64(4, "h")) & np.is_busday(days, weekmask="Sun")
+    return bool((is_early & np.isin(months, _MONTHS_OF_CHANGE)).all())
+
+
 def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: Source) -> Series:
     policy = source.options.repeated
     if policy == "keep" or source.options.resample:
@@ -75,14 +86,19 @@ def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: S
         return one
     if policy is None:
         where = "" if one.name is None else f" in series {one.name!r}"
-        raise source.error(
-            f"The time {show_time(times[np.argmin(fresh)], zone)} is repeated{where} "
-            f"({len(fresh) - fresh.sum():,} repeats in all).",
+        repeats = times[~fresh]
+        clocks = Remedy("If the clocks went back", timezone=...)
+        advice = Advice(
+            f"The time {show_time(repeats[0], zone)} is repeated{where} ({len(repeats):,} repeats "
+            "in all).",
             KEEP_ONE,
             Remedy("To keep them all", repeated="keep"),
             Remedy("If the rows are of several series", series=...),
             Remedy("If they are of several quantities", pivot=...),
-            Remedy("If the clocks went back", timezone=...),
+            clocks,
+        )
+        raise source.error(
+            advice.led_by(clocks) if not zone and _are_in_autumn(repeats) else advice
         )
     starts = np.flatnonzero(fresh)
     source.note(f"Repeated times were settled by taking the {policy}.")

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from msindex.errors import Remedy
+from msindex.errors import Change, Remedy
 from msindex.readers.options import Source
 from msindex.series.dataset import Series
 from msindex.series.times import (
@@ -66,8 +66,8 @@ def check_size(values: float, source: Source, is_doubtful: bool = False) -> None
         raise source.error(
             f"Resampling would make {values:,.0f} values.",
             *[Remedy("If its times are numbers, but not seconds", time_unit=...)] * is_doubtful,
-            Remedy("For a longer step", resample=...),
-            Remedy("For a higher limit", max_bytes=...),
+            Change("For a longer step", resample=...),
+            Change("For a higher limit", max_bytes=...),
         )
 
 

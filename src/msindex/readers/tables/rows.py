@@ -7,13 +7,14 @@ import numpy as np
 import polars as pl
 
 from msindex.errors import Remedy
+from msindex.readers import roles
 from msindex.readers.arrays import from_series
 from msindex.readers.draft import Draft
 from msindex.readers.options import (
     SERIES_IN_ROWS,
     Source,
 )
-from msindex.readers.tables import dates, ids, roles
+from msindex.readers.tables import dates, ids
 from msindex.readers.tables.channels import as_numbers, point_out_texts, stacked
 from msindex.readers.tables.ordering import in_time_order
 from msindex.readers.tables.times import read_times

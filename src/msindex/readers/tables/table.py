@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from msindex.errors import Advice, InputError, advice_of
-from msindex.readers import counters
+from msindex.readers import counters, roles
 from msindex.readers.draft import Draft
 from msindex.readers.options import (
     SERIES_IN_ROWS,
@@ -18,7 +18,7 @@ from msindex.readers.options import (
     NoRows,
     Source,
 )
-from msindex.readers.tables import channels, ids, long, roles
+from msindex.readers.tables import channels, ids, long, pens, tagging
 from msindex.readers.tables.columns import Clock, Columns, understood
 from msindex.readers.tables.ordering import Unordered, in_time_order
 from msindex.readers.tables.rows import from_rows_of
@@ -61,7 +61,7 @@ def _in_order(members: list[Series], clock: Clock, source: Source) -> list[Serie
 def _judged(found: Draft, table: Series, columns: Columns, source: Source) -> Draft:
     """With its counters noted."""
     tags = [one.name.tag for one in found.members if isinstance(one.name, long.Tagged)]
-    found = counters.judged(found, table, tags)
+    found = counters.judged(found, table, tags, source.units)
     if not (tags or source.options.channels or source.sure_channels):
         others = [one for one in columns.channels if one.name not in found.straight - found.bent]
         channels.point_out_ramps(columns.channels, others, table.times is not None, source)
@@ -146,9 +146,15 @@ def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Dr
     check_table(frame, source)
     if source.options.layout == "rows":
         return from_rows_of(frame, source)
-    frame, keys = _with_keys(frame, source)
+    frame, keys = _with_keys(pens.aligned(frame, source), source)
 
     def read(rows: pl.DataFrame) -> Draft:
-        return as_series(rows, understood(rows, keys, source), name, source)
+        columns = understood(rows, keys, source)
+        try:
+            return as_series(rows, columns, name, source)
+        except InputError as error:
+            if columns.likely_tag and not isinstance(error, BadRows):
+                error.args = (advice_of(error).led_by(tagging.pivoting(columns.likely_tag)),)
+            raise
 
     return without_bad_rows(frame, read, source)

@@ -1,13 +1,16 @@
 """Telling a long table by its columns: which holds the tags, the values and the ids."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
 from msindex.errors import Remedy
+from msindex.readers import roles
 from msindex.readers.options import (
     Source,
 )
-from msindex.readers.tables import ids, roles
+from msindex.readers.tables import ids
 from msindex.readers.tables.channels import is_straight, may_be_channel
 from msindex.readers.tables.numbers import (
     holds_text,
@@ -16,6 +19,8 @@ from msindex.series import names
 
 _INFLUX_OWN = ("result", "table", "_start", "_stop")
 _CYCLE_ROWS = 10_000  # that are judged
+_CYCLE_SECONDS = (86400, 7 * 86400)
+_SHORTEST_PART = 0.25  # of an equal share of a cycle
 _CALENDAR_WORDS = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)([a-z]*day)?$|^(jan(uary)?|dec(ember)?)$"
 
 
@@ -103,6 +108,36 @@ def _cycles(column: pl.Series) -> bool:
     return usual >= 0.7 * (len(own) - 1)
 
 
+def _tells_when(column: pl.Series, times: np.ndarray | None) -> bool:
+    """Whether each of its words stands for one part of the day or of the week, as a shift does.
+    Tags that are logged one after another once a day do not fill the day."""
+    if times is None or times.dtype.kind != "M":
+        return False
+    seconds, words = times.astype("M8[s]").astype(np.int64), column.n_unique()
+    steps = np.diff(np.unique(seconds))
+    for cycle in _CYCLE_SECONDS if len(steps) else ():
+        in_cycle = column.gather((seconds % cycle).argsort(kind="stable"))
+        fills = _SHORTEST_PART * cycle / words <= np.quantile(steps, 0.1) <= cycle / words
+        is_ordered = len(steps) + 1 == len(seconds) and in_cycle.rle().len() <= words + 1
+        if fills and is_ordered:
+            return True
+    return False
+
+
+def _labels_in_time(
+    frame: pl.DataFrame, free: list[str], times: np.ndarray | None, source: Source
+) -> Iterator[pl.Series]:
+    """The first rows of each column of words, in time order, unless it only tells the time."""
+    words = [name for name in ids.label_columns(frame, free, source) if holds_text(frame[name])]
+    rows = np.arange(len(frame)) if times is None or not words else times.argsort(kind="stable")
+    rows = rows[:_CYCLE_ROWS]
+    for name in words:
+        if not _tells_when(
+            column := frame[name].gather(rows), None if times is None else times[rows]
+        ):
+            yield column
+
+
 def cycling_column(
     frame: pl.DataFrame, free: list[str], numeric: int, times: np.ndarray | None, source: Source
 ) -> str | None:
@@ -113,17 +148,30 @@ def cycling_column(
     numbers = [column for column in others if may_be_channel(column, source)]
     if numeric + len(numbers) != 1 and sum(not is_straight(column) for column in numbers) != 1:
         return None
-    rows = np.arange(len(frame)) if times is None else times.argsort(kind="stable")
-    head = (frame[name].gather(rows[:_CYCLE_ROWS]) for name in words if holds_text(frame[name]))
-    cycling = [column for column in head if _cycles(column)]
+    cycling = list(filter(_cycles, _labels_in_time(frame, words, times, source)))
     return max(cycling, key=lambda column: column.n_unique()).name if cycling else None
 
 
-def alternating_column(frame: pl.DataFrame, words: list[str], times: np.ndarray) -> list[str]:
+def alternating_column(
+    frame: pl.DataFrame, free: list[str], times: np.ndarray, source: Source
+) -> list[str]:
     """A column of a few words that take turns in time, as tags do that are logged apart."""
-    order = times.argsort(kind="stable")
-    for name in words:
-        own = frame[name].gather(order)
+    for own in _labels_in_time(frame, free, times, source):
         if 4 * own.n_unique() <= len(own) < 3 * own.ne_missing(own.shift()).sum():
-            return [name]
+            return [own.name]
     return []
+
+
+def code_columns(frame: pl.DataFrame, free: list[str]) -> list[str]:
+    """Those of a few whole numbers, which may stand for tags, unless they count or tell time."""
+    heads = (frame[name].head(_CYCLE_ROWS) for name in free if roles.is_quantity(name) is None)
+    numbers = (
+        one.cast(pl.Float64, strict=False)
+        for one in heads
+        if one.dtype.is_numeric() or one.dtype == pl.String
+    )
+    return [
+        one.name
+        for one in numbers
+        if not one.null_count() and (one % 1 == 0).all() and 4 * one.n_unique() <= len(one)
+    ]

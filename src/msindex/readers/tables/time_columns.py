@@ -1,16 +1,18 @@
 """Which columns of a table hold the time."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 import polars as pl
 
 from msindex.errors import Remedy
+from msindex.readers import roles
 from msindex.readers.options import (
     Source,
     as_list,
 )
-from msindex.readers.tables import dates, roles
+from msindex.readers.tables import dates, digits, evenness
 from msindex.series import names
 
 _CALENDAR: list[tuple[str, ...]] = [
@@ -23,6 +25,8 @@ _CALENDAR: list[tuple[str, ...]] = [
 ]
 EPOCH_UNITS = {0: "seconds", 3: "milliseconds", 6: "microseconds", 9: "nanoseconds"}
 _FEWEST_ROWS = 8  # from which a column that rises is no coincidence
+_FEWEST_DATES = 3
+_EVEN_SHARE = 0.6  # of the steps of a clock
 
 
 def _mostly(test: Callable[[str], bool], column: pl.Series) -> bool:
@@ -118,7 +122,7 @@ def is_unix_clock(column: pl.Series) -> bool:
     steps = steps[steps != 0]
     if not len(steps) or abs(np.sign(steps).mean()) < 0.8:
         return False
-    is_even = np.isclose(steps, np.median(steps), rtol=0.01).mean() > 0.6
+    is_even = np.isclose(steps, np.median(steps), rtol=0.01).mean() > _EVEN_SHARE
     return bool(is_even) or roles.fits(roles.CLOCK, column.name)
 
 
@@ -130,14 +134,45 @@ def _rises(column: pl.Series) -> bool:
     return bool((steps > 0).all() and not (steps == 1).all())
 
 
+def fits_format(column: pl.Series, form: str) -> bool:
+    """Judging by its first rows."""
+    if not column.dtype.is_numeric() and column.dtype != pl.String:
+        return False
+    try:
+        stamps = digits.by_format(digits.as_text(column.drop_nulls().head(20), form), form)
+    except pl.exceptions.PolarsError:
+        return False
+    return 2 * stamps.null_count() < len(stamps)
+
+
+def _holds_digit_dates(frame: pl.DataFrame, name: str) -> bool:
+    """With even steps, and telling the rows apart, alone or together with a label."""
+    column = frame[name].head(evenness.JUDGED_ROWS)
+    if len(column) < _FEWEST_DATES or not re.fullmatch(r"\d{6,17}(\.0)?", str(column[0]).strip()):
+        return False
+    found = digits.best_reading(
+        column.cast(pl.Float64 if column.dtype.is_float() else pl.Int64, strict=False)
+    )
+    if not found or found.evenness < _EVEN_SHARE:
+        return False
+    if not found.has_whole_date and found.evenness <= found.as_numbers:
+        return False
+    labels = [one.name for one in frame if one.dtype == pl.String or roles.fits(roles.ID, one.name)]
+    head = frame.head(len(column))
+    labels = [one for one in labels if one != name and 4 * head[one].n_unique() <= len(head)]
+    return head.select(name, *labels).n_unique() > 0.9 * len(head)
+
+
 def _by_values(frame: pl.DataFrame, free: list[str], source: Source) -> list[str]:
     """A time column whose name does not say so. The only column is no such thing."""
-    for name in free[:20] if len(free) > 1 else ():
+    if len(free) == 1 < frame.width and _holds_digit_dates(frame, free[0]):
+        return free
+    has_others = len(free) > 1 or (source.options._is_watched and frame.width > 1)
+    for name in free[:20] if has_others else ():
         is_seconds = source.units.get(name, "").lower() in ("s", "sec", "second", "seconds")
-        if (
-            name == free[0]
-            and (is_seconds or roles.fits(roles.CLOCK, name))
-            and _rises(frame[name])
+        is_named = is_seconds or roles.fits(roles.CLOCK, name)
+        if (name == free[0] and is_named and _rises(frame[name])) or _holds_digit_dates(
+            frame, name
         ):
             return [name]
         if is_unix_clock(frame[name]):
@@ -147,6 +182,13 @@ def _by_values(frame: pl.DataFrame, free: list[str], source: Source) -> list[str
             )
             return [name]
     return []
+
+
+def _in_given_format(frame: pl.DataFrame, ordered: list[str], source: Source) -> list[str]:
+    form = source.options.time_format
+    if not form or form in (dates.AS_NUMBERS, "%s") or not digits.has_date(form):
+        return []
+    return [name for name in ordered[:20] if fits_format(frame[name], form)][:1]
 
 
 def time_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[str]:
@@ -168,6 +210,8 @@ def time_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[s
     free = [name for name in free if frame[name].null_count() < len(frame)]
     named = [name for name in free if roles.fits(roles.TIME, name)]
     ordered = [*named, *(name for name in free if name not in named)]
+    if formatted := _in_given_format(frame, ordered, source):
+        return formatted
     clocks = [name for name in ordered if holds_clock(frame[name])]
     days = [name for name in ordered if name not in clocks and holds_dates(frame[name])]
     days = days or [

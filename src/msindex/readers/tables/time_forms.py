@@ -7,13 +7,15 @@ import numpy as np
 import polars as pl
 
 from msindex.errors import Remedy
+from msindex.readers import roles
 from msindex.readers.options import Source
-from msindex.readers.tables import dates, roles
+from msindex.readers.tables import dates, digits
 from msindex.readers.tables.dates import AS_NUMBERS
 from msindex.readers.tables.numbers import present_text, to_numbers
 from msindex.readers.tables.time_columns import (
     EPOCH_UNITS,
     epoch_power,
+    fits_format,
     holds_clock,
     holds_dates,
     holds_years,
@@ -22,21 +24,22 @@ from msindex.series.times import UNIT_SECONDS
 
 _USUAL_STEPS = np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30]).ravel().tolist()  # in seconds
 _USUAL_STEPS += [3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12)]
+UNIX = "%s"  # a `time_format`
 _STRAY_SHARE = 0.2  # of a log's times, at either end, which have no say in its form
 
-Kind = Literal["dates", "clock", "duration", "numbers", "digits", "days", "unix"]
+Kind = Literal["dates", "clock", "duration", "numbers", "days", "unix"]
 ClockUnit = Literal["hhmm", "hhmmss", "hours", "days"]
 
 
 @dataclass(frozen=True)
 class TimeForm:
-    """`kind` is that of the first column. "digits" are dates such as 20240131, and "days" a
-    spreadsheet's day numbers."""
+    """`kind` is that of the first column. "days" are a spreadsheet's day numbers."""
 
     kind: Kind = "dates"
     unit: str | None = None  # of plain numbers, if it is known
     power: int = 0  # of Unix time: it counts 10 ** -power seconds
     is_ordinal: bool = False  # the second column is the day of the year
+    format: str | None = None  # as for strptime, if it is given or the dates are digits
     clock: ClockUnit | None = None  # of a time of day that has a column of numbers to itself
 
 
@@ -79,8 +82,28 @@ def _without_strays(column: pl.Series) -> pl.Series:
     return column.filter(column.is_between(low - reach, high + reach))
 
 
+def _as_digits(column: pl.Series, power: int | None, source: Source) -> TimeForm | None:
+    """As dates such as 2031031708, if those have steps at least as even as the numbers have.
+    Without the whole year and the day, they must be more so."""
+    if not (found := digits.best_reading(column)):
+        return None
+    is_tie = found.evenness == found.as_numbers
+    is_dates = found.evenness > found.as_numbers or (is_tie and found.has_whole_date)
+    is_dates = is_dates or (found.has_whole_date and power is None)
+    if is_tie and power is not None:
+        unix = Remedy("If it counts from 1970", time_format=UNIX)
+        other = unix if is_dates else Remedy("If it holds dates", time_format=found.format)
+        how = f"dates of the form {found.format}" if is_dates else "Unix time"
+        source.warn(
+            f"{column.name!r} is read as {how}, but its steps allow another reading.", other
+        )
+    elif is_dates:
+        source.note(f"{column.name!r} is read as dates of the form {found.format}.")
+    return TimeForm("dates", format=found.format) if is_dates else None
+
+
 def _form_of_numbers(column: pl.Series, source: Source) -> TimeForm:
-    """They are dates where the column's name and range show it."""
+    """They are dates where the column's name, range and steps show it."""
     options, name = source.options, column.name
     written = roles.time_unit_in(source.units.get(name, "")) or roles.time_unit_in(name)
     unit = options.time_unit or written
@@ -91,21 +114,28 @@ def _form_of_numbers(column: pl.Series, source: Source) -> TimeForm:
     low, high = column.min(), column.max()
     if not isinstance(low, int | float) or not isinstance(high, int | float):
         return plain
-    if (
-        not unit
-        and any(18e6 * 10**n < low <= high < 22e6 * 10**n for n in (0, 4, 6))
-        and (column % 1 == 0).all()
-    ):
-        text = column.cast(pl.Int64).cast(pl.String)
-        if text.str.contains(r"^\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])").all():
-            return TimeForm("digits")
+    power = epoch_power(low, high)
+    if options.time_format == UNIX:
+        return TimeForm("unix", power=power or 0)
+    if not unit and (form := _as_digits(column, power, source)):
+        return form
     if 20_000 < low <= high < 80_000 and unit in (None, "d") and _are_day_numbers(column, source):
         return TimeForm("days")
-    power = epoch_power(low, high)
     if power is not None and (not unit or UNIT_SECONDS[unit] == 10.0**-power):
         source.note(f"{name!r} is read as {EPOCH_UNITS[power]} since 1970, in UTC.")
         return TimeForm("unix", power=power)
     return plain
+
+
+def _given_form(column: pl.Series, source: Source) -> TimeForm | None:
+    """A format that is given wins. It is that of the data, so a query's numbers need not fit it."""
+    form = source.options.time_format
+    if form in (None, "", AS_NUMBERS) or column.dtype.is_temporal():
+        return None
+    assert form
+    if form == UNIX or (source.is_query and not fits_format(column, form)):
+        return None
+    return TimeForm("dates" if digits.has_date(form) else "clock", format=form)
 
 
 def _form_of_one(column: pl.Series, source: Source) -> tuple[TimeForm, pl.Series]:
@@ -113,9 +143,11 @@ def _form_of_one(column: pl.Series, source: Source) -> tuple[TimeForm, pl.Series
         raise source.error(f"Column {column.name!r} holds {column.dtype}, not times.")
     if column.dtype in (pl.Time, pl.Duration):
         return TimeForm("clock" if column.dtype == pl.Time else "duration"), column
+    if form := _given_form(column, source):
+        return form, column
     if column.dtype.is_numeric():
         return _form_of_numbers(column := time_numbers(column, source), source), column
-    if source.options.time_format not in (None, "", AS_NUMBERS) or holds_dates(column):
+    if holds_dates(column):
         return TimeForm(), column
     if holds_dates(text := present_text(column, source)):
         return TimeForm(), text
@@ -152,8 +184,8 @@ def find_form(
     first = frame[columns[0]]
     is_ordinal = len(columns) > 1 and _is_ordinal(first, frame[columns[1]])
     rest = columns[1 + is_ordinal :]
-    is_text = bool(rest and source.options.time_format) and first.dtype == pl.String
-    form = TimeForm(is_ordinal=is_ordinal)
+    is_text = bool(rest) and _given_form(first, source) is not None
+    form = TimeForm(is_ordinal=is_ordinal, format=source.options.time_format if is_text else None)
     if not is_ordinal and len(rest) <= 1 and not is_text:
         form, first = _form_of_one(first, source)
     if len(rest) == 1:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from msindex.readers.options import WITHOUT_TIMES, Source
-from msindex.readers.tables import dates
+from msindex.readers.tables import dates, digits
 from msindex.readers.tables.numbers import present_text, to_numbers
 from msindex.readers.tables.time_forms import TimeForm, find_form, time_numbers
 from msindex.series import names
@@ -30,8 +30,6 @@ def _since_1970(
 def _from_numbers(
     column: pl.Series, form: TimeForm, source: Source
 ) -> tuple[pl.Series, str | None]:
-    if form.kind == "digits":
-        return dates.parse_dates(column.cast(pl.Int64, strict=False).cast(pl.String), source)
     if form.kind == "days":
         is_within = column.abs() < _LAST_MICROSECOND / 86400e6
         return _since_1970(column - _SPREADSHEET_1970, 86_400_000, is_within, "ms"), None
@@ -44,6 +42,13 @@ def _from_numbers(
     return column, None
 
 
+def _written(column: pl.Series, form: str, source: Source) -> pl.Series:
+    """As text for a format."""
+    return digits.as_text(
+        column if column.dtype.is_numeric() else present_text(column, source), form
+    )
+
+
 def _one_column(column: pl.Series, form: TimeForm, source: Source) -> tuple[pl.Series, str | None]:
     if isinstance(column.dtype, pl.Datetime):
         zone = source.zones.get(column.name, column.dtype.time_zone)
@@ -52,6 +57,8 @@ def _one_column(column: pl.Series, form: TimeForm, source: Source) -> tuple[pl.S
         return column.cast(pl.Datetime("us")), None
     if column.dtype in (pl.Time, pl.Duration):
         return column.cast(pl.Duration("ns")).to_physical() / 1e9, None
+    if form.format:
+        return dates.in_format(_written(column, form.format, source), form.format, source)
     if form.kind == "clock":
         return dates.clock_seconds(present_text(column, source), source), None
     if form.kind != "dates":
@@ -113,8 +120,13 @@ def _stamps(
             frame = frame.with_columns(**calendar)
             return _stamps(frame, [columns[0], *calendar, *rest], form, source)
         return _stamps(frame.with_columns(days), [columns[0], *rest], form, source)
+    if len(columns) == 2 and form.format and form.format == source.options.time_format:
+        day_form, _, clock_form = form.format.rpartition(" ")
+        day = _written(first, day_form, source).str.replace(r"[ T]00:00:00(\.0+)?$", "")
+        text = day + " " + _written(frame[columns[1]], clock_form, source)
+        return dates.in_format(text.alias(columns[0]), form.format, source)
     if len(columns) == 2:
-        if first.dtype != pl.String or form.kind != "dates":
+        if first.dtype != pl.String or form.kind != "dates" or form.format:
             first = _one_column(first, form, source)[0].cast(pl.String).str.slice(0, 10)
         day = present_text(first, source).str.replace(r"[ T]00:00:00(\.0+)?$", "")
         clock = frame[columns[1]]

@@ -11,9 +11,8 @@ from msindex.watching.logs.cursor import Cursor, Status, Version
 from msindex.watching.logs.layout import Layout
 from msindex.watching.logs.listing import Listing, absolute, listing_of, may_be_several
 from msindex.watching.logs.log import PORTION_BYTES, Log, checksum_of, is_lines, shown
-from msindex.watching.logs.reader import NoLog
 from msindex.watching.logs.roster import Roster
-from msindex.watching.logs.sniffing import Reading
+from msindex.watching.logs.sniffing import NoLog, Reading
 from msindex.watching.troubles import MISSING, REFUSED, UNREADABLE, Portion, Trouble, unlabelled
 
 _RETRY_SHARE = 0.05  # of the time, at most, goes into a large log that cannot be read

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from msindex.readers import parts
+from msindex.readers import parts, roles
 from msindex.readers.draft import Draft
 from msindex.readers.formats import json_lines, scanning
 from msindex.readers.formats.dialect import Dialect
@@ -15,7 +15,7 @@ from msindex.readers.formats.grid import Header
 from msindex.readers.formats.splitting import WHITESPACE
 from msindex.readers.formats.text import without_legend
 from msindex.readers.options import LogFacts, Source
-from msindex.readers.tables import ids, roles
+from msindex.readers.tables import ids
 from msindex.readers.tables.long import Tagged
 from msindex.readers.tables.schema import Schema, applied, with_columns_of
 from msindex.readers.tables.table import as_series, check_table, without_bad_rows

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from msindex.errors import InputError, Remedy, advice_of
+from msindex.errors import Change, InputError, advice_of
 from msindex.readers.draft import Draft
 from msindex.readers.formats.scanning import lines_of
 from msindex.readers.options import OPTIONS, AmbiguousDates, NoGoodRows, NoRows, Source
@@ -19,17 +19,13 @@ from msindex.watching.carry.rows import Delivery, Seam
 from msindex.watching.intake import deliveries_of
 from msindex.watching.logs import text as texts
 from msindex.watching.logs.layout import Layout, rows_in
-from msindex.watching.logs.sniffing import FIRST_ROWS, Place, Reading, Sniffed, Sniffer
+from msindex.watching.logs.sniffing import FIRST_ROWS, NoLog, Place, Reading, Sniffed, Sniffer
 from msindex.watching.lookout import digest_of
 from msindex.watching.troubles import REFUSED, Portion, Trouble, unlabelled
 
 _LONGEST_PREAMBLE_LINES = 12  # until there are more, a table that cannot be read may be unfinished
 _MANY_BYTES = 1 << 18
 _MOST_HALVINGS = 200  # of lines that cannot be read together, in search of the one to blame
-
-
-class NoLog(Exception):
-    """The file's rows are not in the order in which they happened, so it has to be read whole."""
 
 
 def _left_out(source: Source) -> list[Trouble]:
@@ -136,7 +132,10 @@ class _Taking:
         reader = self._reader
         if not reader.head or reader.digest == reading_digest(self._reading):
             return True
-        head, place = reader.head.encode(), self._place._replace(earlier_lines=0, has_more=False)
+        head, place = (
+            reader.head.encode(),
+            self._place._replace(earlier_lines=0, may_be_table=False),
+        )
         try:
             found = Sniffer(self._reading, place, reader.layout, is_stale=True).sniffed(head)
         except InputError as error:
@@ -202,11 +201,12 @@ class _Taking:
         text = texts.cleaned(data, encoding)
         lines = texts.count_lines(text)
         try:
-            here = place._replace(earlier_lines=self._line)
+            may_be_table = place.may_be_table and reader.layout is None
+            here = place._replace(earlier_lines=self._line, may_be_table=may_be_table)
             found = Sniffer(self._reading, here, earlier).sniffed(text)
         except InputError as error:
             return self._cannot_begin(error, text)
-        if not found.is_log and place.may_be_table and reader.layout is None:
+        if not found.is_log and here.may_be_table:
             raise NoLog
         fewest = 1 if earlier else self._reading.fewest_rows
         if found.rows < fewest and not place.is_last:
@@ -269,7 +269,7 @@ class _Taking:
         guess.warn(
             f"The dates of {guess.label} are read in the order {layout.facts.date_order}, by which "
             "they go on from its first day.",
-            Remedy("For another", date_order=...),
+            Change("For another", date_order=...),
         )
         self.portion.notes += guess.notes
 

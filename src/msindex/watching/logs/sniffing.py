@@ -25,7 +25,7 @@ from msindex.readers.options import (
     as_list,
 )
 from msindex.readers.review import reviewed
-from msindex.readers.tables import ids, long
+from msindex.readers.tables import ids, long, pens
 from msindex.readers.tables.columns import Columns, understood
 from msindex.readers.tables.schema import Schema
 from msindex.readers.tables.table import as_series, without_bad_rows
@@ -72,6 +72,10 @@ class Reading:
         watched = earlier.watched if earlier else self.intake.references
         wholes = {name + part: name for name in self.options.angles or () for part in ANGLE_PARTS}
         return [wholes.get(one, one) for one in watched if isinstance(one, str)]
+
+
+class NoLog(Exception):
+    """The file's rows are not in the order in which they happened, so it has to be read whole."""
 
 
 class Place(NamedTuple):
@@ -220,6 +224,10 @@ class Sniffer:
 
     def _anew(self, body: bytes, dialect: Dialect | None, source: Source) -> Sniffed:
         frame = frame_of(body, dialect, source)
+        if pens.found_in(frame, source)[0] and source.options.time is None:
+            if self._place.may_be_table:
+                raise NoLog
+            raise source.error("Its channels have times of their own. Watch it as a file.")
         _with_hints(source, frame, self._hints)
 
         def read(rows: pl.DataFrame) -> tuple[Columns, Draft]:

@@ -3,6 +3,7 @@
 import re
 
 UNNAMED = "column "
+_SMALLEST_CODE = 1000
 TIME = re.compile(
     r"(unix|epoch|elapsed|utc|local)?(date|time|datetime|timestamp|epoch|datum|zeit|ts)"
     r"(utc|local|s|sec|secs|seconds|ms|us|µs|ns|min|h|d|step)?|seconds|elapsed|xvalue"
@@ -37,6 +38,23 @@ VALUES = re.compile(
     r"(num|numeric|float|double|raw|data|sample|measured?|obs|tag|var)?(value|val|wert|valeur|valor)"
     r"(num|double)?|state|reading"
 )
+WHEN = re.compile(r"(work)?shift(name|label|type)?|schicht|timeofday|daypart|partofday|ampm")
+UNIT_COLUMN = re.compile(r"units?|uom|unitofmeasure(ment)?|einheit")
+# Words in the name of a column
+_OF_TIME = re.compile(
+    r".*(time|clock|elapsed|zeit|dauer).*|tiempo|temps|tempo|tijd|tid|czas|stamp|ticks?|days?"
+    r"|hours?|minutes?|seconds?"
+)
+_OF_COUNT = re.compile(
+    r"count|counter|cnt|index|idx|id|no|nr|num|number|seq|sequence|row|record|sample|frame|scan"
+    r"|step|point|line"
+)
+_QUANTITY = re.compile(
+    r"sp|set|setpoint|target|ramp|temp(erature)?|capacity|charge|energy|voltage|potential|current"
+    r"|position|displacement|distance|depth|height|level|angle|strain|force|load|mass|weight"
+    r"|volume|pressure|speed|flow|power|freq(uency)?|wavelength|dose"
+)
+_SAYS_NOTHING = re.compile(r"(col|column|pos|field|var|unnamed|[a-z]{0,2})\d*")
 VOLUME = re.compile(r"vol|volume|shares|turnover|(market|mkt)cap")
 DAY_OF_YEAR = re.compile(r"doy|dayofyear|yearday|yday|jday|julianday")
 _TIME_UNITS = {
@@ -72,6 +90,40 @@ def time_unit_in(text: str) -> str | None:
         return None
     last = re.sub(r"^(time(stamp)?|elapsed)(?=..)", "", "".join(re.findall(r"[^\W_]+", text)[-1:]))
     return next((unit for unit, form in _TIME_UNITS.items() if re.fullmatch(form, last)), None)
+
+
+def words_of(name: str) -> list[str]:
+    """In lower case, without a bracketed unit. A capital starts a word too."""
+    name = re.sub(r"[(\[].*[)\]]", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    return re.findall(r"[^\W_]+", name.lower())
+
+
+def is_quantity(name: str, unit: str = "") -> bool | None:
+    """Whether a column is a measurement, by its name and the `unit` below that. False if they
+    speak of time or of counting, or say nothing. None if they say something else."""
+    words, written = words_of(name), re.search(r"[(\[](.*)[)\]]|/(.*)", name)
+    unit = unit or (written and (written[1] or written[2])) or ""
+    if not unit and len(words) > 1 and UNIT.fullmatch(words[-1]):
+        unit = words[-1]
+    if "/" not in unit and (time_unit_in(unit) or time_unit_in(name)):
+        return False
+    if re.search(r"[%°]", name) or re.search(r"[^\W\d]|[%°]", unit):
+        return not fits(COUNTER, name) and unit.lower() not in ("sequence", "utc")
+    if fits(CLOCK, name) or any(map(_OF_TIME.fullmatch, words)):
+        return False
+    if any(map(_QUANTITY.fullmatch, words)):
+        return True
+    is_count = fits(COUNTER, name) or any(map(_OF_COUNT.fullmatch, words))
+    return False if is_count or fits(_SAYS_NOTHING, name) else None
+
+
+def is_identifier(name: str, value: float) -> bool:
+    """Whether a column that always has this value names something. A small code may be a state."""
+    words = words_of(name)
+    if not words or value % 1:
+        return False
+    is_long_code = words[-1] in ("code", "number", "no", "nr") and value >= _SMALLEST_CODE
+    return is_long_code or words[-1] in ("id", "identifier", "uid", "sn") or "serial" in words
 
 
 def is_label(name: str) -> bool:
