@@ -185,7 +185,7 @@ def test_lines_wait_for_the_option_that_reads_them():
 @pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y"])
 def test_a_log_that_begins_on_a_day_like_its_month(form):
     header, rows = lines_of(log(2, start="2024-03-03 23:58"), date_format=f"{form} %H:%M:%S")
-    watch = Watch().follow([header, *rows])
+    watch = Watch().follow([header, *rows], step=121)
     assert watch.alerts[1]["start_time"] == "2024-03-04T00:01:00" and watch.told("in the order")
 
 

@@ -267,3 +267,11 @@ def test_an_export_of_the_last_rows_that_is_written_again_and_again(monkeypatch)
         watch.look()
     assert watch.starts == every(6) and not watch.told("set back")
     assert len(watch.told("truncated or replaced")) == 1
+
+
+def test_a_glob_that_matches_the_state_does_not_read_it():
+    os.remove("pulse.json")
+    header, rows = lines_of(log(2))
+    append("log.csv", header)
+    watch = Watch("*").follow(rows)
+    assert watch.starts == every(2) and not watch.messages

@@ -50,7 +50,9 @@ class Monitor:
         self._watcher, self._deliver, self._tell = watcher, deliver, tell
         self._is_kept = watcher._file is not None
         fewest_rows = min(FIRST_ROWS, *(one.shortest for one in watcher._lookouts))
-        self._reading = Reading(options, watcher._intake, fewest_rows, follows or self._is_kept)
+        state = absolute(watcher._file.path) if watcher._file else None
+        goes_on = follows or self._is_kept
+        self._reading = Reading(options, watcher._intake, fewest_rows, goes_on, state)
         self._wake, self._follows = threading.Event(), follows
         self._is_saved = self._cannot_save = False
         self._saved_at = time.monotonic()

@@ -1,5 +1,6 @@
 """From rows of cells to a table, without the rows that are no data."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 
@@ -82,28 +83,31 @@ def _left_out(frame: pl.DataFrame, is_text: pl.Series, source: Source) -> pl.Dat
 
 def _closing_rows(frame: pl.DataFrame, source: Source) -> int:
     """How many remarks and totals end it."""
-    if frame.width < 2 or len(frame) < 2 or not isinstance(frame[-1, 0], str):
+    if frame.width < 2 or len(frame) < 2 or not isinstance(last := frame[-1, 0], str):
+        return 0
+    if frame[-1, 1] is not None and not re.search(_SUMMARY, last):
         return 0
     first = pl.col(frame.columns[0])
     is_summary = first.str.contains(_SUMMARY) & first.ne_missing(first.shift())
     is_closing = (_is_alone(frame, source) | is_summary).fill_null(False)
-    if not frame.tail(2).select(is_closing).item(-1, 0):
-        return 0
     others = frame.select(~is_closing).to_series().arg_true()
     return len(frame) - 1 - (others[-1] if len(others) else 0)
 
 
-def _messages(frame: pl.DataFrame, header: Header, source: Source) -> pl.Series:
-    """Whether each row is text: words where the time should be, or in place of all numbers."""
+def _messages(frame: pl.DataFrame, header: Header, source: Source) -> pl.Series | None:
+    """Whether each row is text: words where the time should be, or in place of all numbers. None
+    if there is plainly no such row."""
     kinds = dict(zip(header.names, header.kinds, strict=True))
     judged = [name for name in kinds if kinds[name] == "time"][:1]
     judged = judged or [name for name in kinds if kinds[name] == "number"]
     is_sniffed = source.log and source.log.is_sniffed and source.is_skipping
     if not judged or is_sniffed or any(dtype != pl.String for dtype in frame.select(judged).dtypes):
-        return pl.repeat(False, len(frame), eager=True)
-    is_suspect = frame.select(pl.col(judged[0]).str.contains(r"\pL\pL").fill_null(True)).to_series()
-    if not is_suspect.any():
-        return is_suspect
+        return None
+    is_typed = any(dtype != pl.String for dtype in frame.dtypes)
+    if is_typed and not any(one.null_count() for one in frame if one.dtype != pl.String):
+        return None  # each row has its numbers
+    if not frame[judged[0]].str.contains(r"\pL\pL").fill_null(True).any():
+        return None
     is_text = pl.all_horizontal(_is_words(name, r"\pL\W+\pL", source) for name in judged)
     if header.kinds[0] in ("time", "number"):
         is_text |= _is_alone(frame, source)
@@ -113,8 +117,11 @@ def _messages(frame: pl.DataFrame, header: Header, source: Source) -> pl.Series:
 def _without_text(frame: pl.DataFrame, header: Header, source: Source) -> pl.DataFrame:
     """Text may end a table. Among its rows it is a bad row, unless nothing is read from there."""
     closing = _closing_rows(frame, source) if source.is_ending else 0
+    is_text = _messages(frame, header, source)
+    if is_text is None and not closing:
+        return frame
     is_closing = pl.int_range(len(frame), eager=True) >= len(frame) - closing
-    is_inside = _messages(frame, header, source) & ~is_closing
+    is_inside = (is_closing if is_text is None else is_text) & ~is_closing
     options, is_timed = source.options, "time" in header.kinds
     if is_inside.any() and source.is_skipping and source.lines is not None:
         cause = Advice(f"{str(frame.filter(is_inside)[0, 0])[:60]!r} is text, and no row of data.")

@@ -115,16 +115,19 @@ def _mixed_by(
     if times is None or not (options.resample or options.repeated not in (None, "keep")):
         return None
     words = ids.word_columns(frame, free, source)
+    has_repeats = np.count_nonzero(times[1:] == times[:-1]) > ids.FEW_REPEATS * len(times)
+    if not (words or has_repeats):
+        return None
     numbers = [n for n in free if n not in words and channels.may_be_channel(frame[n], source)]
     found = ids.telling_column(frame, words, columns.ids, times, source)
     if len(numbers) == 1 and (options.resample or options.repeated == "mean"):
         if not found and not columns.ids and options.series is None and options.resample:
             found = tagging.alternating_column(frame, words, times, source)
         return next(iter(found), None)
-    if options.series is not False and not (times[1:] > times[:-1]).all():
+    if options.series is not False:
         measured = [*source.sure_channels, *(options.angles or ())]
         others = [name for name in numbers if names.find_name(name, measured) is None]
-        codes = tagging.code_columns(frame, others if len(numbers) > 1 else [])
+        codes = tagging.code_columns(frame, others if has_repeats and len(numbers) > 1 else [])
         for name in found or ids.telling_among(frame, codes, columns.ids, times):
             source.warn(
                 f"Rows with the same time are merged, although {name!r} tells them apart.",

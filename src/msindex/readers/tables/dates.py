@@ -147,10 +147,9 @@ def _spreads(parts: pl.DataFrame, orders: list[str]) -> dict[str, tuple[float, f
     found = {}
     for order in orders:
         day, month, year = (_integer("abc"[order.index(part)]) for part in "dmy")
-        date = _date(year, month, day).cast(pl.Datetime("us"))
-        stamps = parts.select(date + (_clock_nanoseconds() // 1000).cast(pl.Duration("us")))
-        if not stamps.to_series().null_count():
-            times = stamps.to_series().to_numpy()
+        own = parts.select(date=_date(year, month, day), clock=_clock_nanoseconds())
+        if not any(column.null_count() for column in own):
+            times = own["date"].to_numpy() + (own["clock"].to_numpy() // 1000).astype("m8[us]")
             found[order] = (evenness.spread(times), np.ptp(times) / np.timedelta64(1, "s"))
     return found
 

@@ -16,7 +16,7 @@ from msindex.series import names
 
 _HEAD_ROWS = 50_000
 _FEW_ROWS = 100
-_FEW_REPEATS = 0.1  # as a share
+FEW_REPEATS = 0.1  # as a share
 _WHOLE_NUMBER = r"^(0|[1-9]\d{0,17})$"
 
 
@@ -69,11 +69,11 @@ def telling_among(
         return []
     keys = pl.DataFrame([pl.Series("\0time", times), *(frame[name] for name in ids)])
     repeats = len(keys) - keys.n_unique()
-    if repeats <= _FEW_REPEATS * len(keys):
+    if repeats <= FEW_REPEATS * len(keys):
         return []
     left = {name: len(keys) - keys.with_columns(frame[name]).n_unique() for name in columns}
     best = min(columns, key=left.__getitem__)
-    return [best] if left[best] <= _FEW_REPEATS * repeats else []
+    return [best] if left[best] <= FEW_REPEATS * repeats else []
 
 
 def label_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[str]:

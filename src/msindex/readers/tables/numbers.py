@@ -36,6 +36,8 @@ def decimal_marks(cell: str) -> str:
     """The decimal marks under which a cell is a number: '', '.', ',' or both."""
     if plain := _PLAIN.fullmatch(cell):
         return "." if plain[1] else ".,"
+    if ":" in cell:  # as in every time of day
+        return ""
     cell = re.sub(_SYMBOLS, r"\1", cell.replace("−", "-"))
     cell = re.sub(_GROUPING, r"\1\2", re.sub(_GROUPING, r"\1\2", cell))
     cell = re.sub(r"^\((.*)\)$", r"\1", cell)

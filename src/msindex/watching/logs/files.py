@@ -83,7 +83,7 @@ class Files:
         self.has_ended = not self._follows
 
     def _listing(self) -> Listing:
-        listing = listing_of(self._sources, self._reading.options)
+        listing = listing_of(self._sources, self._reading.options, self._reading.state)
         is_hopeless = len(listing.troubles) == len(self._sources) and not self._roster.logs
         if listing.troubles and (not self._reading.goes_on or (is_hopeless and not self._follows)):
             raise InputError(listing.troubles[0].advice)

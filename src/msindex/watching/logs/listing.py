@@ -36,8 +36,9 @@ def may_be_several(sources: list[str]) -> bool:
     return len(sources) > 1 or os.path.isdir(absolute(sources[0])) or glob.has_magic(sources[0])
 
 
-def listing_of(sources: list[str], options: Options) -> Listing:
-    """A file that is named but missing is listed too, so that no other's name depends on it."""
+def listing_of(sources: list[str], options: Options, state: str | None) -> Listing:
+    """A file that is named but missing is listed too, so that no other's name depends on it.
+    The watcher's own `state` is not, although a glob may match it."""
     by_path: dict[str, str] = {}
     troubles, notes = [], list[str]()
     for source in sources:
@@ -51,6 +52,7 @@ def listing_of(sources: list[str], options: Options) -> Listing:
             paths = [Path(source)] if is_named and Path(source).suffix else []
         for path in paths:
             by_path.setdefault(absolute(path), source)
+    by_path.pop(state or "", None)
     files = named_files(list(map(Path, by_path)), options, has_keys=True) if by_path else []
     pairs = zip(by_path.items(), files, strict=True)
     return Listing({path: (source, file) for (path, source), file in pairs}, troubles, notes)

@@ -50,6 +50,7 @@ class Reading:
     intake: Intake
     fewest_rows: int  # before which no alert can be due, so that the layout may wait for them
     goes_on: bool  # more rows may be read later
+    state: str | None  # the absolute path of the watcher's own file
 
     @property
     def is_strict(self) -> bool:
