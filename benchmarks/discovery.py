@@ -10,12 +10,15 @@ from benchmarks.harness import Plan, Row, timed
 from benchmarks.speed import best_of, traced
 from benchmarks.workloads import DataSet
 
-LENGTH, MOST_ROWS, PEER_ROWS = 100, 700_000, 8192
+LENGTH = 100
+MOST_ROWS = 700_000
+PEER_ROWS = 8192
 
 
 def _first_rows(data: DataSet, rows: int) -> list[np.ndarray]:
     """On two channels."""
-    series, ends = data.series, np.cumsum([one.shape[1] for one in data.series])
+    series = data.series
+    ends = np.cumsum([one.shape[1] for one in data.series])
     return [one[:2, :rows] for one in series[: max(int(np.searchsorted(ends, rows)), 1)]]
 
 

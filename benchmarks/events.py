@@ -16,7 +16,8 @@ from msindex.readers.options import make_options
 from msindex.watching.alert import as_json
 from msindex.watching.monitor import Monitor
 
-LENGTH, SIMILARITY = 120, 0.9
+LENGTH = 120
+SIMILARITY = 0.9
 
 
 def _walks(rows: int, seed: int = 0) -> np.ndarray:
@@ -47,7 +48,8 @@ def watching(plan: Plan) -> Iterator[Row]:
         *best_of([partial(_feed, pattern, calls), partial(cold, data)], 7),
     )
     for count in (1, 1000):
-        watcher, rows = msindex.watch([pattern]), iter(range(1000, data.shape[1]))
+        watcher = msindex.watch([pattern])
+        rows = iter(range(1000, data.shape[1]))
         watcher.feed({at: data[:, at * 900 : at * 900 + 1000] for at in range(count)})
         calls = iter(
             [
@@ -80,7 +82,8 @@ def _read_and_feed(pattern: msindex.Pattern, path: Path, reading: dict) -> None:
 def following(plan: Plan) -> Iterator[Row]:
     """Following a simulated CSV log of a million lines with a state, over `read` and then `feed`"""
     rows = 1_000_000
-    data, seconds = _walks(rows).round(3), np.arange(rows)
+    data = _walks(rows).round(3)
+    seconds = np.arange(rows)
     pattern = msindex.Pattern([data[:, :LENGTH]], channels=["a", "b"], min_similarity=SIMILARITY)
 
     def table(steps: np.ndarray, **more: pl.Series) -> pl.DataFrame:
@@ -127,7 +130,8 @@ def watcher_memory(plan: Plan) -> Iterator[Row]:
 def examples(plan: Plan) -> Iterator[Row]:
     """A pattern of five examples of 120 rows, over a search for each in turn"""
     for data in plan.sets:
-        index, rng = msindex.build(data.series), np.random.default_rng(0)
+        index = msindex.build(data.series)
+        rng = np.random.default_rng(0)
         for asked in ({"k": 10}, {"k": 1000}, {"k": None, "min_similarity": 0.9}):
             ratios = []
             for _ in range(5):

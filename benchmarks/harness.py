@@ -53,10 +53,14 @@ def isolated(
         for result in work():
             sender.send(result)
 
-    before, started = anonymous_bytes(psutil.Process()), time.monotonic()
+    before = anonymous_bytes(psutil.Process())
+    started = time.monotonic()
     child = multiprocessing.get_context("fork").Process(target=run)
     child.start()
-    results, problem, peak, process = [], "", 0, psutil.Process(child.pid)
+    results = []
+    problem = ""
+    peak = 0
+    process = psutil.Process(child.pid)
     while not problem and (child.is_alive() or receiver.poll()):
         if receiver.poll(0.01):
             results.append(receiver.recv())
@@ -106,9 +110,11 @@ def compare(
                 "size %": 100 * built.nbytes / data.nbytes,
             }
             for name, own in workloads.items():
-                seconds, answers = [], []
+                seconds = []
+                answers = []
                 while len(seconds) < len(own) and sum(seconds) < plan.seconds / 60:
-                    query, started = own[len(seconds)], time.perf_counter()
+                    query = own[len(seconds)]
+                    started = time.perf_counter()
                     answers.append(built.search(query.values, query.channels, query.k))
                     seconds.append(time.perf_counter() - started)
                 agree = all(

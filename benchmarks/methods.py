@@ -41,7 +41,8 @@ class Product:
         self._index = msindex.build(
             series, tuned, normalize=normalize, threads=1, _tuning=Tuning(**tuning)
         )
-        self._method, self.nbytes = method, self._index.nbytes
+        self._method = method
+        self.nbytes = self._index.nbytes
 
     def search(self, query: np.ndarray, channels: list[int], k: int) -> Answer:
         found = self._index.search(

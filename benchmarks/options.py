@@ -20,7 +20,8 @@ def _stretches(length: int, *shares: tuple[float, float]) -> np.ndarray:
 
 
 def _variants(data: DataSet, query: Query) -> dict[str, dict[str, object]]:
-    length, (first, *_) = query.values.shape[1], query.channels
+    length = query.values.shape[1]
+    first, *_ = query.channels
     sample = np.concatenate([series[first, ::97] for series in data.series])
     rows = int(np.median([series.shape[1] for series in data.series]))
     is_positive = query.values.mean(axis=1) > 0
@@ -44,7 +45,8 @@ def option_costs(plan: Plan) -> Iterator[Row]:
         for kind in EVENTS:
             ratios = []
             for query in queries(data, kind, _QUERIES):
-                variants, search = _variants(data, query), partial(query.on, index)
+                variants = _variants(data, query)
+                search = partial(query.on, index)
                 calls: list[Callable[[], object]] = [search, partial(search, method="scan")]
                 calls += [partial(search, **options) for options in variants.values()]
                 plain, scan, *others, masked = best_of(calls, 2)

@@ -14,7 +14,8 @@ from benchmarks.workloads import DataSet, queries
 BANDS = (0.02, 0.05, 0.1)
 _QUERIES = 5
 _PEER_ROWS = 20_000  # dtaidistance needs a normalised copy of every window
-_PLANTED, _EVENT_ROWS = 10, 120
+_PLANTED = 10
+_EVENT_ROWS = 120
 
 
 def _standard(values: np.ndarray) -> np.ndarray:
@@ -43,12 +44,16 @@ def _dtaidistance(series: np.ndarray, query: np.ndarray, band: float) -> Callabl
 def _against(peer: Callable, data: DataSet, rows: int | None, width: int, band: float) -> Row:
     """The peers take one series, so all are joined."""
     series = np.concatenate(data.series, axis=1)[:, :rows]
-    index, times, agree = msindex.build(series), [], True
+    index = msindex.build(series)
+    times = []
+    agree = True
     index.search(series[:, :50], warp=2)
     for query in queries(data, "event-128", _QUERIES):
-        values, channels = query.values[:width], query.channels[:width]
+        values = query.values[:width]
+        channels = query.channels[:width]
         ours = partial(index.search, values, channels=channels, warp=band, threads=1)
-        theirs, found = peer(series[channels], values, band), []
+        theirs = peer(series[channels], values, band)
+        found = []
         seconds = timed(lambda theirs=theirs, found=found: found.append(theirs()))
         times.append((seconds, timed(ours, k=1), timed(ours, k=10)))
         # The peers have their own idea of a constant window.
@@ -78,7 +83,8 @@ def pace_costs(plan: Plan) -> Iterator[Row]:
     variants = {f"warp {band}": {"warp": band} for band in BANDS}
     variants["stretch 0.25"] = {"stretch": 0.25}
     for data in plan.sets:
-        index, times = msindex.build(data.series), []
+        index = msindex.build(data.series)
+        times = []
         for query in queries(data, "event-120", 2 * _QUERIES):
             times.append([timed(query.on, index, **own) for own in ({}, *variants.values())])
         plain, *others = np.median(times[1:], axis=0)  # the first may compile
@@ -99,16 +105,19 @@ def _recovered(data: DataSet, pace: float | None, searches: dict[str, dict]) -> 
 
     An event is the middle third of what is planted, so that no window near it spans a splice.
     """
-    rng, shares = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    shares = []
     background = np.concatenate(data.series, axis=1)[:, :1_000_000]
     for query in queries(data, f"event-{3 * _EVENT_ROWS}", _QUERIES):
-        series, event = background[query.channels], query.values[:, _EVENT_ROWS:-_EVENT_ROWS]
+        series = background[query.channels]
+        event = query.values[:, _EVENT_ROWS:-_EVENT_ROWS]
         places = np.linspace(0, series.shape[1], _PLANTED + 2, dtype=int)[1:-1]
         for place in places:
             copy = _at_pace(query.values, pace, rng)
             noise = 0.05 * event.std(axis=1, keepdims=True) * rng.normal(size=copy.shape)
             series[:, place : place + copy.shape[1]] = copy + noise
-        index, starts = msindex.build(series), places + copy.shape[1] // 3
+        index = msindex.build(series)
+        starts = places + copy.shape[1] // 3
         found = [index.search(event, _PLANTED, **own).start for own in searches.values()]
         gaps = [abs(own[:, None] - starts).min(axis=0) for own in found]
         shares.append(np.mean(np.array(gaps) <= _EVENT_ROWS // 3, axis=1))

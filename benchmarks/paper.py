@@ -65,11 +65,10 @@ def by_length(plan: Plan) -> Iterator[Row]:
 
 def _contrast(data: DataSet, normalize: bool, own: list[Query]) -> float:
     """The farthest window's distance over the nearest's. The farthest is from a sample."""
-    scan, index = (
-        BruteForce(data.series, data.window, normalize),
-        msindex.build(data.series, normalize=normalize),
-    )
-    sample, ratios = np.random.default_rng(0).choice(np.flatnonzero(~scan.straddles), 5000), []
+    scan = BruteForce(data.series, data.window, normalize)
+    index = msindex.build(data.series, normalize=normalize)
+    sample = np.random.default_rng(0).choice(np.flatnonzero(~scan.straddles), 5000)
+    ratios = []
     sample = np.unique(sample)
     for query in own[:5]:
         farthest = scan.exact(query.values, query.channels, sample, len(sample)).distance[-1]

@@ -45,11 +45,10 @@ def traced(call: Callable[[], object]) -> int:
 def floor(plan: Plan) -> Iterator[Row]:
     """One thread, as multiples of the FFT floor"""
     for data, normalize, row in _cells(plan):
-        mass, build = (
-            Mass(data.series, data.window, False),
-            partial(msindex.build, data.series, data.window, normalize=normalize, threads=1),
-        )
-        index, whole = build(), queries(data, "planted", 1)[0]
+        mass = Mass(data.series, data.window, False)
+        build = partial(msindex.build, data.series, data.window, normalize=normalize, threads=1)
+        index = build()
+        whole = queries(data, "planted", 1)[0]
         seconds, z_floor = best_of(
             [build, partial(mass.inverse_transforms, whole.values, whole.channels, False)], 2
         )
@@ -73,10 +72,8 @@ def never_slow(plan: Plan) -> Iterator[Row]:
     noise = list(np.random.default_rng(0).normal(size=(22, 2, 100_000)))
     for data in [*plan.sets, DataSet("white noise", noise[1:], noise[:1], 256)]:
         for normalize in MODES:
-            index, row = (
-                msindex.build(data.series, data.window, normalize=normalize),
-                {"data": data.name, "mode": mode_name(normalize)},
-            )
+            index = msindex.build(data.series, data.window, normalize=normalize)
+            row = {"data": data.name, "mode": mode_name(normalize)}
             for kind in ("unseen", "distinct", "white"):
                 pairs = [
                     best_of([partial(q.on, index), partial(q.on, index, method="scan")])
@@ -89,10 +86,8 @@ def never_slow(plan: Plan) -> Iterator[Row]:
 def threads(plan: Plan) -> Iterator[Row]:
     """The speed-up from a second thread. The control is two independent scans"""
     for data, normalize, row in _cells(plan):
-        build, own = (
-            partial(msindex.build, data.series, data.window, normalize=normalize),
-            queries(data, "unseen", 12),
-        )
+        build = partial(msindex.build, data.series, data.window, normalize=normalize)
+        own = queries(data, "unseen", 12)
         index = build()
         tasks = {
             "build": build,
@@ -112,7 +107,8 @@ def _cold_then_warm(
     factory: Factory, data: DataSet, normalize: bool, query: Query
 ) -> Iterator[float]:
     warm_up(factory, normalize)
-    started, built = time.perf_counter(), factory(data.series, data.window, normalize)
+    started = time.perf_counter()
+    built = factory(data.series, data.window, normalize)
     built.search(query.values, query.channels, 1)
     yield time.perf_counter() - started
     yield timed(built.search, query.values, query.channels, 1)
@@ -121,10 +117,8 @@ def _cold_then_warm(
 def peers(plan: Plan) -> Iterator[Row]:
     """One unseen query on one thread, cold and after set-up. Peers' columns are times slower"""
     for data, normalize, row in _cells(plan):
-        query, index = (
-            queries(data, "unseen", 1)[0],
-            msindex.build(data.series, data.window, normalize=normalize),
-        )
+        query = queries(data, "unseen", 1)[0]
+        index = msindex.build(data.series, data.window, normalize=normalize)
         one_shot = partial(
             msindex.search, data.series, query.values, 1, normalize=normalize, threads=1
         )
@@ -149,7 +143,8 @@ def ten_times(plan: Plan) -> Iterator[Row]:
             partial(msindex.build, one.series, data.window, normalize=normalize, threads=1)
             for one in sizes
         ]
-        own, indexes = queries(sizes[0], "planted", plan.queries), [build() for build in builds]
+        own = queries(sizes[0], "planted", plan.queries)
+        indexes = [build() for build in builds]
         small, large = np.median(
             [best_of([partial(query.on, index) for index in indexes]) for query in own], axis=0
         )
@@ -164,7 +159,8 @@ def ten_times(plan: Plan) -> Iterator[Row]:
 def large_answers(plan: Plan) -> Iterator[Row]:
     """Many results and many ties, at two sizes ten times apart"""
     data = walks(210, 2, 10_240, 256)
-    index, query = msindex.build(data.series, 256), queries(data, "unseen", 1)[0].values
+    index = msindex.build(data.series, 256)
+    query = queries(data, "unseen", 1)[0].values
     radius = index.search(query, 1_000_000, exclusion=0).distance
 
     def refused(limit: int) -> list[None]:
@@ -213,10 +209,8 @@ def start_up(plan: Plan) -> Iterator[Row]:
             check=True,
             stdout=subprocess.DEVNULL,
         )
-        search, helping = (
-            partial(run, [sys.executable, "-c", small]),
-            partial(run, [sys.executable, "-m", "msindex", "--help"]),
-        )
+        search = partial(run, [sys.executable, "-c", small])
+        helping = partial(run, [sys.executable, "-m", "msindex", "--help"])
         yield {
             "first use, compiling": timed(search),
             "import and a small search": best_of([search])[0],

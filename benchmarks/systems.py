@@ -49,7 +49,8 @@ def reading(plan: Plan) -> Iterator[Row]:
     }
     with tempfile.TemporaryDirectory() as folder:
         for data in plan.sets:
-            table, row = _table(data.series), {"data": data.name}
+            table = _table(data.series)
+            row = {"data": data.name}
             for kind, theirs in readers.items():
                 paths = [f"{folder}/{name}.{kind}" for name in ("small", "whole")]
                 for path, part in zip(paths, (table.head(1000), table), strict=True):
@@ -68,7 +69,8 @@ def reading(plan: Plan) -> Iterator[Row]:
 
 def pivoting(plan: Plan) -> Iterator[Row]:
     """A simulated long table of 20 tags, in memory. The last column is msindex.read over Polars"""
-    tags, rng = 20, np.random.default_rng(0)
+    tags = 20
+    rng = np.random.default_rng(0)
     steps = 500_000 if plan.full else 50_000
     times = np.datetime64("2024-01-01", "us") + np.arange(steps) * np.timedelta64(1, "s")
     names = pl.Series("tag", [f"tag {n}" for n in range(tags)]).gather(
@@ -94,19 +96,16 @@ def pivoting(plan: Plan) -> Iterator[Row]:
 
 def storage(plan: Plan) -> Iterator[Row]:
     """Opening and growing a stored index. Query columns are times over a fresh build's"""
-    data, rng = plan.sets[0], np.random.default_rng(0)
-    build, own = (
-        partial(msindex.build, data.series, data.window),
-        {k: queries(data, k, plan.queries) for k in ("planted", "unseen")},
-    )
+    data = plan.sets[0]
+    rng = np.random.default_rng(0)
+    build = partial(msindex.build, data.series, data.window)
+    own = {k: queries(data, k, plan.queries) for k in ("planted", "unseen")}
     with tempfile.TemporaryDirectory() as folder:
         fresh = build()
         fresh.save(folder)
         opening, building = best_of([partial(msindex.open, folder), build])
-        stored, row = (
-            msindex.open(folder),
-            {"data": data.name, "open % of build": 100 * opening / building},
-        )
+        stored = msindex.open(folder)
+        row = {"data": data.name, "open % of build": 100 * opening / building}
         row |= {
             f"stored, {kind}": np.divide(*_median_ms(some, stored, fresh))
             for kind, some in own.items()
@@ -127,13 +126,16 @@ def storage(plan: Plan) -> Iterator[Row]:
 
 def daily_appends(plan: Plan) -> Iterator[Row]:
     """A row for every series of a stored index, 250 times. Queries: over a fresh build's"""
-    data, days = plan.sets[0], 250
+    data = plan.sets[0]
+    days = 250
     series = dict(enumerate(one for one in data.series if one.shape[1] > days))
     earlier = {name: one[:, :-days] for name, one in series.items()}
     with tempfile.TemporaryDirectory() as folder:
         (building,) = best_of([partial(msindex.build, earlier, data.window)])
         msindex.build(earlier, data.window).save(folder)
-        stored, appends, written = msindex.open(folder), [], 0
+        stored = msindex.open(folder)
+        appends = []
+        written = 0
         files = {file: file.stat().st_size for file in Path(folder).glob("segment-*")}
         size = sum(files.values())
         for day in range(-days, 0):
@@ -160,7 +162,8 @@ def daily_appends(plan: Plan) -> Iterator[Row]:
 
 def _watched(*arguments: object) -> Row:
     """Run a command of msindex, and note its time and its most anonymous memory."""
-    started, peak = time.perf_counter(), 0
+    started = time.perf_counter()
+    peak = 0
     with psutil.Popen(
         [sys.executable, "-m", "msindex", *map(str, arguments)], stdout=subprocess.DEVNULL
     ) as process:
@@ -175,9 +178,11 @@ def beyond_memory(plan: Plan) -> Iterator[Row]:
     """The command line on one large Parquet file of simulated walks"""
     import pyarrow.parquet as pq
 
-    count, length = 250 if plan.full else 20, 500_000
+    count = 250 if plan.full else 20
+    length = 500_000
     with tempfile.TemporaryDirectory() as folder:
-        path, index = Path(folder) / "walks.parquet", Path(folder) / "index"
+        path = Path(folder) / "walks.parquet"
+        index = Path(folder) / "index"
         tables = (
             _table(random_walks(1, 8, length, seed), seed).drop("time").to_arrow()
             for seed in range(count)
@@ -245,7 +250,9 @@ def explorer(plan: Plan) -> Iterator[Row]:
             msindex.build(series).save(folder)
             with browser.explorer(folder) as url, browser.chromium() as context:
                 started = time.perf_counter()
-                tab, drags, zooms = browser.Tab(context, url), [], []
+                tab = browser.Tab(context, url)
+                drags = []
+                zooms = []
                 row = {"data": name, "open s": time.perf_counter() - started}
                 tab.value(_STOPWATCH)
                 left, top, width, _ = tab.frame()

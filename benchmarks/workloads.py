@@ -71,7 +71,8 @@ def walks(count: int, width: int, length: int, window: int) -> DataSet:
 
 def seasons(count: int, length: int, window: int) -> DataSet:
     """Simulated sensors: a cycle on a drift, with more noise from channel to channel."""
-    rng, noise = np.random.default_rng(1), np.array([[0.05], [0.2], [0.5], [1.0]])
+    rng = np.random.default_rng(1)
+    noise = np.array([[0.05], [0.2], [0.5], [1.0]])
     cycle = np.sin(2 * np.pi * np.arange(length) / 48)
     series = [
         one / 30 + rng.uniform(0.5, 2, (4, 1)) * cycle + noise * rng.normal(size=one.shape)
@@ -110,13 +111,16 @@ def queries(
     white         pure noise at the data's level
     event-N       N held-out rows on two channels, for 10 matches a quarter of that apart
     """
-    rng, made = np.random.default_rng(7), []
+    rng = np.random.default_rng(7)
+    made = []
     width = math.ceil(data.width / 2) if kind == "distinct" else width or data.width
     is_event = kind.startswith("event-")
     if is_event:
         longest = max(one.shape[1] for one in data.held_out)
-        data, width = replace(data, window=min(int(kind.removeprefix("event-")), longest)), 2
-    is_unseen, is_distinct = is_event or kind == "unseen", is_event or kind == "distinct"
+        data = replace(data, window=min(int(kind.removeprefix("event-")), longest))
+        width = 2
+    is_unseen = is_event or kind == "unseen"
+    is_distinct = is_event or kind == "distinct"
     for _ in range(count):
         length = (
             max(2, round(data.window * rng.uniform(0.5, 1.5)))
@@ -127,10 +131,8 @@ def queries(
             one for one in (data.held_out if is_unseen else data.series) if one.shape[1] >= length
         ]
         source = pool[rng.integers(len(pool))]
-        start, channels = (
-            rng.integers(source.shape[1] - length + 1),
-            np.sort(rng.permutation(data.width)[:width]),
-        )
+        start = rng.integers(source.shape[1] - length + 1)
+        channels = np.sort(rng.permutation(data.width)[:width])
         values = source[channels, start : start + length]
         jitter = rng.normal(size=values.shape) * (values - values[:, :1]).std(axis=1, keepdims=True)
         if not is_unseen:

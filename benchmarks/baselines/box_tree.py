@@ -63,7 +63,8 @@ def stacked(
 ) -> BoxTree:
     """A tree over entries that are in leaf order. Above the leaves, 16 nodes share a parent."""
     entry_starts = np.arange(len(boxes)) if entry_starts is None else entry_starts
-    levels, starts = [(boxes, spans_of(entry_starts, len(ranges)))], leaf_starts
+    levels = [(boxes, spans_of(entry_starts, len(ranges)))]
+    starts = leaf_starts
     while len(levels) == 1 or len(levels[0][0]) > 1:
         below = levels[0][0]
         levels.insert(
@@ -81,7 +82,9 @@ def stacked(
 def _tiled(
     boxes: np.ndarray, axes: np.ndarray, parts: np.ndarray, leaf: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    order, starts, slabs = np.arange(len(boxes)), [0][:0], [(0, len(boxes), 0)]
+    order = np.arange(len(boxes))
+    starts = [0][:0]
+    slabs = [(0, len(boxes), 0)]
     while slabs:
         first, stop, depth = slabs.pop()
         if stop - first <= leaf or depth == len(axes):
@@ -119,9 +122,11 @@ def _next_entries(
     boxes: np.ndarray, links: np.ndarray, first_entry: int, probe: Probe,
     keys: np.ndarray, items: np.ndarray, size: int, limit: float, most: int,
 ) -> tuple[np.ndarray, int]:  # fmt: skip
-    rows, entries = [0][:0], 0
+    rows = [0][:0]
+    entries = 0
     while size and keys[0] <= limit and entries < most:
-        node, size = items[0], heap.pop(keys, items, size)
+        node = items[0]
+        size = heap.pop(keys, items, size)
         if node >= first_entry:
             rows.extend(range(links[node, 0], links[node, 1]))
             entries += 1
@@ -142,13 +147,16 @@ def _next_entries(
 
 class Browser:
     def __init__(self, tree: BoxTree, probe: Probe) -> None:
-        self._tree, self._probe, self._size = tree, probe, 1
+        self._tree = tree
+        self._probe = probe
+        self._size = 1
         self._keys, self._items = np.empty(len(tree.boxes)), np.empty(len(tree.boxes), np.int64)
         self._keys[0] = self._items[0] = 0
 
     def take(self, limit: float, most: int = 1 << 60) -> np.ndarray:
         """The ranges of the next entries whose squared bound is within `limit`."""
-        tree, queue = self._tree, (self._keys, self._items, self._size)
+        tree = self._tree
+        queue = (self._keys, self._items, self._size)
         rows, self._size = _next_entries(
             tree.boxes, tree.links, tree.first_entry, self._probe, *queue, limit, most
         )

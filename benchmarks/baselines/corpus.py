@@ -40,7 +40,9 @@ class Corpus:
             series, normalize=normalize, threads=1, _tuning=tuning
         )._snapshot
         self.samples = self.snapshot.segments[0].samples
-        self.values, self.window, self.normalize = self.samples.values, window, normalize
+        self.values = self.samples.values
+        self.window = window
+        self.normalize = normalize
         self.offsets = self.samples.pieces[:, table.POSITION]
         spans = np.stack(table.owned_ranges(self.samples.pieces, window), axis=1)
         self.spans = spans[spans[:, 0] < spans[:, 1]]
@@ -68,12 +70,16 @@ class Refiner:
     """The k nearest among the windows offered so far."""
 
     def __init__(self, corpus: Corpus, query: np.ndarray, channels: list[int], k: int) -> None:
-        snapshot, rows = corpus.snapshot, np.ascontiguousarray(query, float)
+        snapshot = corpus.snapshot
+        rows = np.ascontiguousarray(query, float)
         context = prepare(
             snapshot, rows, np.array(channels), Options(k, exclusion=0, method="scan")
         )
-        request, self.prepared, tuning = context.request, context.prepared, snapshot.settings.tuning
-        self._corpus, self._k = corpus, k
+        request = context.request
+        self.prepared = context.prepared
+        tuning = snapshot.settings.tuning
+        self._corpus = corpus
+        self._k = k
         self._course = course_for(request, corpus.window, tuning)
         self._worker = Worker(request, self.prepared, tuning, np.array([np.inf]))
         weakref.finalize(self, self._worker.finish)
@@ -100,13 +106,16 @@ class Refiner:
         stop = np.minimum(first + size, np.repeat(ranges[:, 1], counts))
         piece = np.searchsorted(self._corpus.offsets, first, "right") - 1
         tiles = np.zeros(len(first), Tile.dtype)
-        tiles["piece"], tiles["first"], tiles["stop"] = piece, first, stop
+        tiles["piece"] = piece
+        tiles["first"] = first
+        tiles["stop"] = stop
         self._worker.sweep(self._corpus.snapshot.segments[0], self._course, tiles)
         self._worker.verify_all()
 
     def answer(self, also_examined: Iterable[np.ndarray] = ()) -> Answer:
         picks = select(candidates_of(self._worker.found), self._k, 0)
-        distance, rank = picks["distance"], picks["rank"]
+        distance = picks["distance"]
+        rank = picks["rank"]
         examined = np.diff(_merged(np.concatenate([*self.offered, *also_examined]), 0)).sum()
         return Answer(
             rank >> table.START_BITS, rank & (1 << table.START_BITS) - 1, distance, int(examined)

@@ -12,7 +12,8 @@ import numpy as np
 from benchmarks.baselines.corpus import Corpus, Refiner, as_ranges
 from benchmarks.baselines.running import Running, part_statistics, running
 
-_SAMPLE, _BATCH = 500, 1 << 18
+_SAMPLE = 500
+_BATCH = 1 << 18
 
 
 def _looseness(statistics: np.ndarray, cuts: np.ndarray) -> float:
@@ -32,7 +33,8 @@ def _best_split(
         for at, (a, b) in enumerate(pairwise(cuts))
         if b - a > 1
     ]
-    best, least = None, np.inf
+    best = None
+    least = np.inf
     for own, parts in options:
         statistics = part_statistics(data, sample, own)
         for part, kind in ((part, kind) for part in parts for kind in (0, 1)):
@@ -43,15 +45,19 @@ def _best_split(
                 and (cost := _looseness(statistics[left], own) + _looseness(statistics[~left], own))
                 < least
             ):
-                best, least = (own, part, kind), cost
+                best = (own, part, kind)
+                least = cost
     return best
 
 
 class DsTree:
     def __init__(self, corpus: Corpus, channel: int, leaf_share: float = 0.1) -> None:
-        data, positions = running(corpus, channel), corpus.positions()
-        capacity, rng = max(1, round(leaf_share * len(positions))), np.random.default_rng(0)
-        nodes, self._leaves = [(positions, np.array([0, corpus.window]))], []
+        data = running(corpus, channel)
+        positions = corpus.positions()
+        capacity = max(1, round(leaf_share * len(positions)))
+        rng = np.random.default_rng(0)
+        nodes = [(positions, np.array([0, corpus.window]))]
+        self._leaves = []
         while nodes:
             members, cuts = nodes.pop()
             sample = rng.choice(members, _SAMPLE)

@@ -36,15 +36,19 @@ class Features:
     def __init__(
         self, corpus: Corpus, channels: slice, coverage: float, pivots: int, by_contribution: bool
     ) -> None:
-        window, normalize = corpus.window, corpus.normalize
-        values, frames = corpus.values[channels], corpus.samples.frames[channels]
-        self._corpus, self._channels = corpus, range(len(corpus.values))[channels]
+        window = corpus.window
+        normalize = corpus.normalize
+        values = corpus.values[channels]
+        frames = corpus.samples.frames[channels]
+        self._corpus = corpus
+        self._channels = range(len(corpus.values))[channels]
         self._samples = corpus.samples._replace(values=values, frames=frames)
         self._runs = cut_runs(corpus.samples.pieces, window, 1)
         self.positions = self._runs[:, FIRST]
         starts = np.random.default_rng(0).choice(self.positions, _SAMPLE_SIZE)
         scales = bases.feature_scales(values, frames, starts, window, normalize)
-        self._kept, self._pivots = [], []
+        self._kept = []
+        self._pivots = []
         for row, scale in zip(values, scales, strict=True):
             spectra = np.fft.rfft(self._scaled(sliding_window_view(row, window)[starts], scale))
             shares = _contributions(spectra[:, : (window + 1) // 2])
@@ -71,7 +75,8 @@ class Features:
 
     def boxes(self) -> np.ndarray:
         """A tiny box, as wide as the rounding error, for each of `positions`."""
-        corpus, first = self._corpus, self.basis.first_dimension
+        corpus = self._corpus
+        first = self.basis.first_dimension
         parts = [
             run_boxes(self._samples, self._runs, self.basis, corpus.normalize, 1, lambda _: None)
         ]
@@ -89,9 +94,12 @@ class Features:
 
     def probe(self, prepared: Prepared, channels: list[int]) -> Probe:
         """On each channel the query uses its nearest pivot."""
-        window, is_raw = self._corpus.window, not self._corpus.normalize
-        first, channels = self.basis.first_dimension, np.array(channels)
-        scales, target = self.basis.scales[channels].T[:, :, None], prepared.target[:, :window]
+        window = self._corpus.window
+        is_raw = not self._corpus.normalize
+        first = self.basis.first_dimension
+        channels = np.array(channels)
+        scales = self.basis.scales[channels].T[:, :, None]
+        target = prepared.target[:, :window]
         queries = self._scaled(target, scales)
         spectra = np.fft.rfft(queries) * np.sqrt(2 / window)
         frequencies = self.basis.frequencies[channels]
@@ -108,5 +116,6 @@ class Features:
             dimensions = np.column_stack([dimensions, first[-1] + count * channels + nearest])
             used = np.column_stack([used, np.ones(len(used), bool)])
         sizes = np.linalg.norm(queries, axis=1, keepdims=True) + np.abs(features)
-        slack, own = (_QUERY_ERROR * sizes)[used], dimensions[used]
+        slack = (_QUERY_ERROR * sizes)[used]
+        own = dimensions[used]
         return Probe(own, features[used] - slack, features[used] + slack, self._weights[own])

@@ -21,7 +21,8 @@ class KvMatch(TreeIndex):
             boxes = np.tile([-1e-9, 1e-9], (len(corpus.spans), 1, 1))
             self.tree = stacked(boxes, corpus.spans, np.arange(0, len(boxes), 16))
             return
-        positions, sizes = corpus.positions(), np.diff(corpus.spans)[:, 0]
+        positions = corpus.positions()
+        sizes = np.diff(corpus.spans)[:, 0]
         means, _, errors = part_statistics(
             running(corpus, channel), positions, np.array([0, corpus.window])
         )[:, 0].T
@@ -33,10 +34,8 @@ class KvMatch(TreeIndex):
         keys += _KEYS * np.repeat(np.arange(len(sizes)), sizes)
         starts = np.flatnonzero(np.diff(keys, prepend=-1))
         boxes = np.stack([means - errors, means + errors], axis=1)[:, None]
-        runs, order = (
-            enclosing(boxes, np.arange(len(boxes)), starts),
-            keys[starts].argsort(kind="stable"),
-        )
+        runs = enclosing(boxes, np.arange(len(boxes)), starts)
+        order = keys[starts].argsort(kind="stable")
         ranges = (positions[spans_of(starts, len(keys)) - [0, 1]] + [0, 1])[order]
         row_keys, rows = np.unique(keys[starts][order], return_index=True)
         tables = np.unique(row_keys // _KEYS, return_index=True)[1]
@@ -44,7 +43,8 @@ class KvMatch(TreeIndex):
 
     def probe(self, refiner: Refiner) -> Probe:
         """The squared distance is at least the window times the squared difference of means."""
-        mean, slack = refiner.target().mean(keepdims=True), 1e-13 * np.abs(refiner.target()).max()
+        mean = refiner.target().mean(keepdims=True)
+        slack = 1e-13 * np.abs(refiner.target()).max()
         return Probe(
             np.zeros(1, np.int64), mean - slack, mean + slack, np.full(1, float(self._window))
         )

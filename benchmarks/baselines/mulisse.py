@@ -10,11 +10,15 @@ from benchmarks.baselines.box_tree import BoxTree, Browser, Probe, enclosing
 from benchmarks.baselines.corpus import Answer, Corpus, Refiner
 from benchmarks.baselines.running import part_statistics, running
 
-_SEGMENTS, _BITS, _LEAF, _BATCH = 8, 8, 64, 2048
+_SEGMENTS = 8
+_BITS = 8
+_LEAF = 64
+_BATCH = 2048
 
 
 def _envelopes(corpus: Corpus, channel: int, blocks: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    data, parts = running(corpus, channel), []
+    data = running(corpus, channel)
+    parts = []
     for some in np.split(blocks, range(_BATCH, len(blocks), _BATCH)):
         sizes = some[:, 1] - some[:, 0]
         starts = sizes.cumsum() - sizes
@@ -36,7 +40,9 @@ def _isax_tree(envelopes: np.ndarray, ranges: np.ndarray) -> BoxTree:
     symbols = np.stack(
         [np.searchsorted(own, low) for own, low in zip(breakpoints.T, lows.T, strict=True)], axis=1
     )
-    nodes, links, leaves = [np.arange(len(lows))], [], []
+    nodes = [np.arange(len(lows))]
+    links = []
+    leaves = []
     for members in nodes:  # grows as it goes, so that siblings are adjacent
         own = symbols[members]
         bit = np.frexp(own.min(axis=0) ^ own.max(axis=0))[1] - 1  # the first that differs
@@ -48,7 +54,8 @@ def _isax_tree(envelopes: np.ndarray, ranges: np.ndarray) -> BoxTree:
         chosen = np.argmax(bit - np.abs(sides.mean(axis=0) - 0.5))
         links.append((len(nodes), len(nodes) + 2))
         nodes += [members[sides[:, chosen] == side] for side in (0, 1)]
-    order, ends = np.concatenate(leaves), len(nodes) + np.cumsum([0, *map(len, leaves)])
+    order = np.concatenate(leaves)
+    ends = len(nodes) + np.cumsum([0, *map(len, leaves)])
     links = [pair if pair[0] >= 0 else ends[~pair[0] : ~pair[0] + 2] for pair in links]
     boxes = [enclosing(envelopes, members, np.zeros(1, np.int64)) for members in nodes]
     entries = np.arange(len(order))[:, None] + [0, 1]
@@ -78,12 +85,11 @@ class Mulisse:
         self.nbytes = self._tree.nbytes
 
     def search(self, query: np.ndarray, channels: list[int], k: int) -> Answer:
-        refiner, sizes = Refiner(self._corpus, query, channels, k), np.diff(self._cuts)
+        refiner = Refiner(self._corpus, query, channels, k)
+        sizes = np.diff(self._cuts)
         target = refiner.prepared.target[:, : self._corpus.window]
-        means, slack = (
-            np.add.reduceat(target, self._cuts[:-1], axis=1) / sizes,
-            1e-13 * np.abs(target).max(axis=1, keepdims=True),
-        )
+        means = np.add.reduceat(target, self._cuts[:-1], axis=1) / sizes
+        slack = 1e-13 * np.abs(target).max(axis=1, keepdims=True)
         dimensions = np.array(channels)[:, None] * len(sizes) + np.arange(len(sizes))
         weights = np.tile(sizes.astype(float), len(channels))
         Browser(

@@ -43,19 +43,23 @@ def boxes(
 
     `unit` is that of raw features, or None for windows that are scaled to norm 1.
     """
-    window, (_, deviation, error), centred = pivots.shape[1], moments.T, row - np.median(row)
+    window = pivots.shape[1]
+    _, deviation, error = moments.T
+    centred = row - np.median(row)
     norms = np.sqrt(window) * np.maximum([deviation - error, deviation + error], 0)
     if unit is None:  # a constant window has the gain 0
         gains = np.where(norms[1] > 0, 1 / np.maximum(norms[::-1], 1e-100), 0)
         energy = np.sign(norms)
     else:
-        gains, energy = np.full_like(norms, 1 / unit), (norms / unit) ** 2
+        gains = np.full_like(norms, 1 / unit)
+        energy = (norms / unit) ** 2
     waves = waves.astype(float)
     least = np.maximum(np.maximum(waves[..., 0], -waves[..., 1]), 0)
     energy -= [(np.abs(waves).max(axis=2) ** 2).sum(axis=1), (least**2).sum(axis=1)]
     found = np.empty((len(positions), len(pivots), 2), np.float32)
     for at, pivot in enumerate(pivots):
-        dots, size = oaconvolve(centred, pivot[::-1], "valid")[positions], np.linalg.norm(pivot)
+        dots = oaconvolve(centred, pivot[::-1], "valid")[positions]
+        size = np.linalg.norm(pivot)
         slack = _DOT_ERROR * np.linalg.norm(centred) * size
         most, fewest = ((dots + slack) * gains).max(axis=0), ((dots - slack) * gains).min(axis=0)
         squares = energy + size**2 - 2 * np.array([most, fewest])

@@ -20,11 +20,17 @@ def running_sums(row: np.ndarray, spans: np.ndarray, window: int) -> np.ndarray:
     sums = np.zeros((len(row), 4))
     for first, stop in spans:
         centre = np.median(row[first : stop + window - 1 : 16])
-        total, squares, changes = 0.0, 0.0, 0.0
+        total = 0.0
+        squares = 0.0
+        changes = 0.0
         for at in range(first, stop + window - 1):
-            total, squares = total + (row[at] - centre), squares + (row[at] - centre) ** 2
+            total = total + (row[at] - centre)
+            squares = squares + (row[at] - centre) ** 2
             changes += at > first and row[at] != row[at - 1]
-            sums[at, 0], sums[at, 1], sums[at, 2], sums[at, 3] = centre, total, squares, changes
+            sums[at, 0] = centre
+            sums[at, 1] = total
+            sums[at, 2] = squares
+            sums[at, 3] = changes
     return sums
 
 
@@ -38,7 +44,9 @@ def running(corpus: Corpus, channel: int) -> Running:
 @njit(cache=True, inline="always")
 def _plain(data: Running, first: int, stop: int) -> tuple[float, float, float]:
     """The mean, the deviation and a bound on the error of either."""
-    sums, count, head = data.sums, stop - first, data.row[first] - data.sums[first, 0]
+    sums = data.sums
+    count = stop - first
+    head = data.row[first] - data.sums[first, 0]
     if sums[stop - 1, 3] == sums[first, 3]:
         return data.row[first], 0.0, 0.0
     mean = (sums[stop - 1, 1] - sums[first, 1] + head) / count
@@ -52,18 +60,19 @@ def part_statistics(data: Running, positions: np.ndarray, cuts: np.ndarray) -> n
     """(windows, parts, 3): the mean, deviation and error of the parts between `cuts`."""
     found = np.empty((len(positions), len(cuts) - 1, 3))
     for at, start in enumerate(positions):
-        level, scale, doubt = 0.0, 1.0, 0.0
+        level = 0.0
+        scale = 1.0
+        doubt = 0.0
         if data.normalize:
             level, deviation, error = _plain(data, start, start + data.window)
             scale = 1 / deviation if deviation > 0 else 0.0
             doubt = error * scale if deviation > 4 * error or error == 0 else np.inf
         for part in range(len(cuts) - 1):
             mean, deviation, error = _plain(data, start + cuts[part], start + cuts[part + 1])
-            mean, deviation = (mean - level) * scale, deviation * scale
+            mean = (mean - level) * scale
+            deviation = deviation * scale
             error = 2 * (error * scale + doubt * (1 + abs(mean) + deviation))
-            found[at, part, 0], found[at, part, 1], found[at, part, 2] = (
-                mean,
-                deviation,
-                min(error, 1e200),
-            )
+            found[at, part, 0] = mean
+            found[at, part, 1] = deviation
+            found[at, part, 2] = min(error, 1e200)
     return found

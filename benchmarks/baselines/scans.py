@@ -18,7 +18,9 @@ class Scan:
     nbytes = 0
 
     def __init__(self, series: list[np.ndarray], window: int, normalize: bool) -> None:
-        self.values, self.window, self.normalize = np.concatenate(series, axis=1), window, normalize
+        self.values = np.concatenate(series, axis=1)
+        self.window = window
+        self.normalize = normalize
         self._ends = np.cumsum([one.shape[1] for one in series])
         positions = np.arange(self.values.shape[1] - window + 1)
         self.straddles = (
@@ -54,7 +56,9 @@ def _add_exact(
     row: np.ndarray, target: np.ndarray, normalize: bool, starts: np.ndarray, squares: np.ndarray
 ) -> None:
     for start in starts:
-        window, level, scale = row[start : start + len(target)], 0.0, 1.0
+        window = row[start : start + len(target)]
+        level = 0.0
+        scale = 1.0
         if normalize:
             level, scale = _moments(window)
             level += window[0]
@@ -81,7 +85,8 @@ def _tile_statistics(tiles: np.ndarray, window: int, normalize: bool) -> np.ndar
     """Per window of the centred tiles: its energy, or one over its deviation (NaN if unsure)."""
     found = np.empty((len(tiles), tiles.shape[1] - window + 1))
     for number, tile in enumerate(tiles):
-        sums, squares = np.append(0, tile.cumsum()), np.append(0, (tile * tile).cumsum())
+        sums = np.append(0, tile.cumsum())
+        squares = np.append(0, (tile * tile).cumsum())
         changes = np.append(0, (tile[1:] != tile[:-1]).cumsum())
         for at in range(found.shape[1]):
             found[number, at] = energy = squares[at + window] - squares[at]
@@ -121,7 +126,9 @@ class Mass(BruteForce):
     def __init__(self, series: list[np.ndarray], window: int, normalize: bool) -> None:
         super().__init__(series, window, normalize)
         self._size = 1 << (4 * window - 1).bit_length()
-        self._spectra, self._statistics, self._energies = [], [], []
+        self._spectra = []
+        self._statistics = []
+        self._energies = []
         for row in self.values:
             tiles = sliding_window_view(np.pad(row, (0, self._size), "edge"), self._size)
             tiles = tiles[: len(self.straddles) : self._size - window + 1]
@@ -147,11 +154,10 @@ class Mass(BruteForce):
                 scipy.fft.irfft(total)
 
     def search(self, query: np.ndarray, channels: list[int], k: int) -> Answer:
-        target, squares = self.target(query), np.zeros_like(self._statistics[0])
-        kernels, energies = (
-            scipy.fft.rfft(target, self._size).conj(),
-            np.einsum("ij,ij->i", target, target),
-        )
+        target = self.target(query)
+        squares = np.zeros_like(self._statistics[0])
+        kernels = scipy.fft.rfft(target, self._size).conj()
+        energies = np.einsum("ij,ij->i", target, target)
         for at in range(0, len(squares), 16):
             some = slice(at, at + 16)
             for channel, kernel, energy in zip(channels, kernels, energies, strict=True):
@@ -185,7 +191,8 @@ class Stumpy(Scan):
         super().__init__(series, window, normalize)
         self._core = stumpy.core
         # STUMPY's own rolling deviation takes time in proportion to the window, so it gets ours.
-        starts, self._cached = np.arange(len(self.straddles)), []
+        starts = np.arange(len(self.straddles))
+        self._cached = []
         spans = np.stack([np.append(0, self._ends[:-1]), self._ends - window + 1], axis=1)
         for row in self.values:
             sums = Running(
@@ -203,7 +210,8 @@ class Stumpy(Scan):
     def search(self, query: np.ndarray, channels: list[int], k: int) -> Answer:
         squares = np.zeros(len(self.straddles))
         for channel, row in zip(channels, query, strict=True):
-            values, cached = self.values[channel], self._cached[channel]
+            values = self.values[channel]
+            cached = self._cached[channel]
             if self.normalize:
                 squares += (
                     self._core.mass(

@@ -17,7 +17,9 @@ def _sub_trails(points: np.ndarray, positions: np.ndarray, scale: float) -> np.n
 
     A box with sides s in the unit cube costs the product of (s + 0.5).
     """
-    starts, count, cost = [0][:0], 0, 0.0
+    starts = [0][:0]
+    count = 0
+    cost = 0.0
     low, high = points[0].copy(), points[0].copy()
     for at in range(len(points)):
         grown = 1.0
@@ -34,7 +36,10 @@ def _sub_trails(points: np.ndarray, positions: np.ndarray, scale: float) -> np.n
             or count == _LONGEST
         ):
             starts.append(at)
-            low[:], high[:], count, grown = points[at], points[at], 0, 0.5 ** points.shape[1]
+            low[:] = points[at]
+            high[:] = points[at]
+            count = 0
+            grown = 0.5 ** points.shape[1]
         count += 1
         cost = grown / count
     return np.array(starts)
@@ -47,7 +52,8 @@ class StIndex(TreeIndex):
         self._features = features = Features(
             corpus, slice(channel, channel + 1), coverage, 0, False
         )
-        boxes, positions = features.boxes(), features.positions
+        boxes = features.boxes()
+        positions = features.positions
         points = boxes[..., 0]
         # The unit cube spans the bulk of the points, so that outliers do not make all trails long.
         sample = points[:: len(points) // 10_000 + 1]

@@ -59,17 +59,16 @@ class Lifted:
         return self._corpus.offsets[answer.series] + answer.start
 
     def search(self, query: np.ndarray, channels: list[int], k: int) -> Answer:
-        corpus, whole = self._corpus, Refiner(self._corpus, query, channels, k)
+        corpus = self._corpus
+        whole = Refiner(self._corpus, query, channels, k)
         singles = [
             Refiner(corpus, row[None], [c], k) for row, c in zip(query, channels, strict=True)
         ]
         for channel, single in zip(channels, singles, strict=True):
             self._indexes[channel].nearest(single)
             whole.offer(self._positions(single.answer())[:, None] + [0, 1])
-        estimate, candidates = (
-            self._positions(whole.answer())[:, None] + np.arange(corpus.window),
-            [],
-        )
+        estimate = self._positions(whole.answer())[:, None] + np.arange(corpus.window)
+        candidates = []
         for channel, single in zip(channels, singles, strict=True):
             windows = corpus.values[channel, estimate]
             windows = normalised(windows) if corpus.normalize else windows

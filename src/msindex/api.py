@@ -39,7 +39,8 @@ def _gap_size(max_gap: Any, times: np.ndarray | None, time_unit: str | None) -> 
 def settings_for(
     dataset: Dataset, window: Any, normalize: Any, fill: Any, max_gap: Any, tuning: Tuning
 ) -> Settings:
-    normalize, times = flag("normalize", normalize), dataset.members[0].times
+    normalize = flag("normalize", normalize)
+    times = dataset.members[0].times
     if fill := min(whole_number("fill", fill, 0), 1 << START_BITS):
         for advice in angles.wrapping(dataset, "fill"):
             warn(advice)
@@ -154,7 +155,8 @@ def search(data: Any, query: Any, k: int | None = 10, **options: Any) -> Matches
     building = {name: options.pop(name) for name in ("fill", "max_gap") if name in options}
     if not is_one_value(options.get("channels")):
         options["channels"] = as_list(options["channels"])
-    needed, where = as_list(options.get("channels")), options.get("where")
+    needed = as_list(options.get("channels"))
+    where = options.get("where")
     needed = (
         [*needed, *(where if isinstance(where, Mapping) else ())]
         if all(isinstance(one, str) for one in needed) and needed

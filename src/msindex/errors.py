@@ -24,7 +24,8 @@ class Remedy:
     """
 
     def __init__(self, purpose: str, **options: Any) -> None:
-        self.purpose, self.options = purpose, options
+        self.purpose = purpose
+        self.options = options
 
 
 class Change(Remedy):
@@ -61,7 +62,8 @@ class Advice(str):
         if isinstance(cause, Advice):
             return cls(cause.cause, *cause.remedies, *remedies)
         advice = super().__new__(cls, _sentences(cause, remedies, in_python))
-        advice.cause, advice.remedies = cause, remedies
+        advice.cause = cause
+        advice.remedies = remedies
         return advice
 
     def __reduce__(self) -> Any:

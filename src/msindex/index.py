@@ -51,7 +51,8 @@ class Index:
     """
 
     def __init__(self, snapshot: Snapshot, home: folder.Home | None = None) -> None:
-        self._snapshot, self._home = snapshot, home
+        self._snapshot = snapshot
+        self._home = home
         self._changing = threading.Lock()
 
     @property
@@ -195,7 +196,8 @@ class Index:
         `start` and `end` are row numbers or times. `length`, in place of `end`, is a number of
         rows or a duration, and defaults to the index's window. The options are those of `search`.
         """
-        started, snapshot = time.perf_counter(), self._snapshot
+        started = time.perf_counter()
+        snapshot = self._snapshot
         marked = marked_window(snapshot, series, start, length, end)
         chosen = chosen_channels(channels, snapshot.settings.channels)
         rows = snapshot.values(marked.key, marked.row, marked.row + marked.length, chosen)
@@ -223,8 +225,10 @@ class Index:
         is_one = isinstance(queries := plain(queries), str | Mapping) or hasattr(queries, "columns")
         if is_one or not isinstance(queries, Iterable):
             raise InputError(f"queries must be a list of queries, not a {type(queries).__name__}.")
-        queries, count = list(queries), thread_count(threads)
-        snapshot, channels = self._snapshot, reusable(options.pop("channels", None))
+        queries = list(queries)
+        count = thread_count(threads)
+        snapshot = self._snapshot
+        channels = reusable(options.pop("channels", None))
         progress = options.pop("progress", None)
         common = Options(**options)
         if common.starts is not None:
@@ -296,14 +300,17 @@ class Index:
         """
         from msindex.discovery.motifs import Filters, find_motifs
 
-        snapshot, filters = self._snapshot, Filters(within, without, after, before, where)
+        snapshot = self._snapshot
+        filters = Filters(within, without, after, before, where)
         search = partial(self._search, snapshot, threads=threads)
         asked = (length, k, channels, weights, min_similarity)
         return [*find_motifs(snapshot, search, *asked, filters, thread_count(threads), progress)]
 
     def _gather(self, context: Context, threads: int | None) -> Gathered:
-        snapshot, paces = context.snapshot, context.paces
-        count, needs_tree = thread_count(threads), uses_trees(context.request, snapshot.settings)
+        snapshot = context.snapshot
+        paces = context.paces
+        count = thread_count(threads)
+        needs_tree = uses_trees(context.request, snapshot.settings)
         segments = seams.searched(snapshot, max(paces), needs_tree, count)
         return gather(segments, list(paces.values()), snapshot.settings, count)
 
@@ -331,11 +338,9 @@ class Index:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store a copy in a new folder, or with `overwrite` in place of another index."""
-        path, snapshot, overwrite = (
-            a_path(path),
-            self._snapshot,
-            overwrite is not None and flag("overwrite", overwrite),
-        )
+        path = a_path(path)
+        snapshot = self._snapshot
+        overwrite = overwrite is not None and flag("overwrite", overwrite)
         if self._home and overwrite and path.exists() and path.samefile(self._home.folder):
             if folder.load(path)[1].identity == self._home.identity:
                 return  # it is there already, perhaps with newer changes
@@ -359,10 +364,8 @@ class Index:
         `join` implies that.
         """
         seen = self._snapshot
-        dataset, extend = (
-            addition(data, seen.settings, options),
-            extend is not None and flag("extend", extend),
-        )
+        dataset = addition(data, seen.settings, options)
+        extend = extend is not None and flag("extend", extend)
         if options.get("join") and len(seen.keys) == 1:
             (only,) = seen.keys
             dataset = as_next_part(dataset, data, only, self.times(only, -1))
@@ -392,7 +395,8 @@ class Index:
 
     def info(self) -> Summary:
         """A readable summary."""
-        snapshot, settings = self._snapshot, self._snapshot.settings
+        snapshot = self._snapshot
+        settings = self._snapshot.settings
         lengths = snapshot.lengths[list(snapshot.keys.values())]
         missing = sum(segment.missing_values() for segment in snapshot.segments)
         lines = describe(self.series, settings.channels, lengths.tolist(), missing)

@@ -72,7 +72,8 @@ class Found(Window):
         return html_table(self._shown().items())
 
     def _as_query(self) -> Dataset:
-        snapshot, channels = self._context.snapshot, tuple(self._context.channels)
+        snapshot = self._context.snapshot
+        channels = tuple(self._context.channels)
         one = Series(self.series, self.values, snapshot.times(self._key, self.start, self.end))
         return Dataset([one], channels, time_unit=snapshot.settings.time_unit)
 
@@ -102,7 +103,9 @@ class Listing(ABC):
     _NOTHING = "No matches."
 
     def __init__(self, picks: Records, outcome: Outcome) -> None:
-        self._picks, self._outcome, self._context = picks, outcome, outcome.first
+        self._picks = picks
+        self._outcome = outcome
+        self._context = outcome.first
         self._keys, start = np.divmod(picks["rank"], 1 << START_BITS)
         self.series: np.ndarray = self._context.snapshot.ids[self._keys]
         self.start: Ints = start
@@ -119,7 +122,8 @@ class Listing(ABC):
 
     def _fields_at(self, at: Any) -> tuple[Any, ...]:
         """Those of a `Found`."""
-        start, series = int(self.start[at]), self.series[at]
+        start = int(self.start[at])
+        series = self.series[at]
         series = series.item() if isinstance(series, np.generic) else series
         end = start + int(self._picks["length"][at])
         context = self._outcome.contexts[self._picks["example"][at]]
@@ -145,7 +149,8 @@ class Listing(ABC):
         return list(notes_on(self._outcome))
 
     def _rows_from(self, firsts: Ints, n: int, channels: Any) -> Floats:
-        snapshot, chosen = self._context.snapshot, self._context.request.channels
+        snapshot = self._context.snapshot
+        chosen = self._context.request.channels
         if self._context.is_excerpt:
             raise InputError(
                 "Pickled matches hold only their own rows. Call before() and after() first, or ask "
@@ -163,7 +168,8 @@ class Listing(ABC):
 
     def _warn_of_jumps(self, firsts: Ints, n: int) -> None:
         """Among `n` rows beside each match, or between those and the match."""
-        snapshot, jumps = self._context.snapshot, {}
+        snapshot = self._context.snapshot
+        jumps = {}
         spans = zip(self._keys.tolist(), firsts.tolist(), self.start.tolist(), strict=True)
         for number, (key, first, start) in enumerate(
             spans if snapshot.settings.time_dtype else (), 1
@@ -191,7 +197,8 @@ class Listing(ABC):
         return len(self._picks)
 
     def _columns(self) -> dict[str, np.ndarray]:
-        snapshot, end = self._context.snapshot, self.end
+        snapshot = self._context.snapshot
+        end = self.end
         columns = {
             "series": self.series,
             "start": self.start,
@@ -230,7 +237,8 @@ class Listing(ABC):
         return frame
 
     def _text_columns(self) -> dict[str, list[str]]:
-        zone, shown = self._context.snapshot.settings.zone, {}
+        zone = self._context.snapshot.settings.zone
+        shown = {}
         for name, column in self._columns().items():
             if name.endswith("_time"):
                 cells = [show_time(time, zone) for time in column]
@@ -244,7 +252,8 @@ class Listing(ABC):
 
     def _records(self) -> list[dict[str, Any]]:
         """Plain values, for JSON and CSV."""
-        zone, columns = self._context.snapshot.settings.zone, self._columns()
+        zone = self._context.snapshot.settings.zone
+        columns = self._columns()
         cells: list[list[Any]] = [
             [show_time(time, zone, "T") for time in column]
             if column.dtype.kind == "M"

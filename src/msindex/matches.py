@@ -26,7 +26,8 @@ class Match(Found):
 
     @property
     def _alone(self) -> "Matches":
-        rank, example = (self._key << START_BITS) + self.start, self.example
+        rank = (self._key << START_BITS) + self.start
+        example = self.example
         picks = np.array([(self.distance, rank, self.end - self.start, example)], Candidate.dtype)
         return Matches(picks, Outcome({example: self._context}))
 

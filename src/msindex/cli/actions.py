@@ -42,7 +42,8 @@ from msindex.support.extras import require
 def _say_what_was_marked(matches: msindex.Matches) -> None:
     context = matches._context
     assert context.marked
-    (key, row, length, *_), snapshot = context.marked, context.snapshot
+    key, row, length, *_ = context.marked
+    snapshot = context.snapshot
     line = f"Query: rows {row} to {row + length - 1} of {snapshot.ids.item(key)}"
     if (times := snapshot.times(key, row, row + length)) is not None:
         first, last = (show_time(time, snapshot.settings.zone) for time in times[[0, -1]])
@@ -84,7 +85,8 @@ def _matches(index: Index, marked: Any, options: Given, reading: Given) -> msind
         if isinstance(options["ignore"], list):
             options["ignore"] = _mask(options["ignore"], query.members[0].values.shape[1])
         return index.search(query, **options)
-    series, (start, length, end) = series_id(marked[0], index), marked[1:]
+    series = series_id(marked[0], index)
+    start, length, end = marked[1:]
     if isinstance(options["ignore"], list):
         rows = marked_window(index._snapshot, series, start, length, end).length
         options["ignore"] = _mask(options["ignore"], rows)
@@ -257,10 +259,8 @@ def explore(source: list[str], reading: Given, building: Given, serving: Given) 
     )  # a busy port fails before a long read
     mention_compiling()
     if source:
-        index, origin = (
-            index_of(source, reading, building),
-            Origin(source, is_index(source), reading, building),
-        )
+        index = index_of(source, reading, building)
+        origin = Origin(source, is_index(source), reading, building)
     else:
         flights, go_arounds = simulated_fleet()
         index = msindex.build(flights, EVENT_ROWS)

@@ -10,7 +10,8 @@ from msindex.series.collection import Collection
 from msindex.series.dataset import Dataset, Series
 
 CHANNELS = ("altitude", "landing_gear", "speed", "vertical_speed", "thrust", "flaps")
-EVENT_ROWS, EVENT_CHANNELS = 480, ["altitude", "landing_gear"]
+EVENT_ROWS = 480
+EVENT_CHANNELS = ["altitude", "landing_gear"]
 EVENT_NEIGHBOURS = 10  # an event that happens up to so many times is unusual
 
 
@@ -26,7 +27,8 @@ def _smoothed(values: np.ndarray, width: int) -> np.ndarray:
 
 def _flight(rng: np.random.Generator, goes_around: bool) -> tuple[np.ndarray, int]:
     """A row a second. A leg is (seconds, then feet, knots, thrust and flaps at its end, gear)."""
-    cruise, circuit = rng.uniform(24_000, 38_000), rng.uniform(2_700, 3_500)
+    cruise = rng.uniform(24_000, 38_000)
+    circuit = rng.uniform(2_700, 3_500)
     legs = [
         (120, 0, 15, 25, 5, 1),
         (40, 0, 150, 95, 5, 1),
@@ -62,7 +64,8 @@ def _flight(rng: np.random.Generator, goes_around: bool) -> tuple[np.ndarray, in
 def simulated_fleet(flights: int = 300, go_arounds: int = 6, seed: int = 0) -> Fleet:
     rng = np.random.default_rng(seed)
     chosen = set(rng.choice(flights, go_arounds, replace=False).tolist())
-    members, events = [], {}
+    members = []
+    events = {}
     for number in range(flights):
         name = f"flight-{number + 1:03}"
         values, approach = _flight(rng, number in chosen)

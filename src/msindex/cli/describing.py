@@ -38,7 +38,8 @@ def _print(found: Collection, *more: str) -> None:
 def describe_files(source: list[str], reading: dict[str, Any]) -> None:
     """A refused file is described with its likeliest remedies. The refusal is then raised, unless
     only its times repeat, so that nothing had to be guessed."""
-    first, tried = None, dict[str, Any]()
+    first = None
+    tried: dict[str, Any] = {}
     while True:
         try:
             found = _read(source, reading | tried)

@@ -10,7 +10,8 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-READING, RUNNING = "Reading files", "Running"
+READING = "Reading files"
+RUNNING = "Running"
 Data = Annotated[list[str], Argument(metavar="DATA...", help="Files, folders or globs.")]
 Source = Annotated[list[str], Argument(metavar="INDEX_OR_DATA", help="A stored index, or files.")]
 Stored = Annotated[Path, Argument(metavar="INDEX", help="The folder of a stored index.")]

@@ -16,7 +16,8 @@ Texts = list[str] | None
 
 def _marks(like: Texts, start: Texts, length: Texts, end: Texts) -> list[tuple[Any, ...]]:
     """The series, start, length and end of each marked example."""
-    count, columns = len(start or ()), []
+    count = len(start or ())
+    columns = []
     for flag, given in (("--like", like), ("--start", start), ("--length", length), ("--end", end)):
         if given and not (count and len(given) in (1, count)):
             raise InputError(f"Give {flag} once for all examples, or once for each --start.")
@@ -29,7 +30,8 @@ def _marked(source: list[str], marks: list[Any], reading: Any, building: Any) ->
     from msindex.query.marked import marked_window
     from msindex.series.dataset import Dataset, Series
 
-    index, examples = index_of(source, reading, building), []
+    index = index_of(source, reading, building)
+    examples = []
     for name, *place in marks:
         series = series_id(name, index)
         _, row, length, *_ = marked_window(index._snapshot, series, *place)
@@ -64,10 +66,8 @@ def _written(file: Path, examples: list[Any], channels: Any, options: dict[str, 
             "with --start and --length."
         )
     if own or common is not None:
-        usual, names = (
-            changed._options["normalize"] if common is None else common,
-            changed._given.references,
-        )
+        usual = changed._options["normalize"] if common is None else common
+        names = changed._given.references
         modes = dict(usual) if isinstance(usual, dict) else dict.fromkeys(names, usual)
         for at, mode in zip(
             positions(list(own), list(map(str, names))) if own else (), own.values(), strict=True
@@ -126,7 +126,8 @@ def pattern(
     from msindex.readers import read_query
     from msindex.readers.options import make_options
 
-    marks, queried = _marks(like, start, length, end), split(channels)
+    marks = _marks(like, start, length, end)
+    queried = split(channels)
     if bool(marks) != bool(source):
         raise InputError("To mark an example, give both the data and --start ROW_OR_TIME.")
     building = {"fill": fill, "max_gap": max_gap}

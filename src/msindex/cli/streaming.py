@@ -30,9 +30,12 @@ def build_stored(
     tuning: Tuning = DEFAULT,
 ) -> None:
     """A series that goes on in a later portion is continued there, as by `Index.extend`."""
-    planned, count = portions(paths, options, tuning.stored_values), thread_count(threads)
+    planned = portions(paths, options, tuning.stored_values)
+    count = thread_count(threads)
     tuning = replace(tuning, segment_values=tuning.stored_values * 3 // 2)
-    snapshot, told, done = None, set[str](), 0
+    snapshot = None
+    told: set[str] = set()
+    done = 0
 
     def keep(segment: Segment) -> Segment:
         return folder.store(segment, output, settings)

@@ -26,7 +26,8 @@ _SLEEP_SECONDS = 0.1  # between two looks for a signal
 @contextmanager
 def _stop_requests() -> Iterator[list[int]]:
     """Gets the signals that ask to stop. A second one stops at once."""
-    requests, usual = list[int](), dict[int, Any]()
+    requests: list[int] = []
+    usual: dict[int, Any] = {}
 
     def note(number: int, _: Any) -> None:
         requests.append(number)

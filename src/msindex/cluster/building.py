@@ -51,7 +51,8 @@ def _place_parts(
     settings: Settings,
 ) -> list[worker.Placement]:
     """Placements for a series' parts, given the first and the last rows of each."""
-    placements, reach = [], settings.fill + 1
+    placements = []
+    reach = settings.fill + 1
     before: Series | None = None
     for at, (head, tail) in enumerate(ends):
         if before and before.times is not None and head.times is not None:

@@ -82,7 +82,8 @@ class Crew:
 
     def workers(self) -> list[str]:
         """The running ones. An adaptive cluster only starts some for a task that waits."""
-        deadline, waiting = time.monotonic() + PATIENCE, None
+        deadline = time.monotonic() + PATIENCE
+        waiting = None
         while not (running := self._listed(are_running=True)):
             waiting = waiting or self.client.submit(int, pure=False)
             if time.monotonic() > deadline:
@@ -103,7 +104,8 @@ class Crew:
             self._settled.add(token)
             return
         with self._lock:
-            old, self._homes[token] = self._homes.get(token, address), address
+            old = self._homes.get(token, address)
+            self._homes[token] = address
         _release(self.client, {token: old} if old != address else {})
 
     def even_out(self, tokens: Sequence[str], running: list[str]) -> None:
@@ -131,7 +133,8 @@ class Crew:
     def by_home(self, tokens: Sequence[str]) -> dict[str, list[str]]:
         with self._lock:
             if homeless := [token for token in tokens if token not in self._homes]:
-                running, load = self.workers(), Counter(self._homes.values())
+                running = self.workers()
+                load = Counter(self._homes.values())
                 for token in homeless:
                     self._homes[token] = min(running, key=load.__getitem__)
                     load[self._homes[token]] += 1
@@ -197,7 +200,9 @@ class Crew:
 
         Every token is in exactly one of the results, or this raises.
         """
-        results, left, losses = [], list(tokens), 0
+        results = []
+        left = list(tokens)
+        losses = 0
         while left:
             jobs = [
                 (address, group)
@@ -205,7 +210,9 @@ class Crew:
                 for group in ([[token] for token in own] if apart else [own])
             ]
             futures = [self._submit(address, task(group)) for address, group in jobs]
-            left, equipping, lost = [], [], dict[str, _Lost]()
+            left = []
+            equipping = []
+            lost: dict[str, _Lost] = {}
             for (address, group), future in zip(jobs, futures, strict=True):
                 try:
                     if address not in lost:

@@ -33,7 +33,9 @@ def settle_quickly(
     client: Any, tokens: dict[str, list[str]], asked: tuple
 ) -> tuple[list[Gathered], list[str], float]:
     """From the tokens by worker: what the settled ones gave, the tokens left, and the threshold."""
-    settled, left, threshold = [], dict(tokens), math.inf
+    settled = []
+    left = dict(tokens)
+    threshold = math.inf
     for _ in range(2):
         for address, (found, is_settled) in _round(client, left, asked, threshold).items():
             threshold = min(threshold, found.threshold)

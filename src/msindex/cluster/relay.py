@@ -11,11 +11,14 @@ from typing import Any
 
 from msindex.cluster import worker
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.008, 1.0  # seconds
+_FIRST_PAUSE = 0.008  # seconds
+_LONGEST_PAUSE = 1.0  # seconds
 
 
 def _relay(client: Any, search: str, done: threading.Event) -> None:
-    lowest, pause, is_news = math.inf, _FIRST_PAUSE, False
+    lowest = math.inf
+    pause = _FIRST_PAUSE
+    is_news = False
     with suppress(Exception):  # the search itself reports a cluster that is gone
         while not done.wait(0 if is_news else pause):
             heard = client.run(worker.exchange, search, lowest, on_error="ignore").values()

@@ -74,7 +74,8 @@ class ClusterIndex(Index):
 
     def _share_out(self, snapshot: Snapshot, folder: Path, workers: int) -> list[str]:
         """Recipes for the stored segments, the largest first. Large ones are shared by workers."""
-        crew, tokens = self._crew, []
+        crew = self._crew
+        tokens = []
         fair = sum(segment.size for segment in snapshot.searchable) / workers
         known = {
             (own.stored.file, own.share): token
@@ -95,19 +96,18 @@ class ClusterIndex(Index):
         return tokens
 
     def _gather(self, context: Context, threads: int | None) -> Gathered:
-        snapshot, request, paces, crew = (
-            context.snapshot,
-            context.request,
-            context.paces,
-            self._crew,
-        )
-        workers, search, threshold = crew.workers(), uuid.uuid4().hex, math.inf
-        tokens, asked = (
-            self._tokens(snapshot, len(workers)),
-            (request, snapshot.profile, snapshot.settings),
-        )
+        snapshot = context.snapshot
+        request = context.request
+        paces = context.paces
+        crew = self._crew
+        workers = crew.workers()
+        search = uuid.uuid4().hex
+        threshold = math.inf
+        tokens = self._tokens(snapshot, len(workers))
+        asked = (request, snapshot.profile, snapshot.settings)
         crew.even_out(tokens, workers)
-        is_shared, parts = bool(request.k) and min(len(tokens), len(workers)) > 1, list[Gathered]()
+        is_shared = bool(request.k) and min(len(tokens), len(workers)) > 1
+        parts: list[Gathered] = []
         if is_shared and uses_trees(request, snapshot.settings):
             parts, tokens, threshold = settle_quickly(crew.client, crew.by_home(tokens), asked)
         with relayed(crew.client, search) if is_shared and tokens else nullcontext():

@@ -84,7 +84,8 @@ class FromFolder:
 
     def make(self, token: str, threads: int) -> Segment:
         segment = open_segment(self.folder, self.stored, self.settings)
-        pieces, size = segment.pieces.copy(), segment.samples.values.shape[1]
+        pieces = segment.pieces.copy()
+        size = segment.samples.values.shape[1]
         low, high = (size * n // self.share[1] for n in (self.share[0], self.share[0] + 1))
         offset = pieces[:, table.ROW] - pieces[:, table.POSITION]
         pieces[:, table.OWN_FROM] = np.maximum(pieces[:, table.OWN_FROM], low + offset)
@@ -192,7 +193,8 @@ def edges(
 ) -> list[tuple[Series, Series]]:
     """The first and last rows of the series that go on in other portions."""
     members = _series_for(_rows(token, portion, options), settings)
-    head, tail = slice(settings.fill + 1), slice(-halo_rows(settings) - settings.fill - 1, None)
+    head = slice(settings.fill + 1)
+    tail = slice(-halo_rows(settings) - settings.fill - 1, None)
     return [(rows_of(members[at], head), rows_of(members[at], tail)) for at in wanted]
 
 
@@ -227,7 +229,8 @@ def _paces(request: Request, profile: Floats) -> list[Pace]:
     # Arrays may arrive read-only, which is another type to a kernel.
     fields = ("query", "channels", "allowed", "series_rows", "ranges")
     arrays: dict[str, Any] = {name: np.array(getattr(request, name)) for name in fields}
-    request, profile = replace(request, **arrays), np.array(profile)
+    request = replace(request, **arrays)
+    profile = np.array(profile)
     if by_length := request.allowed_by_length:
         request.allowed_by_length = {length: np.array(own) for length, own in by_length.items()}
     prepared = prepare_query(request, profile)
@@ -244,7 +247,8 @@ async def glance(
     """`tokens` are by worker. It is called directly, which takes a third of a task's time."""
 
     def work() -> tuple[Gathered, bool]:
-        own, (request, profile, settings) = tokens[dask_worker.address], asked
+        own = tokens[dask_worker.address]
+        request, profile, settings = asked
         if not _held.keys() >= set(own):
             return Gathered.of_nothing(), False
         return planner.glance(

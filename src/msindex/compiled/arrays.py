@@ -72,7 +72,8 @@ def _pointer_types(arrays: Any) -> Any:
 
 
 def _emit_pointers(emit: Emitter) -> Any:
-    context, builder = emit.context, emit.builder
+    context = emit.context
+    builder = emit.builder
     members = zip(emit.kinds[0], cgutils.unpack_tuple(builder, emit.operands[0]), strict=True)
     addresses = [context.make_array(kind)(context, builder, one).data for kind, one in members]
     return context.make_tuple(builder, emit.result, addresses)

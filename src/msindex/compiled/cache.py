@@ -120,14 +120,16 @@ class KernelCache(NullCache):
         for folder in folders():
             with suppress(OSError):
                 content = (folder / self._file_name(signature, context.codegen())).read_bytes()
-                checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+                checksum = content[:_CHECKSUM_BYTES]
+                code = content[_CHECKSUM_BYTES:]
                 if checksum == hashlib.sha256(code).digest():
                     self.folder = folder
                     return CompileResult._rebuild(context, *pickle.loads(code))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        code, causes = serialize.dumps(compiled._reduce()), []
+        code = serialize.dumps(compiled._reduce())
+        causes = []
         for folder in folders():
             try:
                 path = folder / self._file_name(signature, compiled.codegen)

@@ -10,7 +10,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import lower_builtin, models, register_model
 
 LANES = 16
-INT32, INT64 = ir.IntType(32), ir.IntType(64)
+INT32 = ir.IntType(32)
+INT64 = ir.IntType(64)
 _ELEMENTS = {
     types.float32: ir.FloatType(),
     types.float64: ir.DoubleType(),
@@ -22,7 +23,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 class VectorType(types.Type):
     def __init__(self, dtype: Any, lanes: int = LANES) -> None:
-        self.dtype, self.lanes = dtype, lanes
+        self.dtype = dtype
+        self.lanes = lanes
         self.llvm = ir.VectorType(_ELEMENTS[dtype], lanes)
         super().__init__(name=f"msindex_vector_{lanes}_{dtype}")
 
@@ -52,8 +54,11 @@ class Emitter:
     """The LLVM builder for one call, with its operands."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, operands: Any) -> None:
-        self.context, self.builder = context, builder
-        self.kinds, self.operands, self.result = signature.args, operands, signature.return_type
+        self.context = context
+        self.builder = builder
+        self.kinds = signature.args
+        self.operands = operands
+        self.result = signature.return_type
 
     def shuffle(self, left: Any, right: Any, picks: Iterable[int]) -> Any:
         picks = list(picks)

@@ -82,7 +82,8 @@ def correlation_error(size: int) -> float:
     """
     passes = 9
     while size > _SQUARE:
-        size, passes = size // 4, passes + 2
+        size //= 4
+        passes += 2
     return 19.0 * passes * EPS32
 
 
@@ -126,7 +127,8 @@ def _butterfly(four: Four) -> Four:
 
 @helper
 def _times(point: Complex, other: Complex) -> Complex:
-    (real, imag), (cosine, sine) = point, other
+    real, imag = point
+    cosine, sine = other
     return multiply_subtract(real, cosine, imag * sine), multiply_add(real, sine, imag * cosine)
 
 
@@ -242,9 +244,11 @@ def correlate(
     signal: Singles, count: int, taps: int, spectrum: Singles, work: Transform, dots: Singles
 ) -> None:
     """Set dots[i] = sum of signal[i + k] * query[k], for i < count; and pad to a whole vector."""
-    size, hop = transform_size(taps), outputs_per_transform(taps) // 2
+    size = transform_size(taps)
+    hop = outputs_per_transform(taps) // 2
     for first in range(0, count, 2 * hop):
-        early, late = min(hop, count - first), max(min(hop, count - first - hop), 0)
+        early = min(hop, count - first)
+        late = max(min(hop, count - first - hop), 0)
         _copy_padded(tail(signal, first), early + taps - 1, 1.0, work.real, size)
         _copy_padded(tail(signal, first + early), late + taps - 1, 1.0, work.imag, size)
         _forward(work.real, work.imag, size, work.factors)

@@ -97,10 +97,12 @@ class _UnoptimisedLibrary(JITCodeLibrary):
 def _callable_from_kernels(function: _Function, is_inlined: bool) -> _Function:
     @cache
     def compiled(argument_types: tuple[Any, ...]) -> Any:
-        target, flags = registry.cpu_target, cast(Any, compiler.Flags())
+        target = registry.cpu_target
+        flags = cast(Any, compiler.Flags())
         target.options.parse_as_flags(flags, _OPTIONS | {"nopython": True})
         flags.no_compile = flags.no_cpython_wrapper = True
-        flags.forceinline, flags.noalias = is_inlined, not is_inlined
+        flags.forceinline = is_inlined
+        flags.noalias = not is_inlined
         contexts = (target.typing_context, target.target_context)
         library = _UnoptimisedLibrary(target.target_context.codegen(), function.__name__)
         return compiler.compile_extra(*contexts, function, argument_types, None, flags, {}, library)

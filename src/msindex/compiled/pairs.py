@@ -14,7 +14,8 @@ from msindex.compiled.simd import Vector
 
 LARGEST_NORM = 32000.0  # of either side, so that a dot product fits an int32 after rounding
 
-_WORDS, _SINGLES = VectorType(types.int32), VectorType(types.float32)
+_WORDS = VectorType(types.int32)
+_SINGLES = VectorType(types.float32)
 _HALVES, _WIDENED = (ir.VectorType(kind, 2 * LANES) for kind in (ir.IntType(16), INT32))
 
 
@@ -38,7 +39,8 @@ def no_products() -> Vector:
 
 
 def _emit_add_products(emit: Emitter) -> Any:
-    builder, (sums, pairs, pair) = emit.builder, emit.operands
+    builder = emit.builder
+    sums, pairs, pair = emit.operands
     sides = (
         builder.sext(builder.bitcast(one, _HALVES), _WIDENED)
         for one in (pairs, emit.broadcast(pair))

@@ -31,7 +31,8 @@ INVERSE_ROOT_ERROR = 2.0**-20  # relative
 
 _SINGLE, _DOUBLE, _MASK = map(VectorType, (types.float32, types.float64, types.boolean))
 _HALF_BITS = 16
-_WORDS, _HALVES = ir.VectorType(INT32, LANES), ir.VectorType(ir.IntType(_HALF_BITS), LANES)
+_WORDS = ir.VectorType(INT32, LANES)
+_HALVES = ir.VectorType(ir.IntType(_HALF_BITS), LANES)
 
 
 def _emit_arithmetic(instruction: str, emit: Emitter) -> Any:
@@ -121,7 +122,9 @@ def _emit_prefetch(emit: Emitter) -> None:
     pointer = emit.builder.bitcast(emit.element_address(), ir.IntType(8).as_pointer())
     shape = ir.FunctionType(ir.VoidType(), [pointer.type, INT32, INT32, INT32])
     function = cgutils.get_or_insert_function(emit.builder.module, shape, "llvm.prefetch.p0")
-    for_reading, into_all_caches, is_data = INT32(0), INT32(3), INT32(1)
+    for_reading = INT32(0)
+    into_all_caches = INT32(3)
+    is_data = INT32(1)
     emit.builder.call(function, [pointer, for_reading, into_all_caches, is_data])
 
 
@@ -311,7 +314,8 @@ def lane_min(vector: Vector) -> float:
 
 def _emit_running_sum(emit: Emitter) -> Any:
     """Within fours first, since shuffles are cheapest there."""
-    vector, zero = emit.operands[0], emit.result.llvm(0.0)
+    vector = emit.operands[0]
+    zero = emit.result.llvm(0.0)
     for step in (1, 2):
         picks = [lane - step if lane % 4 >= step else LANES for lane in range(LANES)]
         vector = emit.builder.fadd(vector, emit.shuffle(vector, zero, picks))

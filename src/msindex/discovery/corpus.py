@@ -89,7 +89,9 @@ class Corpus:
         length: int,
         threads: int,
     ) -> None:
-        self._whole, self._rows, self.length = whole, rows, length
+        self._whole = whole
+        self._rows = rows
+        self.length = length
         known = tuple(whole.settings.channels[at] for at in channels)
         settings = replace(whole.settings, channels=known, window=None, time_dtype=None)
         self.segment = build_segment(copied(whole, rows, channels, False), settings, threads)
@@ -136,7 +138,8 @@ class Corpus:
         return runs + (self.ranks_at(runs[:, :1]) - runs[:, :1])
 
     def _flags(self, ranks: Ints) -> Flags:
-        edges, firsts = np.zeros(self.size + 1, np.int8), self.positions_of(ranks[:, 0])
+        edges = np.zeros(self.size + 1, np.int8)
+        firsts = self.positions_of(ranks[:, 0])
         edges[firsts] = 1
         edges[firsts + ranks[:, 1] - ranks[:, 0]] -= 1
         return edges[:-1].cumsum(dtype=np.int8) > 0

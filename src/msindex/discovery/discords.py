@@ -36,9 +36,11 @@ from msindex.support.parallel import advance, checkpoint, counting, run_all
 from msindex.support.progress import tracked
 
 _AMONG = {"own": scan.OWN_SERIES, "others": scan.OTHER_SERIES}
-_ROW_BYTES, _WITNESS_BYTES = 32, 16
+_ROW_BYTES = 32
+_WITNESS_BYTES = 16
 _TAPS = 40  # at least, if the window is as long
-_SCANNED_SHARE, _LEAST_REACH = 0.1, 16  # of all chunks, and chunks: on each side
+_SCANNED_SHARE = 0.1  # of all chunks, on each side
+_LEAST_REACH = 16  # chunks, on each side
 _SLICE_SAMPLES = 4_000_000  # times the chunks that are scanned between two looks for Ctrl-C
 _STEPS = 100  # of progress, for each discord
 _ORDINARY = 9  # windows whose scores say what is usual
@@ -55,7 +57,9 @@ class Finder:
     def __init__(
         self, corpus: Corpus, counts: Flags, matches: Flags, among: int, neighbours: int
     ) -> None:
-        self._corpus, self._allowed, self._neighbours = corpus, corpus.ranges(matches), neighbours
+        self._corpus = corpus
+        self._allowed = corpus.ranges(matches)
+        self._neighbours = neighbours
         chunks = np.flatnonzero(matches.reshape(-1, scan.CHUNK).any(axis=1)) * scan.CHUNK
         self._scan = scan.Scan(
             chunks,
@@ -77,8 +81,11 @@ class Finder:
 
     def _have_room(self, matches: Flags) -> Flags:
         """Whether there are enough rows for a window's matches, which spares hopeless searches."""
-        length, edges, among = self._corpus.length, self._scan.series_edges, self._scan.among
-        places, has_room = np.flatnonzero(matches), np.zeros(len(matches), bool)
+        length = self._corpus.length
+        edges = self._scan.series_edges
+        among = self._scan.among
+        places = np.flatnonzero(matches)
+        has_room = np.zeros(len(matches), bool)
         cuts = np.searchsorted(places, edges) if among != scan.ANYWHERE else [0, len(places)]
         edges = edges if among != scan.ANYWHERE else edges[[0, -1]]
         for first, stop, low, high in zip(edges, edges[1:], cuts, cuts[1:], strict=False):
@@ -121,8 +128,10 @@ class Finder:
         )
 
     def _matches_of(self, position: int) -> Records:
-        corpus, windows = self._corpus, self._corpus.windows
-        rank, length = int(corpus.ranks_at(position)), corpus.length
+        corpus = self._corpus
+        windows = self._corpus.windows
+        rank = int(corpus.ranks_at(position))
+        length = corpus.length
         series = (rank >> START_BITS) + np.arange(2) << START_BITS
         allowed = without_range(self._allowed, max(rank - length + 1, series[0]), rank + length)
         if self._scan.among == scan.OTHER_SERIES:
@@ -161,7 +170,8 @@ class Finder:
 
     def _highest_in(self, scratch: scan.Scratch) -> int:
         """The window with the highest score in a thread's part, unless another has a higher."""
-        windows, chunks = self._corpus.windows, max(_SLICE_SAMPLES // scratch.target.size, 1)
+        windows = self._corpus.windows
+        chunks = max(_SLICE_SAMPLES // scratch.target.size, 1)
         while True:
             checkpoint()
             advance(self._more_steps)
@@ -183,9 +193,12 @@ class Finder:
 
     def picks(self, k: int, threads: int) -> tuple[Records, Records]:
         """The discords, and each one's neighbour."""
-        bounds, length, found = self._scores.bounds, self._corpus.length, list[Any]()
+        bounds = self._scores.bounds
+        length = self._corpus.length
+        found: list[Any] = []
         parts = max(min(threads, self._corpus.size // STRIPE), 1)
-        scratches, positions = [self._scratch(part, parts) for part in range(parts)], list[int]()
+        scratches = [self._scratch(part, parts) for part in range(parts)]
+        positions: list[int] = []
         while len(found) < k:
             tops = [at for at in run_all(self._highest_in, scratches, parts) if at != scan.NONE]
             if not tops:
@@ -219,7 +232,8 @@ def _outcome(
     snapshot: Snapshot, corpus: Corpus, channels: Ints, picks: Records, some: int
 ) -> Outcome:
     """Each discord is the query of a context. Without any, the window at `some` stands in."""
-    windows, contexts = corpus.windows, {}
+    windows = corpus.windows
+    contexts = {}
     options = Options(**comparing.as_options(windows.measures, windows.weights))
     for number, rank in enumerate(picks["rank"].tolist() or [int(corpus.ranks_at(some))]):
         key, row = divmod(rank, 1 << START_BITS)
@@ -242,13 +256,17 @@ def find_discords(
     threads: int,
     progress: Any,
 ) -> Discords:
-    length, known = rows_in(snapshot, length), snapshot.settings.channels
-    k, neighbours = whole_number("k", k, 1), whole_number("neighbours", neighbours, 1)
-    chosen, (others, among) = chosen_channels(channels, known), _source_of_matches(against)
+    length = rows_in(snapshot, length)
+    known = snapshot.settings.channels
+    k = whole_number("k", k, 1)
+    neighbours = whole_number("neighbours", neighbours, 1)
+    chosen = chosen_channels(channels, known)
+    others, among = _source_of_matches(against)
     measures = comparing.chosen_measures(reusable(labelled(normalize)), chosen, snapshot)
     given = comparing.weights_unless_balanced(weights, chosen, known)
     most = max(int(snapshot.lengths.sum()) // length, 1)  # windows that share no row
-    k, neighbours = min(k, most), min(neighbours, most + 1)
+    k = min(k, most)
+    neighbours = min(neighbours, most + 1)
     with tracked(progress, "Finding discords", lambda: k * _STEPS):
         row_bytes = _ROW_BYTES + _WITNESS_BYTES * neighbours
         corpus, flags = gathered(

@@ -38,8 +38,10 @@ def find_motifs(
     threads: int,
     progress: Any,
 ) -> list[Motif]:
-    length, known = rows_in(snapshot, length), snapshot.settings.channels
-    k, chosen = whole_number("k", k, 1), chosen_channels(channels, known)
+    length = rows_in(snapshot, length)
+    known = snapshot.settings.channels
+    k = whole_number("k", k, 1)
+    chosen = chosen_channels(channels, known)
     given = comparing.weights_unless_balanced(weights, chosen, known)
     share = 1 - comparing.checked_similarity(min_similarity) + SLACK
     found: list[Motif] = []

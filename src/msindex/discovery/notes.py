@@ -18,7 +18,8 @@ _EXAMINED = 100  # discords
 _FAINT = 0.25  # of the usual deviation
 _LOUD = 100.0  # times the usual deviation
 _RARE = 0.02  # of the values
-_SPIKE_SHARE, _SPIKE_ROWS = 0.5, 8  # of a squared score in one row, in a window at least so long
+_SPIKE_SHARE = 0.5  # of a squared score, in one row
+_SPIKE_ROWS = 8  # a shorter window has no spike
 _CLEAR_LEAD = 1.5  # times the usual score
 
 
@@ -64,7 +65,8 @@ def _loud(discords: list[Discord], usual: Usual) -> Iterator[Advice]:
     numbers = []
     for number, one in enumerate(discords, 1):
         slot = _loudest(one)
-        own, in_units = one.values[slot], keeps_units(one._context.prepared.slots[slot].measure)
+        own = one.values[slot]
+        in_units = keeps_units(one._context.prepared.slots[slot].measure)
         is_high = own.min() > usual.highs[slot] and usual.lows[slot] > 0
         if in_units and is_high and own.std() > _LOUD * usual.deviations[slot]:
             numbers.append(number)
@@ -77,8 +79,10 @@ def _loud(discords: list[Discord], usual: Usual) -> Iterator[Advice]:
 
 
 def _spike_in(discord: Discord, usual: Usual) -> Remedy | None:
-    slot, context = _loudest(discord), discord._context
-    own, measure = discord.values[slot], context.prepared.slots[slot].measure
+    slot = _loudest(discord)
+    context = discord._context
+    own = discord.values[slot]
+    measure = context.prepared.slots[slot].measure
     gaps = transformed(own, measure) - transformed(discord.neighbour.values[slot], measure)
     row = int(np.abs(gaps).argmax())
     others = np.delete(own, row)

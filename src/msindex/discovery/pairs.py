@@ -19,19 +19,22 @@ from msindex.engine.measures import normalised
 from msindex.support.parallel import advance, checkpoint, run_all
 
 STEPS = 1000  # of progress, for each pair
-_SAMPLED_WINDOWS, _SAMPLED_VALUES = 400, 4_000_000  # at most, for the principal components
+_SAMPLED_WINDOWS = 400  # at most, for the principal components
+_SAMPLED_VALUES = 4_000_000  # at most, in all those windows
 _TASK_VALUES = 5_000_000
 _SLICE_CYCLES = 1e8  # between two looks for Ctrl-C
 _PAIR_CYCLES = 1.0  # on a diagonal, for each channel
 _TRIAL_SHARE = 0.03  # of the cost of all pairs, which the tree may use before it is judged
-_LEAVES_IN_A_TASK, _TILE_ROWS = 64, 1024
+_LEAVES_IN_A_TASK = 64
+_TILE_ROWS = 1024
 _FIRST_LOOK_LEVELS = 3  # a look among neighbouring leaves finds a good limit cheaply
 _NO_WINDOW = 1 << 60
 
 
 def _principal_components(corpus: Corpus, starts: Ints) -> Singles:
     """As `features.project` takes them, from lane 1 on. They project a window of norm 1."""
-    weights, length = corpus.windows.weights, corpus.length
+    weights = corpus.windows.weights
+    length = corpus.length
     factors = np.sqrt(weights / weights.sum() / length)[:, None]
     count = max(min(_SAMPLED_WINDOWS, _SAMPLED_VALUES // (len(weights) * length)), LANES)
     chosen = np.random.default_rng(0).choice(starts, count).tolist()
@@ -48,11 +51,10 @@ def _principal_components(corpus: Corpus, starts: Ints) -> Singles:
 
 
 def _grow_tree(corpus: Corpus, starts: Ints, threads: int) -> features.Tree:
-    windows, basis = corpus.windows, _principal_components(corpus, starts)
-    leaves, values = (
-        1 << (divide_up(len(starts), features.LEAF) - 1).bit_length(),
-        basis.size // LANES,
-    )
+    windows = corpus.windows
+    basis = _principal_components(corpus, starts)
+    leaves = 1 << (divide_up(len(starts), features.LEAF) - 1).bit_length()
+    values = basis.size // LANES
     points, lows, highs = (
         aligned(count * LANES, np.float32).reshape(-1, LANES)
         for count in (len(starts), 2 * leaves, 2 * leaves)
@@ -67,7 +69,8 @@ def _grow_tree(corpus: Corpus, starts: Ints, threads: int) -> features.Tree:
     step = max(_TASK_VALUES // values, 1)
 
     def project(first: int) -> None:
-        target, stop = corpus.new_target(), min(first + step, len(starts))
+        target = corpus.new_target()
+        stop = min(first + step, len(starts))
         features.project(
             windows, basis, tree, first, stop, target, aligned(target.shape[1], np.float32)
         )
@@ -87,10 +90,15 @@ class Join:
     """One look for the closest pair. Each task starts from the best so far."""
 
     def __init__(self, corpus: Corpus, tree: features.Tree, is_free: Flags, limit: float) -> None:
-        self._corpus, self._tree, self._is_free = corpus, tree, is_free
-        self._best, self._lock = (limit, _NO_WINDOW, _NO_WINDOW), threading.Lock()
+        self._corpus = corpus
+        self._tree = tree
+        self._is_free = is_free
+        self._best = (limit, _NO_WINDOW, _NO_WINDOW)
+        self._lock = threading.Lock()
         self._all_pairs = corpus.size**2 / 2 * len(corpus.windows.weights) * _PAIR_CYCLES
-        self._cycles, self._is_tree_futile, self._steps = 0.0, False, 0
+        self._cycles = 0.0
+        self._is_tree_futile = False
+        self._steps = 0
 
     def _improve(self, work: Callable[[Records], Any]) -> Any:
         best = np.array([self._best], Pair.dtype)
@@ -107,10 +115,12 @@ class Join:
 
     def _join_leaves(self, leaves: Ints, levels: int, first: int) -> None:
         is_first_look = levels < self._tree.depth
-        own, windows = leaves[first : first + _LEAVES_IN_A_TASK], self._corpus.windows
+        own = leaves[first : first + _LEAVES_IN_A_TASK]
+        windows = self._corpus.windows
         columns = aligned(LANES * features.LEAF, np.float32)
         scratch = features.Scratch(self._corpus.new_target(), columns, np.zeros(128, np.int64))
-        count, spent = 0, 0.0
+        count = 0
+        spent = 0.0
         while count < len(own) and not self._is_tree_futile:
             checkpoint()
             done, cycles = self._improve(
@@ -124,19 +134,23 @@ class Join:
                     _SLICE_CYCLES,
                 )
             )
-            count, spent, self._cycles = count + done, spent + cycles, self._cycles + cycles
+            count = count + done
+            spent = spent + cycles
+            self._cycles = self._cycles + cycles
             is_tried = self._cycles > _TRIAL_SHARE * self._all_pairs
             if is_tried and spent / count * (len(leaves) - first) > self._all_pairs:
                 self._is_tree_futile = True  # never unset: other threads have left out leaves
         self._report(0 if is_first_look or self._is_tree_futile else first / len(leaves))
 
     def _side(self, count: int) -> diagonals.Side:
-        channels, length = len(self._corpus.windows.weights), self._corpus.length
+        channels = len(self._corpus.windows.weights)
+        length = self._corpus.length
         samples, changes, swings, scales = np.zeros((4, channels, count + length + LANES))
         return diagonals.Side(samples, changes, swings, scales, np.zeros(channels))
 
     def _join_diagonals(self, rows: int, first: int) -> None:
-        corpus, size = self._corpus, self._corpus.size
+        corpus = self._corpus
+        size = self._corpus.size
         scratch = diagonals.Scratch(
             self._side(rows),
             self._side(rows + diagonals.DIAGONALS),

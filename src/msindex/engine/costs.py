@@ -13,8 +13,11 @@ CHUNK = 400.0  # and on a chunk
 ENTRY = 1.0  # reading a block or a sample
 CELL = 4.0  # its moments, its bound, and adding that to its total
 TAP = 0.125  # one product of one cell's dot product
-BATCH, BATCH_LANE = 250.0, 25.0  # starting on a batch, and on each of its lanes
-BATCH_ENTRY, BATCH_CELL, BATCH_TAP = 0.9, 2.2, 0.065  # as above, side by side
+BATCH = 250.0  # starting on a batch
+BATCH_LANE = 25.0  # and on each of its lanes
+BATCH_ENTRY = 0.9  # as ENTRY, CELL and TAP, but side by side
+BATCH_CELL = 2.2
+BATCH_TAP = 0.065
 FFT_POINT = 7.5  # of a transform and its inverse
 FEWEST_FFT_TAPS = 66
 SUMMARY_SAMPLE = 5.0  # summarising the query for one step
@@ -38,15 +41,19 @@ SCOUT_CELL = 8.0
 WARP_SHEAF_SAMPLE = 4.0  # but this for each sample that is read
 WARP_ENVELOPE_SAMPLE = 4.0
 WARP_WINDOW = 30.0  # and this for a window and a slot, over a whole search
-WARP_CELL, WARP_CELL_SLOT = 3.0, 2.0
+WARP_CELL = 3.0
+WARP_CELL_SLOT = 2.0
 
 # Searching each length or example on its own, in rounds
-ROUNDS_SETUP, ROUNDS_WINDOW = 2_000_000.0, 1.0  # beyond what searching them together takes
+ROUNDS_SETUP = 2_000_000.0  # beyond what searching them together takes
+ROUNDS_WINDOW = 1.0  # the same, for a window and a slot
 BESIDE_MATCH = 1.0  # windows under the threshold, in lengths, where matches fill all the data
 
 # All lengths in one sweep
-PACED_GROUP, PACED_ENTRY = 120.0, 1.5  # reading
-PACED_QUAD, PACED_TAP = 60.0, 2.0
+PACED_GROUP = 120.0  # starting to read a group
+PACED_ENTRY = 1.5  # reading one entry
+PACED_QUAD = 60.0
+PACED_TAP = 2.0
 PACED_CREDIT = 600_000.0  # for each length: about what a search of its own takes at least
 PACED_RATE = 7.0  # and what that takes at most for a window and a slot
 

@@ -34,11 +34,14 @@ def _sums(values: Floats, length: int, origin: float, gain: float) -> tuple[floa
     paired = round_down(length, _PAIR)
     for at in range(0, paired, _PAIR):
         one, two = (load(values, at) - origin) * gain, (load(values, at + LANES) - origin) * gain
-        sums, squares = sums + one, multiply_add(one, one, squares)
-        more_sums, more_squares = more_sums + two, multiply_add(two, two, more_squares)
+        sums = sums + one
+        squares = multiply_add(one, one, squares)
+        more_sums = more_sums + two
+        more_squares = multiply_add(two, two, more_squares)
     for at in range(paired, length, LANES):
         one = where(first_lanes(length - at), (load(values, at) - origin) * gain, 0.0)
-        sums, squares = sums + one, multiply_add(one, one, squares)
+        sums = sums + one
+        squares = multiply_add(one, one, squares)
     return lane_sum(sums + more_sums), lane_sum(squares + more_squares)
 
 
@@ -53,10 +56,13 @@ class Moments(NamedTuple):
 
 @subroutine
 def moments(values: Floats, length: int) -> Moments:
-    origin, gain, attempts = values[0], 1.0, 0
+    origin = values[0]
+    gain = 1.0
+    attempts = 0
     while True:
         total, square = _sums(values, length, origin, gain)
-        mean, attempts = total / length, attempts + 1
+        mean = total / length
+        attempts += 1
         energy = square - mean * mean * length
         if square < 1e-200 and gain == 1.0 and attempts < 3:
             gain = _MAGNIFY
@@ -97,7 +103,8 @@ def squared_distance(
     Raw, the window's `own` moments are not used. Once the sum passes `budget` it is returned
     unfinished.
     """
-    scale, paired = scale_for(own, length, measure), round_down(length, _PAIR)
+    scale = scale_for(own, length, measure)
+    paired = round_down(length, _PAIR)
     sums = more_sums = splat(0.0)
     for at in range(0, paired, _PAIR):
         one, two = load(values, at), load(values, at + LANES)
@@ -105,7 +112,8 @@ def squared_distance(
             one = standardised(one, own, scale)
             two = standardised(two, own, scale)
         one, two = one - load(target, at), two - load(target, at + LANES)
-        sums, more_sums = multiply_add(one, one, sums), multiply_add(two, two, more_sums)
+        sums = multiply_add(one, one, sums)
+        more_sums = multiply_add(two, two, more_sums)
         if (at + _PAIR) % _ABANDON_EVERY == 0 and lane_sum(sums + more_sums) > budget:
             return lane_sum(sums + more_sums), at
     for at in range(paired, length, LANES):

@@ -30,7 +30,8 @@ def stretched_lengths(length: int, stretch: float) -> list[int]:
 def interpolated(query: Floats, length: int) -> Floats:
     if length == query.shape[1]:
         return query
-    rows, places = np.arange(query.shape[1]), np.linspace(0, query.shape[1] - 1, length)
+    rows = np.arange(query.shape[1])
+    places = np.linspace(0, query.shape[1] - 1, length)
     return np.array([np.interp(places, rows, channel) for channel in query])
 
 

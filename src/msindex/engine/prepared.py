@@ -66,14 +66,18 @@ def _copy_padded(query: Floats, length: int, target: Floats, padded: int) -> Non
 def _transform(target: Floats, length: int, slot: Slot, profile: Floats) -> bool:
     """Transform one channel in place, and describe it. False if it is not finite."""
     own = moments(target, length)
-    norm, slot.origin, slot.level = norm_of(own), own.origin, own.mean / own.gain
+    norm = norm_of(own)
+    slot.origin = own.origin
+    slot.level = own.mean / own.gain
     slot.has_amplitude &= norm > 0.0
     slot.least_norm, slot.most_norm = slot.least_norm * norm, slot.most_norm * norm
     if slot.measure != RAW:
         scale = scale_for(own, length, slot.measure)
         for at in range(0, length, LANES):
             store(target, at, standardised(load(target, at), own, scale))
-        norm, slot.origin, slot.level = math.sqrt(own.energy) * scale, 0.0, 0.0
+        norm = math.sqrt(own.energy) * scale
+        slot.origin = 0.0
+        slot.level = 0.0
     if slot.measure == NORMALISED and own.energy:
         norm = math.sqrt(length)
     slot.spread = norm if norm > _FAINTEST_SPREAD else 0.0
@@ -89,9 +93,11 @@ def _transform(target: Floats, length: int, slot: Slot, profile: Floats) -> bool
 @kernel
 def _prepare(query: Floats, profile: Floats, target: Floats, slots: Records) -> tuple[float, float]:
     """Fill in the target and the slots. Return their typical distance, or NaN, and their size."""
-    typical, largest = 0.0, 0.0
+    typical = 0.0
+    largest = 0.0
     for at in range(len(slots)):
-        slot, own = slots[at], row(target, at)
+        slot = slots[at]
+        own = row(target, at)
         length = query.shape[1] - slot.ignored
         _copy_padded(row(query, at), length, own, target.shape[1])
         if length and not _transform(own, length, slot, row(profile, slot.channel)):
@@ -114,13 +120,16 @@ def _compacted(query: Floats, ignored: Flags, slots: Records) -> Floats:
         first, stop = max(
             counted_stretches(hidden).tolist(), key=lambda s: s[1] - s[0], default=(0, 0)
         )
-        slot.ignored, slot.before_part, slot.after_part = hidden.sum(), first, len(hidden) - stop
+        slot.ignored = hidden.sum()
+        slot.before_part = first
+        slot.after_part = len(hidden) - stop
     return compact
 
 
 def _spread_out(compact: Floats, ignored: Flags, slots: Records) -> tuple[Floats, Singles]:
     """`Prepared.target` and `Prepared.counted`."""
-    target, counted = np.zeros_like(compact), np.zeros(compact.shape, np.float32)
+    target = np.zeros_like(compact)
+    counted = np.zeros(compact.shape, np.float32)
     counted[:, : ignored.shape[1]] = ~ignored
     for slot, values, mask, into in zip(slots, compact, counted, target, strict=True):
         into[:] = slot.origin + slot.level
@@ -130,9 +139,12 @@ def _spread_out(compact: Floats, ignored: Flags, slots: Records) -> tuple[Floats
 
 def prepare_query(request: Request, profile: Floats) -> Prepared | None:
     """None if the query, or its transform, is not finite. `profile` is that of the data."""
-    query, ignored, (count, length) = request.query, request.ignored, request.query.shape
+    query = request.query
+    ignored = request.ignored
+    count, length = request.query.shape
     slots = np.zeros(count, Slot.dtype)
-    slots["channel"], slots["weight"] = request.channels, request.weights
+    slots["channel"] = request.channels
+    slots["weight"] = request.weights
     slots["measure"] = request.measures
     if request.amplitudes is not None:
         low, high = request.amplitudes.T
@@ -144,7 +156,8 @@ def prepare_query(request: Request, profile: Floats) -> Prepared | None:
     typical, largest = _prepare(query, profile, compact, slots)
     if math.isnan(typical):
         return None
-    counted, unit = _ALL_COUNT, min(max(typical, 1e-280), 1e300)
+    counted = _ALL_COUNT
+    unit = min(max(typical, 1e-280), 1e300)
     if ignored is not None:
         target, counted = _spread_out(compact, ignored, slots)
     return Prepared(

@@ -13,7 +13,8 @@ from msindex.explorer.marks import Mark
 from msindex.explorer.search import Example, Search
 from msindex.series import names
 
-_LONGEST_TEXT, _LARGEST_NUMBER = 2000, 1e300
+_LONGEST_TEXT = 2000
+_LARGEST_NUMBER = 1e300
 
 
 def _spelled(value: Any) -> str:
@@ -86,7 +87,8 @@ def _example(text: str, known: dict[str, Hashable], index: Index) -> Example:
     first, second, rest = [*text.split(":", 2), "", ""][:3]
     if first != "file":
         return _mark(_series(rest, known), first, second, index)
-    examples, at = examples_of(second), _number("example", rest, int)
+    examples = examples_of(second)
+    at = _number("example", rest, int)
     if not 0 <= at < len(examples):
         raise InputError(f"The pattern's file has no example {at}.")
     return examples[at]

@@ -14,8 +14,11 @@ from msindex.views.comparison import Comparison, span_of
 
 class Answer(Listed):
     def __init__(self, index: Index, search: Search) -> None:
-        self.index, self.search, self.channels = index, search, search.channels
-        self.options, started = search.options(index), working_clock()
+        self.index = index
+        self.search = search
+        self.channels = search.channels
+        self.options = search.options(index)
+        started = working_clock()
         self.matches: Matches = search.run(index)
         self.summary = self._summary(working_clock() - started)
         self.notes = [in_page_words(note) for note in self.matches.notes]
@@ -33,7 +36,8 @@ class Answer(Listed):
         self._comparisons: dict[int, Comparison] = {}
 
     def _summary(self, seconds: float) -> tuple[str, str]:
-        count, stats = len(self.matches), self.matches.stats
+        count = len(self.matches)
+        stats = self.matches.stats
         about = f"in {show_seconds(seconds)}, among {stats['windows']:,} windows"
         if stats["skipped_missing"]:
             about += f" · {stats['skipped_missing']:,} have missing values"
@@ -58,19 +62,21 @@ class Answer(Listed):
         return list(self._comparison(at).query_over_match())
 
     def lead_card(self, at: int) -> Card:
-        match, examples = self.matches[at], self.search.examples
-        example, values = examples[match.example % len(examples)], match._context.request.query
-        title, jumps = (
-            f"Example {match.example}" if self.search.others else "Query",
-            np.empty(0, int),
-        )
+        match = self.matches[at]
+        examples = self.search.examples
+        example = examples[match.example % len(examples)]
+        values = match._context.request.query
+        title = f"Example {match.example}" if self.search.others else "Query"
+        jumps = np.empty(0, int)
         if isinstance(example, Mark):
-            title, jumps = f"{title}: {example.series}", self.jumps(example)
+            title = f"{title}: {example.series}"
+            jumps = self.jumps(example)
         panels = [Panel([(row, style.QUERY)], span_of(row)) for row in values]
         return Card(title, [f"{values.shape[1]:,} rows"], panels, jumps)
 
     def card(self, at: int) -> Card:
-        comparison, cells = self._comparison(at), self._cells
+        comparison = self._comparison(at)
+        cells = self._cells
         each = (
             comparison.window,
             self.laid_over(at),

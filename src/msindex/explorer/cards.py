@@ -12,8 +12,13 @@ from msindex.explorer.listed import Card, Listed, Panel
 from msindex.views.thinning import line_of
 
 # In pixels
-_USUAL_WIDTH, _LEAST_WIDTH = 165, 128
-_HEAD, _LEAST_PANEL, _LABELS, _MARGIN, _LETTER = 52, 56, 30, 8, 6.1
+_USUAL_WIDTH = 165
+_LEAST_WIDTH = 128
+_HEAD = 52
+_LEAST_PANEL = 56
+_LABELS = 30
+_MARGIN = 8
+_LETTER = 6.1
 _USUAL_SIZE = (700, 260)
 _FEWEST_WITH_LEAD = 4  # cards; with less room, the query is only laid over its matches
 _POINTS = 240  # of a line
@@ -23,7 +28,8 @@ class _Sheet:
     """What is to be drawn on one card after another."""
 
     def __init__(self, width: float) -> None:
-        self.width, self.left = width, 0.0
+        self.width = width
+        self.left = 0.0
         self.frames, self.lines, self.words = (list[tuple]() for _ in range(3))
 
     def open(self, height: float, edge: str) -> None:
@@ -74,7 +80,9 @@ class _Sheet:
 
 class Cards:
     def __init__(self, on_pick: Callable[[int], None]) -> None:
-        self._on_pick, self._shown, self._card_width = on_pick, list[int | None](), 1.0
+        self._on_pick = on_pick
+        self._shown: list[int | None] = []
+        self._card_width = 1.0
         self._last: tuple[Listed, int | None] | None = None
         ranges = {"x_range": models.Range1d(0, 1), "y_range": models.Range1d(1, 0)}
         self.layout = plot = style.plot(
@@ -116,7 +124,8 @@ class Cards:
         return (width, height) if width and height else _USUAL_SIZE
 
     def draw(self, listed: Listed, picked: int | None) -> None:
-        (width, height), self._last = self._size(), (listed, picked)
+        width, height = self._size()
+        self._last = (listed, picked)
         room = max(
             int(width // _USUAL_WIDTH), min(int(width // _LEAST_WIDTH), _FEWEST_WITH_LEAD), 1
         )
@@ -124,9 +133,11 @@ class Cards:
         count = room - bool(lead)
         first = (picked or 0) // count * count
         items = range(first, min(first + count, len(listed)))
-        cards, sheet = [listed.card(at) for at in items], _Sheet(width / room)
+        cards = [listed.card(at) for at in items]
+        sheet = _Sheet(width / room)
         places = _places(cards, height)
-        self._shown, self._card_width = [*[None] * bool(lead), *items], sheet.width
+        self._shown = [*[None] * bool(lead), *items]
+        self._card_width = sheet.width
         for at, card in zip(self._shown, [*filter(None, [lead]), *cards], strict=True):
             sheet.open(
                 height, style.QUERY if at is None else style.MATCH if at == picked else style.LINE
@@ -138,7 +149,8 @@ class Cards:
             sheet.words.append(
                 (width - _MARGIN, height + 11, caption, style.MUTED, "normal", "right")
             )
-        self.layout.x_range.end, self.layout.y_range.start = width, height + 14 * left_out
+        self.layout.x_range.end = width
+        self.layout.y_range.start = height + 14 * left_out
         style.fill(self._frames, sheet.frames)
         style.fill(self._words, sheet.words)
         style.fill(self._lines, sheet.joined_lines())

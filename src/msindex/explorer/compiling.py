@@ -11,7 +11,10 @@ class _Stopwatch(event.Listener):
     """It runs while any thread is inside one kind of Numba's events."""
 
     def __init__(self, kind: str) -> None:
-        self._lock, self._depth, self._since, self._seconds = threading.Lock(), 0, 0.0, 0.0
+        self._lock = threading.Lock()
+        self._depth = 0
+        self._since = 0.0
+        self._seconds = 0.0
         event.register(kind, self)
 
     def on_start(self, _: Any) -> None:
@@ -35,7 +38,8 @@ class _Stopwatch(event.Listener):
             return self._seconds + (time.perf_counter() - self._since if self._depth else 0.0)
 
 
-_compiling, _compiling_or_loading = _Stopwatch("numba:compile"), _Stopwatch("numba:compiler_lock")
+_compiling = _Stopwatch("numba:compile")
+_compiling_or_loading = _Stopwatch("numba:compiler_lock")
 
 
 def is_compiling() -> bool:

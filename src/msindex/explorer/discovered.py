@@ -42,7 +42,8 @@ class Unusual(Listed):
         return [comparison.in_query_units(*pair) for pair in enumerate(comparison.window)]
 
     def card(self, at: int) -> Card:
-        discord, table = self._discords[at], self.table
+        discord = self._discords[at]
+        table = self.table
         each = (discord.values, self.laid_over(at), shares_of(discord.channel_distances))
         panels = [
             Panel([(own, style.MATCH), (laid, style.QUERY)], span_of(own), share=share)
@@ -77,7 +78,8 @@ class Repeats(Listed):
         return motifs_csv(self._motifs)
 
     def card(self, at: int) -> Card:
-        motif, table = self._motifs[at], self.table
+        motif = self._motifs[at]
+        table = self.table
         first, *others = (one.values for one in motif[:: len(motif) // _OVERLAID + 1])
         shapes = [
             (normalised(first), style.MATCH),
@@ -99,5 +101,7 @@ def discovered(index: Index, asked: Discovery, progress: Callable[[int, int], No
         len(index.series) > 1
     )
     listed = Unusual(found, about) if asked.kind == DISCORDS else Repeats(found, about)
-    listed.index, listed.channels, listed.options = index, asked.channels, asked.options(index)
+    listed.index = index
+    listed.channels = asked.channels
+    listed.options = asked.options(index)
     return listed

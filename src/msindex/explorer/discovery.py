@@ -43,7 +43,8 @@ class Discovery:
 
     def faulty(self, index: Index) -> list[str]:
         """The fields that are refused whatever the others hold."""
-        snapshot, own = index._snapshot, self.filters
+        snapshot = index._snapshot
+        own = self.filters
         checks: dict[str, Callable[[], Any]] = {
             "length": lambda: rows_in(snapshot, self.options(index)["length"]),
             "neighbours": lambda: whole_number(

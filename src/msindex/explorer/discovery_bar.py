@@ -12,7 +12,8 @@ from msindex.explorer.discovery import DISCORDS, MOTIFS, Discovery
 from msindex.explorer.form import MEANINGS
 from msindex.explorer.wording import DISCOVERY_TITLES
 
-_USUAL_LENGTH, _LEAST_LENGTH = 100, 4  # rows
+_USUAL_LENGTH = 100  # rows
+_LEAST_LENGTH = 4  # rows
 _QUICK_ROWS = 2_000_000  # in all series; with more, a discovery starts in the one in view
 _THIS_SERIES, _ALL_SERIES = range(2)
 
@@ -30,7 +31,8 @@ class DiscoveryBar:
         on_change: Callable[[], None],
         on_stop: Callable[[], None],
     ) -> None:
-        self._on_change, self._is_running = on_change, False
+        self._on_change = on_change
+        self._is_running = False
         usual = max(min(index.window or _USUAL_LENGTH, index._snapshot.longest // 4), _LEAST_LENGTH)
         self._written = str(usual)
         self._fields: dict[str, Any] = {

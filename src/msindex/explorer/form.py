@@ -47,7 +47,8 @@ class Form:
     def __init__(
         self, channels: list[str], choices: Choices, on_change: Callable[[], None]
     ) -> None:
-        self._on_change, self.choices = on_change, choices
+        self._on_change = on_change
+        self.choices = choices
         ranged = [
             ("", "any"),
             *((name, style.short(name, 40)) for name in channels[:_LISTED_CHANNELS]),
@@ -138,7 +139,8 @@ class Form:
 
     def set(self, **choices: Any) -> None:
         """Without starting a search."""
-        self.choices, self._is_setting = replace(self.choices, **choices), True
+        self.choices = replace(self.choices, **choices)
+        self._is_setting = True
         for name in choices.keys() & self._widgets.keys():
             value = choices[name]
             if name == "mode":
@@ -149,7 +151,8 @@ class Form:
         self._describe()
 
     def _folded_in_use(self) -> int:
-        usual, own = vars(Choices(overlap=USUAL_OVERLAP)), vars(self.choices)
+        usual = vars(Choices(overlap=USUAL_OVERLAP))
+        own = vars(self.choices)
         return sum(
             own[name] not in (usual[name], None)
             for name in own
@@ -157,7 +160,8 @@ class Form:
         )
 
     def _describe(self) -> None:
-        choices, count = self.choices, self._folded_in_use()
+        choices = self.choices
+        count = self._folded_in_use()
         meanings = dict(zip(MODES, MEANINGS.values(), strict=True))
         self._meaning.text = style.muted(meanings.get(choices.mode, "As the pattern's file says"))
         self._widgets["k"].placeholder = "10" if choices.min_similarity is None else "all"
@@ -174,7 +178,8 @@ class Form:
     def _changed(self) -> None:
         """Bokeh may call this well after `set`, so it goes by the values."""
         if not self._is_setting and self._read() != self.choices:
-            before, self.choices = self.choices, self._read()
+            before = self.choices
+            self.choices = self._read()
             if None not in (self.choices.overlap, self.choices.exclusion):  # the newer one holds
                 self.set(**{"exclusion" if before.overlap is None else "overlap": None})
             self._describe()

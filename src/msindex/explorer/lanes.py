@@ -18,9 +18,11 @@ class Lane:
         self.plot = plot = style.plot(
             x_range=view, y_range=models.Range1d(0, 1), x_axis_type=kind, name="lane", **BORDERS
         )
-        plot.xaxis.visible, plot.xaxis.ticker.desired_num_ticks = False, 8
+        plot.xaxis.visible = False
+        plot.xaxis.ticker.desired_num_ticks = 8
         plot.yaxis.formatter = axes.number_ticks()
-        self._trace, self._overlay = style.source("x", "y"), style.source("x", "y")
+        self._trace = style.source("x", "y")
+        self._overlay = style.source("x", "y")
         plot.vstrip(
             "x0",
             "x1",

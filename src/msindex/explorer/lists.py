@@ -42,11 +42,16 @@ class Lists:
         on_shown: Callable[[list[str]], None],
     ) -> None:
         """`on_change` should `refresh` it. `on_shown` is told which choices caused an error."""
-        self._index, self._origin, self._document, self._state = index, origin, document, state
-        self._on_change, self._on_shown = on_change, on_shown
+        self._index = index
+        self._origin = origin
+        self._document = document
+        self._state = state
+        self._on_change = on_change
+        self._on_shown = on_shown
         self.kind: str | None = None  # of discovery; None for matches
         self._last: dict[str | None, tuple[Search | Discovery, Listed]] = {}
-        self._runner, ranking = Runner(document, self._show_progress), Runner(document)
+        self._runner = Runner(document, self._show_progress)
+        ranking = Runner(document)
         document.on_session_destroyed(
             lambda _, own=(self._runner, ranking): [one.cancel() for one in own]
         )
@@ -73,7 +78,8 @@ class Lists:
 
     def open(self, kind: str | None) -> None:
         """It is filled at the next `refresh`."""
-        self.kind, self._tabs.active = kind, list(_KINDS.values()).index(kind)
+        self.kind = kind
+        self._tabs.active = list(_KINDS.values()).index(kind)
         self.bar.show(kind)
 
     @property
@@ -104,7 +110,8 @@ class Lists:
         self.bar.set_running(self.kind is not None)
 
     def _show_progress(self) -> None:
-        doing, done = f"{_DOING[self.kind]}…", self._runner.done
+        doing = f"{_DOING[self.kind]}…"
+        done = self._runner.done
         if is_compiling():
             doing = "Compiling, which happens only once…"
         self._state.set_doing(doing)

@@ -12,7 +12,8 @@ from msindex.explorer.choices import FILE_MODE, MODES, Choices
 from msindex.pattern.examples import checked
 from msindex.series import names
 
-_MOST_KEPT, _KEY_DIGITS = 32, 16
+_MOST_KEPT = 32
+_KEY_DIGITS = 16
 _kept: dict[str, Pattern] = {}
 
 
@@ -54,7 +55,8 @@ def _with_names(pattern: Pattern, known: list[str]) -> Pattern:
 
 def loaded(text: str, file_name: str, index: Index) -> list[Loaded]:
     with tempfile.TemporaryDirectory() as folder:
-        path, data = Path(folder, "pattern.json"), text.encode(errors="replace")
+        path = Path(folder, "pattern.json")
+        data = text.encode(errors="replace")
         path.write_bytes(data)
         try:
             pattern = _with_names(Pattern.load(path), index.channels)

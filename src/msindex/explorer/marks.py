@@ -36,7 +36,8 @@ class Mark:
 
 def place(text: str, index: Index) -> Any:
     """A typed row or time. A number is what the axis shows; beside dates, 2008 is a year."""
-    text, times = text.strip(), index.times(index.series[0], 0, 0)
+    text = text.strip()
+    times = index.times(index.series[0], 0, 0)
     if times is not None and times.dtype.kind != "M":
         try:
             return float(text)

@@ -46,14 +46,17 @@ class Overlay:
         )
 
     def draw(self, answer: Answer, picked: int | None) -> None:
-        self._last, channels = None, answer.channels
+        self._last = None
+        channels = answer.channels
         self._channel.options = [(name, style.short(name, 40)) for name in channels]
         self._channel.value = (
             self._channel.value if self._channel.value in channels else channels[0]
         )
-        self._last, slot = (answer, picked), channels.index(self._channel.value)
+        self._last = (answer, picked)
+        slot = channels.index(self._channel.value)
 
-        matches, table = answer.matches, answer.table
+        matches = answer.matches
+        table = answer.table
         shown = list(dict.fromkeys([*range(min(len(matches), MOST_LINES)), picked or 0]))
         own = overlaid(matches._outcome, matches._picks[shown], slot)
         rows = [

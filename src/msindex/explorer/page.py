@@ -50,7 +50,9 @@ def _header(origin: Origin, buttons: list[Any]) -> Any:
 
 class Page:
     def __init__(self, index: Index, traces: Traces, origin: Origin, document: Any) -> None:
-        self._index, self._traces, self._document = index, traces, document
+        self._index = index
+        self._traces = traces
+        self._document = document
         ticked = origin.channels or index.channels[: LANES if len(index.channels) <= LANES else 2]
         choices = Choices("shape" if index.normalize else "raw", overlap=USUAL_OVERLAP)
         self._usual = Search(origin.mark, ticked, choices)
@@ -65,11 +67,13 @@ class Page:
             else:
                 self._lists.refresh(self._search)
             document.on_event("document_ready", lambda _: self._ask(is_new=False))
-        document.title, document.template = "msindex explorer", style.TEMPLATE
+        document.title = "msindex explorer"
+        document.template = style.TEMPLATE
         document.add_root(self._layout(origin))
 
     def _make_parts(self, origin: Origin) -> None:
-        index, usual = self._index, self._usual
+        index = self._index
+        usual = self._usual
         self._state = TabState(self._go_back)
         self._pickers = Pickers(index, usual.channels, self._browse, self._edited)
         self._scope = Scope(lambda: self._toggle(self._viewer.series), lambda: self._limit(()))
@@ -98,7 +102,8 @@ class Page:
         self._back.on_click(lambda: self._look_at(self._search.marks[0]))
 
     def _layout(self, origin: Origin) -> Any:
-        viewer, everything = self._viewer, style.button("Show all")
+        viewer = self._viewer
+        everything = style.button("Show all")
         everything.on_click(lambda: viewer.show(viewer.series))
         top = style.bar(
             viewer.heading, self._use, self._add, self._back, viewer.pager, self._go, everything
@@ -130,7 +135,8 @@ class Page:
 
     def _ask(self, is_new: bool = True) -> None:
         """For the list that is open."""
-        search, lists = self._search, self._lists
+        search = self._search
+        lists = self._lists
         self._state.set_address(address_of(search), is_new)
         self._pattern.show(search)
         place = (search.channels, self._viewer.series, search.choices)
@@ -138,7 +144,8 @@ class Page:
 
     def _take(self, search: Search) -> None:
         """Put it in the controls."""
-        before, self._search = self._search, search
+        before = self._search
+        self._search = search
         if search.choices.mode == FILE_MODE and not search.file:
             self._search = replace(search, choices=replace(search.choices, mode="shape"))
         if self._search.choices != self._form.choices:
@@ -159,7 +166,8 @@ class Page:
 
     def _edited(self) -> None:
         """In the side panel."""
-        before, channels = self._search, self._pickers.channels
+        before = self._search
+        channels = self._pickers.channels
         search = replace(
             before, channels=channels, choices=self._form.choices, name=self._pattern.name
         )
@@ -274,7 +282,8 @@ class Page:
     # Looking at the data
 
     def _picked(self) -> Mark | None:
-        listed, at = self._results.listed, self._results.picked
+        listed = self._results.listed
+        at = self._results.picked
         return None if listed is None or at is None else listed.mark(at)
 
     def _ignored(self) -> Ranges:
@@ -283,8 +292,11 @@ class Page:
         return ()
 
     def _highlight(self) -> None:
-        listed, at, picked = self._results.listed, self._results.picked, self._picked()
-        marks, lines = self._search.marks, {}
+        listed = self._results.listed
+        at = self._results.picked
+        picked = self._picked()
+        marks = self._search.marks
+        lines = {}
         if listed is not None and at is not None:
             lines = dict(zip(listed.channels, listed.laid_over(at), strict=False))
         self._viewer.highlight(

@@ -34,7 +34,8 @@ class PatternActions(NamedTuple):
 
 class PatternPanel:
     def __init__(self, traces: Traces, actions: PatternActions) -> None:
-        self._traces, self._actions = traces, actions
+        self._traces = traces
+        self._actions = actions
         self._examples: list[Example] = []
         self._title = style.label(margin=(8, 5, 0, 5), name="pattern")
         wide: dict[str, Any] = {"sizing_mode": "stretch_width"}
@@ -68,7 +69,8 @@ class PatternPanel:
         return self._name.value.strip()
 
     def show(self, search: Search) -> None:
-        examples, count = search.examples, len(search.examples)
+        examples = search.examples
+        count = len(search.examples)
         if self.name != search.name:
             self._name.value = search.name
         self._title.text = (

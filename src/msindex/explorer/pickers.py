@@ -24,14 +24,17 @@ class Pickers:
         on_series: Callable[[Hashable], None],
         on_channels: Callable[[], None],
     ) -> None:
-        self._series, self._channels = index.series, index.channels
+        self._series = index.series
+        self._channels = index.channels
         self._lowered = [
             [str(name).casefold() for name in names] for names in (self._series, self._channels)
         ]
         self._ticked = {self._channels.index(name) for name in ticked}
         self._listed_channels: list[int] = []
-        self._current, self._quiet = 0, False
-        self._on_series, self._on_channels = on_series, on_channels
+        self._current = 0
+        self._quiet = False
+        self._on_series = on_series
+        self._on_channels = on_channels
         wide = {"sizing_mode": "stretch_width", "stylesheets": SHEETS}
         self._find_series = TextInput(placeholder="Search series", name="find_series", **wide)
         self._series_list = MultiSelect(size=_VISIBLE_SERIES, height=92, name="series", **wide)
@@ -74,7 +77,8 @@ class Pickers:
         if self._current not in listed[:_VISIBLE_SERIES] and not self._find_series.value_input:
             first = max(min(self._current - 2, total - _VISIBLE_SERIES), 0)  # bring it into view
             listed = [*range(first, total), *range(first)][:_LISTED]
-        self._series_count.text, self._quiet = f"<b>Series</b> {muted(count)}", True
+        self._series_count.text = f"<b>Series</b> {muted(count)}"
+        self._quiet = True
         self._series_list.update(  # the value first, or the list scrolls to the old one
             value=[str(self._current)] * (self._current in listed),
             options=[(str(at), short(self._series[at], 80)) for at in listed],

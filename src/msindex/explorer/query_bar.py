@@ -13,7 +13,9 @@ class QueryBar:
     def __init__(
         self, traces: Traces, on_mark: Callable[[Mark], None], on_error: Callable[[str], None]
     ) -> None:
-        self._traces, self._on_mark, self._on_error = traces, on_mark, on_error
+        self._traces = traces
+        self._on_mark = on_mark
+        self._on_error = on_error
         self._series: Hashable = traces.index.series[0]
         self._written = ("", "")  # what the fields held when they were last read or written
         self._query: Mark | None = None
@@ -28,7 +30,8 @@ class QueryBar:
 
     def aim(self, series: Hashable) -> None:
         """What is typed from now on is a query in this series."""
-        self._series, is_only = series, len(self._traces.index.series) == 1
+        self._series = series
+        is_only = len(self._traces.index.series) == 1
         is_new = self._query is not None and self._query.series != series
         place = "" if is_only else f" in {style.short(series, 30)}"
         self._title.text = style.muted(("New" if is_new else "Query") + place)
@@ -40,12 +43,14 @@ class QueryBar:
 
     def write(self, query: Mark | None) -> None:
         if query != self._query or self._is_faulty:
-            self._query, texts = query, ["", ""]
+            self._query = query
+            texts = ["", ""]
             if query:
                 texts = [
                     self._traces.text_at(query.series, row) for row in (query.start, query.end)
                 ]
-            self._written = self._start.value, self._end.value = texts[0], texts[1]
+            self._written = (texts[0], texts[1])
+            self._start.value, self._end.value = self._written
             self._flag(None)
         self.aim(query.series if query else self._series)
 
@@ -58,7 +63,8 @@ class QueryBar:
         typed = (self._start.value, self._end.value)
         if typed == self._written or not all(map(str.strip, typed)):
             return
-        self._written, faulty = typed, self._start
+        self._written = typed
+        faulty = self._start
         try:
             self._traces.typed_mark(self._series, typed[0], None)
             faulty = self._end

@@ -28,7 +28,8 @@ class Ranks:
     def __init__(
         self, on_threshold: Callable[[float], None], on_series: Callable[[Hashable], None]
     ) -> None:
-        self._on_threshold, self._on_series = on_threshold, on_series
+        self._on_threshold = on_threshold
+        self._on_series = on_series
         self._counted: tuple[Search | None, Counter] = (None, Counter())  # in all series
         self._listed: list[Hashable] = []
         self._points = style.source("rank", "similarity", "color", name="rank_points")
@@ -83,7 +84,8 @@ class Ranks:
 
     def draw(self, answer: Answer, similarities: np.ndarray) -> None:
         """`similarities` go on past the answer's."""
-        count, threshold = len(answer.matches), answer.search.choices.min_similarity
+        count = len(answer.matches)
+        threshold = answer.search.choices.min_similarity
         colors = [style.MATCH if rank < count else style.IDLE for rank in range(len(similarities))]
         self._points.data = {
             "rank": np.arange(len(similarities)) + 1,
@@ -103,7 +105,8 @@ class Ranks:
 
     def _draw_bars(self, answer: Answer) -> None:
         """Once some series are chosen, the bars stay as they were, so that more can be."""
-        search, counts = answer.search, Counter(answer.matches.series.tolist())
+        search = answer.search
+        counts = Counter(answer.matches.series.tolist())
         chosen = search.choices.within
         in_all = replace(search, choices=replace(search.choices, within=()))
         if not chosen:

@@ -79,7 +79,9 @@ def _pattern_lines(search: Search, options: dict[str, Any]) -> list[str]:
 def python(origin: Origin, search: Search, options: dict[str, Any]) -> str:
     if search.others or not (mark := search.mark):
         return _script(origin, *_pattern_lines(search, options))
-    options, lines, mask = {"start": mark.start, "length": mark.length} | options, [], ""
+    options = {"start": mark.start, "length": mark.length} | options
+    lines = []
+    mask = ""
     if isinstance(options.get("ignore"), tuple):
         inside = " or ".join(f"{first} <= row < {stop}" for first, stop in options.pop("ignore"))
         lines.append(f"ignore = [{inside} for row in range({mark.length})]")
@@ -90,7 +92,8 @@ def python(origin: Origin, search: Search, options: dict[str, Any]) -> str:
 
 def _watch_lines(origin: Origin, search: Search) -> list[str]:
     """An index takes no rows by itself, so its watcher reads standard input."""
-    stem, sources = file_stem(search), ["-"] if origin.is_stored else origin.paths
+    stem = file_stem(search)
+    sources = ["-"] if origin.is_stored else origin.paths
     given = origin.reading | {"max_gap": origin.building.get("max_gap")}
     given |= {"follow": None if origin.is_stored else True, "state": f"{stem}.state"}
     data = [word for path in sources for word in ("--data", path)]

@@ -33,7 +33,8 @@ class Results:
     def __init__(self, runner: Runner, clicks: Clicks, tabs: Any, bar: Any, offers: Any) -> None:
         """`runner` is for the longer search behind the plot of ranks. `tabs` go at the top left,
         `bar` below them, and `offers` below a message."""
-        self._runner, self._clicks = runner, clicks
+        self._runner = runner
+        self._clicks = clicks
         self.listed: Listed | None = None
         self._ranked: Answer | None = None
         self._table = Table(self._picked, clicks.pick_again)
@@ -43,7 +44,8 @@ class Results:
         )
         self._notes.styles |= {"max-height": "52px", "overflow": "auto", "flex": "none"}
         self._message = style.label(size=15, name="message", margin=(36, 40, 12, 40))
-        self._cards, self._overlay = Cards(self._select), Overlay()
+        self._cards = Cards(self._select)
+        self._overlay = Overlay()
         self._ranks = Ranks(clicks.threshold, clicks.series)
         self._view = style.switch(_VIEWS, name="picture")
         self._view.on_change("active", lambda attr, old, new: self._draw())
@@ -60,11 +62,14 @@ class Results:
         self._runner.cancel()
         self.listed = None
         self._table.show(listed.table if listed is not None else {})
-        self.listed, self._status.text, self._message.text = listed, status, message
+        self.listed = listed
+        self._status.text = status
+        self._message.text = message
         self._notes.update(
             text="<br>".join(f"⚠ {style.safe(note)}" for note in notes), visible=bool(notes)
         )
-        self._body.visible, self._message.visible = listed is not None, listed is None
+        self._body.visible = listed is not None
+        self._message.visible = listed is None
         self._view.visible = isinstance(listed, Answer)
 
     def warn(self, message: str) -> None:

@@ -13,7 +13,8 @@ _WAIT_MILLISECONDS = 250
 class Runner:
     def __init__(self, document: Any, on_wait: Callable[[], None] | None = None) -> None:
         """`on_wait` is called now and then while work takes long."""
-        self._document, self._on_wait = document, on_wait
+        self._document = document
+        self._on_wait = on_wait
         self.done = 0.0  # the share of the latest work, if it reports that
         self._outdated: list[bool] = []  # of the latest work
         self.is_busy = False
@@ -30,8 +31,10 @@ class Runner:
     def start(self, work: Callable[[], Any], show: Callable[[Any], None]) -> None:
         """`show` gets the result or the error, in the loop, unless other work has started since."""
         self.cancel()
-        outdated, self.is_busy = list[bool](), True
-        self._outdated, self.done = outdated, 0.0
+        outdated: list[bool] = []
+        self.is_busy = True
+        self._outdated = outdated
+        self.done = 0.0
 
         def wait() -> None:
             if self._on_wait and self.is_busy and not outdated:

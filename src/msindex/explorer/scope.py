@@ -10,7 +10,8 @@ _NAMED = 3
 class Scope:
     def __init__(self, on_this: Callable[[], None], on_all: Callable[[], None]) -> None:
         self._text = style.label(name="scope", sizing_mode="stretch_width", margin=(2, 5))
-        self._this, self._all = style.button("", name="this_series"), style.button("All")
+        self._this = style.button("", name="this_series")
+        self._all = style.button("All")
         self._this.on_click(on_this)
         self._all.on_click(on_all)
         self.parts = [self._text, style.bar(self._this, self._all)]

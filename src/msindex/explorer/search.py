@@ -132,7 +132,8 @@ class Search:
 
     def faulty(self, index: Index) -> list[str]:
         """The choices without which it would not be refused for the same reason."""
-        refusal, usual = self._refusal(index), asdict(Choices())
+        refusal = self._refusal(index)
+        usual = asdict(Choices())
         changed = [name for name in usual if getattr(self.choices, name) != usual[name]]
         return [
             name

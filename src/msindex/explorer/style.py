@@ -11,15 +11,15 @@ from bokeh.plotting import figure
 
 from msindex.series.names import printable
 
-MATCH, QUERY, IDLE, INK, MUTED, LINE = (
-    "#1f5fa8",
-    "#e8710a",
-    "#a9aeb5",
-    "#1c2530",
-    "#66707c",
-    "#dfe3e8",
-)
-FAINT, ERROR, ERROR_FILL = "#a3c0e0", "#b3261e", "#fdf1f0"
+MATCH = "#1f5fa8"
+QUERY = "#e8710a"
+IDLE = "#a9aeb5"
+INK = "#1c2530"
+MUTED = "#66707c"
+LINE = "#dfe3e8"
+FAINT = "#a3c0e0"
+ERROR = "#b3261e"
+ERROR_FILL = "#fdf1f0"
 FONT = "system-ui, -apple-system, Segoe UI, Roboto, Helvetica, Arial, sans-serif"
 
 TEMPLATE = f"""

@@ -7,7 +7,9 @@ from bokeh import models
 from msindex.explorer import style
 
 _FIELDS = ("series", "when", "first", "second")
-_LETTER, _PADDING, _WIDEST = 7.3, 12, 150  # pixels
+_LETTER = 7.3  # pixels
+_PADDING = 12  # pixels
+_WIDEST = 150  # pixels
 _WIDEST_SERIES = 118
 _CSS = """
 .slick-cell { cursor: pointer; }
@@ -28,7 +30,8 @@ document.addEventListener("pointerdown", on_row)
 
 class Table:
     def __init__(self, on_pick: Callable[[], None], on_again: Callable[[], None]) -> None:
-        self._rows, again = style.source("rank", *_FIELDS, name="matches"), style.source("at")
+        self._rows = style.source("rank", *_FIELDS, name="matches")
+        again = style.source("at")
         self._rows.selected.on_change("indices", lambda attr, old, new: on_pick())
         again.on_change("data", lambda attr, old, new: on_again())
         self._shape: list[tuple[str, int]] = []

@@ -39,7 +39,9 @@ class Takeaways:
     """A download goes through the server, so it is always of the last thing that was asked."""
 
     def __init__(self, state: TabState) -> None:
-        self._state, self._is_download_due, self._downloads = state, False, 0
+        self._state = state
+        self._is_download_due = False
+        self._downloads = 0
         self._offer: Offer | None = None
         self._texts = models.ColumnDataSource({"python": [""], "command": [""]}, name="texts")
         self._file = style.source("name", "text", "number")

@@ -17,7 +17,8 @@ from msindex.series.times import show_time
 from msindex.views.thinning import broken, keep_extremes, line_of, rows_after_jumps
 
 POINTS = 4000  # across the view and its margins
-_BUCKET, _CHUNK = 128, 1 << 20
+_BUCKET = 128
+_CHUNK = 1 << 20
 
 
 class Traces:
@@ -27,7 +28,8 @@ class Traces:
         self.index = index
         times = index.times(index.series[0], 0, 1)
         self.has_dates = times is not None and times.dtype.kind == "M"
-        self.has_times, zone = times is not None, index.timezone or dt.UTC
+        self.has_times = times is not None
+        zone = index.timezone or dt.UTC
         self.utc_offset = min(
             dt.datetime(2020, month, 1, tzinfo=zone).utcoffset() or dt.timedelta(0)
             for month in (1, 7)
@@ -93,10 +95,8 @@ class Traces:
         parts = []
         for start in range(0, self.index.rows(series), _CHUNK):
             (y,) = self.index.values(series, start, start + _CHUNK + 1, channels=channel)
-            x, kept = (
-                self.positions(series, start, start + len(y)),
-                keep_extremes(y, 2 * len(y) // _BUCKET + 2),
-            )
+            x = self.positions(series, start, start + len(y))
+            kept = keep_extremes(y, 2 * len(y) // _BUCKET + 2)
             parts.append((start + kept, x[kept], y[kept], start + rows_after_jumps(x)))
         return tuple(map(np.concatenate, zip(*parts, strict=True)))
 

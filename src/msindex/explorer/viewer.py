@@ -16,7 +16,8 @@ from msindex.listing import Listing
 from msindex.series.times import STEP_ROWS
 from msindex.views.thinning import line_of
 
-LANES, MOST_LANES = 6, 8  # those that are not ticked only fill the first so many
+LANES = 6  # channels that are not ticked only fill the first so many
+MOST_LANES = 8
 _DRAGS = ["Mark query", "Leave part out", "Pan"]
 _MARKED_MATCHES = 10_000
 _TALL_LANES = 2  # with more ticked, each has room for only a few ticks
@@ -39,13 +40,16 @@ class Viewer:
         later: Callable[[Callable[[], None]], None],
     ) -> None:
         """`on_drag` is told the rows, and whether they are to be left out."""
-        self._traces, self._on_drag, self._later = traces, on_drag, later
+        self._traces = traces
+        self._on_drag = on_drag
+        self._later = later
         self.series: Hashable = traces.index.series[0]
         self._ticked: list[str] = []
         self._shown: list[str] = []
         self._drawn: tuple[Any, ...] = ()
         self._laid: dict[str, tuple[np.ndarray, np.ndarray]] = {}
-        self._is_waiting, self._page = False, 0
+        self._is_waiting = False
+        self._page = 0
         self._range = models.Range1d(0, 1, name="view")
         for end in ("start", "end"):
             self._range.on_change(end, lambda attr, old, new: self._moved())
@@ -100,10 +104,8 @@ class Viewer:
         self._whole = style.plot(
             height=34, x_axis_type=None, y_axis_type=None, name="whole", **own, **BORDERS
         )
-        self._outline, self._ticks = (
-            style.source("x", "y"),
-            style.source("x", "color", name="timeline"),
-        )
+        self._outline = style.source("x", "y")
+        self._ticks = style.source("x", "color", name="timeline")
         self._whole.line("x", "y", source=self._outline, color=style.IDLE)
         self._whole.vspan("x", source=self._ticks, line_color="color", line_width=2)
         slider = models.RangeTool(x_range=self._range)
@@ -115,7 +117,8 @@ class Viewer:
 
     def set_channels(self, ticked: list[str]) -> None:
         """Ticked ones come a page at a time. Others fill what is left."""
-        known, self._ticked = self._traces.index.channels, ticked
+        known = self._traces.index.channels
+        self._ticked = ticked
         self._page %= max(-(-len(ticked) // MOST_LANES), 1)
         own = ticked[self._page * MOST_LANES :][:MOST_LANES]
         others = [name for name in known[: LANES + len(ticked)] if name not in ticked]
@@ -134,7 +137,8 @@ class Viewer:
         self._redraw()
 
     def _write_heading(self) -> None:
-        index, shown = self._traces.index, len(self._shown)
+        index = self._traces.index
+        shown = len(self._shown)
         details = [f"{shown} of {len(index.channels):,} channels shown"] * (
             shown < len(index.channels)
         )
@@ -148,7 +152,8 @@ class Viewer:
 
     def show(self, series: Hashable, around: Mark | None = None) -> None:
         """Show a whole series, or a window in its context."""
-        traces, rows = self._traces, self._traces.index.rows(series)
+        traces = self._traces
+        rows = self._traces.index.rows(series)
         self.series = series
         self._outline.data = traces.trace(series, (self._ticked or self._shown)[0], 0, rows, 1500)
         low, high = (
@@ -192,7 +197,8 @@ class Viewer:
         self, queries: list[Mark], ignored: Ranges, matches: Listing | None, picked: Mark | None
     ) -> None:
         """Shade the queries, the parts of the first that do not count, and the matches."""
-        bands, ticks = [], []
+        bands = []
+        ticks = []
 
         def shade(first: int, stop: int, color: str, alpha: float) -> None:
             ends = [self._traces.position(self.series, row) for row in (first, stop - 1)]
@@ -241,10 +247,12 @@ class Viewer:
 
     def _redraw(self) -> None:
         self._is_waiting = False
-        traces, (low, high) = self._traces, (self._range.start, self._range.end)
+        traces = self._traces
+        low, high = (self._range.start, self._range.end)
         if self._drawn == (view := (self.series, low, high, self._shown)):
             return
-        self._drawn, rows = view, traces.index.rows(self.series)
+        self._drawn = view
+        rows = traces.index.rows(self.series)
         first, stop = traces.rows_between(self.series, low, high)
         margin = (stop - first) // 2 + 1  # so that a pan has something to show at once
         for lane, name in zip(self._lanes, self._shown, strict=False):

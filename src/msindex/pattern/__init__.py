@@ -54,7 +54,8 @@ class Pattern:
     ) -> None:
         if not isinstance(name, str) or not name:
             raise InputError(f"A pattern's name must be some text, not {name!r}.")
-        self._name, self._inverted = name, flag("inverted", inverted)
+        self._name = name
+        self._inverted = flag("inverted", inverted)
         self._given = examples if isinstance(examples, Examples) else gathered(examples, channels)
         options = {
             "normalize": True if normalize is None else normalize,
@@ -116,7 +117,8 @@ class Pattern:
     def _contexts(self, snapshot: Snapshot, channels: Any, given: Options) -> dict[int, Context]:
         """For a search with options of its own."""
         self._warn_of_another_step(step_in(snapshot))
-        own, known = self._options, self._given.channels
+        own = self._options
+        known = self._given.channels
         if channels is not None and known is not None:
             own = for_channels(own, channels, snapshot.settings.channels)
         if given.exclusion is not None:
@@ -134,13 +136,15 @@ class Pattern:
 
     def _alone(self) -> dict[int, Context]:
         """With no data: for a stand-in whose channels are those that the pattern names."""
-        examples, options = self.examples, dict(self._options)
+        examples = self.examples
+        options = dict(self._options)
         names = [str(channel) for channel in self._given.references]
         for option, value in options.items():
             if isinstance(value, Mapping):
                 options[option] = {str(key): own for key, own in value.items()}
                 names += options[option] if option in ("where", "normalize") else ()
-        names, longest = list(dict.fromkeys(names)), max(rows.shape[1] for rows in examples)
+        names = list(dict.fromkeys(names))
+        longest = max(rows.shape[1] for rows in examples)
         values = np.zeros((len(names), int((MOST_STRETCH + 2) * longest)))
         for into, row in zip(values, examples[0], strict=False):
             into[:] = np.resize(np.nan_to_num(row), len(into))
@@ -150,7 +154,8 @@ class Pattern:
         return _together(stand_in, queries, Options(**options))
 
     def _info(self) -> Summary:
-        given, examples = self._given, self.examples
+        given = self._given
+        examples = self.examples
         lengths = listing((one.shape[1] for one in examples), 20)
         lines = [
             f"pattern   {self._name}",

@@ -107,7 +107,8 @@ def gathered(examples: Any, channels: Any) -> Examples:
     if isinstance(channels, Set) and len(channels) > 1:
         raise InputError("channels must be in the order of the examples' rows, and a set has none.")
     known = None if channels is None else tuple(map(as_channel, as_list(plain(channels))))
-    values, steps = [], list[Step]()
+    values = []
+    steps: list[Step] = []
     for at, given in enumerate(_listed(examples)):
         try:
             query = loaded(given, tuple(map(str, known or ())))

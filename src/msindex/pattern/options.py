@@ -30,7 +30,8 @@ def _plain(value: Any) -> Any:
 
 def _with_own_keys(option: str, given: dict, examples: Examples) -> dict:
     """Keyed as the examples' channels are, where a key is one of those."""
-    own, found = examples.references, {}
+    own = examples.references
+    found = {}
     for key, value in given.items():
         if (at := names.find_name(str(key), [str(channel) for channel in own])) is not None:
             key = own[at]
@@ -47,7 +48,8 @@ def _with_own_keys(option: str, given: dict, examples: Examples) -> dict:
 
 
 def by_pattern_channel(options: dict[str, Any], examples: Examples) -> dict[str, Any]:
-    plain, own = {name: _plain(value) for name, value in options.items()}, examples.references
+    plain = {name: _plain(value) for name, value in options.items()}
+    own = examples.references
     if examples.channels and np.ndim(plain["weights"]) == 1 and len(plain["weights"]) == len(own):
         plain["weights"] = dict(zip(own, plain["weights"], strict=True))
     for name, value in plain.items():

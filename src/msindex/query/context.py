@@ -90,7 +90,8 @@ class Context:
     def _compared(self, window: Floats) -> tuple[Floats, Floats]:
         """The query and a window after their transforms, with zeros where samples are ignored."""
         length = window.shape[1]
-        prepared, both = self.paces[length].prepared, np.zeros((2, *window.shape))
+        prepared = self.paces[length].prepared
+        both = np.zeros((2, *window.shape))
         for at, (slot, values) in enumerate(zip(prepared.slots, window, strict=True)):
             counted = self.counted(at, length)
             both[0, at, counted] = prepared.target[at, :length][counted]
@@ -106,7 +107,8 @@ class Context:
 
     def channel_squares(self, window: Floats) -> Floats:
         """A window's weighted squared distance on each queried channel."""
-        (query, own), path = self._compared(window), self.path(window)
+        query, own = self._compared(window)
+        path = self.path(window)
         squares = ((query[:, path[:, 0]] - own[:, path[:, 1]]) ** 2).sum(axis=1)
         return squares * self.paces[window.shape[1]].prepared.slots["weight"]
 

@@ -17,7 +17,8 @@ from msindex.series.tiles import EVERY_RANK
 
 def excerpt_of(outcome: Outcome, picks: Records) -> Outcome:
     """Its snapshot has only the queried channels. What needs more must be worked out before."""
-    whole, channels = outcome.first.snapshot, outcome.first.request.channels
+    whole = outcome.first.snapshot
+    channels = outcome.first.request.channels
     settings = replace(whole.settings, channels=tuple(outcome.first.channels), other_columns=())
     segments: tuple[Segment, ...] = ()
     if len(picks):

@@ -96,7 +96,8 @@ def _start_rows(places: Any, key: int, snapshot: Snapshot) -> Ints:
     elif getattr(getattr(places, "dtype", None), "kind", "") in tuple("iub"):
         places = np.asarray(places)
     if isinstance(places, np.ndarray) and places.dtype.kind in "iu":
-        rows, moments = np.minimum(places.ravel(), np.int64(length)).astype(np.int64), []
+        rows = np.minimum(places.ravel(), np.int64(length)).astype(np.int64)
+        moments = []
         whole_number("A row of starts", int(rows.min(initial=0)), 0)
     else:
         given = list(np.atleast_1d(places) if isinstance(places, np.ndarray) else places)

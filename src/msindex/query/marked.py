@@ -26,7 +26,8 @@ from msindex.support.warning import warn
 
 _DURATIONS = (str, dt.timedelta, np.timedelta64)
 _YEARS = range(1000, 3000)
-_MINUTE_SECONDS, _MONTH_DAYS = 60, 30
+_MINUTE_SECONDS = 60
+_MONTH_DAYS = 30
 _SOME_ROWS = 20  # for a query whose length the user has yet to choose
 _NANOSECOND_REACH = 1e9  # seconds that are safe to add to a time in nanoseconds
 
@@ -57,7 +58,8 @@ def warn_of_a_year(option: str, place: Any, snapshot: Snapshot) -> None:
         return
     if not (ends := snapshot.time_range):
         return
-    year, has_dates = int(place), snapshot.settings.has_dates
+    year = int(place)
+    has_dates = snapshot.settings.has_dates
     first, last = (
         end.astype("datetime64[Y]").astype(int) + 1970 if has_dates else end for end in ends
     )
@@ -71,7 +73,9 @@ def warn_of_a_year(option: str, place: Any, snapshot: Snapshot) -> None:
 
 def too_short(marked: Marked, snapshot: Snapshot) -> InputError | None:
     """The error for a query of under two rows, if that comes from a duration under two steps."""
-    given, step, unit = marked.given_length, snapshot.usual_step, snapshot.settings.unit
+    given = marked.given_length
+    step = snapshot.usual_step
+    unit = snapshot.settings.unit
     if not isinstance(given, _DURATIONS) or (size := duration("length", given, unit)) > step:
         return None
     if doubt := doubt_of_seconds("length", given, step, unit):
@@ -109,11 +113,9 @@ def _first_row_from(snapshot: Snapshot, key: int, moment: Any) -> int:
 
 
 def _start_row(snapshot: Snapshot, key: int, start: Any, moment: Any) -> int:
-    row, rows, zone = (
-        _first_row_from(snapshot, key, moment),
-        int(snapshot.lengths[key]),
-        snapshot.settings.zone,
-    )
+    row = _first_row_from(snapshot, key, moment)
+    rows = int(snapshot.lengths[key])
+    zone = snapshot.settings.zone
     if not rows:
         return 0
     first, second, last = (time_of(snapshot, key, at) for at in (0, min(1, rows - 1), rows - 1))
@@ -135,7 +137,8 @@ def _needs_rows(length: Any) -> InputError:
 
 def _duration(snapshot: Snapshot, length: Any) -> float:
     """In the times' unit. A length of under two rows is refused later, with the same doubt."""
-    step, unit = snapshot.usual_step, snapshot.settings.unit
+    step = snapshot.usual_step
+    unit = snapshot.settings.unit
     size = duration("length", length, unit)
     if size > step and (doubt := doubt_of_seconds("length", length, step, unit)):
         warn(doubt)
@@ -160,7 +163,8 @@ def rows_in(snapshot: Snapshot, length: Any) -> int:
     """A length for windows anywhere: a duration counts the usual steps that begin within it."""
     if not isinstance(length := plain(length), _DURATIONS):
         return rows_within_reach("length", length, 2)
-    step, unit = snapshot.usual_step, snapshot.settings.unit
+    step = snapshot.usual_step
+    unit = snapshot.settings.unit
     if not step:
         raise _needs_rows(length)
     rows = math.ceil(min(_duration(snapshot, length) / step, 1 << START_BITS) - 1e-6)
@@ -211,15 +215,14 @@ def longest_part(marked: Marked, cuts: np.ndarray) -> Remedy:
 
 def marked_window(snapshot: Snapshot, series: Any, start: Any, length: Any, end: Any) -> Marked:
     start, length, end = map(plain, (start, length, end))
-    key, moment = (
-        snapshot.key_of(series),
-        None if is_row(start) else moment_of("start", start, snapshot),
-    )
+    key = snapshot.key_of(series)
+    moment = None if is_row(start) else moment_of("start", start, snapshot)
     row = int(start) if moment is None else _start_row(snapshot, key, start, moment)
     warn_of_a_year("start", start, snapshot)
     warn_of_a_year("end", end, snapshot)
     marked = Marked(key, row, 0, moment, length, end)
-    length, rows = _length_of(snapshot, marked, length, end), int(snapshot.lengths[key])
+    length = _length_of(snapshot, marked, length, end)
+    rows = int(snapshot.lengths[key])
     if not 0 <= row <= rows - length:
         last = (
             f"the last possible start is row {rows - length:,}" if rows >= length else "shorten it"
@@ -239,7 +242,9 @@ def marked_window(snapshot: Snapshot, series: Any, start: Any, length: Any, end:
 
 def row_range(snapshot: Snapshot, series: Any, start: Any, end: Any) -> tuple[int, int, int]:
     """A series' key, and the bounds within it of a slice by rows or times."""
-    key, start, end = snapshot.key_of(series), plain(start), plain(end)
+    key = snapshot.key_of(series)
+    start = plain(start)
+    end = plain(end)
     rows = [
         place
         if place is None or is_row(place)

@@ -34,8 +34,10 @@ class Outcome:
 
     def _count_windows(self) -> dict[str, Any]:
         context = min(self.contexts.values(), key=lambda one: min(one.paces))
-        shortest, (blocks, mass, verified) = min(context.paces), self.counts  # a start counts once
-        snapshot, allowed = context.snapshot, context.places.ranks(shortest)
+        shortest = min(context.paces)  # a start counts once
+        blocks, mass, verified = self.counts
+        snapshot = context.snapshot
+        allowed = context.places.ranks(shortest)
         windows = snapshot.window_count(shortest, allowed)
         needed = [
             (channel, counted_stretches(~context.counted(slot, shortest)))

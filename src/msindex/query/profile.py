@@ -51,8 +51,10 @@ def _rule_out_filtered(profile: Floats, snapshot: Snapshot, key: int, prepared: 
 
 def _profile_at(pace: Pace, values: Floats, snapshot: Snapshot, key: int) -> Floats:
     """`values` holds the queried channels alone."""
-    (request, prepared), rows = pace, int(snapshot.lengths[key])
-    prepared.slots["channel"], starts = np.arange(len(values)), rows - prepared.length + 1
+    request, prepared = pace
+    rows = int(snapshot.lengths[key])
+    prepared.slots["channel"] = np.arange(len(values))
+    starts = rows - prepared.length + 1
     if request.band:
         profile = warped_profile(values, starts, prepared, make_template(prepared, request.band))
     else:
@@ -70,7 +72,8 @@ def series_profile(
             f"profile gives every distance, so it does not take {names.listing(unknown)}. It takes "
             f"channels and {names.listing(_OPTIONS, len(_OPTIONS))}."
         )
-    key, context = snapshot.key_of(series), prepare(snapshot, query, channels, Options(**options))
+    key = snapshot.key_of(series)
+    context = prepare(snapshot, query, channels, Options(**options))
     rows = int(snapshot.lengths[key])
     paces = [pace for length, pace in context.paces.items() if length <= rows]
     if not paces:

@@ -132,7 +132,8 @@ def spacing(
     options: Options, length: int, lengths: list[int], snapshot: Snapshot
 ) -> tuple[int, float | None]:
     """`Request.exclusion` and `Request.overlap`, for windows of these rising lengths."""
-    exclusion, overlap = options.exclusion, options.overlap
+    exclusion = options.exclusion
+    overlap = options.overlap
     if overlap is not None and exclusion is not None:
         raise refusal(
             "overlap takes the place of exclusion.", Remedy("To use overlap", exclusion=None)
@@ -157,7 +158,8 @@ def _series_among(allowed: Ints, snapshot: Snapshot) -> int:
 def _request(
     snapshot: Snapshot, query: Floats, channels: Ints, options: Options, marked: Marked | None
 ) -> tuple[Request, filters.Places]:
-    known, length = snapshot.settings.channels, query.shape[1]
+    known = snapshot.settings.channels
+    length = query.shape[1]
     measures = comparing.chosen_measures(options.normalize, channels, snapshot)
     lengths = pacing.chosen_lengths(options.stretch, length)
     _check_samples(length, measures, snapshot, marked)
@@ -168,7 +170,8 @@ def _request(
     allowed = by_length[lengths[0]]
     if not isinstance(options.method, str) or options.method not in METHODS:
         raise names.unknown("method", options.method, METHODS)
-    k, (exclusion, overlap) = _how_many(options), spacing(options, length, lengths, snapshot)
+    k = _how_many(options)
+    exclusion, overlap = spacing(options, length, lengths, snapshot)
     if k and exclusion == WHOLE_SERIES:
         k = min(k, _series_among(places.ranks(lengths[0]), snapshot))
     request = Request(

@@ -23,7 +23,8 @@ from msindex.series.tiles import all_but, intersected, united
 
 Gather = Callable[[Context], Gathered]
 
-_SPARE_SHARE, _SPARE_PICKS = 0.1, 2  # beyond k, since rivals may rule out a few
+_SPARE_SHARE = 0.1  # of k: rivals may rule out a few picks
+_SPARE_PICKS = 2  # and so many more
 _NEIGHBOURS = 2  # picks on each side that are asked whether they rule a window out
 _MOST_ROUNDS = 6  # then all that is left beside the picks is searched
 
@@ -42,10 +43,13 @@ class Rival:
 
 class Rounds:
     def __init__(self, contexts: dict[int, Context], energies: Floats, gather: Gather) -> None:
-        self._contexts, self._energies, self._gather = contexts, energies, gather
+        self._contexts = contexts
+        self._energies = energies
+        self._gather = gather
         self._request = next(iter(contexts.values())).request
         self._is_pattern = next(iter(contexts.values())).example is not None
-        self._found, self._rivals = Gathered.of_nothing(), list[Rival]()
+        self._found = Gathered.of_nothing()
+        self._rivals: list[Rival] = []
         self._limit = math.inf  # a score: every window up to it is known, or is beside a pick
 
     def _search(self, context: Context, example: int, k: int | None, exclusion: int) -> Records:
@@ -67,7 +71,8 @@ class Rounds:
         return scores(windows, self._energies)
 
     def _answer(self, k: int | None) -> Records:
-        request, energies = self._request, self._energies if self._is_pattern else None
+        request = self._request
+        energies = self._energies if self._is_pattern else None
         return select(self._found.candidates, k, request.exclusion, request.overlap, energies)
 
     def _lower_limit(self, picks: Records, enough: int | None) -> None:
@@ -78,7 +83,8 @@ class Rounds:
 
     def _make_own_picks(self) -> None:
         """The limit that falls meanwhile is a guess, which `picks` checks at the end."""
-        k, overlap = self._request.k, self._request.overlap
+        k = self._request.k
+        overlap = self._request.overlap
         enough = k and k + int(_SPARE_SHARE * k) + _SPARE_PICKS
         for example, whole in self._contexts.items():
             lengths = (min(whole.paces), max(whole.paces))
@@ -99,7 +105,9 @@ class Rounds:
 
     def _ruled_out_by(self, picks: Records, rival: Rival) -> tuple[Ints, Ints]:
         """The half-open ranges of starts at which each pick rules out every length."""
-        (shortest, longest), overlap, own = rival.lengths, self._request.overlap, picks["length"]
+        shortest, longest = rival.lengths
+        overlap = self._request.overlap
+        own = picks["length"]
         before = after = self._request.exclusion
         if overlap is not None:
             before = exclusion_for(overlap, np.minimum(own, shortest), shortest)
@@ -111,9 +119,13 @@ class Rounds:
         `picks`, which are sorted by rank, rules out."""
         own = rival.picks.compress(self._scores(rival.picks) <= bar)
         own = own.take(own["rank"].argsort())
-        ranks, own_scores, ranges = own["rank"], self._scores(own), []
-        reached, end = ranks - rival.exclusion, ranks + rival.exclusion + 1
-        (firsts, stops), others = self._ruled_out_by(picks, rival), self._scores(picks)
+        ranks = own["rank"]
+        own_scores = self._scores(own)
+        ranges = []
+        reached = ranks - rival.exclusion
+        end = ranks + rival.exclusion + 1
+        firsts, stops = self._ruled_out_by(picks, rival)
+        others = self._scores(picks)
         places = np.searchsorted(picks["rank"], ranks)
         for offset in range(-_NEIGHBOURS, _NEIGHBOURS + 1) if len(picks) else ():
             at = np.maximum(np.minimum(places + offset, len(picks) - 1), 0)
@@ -126,7 +138,8 @@ class Rounds:
 
     def _search_again(self, picks: Records, bar: float) -> bool:
         """Return whether it has found anything."""
-        picks, has_news = picks.take(picks["rank"].argsort()), False
+        picks = picks.take(picks["rank"].argsort())
+        has_news = False
         for rival in self._rivals:
             ranks = self._in_question(rival, picks, bar)
             if len(ranks) and len(ranks := intersected(rival.unsearched, ranks)):

@@ -88,7 +88,8 @@ def _named_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Any,
             return values[chosen] if len(chosen) < len(values) == len(known) else values, chosen
         query = dict(zip(query.channels, values, strict=True))
     if channels is None:
-        channels, labels = list(query), list(query)
+        channels = list(query)
+        labels = list(query)
     else:
         own = {names.find_name(key, known) if isinstance(key, str) else key: key for key in query}
         wanted = names.positions(channels, known)
@@ -96,7 +97,8 @@ def _named_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Any,
             raise InputError(
                 f"The query has no {names.listing(absent)}, only {names.listing(query)}."
             )
-        channels, labels = wanted, [own[at] for at in wanted]
+        channels = wanted
+        labels = [own[at] for at in wanted]
     rows = [real_array(query[label], f"The query's channel {label!r}") for label in labels]
     if any(row.ndim != 1 or row.shape != rows[0].shape for row in rows):
         raise InputError("The query's channels must be 1-D and equally long.")
@@ -136,7 +138,8 @@ def query_rows(query: Any, channels: Any, snapshot: Snapshot) -> tuple[Floats, I
             query, channels = _named_rows(query, channels, known)
     if isinstance(channels, Set) and len(channels) > 1 and not isinstance(channels, KeysView):
         raise InputError("channels must be in the order of the query's rows, and a set has none.")
-    chosen, rows = chosen_channels(channels, known), real_array(query, "The query")
+    chosen = chosen_channels(channels, known)
+    rows = real_array(query, "The query")
     if rows.ndim == 1:
         rows = rows[None]
     if rows.ndim != 2 or len(rows) != len(chosen):

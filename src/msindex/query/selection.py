@@ -27,10 +27,13 @@ def _energies(contexts: dict[int, Context]) -> Floats:
 
 def _of_all_examples(contexts: dict[int, Context], gather: Gather) -> tuple[Records, Gathered]:
     """Each example's search starts from the threshold that the earlier ones have proven."""
-    energies, request = _energies(contexts), next(iter(contexts.values())).request
+    energies = _energies(contexts)
+    request = next(iter(contexts.values())).request
     # With one match for each series, an example asks for no more than the series that it fits.
     k = max(context.request.k or 0 for context in contexts.values()) or None
-    found, threshold, enough = Gathered.of_nothing(), math.inf, k or request.max_results + 1
+    found = Gathered.of_nothing()
+    threshold = math.inf
+    enough = k or request.max_results + 1
     for example, context in contexts.items():
         distance = math.sqrt(2 * energies[example] * threshold) * MARGIN
         more = gather(context.asking(max_distance=min(context.request.max_distance, distance)))
@@ -51,7 +54,8 @@ def _of_all_examples(contexts: dict[int, Context], gather: Gather) -> tuple[Reco
 def _needs_rounds(contexts: dict[int, Context], gather: Gather) -> bool:
     """Whether verifying all the windows beside the picks would cost more than the search."""
     context = next(iter(contexts.values()))
-    request, tuning = context.request, context.snapshot.settings.tuning
+    request = context.request
+    tuning = context.snapshot.settings.tuning
     has_zones = request.k != 1 and 0 < request.exclusion < WHOLE_SERIES
     if not has_zones or request.warp or request.method == "brute":
         return False
@@ -70,16 +74,15 @@ def _needs_rounds(contexts: dict[int, Context], gather: Gather) -> bool:
 
 
 def _suits_single_picks(context: Context) -> bool:
-    request, tuning = context.request, context.snapshot.settings.tuning
+    request = context.request
+    tuning = context.snapshot.settings.tuning
     has_zones = (request.k or 1) > 1 and 0 < request.exclusion < WHOLE_SERIES
     if not (request.band and has_zones) or context.is_stretched or request.method == "brute":
         return False
     if tuning.rounds is not None:
         return tuning.rounds
-    windows, slots = (
-        context.snapshot.window_count(context.length, request.allowed),
-        len(request.query),
-    )
+    windows = context.snapshot.window_count(context.length, request.allowed)
+    slots = len(request.query)
     return costs.single_picks_pay(
         request.k or 0, request.exclusion, windows, context.length, slots, request.band
     )
@@ -88,13 +91,15 @@ def _suits_single_picks(context: Context) -> bool:
 def _singly(context: Context, gather: Gather) -> tuple[Records, Gathered]:
     """The best window that is left, again and again. A warped search has no sure picks, so with
     one threshold for all it verifies the costly windows beside every match."""
-    request, found = context.request, Gathered.of_nothing()
+    request = context.request
+    found = Gathered.of_nothing()
     left = request.allowed
     for _ in range(request.k or 0):
         more = gather(context.with_ranks(lambda _, own=left: own, k=1))  # type: ignore[misc]
         if not len(best := select(more.candidates, 1, 0)):
             break
-        found, rank = merged([found, replace(more, candidates=best)]), int(best["rank"][0])
+        found = merged([found, replace(more, candidates=best)])
+        rank = int(best["rank"][0])
         left = without_range(left, rank - request.exclusion, rank + request.exclusion + 1)
     return found.candidates, found
 
@@ -113,7 +118,8 @@ def picks_for(contexts: dict[int, Context], gather_some: Gather) -> tuple[Record
         return _of_all_examples(contexts, gather)
     if _suits_single_picks(first):
         return _singly(first, gather)
-    request, found = first.request, gather(first)
+    request = first.request
+    found = gather(first)
     return select(found.candidates, request.k, request.exclusion, request.overlap), found
 
 

@@ -150,7 +150,9 @@ def _named(part: Draft, name: Hashable | None, number: int) -> Draft:
 def _from_tables(items: Items, options: Options, known: tuple[str, ...]) -> Draft:
     from msindex.readers import parts
 
-    found, labels, common = [], [], Source("The tables", options, sure_channels=known)
+    found = []
+    labels = []
+    common = Source("The tables", options, sure_channels=known)
     for at, (name, item) in enumerate(items):
         labels.append(
             "The table" if len(items) == 1 else f"Series {at if name is None else name!r}"

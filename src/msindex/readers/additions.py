@@ -37,7 +37,8 @@ def as_next_part(found: Draft, data: Any, only: Hashable, last: np.ndarray | Non
 
     A folder that starts earlier is a series of its own.
     """
-    (one, *others), is_folder = found.members, is_path(data) and os.path.isdir(as_list(data)[0])
+    one, *others = found.members
+    is_folder = is_path(data) and os.path.isdir(as_list(data)[0])
     if others or found.named_series:
         return found
     if (
@@ -66,7 +67,8 @@ def _dates(times: Any, settings: Settings) -> np.ndarray:
     from msindex.readers.tables.ordering import in_utc
     from msindex.readers.tables.times import read_times
 
-    source, is_zoned = Source("times", Options()), _zone_of(times) is not None
+    source = Source("times", Options())
+    is_zoned = _zone_of(times) is not None
     try:
         array = np.atleast_1d(
             times.to_pylist() if is_zoned and hasattr(times, "to_pylist") else times
@@ -81,7 +83,8 @@ def _dates(times: Any, settings: Settings) -> np.ndarray:
             raise InputError(
                 f"times must be dates or Unix times, as the index has: got {array[:1]}."
             )
-        array, is_zoned = stamps.to_numpy(), zone is not None
+        array = stamps.to_numpy()
+        is_zoned = zone is not None
     elif array.dtype.kind != "M":
         dtype = np.dtype(settings.time_dtype)
         return np.array(

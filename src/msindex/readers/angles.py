@@ -12,7 +12,8 @@ from msindex.readers.options import ANGLE_PARTS, DEGREES, Options
 from msindex.series import names
 from msindex.series.dataset import Dataset
 
-_JUDGED_VALUES, _JUDGED_SERIES = 200_000, 10
+_JUDGED_VALUES = 200_000
+_JUDGED_SERIES = 10
 _FEWEST_DIRECTIONS = 4  # distinct values; with fewer, it is a switch
 # In turns
 _SLACK = 0.01  # past the ends of the range
@@ -70,7 +71,8 @@ def check_found(draft: Draft, options: Options) -> None:
 
 def check_split(own: Sequence[str], wanted: Sequence[str], owner: str) -> None:
     """That new rows do not bring an angle whole, of which the `owner` has the parts."""
-    absent, spare = set(wanted) - set(own), set(own) - set(wanted)
+    absent = set(wanted) - set(own)
+    spare = set(own) - set(wanted)
     if whole := sorted(
         name for name in spare if any(name + part in absent for part in ANGLE_PARTS)
     ):
@@ -83,9 +85,12 @@ def check_split(own: Sequence[str], wanted: Sequence[str], owner: str) -> None:
 def _wraps_at(rows: list[np.ndarray]) -> float | None:
     """The full turn, if the values lie within one and often jump from one end to the other."""
     present = [row[np.isfinite(row)].astype(float) for row in rows]
-    values, steps = np.concatenate(present), np.abs(np.concatenate(list(map(np.diff, present))))
+    values = np.concatenate(present)
+    steps = np.abs(np.concatenate(list(map(np.diff, present))))
     for turn in (DEGREES, math.tau) if len(steps) else ():
-        low, high, turned = values.min() / turn, values.max() / turn, steps / turn
+        low = values.min() / turn
+        high = values.max() / turn
+        turned = steps / turn
         is_within = (low >= 0 and high <= 1 + _SLACK) or max(-low, high) <= 0.5 + _SLACK
         halfway = np.count_nonzero((turned > _HALFWAY[0]) & (turned < _HALFWAY[1]))
         if is_within and np.count_nonzero(turned > _WRAP) > halfway and high - low > 0.9:

@@ -102,8 +102,10 @@ def judged(draft: Draft, table: Series, tags: Sequence[str], units: Mapping[str,
 
     `table` has all the rows as they came. With `tags`, each series is the one channel of that name.
     """
-    straight, bent = set[str](), set[str]()
-    channels, members = np.array(draft.channels, object), draft.members
+    straight: set[str] = set()
+    bent: set[str] = set()
+    channels = np.array(draft.channels, object)
+    members = draft.members
     if not tags and len(members) > 1 and table.values.shape[1] >= _FEWEST_ROWS:
         straight.update(channels[_is_counter(table, channels, units)])
     throughout = set(straight)

@@ -84,7 +84,8 @@ def _read_format(file: File, source: Source) -> Draft:
 
 
 def read_file(file: File, source: Source) -> Draft:
-    source.keys, source.is_part = file.keys, file.is_part or source.options.hold is not None
+    source.keys = file.keys
+    source.is_part = file.is_part or source.options.hold is not None
     try:
         if not file.path.is_file():
             raise source.error("It is not a plain file.")
@@ -121,7 +122,8 @@ def each_file(files: list[File], common: Source) -> Iterator[tuple[File, Draft]]
         proven.update(filter(None, [source.date_order]))
         return found
 
-    ahead, empty = iter(files), list[str]()
+    ahead = iter(files)
+    empty: list[str] = []
     for file in files:
         try:
             yield file, read(file, common.options)
@@ -143,7 +145,8 @@ def each_file(files: list[File], common: Source) -> Iterator[tuple[File, Draft]]
 def _all_files(
     files: list[File], has_others: bool, source: Source, progress: Progress | None = None
 ) -> Draft:
-    found, labels = [], []
+    found = []
+    labels = []
     for file, part in each_file(files, source):
         found.append(prefixed(part, file) if has_others else part)
         labels.append(str(file.path))

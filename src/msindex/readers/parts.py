@@ -32,7 +32,8 @@ def _one_after_another(
         "Each part counts time from its own start. They are joined in order of name, without "
         "pauses."
     )
-    step, shifted = usual_step(times[:1]), [times[0].astype(float)]
+    step = usual_step(times[:1])
+    shifted = [times[0].astype(float)]
     for own in times[1:]:
         shifted.append(own - own[0] + (shifted[-1][-1] + step))
     return [replace(one, times=own) for one, own in zip(parts, shifted, strict=True)]
@@ -97,7 +98,9 @@ def with_angles_split(draft: Draft, source: Source) -> Draft:
 def on_grid(draft: Draft, source: Source) -> Draft:
     """After `angles` and `resample`, and with tags widened into channels. A watcher does the last
     two itself."""
-    draft, source.time_unit = with_angles_split(draft, source), draft.time_unit
+    time_unit = draft.time_unit
+    draft = with_angles_split(draft, source)
+    source.time_unit = time_unit
     is_due = source.options.resample and not draft.is_on_grid
     if is_due:
         for part in long.each_tag(draft) if long.is_tagged(draft) else [draft]:

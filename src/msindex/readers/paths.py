@@ -80,7 +80,8 @@ def _matches(pattern: Path) -> list[str]:
     """Folders that exist are meant as they are named, even with brackets. So are other brackets,
     if nothing matches otherwise."""
     folder = next((one for one in pattern.parents if os.path.isdir(one)), Path())
-    start, rest = glob.escape(str(folder)), str(pattern.relative_to(folder))
+    start = glob.escape(str(folder))
+    rest = str(pattern.relative_to(folder))
     found = glob.glob(os.path.join(start, rest), recursive=True)
     return found or glob.glob(os.path.join(start, rest.replace("[", "[[]")), recursive=True)
 

@@ -15,7 +15,8 @@ from msindex.series.times import as_duration, show_duration, unit_of
 _SENTINELS = [-200, -999, -999.9, -999.99, -9999, -9999.9, -9900, -99999, -999999, -32768, -32767]
 _SENTINELS += [-99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65535, -6999, -7999]
 _SENTINELS += [99, 999]
-_SAMPLED_SERIES, _SAMPLED_VALUES = 50, 10_000
+_SAMPLED_SERIES = 50
+_SAMPLED_VALUES = 10_000
 _RARE = 0.05  # the share of the rows in which a channel has a value
 _FEWEST_ROWS = 10  # among which a single value is rare
 _LISTED = 10  # channels in a remedy

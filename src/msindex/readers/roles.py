@@ -101,7 +101,8 @@ def words_of(name: str) -> list[str]:
 def is_quantity(name: str, unit: str = "") -> bool | None:
     """Whether a column is a measurement, by its name and the `unit` below that. False if they
     speak of time or of counting, or say nothing. None if they say something else."""
-    words, written = words_of(name), re.search(r"[(\[](.*)[)\]]|/(.*)", name)
+    words = words_of(name)
+    written = re.search(r"[(\[](.*)[)\]]|/(.*)", name)
     unit = unit or (written and (written[1] or written[2])) or ""
     if not unit and len(words) > 1 and UNIT.fullmatch(words[-1]):
         unit = words[-1]

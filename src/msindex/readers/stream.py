@@ -88,7 +88,8 @@ def portions(paths: Any, options: Options, values: int, at_least: int = 1) -> li
     files, notes = expand(paths, options)
     sizes = {file: _size(file, options) for file in files}
     total = sum(size for size, _ in sizes.values())
-    room, used = max(min(values, -(-total // at_least)), 1), 0
+    room = max(min(values, -(-total // at_least)), 1)
+    used = 0
     has_parts = any(file.is_part for file in files)
     needs_all = (
         options.pivot is not None or options.hold is not None or (has_parts and options.resample)
@@ -99,7 +100,8 @@ def portions(paths: Any, options: Options, values: int, at_least: int = 1) -> li
         units = _in_sequence(files, options) if has_parts else [[file] for file in files]
     groups: list[tuple[list[File], range | None]] = []
     for unit in units:
-        size, rows = sum(sizes[file][0] for file in unit), sizes[unit[0]][1]
+        size = sum(sizes[file][0] for file in unit)
+        rows = sizes[unit[0]][1]
         if rows and size > room and len(unit) == 1 and not needs_all:
             step = -(-rows // -(-size // room))
             groups += [(unit, range(at, min(at + step, rows))) for at in range(0, rows, step)]

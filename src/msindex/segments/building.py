@@ -21,7 +21,8 @@ _TASK_SAMPLES = 1 << 19
 
 
 def _piece_table(pieces: Sequence[Piece]) -> Ints:
-    rows, position = [], 0
+    rows = []
+    position = 0
     for piece in pieces:
         length = piece.values.shape[1]
         block = 1 << blocks.aligned_shift(length)
@@ -33,14 +34,17 @@ def _piece_table(pieces: Sequence[Piece]) -> Ints:
 
 
 def _copy_values(pieces: Sequence[Piece], layout: Ints, threads: int) -> Floats:
-    positions, width = layout[:, table.POSITION].tolist(), len(pieces[0].values)
+    positions = layout[:, table.POSITION].tolist()
+    width = len(pieces[0].values)
     size = blocks.padded_size(positions[-1] + pieces[-1].values.shape[1])
-    values, step = np.empty((width, size)), max(1, 2 * _TASK_SAMPLES // width)
+    values = np.empty((width, size))
+    step = max(1, 2 * _TASK_SAMPLES // width)
     ends = [*positions[1:], size]
 
     def copy(start: int) -> None:
         for at in range(bisect_right(positions, start) - 1, bisect_left(positions, start + step)):
-            source, first = pieces[at].values, max(start, positions[at])
+            source = pieces[at].values
+            first = max(start, positions[at])
             part = source[:, first - positions[at] : start + step - positions[at]]
             values[:, first : first + part.shape[1]] = part
             padding = values[:, first + part.shape[1] : min(ends[at], start + step)]
@@ -72,7 +76,8 @@ def _measure(values: Floats, layout: Ints, channels: Sequence[str], threads: int
     run_all(
         lambda c: frames.measure_frames(values[c], layout, measured[c]), range(len(values)), threads
     )
-    anchors, reaches = np.abs(measured[..., frames.ANCHOR]), measured[..., frames.REACH]
+    anchors = np.abs(measured[..., frames.ANCHOR])
+    reaches = measured[..., frames.REACH]
     # A reach is the difference of two values. So whatever a bare segment took, a bridge takes.
     _check_sizes(np.maximum(anchors, reaches / 2).max(axis=1), channels)
     freeze([measured])
@@ -80,13 +85,17 @@ def _measure(values: Floats, layout: Ints, channels: Sequence[str], threads: int
 
 
 def _summarise(values: Floats, layout: Ints, settings: Settings, threads: int) -> Samples:
-    measured, (width, padded) = _measure(values, layout, settings.channels, threads), values.shape
-    shape, positions = (width, blocks.block_room(padded)), layout[:, table.POSITION].tolist()
-    means, residuals = np.zeros(shape, np.float32), np.zeros(shape, np.uint16)
+    measured = _measure(values, layout, settings.channels, threads)
+    width, padded = values.shape
+    shape = (width, blocks.block_room(padded))
+    positions = layout[:, table.POSITION].tolist()
+    means = np.zeros(shape, np.float32)
+    residuals = np.zeros(shape, np.uint16)
     channels_at_a_time = max(1, _TASK_SAMPLES // padded)
 
     def summarise(task: tuple[int, int]) -> None:
-        (first, start), work = task, blocks.new_level()
+        first, start = task
+        work = blocks.new_level()
         span = (start, bisect_right(positions, start) - 1, min(start + _TASK_SAMPLES, padded))
         for c in range(first, min(first + channels_at_a_time, width)):
             blocks.summarise_blocks(
@@ -129,9 +138,13 @@ def scanned_segment(values: Floats, layout: Ints, channels: Sequence[str]) -> Se
 
 def bare_segment(pieces: Sequence[Piece], settings: Settings) -> BareSegment:
     """Of the rows that the pieces own. There must be some."""
-    parts, stamps, rows, position = [], [], [], 0
+    parts = []
+    stamps = []
+    rows = []
+    position = 0
     for piece in pieces:
-        first, halo = piece.own_from, piece.own_from - piece.row
+        first = piece.own_from
+        halo = piece.own_from - piece.row
         parts.append(piece.values[:, halo:] if halo else piece.values)
         if piece.times is not None:
             stamps.append(piece.times[halo:] if halo else piece.times)
@@ -140,10 +153,8 @@ def bare_segment(pieces: Sequence[Piece], settings: Settings) -> BareSegment:
             (position, length, piece.key, first, first, first + length, piece.unbroken_from)
         )
         position += length
-    values, layout = (
-        np.ascontiguousarray(np.concatenate(parts, axis=1), float),
-        np.array(rows, np.int64),
-    )
+    values = np.ascontiguousarray(np.concatenate(parts, axis=1), float)
+    layout = np.array(rows, np.int64)
     times = np.concatenate(stamps, dtype=settings.time_dtype) if stamps else None
     freeze([values, layout])
     largest = np.abs(values).max(axis=1, where=np.isfinite(values), initial=0)

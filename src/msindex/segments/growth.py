@@ -75,13 +75,15 @@ def _check_order(snapshot: Snapshot, keys: Ints, members: list[Series]) -> None:
 
 def _continuation(before: Piece, one: Series, settings: Settings) -> list[Piece]:
     """Pieces for new rows. They also take over earlier rows that `fill` can now interpolate."""
-    first, rows = before.row, before.own_from
+    first = before.row
+    rows = before.own_from
     times = None if one.times is None else np.concatenate([before.times, one.times])  # type: ignore[arg-type]
     values = np.concatenate([before.values, one.values], axis=1, dtype=np.float64)
     whole = Piece(
         before.key, before.name, values, times, first, max(rows - 1, 0), before.unbroken_from
     )
-    pieces, own_from = list(unbroken_pieces(whole, settings)), rows
+    pieces = list(unbroken_pieces(whole, settings))
+    own_from = rows
     if settings.fill:
         filled = np.isfinite(pieces[0].values[:, : rows - first]) & ~np.isfinite(before.values)
         own_from = first + int(filled.any(axis=0).argmax()) if filled.any() else rows
@@ -132,7 +134,9 @@ def _sorted_out(
     snapshot: Snapshot, members: Sequence[Series], extend: bool
 ) -> tuple[list[Series], list[Series]]:
     """Those that are new, each with an id, and those that bring more rows for a known series."""
-    fresh, known, seen = [], [], set()
+    fresh = []
+    known = []
+    seen = set()
     numbers = count(
         id_after((one.name for one in members), max(snapshot.next_id, snapshot.next_key))
     )
@@ -157,7 +161,8 @@ def new_pieces(
     snapshot: Snapshot, members: Sequence[Series], extend: bool, may_be_bare: bool = False
 ) -> tuple[list[Piece], Snapshot, bool]:
     """The pieces; the snapshot that they go on from; and whether they are to stay bare."""
-    (fresh, known), settings = _sorted_out(snapshot, members, extend), snapshot.settings
+    fresh, known = _sorted_out(snapshot, members, extend)
+    settings = snapshot.settings
     ends = _ends(snapshot, np.array([snapshot.keys[one.name] for one in known], np.int64))
     halos = int((ends.stops - with_halo(ends, halo_rows(settings)).firsts).sum())
     is_bare = may_be_bare and not earns_halos(sum(one.values.shape[1] for one in members), halos)

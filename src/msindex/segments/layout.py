@@ -32,12 +32,17 @@ def interpolated(values: np.ndarray, longest: int) -> np.ndarray:
     values = values.astype(np.float64)
     for row in values:
         present = np.isfinite(row)
-        known, holes = np.flatnonzero(present), np.flatnonzero(~present)
+        known = np.flatnonzero(present)
+        holes = np.flatnonzero(~present)
         following = np.searchsorted(known, holes)
         inner = (following > 0) & (following < len(known))
-        holes, left, right = holes[inner], known[following[inner] - 1], known[following[inner]]
+        holes = holes[inner]
+        left = known[following[inner] - 1]
+        right = known[following[inner]]
         short = right - left - 1 <= longest
-        holes, left, right = holes[short], left[short], right[short]
+        holes = holes[short]
+        left = left[short]
+        right = right[short]
         row[holes] = row[left] + (row[right] - row[left]) * ((holes - left) / (right - left))
     return values
 
@@ -76,9 +81,11 @@ def batches(pieces: Iterable[Piece], settings: Settings, capacity: int) -> Itera
     for piece in pieces:
         if batch and used + piece.values.shape[1] > room:
             yield batch
-            batch, used = [], 0
+            batch = []
+            used = 0
         while piece.values.shape[1] > room + halo:
-            cut, stop = piece.own_from + room, piece.row + piece.values.shape[1]
+            cut = piece.own_from + room
+            stop = piece.row + piece.values.shape[1]
             if cut >= stop:
                 break
             yield [sliced(piece, piece.row, cut, piece.own_from)]
@@ -94,7 +101,8 @@ def build_segments(
 ) -> Iterator[Segment]:
     planned = list(batches(pieces, settings, settings.tuning.segment_values))
     sizes = [sum(piece.values.size for piece in batch) for batch in planned]
-    total, shares = sum(sizes), []
+    total = sum(sizes)
+    shares = []
 
     for batch, size in zip(planned, sizes, strict=True):
 

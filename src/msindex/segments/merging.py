@@ -28,7 +28,8 @@ def _earns_halos(owned: Stretches, snapshot: Snapshot) -> bool:
 
 def rebuilt(snapshot: Snapshot, first: int, stop: int, threads: int) -> list[Segment]:
     """A range of segments afresh: without removed rows, and with adjoining pieces joined."""
-    owned, settings = _owned_by(snapshot, first, stop), snapshot.settings
+    owned = _owned_by(snapshot, first, stop)
+    settings = snapshot.settings
     if not _earns_halos(owned, snapshot) and (owned.stops > owned.firsts).any():
         return [bare_segment(copied(snapshot, owned), settings)]
     return list(
@@ -38,13 +39,20 @@ def rebuilt(snapshot: Snapshot, first: int, stop: int, threads: int) -> list[Seg
 
 def _first_to_merge(snapshot: Snapshot) -> int:
     """It goes together with all later ones. Sizes fall geometrically."""
-    segments, width = snapshot.segments, len(snapshot.settings.channels)
+    segments = snapshot.segments
+    width = len(snapshot.settings.channels)
     bare = len(list(takewhile(lambda segment: segment.is_bare, reversed(segments))))
-    first, earliest, growth, small = len(segments) - max(bare, 1), 0, _GROWTH, _SMALL
+    first = len(segments) - max(bare, 1)
+    earliest = 0
+    growth = _GROWTH
+    small = _SMALL
     if bare and not _earns_halos(_owned_by(snapshot, first, len(segments)), snapshot):
         if bare <= _MOST_BARE:
             return len(segments)
-        first, earliest, growth, small = len(segments) - 2, first, _BARE_GROWTH, 0
+        earliest = first
+        first = len(segments) - 2
+        growth = _BARE_GROWTH
+        small = 0
 
     def size(segment: Segment) -> int:
         own = segment.pieces[:, table.OWN_TO] - segment.pieces[:, table.OWN_FROM]
@@ -54,13 +62,15 @@ def _first_to_merge(snapshot: Snapshot) -> int:
     while first > earliest and (own := size(segments[first - 1])) <= max(growth * tail, small):
         if tail + own > snapshot.settings.tuning.stored_values:
             break
-        first, tail = first - 1, tail + own
+        first -= 1
+        tail = tail + own
     return first if bare or first < len(segments) - 1 else len(segments)
 
 
 def compacted(snapshot: Snapshot, threads: int) -> Snapshot:
     """With the newest small segments merged, and any that is mostly removed rows rebuilt."""
-    segments, first = list(snapshot.segments), _first_to_merge(snapshot)
+    segments = list(snapshot.segments)
+    first = _first_to_merge(snapshot)
     if first < len(segments):
         segments[first:] = rebuilt(snapshot, first, len(segments), threads)
     for at in reversed(range(first)):

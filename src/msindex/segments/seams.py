@@ -42,7 +42,8 @@ class Bridge:
 
 
 def _build(snapshot: Snapshot, reach: int, has_tree: bool, threads: int) -> Bridge:
-    bare, others = adjoining(snapshot.pieces[snapshot.is_bare]), snapshot.pieces[~snapshot.is_bare]
+    bare = adjoining(snapshot.pieces[snapshot.is_bare])
+    others = snapshot.pieces[~snapshot.is_bare]
     earliest = np.maximum(others[:, table.UNBROKEN_FROM], others[:, table.OWN_FROM] - reach + 1)
     _, _, keys, rows, own_from, own_to, unbroken_from = others[earliest < others[:, table.ROW]].T[
         : table.COLUMNS

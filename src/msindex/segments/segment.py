@@ -120,7 +120,8 @@ class Segment:
             yield ~np.isfinite(self.read(channels, slice(at, min(at + step, stop))))
 
     def missing_values(self) -> int:
-        count, (first, stop) = 0, table.owned_ranges(self.pieces, 1)
+        count = 0
+        first, stop = table.owned_ranges(self.pieces, 1)
         for piece in self._with_missing(slice(None)):
             count += sum(
                 map(np.count_nonzero, self._absent(slice(None), first[piece], stop[piece]))
@@ -129,7 +130,8 @@ class Segment:
 
     def windows_with_missing(self, length: int, needed: Needed, allowed: Ints) -> int:
         """Among the allowed ranks."""
-        count, (first, stop) = 0, table.owned_ranges(self.pieces, length)
+        count = 0
+        first, stop = table.owned_ranges(self.pieces, length)
         for piece in self._with_missing(np.array([channel for channel, _ in needed])):
             for at in range(first[piece], stop[piece], _VALUES_AT_A_TIME):
                 starts = min(_VALUES_AT_A_TIME, stop[piece] - at)
@@ -147,7 +149,8 @@ class Segment:
 
     def missing_runs(self, channels: Ints, most: int) -> Records:
         """The first runs of rows that lack a value on any of these channels."""
-        found, count = [np.empty(0, MissingRun.dtype)], 0
+        found = [np.empty(0, MissingRun.dtype)]
+        count = 0
         for piece in self._with_missing(channels):
             position, _, key, row, _, stop, _ = self.pieces[piece].tolist()
             if count >= most or stop <= row:
@@ -155,7 +158,8 @@ class Segment:
             absent = self._absent(channels, position, position + stop - row)
             is_absent = np.concatenate([part.any(axis=0) for part in absent])
             edges = np.flatnonzero(np.diff(is_absent, prepend=False, append=False))[: 2 * most]
-            runs, origin = np.empty(len(edges) // 2, MissingRun.dtype), (key << START_BITS) + row
+            runs = np.empty(len(edges) // 2, MissingRun.dtype)
+            origin = (key << START_BITS) + row
             runs["first"], runs["stop"] = origin + edges[::2], origin + edges[1::2]
             runs["piece_first"], runs["piece_stop"] = origin, origin + stop - row
             found.append(runs)
@@ -180,7 +184,8 @@ class Segment:
     def first_rows_from(self, moment: Any) -> Ints:
         """For each piece, its first row that is not before a time, or else the row after it."""
         assert self.times is not None
-        position, low = self.pieces[:, table.POSITION], np.zeros(len(self.pieces), np.int64)
+        position = self.pieces[:, table.POSITION]
+        low = np.zeros(len(self.pieces), np.int64)
         lengths = self.pieces[:, table.LENGTH]
         for power in reversed(range(int(lengths.max()).bit_length())):
             trial = low + (1 << power)

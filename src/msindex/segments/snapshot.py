@@ -16,7 +16,8 @@ from msindex.series.settings import Settings
 from msindex.series.tiles import allowed_before
 from msindex.series.times import usual_step
 
-_SAMPLED_SERIES, _SAMPLED_ROWS = 5, 2000
+_SAMPLED_SERIES = 5
+_SAMPLED_ROWS = 2000
 OF_SERIES = ("keys", "ids")  # what `knowing` may take if the series are the same
 SEGMENT, PIECE = table.COLUMNS, table.COLUMNS + 1  # the columns that `Snapshot.pieces` adds
 
@@ -162,7 +163,8 @@ class Snapshot:
         done = 0
         for segment, span in self._spans(key, 0, int(self.lengths[key])):
             (part,) = segment.read(slice(channel, channel + 1), span)
-            into[done : done + len(part)], done = part, done + len(part)
+            into[done : done + len(part)] = part
+            done = done + len(part)
 
     def times(self, key: int, first: int, stop: int) -> np.ndarray | None:
         if self.settings.time_dtype is None:
@@ -177,17 +179,20 @@ class Snapshot:
         ends = (self.pieces[:, table.SERIES] << table.START_BITS) + self.pieces[:, table.OWN_TO]
         owners = np.searchsorted(ends, (keys << table.START_BITS) + rows, side="right")
         positions = rows + self.pieces[owners, table.POSITION] - self.pieces[owners, table.ROW]
-        homes, times = self.pieces[owners, SEGMENT], np.empty(len(rows), self.settings.time_dtype)
+        homes = self.pieces[owners, SEGMENT]
+        times = np.empty(len(rows), self.settings.time_dtype)
         for home in np.unique(homes):
             times[homes == home] = self.segments[home].read_times(positions[homes == home])
         return times
 
     def first_rows_from(self, moment: Any) -> Ints:
         """By series key: the first row that is not before a time, or else the series' length."""
-        by_piece, own = [segment.first_rows_from(moment) for segment in self.segments], self.pieces
+        by_piece = [segment.first_rows_from(moment) for segment in self.segments]
+        own = self.pieces
         offsets = np.cumsum([0, *map(len, by_piece)])
         rows = np.concatenate([own[:0, PIECE], *by_piece])[offsets[own[:, SEGMENT]] + own[:, PIECE]]
-        found, is_inside = self.lengths.copy(), rows < own[:, table.OWN_TO]
+        found = self.lengths.copy()
+        is_inside = rows < own[:, table.OWN_TO]
         np.minimum.at(found, own[is_inside, table.SERIES], rows[is_inside])
         return found
 
@@ -219,14 +224,16 @@ class Snapshot:
             counts, means, energies = np.concatenate(
                 [one.moments(channel) for one in self.segments]
             ).T
-            shares, origin = counts / max(counts.sum(), 1), means[counts.argmax()]
+            shares = counts / max(counts.sum(), 1)
+            origin = means[counts.argmax()]
             mean = origin + shares @ (means - origin)
             variance = shares @ (means - mean) ** 2 + energies.sum() / max(counts.sum(), 1)
             self._moments[channel] = (float(mean), float(variance))
         return self._moments[channel]
 
     def window_count(self, length: int, allowed: Ints) -> int:
-        own, origins = self.pieces, self.pieces[:, table.SERIES] << table.START_BITS
+        own = self.pieces
+        origins = self.pieces[:, table.SERIES] << table.START_BITS
         first = np.maximum(own[:, table.UNBROKEN_FROM], own[:, table.OWN_FROM] - length + 1)
         stop = np.maximum(own[:, table.OWN_TO] - length + 1, first)
         counts = allowed_before(allowed, origins + stop) - allowed_before(allowed, origins + first)

@@ -55,7 +55,8 @@ def with_halo(stretches: Stretches, rows: int) -> Stretches:
 
 def _spans(snapshot: Snapshot, stretches: Stretches) -> tuple[Ints, Ints, Ints]:
     """The segment, the position and the length of each part of each stretch, in order."""
-    own, origins = snapshot.pieces, stretches.keys << table.START_BITS
+    own = snapshot.pieces
+    origins = stretches.keys << table.START_BITS
     series = own[:, table.SERIES] << table.START_BITS
     low = np.searchsorted(series + own[:, table.OWN_TO], origins + stretches.firsts, "right")
     counts = np.searchsorted(series + own[:, table.OWN_FROM], origins + stretches.stops) - low
@@ -77,14 +78,13 @@ def copied(
     with_times: bool = True,
 ) -> list[Piece]:
     homes, positions, lengths = _spans(snapshot, stretches)
-    places, dtype = lengths.cumsum() - lengths, snapshot.settings.time_dtype
+    places = lengths.cumsum() - lengths
+    dtype = snapshot.settings.time_dtype
     values = np.empty((len(np.arange(len(snapshot.settings.channels))[channels]), lengths.sum()))
     times = np.empty(values.shape[1], dtype) if dtype and with_times else None
     for home in np.unique(homes).tolist():
-        segment, (into, source, counts) = (
-            snapshot.segments[home],
-            (own[homes == home] for own in (places, positions, lengths)),
-        )
+        segment = snapshot.segments[home]
+        into, source, counts = (own[homes == home] for own in (places, positions, lengths))
         moves: list[tuple[Ints | slice, Ints | slice]]
         if counts.mean() < _LONG_SPAN:
             moves = [(ranges(into, counts), ranges(source, counts))]
@@ -95,11 +95,14 @@ def copied(
             values[:, to] = segment.read(channels, at)
             if times is not None:
                 times[to] = segment.read_times(at)
-    pieces, end, ids = [], 0, snapshot.ids[stretches.keys].tolist()
+    pieces = []
+    end = 0
+    ids = snapshot.ids[stretches.keys].tolist()
     for name, key, first, stop, own_from, unbroken_from in zip(
         ids, *(own.tolist() for own in stretches), strict=True
     ):
-        rows, end = slice(end, end + stop - first), end + stop - first
+        rows = slice(end, end + stop - first)
+        end = end + stop - first
         own_times = None if times is None else times[rows]
         pieces.append(Piece(key, name, values[:, rows], own_times, first, own_from, unbroken_from))
     return pieces

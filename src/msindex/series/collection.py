@@ -68,7 +68,9 @@ def describe(
     ids: Sequence[Hashable], channels: Sequence[str], lengths: Sequence[int], missing: int
 ) -> list[str]:
     """The lines that a collection's and an index's summaries share."""
-    rows, low, high = sum(lengths), min(lengths, default=0), max(lengths, default=0)
+    rows = sum(lengths)
+    low = min(lengths, default=0)
+    high = max(lengths, default=0)
     each = f"{low:,}" if low == high else f"{low:,} to {high:,}"
     return [
         f"series    {len(ids):,}: {names.listing(ids, 5)}",

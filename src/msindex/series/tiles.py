@@ -52,10 +52,8 @@ def allowed_before(allowed: Ints, ranks: Ints) -> Ints:
     """How many allowed ranks lie before each of these."""
     if not len(allowed):
         return np.zeros_like(ranks)
-    sizes, last = (
-        allowed[:, 1] - allowed[:, 0],
-        np.maximum(np.searchsorted(allowed[:, 0], ranks) - 1, 0),
-    )
+    sizes = allowed[:, 1] - allowed[:, 0]
+    last = np.maximum(np.searchsorted(allowed[:, 0], ranks) - 1, 0)
     return (np.cumsum(sizes) - sizes)[last] + np.clip(ranks - allowed[last, 0], 0, sizes[last])
 
 
@@ -117,9 +115,12 @@ def add_tiles(
         while first < stop:
             if count < len(tiles):
                 tile = tiles[count]
-                tile.piece, tile.first, tile.stop = piece, first, min(first + size, stop)
+                tile.piece = piece
+                tile.first = first
+                tile.stop = min(first + size, stop)
                 tile.floor = 0.0
-            first, count = first + size, count + 1
+            first = first + size
+            count += 1
         at += 1
     return count
 

@@ -17,14 +17,18 @@ def describe_times(
     stretches: Iterable[tuple[Hashable, np.ndarray]], zone: str | None, time_unit: str | None
 ) -> list[str]:
     """`stretches` are series' ids and times. Those of one series follow each other, in order."""
-    samples, ends, before, series = [], [], None, set()
+    samples = []
+    ends = []
+    before = None
+    series = set()
     largest: list[tuple[float, Hashable, Any]] = []
     for name, times in stretches:
         if not len(times):
             continue
         if before is not None and name in series:
             times = np.append(before, times)
-        before, steps = times[-1], steps_between(times)
+        before = times[-1]
+        steps = steps_between(times)
         series.add(name)
         samples.append(times[:_SAMPLED_ROWS].copy())
         ends += [times[0], times[-1]]

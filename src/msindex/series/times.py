@@ -19,7 +19,9 @@ UNIT_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600
 DATES = "dates"  # in place of a unit. Their steps count seconds.
 Unit = str | None  # of a series' times: DATES, one of UNIT_SECONDS, or None if it is unknown
 _SECONDS = UNIT_SECONDS | {"sec": 1, "m": 60, "w": 604800, DATES: 1}
-_LONG_STEP, _HALF_HOUR, _WEEK = 1000, 1800, 604800  # seconds
+_LONG_STEP = 1000  # seconds
+_HALF_HOUR = 1800  # seconds
+_WEEK = 604800  # seconds
 _MOST_PLAUSIBLE_ROWS = 100_000  # in a duration
 _ROUND_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200)
 
@@ -148,10 +150,8 @@ def to_stored(time: Any, dtype: np.dtype, zone: str | None) -> Any:
         raise InputError(f"Cannot read {time!r} as a time. Write it like {example}.") from None
     if time.tzinfo is not None and not zone:
         raise InputError(f"{time} has a time zone, but the data's times have none. Leave it out.")
-    nanoseconds, local = (
-        getattr(time, "nanosecond", 0),
-        dt.datetime.combine(time.date(), time.time()),
-    )
+    nanoseconds = getattr(time, "nanosecond", 0)
+    local = dt.datetime.combine(time.date(), time.time())
     offset = (time if time.tzinfo else local.replace(tzinfo=zone_named(zone or "UTC"))).utcoffset()
     stored = np.datetime64(local, "us") - np.timedelta64(offset)
     return stored + np.timedelta64(nanoseconds, "ns") if nanoseconds else stored

@@ -25,7 +25,8 @@ from msindex.storage.segment_file import open_segment, write_segment
 from msindex.storage.system import patiently, sync_file, sync_folder
 from msindex.storage.validation import check_series
 
-_LOCK, _NEXT_MANIFEST = "write.lock", manifests.NAME + ".new"
+_LOCK = "write.lock"
+_NEXT_MANIFEST = manifests.NAME + ".new"
 
 
 @dataclass(frozen=True)
@@ -190,7 +191,8 @@ def verify(folder: Path, progress: Callable[[int, int], None] | None = None) -> 
     """Check every byte, and return how many there are."""
     while True:
         data = manifests.read_bytes(folder)
-        manifest, done = manifests.decode(data, folder), 0
+        manifest = manifests.decode(data, folder)
+        done = 0
         if manifests.encode(manifest) != data:
             raise StorageError(f"{folder / manifests.NAME} was altered. Restore it from a backup.")
         load(folder)

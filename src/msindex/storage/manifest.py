@@ -93,7 +93,8 @@ def _decode(content: dict[str, Any]) -> Manifest:
         raise ValueError("next_key is out of range")
     if not isinstance(next_id := content.get("next_id"), int | None):
         raise ValueError("next_id is no whole number")
-    identity, settings = str(content["identity"]), _settings(content["settings"])
+    identity = str(content["identity"])
+    settings = _settings(content["settings"])
     return Manifest(identity, settings, content["next_key"], segments, next_id, content["format"])
 
 

@@ -24,7 +24,9 @@ from msindex.storage.system import mapped, sync_file
 from msindex.storage.validation import check_segment
 
 NAME = r"segment-[0-9a-f]{32}\.bin"
-_MAGIC, _ALIGN, _WRITE_BYTES = b"msindex\0", 64, 1 << 24
+_MAGIC = b"msindex\0"
+_ALIGN = 64
+_WRITE_BYTES = 1 << 24
 _DTYPES = ("<f8", "<f4", "<i8", "<i4", "<u2", "<M8[us]", "<M8[ns]")
 
 
@@ -37,7 +39,8 @@ def _chunks(segment: Segment) -> Iterator[Any]:
         arrays |= segment.basis._asdict() | segment.tree._asdict()
     if segment.times is not None:
         arrays["times"] = segment.times
-    described, offset = {}, 0
+    described = {}
+    offset = 0
     for name, array in arrays.items():
         described[name] = {"dtype": array.dtype.str, "shape": array.shape, "offset": offset}
         offset += array.nbytes + -array.nbytes % _ALIGN
@@ -53,7 +56,9 @@ def _chunks(segment: Segment) -> Iterator[Any]:
 
 def write_segment(segment: Segment, folder: Path) -> Stored:
     """Write a new file and sync it. It is no part of the index until a manifest names it."""
-    name, checksums, size = f"segment-{uuid.uuid4().hex}.bin", [0], 0
+    name = f"segment-{uuid.uuid4().hex}.bin"
+    checksums = [0]
+    size = 0
     with (folder / name).open("xb") as file:
         for chunk in _chunks(segment):
             file.write(chunk)
@@ -75,7 +80,8 @@ def _parse(data: memoryview, stored: Stored) -> Segment:
     start = 16 + int.from_bytes(data[8:16], "little")
     if data[:8] != _MAGIC or start > len(data) or zlib.crc32(data[:start]) != stored.header_crc32:
         raise ValueError("its header does not match the manifest")
-    header, arrays = json.loads(bytes(data[16:start])), {}
+    header = json.loads(bytes(data[16:start]))
+    arrays = {}
     for name, one in header["arrays"].items():
         offset = start + one["offset"]
         if one["dtype"] not in _DTYPES or offset % _ALIGN or min(one["shape"]) < 0:

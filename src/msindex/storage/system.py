@@ -20,16 +20,12 @@ _RETRY_PAUSES = (0.001, 0.005, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 2.0)  # seco
 
 @cache
 def _libc() -> ctypes.CDLL:
-    libc, address, size, number = (
-        ctypes.CDLL(None, use_errno=True),
-        ctypes.c_void_p,
-        ctypes.c_size_t,
-        ctypes.c_int,
-    )
-    libc.mmap.argtypes, libc.mmap.restype = (
-        [address, size, number, number, number, ctypes.c_long],
-        address,
-    )
+    libc = ctypes.CDLL(None, use_errno=True)
+    address = ctypes.c_void_p
+    size = ctypes.c_size_t
+    number = ctypes.c_int
+    libc.mmap.argtypes = [address, size, number, number, number, ctypes.c_long]
+    libc.mmap.restype = address
     libc.munmap.argtypes = [address, size]
     return libc
 

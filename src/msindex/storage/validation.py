@@ -26,8 +26,10 @@ def _need_shapes(part: tuple, *expected: tuple) -> None:
 
 
 def _check_tree(basis: Basis, tree: Tree, segment: Segment, settings: Settings) -> None:
-    width, window = len(settings.channels), settings.window or 0
-    kept, nodes = basis.frequencies.shape[1], len(tree.children)
+    width = len(settings.channels)
+    window = settings.window or 0
+    kept = basis.frequencies.shape[1]
+    nodes = len(tree.children)
     _need_shapes(basis, ("i8", width, kept), ("i8", width + 1), ("f8", width, 2), ("f8", 2, window))
     needed = 2 * np.count_nonzero(basis.frequencies, axis=1) + (not settings.normalize)
     spare = np.diff(basis.first_dimension) - needed  # format 1 may have one more for each channel
@@ -60,7 +62,8 @@ def _check_summaries(segment: Segment, width: int, end: int) -> None:
 
 
 def check_segment(segment: Segment, settings: Settings) -> None:
-    width, pieces = len(settings.channels), segment.pieces
+    width = len(settings.channels)
+    pieces = segment.pieces
     _need(pieces.ndim == 2 and len(pieces) and pieces.shape[1] == table.COLUMNS, "pieces")
     position, length, key, row, own_from, own_to, unbroken_from = pieces.T
     _need((pieces >= table.REMOVED) & (pieces < 1 << table.START_BITS), "pieces")

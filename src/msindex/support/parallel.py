@@ -65,7 +65,8 @@ def advance(amount: Callable[[], int]) -> None:
 @contextmanager
 def counting(count: Callable[[int], None] | None) -> Iterator[None]:
     """Hear from this thread and its helpers as their work advances. None hides the work inside."""
-    outer, _current.count = getattr(_current, "count", None), count
+    outer = getattr(_current, "count", None)
+    _current.count = count
     try:
         yield
     finally:
@@ -93,7 +94,8 @@ def run_all(
     queue = iter(range(len(items)))
     failures: list[BaseException] = []
 
-    reasons, count = (*getattr(_current, "reasons", ()), failures), getattr(_current, "count", None)
+    reasons = (*getattr(_current, "reasons", ()), failures)
+    count = getattr(_current, "count", None)
 
     def work() -> None:
         try:

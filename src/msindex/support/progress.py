@@ -19,7 +19,8 @@ PATIENCE_SECONDS = 1.0  # before a call that is usually quick gets a bar
 
 @contextmanager
 def _bar(label: str, delay: float) -> Iterator[Report]:
-    shown, due = list[Any](), time.monotonic() + delay
+    shown: list[Any] = []
+    due = time.monotonic() + delay
 
     def report(done: int, total: int | None) -> None:
         if not shown and time.monotonic() >= due and done != total:
@@ -57,7 +58,9 @@ def tracked(progress: Any, label: str, expected: Callable[[], int]) -> Iterator[
         if report is None:
             yield
             return
-        total, done, lock = max(expected(), 1), 0, threading.Lock()
+        total = max(expected(), 1)
+        done = 0
+        lock = threading.Lock()
 
         def count(amount: int) -> None:
             nonlocal done

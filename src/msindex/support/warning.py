@@ -18,7 +18,8 @@ def caught_warnings() -> Iterator[list[str]]:
 
     Python keeps one set of filters for all threads, so only one thread at a time is in here.
     """
-    caught, thread = list[str](), threading.get_ident()
+    caught: list[str] = []
+    thread = threading.get_ident()
     with _catching, warnings.catch_warnings():
         show = warnings.showwarning
 
@@ -34,7 +35,9 @@ def caught_warnings() -> Iterator[list[str]]:
 
 
 def warn(message: str, *remedies: Remedy) -> None:
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("msindex."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(UserWarning(Advice(message, *remedies)), stacklevel=level)

@@ -31,7 +31,8 @@ def plot_window(
     path: str | os.PathLike[str] | None,
 ) -> Figure:
     """`example` comes with the measure of each channel."""
-    shown, rows = min(len(values), MOST_ROWS), start + np.arange(values.shape[1])
+    shown = min(len(values), MOST_ROWS)
+    rows = start + np.arange(values.shape[1])
     with drawing.figure_for(path, 0, 1.3 + 1.4 * shown) as figure:
         column = figure.subplots(shown, sharex=True, squeeze=False)[:, 0]
         for at, axes in enumerate(column):

@@ -21,7 +21,8 @@ class Frame(NamedTuple):
     def of(cls, values: Floats, measure: int) -> "Frame":
         if not len(values):
             return cls(0.0, 1.0, 0.0)
-        mean, deviation = float(values.mean()), float((values - values[0]).std())
+        mean = float(values.mean())
+        deviation = float((values - values[0]).std())
         scale = {NORMALISED: deviation, RELATIVE: mean}.get(measure, 1.0)
         return cls(0.0 if measure == RAW else mean, scale, deviation)
 
@@ -35,7 +36,8 @@ class Comparison:
     """Arrays have a row for each queried channel."""
 
     def __init__(self, context: Context, window: Floats) -> None:
-        self._context, self.window = context, window
+        self._context = context
+        self.window = window
         self._query = context.paces[window.shape[1]].request.query
         self._frames = [
             [
@@ -47,7 +49,8 @@ class Comparison:
 
     def query_over_match(self) -> Floats:
         """At the match's level, scale and pace; NaN where it is ignored."""
-        (query_rows, rows), laid = self._context.path(self.window).T, np.empty(self.window.shape)
+        query_rows, rows = self._context.path(self.window).T
+        laid = np.empty(self.window.shape)
         for at, (query, match) in enumerate(self._frames):
             aligned = np.bincount(rows, self._query[at, query_rows]) / np.bincount(rows)
             laid[at] = np.where(

@@ -24,11 +24,10 @@ def _draw_discord(
     column: Any, number: int, context: Context, picks: tuple, rows: list[int]
 ) -> None:
     (score, rank, length, _), (_, other, _, _) = picks
-    (key, start), queried = divmod(rank, 1 << START_BITS), context.request.channels.tolist()
-    window, zone = (
-        drawing.around(context, key, start, length, rows),
-        context.snapshot.settings.zone,
-    )
+    key, start = divmod(rank, 1 << START_BITS)
+    queried = context.request.channels.tolist()
+    window = drawing.around(context, key, start, length, rows)
+    zone = context.snapshot.settings.zone
     comparison = Comparison(context, context.window(other, length))
     squares = context.channel_squares(comparison.window)
     drawing.draw_column(column, window, [channel in queried for channel in rows], MATCH, zone)
@@ -39,7 +38,8 @@ def _draw_discord(
             drawing.line(axes, window.x[window.inside], laid, QUERY, 1.1)
             share = f", {squares[slot] / squares.sum():.0%} of the score" if score else ""
             drawing.corner(axes, span_of(values[window.inside]) + share)
-    ids, (other_key, other_start) = context.snapshot.ids, divmod(other, 1 << START_BITS)
+    ids = context.snapshot.ids
+    other_key, other_start = divmod(other, 1 << START_BITS)
     details = f"score {score:.3g}\nneighbour: {label(ids[other_key], 14, 1)}, row {other_start:,}"
     drawing.head(column[0], f"{number}. {label(ids[key], 20)}", window, zone, details)
 
@@ -79,7 +79,8 @@ def _draw_overlay(
 
 def _draw_places(axes: Any, context: Context, picks: Records) -> None:
     """A lane for each of the series with most occurrences, and one for the others."""
-    snapshot, (keys, starts) = context.snapshot, np.divmod(picks["rank"], 1 << START_BITS)
+    snapshot = context.snapshot
+    keys, starts = np.divmod(picks["rank"], 1 << START_BITS)
     times = snapshot.times_at(keys, starts)
     distinct, lanes, counts = np.unique(keys, return_inverse=True, return_counts=True)
     order = np.argsort(-counts, kind="stable")
@@ -101,14 +102,13 @@ def plot_motifs(
     motifs: list[tuple[Outcome, Records]], path: Any, limit: int | None = None, channels: Any = None
 ) -> Figure:
     """A column for each."""
-    motifs, limit = (
-        motifs[:MOST_COLUMNS],
-        whole_number("limit", _OVERLAID if limit is None else limit, 1),
-    )
+    motifs = motifs[:MOST_COLUMNS]
+    limit = whole_number("limit", _OVERLAID if limit is None else limit, 1)
     if not motifs:
         return drawing.plot_nothing("No motifs", path)
     first = motifs[0][0].first
-    rows, queried = drawing.compared_rows(first, channels), first.request.channels.tolist()
+    rows = drawing.compared_rows(first, channels)
+    queried = first.request.channels.tolist()
     with drawing.figure_for(path, 1 + 3.2 * len(motifs), 3 + 1.4 * len(rows)) as figure:
         grid = figure.subplots(
             len(rows) + 1, len(motifs), squeeze=False, height_ratios=[1] * len(rows) + [1.3]

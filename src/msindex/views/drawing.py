@@ -24,9 +24,17 @@ from msindex.series.times import show_time, zone_named
 from msindex.views.thinning import line_of, rows_after_jumps
 
 FORMATS = (".png", ".svg", ".pdf")
-MATCH, CONTEXT, QUERY, _UNQUERIED, _SHADE = "#1f5fa8", "#9dbbdb", "#e8710a", "#a9aeb5", "#eef3f9"
-MUTED, MEDIAN = "#59616b", "#0d2f57"
-_USUAL_ROWS, MOST_ROWS, MOST_COLUMNS, _POINTS = 6, 12, 20, 2000
+MATCH = "#1f5fa8"
+CONTEXT = "#9dbbdb"
+QUERY = "#e8710a"
+_UNQUERIED = "#a9aeb5"
+_SHADE = "#eef3f9"
+MUTED = "#59616b"
+MEDIAN = "#0d2f57"
+_USUAL_ROWS = 6
+MOST_ROWS = 12
+MOST_COLUMNS = 20
+_POINTS = 2000
 _MOST_EMPTY = 0.75  # of a time axis. If jumps inside a window take more, rows are drawn instead.
 _STYLE: Any = {
     "font.size": 9,
@@ -81,7 +89,8 @@ class Rows(NamedTuple):
 
 
 def around(context: Context, key: int, start: int, length: int, rows: list[int]) -> Rows:
-    snapshot, margin = context.snapshot, 0 if context.is_excerpt else length // 2 + 1
+    snapshot = context.snapshot
+    margin = 0 if context.is_excerpt else length // 2 + 1
     first, stop = max(start - margin, 0), min(start + length + margin, int(snapshot.lengths[key]))
     times = snapshot.times(key, first, stop)
     x = np.arange(first, stop) if times is None else times
@@ -89,7 +98,8 @@ def around(context: Context, key: int, start: int, length: int, rows: list[int])
     jumps = first + rows_after_jumps(x)
     begin = int(jumps[jumps <= start].max(initial=first))
     end = int(jumps[jumps >= start + length].min(initial=stop))
-    inner, x = jumps[(jumps > begin) & (jumps < end)] - begin, x[begin - first : end - first]
+    inner = jumps[(jumps > begin) & (jumps < end)] - begin
+    x = x[begin - first : end - first]
     is_timed = times is not None and (x[inner] - x[inner - 1]).sum() <= _MOST_EMPTY * (x[-1] - x[0])
     return Rows(
         x if is_timed else np.arange(begin, end),
@@ -112,7 +122,8 @@ def corner(axes: Any, text: str) -> None:
 def draw_column(
     column: Any, window: Rows, is_queried: list[bool], color: str, zone: str | None
 ) -> None:
-    x, inside = window.x, window.inside
+    x = window.x
+    inside = window.inside
     for axes, y, is_own in zip(column, window.values, is_queried, strict=True):
         axes.axvspan(
             x[inside][0], x[inside][-1], color=_SHADE if is_own else "#f5f5f6", linewidth=0
@@ -161,7 +172,8 @@ def head(axes: Any, title: str, window: Rows, zone: str | None, details: str) ->
 def columns(figure: Figure, rows: int, queries: int, matches: int) -> np.ndarray:
     """The queries' and then each match's. `figure.axes` lists the matches' first, row by row."""
     width = queries + matches
-    places, grid = figure.add_gridspec(rows, width), np.empty((rows, width), object)
+    places = figure.add_gridspec(rows, width)
+    grid = np.empty((rows, width), object)
     for own in (range(queries, width), range(queries)):
         for row, column in product(range(rows), own):
             grid[row, column] = figure.add_subplot(places[row, column], sharex=grid[0, column])
@@ -173,7 +185,8 @@ def columns(figure: Figure, rows: int, queries: int, matches: int) -> np.ndarray
 
 def chosen_rows(context: Context, channels: Any) -> list[int]:
     """By default the queried channels, and a few others."""
-    known, queried = context.snapshot.settings.channels, context.request.channels.tolist()
+    known = context.snapshot.settings.channels
+    queried = context.request.channels.tolist()
     rows = queried[:MOST_ROWS]
     rows += [at for at in range(len(known)) if at not in queried][: max(_USUAL_ROWS - len(rows), 0)]
     return rows if channels is None else names.positions(channels, known)
@@ -181,7 +194,8 @@ def chosen_rows(context: Context, channels: Any) -> list[int]:
 
 def compared_rows(context: Context, channels: Any) -> list[int]:
     """For a picture that can only show queried channels."""
-    known, queried = context.snapshot.settings.channels, context.request.channels.tolist()
+    known = context.snapshot.settings.channels
+    queried = context.request.channels.tolist()
     rows = queried[:MOST_ROWS] if channels is None else names.positions(channels, known)
     if others := [known[at] for at in rows if at not in queried]:
         raise InputError(
@@ -194,7 +208,8 @@ def explain(
     figure: Figure, named: Any, context: Context, rows: list[int], keys: dict[str, str]
 ) -> None:
     """Name the channels beside some columns, and the colours in a legend."""
-    known, queried = context.snapshot.settings.channels, context.request.channels.tolist()
+    known = context.snapshot.settings.channels
+    queried = context.request.channels.tolist()
     for column in named:
         for axes, channel in zip(column, rows, strict=True):
             color = "black" if channel in queried else "#868c94"

@@ -38,7 +38,8 @@ def _run_on(
     snapshot = context.snapshot
     stop = start + length
     stop = stop if context.is_excerpt else min(stop + length, int(snapshot.lengths[key]))
-    times, channel = snapshot.times(key, start, stop), context.request.channels[slot : slot + 1]
+    times = snapshot.times(key, start, stop)
+    channel = context.request.channels[slot : slot + 1]
     jumps = rows_after_jumps(np.empty(0) if times is None else times)
     return snapshot.values(key, start, stop, channel)[0], jumps
 
@@ -47,20 +48,24 @@ def _query_line(context: Context, slot: int) -> Line:
     if context.marked and not context.is_excerpt:
         values, jumps = _run_on(context, slot, *context.marked[:3])
     else:
-        values, jumps = context.request.query[slot], np.empty(0, np.int64)
+        values = context.request.query[slot]
+        jumps = np.empty(0, np.int64)
     return line_of(np.arange(len(values), dtype=float), values, _POINTS, jumps)
 
 
 def _quantile(ranked: Floats, counts: np.ndarray, share: float) -> Floats:
     """Of the first `counts` values in each column. NumPy's own is slow with missing values."""
-    place, columns = share * np.maximum(counts - 1, 0), np.arange(len(counts))
+    place = share * np.maximum(counts - 1, 0)
+    columns = np.arange(len(counts))
     below, above = (ranked[end(place).astype(int), columns] for end in (np.floor, np.ceil))
     return below + place % 1 * (above - below)
 
 
 def overlaid(outcome: Outcome, picks: Records, slot: int) -> Overlaid:
     """There must be a match."""
-    lines, lead, first = [], None, outcome.contexts[picks["example"][0]]
+    lines = []
+    lead = None
+    first = outcome.contexts[picks["example"][0]]
     for _, rank, length, example in picks.tolist():
         context = outcome.contexts[example]
         comparison = Comparison(context, context.window(rank, length))
@@ -69,9 +74,11 @@ def overlaid(outcome: Outcome, picks: Records, slot: int) -> Overlaid:
         values, jumps = _run_on(context, slot, key, start, length)
         rows = np.arange(len(values)) * (first.length - 1) / max(length - 1, 1)
         lines.append(line_of(rows, comparison.in_query_units(slot, values, lead), _POINTS, jumps))
-    grid, query = np.linspace(0, 2 * first.length - 1, _POINTS), _query_line(first, slot)
+    grid = np.linspace(0, 2 * first.length - 1, _POINTS)
+    query = _query_line(first, slot)
     on_grid = np.array([np.interp(grid, *line, right=np.nan) for line in lines])
-    ranked, counts = np.sort(on_grid, axis=0), np.isfinite(on_grid).sum(axis=0)  # NaN goes last
+    ranked = np.sort(on_grid, axis=0)  # NaN goes last
+    counts = np.isfinite(on_grid).sum(axis=0)
     low, median, high = (_quantile(ranked, counts, share) for share in (0.1, 0.5, 0.9))
     seen = np.concatenate([low, high, query[1]])
     seen = seen[np.isfinite(seen)] if np.isfinite(seen).any() else np.zeros(1)

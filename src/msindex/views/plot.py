@@ -17,11 +17,9 @@ from msindex.views.drawing import CONTEXT, MATCH, MOST_COLUMNS, QUERY
 
 
 def _draw_query(column: Any, context: Context, rows: list[int]) -> None:
-    queried, marked, zone = (
-        context.request.channels.tolist(),
-        context.marked,
-        context.snapshot.settings.zone,
-    )
+    queried = context.request.channels.tolist()
+    marked = context.marked
+    zone = context.snapshot.settings.zone
     if marked and not context.is_excerpt:
         window = drawing.around(context, marked.key, marked.row, marked.length, rows)
         title = f"Query: {drawing.label(context.snapshot.ids[marked.key], 18)}"
@@ -31,10 +29,8 @@ def _draw_query(column: Any, context: Context, rows: list[int]) -> None:
             into[:] = (
                 context.request.query[queried.index(channel)] if channel in queried else np.nan
             )
-        window, title = (
-            drawing.Rows(np.arange(context.length), values, slice(None), False),
-            "Query",
-        )
+        window = drawing.Rows(np.arange(context.length), values, slice(None), False)
+        title = "Query"
         title = title if context.example is None else f"Example {context.example}"
     drawing.draw_column(column, window, [channel in queried for channel in rows], QUERY, zone)
     drawing.head(column[0], title, window, zone, f"{context.length:,} rows")
@@ -46,12 +42,12 @@ def _draw_query(column: Any, context: Context, rows: list[int]) -> None:
 
 
 def _draw_match(column: Any, number: int, context: Context, pick: tuple, rows: list[int]) -> None:
-    (distance, rank, length, _), queried = pick, context.request.channels.tolist()
-    (key, start), zone = divmod(rank, 1 << START_BITS), context.snapshot.settings.zone
-    window, comparison = (
-        drawing.around(context, key, start, length, rows),
-        Comparison(context, context.window(rank, length)),
-    )
+    distance, rank, length, _ = pick
+    queried = context.request.channels.tolist()
+    key, start = divmod(rank, 1 << START_BITS)
+    zone = context.snapshot.settings.zone
+    window = drawing.around(context, key, start, length, rows)
+    comparison = Comparison(context, context.window(rank, length))
     laid = comparison.query_over_match()
     drawing.draw_column(column, window, [channel in queried for channel in rows], MATCH, zone)
     for axes, channel in zip(column, rows, strict=True):
@@ -88,7 +84,8 @@ def _draw_all(figure: Figure, queries: dict[int, Context], picks: Records, rows:
 
 
 def plot_matches(outcome: Outcome, picks: Records, path: Any, channels: Any) -> Figure:
-    context, rows = outcome.first, drawing.chosen_rows(outcome.first, channels)
+    context = outcome.first
+    rows = drawing.chosen_rows(outcome.first, channels)
     shown = picks[:MOST_COLUMNS]
     queries = {at: outcome.contexts[at] for at in np.unique(shown["example"]).tolist()}
     width = 1 + 2.6 * len(queries) + (2.6 + 0.5 * context.is_stretched) * len(shown)

@@ -46,7 +46,8 @@ def line_of(
     x: np.ndarray, y: np.ndarray, points: int, jumps: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """About `points` points to draw. By default it breaks at the jumps in `x`."""
-    jumps, kept = rows_after_jumps(x) if jumps is None else jumps, keep_extremes(y, points)
+    jumps = rows_after_jumps(x) if jumps is None else jumps
+    kept = keep_extremes(y, points)
     if len(jumps) < points:
         kept = np.union1d(kept, np.append(jumps - 1, jumps))
     return broken(kept, jumps, x[kept], y[kept])

@@ -20,7 +20,8 @@ _LISTED_SERIES = 10
 def plot_overlaid(outcome: Outcome, picks: Records, path: Any, channels: Any) -> Figure:
     """A row for each channel."""
     context = outcome.first
-    rows, queried = drawing.compared_rows(context, channels), context.request.channels.tolist()
+    rows = drawing.compared_rows(context, channels)
+    queried = context.request.channels.tolist()
     with drawing.figure_for(path, 8, 1.2 + 2 * len(rows)) as figure:
         column = figure.subplots(len(rows), squeeze=False, sharex=True)[:, 0]
         for axes, channel in zip(column, rows, strict=True):

@@ -26,7 +26,8 @@ def batches(arrivals: list[Arrival]) -> Iterator[list[Arrival]]:
         if one.values.size > room or one.series in batch:
             if batch:
                 yield list(batch.values())
-            batch, room = {}, _BATCH_VALUES
+            batch = {}
+            room = _BATCH_VALUES
             step = _BATCH_VALUES // len(one.values) + 1
             while one.values.shape[1] > step:
                 yield [_rows_of(one, slice(step))]
@@ -46,7 +47,8 @@ def _rows_of(one: Arrival, rows: slice | np.ndarray) -> Arrival:
 
 def fresh_rows(one: Arrival, track: Track | None) -> Arrival:
     """Without the rows whose time is not after that of an earlier one."""
-    last, times = None, one.times
+    last = None
+    times = one.times
     if track is not None:
         check_fit(one.series, one.times, one.zone, (track.times, track.zone))
         last, times = common_times([None if track.times is None else track.times[-1:], times])
@@ -79,14 +81,14 @@ def joined(
     size = sum(part.shape[1] for part in parts)
     parts.append(np.zeros((len(channels), padded_size(size) - size)))
     values = np.ascontiguousarray(np.concatenate(parts, axis=1, dtype=np.float64))
-    layout, grown, position = [], [], 0
+    layout = []
+    grown = []
+    position = 0
     for key, (track, one) in enumerate(zip(tracks, batch, strict=True)):
-        first, stop, unbroken, times = (
-            track.first,
-            track.rows + one.values.shape[1],
-            track.rows if one.is_new_piece else track.unbroken_from,
-            one.times,
-        )
+        first = track.first
+        stop = track.rows + one.values.shape[1]
+        unbroken = track.rows if one.is_new_piece else track.unbroken_from
+        times = one.times
         if track.times is not None and times is not None:
             times = np.concatenate([track.times, times])
         cuts = [] if max_gap is None else _gap_rows(one, times, max_gap)
@@ -96,6 +98,7 @@ def joined(
                 own = (max(row, track.rows), end)
                 layout.append((position + row - first, end - row, key, row, *own, unbroken))
             unbroken = end if end < stop else unbroken
-        rows, position = values[:, position : position + stop - first], position + stop - first
+        rows = values[:, position : position + stop - first]
+        position = position + stop - first
         grown.append(Track(stop, unbroken, rows, times, one.zone, track.standings))
     return scanned_segment(values, np.array(layout, np.int64), channels), grown

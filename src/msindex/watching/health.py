@@ -27,10 +27,12 @@ def without_overflow(one: Delivery, portion: Portion, reading: Reading) -> Deliv
         or not (is_huge := is_huge & (sizes < np.inf)).any()
     ):
         return one
-    bad, channel = one.rows.at(is_huge.any(axis=0)), int(is_huge.any(axis=1).argmax())
+    bad = one.rows.at(is_huge.any(axis=0))
+    channel = int(is_huge.any(axis=1).argmax())
     value = float(one.rows.values[channel, is_huge[channel].argmax()])
     cause = f"{value:g} in {reading.intake.names[channel]!r} is too large: its square overflows."
-    marker, lines = Remedy("If it marks a missing value", missing=value), lines_of(bad)
+    marker = Remedy("If it marks a missing value", missing=value)
+    lines = lines_of(bad)
     if reading.is_strict:
         place = portion.source + (f", line {lines[0]:,}" if lines else "")
         raise refusal(f"{place}: {cause}", marker, SKIP_ROWS)
@@ -40,7 +42,8 @@ def without_overflow(one: Delivery, portion: Portion, reading: Reading) -> Deliv
 
 
 def _troubles_in(passage: Passage, source: str) -> list[Trouble]:
-    series, zone = passage.series, passage.carry.zone
+    series = passage.series
+    zone = passage.carry.zone
     troubles = [trouble_of(fault, rows, series, zone, source) for fault, rows in passage.faults]
     if passage.old:
         cause = f"Left out {passage.old:,} rows whose time was not after their series' last."
@@ -62,8 +65,10 @@ class Health:
     def __init__(
         self, lookouts: list[Lookout], reading: Reading, notices: Notices, silence: Silence
     ) -> None:
-        self._lookouts, self._reading = lookouts, reading
-        self._notices, self._silence = notices, silence
+        self._lookouts = lookouts
+        self._reading = reading
+        self._notices = notices
+        self._silence = silence
         self._window_rows = min(one.shortest for one in lookouts)
         # By series: the rows since a missing value, until they make a window
         self._complete_rows = dict.fromkeys(notices.lacking_series(), 0)
@@ -111,7 +116,8 @@ class Health:
         )
 
     def _lack(self, one: Arrival, is_present: np.ndarray, source: str) -> Trouble:
-        rows, options = np.flatnonzero(~is_present.all(axis=0)), self._reading.options
+        rows = np.flatnonzero(~is_present.all(axis=0))
+        options = self._reading.options
         channels = [
             self._reading.intake.names[at] for at in np.flatnonzero(~is_present.all(axis=1))
         ]

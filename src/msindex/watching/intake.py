@@ -63,10 +63,12 @@ def _wide_rows(one: Series, places: list[int], options: Options) -> Rows:
 def _long_rows(one: Series, tag: str, watched: Sequence[str], options: Options) -> Rows:
     """Those of one tag."""
     shape = (len(watched), one.values.shape[1])
-    values, logged = np.full(shape, np.nan), np.zeros(shape, bool)
+    values = np.full(shape, np.nan)
+    logged = np.zeros(shape, bool)
     for at, name in enumerate(watched):
         if names.find_name(name, [tag]) is not None:
-            values[at], logged[at] = one.values[0], True
+            values[at] = one.values[0]
+            logged[at] = True
     tags = np.full(shape[1], zlib.crc32(tag.encode(errors="replace")), np.uint32)
     return Rows(
         values, one.times, logged, tags, _presence(one.values) if options.drop_empty else None
@@ -88,7 +90,8 @@ def deliveries_of(
     found: Draft, watched: Sequence[str], options: Options, lines: Sequence[np.ndarray] = ()
 ) -> list[Delivery]:
     """`watched` names the watcher's channels in it. `lines` number each member's rows in a log."""
-    tags, asked = _tags_of(found), _asked_tags(options)
+    tags = _tags_of(found)
+    asked = _asked_tags(options)
     places = [] if tags else [found.channels.index(name) for name in watched]
     parts: dict[Hashable, list[Rows]] = {}
     firsts: dict[Hashable, Series] = {}
@@ -96,7 +99,8 @@ def deliveries_of(
         if not tags:
             rows = _wide_rows(one, places, options)
         elif asked is None or names.find_name(tags[at], asked) is not None:
-            series, rows = one.name[0], _long_rows(one, tags[at], watched, options)  # type: ignore[index]
+            series = one.name[0]  # type: ignore[index]
+            rows = _long_rows(one, tags[at], watched, options)
         else:
             continue
         parts.setdefault(series, []).append(rows._replace(lines=lines[at]) if lines else rows)
@@ -129,7 +133,8 @@ class Intake:
 
     def plain_arrays(self, data: Any) -> list[Arrival] | None:
         """The usual case, which needs no reader."""
-        arrivals, width = [], len(self.references)
+        arrivals = []
+        width = len(self.references)
         for series, rows in data.items() if type(data) is dict else [(0, data)]:
             is_plain = type(rows) is np.ndarray and rows.dtype.kind in "fiub"
             if not is_plain or type(series) not in (str, int):
@@ -169,7 +174,8 @@ class Intake:
                     * is_transposed,
                     Remedy("To name its rows", channels=...),
                 )
-            own, references = self.names[: len(own)], list(self.names)
+            own = self.names[: len(own)]
+            references = list(self.names)
         for pattern in self._patterns:
             count = len(pattern._given.references)
             if pattern.channels is None and len(own) not in (count, len(references_of(pattern))):
@@ -196,7 +202,8 @@ class Intake:
         """Also the order of day and month, if the data proves one."""
         if isinstance(data, Mapping):
             data = {series: self._shaped(rows) for series, rows in data.items()}
-        options, is_read = make_options(**given), _has_tables(data)
+        options = make_options(**given)
+        is_read = _has_tables(data)
         try:
             found = self._read(self._shaped(data), for_readers(options) if is_read else options)
         except NoGoodRows as error:

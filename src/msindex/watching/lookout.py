@@ -71,14 +71,13 @@ class Lookout:
         """`references` are the channels that the watcher keeps."""
         contexts = pattern._alone()
         _check(pattern, contexts)
-        self.pattern, self.digest = pattern, digest_of(pattern._content())
+        self.pattern = pattern
+        self.digest = digest_of(pattern._content())
         content = pattern._content()
         content["options"] |= {"min_similarity": None}
         self.digest_of_shape = digest_of(content)  # the same if only its threshold is edited
-        self._examples, self._measures = (
-            pattern.examples,
-            tuple(contexts[0].prepared.slots["measure"].tolist()),
-        )
+        self._examples = pattern.examples
+        self._measures = tuple(contexts[0].prepared.slots["measure"].tolist())
         self.channels = np.array([references.index(one) for one in references_of(pattern)])
         self._energies = np.array([query_energy(one.prepared) for one in contexts.values()])
         stand_ins = contexts[0].snapshot.settings.channels
@@ -109,7 +108,8 @@ class Lookout:
                 parts.append(found)
         if not parts:
             return {}
-        found, by_key = joined(parts), dict[int, list[Sighting]]()
+        found = joined(parts)
+        by_key: dict[int, list[Sighting]] = {}
         keys, starts = np.divmod(found["rank"], 1 << START_BITS)
         own = scores(found, self._energies)
         columns = (starts + found["length"], own, starts, found["example"], found["distance"])
@@ -123,7 +123,8 @@ class Lookout:
         times: list[Any] = [None, None]
         if track.times is not None:  # a replay may begin at another row
             ends = track.times[[rows.start, rows.stop - 1]]
-            times, place = [to_python(end, track.zone) for end in ends], list(map(_spelled, ends))
+            times = [to_python(end, track.zone) for end in ends]
+            place = list(map(_spelled, ends))
         similarity = max(1 - window.score, 0.0)
         when = f"row {window.start:,}"
         if track.times is not None:

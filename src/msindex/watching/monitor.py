@@ -47,13 +47,16 @@ class Monitor:
         tell: Tell,
     ) -> None:
         """The state is only saved once `deliver` has returned, so a kill loses no alert."""
-        self._watcher, self._deliver, self._tell = watcher, deliver, tell
+        self._watcher = watcher
+        self._deliver = deliver
+        self._tell = tell
         self._is_kept = watcher._file is not None
         fewest_rows = min(FIRST_ROWS, *(one.shortest for one in watcher._lookouts))
         state = absolute(watcher._file.path) if watcher._file else None
         goes_on = follows or self._is_kept
         self._reading = Reading(options, watcher._intake, fewest_rows, goes_on, state)
-        self._wake, self._follows = threading.Event(), follows
+        self._wake = threading.Event()
+        self._follows = follows
         self._is_saved = self._cannot_save = False
         self._saved_at = time.monotonic()
         try:
@@ -64,7 +67,8 @@ class Monitor:
             raise StorageError(f"The watcher's state is damaged: {error!r}.") from error
 
     def _resume(self, sources: list[str], silence_seconds: float | None) -> None:
-        stored, reading = self._watcher._source or {}, self._reading
+        stored = self._watcher._source or {}
+        reading = self._reading
         if isinstance(stored, list):
             stored = {"logs": [upgrade.log_of(one, reading).to_json() for one in stored]}
         self._alerted: dict[str, int] = dict(stored.get("alerts", ()))  # their values' checksums
@@ -72,7 +76,8 @@ class Monitor:
         self._silence = Silence(silence_seconds, self._watcher._tracks, stored.get("heard", ()))
         self._health = Health(self._watcher._lookouts, reading, self._notices, self._silence)
         self._stored_streams = stored.get("streams", {})
-        self._sources, self._streams = list(sources), list[Stream]()
+        self._sources = list(sources)
+        self._streams: list[Stream] = []
         self._files = Files(
             self._sources, reading, list(map(Log.from_json, stored.get("logs", ()))), self._follows
         )
@@ -143,7 +148,8 @@ class Monitor:
             "troubles": self._notices.to_json(),
         }
         self._watcher.save()
-        self._is_saved, self._saved_at = True, time.monotonic()
+        self._is_saved = True
+        self._saved_at = time.monotonic()
 
     def _hand_over(self, alerts: list[Alert], is_due: bool = False) -> None:
         """A state that cannot be written, as on a full disk, does not end the watching."""
@@ -164,7 +170,8 @@ class Monitor:
                     f"{error} The watcher goes on, and tries again. Until that works, a restart "
                     "repeats alerts.",
                 )
-            self._cannot_save, self._saved_at = True, time.monotonic()
+            self._cannot_save = True
+            self._saved_at = time.monotonic()
             return
         if self._cannot_save:
             self._cannot_save = False

@@ -11,7 +11,8 @@ from msindex.series import names
 from msindex.storage import documents
 from msindex.watching.troubles import LASTING, Trouble
 
-_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 10, 900  # between two counts of one cause
+_FIRST_PAUSE_SECONDS = 10  # between two counts of one cause
+_LONGEST_PAUSE_SECONDS = 900
 _REMEMBERED_CAUSES = 10_000
 NO_VALUES = "no values"  # the kind of trouble that only its own series' rows can end
 
@@ -34,7 +35,8 @@ class _Tally:
         count = f"{self.untold:,} more {unit}, {self.total:,} in all"
         doubled = min(2 * self.pause, _LONGEST_PAUSE_SECONDS)
         self.pause = doubled if now < self.due + self.pause else _FIRST_PAUSE_SECONDS
-        self.untold, self.due = 0, now + self.pause
+        self.untold = 0
+        self.due = now + self.pause
         return count
 
 
@@ -68,7 +70,8 @@ class Notices:
 
     def trouble(self, trouble: Trouble) -> None:
         cause = (trouble.source, trouble.kind, trouble.series)
-        tally, is_lasting = self._tallies.get(cause), trouble.kind in LASTING and not trouble.rows
+        tally = self._tallies.get(cause)
+        is_lasting = trouble.kind in LASTING and not trouble.rows
         if tally is None or (is_lasting and cause not in self._open):
             more = f" So are {trouble.rows - 1:,} more lines." * bool(
                 trouble.rows > 1 and trouble.lines

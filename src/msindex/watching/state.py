@@ -87,7 +87,8 @@ def _track_from_json(given: Json, channels: int | None, patterns: int) -> Track:
         Standing(candidate and Sighting(*candidate), tuple((start, end) for start, end in alerted))
         for candidate, alerted in given["standings"]
     )
-    rows, unbroken_from = int(given["rows"]), int(given["unbroken_from"])
+    rows = int(given["rows"])
+    unbroken_from = int(given["unbroken_from"])
     track = Track(rows, unbroken_from, values, times, given["zone"], standings)
     has_times = times is None or len(times) == values.shape[1]
     fits = channels is None or (has_times and track.first >= 0)
@@ -109,7 +110,9 @@ def _rows_from_json(given: Json, channels: int) -> Rows | None:
 
 
 def _carry_to_json(series: Hashable, carry: Carry) -> Json:
-    steps, before, order = carry.steps, carry.before, carry.order
+    steps = carry.steps
+    before = carry.before
+    order = carry.order
     return {
         "id": documents.storable_id(series),
         "zone": carry.zone,
@@ -133,7 +136,8 @@ def _carry_to_json(series: Hashable, carry: Carry) -> Json:
 
 
 def _carry_from_json(given: Json, channels: int) -> Carry:
-    before, order = given["before"], given["order"]
+    before = given["before"]
+    order = given["order"]
     steps = Steps(
         Merging(**given["merging"]),
         _rows_from_json(given["waiting"], channels),
@@ -166,7 +170,8 @@ def _state_from_json(content: Json) -> State:
         documents.restored_id(one["id"]): _carry_from_json(one, width or 1)
         for one in content.get("carries", ())
     }
-    skipped, date_order = int(content["skipped"]), content.get("date_order")
+    skipped = int(content["skipped"])
+    date_order = content.get("date_order")
     return State(patterns, channels, tracks, carries, skipped, date_order, content["source"])
 
 
@@ -190,7 +195,8 @@ class StateFile:
     def __init__(self, path: Path) -> None:
         from filelock import FileLock
 
-        self.path, target = path, path.resolve()
+        self.path = path
+        target = path.resolve()
         self._lock = FileLock(target.with_name(f".{target.name}.lock"), thread_local=False)
         self._version: int | None = None  # as this watcher last read or wrote it
 

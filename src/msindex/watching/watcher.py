@@ -29,7 +29,9 @@ from msindex.watching.track import Track
 
 _STEP_ROWS = 8  # of a series, from which its step is compared with the patterns'
 # Rows that are known when a log has them again: of all series together, and of each
-_REMEMBERED_ROWS, _MOST_REMEMBERED_ROWS, _FEWEST_REMEMBERED_ROWS = 1 << 15, 1 << 13, 1 << 7
+_REMEMBERED_ROWS = 1 << 15
+_MOST_REMEMBERED_ROWS = 1 << 13
+_FEWEST_REMEMBERED_ROWS = 1 << 7
 
 
 @dataclass
@@ -62,7 +64,8 @@ class Watcher:
         self._lock = threading.Lock()
         stored = (self._file and self._file.load()) or State([], [], {}, {})
         stored = resuming.fitted(stored, self._lookouts, self._intake.names)
-        self._tracks, self._carries = stored.tracks, stored.carries
+        self._tracks = stored.tracks
+        self._carries = stored.carries
         self._skipped = stored.skipped
         self._source = stored.source
         self._intake.date_order = stored.date_order
@@ -83,7 +86,8 @@ class Watcher:
                 return self._commit(self._compared(arrays, _Change()))
         deliveries, date_order = self._intake.deliveries(data, options)
         with self._lock:
-            change, arrivals = _Change(), list[Arrival]()
+            change = _Change()
+            arrivals: list[Arrival] = []
             for one in map(self._under_known_id, deliveries) if is_path(data) else deliveries:
                 arrivals += self._table_arrivals(one, change)
             alerts = self._commit(self._compared(arrivals, change))
@@ -93,7 +97,8 @@ class Watcher:
     def flush(self) -> list[Alert]:
         """The alerts that still wait for more rows, at the end of the data."""
         with self._lock:
-            change, arrivals = _Change(), list[Arrival]()
+            change = _Change()
+            arrivals: list[Arrival] = []
             for series in self._carries:
                 (passage := self._passage(series, change)).end()
                 arrivals += self._passed(passage, change)
@@ -125,7 +130,9 @@ class Watcher:
     ) -> tuple[list[Alert], list[Passage]]:
         """As `feed`, for what the command line has read. The passages tell what became of it."""
         with self._lock:
-            change, passages, arrivals = _Change(), [], list[Arrival]()
+            change = _Change()
+            passages = []
+            arrivals: list[Arrival] = []
             for one in deliveries:
                 passages.append(passage := self._passage(one.series, change))
                 if not self._fits(one, passage, change):
@@ -240,7 +247,9 @@ class Watcher:
         return change.tracks[series]
 
     def _take(self, some: list[Arrival], change: _Change) -> None:
-        known, changed, kept = self._tracks, change.tracks, self._kept_rows
+        known = self._tracks
+        changed = change.tracks
+        kept = self._kept_rows
         before = [changed.get(one.series) or known.get(one.series, self._unseen) for one in some]
         segment, tracks = batch.joined(some, before, self._max_gap, self._intake.names)
         sightings = [lookout.sightings(segment) for lookout in self._lookouts]

@@ -21,7 +21,8 @@ from msindex.watching.notices import Tell
 AUTHORIZATION = "MSINDEX_WEBHOOK_AUTHORIZATION"
 TIMEOUT_SECONDS = 10
 PATIENCE_SECONDS = 60  # for one alert, in a run that would end by itself
-FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.5, 60
+FIRST_PAUSE_SECONDS = 0.5
+_LONGEST_PAUSE_SECONDS = 60
 _LONGEST_ASKED_SECONDS = 3600  # that a Retry-After can make it wait
 _PASSING_STATUSES = (408, 429, *range(500, 600))
 _REDIRECTS = range(300, 400)
@@ -103,7 +104,9 @@ class Webhook:
             if not (authorization.isascii() and authorization.isprintable()):
                 raise InputError(f"{AUTHORIZATION} must be one line of ASCII.")
             self._headers["Authorization"] = authorization
-        self._is_patient, self._tell, self._pause = is_patient, tell, pause
+        self._is_patient = is_patient
+        self._tell = tell
+        self._pause = pause
         self._opener = _opener()
 
     def _attempt(self, alert: Alert) -> _Failure | None:
@@ -120,7 +123,8 @@ class Webhook:
     def post(self, alert: Alert) -> None:
         """It returns once the alert has got a 2xx."""
         deadline = time.monotonic() + (math.inf if self._is_patient else PATIENCE_SECONDS)
-        pause, told = FIRST_PAUSE_SECONDS, set[str]()
+        pause = FIRST_PAUSE_SECONDS
+        told: set[str] = set()
         while failure := self._attempt(alert):
             problem = f"The webhook has not taken alert {alert.id}: {failure.cause}."
             left = deadline - time.monotonic()

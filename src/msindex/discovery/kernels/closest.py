@@ -26,15 +26,19 @@ def is_settled_before(best: Pair, start: int) -> bool:
 @helper
 def may_win(windows: Windows, own: int, other: int, best: Pair) -> bool:
     """Most pairs lose within their first samples, before the verifier would have their means."""
-    length, total = windows.length, 0.0
+    length = windows.length
+    total = 0.0
     for channel in range(len(windows.weights)):
-        values, weight = row(windows.values, channel), windows.weights[channel]
+        values = row(windows.values, channel)
+        weight = windows.weights[channel]
         mean, other_mean = windows.means[channel, own], windows.means[channel, other]
         scale, other_scale = windows.scales[channel, own], windows.scales[channel, other]
         if not max(scale, other_scale) < LARGEST_SCALE:
             return True
         error = SLACK + 4 * EPS64 * (abs(mean) * scale + abs(other_mean) * other_scale)
-        error, squares, least = error * math.sqrt(length), splat(0.0), 0.0
+        error = error * math.sqrt(length)
+        squares = splat(0.0)
+        least = 0.0
         for at in range(0, length, LANES):
             one, two = load(values, own + at) - mean, load(values, other + at) - other_mean
             gaps = where(first_lanes(length - at), one * scale - two * other_scale, 0.0)
@@ -54,4 +58,6 @@ def try_pair(windows: Windows, target: Floats, own: int, other: int, best: Pair)
     first, second = min(own, other), max(own, other)
     is_earlier = first < best.first or (first == best.first and second < best.second)
     if distance < best.distance or (distance == best.distance and is_earlier):
-        best.distance, best.first, best.second = distance, first, second
+        best.distance = distance
+        best.first = first
+        best.second = second

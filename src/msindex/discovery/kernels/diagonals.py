@@ -38,7 +38,8 @@ class Scratch(NamedTuple):
 @helper
 def _centre(values: Floats, present: int, samples: Floats, count: int) -> float:
     """Return their norm."""
-    origin, energy = math.nan, FAINT
+    origin = math.nan
+    energy = FAINT
     for at in range(count):
         is_there = at < present and math.isfinite(values[at])
         origin = values[at] if is_there and math.isnan(origin) else origin
@@ -57,16 +58,19 @@ def _mean(samples: Floats, length: int) -> float:
 
 @subroutine
 def _fill_side(windows: Windows, is_free: Flags, first: int, count: int, side: Side) -> None:
-    length, present = windows.length, windows.values.shape[1] - first
+    length = windows.length
+    present = windows.values.shape[1] - first
     for channel in range(len(windows.measures)):
-        samples, values = row(side.samples, channel), tail(row(windows.values, channel), first)
+        samples = row(side.samples, channel)
+        values = tail(row(windows.values, channel), first)
         side.norms[channel] = _centre(values, present, samples, count + length)
         mean = _mean(samples, length)
         for at in range(count):
             entering, leaving = samples[at + length], samples[at]
             following = mean + (entering - leaving) * (1.0 / length)
             side.changes[channel, at] = (entering - leaving) / 2
-            side.swings[channel, at], mean = (entering - following) + (leaving - mean), following
+            side.swings[channel, at] = (entering - following) + (leaving - mean)
+            mean = following
             is_own = at < present and is_free[first + at]
             scale = windows.scales[channel, first + at] if is_own else 0.0
             side.scales[channel, at] = scale if scale < LARGEST_SCALE else math.nan

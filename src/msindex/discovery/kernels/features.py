@@ -33,8 +33,10 @@ LEAF = 2 * LANES  # windows, at most
 REST_FLOOR = 0.1  # keeps the root from magnifying rounding errors by more than 1 over it
 _HALF = LANES // 2  # of the axes
 _SAMPLED = 64  # windows that choose a node's axis
-_NODE_CYCLES, _POINT_CYCLES = 70, 40
-_GLANCE_CYCLES, _VERIFY_SAMPLE_CYCLES = 150, 1.5
+_NODE_CYCLES = 70
+_POINT_CYCLES = 40
+_GLANCE_CYCLES = 150
+_VERIFY_SAMPLE_CYCLES = 1.5
 
 
 class Tree(NamedTuple):
@@ -86,7 +88,10 @@ def project(
 
 @helper
 def _members(tree: Tree, node: int) -> tuple[int, int]:
-    leaves, first, stop, count = 1 << tree.depth, node, node + 1, len(tree.starts)
+    leaves = 1 << tree.depth
+    first = node
+    stop = node + 1
+    count = len(tree.starts)
     while first < leaves:
         first, stop = 2 * first, 2 * stop
     return (first - leaves) * count >> tree.depth, (stop - leaves) * count >> tree.depth
@@ -94,10 +99,14 @@ def _members(tree: Tree, node: int) -> tuple[int, int]:
 
 @helper
 def _widest_axis(features: Singles, first: int, stop: int) -> int:
-    total, squares, count = singles(0.0), singles(0.0), 0
+    total = singles(0.0)
+    squares = singles(0.0)
+    count = 0
     for at in range(first, stop, (stop - first) // _SAMPLED + 1):
         own = load(row(features, at), 0) - load(row(features, first), 0)
-        total, squares, count = total + own, multiply_add(own, own, squares), count + 1
+        total = total + own
+        squares = multiply_add(own, own, squares)
+        count += 1
     spreads = squares * count - total * total
     return first_true(spreads == lane_max(spreads))
 
@@ -105,9 +114,12 @@ def _widest_axis(features: Singles, first: int, stop: int) -> int:
 @helper
 def _partition(tree: Tree, axis: int, low: int, high: int, middle: int) -> None:
     """Hoare's selection, on the windows from `low` to `high`."""
-    features, starts = tree.features, tree.starts
+    features = tree.features
+    starts = tree.starts
     while low < high:
-        pivot, left, right = features[middle, axis], low, high
+        pivot = features[middle, axis]
+        left = low
+        right = high
         while left <= right:
             while features[left, axis] < pivot:
                 left += 1
@@ -126,14 +138,17 @@ def _partition(tree: Tree, axis: int, low: int, high: int, middle: int) -> None:
 def split(tree: Tree, first_node: int, stop_node: int) -> None:
     """Share out the windows of some nodes among their children."""
     for node in range(first_node, stop_node):
-        (first, middle), (_, stop) = _members(tree, 2 * node), _members(tree, 2 * node + 1)
+        first, middle = _members(tree, 2 * node)
+        _, stop = _members(tree, 2 * node + 1)
         _partition(tree, _widest_axis(tree.features, first, stop), first, stop - 1, middle)
 
 
 @kernel
 def fit_boxes(tree: Tree, is_free: Flags) -> None:
     for node in range(len(tree.lows) - 1, 0, -1):
-        low, high, earliest = singles(math.inf), singles(-math.inf), len(is_free)
+        low = singles(math.inf)
+        high = singles(-math.inf)
+        earliest = len(is_free)
         if 2 * node < len(tree.lows):
             for child in (2 * node, 2 * node + 1):
                 low = smaller(load(row(tree.lows, child), 0), low)
@@ -143,7 +158,8 @@ def fit_boxes(tree: Tree, is_free: Flags) -> None:
             first, stop = _members(tree, node)
             for at in range(first, stop):
                 if is_free[tree.starts[at]]:
-                    own, earliest = load(row(tree.features, at), 0), min(earliest, tree.starts[at])
+                    own = load(row(tree.features, at), 0)
+                    earliest = min(earliest, tree.starts[at])
                     low, high = smaller(own, low), larger(own, high)
                 else:
                     store(row(tree.features, at), 0, singles(math.nan))
@@ -193,9 +209,11 @@ def _verify_near(
     windows: Windows, tree: Tree, first: int, at: int, near: int, best: Pair, target: Floats
 ) -> float:
     """One window with some members of the leaf that begins at `first`. Return the cycles."""
-    own, cycles = tree.starts[at], 0.0
+    own = tree.starts[at]
+    cycles = 0.0
     while near:
-        member, near = first + count_bits((near & -near) - 1), near & (near - 1)
+        member = first + count_bits((near & -near) - 1)
+        near = near & (near - 1)
         partner = tree.starts[member]
         if member < at and abs(own - partner) >= windows.length:
             if not is_settled_before(best, min(own, partner)):
@@ -212,8 +230,10 @@ def _join_two(
     windows: Windows, tree: Tree, leaf: int, other: int, best: Pair, scratch: Scratch
 ) -> float:
     """Return the cycles."""
-    (first, _), (other_first, other_stop) = _members(tree, leaf), _members(tree, other)
-    cycles, reach = 1.0 * _POINT_CYCLES * (other_stop - other_first), _reach(tree, best)
+    first, _ = _members(tree, leaf)
+    other_first, other_stop = _members(tree, other)
+    cycles = 1.0 * _POINT_CYCLES * (other_stop - other_first)
+    reach = _reach(tree, best)
     for at in range(other_first, other_stop):
         near = _near_members(tail(scratch.columns, 0), row(tree.features, at), reach)
         if near:
@@ -226,18 +246,28 @@ def _join_leaf(
     windows: Windows, tree: Tree, leaf: int, top: int, best: Pair, scratch: Scratch
 ) -> float:
     """With itself and the later leaves under `top`. Return the cycles."""
-    (first, stop), leaves = _members(tree, leaf), len(tree.lows) // 2
+    first, stop = _members(tree, leaf)
+    leaves = len(tree.lows) // 2
     for at in range(LEAF):
         for axis in range(LANES):
             own = tree.features[first + at, axis] if first + at < stop else math.nan
             scratch.columns[axis * LEAF + at] = own
-    reach, columns = _reach(tree, best), tail(scratch.columns, 0)
-    stack, size, cycles, ancestor = scratch.stack, 0, 0.0, leaf
+    reach = _reach(tree, best)
+    columns = tail(scratch.columns, 0)
+    stack = scratch.stack
+    size = 0
+    cycles = 0.0
+    ancestor = leaf
     while ancestor > top:  # the later leaves are those under its ancestors' later siblings
-        stack[size], size, ancestor = ancestor + 1, size + 1 - ancestor % 2, ancestor // 2
-    stack[size], size = leaf, size + 1
+        stack[size] = ancestor + 1
+        size = size + 1 - ancestor % 2
+        ancestor //= 2
+    stack[size] = leaf
+    size += 1
     while size:
-        node, size, cycles = stack[size - 1], size - 1, cycles + _NODE_CYCLES
+        node = stack[size - 1]
+        size -= 1
+        cycles = cycles + _NODE_CYCLES
         if is_settled_before(best, min(tree.earliest[leaf], tree.earliest[node])):
             continue
         if _is_near_a_member(columns, row(tree.lows, node), row(tree.highs, node), reach):
@@ -245,7 +275,9 @@ def _join_leaf(
                 cycles += _join_two(windows, tree, leaf, node, best, scratch)
                 reach = _reach(tree, best)
             else:
-                stack[size], stack[size + 1], size = 2 * node + 1, 2 * node, size + 2
+                stack[size] = 2 * node + 1
+                stack[size + 1] = 2 * node
+                size += 2
     return cycles
 
 
@@ -261,7 +293,8 @@ def join_leaves(
 ) -> tuple[int, float]:
     """Each with those under its ancestor so many levels up. Return how many are done, and the
     cycles."""
-    done, cycles = 0, 0.0
+    done = 0
+    cycles = 0.0
     while done < len(leaves) and cycles < budget:
         top = max(leaves[done] >> levels, 1)
         cycles += _join_leaf(windows, tree, leaves[done], top, best[0], scratch)

@@ -31,7 +31,8 @@ from msindex.engine.measures import RAW
 
 CHUNK = 256  # windows that are guessed at together
 LEAF = 64  # windows in a leaf of the tournament
-NONE, PAUSED = -1, -2
+NONE = -1
+PAUSED = -2
 ANYWHERE, OWN_SERIES, OTHER_SERIES = range(3)
 _STRIP = 4 * LANES
 
@@ -77,7 +78,8 @@ def _count_up_to(rising: Ints, value: int) -> int:
 
 @helper
 def _zone_of(scan: Scan, start: int, length: int) -> Zone:
-    series, end = _count_up_to(scan.series_edges, start), scan.series_edges[-1]
+    series = _count_up_to(scan.series_edges, start)
+    end = scan.series_edges[-1]
     first, stop = scan.series_edges[series - 1], scan.series_edges[series]
     if scan.among == OTHER_SERIES:
         return Zone(0, first, stop, end)
@@ -90,7 +92,8 @@ def _zone_of(scan: Scan, start: int, length: int) -> Zone:
 def _make_taps(windows: Windows, start: int, block: int, scratch: Scratch) -> None:
     count = windows.length // block
     for channel in range(len(windows.measures)):
-        target, norm = row(scratch.target, channel), windows.norms[channel, start]
+        target = row(scratch.target, channel)
+        norm = windows.norms[channel, start]
         mean = 0.0
         for at in range(count * block):
             mean += target[at] - target[0]
@@ -135,11 +138,14 @@ def _guess_channel(
     windows: Windows, channel: int, start: int, first: int, block: int, scratch: Scratch
 ) -> None:
     """Add a chunk's squared distances on one channel, less what is the same for all."""
-    length, weight, norm = windows.length, windows.weights[channel], windows.norms[channel, start]
+    length = windows.length
+    weight = windows.weights[channel]
+    norm = windows.norms[channel, start]
     gain = windows.scales[channel, start] / norm if norm else 0.0
     count = min(CHUNK + length - 1, windows.values.shape[1] - LANES - first)
     _sum_blocks(tail(row(windows.values, channel), first), count, gain, block, scratch)
-    dots, taps = tail(scratch.samples, 0), row(scratch.taps, channel)
+    dots = tail(scratch.samples, 0)
+    taps = row(scratch.taps, channel)
     _slide_taps(tail(scratch.block_sums, 0), taps, length // block, block, dots)
     factor = -2.0 * norm / gain if gain else 0.0
     for at in range(0, CHUNK, LANES):
@@ -164,28 +170,33 @@ def _best_guess(
 ) -> int:
     """In the chunk from `first`; or NONE."""
     for at in range(0, CHUNK, LANES):
-        own, here = widen(load(barred, first + at)), first + at
+        own = widen(load(barred, first + at))
+        here = first + at
         in_gap = where(first_lanes(zone.gap_first - here), own, math.inf)
         own = where(first_lanes(zone.gap_stop - here), in_gap, own)
         own = where(first_lanes(zone.first - here), math.inf, own)
         store(scratch.guesses, at, where(first_lanes(zone.stop - here), own, math.inf))
     for channel in range(len(windows.measures)):
         _guess_channel(windows, channel, start, first, block, scratch)
-    best, least = NONE, math.inf
+    best = NONE
+    least = math.inf
     for at in range(0, CHUNK, LANES):
         guesses = smaller(load(scratch.guesses, at), splat(math.inf))
         lowest = lane_min(guesses)
         if lowest < least:
-            best, least = first + at + first_true(guesses == lowest), lowest
+            best = first + at + first_true(guesses == lowest)
+            least = lowest
     return best
 
 
 @helper
 def _scan_on(windows: Windows, scores: Scores, scan: Scan, start: int, scratch: Scratch) -> int:
     """The next portion, which is half as large as all before it. Return the chunks that it took."""
-    zone, reach = _zone_of(scan, start, windows.length), scan.reaches[start]
+    zone = _zone_of(scan, start, windows.length)
+    reach = scan.reaches[start]
     before = _count_up_to(scan.chunks, zone.gap_first - 1) - 1
-    after, taken = _count_up_to(scan.chunks, zone.gap_stop - CHUNK), 0
+    after = _count_up_to(scan.chunks, zone.gap_stop - CHUNK)
+    taken = 0
     _make_taps(windows, start, scan.block, scratch)
     scan.reaches[start] = reach + reach // 2 + 1
     for away in range(reach, scan.reaches[start]):
@@ -194,7 +205,8 @@ def _scan_on(windows: Windows, scores: Scores, scan: Scan, start: int, scratch: 
                 0 <= place < len(scan.chunks)
                 and zone.first - CHUNK < scan.chunks[place] < zone.stop
             ):
-                first, taken = scan.chunks[place], taken + 1
+                first = scan.chunks[place]
+                taken += 1
                 guess = _best_guess(windows, scores.barred, start, first, zone, scan.block, scratch)
                 if guess != NONE:
                     distance = distance_to(windows, scratch.target, guess, scores.bounds[start])
@@ -245,7 +257,8 @@ def lower_the_highest(
         if start == NONE:
             return NONE
         make_target(windows, start, scratch.target)
-        bound, chunks = scores.bounds[start], chunks - 1
+        bound = scores.bounds[start]
+        chunks -= 1
         tighten(windows, scores, start, scratch.target)
         if scores.bounds[start] < bound:
             continue

@@ -42,15 +42,18 @@ def _record(windows: Windows, channel: int, at: int, own: Moments) -> None:
 @helper
 def _slide(windows: Windows, channel: int, first: int, stop: int, own: Moments) -> int:
     """Describe the windows after `first` while sliding sums are precise. Return the next."""
-    values, length = row(windows.values, channel), windows.length
+    values = row(windows.values, channel)
+    length = windows.length
     total = own.mean * length
     squares = seen = own.energy + own.mean * total
     for at in range(first + 1, stop):
         entering, leaving = values[at + length - 1] - own.origin, values[at - 1] - own.origin
-        total, seen = total + (entering - leaving), seen + entering * entering
+        total = total + (entering - leaving)
+        seen = seen + entering * entering
         squares += entering * entering - leaving * leaving
         mean = total * (1.0 / length)
-        energy, error = squares - total * mean, 3 * EPS64 * (length + 2 * (at - first))
+        energy = squares - total * mean
+        error = 3 * EPS64 * (length + 2 * (at - first))
         if not energy * _SLIDING_ERROR > error * seen + _FAINT_ENERGY:
             return at
         if windows.measures[channel] == RELATIVE:
@@ -77,7 +80,8 @@ def _end_of_the_same(values: Floats, first: int, stop: int, length: int, own: Mo
 @kernel
 def describe(windows: Windows, channel: int, first: int, stop: int) -> None:
     """Fill in the scales, norms and means at some positions."""
-    values, length = row(windows.values, channel), windows.length
+    values = row(windows.values, channel)
+    length = windows.length
     while first < stop:
         own = moments(tail(values, first), length)
         end = _end_of_the_same(values, first, stop, length, own)
@@ -91,7 +95,8 @@ def describe(windows: Windows, channel: int, first: int, stop: int) -> None:
 def make_target(windows: Windows, start: int, target: Floats) -> None:
     """Transform a window as a search transforms its query."""
     for channel in range(len(windows.measures)):
-        values, measure = tail(row(windows.values, channel), start), windows.measures[channel]
+        values = tail(row(windows.values, channel), start)
+        measure = windows.measures[channel]
         own = moments(values, windows.length)
         scale = scale_for(own, windows.length, measure)
         for at in range(0, windows.length, LANES):
@@ -104,9 +109,11 @@ def make_target(windows: Windows, start: int, target: Floats) -> None:
 @subroutine
 def distance_to(windows: Windows, target: Floats, start: int, limit: float) -> float:
     """That which a search would report, to the bit. Past `limit` it may be infinity."""
-    total, most = 0.0, limit * limit * MARGIN + FAINT
+    total = 0.0
+    most = limit * limit * MARGIN + FAINT
     for channel in range(len(windows.measures)):
-        values, measure = tail(row(windows.values, channel), start), windows.measures[channel]
+        values = tail(row(windows.values, channel), start)
+        measure = windows.measures[channel]
         own = Moments(0.0, 1.0, 0.0, 0.0) if measure == RAW else moments(values, windows.length)
         weight = windows.weights[channel]
         budget = (most - total) / weight * MARGIN if weight else math.inf

@@ -61,13 +61,16 @@ def offer(scores: Scores, start: int, witness: int, distance: float, length: int
     """Return whether it takes the place of a farther witness."""
     if not distance < scores.bounds[start]:
         return False
-    place, rivals = _farthest(scores, start), 0
+    place = _farthest(scores, start)
+    rivals = 0
     for at in range(scores.witnesses.shape[1]):
         if abs(scores.witnesses[start, at] - witness) < 2 * length - 1:
-            place, rivals = at, rivals + 1
+            place = at
+            rivals += 1
     if rivals > 1 or not distance < scores.distances[start, place]:
         return False
-    scores.witnesses[start, place], scores.distances[start, place] = witness, distance
+    scores.witnesses[start, place] = witness
+    scores.distances[start, place] = distance
     _renew_bound(scores, start)
     return True
 
@@ -88,9 +91,13 @@ def _begin(one: Floats, other: Floats, length: int, sums: Diagonal) -> None:
     for at in range(0, length, LANES):
         a = where(first_lanes(length - at), load(one, at) - one[0], 0.0)
         b = where(first_lanes(length - at), load(other, at) - other[0], 0.0)
-        total, other_total, products = total + a, other_total + b, multiply_add(a, b, products)
+        total = total + a
+        other_total = other_total + b
+        products = multiply_add(a, b, products)
         seen, other_seen = multiply_add(a, a, seen), multiply_add(b, b, other_seen)
-    sums.origin, sums.other_origin, sums.products = one[0], other[0], lane_sum(products)
+    sums.origin = one[0]
+    sums.other_origin = other[0]
+    sums.products = lane_sum(products)
     sums.total, sums.other_total = lane_sum(total), lane_sum(other_total)
     sums.seen, sums.other_seen = lane_sum(seen) + FAINT, lane_sum(other_seen) + FAINT
 
@@ -127,20 +134,28 @@ def _upper_square(
 def _follow_one_way(
     windows: Windows, scores: Scores, start: int, witness: int, way: int, sums: Records
 ) -> None:
-    length, stripe, steps, misses = windows.length, start // STRIPE, 0, 0
+    length = windows.length
+    stripe = start // STRIPE
+    steps = 0
+    misses = 0
     for channel in range(len(sums)):
         values = row(windows.values, channel)
         _begin(tail(values, start), tail(values, witness), length, sums[channel])
     entering, leaving = (length, 0) if way > 0 else (0, length)
     while misses < _PATIENCE:
-        earlier, earlier_witness = min(start, start + way), min(witness, witness + way)
-        start, witness, steps, total = start + way, witness + way, steps + 1, 0.0
+        earlier = min(start, start + way)
+        earlier_witness = min(witness, witness + way)
+        start = start + way
+        witness = witness + way
+        steps += 1
+        total = 0.0
         if start // STRIPE != stripe or witness < 0 or scores.barred[witness]:
             return
         if scores.bounds[start] < 0.0:  # so no diagonal leads from one series to the next
             return
         for channel in range(len(sums)):
-            values, own = row(windows.values, channel), sums[channel]
+            values = row(windows.values, channel)
+            own = sums[channel]
             _step(tail(values, earlier), tail(values, earlier_witness), entering, leaving, own)
             square = _upper_square(windows, channel, start, witness, steps, own)
             total += windows.weights[channel] * square

@@ -53,7 +53,8 @@ LONGEST_SPAN = 1024  # a batch of longer ones would not fit the cache
 
 @helper
 def looks_constant(source: Source, first: int, cells: int, knots: Knots) -> bool:
-    middle, last = first + (cells + knots.span) // 2, first + cells + knots.span - 2
+    middle = first + (cells + knots.span) // 2
+    last = first + cells + knots.span - 2
     if knots.block > 1:
         return source.means[first] == source.means[middle] == source.means[last]
     return source.values[first] == source.values[middle] == source.values[last]
@@ -77,7 +78,8 @@ def _clear_missing(entries: Singles, count: int) -> None:
 def _rule_out_missing(dots: Singles, is_block: bool, output: Output) -> None:
     """A dot product is NaN if its span has a missing value. Blocks need the one before it too."""
     for at in range(0, output.cells, LANES):
-        own, before = load(dots, LEAD + at), load(dots, LEAD + at - WIDTH * is_block)
+        own = load(dots, LEAD + at)
+        before = load(dots, LEAD + at - WIDTH * is_block)
         bounds = where(before == before, load(output.bounds, at), 0.0)
         store(output.bounds, at, where(own == own, bounds, math.inf))
 
@@ -90,8 +92,10 @@ def _gather_samples(source: Source, firsts: Ints, scale: float, count: int, chun
     """
     reference = _centre_of(source.values, firsts[0], count)
     for lane in range(WIDTH):
-        values, ahead = tail(source.values, firsts[lane]), firsts[WIDTH + lane] - firsts[lane]
-        centre, into = _centre_of(values, 0, count), tail(chunk.centred, LEAD + lane * WIDTH)
+        values = tail(source.values, firsts[lane])
+        ahead = firsts[WIDTH + lane] - firsts[lane]
+        centre = _centre_of(values, 0, count)
+        into = tail(chunk.centred, LEAD + lane * WIDTH)
         chunk.offsets[lane] = (centre - reference) * scale
         for at in range(0, count, LANES):
             prefetch(values, ahead + at)
@@ -107,7 +111,9 @@ def _gather_blocks(source: Source, firsts: Ints, scale: float, count: int, chunk
     """The same for blocks. Their squared residuals go to `chunk.energies`."""
     reference = _centre_of(source.means, firsts[0], count)
     for lane in range(WIDTH):
-        first, following, row = firsts[lane], firsts[WIDTH + lane], LEAD + lane * WIDTH
+        first = firsts[lane]
+        following = firsts[WIDTH + lane]
+        row = LEAD + lane * WIDTH
         centre = _centre_of(source.means, first, count)
         chunk.offsets[lane] = (centre - reference) * scale
         for at in range(0, count, LANES):
@@ -134,22 +140,25 @@ def _slide_samples(chunk: Chunk, cells: int, span: int) -> Sums:
     total = energy = more_total = more_energy = zero = load_register(chunk.centred, 0)
     for at in range(0, (span - 1) * WIDTH, 2 * WIDTH):  # two sums at a time are twice as fast
         one, two = load_register(entries, at), load_register(entries, at + WIDTH)
-        total, energy = total + one, multiply_add(one, one, energy)
-        more_total, more_energy = more_total + two, multiply_add(two, two, more_energy)
+        total = total + one
+        energy = multiply_add(one, one, energy)
+        more_total = more_total + two
+        more_energy = multiply_add(two, two, more_energy)
     last = load_register(entries, (span - 1) * WIDTH) if span % 2 else zero
-    total, energy = total + more_total + last, multiply_add(last, last, energy + more_energy)
-    peak, least = energy, zero + math.inf
+    total = total + more_total + last
+    energy = multiply_add(last, last, energy + more_energy)
+    peak = energy
+    least = zero + math.inf
     for at in range(0, cells * WIDTH, WIDTH):
         mean = total * (1.0 / span)
         variance = multiply_add(total * -1.0, mean, energy)
         store(chunk.means, at, mean)
         store(chunk.variances, at, variance)
         entering, leaving = load_register(entries, at + span * WIDTH), load_register(entries, at)
-        total, energy = (
-            total + (entering - leaving),
-            multiply_add(entering - leaving, entering + leaving, energy),
-        )
-        peak, least = larger(energy, peak), smaller(variance, least)
+        total = total + (entering - leaving)
+        energy = multiply_add(entering - leaving, entering + leaving, energy)
+        peak = larger(energy, peak)
+        least = smaller(variance, least)
     peak = repeated(multiply_add(energy, 0.0, peak))  # NaN if any entry is not finite
     return Sums(
         peak, singles(0.0), repeated(least), peak * (1.0 / span), _sliding_error(cells, span), span
@@ -163,11 +172,15 @@ def _slide_stretches(chunk: Chunk, cells: int, knots: Knots) -> Sums:
     shortest = knots.span
     for number in range(knots.stretches):
         first, span = stretch_of(knots, number)
-        entries, total, energy = tail(chunk.centred, LEAD + first * WIDTH), zero, zero
+        entries = tail(chunk.centred, LEAD + first * WIDTH)
+        total = zero
+        energy = zero
         for at in range(0, span * WIDTH, WIDTH):
             one = load_register(entries, at)
-            total, energy = total + one, multiply_add(one, one, energy)
-        highest, shortest = energy, min(shortest, span)
+            total = total + one
+            energy = multiply_add(one, one, energy)
+        highest = energy
+        shortest = min(shortest, span)
         for at in range(0, cells * WIDTH, WIDTH):
             store(chunk.means, at, total + load_register(chunk.means, at) if number else total)
             store(
@@ -179,13 +192,12 @@ def _slide_stretches(chunk: Chunk, cells: int, knots: Knots) -> Sums:
                 load_register(entries, at + span * WIDTH),
                 load_register(entries, at),
             )
-            total, energy = (
-                total + (entering - leaving),
-                multiply_add(entering - leaving, entering + leaving, energy),
-            )
+            total = total + (entering - leaving)
+            energy = multiply_add(entering - leaving, entering + leaving, energy)
             highest = larger(energy, highest)
         peak = peak + multiply_add(energy, 0.0, highest)
-    least, share = singles(math.inf), 1.0 / knots.covered
+    least = singles(math.inf)
+    share = 1.0 / knots.covered
     for at in range(0, cells * WIDTH, LANES):
         mean = load(chunk.means, at) * share
         variance = multiply_add(mean * mean, -knots.covered, load(chunk.variances, at))
@@ -202,41 +214,47 @@ def _slide_stretches(chunk: Chunk, cells: int, knots: Knots) -> Sums:
 
 @subroutine
 def _slide_blocks(chunk: Chunk, cells: int, knots: Knots) -> Sums:
-    entries, inner, span = tail(chunk.centred, LEAD), tail(chunk.energies, LEAD), knots.span
+    entries = tail(chunk.centred, LEAD)
+    inner = tail(chunk.energies, LEAD)
+    span = knots.span
     newest = oldest = total = load_register(entries, 0)
-    squares, residuals, steps = total * total, load_register(inner, 0), total * 0.0
+    squares = total * total
+    residuals = load_register(inner, 0)
+    steps = total * 0.0
     for at in range(WIDTH, span * WIDTH, WIDTH):
         entering = load_register(entries, at)
-        total, squares = total + entering, multiply_add(entering, entering, squares)
+        total = total + entering
+        squares = multiply_add(entering, entering, squares)
         residuals += load_register(inner, at)
-        newest, steps = entering, multiply_add(entering - newest, entering - newest, steps)
-    energy, rough = (
-        multiply_add(squares, knots.block, residuals),
-        multiply_add(steps, knots.bend, residuals),
-    )
-    peak, rough_peak, least = energy, rough, energy + math.inf
+        steps = multiply_add(entering - newest, entering - newest, steps)
+        newest = entering
+    energy = multiply_add(squares, knots.block, residuals)
+    rough = multiply_add(steps, knots.bend, residuals)
+    peak = energy
+    rough_peak = rough
+    least = energy + math.inf
     for at in range(0, cells * WIDTH, WIDTH):
         mean = total * (1.0 / span)
         variance = multiply_add(total * mean, -knots.block, energy)
         store(chunk.means, at, mean)
         store(chunk.variances, at, variance)
         store(chunk.rough_sums, at, rough)
-        entering, second = (
-            load_register(entries, at + span * WIDTH),
-            load_register(entries, at + WIDTH),
-        )
+        entering = load_register(entries, at + span * WIDTH)
+        second = load_register(entries, at + WIDTH)
         residuals = load_register(inner, at + span * WIDTH) - load_register(inner, at)
-        gained, lost, change = entering - newest, second - oldest, entering - oldest
+        gained = entering - newest
+        lost = second - oldest
+        change = entering - oldest
         total += change
         energy += multiply_add(change * (entering + oldest), knots.block, residuals)
         rough += multiply_add((gained - lost) * (gained + lost), knots.bend, residuals)
-        newest, oldest = entering, second
-        peak, rough_peak, least = (
-            larger(energy, peak),
-            larger(rough, rough_peak),
-            smaller(variance, least),
-        )
-    peak, error = repeated(multiply_add(energy, 0.0, peak)), _sliding_error(cells, span)
+        newest = entering
+        oldest = second
+        peak = larger(energy, peak)
+        rough_peak = larger(rough, rough_peak)
+        least = smaller(variance, least)
+    peak = repeated(multiply_add(energy, 0.0, peak))
+    error = _sliding_error(cells, span)
     return Sums(
         peak,
         repeated(rough_peak),
@@ -267,7 +285,8 @@ def bound_batch(
 
     Lanes with infinite values, or with rounding that is past `harmless`, must be done as chunks.
     """
-    knots, scale = step.knots, step.usual_scale
+    knots = step.knots
+    scale = step.usual_scale
     entries = cells + knots.span
     taps = knots.span if step.slot.spread else 0
     if knots.block > 1:

@@ -63,14 +63,16 @@ def read_blocks(
         step = (load(means, first + at + 1) - load(means, first + at)) * scale
         if at + LANES >= count:
             inside = first_lanes(count - at)
-            centred, inner = where(inside, centred, 0.0), where(inside, inner, 0.0)
+            centred = where(inside, centred, 0.0)
+            inner = where(inside, inner, 0.0)
             step = where(first_lanes(count - 1 - at), step, 0.0)
         energy = multiply_add(centred * centred, knots.block, inner)
         rough = multiply_add(step * step, knots.bend, inner)
         store(chunk.centred, LEAD + at, centred)
         store(chunk.energies, LEAD + at, energy)
         store(chunk.roughness, LEAD + at, rough)
-        total, total_rough = total + energy, total_rough + rough
+        total = total + energy
+        total_rough = total_rough + rough
     for at in range(0, PADDING, LANES):
         store(chunk.centred, LEAD + round_up(count, LANES) + at, singles(0.0))
     return Reading(centre, scale, lane_sum(total), lane_sum(total_rough))
@@ -79,7 +81,8 @@ def read_blocks(
 @subroutine
 def survey_blocks(source: Source, first: int, count: int, centre: float, chunk: Chunk) -> Survey:
     """Only FLAT blocks count as constant. The first is let off, as it may begin the stretch."""
-    farthest, flat_from = singles(0.0), 0
+    farthest = singles(0.0)
+    flat_from = 0
     for at in range(0, count, LANES):
         inside = first_lanes(count - at)
         means = where(inside, load(source.means, first + at), centre)
@@ -88,7 +91,8 @@ def survey_blocks(source: Source, first: int, count: int, centre: float, chunk: 
         store(chunk.marks, at, where(magnitude(means) < math.inf, singles(1.0), -1.0))
         farthest = larger(larger(magnitude(means - centre), residuals), farthest)
         if not at and first_true(residuals >= 0.0) == 0:
-            flat_from, residuals = 1, where(first_lanes(1), -1.0, residuals)
+            flat_from = 1
+            residuals = where(first_lanes(1), -1.0, residuals)
         if first_true(residuals >= 0.0) < LANES:
             flat_from = count
     peak = max(lane_max(farthest), EPS32 * abs(centre), _FAINTEST_PEAK)

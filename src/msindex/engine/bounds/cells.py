@@ -87,8 +87,12 @@ def living_windows(survivors: Survivors) -> int:
 def open_tile(cells: Cells, first: int, stop: int) -> None:
     """Start with nothing known of the windows from `first` up to `stop`, counted from the base."""
     survivors = cells.survivors[0]
-    survivors.first, survivors.stop, survivors.shift = first, stop, WHOLE_TILE
-    survivors.groups, survivors.cells, cells.groups[0, 0] = 1, 1, 0
+    survivors.first = first
+    survivors.stop = stop
+    survivors.shift = WHOLE_TILE
+    survivors.groups = 1
+    survivors.cells = 1
+    cells.groups[0, 0] = 0
     for slot in range(len(cells.shifts)):
         cells.shifts[slot] = WHOLE_TILE
 
@@ -115,37 +119,41 @@ def _within(totals: Vector, cell: int, first: int, stop: int) -> Vector:
 
 @helper
 def _begin_at(cells: Cells, shift: int) -> None:
-    survivors, totals = cells.survivors[0], bounds_at(cells, len(cells.shifts), shift)
-    (first, stop), groups = cell_range(survivors, shift), row(cells.groups, 0)
+    survivors = cells.survivors[0]
+    totals = bounds_at(cells, len(cells.shifts), shift)
+    first, stop = cell_range(survivors, shift)
+    groups = row(cells.groups, 0)
     first_group, last_group = first // LANES, (stop - 1) // LANES
     for group in range(first_group, last_group + 1):
         store(totals, group * LANES, singles(0.0))
         groups[group - first_group] = group
     for cell in (first_group * LANES, last_group * LANES):
         store(totals, cell, _within(singles(0.0), cell, first, stop))
-    survivors.shift, survivors.groups, survivors.cells = (
-        shift,
-        last_group + 1 - first_group,
-        stop - first,
-    )
+    survivors.shift = shift
+    survivors.groups = last_group + 1 - first_group
+    survivors.cells = stop - first
 
 
 @subroutine
 def refine(cells: Cells, shift: int, limit: float) -> None:
     """Carry the surviving totals down to a finer shift."""
-    survivors, groups, parents = cells.survivors[0], row(cells.groups, 0), row(cells.groups, 1)
+    survivors = cells.survivors[0]
+    groups = row(cells.groups, 0)
+    parents = row(cells.groups, 1)
     if survivors.shift == WHOLE_TILE:
         _begin_at(cells, shift)
         return
-    steps_up, coarse, (first, stop) = (
-        survivors.shift - shift,
-        totals_of(cells),
-        cell_range(survivors, shift),
-    )
-    first_group, last_group, count = first // LANES, (stop - 1) // LANES, survivors.groups
+    steps_up = survivors.shift - shift
+    coarse = totals_of(cells)
+    first, stop = cell_range(survivors, shift)
+    first_group = first // LANES
+    last_group = (stop - 1) // LANES
+    count = survivors.groups
     for at in range(count):
         parents[at] = groups[at]
-    totals, kept, alive = bounds_at(cells, len(cells.shifts), shift), 0, 0
+    totals = bounds_at(cells, len(cells.shifts), shift)
+    kept = 0
+    alive = 0
     for at in range(count):
         begin, end = parents[at] << steps_up, (parents[at] + 1) << steps_up
         for group in range(max(begin, first_group), min(end, last_group + 1)):
@@ -153,40 +161,46 @@ def refine(cells: Cells, shift: int, limit: float) -> None:
             if not first_group < group < last_group:
                 total = _within(total, group * LANES, first, stop)
             store(totals, group * LANES, total)
-            groups[kept], living = group, count_lanes(total <= limit)
-            kept, alive = kept + min(living, 1), alive + living
-    survivors.shift, survivors.groups, survivors.cells = shift, kept, alive
+            groups[kept] = group
+            living = count_lanes(total <= limit)
+            kept = kept + min(living, 1)
+            alive = alive + living
+    survivors.shift = shift
+    survivors.groups = kept
+    survivors.cells = alive
 
 
 @helper
 def recount(cells: Cells, limit: float) -> None:
     """Drop the groups that have died."""
-    survivors, groups, totals, kept, alive = (
-        cells.survivors[0],
-        row(cells.groups, 0),
-        totals_of(cells),
-        0,
-        0,
-    )
+    survivors = cells.survivors[0]
+    groups = row(cells.groups, 0)
+    totals = totals_of(cells)
+    kept = 0
+    alive = 0
     for at in range(survivors.groups):
-        groups[kept], living = groups[at], count_lanes(load(totals, groups[at] * LANES) <= limit)
-        kept, alive = kept + min(living, 1), alive + living
-    survivors.groups, survivors.cells = kept, alive
+        living = count_lanes(load(totals, groups[at] * LANES) <= limit)
+        groups[kept] = groups[at]
+        kept = kept + min(living, 1)
+        alive = alive + living
+    survivors.groups = kept
+    survivors.cells = alive
 
 
 @helper
 def _progress(fresh: Singles, earlier: Singles, steps_up: int, cells: Cells, limit: float) -> float:
     """The share of the way to the limit that new bounds bring a sample of the survivors."""
-    count, totals, far = cells.survivors[0].groups, totals_of(cells), min(limit, _FAR_TOTAL)
-    gains, sampled = singles(0.0), 0
+    count = cells.survivors[0].groups
+    totals = totals_of(cells)
+    far = min(limit, _FAR_TOTAL)
+    gains = singles(0.0)
+    sampled = 0
     for at in range(0, count, count // _SAMPLED_GROUPS + 1):
         cell = cells.groups[0, at] * LANES
         gain = positive_part(load(fresh, cell) - _inherited(earlier, cell, steps_up))
         is_alive = load(totals, cell) <= limit
-        gains, sampled = (
-            gains + where(is_alive, smaller(gain, far), 0.0),
-            sampled + count_lanes(is_alive),
-        )
+        gains = gains + where(is_alive, smaller(gain, far), 0.0)
+        sampled = sampled + count_lanes(is_alive)
     return lane_sum(gains) / (far * max(sampled, 1))
 
 
@@ -196,15 +210,18 @@ def add_step(cells: Cells, slot: int, limit: float) -> float:
 
     Return the share of the way to the limit that the cells have come, on average.
     """
-    survivors, groups, totals = cells.survivors[0], row(cells.groups, 0), totals_of(cells)
-    fresh, earlier = (
-        bounds_at(cells, slot, survivors.shift),
-        bounds_at(cells, slot, cells.shifts[slot]),
-    )
+    survivors = cells.survivors[0]
+    groups = row(cells.groups, 0)
+    totals = totals_of(cells)
+    fresh = bounds_at(cells, slot, survivors.shift)
+    earlier = bounds_at(cells, slot, cells.shifts[slot])
     steps_up = cells.shifts[slot] - survivors.shift
-    progress, kept, alive = _progress(fresh, earlier, steps_up, cells, limit), 0, 0
+    progress = _progress(fresh, earlier, steps_up, cells, limit)
+    kept = 0
+    alive = 0
     for at in range(survivors.groups):
-        group, cell = groups[at], groups[at] * LANES
+        group = groups[at]
+        cell = groups[at] * LANES
         if steps_up > COARSEST:
             gain = best = positive_part(load(fresh, cell))
         else:
@@ -214,7 +231,11 @@ def add_step(cells: Cells, slot: int, limit: float) -> float:
         total = load(totals, cell) + gain
         store(fresh, cell, best)
         store(totals, cell, total)
-        groups[kept], living = group, count_lanes(total <= limit)
-        kept, alive = kept + min(living, 1), alive + living
-    cells.shifts[slot], survivors.groups, survivors.cells = survivors.shift, kept, alive
+        groups[kept] = group
+        living = count_lanes(total <= limit)
+        kept = kept + min(living, 1)
+        alive = alive + living
+    cells.shifts[slot] = survivors.shift
+    survivors.groups = kept
+    survivors.cells = alive
     return progress

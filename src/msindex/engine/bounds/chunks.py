@@ -52,7 +52,8 @@ def _output(step: Step, first: int, stop: int) -> Output:
 
 @helper
 def _push(to_do: Ints, size: int, first: int, stop: int) -> int:
-    to_do[size], to_do[size + 1] = first, stop
+    to_do[size] = first
+    to_do[size + 1] = stop
     return size + 2
 
 
@@ -101,7 +102,9 @@ def _slide_over(
 @helper
 def _compute_dots(step: Step, cells: int, is_needed: bool, work: Work) -> float:
     """Return their relative error."""
-    knots, chunk, span = step.knots, work.chunk, step.knots.span if is_needed else 0
+    knots = step.knots
+    chunk = work.chunk
+    span = step.knots.span if is_needed else 0
     if knots.block > 1:
         chunk.dots[LEAD - 1] = one_dot(tail(chunk.centred, LEAD - 1), step.taps, span)
     by_fft = costs.direct_dots(cells, span) > step.fft_cycles
@@ -114,12 +117,14 @@ def _compute_dots(step: Step, cells: int, is_needed: bool, work: Work) -> float:
 
 @helper
 def _compute_moments(step: Step, cells: int, reading: Reading, work: Work) -> Sums:
-    knots, chunk = step.knots, work.chunk
+    knots = step.knots
+    chunk = work.chunk
     if not step.is_masked:
         return slide_moments(chunk, cells, knots, reading)
     if knots.stretches <= MOST_STRETCHES:
         return masked_moments(chunk, cells, knots, reading, slide_stretches(chunk, cells, knots))
-    by_fft, error = costs.direct_dots(cells, knots.span) > step.fft_cycles, 0.0
+    by_fft = costs.direct_dots(cells, knots.span) > step.fft_cycles
+    error = 0.0
     for entries, sums in ((chunk.centred, chunk.means), (chunk.energies, chunk.variances)):
         mask = Taps(step.mask, knots.span, step.mask_spectrum, knots.has_mask_spectrum)
         error = _slide_over(tail(entries, LEAD), cells, mask, by_fft, work.transform, sums)
@@ -159,8 +164,12 @@ def _push_doubtful(
 @helper
 def _bound_chunk(step: Step, first: int, stop: int, ahead: int, work: Work, size: int) -> int:
     """Bound some cells, and stack the parts that must be done again. Return the stack's size."""
-    slot, knots, chunk, to_do = step.slot, step.knots, work.chunk, work.lists.to_do
-    entry, entries = step.first_entry + first, stop - first + knots.span - 1
+    slot = step.slot
+    knots = step.knots
+    chunk = work.chunk
+    to_do = work.lists.to_do
+    entry = step.first_entry + first
+    entries = stop - first + knots.span - 1
     output = _output(step, first, stop)
     reading = _read(step, entry, entries, step.usual_scale, ahead, chunk)
     if not FAINT_ENERGY < reading.energy < LOUD_ENERGY:
@@ -199,7 +208,9 @@ def bound_groups(step: Step, groups: Ints, begin: int, end: int, work: Work) -> 
         max(groups[begin] * LANES, step.cells[0]),
         min((groups[end - 1] + 1) * LANES, step.cells[1]),
     )
-    size, ahead, cycles = _push(work.lists.to_do, 0, first, stop), groups[end] * LANES - first, 0.0
+    size = _push(work.lists.to_do, 0, first, stop)
+    ahead = groups[end] * LANES - first
+    cycles = 0.0
     while size:
         first, stop = work.lists.to_do[size - 2], work.lists.to_do[size - 1]
         following = load(step.bounds, stop)  # a part's last vector reaches into these

@@ -26,7 +26,9 @@ def batch_dots(entries: Singles, cells: int, taps: Singles, count: int, dots: Si
             c = load(entries, first + 2 * LANES) * taps[0]
             d = load(entries, first + 3 * LANES) * taps[0]
         for tap in range(count % 2, count, 2):
-            at, near, far = first + tap * WIDTH, taps[tap], taps[tap + 1]
+            at = first + tap * WIDTH
+            near = taps[tap]
+            far = taps[tap + 1]
             a = _two_taps(entries, at, near, far, a)
             b = _two_taps(entries, at + LANES, near, far, b)
             c = _two_taps(entries, at + 2 * LANES, near, far, c)

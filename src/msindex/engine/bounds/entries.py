@@ -21,9 +21,11 @@ LEAD = LANES  # zeros before the first entry
 PADDING = 3 * LANES  # and after the last
 DIRECT_CELLS = 384  # in a chunk without the FFT. A longer one would cost precision.
 PEAK = 2.0**10  # what the largest entry is scaled to, at most
-FAINT_ENERGY, LOUD_ENERGY = 1e-10, 1e16  # a chunk outside these is read again, on its own scale
+FAINT_ENERGY = 1e-10  # a fainter chunk is read again, on its own scale
+LOUD_ENERGY = 1e16  # and so is a louder one
 # The arrays begin at different places in a page, so that they do not share cache sets.
-_PAGE_FLOATS, _STAGGER_FLOATS = 1024, 7 * LANES
+_PAGE_FLOATS = 1024
+_STAGGER_FLOATS = 7 * LANES
 
 
 class Chunk(NamedTuple):

@@ -21,7 +21,8 @@ from msindex.engine.bounds.entries import Source
 from msindex.engine.request import Range
 from msindex.series.tiles import first_range_past
 
-_FAINTEST, _LARGEST = 1e-36, 1e300
+_FAINTEST = 1e-36
+_LARGEST = 1e300
 _AHEAD = 256  # entries that are fetched from memory before they are needed
 
 
@@ -57,14 +58,17 @@ def _kill_in_run(
     cell, stop = cells
     while cell < stop:
         # The last bad entry of this cell's span kills every cell up to it.
-        at, bad = cell + (span - 1) // LANES * LANES, -1
+        at = cell + (span - 1) // LANES * LANES
+        bad = -1
         while at >= cell and bad < 0:
             lane = last_true(
                 _outside(source, entry + at, is_block, limits) & first_lanes(cell + span - at)
             )
-            at, bad = at - LANES, at + lane if lane >= 0 else -1
+            bad = at + lane if lane >= 0 else -1
+            at -= LANES
         if bad < 0:  # then the cells live until their spans reach the next one
-            bad, good = cell + span, LANES
+            bad = cell + span
+            good = LANES
             while bad < stop + span - 1 and good == LANES:
                 good = first_true(_outside(source, entry + bad, is_block, limits))
                 bad += good
@@ -78,8 +82,11 @@ def rule_out_of_range(
     source: Source, entry: int, span: int, wanted: Range, cells: Cells, limit: float
 ) -> None:
     """If a block's mean is out of range, then so is one of its samples."""
-    survivors, groups, begin = cells.survivors[0], row(cells.groups, 0), 0
-    (first, stop), is_block = cell_range(survivors, survivors.shift), survivors.shift > 0
+    survivors = cells.survivors[0]
+    groups = row(cells.groups, 0)
+    begin = 0
+    first, stop = cell_range(survivors, survivors.shift)
+    is_block = survivors.shift > 0
     low, high = (
         (wanted.low - source.anchor) / source.unit,
         (wanted.high - source.anchor) / source.unit,
@@ -106,7 +113,8 @@ def has_gaps(allowed: Ints, first_rank: int, stop_rank: int) -> bool:
 @subroutine
 def rule_out_gaps(allowed: Ints, base_rank: int, cells: Cells, limit: float) -> None:
     """For cells that are single windows."""
-    survivors, totals = cells.survivors[0], totals_of(cells)
+    survivors = cells.survivors[0]
+    totals = totals_of(cells)
     at = first_range_past(allowed, base_rank + survivors.first)
     while allowed[at, 1] - base_rank < survivors.stop:
         _kill(totals, allowed[at, 1] - base_rank, allowed[at + 1, 0] - base_rank)

@@ -21,8 +21,12 @@ _USUAL_RUN = 3  # groups, where most survive
 @helper
 def _by_fft(step: Step, count: int, per_group: float, work: Work) -> tuple[int, float]:
     """Bound the stretches that are dense enough. Return the groups left, and the cycles."""
-    groups, reach = work.lists.groups, fft.outputs_per_transform(step.knots.span) // LANES
-    begin, end, left, cycles = 0, 0, 0, 0.0
+    groups = work.lists.groups
+    reach = fft.outputs_per_transform(step.knots.span) // LANES
+    begin = 0
+    end = 0
+    left = 0
+    cycles = 0.0
     while begin < count:
         while end < count and groups[end] < groups[begin] + reach:
             end += 1
@@ -31,7 +35,9 @@ def _by_fft(step: Step, count: int, per_group: float, work: Work) -> tuple[int, 
             cycles += bound_groups(step, groups, begin, end, work)
             begin = end
         else:
-            groups[left], left, begin = groups[begin], left + 1, begin + 1
+            groups[left] = groups[begin]
+            left += 1
+            begin += 1
     return left, cycles
 
 
@@ -41,7 +47,10 @@ def _fill_lanes(step: Step, at: int, count: int, size: int, lists: Lists) -> tup
 
     Return the number of lanes that are filled, and the next place.
     """
-    groups, places, firsts, filled = lists.groups, lists.places, lists.firsts, 0
+    groups = lists.groups
+    places = lists.places
+    firsts = lists.firsts
+    filled = 0
     is_wary = step.knots.has_failed  # then constant stretches are left to chunks, untried
     while at < count and filled < WIDTH:
         if at + size > count and filled and places[filled - 1] == at - size:
@@ -51,12 +60,15 @@ def _fill_lanes(step: Step, at: int, count: int, size: int, lists: Lists) -> tup
             at += 1
             continue
         first = step.first_entry + groups[at] * LANES
-        places[filled], lists.lanes[filled], firsts[filled] = at, groups[at], first
+        places[filled] = at
+        lists.lanes[filled] = groups[at]
+        firsts[filled] = first
         filled += not (is_wary and looks_constant(step.source, first, size * LANES, step.knots))
         at += size
     for lane in range(WIDTH):
         if lane >= filled:
-            lists.lanes[lane], firsts[lane] = lists.lanes[0], firsts[0]
+            lists.lanes[lane] = lists.lanes[0]
+            firsts[lane] = firsts[0]
         ahead = at + lane * size
         following = groups[ahead] if ahead < count else groups[count - 1] + ahead - count + 1
         firsts[WIDTH + lane] = step.first_entry + following * LANES
@@ -66,8 +78,12 @@ def _fill_lanes(step: Step, at: int, count: int, size: int, lists: Lists) -> tup
 @subroutine
 def _side_by_side(step: Step, count: int, size: int, work: Work) -> tuple[int, float]:
     """Try batches with `size` groups in a lane. Return the groups left, and the cycles."""
-    lists, span, at, cycles = work.lists, step.knots.span, 0, 0.0
-    harmless, batch_cycles = harmless_energy(step, step.usual_scale), costs.batch(size, span)
+    lists = work.lists
+    span = step.knots.span
+    at = 0
+    cycles = 0.0
+    harmless = harmless_energy(step, step.usual_scale)
+    batch_cycles = costs.batch(size, span)
     instead = (
         size * costs.batch(1, span) / WIDTH if size > 1 else costs.chunk(LANES, span, math.inf)
     )
@@ -104,7 +120,9 @@ def _groups_in_a_lane(groups: Ints, count: int) -> int:
 @helper
 def _in_runs(step: Step, count: int, work: Work) -> float:
     """Bound runs of neighbouring groups as chunks. Return the cycles."""
-    groups, begin, cycles = work.lists.groups, 0, 0.0
+    groups = work.lists.groups
+    begin = 0
+    cycles = 0.0
     longest = min(
         DIRECT_CELLS // LANES, step.knots.span
     )  # a long run would cost short spans precision
@@ -112,7 +130,8 @@ def _in_runs(step: Step, count: int, work: Work) -> float:
         end = begin + 1
         while end < count and end - begin < longest and groups[end] == groups[end - 1] + 1:
             end += 1
-        cycles, begin = cycles + bound_groups(step, groups, begin, end, work), end
+        cycles = cycles + bound_groups(step, groups, begin, end, work)
+        begin = end
     return cycles
 
 
@@ -125,7 +144,10 @@ def take_step(step: Step, groups: Ints, count: int, work: Work) -> float:
     for at in range(count):
         work.lists.groups[at] = groups[at]
     work.lists.groups[count] = groups[count - 1] + 1  # what the last chunk fetches from memory
-    span, by_fft, in_runs, side_by_side = step.knots.span, 0.0, 0.0, 0.0
+    span = step.knots.span
+    by_fft = 0.0
+    in_runs = 0.0
+    side_by_side = 0.0
     has_batches = (
         span <= LONGEST_SPAN and not step.uses_ends and step.knots.stretches <= MOST_STRETCHES
     )

@@ -94,10 +94,13 @@ def _clear(taps: Singles, first: int) -> None:
 @helper
 def _find_edges(counted: Singles, length: int, edges: Floats) -> int:
     """Return the number of stretches. The mask is padded with zeros."""
-    count, before = 0, 0.0
+    count = 0
+    before = 0.0
     for at in range(length + 1):
         if counted[at] != before:
-            edges[min(count, LANES - 1)], count, before = at, count + 1, counted[at]
+            edges[min(count, LANES - 1)] = at
+            count += 1
+            before = counted[at]
     return count // 2
 
 
@@ -118,7 +121,9 @@ def summarise_for_mass(
         store(taps, at, own * load(counted, at) if slot.ignored else own)
     _clear(taps, length)
     knots.stretches = _find_edges(counted, length, tail(knots.edges, 0)) if slot.ignored else 1
-    knots.block, knots.span, knots.covered = 1, length, length - slot.ignored
+    knots.block = 1
+    knots.span = length
+    knots.covered = length - slot.ignored
     knots.first_sum = knots.last_sum = knots.first_outside = knots.last_outside = knots.level = 0.0
     knots.first_inside = knots.last_inside = 1.0 - _error(length)
     knots.level_range = _error(length)
@@ -129,10 +134,12 @@ def _accumulate(target: Floats, length: int, slot: Slot, running: Running) -> No
     sums = squares = splat(0.0)
     for at in range(0, length, LANES):
         values = _scaled(target, at, slot)
-        own_sums, own_squares = running_sum(values), running_sum(values * values)
+        own_sums = running_sum(values)
+        own_squares = running_sum(values * values)
         store(running.sums, at + 1, own_sums + sums)
         store(running.squares, at + 1, own_squares + squares)
-        sums, squares = sums + last_lane(own_sums), squares + last_lane(own_squares)
+        sums = sums + last_lane(own_sums)
+        squares = squares + last_lane(own_squares)
 
 
 @helper
@@ -149,20 +156,22 @@ def _share_of_the_way(phase: int, block: int) -> Vector:
 @helper
 def _describe_span(running: Running, knots: Knots, error: float) -> None:
     """Set the span's sums, energies and level, and move the knots until every phase is covered."""
-    sums, squares, block, covered = (
-        running.sums,
-        running.squares,
-        knots.block,
-        knots.covered,
-    )
+    sums = running.sums
+    squares = running.squares
+    block = knots.block
+    covered = knots.covered
     first_sum, last_sum = sums[covered], sums[block + covered] - sums[block]
     first_inside = squares[covered] - first_sum**2 / covered
     last_inside = squares[block + covered] - squares[block] - last_sum**2 / covered
     first_outside = math.sqrt(max(1.0 - first_inside, 0.0) + error)
     last_outside = math.sqrt(max(1.0 - last_inside, 0.0) + error)
-    sag, bulge, highest, lowest = 0.0, 0.0, last_sum, last_sum
+    sag = 0.0
+    bulge = 0.0
+    highest = last_sum
+    lowest = last_sum
     for phase in range(0, block, LANES):
-        real, way = first_lanes(block - phase), _share_of_the_way(phase, block)
+        real = first_lanes(block - phase)
+        way = _share_of_the_way(phase, block)
         total = load(sums, phase + covered) - load(sums, phase)
         inside = load(squares, phase + covered) - load(squares, phase) - total * total / covered
         outside = root(larger(1.0 - inside, 0.0) + error)
@@ -183,19 +192,25 @@ def _missed(running: Running, knots: Knots) -> tuple[float, float]:
     The latter is how far the running sum is from the line between the knots. A straight trend in
     that only meets the data's mean, so it is taken out.
     """
-    sums, block, covered = running.sums, knots.block, knots.covered
+    sums = running.sums
+    block = knots.block
+    covered = knots.covered
     residual = stray = 0.0
     for phase in range(0, block + 1, LANES):
-        real, way = first_lanes(block + 1 - phase), _share_of_the_way(phase, block)
+        real = first_lanes(block + 1 - phase)
+        way = _share_of_the_way(phase, block)
         here = load(sums, phase)
-        total, trend = load(sums, phase + covered) - here, here - way * sums[block]
+        total = load(sums, phase + covered) - here
+        trend = here - way * sums[block]
         slope = (total - knots.first_sum - way * (knots.last_sum - knots.first_sum)) / knots.span
         squared_sums = strays = splat(0.0)
         for at in range(0, covered, block):
             there = load(sums, at + block + phase)
             off = here - multiply_add(way, sums[at + block] - sums[at], trend + sums[at])
             squared_sums = multiply_add(there - here, there - here, squared_sums)
-            strays, trend, here = multiply_add(off, off, strays), trend + slope, there
+            strays = multiply_add(off, off, strays)
+            trend = trend + slope
+            here = there
         energy = load(running.squares, phase + covered) - load(running.squares, phase)
         residual = _most(real, energy - squared_sums / block, residual)
         stray = _most(real, strays, stray)
@@ -213,15 +228,20 @@ def summarise_for_blocks(
     taps: Singles,
 ) -> None:
     """The taps are the query's sums over the blocks of the span, at the first knot."""
-    block, span, sums = 1 << shift, span_of(length, shift), running.sums
-    knots.block, knots.span, knots.covered = block, span, span * block
+    block = 1 << shift
+    span = span_of(length, shift)
+    sums = running.sums
+    knots.block = block
+    knots.span = span
+    knots.covered = span * block
     knots.stretches = 1
     _accumulate(target, round_down(length, block), slot, running)
     steps = 0.0
     for at in range(span + 1):
         taps[at] = sums[(at + 1) * block] - sums[at * block]
         steps += (taps[at] - taps[max(at - 1, 0)]) ** 2
-    knots.first_tap, knots.extra_tap = taps[0], taps[span]
+    knots.first_tap = taps[0]
+    knots.extra_tap = taps[span]
     _clear(taps, span)
     _describe_span(running, knots, _error(length))
     residual, stray = _missed(running, knots)

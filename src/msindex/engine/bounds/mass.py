@@ -37,7 +37,8 @@ def read_samples(
     if skips_missing:
         at = 0
         while not math.isfinite(centre):
-            centre, at = values[at] if at < count else 0.0, at + 1
+            centre = values[at] if at < count else 0.0
+            at += 1
     total = singles(0.0)
     for at in range(0, count, LANES):
         prefetch(values, ahead + at)

@@ -56,7 +56,8 @@ def _knot_dots(
     What block means and interpolation miss is at most the product of the two roughnesses.
     The last knot's dot product is the first knot's of the cell before, moved on a block.
     """
-    mean, entry = load(chunk.means, at), LEAD + at
+    mean = load(chunk.means, at)
+    entry = LEAD + at
     last = multiply_add(
         load(chunk.centred, entry - stride), -knots.first_tap, load(chunk.dots, entry - stride)
     )
@@ -85,23 +86,29 @@ def raw_bounds(
 
     Centred windows lack the first term.
     """
-    covered, to_data = knots.covered, source.unit / frame.scale
-    offset, centre = source.anchor - slot.origin, source.unit * frame.centre
+    covered = knots.covered
+    to_data = source.unit / frame.scale
+    offset = source.anchor - slot.origin
+    centre = source.unit * frame.centre
     apart = offset + centre - slot.level - slot.spread * knots.level
     unsure = slot.spread * knots.level_range + 4 * EPS32 * abs(apart)
     unsure += 16 * EPS64 * (abs(offset) + abs(centre) + abs(slot.level))
     if slot.measure != RAW:
-        covered, apart, unsure = 0, 0.0, 0.0
+        covered = 0
+        apart = 0.0
+        unsure = 0.0
     # Far from the query, a smaller weight keeps the bound within float32, and is as good.
     largest = to_data * (frame.peak + math.sqrt(FAINT_ENERGY)) + abs(apart) + unsure + slot.spread
     gain = min(math.sqrt(output.weight), _LARGEST_LENGTH / largest)
-    scale, spread = to_data * gain, slot.spread * gain
+    scale = to_data * gain
+    spread = slot.spread * gain
     level = multiply_add(frame.offsets, scale, apart * gain)
     slack = multiply_add(
         multiply_add(magnitude(frame.offsets), 4 * EPS32, errors.mean), scale, unsure * gain
     )
     per_variance = scale * scale * (_SHRINK - errors.variance_share)
-    per_dot, doubt = -2.0 * spread * scale, errors.variance * scale * scale
+    per_dot = -2.0 * spread * scale
+    doubt = errors.variance * scale * scale
     first_inside = spread * spread * (knots.first_inside - 16 * EPS32) - doubt
     last_inside = spread * spread * (knots.last_inside - 16 * EPS32) - doubt
     window_inside = multiply_add(errors.dot, per_dot, first_inside)
@@ -132,10 +139,8 @@ def _inverse_norm(chunk: Chunk, at: int, errors: Errors) -> tuple[Vector, Vector
 @helper
 def _from_correlation(correlation: Vector, errors: Errors, output: Output) -> Vector:
     """d^2 = 2 * length * (1 - correlation). It may come out negative."""
-    factor, slack = (
-        2.0 * output.length * output.weight,
-        errors.variance_share + 4 * INVERSE_ROOT_ERROR,
-    )
+    factor = 2.0 * output.length * output.weight
+    slack = errors.variance_share + 4 * INVERSE_ROOT_ERROR
     return multiply_add(correlation, -factor, factor * (1.0 - slack))
 
 
@@ -153,11 +158,9 @@ def _unexplained(first: Vector, last: Vector, knots: Knots, errors: Errors) -> V
 
     `first` and `last` bound the query's dot product with the span at norm 1.
     """
-    most, early, late = (
-        1.0 - 2 * errors.variance_share - 8 * INVERSE_ROOT_ERROR,
-        positive_part(first),
-        positive_part(last),
-    )
+    most = 1.0 - 2 * errors.variance_share - 8 * INVERSE_ROOT_ERROR
+    early = positive_part(first)
+    late = positive_part(last)
     early = multiply_add(early * -1.0, early, most - knots.first_outside**2)
     late = multiply_add(late * -1.0, late, most - knots.last_outside**2)
     return positive_part(smaller(early, late))
@@ -178,7 +181,8 @@ def scale_free_cell_bounds(
     chunk: Chunk, slot: Slot, knots: Knots, errors: Errors, output: Output
 ) -> None:
     """For normalised and relative windows, whose scale a span does not tell."""
-    energy, curve = output.weight * slot.spread**2, 1.0 if slot.measure == NORMALISED else 0.0
+    energy = output.weight * slot.spread**2
+    curve = 1.0 if slot.measure == NORMALISED else 0.0
     for at in range(0, output.cells, LANES):
         first, last, missed = _knot_dots(chunk, at, output.stride, knots, errors)
         inverse, doubt = _inverse_norm(chunk, at, errors)
@@ -193,11 +197,14 @@ def relative_window_bounds(
 ) -> None:
     """d^2 = |x|^2 / m^2 + |q|^2 - 2 x.q / m, for a centred window x and its mean m."""
     centre = min(max(frame.centre * frame.scale, -_LARGEST_MEAN), _LARGEST_MEAN)
-    level, gain = frame.offsets + centre, min(math.sqrt(output.weight), _LARGEST_LENGTH)
+    level = frame.offsets + centre
+    gain = min(math.sqrt(output.weight), _LARGEST_LENGTH)
     slack = multiply_add(magnitude(frame.offsets) + abs(centre), 8 * EPS32, errors.mean)
-    spread, kept = slot.spread * gain, _SHRINK - errors.variance_share
+    spread = slot.spread * gain
+    kept = _SHRINK - errors.variance_share
     for at in range(0, output.cells, LANES):
-        mean, dot = load(chunk.means, at) + level, load(chunk.dots, LEAD + at) + errors.dot
+        mean = load(chunk.means, at) + level
+        dot = load(chunk.dots, LEAD + at) + errors.dot
         low_scale, high_scale = gain / (mean + slack), gain / positive_part(mean - slack)
         variance = multiply_add(load(chunk.variances, at), kept, errors.variance * -1.0)
         own = smaller(positive_part(variance) * low_scale * low_scale, _LARGEST_LENGTH**2)
@@ -213,7 +220,8 @@ def rule_out_norms(chunk: Chunk, least: float, most: float, errors: Errors, outp
     low = min(least, 1e18) ** 2 * (1.0 - 2 * share) - 2 * errors.variance
     high = most * most * (1.0 + 2 * share) + 2 * errors.variance
     for at in range(0, output.cells, LANES):
-        variance, bounds = load(chunk.variances, at), load(output.bounds, at)
+        variance = load(chunk.variances, at)
+        bounds = load(output.bounds, at)
         bounds = where(variance > high, math.inf, bounds)
         store(output.bounds, at, where(variance < low, math.inf, bounds))
 

@@ -47,9 +47,12 @@ def _slid(entries: Singles, at: int, span: int, before: Vector) -> Vector:
 
 @subroutine
 def slide_moments(chunk: Chunk, cells: int, knots: Knots, reading: Reading) -> Sums:
-    span, block = knots.span, knots.block
-    total, energy = _sum_before(chunk.centred, span), _sum_before(chunk.energies, span)
-    least, level = singles(math.inf), singles(0.0)
+    span = knots.span
+    block = knots.block
+    total = _sum_before(chunk.centred, span)
+    energy = _sum_before(chunk.energies, span)
+    least = singles(math.inf)
+    level = singles(0.0)
     for at in range(0, cells, LANES):
         total = _slid(chunk.centred, at, span, last_lane(total))
         energy = _slid(chunk.energies, at, span, last_lane(energy))
@@ -58,10 +61,8 @@ def slide_moments(chunk: Chunk, cells: int, knots: Knots, reading: Reading) -> S
         variance = multiply_add(squared_mean, -span * block, energy)
         store(chunk.means, at, mean)
         store(chunk.variances, at, variance)
-        least, level = (
-            smaller(_within(variance, cells - at, least), least),
-            larger(squared_mean, level),
-        )
+        least = smaller(_within(variance, cells - at, least), least)
+        level = larger(squared_mean, level)
     if block > 1:
         rough = _sum_before(chunk.roughness, span)
         for at in range(0, cells, LANES):
@@ -83,7 +84,8 @@ def slide_stretches(chunk: Chunk, cells: int, knots: Knots) -> float:
     """Sum the entries that count, and their squares, for `masked_moments`. Return the error."""
     for number in range(knots.stretches):
         first, span = stretch_of(knots, number)
-        entries, squares = tail(chunk.centred, first), tail(chunk.energies, first)
+        entries = tail(chunk.centred, first)
+        squares = tail(chunk.energies, first)
         total = _sum_before(entries, span) + entries[LEAD - 1]
         energy = _sum_before(squares, span) + squares[LEAD - 1]
         for at in range(0, cells, LANES):
@@ -98,17 +100,17 @@ def slide_stretches(chunk: Chunk, cells: int, knots: Knots) -> float:
 def masked_moments(chunk: Chunk, cells: int, knots: Knots, reading: Reading, error: float) -> Sums:
     """From the sums of the entries that count and of their squares, which are in `chunk.means`
     and `chunk.variances`. `error` is that of sliding sums, or of dot products with the mask."""
-    least, level, fourths = singles(math.inf), singles(0.0), singles(0.0)
+    least = singles(math.inf)
+    level = singles(0.0)
+    fourths = singles(0.0)
     is_ragged = knots.stretches > MOST_STRETCHES
     for at in range(0, cells, LANES):
         mean = _within(load(chunk.means, at), cells - at, singles(0.0)) * (1.0 / knots.covered)
         variance = multiply_add(mean * mean, -knots.covered, load(chunk.variances, at))
         store(chunk.means, at, mean)
         store(chunk.variances, at, variance)
-        least, level = (
-            smaller(_within(variance, cells - at, least), least),
-            larger(mean * mean, level),
-        )
+        least = smaller(_within(variance, cells - at, least), least)
+        level = larger(mean * mean, level)
     for at in range(0, cells + knots.span - 1 if is_ragged else 0, LANES):
         fourths = multiply_add(
             load(chunk.energies, LEAD + at), load(chunk.energies, LEAD + at), fourths

@@ -75,10 +75,14 @@ def _read_stretches(values: Floats, length: int, stretches: Records, planes: Flo
     """A missing value is read as the centre. `values` goes on past the last stretch."""
     size = planes.shape[2]
     for number in range(len(stretches)):
-        stretch, into = stretches[number], tail(planes, number * size)
-        own, plane = tail(values, stretch.start), planes.shape[1] * size
+        stretch = stretches[number]
+        into = tail(planes, number * size)
+        own = tail(values, stretch.start)
+        plane = planes.shape[1] * size
         centre = own[length // 2] if math.isfinite(own[length // 2]) else 0.0
-        farthest, energy, present = splat(1e-290), splat(0.0), 0
+        farthest = splat(1e-290)
+        energy = splat(0.0)
+        present = 0
         for at in range(0, size, LANES):
             gaps = magnitude(load(own, at) - centre)
             farthest = larger(where(gaps < math.inf, gaps, 0.0), farthest)
@@ -89,11 +93,11 @@ def _read_stretches(values: Floats, length: int, stretches: Records, planes: Flo
             store(into, _ENTRIES * plane + at, entries)
             store(into, _SQUARES * plane + at, entries * entries)
             store(into, _MISSING * plane + at, where(is_present, splat(0.0), 1.0))
-            energy, present = (
-                multiply_add(entries, entries, energy),
-                present + count_lanes(is_present),
-            )
-        stretch.centre, stretch.peak, stretch.energy = centre, peak, lane_sum(energy)
+            energy = multiply_add(entries, entries, energy)
+            present = present + count_lanes(is_present)
+        stretch.centre = centre
+        stretch.peak = peak
+        stretch.energy = lane_sum(energy)
         stretch.has_missing = present < size
 
 
@@ -101,7 +105,9 @@ def _read_stretches(values: Floats, length: int, stretches: Records, planes: Flo
 def _slide(plane: Floats, length: int, running: Floats, sums: Floats) -> None:
     """Sum each window of each row. `running` is scratch, whose first value stays 0."""
     for number in range(len(plane)):
-        own, into, total = row(plane, number), row(sums, number), splat(0.0)
+        own = row(plane, number)
+        into = row(sums, number)
+        total = splat(0.0)
         for at in range(0, plane.shape[1], LANES):
             some = running_sum(load(own, at))
             store(running, at + 1, some + total)
@@ -145,10 +151,8 @@ def _measured(own: _Window, stretch: Stretch, slot: Slot, count: int) -> tuple[V
     if slot.measure == NORMALISED:
         return _normalised_bounds(own, count, slot.spread)
     if slot.measure == RELATIVE:
-        mean, slack = (
-            own.mean + stretch.centre / peak,
-            own.mean_error + _SURE * abs(stretch.centre / peak),
-        )
+        mean = own.mean + stretch.centre / peak
+        slack = own.mean_error + _SURE * abs(stretch.centre / peak)
         low, high = _scaled_bounds(
             own, 1.0 / (mean + slack), 1.0 / positive_part(mean - slack), slot.spread
         )
@@ -174,11 +178,13 @@ def _add_bounds(
     highs: Floats,
 ) -> None:
     """Add one slot's bounds to those of (stretches, windows). `count` of its samples count."""
-    size, plane = dots.shape[1], sums.shape[1] * sums.shape[2]
+    size = dots.shape[1]
+    plane = sums.shape[1] * sums.shape[2]
     # Sliding sums and the FFT both stay within this, relative to the sum of their terms' sizes.
     error = EPS64 * (size / 4 + (2048 * math.sqrt(count) if slot.ignored else 2048))
     for number in range(len(stretches)):
-        stretch, own = stretches[number], tail(sums, number * size)
+        stretch = stretches[number]
+        own = tail(sums, number * size)
         dot_error = error * math.sqrt(stretch.energy) + math.sqrt(_FAINTEST)
         doubt = error * stretch.energy * (2.0 + 2.0 * math.sqrt(size / count)) + _FAINTEST
         mean_error = dot_error * math.sqrt(size) / count
@@ -187,7 +193,8 @@ def _add_bounds(
             (slot.most_norm / stretch.peak) ** 2,
         )
         for at in range(0, lows.shape[1], LANES):
-            total, dot = load(own, _ENTRIES * plane + at), load(row(dots, number), at)
+            total = load(own, _ENTRIES * plane + at)
+            dot = load(row(dots, number), at)
             variance = load(own, _SQUARES * plane + at) - total * total * (1.0 / count)
             least, most = positive_part(variance - doubt), variance + doubt
             window = _Window(
@@ -212,7 +219,8 @@ def _with_room(values: Floats, stretches: Records, size: int) -> tuple[Floats, R
         return values, stretches
     pieces = [values[start : start + size] for start in stretches["start"].tolist()]
     padded = np.concatenate([np.pad(piece, (0, size - len(piece)), "edge") for piece in pieces])
-    padded.flags.writeable, moved = False, stretches.copy()
+    padded.flags.writeable = False
+    moved = stretches.copy()
     moved["start"] = np.arange(len(moved)) * size
     return padded, moved
 
@@ -226,7 +234,8 @@ def bounded_stretches(
     """
     from scipy import fft
 
-    length, (size, windows) = prepared.length, stretch_sizes(prepared.length)
+    length = prepared.length
+    size, windows = stretch_sizes(prepared.length)
     slots = [(at, slot) for at, slot in enumerate(prepared.slots) if slot.ignored < length]
     masks = {at: prepared.counted[at, :length].astype(float) for at, slot in slots if slot.ignored}
     mask_spectra = {at: np.conj(fft.rfft(mask, size)) for at, mask in masks.items()}
@@ -235,7 +244,8 @@ def bounded_stretches(
         taps = (prepared.target[at, :length] - slot.origin - slot.level) / (slot.spread or np.inf)
         spectra[at] = np.conj(fft.rfft(taps * masks.get(at, 1.0), size))
     step = min(_BATCH_SAMPLES // size + 1, len(numbers))
-    (planes, sums), running = np.zeros((2, 3, step, size)), np.zeros(size + 1)
+    planes, sums = np.zeros((2, 3, step, size))
+    running = np.zeros(size + 1)
     for first in range(0, len(numbers), step):
         stretches = np.zeros(len(numbers[first : first + step]), Stretch.dtype)
         stretches["start"] = numbers[first : first + step] * windows

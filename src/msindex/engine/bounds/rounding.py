@@ -12,7 +12,8 @@ from msindex.engine.bounds.knots import Knots
 _UNDERFLOW = 2.0**-120  # all that a float32, or its upper half, can lose near zero
 _FAINT_SQUARE = 1e-30  # and all that the squares of a chunk's entries can
 # A cell is in doubt if rounding may have cost it these shares of its variance and of its norm.
-_DOUBTFUL_VARIANCE, _DOUBTFUL_NORM = 0.05, 0.003
+_DOUBTFUL_VARIANCE = 0.05
+_DOUBTFUL_NORM = 0.003
 
 
 class Errors(NamedTuple):
@@ -28,8 +29,10 @@ class Errors(NamedTuple):
 @helper
 def rounding_errors(sums: Sums, frame: Frame, knots: Knots, products: float) -> Errors:
     """`products` is the error of a dot product, relative to the two norms."""
-    block, norm = knots.block, root(sums.energy)
-    covered, per_entry = math.sqrt(knots.covered), block / knots.covered
+    block = knots.block
+    norm = root(sums.energy)
+    covered = math.sqrt(knots.covered)
+    per_entry = block / knots.covered
     total = norm * (sums.error * math.sqrt(sums.entries / block))
     squared_total = total * block * multiply_add(root(sums.squared_mean), 2.0, total * (per_entry))
     slid = multiply_add(sums.energy, sums.error, squared_total)

@@ -57,7 +57,8 @@ class Work(NamedTuple):
 
 @helper
 def apply_measure(step: Step, frame: Frame, errors: Errors, chunk: Chunk, output: Output) -> None:
-    slot, knots = step.slot, step.knots
+    slot = step.slot
+    knots = step.knots
     if keeps_units(slot.measure):
         measures.raw_bounds(chunk, step.source, frame, slot, knots, errors, output)
     elif slot.measure == NORMALISED and not slot.spread:

@@ -19,7 +19,8 @@ from msindex.segments.tree.runs import COUNT, FIRST, LONGEST_RUN, PIECE
 from msindex.series.pieces import owned_positions
 from msindex.series.tiles import add_tiles
 
-_LARGEST_BOUND, _FAINT_BOUND = 1e38, 1e-36  # what float32 can hold
+_LARGEST_BOUND = 1e38  # that float32 can hold
+_FAINT_BOUND = 1e-36  # a smaller one may have underflowed
 
 
 class Frontier(Record):
@@ -47,7 +48,8 @@ class Order(NamedTuple):
 
 
 def new_browser(basis: Basis) -> Browser:
-    sides, frontier = np.empty(basis.first_dimension[-1], Side.dtype), np.zeros(1, Frontier.dtype)
+    sides = np.empty(basis.first_dimension[-1], Side.dtype)
+    frontier = np.zeros(1, Frontier.dtype)
     return Browser(np.empty(2048), np.empty(2048, np.int64), frontier, sides, np.empty(2 * LANES))
 
 
@@ -60,7 +62,8 @@ def with_room(browser: Browser) -> Browser:
 @helper
 def _open_node(tree: Tree, node: int, browser: Browser, limit: float) -> float:
     """Queue the children whose bounds are within the limit. Return the cycles that it took."""
-    frontier, (first, count) = browser.frontier[0], (tree.children[node, 0], tree.children[node, 1])
+    frontier = browser.frontier[0]
+    first, count = (tree.children[node, 0], tree.children[node, 1])
     scaled = min(limit / frontier.unit, _LARGEST_BOUND) if frontier.unit else _LARGEST_BOUND
     bounds, read = child_bounds(row(tree.boxes, node), browser.sides, frontier.sides, scaled)
     safe = larger(smaller(widen(bounds), _LARGEST_BOUND) - _FAINT_BOUND, 0.0)
@@ -83,27 +86,31 @@ def next_runs(
     tiles: Records,
 ) -> tuple[int, float, float]:
     """List the nearest runs as tiles. Return their number, the cycles, and a bound on the rest."""
-    frontier, keys, items = browser.frontier[0], browser.keys, browser.items
+    frontier = browser.frontier[0]
+    keys = browser.keys
+    items = browser.items
     if not frontier.has_begun:
         placed = place_query(basis, prepared, browser.sides, tail(browser.lanes, 0))
-        (frontier.sides, frontier.unit), frontier.has_begun = placed, True
+        frontier.sides, frontier.unit = placed
+        frontier.has_begun = True
         frontier.waiting = heap.push(keys, items, 0, 0.0, 0)
-    listed, cycles = 0, 0.0
+    listed = 0
+    cycles = 0.0
     while frontier.waiting and keys[0] <= order.limit and listed < order.tiles:
         if cycles > order.cycles or frontier.waiting + LANES > len(keys):
             break
-        item, floor = items[0], keys[0]
+        item = items[0]
+        floor = keys[0]
         frontier.waiting = heap.pop(keys, items, frontier.waiting)
         if item >= 0:
             cycles += _open_node(tree, item, browser, order.limit)
             continue
-        piece, first = int(tree.runs[~item, PIECE]), int(tree.runs[~item, FIRST])
+        piece = int(tree.runs[~item, PIECE])
+        first = int(tree.runs[~item, FIRST])
         owned = owned_positions(pieces, piece, prepared.length)
         run = (max(first, owned[0]), min(first + tree.runs[~item, COUNT], owned[1]))
-        before, listed = (
-            listed,
-            add_tiles(pieces, piece, run, order.allowed, LONGEST_RUN, tiles, listed),
-        )
+        before = listed
+        listed = add_tiles(pieces, piece, run, order.allowed, LONGEST_RUN, tiles, listed)
         for at in range(before, listed):
             tiles[at].floor = floor
         cycles += costs.RUN

@@ -44,8 +44,11 @@ def _coefficient(
     values: Floats, origin: float, frequency: int, circle: Floats, lanes: Floats
 ) -> tuple[float, float]:
     """One DFT coefficient of values - origin, by Horner's rule on 16 interleaved sequences."""
-    window, cosines, sines = circle.shape[1], row(circle, 0), row(circle, 1)
-    turn, last = frequency * LANES % window, round_down(window - 1, LANES)
+    window = circle.shape[1]
+    cosines = row(circle, 0)
+    sines = row(circle, 1)
+    turn = frequency * LANES % window
+    last = round_down(window - 1, LANES)
     cosine, sine = cosines[turn], -sines[turn]
     real, imag = where(first_lanes(window - last), load(values, last) - origin, 0.0), splat(0.0)
     for at in range(last - LANES, -1, -LANES):
@@ -53,16 +56,19 @@ def _coefficient(
         real, imag = multiply_add(real, cosine, turned), multiply_add(imag, cosine, real * sine)
     angle = 0
     for lane in range(LANES):
-        lanes[lane], lanes[LANES + lane] = cosines[angle], sines[angle]
+        lanes[lane] = cosines[angle]
+        lanes[LANES + lane] = sines[angle]
         angle += frequency - (window if angle + frequency >= window else 0)
-    across, up = load(lanes, 0), load(lanes, LANES)
+    across = load(lanes, 0)
+    up = load(lanes, LANES)
     return lane_sum(real * across + imag * up), lane_sum(imag * across - real * up)
 
 
 @helper
 def _set(side: Side, dimension: int, feature: float, slack: float, weight: float) -> None:
     slack += 4 * EPS32 * (abs(feature) + slack) + 1e-30
-    side.dimension, side.weight = dimension, weight if weight > 1e-30 else 0.0
+    side.dimension = dimension
+    side.weight = weight if weight > 1e-30 else 0.0
     side.low = max(min(feature - slack, FARTHEST * (1 - 4 * EPS32)), -2 * FARTHEST)
     side.high = min(max(feature + slack, -FARTHEST * (1 - 4 * EPS32)), 2 * FARTHEST)
 
@@ -78,23 +84,27 @@ def _place_channel(
     lanes: Floats,
 ) -> int:
     """Append one query channel's dimensions to `sides`, and return how many it then has."""
-    window, channel = basis.circle.shape[1], slot.channel
+    window = basis.circle.shape[1]
+    channel = slot.channel
     dimension = basis.first_dimension[channel]
     gain = 1.0 / (basis.scales[channel, UNIT] if slot.measure == RAW else math.sqrt(window))
     size = (slot.spread + abs(slot.level) * math.sqrt(window)) * gain
     mean = (slot.origin - basis.scales[channel, CENTRE] + slot.level) * gain * math.sqrt(window)
     if not size + abs(mean) < 1e200:
         return used  # the data is all but constant at this query's scale
-    slack, wave_norm = 64 * EPS64 * window * size, gain * math.sqrt(2.0 / window)
+    slack = 64 * EPS64 * window * size
+    wave_norm = gain * math.sqrt(2.0 / window)
     if slot.measure == RAW:
         _set(sides[used], dimension, mean, slack, weight)
-        used, dimension = used + 1, dimension + 1
+        used += 1
+        dimension += 1
     for wave in range(kept_frequencies(basis, channel)):
         frequency = basis.frequencies[channel, wave]
         real, imag = _coefficient(values, slot.origin, frequency, basis.circle, lanes)
         _set(sides[used], dimension, real * wave_norm, slack, weight)
         _set(sides[used + 1], dimension + 1, imag * wave_norm, slack, weight)
-        used, dimension = used + 2, dimension + 2
+        used += 2
+        dimension += 2
     return used
 
 
@@ -103,7 +113,8 @@ def place_query(
     basis: Basis, prepared: Prepared, sides: Records, lanes: Floats
 ) -> tuple[int, float]:
     """Fill `sides`. Return how many there are, and the squared distance that a bound of 1 means."""
-    heaviest, used = 1e-300, 0
+    heaviest = 1e-300
+    used = 0
     for at in range(len(prepared.slots)):
         slot = prepared.slots[at]
         heaviest = max(heaviest, math.sqrt(slot.weight) * basis.scales[slot.channel, UNIT])

@@ -45,7 +45,8 @@ def spares_compiling(segments: Sequence[Segment], request: Request, tuning: Tuni
     cycles = rows * costs.verify(*request.query.shape[::-1])
     if rows > _MOST_ROWS or cycles > _left.cycles or not _left.searches or bounds.cache.exists():
         return False
-    _left.cycles, _left.searches = _left.cycles - cycles, _left.searches - 1
+    _left.cycles = _left.cycles - cycles
+    _left.searches -= 1
     return True
 
 
@@ -53,8 +54,10 @@ def every_window(segment: Segment, length: int, allowed: Ints) -> Records:
     """A shortlist with no bounds."""
     first, stop = table.owned_ranges(segment.pieces, length)
     counts = np.where(first < stop, -(-stop // LANES) - first // LANES, 0)
-    shortlist, piece = np.zeros(counts.sum(), Listed.dtype), np.arange(len(first)).repeat(counts)
-    shortlist["piece"], shortlist["position"] = piece, LANES * ranges(first // LANES, counts)
+    shortlist = np.zeros(counts.sum(), Listed.dtype)
+    piece = np.arange(len(first)).repeat(counts)
+    shortlist["piece"] = piece
+    shortlist["position"] = LANES * ranges(first // LANES, counts)
     offsets = table.rank_offsets(segment.pieces)[piece]
     shortlist["rank"] = shortlist["position"] + offsets
     positions = shortlist["position"][:, None] + np.arange(LANES)

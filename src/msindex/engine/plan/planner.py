@@ -36,9 +36,11 @@ _SCOUTED_SHIFT = 4  # finer blocks cost too much to be read twice
 _SCOUTED_SLOTS = 32  # at most, in the estimate of what scouting costs
 _NEAR = 0.1  # of the query's energy: a near copy lies within it
 _NEAR_BUDGETS = 4  # for the trees, once they have found one
-_SCOUTED_CELL_WORK, _SCOUTED_SAVING = 8, 2  # beside a window of a sweep that has no threshold yet
+_SCOUTED_CELL_WORK = 8  # beside a window of a sweep that has no threshold yet
+_SCOUTED_SAVING = 2  # how many times less work such a window is after scouting
 _SCOUTED_TILES = 4  # at least
-_CLOSER_TILES, _CLOSER_SHARE = 4, 10  # so many get a closer look, and one in k times so many
+_CLOSER_TILES = 4  # so many get a closer look
+_CLOSER_SHARE = 10  # and one more in k times so many
 
 
 def _is_all(request: Request, measure: int) -> bool:
@@ -54,7 +56,8 @@ def course_for(request: Request, length: int, tuning: Tuning) -> Course:
         if aligned >= 0
         else 0
     )
-    uses_mass, cycles = tuning.mass and request.method != "brute", float(tuning.slice_cycles)
+    uses_mass = tuning.mass and request.method != "brute"
+    cycles = float(tuning.slice_cycles)
     return Course(coarsest, 0, aligned, False, uses_mass, tuning.fft, tuning.weigh_costs, cycles)
 
 
@@ -90,11 +93,17 @@ def _browse_trees(
     team: Team, segments: Sequence[Segment], course: Course, budget: float
 ) -> list[Segment]:
     """Settle ever larger batches of the nearest runs. Return the segments left unfinished."""
-    prepared, worker, allowed = team.prepared, team.lead, team.request.allowed
-    tiles, browsers = np.empty(_MOST_RUNS + LONGEST_RUN, Tile.dtype), dict[int, tree.Browser]()
+    prepared = team.prepared
+    worker = team.lead
+    allowed = team.request.allowed
+    tiles = np.empty(_MOST_RUNS + LONGEST_RUN, Tile.dtype)
+    browsers: dict[int, tree.Browser] = {}
     # By the bound on what is left of each tree, then by the batch size that it has reached.
     waiting = [(0.0, 1, at) for at, segment in enumerate(segments) if segment.tree]
-    limit, browsing, spent, allowance = limit_for(team.shared.item()), 0.0, 0.0, budget
+    limit = limit_for(team.shared.item())
+    browsing = 0.0
+    spent = 0.0
+    allowance = budget
     near: float | None = None  # most searches end before they need it
     while waiting and waiting[0][0] <= limit and spent < allowance:
         _, batch, at = heapq.heappop(waiting)
@@ -110,7 +119,8 @@ def _browse_trees(
             worker.sweep(segment, course, tiles[:count])
             worker.verify_all()
         heapq.heappush(waiting, (rest, min(batch * (8 if batch < 64 else 2), _MOST_RUNS), at))
-        limit, browsing = limit_for(team.shared.item()), browsing + cycles
+        limit = limit_for(team.shared.item())
+        browsing = browsing + cycles
         spent = browsing + float(worker.tally["cycles"])
         if spent > budget / 16 and waiting[0][0] <= limit:
             near = near or _NEAR * float(prepared.slots["weight"] @ prepared.slots["spread"] ** 2)
@@ -126,7 +136,8 @@ def _by_promise(jobs: list[Job], k: int) -> list[Job]:
     """The tiles by their floors, in ever larger batches that are each read in memory order."""
     ordered = []
     for segment, tiles in sorted(jobs, key=lambda job: job[1]["floor"].min(initial=math.inf)):
-        order, done = tiles["floor"].argsort(), 8 + 2 * k
+        order = tiles["floor"].argsort()
+        done = 8 + 2 * k
         while done < len(order):
             order[done : 3 * done].sort()
             done *= 3
@@ -141,12 +152,14 @@ def _threads_for(windows: int, team: Team, threads: int) -> int:
 
 def _scout(team: Team, jobs: list[Job], course: Course, threads: int) -> None:
     """Bound all tiles coarsely and the best ones more finely, which finds a good threshold."""
-    k, coarse = team.request.k or 1, course.coarsest
+    k = team.request.k or 1
+    coarse = course.coarsest
     cells = sum(windows_in(tiles) for _, tiles in jobs) * _SCOUTED_CELL_WORK >> coarse
     team.sweep(jobs, course._replace(finest=coarse), _threads_for(cells, team, threads))
     floors = np.concatenate([tiles["floor"] for _, tiles in jobs])
     count = min(_CLOSER_TILES + k + len(floors) // (_CLOSER_SHARE * k), len(floors) // 4)
-    bar, fine = np.partition(floors, count)[count], max(coarse - 2, FINEST)
+    bar = np.partition(floors, count)[count]
+    fine = max(coarse - 2, FINEST)
     chosen = [tiles["floor"].argsort()[:count] for _, tiles in jobs]
     chosen = [own[tiles["floor"][own] <= bar] for own, (_, tiles) in zip(chosen, jobs, strict=True)]
     best = [(segment, tiles.take(own)) for own, (segment, tiles) in zip(chosen, jobs, strict=True)]
@@ -156,7 +169,8 @@ def _scout(team: Team, jobs: list[Job], course: Course, threads: int) -> None:
 
 
 def _scouting_pays(team: Team, jobs: list[Job], course: Course) -> bool:
-    k, tiles = team.request.k or 0, sum(len(own) for _, own in jobs)
+    k = team.request.k or 0
+    tiles = sum(len(own) for _, own in jobs)
     work = sum(segment.size for segment, _ in jobs) * len(team.prepared.slots)
     # One match may be a near copy, which scouting finds early. Several gain less from it.
     is_cheap = course.coarsest >= _SCOUTED_SHIFT + 2 * (k > 1)
@@ -166,7 +180,8 @@ def _scouting_pays(team: Team, jobs: list[Job], course: Course) -> bool:
 
 def _pick_in_the_best_tile(team: Team, jobs: list[Job], course: Course) -> None:
     """Settle it first, if k witnesses would hardly fit in it."""
-    request, (segment, tiles) = team.request, jobs[0]
+    request = team.request
+    segment, tiles = jobs[0]
     room = 4 * (request.k or 0) * request.exclusion
     if has_zones(request) and len(tiles) and room > tiles[0]["stop"] - tiles[0]["first"]:
         team.lead.sweep(segment, course, tiles[:1])
@@ -175,12 +190,15 @@ def _pick_in_the_best_tile(team: Team, jobs: list[Job], course: Course) -> None:
 
 
 def _sweep(team: Team, segments: list[Segment], course: Course, threads: int) -> None:
-    request, length, size = team.request, team.prepared.length, team.lead.tile_windows
+    request = team.request
+    length = team.prepared.length
+    size = team.lead.tile_windows
     jobs = [(one, cut_tiles(one.pieces, length, request.allowed, size)) for one in segments]
     threads = max(1, min(threads, sum(len(tiles) for _, tiles in jobs)))
     if _scouting_pays(team, jobs, course):
         _scout(team, jobs, course, threads)
-        jobs, course = _by_promise(jobs, request.k or 1), course._replace(is_scouted=True)
+        jobs = _by_promise(jobs, request.k or 1)
+        course = course._replace(is_scouted=True)
         _pick_in_the_best_tile(team, jobs, course)
         if threads > 1:
             limit = limit_for(team.shared.item())
@@ -199,15 +217,16 @@ def gather(
     shared: Floats,
 ) -> Gathered:
     """For one length, without warping."""
-    tuning, plan, left = settings.tuning, [], list(segments)
-    team, course = (
-        Team(request, prepared, tuning, shared),
-        course_for(request, prepared.length, tuning),
-    )
+    tuning = settings.tuning
+    plan = []
+    left = list(segments)
+    team = Team(request, prepared, tuning, shared)
+    course = course_for(request, prepared.length, tuning)
     positions = sum(segment.size for segment in segments)
     threads = _threads_for(positions, team, threads)
     if first_use.spares_compiling(segments, request, tuning):
-        plan, left = ["brute"], []
+        plan = ["brute"]
+        left = []
         for segment in segments:
             team.lead.verify_unbounded(
                 segment, first_use.every_window(segment, prepared.length, request.allowed)

@@ -20,7 +20,8 @@ from msindex.engine.verify.probes import Probes, new_probes
 from msindex.engine.verify.shortlist import Listed
 from msindex.engine.verify.window import Verifier, new_verifier
 
-_KEPT_BYTES, _KEPT_SIZES = 64 << 20, 4
+_KEPT_BYTES = 64 << 20
+_KEPT_SIZES = 4
 _SHORTEST = 2048  # all queries up to this length share one size of scratch, if they are narrow
 _NARROW_SLOTS = 8
 

@@ -74,7 +74,8 @@ def _narrowed(pace: Pace, ranks: Ints) -> Pace:
 
 def _thinned(found: Gathered, pace: Pace, shared: Floats) -> Gathered:
     """Keep each start once, and lower the threshold by what all lengths have found."""
-    request, candidates = pace.request, select(found.candidates, None, 0)
+    request = pace.request
+    candidates = select(found.candidates, None, 0)
     if proven := witnessed(candidates, request.k or 0, request.exclusion):
         shared[0] = min(shared[0], proven[0])
     if request.k is None and witnessed(candidates, request.max_results + 1, request.exclusion):
@@ -100,7 +101,8 @@ def gather(
         shared[0] = min(shared[0], paces[0].request.max_distance)
     if len(paces) == 1:
         return _gather_one(segments, paces[0], settings, threads, shared)
-    found, left = Gathered.of_nothing(), EVERY_RANK
+    found = Gathered.of_nothing()
+    left = EVERY_RANK
     if suits_one_sweep(paces, settings.tuning):
         if paces[0].request.k and settings.tuning.scout:
             # Without a threshold, the sweep would verify every length of its first starts.

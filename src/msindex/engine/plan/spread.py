@@ -26,7 +26,8 @@ _FIRST_SHARE = 16  # one tile in so many, of every segment, comes before the res
 
 
 def _spread_out(jobs: list[Job]) -> list[Job]:
-    early, late = [], []
+    early = []
+    late = []
     for segment, tiles in jobs:
         tiles = tiles.take(np.argsort(np.arange(len(tiles)) * _GOLDEN % 1))
         first = len(tiles) // _FIRST_SHARE
@@ -46,7 +47,8 @@ def sweep_spread(
     """With a thread for each of the `steps`. It also returns the tiles as the steps left them.
 
     A step settles so many `lengths` at once."""
-    jobs, collectors = _spread_out(jobs), [Collector(request, shared, new_room()) for _ in steps]
+    jobs = _spread_out(jobs)
+    collectors = [Collector(request, shared, new_room()) for _ in steps]
     queue = iter(batches_of(jobs, len(steps)) if len(steps) > 1 else jobs)
 
     def work(at: int) -> None:

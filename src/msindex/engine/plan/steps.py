@@ -27,8 +27,11 @@ from msindex.segments.summaries.blocks import COARSEST, FINEST
 SHIFTS = COARSEST + 1
 MASK_SHIFT = 1  # there are no such blocks, so its room holds the spectrum of a mask
 _ALLOWANCE = 0.01  # of a tile's cycles, for each resting level: it is tried again on that
-_FIRST_SAVINGS, _SORTED_SAVINGS, _MOST_SAVINGS = 0.5, 3.0, 10.0  # in turns of the level
-_TELLING_SHARE, _HANDED_ON = 0.1, 0.5  # see `settle_account`
+_FIRST_SAVINGS = 0.5  # in turns of the level
+_SORTED_SAVINGS = 3.0  # turns
+_MOST_SAVINGS = 10.0  # turns
+_TELLING_SHARE = 0.1  # see `settle_account`
+_HANDED_ON = 0.5  # see `settle_account`
 _MOST_SLACK = 0.75  # of the typical distance: blocks that miss more only see noise
 _WEAK_SHARE = 0.1  # of the best slot's progress: a slot that makes less is mostly left out
 _RETRY_EVERY = 16  # turns
@@ -102,10 +105,13 @@ def _estimate_slack(
     target: Floats, length: int, slot: Slot, work: Floats, outlooks: Records, at: int
 ) -> None:
     """A Haar transform gives the share of the query's energy that each size of block misses."""
-    source, origin, scale = target, slot.origin, 1.0 / slot.spread if slot.spread else 0.0
+    source = target
+    origin = slot.origin
+    scale = 1.0 / slot.spread if slot.spread else 0.0
     missed = 0.0
     for shift in range(1, SHIFTS):
-        pairs, details = length >> shift, splat(0.0)
+        pairs = length >> shift
+        details = splat(0.0)
         for pair in range(0, pairs, LANES):
             first = (load(source, 2 * pair) - origin) * scale
             second = (load(source, 2 * pair + LANES) - origin) * scale
@@ -113,7 +119,9 @@ def _estimate_slack(
             detail = where(first_lanes(pairs - pair), left - right, 0.0)
             details += detail * detail
             store(work, pair, left + right)
-        source, origin, scale = work, 0.0, 1.0
+        source = work
+        origin = 0.0
+        scale = 1.0
         missed += lane_sum(details) / (1 << shift)
         share = min(2.0 * missed, 0.5 + 0.5 * missed)  # interpolation adds to it
         share += (1.0 - share) * min((1 << shift) / length, 1.0)  # and so do the uncovered ends
@@ -130,11 +138,15 @@ def _sees_only_noise(outlook: Outlook, slot: Slot) -> bool:
 @subroutine
 def prepare_level(steps: Steps, prepared: Prepared, shift: int, running: Running) -> None:
     """Put first the slots that promise most: the smooth ones for blocks, the rough for MASS."""
-    count, has_slack, is_idle, size = len(prepared.slots), False, True, 0
+    count = len(prepared.slots)
+    has_slack = False
+    is_idle = True
+    size = 0
     for other in range(1, SHIFTS):
         has_slack |= steps.levels[other].is_ready
     for at in range(count):
-        slot, outlook = prepared.slots[at], steps.outlooks[shift, at]
+        slot = prepared.slots[at]
+        outlook = steps.outlooks[shift, at]
         if shift and not has_slack:
             work = tail(running.squares, 1)
             _estimate_slack(
@@ -146,7 +158,8 @@ def prepare_level(steps: Steps, prepared: Prepared, shift: int, running: Running
         elif has_slack:
             promise += steps.outlooks[FINEST, at].slack
         size = heap.push(steps.keys, steps.items, size, -promise, at)
-        outlook.progress, outlook.turns = 0.0, 0
+        outlook.progress = 0.0
+        outlook.turns = 0
         is_idle &= shift > 0 and _sees_only_noise(outlook, slot)
         knots = steps.knots[shift, at]
         knots.is_ready = knots.has_spectrum = knots.has_mask_spectrum = knots.has_failed = False
@@ -160,7 +173,8 @@ def prepare_level(steps: Steps, prepared: Prepared, shift: int, running: Running
 @helper
 def step_cycles(steps: Steps, survivors: Survivors, shift: int) -> float:
     """One slot's step for these survivors, once they are refined to the shift."""
-    level, windows = steps.levels[shift], survivors.stop - survivors.first
+    level = steps.levels[shift]
+    windows = survivors.stop - survivors.first
     # The groups that they will fill lie between the fewest and the most that they can.
     fewest = max(living_windows(survivors) / (LANES << shift), survivors.groups)
     most = min(
@@ -177,10 +191,13 @@ def blocks_pay(
     steps: Steps, prepared: Prepared, survivors: Survivors, shift: int, spent: float
 ) -> bool:
     """Whether to take a level of blocks. `spent` is the cycles of the search so far."""
-    level, length, slots = steps.levels[shift], prepared.length, len(prepared.slots)
+    level = steps.levels[shift]
+    length = prepared.length
+    slots = len(prepared.slots)
     if level.savings < 0.0 or survivors.shift == shift + 1 > FINEST + 1:
         return False  # half the block size gains too little
-    cycles, instead = step_cycles(steps, survivors, shift), step_cycles(steps, survivors, 0)
+    cycles = step_cycles(steps, survivors, shift)
+    instead = step_cycles(steps, survivors, 0)
     summary = costs.SUMMARY_SAMPLE * length
     if not level.is_ready and spent < 4 * slots * summary:
         cycles += summary
@@ -192,7 +209,8 @@ def block_step_pays(
     steps: Steps, prepared: Prepared, shift: int, at: int, earlier: int, limit: float
 ) -> bool:
     """Whether to bound a slot that is bounded at the shift `earlier`. `limit` is a square."""
-    outlook, slots = steps.outlooks[shift, at], len(prepared.slots)
+    outlook = steps.outlooks[shift, at]
+    slots = len(prepared.slots)
     before = (
         prepared.slots[at].typical if earlier == WHOLE_TILE else steps.outlooks[earlier, at].slack
     )
@@ -229,10 +247,8 @@ def begin_turn(steps: Steps, survivors: Survivors, cycles: float, is_sorted: boo
     finer = max(finer_than(survivors.shift), 0)
     while finer and steps.levels[finer].savings < 0.0:
         finer = finer_than(finer)
-    own, ahead = (
-        step_cycles(steps, survivors, survivors.shift),
-        step_cycles(steps, survivors, finer),
-    )
+    own = step_cycles(steps, survivors, survivors.shift)
+    ahead = step_cycles(steps, survivors, finer)
     return Turn(cycles, own, finer, ahead, _SORTED_SAVINGS if is_sorted else _FIRST_SAVINGS)
 
 
@@ -242,7 +258,8 @@ def settle_account(
 ) -> None:
     """A level saves the next one the groups that it kills. If it has left out slots that matter,
     their finer steps will do the killing, and it saves most of its own slots' finer steps."""
-    level, spent = steps.levels[survivors.shift], cycles - turn.began
+    level = steps.levels[survivors.shift]
+    spent = cycles - turn.began
     spared = turn.ahead - step_cycles(steps, survivors, turn.finer)
     if left_out > _TELLING_SHARE:
         spared = max(spared, _HANDED_ON * turn.ahead)
@@ -250,7 +267,8 @@ def settle_account(
         level.window_cycles * (survivors.stop - survivors.first) * max(spent / turn.own, 1.0)
     )
     if not level.has_account and spent:
-        level.has_account, level.savings = True, turn.first_savings * full_turn
+        level.has_account = True
+        level.savings = turn.first_savings * full_turn
     level.savings = min(
         level.savings + spent * (spared / turn.own - 1.0), _MOST_SAVINGS * full_turn
     )
@@ -266,7 +284,8 @@ def pay_allowance(steps: Steps, cycles: float) -> None:
 @helper
 def set_prices(steps: Steps, length: int, coarsest: int) -> None:
     for shift in range(coarsest + 1):
-        level, span = steps.levels[shift], span_of(length, shift)
+        level = steps.levels[shift]
+        span = span_of(length, shift)
         fft_cycles = costs.transform(span, False)
         level.lone_cycles = costs.chunk(LANES, span, fft_cycles)
         level.batched_cycles = costs.batch(1, span) / WIDTH if span <= LONGEST_SPAN else math.inf

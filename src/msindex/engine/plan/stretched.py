@@ -32,7 +32,8 @@ def suits_one_sweep(paces: Sequence[Pace], tuning: Tuning) -> bool:
 
 def _job(segment: Segment, paces: Sequence[Pace], size: int) -> Job:
     """Tiles of every start that the segment owns at some length."""
-    shortest, pieces = paces[0].prepared, segment.pieces.copy()
+    shortest = paces[0].prepared
+    pieces = segment.pieces.copy()
     pieces[:, table.OWN_FROM] -= paces[-1].prepared.length - shortest.length
     pieces.flags.writeable = False
     return segment, cut_tiles(pieces, shortest.length, shortest.allowed, size)
@@ -51,7 +52,8 @@ def gather_together(
     segments: Sequence[Segment], paces: Sequence[Pace], tuning: Tuning, threads: int, shared: Floats
 ) -> tuple[Gathered, Ints]:
     """It also returns the ranges of ranks that are left, for a search at each length."""
-    family, (request, like) = make_family(paces, tuning.blocks, tuning.weigh_costs), paces[0]
+    family = make_family(paces, tuning.blocks, tuning.weigh_costs)
+    request, like = paces[0]
     credit = costs.PACED_CREDIT * len(paces) if tuning.weigh_costs else math.inf
     rate = costs.PACED_RATE * len(paces) * len(like.slots)
 

@@ -43,7 +43,8 @@ from msindex.segments.summaries.blocks import Samples, level_offset
 from msindex.series import pieces as table
 
 _WEAK_LIMIT = 0.4  # of the typical distance: past it, a bound must know a window's ends
-_FETCHED_GROUPS, _FETCHED_SPAN = 8, 48
+_FETCHED_GROUPS = 8
+_FETCHED_SPAN = 48
 _SHORTEST_SPAN = 2  # blocks
 _PROBE_ROOM = 256  # free candidates that a tile begins with
 
@@ -78,23 +79,23 @@ def _first_entry(samples: Samples, place: Place, shift: int) -> int:
 def _fetch(samples: Samples, channel: int, place: Place, cells: grid.Cells, span: int) -> None:
     """Have memory fetch what a step reads first. The step itself sees to the rest."""
     survivors = cells.survivors[0]
-    first_entry, fetched = _first_entry(samples, place, survivors.shift), 0
-    values, means, residuals = (
-        row(samples.values, channel),
-        row(samples.means, channel),
-        row(samples.residuals, channel),
-    )
+    first_entry = _first_entry(samples, place, survivors.shift)
+    fetched = 0
+    values = row(samples.values, channel)
+    means = row(samples.means, channel)
+    residuals = row(samples.residuals, channel)
     prefetch(samples.frames, (channel * len(samples.pieces) + place.piece) * frames.COLUMNS)
     for at in range(min(survivors.groups, _FETCHED_GROUPS)):
         first = first_entry + cells.groups[0, at] * LANES
-        first, fetched = max(first, fetched), first + LANES + min(span, _FETCHED_SPAN)
-        for entry in range(first, fetched, LANES):
+        stop = first + LANES + min(span, _FETCHED_SPAN)
+        for entry in range(max(first, fetched), stop, LANES):
             if survivors.shift:
                 prefetch(means, entry)
                 prefetch(residuals, entry)
             else:
                 prefetch(values, entry)
                 prefetch(values, entry + LANES // 2)
+        fetched = stop
 
 
 @helper
@@ -115,15 +116,17 @@ def _bound_slot(
     limit: float,
 ) -> float:
     """Take one slot's step at the survivors' shift. Return the cycles that it took."""
-    steps, cells, slot = scratch.steps, scratch.cells, prepared.slots[at]
-    survivors, shift = cells.survivors[0], cells.survivors[0].shift
+    steps = scratch.steps
+    cells = scratch.cells
+    slot = prepared.slots[at]
+    survivors = cells.survivors[0]
+    shift = cells.survivors[0].shift
     offset, length = part_for(slot, prepared.length, shift)
-    knots, own, target = (
-        steps.knots[shift, at],
-        row(steps.taps, at),
-        tail(row(prepared.target, at), offset),
-    )
-    taps, is_masked = tail(own, steps.offsets[shift, 0]), slot.ignored > 0 and not shift
+    knots = steps.knots[shift, at]
+    own = row(steps.taps, at)
+    target = tail(row(prepared.target, at), offset)
+    taps = tail(own, steps.offsets[shift, 0])
+    is_masked = slot.ignored > 0 and not shift
     mask = row(prepared.counted, at) if is_masked else taps
     if not knots.is_ready and shift:
         summarise_for_blocks(target, length, slot, shift, pointers(scratch.running), knots, taps)
@@ -169,7 +172,8 @@ def _apply_filters(
     samples: Samples, prepared: Prepared, cells: grid.Cells, place: Place, limit: float
 ) -> None:
     shift = cells.survivors[0].shift
-    entry, span = _first_entry(samples, place, shift), span_of(prepared.length, shift)
+    entry = _first_entry(samples, place, shift)
+    span = span_of(prepared.length, shift)
     for at in range(len(prepared.ranges)):
         source = source_of(samples, prepared.ranges[at].channel, place.piece, shift)
         filters.rule_out_of_range(source, entry, span, prepared.ranges[at], cells, limit)
@@ -179,7 +183,8 @@ def _apply_filters(
 
 @helper
 def _step_pays(prepared: Prepared, scratch: Scratch, place: int, limit: float) -> bool:
-    steps, survivors = scratch.steps, scratch.cells.survivors[0]
+    steps = scratch.steps
+    survivors = scratch.cells.survivors[0]
     if not survivors.shift:
         return choices.mass_step_pays(steps, prepared, survivors, len(prepared.slots) - place)
     at = steps.order[survivors.shift, place]
@@ -202,14 +207,20 @@ def _take_level(
 
     Return the share of the typical distance that is in the slots which were left out.
     """
-    steps, cells, tally = scratch.steps, scratch.cells, found.tallies[0]
-    survivors, slots, left_out = cells.survivors[0], len(prepared.slots), 0.0
-    shift, has_news = survivors.shift, False
+    steps = scratch.steps
+    cells = scratch.cells
+    tally = found.tallies[0]
+    survivors = cells.survivors[0]
+    slots = len(prepared.slots)
+    left_out = 0.0
+    shift = survivors.shift
+    has_news = False
     probes_blocks = has_witnesses(tally) and not (course.is_scouted or place.has_gaps)
     may_probe = probes_blocks if shift else tally.k > 0
     steps.levels[shift].turns += 1
     for turn in range(slots):
-        at, limit = steps.order[shift, turn], _limit(prepared, cells, found, place)
+        at = steps.order[shift, turn]
+        limit = _limit(prepared, cells, found, place)
         pays = not course.weighs_costs or _step_pays(prepared, scratch, turn, limit)
         if pays and _can_bound(prepared.slots[at], prepared.length, shift):
             for upcoming in range(turn + has_news, min(turn + 2, slots)):
@@ -240,8 +251,11 @@ def _descend(
     found: Found,
     place: Place,
 ) -> None:
-    steps, cells, tally = scratch.steps, scratch.cells, found.tallies[0]
-    survivors, shift = cells.survivors[0], course.coarsest
+    steps = scratch.steps
+    cells = scratch.cells
+    tally = found.tallies[0]
+    survivors = cells.survivors[0]
+    shift = course.coarsest
     while shift >= course.finest and survivors.groups:
         is_forced = shift == course.finest or not course.weighs_costs
         if is_forced or choices.blocks_pay(steps, prepared, survivors, shift, tally.cycles):
@@ -261,7 +275,8 @@ def _descend(
 
 @helper
 def _floor(prepared: Prepared, cells: grid.Cells) -> float:
-    lowest, totals = singles(math.inf), grid.totals_of(cells)
+    lowest = singles(math.inf)
+    totals = grid.totals_of(cells)
     for at in range(cells.survivors[0].groups):
         lowest = smaller(load(totals, cells.groups[0, at] * LANES), lowest)
     return max(lane_min(lowest) - FAINT_TOTAL, 0.0) * safe_unit(prepared)
@@ -282,8 +297,10 @@ def _loses_a_tie(
 def _shortlist(
     values: Floats, prepared: Prepared, scratch: Scratch, found: Found, place: Place
 ) -> None:
-    cells, tally = scratch.cells, found.tallies[0]
-    totals, limit = grid.totals_of(cells), _limit(prepared, cells, found, place)
+    cells = scratch.cells
+    tally = found.tallies[0]
+    totals = grid.totals_of(cells)
+    limit = _limit(prepared, cells, found, place)
     for at in range(cells.survivors[0].groups):
         first = cells.groups[0, at] * LANES
         some = load(totals, first)
@@ -291,12 +308,11 @@ def _shortlist(
         if any_lane(some <= limit) and not _loses_a_tie(
             values, place.base + first, rank, prepared, scratch.verifier, found
         ):
-            group, tally.listed = scratch.shortlist[tally.listed], tally.listed + 1
-            group.piece, group.position, group.rank = (
-                place.piece,
-                place.base + first,
-                place.rank + first,
-            )
+            group = scratch.shortlist[tally.listed]
+            tally.listed += 1
+            group.piece = place.piece
+            group.position = place.base + first
+            group.rank = place.rank + first
             group.ruled_out = group.unsure = 0
             squares = larger(widen(some) - FAINT_TOTAL, 0.0) * safe_unit(prepared)
             store(group.bounds, 0, where(some <= limit, squares, math.inf))
@@ -312,13 +328,16 @@ def sweep_tiles(
     tiles: Records,
 ) -> int:
     """Return how many are done when the time is up, or the shortlist or the candidates fill."""
-    tally, cells = found.tallies[0], scratch.cells
+    tally = found.tallies[0]
+    cells = scratch.cells
     deadline = tally.cycles + course.cycles
     forget_positions(scratch.verifier.memos, len(prepared.slots))
     choices.set_prices(scratch.steps, prepared.length, course.coarsest)
     for done in range(len(tiles)):
-        tile, began = tiles[done], tally.cycles
-        windows, offset = tile.stop - tile.first, table.rank_offset(samples.pieces, tile.piece)
+        tile = tiles[done]
+        began = tally.cycles
+        windows = tile.stop - tile.first
+        offset = table.rank_offset(samples.pieces, tile.piece)
         is_full = tally.listed + windows // LANES + 2 > len(scratch.shortlist)
         if began > deadline or is_full or tally.candidates + _PROBE_ROOM > len(found.candidates):
             return done

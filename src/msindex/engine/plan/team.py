@@ -16,14 +16,16 @@ Job = tuple[Segment, Records]  # some of a segment's tiles
 
 def batches_of(jobs: list[Job], threads: int) -> list[Job]:
     """They shrink towards the end, so that the threads finish together."""
-    left, batches = sum(len(tiles) for _, tiles in jobs), []
+    left = sum(len(tiles) for _, tiles in jobs)
+    batches = []
     fewest = left // (12 * threads) + 1
     for segment, tiles in jobs:
         at = 0
         while at < len(tiles):
             size = min(max(left // (3 * threads), fewest), len(tiles) - at)
             batches.append((segment, tiles[at : at + size]))
-            at, left = at + size, left - size
+            at = at + size
+            left = left - size
     return batches
 
 
@@ -31,7 +33,10 @@ class Team:
     def __init__(
         self, request: Request, prepared: Prepared, tuning: Tuning, shared: Floats
     ) -> None:
-        self.request, self.prepared, self.tuning, self.shared = request, prepared, tuning, shared
+        self.request = request
+        self.prepared = prepared
+        self.tuning = tuning
+        self.shared = shared
         self.lead = Worker(request, prepared, tuning, shared)
         self._workers = [self.lead]
 

@@ -22,8 +22,11 @@ _WORK_BESIDE_PLAIN = 8  # for a window and a channel, at least
 def gather_warped(
     segments: Sequence[Segment], pace: Pace, tuning: Tuning, threads: int, shared: Floats
 ) -> Gathered:
-    (request, prepared), slots, length = pace, len(pace.prepared.slots), pace.prepared.length
-    template, band = make_template(prepared, request.band), request.band
+    request, prepared = pace
+    slots = len(pace.prepared.slots)
+    length = pace.prepared.length
+    template = make_template(prepared, request.band)
+    band = request.band
 
     def new_step() -> Step:
         memory = (new_sheaf(template), new_table(slots, length, band), *new_exact(slots, band))

@@ -23,9 +23,12 @@ from msindex.series.tiles import windows_in
 from msindex.support.parallel import advance, checkpoint
 from msindex.support.tuning import Tuning
 
-_USUAL_TILE, _FEWEST_IN_A_TILE = 16384, 1024  # windows
+_USUAL_TILE = 16384  # windows
+_FEWEST_IN_A_TILE = 1024  # windows
 _TILE_BOUNDS = 1 << 20  # windows times slots, which keeps a tile's bounds in the cache
-_SHORT_LIST, _LONG_LIST, _LONGEST_LIST = 2048, 32768, 1 << 19  # groups
+_SHORT_LIST = 2048  # groups
+_LONG_LIST = 32768  # groups
+_LONGEST_LIST = 1 << 19  # groups
 _TRIAL_SHARE = 0.1
 
 
@@ -52,7 +55,8 @@ class Worker(Collector):
     def __init__(
         self, request: Request, prepared: Prepared, tuning: Tuning, shared: Floats
     ) -> None:
-        self._prepared, self._tuning = prepared, tuning
+        self._prepared = prepared
+        self._tuning = tuning
         self.tile_windows = tile_windows(prepared, tuning)
         self._space = borrow(
             len(prepared.slots), prepared.length, max(self.tile_windows, LONGEST_RUN)
@@ -70,14 +74,16 @@ class Worker(Collector):
             self.tally[stage] = 0
 
     def sweep(self, segment: Segment, course: Course, tiles: Records) -> None:
-        scratch, tally = self._space.scratch, self.tally
+        scratch = self._space.scratch
+        tally = self.tally
         while True:
             checkpoint()
             done = sweep_tiles(segment.samples, self._prepared, course, scratch, self.found, tiles)
             advance(partial(windows_in, tiles[: 0 if course.finest else done]))
             if count := tally["listed"]:
                 self.shortlists.setdefault(segment, []).append(scratch.shortlist[:count].copy())
-                tally["listed"], self._listed = 0, self._listed + count
+                tally["listed"] = 0
+                self._listed = self._listed + count
                 if self._listed > (self._tuning.shortlist_groups or _longest_list(self._request)):
                     self._shorten()
             if done == len(tiles):
@@ -87,7 +93,9 @@ class Worker(Collector):
 
     def _shorten(self) -> None:
         """Drop what the threshold has overtaken. If that is not enough, verify the rest now."""
-        limit, before, self._listed = limit_for(self.found.shared.item()), self._listed, 0
+        limit = limit_for(self.found.shared.item())
+        before = self._listed
+        self._listed = 0
         for parts in self.shortlists.values() if has_zones(self._request) else ():
             parts[:] = [part[part["bounds"].min(axis=1) <= limit] for part in parts]
             self._listed += sum(map(len, parts))
@@ -119,7 +127,8 @@ class Worker(Collector):
         shortlist = parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=parts[0].dtype)
         if is_whole := is_whole and has_zones(self._request):
             shortlist = shortlist.take(shortlist["rank"].argsort(kind="stable"))
-        queue, prepared = new_queue(len(shortlist), is_whole), self._prepared
+        queue = new_queue(len(shortlist), is_whole)
+        prepared = self._prepared
         if self._tuning.mass and self._request.method != "brute":
             # Verifying for a part of what sharpening would cost shows whether that is needed.
             weight = float(self._tuning.weigh_costs)
@@ -140,7 +149,8 @@ class Worker(Collector):
         self, cycles: float, segment: Segment, shortlist: Records, queue: Queue
     ) -> bool:
         """Go on with a shortlist for about this long. Return whether it is finished."""
-        deadline, verifier = self.tally["cycles"] + cycles, self._space.scratch.verifier
+        deadline = self.tally["cycles"] + cycles
+        verifier = self._space.scratch.verifier
         while (left := deadline - self.tally["cycles"]) > 0:
             own = (self._request.series_rows, float(min(left, self._tuning.slice_cycles)))
             if verify_shortlist(

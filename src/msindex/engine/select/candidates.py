@@ -86,7 +86,8 @@ def _before(distance: float, rank: int, other_distance: float, other_rank: int) 
 def _lower_threshold(found: Found, distance: float, rank: int) -> None:
     tally = found.tallies[0]
     if _before(distance, rank, tally.threshold, tally.last_rank):
-        tally.threshold, tally.last_rank = distance, rank
+        tally.threshold = distance
+        tally.last_rank = rank
         found.shared[0] = min(found.shared[0], distance)
 
 
@@ -106,11 +107,14 @@ def add_witness(found: Found, distance: float, rank: int, reach: int) -> None:
 
     `reach` is the exclusion, or 0 for a window that is sure to be picked.
     """
-    tally, witnesses = found.tallies[0], found.witnesses
-    rivals, place = 0, tally.witnesses
+    tally = found.tallies[0]
+    witnesses = found.witnesses
+    rivals = 0
+    place = tally.witnesses
     for at in range(tally.witnesses):
         if abs(witnesses[at].rank - rank) <= witnesses[at].reach + reach:
-            rivals, place = rivals + 1, at
+            rivals += 1
+            place = at
     if rivals > 1:
         return
     if place == tally.k:
@@ -118,10 +122,12 @@ def add_witness(found: Found, distance: float, rank: int, reach: int) -> None:
     if place == tally.witnesses:
         tally.witnesses += 1
     elif witnesses[place].rank == rank:
-        distance, reach = witnesses[place].distance, min(reach, witnesses[place].reach)
+        distance = witnesses[place].distance
+        reach = min(reach, witnesses[place].reach)
     elif _before(witnesses[place].distance, witnesses[place].rank, distance, rank):
         return
-    witnesses[place].distance, witnesses[place].rank = distance, rank
+    witnesses[place].distance = distance
+    witnesses[place].rank = rank
     witnesses[place].reach = reach
     if tally.witnesses == tally.k:
         worst = witnesses[_worst_witness(witnesses, tally.k)]
@@ -146,14 +152,18 @@ def admits(found: Found, distance: float, rank: int) -> bool:
 @subroutine
 def offer(found: Found, square: float, rank: int) -> bool:
     """Keep a verified window if it can be part of the answer. There must be room for it."""
-    tally, distance = found.tallies[0], math.sqrt(square)
+    tally = found.tallies[0]
+    distance = math.sqrt(square)
     if not admits(found, distance, rank):
         return False
     if len(found.series_best):
         found.series_best[rank >> START_BITS] = distance
     candidate = found.candidates[tally.candidates]
-    candidate.distance, candidate.rank, candidate.length = distance, rank, tally.length
-    candidate.example, tally.candidates = 0, tally.candidates + 1
+    candidate.distance = distance
+    candidate.rank = rank
+    candidate.length = tally.length
+    candidate.example = 0
+    tally.candidates += 1
     if has_witnesses(tally):
         add_witness(found, distance, rank, tally.exclusion)
     return True

@@ -38,8 +38,10 @@ class Collector:
         """`shared` holds the lowest threshold of all threads."""
         self._request = request
         self.tally = tally = room.tallies[0]
-        tally["k"], tally["exclusion"] = request.k or 0, request.exclusion
-        tally["threshold"], tally["last_rank"] = request.max_distance, LAST_RANK
+        tally["k"] = request.k or 0
+        tally["exclusion"] = request.exclusion
+        tally["threshold"] = request.max_distance
+        tally["last_rank"] = LAST_RANK
         tally["length"] = request.query.shape[1]
         series_best = _NO_SERIES
         if request.exclusion >= WHOLE_SERIES:
@@ -49,7 +51,8 @@ class Collector:
     def make_room(self) -> None:
         if 2 * self.tally["candidates"] < len(self.found.candidates):
             return
-        self.found, request = thinned(self.found), self._request
+        self.found = thinned(self.found)
+        request = self._request
         if request.k is None and self.tally["candidates"] > (limit := request.max_results):
             if len(select(candidates_of(self.found), limit + 1, 2 * request.exclusion)) > limit:
                 raise too_many_results(limit)
@@ -60,5 +63,7 @@ def total_counts(collectors: Sequence[Collector]) -> tuple[int, ...]:
     blocks = mass = verified = 0
     for collector in collectors:
         *_, to_blocks, to_mass, to_verify = collector.tally.item()
-        blocks, mass, verified = blocks + to_blocks, mass + to_mass, verified + to_verify
+        blocks = blocks + to_blocks
+        mass = mass + to_mass
+        verified = verified + to_verify
     return blocks, mass, verified

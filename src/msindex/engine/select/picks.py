@@ -40,7 +40,9 @@ def _pick(
     for turn in range(len(order)):
         at = order[turn]
         if count < len(picks) and not ruled_out[at]:
-            picks[count], count, own = at, count + 1, windows[at]
+            picks[count] = at
+            count += 1
+            own = windows[at]
             for direction in range(-1, 2, 2):
                 near = at + direction
                 while 0 <= near < len(windows) and abs(windows[near].rank - own.rank) <= exclusion:
@@ -72,7 +74,9 @@ def select(
     With the `energies` of a pattern's examples, candidates are ranked by their `scores`.
     """
     if overlap is None and energies is None:
-        distance, rank, length = candidates["distance"], candidates["rank"], candidates["length"]
+        distance = candidates["distance"]
+        rank = candidates["rank"]
+        length = candidates["length"]
         if k == 1 and len(rank) < 1000:
             return candidates.take(np.lexsort((length, rank, distance))[:1])
         windows = candidates.take(np.lexsort((length, rank)))
@@ -80,7 +84,8 @@ def select(
         windows = _at_best_lengths(candidates)
     keys = windows["distance"] if energies is None else scores(windows, energies)
     picks = np.empty(min(k or len(keys), len(keys)), np.int64)
-    order, ruled_out = keys.argsort(kind="stable"), np.zeros(len(keys), np.bool_)
+    order = keys.argsort(kind="stable")
+    ruled_out = np.zeros(len(keys), np.bool_)
     limit = _ANY_OVERLAP if overlap is None else overlap
     return windows.take(picks[: _pick(order, windows, exclusion, limit, ruled_out, picks)])
 
@@ -112,10 +117,14 @@ def witnessed(candidates: Records, k: int, exclusion: int) -> tuple[float, int] 
 
 def thinned(found: Found) -> Found:
     """Lower the threshold as far as the candidates allow, drop those past it, and make room."""
-    candidates, tally = candidates_of(found), found.tallies[0]
-    threshold, last_rank = own = tally["threshold"], tally["last_rank"]
+    candidates = candidates_of(found)
+    tally = found.tallies[0]
+    threshold = tally["threshold"]
+    last_rank = tally["last_rank"]
     if proven := witnessed(candidates, tally["k"], tally["exclusion"]):
-        tally["threshold"], tally["last_rank"] = threshold, last_rank = min(own, proven)
+        threshold, last_rank = min((threshold, last_rank), proven)
+        tally["threshold"] = threshold
+        tally["last_rank"] = last_rank
         found.shared[0] = min(found.shared[0], threshold)
     distance = candidates["distance"]
     keep = (distance < threshold) | ((distance == threshold) & (candidates["rank"] <= last_rank))

@@ -119,8 +119,10 @@ def _accumulate(sums: Singles, at: int, values: Vector, before: Vector) -> Vecto
 
 @helper
 def _centre(group: Group) -> float:
-    first, source = group.first, group.source
-    middle, last = min(first + group.entries // 2, group.last), min(first + LANES, group.last)
+    first = group.first
+    source = group.source
+    middle = min(first + group.entries // 2, group.last)
+    last = min(first + LANES, group.last)
     if group.shift >= FINEST:
         return 1.0 * middle_value(source.means[first], source.means[middle], source.means[last])
     return middle_value(source.values[first], source.values[middle], source.values[last])
@@ -142,14 +144,16 @@ def _entries_at(group: Group, at: int, centre: float) -> tuple[Vector, Vector]:
         return scaled_blocks(group.source, min(group.first + at, group.last), centre, group.scale)
     if not group.shift:
         return _samples_at(group, at, centre), singles(0.0)
-    some, more = _samples_at(group, 2 * at, centre), _samples_at(group, 2 * at + LANES, centre)
+    some = _samples_at(group, 2 * at, centre)
+    more = _samples_at(group, 2 * at + LANES, centre)
     left, right = evens(some, more), odds(some, more)
     return (left + right) * 0.5, (left - right) * (left - right) * 0.5
 
 
 @helper
 def read_entries(group: Group, shortest: int, entries: Entries) -> Reading:
-    block, centre = 1 << group.shift, _centre(group)
+    block = 1 << group.shift
+    centre = _centre(group)
     total = energy = rough = singles(0.0)
     for at in range(0, group.entries, LANES):
         centred, inner = _entries_at(group, at, centre)
@@ -170,7 +174,8 @@ def read_entries(group: Group, shortest: int, entries: Entries) -> Reading:
 @helper
 def _with_errors(group: Group, centre: float, norm: float, shortest: int) -> Reading:
     first, stop = _inner_span(shortest, group.shift)
-    error, moved = (group.entries / 8 + 24.0) * EPS32, 6 * EPS32 * norm
+    error = (group.entries / 8 + 24.0) * EPS32
+    moved = 6 * EPS32 * norm
     if group.shift >= FINEST:  # means were rounded when they were stored
         stored = (2 * EPS32 * abs(centre) + 2.0**-120) * group.scale
         moved += stored * math.sqrt(group.entries << group.shift)
@@ -208,7 +213,8 @@ def pair_entries(group: Group, reading: Reading, entries: Entries) -> None:
 def _precise_dots(centred: Singles, samples: Singles, count: int) -> tuple[Vector, ...]:
     a = b = c = d = singles(0.0)
     for tap in range(count):
-        some, own = load(centred, tap), tail(samples, QUAD * tap)
+        some = load(centred, tap)
+        own = tail(samples, QUAD * tap)
         a, b = multiply_add(some, own[0], a), multiply_add(some, own[1], b)
         c, d = multiply_add(some, own[2], c), multiply_add(some, own[3], d)
     return a, b, c, d
@@ -220,7 +226,8 @@ def _integer_dots(
 ) -> tuple[Vector, ...]:
     a = b = c = d = no_products()
     for tap in range(0, count, 2):
-        some, own = load(pairs, tap), tail(taps, QUAD // 2 * tap)
+        some = load(pairs, tap)
+        own = tail(taps, QUAD // 2 * tap)
         a, b = add_products(a, some, own[0]), add_products(b, some, own[1])
         c, d = add_products(c, some, own[2]), add_products(d, some, own[3])
     return as_singles(a), as_singles(b), as_singles(c), as_singles(d)
@@ -238,12 +245,15 @@ class Moments(NamedTuple):
 @helper
 def _bound_with_units(own: Moments, member: Member, group: Group, reading: Reading) -> Vector:
     """d^2 >= covered * (difference of means)^2 + |x|^2 + |q|^2 - 2 x.q"""
-    source, to_data = group.source, group.source.unit / group.scale
-    offset, centre = source.anchor - member.origin, source.unit * reading.centre
+    source = group.source
+    to_data = group.source.unit / group.scale
+    offset = source.anchor - member.origin
+    centre = source.unit * reading.centre
     apart = offset + centre - member.level if group.measure == RAW else 0.0
     # Far from the query, a smaller weight keeps the bound within float32, and is as good.
     shrink = min(1.0, _LARGEST_LENGTH / (member.gain * (to_data * reading.norm + abs(apart))))
-    gain, spread = member.gain * shrink, member.spread * shrink
+    gain = member.gain * shrink
+    spread = member.spread * shrink
     scale = to_data * gain
     shape = multiply_add(own.dots, -2.0 * spread * scale, spread * spread * _SHRINK)
     shape = multiply_add(own.variances, scale * scale * _SHRINK, shape)
@@ -258,7 +268,8 @@ def _bound_with_units(own: Moments, member: Member, group: Group, reading: Readi
 @helper
 def _bound_scale_free(own: Moments, spread: float, measure: int) -> Vector:
     """From the correlation. A relative window is at least as far as it is at its best scale."""
-    inverse, energy = inverse_root(larger(own.variances, 1e-30)), spread**2
+    inverse = inverse_root(larger(own.variances, 1e-30))
+    energy = spread**2
     correlations = multiply_add(larger(own.dots, 0.0), inverse, 4 * INVERSE_ROOT_ERROR)
     correlations = where(own.variances > 1e-30, smaller(correlations, 1.0), 1.0)
     if measure == NORMALISED:
@@ -271,10 +282,8 @@ def _add_bound(
     dots: Vector, at: int, family: Family, group: Group, reading: Reading, entries: Entries
 ) -> Vector:
     """Add that of the length `at` to its totals, and return those."""
-    (first, stop), member = (
-        _inner_span(family.lengths[at], group.shift),
-        family.members[group.slot, at],
-    )
+    first, stop = _inner_span(family.lengths[at], group.shift)
+    member = family.members[group.slot, at]
     sums = load(entries.sums, stop) - load(entries.sums, first)
     means = sums * (1.0 / (stop - first))
     variances = load(entries.energies, stop) - load(entries.energies, first)
@@ -304,13 +313,15 @@ def add_quad_bounds(
     quad: int, family: Family, group: Group, reading: Reading, entries: Entries
 ) -> Vector:
     """Return the lowest of the four totals. With blocks, the last lane is of no cell."""
-    first, taps = QUAD * quad, row(family.taps[group.slot], quad)
+    first = QUAD * quad
+    taps = row(family.taps[group.slot], quad)
     count = divide_up(family.lengths[first + QUAD - 1], 1 << group.shift)
     if group.is_precise:
         knots = _precise_dots(entries.centred, row(family.samples[group.slot], quad), count)
     else:
         knots = _integer_dots(entries.pairs, tail(taps, family.offsets[group.level]), count)
-    missed, rough = tail(row(family.roughness[group.level], group.slot), first), singles(0.0)
+    missed = tail(row(family.roughness[group.level], group.slot), first)
+    rough = singles(0.0)
     if group.shift:
         most = load(entries.roughness, count + 1) * (1.0 + 2 * reading.error)
         rough = root(most - load(entries.roughness, 0))

@@ -66,7 +66,8 @@ def prepared_at(family: Family, at: int, like: Prepared) -> Prepared:
 @helper
 def _accumulate(target: Floats, length: int, slot: Slot, sums: Floats, lead: int) -> None:
     """The running sum of the padded query, whose first sample comes after `sums[lead]`."""
-    scale, total = 1.0 / slot.spread if slot.spread else 0.0, 0.0
+    scale = 1.0 / slot.spread if slot.spread else 0.0
+    total = 0.0
     for at in range(length):
         total += (target[at] - slot.origin - slot.level) * scale
         sums[lead + at + 1] = total
@@ -79,7 +80,9 @@ def _roughness(sums: Floats, lead: int, length: int, block: int) -> float:
     """Over all phases: what block means miss, and how far the sums stray from between the knots."""
     worst = 0.0
     for phase in range(block):
-        kept, stray, way = 0.0, 0.0, phase / block
+        kept = 0.0
+        stray = 0.0
+        way = phase / block
         for edge in range(lead, lead + round_up(length, block) + 1, block):
             kept += (sums[edge + block - phase] - sums[edge - phase]) ** 2
             stray += (sums[edge - phase] - (1.0 - way) * sums[edge] - way * sums[edge - block]) ** 2
@@ -107,7 +110,8 @@ def _summarise(family: Family, sums: Floats) -> None:
             for one in range(length):
                 samples[QUAD * one] = sums[lead + one + 1] - sums[lead + one]
             for level, shift in enumerate(family.shifts):
-                block, first = 1 << shift, family.offsets[level] + at % QUAD
+                block = 1 << shift
+                first = family.offsets[level] + at % QUAD
                 for pair in range(divide_up(length, 2 * block)):
                     taps[first + QUAD * pair] = _pair_of_taps(sums, lead + 2 * pair * block, block)
                 if shift:
@@ -135,17 +139,20 @@ def _put_in_order(family: Family, typical: Floats, weighs_costs: bool) -> None:
 def make_family(paces: Sequence[Pace], uses_blocks: bool, weighs_costs: bool) -> Family:
     queries = [pace.prepared for pace in paces]
     queries += queries[-1:] * (-len(queries) % QUAD)
-    longest, middle = queries[-1], queries[len(paces) // 2]
+    longest = queries[-1]
+    middle = queries[len(paces) // 2]
     targets = np.zeros((len(queries), *longest.target.shape))
     slots = np.empty(targets.shape[:2], Slot.dtype)
     for at, prepared in enumerate(queries):
-        targets[at, :, : prepared.target.shape[1]], slots[at] = prepared.target, prepared.slots
+        targets[at, :, : prepared.target.shape[1]] = prepared.target
+        slots[at] = prepared.slots
     members = np.empty(slots.shape[::-1], Member.dtype)
     members["gain"] = np.sqrt(slots["weight"].T) / math.sqrt(middle.unit)
     members["spread"] = members["gain"] * slots["spread"].T
     by_quad = members["spread"].reshape(len(members), -1, QUAD)
     members["least_spread"] = by_quad.min(axis=2).repeat(QUAD, axis=1)
-    members["origin"], members["level"] = slots["origin"].T, slots["level"].T
+    members["origin"] = slots["origin"].T
+    members["level"] = slots["level"].T
     shifts = _shifts(queries[0].length, uses_blocks)
     offsets = np.cumsum([0, *(QUAD * divide_up(longest.length, 2 << shift) for shift in shifts)])
     family = Family(

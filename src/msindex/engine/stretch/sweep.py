@@ -29,7 +29,8 @@ from msindex.series.tiles import Tile, first_range_past
 
 TILE_WINDOWS = 4096
 _RETRY_EVERY = 16  # tiles, for a level that leaves too much
-_MOST_LEFT, _MOST_LEFT_AT_LAST = 0.25, 0.7  # of its cells' quads; for the finest blocks
+_MOST_LEFT = 0.25  # of its cells' quads
+_MOST_LEFT_AT_LAST = 0.7  # the same, for the finest blocks
 _MEMORY = 0.8  # the weight of earlier tiles in that share
 _SHARING_LIMIT = 0.05  # of the typical distance: below it, the lengths of a quad differ too much
 _PRECISE_LIMIT = 0.005  # and below this, integers are too coarse for single windows
@@ -59,7 +60,8 @@ class Scratch(NamedTuple):
 
 def new_scratch(family: Family, credit: float, rate: float, cycles: float) -> Scratch:
     accounts = aligned(1, Account.dtype)
-    accounts["credit"], accounts["rate"] = credit, rate
+    accounts["credit"] = credit
+    accounts["rate"] = rate
     return Scratch(
         bounds.new_entries(family),
         new_verifier(len(family.members), int(family.lengths[-1])),
@@ -110,7 +112,9 @@ def _group_at(
     samples: Samples, step: Step, slot: int, first: int, quad: int, family: Family
 ) -> Group:
     """With the entries for the lengths up to a quad's."""
-    shift, own, padded = family.shifts[step.level], family.slots[0, slot], samples.values.shape[1]
+    shift = family.shifts[step.level]
+    own = family.slots[0, slot]
+    padded = samples.values.shape[1]
     is_stored = shift >= FINEST
     source = source_of(samples, own.channel, step.piece, is_stored)
     reach = samples.frames[own.channel, step.piece, frames.REACH] / source.unit
@@ -134,14 +138,17 @@ def _bound_group(
     samples: Samples, step: Step, cell: Cell, family: Family, scratch: Scratch
 ) -> float:
     """Set `scratch.lanes` for the group that begins with a cell. Return the cycles."""
-    entries, lanes, cycles = pointers(scratch.entries), scratch.lanes, 0.0
+    entries = pointers(scratch.entries)
+    lanes = scratch.lanes
+    cycles = 0.0
     real = (1 << (LANES - 1 if family.shifts[step.level] else LANES)) - 1
     for quad in range(len(lanes)):
         lanes[quad] = real if _has_bit(cell.quads, quad) else 0
         for at in range(QUAD if lanes[quad] else 0):
             store(entries.totals, (QUAD * quad + at) * LANES, singles(0.0))
     for turn in range(len(family.members)):
-        slot, last = family.order[step.level, turn], len(lanes) - 1
+        slot = family.order[step.level, turn]
+        last = len(lanes) - 1
         while last >= 0 and not lanes[last]:
             last -= 1
         if slot < 0 or last < 0:
@@ -179,29 +186,37 @@ def _verify_start(
     found: Found,
 ) -> None:
     """Verify a start's lengths, lowest bound first, and offer the best."""
-    totals, tally = scratch.entries.totals, found.tallies[0]
-    rank, best, best_length = start + table.rank_offset(samples.pieces, piece), math.inf, 0
+    totals = scratch.entries.totals
+    tally = found.tallies[0]
+    rank = start + table.rank_offset(samples.pieces, piece)
+    best = math.inf
+    best_length = 0
     while True:
         limit = min(squared_limit(found, rank), best * (1.0 + 1e-15))
-        lowest, chosen = math.inf, -1
+        lowest = math.inf
+        chosen = -1
         for at in range(len(family.lengths)):
             is_own = (
                 _has_bit(scratch.lanes[at // QUAD], lane)
                 and family.lengths[at] != family.lengths[at - 1]
             )
             if is_own and totals[at * LANES + lane] < lowest:
-                lowest, chosen = totals[at * LANES + lane], at
+                lowest = totals[at * LANES + lane]
+                chosen = at
         if chosen < 0 or lowest > _scaled(limit, family):
             break
-        totals[chosen * LANES + lane], prepared = math.inf, prepared_at(family, chosen, like)
+        totals[chosen * LANES + lane] = math.inf
+        prepared = prepared_at(family, chosen, like)
         stop = table.owned_positions(samples.pieces, piece, prepared.length)[1]
         if start < stop and _is_allowed(prepared, rank):
             for slot in range(len(prepared.slots)):  # what a constant came to depends on the length
                 scratch.verifier.memos[slot].has_square = False
             square = verify_window(samples.values, start, prepared, scratch.verifier, tally, limit)
-            tally.verified, tally.cycles = tally.verified + 1, tally.cycles + costs.VERIFY_WINDOW
+            tally.verified += 1
+            tally.cycles = tally.cycles + costs.VERIFY_WINDOW
             if (math.sqrt(square), prepared.length) < (math.sqrt(best), best_length):
-                best, best_length = square, prepared.length
+                best = square
+                best_length = prepared.length
     tally.length = best_length
     offer(found, best, rank)
 
@@ -210,19 +225,23 @@ def _verify_start(
 def _list_all(tile: Tile, shift: int, quads: int, cells: Records) -> int:
     first, stop = tile.first >> shift, ((tile.stop - 1) >> shift) + 1
     for at in range(stop - first):
-        cells[at].first, cells[at].quads = (first + at) << shift, quads
+        cells[at].first = (first + at) << shift
+        cells[at].quads = quads
     return stop - first
 
 
 @helper
 def _split(cells: Records, count: int, shifts: tuple[int, int], tile: Tile, spare: Records) -> int:
     """From the cells at one shift to those at a finer one."""
-    (coarse, fine), listed = shifts, 0
+    coarse, fine = shifts
+    listed = 0
     for at in range(count):
-        spare[at].first, spare[at].quads = cells[at].first, cells[at].quads
+        spare[at].first = cells[at].first
+        spare[at].quads = cells[at].quads
     for at in range(count):
         for first in range(spare[at].first, spare[at].first + (1 << coarse), 1 << fine):
-            cells[listed].first, cells[listed].quads = first, spare[at].quads
+            cells[listed].first = first
+            cells[listed].quads = spare[at].quads
             listed += tile.first - (1 << fine) < first < tile.stop
     return listed
 
@@ -230,10 +249,12 @@ def _split(cells: Records, count: int, shifts: tuple[int, int], tile: Tile, spar
 @helper
 def _gather_group(cells: Records, at: int, count: int, shift: int, into: Cell) -> int:
     """The cells from one on that fit a group. Return where the next begins."""
-    into.first, into.quads = cells[at].first, 0
+    into.first = cells[at].first
+    into.quads = 0
     stop = into.first + ((LANES - 1) << shift if shift else LANES)
     while at < count and cells[at].first < stop:
-        into.quads, at = into.quads | cells[at].quads, at + 1
+        into.quads = into.quads | cells[at].quads
+        at += 1
     return at
 
 
@@ -267,18 +288,23 @@ def _bound_blocks(
     samples: Samples, step: Step, count: int, family: Family, scratch: Scratch, tally: Tally
 ) -> tuple[int, float]:
     """Return how many cells are left, and what share of their quads."""
-    cells, group, shift = scratch.cells[0], scratch.cells[1, 0], family.shifts[step.level]
+    cells = scratch.cells[0]
+    group = scratch.cells[1, 0]
+    shift = family.shifts[step.level]
     at = kept = before = after = 0
     while at < count:
         end = _gather_group(cells, at, count, shift, group)
         tally.cycles += _bound_group(samples, step, group, family, scratch)
-        alive, before = _any_quad(scratch.lanes), before + (end - at) * count_bits(group.quads)
+        alive = _any_quad(scratch.lanes)
+        before = before + (end - at) * count_bits(group.quads)
         for one in range(at, end if alive else at):
             lane = (cells[one].first - group.first) >> shift
             if _has_bit(alive, lane):
                 quads = cells[one].quads & _quads_at(scratch.lanes, lane)
-                cells[kept].first, cells[kept].quads = cells[one].first, quads
-                kept, after = kept + (quads != 0), after + count_bits(quads)
+                cells[kept].first = cells[one].first
+                cells[kept].quads = quads
+                kept = kept + (quads != 0)
+                after = after + count_bits(quads)
         at = end
     return kept, after / before
 
@@ -295,7 +321,8 @@ def _bound_windows(
         alive = _any_quad(scratch.lanes)
         if step.is_precise or not alive:
             return alive
-        step, group.quads = Step(step.piece, step.level, step.limit, False, True), 0
+        step = Step(step.piece, step.level, step.limit, False, True)
+        group.quads = 0
         for quad in range(len(scratch.lanes)):
             group.quads |= (scratch.lanes[quad] != 0) << quad
 
@@ -312,7 +339,10 @@ def _settle_windows(
     deadline: float,
 ) -> int:
     """Return the position at which the time was up or the candidates were full."""
-    cells, group, level, at = scratch.cells[0], scratch.cells[1, 0], len(family.shifts) - 1, 0
+    cells = scratch.cells[0]
+    group = scratch.cells[1, 0]
+    level = len(family.shifts) - 1
+    at = 0
     tally = found.tallies[0]
     while at < count:
         is_late = tally.cycles > deadline and cells[at].first > tile.first
@@ -335,8 +365,11 @@ def _settle_windows(
 @helper
 def _descend(samples: Samples, tile: Tile, family: Family, scratch: Scratch, found: Found) -> int:
     """List the cells that the blocks leave, no larger than fours. Return their number."""
-    account, cells, spare = scratch.accounts[0], scratch.cells[0], scratch.cells[1]
-    shift, account.tiles = _cell_shift(family.shifts[0]), account.tiles + 1
+    account = scratch.accounts[0]
+    cells = scratch.cells[0]
+    spare = scratch.cells[1]
+    shift = _cell_shift(family.shifts[0])
+    account.tiles += 1
     count = _list_all(tile, shift, (1 << len(scratch.lanes)) - 1, cells)
     for level in range(len(family.shifts) - 1):
         most = _MOST_LEFT if family.shifts[level] > FINEST else _MOST_LEFT_AT_LAST
@@ -344,7 +377,8 @@ def _descend(samples: Samples, tile: Tile, family: Family, scratch: Scratch, fou
         if count and family.order[level, 0] >= 0 and not is_resting:
             if shift > family.shifts[level]:
                 count = _split(cells, count, (shift, family.shifts[level]), tile, spare)
-            shift, step = family.shifts[level], _step_for(samples, tile, level, family, found)
+            shift = family.shifts[level]
+            step = _step_for(samples, tile, level, family, found)
             count, left = _bound_blocks(samples, step, count, family, scratch, found.tallies[0])
             account.left[level] += (1.0 - _MEMORY) * (left - account.left[level])
     return _split(cells, count, (shift, FINEST), tile, spare) if shift > FINEST else count
@@ -355,17 +389,20 @@ def sweep_paces(
     samples: Samples, like: Prepared, family: Family, scratch: Scratch, found: Found, tiles: Records
 ) -> int:
     """Return how many tiles have had their turn. Each is cut down to what is left of it."""
-    tally, account = found.tallies[0], scratch.accounts[0]
+    tally = found.tallies[0]
+    account = scratch.accounts[0]
     deadline = tally.cycles + scratch.cycles
     forget_positions(scratch.verifier.memos, len(like.slots))
     for done in range(len(tiles)):
-        tile, began = tiles[done], tally.cycles
+        tile = tiles[done]
+        began = tally.cycles
         if began > deadline or tally.candidates + LANES > len(found.candidates):
             return done
         if account.credit < 0.0:
             account.credit += _IDLE_EARNINGS * account.rate * (tile.stop - tile.first)
             continue
-        count, first = _descend(samples, tile, family, scratch, found), tile.first
+        count = _descend(samples, tile, family, scratch, found)
+        first = tile.first
         patience = min(deadline, began + account.credit + account.rate * (tile.stop - first))
         tile.first = _settle_windows(samples, tile, count, like, family, scratch, found, patience)
         account.credit += account.rate * (tile.first - first) - (tally.cycles - began)

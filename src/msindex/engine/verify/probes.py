@@ -45,10 +45,12 @@ def new_probes() -> Probes:
 
 @helper
 def _remember(probes: Probes, shift: int, k: int, total: float) -> None:
-    lowest, at = row(probes.lowest, shift), min(probes.counts[shift], k - 1)
+    lowest = row(probes.lowest, shift)
+    at = min(probes.counts[shift], k - 1)
     probes.counts[shift] = at + 1
     while at and lowest[at - 1] > total:
-        lowest[at], at = lowest[at - 1], at - 1
+        lowest[at] = lowest[at - 1]
+        at -= 1
     lowest[at] = total
 
 
@@ -63,19 +65,25 @@ def probe_leaders(
     found: Found,
 ) -> None:
     """Verify the middle of each *leader*: a cell with the lowest total in its neighbourhood."""
-    survivors, totals, tally = cells.survivors[0], totals_of(cells), found.tallies[0]
-    shift, k, at = survivors.shift, tally.k, 0
+    survivors = cells.survivors[0]
+    totals = totals_of(cells)
+    tally = found.tallies[0]
+    shift = survivors.shift
+    k = tally.k
+    at = 0
     apart = survivors.stop if k == 1 else 2 * tally.exclusion
     while at < survivors.groups and has_room(found):
         limit = squared_limit(found, place.rank + survivors.first)
-        leader, lowest = -1, scaled_limit(prepared, limit)
+        leader = -1
+        lowest = scaled_limit(prepared, limit)
         if shift and probes.counts[shift] == k:
             lowest = min(lowest, probes.lowest[shift, k - 1])
         while at < survivors.groups:
             first = cells.groups[0, at] * LANES
             if leader >= 0 and (first - leader) << shift > apart:
                 break
-            some, at = load(totals, first), at + 1
+            some = load(totals, first)
+            at += 1
             if first_true(some < lowest) < LANES:
                 lowest = lane_min(some)
                 leader = first + first_true(some == lowest)
@@ -88,4 +96,5 @@ def probe_leaders(
         if shift:
             _remember(probes, shift, k, lowest)
         elif not (is_kept and has_zones(tally)):  # else the shortlist needs it, as a possible pick
-            totals[leader], tally.verified = math.inf, tally.verified + 1
+            totals[leader] = math.inf
+            tally.verified += 1

@@ -28,7 +28,8 @@ def _settle(
     into: Floats,
 ) -> int:
     """Fill in the distances of the windows from `first` on, for some time. Return how many."""
-    (lows, highs), tally = bounds, tallies[0]
+    lows, highs = bounds
+    tally = tallies[0]
     tally.cycles = 0.0
     for at in range(len(into)):
         square = lows[at]
@@ -43,8 +44,10 @@ def _settle(
 def distance_profile(values: Floats, starts: int, prepared: Prepared) -> Floats:
     """For the first `starts` windows of read-only, padded `values`. The query's allowed ranks
     and ranges are the caller's to apply."""
-    profile, done = np.empty(starts), 0
-    verifier, tallies = new_verifier(len(prepared.slots), prepared.length), aligned(1, Tally.dtype)
+    profile = np.empty(starts)
+    done = 0
+    verifier = new_verifier(len(prepared.slots), prepared.length)
+    tallies = aligned(1, Tally.dtype)
     numbers = np.arange(divide_up(starts, stretch_sizes(prepared.length)[1]))
     for lows, highs in bounded_stretches(values, prepared, numbers):
         first, stop = done, min(done + lows.size, starts)

@@ -63,7 +63,8 @@ class Queue(NamedTuple):
 
 
 def new_queue(groups: int, is_whole: bool) -> Queue:
-    room, progress = groups * (1 + LANES * is_whole), np.zeros(1, Progress.dtype)
+    room = groups * (1 + LANES * is_whole)
+    progress = np.zeros(1, Progress.dtype)
     progress["is_whole"] = is_whole
     return Queue(np.empty(room), np.empty(room, np.int64), progress)
 
@@ -85,7 +86,8 @@ def _is_near_seam(
 ) -> bool:
     """Whether a window of another piece lies within `reach` of this one."""
     first, stop = table.owned_positions(pieces, group.piece, length)
-    own, start = pieces[group.piece], group.position + lane
+    own = pieces[group.piece]
+    start = group.position + lane
     follows = first - own[table.POSITION] + own[table.ROW] > 0
     goes_on = own[table.OWN_TO] < series_rows[own[table.SERIES]]
     return (follows and start - first < reach) or (goes_on and stop - start <= reach)
@@ -97,7 +99,8 @@ def _mark_zone(shortlist: Records, at: int, rank: int, reach: int, is_sure: bool
     while at > 0 and shortlist[at - 1].rank + LANES > rank - reach:
         at -= 1
     while at < len(shortlist) and shortlist[at].rank <= rank + reach:
-        group, at = shortlist[at], at + 1
+        group = shortlist[at]
+        at += 1
         first, stop = max(rank - reach - group.rank, 0), min(rank + reach + 1 - group.rank, LANES)
         lanes = (1 << stop) - (1 << first)
         if is_sure:
@@ -124,8 +127,10 @@ def _verify_group(
     queue: Queue,
 ) -> None:
     """Verify the group's windows, best first, until another item of the queue is more promising."""
-    tally, bounds = found.tallies[0], tail(group.bounds, 0)
-    picks_matter, is_first = queue.progress[0].is_whole and has_zones(tally), True
+    tally = found.tallies[0]
+    bounds = tail(group.bounds, 0)
+    picks_matter = queue.progress[0].is_whole and has_zones(tally)
+    is_first = True
     while True:
         lowest = lane_min(load(bounds, 0))
         lane = first_true(load(bounds, 0) == lowest)
@@ -134,13 +139,16 @@ def _verify_group(
         if (lowest > _lowest_waiting(queue) and (picks_matter or is_first)) or not has_room(found):
             _enqueue(queue, lowest, at)
             return
-        limit, rank = squared_limit(found, group.rank + lane), group.rank + lane
+        limit = squared_limit(found, group.rank + lane)
+        rank = group.rank + lane
         if lowest > limit >= 0.0:
             return
-        bounds[lane], is_first = math.inf, False
+        bounds[lane] = math.inf
+        is_first = False
         if lowest <= limit:
             square = verify_window(values, group.position + lane, prepared, verifier, tally, limit)
-            tally.verified, tally.cycles = tally.verified + 1, tally.cycles + costs.VERIFY_WINDOW
+            tally.verified += 1
+            tally.cycles = tally.cycles + costs.VERIFY_WINDOW
             if offer(found, square, rank) and picks_matter:
                 _enqueue(queue, square * MARGIN + 1e-290, ~(at * LANES + lane))
 
@@ -157,8 +165,10 @@ def verify_shortlist(
     cycles: float,
 ) -> bool:
     """Go on for some cycles, or until the candidates are full. Return whether it is finished."""
-    tally, progress = found.tallies[0], queue.progress[0]
-    deadline, reach = tally.cycles + cycles, tally.exclusion
+    tally = found.tallies[0]
+    progress = queue.progress[0]
+    deadline = tally.cycles + cycles
+    reach = tally.exclusion
     forget_positions(verifier.memos, len(prepared.slots))
     for at in range(progress.queued, len(shortlist)):
         _enqueue(queue, lane_min(load(shortlist[at].bounds, 0)), at)
@@ -171,7 +181,8 @@ def verify_shortlist(
         if item >= 0:
             _verify_group(samples.values, prepared, verifier, found, shortlist[item], item, queue)
             continue
-        at, lane = ~item // LANES, ~item % LANES
+        at = ~item // LANES
+        lane = ~item % LANES
         group = shortlist[at]
         if _has_lane(group.ruled_out, lane) or not progress.is_whole:
             continue

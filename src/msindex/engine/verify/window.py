@@ -47,7 +47,8 @@ def forget_positions(memos: Records, count: int) -> None:
 @helper
 def _end_of_constant(values: Floats, first: int, enough: int) -> int:
     """Where the values stop being that at `first`, or else some place from `enough` on."""
-    end, same = first + 1, LANES
+    end = first + 1
+    same = LANES
     while end < enough and same == LANES:
         same = first_true(load(values, end) != values[first])
         end += same
@@ -57,7 +58,8 @@ def _end_of_constant(values: Floats, first: int, enough: int) -> int:
 @subroutine
 def _is_flat(values: Floats, start: int, length: int, memo: Memo) -> bool:
     """Whether the window is constant. It looks a vector further, for the windows that follow."""
-    value, stop = values[start], start + length
+    value = values[start]
+    stop = start + length
     if value != values[stop - 1] or value != values[start + length // 2]:
         return False
     if not memo.flat_from <= start < memo.flat_to:
@@ -93,9 +95,11 @@ def _channel_square(
     values: Floats, target: Floats, count: int, slot: Slot, budget: float, tally: Tally
 ) -> float:
     """Unweighted. Not finite if the window does not count."""
-    own, read = Moments(0.0, 1.0, 0.0, 0.0), 0
+    own = Moments(0.0, 1.0, 0.0, 0.0)
+    read = 0
     if slot.measure != RAW or slot.has_amplitude:
-        own, read = moments(values, count), count
+        own = moments(values, count)
+        read = count
     square = math.inf
     if not slot.has_amplitude or slot.least_norm <= norm_of(own) <= slot.most_norm:
         square, more = squared_distance(values, own, target, count, slot.measure, budget)
@@ -109,24 +113,31 @@ def weighted_square(
     values: Floats, start: int, prepared: Prepared, verifier: Verifier, tally: Tally, limit: float
 ) -> float:
     """The squared distance of the window at a position, or infinity past `limit`."""
-    total, length = 0.0, prepared.length
+    total = 0.0
+    length = prepared.length
     for at in range(len(prepared.slots)):
-        slot, memo = prepared.slots[at], verifier.memos[at]
-        own, count = row(values, slot.channel), length - slot.ignored
+        slot = prepared.slots[at]
+        memo = verifier.memos[at]
+        own = row(values, slot.channel)
+        count = length - slot.ignored
         is_flat = _is_flat(own, start, length, memo)
         if not count:
             square = 0.0
         elif is_flat and memo.has_square and memo.flat_value == own[start]:
             square = memo.flat_square
         else:
-            is_bounded, window = slot.weight > 0.0 and not is_flat, tail(own, start)
+            is_bounded = slot.weight > 0.0 and not is_flat
+            window = tail(own, start)
             budget = (limit * MARGIN - total) / slot.weight * MARGIN if is_bounded else math.inf
             if slot.ignored:
                 _gather(window, row(prepared.counted, at), length, tail(verifier.gathered, 0))
-                window, tally.cycles = tail(verifier.gathered, 0), tally.cycles + length
+                window = tail(verifier.gathered, 0)
+                tally.cycles = tally.cycles + length
             square = _channel_square(window, row(prepared.compact, at), count, slot, budget, tally)
             if is_flat:
-                memo.has_square, memo.flat_value, memo.flat_square = True, own[start], square
+                memo.has_square = True
+                memo.flat_value = own[start]
+                memo.flat_square = square
         total += square * slot.weight
         if not total <= limit:
             return math.inf
@@ -143,7 +154,8 @@ def verify_window(
         window = tail(row(values, wanted.channel), start)
         tally.cycles += costs.VERIFY_SAMPLE * prepared.length
         for at in range(0, prepared.length, LANES):
-            some, inside = load(window, at), first_lanes(prepared.length - at)
+            some = load(window, at)
+            inside = first_lanes(prepared.length - at)
             if count_lanes((some >= wanted.low) & (some <= wanted.high) & inside) < count_lanes(
                 inside
             ):

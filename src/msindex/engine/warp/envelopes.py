@@ -23,7 +23,8 @@ from msindex.compiled.simd import (
 from msindex.engine.warp.sheaf import Extent, Sheaf, samples_in
 from msindex.engine.warp.template import Means, Template
 
-_COARSE_AT_A_TIME, _FINE_AT_A_TIME = 4, 16  # means between two looks at the limit
+_COARSE_AT_A_TIME = 4  # means between two looks at the limit
+_FINE_AT_A_TIME = 16  # means
 
 
 @helper
@@ -47,7 +48,8 @@ def _sum_rows(samples: Singles, count: int, rows: int, wanted: int, sums: Single
     while rows < wanted:
         for at in range(0, count, LANES):
             store(sums, at, load(samples, at) + load(samples, at + rows))
-        samples, rows = sums, 2 * rows
+        samples = sums
+        rows = 2 * rows
     return samples
 
 
@@ -62,15 +64,20 @@ def _add_means(
     at_a_time: int,
 ) -> Vector:
     """It stops once every total has passed the limit."""
-    count, done, scales = means.firsts.shape[1], 0, transform[0] * (1.0 / means.rows)
-    firsts, ends = row(means.firsts, slot), tail(means.envelopes, 2 * count * slot)
+    count = means.firsts.shape[1]
+    done = 0
+    scales = transform[0] * (1.0 / means.rows)
+    firsts = row(means.firsts, slot)
+    ends = tail(means.envelopes, 2 * count * slot)
     while done < count and any_lane(totals <= limit):
-        squares, stop = singles(0.0), min(done + at_a_time, count)
+        squares = singles(0.0)
+        stop = min(done + at_a_time, count)
         for one in range(done, stop):
             mean = multiply_add(load(sums, firsts[one]), scales, transform[1])
             gap = _beyond(mean, ends[2 * one], ends[2 * one + 1])
             squares = multiply_add(gap, gap, squares)
-        totals, done = multiply_add(squares, means.rows, totals), stop
+        totals = multiply_add(squares, means.rows, totals)
+        done = stop
     return totals
 
 
@@ -79,11 +86,14 @@ def add_coarse_means(
     sheaf: Sheaf, extent: Extent, template: Template, slot: int, limit: float
 ) -> bool:
     """Add one slot's bound to the totals. Return whether any window is left."""
-    count, fine, lowest = samples_in(extent), template.fine.rows, singles(math.inf)
+    count = samples_in(extent)
+    fine = template.fine.rows
+    lowest = singles(math.inf)
     sums = _sum_rows(row(sheaf.samples, slot), count, 1, fine, row(sheaf.fine_sums, slot))
     sums = _sum_rows(sums, count, fine, template.coarse.rows, tail(sheaf.spare, 0))
     for first in range(0, extent.windows, LANES):
-        own, totals = _transform(sheaf, slot, first), load(sheaf.totals, first)
+        own = _transform(sheaf, slot, first)
+        totals = load(sheaf.totals, first)
         totals = _add_means(
             tail(sums, first), own, template.coarse, slot, totals, limit, _COARSE_AT_A_TIME
         )
@@ -110,7 +120,8 @@ def _widen(extremes: Singles, count: int, wanted: int) -> None:
 @helper
 def find_extremes(sheaf: Sheaf, extent: Extent, template: Template) -> None:
     """Near its ends, a window's take in samples beyond it, which only loosens a bound."""
-    count, band = samples_in(extent), template.band
+    count = samples_in(extent)
+    band = template.band
     for slot in range(len(template.gains)):
         samples = row(sheaf.samples, slot)
         for side, sign in ((0, 1.0), (template.side, -1.0)):
@@ -126,15 +137,17 @@ def find_extremes(sheaf: Sheaf, extent: Extent, template: Template) -> None:
 
 @helper
 def _missed_peaks(sheaf: Sheaf, first: int, template: Template) -> Vector:
-    (slots, count), squares = template.peaks.rows.shape, singles(0.0)
+    slots, count = template.peaks.rows.shape
+    squares = singles(0.0)
     for slot in range(slots):
-        (scales, offsets), rows = _transform(sheaf, slot, first), row(template.peaks.rows, slot)
-        extremes, shapes = (
-            tail(row(sheaf.extremes, slot), first),
-            tail(template.peaks.shapes, 3 * count * slot),
-        )
+        scales, offsets = _transform(sheaf, slot, first)
+        rows = row(template.peaks.rows, slot)
+        extremes = tail(row(sheaf.extremes, slot), first)
+        shapes = tail(template.peaks.shapes, 3 * count * slot)
         for one in range(count):
-            sign, height, prominence = shapes[3 * one], shapes[3 * one + 1], shapes[3 * one + 2]
+            sign = shapes[3 * one]
+            height = shapes[3 * one + 1]
+            prominence = shapes[3 * one + 2]
             reached = multiply_add(load(extremes, rows[one]), scales, offsets * sign)
             gap = smaller(larger(height - reached, 0.0), prominence)
             squares = multiply_add(gap, gap, squares)
@@ -174,10 +187,8 @@ def bound_window_rows(sheaf: Sheaf, first: int, template: Template, rests: Singl
     """Set a vector for each row of 16 windows: what the rows from there on must pay."""
     length, slots = template.samples.shape
     for slot in range(slots):
-        samples, (scales, offsets) = (
-            tail(row(sheaf.samples, slot), first),
-            _transform(sheaf, slot, first),
-        )
+        samples = tail(row(sheaf.samples, slot), first)
+        scales, offsets = _transform(sheaf, slot, first)
         ends = tail(template.envelopes, 2 * length * slot)
         for at in range(length):
             own = multiply_add(load(samples, at), scales, offsets)
@@ -190,11 +201,10 @@ def bound_query_rows(sheaf: Sheaf, first: int, template: Template, rests: Single
     """The same for the query's rows, and what they add to that."""
     length, slots = template.samples.shape
     for slot in range(slots):
-        extremes, (scales, offsets) = (
-            tail(row(sheaf.extremes, slot), first),
-            _transform(sheaf, slot, first),
-        )
-        bases, downwards = tail(template.bases, 2 * length * slot), scales * -1.0
+        extremes = tail(row(sheaf.extremes, slot), first)
+        scales, offsets = _transform(sheaf, slot, first)
+        bases = tail(template.bases, 2 * length * slot)
+        downwards = scales * -1.0
         for at in range(length):
             low = multiply_add(load(extremes, template.side + at), downwards, offsets)
             high = multiply_add(load(extremes, at), scales, offsets)

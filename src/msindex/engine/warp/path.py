@@ -18,10 +18,12 @@ def _fill_strip(query: Floats, window: Floats, weights: Floats, first: int, stri
     """Row 1 + n of the strip is for the window's row `first + n`, laid out as in recurrence.py."""
     band = strip.shape[1] // 2 - 1
     for line in range(1, len(strip)):
-        at, left = first + line - 1, math.inf
+        at = first + line - 1
+        left = math.inf
         begin, stop = rows_met(at, band, len(query))
         for other in range(begin, stop):
-            cell, cost = other - at + band, 0.0
+            cell = other - at + band
+            cost = 0.0
             for slot in range(len(weights)):
                 cost += weights[slot] * (window[at, slot] - query[other, slot]) ** 2
             left = min(strip[line - 1, cell], strip[line - 1, cell + 1], left) + cost
@@ -30,8 +32,11 @@ def _fill_strip(query: Floats, window: Floats, weights: Floats, first: int, stri
 
 def cheapest_path(query: Floats, window: Floats, weights: Floats, band: int) -> Ints:
     """(query row, window row) pairs, for transformed (slots, length). Ties go diagonally."""
-    query, window, weights = query.T.copy(), window.T.copy(), weights.copy()
-    length, height = len(query), max(math.isqrt(len(query)), 256)
+    query = query.T.copy()
+    window = window.T.copy()
+    weights = weights.copy()
+    length = len(query)
+    height = max(math.isqrt(len(query)), 256)
 
     def strip_from(first: int, before: Floats) -> Floats:
         strip = np.full((min(height, length - first) + 1, 2 * band + 2), math.inf)
@@ -43,7 +48,9 @@ def cheapest_path(query: Floats, window: Floats, weights: Floats, band: int) -> 
     befores = [np.where(np.arange(2 * band + 2) == band, 0.0, math.inf)]
     for first in firsts[:-1]:
         befores.append(strip_from(first, befores[-1])[-1].copy())
-    at, cell, path = length - 1, band, []
+    at = length - 1
+    cell = band
+    path = []
     for first, before in zip(reversed(firsts), reversed(befores), strict=True):
         strip = strip_from(first, before)
         while at >= first:
@@ -54,7 +61,8 @@ def cheapest_path(query: Floats, window: Floats, weights: Floats, band: int) -> 
             if diagonal <= min(above, left):
                 at -= 1
             elif above <= left:
-                at, cell = at - 1, cell + 1
+                at -= 1
+                cell += 1
             else:
                 cell -= 1
     return np.array(path[::-1])

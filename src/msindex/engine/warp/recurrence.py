@@ -83,7 +83,8 @@ def lowest_cell(cells: Any, at: int, band: int, length: int) -> Vector:
 
 @helper
 def _fill_row(table: Table, at: int, template: Template, slots: int) -> None:
-    (first, stop), left = rows_met(at, template.band, len(template.samples)), singles(math.inf)
+    first, stop = rows_met(at, template.band, len(template.samples))
+    left = singles(math.inf)
     own = load(table.own, 0)
     for other in range(first, stop):
         query = tail(template.samples, other * slots)
@@ -97,7 +98,8 @@ def _fill_row(table: Table, at: int, template: Template, slots: int) -> None:
 @helper
 def _bound_after_row(table: Table, at: int, band: int, length: int) -> Vector:
     """Every path goes through a cell of this row, and then through all that is left."""
-    (first, stop), lowest = rows_met(at, band, length), singles(math.inf)
+    first, stop = rows_met(at, band, length)
+    lowest = singles(math.inf)
     for other in range(first, stop):
         rest = load(table.query_rests, (other + 1) * LANES)
         lowest = smaller(load(table.cells, (other - at + band) * LANES) + rest, lowest)
@@ -107,11 +109,13 @@ def _bound_after_row(table: Table, at: int, band: int, length: int) -> Vector:
 @subroutine
 def bound_by_paths(sheaf: Sheaf, first: int, template: Template, table: Table) -> int:
     """The distance itself, in float32. Return the rows done: all, if any window is left."""
-    (length, slots), band = template.samples.shape, template.band
+    length, slots = template.samples.shape
+    band = template.band
     clear_cells(table.cells, band, singles(0.0))
     for at in range(length):
         for slot in range(slots):
-            scales, offsets = row(sheaf.scales, slot), row(sheaf.offsets, slot)
+            scales = row(sheaf.scales, slot)
+            offsets = row(sheaf.offsets, slot)
             own = load(row(sheaf.samples, slot), first + at)
             own = multiply_add(own, load(scales, first), load(offsets, first))
             store(table.own, slot * LANES, own)

@@ -42,7 +42,8 @@ from msindex.engine.warp.template import Template
 _LARGEST = float(np.finfo(float).max)
 _LEAST_CHANGE = 1e-8  # what the smaller change beside the pivot is scaled to
 _LOUD_ENERGY = 1e30  # past it, float32 sums are not trusted
-_FAINT_ENERGY, _FAINT_SAMPLE = 1e-30, 1e-20  # all that underflow can lose
+_FAINT_ENERGY = 1e-30  # all that underflow can lose of an energy
+_FAINT_SAMPLE = 1e-20  # and of a sample
 _MOST_RELATIVE_ERROR = 0.1
 _AHEAD = 512  # samples that are fetched from memory before they are needed
 
@@ -109,12 +110,16 @@ def _are_outside(values: Floats, at: int, low: float, high: float) -> Vector:
 @subroutine
 def run_in_range(values: Floats, extent: Extent, low: float, high: float) -> tuple[int, int]:
     """The samples around the pivot that lie in a range. `values` begins with the sheaf."""
-    pivot, samples = extent.windows - 1, samples_in(extent)
-    at, last_bad = round_down(pivot, LANES), -1
+    pivot = extent.windows - 1
+    samples = samples_in(extent)
+    at = round_down(pivot, LANES)
+    last_bad = -1
     while at >= 0 and last_bad < 0:
         lane = last_true(_are_outside(values, at, low, high) & first_lanes(pivot + 1 - at))
-        at, last_bad = at - LANES, at + lane if lane >= 0 else -1
-    stop, good = pivot, LANES
+        last_bad = at + lane if lane >= 0 else -1
+        at -= LANES
+    stop = pivot
+    good = LANES
     while stop < samples and good == LANES:
         good = first_true(_are_outside(values, stop, low, high))
         stop += good
@@ -137,7 +142,8 @@ def keep_windows_within(run: tuple[int, int], extent: Extent, totals: Singles) -
 def _scale_by_changes(values: Floats, extent: Extent) -> float:
     """Each window that is not constant holds one of the two changes nearest to the pivot."""
     pivot = values[extent.windows - 1]
-    (first, stop), least = run_in_range(values, extent, pivot, pivot), math.inf
+    first, stop = run_in_range(values, extent, pivot, pivot)
+    least = math.inf
     if first > 0 and abs(values[first - 1] - pivot) < least:
         least = abs(values[first - 1] - pivot)
     if stop < samples_in(extent) and abs(values[stop] - pivot) < least:
@@ -148,7 +154,9 @@ def _scale_by_changes(values: Floats, extent: Extent) -> float:
 @helper
 def _centre(values: Floats, extent: Extent, scale: float, samples: Singles) -> float:
     """Return the energy of all the samples."""
-    pivot, count, energy = values[extent.windows - 1], samples_in(extent), singles(0.0)
+    pivot = values[extent.windows - 1]
+    count = samples_in(extent)
+    energy = singles(0.0)
     for at in range(0, count, LANES):
         prefetch(values, at + _AHEAD)
         prefetch(values, at + _AHEAD + LANES // 2)
@@ -163,7 +171,8 @@ def _centre(values: Floats, extent: Extent, scale: float, samples: Singles) -> f
 @helper
 def _energy_without_missing(values: Floats, extent: Extent, sheaf: Sheaf, at: int) -> float:
     """Rule out the windows with a missing value, and clear what lies beyond the others."""
-    run, samples = run_in_range(values, extent, -_LARGEST, _LARGEST), row(sheaf.samples, at)
+    run = run_in_range(values, extent, -_LARGEST, _LARGEST)
+    samples = row(sheaf.samples, at)
     keep_windows_within(run, extent, tail(sheaf.totals, 0))
     fill(samples, 0, run[0], 0.0)
     fill(samples, run[1], samples_in(extent), 0.0)
@@ -176,7 +185,8 @@ def _energy_without_missing(values: Floats, extent: Extent, sheaf: Sheaf, at: in
 @helper
 def _sum_outward(samples: Singles, extent: Extent, sums: Singles, energies: Singles) -> None:
     """Each window's sum, and its sum of squares."""
-    windows, length = extent.windows, extent.length
+    windows = extent.windows
+    length = extent.length
     total = energy = singles(0.0)
     for at in range(round_down(windows - 1, LANES), -1, -LANES):
         some = backwards(where(first_lanes(windows - at), load(samples, at), 0.0))
@@ -187,8 +197,10 @@ def _sum_outward(samples: Singles, extent: Extent, sums: Singles, energies: Sing
     total = energy = singles(0.0)
     for at in range(windows, length - 1, LANES):  # every window holds these
         some = where(first_lanes(length - 1 - at), load(samples, at), 0.0)
-        total, energy = total + some, multiply_add(some, some, energy)
-    total, energy = singles(lane_sum(total)), singles(lane_sum(energy))
+        total = total + some
+        energy = multiply_add(some, some, energy)
+    total = singles(lane_sum(total))
+    energy = singles(lane_sum(energy))
     for at in range(0, windows, LANES):  # if the first of these is the pivot, it is 0
         some = load(samples, at + length - 1)
         total = running_sum(some) + last_lane(total)
@@ -215,7 +227,8 @@ def _rule_out_amplitudes(sheaf: Sheaf, extent: Extent, slot: Slot, scale: float)
     least, most = slot.least_norm * scale, slot.most_norm * scale
     least, most = min(least * least, _LOUD_ENERGY), most * most
     for first in range(0, extent.windows, LANES):
-        variances, totals = _variances(sheaf, first, extent.length), load(sheaf.totals, first)
+        variances = _variances(sheaf, first, extent.length)
+        totals = load(sheaf.totals, first)
         errors = multiply_add(
             load(sheaf.energies, first), 4 * _sum_error(extent.length), _FAINT_ENERGY
         )
@@ -269,7 +282,9 @@ def read_slot(
     Return how far rounding can move a window within the limit, along any path; or infinity.
     No transformed sample of such a window lies beyond `reach`, which bounds every error.
     """
-    length, gain, pivot = extent.length, template.gains[at], values[extent.windows - 1]
+    length = extent.length
+    gain = template.gains[at]
+    pivot = values[extent.windows - 1]
     if not math.isfinite(pivot):
         fill(tail(sheaf.totals, 0), 0, extent.windows, math.inf)
         return 0.0
@@ -282,7 +297,8 @@ def read_slot(
     _sum_outward(row(sheaf.samples, at), extent, sheaf.sums, sheaf.energies)
     if slot.has_amplitude:
         _rule_out_amplitudes(sheaf, extent, slot, scale)
-    reach, error = template.largest[at] + math.sqrt(limit), 8 * EPS32
+    reach = template.largest[at] + math.sqrt(limit)
+    error = 8 * EPS32
     if measure == NORMALISED:
         error += _normalise(sheaf, extent, at, gain)
     elif keeps_units(measure):

@@ -124,7 +124,9 @@ def _refine_sheaf(sheaf: Sheaf, extent: Extent, template: Template, limit: float
 @helper
 def _survives(first: int, template: Template, scratch: Scratch, tally: Tally) -> bool:
     """Whether any of 16 windows is within its limit, by all its rows and then by its path."""
-    sheaf, own, (length, slots) = scratch.sheaf, scratch.table, template.samples.shape
+    sheaf = scratch.sheaf
+    own = scratch.table
+    length, slots = template.samples.shape
     envelopes.bound_window_rows(sheaf, first, template, tail(own.window_rests, 0))
     envelopes.bound_query_rows(sheaf, first, template, tail(own.query_rests, 0))
     tally.cycles += 2 * costs.WARP_ENVELOPE_SAMPLE * length * slots
@@ -150,7 +152,8 @@ def _recalls_constant(values: Floats, start: int, prepared: Prepared, memos: Rec
     is_known = memos[0].has_square
     for at in range(len(prepared.slots)):
         value = values[prepared.slots[at].channel, start]
-        is_known, memos[at].flat_value = is_known and memos[at].flat_value == value, value
+        is_known = is_known and memos[at].flat_value == value
+        memos[at].flat_value = value
     return is_known
 
 
@@ -165,7 +168,9 @@ def _verify(
     found: Found,
 ) -> None:
     """Offer the windows of a group whose limits are not negative. A constant is verified once."""
-    exact, memo, tally = scratch.exact, scratch.memos[0], found.tallies[0]
+    exact = scratch.exact
+    memo = scratch.memos[0]
+    tally = found.tallies[0]
     is_left = widen(load(scratch.table.limits, 0)) >= 0.0
     is_flat = are_all_alike(values, start, prepared, scratch.memos)
     if is_flat and _recalls_constant(values, start, prepared, scratch.memos):
@@ -176,7 +181,8 @@ def _verify(
         verify_group(values, start, prepared, template, exact)
         tally.cycles += 2 * costs.warp_row(template.band, len(prepared.slots)) * prepared.length
     if is_flat:
-        memo.has_square, memo.flat_square = True, lane_min(load(exact.squares, 0))
+        memo.has_square = True
+        memo.flat_square = lane_min(load(exact.squares, 0))
     tally.verified += count_lanes(is_left)
     for lane in range(LANES):
         offer(found, exact.squares[lane], rank + lane)
@@ -194,8 +200,11 @@ def _settle_sheaf(
     deadline: float,
 ) -> int:
     """Return how many of its windows are done when the time is up or the candidates fill."""
-    sheaf, limits, tally = scratch.sheaf, tail(scratch.table.limits, 0), found.tallies[0]
-    limit, slack = squared_limit(found, rank) / prepared.unit, math.inf
+    sheaf = scratch.sheaf
+    limits = tail(scratch.table.limits, 0)
+    tally = found.tallies[0]
+    limit = squared_limit(found, rank) / prepared.unit
+    slack = math.inf
     if limit < 0.0:
         return extent.windows
     _open_sheaf(values, extent, rank, prepared, tail(sheaf.totals, 0))
@@ -206,7 +215,8 @@ def _settle_sheaf(
         return extent.windows
     if slack < math.inf:
         tally.cycles += _refine_sheaf(sheaf, extent, template, _with_slack(limit, slack, prepared))
-    first, is_under_way = _next_left(tail(sheaf.totals, 0), 0, extent.windows), False
+    first = _next_left(tail(sheaf.totals, 0), 0, extent.windows)
+    is_under_way = False
     while first < extent.windows:
         now = max(squared_limit(found, rank + first) / prepared.unit, 0.0)
         has_first_limit = scratch.uses_bounds and now < _LARGEST_LIMIT <= limit
@@ -214,12 +224,14 @@ def _settle_sheaf(
         if is_full or (is_under_way and (tally.cycles > deadline or has_first_limit)):
             return first
         is_left = (load(sheaf.totals, first) < math.inf) & first_lanes(extent.windows - first)
-        tally.reached_mass, start = tally.reached_mass + count_lanes(is_left), extent.first + first
+        tally.reached_mass = tally.reached_mass + count_lanes(is_left)
+        start = extent.first + first
         store(limits, 0, where(is_left, singles(_with_slack(now, slack, prepared)), -1.0))
         is_plain = slack == math.inf or are_all_alike(values, start, prepared, scratch.memos)
         if is_plain or _survives(first, template, scratch, tally):
             _verify(values, start, rank + first, prepared, template, scratch, found)
-        first, is_under_way = _next_left(tail(sheaf.totals, 0), first + LANES, extent.windows), True
+        first = _next_left(tail(sheaf.totals, 0), first + LANES, extent.windows)
+        is_under_way = True
     return extent.windows
 
 
@@ -243,7 +255,8 @@ def sweep_warped(
             if tally.cycles > deadline or tally.candidates + LANES > len(found.candidates):
                 return done
             windows = min(tile.stop - tile.first, most_windows(prepared.length))
-            extent, rank = Extent(tile.first, windows, prepared.length), tile.first + offset
+            extent = Extent(tile.first, windows, prepared.length)
+            rank = tile.first + offset
             tile.first += _settle_sheaf(
                 samples.values, extent, rank, prepared, template, scratch, found, deadline
             )

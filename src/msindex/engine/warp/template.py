@@ -48,9 +48,11 @@ class Template(NamedTuple):
 
 def _sliding(combine: np.ufunc, samples: Singles, band: int) -> Singles:
     """The lowest or the highest within the band of each sample."""
-    result, width = samples.take(np.arange(-band, samples.shape[1] + band), 1, mode="clip"), 1
+    result = samples.take(np.arange(-band, samples.shape[1] + band), 1, mode="clip")
+    width = 1
     while step := min(width, 2 * band + 1 - width):
-        result, width = combine(result[:, :-step], result[:, step:]), width + step
+        result = combine(result[:, :-step], result[:, step:])
+        width = width + step
     return result
 
 
@@ -64,7 +66,8 @@ def _envelopes_and_bases(samples: Singles, band: int) -> tuple[Singles, Singles]
 
 
 def _means(envelopes: Singles, rows: int) -> Means:
-    slots, count = len(envelopes), envelopes.shape[1] // rows
+    slots = len(envelopes)
+    count = envelopes.shape[1] // rows
     means = envelopes[:, : count * rows].reshape(slots, count, rows, 2).mean(axis=2, dtype=float)
     # Most windows lie around 0. An envelope tells much if it is narrow, or far from there.
     order = np.argsort(means[..., 1] - means[..., 0] - np.abs(means.sum(axis=2)), axis=1)
@@ -83,8 +86,10 @@ def _peaks(samples: Singles, bases: Singles, side: int) -> Peaks:
 
 
 def make_template(prepared: Prepared, band: int) -> Template:
-    slots, length = prepared.slots, prepared.length
-    target, side = prepared.target[:, :length], 2 * (length + band) + 64
+    slots = prepared.slots
+    length = prepared.length
+    target = prepared.target[:, :length]
+    side = 2 * (length + band) + 64
     origins = np.where(slots["measure"] == RAW, slots["origin"] + slots["level"], 0.0)
     gains = np.sqrt(slots["weight"]) / np.sqrt(prepared.unit)
     samples = ((target - origins[:, None]) * gains[:, None]).astype(np.float32)

@@ -54,7 +54,8 @@ def _find_transforms(values: Floats, start: int, prepared: Prepared, exact: Exac
             if exact.squares[lane] >= 0.0:
                 own = moments(tail(row(values, slot.channel), start + lane), prepared.length)
                 place = at * LANES + lane
-                exact.origins[place], exact.gains[place] = own.origin, own.gain
+                exact.origins[place] = own.origin
+                exact.gains[place] = own.gain
                 exact.means[place] = own.mean
                 exact.scales[place] = scale_for(own, prepared.length, slot.measure)
                 if slot.has_amplitude and not slot.least_norm <= norm_of(own) <= slot.most_norm:
@@ -64,7 +65,8 @@ def _find_transforms(values: Floats, start: int, prepared: Prepared, exact: Exac
 @helper
 def _read_row(values: Floats, position: int, prepared: Prepared, exact: Exact) -> None:
     for at in range(len(prepared.slots)):
-        some, place = load(row(values, prepared.slots[at].channel), position), at * LANES
+        some = load(row(values, prepared.slots[at].channel), position)
+        place = at * LANES
         if prepared.slots[at].measure != RAW:
             own = Moments(
                 load(exact.origins, place), load(exact.gains, place), load(exact.means, place), 0.0
@@ -78,16 +80,19 @@ def verify_group(
     values: Floats, start: int, prepared: Prepared, template: Template, exact: Exact
 ) -> None:
     """Set `exact.squares`. Infinity stands for a window that does not count or passes its limit."""
-    (length, slots), band = template.exact.shape, template.band
+    length, slots = template.exact.shape
+    band = template.band
     _find_transforms(values, start, prepared, exact)
     limits = load(exact.squares, 0)
     store(exact.squares, 0, splat(math.inf))
     clear_cells(exact.cells, band, splat(0.0))
     for at in range(length):
         _read_row(values, start + at, prepared, exact)
-        (first, stop), left = rows_met(at, band, length), splat(math.inf)
+        first, stop = rows_met(at, band, length)
+        left = splat(math.inf)
         for other in range(first, stop):
-            cost, query = splat(0.0), row(template.exact, other)
+            cost = splat(0.0)
+            query = row(template.exact, other)
             for slot in range(slots):
                 gap = load(exact.own, slot * LANES) - query[slot]
                 cost = multiply_add(gap * gap, template.weights[slot], cost)
@@ -113,7 +118,8 @@ def _fill_profile(
 
 def warped_profile(values: Floats, starts: int, prepared: Prepared, template: Template) -> Floats:
     """Like `distance_profile`."""
-    profile, (exact, _) = np.empty(starts), new_exact(len(prepared.slots), template.band)
+    profile = np.empty(starts)
+    exact, _ = new_exact(len(prepared.slots), template.band)
     size = LANES * math.ceil(_CELLS_AT_A_TIME / template.exact.size / (2 * template.band + 1))
     for first in range(0, starts, size):
         checkpoint()

@@ -28,7 +28,8 @@ def _without(purpose: str, options: tuple[str, ...], context: Context) -> Remedy
 
 
 def _nothing_found(outcome: Outcome) -> Iterator[Advice]:
-    context, request = outcome.first, outcome.first.request
+    context = outcome.first
+    request = outcome.first.request
     everywhere = _without("To search everywhere", BY_PLACE, context)
     if everywhere.options and not outcome.stats["windows"]:
         yield Advice(
@@ -63,7 +64,8 @@ def _overlapping(outcome: Outcome, picks: Records) -> Iterator[Advice]:
     if "overlap" in given or len(picks) < 2:
         return
     picks = picks.take(picks["rank"].argsort())
-    lengths, stops = picks["length"], picks["rank"] + picks["length"]
+    lengths = picks["length"]
+    stops = picks["rank"] + picks["length"]
     shared = np.minimum(stops[:-1], stops[1:]) - picks["rank"][1:]
     if count := int((shared > _MUCH_OVERLAP * np.minimum(lengths[:-1], lengths[1:])).sum()):
         unwanted = {"exclusion": None} if "exclusion" in given else {}
@@ -75,7 +77,8 @@ def _overlapping(outcome: Outcome, picks: Records) -> Iterator[Advice]:
 
 
 def _idle_pacing(contexts: list[Context]) -> Iterator[Advice]:
-    given, length = contexts[0].given, max(context.length for context in contexts)
+    given = contexts[0].given
+    length = max(context.length for context in contexts)
     if length < 2:
         return
     if "stretch" in given and not any(context.is_stretched for context in contexts):
@@ -92,7 +95,8 @@ def _idle_pacing(contexts: list[Context]) -> Iterator[Advice]:
 
 
 def _relative_amplitude(context: Context) -> Iterator[Advice]:
-    slots, limits = context.prepared.slots, context.request.amplitudes
+    slots = context.prepared.slots
+    limits = context.request.amplitudes
     is_relative = slots["measure"] == RELATIVE
     if limits is None or not (slots["has_amplitude"] & is_relative).any():
         return

@@ -26,7 +26,8 @@ _MANY = 0.25  # of the windows
 _SHORT_GAP = 0.1  # of the query's length: such a gap is interpolated, to see what it hides
 _CLEARLY_BETTER = 0.5  # of the last match's squared distance
 _MOST_RUNS = 1_000_000  # from each segment
-_MOST_GAPS, _MOST_VALUES = 10_000, 8_000_000  # that are searched for a hidden match
+_MOST_GAPS = 10_000  # that are searched for a hidden match
+_MOST_VALUES = 8_000_000  # in the windows over those gaps
 
 
 def _runs(context: Context) -> Records:
@@ -58,7 +59,8 @@ def _many_missing(context: Context, skipped: int, windows: int) -> Advice:
 
 def _filled_around(runs: Records, fill: int, context: Context) -> Segment:
     """The rows of every window that holds one of the runs, interpolated."""
-    reach, snapshot = max(context.paces), context.snapshot
+    reach = max(context.paces)
+    snapshot = context.snapshot
     firsts = np.maximum(runs["first"] - reach, runs["piece_first"])
     stops = np.minimum(runs["stop"] + reach, runs["piece_stop"])
     pieces = copied(snapshot, covering(firsts, stops), with_times=False)
@@ -84,7 +86,8 @@ def _worth_telling(context: Context, outcome: Outcome, picks: Records) -> float:
 
 
 def _hidden_match(context: Context, outcome: Outcome, picks: Records) -> Advice | None:
-    runs, fill = _runs(context), max(int(_SHORT_GAP * context.length), 1)
+    runs = _runs(context)
+    fill = max(int(_SHORT_GAP * context.length), 1)
     values = 2 * max(context.paces) * len(context.snapshot.settings.channels)
     runs = runs[_fill_needed(runs) <= fill][: min(_MOST_GAPS, _MOST_VALUES // values + 1)]
     if not len(runs) or not (limit := _worth_telling(context, outcome, picks)):

@@ -17,9 +17,13 @@ from msindex.series import names
 _DOMINANT = 0.98  # of the squared distances
 # A channel is nearly constant if its deviation is below this share of its usual spread in the data
 # and of its own size; or below a larger share while it flickers between a few values.
-_FAINT, _FLICKER, _FLICKER_VALUES = 0.002, 0.02, 4
-_FAR, _SIMILAR = 3, 2  # factors between a match's size and the query's
-_MANY_SHARE, _MANY = 0.25, 10  # of the matches; and at least so many
+_FAINT = 0.002
+_FLICKER = 0.02
+_FLICKER_VALUES = 4
+_FAR = 3  # a factor between a match's size and the query's
+_SIMILAR = 2  # such a factor
+_MANY_SHARE = 0.25  # of the matches
+_MANY = 10  # and at least so many
 
 
 def _dominant_channel(context: Context, sample: list[Examined]) -> Iterator[Advice]:

@@ -36,8 +36,10 @@ def _late_start(snapshot: Snapshot, marked: Marked) -> Iterator[Advice]:
     following = snapshot.times(marked.key, marked.row, marked.row + STEP_ROWS)
     if marked.moment is None or not marked.row or following is None:
         return
-    first, usual = following[0], usual_step([following]) or snapshot.usual_step
-    late, settings = steps_between(np.array([marked.moment, first]))[0], snapshot.settings
+    first = following[0]
+    usual = usual_step([following]) or snapshot.usual_step
+    late = steps_between(np.array([marked.moment, first]))[0]
+    settings = snapshot.settings
     if late > JUMP_STEPS * usual > 0:
         yield Advice(
             f"start falls in a gap, so the query begins {show_duration(late, settings.unit)} "
@@ -57,7 +59,8 @@ def _jump_in_the_query(snapshot: Snapshot, marked: Marked) -> Iterator[Advice]:
 
 
 def jumps_in_windows(snapshot: Snapshot, sample: list[Examined], noun: str) -> Iterator[Advice]:
-    jumps, unit = {}, snapshot.settings.unit
+    jumps = {}
+    unit = snapshot.settings.unit
     for one in sample:
         key, row = divmod(one.rank, 1 << START_BITS)
         if jump := jumps_in(snapshot, key, row, row + one.values.shape[1]).max():
@@ -72,7 +75,8 @@ def jumps_in_windows(snapshot: Snapshot, sample: list[Examined], noun: str) -> I
 
 
 def notes(outcome: Outcome, sample: list[Examined]) -> Iterator[Advice]:
-    snapshot, marked = outcome.first.snapshot, outcome.first.marked
+    snapshot = outcome.first.snapshot
+    marked = outcome.first.marked
     if marked:
         yield from _late_start(snapshot, marked)
         yield from _jump_in_the_query(snapshot, marked)

@@ -67,7 +67,8 @@ def read(path: Path, name: str, source: Source) -> Draft:
     else:
         rows = _cells(lines, len(attributes), source)
         if source.options.layout == "series" or not (steps := _steps(attributes)):
-            labels, source.decimal = unique_names([label for label, _ in attributes]), "."
+            labels = unique_names([label for label, _ in attributes])
+            source.decimal = "."
             source.lines = np.array(list(rows))
             source.find_line = lambda column, value: next(
                 (n for n, row in rows.items() if row[labels.index(column)] == value), None

@@ -39,7 +39,8 @@ def _streams(data: bytes) -> Iterator[bytes]:
 
 def _read_streams(data: bytes, source: Source) -> pl.DataFrame:
     """A stream does not tell its size, so only so many rows are taken."""
-    width, frames = max(pl.read_ipc_stream(data, n_rows=1).width, 1), list[pl.DataFrame]()
+    width = max(pl.read_ipc_stream(data, n_rows=1).width, 1)
+    frames: list[pl.DataFrame] = []
     most = left = int(min(source.options.max_bytes / (8 * width) + 1, 2**32 - 1))
     for stream in _streams(data):
         frames.append(pl.read_ipc_stream(stream, n_rows=left))

@@ -70,7 +70,8 @@ def _line_of(frame: pl.DataFrame, row: int, source: Source) -> int:
 
 def _left_out(frame: pl.DataFrame, is_text: pl.Series, source: Source) -> pl.DataFrame:
     """With one warning for them all."""
-    first, count = is_text.arg_true()[0], int(is_text.sum())
+    first = is_text.arg_true()[0]
+    count = int(is_text.sum())
     line = f"{frame[first, 0][:60]!r} in row {_line_of(frame, first, source):,}"
     if count > 1:
         source.warn(f"Left out {count:,} lines of text, from {line} on.")
@@ -122,11 +123,13 @@ def _without_text(frame: pl.DataFrame, header: Header, source: Source) -> pl.Dat
         return frame
     is_closing = pl.int_range(len(frame), eager=True) >= len(frame) - closing
     is_inside = (is_closing if is_text is None else is_text) & ~is_closing
-    options, is_timed = source.options, "time" in header.kinds
+    options = source.options
+    is_timed = "time" in header.kinds
     if is_inside.any() and source.is_skipping and source.lines is not None:
         cause = Advice(f"{str(frame.filter(is_inside)[0, 0])[:60]!r} is text, and no row of data.")
         source.leave_out(source.lines[: len(frame)][is_inside.to_numpy()].tolist(), cause)
-        frame, is_closing = _only(frame, ~is_inside, source), is_closing.filter(~is_inside)
+        frame = _only(frame, ~is_inside, source)
+        is_closing = is_closing.filter(~is_inside)
     elif is_inside.any() and (options.time is False if is_timed else options.channels is not None):
         is_closing |= is_inside & frame.select(_is_alone(frame, source)).to_series()
     elif is_inside.any() and (is_timed or frame.select(_is_alone(frame, source)).to_series().any()):
@@ -159,7 +162,9 @@ def tidy(frame: pl.DataFrame, header: Header, source: Source) -> pl.DataFrame:
 
 def frame_of(rows: Sequence[Sequence[str]], header: Header, source: Source) -> pl.DataFrame:
     """All the rows of a source as columns of text. `source.lines` may number them."""
-    width, kept, lines = len(header.names), [], []
+    width = len(header.names)
+    kept = []
+    lines = []
     numbers = range(1, len(rows) + 1) if source.lines is None else source.lines.tolist()
     for number, row in islice(zip(numbers, rows, strict=False), header.first_row, None):
         if is_comment(row):

@@ -33,7 +33,8 @@ def _with_damage_marked(data: bytes, is_utf8: bool) -> bytes:
         data = _DAMAGED_LINE.sub(DAMAGED.encode(), data)
     if is_utf8 and not data.isascii():
         text = data.decode(errors="replace")
-        strays, header = text.count("\ufffd"), text[: text.find("\n")]
+        strays = text.count("\ufffd")
+        header = text[: text.find("\n")]
         if strays and "\ufffd" not in header and not header.isascii():
             return text.encode()
     return data
@@ -57,7 +58,8 @@ def guessed_encoding(data: bytes, source: Source) -> str:
         return "utf-8"
     except UnicodeDecodeError:
         lines = [line for line in data.splitlines() if not line.isascii()]
-    sample, encoding = b"\n".join(lines[:200])[:65536], "cp1252"
+    sample = b"\n".join(lines[:200])[:65536]
+    encoding = "cp1252"
     # Lone accents and signs such as ° give a detector nothing to go on.
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
         from charset_normalizer import from_bytes

@@ -46,7 +46,8 @@ def is_damaged(line: str) -> bool:
 
 
 def _first_lines(lines: Iterator[str], count: int) -> list[str]:
-    sample, size = [], 0
+    sample = []
+    size = 0
     for line in islice(lines, count):
         sample.append(line)
         if (size := size + len(line)) > _SAMPLE_BYTES and len(sample) > 8:

@@ -14,7 +14,9 @@ from msindex.readers.formats.signals import Signal, by_library, collect
 from msindex.readers.options import Source
 from msindex.support.extras import require
 
-_MAIN_BYTES, _LABEL_BYTES, _COUNT_BYTES = 256, 16, 8
+_MAIN_BYTES = 256
+_LABEL_BYTES = 16
+_COUNT_BYTES = 8
 _BEFORE_COUNTS = 216  # bytes of the header, for each signal
 
 
@@ -36,7 +38,8 @@ def _onsets(path: Path, edf: Any) -> np.ndarray:
 
 
 def _with_pauses(found: Draft, onsets: np.ndarray, seconds: float, source: Source) -> Draft:
-    (one,), pauses = found.members, onsets - onsets[0] - seconds * np.arange(len(onsets))
+    (one,) = found.members
+    pauses = onsets - onsets[0] - seconds * np.arange(len(onsets))
     if (np.diff(pauses) < -1e-6).any():
         raise source.error("Its records overlap in time.")
     if pauses[-1] < 1e-6 or one.times is None:

@@ -54,7 +54,8 @@ def extent(row: Sequence[str]) -> int:
 def _first_data_row(rows: list[list[str]], kinds: list[str], missing: frozenset[str]) -> int:
     """The row after the last one of titles, names or units. A row of values ends the search."""
     expected = [(at, kind) for at, kind in enumerate(kinds) if kind in ("number", "time")]
-    first, has_names = None, False
+    first = None
+    has_names = False
     for number, row in enumerate(rows):
         if not any(row) or is_comment(row):
             continue
@@ -64,7 +65,8 @@ def _first_data_row(rows: list[list[str]], kinds: list[str], missing: frozenset[
         is_names = "word" in own and not (fitting and has_names) and "time" not in fitting
         is_dashes = set(row) <= {"", "-"} and first is None  # units, where there are none
         if is_title or is_names or is_dashes:
-            first, has_names = None, has_names or not is_title
+            first = None
+            has_names = has_names or not is_title
             continue
         first = number if first is None else first
         if len(fitting) >= min(2, len(own)) or (fitting and has_names):
@@ -117,7 +119,8 @@ def _past_settings(
                     else (number, later)
                 )
         is_data = _is_data(row, kinds, missing)
-        data, others = data + is_data, others + (not is_data)
+        data = data + is_data
+        others = others + (not is_data)
         if data > _JUDGED_ROWS:
             break
     return 0, first
@@ -137,7 +140,9 @@ def _commented_header(rows: list[list[str]], first: int, width: int) -> int | No
 
 def _header_row(rows: list[list[str]], above: range, kinds: list[str]) -> int | None:
     """The first row above the data with the most names, unless those are settings."""
-    width, best, most = len(kinds), None, len(kinds) / 2 - 0.1
+    width = len(kinds)
+    best = None
+    most = len(kinds) / 2 - 0.1
     commented = _commented_header(rows, above.stop, width)
     widest = max([2 * width + 1, *map(len, rows[above.stop : above.stop + 1])])  # with empty cells
     for number in above:
@@ -155,7 +160,8 @@ def _header_row(rows: list[list[str]], above: range, kinds: list[str]) -> int | 
             is_rival = count >= most and _ends_settings(rows, best, number)
             is_better = count > most + (not rows[best][0]) or is_rival
         if is_better or (width == 1 == count and not _is_units(row)):
-            best, most = number, count
+            best = number
+            most = count
     return best
 
 
@@ -180,7 +186,8 @@ def _ends_settings(rows: list[list[str]], earlier: int, later: int) -> bool:
 
 def _is_garbled(rows: list[list[str]], header: int, kinds: list[str], source: Source) -> bool:
     """Whether a row that was taken for names is one of data. Numbers as names get a warning."""
-    row, below = rows[header], rows[header + 1 :]
+    row = rows[header]
+    below = rows[header + 1 :]
     numeric = [
         at
         for at, cell in enumerate(row[: len(kinds)])
@@ -254,7 +261,8 @@ def _stands_apart(rows: list[list[str]]) -> bool:
     apart = []
     for first, *others in zip(*rows, strict=False) if len(rows) > _JUDGED_ROWS else ():
         with suppress(ValueError):
-            value, rest = float(first), [float(cell) for cell in others]
+            value = float(first)
+            rest = [float(cell) for cell in others]
             beyond = max(min(rest) - value, value - max(rest))
             apart.append(value != 0 and beyond > _FAR_RANGES * (max(rest) - min(rest)))
     return sum(apart) >= max(len(apart) / 2, 2)
@@ -268,13 +276,15 @@ def _width(rows: list[list[str]]) -> int:
 
 def find_header(rows: list[list[str]], source: Source) -> Header:
     """`rows` are the first rows of the source, with trimmed cells."""
-    missing, wanted = source.options.missing_words, source.options.header
+    missing = source.options.missing_words
+    wanted = source.options.header
     filled = [row for row in rows[wanted or 0 :] if any(row) and not is_comment(row)]
     if not filled:
         raise source.error("It is empty: it has no rows of data.", kind=NoRows)
     late = filled[len(filled) // 2 :]
     judged = late[:: len(late) // _JUDGED_ROWS + 1]
-    width, kinds = _width(late), []
+    width = _width(late)
+    kinds = []
     for at in range(width):
         votes = Counter(kind_of(row[at], missing) for row in judged if at < len(row))
         del votes["missing"]

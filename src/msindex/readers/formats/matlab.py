@@ -76,10 +76,8 @@ def read(path: Path, name: str, source: Source) -> Draft:
         if array.ndim == 1:
             columns[label] = array
         else:
-            own, prefix = (
-                array.T if array.shape[0] >= array.shape[1] else array,
-                UNNAMED if len(arrays) == 1 else f"{label} ",
-            )
+            own = array.T if array.shape[0] >= array.shape[1] else array
+            prefix = UNNAMED if len(arrays) == 1 else f"{label} "
             columns |= {f"{prefix}{at}": column for at, column in enumerate(own, 1)}
     wanted = as_list(source.options.channels)
     asked = [

@@ -22,7 +22,8 @@ def _times(stamp: str, frequency: str, count: int) -> np.ndarray | None:
     start = np.datetime64(f"{day}T{clock.replace('-', ':') or '00'}", "us")
     if frequency in _MONTHS:
         month = start.astype("M8[M]")
-        months, day_of = month + _MONTHS[frequency] * np.arange(count), start.astype("M8[D]")
+        months = month + _MONTHS[frequency] * np.arange(count)
+        day_of = start.astype("M8[D]")
         last_days = (months + 1).astype("M8[D]") - 1
         return np.minimum(months + (day_of - month), last_days) + (start - day_of)
     spelled = re.fullmatch(rf"([1-9]\d*)_({'|'.join(_UNITS)})", frequency)
@@ -40,7 +41,8 @@ def read(path: Path, name: str, source: Source) -> Draft:
         *cells, values = line.split(":")
         if len(cells) != len(kinds):
             raise source.bad_rows([], f"Row {number:,} does not have its {len(kinds)} attributes.")
-        own, times = numbers_in(values.split(","), number, source), None
+        own = numbers_in(values.split(","), number, source)
+        times = None
         if "date" in kinds and source.options.time is not False:
             try:
                 times = _times(cells[kinds.index("date")].strip(), frequency, len(own))

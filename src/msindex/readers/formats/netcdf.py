@@ -17,7 +17,8 @@ from msindex.support.extras import require
 
 def _invalid(stored: Any, decoded: Any, fill_values: dict[str, Any]) -> np.ndarray:
     """What xarray leaves unmasked: values that were never written, or are out of range."""
-    own, values = stored.attrs, stored.values
+    own = stored.attrs
+    values = stored.values
     is_invalid = np.zeros(values.shape, bool)
     if "_FillValue" not in own and values.dtype.itemsize > 1:  # bytes have no default
         is_invalid |= values == np.array(fill_values[values.dtype.str[1:]], values.dtype)

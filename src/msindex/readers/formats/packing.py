@@ -16,7 +16,8 @@ from msindex.readers.options import Source
 from msindex.series import names
 
 MAX_LINE = 32_000_000
-_BOMB_BYTES, _BOMB_RATIO = 200_000_000, 300
+_BOMB_BYTES = 200_000_000
+_BOMB_RATIO = 300
 _CHUNK_BYTES = 1 << 22
 _MARK_BYTES = 16
 _MODULES = {  # by how a file begins

@@ -98,17 +98,17 @@ def _whole_lines(data: bytes, dialect: Dialect, source: Source) -> bytes:
     if count := _alike_lines(data, dialect):
         source.lines = np.arange(1, count + 1)
         return data
-    first, width = dialect.header.first_row, len(dialect.header.names)
-    lines, usual = _split_lines(data, first), dialect.fields or usual_fields(data, dialect)
+    first = dialect.header.first_row
+    width = len(dialect.header.names)
+    lines = _split_lines(data, first)
+    usual = dialect.fields or usual_fields(data, dialect)
     written = lines
     if source.log and b'"' in data:  # a stray quote spoils only its cell
         is_stray = lines.str.count_matches('"') % 2 == 1
         lines = lines.str.replace_all('"', "\ufffd").zip_with(is_stray, lines)
     unquoted = _unquoted(lines) if b'"' in data else lines
-    fields, (is_data, is_blank) = (
-        _field_counts(unquoted, dialect.delimiter),
-        _is_data(lines, dialect),
-    )
+    fields = _field_counts(unquoted, dialect.delimiter)
+    is_data, is_blank = _is_data(lines, dialect)
     is_whole = (
         (fields.is_between(min(usual, width), max(usual, width)) | is_blank)
         & (lines != DAMAGED)
@@ -129,7 +129,9 @@ def _has_comments(first: pl.Series) -> bool:
 
 def _body(data: Path | bytes, dialect: Dialect, source: Source) -> pl.DataFrame:
     """By Polars if the dialect is plain, and else by Python's csv."""
-    header, delimiter, frame = dialect.header, dialect.delimiter, None
+    header = dialect.header
+    delimiter = dialect.delimiter
+    frame = None
     if dialect.is_plain and delimiter != WHITESPACE:
         frame = _read_columns(data, header, delimiter, source)
     if frame is not None and not _has_comments(frame.to_series()):
@@ -147,13 +149,15 @@ def _body(data: Path | bytes, dialect: Dialect, source: Source) -> pl.DataFrame:
 
 def scanned(data: Path | bytes, dialect: Dialect, source: Source) -> pl.DataFrame:
     """The rows from the header's `first_row` on. Bytes are UTF-8, with \\n between lines."""
-    source.decimal, header = dialect.decimal, dialect.header
+    source.decimal = dialect.decimal
+    header = dialect.header
 
     def rows() -> Iterator[list[str]]:
         text = utf8_bytes(whole, source) if isinstance(whole, Path) else whole
         return split_rows(lines_of(text), dialect.delimiter, source)
 
-    whole, source.find_line = data, cells.line_finder(rows, header)
+    whole = data
+    source.find_line = cells.line_finder(rows, header)
     if source.is_skipping and isinstance(data, bytes):
         source.find_line = lambda *_: None
         data = _whole_lines(data, dialect, source)

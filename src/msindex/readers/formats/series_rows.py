@@ -56,7 +56,8 @@ def _is_header(row: list[str], missing: frozenset[str]) -> bool:
 
 def ids_and_values(cells: list[list[str]], source: Source) -> tuple[Rows, list[str]]:
     """A row may start with a label and then with its id. It also returns the header's cells."""
-    options, missing = source.options, source.options.missing_words
+    options = source.options
+    missing = source.options.missing_words
     rows = {n: row for n, row in enumerate(cells, 1) if any(row) and not is_comment(row)}
     at = next(iter(rows), 0)
     at = (
@@ -64,10 +65,8 @@ def ids_and_values(cells: list[list[str]], source: Source) -> tuple[Rows, list[s
         if options.header is not None
         else at * _is_header(rows.get(at, []), missing)
     )
-    header, rows = (
-        rows.get(at, []),
-        {n: row[bool(options.label) :] or [""] for n, row in rows.items() if n > at},
-    )
+    header = rows.get(at, [])
+    rows = {n: row[bool(options.label) :] or [""] for n, row in rows.items() if n > at}
     if not rows:
         raise source.error("It is empty: it has no rows of data.", kind=NoRows)
     has_ids = options.series is not False and (

@@ -59,7 +59,8 @@ def _rows(path: Path, source: Source) -> list[list[str]]:
 
 
 def read(path: Path, name: str, source: Source) -> Draft:
-    rows, source.decimal = _rows(path, source), "."
+    rows = _rows(path, source)
+    source.decimal = "."
     if source.options.layout == "rows":
         return series_rows.from_cells(rows, source)
     header = grid.find_header(rows[: grid.SAMPLE_ROWS + (source.options.header or 0)], source)

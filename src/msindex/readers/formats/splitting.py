@@ -13,7 +13,8 @@ from msindex.readers.options import (
 from msindex.readers.tables.dates import is_date
 from msindex.readers.tables.numbers import decimal_marks
 
-WHITESPACE, _NO_DELIMITER = " ", "\x1f"
+WHITESPACE = " "
+_NO_DELIMITER = "\x1f"
 _DELIMITERS = "\t;|,"  # a row with several is split at the first
 _FEWEST_ROWS = 3  # that make a table
 
@@ -45,7 +46,8 @@ def legend_of(lines: list[str]) -> list[str]:
     first = len(lines)
     while first and _is_prose(lines[first - 1]):
         first -= 1
-    rows, legend = lines[max(first - _FEWEST_ROWS, 0) : first], lines[first:]
+    rows = lines[max(first - _FEWEST_ROWS, 0) : first]
+    legend = lines[first:]
     if len(rows) < _FEWEST_ROWS or not legend or legend[0].strip() or any(map(_is_prose, rows)):
         return []
     marks = [mark for mark in _DELIMITERS if mark in rows[-1]]

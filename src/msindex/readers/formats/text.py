@@ -52,7 +52,8 @@ def _table(path: Path, source: Source) -> pl.DataFrame:
 
 def _working_header(path: Path, name: str, source: Source) -> int | None:
     """The last line of words before many of numbers, if the file reads with it as its header."""
-    trial, found = Source(source.label, source.options), None
+    trial = Source(source.label, source.options)
+    found = None
     with suppress(InputError):
         lines = list(islice(lines_of(utf8_bytes(path, trial)), _SETTINGS_LINES))
         for number, line in enumerate(lines[:-1], 1):

@@ -35,7 +35,8 @@ def _stamped(channels: list[str], line: int, source: Source) -> tuple[Series, st
 def read(path: Path, name: str, source: Source) -> Draft:
     declarations, lines = sections(path, source)
     flags = {words[0]: words[1] for line in declarations if len(words := line.lower().split()) > 1}
-    labelled, zone = "true" in (flags.get("@classlabel"), flags.get("@targetlabel")), None
+    labelled = "true" in (flags.get("@classlabel"), flags.get("@targetlabel"))
+    zone = None
 
     def one_series(number: int, line: str) -> Series:
         nonlocal zone

@@ -183,7 +183,8 @@ def _from_other(table: Any) -> pl.DataFrame:
 
 
 def to_polars(table: Any, source: Source) -> pl.DataFrame:
-    source.decimal, pandas = ".", sys.modules.get("pandas")
+    source.decimal = "."
+    pandas = sys.modules.get("pandas")
     if isinstance(table, pl.DataFrame):
         return with_known_types(table, source)
     if hasattr(type(table), "__dask_graph__"):

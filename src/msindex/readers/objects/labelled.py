@@ -133,7 +133,8 @@ def _warn_of_other_times(data: Any, along: Hashable, source: Source) -> None:
 
 def from_xarray(data: Any, name: Hashable | None, source: Source) -> Draft:
     """Variables are channels, and the dimensions other than time run over series."""
-    is_lone, options = not hasattr(data, "data_vars"), source.options
+    is_lone = not hasattr(data, "data_vars")
+    options = source.options
     if is_lone:
         data = data.to_dataset(name=_LONE if data.name in (None, *data.coords) else data.name)
     if counts := [name for name in data.variables if "sample_dimension" in data[name].attrs]:
@@ -157,14 +158,13 @@ def from_xarray(data: Any, name: Hashable | None, source: Source) -> Draft:
     variables = chosen_variables(variables, source)
     others = list(dict.fromkeys(one for own in variables for one in own.dims if one != along))
     over = _series_dimensions(others, is_lone, source)
-    channels, sizes = (
-        _channels(data, variables, [*over, along], is_lone),
-        {one: data.sizes[one] for one in (*over, along)},
-    )
+    channels = _channels(data, variables, [*over, along], is_lone)
+    sizes = {one: data.sizes[one] for one in (*over, along)}
     values = np.stack(
         [one.set_dims(sizes).values.reshape(-1, sizes[along]) for one in channels.values()], axis=1
     )
-    times, zone = None, None
+    times = None
+    zone = None
     if timed in data.variables and options.time is not False:
         form, frame = find_form(_column(data[timed], source).to_frame(), [str(timed)], source)
         times, zone = row_times(frame, [str(timed)], form, source)

@@ -118,7 +118,8 @@ def spared_numbers(column: pl.Series, source: Source) -> pl.Series:
 
 def as_numbers(frame: pl.DataFrame, required: dict[str, bool], source: Source) -> list[pl.Series]:
     """Those of the columns that hold numbers. An error has the bad rows of them all."""
-    found, errors = [], []
+    found = []
+    errors = []
     for name, is_required in required.items():
         try:
             found.append(to_numbers(frame[name], source, is_required))
@@ -216,10 +217,12 @@ def point_out_ramps(
 
 def stacked(chosen: list[pl.Series], source: Source) -> tuple[np.ndarray, np.ndarray]:
     """The columns as rows of one array, and their extremes, noted while they are in the cache."""
-    values, markers = np.empty((len(chosen), len(chosen[0]))), source.options.missing_numbers
+    values = np.empty((len(chosen), len(chosen[0])))
+    markers = source.options.missing_numbers
 
     def copy(row: int) -> np.ndarray:
-        at, extremes = 0, []
+        at = 0
+        extremes = []
         for chunk in chosen[row].get_chunks():
             numbers = chunk.to_numpy()
             for first in range(0, len(numbers), _CACHED):

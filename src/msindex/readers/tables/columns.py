@@ -111,7 +111,8 @@ def _mixed_by(
     if tag and tag not in columns.ids and tagging.differs_within(frame, columns.ids, tag):
         return tag
     free = [name for name in free if name not in columns.ids]
-    times, options = columns.clock.times, source.options
+    times = columns.clock.times
+    options = source.options
     if times is None or not (options.resample or options.repeated not in (None, "keep")):
         return None
     words = ids.word_columns(frame, free, source)
@@ -148,11 +149,9 @@ def _wide(
     frame: pl.DataFrame, free: list[str], open_: list[str], clock: Clock, source: Source
 ) -> Columns:
     """Without `pivot`. `open_` are those of the `free` columns that no option has claimed."""
-    options, chosen, wanted = (
-        source.options,
-        _chosen_ids(frame, source),
-        wanted_columns(frame, source),
-    )
+    options = source.options
+    chosen = _chosen_ids(frame, source)
+    wanted = wanted_columns(frame, source)
     tag = tagging.tag_column(frame, [name for name in free if name not in wanted], source)
     own = _detected_ids(frame, open_, clock, tag, source) if chosen is None else chosen
     if not tag and chosen is None and own and _names_quantities(frame, free, own[-1], source):
@@ -220,7 +219,8 @@ def understood(frame: pl.DataFrame, keys: list[str], source: Source) -> Columns:
     ]
     clock = _clock(frame, open_, keys, source)
     free = [name for name in frame.columns if name not in clock.columns and name not in keys]
-    free, unclaimed = tagging.without_bookkeeping(frame, free), set(open_)
+    free = tagging.without_bookkeeping(frame, free)
+    unclaimed = set(open_)
     if tags:
         return _pivoted(frame, free, clock, tags, source)
     return _wide(frame, free, [name for name in free if name in unclaimed], clock, source)

@@ -26,7 +26,9 @@ _ORDERS = {
     "ymd": "For year, month, day",
 }
 # Of `evenness.spread`. Office hours on weekdays have about 4, and a wrong order 30 times as much.
-_EVEN_SPREAD, _WIDEST_SPREAD, _CLEAR_LEAD = 1.5, 8, 3
+_EVEN_SPREAD = 1.5
+_WIDEST_SPREAD = 8
+_CLEAR_LEAD = 3
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
 _CLOCK = (
     r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
@@ -233,7 +235,8 @@ def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
     parts = lower.str.extract_groups(_STAMP).struct.unnest()
     named = {name: pl.col(name).str.contains("[a-z]") for name in "ab"}
     year_first = (pl.col("a").str.len_chars() == 4) & ~named["a"]
-    month_first, doubtful = named["a"], ~year_first & ~named["a"] & ~named["b"]
+    month_first = named["a"]
+    doubtful = ~year_first & ~named["a"] & ~named["b"]
     if len(unclear := parts.filter(doubtful)):
         order = _day_month_order(unclear, text, source)
         source.note(f"Dates are in the order {order}.")

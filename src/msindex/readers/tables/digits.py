@@ -86,7 +86,8 @@ def best_reading(numbers: pl.Series) -> Digits | None:
     head = numbers.head(JUDGED_ROWS).drop_nulls()
     if head.is_empty() or not 1e4 <= head[0] < 1e17 or not (head % 1 == 0).all():
         return None
-    found, width = [], len(str(int(head[0])))
+    found = []
+    width = len(str(int(head[0])))
     for form in _FORMATS.get(width + (width % 2 if width < 14 else 0), ()):
         if by_format(as_text(head[:1], form), form).null_count():
             continue

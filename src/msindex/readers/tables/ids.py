@@ -140,7 +140,8 @@ def _coded(column: pl.Series, source: Source) -> tuple[list[Hashable], np.ndarra
         return [_bytes_as_text(value) for value in distinct], codes
     if column.dtype == pl.String:
         trimmed, merged = _numbered(distinct.str.strip_chars())
-        distinct, codes = trimmed, codes if len(trimmed) == len(distinct) else merged[codes]
+        codes = codes if len(trimmed) == len(distinct) else merged[codes]
+        distinct = trimmed
         if source.find_line and not source.log and are_numbers(distinct):
             distinct = distinct.cast(pl.Int64)
     return distinct.to_list(), codes

@@ -108,7 +108,8 @@ def values_of(frame: pl.DataFrame, value: str, tags: list[str], source: Source) 
         numbers = to_numbers(column, source, required=True)
     else:
         text = present_text(column, source)
-        groups, wanted = ids.groups_of(frame, tags, source), source.options.channels
+        groups = ids.groups_of(frame, tags, source)
+        wanted = source.options.channels
         rows = np.arange(len(frame)) if groups.order is None else groups.order
         for parts, own in zip(groups.ids, np.split(rows, groups.sizes.cumsum()[:-1]), strict=True):
             is_named = isinstance(wanted, list) and all(isinstance(one, str) for one in wanted)
@@ -138,10 +139,8 @@ def _on_a_grid(name: Hashable, tags: list[Series | None], source: Source) -> Ser
 def gridding(each: list[np.ndarray], source: Source) -> Remedy:
     """A step in which a usual tag has a row, and a hold that outlasts the slowest one's step."""
     steps = sorted(filter(None, (usual_step([own[:STEP_ROWS]]) for own in each)))
-    purpose, unit = (
-        "To put them on a grid, and keep each value for a while",
-        unit_of(each[0], source.time_unit),
-    )
+    purpose = "To put them on a grid, and keep each value for a while"
+    unit = unit_of(each[0], source.time_unit)
     if not steps:
         return Remedy(purpose, resample=..., hold=...)
     step, hold = (rounded_up(size, unit) for size in (steps[(len(steps) - 1) // 2], 2 * steps[-1]))
@@ -151,7 +150,8 @@ def gridding(each: list[np.ndarray], source: Source) -> Remedy:
 def _side_by_side(name: Hashable, tags: list[Series | None], source: Source) -> Series:
     """With a row for each time at which any tag was logged."""
     present = [one for one in tags if one]
-    times, rows = present[0].times, max(one.values.shape[1] for one in present)
+    times = present[0].times
+    rows = max(one.values.shape[1] for one in present)
     each = [one.times for one in present if one.times is not None]
     is_aligned = all(np.array_equal(own, times) for own in each[1:])  # type: ignore[arg-type]
     if not is_aligned:
@@ -184,7 +184,8 @@ def widened(draft: Draft, source: Source) -> Draft:
     seen: dict[str, None] = {}
     for one in draft.members:
         assert isinstance(one.name, Tagged)
-        series.setdefault(one.name.series, {})[one.name.tag], seen[one.name.tag] = one, None
+        series.setdefault(one.name.series, {})[one.name.tag] = one
+        seen[one.name.tag] = None
     tags = list(seen)
     if not source.is_query:
         tags += [name for name in source.sure_channels if names.find_name(name, tags) is None]

@@ -29,7 +29,8 @@ _STATES = (
 )
 _POWERS = {"k": "e3", "K": "e3", "M": "e6", "B": "e9", "T": "e12"}
 _ABBREVIATED = rf"^[+-]?[$€£¥]?\d[\d.,]*\s?([{''.join(_POWERS)}])$"
-_SAMPLED_CELLS, _STATE_CELLS = 20_000, 50
+_SAMPLED_CELLS = 20_000
+_STATE_CELLS = 50
 
 
 def decimal_marks(cell: str) -> str:

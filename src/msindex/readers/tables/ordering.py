@@ -27,7 +27,8 @@ def _typical_year(times: np.ndarray) -> np.ndarray | None:
     """Times in one nominal year, if the rows are successive months taken from different years."""
     inside = times - np.timedelta64(1, "us") if times[0] != times[0].astype("M8[M]") else times
     months = inside.astype("M8[M]")  # midnight at a month's end then belongs to that month
-    number, changes = months.astype(np.int64) % 12, np.flatnonzero(months[1:] != months[:-1])
+    number = months.astype(np.int64) % 12
+    changes = np.flatnonzero(months[1:] != months[:-1])
     if len(changes) < 1 or (number[changes + 1] - number[changes] != 1).any():
         return None
     for year in ("2001", "2000"):
@@ -110,18 +111,21 @@ def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: S
 
 def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool = False) -> Series:
     """`zone` is the times' own zone, if they are in UTC already."""
-    values, times = one.values, one.times
+    values = one.values
+    times = one.times
     if times is None or not len(times):
         return one
     if isinstance(one, Unordered):
-        is_clock, zone = one.is_clock, None if one.is_local else zone
+        is_clock = one.is_clock
+        zone = None if one.is_local else zone
     if is_clock and times.max() <= DAY_SECONDS:
         times = unwrapped(times)
     ticks = times.view(np.int64) if times.dtype.kind == "M" else times
     backwards = np.count_nonzero(ticks[1:] < ticks[:-1])
     if backwards and backwards > 0.9 * np.count_nonzero(ticks[1:] != ticks[:-1]):
         source.note("The newest row came first, so the rows were reversed.")
-        values, times = values[:, ::-1], times[::-1]
+        values = values[:, ::-1]
+        times = times[::-1]
     if source.options.timezone and not zone and times.dtype.kind == "M":
         zone = str(source.options.timezone)
         times = in_utc(np.ascontiguousarray(times), zone, source)
@@ -135,5 +139,6 @@ def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool 
         else:
             source.warn("Rows were sorted by time.", Remedy("To keep their order", time=False))
             order = times.argsort(kind="stable")
-            values, times = values[:, order], times[order]
+            values = values[:, order]
+            times = times[order]
     return _without_repeats(Series(one.name, values, times), times, zone, source)

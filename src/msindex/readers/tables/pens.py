@@ -93,7 +93,8 @@ def _as_long(frame: pl.DataFrame, pens: Pens, source: Source) -> pl.DataFrame:
         for name in columns
     ]
     source.options = replace(source.options, time=time, pivot="pen", value="value", series=False)
-    source.lines, source.find_line = None, None
+    source.lines = None
+    source.find_line = None
     return pl.concat(parts, how="vertical_relaxed")
 
 
@@ -102,7 +103,8 @@ def aligned(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
     pens, times = found_in(frame, source)
     if not pens:
         return frame
-    options, every = source.options, names.listing(pens, 4)
+    options = source.options
+    every = names.listing(pens, 4)
     asked = wanted_columns(frame, source) or frame.columns
     used = {time: own for time, own in pens.items() if set(own) & set(asked)}
     if options.time is not None:

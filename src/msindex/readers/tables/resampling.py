@@ -50,7 +50,8 @@ def check_unit(all_times: list[np.ndarray | None], source: Source) -> None:
     timed = [times for times in all_times[:_JUDGED_SERIES] if times is not None and len(times)]
     if not timed:
         return
-    step, unit = usual_step([own[:STEP_ROWS] for own in timed]), unit_of(timed[0], source.time_unit)
+    step = usual_step([own[:STEP_ROWS] for own in timed])
+    unit = unit_of(timed[0], source.time_unit)
     if doubt := doubt_of_seconds("resample", _wanted_step(source), step, unit):
         rows = sum(own[-1] - own[0] for own in timed) / resampling_step(source, unit)
         if rows > _MOST_DOUBTFUL_GROWTH * sum(map(len, timed)):
@@ -90,7 +91,8 @@ class Grid(NamedTuple):
 
 def step_and_hold(source: Source, unit: Unit) -> tuple[float, float]:
     """The step in that unit, and the hold in steps."""
-    step, hold = resampling_step(source, unit), source.options.hold
+    step = resampling_step(source, unit)
+    hold = source.options.hold
     return step, 0.0 if hold is None else duration("hold", hold, unit) / step
 
 
@@ -112,10 +114,8 @@ def grid_over(earliest: Time, latest: Time, channels: int, source: Source) -> Gr
 
 def means_on(grid: Grid, times: np.ndarray, values: np.ndarray) -> np.ndarray:
     """A step with no row is missing."""
-    bins, means = (
-        grid.places(times).astype(np.int64),
-        np.full((len(values), len(grid.steps)), np.nan),
-    )
+    bins = grid.places(times).astype(np.int64)
+    means = np.full((len(values), len(grid.steps)), np.nan)
     starts = np.flatnonzero(np.append(True, np.diff(bins) > 0))
     means[:, bins[starts]] = bin_means(values, starts)
     return means
@@ -125,7 +125,8 @@ def hold_last(grid: Grid, times: np.ndarray, samples: np.ndarray, means: np.ndar
     """Fill one channel's empty steps with its last sample before each, if that is recent enough."""
     if not len(times) or not grid.hold:
         return
-    empty, places = np.flatnonzero(np.isnan(means)), grid.places(times)
+    empty = np.flatnonzero(np.isnan(means))
+    places = grid.places(times)
     last = np.searchsorted(places, empty + 2 * _ROUNDING, side="right") - 1
     is_held = (last >= 0) & (empty - places[last] <= grid.hold)
     means[empty[is_held]] = samples[last[is_held]]

@@ -21,13 +21,15 @@ from msindex.readers.tables.times import read_times
 from msindex.series.dataset import Series
 from msindex.series.times import canonical
 
-_FEWEST_STEPS, _MANY_STEPS = 12, 50  # columns
+_FEWEST_STEPS = 12  # columns
+_MANY_STEPS = 50  # columns
 
 
 def point_out_rows(channels: list[pl.Series], has_times: bool, source: Source) -> None:
     if has_times or len(channels) < _FEWEST_STEPS or source.options.layout or source.is_query:
         return
-    first, width = channels[0], len(channels)
+    first = channels[0]
+    width = len(channels)
     is_numbered = len({re.sub(r"\d+", "", column.name) for column in channels[1:-1]}) == 1
     has_classes = is_numbered and (first % 1 == 0).all() and first.rle().len() > 4
     if width > len(first) or has_classes or (is_numbered and width >= _MANY_STEPS):
@@ -43,7 +45,8 @@ def series_in_rows(
     rows: Sequence[tuple[Hashable | None, np.ndarray]], header: list[str], source: Source
 ) -> Draft:
     """From ids and values. A header of dates gives the times."""
-    members, zone = [Series(name, values[None]) for name, values in rows], None
+    members = [Series(name, values[None]) for name, values in rows]
+    zone = None
     if header and all(map(dates.is_date, header)):
         stamps, zone = read_times(pl.DataFrame({"header": header}), ["header"], source)
         times = canonical(stamps.to_numpy())

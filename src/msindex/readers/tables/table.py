@@ -36,7 +36,8 @@ def _with_keys(frame: pl.DataFrame, source: Source) -> tuple[pl.DataFrame, list[
 
 
 def _series_id(parts: tuple[Hashable, ...], name: Hashable | None, columns: Columns) -> Hashable:
-    own, tag = parts[: len(columns.ids)], parts[len(columns.ids) :]
+    own = parts[: len(columns.ids)]
+    tag = parts[len(columns.ids) :]
     series = ids.id_of(own, name)
     return long.Tagged(series, long.tag_name(tag)) if tag else series
 
@@ -72,7 +73,8 @@ def as_series(
     frame: pl.DataFrame, columns: Columns, name: Hashable | None, source: Source
 ) -> Draft:
     """`source.lines` then follow the rows of one series after another."""
-    times, zone = columns.clock.times, columns.clock.zone
+    times = columns.clock.times
+    zone = columns.clock.zone
     groups = ids.groups_of(frame, columns.ids + columns.tags, source)
     values, extremes = channels.stacked(columns.channels, source)
     table = Series(name, values, times)
@@ -80,9 +82,11 @@ def as_series(
         values = values.take(groups.order, 1)
         times = None if times is None else times[groups.order]
         source.lines = None if source.lines is None else source.lines[groups.order]
-    members, first = [], 0
+    members = []
+    first = 0
     for parts, size in zip(groups.ids, groups.sizes.tolist(), strict=True):
-        rows, first = slice(first, first + size), first + size
+        rows = slice(first, first + size)
+        first = first + size
         own = None if times is None else times[rows]
         members.append(Series(_series_id(parts, name, columns), values[:, rows], own))
     if columns.ids:
@@ -129,7 +133,8 @@ def without_bad_rows(
             source.leave_out(lines[~is_kept].tolist(), cause)
             if not is_kept.any():
                 raise NoGoodRows(cause) from None
-            frame, source.lines = frame.filter(is_kept), lines[is_kept]
+            frame = frame.filter(is_kept)
+            source.lines = lines[is_kept]
 
 
 def check_table(frame: pl.DataFrame, source: Source) -> None:

@@ -113,7 +113,8 @@ def _tells_when(column: pl.Series, times: np.ndarray | None) -> bool:
     Tags that are logged one after another once a day do not fill the day."""
     if times is None or times.dtype.kind != "M":
         return False
-    seconds, words = times.astype("M8[s]").astype(np.int64), column.n_unique()
+    seconds = times.astype("M8[s]").astype(np.int64)
+    words = column.n_unique()
     steps = np.diff(np.unique(seconds))
     for cycle in _CYCLE_SECONDS if len(steps) else ():
         in_cycle = column.gather((seconds % cycle).argsort(kind="stable"))

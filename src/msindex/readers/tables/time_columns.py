@@ -91,7 +91,8 @@ def _ordinal_columns(frame: pl.DataFrame, free: list[str]) -> list[str]:
     days = [name for name in free if roles.fits(roles.DAY_OF_YEAR, name)]
     if not (years and days and holds_years(frame[years[0]])):
         return []
-    found, following = [years[0], days[0]], free[free.index(days[0]) + 1 : -1]
+    found = [years[0], days[0]]
+    following = free[free.index(days[0]) + 1 : -1]
     for name in following[:2]:
         if not frame.select(found).is_unique().all():
             numbers = frame[name].cast(pl.String).cast(pl.Float64, strict=False)

@@ -104,7 +104,8 @@ def _as_digits(column: pl.Series, power: int | None, source: Source) -> TimeForm
 
 def _form_of_numbers(column: pl.Series, source: Source) -> TimeForm:
     """They are dates where the column's name, range and steps show it."""
-    options, name = source.options, column.name
+    options = source.options
+    name = column.name
     written = roles.time_unit_in(source.units.get(name, "")) or roles.time_unit_in(name)
     unit = options.time_unit or written
     plain = TimeForm("numbers", unit or options._usual_unit)

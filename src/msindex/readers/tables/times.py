@@ -113,7 +113,8 @@ def _stamps(
     if len(columns) == 1:
         return _one_column(first, form, source)
     if form.is_ordinal:
-        days, rest = _ordinal_days(first, frame[columns[1]], source), columns[2:]
+        days = _ordinal_days(first, frame[columns[1]], source)
+        rest = columns[2:]
         form = replace(form, is_ordinal=False)
         if len(rest) > 1:
             calendar = {"\0month": days.dt.month(), "\0day": days.dt.day()}
@@ -180,7 +181,8 @@ def row_times(
             source.warn("time_unit has no effect: the times are not plain numbers.")
     if stamps.dtype != pl.Datetime("ms"):
         return canonical(stamps.to_numpy()), zone
-    times, at = np.empty(len(stamps), np.int64), 0
+    times = np.empty(len(stamps), np.int64)
+    at = 0
     for chunk in stamps.to_physical().get_chunks():  # in one pass, where converting takes three
         np.multiply(chunk.to_numpy(), 1000, out=times[at : at + len(chunk)])
         at += len(chunk)

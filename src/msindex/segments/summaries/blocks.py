@@ -110,7 +110,8 @@ def _into_frames(
     """Copy positions [first, stop), each in its piece's frame. Return the last piece met."""
     while True:
         end = pieces[piece + 1, POSITION] if piece + 1 < len(pieces) else len(row)
-        anchor, scale = frames[piece, ANCHOR], 1.0 / frames[piece, UNIT]
+        anchor = frames[piece, ANCHOR]
+        scale = 1.0 / frames[piece, UNIT]
         for at in range(max(pieces[piece, POSITION], first), min(end, stop), LANES):
             inside = min(at, len(row) - LANES)
             store(into, inside - first, (load(row, inside) - anchor) * scale)
@@ -173,7 +174,8 @@ def summarise_blocks(
 
     They are multiples of BATCH, or the row's end. A block across two pieces is meaningless.
     """
-    (start, piece, stop), level = positions, pointers(work)
+    start, piece, stop = positions
+    level = pointers(work)
     for first in range(start, stop, BATCH):
         count = min(BATCH, stop - first)
         _mark_changes(row, first, count, level.changes)

@@ -39,7 +39,8 @@ def _anchor(values: Floats, length: int) -> float:
             anchor = value
     at = 0
     while not math.isfinite(anchor) and at < length:
-        anchor, at = values[at], at + 1
+        anchor = values[at]
+        at += 1
     return anchor if math.isfinite(anchor) else 0.0
 
 
@@ -47,14 +48,18 @@ def _anchor(values: Floats, length: int) -> float:
 def measure_frames(row: Floats, pieces: Ints, frames: Floats) -> None:
     """Fill one channel's `frames` (pieces, COLUMNS)."""
     for piece in range(len(pieces)):
-        values, length = tail(row, pieces[piece, POSITION]), pieces[piece, LENGTH]
-        anchor, farthest, present = _anchor(values, length), splat(0.0), 0
+        values = tail(row, pieces[piece, POSITION])
+        length = pieces[piece, LENGTH]
+        anchor = _anchor(values, length)
+        farthest = splat(0.0)
+        present = 0
         for at in range(0, length, LANES):
             some = load(values, at)
             usable = first_lanes(min(length - at, LANES)) & (magnitude(some) < math.inf)
             farthest = larger(where(usable, magnitude(some - anchor), 0.0), farthest)
             present += count_lanes(usable)
         reach = lane_max(farthest)
-        frames[piece, ANCHOR], frames[piece, REACH] = anchor, reach
+        frames[piece, ANCHOR] = anchor
+        frames[piece, REACH] = reach
         frames[piece, UNIT] = max(reach / _REACH_IN_UNITS, SMALLEST_UNIT)
         frames[piece, MISSING] = length - present

@@ -12,7 +12,8 @@ from msindex.segments.summaries.frames import ANCHOR, REACH, SMALLEST_UNIT
 CENTRE, UNIT = 0, 1  # the columns of `Basis.scales`
 FARTHEST = 1e15  # features are clipped to this, which brings no two apart. Its square fits float32.
 _FINEST_UNIT = 1e-100  # of a channel's range, so that no feature's square overflows float64
-_SAMPLED_WINDOWS, _SAMPLED_ROWS = 31, 32
+_SAMPLED_WINDOWS = 31
+_SAMPLED_ROWS = 32
 
 
 class Basis(NamedTuple):

@@ -23,12 +23,14 @@ def run_boxes(
     samples: Samples, runs: Ints, basis: Basis, normalize: bool, threads: int, advance: Advance
 ) -> Singles:
     """(runs, dimensions, 2): the lows and the highs."""
-    width, run_length = len(samples.values), int(runs[:, COUNT].max())
+    width = len(samples.values)
+    run_length = int(runs[:, COUNT].max())
     boxes = np.empty((len(runs), 2 * basis.first_dimension[-1]), np.float32)
     step = max(_TASK_VALUES // width, 8 * basis.circle.shape[1]) // run_length + 1
 
     def box(first: int) -> None:
-        batch, work = slice(first, first + step), new_features(basis)
+        batch = slice(first, first + step)
+        work = new_features(basis)
         for c, (row, frames) in enumerate(zip(samples.values, samples.frames, strict=True)):
             checkpoint()
             box_runs(row, frames, runs[batch], basis, c, normalize, work, boxes[batch])
@@ -42,7 +44,9 @@ def grow_tree(
     samples: Samples, settings: Settings, threads: int, advance: Advance
 ) -> tuple[Basis, Tree] | None:
     """None if there is no window to put in one, or no feature to describe it by."""
-    window, normalize, tuning = settings.window, settings.normalize, settings.tuning
+    window = settings.window
+    normalize = settings.normalize
+    tuning = settings.tuning
     if window is None:
         return None
     run_length = tuning.run_length or (32 if window < _LONG_WINDOW else 64)

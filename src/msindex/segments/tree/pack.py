@@ -41,7 +41,8 @@ def tile_order(centres: Singles, weighted: bool, threads: int) -> Ints:
     makes every node a slab and every node but the last of its level full.
     """
     order = np.arange(len(centres))
-    size, depth = 1 << (len(order) - 1).bit_length(), 0
+    size = 1 << (len(order) - 1).bit_length()
+    depth = 0
     while size > LANES:
         whole = len(order) // size
         rows = max(1, _BATCH_VALUES // (_VARIANCE_SAMPLE * centres.shape[1] + 16 * size))
@@ -51,7 +52,8 @@ def tile_order(centres: Singles, weighted: bool, threads: int) -> Ints:
             batches.append(order[None, whole * size :])
         cut = (size // 2, None if weighted else depth)
         run_all(lambda batch, cut=cut: _cut_slabs(centres, batch, *cut), batches, threads)  # type: ignore[misc]
-        size, depth = size // 2, depth + 1
+        size //= 2
+        depth += 1
     return order
 
 
@@ -81,13 +83,15 @@ def stack_levels(boxes: Singles, runs: Ints, order: Ints, threads: int) -> Tree:
         sizes.append(-(-sizes[-1] // LANES))
     nodes = np.empty((sum(sizes[1:]), boxes.shape[1], 2, LANES), np.float32)
     children = np.empty((len(nodes), 2), np.int64)
-    ordered_runs, stop = runs[order].astype(np.int32), len(nodes)
+    ordered_runs = runs[order].astype(np.int32)
+    stop = len(nodes)
     for level, count in enumerate(sizes[1:]):
         boxes = _fill_level(boxes, order, nodes[stop - count : stop], threads)
         first = np.arange(count) * LANES
         children[stop - count : stop, 0] = stop + first if level else ~first
         children[stop - count : stop, 1] = np.minimum(sizes[level] - first, LANES)
-        order, stop = np.arange(count), stop - count
+        order = np.arange(count)
+        stop = stop - count
     return Tree(nodes.reshape(len(nodes), -1), children, ordered_runs)
 
 

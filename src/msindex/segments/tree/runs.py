@@ -83,16 +83,22 @@ def _start_afresh(
     values: Floats, scale: float, frequencies: Ints, kept: int, circle: Floats, features: Features
 ) -> _Slide:
     """Compute the sums and the coefficients of the window at `values` from their definitions."""
-    window, shift = circle.shape[1], 0.0
+    window = circle.shape[1]
+    shift = 0.0
     for at in range(window):
         shift += values[at] - values[0]
-    origin, total, squares = values[0] + shift / window, 0.0, 0.0
+    origin = values[0] + shift / window
+    total = 0.0
+    squares = 0.0
     for at in range(window):
         value = (values[at] - origin) * scale
-        total, squares = total + value, squares + value * value
+        total = total + value
+        squares = squares + value * value
     cosines, sines = row(circle, 0), row(circle, 1)
     for wave in range(kept):
-        real, imag, angle = 0.0, 0.0, 0
+        real = 0.0
+        imag = 0.0
+        angle = 0
         for at in range(window):
             value = (values[at] - origin) * scale
             real, imag = real + value * cosines[angle], imag - value * sines[angle]
@@ -144,7 +150,8 @@ def _close_box(features: Features, width: int, largest_norm: float, box: Singles
             high = max(min(high + slack + 4 * EPS32 * abs(high), FARTHEST), -FARTHEST)
         else:
             low, high = EMPTY, -EMPTY
-        box[2 * dimension], box[2 * dimension + 1] = low, high
+        box[2 * dimension] = low
+        box[2 * dimension + 1] = high
         features.lows[dimension], features.highs[dimension] = math.inf, -math.inf
 
 
@@ -160,10 +167,15 @@ def box_runs(
     boxes: Singles,
 ) -> None:
     """Fill one channel's dimensions of `boxes` (runs, a low and a high for each dimension)."""
-    features, samples, window = pointers(work), tail(values, 0), basis.circle.shape[1]
-    frequencies, kept = row(basis.frequencies, channel), kept_frequencies(basis, channel)
-    first_wave, centre = 0 if normalize else 1, basis.scales[channel, CENTRE]
-    width, per_unit = first_wave + 2 * kept, 1.0 / basis.scales[channel, UNIT]
+    features = pointers(work)
+    samples = tail(values, 0)
+    window = basis.circle.shape[1]
+    frequencies = row(basis.frequencies, channel)
+    kept = kept_frequencies(basis, channel)
+    first_wave = 0 if normalize else 1
+    centre = basis.scales[channel, CENTRE]
+    width = first_wave + 2 * kept
+    per_unit = 1.0 / basis.scales[channel, UNIT]
     for wave in range(kept):
         features.cosines[wave] = basis.circle[0, frequencies[wave]]
         features.sines[wave] = basis.circle[1, frequencies[wave]]
@@ -172,10 +184,15 @@ def box_runs(
     stale = slide = _Slide(0.0, 0.0, 0.0, 0.0, -1)
     seen = last_missing = last_change = -1
     for run in range(len(runs)):
-        first, unit = runs[run, FIRST], frames[runs[run, PIECE], frame.UNIT]
+        first = runs[run, FIRST]
+        unit = frames[runs[run, PIECE], frame.UNIT]
         if not run or runs[run, PIECE] != runs[run - 1, PIECE]:
-            slide, seen, last_missing, last_change = stale, first, -1, -1
-        scale, largest = 1.0 / unit, 0.0
+            slide = stale
+            seen = first
+            last_missing = -1
+            last_change = -1
+        scale = 1.0 / unit
+        largest = 0.0
         for start in range(first, first + runs[run, COUNT]):
             while seen < start + window:
                 last_missing = last_missing if math.isfinite(samples[seen]) else seen
@@ -198,7 +215,8 @@ def box_runs(
                 energy = _energy(slide, window)
                 gain = 1.0 / math.sqrt(energy) if normalize else unit * per_unit
                 if energy < _FAINTEST_ENERGY:  # nothing is known, so the box must hold everything
-                    gain, largest = 0.0, math.inf
+                    gain = 0.0
+                    largest = math.inf
                 largest = max(largest, energy * gain * gain)
             if not normalize:
                 mean = slide.origin - centre + slide.total * (1.0 / window) * unit

@@ -49,7 +49,8 @@ def _both_passes(times: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
         return utc, utc
     minutes = times.astype("M8[m]")
     firsts = first_of_each(minutes)
-    local, counts = minutes[firsts].astype("M8[us]"), np.diff(firsts, append=len(times))
+    local = minutes[firsts].astype("M8[us]")
+    counts = np.diff(firsts, append=len(times))
 
     def in_pass(which: str) -> np.ndarray:
         zoned = pl.Series(local).dt.replace_time_zone(
@@ -65,14 +66,17 @@ def _chosen_passes(earlier: Rows, later: np.ndarray, before: Before | None) -> n
     """The times in UTC. One in the repeated hour takes the pass nearest to where the series is
     going, so a repeated stamp or a bad row does not end the first pass."""
     assert earlier.times is not None
-    utc, done = earlier.times.copy(), 0
+    utc = earlier.times.copy()
+    done = 0
     for at in np.flatnonzero(earlier.times < later).tolist():
-        first, shift = utc[at], later[at] - utc[at]
+        first = utc[at]
+        shift = later[at] - utc[at]
         passed = earlier._replace(times=utc).at(slice(done, at))
         is_near = np.abs(passed.times - first) < np.timedelta64(DAY_SECONDS, "s")
         if before and abs(before.time[0] - first) > np.timedelta64(DAY_SECONDS, "s"):
             before = None
-        before, done = _before(passed.at(is_near), before), at
+        before = _before(passed.at(is_near), before)
+        done = at
         if before is None or first > before.time[0]:
             continue
         tag = 0 if earlier.tags is None else earlier.tags[at]
@@ -86,7 +90,9 @@ def _chosen_passes(earlier: Rows, later: np.ndarray, before: Before | None) -> n
 
 def as_written(one: Delivery, before: Before | None) -> tuple[Rows, Rows, Before | None]:
     """A log's rows with their true times, those whose time does not exist, and the new carry."""
-    rows, times, absent = one.rows, one.rows.times, one.rows.at(slice(0))
+    rows = one.rows
+    times = one.rows.times
+    absent = one.rows.at(slice(0))
     assert times is not None
     if one.is_clock and np.median(times) <= DAY_SECONDS:  # and not hours since a start
         rows = rows._replace(times=unwrapped(times, before.time[0] if before else None))
@@ -94,7 +100,9 @@ def as_written(one: Delivery, before: Before | None) -> tuple[Rows, Rows, Before
         earlier, later = _both_passes(times, str(one.zone))
         rows = rows._replace(times=earlier)
         if (is_absent := np.isnat(earlier)).any():
-            rows, later, absent = rows.at(~is_absent), later[~is_absent], one.rows.at(is_absent)
+            rows = rows.at(~is_absent)
+            later = later[~is_absent]
+            absent = one.rows.at(is_absent)
         rows = rows._replace(times=_chosen_passes(rows, later, before))
     return rows, absent, _before(rows, before)
 

@@ -58,18 +58,22 @@ class _Judge:
     def __init__(
         self, rows: Rows, times: np.ndarray, order: Order, reach: Reach, is_last: bool
     ) -> None:
-        self._rows, self._time_type = rows, times.dtype
+        self._rows = rows
+        self._time_type = times.dtype
         self._second = 1.0  # in the ticks that are compared, which for numbers are those themselves
         if times.dtype.kind == "M":
             self._second = 1e9 if times.dtype == "M8[ns]" else 1e6
             times = times.view(np.int64)
         self._times = times
-        self._order, self._reach, self._is_last = order, reach, is_last
+        self._order = order
+        self._reach = reach
+        self._is_last = is_last
         firsts = first_of_each(times)
         self._bounds = np.append(firsts, rows.size)  # of each stamp's rows
         self._stamps = times[firsts]
         self._last = None if order.last is None else order.last.view(times.dtype).item()
-        self._steps, self._seam = order.steps, order.seam
+        self._steps = order.steps
+        self._seam = order.seam
         self._verdicts = np.zeros(rows.size, np.int8)  # positions in _VERDICTS
         self._new_pieces: list[tuple[Fault, int]] = []  # and their first rows
 
@@ -198,7 +202,8 @@ class _Judge:
         return at
 
     def _carry(self, stop: int) -> Order:
-        rows, remembered = self._rows, self._reach.remembered_rows
+        rows = self._rows
+        remembered = self._reach.remembered_rows
         newest = _hashes(rows.at(slice(max(stop - remembered, 0), stop)))
         return Order(
             None
@@ -212,7 +217,8 @@ class _Judge:
 
     def judged(self) -> Judged:
         stop = int(self._bounds[self._judge_stamps()]) if self._has_started() else 0
-        rows, verdicts = self._rows, self._verdicts[:stop]
+        rows = self._rows
+        verdicts = self._verdicts[:stop]
         spans = [
             slice(*ends) for ends in pairwise([0, *(row for _, row in self._new_pieces), stop])
         ]
@@ -235,7 +241,8 @@ def judged(rows: Rows, order: Order, merging: Merging, reach: Reach, is_last: bo
     """With `is_last`, no rows are held. The tags of a long table may come in any order within a
     step of its grid, so there a whole step is one stamp."""
     rows = after(order.held, rows)
-    last, times = order.last, rows.times
+    last = order.last
+    times = rows.times
     if last is not None:
         last, times = common_times([last, times])
     assert times is not None

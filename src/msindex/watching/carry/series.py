@@ -63,7 +63,9 @@ class Passage:
     """New rows of one series as they pass its carry. What comes out collects in its attributes."""
 
     def __init__(self, series: Hashable, carry: Carry, reach: Reach) -> None:
-        self.series, self.carry, self._reach = series, carry, reach
+        self.series = series
+        self.carry = carry
+        self._reach = reach
         self.arrivals: list[Arrival] = []
         self.faults: Faults = []
         self.skipped = 0  # rows whose time was not after the series' last

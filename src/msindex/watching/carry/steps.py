@@ -63,9 +63,11 @@ def _by_position(rows: Rows, steps: Steps, is_last: bool) -> Merged:
     """Without times, the rows of a long table go side by side in the order of each tag's own."""
     if rows.logged is None:
         return Merged([_block(rows.values, None, rows.others)], rows.at(slice(0)), steps)
-    places, counts = rows.logged.cumsum(axis=1) - 1, rows.logged.sum(axis=1)
+    places = rows.logged.cumsum(axis=1) - 1
+    counts = rows.logged.sum(axis=1)
     size = counts.max() if is_last else max(counts.min(), counts.max() - 1)
-    values, is_given = np.full((len(counts), size), np.nan), rows.logged & (places < size)
+    values = np.full((len(counts), size), np.nan)
+    is_given = rows.logged & (places < size)
     values[np.nonzero(is_given)[0], places[is_given]] = rows.values[is_given]
     waiting = _kept(rows, (rows.logged & ~is_given).any(axis=0))
     others = None if rows.others is None else np.full(size, np.nan)
@@ -106,17 +108,18 @@ def _is_open(rows: Rows, first: int, merging: Merging) -> bool:
 
 def _by_time(rows: Rows, steps: Steps, is_last: bool) -> Merged:
     assert rows.times is not None
-    merging, given = steps.merging, 0
+    merging = steps.merging
+    given = 0
     if steps.waiting is None and steps.last is not None:
         given = int(np.searchsorted(rows.times, steps.last[0], "right"))
-    firsts, stop = given + first_of_each(rows.times[given:]), rows.size
+    firsts = given + first_of_each(rows.times[given:])
+    stop = rows.size
     if len(firsts) and not is_last and _is_open(rows, firsts[-1], merging):
-        firsts, stop = firsts[:-1], firsts[-1]
-    closed, firsts, is_repeat = (
-        rows.at(slice(given, stop)),
-        firsts - given,
-        np.zeros(rows.size, bool),
-    )
+        stop = firsts[-1]
+        firsts = firsts[:-1]
+    closed = rows.at(slice(given, stop))
+    firsts = firsts - given
+    is_repeat = np.zeros(rows.size, bool)
     if rows.logged is None:
         values = _one_for_each_time(closed.values, firsts, merging.repeated)
         is_repeat[:stop] = True
@@ -171,7 +174,8 @@ def _by_step(rows: Rows, steps: Steps, is_last: bool, margin: int) -> Merged:
     is_new = np.arange(rows.size) >= known
     if steps.merging.is_long:
         ranked = rows.times.argsort(kind="stable")
-        rows, is_new = rows.at(ranked), is_new[ranked]
+        rows = rows.at(ranked)
+        is_new = is_new[ranked]
     assert rows.times is not None
     grid = grid_from(rows.times[0], steps.merging.step, steps.merging.hold)
     grid = grid if steps.origin is None else grid._replace(origin=steps.origin[0])
@@ -179,7 +183,8 @@ def _by_step(rows: Rows, steps: Steps, is_last: bool, margin: int) -> Merged:
     first, stop = steps.next_step, max(int(bins[-1]) + is_last, steps.next_step)
     spans = _spans(bins, first, stop, margin + int(min(grid.hold, _MOST_EMPTY_STEPS)))
     check_size(sum(map(len, spans)) * len(rows.values), Source("The new rows", Options()))
-    blocks, made = [], first
+    blocks = []
+    made = first
     for span in filter(None, spans):
         empty = 0 if steps.merging.drops_empty else min(span.start - made, _MOST_EMPTY_STEPS)
         blocks.append(_gridded(rows, bins, grid._replace(steps=span))._replace(empty_before=empty))
@@ -210,7 +215,8 @@ def merged(rows: Rows, steps: Steps, margin: int, is_last: bool = False) -> Merg
         return _by_position(rows, steps, is_last)
     if steps.last is not None:
         last, times = common_times([steps.last, rows.times])
-        steps, rows = steps._replace(last=last), rows._replace(times=times)
+        steps = steps._replace(last=last)
+        rows = rows._replace(times=times)
     found = (
         _by_step(rows, steps, is_last, margin)
         if steps.merging.step

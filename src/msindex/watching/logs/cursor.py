@@ -109,7 +109,8 @@ class Cursor:
     def from_json(cls, given: dict) -> "Cursor":
         cursor = cls(**given)
         cursor.fingerprint = Fingerprint(*cursor.fingerprint)
-        cursor.status, cursor.seam = Status(cursor.status), Seam(cursor.seam)
+        cursor.status = Status(cursor.status)
+        cursor.seam = Seam(cursor.seam)
         cursor.version = [] if cursor.unread else cursor.version  # other options may read them
         return cursor
 
@@ -159,11 +160,13 @@ class Cursor:
             yield read_plain
             return
         with packing.opened(Path(self.path)) as stream:
-            position, ahead = stream.seek(self.offset), b""
+            position = stream.seek(self.offset)
+            ahead = b""
 
             def read_packed(size: int) -> bytes:
                 nonlocal position, ahead
-                ahead, position = ahead[self.offset - position :], self.offset
+                ahead = ahead[self.offset - position :]
+                position = self.offset
                 ahead += stream.read(max(size - len(ahead), 0))
                 return ahead
 

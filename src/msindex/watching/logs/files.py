@@ -48,7 +48,9 @@ class Files:
     def __init__(
         self, sources: list[str], reading: Reading, logs: list[Log], follows: bool
     ) -> None:
-        self._sources, self._reading, self._follows = sources, reading, follows
+        self._sources = sources
+        self._reading = reading
+        self._follows = follows
         self._roster = Roster(sources, logs)
         self._glimpses: dict[str, Version] = {}  # of files that may be half written
         self._refusals: dict[str, Version] = {}  # of files that could not be read whole
@@ -93,7 +95,8 @@ class Files:
         return listing._replace(troubles=troubles)
 
     def _new_rows(self, log: Log) -> Iterator[Portions]:
-        generations, version = log.generations, self._roster.look.version(log.home)
+        generations = log.generations
+        version = self._roster.look.version(log.home)
         if not version and not generations.cursors and os.path.exists(log.home):
             raise OSError("it is not a plain file")
         if version and not generations.cursors and not log.reader.layout:
@@ -108,7 +111,8 @@ class Files:
         try:
             yield from self._new_lines(log)
         except NoLog:
-            log.is_whole, generations.cursors = True, []
+            log.is_whole = True
+            generations.cursors = []
             yield from self._whole(log, version) if version else ()
         generations.retire(self._roster.look)
 
@@ -122,7 +126,8 @@ class Files:
 
     def _new_files(self, log: Log) -> Portions:
         """Give cursors to the files that follow its known ones, and tell of those that are gone."""
-        generations, roster = log.generations, self._roster
+        generations = log.generations
+        roster = self._roster
         last = generations.cursors[-1] if generations.cursors else None
         if last and (last.status == Status.PRESENT or roster.is_old_file(log.home)):
             return []
@@ -145,7 +150,8 @@ class Files:
 
     def _last_lines_before(self, log: Log, portion: Portion) -> Portions:
         """Of other files, if the first rows of this one go on from them."""
-        series, portions = {one.series for one in portion.deliveries}, []
+        series = {one.series for one in portion.deliveries}
+        portions = []
         for other in self._roster.logs.values() if self._reading.goes_on else ():
             for cursor in other.generations.cursors[-1:] if other is not log else ():
                 if cursor.rest and not series.isdisjoint(other.reader.seams):
@@ -154,16 +160,19 @@ class Files:
 
     def _read_on(self, log: Log, cursor: Cursor) -> Iterator[Portions]:
         neighbour = None if log.reader.layout else self._neighbour(log)
-        is_new, began = not log.reader.seams, time.process_time()
+        is_new = not log.reader.seams
+        began = time.process_time()
         for portion in log.read_on(cursor, self._roster.look, self._reading, neighbour):
             if cursor.version and cursor.unread > PORTION_BYTES:
                 pause = (time.process_time() - began) / _RETRY_SHARE
                 self._retries[log.home] = time.monotonic() + pause
             yield [*(self._last_lines_before(log, portion) if is_new else ()), portion]
-            is_new, began = is_new and not portion.deliveries, time.process_time()
+            is_new = is_new and not portion.deliveries
+            began = time.process_time()
 
     def _new_lines(self, log: Log) -> Iterator[Portions]:
-        cursors, look = log.generations.cursors, self._roster.look
+        cursors = log.generations.cursors
+        look = self._roster.look
         for cursor, following in zip(cursors, [*cursors[1:], None], strict=False):
             if cursor.is_found and cursor.version != look.version(cursor.path):
                 yield from self._read_on(log, cursor)

@@ -43,7 +43,8 @@ class Layout:
 
     @classmethod
     def from_json(cls, given: dict[str, Any]) -> "Layout":
-        dialect, schema = given["dialect"], given["schema"]
+        dialect = given["dialect"]
+        schema = given["schema"]
         records: dict[str, Any] = {
             "dialect": dialect and Dialect(**dialect | {"header": Header(**dialect["header"])}),
             "schema": Schema(**schema | {"form": schema["form"] and TimeForm(**schema["form"])}),
@@ -53,7 +54,8 @@ class Layout:
 
     def _is_header(self, line: str, delimiter: str) -> bool:
         assert self.dialect
-        known, time = self.dialect.header.names, self.schema.time
+        known = self.dialect.header.names
+        time = self.schema.time
         cells = texts.cells_in(line, delimiter)
         found = [name for name in known if names.find_name(name, cells) is not None]
         has_time = any(one in found for one in time) or any(
@@ -85,7 +87,8 @@ class Layout:
         """For a header that has just the same names, in any order."""
         if not self.dialect:
             return None
-        header, cells = self.dialect.header, texts.cells_in(line, self.dialect.delimiter)
+        header = self.dialect.header
+        cells = texts.cells_in(line, self.dialect.delimiter)
         if sorted(cells) != sorted(header.cells) or len(set(cells)) != len(header.names):
             return None
         places = [header.cells.index(cell) for cell in cells]
@@ -114,7 +117,8 @@ class Layout:
         )
         if not self.dialect:
             return not second.lstrip().startswith("{") or not first.rstrip().endswith("}")
-        delimiter, fields = self.dialect.delimiter, self.dialect.fields
+        delimiter = self.dialect.delimiter
+        fields = self.dialect.fields
         counts = [len(texts.cells_in(line, delimiter)) for line in (first + second, first, second)]
         return counts[0] == fields and counts[1:] != [fields] * 2 and second not in self.preamble
 
@@ -153,7 +157,8 @@ def rows_in(
 
     `name` is the id of the series if there is no column of ids.
     """
-    source.log, source.sure_channels = layout.facts, tuple(layout.watched)
+    source.log = layout.facts
+    source.sure_channels = tuple(layout.watched)
     frame = with_columns_of(layout.schema, frame_of(text, layout.dialect, source))
 
     def read(rows: pl.DataFrame) -> Draft:

@@ -40,7 +40,8 @@ def listing_of(sources: list[str], options: Options, state: str | None) -> Listi
     """A file that is named but missing is listed too, so that no other's name depends on it.
     The watcher's own `state` is not, although a glob may match it."""
     by_path: dict[str, str] = {}
-    troubles, notes = [], list[str]()
+    troubles = []
+    notes: list[str] = []
     for source in sources:
         try:
             paths = paths_meant(source, notes)

@@ -44,7 +44,8 @@ def checksum_of(path: str) -> int:
 
 def is_lines(path: str, head: Head, options: Options) -> bool:
     """Whether it is a text table that more lines can extend."""
-    file, data = Path(path), head.data
+    file = Path(path)
+    data = head.data
     ending = registry.ending(file)
     kind = registry.BY_ENDING.get(ending, registry.TEXT)
     is_text = kind.read in (text.read, json_lines.read) and file.suffix.lower() != registry.ZIP
@@ -88,10 +89,8 @@ class Log:
             list(map(Cursor.from_json, stored["cursors"])),
             [Fingerprint(*one) for one in stored["past"]],
         )
-        reader, keys = (
-            LogReader.from_json(given["reader"]),
-            tuple(Key(*one) for one in given["keys"]),
-        )
+        reader = LogReader.from_json(given["reader"])
+        keys = tuple(Key(*one) for one in given["keys"])
         return replace(cls(**given), generations=generations, reader=reader, keys=keys)
 
     def was_read_as(self, path: str, look: Look) -> bool:
@@ -103,11 +102,10 @@ class Log:
 
     def read_whole(self, reading: Reading, has_others: bool) -> Portion:
         """`has_others`: ids from inside the file need its name."""
-        label, intake = shown(self.home), reading.intake
-        file, source = (
-            File(Path(label), self.reader.name, self.keys, self.is_part),
-            reading.source(label),
-        )
+        label = shown(self.home)
+        intake = reading.intake
+        file = File(Path(label), self.reader.name, self.keys, self.is_part)
+        source = reading.source(label)
         source.is_ending = True
         if not all(isinstance(one, str) for one in intake.references):  # any may be needed
             source.options = replace(source.options, _spares_unused=False)
@@ -139,7 +137,8 @@ class Log:
     ) -> Portion:
         """Use what was left unread in a file that has no more to give. Its last line may go on in
         the `following` file."""
-        rest, layout = cursor.rest.encode("latin-1"), self.reader.layout
+        rest = cursor.rest.encode("latin-1")
+        layout = self.reader.layout
         start = b""
         if following and layout and not following.lines and not rest.endswith(b"\n"):
             first = look.head(following.path).data.partition(b"\n")[0] + b"\n"
@@ -157,7 +156,8 @@ class Log:
     ) -> Iterator[Portion]:
         """Its new whole lines. Of the newest file, only those that were there at the look: an
         older one may have got its last lines since."""
-        version, is_newest = look.version(cursor.path) or [], cursor is self.generations.cursors[-1]
+        version = look.version(cursor.path) or []
+        is_newest = cursor is self.generations.cursors[-1]
         size = PORTION_BYTES
         cursor.learn(look.head(cursor.path))
         with cursor.reading() as read:
@@ -171,7 +171,8 @@ class Log:
                 is_closed = is_last or (is_all and not is_newest)
                 place = Place(shown(cursor.path), cursor.lines, is_closed, not is_all, is_newest)
                 if not lines and len(data) >= packing.MAX_LINE:
-                    used, portion = len(data), self._without_endless_line(cursor, data, reading)
+                    used = len(data)
+                    portion = self._without_endless_line(cursor, data, reading)
                 else:
                     used, portion = self._take(cursor, lines, place, reading, neighbour)
                 cursor.leave(data[used:], len(data) - used if is_all else there - used)
@@ -184,7 +185,8 @@ class Log:
                 size = PORTION_BYTES if used else 4 * size
 
     def _without_endless_line(self, cursor: Cursor, data: bytes, reading: Reading) -> Portion:
-        label, line = shown(cursor.path), cursor.lines + 1
+        label = shown(cursor.path)
+        line = cursor.lines + 1
         cause = f"It is longer than the limit of {packing.MAX_LINE:,} bytes."
         if reading.is_strict:
             raise InputError(f"{label}, line {line:,}: {cause} Is it a text table?")

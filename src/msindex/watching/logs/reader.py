@@ -82,12 +82,10 @@ class _Taking:
     def __init__(
         self, reader: LogReader, place: Place, reading: Reading, neighbour: Layout | None
     ) -> None:
-        self._reader, self._place, self._reading, self._neighbour = (
-            reader,
-            place,
-            reading,
-            neighbour,
-        )
+        self._reader = reader
+        self._place = place
+        self._reading = reading
+        self._neighbour = neighbour
         self._line = place.earlier_lines  # the number of lines that are used
         self._halvings = 0
         self.portion = Portion(place.label)
@@ -116,7 +114,8 @@ class _Taking:
 
     def _adopt(self, found: Sniffed, text: bytes, encoding: str | None) -> int:
         """Return the lines up to the first row."""
-        reader, preamble = self._reader, found.first_line + len(found.layout.preamble)
+        reader = self._reader
+        preamble = found.first_line + len(found.layout.preamble)
         reader.layout = replace(found.layout, encoding=encoding)
         reader.digest = reading_digest(self._reading)
         ends = (
@@ -132,10 +131,8 @@ class _Taking:
         reader = self._reader
         if not reader.head or reader.digest == reading_digest(self._reading):
             return True
-        head, place = (
-            reader.head.encode(),
-            self._place._replace(earlier_lines=0, may_be_table=False),
-        )
+        head = reader.head.encode()
+        place = self._place._replace(earlier_lines=0, may_be_table=False)
         try:
             found = Sniffer(self._reading, place, reader.layout, is_stale=True).sniffed(head)
         except InputError as error:
@@ -195,8 +192,10 @@ class _Taking:
 
     def _begin(self, data: bytes) -> int:
         """Decide a layout. Return the lines that are used, which are none while it has to wait."""
-        reader, place = self._reader, self._place
-        source, earlier = self._reading.source(place.label), reader.layout or self._neighbour
+        reader = self._reader
+        place = self._place
+        source = self._reading.source(place.label)
+        earlier = reader.layout or self._neighbour
         encoding = texts.find_encoding(data, source)
         text = texts.cleaned(data, encoding)
         lines = texts.count_lines(text)
@@ -227,7 +226,8 @@ class _Taking:
 
     def _cannot_begin(self, error: InputError, text: bytes) -> int:
         """A header with the known names does without rows, once there is no sense in waiting."""
-        lines, layout = texts.count_lines(text), self._reader.layout
+        lines = texts.count_lines(text)
+        layout = self._reader.layout
         is_long = lines > _LONGEST_PREAMBLE_LINES
         if not (self._place.is_last or is_long):
             return 0
@@ -248,12 +248,15 @@ class _Taking:
             return rows_in(text, self._reader.layout, self._reader.name, source)
         except AmbiguousDates:
             self._settle_date_order(text)
-        source.causes, source.lines = [], None
+        source.causes = []
+        source.lines = None
         return rows_in(text, self._reader.layout, self._reader.name, source)
 
     def _settle_date_order(self, text: bytes) -> None:
         """For a log that began on a day such as 03/03: the order by which it goes on soonest."""
-        layout, head, ends = self._reader.layout, self._reader.head.encode(), {}
+        layout = self._reader.layout
+        head = self._reader.head.encode()
+        ends = {}
         assert layout
         head = layout.without_preamble(head)
         for order in ("dmy", "mdy"):
@@ -292,7 +295,8 @@ class _Taking:
                 self._halvings += 1
                 self._scan_halves(text, earlier_lines)
                 return
-            deliveries, source.causes = [], [(advice_of(error), list(range(1, lines + 1)))]
+            deliveries = []
+            source.causes = [(advice_of(error), list(range(1, lines + 1)))]
         self.portion.troubles += _left_out(source)
         self._hand_on(deliveries)
 

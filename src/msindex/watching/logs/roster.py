@@ -43,7 +43,8 @@ class Roster:
     def is_old_file(self, path: str) -> bool:
         """Whether a file is named as an old file of another log, and belongs to that log."""
         for log in (self.logs[home] for home, _ in homes_of(path) if home in self.logs):
-            cursors, head = log.generations.cursors, self.look.head_if_readable(path)
+            cursors = log.generations.cursors
+            head = self.look.head_if_readable(path)
             is_rotated = bool(cursors) and cursors[-1].status != Status.PRESENT
             if not log.whole and (is_rotated or log.generations.knows(head, self.look)):
                 return True
@@ -55,7 +56,8 @@ class Roster:
 
     def _places(self, listing: Listing) -> Places:
         """A log that is not watched can only be found again under a name that is."""
-        self.look, self.failures = Look(self.look), {}
+        self.look = Look(self.look)
+        self.failures = {}
         strangers = [path for path in listing.files if path not in self.logs]
         places: Places = {}
         for home, log in self.logs.items():
@@ -96,7 +98,8 @@ class Roster:
 
     def _new_log(self, path: str, listing: Listing) -> Log:
         """The parts of one series keep the name that the first of them got."""
-        source, file = absolute(listing.files[path][0]), listing.files[path][1]
+        source = absolute(listing.files[path][0])
+        file = listing.files[path][1]
         parts = (one for one in self.logs.values() if one.is_part and one.source == source)
         name = next((one.reader.name for one in parts), file.name) if file.is_part else file.name
         return Log(source, Generations(path), LogReader(name), file.keys, file.is_part)

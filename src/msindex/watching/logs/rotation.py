@@ -179,7 +179,8 @@ class Generations:
         for cursor, own in zip(trial.cursors[::-1], self.cursors[::-1], strict=True):
             cursor.status = own.status
             path = trial._place_of(cursor, look, strangers)
-            cursor.path, cursor.status = path or "", Status.ROTATED if path else Status.ABSENT
+            cursor.path = path or ""
+            cursor.status = Status.ROTATED if path else Status.ABSENT
         return [one.path or None for one in trial.cursors]
 
     def places_among(self, look: Look, paths: list[str]) -> list[str | None]:
@@ -193,13 +194,15 @@ class Generations:
                 continue
             inode = (look.version(path) or [0])[0]
             cursor.was_copied = path != self.home and (cursor.was_copied or inode != cursor.inode)
-            cursor.path, cursor.inode = path, inode
+            cursor.path = path
+            cursor.inode = inode
             cursor.status = Status.PRESENT if path == self.home else Status.ROTATED
         self.cursors.sort(key=lambda one: one.status == Status.PRESENT)
 
     def _missed(self, look: Look, claimed: set[str]) -> list[str]:
         """The files that were written and rotated since the last look, the oldest first."""
-        numbers, newest = dict(look.relatives(self.home)), self.cursors[-1:]
+        numbers = dict(look.relatives(self.home))
+        newest = self.cursors[-1:]
         for cursor in (one for one in newest if one.status == Status.ROTATED):
             moved = os.path.join(os.path.dirname(cursor.path), os.path.basename(self.home))
             changed = look.changed_ns(cursor.path)
@@ -220,7 +223,8 @@ class Generations:
         """After the newest file so far. `is_direct`: no other was rotated after it."""
         if not self.cursors:
             return Seam.WHOLE
-        last, numbers = self.cursors[-1], look.relatives(self.home)
+        last = self.cursors[-1]
+        numbers = look.relatives(self.home)
         if not last.is_found:
             return Seam.BROKEN if last.unread > len(last.rest) else Seam.DOUBTFUL
         count = numbers.get(last.path, "")
@@ -242,7 +246,8 @@ class Generations:
             if look.head(self.home).fingerprint or is_finished:
                 paths.append(self.home)
         for path in paths:
-            head, version = look.head(path), look.version(path) or [0]
+            head = look.head(path)
+            version = look.version(path) or [0]
             cursor = Cursor(path, version[0], head.start, offset=head.start)
             cursor.fingerprint = head.fingerprint or cursor.fingerprint
             cursor.status = Status.PRESENT if path == self.home else Status.ROTATED

@@ -128,7 +128,8 @@ def _dialect(text: bytes, source: Source) -> tuple[Dialect | None, list[str]]:
     if _is_json(text):
         return None, []
     dialect = find_dialect(sample_of(lines_of(text), source), source)
-    header, preamble = dialect.header, _preamble(text, dialect, source)
+    header = dialect.header
+    preamble = _preamble(text, dialect, source)
     dialect = replace(dialect, header=replace(header, first_row=0))
     body = _first_lines(text, len(preamble) + _COUNTED_LINES)[len(preamble) :]
     fields = len(header.cells) or len(header.names)
@@ -197,8 +198,10 @@ class Sniffer:
     ) -> None:
         """An `earlier` layout of this log or of its neighbour is kept as far as it fits. If it
         `is_stale`, it was made for other options or patterns, and only gives hints."""
-        self._reading, self._place = reading, place
-        self._hints, self._earlier = earlier, None if is_stale else earlier
+        self._reading = reading
+        self._place = place
+        self._hints = earlier
+        self._earlier = None if is_stale else earlier
 
     def _source(self, first_line: int) -> Source:
         source = self._reading.source(self._place.label, self._place.earlier_lines + first_line)
@@ -209,7 +212,8 @@ class Sniffer:
         """If a layout reads most of the first lines."""
         body = body[: texts.start_of_line(body, _TRIED_LINES)]
         source = self._source(first_line)
-        source.options, source.is_ending = replace(source.options, bad_rows="skip"), False
+        source.options = replace(source.options, bad_rows="skip")
+        source.is_ending = False
         with suppress(InputError):
             found, _ = rows_in(body, layout, "", source)
             rows = sum(one.values.shape[1] for one in found.members)
@@ -236,11 +240,13 @@ class Sniffer:
             return columns, as_series(rows, columns, "", source)
 
         columns, found = without_bad_rows(frame, read, source)
-        schema, lines = Schema.of(columns), source.lines
+        schema = Schema.of(columns)
+        lines = source.lines
         assert lines is not None
         is_by_tag = _is_by_tag(found, lines)
         found = parts.on_grid(found, source)
-        watched, facts = self._watched(found, source), _facts(body, dialect, schema, source)
+        watched = self._watched(found, source)
+        facts = _facts(body, dialect, schema, source)
         numeric_ids = _numeric_ids(body, dialect, schema, source)
         if self._hints and self._hints.schema.ids == schema.ids:
             numeric_ids = self._hints.numeric_ids

@@ -34,15 +34,18 @@ class Stream:
         """With `follows`, a named pipe is opened again for its next writer. `wake` is set when
         there is something to take."""
         is_standard = path == STANDARD_INPUT
-        self.path, self.has_ended = path, False
+        self.path = path
+        self.has_ended = False
         self._label = "standard input" if is_standard else path
-        self._reading, self._wake = reading, wake
+        self._reading = reading
+        self._wake = wake
         self._reopens = (
             follows and not is_standard and not path.startswith(("/dev/fd/", "/dev/std"))
         )
         name = "stdin" if is_standard else Path(path).stem
         self._reader = LogReader.from_json(stored) if stored else LogReader(name)
-        self._rest, self._lines = b"", 0
+        self._rest = b""
+        self._lines = 0
         self._chunks: queue.Queue[bytes | OSError] = queue.Queue(PORTION_BYTES // _PIPE_BYTES)
         threading.Thread(target=self._pump, daemon=True).start()
 

@@ -101,7 +101,8 @@ def lines_with(
     text: bytes, sought: Iterable[str], is_header: Callable[[str], bool]
 ) -> dict[int, str]:
     """The headers by line, from 0. Only a line with one of the `sought` names as a cell is one."""
-    words, patterns = _words(text), []
+    words = _words(text)
+    patterns = []
     for name in list(dict.fromkeys(sought))[:_SOUGHT_NAMES]:
         if longest := max(_words(name.encode()).split(), key=len, default=b""):
             if b" %b " % longest in words:

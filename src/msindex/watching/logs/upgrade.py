@@ -24,13 +24,16 @@ def _reader(given: dict[str, Any], reading: Reading) -> LogReader:
     table = given["table"]
     data = table["text"].encode("latin-1")
     encoding = text.find_encoding(data, reading.source(given["path"]))
-    facts, schema = LogFacts(date_order=table["date_order"]), Schema([], None, None, [], [], [])
+    facts = LogFacts(date_order=table["date_order"])
+    schema = Schema([], None, None, [], [], [])
     hint = Layout(encoding, None, schema, facts, [], [], [])
     return LogReader(given["name"], hint, text.cleaned(data, encoding).decode(), is_head_due=True)
 
 
 def log_of(given: dict[str, Any], reading: Reading) -> Log:
-    path, table, version = given["path"], given["table"], given["version"]
+    path = given["path"]
+    table = given["table"]
+    version = given["version"]
     keys = tuple(Key(*key) for key in given["keys"])
     log = Log(path, Generations(path), LogReader(given["name"]), keys, given["is_part"])
     if table["taken"]:
