@@ -1,10 +1,10 @@
 # Each target makes its own environment. PYTHON must be 3.11 or later.
 PYTHON ?= python3
 EXTRAS_demo := explore
-EXTRAS_test := test,lint
+EXTRAS_test := test,lint,docs
 EXTRAS_bench := bench,peers
 
-.PHONY: demo explore test lint peers bench clean
+.PHONY: demo explore test quick lint docs peers bench clean
 .PRECIOUS: .venv-%/ready
 
 demo: .venv-demo/ready
@@ -16,6 +16,13 @@ explore: .venv-demo/ready
 test: .venv-test/ready
 	.venv-test/bin/msindex compile
 	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadgroup -rs $(ARGS)
+
+quick: .venv-test/ready
+	.venv-test/bin/msindex compile
+	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadgroup --quick -q $(ARGS)
+
+docs: .venv-test/ready
+	.venv-test/bin/mkdocs build
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .
@@ -41,4 +48,4 @@ bench: .venv-bench/ucr
 	touch $@
 
 clean:
-	rm -rf .venv-* results demo.png
+	rm -rf .venv-* results site demo.png

@@ -14,7 +14,7 @@ from benchmarks.workloads import DataSet, Query, queries
 _QUERIES = 8
 
 
-def _stretches(length: int, *shares: tuple[float, float]) -> np.ndarray:
+def _mask(length: int, *shares: tuple[float, float]) -> np.ndarray:
     place = np.arange(length) / length
     return np.any([(low <= place) & (place < high) for low, high in shares], axis=0)
 
@@ -31,8 +31,8 @@ def _variants(data: DataSet, query: Query) -> dict[str, dict[str, object]]:
         "relative": {"normalize": dict(zip(query.channels, modes, strict=True))},
         "amplitude": {"amplitude": 2},
         "where": {"where": {first: tuple(np.quantile(sample, [0.1, 0.9]))}},
-        "one stretch": {"ignore": _stretches(length, (0.4, 0.6))},
-        "two stretches": {"ignore": _stretches(length, (0.3, 0.4), (0.7, 0.8))},
+        "one part": {"ignore": _mask(length, (0.4, 0.6))},
+        "two parts": {"ignore": _mask(length, (0.3, 0.4), (0.7, 0.8))},
         "a tenth": {"before": rows // 10 + length},
         "any mask / scan": {"ignore": np.random.default_rng(0).random(length) < 0.3},
     }

@@ -14,7 +14,7 @@ import pytest
 
 import msindex
 from msindex import InputError, StorageError
-from msindex.query.requests import Options as Searching
+from msindex.query.requests import SearchOptions as Searching
 from msindex.readers.options import OPTIONS as READING
 
 TIMES = pd.date_range("2024", periods=50_000, freq="min", tz="Europe/Paris")

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 import msindex
-from msindex.engine.plan.planner import course_for
+from msindex.engine.plan.planner import sweep_plan_for
 from msindex.engine.plan.worker import Worker
 from msindex.engine.select.candidates import limit_for
 from msindex.engine.select.picks import candidates_of, select
-from msindex.query.requests import Options, prepare
+from msindex.query.requests import SearchOptions, prepare
 from msindex.series import pieces as table
 from msindex.series.tiles import Tile
 from msindex.support.tuning import Tuning
@@ -73,14 +73,14 @@ class Refiner:
         snapshot = corpus.snapshot
         rows = np.ascontiguousarray(query, float)
         context = prepare(
-            snapshot, rows, np.array(channels), Options(k, exclusion=0, method="scan")
+            snapshot, rows, np.array(channels), SearchOptions(k, exclusion=0, method="scan")
         )
         request = context.request
         self.prepared = context.prepared
         tuning = snapshot.settings.tuning
         self._corpus = corpus
         self._k = k
-        self._course = course_for(request, corpus.window, tuning)
+        self._plan = sweep_plan_for(request, corpus.window, tuning)
         self._worker = Worker(request, self.prepared, tuning, np.array([np.inf]))
         weakref.finalize(self, self._worker.finish)
         self.offered: list[np.ndarray] = []
@@ -109,7 +109,7 @@ class Refiner:
         tiles["piece"] = piece
         tiles["first"] = first
         tiles["stop"] = stop
-        self._worker.sweep(self._corpus.snapshot.segments[0], self._course, tiles)
+        self._worker.sweep(self._corpus.snapshot.segments[0], self._plan, tiles)
         self._worker.verify_all()
 
     def answer(self, also_examined: Iterable[np.ndarray] = ()) -> Answer:

@@ -1,12 +1,13 @@
 """Exact subsequence search in multivariate time series.
 
-The names in `__all__` and the command line are public. Everything else is private.
+The names in `__all__`, those in `msindex.typing` and the command line are public.
+Everything else is private.
 """
 
 # Numba and SciPy need it, and it cannot be imported once the main thread has returned.
 import concurrent.futures.thread  # noqa: F401
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from msindex.errors import InputError, StorageError
 
@@ -52,11 +53,15 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'msindex' has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(f"msindex.{_HOMES.get(name, 'api')}"), name)
     return value
+
+
+if not TYPE_CHECKING:  # a type checker would otherwise accept any name
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -1,33 +1,50 @@
 """The functions that make an index."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from msindex.errors import InputError, advice_of, refusal
 from msindex.index import Index
 from msindex.matches import Matches
+from msindex.pattern import Pattern
 from msindex.query.arguments import a_path, flag, plain, rows_within_reach, whole_number
 from msindex.readers import angles, is_path, is_table, read_query, to_draft
 from msindex.readers.arrays import refuse_transposed
 from msindex.readers.options import NAMED_TIMES, OPTIONS, as_list, is_one_value, make_options
 from msindex.segments.growth import appended
 from msindex.segments.snapshot import Snapshot
+from msindex.series.collection import Collection
 from msindex.series.dataset import Dataset
 from msindex.series.pieces import START_BITS
 from msindex.series.settings import Settings
 from msindex.series.times import STEP_ROWS, doubt_of_seconds, duration, unit_of, usual_step
 from msindex.storage import folder
+from msindex.support.aliases import Keywords
 from msindex.support.parallel import thread_count
 from msindex.support.progress import reporting
 from msindex.support.tuning import DEFAULT, Tuning
 from msindex.support.warning import warn
+from msindex.typing import (
+    Channel,
+    Channels,
+    Columns,
+    Data,
+    Duration,
+    FilePath,
+    FormatKeywords,
+    Progress,
+    Query,
+    ReadAndSearchKeywords,
+)
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
-def _gap_size(max_gap: Any, times: np.ndarray | None, time_unit: str | None) -> float:
+def _gap_size(max_gap: Duration, times: np.ndarray | None, time_unit: str | None) -> float:
     if times is None:
         raise refusal("max_gap needs times, and this data has none.", NAMED_TIMES)
     size = duration("max_gap", max_gap, unit := unit_of(times, time_unit))
@@ -37,7 +54,12 @@ def _gap_size(max_gap: Any, times: np.ndarray | None, time_unit: str | None) -> 
 
 
 def settings_for(
-    dataset: Dataset, window: Any, normalize: Any, fill: Any, max_gap: Any, tuning: Tuning
+    dataset: Dataset,
+    window: int | None,
+    normalize: bool,
+    fill: int,
+    max_gap: Duration | None,
+    tuning: Tuning,
 ) -> Settings:
     normalize = flag("normalize", normalize)
     times = dataset.members[0].times
@@ -63,80 +85,145 @@ def settings_for(
 
 
 def build(
-    data: Any,
+    data: Data,
     window: int | None = None,
     *,
     normalize: bool = True,
-    channels: Any = None,
-    series: Any = None,
-    time: Any = None,
+    channels: Channels | None = None,
+    series: Columns | None = None,
+    time: Columns | None = None,
     fill: int = 0,
-    max_gap: Any = None,
+    max_gap: Duration | None = None,
     threads: int | None = None,
-    progress: Any = None,
-    client: Any = None,
-    _tuning: Tuning = DEFAULT,
-    _needed: Sequence[str] = (),
-    **options: Any,
+    progress: Progress | None = None,
+    client: "Client | None" = None,
+    **options: Unpack[FormatKeywords],
 ) -> Index:
-    """Index `data`: arrays of (channels, time), tables, a Collection or paths.
+    """Return an index of some series, which answers queries of any length exactly.
 
-    Any query length is answered exactly; `window` is the one that the index is tuned for.
-    `channels` names an array's rows or picks a table's columns, and `series` and `time` name a
-    table's columns. `fill` interpolates runs of up to that many missing values, and no window
-    spans a jump in time longer than `max_gap`. With a Dask `client`, its workers build and keep
-    the index. The other options are those of `read`.
+    Parameters
+    ----------
+    data : array, table, path, Collection, or list or dict of those
+        An array is (time,), (channels, time) or (series, channels, time). A list holds series of
+        any lengths, with ids from 0, and a dict holds series by id. A table has a row for each time
+        step. A path is a file, a folder or a glob. The values are copied as float64, and never
+        changed. NaN, infinity and masked values are missing.
+    window : int, default None
+        A query length to tune for. The index then gets a tree, which finds near copies of that
+        length much faster.
+    normalize : bool, default True
+        The default mode of searches: shapes (True) or values (False). The tree serves only this
+        one.
+    channels : channel or list of channels, default None
+        Names an array's rows, or picks a table's columns.
+    series, time : column, list of columns or False, default None
+        As for `read`.
+    fill : int, default 0
+        Interpolate runs of up to this many missing values, linearly.
+    max_gap : duration, default None
+        No window spans a longer jump in time, such as "3h". With None, rows count as consecutive
+        samples whatever their times.
+    threads : int, default None
+        None is all cores, within a container's quota.
+    progress : bool or callable, default None
+        True shows a bar on a terminal. A function gets (done, total).
+    client : dask.distributed.Client, default None
+        Its workers build and keep the index.
+    **options
+        The other options of `read`.
+
+    Returns
+    -------
+    Index
+        It is in memory, until `Index.save` stores it.
+
+    Raises
+    ------
+    InputError
+        If the data or an option cannot be used. The message names the remedy.
+
+    Examples
+    --------
+    >>> walks = np.random.default_rng(0).normal(size=(3, 2, 500)).cumsum(axis=2)
+    >>> msindex.build(walks, channels=["flow", "heat"])
+    <Index of 3 series, 2 channels, window=None, normalize=True>
     """
     count = thread_count(threads)
-    reading = make_options(channels=channels, series=series, time=time, **options)
-    reading = replace(reading, _needed=tuple(_needed))
+    given: Keywords = dict(options)
+    tuning: Tuning = given.pop("_tuning", DEFAULT)  # only tests and benchmarks give it
+    needed = tuple(given.pop("_needed", ()))  # see `build_for_search`
+    reading = make_options(channels=channels, series=series, time=time, **given)
+    reading = replace(reading, _needed=needed)
 
     def settings_of(dataset: Dataset) -> Settings:
-        return settings_for(dataset, window, normalize, fill, max_gap, _tuning)
+        return settings_for(dataset, window, normalize, fill, max_gap, tuning)
 
     if client is not None:
         from msindex.cluster import building
-        from msindex.cluster.crew import Crew
+        from msindex.cluster.connection import Cluster
 
         if is_path(data):
-            return building.from_files(Crew(client), data, reading, _tuning, settings_of)
+            return building.from_files(Cluster(client), data, reading, tuning, settings_of)
         dataset = to_draft(data, reading)
-        return building.from_memory(Crew(client), dataset, settings_of(dataset))
+        return building.from_memory(Cluster(client), dataset, settings_of(dataset))
     with reporting(progress is True and is_path(data), "Reading") as report:
         dataset = to_draft(data, reading, report=report)
     with reporting(progress, "Indexing") as report:
         return Index(appended(Snapshot(settings_of(dataset)), dataset, False, count, report))
 
 
-def open(path: str | os.PathLike[str], *, client: Any = None) -> Index:
-    """A stored index, mapped into memory. Changes to it are on disk when they return.
+def open(path: FilePath, *, client: "Client | None" = None) -> Index:
+    """Return a stored index, mapped into memory. Changes to it are on disk when they return.
 
-    With a Dask `client`, searches run on its workers, which must see the folder at the same path.
+    Parameters
+    ----------
+    path : str or path
+        The folder that `Index.save` or `msindex build` wrote.
+    client : dask.distributed.Client, default None
+        Searches run on its workers, which must see the folder at the same path.
+
+    Returns
+    -------
+    Index
+        It may be larger than memory.
+
+    Raises
+    ------
+    StorageError
+        If the index is damaged, or was written by a newer release.
+
+    Examples
+    --------
+    >>> msindex.build({"pump": [1, 4, 2]}).save("pump.msindex")
+    >>> msindex.open("pump.msindex").series
+    ['pump']
     """
     snapshot, home = folder.load(a_path(path))
     if client is None:
         return Index(snapshot, home)
-    from msindex.cluster.crew import Crew
+    from msindex.cluster.connection import Cluster
     from msindex.cluster.remote import ClusterIndex
 
-    return ClusterIndex(snapshot, Crew(client), home)
+    return ClusterIndex(snapshot, Cluster(client), home)
 
 
-def named_by(query: Any) -> list[str]:
+def named_by(query: object) -> list[str]:
     """The channels of a pattern or a match, or the keys of a dict."""
-    own = list(query) if isinstance(query, Mapping) else getattr(query, "channels", None)
-    return [name for name in own if isinstance(name, str)] if isinstance(own, list) else []
+    labels = list(query) if isinstance(query, Mapping) else getattr(query, "channels", None)
+    return [name for name in labels if isinstance(name, str)] if isinstance(labels, list) else []
 
 
 def build_for_search(
-    data: Any, needed: list[Any], named: Sequence[str] = (), **options: Any
+    data: Data, needed: Sequence[Channel], named: Sequence[str] = (), **options: Any
 ) -> Index:
-    """If a fault lies in a column that the search has no use for, only the `needed` are read.
+    """An index of the data.
 
-    Neither those nor the `named` ones are left out as counters.
+    If a fault lies in a column that the search has no use for, only the `needed` are read. Neither
+    those nor the `named` ones are left out as counters.
     """
     try:
-        return build(data, _needed=[*needed, *named], **options)
+        private: Keywords = {"_needed": [*needed, *named]}
+        return build(data, **options, **private)
     except InputError as error:
         if not needed or "channels" not in advice_of(error).options:
             raise
@@ -144,36 +231,53 @@ def build_for_search(
     return build(data, **options)
 
 
-def search(data: Any, query: Any, k: int | None = 10, **options: Any) -> Matches:
-    """One search without building a tree.
+def search(
+    data: Data, query: Query | Pattern, k: int | None = 10, **options: Unpack[ReadAndSearchKeywords]
+) -> Matches:
+    """Return the matches of one query in some data, without keeping an index.
 
-    It takes the options of `Index.search` and of `read`, and `fill` and `max_gap` of `build`.
+    Parameters
+    ----------
+    data : array, table, path, Collection, or list or dict of those
+        As for `build`.
+    query : array, dict, table, path, Match or Pattern
+        As for `Index.search`.
+    k : int or None, default 10
+        As for `Index.search`.
+    **options
+        Those of `Index.search` and of `read`, and `fill` and `max_gap` of `build`.
+
+    Returns
+    -------
+    Matches
+        Nearest first.
+
+    Examples
+    --------
+    >>> msindex.search([0, 1, 3, 0, 0, 9, 7, 6, 6], [9, 7, 6], k=1).start
+    array([5])
     """
-    reading = {
-        name: options.pop(name) for name in OPTIONS if name in options and name != "channels"
-    }
-    building = {name: options.pop(name) for name in ("fill", "max_gap") if name in options}
-    if not is_one_value(options.get("channels")):
-        options["channels"] = as_list(options["channels"])
-    needed = as_list(options.get("channels"))
-    where = options.get("where")
-    needed = (
-        [*needed, *(where if isinstance(where, Mapping) else ())]
-        if all(isinstance(one, str) for one in needed) and needed
-        else []
-    )
+    asking: Keywords = dict(options)
+    reading = {name: asking.pop(name) for name in OPTIONS if name in asking and name != "channels"}
+    building = {name: asking.pop(name) for name in ("fill", "max_gap") if name in asking}
+    if not is_one_value(asking.get("channels")):
+        asking["channels"] = as_list(asking["channels"])
+    channels = as_list(asking.get("channels"))
+    where = asking.get("where")
+    needed = []
+    if channels and all(isinstance(one, str) for one in channels):
+        needed = [*channels, *(where if isinstance(where, Mapping) else ())]
     index = build_for_search(
         data,
         needed,
         [*named_by(query), *named_by(where)],
-        threads=options.get("threads"),
-        progress=options.get("progress") is True,
+        threads=asking.get("threads"),
+        progress=asking.get("progress") is True,
         **reading,
         **building,
     )
     if is_path(query) or (reading.get("angles") is not None and is_table(query)):
         settings = index._snapshot.settings
-        query = read_query(
-            query, settings.channels, settings.other_columns, make_options(**reading)
-        )
-    return index.search(query, k, **options)
+        known = (settings.channels, settings.other_columns)
+        query = Collection(read_query(query, *known, make_options(**reading)))
+    return index.search(query, k, **asking)

@@ -10,11 +10,27 @@ MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, 
 
 
 class InputError(ValueError):
-    """The data, the query or an option cannot be used. The message names the remedy."""
+    """The data, the query or an option cannot be used. The message names the cause and a remedy.
+
+    Examples
+    --------
+    >>> msindex.search([1, 4, 2], [1, 4], k=0)
+    Traceback (most recent call last):
+    msindex.errors.InputError: k must be a whole number from 1, not 0.
+    """
 
 
 class StorageError(Exception):
-    """A stored index is damaged, was written by a newer release, or cannot be reached."""
+    """A stored file is damaged or was written by a newer release, or a cluster is out of reach.
+
+    Examples
+    --------
+    >>> msindex.build([1, 4, 2]).save("pump.msindex")
+    >>> _ = Path("pump.msindex/manifest.json").write_text("{")
+    >>> msindex.open("pump.msindex")
+    Traceback (most recent call last):
+    msindex.errors.StorageError: ...
+    """
 
 
 class Remedy:
@@ -23,7 +39,7 @@ class Remedy:
     A value of None means leaving the option out, and `...` a value that only the user knows.
     """
 
-    def __init__(self, purpose: str, **options: Any) -> None:
+    def __init__(self, purpose: str, **options: object) -> None:
         self.purpose = purpose
         self.options = options
 
@@ -66,18 +82,18 @@ class Advice(str):
         advice.remedies = remedies
         return advice
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Advice, (self.cause, *self.remedies)
 
     def worded(self, wording: Wording) -> str:
         return _sentences(self.cause, self.remedies, wording)
 
     def edited(self, edit: Callable[[str], str]) -> "Advice":
-        """With another cause, and the same remedies."""
+        """The advice with another cause, and the same remedies."""
         return Advice(edit(self.cause), *self.remedies)
 
     def led_by(self, remedy: Remedy) -> "Advice":
-        """With a likelier remedy first, in place of any for the same options."""
+        """The advice with a likelier remedy first, in place of any for the same options."""
         others = (one for one in self.remedies if one.options.keys() != remedy.options.keys())
         return Advice(self.cause, remedy, *others)
 
@@ -98,7 +114,7 @@ def refusal(cause: str, *remedies: Remedy) -> InputError:
 
 
 def advice_of(message: object) -> Advice:
-    """That of an error, a warning or a note. Plain text has no remedies."""
+    """The advice in an error, a warning or a note. Plain text has no remedies."""
     if isinstance(message, BaseException) and len(message.args) == 1:
         message = message.args[0]
     return message if isinstance(message, Advice) else Advice(str(message))

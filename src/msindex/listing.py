@@ -3,7 +3,7 @@
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import InitVar, dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -23,16 +23,22 @@ from msindex.series.names import printable
 from msindex.series.pieces import START_BITS
 from msindex.series.summary import html_table
 from msindex.series.times import show_duration, show_time, to_python, zone_named
+from msindex.support.aliases import Json, JsonObject
 from msindex.support.extras import require
 from msindex.support.warning import warn
+from msindex.typing import Channels, Time
 from msindex.views.export import csv_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
 
 _SHOWN_ROWS = 30
 _FORMATS = {"distance": "{:.6g}", "similarity": "{:.3f}", "pace": "{:.2f}"}
 
 
 @dataclass(frozen=True, repr=False)
-class Found(Window):
+class FoundWindow(Window):
     series: Hashable
     start: int
     end: int
@@ -51,7 +57,7 @@ class Found(Window):
     def __copy__(self) -> Self:
         return self
 
-    def __deepcopy__(self, _: Any) -> Self:
+    def __deepcopy__(self, _: object) -> Self:
         return self
 
     @property
@@ -77,24 +83,24 @@ class Found(Window):
         one = Series(self.series, self.values, snapshot.times(self._key, self.start, self.end))
         return Dataset([one], channels, time_unit=snapshot.settings.time_unit)
 
-    def _time(self, row: int) -> Any:
+    def _time(self, row: int) -> Time | None:
         snapshot = self._context.snapshot
         times = snapshot.times(self._key, row, row + 1)
         return None if times is None else to_python(times[0], snapshot.settings.zone)
 
     @property
-    def start_time(self) -> Any:
+    def start_time(self) -> Time | None:
         """The time of the first row, or None if the data has no times."""
         return self._time(self.start)
 
     @property
-    def end_time(self) -> Any:
+    def end_time(self) -> Time | None:
         """The time of the last row, or None if the data has no times."""
         return self._time(self.end - 1)
 
     @property
     def values(self) -> Floats:
-        """The queried channels in the data's own units, shaped like the query."""
+        """The compared channels in the data's units, as (channels, length)."""
         context = self._context
         return context.snapshot.values(self._key, self.start, self.end, context.request.channels)
 
@@ -114,14 +120,14 @@ class Listing(ABC):
     def __copy__(self) -> Self:
         return self[:]
 
-    def __deepcopy__(self, _: Any) -> Self:
+    def __deepcopy__(self, _: object) -> Self:
         return self[:]
 
     @abstractmethod
     def __getitem__(self, at: Any) -> Any: ...
 
-    def _fields_at(self, at: Any) -> tuple[Any, ...]:
-        """Those of a `Found`."""
+    def _fields_at(self, at: int | np.integer) -> tuple[Hashable, int, int, float, int, Context]:
+        """Those of a `FoundWindow`."""
         start = int(self.start[at])
         series = self.series[at]
         series = series.item() if isinstance(series, np.generic) else series
@@ -131,12 +137,12 @@ class Listing(ABC):
 
     @property
     def end(self) -> Ints:
-        """The row after each match."""
+        """The row after each window."""
         return self.start + self._picks["length"]
 
     @property
     def weights(self) -> dict[str, float]:
-        """By queried channel. For a pattern, they are those of its first example."""
+        """The weight of each compared channel. For a pattern, those of its first example."""
         return dict(
             zip(
                 self._context.channels, self._context.prepared.slots["weight"].tolist(), strict=True
@@ -145,10 +151,11 @@ class Listing(ABC):
 
     @property
     def notes(self) -> list[str]:
-        """What may mislead in this answer, each with its remedy."""
+        """Sentences on what may mislead in this answer, each with its remedy. The `repr` shows
+        them."""
         return list(notes_on(self._outcome))
 
-    def _rows_from(self, firsts: Ints, n: int, channels: Any) -> Floats:
+    def _rows_from(self, firsts: Ints, n: int, channels: Channels | None) -> Floats:
         snapshot = self._context.snapshot
         chosen = self._context.request.channels
         if self._context.is_excerpt:
@@ -185,12 +192,50 @@ class Listing(ABC):
                 "consecutive. Index.times gives their times."
             )
 
-    def before(self, n: int, channels: Any = None) -> Floats:
-        """The `n` rows before each match, as (matches, channels, n). NaN where there are none."""
+    def before(self, n: int, channels: Channels | None = None) -> Floats:
+        """Return the rows just before each window. It warns if they span a jump in time.
+
+        Parameters
+        ----------
+        n : int
+            How many rows.
+        channels : channel or list of channels, default None
+            None is those that were compared.
+
+        Returns
+        -------
+        numpy.ndarray
+            As (windows, channels, n), with NaN past the ends of a series.
+
+        Examples
+        --------
+        >>> found = msindex.search([0, 1, 3, 0, 0, 9, 7, 6, 6], [9, 7, 6], k=1)
+        >>> found.before(2)
+        array([[[0., 0.]]])
+        """
         return self._rows_from(self.start - rows_within_reach("n", n, 0), n, channels)
 
-    def after(self, n: int, channels: Any = None) -> Floats:
-        """The `n` rows after each match, as (matches, channels, n). NaN where there are none."""
+    def after(self, n: int, channels: Channels | None = None) -> Floats:
+        """Return the rows just after each window. It warns if they span a jump in time.
+
+        Parameters
+        ----------
+        n : int
+            How many rows.
+        channels : channel or list of channels, default None
+            None is those that were compared.
+
+        Returns
+        -------
+        numpy.ndarray
+            As (windows, channels, n), with NaN past the ends of a series.
+
+        Examples
+        --------
+        >>> found = msindex.search([0, 1, 3, 0, 0, 9, 7, 6, 6], [9, 7, 6], k=1)
+        >>> found.after(2)
+        array([[[ 6., nan]]])
+        """
         return self._rows_from(self.end, rows_within_reach("n", n, 0), channels)
 
     def __len__(self) -> int:
@@ -210,24 +255,49 @@ class Listing(ABC):
                 columns[name] = times
         return columns
 
-    def _frame_columns(self) -> dict[str, Any]:
-        """With ids of one type, as data frames need."""
-        columns: dict[str, Any] = self._columns()
+    def _frame_columns(self) -> dict[str, np.ndarray]:
+        """The columns, with ids of one type, as data frames need."""
+        columns: dict[str, np.ndarray] = self._columns()
         return {
             name: np.array([str(one) for one in column], str) if column.dtype == object else column
             for name, column in columns.items()
         }
 
-    def to_pandas(self) -> Any:
-        """A pandas DataFrame with a row for each match."""
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return a pandas table with a row for each window.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With times if there are any. With `stretch`, `pace` is the query's length over the
+            match's: 1.2 ran faster.
+
+        Examples
+        --------
+        >>> found = msindex.search([0, 1, 3, 0, 0, 9, 7, 6, 6], [9, 7, 6], k=1)
+        >>> found.to_pandas()["start"].tolist()
+        [5]
+        """
         frame = require("pandas", "pandas", "to_pandas()").DataFrame(self._columns())
         if zone := self._context.snapshot.settings.zone:
             for name in ("start_time", "end_time"):
                 frame[name] = frame[name].dt.tz_localize("UTC").dt.tz_convert(zone_named(zone))
         return frame
 
-    def to_polars(self) -> Any:
-        """A Polars DataFrame with a row for each match."""
+    def to_polars(self) -> "pl.DataFrame":
+        """Return a Polars table with a row for each window.
+
+        Returns
+        -------
+        polars.DataFrame
+            With times if there are any. It has the columns of `to_pandas`.
+
+        Examples
+        --------
+        >>> found = msindex.search([0, 1, 3, 0, 0, 9, 7, 6, 6], [9, 7, 6], k=1)
+        >>> found.to_polars()["start"].to_list()
+        [5]
+        """
         import polars as pl
 
         frame = pl.DataFrame(self._frame_columns())
@@ -250,11 +320,11 @@ class Listing(ABC):
             shown[name] = cells
         return shown
 
-    def _records(self) -> list[dict[str, Any]]:
+    def _records(self) -> list[JsonObject]:
         """Plain values, for JSON and CSV."""
         zone = self._context.snapshot.settings.zone
         columns = self._columns()
-        cells: list[list[Any]] = [
+        cells: list[list[Json]] = [
             [show_time(time, zone, "T") for time in column]
             if column.dtype.kind == "M"
             else column.tolist()
@@ -279,7 +349,7 @@ class Listing(ABC):
         return "\n".join([*(rows if len(self) else [self._NOTHING]), *self._footer()])
 
     def _repr_html_(self) -> str:
-        def cells(tag: str, row: Any) -> str:
+        def cells(tag: str, row: Iterable[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
 
         shown = self[:_SHOWN_ROWS]._text_columns()

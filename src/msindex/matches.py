@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints
 from msindex.engine.request import Candidate
-from msindex.listing import Found, Listing
+from msindex.listing import FoundWindow, Listing
 from msindex.query.arguments import whole_number
 from msindex.query.comparing import similarities
 from msindex.query.context import Context
@@ -16,13 +16,34 @@ from msindex.query.excerpt import excerpt_of
 from msindex.query.outcome import Outcome
 from msindex.series import names
 from msindex.series.pieces import START_BITS
+from msindex.support.aliases import Reduced
+from msindex.typing import Channels, FilePath, PlotKind, Stats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _PLOTTED = {"each": 5, "overlaid": 100, "ranks": None}  # matches, by default
 
 
 @dataclass(frozen=True, repr=False)
-class Match(Found):
-    """One window: rows `start` up to, and not including, `end` of a series."""
+class Match(FoundWindow):
+    """One window in the answer to a search.
+
+    Attributes
+    ----------
+    series : hashable
+        The id of its series.
+    start, end : int
+        Its rows are `[start:end]`.
+    distance : float
+        From the query.
+
+    Examples
+    --------
+    >>> match = msindex.search([0, 1, 3, 0, 0, 9, 7, 6, 6], [9, 7, 6])[0]
+    >>> match.start, match.end, match.similarity, match.values.tolist()
+    (5, 8, 1.0, [[9.0, 7.0, 6.0]])
+    """
 
     @property
     def _alone(self) -> "Matches":
@@ -31,9 +52,9 @@ class Match(Found):
         picks = np.array([(self.distance, rank, self.end - self.start, example)], Candidate.dtype)
         return Matches(picks, Outcome({example: self._context}))
 
-    def __reduce__(self) -> Any:
-        own = excerpt_of(self._alone._outcome, self._alone._picks).first
-        return Match, (self.series, self.start, self.end, self.distance, self._key, own)
+    def __reduce__(self) -> Reduced:
+        excerpt = excerpt_of(self._alone._outcome, self._alone._picks).first
+        return Match, (self.series, self.start, self.end, self.distance, self._key, excerpt)
 
     @property
     def example(self) -> int:
@@ -54,43 +75,64 @@ class Match(Found):
 
     @property
     def size(self) -> dict[str, float]:
-        """How much each queried channel varies, as a multiple of how much the query does.
+        """How much each compared channel varies: 2 is twice as much as the query.
 
-        That is the ratio of their deviations, and NaN if the query is constant. On a relative
-        channel, each deviation is divided by its mean first.
+        That is the ratio of their standard deviations, and NaN if the query is constant. On a
+        "relative" channel, each deviation is divided by its mean first.
         """
         sizes = self._context.sizes(self.values).tolist()
         return dict(zip(self._context.channels, sizes, strict=True))
 
     @property
     def similarity(self) -> float:
-        """From 0 to 1: z-normalised, the mean correlation. NaN if the query is constant."""
+        """From 0 to 1, where 1 is an exact copy. By shape, it is the mean correlation of the
+        channels. It is NaN if the query is constant."""
         return float(similarities(self.distance, self._context.prepared))
 
 
 class Matches(Listing):
-    """Matches, nearest first. `series`, `start` and `distance` are arrays."""
+    """The answer to a search, nearest first.
 
-    def __reduce__(self) -> Any:
+    Indexing and a loop give each `Match`, and a slice gives `Matches`. A pickled answer takes its
+    own rows along, and nothing else of the index. All but `before` and `after` then still work.
+
+    Attributes
+    ----------
+    series, start, distance : numpy.ndarray
+        Those of each `Match`.
+
+    Examples
+    --------
+    >>> found = msindex.search([0, 1, 3, 0, 0, 9, 7, 6, 6], [9, 7, 6], k=2)
+    >>> len(found), found.start.tolist(), found[0].distance
+    (2, [5, 2], 0.0)
+    """
+
+    def __reduce__(self) -> Reduced:
         _ = self.notes, self.stats  # they need the whole index
         return Matches, (self._picks, excerpt_of(self._outcome, self._picks))
 
     @property
-    def stats(self) -> dict[str, Any]:
-        """The plan taken, and how many windows each stage settled."""
-        return dict(self._outcome.stats)
+    def stats(self) -> Stats:
+        """How the search went: the `plan` and the `seconds` that it took.
+
+        `windows` is how many the filters on series and time leave. Each of those is counted in
+        `pruned_by_tree`, `pruned_by_blocks`, `pruned_by_mass` or `verified`. `skipped_missing` is
+        how many of them have a missing value.
+        """
+        return self._outcome.stats.copy()
 
     @property
     def similarity(self) -> Floats:
         """`Match.similarity` of each."""
-        return self._by_example(lambda own: similarities(self.distance, own.prepared))
+        return self._by_example(lambda context: similarities(self.distance, context.prepared))
 
     @property
     def example(self) -> Ints:
         """`Match.example` of each."""
         return self._picks["example"].copy()
 
-    def _by_example(self, figure: Callable[[Context], Any]) -> Floats:
+    def _by_example(self, figure: Callable[[Context], Floats | float]) -> Floats:
         """For each match, a figure that depends on its example."""
         found = np.empty(len(self))
         for example, context in self._outcome.contexts.items():
@@ -101,7 +143,7 @@ class Matches(Listing):
     def __getitem__(self, at: int) -> Match: ...
     @overload
     def __getitem__(self, at: slice | np.ndarray) -> "Matches": ...
-    def __getitem__(self, at: Any) -> "Match | Matches":
+    def __getitem__(self, at: int | slice | np.ndarray) -> "Match | Matches":
         if not isinstance(at, int | np.integer):
             return Matches(self._picks[at], self._outcome)
         return Match(*self._fields_at(at))
@@ -112,24 +154,44 @@ class Matches(Listing):
     def _columns(self) -> dict[str, np.ndarray]:
         columns = super()._columns() | {"similarity": self.similarity}
         if any(context.is_stretched for context in self._outcome.contexts.values()):
-            columns["pace"] = self._by_example(lambda own: own.length) / self._picks["length"]
+            columns["pace"] = (
+                self._by_example(lambda context: context.length) / self._picks["length"]
+            )
         if self._context.example is not None:
             columns["example"] = self.example
         return columns
 
     def plot(
         self,
-        path: Any = None,
+        path: FilePath | None = None,
         *,
         limit: int | None = None,
-        channels: Any = None,
-        kind: str = "each",
-    ) -> Any:
-        """A Matplotlib figure of the first `limit` matches, saved if `path` is given.
+        channels: Channels | None = None,
+        kind: PlotKind = "each",
+    ) -> "Figure":
+        """Return a picture of the first matches.
 
-        `kind` is "each" for 5 matches in their context, "overlaid" for 100 over the query, or
-        "ranks" for the similarity of all by rank. `channels` are the rows to draw: by default the
-        queried ones, and for "each" others up to six in all.
+        Parameters
+        ----------
+        path : str or path, default None
+            Where to save it. The name ends in .png, .svg or .pdf.
+        limit : int, default None
+            How many matches. None is 5 for "each", 100 for "overlaid" and all for "ranks".
+        channels : channel or list of channels, default None
+            None draws those that were compared, and for "each" others up to six in all.
+        kind : {"each", "overlaid", "ranks"}, default "each"
+            "each" draws the matches in their context. "overlaid" lays them over the query, and
+            shows what came next. "ranks" plots their similarity by rank, and counts them by series.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it.
+
+        Examples
+        --------
+        >>> found = msindex.search([0, 1, 3, 0, 0, 9, 7, 6, 6], [9, 7, 6], k=1)
+        >>> figure = found.plot("matches.png")
         """
         from msindex.views import drawing, plot, together
 

@@ -17,7 +17,7 @@ from test_events import check_events, random_case
 import msindex
 from msindex import InputError, StorageError
 from msindex.cli import main
-from msindex.cluster import crew, glancing
+from msindex.cluster import connection, quick_look
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -147,7 +147,7 @@ def test_a_slow_fetch_does_not_spoil_the_client(client, data, monkeypatch):
         await asyncio.sleep(0.05)
         return await fetch(*arguments)
 
-    monkeypatch.setattr(crew, "_POLL", 0.02)
+    monkeypatch.setattr(connection, "_POLL", 0.02)
     monkeypatch.setattr(client, "_gather_remote", late)
     np.testing.assert_array_equal(index.values(0), data[0])
     assert client.submit(abs, -3).result() == 3
@@ -158,7 +158,7 @@ def test_an_error_of_dask_is_named_as_the_cause(client, data, monkeypatch):
         raise OSError("the wire is cut")
 
     index = msindex.build(data, client=client)
-    monkeypatch.setattr(crew, "_outcome_of", failing)
+    monkeypatch.setattr(connection, "_outcome_of", failing)
     with pytest.raises(StorageError, match="the wire is cut") as caught:
         index.values(0)
     assert isinstance(caught.value.__cause__.__cause__, OSError)
@@ -192,7 +192,7 @@ def test_a_worker_killed_during_a_query(client, data, rng, tmp_path, source):
 
 
 def test_no_answer_rather_than_a_partial_one(data, tmp_path, monkeypatch):
-    monkeypatch.setattr(crew, "PATIENCE", 0.5)
+    monkeypatch.setattr(connection, "PATIENCE", 0.5)
     np.save(tmp_path / "a.npy", data[0])
     with local_cluster(1) as cluster, Client(cluster, set_as_default=False) as client:
         index = msindex.build(tmp_path / "a.npy", 50, client=client)
@@ -243,8 +243,8 @@ def pause(is_paused, dask_worker):
 
 
 def test_a_paused_worker_never_hangs_a_search(client, data, rng, monkeypatch):
-    monkeypatch.setattr(crew, "PATIENCE", 1.0)
-    monkeypatch.setattr(crew, "_PAUSE_PATIENCE", 0.3)
+    monkeypatch.setattr(connection, "PATIENCE", 1.0)
+    monkeypatch.setattr(connection, "_PAUSE_PATIENCE", 0.3)
     client.wait_for_workers(2)
     index, query = msindex.build(data, 50, client=client), rng.normal(size=(2, 50))
     try:
@@ -277,7 +277,7 @@ def test_a_near_copy_is_settled_without_tasks(client, data, tmp_path, monkeypatc
     msindex.build(data, 50).save(tmp_path)
     index, query = msindex.open(tmp_path, client=client), data[0][:, 20:70] + np.eye(2, 50) / 100
     oracle.check(index.search(query, 1), data, query, 1)
-    monkeypatch.setattr(glancing, "_PATIENCE", 60)
+    monkeypatch.setattr(quick_look, "_PATIENCE", 60)
     monkeypatch.setattr(client, "submit", None)
     oracle.check(index.search(query, 1), data, query, 1)
 

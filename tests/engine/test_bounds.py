@@ -7,10 +7,10 @@ import signals
 
 import msindex
 from msindex.engine.bounds import cells, precise, tree
-from msindex.engine.plan.planner import course_for
+from msindex.engine.plan.planner import sweep_plan_for
 from msindex.engine.plan.worker import Worker
-from msindex.engine.verify.shortlist import Listed
-from msindex.query.requests import Options, prepare
+from msindex.engine.verify.shortlist import ListedGroup
+from msindex.query.requests import SearchOptions, prepare
 from msindex.series.tiles import Tile, cut_tiles
 from msindex.support.tuning import Tuning
 
@@ -19,7 +19,7 @@ MODES = [False, True]
 
 def prepared_on(data, query, normalize, tuning, window=None, **more):
     snapshot = msindex.build(data, window, normalize=normalize is True, _tuning=tuning)._snapshot
-    options = Options(None, max_distance=np.inf, normalize=normalize, **more)
+    options = SearchOptions(None, max_distance=np.inf, normalize=normalize, **more)
     context = prepare(snapshot, query, np.arange(len(query)), options)
     return snapshot.segments[0], context.request, context.prepared
 
@@ -29,10 +29,10 @@ def step_bounds(data, query, normalize, shift, fft=True, ends=False, threshold=n
     tuning = Tuning(weigh_costs=False, fft=fft)
     segment, request, prepared = prepared_on(data, query, normalize, tuning)
     worker = Worker(request, prepared, tuning, np.array([threshold]))
-    course = course_for(request, prepared.length, tuning)
-    course = course._replace(coarsest=shift, finest=shift, aligned=course.aligned if ends else -1)
+    plan = sweep_plan_for(request, prepared.length, tuning)
+    plan = plan._replace(coarsest=shift, finest=shift, aligned=plan.aligned if ends else -1)
     tile = cut_tiles(segment.pieces, prepared.length, request.allowed, 8192)[-1:]
-    worker.sweep(segment, course, tile)
+    worker.sweep(segment, plan, tile)
     first, stop = tile[0].first, tile[0].stop
     own = (np.arange(first, stop) - first + first % cells.BASE_STEP) >> shift
     return cells.bounds_at(worker._space.scratch.cells, 0, shift)[own].astype(float) * prepared.unit
@@ -42,7 +42,7 @@ def precise_bounds(data, query, normalize):
     """For each window of the only series."""
     segment, _, prepared = prepared_on(data, query, normalize, Tuning())
     count = data[0].shape[1] - prepared.length + 1
-    shortlist = np.zeros(-(-count // 16), Listed.dtype)
+    shortlist = np.zeros(-(-count // 16), ListedGroup.dtype)
     shortlist["position"] = np.arange(0, count, 16)
     precise.sharpen(segment.samples.values, prepared, shortlist)
     return shortlist["bounds"].ravel()[:count]
@@ -51,7 +51,7 @@ def precise_bounds(data, query, normalize):
 def run_bounds(data, query, normalize, tuning):
     """The tree's bound for each window of the only series."""
     segment, request, prepared = prepared_on(data, query, normalize, tuning, query.shape[1])
-    tiles, order = np.empty(3000, Tile.dtype), tree.Order(request.allowed, 1.7e308, 2000, 1e12)
+    tiles, order = np.empty(3000, Tile.dtype), tree.RunRequest(request.allowed, 1.7e308, 2000, 1e12)
     browser = tree.new_browser(segment.basis)
     count, _, rest = tree.next_runs(
         segment.tree, segment.basis, segment.pieces, prepared, browser, order, tiles

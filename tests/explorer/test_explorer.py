@@ -16,15 +16,15 @@ from numba.core import event
 from pages import ODD, assert_repeated, marked, shown_table
 
 import msindex
-from msindex.explorer import compiling
-from msindex.explorer.answer import Answer
-from msindex.explorer.choices import Choices
-from msindex.explorer.marks import Mark
+from msindex.explorer.keep.recipe import Origin
 from msindex.explorer.page import Page
-from msindex.explorer.recipe import Origin
-from msindex.explorer.search import Search
+from msindex.explorer.search.answer import Answer
+from msindex.explorer.search.stated import Search
 from msindex.explorer.server import listen
-from msindex.explorer.traces import POINTS, Traces
+from msindex.explorer.shared import compiling
+from msindex.explorer.shared.choices import Choices
+from msindex.explorer.shared.marks import Mark
+from msindex.explorer.shared.traces import POINTS, Traces
 
 pytestmark = pytest.mark.xdist_group("explorer")
 

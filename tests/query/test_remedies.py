@@ -11,8 +11,8 @@ import pytest
 import msindex
 from msindex.cli import main
 from msindex.errors import BUILD_OPTIONS, advice_of
-from msindex.explorer.wording import in_page_words
-from msindex.readers.options import OPTIONS, Options
+from msindex.explorer.shared.wording import in_page_words
+from msindex.readers.options import OPTIONS, ReadOptions
 from msindex.views.flags import flags, in_flags
 
 ROWS = 6000
@@ -122,7 +122,7 @@ def test_each_remedy_works(part, tmp_path, capsys):
     table().to_csv(path, index=False)
     options = USUAL | own
     (advice,) = [one for one in messages_of(path, options)[0] if part in one.cause]
-    untried = Options(channels=options["channels"]).untried(advice)
+    untried = ReadOptions(channels=options["channels"]).untried(advice)
     said = command_line(path, options, capsys)[0]
     assert advice.worded(in_flags) in said or untried.worded(in_flags) in said
     assert "--" not in advice and "=" not in in_page_words(advice).replace("--missing=", "")

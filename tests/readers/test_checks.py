@@ -9,7 +9,7 @@ import msindex
 from msindex.cli import main
 from msindex.cli.streaming import build_stored
 from msindex.errors import advice_of
-from msindex.readers.options import Options
+from msindex.readers.options import ReadOptions
 from msindex.support.tuning import Tuning
 
 ROWS = 40
@@ -136,7 +136,7 @@ def test_a_streamed_build_leaves_the_line_out_of_every_portion(tmp_path):
             tmp_path / "t.parquet",
             tmp_path / "i",
             False,
-            Options(),
+            ReadOptions(),
             building,
             1,
             Tuning(stored_values=30),

@@ -11,7 +11,7 @@ from scipy.io import wavfile
 import msindex
 from msindex import InputError
 from msindex.cli.streaming import build_stored
-from msindex.readers.options import Options
+from msindex.readers.options import ReadOptions
 from msindex.support.tuning import DEFAULT
 
 
@@ -29,7 +29,7 @@ def write(table, path):
 def streamed(path, **options):
     building = {"window": None, "normalize": True, "fill": 0, "max_gap": None}
     output, tuning = path.parent / "streamed", replace(DEFAULT, stored_values=60)
-    build_stored(path, output, True, Options(**options), building, 1, tuning)
+    build_stored(path, output, True, ReadOptions(**options), building, 1, tuning)
     return msindex.open(output)
 
 

@@ -16,7 +16,7 @@ import pytest
 import msindex
 from msindex import InputError, StorageError
 from msindex.cli.streaming import build_stored
-from msindex.readers.options import Options
+from msindex.readers.options import ReadOptions
 from msindex.storage import folder
 from msindex.support.tuning import Tuning
 
@@ -249,7 +249,7 @@ def test_streaming_one_parquet_file_equals_a_build_in_memory(tmp_path, rng, orde
         tmp_path / "big.parquet",
         tmp_path / "ix",
         False,
-        Options(),
+        ReadOptions(),
         building,
         1,
         Tuning(stored_values=900),
@@ -269,5 +269,5 @@ def test_a_failed_streaming_build_keeps_the_old_index(path, tmp_path):
     files[1].write_text("a\n1\noops\n3\n4\n")
     building = {"window": None, "normalize": True, "fill": 0, "max_gap": None}
     with pytest.raises(InputError, match="oops"):
-        build_stored(files, path, True, Options(), building, 1, Tuning(stored_values=1))
+        build_stored(files, path, True, ReadOptions(), building, 1, Tuning(stored_values=1))
     assert contents(path) == before and len(list(path.glob("segment-*"))) == 1

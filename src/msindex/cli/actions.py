@@ -20,7 +20,6 @@ from msindex.cli.datasets import (
 from msindex.cli.describing import describe_files
 from msindex.cli.output import print_matches, print_motifs
 from msindex.cli.sources import (
-    Given,
     connected,
     index_of,
     is_index,
@@ -28,6 +27,7 @@ from msindex.cli.sources import (
     series_id,
     with_series_ids,
 )
+from msindex.discovery.results import Discords
 from msindex.errors import Advice, InputError, Remedy, advice_of
 from msindex.index import Index
 from msindex.query.marked import marked_window
@@ -36,7 +36,12 @@ from msindex.readers.options import make_options
 from msindex.series import names
 from msindex.series.times import show_time
 from msindex.storage import folder
+from msindex.support.aliases import Keywords
 from msindex.support.extras import require
+from msindex.typing import Mode
+
+# A pattern, a query's file, or the series, start, length and end of a window
+CommandQuery = msindex.Pattern | Path | tuple[Any, ...]
 
 
 def _say_what_was_marked(matches: msindex.Matches) -> None:
@@ -60,31 +65,39 @@ def _mask(ignore: list[tuple[int, int | None]], length: int) -> np.ndarray:
     return mask
 
 
-def _modes(given: tuple[Any, dict[str, str]], index: Index) -> Any:
-    common, own = given
-    if not own:
+def _modes(
+    given: tuple[Mode | str | None, dict[str, str]], index: Index
+) -> Mode | str | dict[int, Mode | str] | None:
+    common, by_channel = given
+    if not by_channel:
         return common
     modes = dict.fromkeys(range(len(index.channels)), index.normalize if common is None else common)
-    return modes | dict(zip(names.positions(list(own), index.channels), own.values(), strict=True))
+    return modes | dict(
+        zip(names.positions(list(by_channel), index.channels), by_channel.values(), strict=True)
+    )
 
 
-def _matches(index: Index, marked: Any, options: Given, reading: Given) -> msindex.Matches:
+def _matches(
+    index: Index, marked: CommandQuery, options: Keywords, reading: Keywords
+) -> msindex.Matches:
     options["normalize"] = _modes(options["normalize"], index)
     options = with_series_ids(options, index)
 
     if options["starts"] is not None:
-        options["starts"] = {series_id(text, index): own for text, own in options["starts"].items()}
+        options["starts"] = {
+            series_id(text, index): starts for text, starts in options["starts"].items()
+        }
     if isinstance(marked, msindex.Pattern):
         if isinstance(options["ignore"], list):
             options["ignore"] = _mask(options["ignore"], marked.examples[0].shape[1])
         return index.search(marked, **options)
     if isinstance(marked, Path):
         settings = index._snapshot.settings
-        own = make_options(**reading)
-        query = read_query(marked, settings.channels, settings.other_columns, own)
+        read_options = make_options(**reading)
+        query = read_query(marked, settings.channels, settings.other_columns, read_options)
         if isinstance(options["ignore"], list):
             options["ignore"] = _mask(options["ignore"], query.members[0].values.shape[1])
-        return index.search(query, **options)
+        return index.search(msindex.Collection(query), **options)
     series = series_id(marked[0], index)
     start, length, end = marked[1:]
     if isinstance(options["ignore"], list):
@@ -98,27 +111,32 @@ def _matches(index: Index, marked: Any, options: Given, reading: Given) -> msind
 @contextmanager
 def _opened(
     source: list[str],
-    options: Given,
-    reading: Given,
-    building: Given,
+    options: Keywords,
+    reading: Keywords,
+    building: Keywords,
     scheduler: str | None,
     plot: Path | None,
-    query: Any = None,
+    query: CommandQuery | None = None,
 ) -> Iterator[Index]:
-    """With the channels that the options need. A bad name for the picture is refused first."""
+    """The index, with the channels that the options need.
+
+    A bad name for the picture is refused first.
+    """
     if plot:
         from msindex.views.drawing import check_path
 
         check_path(plot)
     mention_compiling()
-    filters = [own for own in (options, options.get("against")) if isinstance(own, dict)]
-    ranged = [channel for own in filters for channel in own["where"] or ()]
+    filters = [given for given in (options, options.get("against")) if isinstance(given, dict)]
+    ranged = [channel for given in filters for channel in given["where"] or ()]
     with connected(scheduler) as client:
         needed = [*options["channels"], *ranged] if options["channels"] else []
         yield index_of(source, reading, building, client, needed, [*ranged, *named_by(query)])
 
 
-def _show(found: Any, form: str, plot: Path | None, **drawing: str) -> None:
+def _show(
+    found: "msindex.Matches | Discords", form: str, plot: Path | None, **drawing: Any
+) -> None:
     print_matches(found, form)
     for note in found.notes:
         tell("note", note)
@@ -128,10 +146,10 @@ def _show(found: Any, form: str, plot: Path | None, **drawing: str) -> None:
 
 def search(
     source: list[str],
-    marked: Any,
-    options: Given,
-    reading: Given,
-    building: Given,
+    marked: CommandQuery,
+    options: Keywords,
+    reading: Keywords,
+    building: Keywords,
     scheduler: str | None,
     form: str,
     plot: Path | None,
@@ -143,9 +161,9 @@ def search(
 
 def discords(
     source: list[str],
-    options: Given,
-    reading: Given,
-    building: Given,
+    options: Keywords,
+    reading: Keywords,
+    building: Keywords,
     scheduler: str | None,
     form: str,
     plot: Path | None,
@@ -161,9 +179,9 @@ def discords(
 
 def motifs(
     source: list[str],
-    options: Given,
-    reading: Given,
-    building: Given,
+    options: Keywords,
+    reading: Keywords,
+    building: Keywords,
     scheduler: str | None,
     form: str,
     plot: Path | None,
@@ -190,7 +208,7 @@ def motifs(
             plot_motifs([(motif._outcome, motif._picks) for motif in found], plot)
 
 
-def info(source: list[str], reading: Given) -> None:
+def info(source: list[str], reading: Keywords) -> None:
     if is_index(source):
         print(msindex.open(source[0]).info())
         return
@@ -201,8 +219,8 @@ def build(
     data: list[str],
     output: Path,
     overwrite: bool,
-    reading: Given,
-    building: Given,
+    reading: Keywords,
+    building: Keywords,
     threads: int | None,
     scheduler: str | None,
 ) -> None:
@@ -219,7 +237,7 @@ def build(
     print(msindex.open(output).info())
 
 
-def add(path: Path, data: list[str], extend: bool, reading: Given) -> None:
+def add(path: Path, data: list[str], extend: bool, reading: Keywords) -> None:
     index = msindex.open(path)
     index.add(data, extend=extend, **reading)
     print(index.info())
@@ -248,11 +266,11 @@ def compile_kernels() -> None:
     print(f"The kernels are compiled, in {names.printable(folders)}.")
 
 
-def explore(source: list[str], reading: Given, building: Given, serving: Given) -> None:
+def explore(source: list[str], reading: Keywords, building: Keywords, serving: Keywords) -> None:
     require("bokeh", "explore", "The explorer")
-    from msindex.explorer.marks import Mark
-    from msindex.explorer.recipe import Origin
+    from msindex.explorer.keep.recipe import Origin
     from msindex.explorer.server import listen, serve
+    from msindex.explorer.shared.marks import Mark
 
     sockets = listen(
         serving.pop("host"), serving.pop("port")

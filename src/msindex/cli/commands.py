@@ -1,7 +1,8 @@
 """The commands and their options. What they do is in `actions`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from types import ModuleType
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
@@ -25,6 +26,7 @@ from msindex.cli.options import (
 from msindex.cli.pattern import pattern
 from msindex.cli.search import search
 from msindex.cli.watch import watch
+from msindex.support.aliases import Keywords
 
 app = typer.Typer(
     add_completion=False,
@@ -35,7 +37,7 @@ app = typer.Typer(
 )
 
 
-def _actions() -> Any:
+def _actions() -> ModuleType:
     from msindex.cli import actions
 
     return actions
@@ -89,8 +91,8 @@ for command in (discords, motifs, search, pattern, watch):
 
 @app.command(cls=GroupedHelp)
 @reads_files
-def info(source: Source, channels: Columns = None, *, reading: dict[str, Any]) -> None:
-    """Show what an index holds, or how files are understood.
+def info(source: Source, channels: Columns = None, *, reading: Keywords) -> None:
+    """Show what an index holds, or how files are understood, even if a search would refuse them.
 
     \b
     Example:
@@ -115,7 +117,7 @@ def build(
     threads: Threads = None,
     scheduler: Scheduler = None,
     *,
-    reading: dict[str, Any],
+    reading: Keywords,
 ) -> None:
     """Store an index of files, which may be larger than memory.
 
@@ -138,7 +140,7 @@ def add(
     ] = False,
     channels: Columns = None,
     *,
-    reading: dict[str, Any],
+    reading: Keywords,
 ) -> None:
     """Add series to a stored index.
 
@@ -199,7 +201,7 @@ def explore(
     fill: Fill = 0,
     max_gap: Gap = None,
     *,
-    reading: dict[str, Any],
+    reading: Keywords,
 ) -> None:
     """Mark an event in the browser and see its matches.
 

@@ -1,8 +1,8 @@
 """The demo: discovering and then searching for go-arounds in simulated flights."""
 
 import time
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import msindex
 from msindex.cli.datasets import (
@@ -14,10 +14,12 @@ from msindex.cli.datasets import (
 )
 from msindex.cli.output import print_matches
 from msindex.cli.sources import mention_compiling
+from msindex.listing import FoundWindow
 from msindex.series import names
+from msindex.support.aliases import Keywords
 
 
-def _hits(found: Any, go_arounds: dict[str, int]) -> list[str]:
+def _hits(found: Iterable[FoundWindow], go_arounds: dict[str, int]) -> list[str]:
     """The ranks of the windows that lie on a go-around."""
     return [
         str(rank)
@@ -43,7 +45,7 @@ def _discover(index: msindex.Index, go_arounds: dict[str, int]) -> None:
 def _search(index: msindex.Index, go_arounds: dict[str, int]) -> msindex.Matches:
     flight, row = next(iter(go_arounds.items()))
     print(f"\n2. Search. Query: the go-around of {flight}, on {' and '.join(EVENT_CHANNELS)}.\n")
-    options: dict[str, Any] = {
+    options: Keywords = {
         "k": len(go_arounds) + 2,
         "channels": EVENT_CHANNELS,
         "one_per_series": True,

@@ -2,19 +2,19 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
 
 import msindex
 from msindex.errors import InputError, advice_of
 from msindex.readers.options import WARNING
 from msindex.series.collection import Collection
+from msindex.support.aliases import Keywords
 from msindex.views.flags import in_flags
 
 _MOST_REMEDIES = 4  # that are tried one on top of another
 _KEEP_ALL = {"repeated": "keep"}
 
 
-def _remedy(error: InputError, given: dict[str, Any]) -> dict[str, Any] | None:
+def _remedy(error: InputError, given: Keywords) -> Keywords | None:
     """The likeliest new options that need no value from the user."""
     whole = [
         one.options
@@ -24,7 +24,7 @@ def _remedy(error: InputError, given: dict[str, Any]) -> dict[str, Any] | None:
     return _KEEP_ALL if _KEEP_ALL in whole and "pivot" not in given else next(iter(whole), None)
 
 
-def _read(source: list[str], reading: dict[str, Any]) -> Collection:
+def _read(source: list[str], reading: Keywords) -> Collection:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # they are among the notes
         return msindex.read(source, progress=True, **reading)
@@ -35,11 +35,11 @@ def _print(found: Collection, *more: str) -> None:
     print(Collection(replace(found._dataset, notes=notes)).info())
 
 
-def describe_files(source: list[str], reading: dict[str, Any]) -> None:
+def describe_files(source: list[str], reading: Keywords) -> None:
     """A refused file is described with its likeliest remedies. The refusal is then raised, unless
     only its times repeat, so that nothing had to be guessed."""
     first = None
-    tried: dict[str, Any] = {}
+    tried: Keywords = {}
     while True:
         try:
             found = _read(source, reading | tried)

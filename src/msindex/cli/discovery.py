@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -10,6 +10,7 @@ from msindex.cli import options as shared
 from msindex.cli import spelling
 from msindex.cli.options import ANSWER, COMPARING, PLACE, Text, split
 from msindex.errors import InputError
+from msindex.support.aliases import Keywords
 
 WINDOWS, AGAINST = (
     partial(Option, rich_help_panel=title) for title in ("The windows", "Where matches come from")
@@ -58,7 +59,7 @@ def discords(
     fill: shared.Fill = 0,
     max_gap: shared.Gap = None,
     *,
-    reading: dict[str, Any],
+    reading: Keywords,
 ) -> None:
     """Find the most unusual windows.
 
@@ -70,10 +71,10 @@ def discords(
     from msindex.cli import actions
 
     spelling.check_form(form)
-    own = spelling.filters(
+    against_filters = spelling.filters(
         against_within, against_without, against_after, against_before, against_where
     )
-    has_filters = any(value is not None for value in own.values())
+    has_filters = any(value is not None for value in against_filters.values())
     if against not in (None, "own", "others") or (against and has_filters):
         raise InputError(
             "Give --against own, --against others, or filters such as --against-before."
@@ -86,7 +87,7 @@ def discords(
         "normalize": ("center" if common is None else common, by_channel),
         "weights": spelling.weights(weights),
         "neighbours": neighbours,
-        "against": own if has_filters else against,
+        "against": against_filters if has_filters else against,
         **spelling.filters(within, without, after, before, where),
         "threads": threads,
     }
@@ -115,7 +116,7 @@ def motifs(
     fill: shared.Fill = 0,
     max_gap: shared.Gap = None,
     *,
-    reading: dict[str, Any],
+    reading: Keywords,
 ) -> None:
     """Find the shapes that repeat.
 

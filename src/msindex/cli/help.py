@@ -11,7 +11,7 @@ class GroupedHelp(TyperCommand):
     """Typer groups options only when Rich draws the help, which takes longer to load."""
 
     def format_options(self, context: Any, formatter: Any) -> None:
-        groups: dict[str, list[Any]] = {}
+        groups: dict[str, list[tuple[str, str]]] = {}
         for option in self.get_params(context):
             usual = "Arguments" if option.param_type_name == "argument" else "Options"
             if record := option.get_help_record(context):

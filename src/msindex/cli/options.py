@@ -10,6 +10,8 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from msindex.support.aliases import Keywords
+
 READING = "Reading files"
 RUNNING = "Running"
 Data = Annotated[list[str], Argument(metavar="DATA...", help="Files, folders or globs.")]
@@ -83,7 +85,7 @@ Overlap = Annotated[
 Form = Annotated[str, ANSWER("--format", metavar="table|csv|json", help="The output.")]
 
 # name: (type, what stands for its value, help)
-_READING: dict[str, tuple[Any, str, str]] = {
+_READING: dict[str, tuple[type, str, str]] = {
     "series": (str, "COL", "The column of series ids, several such as 'site,unit', or 'none'."),
     "time": (str, "COL", "The time column, several such as 'Date,Time', or 'none'."),
     "missing": (list[str], "VALUE", "A marker for missing values, such as -200. Repeat for more."),
@@ -126,7 +128,7 @@ def split(text: str | None) -> list[str] | None:
     )
 
 
-def _reading_options(given: dict[str, Any]) -> dict[str, Any]:
+def _reading_options(given: Keywords) -> Keywords:
     reading = {name: value for name, value in given.items() if value not in (None, [], ())}
     if "time" in reading:
         reading["time"] = split(reading["time"])
@@ -152,7 +154,8 @@ def _angle(text: str) -> tuple[str, float]:
 
 
 def _markers(text: str) -> list[str]:
-    """-999,9 is one number with a decimal comma; -200,-9999 and ERR,OFF are lists."""
+    """The markers for missing values in one option. -999,9 is one number with a decimal comma;
+    -200,-9999 and ERR,OFF are lists."""
     whole, _, fraction = text.partition(",")
     return (
         [text]
@@ -169,17 +172,19 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         reading = _reading_options({name: given.pop(name) for name in _READING})
         command(**given, reading=reading)
 
-    own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
+    declared = [
+        one for one in inspect.signature(command).parameters.values() if one.name != "reading"
+    ]
     for name, (kind, shown, text) in _READING.items():
         option = typer.Option(
             "--" + name.replace("_", "-"), metavar=shown or None, help=text, rich_help_panel=READING
         )
         annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-        own.append(
+        declared.append(
             inspect.Parameter(
                 name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
             )
         )
-    with_options.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
-    with_options.__annotations__ = {one.name: one.annotation for one in own}
+    with_options.__signature__ = inspect.Signature(declared)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {one.name: one.annotation for one in declared}
     return with_options

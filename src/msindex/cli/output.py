@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Sequence
 
 from msindex.discovery.results import motif_records, motifs_csv
 from msindex.listing import Listing
@@ -48,7 +49,7 @@ def print_matches(matches: Listing, form: str) -> None:
         print(matches._NOTHING)
 
 
-def print_motifs(motifs: list[Matches], form: str) -> None:
+def print_motifs(motifs: Sequence[Matches], form: str) -> None:
     """A table shows each one's first occurrences, and the other forms all."""
     if form == "table":
         for number, motif in enumerate(motifs, 1):

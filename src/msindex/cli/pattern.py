@@ -10,6 +10,8 @@ from msindex.cli import options as shared
 from msindex.cli import spelling
 from msindex.cli.options import COMPARING, PLACE, QUERY, Text, split
 from msindex.errors import InputError
+from msindex.support.aliases import Keywords
+from msindex.typing import Channels
 
 Texts = list[str] | None
 
@@ -43,18 +45,18 @@ def _marked(source: list[str], marks: list[Any], reading: Any, building: Any) ->
     return examples
 
 
-def _written(file: Path, examples: list[Any], channels: Any, options: dict[str, Any]) -> Any:
+def _written(file: Path, examples: list[Any], channels: Channels | None, options: Keywords) -> Any:
     """The pattern in a file, new or with more examples and other options."""
     import msindex
     from msindex.series.names import positions
 
-    common, own = options.pop("normalize")
+    common, by_channel = options.pop("normalize")
     options = {name: value for name, value in options.items() if value is not None}
     if os.path.lexists(file):
         known = msindex.Pattern.load(file)
         if channels is not None and channels != known.channels:
             raise InputError(f"The channels of {file} are fixed. Leave out --channels.")
-        if not (examples or options or own or common is not None):
+        if not (examples or options or by_channel or common is not None):
             return known
         changed = known._with(examples, options)
     elif examples:
@@ -65,15 +67,17 @@ def _written(file: Path, examples: list[Any], channels: Any, options: dict[str, 
             f"There is no pattern file {str(file)!r}. To make one, give --query FILE, or data "
             "with --start and --length."
         )
-    if own or common is not None:
+    if by_channel or common is not None:
         usual = changed._options["normalize"] if common is None else common
         names = changed._given.references
         modes = dict(usual) if isinstance(usual, dict) else dict.fromkeys(names, usual)
         for at, mode in zip(
-            positions(list(own), list(map(str, names))) if own else (), own.values(), strict=True
+            positions(list(by_channel), list(map(str, names))) if by_channel else (),
+            by_channel.values(),
+            strict=True,
         ):
             modes[names[at]] = mode
-        changed = changed._with([], {"normalize": modes if own else common})
+        changed = changed._with([], {"normalize": modes if by_channel else common})
     changed.save(file)
     return changed
 
@@ -110,7 +114,7 @@ def pattern(
     fill: shared.Fill = 0,
     max_gap: shared.Gap = None,
     *,
-    reading: dict[str, Any],
+    reading: Keywords,
 ) -> None:
     """Keep examples of an event in a file, for `search --pattern` and `watch`.
 

@@ -1,7 +1,7 @@
 """The search command and its options."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -9,6 +9,7 @@ from msindex.cli import options as shared
 from msindex.cli import spelling
 from msindex.cli.options import ANSWER, COMPARING, FILTERING, PLACE, QUERY, RUNNING, Text, split
 from msindex.errors import InputError
+from msindex.support.aliases import Keywords
 
 
 def search(
@@ -78,7 +79,7 @@ def search(
     fill: shared.Fill = 0,
     max_gap: shared.Gap = None,
     *,
-    reading: dict[str, Any],
+    reading: Keywords,
 ) -> None:
     """Find the windows most like a query.
 

@@ -1,10 +1,10 @@
 """From what a command line names to an index and its series."""
 
 import sys
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import msindex
 from msindex.api import build_for_search
@@ -14,9 +14,12 @@ from msindex.index import Index
 from msindex.readers.options import as_list
 from msindex.series import names
 from msindex.storage import folder
+from msindex.support.aliases import Keywords
 from msindex.support.extras import require
+from msindex.typing import Channel
 
-Given = dict[str, Any]
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def mention_compiling() -> None:
@@ -28,7 +31,7 @@ def mention_compiling() -> None:
 
 
 @contextmanager
-def connected(scheduler: str | None) -> Iterator[Any]:
+def connected(scheduler: str | None) -> Iterator["Client | None"]:
     if scheduler is None:
         yield None
         return
@@ -47,11 +50,11 @@ def is_index(source: list[str]) -> bool:
 
 def index_of(
     source: list[str],
-    reading: Given,
-    building: Given,
-    client: Any = None,
-    needed: Any = (),
-    named: Any = (),
+    reading: Keywords,
+    building: Keywords,
+    client: "Client | None" = None,
+    needed: Sequence[Channel] = (),
+    named: Sequence[str] = (),
 ) -> Index:
     if is_index(source):
         if building["fill"] or building["max_gap"]:
@@ -80,7 +83,7 @@ def series_id(text: str | None, index: Index) -> Hashable:
     return known[at]
 
 
-def with_series_ids(filters: Given, index: Index) -> Given:
-    """With the ids of the series that `within` and `without` name."""
+def with_series_ids(filters: Keywords, index: Index) -> Keywords:
+    """The filters, with the ids of the series that `within` and `without` name."""
     named = {name: filters[name] for name in ("within", "without") if filters.get(name) is not None}
     return filters | {name: [series_id(text, index) for text in named[name]] for name in named}

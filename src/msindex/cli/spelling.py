@@ -1,14 +1,20 @@
 """The options of a search, as they are spelled on a command line."""
 
 import re
-from typing import Any
 
 from msindex.cli.options import split
 from msindex.errors import InputError
+from msindex.support.aliases import Keywords
+from msindex.typing import Mode
+
+_Ends = tuple[float | None, ...]  # of a range
 
 
 def row_or_text(text: str | None) -> int | str | None:
-    """A whole number counts rows. Anything else is a time or a duration."""
+    """A number of rows, or else the text.
+
+    A whole number counts rows. Anything else is a time or a duration.
+    """
     return int(text) if text is not None and re.fullmatch(r"-?[0-9]{1,18}", text.strip()) else text
 
 
@@ -29,13 +35,13 @@ def _named(option: str, texts: list[str], example: str) -> dict[str, str]:
     return found
 
 
-def _limits(option: str, text: str) -> tuple[float | None, ...]:
+def _limits(option: str, text: str) -> _Ends:
     if text.count(":") != 1:
         raise InputError(f"{option} needs a range such as 10:20, 10: or :20, not {text!r}.")
     return tuple(_number(option, end) if end.strip() else None for end in text.split(":"))
 
 
-def weights(text: str | None) -> Any:
+def weights(text: str | None) -> str | list[float] | dict[str, float] | None:
     if text is None or text == "balanced":
         return text
     if "=" in text:
@@ -51,10 +57,10 @@ def weights(text: str | None) -> Any:
 
 def modes(
     raw: bool | None, center: bool, relative: bool, mode: str | None
-) -> tuple[Any, dict[str, str]]:
+) -> tuple[Mode | str | None, dict[str, str]]:
     """The mode that was given for all channels, or None; and those by channel."""
     is_common = mode is not None and "=" not in mode
-    flags = [
+    flags: list[tuple[Mode | str | None, bool]] = [
         (not raw, raw is not None),
         ("center", center),
         ("relative", relative),
@@ -65,15 +71,15 @@ def modes(
         raise InputError(
             "Give one of --normalize, --center, --relative and --raw. --mode sets channels apart."
         )
-    own = (
+    by_channel = (
         {}
         if mode is None or is_common
         else _named("--mode", [mode], "close=relative,volume=normalize")
     )
-    return next(iter(common), None), own
+    return next(iter(common), None), by_channel
 
 
-def ignored(text: str | None) -> Any:
+def ignored(text: str | None) -> str | list[tuple[int, int | None]] | None:
     """'missing', or half-open ranges of the query's rows."""
     if text is None or text == "missing":
         return text
@@ -97,7 +103,7 @@ def warp(text: str | None) -> int | float | None:
     return _number("--warp", given) if isinstance(given, str) else given
 
 
-def value_ranges(texts: list[str] | None) -> Any:
+def value_ranges(texts: list[str] | None) -> dict[str, _Ends] | None:
     given = _named("--where", texts, "speed=100:") if texts else {}
     return {name: _limits("--where", text) for name, text in given.items()} or None
 
@@ -108,8 +114,8 @@ def filters(
     after: str | None,
     before: str | None,
     where: list[str] | None,
-) -> dict[str, Any]:
-    """Series are still named by text."""
+) -> Keywords:
+    """The options that filter. Series are still named by text."""
     return {
         "within": split(within),
         "without": split(without),
@@ -124,8 +130,8 @@ def check_form(form: str) -> None:
         raise InputError(f"--format must be table, csv or json, not {form!r}.")
 
 
-def amplitude(text: str | None) -> Any:
-    def one(part: str) -> Any:
+def amplitude(text: str | None) -> float | _Ends | dict[str, float | _Ends] | None:
+    def one(part: str) -> float | _Ends:
         return _limits("--amplitude", part) if ":" in part else _number("--amplitude", part)
 
     if text is None or "=" not in text:
@@ -133,9 +139,9 @@ def amplitude(text: str | None) -> Any:
     return {name: one(part) for name, part in _named("--amplitude", [text], "close=0.5:2").items()}
 
 
-def starts(texts: list[str] | None) -> dict[str | None, list[Any]] | None:
-    """By the series' names. None stands for the only series."""
-    found: dict[str | None, list[Any]] = {}
+def starts(texts: list[str] | None) -> dict[str | None, list[int | str | None]] | None:
+    """The rows or times to start at, by the series' names. None stands for the only series."""
+    found: dict[str | None, list[int | str | None]] = {}
     for text in texts or ():
         series, _, places = text.rpartition("=")
         found.setdefault(series or None, []).extend(map(row_or_text, split(places) or ()))

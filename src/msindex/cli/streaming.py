@@ -2,30 +2,31 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from msindex.api import settings_for
 from msindex.errors import Remedy
 from msindex.readers import angles, counters
-from msindex.readers.options import NoRows, Options, raise_warnings
+from msindex.readers.options import NoRows, ReadOptions, raise_warnings
 from msindex.readers.review import reviewed
 from msindex.readers.stream import portions, read_portion
 from msindex.segments.growth import appended
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
 from msindex.storage import folder
+from msindex.support.aliases import Keywords
 from msindex.support.parallel import thread_count
 from msindex.support.progress import reporting
 from msindex.support.tuning import DEFAULT, Tuning
 from msindex.support.warning import warn
+from msindex.typing import Data
 
 
 def build_stored(
-    paths: Any,
+    paths: Data,
     output: Path,
     overwrite: bool,
-    options: Options,
-    building: dict[str, Any],
+    options: ReadOptions,
+    building: Keywords,
     threads: int | None,
     tuning: Tuning = DEFAULT,
 ) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import msindex
 from msindex.compiled.jit import KERNELS
 from msindex.errors import StorageError
+from msindex.support.aliases import Keywords
 from msindex.support.tuning import DEFAULT
 
 
@@ -19,7 +20,8 @@ def is_warm() -> bool:
 def compile_all() -> set[Path]:
     """Run a small search of each kind. Return the folders that hold the machine code."""
     series = np.random.default_rng(0).normal(size=2000).cumsum()
-    index = msindex.build(series, 64, _tuning=replace(DEFAULT, weigh_costs=False))
+    every_step: Keywords = {"_tuning": replace(DEFAULT, weigh_costs=False)}
+    index = msindex.build(series, 64, **every_step)
     index.search(series[:64], 1, method="index")
     index.search(series[:50])
     index.search(series[:50], stretch=0.1)

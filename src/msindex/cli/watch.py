@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from types import FrameType
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -15,6 +16,7 @@ from typer import Argument, Option
 from msindex.cli import options as shared
 from msindex.cli import tell
 from msindex.errors import InputError, StorageError
+from msindex.support.aliases import Keywords
 
 if TYPE_CHECKING:
     from msindex.watching.alert import Alert
@@ -25,11 +27,11 @@ _SLEEP_SECONDS = 0.1  # between two looks for a signal
 
 @contextmanager
 def _stop_requests() -> Iterator[list[int]]:
-    """Gets the signals that ask to stop. A second one stops at once."""
+    """A list that gets the signals which ask to stop. A second signal stops at once."""
     requests: list[int] = []
     usual: dict[int, Any] = {}
 
-    def note(number: int, _: Any) -> None:
+    def note(number: int, _: FrameType | None) -> None:
         requests.append(number)
         signal.signal(number, usual[number])
 
@@ -39,8 +41,8 @@ def _stop_requests() -> Iterator[list[int]]:
     try:
         yield requests
     finally:
-        for own, handler in usual.items():
-            signal.signal(own, handler)
+        for caught, handler in usual.items():
+            signal.signal(caught, handler)
 
 
 def _pause(requests: list[int], seconds: float) -> bool:
@@ -119,7 +121,7 @@ def watch(
     max_gap: shared.Gap = None,
     channels: shared.Columns = None,
     *,
-    reading: dict[str, Any],
+    reading: Keywords,
 ) -> None:
     """Write a line of JSON for each event of some patterns, as the rows come.
 

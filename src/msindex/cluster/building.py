@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from msindex.cluster import worker
-from msindex.cluster.crew import Crew
+from msindex.cluster.connection import Cluster
 from msindex.cluster.remote import ClusterIndex, RemoteSegment
 from msindex.readers import angles, counters
-from msindex.readers.options import Options, raise_warnings
+from msindex.readers.options import ReadOptions, raise_warnings
 from msindex.segments.growth import check_follows, conformed, id_after, new_pieces
 from msindex.segments.layout import batches, halo_rows
 from msindex.segments.snapshot import Snapshot
@@ -19,28 +19,29 @@ from msindex.series.dataset import Dataset, Series, concatenated
 from msindex.series.settings import Settings
 from msindex.series.times import common_times
 from msindex.support.tuning import Tuning
+from msindex.typing import Data
 
 
-def _assembled(crew: Crew, empty: Snapshot) -> ClusterIndex:
-    tokens = list(crew.recipes)
-    described = crew.each(tokens, lambda token: (worker.describe, token))
+def _assembled(cluster: Cluster, empty: Snapshot) -> ClusterIndex:
+    tokens = list(cluster.recipes)
+    described = cluster.each(tokens, lambda token: (worker.describe, token))
     segments: Any = tuple(
-        RemoteSegment(crew, t, **one) for t, one in zip(tokens, described, strict=True)
+        RemoteSegment(cluster, t, **one) for t, one in zip(tokens, described, strict=True)
     )
-    return ClusterIndex(replace(empty, segments=segments), crew)
+    return ClusterIndex(replace(empty, segments=segments), cluster)
 
 
-def from_memory(crew: Crew, dataset: Dataset, settings: Settings) -> ClusterIndex:
+def from_memory(cluster: Cluster, dataset: Dataset, settings: Settings) -> ClusterIndex:
     """The client keeps a copy of the values, to send again if a worker is lost."""
     pieces, empty, _ = new_pieces(Snapshot(settings), dataset.members, extend=False)
-    share = sum(piece.values.size for piece in pieces) // (4 * len(crew.workers())) + 1
+    share = sum(piece.values.size for piece in pieces) // (4 * len(cluster.workers())) + 1
     for batch in batches(pieces, settings, min(share, settings.tuning.stored_values)):
         copies = [
             replace(p, values=np.array(p.values), times=None if p.times is None else p.times.copy())
             for p in batch
         ]
-        crew.recipes[uuid.uuid4().hex] = worker.FromPieces(copies, settings)
-    return _assembled(crew, empty)
+        cluster.recipes[uuid.uuid4().hex] = worker.FromPieces(copies, settings)
+    return _assembled(cluster, empty)
 
 
 def _place_parts(
@@ -66,24 +67,31 @@ def _place_parts(
 
 
 def from_files(
-    crew: Crew,
-    paths: Any,
-    options: Options,
+    cluster: Cluster,
+    paths: Data,
+    options: ReadOptions,
     tuning: Tuning,
     settings_of: Callable[[Dataset], Settings],
 ) -> ClusterIndex:
-    """Workers read the files. Only the rows at the cuts in a series pass through the client."""
+    """An index of some files.
+
+    Workers read the files. Only the rows at the cuts in a series pass through the client.
+    """
     from msindex.readers.stream import portions
 
-    planned = portions(paths, options, tuning.stored_values, at_least=2 * len(crew.workers()))
-    own = {
+    planned = portions(paths, options, tuning.stored_values, at_least=2 * len(cluster.workers()))
+    by_token = {
         uuid.uuid4().hex: replace(
             one, files=[f._replace(path=f.path.absolute()) for f in one.files]
         )
         for one in planned
     }
     surveys = dict(
-        zip(own, crew.each(list(own), lambda t: (worker.survey, t, own[t], options)), strict=True)
+        zip(
+            by_token,
+            cluster.each(list(by_token), lambda t: (worker.survey, t, by_token[t], options)),
+            strict=True,
+        )
     )
     outlines = [outline for outline, _, _ in surveys.values()]
     angles.check_found(outlines[0], options)
@@ -102,7 +110,9 @@ def from_files(
     cut: dict[str, list[int]] = {}
     for token, at in (part for several in parts.values() if len(several) > 1 for part in several):
         cut.setdefault(token, []).append(at)
-    fetched = crew.each(list(cut), lambda t: (worker.edges, t, own[t], options, settings, cut[t]))
+    fetched = cluster.each(
+        list(cut), lambda t: (worker.edges, t, by_token[t], options, settings, cut[t])
+    )
     ends = {
         (t, at): pair
         for t, pairs in zip(cut, fetched, strict=True)
@@ -123,5 +133,7 @@ def from_files(
         )
     for token, (outline, _, checksum) in surveys.items():
         placements = [placed[token, at] for at in range(len(outline))]
-        crew.recipes[token] = worker.FromFiles(own[token], options, checksum, placements, settings)
-    return _assembled(crew, Snapshot(settings, (), len(parts), id_after(parts, 0)))
+        cluster.recipes[token] = worker.FromFiles(
+            by_token[token], options, checksum, placements, settings
+        )
+    return _assembled(cluster, Snapshot(settings, (), len(parts), id_after(parts, 0)))

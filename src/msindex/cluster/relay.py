@@ -7,15 +7,18 @@ import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 from msindex.cluster import worker
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _FIRST_PAUSE = 0.008  # seconds
 _LONGEST_PAUSE = 1.0  # seconds
 
 
-def _relay(client: Any, search: str, done: threading.Event) -> None:
+def _relay(client: "Client", search: str, done: threading.Event) -> None:
     lowest = math.inf
     pause = _FIRST_PAUSE
     is_news = False
@@ -28,8 +31,11 @@ def _relay(client: Any, search: str, done: threading.Event) -> None:
 
 
 @contextmanager
-def relayed(client: Any, search: str) -> Iterator[None]:
-    """A daemon thread does it, as a call to a lost worker can hang for long."""
+def relayed(client: "Client", search: str) -> Iterator[None]:
+    """Pass the threshold round while the block runs.
+
+    A daemon thread does it, as a call to a lost worker can hang for long.
+    """
     done = threading.Event()
     threading.Thread(target=_relay, args=(client, search, done), daemon=True).start()
     try:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from msindex.cluster import worker
-from msindex.cluster.crew import Crew
-from msindex.cluster.glancing import settle_quickly
+from msindex.cluster.connection import Cluster
+from msindex.cluster.quick_look import settle_quickly
 from msindex.cluster.relay import relayed
 from msindex.compiled.arrays import Floats, Ints
 from msindex.engine.plan.planner import uses_trees
@@ -33,7 +33,7 @@ from msindex.storage.segment_file import open_segment
 class RemoteSegment:
     """Stands in a snapshot for a segment that a worker holds."""
 
-    crew: Crew
+    cluster: Cluster
     token: str
     pieces: Ints
     names: dict[int, Hashable]
@@ -42,10 +42,10 @@ class RemoteSegment:
     nbytes: int
     is_bare: bool = False
 
-    def _ask(self, method: str, *arguments: Any) -> Any:
-        return self.crew.each([self.token], lambda token: (worker.call, token, method, *arguments))[
-            0
-        ]
+    def _ask(self, method: str, *arguments: object) -> Any:
+        return self.cluster.each(
+            [self.token], lambda token: (worker.call, token, method, *arguments)
+        )[0]
 
     read = partialmethod(_ask, "read")
     read_times = partialmethod(_ask, "read_times")
@@ -57,9 +57,9 @@ class RemoteSegment:
 
 
 class ClusterIndex(Index):
-    def __init__(self, snapshot: Snapshot, crew: Crew, home: Home | None = None) -> None:
+    def __init__(self, snapshot: Snapshot, cluster: Cluster, home: Home | None = None) -> None:
         super().__init__(snapshot, home)
-        self._crew = crew
+        self._cluster = cluster
         self._shared: list[str] = []
         self._shared_for: tuple[Snapshot, int] | None = None  # and so many workers
 
@@ -74,13 +74,13 @@ class ClusterIndex(Index):
 
     def _share_out(self, snapshot: Snapshot, folder: Path, workers: int) -> list[str]:
         """Recipes for the stored segments, the largest first. Large ones are shared by workers."""
-        crew = self._crew
+        cluster = self._cluster
         tokens = []
         fair = sum(segment.size for segment in snapshot.searchable) / workers
         known = {
-            (own.stored.file, own.share): token
+            (stored_as.stored.file, stored_as.share): token
             for token in self._shared
-            if (own := crew.recipes[token])
+            if isinstance(stored_as := cluster.recipes[token], worker.FromFolder)
         }
         for segment in sorted(snapshot.searchable, key=lambda segment: -segment.size):
             assert segment.stored
@@ -90,29 +90,33 @@ class ClusterIndex(Index):
                     folder, segment.stored, snapshot.settings, (share, count)
                 )
                 token = known.get((segment.stored.file, recipe.share), "")
-                tokens.append(token if crew.recipes.get(token) == recipe else uuid.uuid4().hex)
-                crew.recipes[tokens[-1]] = recipe
-        crew.unload(list(set(self._shared) - set(tokens)))
+                tokens.append(token if cluster.recipes.get(token) == recipe else uuid.uuid4().hex)
+                cluster.recipes[tokens[-1]] = recipe
+        cluster.unload(list(set(self._shared) - set(tokens)))
         return tokens
 
     def _gather(self, context: Context, threads: int | None) -> Gathered:
         snapshot = context.snapshot
         request = context.request
         paces = context.paces
-        crew = self._crew
-        workers = crew.workers()
+        cluster = self._cluster
+        workers = cluster.workers()
         search = uuid.uuid4().hex
         threshold = math.inf
         tokens = self._tokens(snapshot, len(workers))
         asked = (request, snapshot.profile, snapshot.settings)
-        crew.even_out(tokens, workers)
+        cluster.even_out(tokens, workers)
         is_shared = bool(request.k) and min(len(tokens), len(workers)) > 1
         parts: list[Gathered] = []
         if is_shared and uses_trees(request, snapshot.settings):
-            parts, tokens, threshold = settle_quickly(crew.client, crew.by_home(tokens), asked)
-        with relayed(crew.client, search) if is_shared and tokens else nullcontext():
+            parts, tokens, threshold = settle_quickly(
+                cluster.client, cluster.by_home(tokens), asked
+            )
+        with relayed(cluster.client, search) if is_shared and tokens else nullcontext():
             task = (*asked, threads, search, threshold)
-            parts += [part for _, part in crew.run(tokens, lambda own: (worker.gather, own, *task))]
+            parts += [
+                part for _, part in cluster.run(tokens, lambda held: (worker.gather, held, *task))
+            ]
         found = merged([Gathered.of_nothing(), *parts])
         if bridge := seams.bridge(snapshot, max(paces), uses_trees(request, snapshot.settings)):
             shared = np.array([found.threshold])
@@ -124,7 +128,7 @@ class ClusterIndex(Index):
     def _stored_segments(self, snapshot: Snapshot, folder: Path) -> list[Segment]:
         if self._home is not None:
             return super()._stored_segments(snapshot, folder)
-        written = self._crew.each(
+        written = self._cluster.each(
             self._tokens(snapshot), lambda token: (worker.write, token, folder.absolute())
         )
         return [open_segment(folder, stored, snapshot.settings) for stored in written]

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from msindex.engine.prepared import prepare_query
 from msindex.engine.request import Gathered, Request
 from msindex.errors import StorageError
 from msindex.readers.draft import Draft
-from msindex.readers.options import Options
+from msindex.readers.options import ReadOptions
 from msindex.segments.building import build_segment
 from msindex.segments.layout import halo_rows, sliced, unbroken_pieces
 from msindex.segments.segment import Piece, Segment, Stored
@@ -32,16 +32,23 @@ from msindex.series.dataset import (
 )
 from msindex.series.settings import Settings
 from msindex.storage.segment_file import open_segment, write_segment
+from msindex.support.aliases import Keywords
 from msindex.support.parallel import thread_count
 
-_held: dict[str, Any] = {}
+if TYPE_CHECKING:
+    import distributed
+
+    from msindex.readers.stream import Portion
+
+_held: dict[str, Segment] = {}
+_rows_read: dict[str, Draft] = {}  # until their segment is built
 
 
 class NotHeld(Exception):
     """The worker is new, or has restarted. The client answers with a recipe."""
 
 
-def _get(token: str) -> Any:
+def _get(token: str) -> Segment:
     if token not in _held:
         raise NotHeld(token)
     return _held[token]
@@ -50,10 +57,10 @@ def _get(token: str) -> Any:
 def forget(tokens: Sequence[str]) -> None:
     for token in tokens:
         _held.pop(token, None)
-        _held.pop(token + "/rows", None)
+        _rows_read.pop(token, None)
 
 
-def hold(token: str, recipe: Any) -> None:
+def hold(token: str, recipe: "Recipe") -> None:
     if token not in _held:
         _held[token] = recipe.make(token, _threads(None))
 
@@ -106,14 +113,14 @@ class Placement:
 
 @dataclass(frozen=True)
 class FromFiles:
-    portion: Any
-    options: Options
+    portion: "Portion"
+    options: ReadOptions
     checksum: int
     placements: list[Placement]
     settings: Settings
 
     def make(self, token: str, threads: int) -> Segment:
-        dataset = _held.pop(token + "/rows", None) or _read(self.portion, self.options)
+        dataset = _rows_read.pop(token, None) or _read(self.portion, self.options)
         if _checksum(dataset) != self.checksum:
             raise StorageError(
                 f"{self.portion.files[0].path} or a file near it has changed since the index "
@@ -128,7 +135,10 @@ class FromFiles:
         return build_segment(pieces, self.settings, threads)
 
     def _pieces(self, one: Series, place: Placement) -> list[Piece]:
-        """Gaps and filling see the rows around; then all but a halo of those is dropped."""
+        """The pieces of a portion's rows.
+
+        Gaps and filling see the rows around; then all but a halo of those is dropped.
+        """
         first, stop = place.row, place.row + one.values.shape[1]
         whole = concatenated([part for part in (place.before, one, place.after) if part])
         row = first - (place.before.values.shape[1] if place.before else 0)
@@ -148,13 +158,16 @@ class FromFiles:
         ]
 
 
+Recipe = FromPieces | FromFolder | FromFiles
+
+
 def rows_of(one: Series, rows: slice) -> Series:
     return Series(
         one.name, one.values[:, rows].copy(), None if one.times is None else one.times[rows].copy()
     )
 
 
-def _read(portion: Any, options: Options) -> Draft:
+def _read(portion: "Portion", options: ReadOptions) -> Draft:
     from msindex.readers.stream import read_portion
 
     return read_portion(portion, options)
@@ -173,13 +186,13 @@ def _checksum(dataset: Dataset) -> int:
     return checksum
 
 
-def _rows(token: str, portion: Any, options: Options) -> Draft:
-    if token + "/rows" not in _held:
-        _held[token + "/rows"] = _read(portion, options)
-    return _held[token + "/rows"]
+def _rows(token: str, portion: "Portion", options: ReadOptions) -> Draft:
+    if token not in _rows_read:
+        _rows_read[token] = _read(portion, options)
+    return _rows_read[token]
 
 
-def survey(token: str, portion: Any, options: Options) -> tuple[Draft, list[int], int]:
+def survey(token: str, portion: "Portion", options: ReadOptions) -> tuple[Draft, list[int], int]:
     """Read a portion. Return it with only each series' first row, its lengths and its checksum."""
     from msindex.readers.review import reviewed
 
@@ -189,7 +202,7 @@ def survey(token: str, portion: Any, options: Options) -> tuple[Draft, list[int]
 
 
 def edges(
-    token: str, portion: Any, options: Options, settings: Settings, wanted: list[int]
+    token: str, portion: "Portion", options: ReadOptions, settings: Settings, wanted: list[int]
 ) -> list[tuple[Series, Series]]:
     """The first and last rows of the series that go on in other portions."""
     members = _series_for(_rows(token, portion, options), settings)
@@ -198,14 +211,14 @@ def edges(
     return [(rows_of(members[at], head), rows_of(members[at], tail)) for at in wanted]
 
 
-def describe(token: str) -> dict[str, Any]:
+def describe(token: str) -> Keywords:
     segment = _get(token)
     return {
         name: getattr(segment, name) for name in ("pieces", "names", "profile", "size", "nbytes")
     }
 
 
-def call(token: str, method: str, *arguments: Any) -> Any:
+def call(token: str, method: str, *arguments: object) -> object:
     return getattr(_get(token), method)(*arguments)
 
 
@@ -220,39 +233,39 @@ def _threshold(search: str) -> Floats:
 
 def exchange(search: str, lowest: float) -> float:
     """Lower the threshold of a search, while it runs, and return it."""
-    own = _threshold(search)
-    own[0] = min(own[0], lowest)
-    return float(own[0])
+    shared = _threshold(search)
+    shared[0] = min(shared[0], lowest)
+    return float(shared[0])
 
 
 def _paces(request: Request, profile: Floats) -> list[Pace]:
     # Arrays may arrive read-only, which is another type to a kernel.
     fields = ("query", "channels", "allowed", "series_rows", "ranges")
-    arrays: dict[str, Any] = {name: np.array(getattr(request, name)) for name in fields}
+    arrays: Keywords = {name: np.array(getattr(request, name)) for name in fields}
     request = replace(request, **arrays)
     profile = np.array(profile)
     if by_length := request.allowed_by_length:
-        request.allowed_by_length = {length: np.array(own) for length, own in by_length.items()}
+        request.allowed_by_length = {length: np.array(ranks) for length, ranks in by_length.items()}
     prepared = prepare_query(request, profile)
     assert prepared
     return list(paces_of(request, prepared, profile).values())
 
 
-async def glance(
+async def quick_look(
     tokens: dict[str, list[str]],
     asked: tuple[Request, Floats, Settings],
     threshold: float,
-    dask_worker: Any,
+    dask_worker: "distributed.Worker",
 ) -> tuple[Gathered, bool]:
     """`tokens` are by worker. It is called directly, which takes a third of a task's time."""
 
     def work() -> tuple[Gathered, bool]:
-        own = tokens[dask_worker.address]
+        wanted = tokens[dask_worker.address]
         request, profile, settings = asked
-        if not _held.keys() >= set(own):
+        if not _held.keys() >= set(wanted):
             return Gathered.of_nothing(), False
-        return planner.glance(
-            list(map(_get, own)), *_paces(request, profile)[0], settings, threshold
+        return planner.quick_look(
+            list(map(_get, wanted)), *_paces(request, profile)[0], settings, threshold
         )
 
     return await asyncio.to_thread(work)

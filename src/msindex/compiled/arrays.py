@@ -5,12 +5,13 @@ a slice of the array, so every index is checked.
 """
 
 import inspect
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from msindex.compiled.emitter import LANES, Emitter, compiled_as
 
@@ -25,7 +26,14 @@ EPS32 = 2.0**-24
 EPS64 = 2.0**-53
 CACHE_LINE_BYTES = 64
 
-_FIELD_TYPES: dict[Any, Any] = {int: "i8", float: "f8", bool: "?", Floats: ("f8", LANES)}
+_Element = TypeVar("_Element", bound=np.generic)
+_Tuple = TypeVar("_Tuple", bound=tuple)
+_FIELD_TYPES: dict[object, str | tuple[str, int]] = {
+    int: "i8",
+    float: "f8",
+    bool: "?",
+    Floats: ("f8", LANES),
+}
 
 
 class Record:
@@ -43,7 +51,7 @@ class Record:
         cls.dtype = np.dtype((np.record, layout))
 
 
-def aligned(count: int, dtype: Any) -> np.ndarray:
+def aligned(count: int, dtype: DTypeLike) -> np.ndarray:
     """Zeros on cache lines of their own: no vector straddles two, and no threads share one."""
     size = count * np.dtype(dtype).itemsize
     raw = np.zeros(size + 2 * CACHE_LINE_BYTES, np.uint8)
@@ -51,27 +59,27 @@ def aligned(count: int, dtype: Any) -> np.ndarray:
 
 
 @compiled_as(lambda array, _: types.CPointer(array.dtype), Emitter.element_address)
-def tail(array: Any, at: int) -> Any:
+def tail(array: NDArray[_Element], at: int) -> NDArray[_Element]:
     """A pointer to the elements from `at` on, in the order of memory."""
     return array.reshape(-1)[at:]
 
 
-def _emit_row(emit: Emitter) -> Any:
+def _emit_row(emit: Emitter) -> ir.Value:
     width = cgutils.unpack_tuple(emit.builder, emit.array(0).shape)[1]
     return emit.builder.gep(emit.data(0), [emit.builder.mul(emit.scalar(1, types.int64), width)])
 
 
 @compiled_as(lambda array, _: types.CPointer(array.dtype), _emit_row)
-def row(array: Any, number: int) -> Any:
+def row(array: NDArray[_Element], number: int) -> NDArray[_Element]:
     """A pointer to a row of a 2-D array."""
     return array[number]
 
 
-def _pointer_types(arrays: Any) -> Any:
+def _pointer_types(arrays: types.NamedTuple) -> types.Type:
     return types.NamedTuple([types.CPointer(one.dtype) for one in arrays], arrays.instance_class)
 
 
-def _emit_pointers(emit: Emitter) -> Any:
+def _emit_pointers(emit: Emitter) -> ir.Value:
     context = emit.context
     builder = emit.builder
     members = zip(emit.kinds[0], cgutils.unpack_tuple(builder, emit.operands[0]), strict=True)
@@ -80,6 +88,6 @@ def _emit_pointers(emit: Emitter) -> Any:
 
 
 @compiled_as(_pointer_types, _emit_pointers)
-def pointers(arrays: Any) -> Any:
+def pointers(arrays: _Tuple) -> _Tuple:
     """A named tuple of 1-D arrays as the same tuple of pointers."""
     return arrays

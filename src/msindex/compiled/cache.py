@@ -16,14 +16,15 @@ from functools import cache
 from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
-from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
 from numba.core import serialize
 from numba.core.caching import NullCache
+from numba.core.codegen import CPUCodegen
 from numba.core.compiler import CompileResult
+from numba.core.cpu import CPUContext
 
 _KERNEL_FOLDERS = ("compiled", "series", "segments", "engine", "discovery/kernels")
 _SUFFIX = ".kernel"
@@ -63,12 +64,12 @@ SOURCE_STAMP = _source_stamp()
 def folders() -> list[Path]:
     """Where machine code is looked for. It is written to the first that allows it."""
     package = Path(__file__).parent
-    own = f"msindex-{_digest(str(package))}"
+    installation = f"msindex-{_digest(str(package))}"
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen) / own]
+        return [Path(chosen) / installation]
     usual = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}.get(sys.platform, "~/.cache")
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual))
-    return [package / "__pycache__", *([user / own] if user.is_absolute() else [])]
+    return [package / "__pycache__", *([user / installation] if user.is_absolute() else [])]
 
 
 def _write_whole(path: Path, content: bytes) -> None:
@@ -105,7 +106,7 @@ class KernelCache(NullCache):
         self.name = name
         self.folder: Path | None = None  # where the code was last read or written
 
-    def _file_name(self, signature: Any, codegen: Any) -> str:
+    def _file_name(self, signature: object, codegen: CPUCodegen) -> str:
         versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
         settings = [vars(numba.config)[name] for name in ("OPT", "BOUNDSCHECK")]
         variant = _digest(signature, codegen.magic_tuple(), versions, settings)
@@ -115,7 +116,7 @@ class KernelCache(NullCache):
         pattern = f"{self.name}-{SOURCE_STAMP}-*{_SUFFIX}"
         return any(os.access(one, os.R_OK) and any(one.glob(pattern)) for one in folders())
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: object, context: CPUContext) -> CompileResult | None:
         context.refresh()
         for folder in folders():
             with suppress(OSError):
@@ -127,7 +128,7 @@ class KernelCache(NullCache):
                     return CompileResult._rebuild(context, *pickle.loads(code))
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: object, compiled: CompileResult) -> None:
         code = serialize.dumps(compiled._reduce())
         causes = []
         for folder in folders():

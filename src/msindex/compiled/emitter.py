@@ -1,12 +1,13 @@
 """Teaching Numba a vector type, and functions that stand for a few LLVM instructions."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.core.base import BaseContext
+from numba.core.typing.templates import AbstractTemplate, Signature, infer_global, signature
 from numba.extending import lower_builtin, models, register_model
 
 LANES = 16
@@ -22,7 +23,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class VectorType(types.Type):
-    def __init__(self, dtype: Any, lanes: int = LANES) -> None:
+    def __init__(self, dtype: types.Type, lanes: int = LANES) -> None:
         self.dtype = dtype
         self.lanes = lanes
         self.llvm = ir.VectorType(_ELEMENTS[dtype], lanes)
@@ -31,11 +32,11 @@ class VectorType(types.Type):
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: VectorType) -> None:
+    def __init__(self, manager: object, vector: VectorType) -> None:
         super().__init__(manager, vector, vector.llvm)
 
 
-def vector_among(*kinds: Any) -> Any:
+def vector_among(*kinds: types.Type) -> Any:
     """The one vector type among the operands; None if there is none or they differ."""
     vectors = {kind for kind in kinds if isinstance(kind, VectorType)}
     return vectors.pop() if len(vectors) == 1 else None
@@ -53,27 +54,33 @@ class _WholeStore(ir.StoreInstr):
 class Emitter:
     """The LLVM builder for one call, with its operands."""
 
-    def __init__(self, context: Any, builder: Any, signature: Any, operands: Any) -> None:
+    def __init__(
+        self,
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        operands: Sequence[ir.Value],
+    ) -> None:
         self.context = context
         self.builder = builder
         self.kinds = signature.args
         self.operands = operands
         self.result = signature.return_type
 
-    def shuffle(self, left: Any, right: Any, picks: Iterable[int]) -> Any:
+    def shuffle(self, left: ir.Value, right: ir.Value, picks: Iterable[int]) -> ir.Value:
         picks = list(picks)
         mask = ir.Constant(ir.VectorType(INT32, len(picks)), picks)
         return self.builder.shuffle_vector(left, right, mask)
 
-    def broadcast(self, scalar: Any, lanes: int = LANES) -> Any:
+    def broadcast(self, scalar: ir.Value, lanes: int = LANES) -> ir.Value:
         empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
         first = self.builder.insert_element(empty, scalar, INT32(0))
         return self.shuffle(first, empty, [0] * lanes)
 
-    def scalar(self, at: int, dtype: Any) -> Any:
+    def scalar(self, at: int, dtype: types.Type) -> ir.Value:
         return self.context.cast(self.builder, self.operands[at], self.kinds[at], dtype)
 
-    def vectors(self, skip: int = 0) -> list[Any]:
+    def vectors(self, skip: int = 0) -> list[ir.Value]:
         """The operands after the first `skip`, with scalars broadcast."""
         vector = vector_among(*self.kinds[skip:])
         return [
@@ -88,25 +95,27 @@ class Emitter:
             self.context, self.builder, self.operands[at]
         )
 
-    def data(self, at: int) -> Any:
+    def data(self, at: int) -> ir.Value:
         """The address of an operand that is an array or a pointer."""
         is_pointer = isinstance(self.kinds[at], types.CPointer)
         return self.operands[at] if is_pointer else self.array(at).data
 
-    def element_address(self, offset: int = 0) -> Any:
+    def element_address(self, offset: int = 0) -> ir.Value:
         """The address in operand 0 at the index in operand 1, plus `offset`."""
         index = self.builder.add(self.scalar(1, types.int64), INT64(offset))
         return self.builder.gep(self.data(0), [index])
 
-    def load(self, vector: Any, offset: int = 0) -> Any:
+    def load(self, vector: ir.VectorType, offset: int = 0) -> ir.Value:
         address = self.builder.bitcast(self.element_address(offset), vector.as_pointer())
         return self.builder.load(address, align=1)
 
-    def store(self, vector: Any, offset: int = 0) -> None:
+    def store(self, vector: ir.Value, offset: int = 0) -> None:
         address = self.builder.bitcast(self.element_address(offset), vector.type.as_pointer())
         self.builder._insert(_WholeStore(self.builder.block, vector, address))
 
-    def intrinsic(self, name: str, operands: Any = None, flags: tuple[str, ...] = ()) -> Any:
+    def intrinsic(
+        self, name: str, operands: list[ir.Value] | None = None, flags: tuple[str, ...] = ()
+    ) -> ir.Value:
         operands = operands or self.vectors()
         vector = operands[0].type
         shape = ir.FunctionType(vector, [vector] * len(operands))
@@ -114,10 +123,10 @@ class Emitter:
         function = cgutils.get_or_insert_function(self.builder.module, shape, full_name)
         return self.builder.call(function, operands, fastmath=flags)
 
-    def pick(self, comparison: str, left: Any, right: Any) -> Any:
+    def pick(self, comparison: str, left: ir.Value, right: ir.Value) -> ir.Value:
         return self.builder.select(self.builder.fcmp_ordered(comparison, left, right), left, right)
 
-    def reduce(self, combine: Callable[[Any, Any], Any]) -> Any:
+    def reduce(self, combine: Callable[[ir.Value, ir.Value], ir.Value]) -> ir.Value:
         vector = self.operands[0]
         for half in (8, 4, 2, 1):
             vector = combine(
@@ -127,13 +136,13 @@ class Emitter:
         return self.builder.extract_element(vector, INT32(0))
 
 
-def declare(function: Callable[..., Any], result: Callable[..., Any]) -> None:
+def declare(function: Callable[..., object], result: Callable[..., types.Type | None]) -> None:
     """Let compiled code call a function. `result` gives its type from those of its arguments."""
 
     class Typing(AbstractTemplate):
         key = function
 
-        def generic(self, arguments: tuple[Any, ...], _: Any) -> Any:
+        def generic(self, arguments: tuple[types.Type, ...], _: object) -> Signature | None:
             plain = tuple(map(types.unliteral, arguments))
             returned = result(*plain)
             return None if returned is None else signature(returned, *plain)
@@ -142,14 +151,21 @@ def declare(function: Callable[..., Any], result: Callable[..., Any]) -> None:
 
 
 def compiled_as(
-    result: Callable[..., Any], emit: Callable[[Emitter], Any], *signatures: tuple[Any, ...]
+    result: Callable[..., types.Type | None],
+    emit: Callable[[Emitter], ir.Value | None],
+    *signatures: tuple[object, ...],
 ) -> Callable[[_Function], _Function]:
     """Give a Python function a result type and the LLVM code that replaces it.
 
     `signatures` narrow down the operands, for an operator that has other meanings too.
     """
 
-    def lower(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    def lower(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        operands: Sequence[ir.Value],
+    ) -> ir.Value:
         value = emit(Emitter(context, builder, signature, operands))
         return context.get_dummy_value() if signature.return_type == types.void else value
 

@@ -1,7 +1,7 @@
 """Sliding dot products by overlap-save, in float32, callable from inside a kernel.
 
 The transform is radix 4 on sizes 256, 1024, 4096, ... with real and imaginary parts in separate
-arrays. Spectra stay in scrambled order, which a product does not mind, and two real stretches
+arrays. Spectra stay in scrambled order, which a product does not mind, and two real sections
 travel through one complex transform. The size follows from the query alone, so the time does
 not depend on whether the data's length is FFT-friendly.
 """
@@ -45,7 +45,8 @@ class Transform(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _twiddle_factors(size: int) -> Singles:
-    """For the pass of 16 points on a transposed square, and then for spans of 64 up to `size`."""
+    """The twiddle factors for the pass of 16 points on a transposed square, and then for spans of
+    64 up to `size`."""
     turns = [np.repeat(np.arange(4) / 16, LANES)]
     turns += [np.arange(4**power // 4) / 4**power for power in range(3, size.bit_length() // 2 + 1)]
     angles = -2 * np.pi * np.concatenate(turns).reshape(-1, 1, WIDTH) * np.arange(1, 4)[:, None]
@@ -55,7 +56,7 @@ def _twiddle_factors(size: int) -> Singles:
 
 
 def new_transform(size: int) -> Transform:
-    """For every transform up to `size`."""
+    """Working memory for every transform up to `size`."""
     work = aligned(2 * size + _STAGGER, np.float32)
     return Transform(work[:size], work[size + _STAGGER :], _twiddle_factors(size))
 
@@ -75,10 +76,10 @@ def outputs_per_transform(taps: int) -> int:
 
 @helper
 def correlation_error(size: int) -> float:
-    """A dot product is off by at most this times the norms of the signal and the query.
+    """The most that a dot product is off by, relative to the norms of the signal and the query.
 
-    Percival's bound for a convolution of 2**n points is under 13(n + 1) roundings. The two
-    packed stretches overlap, which adds a factor of sqrt(2).
+    Percival's bound for a convolution of 2**n points is under 13(n + 1) roundings. The two packed
+    sections overlap, which adds a factor of sqrt(2).
     """
     passes = 9
     while size > _SQUARE:
@@ -134,12 +135,18 @@ def _times(point: Complex, other: Complex) -> Complex:
 
 @helper
 def _twiddled(four: Four, factors: Singles, offset: int) -> Four:
-    own = tail(factors, _FACTOR_FLOATS * offset)
+    pass_factors = tail(factors, _FACTOR_FLOATS * offset)
     return (
         four[0],
-        _times(four[1], (load_register(own, 0), load_register(own, WIDTH))),
-        _times(four[2], (load_register(own, 2 * WIDTH), load_register(own, 3 * WIDTH))),
-        _times(four[3], (load_register(own, 4 * WIDTH), load_register(own, 5 * WIDTH))),
+        _times(four[1], (load_register(pass_factors, 0), load_register(pass_factors, WIDTH))),
+        _times(
+            four[2],
+            (load_register(pass_factors, 2 * WIDTH), load_register(pass_factors, 3 * WIDTH)),
+        ),
+        _times(
+            four[3],
+            (load_register(pass_factors, 4 * WIDTH), load_register(pass_factors, 5 * WIDTH)),
+        ),
     )
 
 
@@ -204,13 +211,13 @@ def _filter(real: Singles, imag: Singles, size: int, spectrum: Singles) -> None:
     """The last pass forward, the product with the query's spectrum, and the first pass back."""
     for first in range(0, size, 4 * LANES):
         for at in range(first, first + LANES, WIDTH):
-            own = _butterfly(_load_four(real, imag, at, LANES))
+            points = _butterfly(_load_four(real, imag, at, LANES))
             other = _load_four(spectrum, tail(spectrum, size), at, LANES)
             product = (
-                _correlated(own[0], other[0]),
-                _correlated(own[1], other[1]),
-                _correlated(own[2], other[2]),
-                _correlated(own[3], other[3]),
+                _correlated(points[0], other[0]),
+                _correlated(points[1], other[1]),
+                _correlated(points[2], other[2]),
+                _correlated(points[3], other[3]),
             )
             _store_four(imag, real, at, LANES, _butterfly(product))
 

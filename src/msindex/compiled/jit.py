@@ -7,14 +7,16 @@ With NUMBA_DISABLE_JIT=1 all three are plain Python.
 """
 
 import gc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba import types
 from numba.core import compiler, registry
 from numba.core.codegen import JITCodeLibrary
+from numba.core.typing.templates import Signature
 from numba.extending import lower_builtin
 
 from msindex.compiled.cache import KernelCache
@@ -50,7 +52,7 @@ class Kernel:
     def is_loaded(self) -> bool:
         return self._entry is not None
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> Any:
         if self._entry:
             return (self.dispatcher if self.recheck else self._entry)(*arguments)
         was_collecting = gc.isenabled()
@@ -78,14 +80,15 @@ class _UnoptimisedLibrary(JITCodeLibrary):
     and again for each caller. Doing so once, in the kernel, saves much of the time to compile.
     """
 
-    def _optimize_functions(self, module: Any) -> None:
+    def _optimize_functions(self, module: ir.Module) -> None:
         module.data_layout = self.codegen._data_layout
 
     def finalize(self) -> None:
         self._finalized = True
 
     def with_callees(self) -> list[Any]:
-        """Each before those that it calls, as the linker drops what nothing has asked for yet."""
+        """This library and those that it calls, each before those that it calls, as the linker
+        drops what nothing has asked for yet."""
         ordered = [self]
         for callee in dict.fromkeys(self._linking_libraries):
             ordered += (
@@ -96,7 +99,7 @@ class _UnoptimisedLibrary(JITCodeLibrary):
 
 def _callable_from_kernels(function: _Function, is_inlined: bool) -> _Function:
     @cache
-    def compiled(argument_types: tuple[Any, ...]) -> Any:
+    def compiled(argument_types: tuple[types.Type, ...]) -> Any:
         target = registry.cpu_target
         flags = cast(Any, compiler.Flags())
         target.options.parse_as_flags(flags, _OPTIONS | {"nopython": True})
@@ -110,7 +113,9 @@ def _callable_from_kernels(function: _Function, is_inlined: bool) -> _Function:
     declare(function, lambda *argument_types: compiled(argument_types).signature.return_type)
 
     @lower_builtin(function, types.VarArg(types.Any))
-    def call(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    def call(
+        context: Any, builder: ir.IRBuilder, signature: Signature, operands: Sequence[ir.Value]
+    ) -> ir.Value:
         callee = compiled(signature.args)
         library = context.active_code_library
         linked = (

@@ -3,8 +3,6 @@
 A *pair* is two such integers in an int32. As in simd.py, the Python bodies are the definitions.
 """
 
-from typing import Any
-
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -19,7 +17,7 @@ _SINGLES = VectorType(types.float32)
 _HALVES, _WIDENED = (ir.VectorType(kind, 2 * LANES) for kind in (ir.IntType(16), INT32))
 
 
-def _emit_paired(emit: Emitter) -> Any:
+def _emit_paired(emit: Emitter) -> ir.Value:
     builder = emit.builder
     low, high = (
         builder.fptosi(emit.intrinsic("rint", [one]), _WORDS.llvm) for one in emit.operands
@@ -38,7 +36,7 @@ def no_products() -> Vector:
     return np.zeros(LANES, np.int32)
 
 
-def _emit_add_products(emit: Emitter) -> Any:
+def _emit_add_products(emit: Emitter) -> ir.Value:
     builder = emit.builder
     sums, pairs, pair = emit.operands
     sides = (
@@ -51,8 +49,8 @@ def _emit_add_products(emit: Emitter) -> Any:
 
 
 @compiled_as(lambda *_: _WORDS, _emit_add_products)
-def add_products(sums: Vector, pairs: Vector, pair: Any) -> Vector:
-    """Add each lane's dot product with one pair."""
+def add_products(sums: Vector, pairs: Vector, pair: int) -> Vector:
+    """The sums, plus each lane's dot product with one pair."""
     halves = np.array([pair], np.int32).view(np.int16).astype(np.int32)
     return sums + pairs.view(np.int16).reshape(LANES, 2) @ halves
 

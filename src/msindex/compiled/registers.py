@@ -1,13 +1,13 @@
 """Vectors as wide as one of the processor's registers, for code that needs every register."""
 
 from itertools import combinations_with_replacement
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import registry
 
+from msindex.compiled.arrays import Singles
 from msindex.compiled.emitter import LANES, Emitter, VectorType, compiled_as
 from msindex.compiled.jit import IS_JIT_OFF
 from msindex.compiled.simd import Vector, lane_indices
@@ -23,7 +23,7 @@ _REGISTER = VectorType(types.float32, WIDTH)
 
 
 @compiled_as(lambda *_: _REGISTER, lambda emit: emit.load(_REGISTER.llvm))
-def load_register(array: Any, at: int) -> Vector:
+def load_register(array: Singles, at: int) -> Vector:
     return array[lane_indices(at, WIDTH)]
 
 
@@ -39,7 +39,10 @@ def _interleave(unit: int, upper: bool) -> list[int]:
 
 
 def _transposed(emit: Emitter, rows: list[ir.Value]) -> list[ir.Value]:
-    """Squares of four are transposed first, and then ever larger squares trade places."""
+    """The columns of a square of registers.
+
+    Squares of four are transposed first, and then ever larger squares trade places.
+    """
     done = []
     for a, b, c, d in zip(*[iter(rows)] * 4, strict=True):
         for half in (False, True):
@@ -70,7 +73,7 @@ def _emit_transpose(emit: Emitter) -> None:
 
 
 @compiled_as(lambda *_: types.void, _emit_transpose)
-def transpose(array: Any, at: int) -> None:
+def transpose(array: Singles, at: int) -> None:
     """Transpose, in place, the 16 x 16 square that starts at `at`."""
     square = array[at : at + LANES * LANES]
     square[:] = square.reshape(LANES, LANES).T.flatten()
@@ -84,7 +87,7 @@ def _emit_transpose_registers(emit: Emitter) -> None:
 
 
 @compiled_as(lambda *_: types.void, _emit_transpose_registers)
-def transpose_registers(array: Any, at: int) -> None:
+def transpose_registers(array: Singles, at: int) -> None:
     """Transpose, in place, the WIDTH x WIDTH square that starts at `at`."""
     square = array[at : at + WIDTH * WIDTH]
     square[:] = square.reshape(WIDTH, WIDTH).T.flatten()
@@ -97,7 +100,7 @@ def _emit_store_as_rows(emit: Emitter) -> None:
 
 
 @compiled_as(lambda *_: types.void, _emit_store_as_rows)
-def store_as_rows(array: Any, at: int, vector: Vector) -> None:
+def store_as_rows(array: Singles, at: int, vector: Vector) -> None:
     """Store each register of a vector as the same row of consecutive squares."""
     for first in range(0, LANES, WIDTH):
         array[lane_indices(at + first * WIDTH, WIDTH)] = vector[first : first + WIDTH]

@@ -16,6 +16,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from msindex.compiled.arrays import Halves
 from msindex.compiled.emitter import (
     INT32,
     INT64,
@@ -29,17 +30,19 @@ from msindex.compiled.emitter import (
 Vector = Any
 INVERSE_ROOT_ERROR = 2.0**-20  # relative
 
-_SINGLE, _DOUBLE, _MASK = map(VectorType, (types.float32, types.float64, types.boolean))
+_SINGLE = VectorType(types.float32)
+_DOUBLE = VectorType(types.float64)
+_MASK = VectorType(types.boolean)
 _HALF_BITS = 16
 _WORDS = ir.VectorType(INT32, LANES)
 _HALVES = ir.VectorType(ir.IntType(_HALF_BITS), LANES)
 
 
-def _emit_arithmetic(instruction: str, emit: Emitter) -> Any:
+def _emit_arithmetic(instruction: str, emit: Emitter) -> ir.Value:
     return getattr(emit.builder, instruction)(*emit.vectors())
 
 
-def _emit_comparison(symbol: str, emit: Emitter) -> Any:
+def _emit_comparison(symbol: str, emit: Emitter) -> ir.Value:
     compare = emit.builder.fcmp_unordered if symbol == "!=" else emit.builder.fcmp_ordered
     return compare(symbol, *emit.vectors())
 
@@ -77,7 +80,7 @@ def lane_indices(at: int, count: int = LANES) -> np.ndarray:
 
 
 @compiled_as(lambda array, _: VectorType(array.dtype), lambda emit: emit.load(emit.result.llvm))
-def load(array: Any, at: int) -> Vector:
+def load(array: np.ndarray, at: int) -> Vector:
     """16 values of a contiguous 1-D array. All must be inside it, so arrays are padded."""
     return array[lane_indices(at)]
 
@@ -86,23 +89,23 @@ def load(array: Any, at: int) -> Vector:
     lambda array, _, vector: types.void if array.dtype == vector.dtype else None,
     lambda emit: emit.store(emit.operands[2]),
 )
-def store(array: Any, at: int, vector: Vector) -> None:
+def store(array: np.ndarray, at: int, vector: Vector) -> None:
     array[lane_indices(at, len(vector))] = vector
 
 
-def _emit_load_halves(emit: Emitter) -> Any:
+def _emit_load_halves(emit: Emitter) -> ir.Value:
     words = emit.builder.zext(emit.load(_HALVES), _WORDS)
     return emit.builder.bitcast(emit.builder.shl(words, _WORDS(_HALF_BITS)), _SINGLE.llvm)
 
 
 @compiled_as(lambda *_: _SINGLE, _emit_load_halves)
-def load_halves(array: Any, at: int) -> Vector:
+def load_halves(array: Halves, at: int) -> Vector:
     """16 float32 values from their upper halves."""
     return (array[lane_indices(at)].astype(np.uint32) << _HALF_BITS).view(np.float32)
 
 
 @compiled_as(lambda *_: _SINGLE, lambda emit: emit.load(_SINGLE.llvm))
-def load_pairs_of_halves(array: Any, at: int) -> Vector:
+def load_pairs_of_halves(array: Halves, at: int) -> Vector:
     """16 float32 values from both their halves."""
     return array[lane_indices(at, 2 * LANES)].view(np.float32)
 
@@ -113,7 +116,7 @@ def _emit_store_halves(emit: Emitter) -> None:
 
 
 @compiled_as(lambda *_: types.void, _emit_store_halves)
-def store_halves(array: Any, at: int, vector: Vector) -> None:
+def store_halves(array: Halves, at: int, vector: Vector) -> None:
     """Store the upper halves of float32 values, which rounds them towards zero."""
     array[lane_indices(at)] = vector.astype(np.float32).view(np.uint32) >> _HALF_BITS
 
@@ -129,7 +132,7 @@ def _emit_prefetch(emit: Emitter) -> None:
 
 
 @compiled_as(lambda *_: types.void, _emit_prefetch)
-def prefetch(array: Any, at: int) -> None:
+def prefetch(array: np.ndarray, at: int) -> None:
     """Hint that array[at] will be read soon. Any index is harmless."""
 
 
@@ -137,7 +140,7 @@ def prefetch(array: Any, at: int) -> None:
 
 
 @compiled_as(VectorType, lambda emit: emit.broadcast(emit.operands[0]))
-def splat(value: Any) -> Vector:
+def splat(value: float) -> Vector:
     return np.full(LANES, value)
 
 
@@ -151,7 +154,7 @@ def multiply_add(left: Vector, right: Vector, addend: Vector) -> Vector:
     return left * right + addend
 
 
-def _emit_multiply_subtract(emit: Emitter) -> Any:
+def _emit_multiply_subtract(emit: Emitter) -> ir.Value:
     left, right, subtrahend = emit.vectors()
     product = emit.builder.fmul(left, right, flags=["contract"])
     return emit.builder.fsub(product, subtrahend, flags=["contract"])
@@ -167,7 +170,7 @@ def root(vector: Vector) -> Vector:
     return np.sqrt(vector)
 
 
-def _emit_inverse_root(emit: Emitter) -> Any:
+def _emit_inverse_root(emit: Emitter) -> ir.Value:
     flags = ("arcp", "afn", "reassoc", "contract")
     return emit.builder.fdiv(
         emit.result.llvm(1.0), emit.intrinsic("sqrt", flags=flags), flags=flags
@@ -191,7 +194,7 @@ def larger(left: Vector, right: Vector) -> Vector:
     return np.where(left > right, left, right)
 
 
-def _emit_positive_part(emit: Emitter) -> Any:
+def _emit_positive_part(emit: Emitter) -> ir.Value:
     return emit.intrinsic("maxnum", [emit.operands[0], emit.result.llvm(0.0)])
 
 
@@ -228,7 +231,7 @@ def narrow(vector: Vector) -> Vector:
 # Masks
 
 
-def _emit_first_lanes(emit: Emitter) -> Any:
+def _emit_first_lanes(emit: Emitter) -> ir.Value:
     count = emit.broadcast(emit.builder.trunc(emit.scalar(0, types.int64), INT32))
     return emit.builder.icmp_signed("<", ir.Constant(count.type, list(range(LANES))), count)
 
@@ -239,13 +242,13 @@ def first_lanes(count: int) -> Vector:
     return np.arange(LANES) < count
 
 
-def _mask_bits(emit: Emitter) -> Any:
+def _mask_bits(emit: Emitter) -> ir.Value:
     return emit.builder.zext(emit.builder.bitcast(emit.operands[0], ir.IntType(LANES)), INT64)
 
 
 @compiled_as(lambda _: types.int64, _mask_bits)
 def lane_bits(mask: Vector) -> int:
-    """Bit n is lane n."""
+    """The mask as an integer. Bit n is lane n."""
     return int(mask @ (1 << np.arange(LANES)))
 
 
@@ -254,7 +257,7 @@ def count_lanes(mask: Vector) -> int:
     return int(mask.sum())
 
 
-def _emit_any(emit: Emitter) -> Any:
+def _emit_any(emit: Emitter) -> ir.Value:
     return emit.builder.icmp_unsigned("!=", _mask_bits(emit), INT64(0))
 
 
@@ -263,7 +266,7 @@ def any_lane(mask: Vector) -> bool:
     return bool(mask.any())
 
 
-def _emit_first_true(emit: Emitter) -> Any:
+def _emit_first_true(emit: Emitter) -> ir.Value:
     bits = emit.builder.or_(_mask_bits(emit), INT64(1 << LANES))
     return emit.builder.cttz(bits, ir.IntType(1)(1))
 
@@ -274,7 +277,7 @@ def first_true(mask: Vector) -> int:
     return int(np.append(mask, True).argmax())
 
 
-def _emit_last_true(emit: Emitter) -> Any:
+def _emit_last_true(emit: Emitter) -> ir.Value:
     return emit.builder.sub(INT64(63), emit.builder.ctlz(_mask_bits(emit), ir.IntType(1)(0)))
 
 
@@ -287,10 +290,13 @@ def last_true(mask: Vector) -> int:
 # Across lanes
 
 
-def _reduction(combine: Callable[[Emitter, Any, Any], Any]) -> Callable[[Any], Any]:
-    """It is done in the vector's precision, and the result is a float64."""
+def _reduction(combine: Callable[[Emitter, ir.Value, ir.Value], ir.Value]) -> Callable[[Any], Any]:
+    """A decorator for a function that combines all lanes.
 
-    def reduce(emit: Emitter) -> Any:
+    It is done in the vector's precision, and the result is a float64.
+    """
+
+    def reduce(emit: Emitter) -> ir.Value:
         result = emit.reduce(partial(combine, emit))
         return emit.context.cast(emit.builder, result, emit.kinds[0].dtype, types.float64)
 
@@ -312,14 +318,17 @@ def lane_min(vector: Vector) -> float:
     return np.float64(vector.min())
 
 
-def _emit_running_sum(emit: Emitter) -> Any:
-    """Within fours first, since shuffles are cheapest there."""
+def _emit_running_sum(emit: Emitter) -> ir.Value:
+    """The sum of the lanes up to each.
+
+    It goes within fours first, since shuffles are cheapest there.
+    """
     vector = emit.operands[0]
     zero = emit.result.llvm(0.0)
     for step in (1, 2):
         picks = [lane - step if lane % 4 >= step else LANES for lane in range(LANES)]
         vector = emit.builder.fadd(vector, emit.shuffle(vector, zero, picks))
-    for half in (4, 8):  # the upper half of each stretch gets the lower half's total
+    for half in (4, 8):  # the upper half of each range gets the lower half's total
         picks = [lane - lane % half - 1 if lane & half else LANES for lane in range(LANES)]
         vector = emit.builder.fadd(vector, emit.shuffle(vector, emit.result.llvm(-0.0), picks))
     return vector

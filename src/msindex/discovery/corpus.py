@@ -14,18 +14,19 @@ from msindex.compiled.integers import round_up
 from msindex.discovery.kernels.scan import CHUNK
 from msindex.discovery.kernels.windows import Windows, describe
 from msindex.engine.measures import RELATIVE
-from msindex.engine.prepared import counted_stretches
+from msindex.engine.prepared import counted_ranges
 from msindex.errors import InputError, Remedy, refusal
 from msindex.query import filters
 from msindex.query.arguments import labelled, reusable
 from msindex.segments.building import build_segment
+from msindex.segments.row_ranges import RowRanges, adjoining, copied, covering
 from msindex.segments.snapshot import Snapshot
-from msindex.segments.stretches import Stretches, adjoining, copied, covering
 from msindex.series import names
 from msindex.series import pieces as table
 from msindex.series.tiles import all_but, intersected, merged, united
 from msindex.support.parallel import run_all
 from msindex.support.quota import memory_bytes
+from msindex.typing import ByChannel, Limits, Place, SeriesIds
 
 _MOST_ROWS = 2**31 - 2**20  # kernels compare positions in 32 bits
 _MEMORY_SHARE = 0.75
@@ -38,11 +39,11 @@ _SAMPLED = 200  # windows
 class Filters:
     """As a caller gave them."""
 
-    within: Any = None
-    without: Any = None
-    after: Any = None
-    before: Any = None
-    where: Any = None
+    within: SeriesIds | None = None
+    without: SeriesIds | None = None
+    after: Place | None = None
+    before: Place | None = None
+    where: ByChannel[Limits] | None = None
 
     @classmethod
     def named(cls, given: Mapping) -> "Filters":
@@ -83,7 +84,7 @@ class Corpus:
     def __init__(
         self,
         whole: Snapshot,
-        rows: Stretches,
+        rows: RowRanges,
         channels: Ints,
         measures: Ints,
         length: int,
@@ -134,7 +135,7 @@ class Corpus:
 
     def ranges(self, flags: Flags) -> Ints:
         """The ranks of some windows. The last rows of a piece start none, so no range leaves it."""
-        runs = counted_stretches(~flags)
+        runs = counted_ranges(~flags)
         return runs + (self.ranks_at(runs[:, :1]) - runs[:, :1])
 
     def _flags(self, ranks: Ints) -> Flags:
@@ -148,11 +149,11 @@ class Corpus:
         """The ranks of the windows with a sample that is out of a range."""
         spoilt = []
         for piece in copied(self._whole, self._rows, np.array([channel]), False):
-            runs = counted_stretches((piece.values[0] >= low) & (piece.values[0] <= high))
+            runs = counted_ranges((piece.values[0] >= low) & (piece.values[0] <= high))
             spoilt.append(runs + (piece.key << table.START_BITS) + piece.row - (self.length - 1, 0))
         return united(np.concatenate(spoilt))
 
-    def counting(self, ranks: Ints, where: Any) -> Flags:
+    def counting(self, ranks: Ints, where: ByChannel[Limits] | None) -> Flags:
         """By position: whether a window among these ranks counts."""
         if where is not None:
             known = self._whole.settings.channels
@@ -179,21 +180,26 @@ def gathered(
     measures: Ints | int,
     length: int,
     chosen: list[Filters],
-    own_bytes: int,
+    extra_bytes: int,
     threads: int,
 ) -> tuple[Corpus, list[Flags]]:
-    """And the windows that count under each set of filters. The caller needs `own_bytes` a row."""
+    """The corpus, and the windows that count under each set of filters.
+
+    The caller needs `extra_bytes` a row.
+    """
     ranks = [one.ranks(snapshot, length) for one in chosen]
     if not all(map(len, ranks)):
-        is_filtered = any(one is not None for own in chosen for one in vars(own).values())
+        is_filtered = any(one is not None for given in chosen for one in vars(given).values())
         data = "the data that the filters allow" if is_filtered else "the data"
         raise InputError(f"No window of {length:,} rows fits in {data}. Give a shorter length.")
     every = np.concatenate(ranks)
     rows = covering(every[:, 0], every[:, 1] + length - 1)
-    _check_room(int((rows.stops - rows.firsts).sum()), own_bytes + _CHANNEL_BYTES * len(channels))
+    _check_room(int((rows.stops - rows.firsts).sum()), extra_bytes + _CHANNEL_BYTES * len(channels))
     each = np.broadcast_to(measures, len(channels)).astype(np.int64)
     corpus = Corpus(snapshot, rows, channels, each, length, threads)
-    flags = [corpus.counting(own, one.where) for own, one in zip(ranks, chosen, strict=True)]
+    flags = [
+        corpus.counting(allowed, one.where) for allowed, one in zip(ranks, chosen, strict=True)
+    ]
     if not flags[0].any():
         reasons = ["has a missing value"]
         reasons += ["is out of the range of where"] * (chosen[0].where is not None)

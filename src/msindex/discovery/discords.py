@@ -8,7 +8,6 @@ is highest with its score known is a discord.
 import math
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -28,12 +27,13 @@ from msindex.query import comparing
 from msindex.query.arguments import chosen_channels, labelled, reusable, whole_number
 from msindex.query.marked import Marked, rows_in
 from msindex.query.outcome import Outcome
-from msindex.query.requests import Options, prepare
+from msindex.query.requests import SearchOptions, prepare
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import intersected, without_range
 from msindex.support.parallel import advance, checkpoint, counting, run_all
 from msindex.support.progress import tracked
+from msindex.typing import Against, Channels, Length, Normalize, Progress, Weights
 
 _AMONG = {"own": scan.OWN_SERIES, "others": scan.OTHER_SERIES}
 _ROW_BYTES = 32
@@ -49,7 +49,9 @@ _ORDINARY = 9  # windows whose scores say what is usual
 def _balanced(corpus: Corpus, counts: Flags) -> Floats:
     """1 over the mean variance of each channel's transformed windows."""
     count = int(counts.sum()) * corpus.length
-    variances = np.array([(np.square(own[counts]) / count).sum() for own in corpus.windows.norms])
+    variances = np.array(
+        [(np.square(norms[counts]) / count).sum() for norms in corpus.windows.norms]
+    )
     return 1 / np.where(variances > 0, variances.clip(1e-300, 1e300), 1.0)
 
 
@@ -102,8 +104,8 @@ class Finder:
                 has_room[first:stop] = before.clip(0) + after.clip(0) >= self._neighbours
         return has_room
 
-    def _scratch(self, part: int, parts: int) -> scan.Scratch:
-        """A thread's part is every so many stripes."""
+    def _scratch(self, part: int, parts: int) -> scan.ScanScratch:
+        """One thread's working memory. A thread's part is every so many stripes."""
         leaves = self._corpus.size // scan.LEAF
         tournament = np.full(2 << (leaves - 1).bit_length(), -math.inf)
         level = len(tournament) // 2
@@ -117,7 +119,7 @@ class Finder:
             level //= 2
         target = self._corpus.new_target()
         rows = [aligned(scan.CHUNK + 2 * target.shape[1] + LANES, np.float32) for _ in range(2)]
-        return scan.Scratch(
+        return scan.ScanScratch(
             tournament,
             target,
             np.zeros(target.shape, np.float32),
@@ -139,7 +141,7 @@ class Finder:
         elif self._scan.among == scan.OWN_SERIES:
             allowed = intersected(allowed, series[None])
         bound = self._scores.bounds[position]
-        options = Options(
+        options = SearchOptions(
             k=self._neighbours,
             overlap=0,
             max_distance=bound * MARGIN if bound >= 0 else None,
@@ -152,7 +154,7 @@ class Finder:
             found = gather([corpus.segment], paces, corpus.snapshot.settings, 1)
         return select(found.candidates, self._neighbours, length - 1)
 
-    def _settle(self, position: int, scratch: scan.Scratch) -> None:
+    def _settle(self, position: int, scratch: scan.ScanScratch) -> None:
         matches = self._matches_of(position)
         if has_score := len(matches) == self._neighbours:
             self._known[position] = matches
@@ -162,13 +164,16 @@ class Finder:
         follow_all(self._corpus.windows, self._scores, position, places, scratch.sums)
 
     def _more_steps(self) -> int:
-        """Progress is the share of the windows that cannot be the next discord."""
+        """The steps of progress since the last call.
+
+        Progress is the share of the windows that cannot be the next discord.
+        """
         bounds = self._scores.bounds[:: self._corpus.size // 1000 + 1]
         more = max(int(_STEPS * (bounds <= self._floor).mean()) - self._steps, 0)
         self._steps += more
         return more
 
-    def _highest_in(self, scratch: scan.Scratch) -> int:
+    def _highest_in(self, scratch: scan.ScanScratch) -> int:
         """The window with the highest score in a thread's part, unless another has a higher."""
         windows = self._corpus.windows
         chunks = max(_SLICE_SAMPLES // scratch.target.size, 1)
@@ -188,14 +193,14 @@ class Finder:
         places = np.flatnonzero(self._scores.bounds >= 0)
         chosen = np.random.default_rng(0).choice(places, min(_ORDINARY, len(places)), replace=False)
         found = run_all(self._matches_of, chosen.tolist(), threads)
-        scores = [own["distance"][-1] for own in found if len(own) == self._neighbours]
+        scores = [matches["distance"][-1] for matches in found if len(matches) == self._neighbours]
         return float(np.median(scores)) if scores else math.nan
 
     def picks(self, k: int, threads: int) -> tuple[Records, Records]:
         """The discords, and each one's neighbour."""
         bounds = self._scores.bounds
         length = self._corpus.length
-        found: list[Any] = []
+        found: list[np.void] = []
         parts = max(min(threads, self._corpus.size // STRIPE), 1)
         scratches = [self._scratch(part, parts) for part in range(parts)]
         positions: list[int] = []
@@ -206,7 +211,7 @@ class Finder:
             positions.append(top := min(tops, key=lambda at: (-bounds[at], at)))
             found.append(self._known[top][-1])
             bounds[max(top - length + 1, 0) : top + length] = -math.inf
-            self._known = {at: own for at, own in self._known.items() if bounds[at] >= 0}
+            self._known = {at: matches for at, matches in self._known.items() if bounds[at] >= 0}
             self._floor = float(bounds[list(self._known)].max(initial=0.0))
             advance(partial(max, _STEPS - self._steps, 0))
             self._steps = 0
@@ -217,7 +222,7 @@ class Finder:
         return discords, neighbours
 
 
-def _source_of_matches(against: Any) -> tuple[list[Filters], int]:
+def _source_of_matches(against: Against | None) -> tuple[list[Filters], int]:
     if isinstance(against, Mapping):
         return [Filters.named(against)], scan.ANYWHERE
     if against is not None and not (isinstance(against, str) and against in _AMONG):
@@ -231,10 +236,13 @@ def _source_of_matches(against: Any) -> tuple[list[Filters], int]:
 def _outcome(
     snapshot: Snapshot, corpus: Corpus, channels: Ints, picks: Records, some: int
 ) -> Outcome:
-    """Each discord is the query of a context. Without any, the window at `some` stands in."""
+    """What the results need to describe the discords.
+
+    Each discord is the query of a context. Without any, the window at `some` stands in.
+    """
     windows = corpus.windows
     contexts = {}
-    options = Options(**comparing.as_options(windows.measures, windows.weights))
+    options = SearchOptions(**comparing.as_options(windows.measures, windows.weights))
     for number, rank in enumerate(picks["rank"].tolist() or [int(corpus.ranks_at(some))]):
         key, row = divmod(rank, 1 << START_BITS)
         marked = Marked(key, row, corpus.length, None)
@@ -245,16 +253,16 @@ def _outcome(
 
 def find_discords(
     snapshot: Snapshot,
-    length: Any,
-    k: Any,
-    channels: Any,
-    normalize: Any,
-    weights: Any,
-    neighbours: Any,
-    against: Any,
+    length: Length,
+    k: int,
+    channels: Channels | None,
+    normalize: Normalize | None,
+    weights: Weights | None,
+    neighbours: int,
+    against: Against | None,
     filters: Filters,
     threads: int,
-    progress: Any,
+    progress: Progress | None,
 ) -> Discords:
     length = rows_in(snapshot, length)
     known = snapshot.settings.channels

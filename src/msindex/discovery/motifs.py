@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -17,26 +16,27 @@ from msindex.query import comparing
 from msindex.query.arguments import chosen_channels, whole_number
 from msindex.query.filters import Starts
 from msindex.query.marked import rows_in
-from msindex.query.requests import Options
+from msindex.query.requests import SearchOptions
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import LAST_RANK
 from msindex.support.parallel import counting
 from msindex.support.progress import tracked
+from msindex.typing import Channels, Length, Progress, Weights
 
 _ROW_BYTES = 96
 
 
 def find_motifs(
     snapshot: Snapshot,
-    search: Callable[[Floats, Ints, Options], Matches],
-    length: Any,
-    k: Any,
-    channels: Any,
-    weights: Any,
-    min_similarity: Any,
+    search: Callable[[Floats, Ints, SearchOptions], Matches],
+    length: Length,
+    k: int,
+    channels: Channels | None,
+    weights: Weights | None,
+    min_similarity: float,
     filters: Filters,
     threads: int,
-    progress: Any,
+    progress: Progress | None,
 ) -> list[Motif]:
     length = rows_in(snapshot, length)
     known = snapshot.settings.channels
@@ -60,7 +60,7 @@ def find_motifs(
             corpus, is_free, math.sqrt(2 * length * windows.weights.sum() * share), threads
         )
         while len(found) < k and (query := closest()) is not None:
-            options = Options(
+            options = SearchOptions(
                 k=None,
                 min_similarity=min_similarity,
                 overlap=0,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from msindex.errors import Advice, Remedy
 from msindex.query.notes.sample import numbered, sample_of
 from msindex.query.notes.times import jumps_in_windows
 from msindex.series.names import printable
+from msindex.typing import Against
 
 _EXAMINED = 100  # discords
 _FAINT = 0.25  # of the usual deviation
@@ -61,14 +62,17 @@ def _faint(discords: list[Discord], usual: Floats) -> Iterator[Advice]:
 
 
 def _loud(discords: list[Discord], usual: Usual) -> Iterator[Advice]:
-    """In a series of far higher values, such as an expensive share, ordinary moves are large."""
+    """A note on discords that are merely at a high level.
+
+    In a series of far higher values, such as an expensive share, ordinary moves are large.
+    """
     numbers = []
     for number, one in enumerate(discords, 1):
         slot = _loudest(one)
-        own = one.values[slot]
+        values = one.values[slot]
         in_units = keeps_units(one._context.prepared.slots[slot].measure)
-        is_high = own.min() > usual.highs[slot] and usual.lows[slot] > 0
-        if in_units and is_high and own.std() > _LOUD * usual.deviations[slot]:
+        is_high = values.min() > usual.highs[slot] and usual.lows[slot] > 0
+        if in_units and is_high and values.std() > _LOUD * usual.deviations[slot]:
             numbers.append(number)
     if numbers:
         yield Advice(
@@ -81,22 +85,22 @@ def _loud(discords: list[Discord], usual: Usual) -> Iterator[Advice]:
 def _spike_in(discord: Discord, usual: Usual) -> Remedy | None:
     slot = _loudest(discord)
     context = discord._context
-    own = discord.values[slot]
+    values = discord.values[slot]
     measure = context.prepared.slots[slot].measure
-    gaps = transformed(own, measure) - transformed(discord.neighbour.values[slot], measure)
+    gaps = transformed(values, measure) - transformed(discord.neighbour.values[slot], measure)
     row = int(np.abs(gaps).argmax())
-    others = np.delete(own, row)
-    if len(own) < _SPIKE_ROWS or others.min() <= own[row] <= others.max():
+    others = np.delete(values, row)
+    if len(values) < _SPIKE_ROWS or others.min() <= values[row] <= others.max():
         return None
     if gaps[row] ** 2 <= _SPIKE_SHARE * gaps @ gaps:
         return None
     low, high = min(others.min(), usual.lows[slot]), max(others.max(), usual.highs[slot])
-    if low <= own[row] <= high:
-        return Remedy("For longer windows, in which one row weighs less", length=4 * len(own))
-    limit = float(own[row] + np.clip(own[row], low, high)) / 2
+    if low <= values[row] <= high:
+        return Remedy("For longer windows, in which one row weighs less", length=4 * len(values))
+    limit = float(values[row] + np.clip(values[row], low, high)) / 2
     rounded = float(f"{limit:.3g}")
-    limit = rounded if abs(rounded - limit) < abs(own[row] - limit) / 2 else limit
-    wanted = (None, limit) if own[row] > limit else (limit, None)
+    limit = rounded if abs(rounded - limit) < abs(values[row] - limit) / 2 else limit
+    wanted = (None, limit) if values[row] > limit else (limit, None)
     return Remedy("To leave out windows like the first", where={context.channels[slot]: wanted})
 
 
@@ -117,7 +121,7 @@ def _ordinary(found: Discords, usual: float) -> Iterator[Advice]:
         )
 
 
-def _none(neighbours: int, against: Any) -> Advice:
+def _none(neighbours: int, against: Against | None) -> Advice:
     remedies = [Remedy("For more windows", length=...)]
     remedies += [Remedy("For the nearest alone", neighbours=1)] * (neighbours > 1)
     remedies += [Remedy("For matches from anywhere", against=None)] * (against is not None)
@@ -125,7 +129,9 @@ def _none(neighbours: int, against: Any) -> Advice:
     return Advice(f"No window has {wanted} no row with it.", *remedies)
 
 
-def on_discords(found: Discords, usual: Usual, neighbours: int, against: Any) -> list[Advice]:
+def on_discords(
+    found: Discords, usual: Usual, neighbours: int, against: Against | None
+) -> list[Advice]:
     if not len(found):
         return [_none(neighbours, against)]
     discords = list(found[:_EXAMINED])

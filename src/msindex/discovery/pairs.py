@@ -32,7 +32,10 @@ _NO_WINDOW = 1 << 60
 
 
 def _principal_components(corpus: Corpus, starts: Ints) -> Singles:
-    """As `features.project` takes them, from lane 1 on. They project a window of norm 1."""
+    """The directions in which windows vary most, as `features.project` takes them, from lane 1 on.
+
+    They project a window of norm 1.
+    """
     weights = corpus.windows.weights
     length = corpus.length
     factors = np.sqrt(weights / weights.sum() / length)[:, None]
@@ -50,7 +53,7 @@ def _principal_components(corpus: Corpus, starts: Ints) -> Singles:
     return basis
 
 
-def _grow_tree(corpus: Corpus, starts: Ints, threads: int) -> features.Tree:
+def _grow_tree(corpus: Corpus, starts: Ints, threads: int) -> features.FeatureTree:
     windows = corpus.windows
     basis = _principal_components(corpus, starts)
     leaves = 1 << (divide_up(len(starts), features.LEAF) - 1).bit_length()
@@ -63,7 +66,7 @@ def _grow_tree(corpus: Corpus, starts: Ints, threads: int) -> features.Tree:
     unit = math.sqrt(corpus.length * windows.weights.sum())
     # Each of two windows has 16 features, and each of those is a sum in float32.
     error = 2 * math.sqrt(LANES) * (values / 4 + LANES) * EPS32 * (1 + 1 / features.REST_FLOOR)
-    tree = features.Tree(
+    tree = features.FeatureTree(
         points, starts, lows, highs, np.zeros(2 * leaves, np.int64), depth, unit, error
     )
     step = max(_TASK_VALUES // values, 1)
@@ -89,7 +92,9 @@ def _grow_tree(corpus: Corpus, starts: Ints, threads: int) -> features.Tree:
 class Join:
     """One look for the closest pair. Each task starts from the best so far."""
 
-    def __init__(self, corpus: Corpus, tree: features.Tree, is_free: Flags, limit: float) -> None:
+    def __init__(
+        self, corpus: Corpus, tree: features.FeatureTree, is_free: Flags, limit: float
+    ) -> None:
         self._corpus = corpus
         self._tree = tree
         self._is_free = is_free
@@ -115,20 +120,20 @@ class Join:
 
     def _join_leaves(self, leaves: Ints, levels: int, first: int) -> None:
         is_first_look = levels < self._tree.depth
-        own = leaves[first : first + _LEAVES_IN_A_TASK]
+        share = leaves[first : first + _LEAVES_IN_A_TASK]
         windows = self._corpus.windows
         columns = aligned(LANES * features.LEAF, np.float32)
-        scratch = features.Scratch(self._corpus.new_target(), columns, np.zeros(128, np.int64))
+        scratch = features.JoinScratch(self._corpus.new_target(), columns, np.zeros(128, np.int64))
         count = 0
         spent = 0.0
-        while count < len(own) and not self._is_tree_futile:
+        while count < len(share) and not self._is_tree_futile:
             checkpoint()
             done, cycles = self._improve(
                 partial(
                     features.join_leaves,
                     windows,
                     self._tree,
-                    own[count:],
+                    share[count:],
                     levels,
                     scratch,
                     _SLICE_CYCLES,
@@ -151,7 +156,7 @@ class Join:
     def _join_diagonals(self, rows: int, first: int) -> None:
         corpus = self._corpus
         size = self._corpus.size
-        scratch = diagonals.Scratch(
+        scratch = diagonals.DiagonalScratch(
             self._side(rows),
             self._side(rows + diagonals.DIAGONALS),
             aligned(len(corpus.windows.weights) * LANES, np.float64),
@@ -196,7 +201,8 @@ class Join:
 def closest_pairs(
     corpus: Corpus, is_free: Flags, limit: float, threads: int
 ) -> Callable[[], int | None]:
-    """Each call gives the closest pair's earlier window, among those that are free by then."""
+    """A function that gives the closest pair's earlier window, among those that are free when it is
+    called."""
     if not is_free.any():
         return lambda: None
     tree = _grow_tree(corpus, np.flatnonzero(is_free), threads)

@@ -1,30 +1,51 @@
 """Discords and motifs, as callers see them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, overload
+from typing import TYPE_CHECKING, Literal, overload
 
 import numpy as np
 
 from msindex.compiled.arrays import Records
-from msindex.listing import Found, Listing
+from msindex.listing import FoundWindow, Listing
 from msindex.matches import Match, Matches
 from msindex.query.excerpt import excerpt_of
 from msindex.query.outcome import Outcome
 from msindex.query.rows import Window
 from msindex.series.dataset import Dataset
+from msindex.support.aliases import JsonObject, Reduced
+from msindex.typing import Channels, FilePath, PlotKind
 from msindex.views.export import csv_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
-class Discord(Found):
-    """An unusual window: rows `start` up to, and not including, `end`. `distance` is its score."""
+class Discord(FoundWindow):
+    """An unusual window. It can be the query of a search, or an example of a pattern.
+
+    Attributes
+    ----------
+    series : hashable
+        The id of its series.
+    start, end : int
+        Its rows are `[start:end]`.
+    distance : float
+        Its score.
+
+    Examples
+    --------
+    >>> unusual = msindex.build([0, 1, 0, 1, 0, 7, 0, 1, 0, 1]).discords(2, k=1)
+    >>> unusual[0].values.tolist(), unusual[0].neighbour.values.tolist()
+    ([[0.0, 7.0]], [[0.0, 1.0]])
+    """
 
     @property
     def _alone(self) -> "Discords":
         return vars(self)["_listed"]
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> Reduced:
         return Discords.__getitem__, (self._alone, 0)
 
     @property
@@ -39,7 +60,19 @@ class Discord(Found):
 
 
 class Discords(Listing):
-    """Discords, highest score first. `series`, `start`, `end` and `distance` are arrays."""
+    """The answer of `Index.discords`, highest score first. Indexing and a loop give each `Discord`.
+
+    Attributes
+    ----------
+    series, start, distance : numpy.ndarray
+        Those of each `Discord`.
+
+    Examples
+    --------
+    >>> unusual = msindex.build([0, 1, 0, 1, 0, 7, 0, 1, 0, 1]).discords(2, k=1)
+    >>> unusual.start
+    array([4])
+    """
 
     _NOTHING = "No discords."
 
@@ -47,10 +80,10 @@ class Discords(Listing):
         super().__init__(picks, outcome)
         self._neighbours = Matches(neighbours, outcome)
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> Reduced:
         nearest = self._neighbours._picks
-        own = {at: self._outcome.contexts[at] for at in nearest["example"].tolist()}
-        outcome = replace(self._outcome, contexts=own or self._outcome.contexts)
+        contexts = {at: self._outcome.contexts[at] for at in nearest["example"].tolist()}
+        outcome = replace(self._outcome, contexts=contexts or self._outcome.contexts)
         return Discords, (
             self._picks,
             excerpt_of(outcome, np.append(self._picks, nearest)),
@@ -61,7 +94,7 @@ class Discords(Listing):
     def __getitem__(self, at: int) -> Discord: ...
     @overload
     def __getitem__(self, at: slice | np.ndarray) -> "Discords": ...
-    def __getitem__(self, at: Any) -> "Discord | Discords":
+    def __getitem__(self, at: int | slice | np.ndarray) -> "Discord | Discords":
         if not isinstance(at, int | np.integer):
             return Discords(self._picks[at], self._outcome, self._neighbours._picks[at])
         discord = Discord(*self._fields_at(at))
@@ -78,10 +111,29 @@ class Discords(Listing):
             "neighbour_start": nearest.start,
         }
 
-    def plot(self, path: Any = None, *, limit: int = 5, channels: Any = None) -> Any:
-        """A Matplotlib figure of the first `limit` discords in context, each under its neighbour.
+    def plot(
+        self, path: FilePath | None = None, *, limit: int = 5, channels: Channels | None = None
+    ) -> "Figure":
+        """Return a picture of the first discords in their context, each under its neighbour.
 
-        It is saved if `path` is given. `channels` are as for `Matches.plot`.
+        Parameters
+        ----------
+        path : str or path, default None
+            Where to save it. The name ends in .png, .svg or .pdf.
+        limit : int, default 5
+            How many discords.
+        channels : channel or list of channels, default None
+            None draws those that were compared, and others up to six in all.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it.
+
+        Examples
+        --------
+        >>> unusual = msindex.build([0, 1, 0, 1, 0, 7, 0, 1, 0, 1]).discords(2, k=1)
+        >>> figure = unusual.plot("unusual.png")
         """
         from msindex.views.discovered import plot_discords
 
@@ -91,9 +143,18 @@ class Discords(Listing):
 
 
 class Motif(Matches, Window):
-    """A motif's occurrences. As a query or an example, it stands for the first."""
+    """A motif's occurrences, as `Matches`.
 
-    def __reduce__(self) -> Any:
+    As a query or an example it stands for its first occurrence. `motif[:5]` gives five examples.
+
+    Examples
+    --------
+    >>> (motif,) = msindex.build([0, 1, 5, 2, 9, 9, 0, 1, 5, 2]).motifs(4, k=1)
+    >>> motif.start
+    array([0, 6])
+    """
+
+    def __reduce__(self) -> Reduced:
         return Motif, super().__reduce__()[1]
 
     def _as_query(self) -> Dataset:
@@ -101,15 +162,34 @@ class Motif(Matches, Window):
 
     def plot(
         self,
-        path: Any = None,
+        path: FilePath | None = None,
         *,
         limit: int | None = None,
-        channels: Any = None,
-        kind: str = "motif",
-    ) -> Any:
-        """A Matplotlib figure of 50 occurrences overlaid, and of where all lie.
+        channels: Channels | None = None,
+        kind: PlotKind | Literal["motif"] = "motif",
+    ) -> "Figure":
+        """Return a picture of the occurrences laid over each other, and of where all lie in time.
 
-        The other kinds are those of `Matches.plot`.
+        Parameters
+        ----------
+        path : str or path, default None
+            Where to save it. The name ends in .png, .svg or .pdf.
+        limit : int, default None
+            How many are laid over each other. None is 50.
+        channels : channel or list of channels, default None
+            None draws those that were compared.
+        kind : {"motif", "each", "overlaid", "ranks"}, default "motif"
+            The others are those of `Matches.plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it.
+
+        Examples
+        --------
+        >>> (motif,) = msindex.build([0, 1, 5, 2, 9, 9, 0, 1, 5, 2]).motifs(4, k=1)
+        >>> figure = motif.plot("repeats.png")
         """
         from msindex.views.discovered import plot_motifs
 
@@ -118,12 +198,12 @@ class Motif(Matches, Window):
         return plot_motifs([(self._outcome, self._picks)], path, limit, channels)
 
 
-def motif_records(motifs: list[Matches]) -> list[dict[str, Any]]:
+def motif_records(motifs: Sequence[Matches]) -> list[JsonObject]:
     """Every occurrence, with its motif's number."""
-    return [{"motif": n, **row} for n, own in enumerate(motifs, 1) for row in own._records()]
+    return [{"motif": n, **row} for n, motif in enumerate(motifs, 1) for row in motif._records()]
 
 
-def motifs_csv(motifs: list[Matches]) -> str:
+def motifs_csv(motifs: Sequence[Matches]) -> str:
     rows = motif_records(motifs)
     columns = list(rows[0]) if rows else ["motif", "series", "start", "end", "distance"]
     return csv_text(columns, (list(row.values()) for row in rows))

@@ -38,7 +38,7 @@ SWEEP_SETUP = 200_000.0  # what a sweep takes at least, mostly in Python
 SCOUT_CELL = 8.0
 
 # Warping, for a group of 16 windows
-WARP_SHEAF_SAMPLE = 4.0  # but this for each sample that is read
+WARP_CHUNK_SAMPLE = 4.0  # but this for each sample that is read
 WARP_ENVELOPE_SAMPLE = 4.0
 WARP_WINDOW = 30.0  # and this for a window and a slot, over a whole search
 WARP_CELL = 3.0
@@ -77,13 +77,13 @@ def transform(taps: int, is_ragged: bool) -> float:
 
 @helper
 def chunk(cells: int, taps: int, fft_cycles: float) -> float:
-    """Bounding consecutive cells on one channel, with no more than one transform."""
+    """The cycles for bounding consecutive cells on one channel, with no more than one transform."""
     return CHUNK + ENTRY * (cells + taps) + CELL * cells + min(direct_dots(cells, taps), fft_cycles)
 
 
 @helper
 def batch(groups: int, taps: int) -> float:
-    """With this many groups in each lane."""
+    """The cycles for a batch with this many groups in each lane."""
     cells = groups * LANES
     lane = BATCH_LANE + BATCH_ENTRY * (cells + taps) + cells * (BATCH_CELL + BATCH_TAP * taps)
     return BATCH + WIDTH * lane
@@ -102,7 +102,7 @@ def _beside_matches(matches: int, exclusion: int, windows: int, length: int) -> 
 
 
 def rounds_pay(matches: int, exclusion: int, windows: int, length: int, slots: int) -> bool:
-    """For each of several lengths or examples."""
+    """Whether it is quicker to search each of several lengths or examples on its own."""
     spared = _beside_matches(matches, exclusion, windows, length) * verify(length, slots)
     return spared > ROUNDS_SETUP + ROUNDS_WINDOW * windows * slots
 
@@ -115,4 +115,4 @@ def single_picks_pay(
     return spared > k * (ROUNDS_SETUP + WARP_WINDOW * windows * slots)
 
 
-GLANCE = 400_000  # for each tree, before workers share a threshold
+QUICK_LOOK = 400_000  # for each tree, before workers share a threshold

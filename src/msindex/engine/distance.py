@@ -73,44 +73,44 @@ def moments(values: Floats, length: int) -> Moments:
 
 
 @helper
-def norm_of(own: Moments) -> float:
-    return math.sqrt(own.energy) / own.gain
+def norm_of(stats: Moments) -> float:
+    return math.sqrt(stats.energy) / stats.gain
 
 
 @helper
-def scale_for(own: Moments, length: int, measure: int) -> float:
+def scale_for(stats: Moments, length: int, measure: int) -> float:
     """What the centred values are multiplied by. NaN if they are relative to no positive mean."""
     if measure == NORMALISED:
-        return 0.0 if own.energy == 0.0 else math.sqrt(length / own.energy)
+        return 0.0 if stats.energy == 0.0 else math.sqrt(length / stats.energy)
     if measure == RELATIVE:
-        offset = own.mean / own.gain
-        is_positive = own.origin + offset > 4 * EPS64 * abs(offset)
-        return 1.0 / own.gain / (own.origin + offset) if is_positive else math.nan
-    return 1.0 / own.gain
+        offset = stats.mean / stats.gain
+        is_positive = stats.origin + offset > 4 * EPS64 * abs(offset)
+        return 1.0 / stats.gain / (stats.origin + offset) if is_positive else math.nan
+    return 1.0 / stats.gain
 
 
 @helper
-def standardised(values: Vector, own: Moments, scale: float) -> Vector:
-    return multiply_subtract(values - own.origin, own.gain, own.mean) * scale
+def standardised(values: Vector, stats: Moments, scale: float) -> Vector:
+    return multiply_subtract(values - stats.origin, stats.gain, stats.mean) * scale
 
 
 @subroutine
 def squared_distance(
-    values: Floats, own: Moments, target: Floats, length: int, measure: int, budget: float
+    values: Floats, stats: Moments, target: Floats, length: int, measure: int, budget: float
 ) -> tuple[float, int]:
     """The squared distance, NaN or infinite if a value is missing, and the samples read.
 
-    Raw, the window's `own` moments are not used. Once the sum passes `budget` it is returned
+    Raw, the window's `stats` are not used. Once the sum passes `budget` it is returned
     unfinished.
     """
-    scale = scale_for(own, length, measure)
+    scale = scale_for(stats, length, measure)
     paired = round_down(length, _PAIR)
     sums = more_sums = splat(0.0)
     for at in range(0, paired, _PAIR):
         one, two = load(values, at), load(values, at + LANES)
         if measure != RAW:
-            one = standardised(one, own, scale)
-            two = standardised(two, own, scale)
+            one = standardised(one, stats, scale)
+            two = standardised(two, stats, scale)
         one, two = one - load(target, at), two - load(target, at + LANES)
         sums = multiply_add(one, one, sums)
         more_sums = multiply_add(two, two, more_sums)
@@ -119,7 +119,7 @@ def squared_distance(
     for at in range(paired, length, LANES):
         one = load(values, at)
         if measure != RAW:
-            one = standardised(one, own, scale)
+            one = standardised(one, stats, scale)
         one = where(first_lanes(length - at), one - load(target, at), 0.0)
         sums = multiply_add(one, one, sums)
     return lane_sum(sums + more_sums), length

@@ -19,7 +19,10 @@ class Pace(NamedTuple):
 
 
 def stretched_lengths(length: int, stretch: float) -> list[int]:
-    """In rising order. A query keeps both its ends, so it does not shrink below two samples."""
+    """The lengths that a stretched query takes, in rising order.
+
+    A query keeps both its ends, so it does not shrink below two samples.
+    """
     steps = 0
     while LENGTH_STEP ** (steps + 1) <= 1 + stretch:
         steps += 1
@@ -36,7 +39,10 @@ def interpolated(query: Floats, length: int) -> Floats:
 
 
 def request_at(request: Request, length: int) -> Request:
-    """Scaling the weights by given / length scales the distances by its root."""
+    """The request with its query resampled to a length.
+
+    Scaling the weights by given / length scales the distances by its root.
+    """
     assert request.allowed_by_length
     return replace(
         request,
@@ -48,18 +54,21 @@ def request_at(request: Request, length: int) -> Request:
 
 
 def paces_of(request: Request, prepared: Prepared, profile: Floats) -> dict[int, Pace]:
-    """By rising length. It lacks those whose transform is not finite."""
+    """The query at each of its lengths, by rising length.
+
+    It lacks those whose transform is not finite.
+    """
     if request.allowed_by_length is None:
         return {prepared.length: Pace(request, prepared)}
     paces = {}
     for length in request.allowed_by_length:
-        own = request_at(request, length)
-        if own_prepared := prepare_query(own, profile):
-            paces[length] = Pace(own, own_prepared)
+        resized = request_at(request, length)
+        if resized_query := prepare_query(resized, profile):
+            paces[length] = Pace(resized, resized_query)
             if request.amplitudes is not None:  # they refer to the query as given
-                own_prepared.slots["has_amplitude"] = prepared.slots["has_amplitude"]
+                resized_query.slots["has_amplitude"] = prepared.slots["has_amplitude"]
                 for end in ("least_norm", "most_norm"):
-                    own_prepared.slots[end] = prepared.slots[end] * math.sqrt(
+                    resized_query.slots[end] = prepared.slots[end] * math.sqrt(
                         length / prepared.length
                     )
     return paces

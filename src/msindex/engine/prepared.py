@@ -30,7 +30,7 @@ class Slot(Record):
     measure: int
     weight: float
     ignored: int  # samples
-    before_part: int  # samples before, and after, the longest stretch of those that count
+    before_part: int  # samples before, and after, the longest part of those that count
     after_part: int
     has_amplitude: bool
     least_norm: float  # that a window may have around its mean, in the data's units
@@ -64,21 +64,21 @@ def _copy_padded(query: Floats, length: int, target: Floats, padded: int) -> Non
 
 @helper
 def _transform(target: Floats, length: int, slot: Slot, profile: Floats) -> bool:
-    """Transform one channel in place, and describe it. False if it is not finite."""
-    own = moments(target, length)
-    norm = norm_of(own)
-    slot.origin = own.origin
-    slot.level = own.mean / own.gain
+    """Transform one channel in place, and describe it. Return whether it is finite."""
+    stats = moments(target, length)
+    norm = norm_of(stats)
+    slot.origin = stats.origin
+    slot.level = stats.mean / stats.gain
     slot.has_amplitude &= norm > 0.0
     slot.least_norm, slot.most_norm = slot.least_norm * norm, slot.most_norm * norm
     if slot.measure != RAW:
-        scale = scale_for(own, length, slot.measure)
+        scale = scale_for(stats, length, slot.measure)
         for at in range(0, length, LANES):
-            store(target, at, standardised(load(target, at), own, scale))
-        norm = math.sqrt(own.energy) * scale
+            store(target, at, standardised(load(target, at), stats, scale))
+        norm = math.sqrt(stats.energy) * scale
         slot.origin = 0.0
         slot.level = 0.0
-    if slot.measure == NORMALISED and own.energy:
+    if slot.measure == NORMALISED and stats.energy:
         norm = math.sqrt(length)
     slot.spread = norm if norm > _FAINTEST_SPREAD else 0.0
     other = length if slot.measure == NORMALISED else norm**2
@@ -87,7 +87,7 @@ def _transform(target: Floats, length: int, slot: Slot, profile: Floats) -> bool
     if not norm + other:
         other = length * (profile[SPREAD] ** 2 if keeps_units(slot.measure) else _USUAL_RATIO**2)
     slot.typical = slot.weight * (norm**2 + other)
-    return math.isfinite(own.energy) and math.isfinite(norm)
+    return math.isfinite(stats.energy) and math.isfinite(norm)
 
 
 @kernel
@@ -97,18 +97,18 @@ def _prepare(query: Floats, profile: Floats, target: Floats, slots: Records) -> 
     largest = 0.0
     for at in range(len(slots)):
         slot = slots[at]
-        own = row(target, at)
+        samples = row(target, at)
         length = query.shape[1] - slot.ignored
-        _copy_padded(row(query, at), length, own, target.shape[1])
-        if length and not _transform(own, length, slot, row(profile, slot.channel)):
+        _copy_padded(row(query, at), length, samples, target.shape[1])
+        if length and not _transform(samples, length, slot, row(profile, slot.channel)):
             return math.nan, largest
         typical += slot.typical
         largest = max(largest, abs(slot.origin) + abs(slot.level) + slot.spread)
     return typical, largest
 
 
-def counted_stretches(ignored: Flags) -> Ints:
-    """One channel's half-open ranges of samples that count, as (stretches, 2)."""
+def counted_ranges(ignored: Flags) -> Ints:
+    """One channel's half-open ranges of samples that count, as (parts, 2)."""
     return np.flatnonzero(np.diff(ignored, prepend=True, append=True)).reshape(-1, 2)
 
 
@@ -118,7 +118,7 @@ def _compacted(query: Floats, ignored: Flags, slots: Records) -> Floats:
     for slot, values, hidden, into in zip(slots, query, ignored, compact, strict=True):
         into[: len(hidden) - hidden.sum()] = values[~hidden]
         first, stop = max(
-            counted_stretches(hidden).tolist(), key=lambda s: s[1] - s[0], default=(0, 0)
+            counted_ranges(hidden).tolist(), key=lambda s: s[1] - s[0], default=(0, 0)
         )
         slot.ignored = hidden.sum()
         slot.before_part = first
@@ -167,7 +167,7 @@ def prepare_query(request: Request, profile: Floats) -> Prepared | None:
 
 @helper
 def part_for(slot: Slot, length: int, shift: int) -> tuple[int, int]:
-    """The first sample and the length of the stretch of the query that a shift's bounds see."""
+    """The first sample and the length of the part of the query that a shift's bounds see."""
     if not shift:
         return 0, length
     first = round_up(slot.before_part, 1 << shift)

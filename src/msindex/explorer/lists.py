@@ -1,25 +1,27 @@
 """The three lists: which one is open, asking the index for it, and showing what comes back."""
 
 from collections.abc import Callable
-from typing import Any
 
+from bokeh.document import Document
 from bokeh.layouts import row
+from bokeh.models import Widget
 
 from msindex import Index, InputError, StorageError
 from msindex.errors import advice_of
-from msindex.explorer import recipe, style
-from msindex.explorer.answer import Answer
-from msindex.explorer.compiling import is_compiling
-from msindex.explorer.discovered import discovered
-from msindex.explorer.discovery import DISCORDS, MOTIFS, Discovery
-from msindex.explorer.discovery_bar import DiscoveryBar
-from msindex.explorer.listed import Listed
-from msindex.explorer.results import Clicks, Results
-from msindex.explorer.runner import Runner
-from msindex.explorer.search import Search
-from msindex.explorer.tab_state import TabState
-from msindex.explorer.takeaways import Offer, Takeaways
-from msindex.explorer.wording import TITLES, in_discovery_words, in_page_words
+from msindex.explorer.discover.discovered import discovered
+from msindex.explorer.discover.discovery import DISCORDS, MOTIFS, Discovery
+from msindex.explorer.discover.discovery_bar import DiscoveryBar
+from msindex.explorer.keep import recipe
+from msindex.explorer.keep.takeaways import Offer, Takeaways
+from msindex.explorer.search.answer import Answer
+from msindex.explorer.search.results import Clicks, Results
+from msindex.explorer.search.stated import Search
+from msindex.explorer.shared import style
+from msindex.explorer.shared.compiling import is_compiling
+from msindex.explorer.shared.listed import Listed
+from msindex.explorer.shared.runner import Runner
+from msindex.explorer.shared.tab_state import TabState
+from msindex.explorer.shared.wording import TITLES, in_discovery_words, in_page_words
 
 _KINDS = {"Matches": None, "Unusual": DISCORDS, "Repeats": MOTIFS}
 _DOING = {None: "Searching", DISCORDS: "Finding what is unusual", MOTIFS: "Finding what repeats"}
@@ -35,7 +37,7 @@ class Lists:
         self,
         index: Index,
         origin: recipe.Origin,
-        document: Any,
+        document: Document,
         state: TabState,
         clicks: Clicks,
         on_change: Callable[[], None],
@@ -53,7 +55,7 @@ class Lists:
         self._runner = Runner(document, self._show_progress)
         ranking = Runner(document)
         document.on_session_destroyed(
-            lambda _, own=(self._runner, ranking): [one.cancel() for one in own]
+            lambda _, runners=(self._runner, ranking): [one.cancel() for one in runners]
         )
         self._tabs = style.switch(list(_KINDS), name="list")
         self._tabs.on_change("active", lambda attr, old, new: self._opened(new))
@@ -66,7 +68,7 @@ class Lists:
         self.results = Results(ranking, clicks, self._tabs, self.bar.layout, self._offers)
         self.takeaways = Takeaways(state)
 
-    def _opener(self, text: str, tab: int) -> Any:
+    def _opener(self, text: str, tab: int) -> Widget:
         button = style.button(text, button_type="primary")
         button.on_click(lambda: self._opened(tab))
         return button
@@ -151,8 +153,8 @@ class Lists:
         if isinstance(asked, Discovery):
             code = recipe.of_discovery(self._origin, asked.kind, listed.options)
             return Offer(*code, f"{asked.kind}.csv", listed.csv)
-        own = (self._origin, asked, listed.options)
-        return Offer(recipe.python(*own), recipe.command(*own), "matches.csv", listed.csv)
+        call = (self._origin, asked, listed.options)
+        return Offer(recipe.python(*call), recipe.command(*call), "matches.csv", listed.csv)
 
     def _finish(self, asked: Search | Discovery, found: Listed | Exception) -> None:
         if isinstance(found, InputError | StorageError):

@@ -6,34 +6,38 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qs
 
+from bokeh.document import Document
 from bokeh.layouts import column, row
+from bokeh.models import LayoutDOM, Widget
 
 from msindex import Index, InputError
-from msindex.explorer import loading, style
-from msindex.explorer.address import address_of, stated_in
-from msindex.explorer.choices import FILE_MODE, Choices
-from msindex.explorer.form import Form
+from msindex.explorer.keep.pattern_panel import PatternActions, PatternPanel
+from msindex.explorer.keep.recipe import Origin, file_stem
 from msindex.explorer.lists import Lists
-from msindex.explorer.marks import Mark, Ranges, mask_of, ranges_in, ranges_of, ranges_text
-from msindex.explorer.pattern_panel import PatternActions, PatternPanel
-from msindex.explorer.pickers import Pickers
-from msindex.explorer.query_bar import QueryBar
-from msindex.explorer.recipe import Origin, file_stem
-from msindex.explorer.results import Clicks
-from msindex.explorer.scope import Scope
-from msindex.explorer.search import Example, Search
-from msindex.explorer.tab_state import TabState
-from msindex.explorer.traces import Traces
-from msindex.explorer.viewer import LANES, Viewer
-from msindex.explorer.wording import in_page_words
+from msindex.explorer.load import loading
+from msindex.explorer.load.pickers import Pickers
+from msindex.explorer.search.address import address_of, stated_in
+from msindex.explorer.search.form import Form
+from msindex.explorer.search.results import Clicks
+from msindex.explorer.search.scope import Scope
+from msindex.explorer.search.stated import Example, Search
+from msindex.explorer.shared import style
+from msindex.explorer.shared.choices import FILE_MODE, Choices
+from msindex.explorer.shared.marks import Mark, Ranges, mask_of, ranges_in, ranges_of, ranges_text
+from msindex.explorer.shared.tab_state import TabState
+from msindex.explorer.shared.traces import Traces
+from msindex.explorer.shared.wording import in_page_words
+from msindex.explorer.view.query_bar import QueryBar
+from msindex.explorer.view.viewer import LANES, Viewer
 from msindex.pattern import files
 from msindex.query.requests import USUAL_OVERLAP
+from msindex.support.aliases import Keywords
 
 _REDRAW_DELAY = 40  # milliseconds, to gather the steps of a pan or a zoom
 _PATIENCE = 250  # milliseconds
 
 
-def _header(origin: Origin, buttons: list[Any]) -> Any:
+def _header(origin: Origin, buttons: list[Widget]) -> LayoutDOM:
     source = "simulated flights" if origin.preparation else style.short(", ".join(origin.paths), 60)
     colors = {
         "query": style.QUERY,
@@ -49,7 +53,7 @@ def _header(origin: Origin, buttons: list[Any]) -> Any:
 
 
 class Page:
-    def __init__(self, index: Index, traces: Traces, origin: Origin, document: Any) -> None:
+    def __init__(self, index: Index, traces: Traces, origin: Origin, document: Document) -> None:
         self._index = index
         self._traces = traces
         self._document = document
@@ -60,7 +64,9 @@ class Page:
         self._make_parts(origin)
         request = document.session_context and document.session_context.request
         arguments = request.arguments.items() if request else ()
-        texts = {name: [one.decode(errors="replace") for one in own] for name, own in arguments}
+        texts = {
+            name: [one.decode(errors="replace") for one in values] for name, values in arguments
+        }
         if self._follow(texts):
             if self._search.examples:
                 self._lists.say("Searching…")
@@ -101,7 +107,7 @@ class Page:
         self._add.on_click(self._add_example)
         self._back.on_click(lambda: self._look_at(self._search.marks[0]))
 
-    def _layout(self, origin: Origin) -> Any:
+    def _layout(self, origin: Origin) -> LayoutDOM:
         viewer = self._viewer
         everything = style.button("Show all")
         everything.on_click(lambda: viewer.show(viewer.series))
@@ -109,7 +115,7 @@ class Page:
             viewer.heading, self._use, self._add, self._back, viewer.pager, self._go, everything
         )
         second = style.bar(*self._query_bar.parts, style.line(), viewer.dragging)
-        full: dict[str, Any] = {"sizing_mode": "stretch_both"}
+        full: Keywords = {"sizing_mode": "stretch_both"}
         looking = column(top, second, viewer.layout, styles=style.PANEL | style.share(1.05), **full)
         by_series = [*self._pickers.series_parts, *self._scope.parts] * (
             len(self._index.series) > 1
@@ -189,7 +195,7 @@ class Page:
             self._browse(self._viewer.series)
 
     def _follow(self, texts: dict[str, list[str]]) -> bool:
-        """Restore the search of an address, if it can be used."""
+        """Restore the search of an address. Return whether it could be used."""
         try:
             self._restore(stated_in(texts, self._index, self._usual))
         except InputError as error:

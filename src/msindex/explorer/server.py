@@ -15,9 +15,9 @@ from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 
 from msindex import Index, InputError
+from msindex.explorer.keep.recipe import Origin
 from msindex.explorer.page import Page
-from msindex.explorer.recipe import Origin
-from msindex.explorer.traces import Traces
+from msindex.explorer.shared.traces import Traces
 
 
 def listen(host: str, port: int) -> list[socket.socket]:

@@ -1,24 +1,23 @@
 """One kind of event: its examples, and how to compare with them."""
 
-import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from msindex.compiled.arrays import Floats
+from msindex.compiled.arrays import Floats, Ints
 from msindex.errors import InputError, advice_of
 from msindex.pattern import files
-from msindex.pattern.examples import Channel, Examples, checked, gathered, mirrored
+from msindex.pattern.examples import Examples, checked, gathered, mirrored
 from msindex.pattern.options import by_pattern_channel, for_channels
 from msindex.query.arguments import a_path, flag
 from msindex.query.comparing import ignored_samples, query_energy
 from msindex.query.context import Context
 from msindex.query.filters import parsed_starts
 from msindex.query.pacing import MOST_STRETCH
-from msindex.query.requests import USUAL_OVERLAP, Options, TooLong, prepare, spacing
-from msindex.query.rows import Step, query_rows, step_in, warn_of_another_step
+from msindex.query.requests import USUAL_OVERLAP, SearchOptions, TooLong, prepare, spacing
+from msindex.query.rows import TimeStep, query_rows, step_in, warn_of_another_step
 from msindex.segments.building import bare_segment
 from msindex.segments.segment import Piece
 from msindex.segments.snapshot import Snapshot
@@ -26,28 +25,64 @@ from msindex.series.names import listing
 from msindex.series.settings import Settings
 from msindex.series.summary import Summary
 from msindex.series.times import show_duration
+from msindex.support.aliases import JsonObject, Keywords
+from msindex.typing import (
+    Amplitude,
+    ByChannel,
+    Channel,
+    Channels,
+    FilePath,
+    Limits,
+    Normalize,
+    Query,
+    Weights,
+)
 
 
 class Pattern:
-    """Examples of one event, for `Index.search` and `watch`. It does not depend on an index.
+    """Examples of one kind of event, and how to compare with them.
 
-    `examples` is a list of queries, or a `Matches`. They have the same channels, and may differ in
-    length. `inverted` adds each one mirrored about its mean. The other options are those of
-    `Index.search`, whose own options override them.
+    `Index.search` and `watch` take it. It does not depend on an index.
+
+    Parameters
+    ----------
+    examples : list of queries, or Matches
+        They have the same channels, and may differ in length. One that is constant on all channels
+        is refused. Missing values do not count, and do not combine with `warp` or `stretch`. If the
+        examples have times, data at another step gets a warning.
+    name : str, default "pattern"
+        Alerts carry it.
+    channels : channel or list of channels, default None
+        Names the rows of arrays, or picks from examples that have names.
+    normalize : bool, "center", "relative" or dict by channel, default True
+        The mode, whatever that of the index is.
+    overlap : float, default 0.1
+        As for `Index.search`. The default counts each event once.
+    weights, warp, stretch, where, amplitude, min_similarity
+        As for `Index.search`. A watcher needs `min_similarity`.
+    inverted : bool, default False
+        Adds each example mirrored about its mean, after the others.
+
+    Examples
+    --------
+    >>> dip = msindex.Pattern([[5, 1, 1, 5], [5, 3, 1, 3, 5]], name="dip", min_similarity=0.99)
+    >>> found = msindex.search([8, 9, 8, 0, 0, 8, 9, 9, 8, 7, 8, 9], dip, k=None)
+    >>> sorted((match.start, match.example) for match in found)
+    [(2, 0), (7, 1)]
     """
 
     def __init__(
         self,
-        examples: Any,
+        examples: Query | Iterable[Query],
         *,
         name: str = "pattern",
-        channels: Any = None,
-        normalize: Any = True,
-        weights: Any = None,
+        channels: Channels | None = None,
+        normalize: Normalize | None = True,
+        weights: Weights | None = None,
         warp: float | None = None,
         stretch: float | None = None,
-        where: Any = None,
-        amplitude: Any = None,
+        where: ByChannel[Limits] | None = None,
+        amplitude: Amplitude | None = None,
         min_similarity: float | None = None,
         overlap: float = USUAL_OVERLAP,
         inverted: bool = False,
@@ -72,58 +107,95 @@ class Pattern:
 
     @property
     def name(self) -> str:
+        """The name that its alerts carry."""
         return self._name
 
     @property
     def channels(self) -> list[Channel] | None:
-        """Names or positions. None if the examples have a row for each channel of the data."""
+        """Its channels' names or positions. None if the examples have a row for each of the
+        data's."""
         return None if self._given.channels is None else list(self._given.channels)
 
     @property
     def examples(self) -> list[Floats]:
-        """Each as (channels, length), in the order of `Match.example`."""
+        """The examples, each as (channels, length), in the order of `Match.example`."""
         given = self._given.values
         return [*given, *(map(mirrored, given) if self._inverted else ())]
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as JSON. Only another pattern may be at `path` already."""
+    def save(self, path: FilePath) -> None:
+        """Write it as readable JSON.
+
+        Parameters
+        ----------
+        path : str or path
+            Only another pattern may be there already.
+
+        Examples
+        --------
+        >>> msindex.Pattern([[5, 1, 1, 5]], name="dip").save("dip.json")
+        """
         files.save(a_path(path), self._content())
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Pattern":
-        with files.reading(a_path(path)) as (examples, options):
-            return cls(examples, **options)
+    def load(cls, path: FilePath) -> "Pattern":
+        """Return the pattern in a file.
 
-    def _all_options(self) -> dict[str, Any]:
+        Parameters
+        ----------
+        path : str or path
+            A file that `save`, `msindex pattern` or the explorer wrote.
+
+        Returns
+        -------
+        Pattern
+            With its examples and options.
+
+        Examples
+        --------
+        >>> msindex.Pattern([[5, 1, 1, 5]], name="dip").save("dip.json")
+        >>> msindex.Pattern.load("dip.json")
+        <Pattern 'dip' of 1 example>
+        """
+        with files.reading(a_path(path)) as (examples, options):
+            return cls._of(examples, options)
+
+    @classmethod
+    def _of(cls, examples: Examples, options: Keywords) -> "Pattern":
+        """A pattern of examples that are checked already."""
+        return cls(cast(Query, examples), **options)
+
+    def _all_options(self) -> Keywords:
         return {"name": self._name, **self._options, "inverted": self._inverted}
 
-    def _with(self, examples: list[Any], options: dict[str, Any]) -> "Pattern":
+    def _with(self, examples: Sequence[Query], options: Keywords) -> "Pattern":
         """A copy with more examples, and with other options."""
         given = self._given
         if examples:
             more = gathered(examples, given.channels)
             warn_of_another_step(
-                more.step, given.step or Step(0, None), ("An example", "the first")
+                more.step, given.step or TimeStep(0, None), ("An example", "the first")
             )
             given = checked([*given.values, *more.values], more.channels, given.step or more.step)
-        return Pattern(given, **self._all_options() | options)
+        return Pattern._of(given, self._all_options() | options)
 
-    def _content(self) -> dict[str, Any]:
+    def _content(self) -> JsonObject:
         return files.content_of(self._given, self._all_options())
 
-    def _warn_of_another_step(self, usual: Step) -> None:
+    def _warn_of_another_step(self, usual: TimeStep) -> None:
         warn_of_another_step(self._given.step, usual, (f"Pattern {self._name!r}", "the data"))
 
-    def _contexts(self, snapshot: Snapshot, channels: Any, given: Options) -> dict[int, Context]:
-        """For a search with options of its own."""
+    def _contexts(
+        self, snapshot: Snapshot, channels: Channels | None, given: SearchOptions
+    ) -> dict[int, Context]:
+        """Each example's context, for a search with options of its own."""
         self._warn_of_another_step(step_in(snapshot))
-        own = self._options
+        stored = self._options
         known = self._given.channels
         if channels is not None and known is not None:
-            own = for_channels(own, channels, snapshot.settings.channels)
+            stored = for_channels(stored, channels, snapshot.settings.channels)
         if given.exclusion is not None:
-            own = own | {"overlap": None}
-        options = replace(given, **{n: own[n] for n in own if getattr(given, n) is None})
+            stored = stored | {"overlap": None}
+        options = replace(given, **{n: stored[n] for n in stored if getattr(given, n) is None})
         if options.starts is not None:
             options.starts = parsed_starts(options.starts, snapshot)
         queries = [
@@ -135,13 +207,14 @@ class Pattern:
         return _together(snapshot, queries, options)
 
     def _alone(self) -> dict[int, Context]:
-        """With no data: for a stand-in whose channels are those that the pattern names."""
+        """Each example's context, for stand-in data whose channels are those that the pattern
+        names."""
         examples = self.examples
         options = dict(self._options)
         names = [str(channel) for channel in self._given.references]
         for option, value in options.items():
             if isinstance(value, Mapping):
-                options[option] = {str(key): own for key, own in value.items()}
+                options[option] = {str(key): setting for key, setting in value.items()}
                 names += options[option] if option in ("where", "normalize") else ()
         names = list(dict.fromkeys(names))
         longest = max(rows.shape[1] for rows in examples)
@@ -151,7 +224,7 @@ class Pattern:
         settings = Settings(tuple(names))
         stand_in = Snapshot(settings, (bare_segment([Piece(0, 0, values)], settings),), 1)
         queries = [(np.array(rows), np.arange(len(rows))) for rows in examples]
-        return _together(stand_in, queries, Options(**options))
+        return _together(stand_in, queries, SearchOptions(**options))
 
     def _info(self) -> Summary:
         given = self._given
@@ -175,7 +248,7 @@ class Pattern:
         return f"<Pattern {self._name!r} of {count:,} example{'s' * (count != 1)}>"
 
 
-def _context(snapshot: Snapshot, rows: Floats, channels: Any, options: Options) -> Context:
+def _context(snapshot: Snapshot, rows: Floats, channels: Ints, options: SearchOptions) -> Context:
     if (is_missing := np.isnan(rows)).any():
         mask = None if options.ignore is None else ignored_samples(options.ignore, rows)
         options = replace(options, ignore=is_missing if mask is None else is_missing | mask)
@@ -185,7 +258,9 @@ def _context(snapshot: Snapshot, rows: Floats, channels: Any, options: Options) 
     return context
 
 
-def _together(snapshot: Snapshot, queries: list[Any], options: Options) -> dict[int, Context]:
+def _together(
+    snapshot: Snapshot, queries: list[tuple[Floats, Ints]], options: SearchOptions
+) -> dict[int, Context]:
     """The examples that fit in the data, with one rule for how far apart their matches lie."""
     contexts: dict[int, Context] = {}
     for example, (rows, channels) in enumerate(queries):

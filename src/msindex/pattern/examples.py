@@ -2,28 +2,27 @@
 
 from collections.abc import Iterable, Mapping, Set
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from msindex.compiled.arrays import Floats
 from msindex.errors import InputError, advice_of
 from msindex.query.arguments import plain
-from msindex.query.rows import Step, Window, loaded, step_of, warn_of_another_step
+from msindex.query.rows import TimeStep, Window, loaded, step_of, warn_of_another_step
 from msindex.readers import is_table
 from msindex.readers.arrays import TRANSPOSE_HINT, real_array
 from msindex.readers.options import as_list
 from msindex.series import names
 from msindex.series.collection import Collection
 from msindex.series.dataset import Dataset
-
-Channel = str | int  # a name, or a position in the data
+from msindex.typing import Channel, Channels
 
 
 class Examples(NamedTuple):
     values: list[Floats]  # read-only, with NaN where a value is missing
     channels: tuple[Channel, ...] | None
-    step: Step | None
+    step: TimeStep | None
 
     @property
     def references(self) -> tuple[Channel, ...]:
@@ -37,7 +36,7 @@ def mirrored(values: Floats) -> Floats:
     return 2 * sums / np.maximum(is_present.sum(axis=1, keepdims=True), 1) - values
 
 
-def as_channel(given: Any) -> Channel:
+def as_channel(given: object) -> Channel:
     if isinstance(given, str):
         return str(given)
     if not isinstance(given, Integral) or isinstance(given, bool) or int(given) < 0:
@@ -45,8 +44,10 @@ def as_channel(given: Any) -> Channel:
     return int(given)
 
 
-def checked(values: Iterable[Any], channels: Any, step: Step | None) -> Examples:
-    """From arrays with a row for each of `channels`, if those are known."""
+def checked(
+    values: Iterable[object], channels: Iterable[Channel] | None, step: TimeStep | None
+) -> Examples:
+    """Examples from arrays with a row for each of `channels`, if those are known."""
     known = None if channels is None else tuple(map(as_channel, channels))
     if known is not None and len(set(map(str, known))) < max(len(known), 1):
         raise InputError(f"Name at least one channel, and each once, not {list(known)!r}.")
@@ -69,7 +70,7 @@ def checked(values: Iterable[Any], channels: Any, step: Step | None) -> Examples
     return Examples(arrays, known, step)
 
 
-def _listed(examples: Any) -> list[Any]:
+def _listed(examples: object) -> list[object]:
     is_lone = isinstance(examples := plain(examples), Window | Mapping | Collection | Dataset | str)
     if is_lone or is_table(examples) or not isinstance(examples, Iterable):
         return [examples]
@@ -80,7 +81,7 @@ def _listed(examples: Any) -> list[Any]:
     return [examples] if getattr(examples, "ndim", None) == 1 else list(examples)
 
 
-def _by_channel(query: Any) -> Any:
+def _by_channel(query: object) -> object:
     """A dict if its channels have names, and else an array."""
     if not isinstance(query, Dataset):
         return query
@@ -90,7 +91,7 @@ def _by_channel(query: Any) -> Any:
     return dict(zip(query.channels, values, strict=True)) if query.named_channels else values
 
 
-def _rows_for(query: Mapping, channels: tuple[Channel, ...], are_all: bool) -> list[Any]:
+def _rows_for(query: Mapping, channels: tuple[Channel, ...], are_all: bool) -> list[object]:
     labels = [str(label) for label in query]
     found = [names.find_name(str(channel), labels) for channel in channels]
     if None in found or (are_all and len(labels) > len(channels)):
@@ -102,13 +103,16 @@ def _rows_for(query: Mapping, channels: tuple[Channel, ...], are_all: bool) -> l
     return [rows[at] for at in found if at is not None]
 
 
-def gathered(examples: Any, channels: Any) -> Examples:
-    """`channels` names the rows of arrays, and picks from queries that have names."""
+def gathered(examples: object, channels: Channels | None) -> Examples:
+    """Examples from queries in any form.
+
+    `channels` names the rows of arrays, and picks from queries that have names.
+    """
     if isinstance(channels, Set) and len(channels) > 1:
         raise InputError("channels must be in the order of the examples' rows, and a set has none.")
     known = None if channels is None else tuple(map(as_channel, as_list(plain(channels))))
     values = []
-    steps: list[Step] = []
+    steps: list[TimeStep] = []
     for at, given in enumerate(_listed(examples)):
         try:
             query = loaded(given, tuple(map(str, known or ())))

@@ -4,33 +4,36 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from msindex.errors import InputError
 from msindex.pattern.examples import Examples, checked
-from msindex.query.rows import Step
+from msindex.query.rows import TimeStep
 from msindex.series.times import duration
 from msindex.storage import documents
+from msindex.support.aliases import Json, JsonObject, Keywords
 
 KIND = documents.Kind("pattern", 1)
 
 
-def _encoded(option: Any) -> Any:
-    """JSON's keys are text, so a dict with a position among its keys becomes a list."""
+def _encoded(option: object) -> Json:
+    """An option as JSON.
+
+    JSON's keys are text, so a dict with a position among its keys becomes a list.
+    """
     if isinstance(option, dict) and not all(isinstance(key, str) for key in option):
         return [{"channel": key, "value": value} for key, value in option.items()]
     return option
 
 
-def _decoded(option: Any) -> Any:
+def _decoded(option: Json) -> object:
     if isinstance(option, list) and option and isinstance(option[0], dict):
         return {entry["channel"]: entry["value"] for entry in option}
     return option
 
 
-def content_of(examples: Examples, options: dict[str, Any]) -> dict[str, Any]:
+def content_of(examples: Examples, options: Keywords) -> JsonObject:
     step = examples.step and {"seconds" if examples.step.unit else "units": examples.step.size}
     return {
         "channels": examples.channels and list(examples.channels),
@@ -42,23 +45,26 @@ def content_of(examples: Examples, options: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def text_of(content: dict[str, Any]) -> str:
+def text_of(content: JsonObject) -> str:
     return documents.text_of(KIND, content)
 
 
-def save(path: Path, content: dict[str, Any]) -> None:
+def save(path: Path, content: JsonObject) -> None:
     documents.save(path, KIND, content)
 
 
-def _step(given: Any) -> Step | None:
-    """Whoever edits the file may write a step that is unknown as null, or a duration as text."""
+def _step(given: Json) -> TimeStep | None:
+    """The examples' step in a file.
+
+    Whoever edits the file may write a step that is unknown as null, or a duration as text.
+    """
     is_keyed = isinstance(given, dict) and len(given) == 1 and given.keys() <= {"seconds", "units"}
     ((key, size),) = given.items() if is_keyed else [("seconds", given)]
     if size is None:
         return None
     unit = "s" if key == "seconds" else None
     try:
-        return Step(duration("step", size, unit), unit)
+        return TimeStep(duration("step", size, unit), unit)
     except InputError:
         raise ValueError(
             f'its step is {given!r}. Write it as {{"seconds": 60}}, or as null'
@@ -66,7 +72,7 @@ def _step(given: Any) -> Step | None:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[tuple[Examples, dict[str, Any]]]:
+def reading(path: Path) -> Iterator[tuple[Examples, Keywords]]:
     """The examples and the options. If the caller refuses them, the file is damaged."""
     with documents.reading(path, KIND) as content:
         if not isinstance(channels := content["channels"], list | None):

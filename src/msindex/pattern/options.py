@@ -10,15 +10,17 @@ from msindex.errors import InputError, Remedy, refusal
 from msindex.pattern.examples import Examples, as_channel
 from msindex.query.arguments import is_number, labelled
 from msindex.series import names
+from msindex.support.aliases import Json, Keywords
+from msindex.typing import Channel, Channels
 
 _OF_QUERIED = ("normalize", "weights", "amplitude")  # as dicts, they are about the examples' rows
 _ENDLESS = 1e308  # JSON has no infinity, and a range takes this for it
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any) -> Json:
     value = labelled(value)
     if isinstance(value, Mapping):
-        return {as_channel(key): _plain(own) for key, own in value.items()}
+        return {as_channel(key): _plain(setting) for key, setting in value.items()}
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, tuple | list):
@@ -28,17 +30,19 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _with_own_keys(option: str, given: dict, examples: Examples) -> dict:
-    """Keyed as the examples' channels are, where a key is one of those."""
-    own = examples.references
+def _keyed_like_examples(option: str, given: dict, examples: Examples) -> dict:
+    """An option by channel, keyed as the examples' channels are, where a key is one of those."""
+    references = examples.references
     found = {}
     for key, value in given.items():
-        if (at := names.find_name(str(key), [str(channel) for channel in own])) is not None:
-            key = own[at]
-        elif option in _OF_QUERIED and not (isinstance(key, str) and isinstance(own[0], str)):
+        if (at := names.find_name(str(key), [str(channel) for channel in references])) is not None:
+            key = references[at]
+        elif option in _OF_QUERIED and not (
+            isinstance(key, str) and isinstance(references[0], str)
+        ):
             raise refusal(
                 f"{option} is for channel {key!r}, and a pattern cannot tell which of its "
-                f"channels, {names.listing(own)}, that is.",
+                f"channels, {names.listing(references)}, that is.",
                 Remedy("To name the examples' rows", channels=...),
             )
         if key in found:
@@ -47,28 +51,32 @@ def _with_own_keys(option: str, given: dict, examples: Examples) -> dict:
     return found
 
 
-def by_pattern_channel(options: dict[str, Any], examples: Examples) -> dict[str, Any]:
+def by_pattern_channel(options: Keywords, examples: Examples) -> Keywords:
     plain = {name: _plain(value) for name, value in options.items()}
-    own = examples.references
-    if examples.channels and np.ndim(plain["weights"]) == 1 and len(plain["weights"]) == len(own):
-        plain["weights"] = dict(zip(own, plain["weights"], strict=True))
+    references = examples.references
+    if (
+        examples.channels
+        and np.ndim(plain["weights"]) == 1
+        and len(plain["weights"]) == len(references)
+    ):
+        plain["weights"] = dict(zip(references, plain["weights"], strict=True))
     for name, value in plain.items():
         if isinstance(value, dict):
-            plain[name] = _with_own_keys(name, value, examples)
+            plain[name] = _keyed_like_examples(name, value, examples)
     if isinstance(plain["normalize"], dict):  # a search would give the others the index's mode
-        plain["normalize"] = dict.fromkeys(own, True) | plain["normalize"]
+        plain["normalize"] = dict.fromkeys(references, True) | plain["normalize"]
     return plain
 
 
-def for_channels(options: dict[str, Any], channels: Any, known: tuple[str, ...]) -> dict[str, Any]:
-    """For a search of only some of the pattern's channels."""
+def for_channels(options: Keywords, channels: Channels, known: tuple[str, ...]) -> Keywords:
+    """The options for a search of only some of the pattern's channels."""
     queried = names.positions(channels, known)
 
-    def is_queried(key: Any) -> bool:
+    def is_queried(key: Channel) -> bool:
         return (key if isinstance(key, int) else names.find_name(key, known)) in queried
 
     return {
-        name: {key: own for key, own in value.items() if is_queried(key)}
+        name: {key: setting for key, setting in value.items() if is_queried(key)}
         if name in _OF_QUERIED and isinstance(value, dict)
         else value
         for name, value in options.items()

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from msindex.compiled.arrays import Ints
 from msindex.errors import InputError
 from msindex.series import names
 from msindex.series.pieces import START_BITS
+from msindex.typing import ByChannel, Channels
+
+_Value = TypeVar("_Value")
 
 
 def plain(value: Any) -> Any:
@@ -25,7 +28,7 @@ def plain(value: Any) -> Any:
 def reusable(value: Any) -> Any:
     """`plain`, also for the values of a dict."""
     if isinstance(value := plain(value), Mapping):
-        return {key: plain(own) for key, own in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     return value
 
 
@@ -38,7 +41,7 @@ def labelled(value: Any) -> Any:
     return value
 
 
-def whole_number(name: str, value: Any, lowest: int) -> int:
+def whole_number(name: str, value: object, lowest: int) -> int:
     value = plain(value)
     if (
         not isinstance(value, int | np.integer)
@@ -49,46 +52,42 @@ def whole_number(name: str, value: Any, lowest: int) -> int:
     return int(value)
 
 
-def rows_within_reach(name: str, value: Any, lowest: int) -> int:
+def rows_within_reach(name: str, value: object, lowest: int) -> int:
     if (rows := whole_number(name, value, lowest)) >= 1 << START_BITS:
         raise InputError(f"{name} is {rows:,}, which is more rows than any series has.")
     return rows
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     value = plain(value)
     if not (isinstance(value, bool | np.bool_) or (is_number(value) and value in (0, 1))):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def a_path(value: Any) -> Path:
+def a_path(value: object) -> Path:
     if not isinstance(value, str | os.PathLike) or "\0" in str(value):
         raise InputError(f"path must be text or a Path, not {value!r:.80}.")
     return Path(value)
 
 
-def chosen_channels(channels: Any, known: tuple[str, ...]) -> Ints:
+def chosen_channels(channels: Channels | None, known: tuple[str, ...]) -> Ints:
     if channels is None:
         return np.arange(len(known), dtype=np.int64)
-    is_plain = type(channels) is list and set(map(type, channels)) == {int}
-    if (
-        is_plain
-        and min(channels) >= 0
-        and max(channels) < len(known)
-        and len(set(channels)) == len(channels)
-    ):
-        return np.array(channels, np.int64)  # the usual case, in a quarter of the time
+    if type(channels) is list and set(map(type, channels)) == {int}:
+        is_inside = min(channels) >= 0 and max(channels) < len(known)
+        if is_inside and len(set(channels)) == len(channels):
+            return np.array(channels, np.int64)  # the usual case, in a quarter of the time
     return np.array(names.positions(channels, known), np.int64)
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def by_channel(
-    option: str, given: Mapping, channels: Ints, known: tuple[str, ...]
-) -> dict[int, Any]:
+    option: str, given: ByChannel[_Value], channels: Ints, known: tuple[str, ...]
+) -> dict[int, _Value]:
     """A dict by channel as one by slot. Each of its channels must be queried."""
     slots = {channel: slot for slot, channel in enumerate(channels.tolist())}
     positions = names.positions(list(given), known)

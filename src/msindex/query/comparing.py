@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from msindex.query.arguments import by_channel, is_number, labelled, reusable
 from msindex.readers.arrays import real_array
 from msindex.segments.snapshot import Snapshot
 from msindex.series import names
+from msindex.support.aliases import Keywords
+from msindex.typing import Mask, Mode, Normalize, Weights
 
 _ROUNDING = 2.0**-50  # of a similarity
 
 BALANCED = "balanced"
 MODES = {"raw": RAW, "center": CENTRED, "relative": RELATIVE, "normalize": NORMALISED}
-_SPELLED = {RAW: False, CENTRED: "center", RELATIVE: "relative", NORMALISED: True}
+_SPELLED: dict[int, Mode] = {RAW: False, CENTRED: "center", RELATIVE: "relative", NORMALISED: True}
 
 
 class Settled(NamedTuple):
@@ -29,11 +31,11 @@ class Settled(NamedTuple):
     values: np.ndarray
 
 
-def as_options(measures: Ints, weights: Floats) -> dict[str, Any]:
+def as_options(measures: Ints, weights: Floats) -> Keywords:
     return {"normalize": Settled(measures), "weights": Settled(weights)}
 
 
-def _measure(mode: Any) -> int:
+def _measure(mode: object) -> int:
     if (
         isinstance(mode, str)
         and (spelled := mode.replace("centre", "center").replace("ise", "ize")) in MODES
@@ -47,7 +49,9 @@ def _measure(mode: Any) -> int:
     )
 
 
-def chosen_measures(normalize: Any, channels: Ints, snapshot: Snapshot) -> Ints | int:
+def chosen_measures(
+    normalize: "Normalize | Settled | None", channels: Ints, snapshot: Snapshot
+) -> Ints | int:
     """One for all slots, or one for each. A dict may name channels that are not queried."""
     if isinstance(normalize, Settled):
         return normalize.values
@@ -56,21 +60,23 @@ def chosen_measures(normalize: Any, channels: Ints, snapshot: Snapshot) -> Ints 
         return usual if normalize is None else _measure(normalize)
     measures = np.full(len(snapshot.settings.channels), usual)
     if normalize:
-        own = names.positions(list(normalize), snapshot.settings.channels)
-        measures[own] = [_measure(mode) for mode in normalize.values()]
+        positions = names.positions(list(normalize), snapshot.settings.channels)
+        measures[positions] = [_measure(mode) for mode in normalize.values()]
     return measures[channels]
 
 
-def modes_with(measures: Ints | int, channels: list[str], changed: list[str], mode: Any) -> Any:
+def modes_with(
+    measures: Ints | int, channels: list[str], changed: list[str], mode: Mode
+) -> Normalize:
     """The option `normalize` that gives some of the channels another mode."""
     if len(changed) == len(channels):
         return mode
-    own = zip(channels, np.broadcast_to(measures, len(channels)).tolist(), strict=True)
-    kept = {name: _SPELLED[measure] for name, measure in own if name not in changed}
+    pairs = zip(channels, np.broadcast_to(measures, len(channels)).tolist(), strict=True)
+    kept = {name: _SPELLED[measure] for name, measure in pairs if name not in changed}
     return kept | dict.fromkeys(changed, mode)
 
 
-def ignored_samples(ignore: Any, query: Floats) -> Flags | None:
+def ignored_samples(ignore: Mask, query: Floats) -> Flags | None:
     """A mask like the query, or None if every sample counts."""
     if isinstance(ignore, str) and ignore == "missing":
         mask = ~np.isfinite(query)
@@ -93,7 +99,7 @@ def ignored_samples(ignore: Any, query: Floats) -> Flags | None:
     return np.broadcast_to(mask, query.shape).copy() if mask.any() else None
 
 
-def given_weights(weights: Any, channels: Ints, known: tuple[str, ...]) -> Floats:
+def given_weights(weights: object, channels: Ints, known: tuple[str, ...]) -> Floats:
     if isinstance(weights, Settled):
         return weights.values
     if isinstance(weights, Mapping):
@@ -115,11 +121,13 @@ def given_weights(weights: Any, channels: Ints, known: tuple[str, ...]) -> Float
     return array
 
 
-def is_balanced(weights: Any) -> bool:
+def is_balanced(weights: object) -> bool:
     return isinstance(weights, str) and weights == BALANCED
 
 
-def weights_unless_balanced(weights: Any, channels: Ints, known: tuple[str, ...]) -> Floats | None:
+def weights_unless_balanced(
+    weights: Weights | None, channels: Ints, known: tuple[str, ...]
+) -> Floats | None:
     if is_balanced(weights):
         return None
     weights = np.ones(len(channels)) if weights is None else reusable(labelled(weights))
@@ -127,7 +135,7 @@ def weights_unless_balanced(weights: Any, channels: Ints, known: tuple[str, ...]
 
 
 def _variance_in_the_data(snapshot: Snapshot, channel: int, measure: int) -> float:
-    """In the units of a transformed window."""
+    """A channel's variance, in the units of a transformed window."""
     if measure == NORMALISED:
         return 1.0
     mean, variance = snapshot.moments(channel)
@@ -149,12 +157,12 @@ def query_energy(prepared: Prepared) -> float:
     return float(prepared.slots["weight"] @ prepared.slots["spread"] ** 2)
 
 
-def similarities(distance: Any, prepared: Prepared) -> Any:
+def similarities(distance: Floats | float, prepared: Prepared) -> Floats | float:
     energy = query_energy(prepared)
     return np.maximum(1 - np.square(distance) / 2 / energy, 0.0) if energy else distance * math.nan
 
 
-def checked_similarity(min_similarity: Any) -> float:
+def checked_similarity(min_similarity: float) -> float:
     if not is_number(min_similarity) or not 0 < min_similarity <= 1:
         raise refusal(
             f"A similarity is above 0 and at most 1, not {min_similarity!r}.",
@@ -163,7 +171,7 @@ def checked_similarity(min_similarity: Any) -> float:
     return float(min_similarity)
 
 
-def distance_for(min_similarity: Any, prepared: Prepared) -> float:
+def distance_for(min_similarity: float, prepared: Prepared) -> float:
     """The greatest with this similarity, so that a reported similarity returns its match."""
     least = checked_similarity(min_similarity)
     if not (energy := query_energy(prepared)):

@@ -44,11 +44,11 @@ class Context:
         return self.request.allowed_by_length is not None
 
     def with_ranks(self, ranks: Callable[[int], Ints], **changes: Any) -> "Context":
-        """With other allowed ranks for each length, and other fields of the request."""
+        """The context with other allowed ranks for each length, and other fields of the request."""
         allowed = {length: ranks(length) for length in self.paces}
         paces = {
-            n: Pace(replace(own, allowed=allowed[n], **changes), at._replace(allowed=allowed[n]))
-            for n, (own, at) in self.paces.items()
+            n: Pace(replace(asked, allowed=allowed[n], **changes), at._replace(allowed=allowed[n]))
+            for n, (asked, at) in self.paces.items()
         }
         first = next(iter(allowed.values()), EVERY_RANK)
         by_length = allowed if self.is_stretched else None
@@ -57,17 +57,17 @@ class Context:
         return replace(self, request=request, prepared=prepared, paces=paces)
 
     def asking(self, **changes: Any) -> "Context":
-        """With other fields of the request."""
-        paces = {n: Pace(replace(own, **changes), at) for n, (own, at) in self.paces.items()}
+        """The context with other fields of the request."""
+        paces = {n: Pace(replace(asked, **changes), at) for n, (asked, at) in self.paces.items()}
         return replace(self, request=replace(self.request, **changes), paces=paces)
 
     def at_length(self, length: int) -> "Context":
-        """For only one of its lengths."""
+        """The context for only one of its lengths."""
         if not self.is_stretched:
             return self
         pace = self.paces[length]
-        own = pace.request.allowed
-        request = replace(self.request, allowed=own, allowed_by_length={length: own})
+        allowed = pace.request.allowed
+        request = replace(self.request, allowed=allowed, allowed_by_length={length: allowed})
         return replace(self, request=request, paces={length: pace})
 
     def ranks(self, length: int) -> Ints:
@@ -75,7 +75,8 @@ class Context:
         return self.places.ranks(length, self.marked)
 
     def lean(self) -> "Context":
-        """For an answer to keep: with `starts`, each length's ranks can take megabytes."""
+        """The context without its ranks, for an answer to keep: with `starts`, each length's ranks
+        can take megabytes."""
         return self if self.places.starts is None else self.with_ranks(lambda _: EVERY_RANK)
 
     def counted(self, slot: int, length: int) -> Flags:
@@ -107,15 +108,15 @@ class Context:
 
     def channel_squares(self, window: Floats) -> Floats:
         """A window's weighted squared distance on each queried channel."""
-        query, own = self._compared(window)
+        query, compared = self._compared(window)
         path = self.path(window)
-        squares = ((query[:, path[:, 0]] - own[:, path[:, 1]]) ** 2).sum(axis=1)
+        squares = ((query[:, path[:, 0]] - compared[:, path[:, 1]]) ** 2).sum(axis=1)
         return squares * self.paces[window.shape[1]].prepared.slots["weight"]
 
     def sizes(self, window: Floats) -> Floats:
         """On each queried channel, how much a window varies beside the query. See `Match.size`."""
-        own, query = (self._variations(values) for values in (window, self.request.query))
-        return own / np.where(query > 0, query, np.nan)
+        variations, query = (self._variations(values) for values in (window, self.request.query))
+        return variations / np.where(query > 0, query, np.nan)
 
     def _variations(self, window: Floats) -> Floats:
         """Each channel's deviation; as a share of its mean if it is relative."""

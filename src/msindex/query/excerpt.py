@@ -9,14 +9,17 @@ from msindex.query.context import Context
 from msindex.query.filters import EVERYWHERE
 from msindex.query.outcome import Outcome
 from msindex.segments.building import bare_segment
+from msindex.segments.row_ranges import copied, covering
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
-from msindex.segments.stretches import copied, covering
 from msindex.series.tiles import EVERY_RANK
 
 
 def excerpt_of(outcome: Outcome, picks: Records) -> Outcome:
-    """Its snapshot has only the queried channels. What needs more must be worked out before."""
+    """The outcome with only the rows of some picks.
+
+    Its snapshot has only the queried channels. What needs more must be worked out before.
+    """
     whole = outcome.first.snapshot
     channels = outcome.first.request.channels
     settings = replace(whole.settings, channels=tuple(outcome.first.channels), other_columns=())

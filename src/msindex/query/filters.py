@@ -16,12 +16,13 @@ from msindex.series import names
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import EVERY_RANK, intersected, merged, without_range
 from msindex.support.warning import warn
+from msindex.typing import Amplitude, ByChannel, Limits, Place, SeriesIds, StartsBySeries
 
 BY_PLACE = ("within", "without", "after", "before", "starts")
 _LARGEST = np.finfo(float).max
 
 
-def _is_id(series: Any, snapshot: Snapshot) -> bool:
+def _is_id(series: object, snapshot: Snapshot) -> bool:
     try:
         return series in snapshot.keys
     except TypeError:
@@ -29,9 +30,10 @@ def _is_id(series: Any, snapshot: Snapshot) -> bool:
 
 
 def _warn_of_ranges(option: str, series: Mapping) -> None:
-    def is_range(value: Any) -> bool:
-        is_pair = isinstance(value, tuple | list) and len(value) == 2
-        return isinstance(value, range | slice) or (is_pair and not np.ndim(value[0]))
+    def is_range(value: object) -> bool:
+        if isinstance(value, tuple | list):
+            return len(value) == 2 and not np.ndim(value[0])
+        return isinstance(value, range | slice)
 
     if any(map(is_range, series.values())):
         warn(
@@ -41,22 +43,23 @@ def _warn_of_ranges(option: str, series: Mapping) -> None:
         )
 
 
-def series_flags(option: str, series: Any, snapshot: Snapshot) -> Flags:
+def series_flags(option: str, series: SeriesIds, snapshot: Snapshot) -> Flags:
     """One id or several, as a flag for each series key."""
     if isinstance(series, Mapping):
         _warn_of_ranges(option, series)
-    single = isinstance(series, str | bytes) or not isinstance(series, Iterable)
-    if single or (isinstance(series, tuple) and _is_id(series, snapshot)):
-        series = [series]
+    is_one = isinstance(series, str | bytes) or (
+        isinstance(series, tuple) and _is_id(series, snapshot)
+    )
+    several: Iterable = series if isinstance(series, Iterable) and not is_one else [series]
     flags = np.zeros(snapshot.next_key, np.bool_)
     try:
-        flags[[snapshot.key_of(one) for one in series]] = True
+        flags[[snapshot.key_of(one) for one in several]] = True
     except InputError as error:
         raise InputError(f"{error} {option} takes series ids, not positions or a mask.") from None
     return flags
 
 
-def series_within(snapshot: Snapshot, within: Any) -> Flags | None:
+def series_within(snapshot: Snapshot, within: SeriesIds | None) -> Flags | None:
     """A flag for each series key, or None for all."""
     if within is None:
         return None
@@ -65,7 +68,9 @@ def series_within(snapshot: Snapshot, within: Any) -> Flags | None:
     return chosen
 
 
-def less_series(snapshot: Snapshot, chosen: Flags | None, without: Any) -> Flags | None:
+def less_series(
+    snapshot: Snapshot, chosen: Flags | None, without: SeriesIds | None
+) -> Flags | None:
     if without is None:
         return chosen
     others = ~series_flags("without", without, snapshot)
@@ -76,7 +81,7 @@ def _place(option: str, place: Any, snapshot: Snapshot) -> Any:
     return whole_number(option, place, 0) if is_row(place) else moment_of(option, place, snapshot)
 
 
-def _row_in_each_series(option: str, place: Any, snapshot: Snapshot) -> Ints:
+def _row_in_each_series(option: str, place: Place, snapshot: Snapshot) -> Ints:
     """By series key: the first row that is not before a row or a time."""
     if is_row(place):
         warn_of_a_year(option, place, snapshot)
@@ -116,7 +121,7 @@ class Starts(NamedTuple):
     ranks: Ints
 
 
-def parsed_starts(starts: Any, snapshot: Snapshot) -> Starts:
+def parsed_starts(starts: "StartsBySeries | Starts", snapshot: Snapshot) -> Starts:
     if isinstance(starts, Starts):
         return starts
     if not isinstance(starts, Mapping):
@@ -152,9 +157,13 @@ EVERYWHERE = Places()
 
 
 def chosen_places(
-    snapshot: Snapshot, chosen: Flags | None, after: Any, before: Any, starts: Any
+    snapshot: Snapshot,
+    chosen: Flags | None,
+    after: Place | None,
+    before: Place | None,
+    starts: "StartsBySeries | Starts | None",
 ) -> Places:
-    """`chosen` has a flag for each series key."""
+    """Where the filters let a window lie. `chosen` has a flag for each series key."""
     starts = None if starts is None else parsed_starts(starts, snapshot)
     if chosen is None and after is None and before is None:
         return EVERYWHERE if starts is None else Places(None, starts)
@@ -169,7 +178,7 @@ def chosen_places(
     return Places(rows + (np.arange(snapshot.next_key) << START_BITS)[:, None], starts)
 
 
-def value_ranges(where: Any, known: tuple[str, ...]) -> Records:
+def value_ranges(where: ByChannel[Limits], known: tuple[str, ...]) -> Records:
     if not isinstance(where, Mapping):
         raise InputError(f"where must be a dict such as {{'speed': (100, None)}}, not {where!r}.")
     ranges = np.empty(len(where), Range.dtype)
@@ -179,7 +188,7 @@ def value_ranges(where: Any, known: tuple[str, ...]) -> Records:
     return ranges
 
 
-def _multiples(given: Any) -> tuple[float, float]:
+def _multiples(given: float | Limits) -> tuple[float, float]:
     if is_number(given):
         if not given >= 1:
             raise InputError(
@@ -192,7 +201,7 @@ def _multiples(given: Any) -> tuple[float, float]:
     return max(low, 0.0), high
 
 
-def amplitude_limits(amplitude: Any, channels: Ints, known: tuple[str, ...]) -> Floats:
+def amplitude_limits(amplitude: Amplitude, channels: Ints, known: tuple[str, ...]) -> Floats:
     """(slots, 2): the lowest and the highest multiple of the query's deviation."""
     if not isinstance(amplitude, Mapping):
         return np.tile(_multiples(amplitude), (len(channels), 1))

@@ -4,9 +4,10 @@ import bisect
 import datetime as dt
 import math
 import re
+from collections.abc import Hashable
 from itertools import pairwise
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -22,7 +23,9 @@ from msindex.series.times import (
     show_time,
     to_stored,
 )
+from msindex.support.aliases import Moment
 from msindex.support.warning import warn
+from msindex.typing import Length, Place
 
 _DURATIONS = (str, dt.timedelta, np.timedelta64)
 _YEARS = range(1000, 3000)
@@ -38,21 +41,21 @@ class Marked(NamedTuple):
     key: int
     row: int
     length: int
-    moment: Any  # the time that was given as its start, or None
-    given_length: Any = None
-    given_end: Any = None
+    moment: Moment | None  # the time that was given as its start, or None
+    given_length: Length | None = None
+    given_end: Place | None = None
 
 
 class Row(int):
     """A row number that cannot have been meant as a year."""
 
 
-def is_row(place: Any) -> bool:
-    """Integers are row numbers, and anything else is a time."""
+def is_row(place: object) -> TypeGuard[int]:
+    """Whether a place is a row number. Integers are row numbers, and anything else is a time."""
     return isinstance(place, Integral) and not isinstance(place, bool | np.timedelta64)
 
 
-def warn_of_a_year(option: str, place: Any, snapshot: Snapshot) -> None:
+def warn_of_a_year(option: str, place: Place | None, snapshot: Snapshot) -> None:
     """If a row number could as well be a year of the data."""
     if not is_row(place) or isinstance(place, Row) or int(place) not in _YEARS:
         return
@@ -91,7 +94,7 @@ def too_short(marked: Marked, snapshot: Snapshot) -> InputError | None:
     return refusal(cause, Remedy(f"For {rows} rows", length=rows))
 
 
-def moment_of(option: str, time: Any, snapshot: Snapshot) -> Any:
+def moment_of(option: str, time: Place, snapshot: Snapshot) -> Moment:
     """A time as the data's times are stored."""
     dtype = snapshot.settings.time_dtype
     if dtype is None or isinstance(time, bool | np.bool_):
@@ -107,12 +110,12 @@ def time_of(snapshot: Snapshot, key: int, row: int) -> Any:
     return snapshot.times_at(np.array([key]), np.array([row]))[0]  # type: ignore[index]
 
 
-def _first_row_from(snapshot: Snapshot, key: int, moment: Any) -> int:
+def _first_row_from(snapshot: Snapshot, key: int, moment: Moment) -> int:
     rows = range(int(snapshot.lengths[key]))
     return bisect.bisect_left(rows, moment, key=lambda row: time_of(snapshot, key, row))
 
 
-def _start_row(snapshot: Snapshot, key: int, start: Any, moment: Any) -> int:
+def _start_row(snapshot: Snapshot, key: int, start: Place, moment: Any) -> int:
     row = _first_row_from(snapshot, key, moment)
     rows = int(snapshot.lengths[key])
     zone = snapshot.settings.zone
@@ -129,14 +132,17 @@ def _start_row(snapshot: Snapshot, key: int, start: Any, moment: Any) -> int:
     return row
 
 
-def _needs_rows(length: Any) -> InputError:
+def _needs_rows(length: Length | None) -> InputError:
     return InputError(
         f"length must be a number of rows, since the data has no times: got {length!r}."
     )
 
 
-def _duration(snapshot: Snapshot, length: Any) -> float:
-    """In the times' unit. A length of under two rows is refused later, with the same doubt."""
+def _duration(snapshot: Snapshot, length: Length | None) -> float:
+    """A duration in the times' unit.
+
+    A length of under two rows is refused later, with the same doubt.
+    """
     step = snapshot.usual_step
     unit = snapshot.settings.unit
     size = duration("length", length, unit)
@@ -145,13 +151,13 @@ def _duration(snapshot: Snapshot, length: Any) -> float:
     return size
 
 
-def _moment_after(snapshot: Snapshot, marked: Marked, length: Any) -> Any:
+def _moment_after(snapshot: Snapshot, marked: Marked, length: Length | None) -> Moment:
     """The start, plus a duration."""
     if snapshot.settings.time_dtype is None:
         raise _needs_rows(length)
     start = time_of(snapshot, marked.key, marked.row) if marked.moment is None else marked.moment
     size = _duration(snapshot, length)
-    if not snapshot.settings.has_dates:  # the end is left out, even if rounding makes it late
+    if not isinstance(start, np.datetime64):  # the end is left out, even if rounding makes it late
         return start + size - 4 * np.spacing(abs(start) + size)
     if size < _NANOSECOND_REACH and start.dtype == "datetime64[ns]":
         return start + np.timedelta64(round(size * 1e9), "ns")
@@ -159,7 +165,7 @@ def _moment_after(snapshot: Snapshot, marked: Marked, length: Any) -> Any:
     return comparable(end, start.dtype)
 
 
-def rows_in(snapshot: Snapshot, length: Any) -> int:
+def rows_in(snapshot: Snapshot, length: Length) -> int:
     """A length for windows anywhere: a duration counts the usual steps that begin within it."""
     if not isinstance(length := plain(length), _DURATIONS):
         return rows_within_reach("length", length, 2)
@@ -179,7 +185,7 @@ def rows_in(snapshot: Snapshot, length: Any) -> int:
     return rows
 
 
-def _length_of(snapshot: Snapshot, marked: Marked, length: Any, end: Any) -> int:
+def _length_of(snapshot: Snapshot, marked: Marked, length: Length | None, end: Place | None) -> int:
     if length is not None and end is not None:
         raise InputError("Give the query's length or its end, not both.")
     if end is None and not isinstance(length, _DURATIONS):
@@ -206,14 +212,16 @@ def _length_of(snapshot: Snapshot, marked: Marked, length: Any, end: Any) -> int
 
 
 def longest_part(marked: Marked, cuts: np.ndarray) -> Remedy:
-    """Marking only that, where these rows each begin a new part."""
+    """The remedy of marking only the longest part, where these rows each begin a new one."""
     edges = [marked.row, *cuts.tolist(), marked.row + marked.length]
     first, stop = max(pairwise(edges), key=lambda part: part[1] - part[0])
     extent = {"length": stop - first} if marked.given_end is None else {"end": Row(stop)}
     return Remedy("For its longest part without one", start=Row(first), **extent)
 
 
-def marked_window(snapshot: Snapshot, series: Any, start: Any, length: Any, end: Any) -> Marked:
+def marked_window(
+    snapshot: Snapshot, series: Hashable, start: Place, length: Length | None, end: Place | None
+) -> Marked:
     start, length, end = map(plain, (start, length, end))
     key = snapshot.key_of(series)
     moment = None if is_row(start) else moment_of("start", start, snapshot)
@@ -240,7 +248,9 @@ def marked_window(snapshot: Snapshot, series: Any, start: Any, length: Any, end:
     return marked._replace(length=length)
 
 
-def row_range(snapshot: Snapshot, series: Any, start: Any, end: Any) -> tuple[int, int, int]:
+def row_range(
+    snapshot: Snapshot, series: Hashable, start: Place | None, end: Place | None
+) -> tuple[int, int, int]:
     """A series' key, and the bounds within it of a slice by rows or times."""
     key = snapshot.key_of(series)
     start = plain(start)

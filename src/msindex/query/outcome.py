@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from msindex.compiled.arrays import Records
-from msindex.engine.prepared import counted_stretches
+from msindex.engine.prepared import counted_ranges
 from msindex.errors import Advice
 from msindex.query.context import Context
 from msindex.segments import seams
+from msindex.typing import Stats
 
 
 @dataclass(eq=False)
@@ -20,19 +20,19 @@ class Outcome:
     seconds: float = 0.0
     count_matches: Callable[[int], int] | None = None  # with another k
     notes: list[Advice] | None = None  # once they are read
-    counted_stats: dict[str, Any] | None = None  # once they are read
+    counted_stats: Stats | None = None  # once they are read
 
     @property
     def first(self) -> Context:
-        """For what all examples have in common."""
+        """The first example's context, for what all examples have in common."""
         return next(iter(self.contexts.values()))
 
     @property
-    def stats(self) -> dict[str, Any]:
+    def stats(self) -> Stats:
         self.counted_stats = self.counted_stats or self._count_windows()
         return self.counted_stats
 
-    def _count_windows(self) -> dict[str, Any]:
+    def _count_windows(self) -> Stats:
         context = min(self.contexts.values(), key=lambda one: min(one.paces))
         shortest = min(context.paces)  # a start counts once
         blocks, mass, verified = self.counts
@@ -40,7 +40,7 @@ class Outcome:
         allowed = context.places.ranks(shortest)
         windows = snapshot.window_count(shortest, allowed)
         needed = [
-            (channel, counted_stretches(~context.counted(slot, shortest)))
+            (channel, counted_ranges(~context.counted(slot, shortest)))
             for slot, channel in enumerate(context.request.channels.tolist())
         ]
         missing = seams.windows_with_missing(snapshot, shortest, needed, allowed)

@@ -2,7 +2,6 @@
 
 from itertools import count
 from numbers import Integral
-from typing import Any
 
 from msindex.engine.paces import stretched_lengths
 from msindex.engine.request import band_for
@@ -13,7 +12,7 @@ MOST_CELLS = 100_000_000  # times channels, in one window's table: about a secon
 MOST_STRETCH = 3.0
 
 
-def chosen_lengths(stretch: Any, length: int) -> list[int]:
+def chosen_lengths(stretch: float | None, length: int) -> list[int]:
     if stretch is None:
         return [length]
     if not is_number(stretch) or not 0 <= stretch <= MOST_STRETCH:
@@ -29,7 +28,7 @@ def least_stretch(length: int) -> float:
     return next(n / 100 for n in count(1) if len(stretched_lengths(length, n / 100)) > 1)
 
 
-def chosen_warp(warp: Any, length: int, channels: int) -> int | float:
+def chosen_warp(warp: float | None, length: int, channels: int) -> int | float:
     """Rows, or a share of the length."""
     if warp is None:
         return 0

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 
@@ -13,12 +12,13 @@ from msindex.engine.verify.profile import distance_profile
 from msindex.engine.warp.template import make_template
 from msindex.engine.warp.verify import warped_profile
 from msindex.errors import InputError
-from msindex.query.requests import Options, prepare
+from msindex.query.requests import SearchOptions, prepare
 from msindex.segments.snapshot import Snapshot
 from msindex.segments.summaries.blocks import padded_size
 from msindex.series import names
 from msindex.series.pieces import START_BITS, UNBROKEN_FROM
 from msindex.series.tiles import EVERY_RANK, is_allowed
+from msindex.typing import CompareKeywords
 
 _OPTIONS = (
     "normalize",
@@ -50,7 +50,7 @@ def _rule_out_filtered(profile: Floats, snapshot: Snapshot, key: int, prepared: 
 
 
 def _profile_at(pace: Pace, values: Floats, snapshot: Snapshot, key: int) -> Floats:
-    """`values` holds the queried channels alone."""
+    """The distances at one length. `values` holds the queried channels alone."""
     request, prepared = pace
     rows = int(snapshot.lengths[key])
     prepared.slots["channel"] = np.arange(len(values))
@@ -64,16 +64,16 @@ def _profile_at(pace: Pace, values: Floats, snapshot: Snapshot, key: int) -> Flo
 
 
 def series_profile(
-    snapshot: Snapshot, series: Hashable, query: Floats, channels: Ints, options: dict[str, Any]
+    snapshot: Snapshot, series: Hashable, query: Floats, channels: Ints, options: CompareKeywords
 ) -> Floats:
-    """Empty if the series is shorter than the query."""
+    """The distance at each start. Empty if the series is shorter than the query."""
     if unknown := [name for name in options if name not in _OPTIONS]:
         raise InputError(
             f"profile gives every distance, so it does not take {names.listing(unknown)}. It takes "
             f"channels and {names.listing(_OPTIONS, len(_OPTIONS))}."
         )
     key = snapshot.key_of(series)
-    context = prepare(snapshot, query, channels, Options(**options))
+    context = prepare(snapshot, query, channels, SearchOptions(**options))
     rows = int(snapshot.lengths[key])
     paces = [pace for length, pace in context.paces.items() if length <= rows]
     if not paces:
@@ -84,6 +84,6 @@ def series_profile(
     values.flags.writeable = False
     best = _profile_at(paces[0], values, snapshot, key)
     for pace in paces[1:]:
-        own = _profile_at(pace, values, snapshot, key)
-        np.minimum(best[: len(own)], own, out=best[: len(own)])
+        at_length = _profile_at(pace, values, snapshot, key)
+        np.minimum(best[: len(at_length)], at_length, out=best[: len(at_length)])
     return best

@@ -3,7 +3,7 @@
 import numpy as np
 
 from msindex.engine.measures import RELATIVE
-from msindex.engine.prepared import counted_stretches
+from msindex.engine.prepared import counted_ranges
 from msindex.engine.request import Request
 from msindex.errors import InputError, Remedy, refusal
 from msindex.query.comparing import modes_with
@@ -28,11 +28,12 @@ def ignored_while_paced(request: Request) -> InputError:
 
 
 def _filling(request: Request, snapshot: Snapshot, marked: Marked) -> list[Remedy]:
-    """`fill`, if every gap in a marked query has a value on both sides, not too far off."""
+    """The remedy `fill`, if every gap in a marked query has a value on both sides, not too far
+    off."""
     first = max(marked.row - marked.length, 0)
     stop = min(marked.row + 2 * marked.length, int(snapshot.lengths[marked.key]))
     around = snapshot.values(marked.key, first, stop, request.channels)
-    runs = np.concatenate([counted_stretches(np.isfinite(own)) for own in around]) + first
+    runs = np.concatenate([counted_ranges(np.isfinite(samples)) for samples in around]) + first
     runs = runs[(runs[:, 1] > marked.row) & (runs[:, 0] < marked.row + marked.length)]
     if not len(runs) or runs.min() == first or runs.max() == stop:
         return []
@@ -40,7 +41,7 @@ def _filling(request: Request, snapshot: Snapshot, marked: Marked) -> list[Remed
 
 
 def not_finite(request: Request, snapshot: Snapshot, marked: Marked | None) -> InputError:
-    """For a query whose transform is not finite."""
+    """The error for a query whose transform is not finite."""
     channels = [snapshot.settings.channels[at] for at in request.channels]
     counts = np.ones(request.query.shape, bool) if request.ignored is None else ~request.ignored
     slots, samples = np.nonzero(~np.isfinite(request.query) & counts)
@@ -54,10 +55,12 @@ def not_finite(request: Request, snapshot: Snapshot, marked: Marked | None) -> I
     is_relative = np.broadcast_to(request.measures, len(channels)) == RELATIVE
     faulty = [
         name
-        for name, values, own, is_own in zip(
+        for name, values, counted, has_ratio in zip(
             channels, request.query, counts, is_relative, strict=True
         )
-        if is_own and own.any() and values[own].mean() <= _ROUNDING * np.abs(values[own]).max()
+        if has_ratio
+        and counted.any()
+        and values[counted].mean() <= _ROUNDING * np.abs(values[counted]).max()
     ]
     if faulty:
         return refusal(

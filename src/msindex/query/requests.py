@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -24,6 +23,19 @@ from msindex.segments.snapshot import Snapshot
 from msindex.series import names
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import EVERY_RANK
+from msindex.typing import (
+    Amplitude,
+    ByChannel,
+    Limits,
+    Mask,
+    Method,
+    Normalize,
+    Place,
+    Progress,
+    SeriesIds,
+    StartsBySeries,
+    Weights,
+)
 
 MAX_RESULTS = 2_000_000
 USUAL_OVERLAP = 0.1  # it counts each event once, and lets events follow back to back
@@ -38,33 +50,33 @@ class TooLong(InputError):
 
 
 @dataclass(slots=True)
-class Options:
-    """As a caller gave them. docs/api.md says what they mean."""
+class SearchOptions:
+    """As a caller gave them. `Index.search` says what they mean."""
 
-    k: Any = 10
-    weights: Any = None
-    max_distance: Any = None
-    exclusion: Any = None
-    overlap: Any = None
-    progress: Any = None
-    one_per_series: Any = False
-    within: Any = None
-    normalize: Any = None
-    method: Any = "auto"
-    max_results: Any = MAX_RESULTS
-    min_similarity: Any = None
-    ignore: Any = None
-    after: Any = None
-    before: Any = None
-    without: Any = None
-    starts: Any = None
-    where: Any = None
-    amplitude: Any = None
-    warp: Any = None
-    stretch: Any = None
+    k: int | None = 10
+    weights: Weights | comparing.Settled | None = None
+    max_distance: float | None = None
+    exclusion: int | None = None
+    overlap: float | None = None
+    progress: Progress | None = None
+    one_per_series: bool = False
+    within: SeriesIds | None = None
+    normalize: Normalize | comparing.Settled | None = None
+    method: Method = "auto"
+    max_results: int = MAX_RESULTS
+    min_similarity: float | None = None
+    ignore: Mask | None = None
+    after: Place | None = None
+    before: Place | None = None
+    without: SeriesIds | None = None
+    starts: StartsBySeries | filters.Starts | None = None
+    where: ByChannel[Limits] | None = None
+    amplitude: Amplitude | None = None
+    warp: float | None = None
+    stretch: float | None = None
 
     def __post_init__(self) -> None:
-        for name in self.__slots__:  # type: ignore[attr-defined]
+        for name in self.__slots__:
             if type(value := getattr(self, name)) not in _PLAIN:
                 setattr(self, name, reusable(labelled(value) if name in _BY_LABEL else value))
 
@@ -75,7 +87,7 @@ class Options:
         return given + [name for name in ("warp", "stretch") if getattr(self, name)]
 
 
-def _radius(max_distance: Any) -> float:
+def _radius(max_distance: float | None) -> float:
     if max_distance is None:
         return math.inf
     if not (is_number(max_distance) or isinstance(max_distance, bool)) or not max_distance >= 0:
@@ -103,7 +115,7 @@ def _check_length(length: int, longest: int, snapshot: Snapshot) -> None:
         )
 
 
-def _chosen_series(options: Options, length: int, snapshot: Snapshot) -> Flags | None:
+def _chosen_series(options: SearchOptions, length: int, snapshot: Snapshot) -> Flags | None:
     """A flag for each series key, or None for all."""
     chosen = filters.series_within(snapshot, options.within)
     longest = snapshot.longest if chosen is None else int(snapshot.lengths[chosen].max())
@@ -111,7 +123,7 @@ def _chosen_series(options: Options, length: int, snapshot: Snapshot) -> Flags |
     return filters.less_series(snapshot, chosen, options.without)
 
 
-def _how_many(options: Options) -> int | None:
+def _how_many(options: SearchOptions) -> int | None:
     if options.k is not None:
         return min(whole_number("k", options.k, 1), 1 << 60)
     if options.max_distance is None and options.min_similarity is None:
@@ -122,14 +134,14 @@ def _how_many(options: Options) -> int | None:
     return None
 
 
-def chosen_overlap(overlap: Any) -> float:
+def chosen_overlap(overlap: float) -> float:
     if not is_number(overlap) or not 0 <= overlap < 1:
         raise InputError(f"overlap must be a number from 0 and below 1, not {overlap!r}.")
     return float(overlap)
 
 
 def spacing(
-    options: Options, length: int, lengths: list[int], snapshot: Snapshot
+    options: SearchOptions, length: int, lengths: list[int], snapshot: Snapshot
 ) -> tuple[int, float | None]:
     """`Request.exclusion` and `Request.overlap`, for windows of these rising lengths."""
     exclusion = options.exclusion
@@ -156,7 +168,7 @@ def _series_among(allowed: Ints, snapshot: Snapshot) -> int:
 
 
 def _request(
-    snapshot: Snapshot, query: Floats, channels: Ints, options: Options, marked: Marked | None
+    snapshot: Snapshot, query: Floats, channels: Ints, options: SearchOptions, marked: Marked | None
 ) -> tuple[Request, filters.Places]:
     known = snapshot.settings.channels
     length = query.shape[1]
@@ -208,10 +220,10 @@ def _check_range(request: Request, prepared: Prepared, snapshot: Snapshot) -> No
     low, high = snapshot.magnitudes
     if low > 1e-60 and high < 1e60 and prepared.largest < 1e60:  # safe with any weights
         return
-    own = np.abs(
+    query_sizes = np.abs(
         np.where(False if request.ignored is None else request.ignored, 0, request.query)
     ).max(axis=1)
-    sizes = np.maximum(snapshot.profile[request.channels, MAGNITUDE], own)
+    sizes = np.maximum(snapshot.profile[request.channels, MAGNITUDE], query_sizes)
     sizes = np.where(prepared.slots["measure"] <= CENTRED, sizes, 1.0)
     largest = float((sizes * np.sqrt(request.weights)).max())
     if max(largest, float(sizes.max())) > 1e153 / math.sqrt(request.query.size):
@@ -238,10 +250,13 @@ def prepare(
     snapshot: Snapshot,
     query: Floats,
     channels: Ints,
-    options: Options,
+    options: SearchOptions,
     marked: Marked | None = None,
 ) -> Context:
-    """If the query is a `marked` window of the data, the windows that overlap it are left out."""
+    """A query and its options, checked and made ready for the engine.
+
+    If the query is a `marked` window of the data, the windows that overlap it are left out.
+    """
     request, places = _request(snapshot, query, channels, options, marked)
     prepared = _prepared(request, snapshot, marked)
     if comparing.is_balanced(options.weights):

@@ -54,14 +54,14 @@ class Rounds:
 
     def _search(self, context: Context, example: int, k: int | None, exclusion: int) -> Records:
         distance = math.sqrt(2 * self._energies[example] * self._limit) * MARGIN
-        own = context.asking(
+        alone = context.asking(
             k=k,
             exclusion=exclusion,
             max_distance=min(context.request.max_distance, distance),
             max_results=LAST_RANK - 1,
             has_rivals=False,
         )
-        found = self._gather(own)
+        found = self._gather(alone)
         picks = select(found.candidates, k, exclusion)
         picks["example"] = example
         self._found = merged([self._found, replace(found, candidates=picks)])
@@ -107,20 +107,20 @@ class Rounds:
         """The half-open ranges of starts at which each pick rules out every length."""
         shortest, longest = rival.lengths
         overlap = self._request.overlap
-        own = picks["length"]
+        lengths = picks["length"]
         before = after = self._request.exclusion
         if overlap is not None:
-            before = exclusion_for(overlap, np.minimum(own, shortest), shortest)
-            after = exclusion_for(overlap, np.minimum(own, longest), own)
+            before = exclusion_for(overlap, np.minimum(lengths, shortest), shortest)
+            after = exclusion_for(overlap, np.minimum(lengths, longest), lengths)
         return picks["rank"] - before, picks["rank"] + after + 1
 
     def _in_question(self, rival: Rival, picks: Records, bar: float) -> Ints:
         """The ranks beside a rival's own picks up to a score, less those that a better one of
         `picks`, which are sorted by rank, rules out."""
-        own = rival.picks.compress(self._scores(rival.picks) <= bar)
-        own = own.take(own["rank"].argsort())
-        ranks = own["rank"]
-        own_scores = self._scores(own)
+        winners = rival.picks.compress(self._scores(rival.picks) <= bar)
+        winners = winners.take(winners["rank"].argsort())
+        ranks = winners["rank"]
+        winning_scores = self._scores(winners)
         ranges = []
         reached = ranks - rival.exclusion
         end = ranks + rival.exclusion + 1
@@ -129,8 +129,8 @@ class Rounds:
         places = np.searchsorted(picks["rank"], ranks)
         for offset in range(-_NEIGHBOURS, _NEIGHBOURS + 1) if len(picks) else ():
             at = np.maximum(np.minimum(places + offset, len(picks) - 1), 0)
-            is_tied = (others[at] == own_scores) & (picks["rank"][at] <= ranks)
-            is_better = (others[at] < own_scores) | is_tied
+            is_tied = (others[at] == winning_scores) & (picks["rank"][at] <= ranks)
+            is_better = (others[at] < winning_scores) | is_tied
             ranges.append(np.stack([reached, np.minimum(firsts[at], end)], axis=1)[is_better])
             reached = np.where(is_better, np.maximum(reached, stops[at]), reached)
         every = np.concatenate([*ranges, np.stack([reached, end], axis=1)])
@@ -144,7 +144,7 @@ class Rounds:
             ranks = self._in_question(rival, picks, bar)
             if len(ranks) and len(ranks := intersected(rival.unsearched, ranks)):
                 rival.unsearched = intersected(rival.unsearched, all_but(ranks))
-                context = rival.context.with_ranks(lambda _, own=ranks: own)  # type: ignore[misc]
+                context = rival.context.with_ranks(lambda _, only=ranks: only)  # type: ignore[misc]
                 has_news |= bool(len(self._search(context, rival.example, None, 0)))
         return has_news
 

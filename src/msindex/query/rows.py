@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import KeysView, Mapping, Set
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from msindex.errors import InputError, Remedy, advice_of
 from msindex.query.arguments import chosen_channels
 from msindex.readers import is_path, is_table, read_query
 from msindex.readers.arrays import TRANSPOSE_HINT, real_array, refuse_transposed
-from msindex.readers.options import OPTIONS, Options
+from msindex.readers.options import OPTIONS, ReadOptions
 from msindex.segments.snapshot import Snapshot
 from msindex.series import names
 from msindex.series.collection import Collection
 from msindex.series.dataset import Dataset
 from msindex.series.times import Unit, as_duration, seconds_in, show_duration, unit_of, usual_step
 from msindex.support.warning import warn
+from msindex.typing import Channels
 
 _STEP_TOLERANCE = 1.25  # months are up to 1.11 times as long as each other
 
@@ -29,18 +30,18 @@ class Window(ABC):
     def _as_query(self) -> Dataset: ...
 
 
-class Step(NamedTuple):
+class TimeStep(NamedTuple):
     """The usual time from a row to the next."""
 
     size: float
     unit: str | None  # "s", or None if that of the times is unknown
 
     @classmethod
-    def of(cls, size: float, unit: Unit) -> "Step":
+    def of(cls, size: float, unit: Unit) -> "TimeStep":
         return cls(size * seconds_in(unit), unit and "s")
 
 
-def _times_of(query: Any) -> np.ndarray | None:
+def _times_of(query: object) -> np.ndarray | None:
     """Those of a table or a file, or the dates of a pandas Series."""
     if isinstance(query, Dataset):
         return query.members[0].times
@@ -50,34 +51,36 @@ def _times_of(query: Any) -> np.ndarray | None:
     return index if isinstance(index, np.ndarray) and index.dtype.kind == "M" else None
 
 
-def step_of(query: Any) -> Step | None:
+def step_of(query: object) -> TimeStep | None:
     times = _times_of(query)
     size = 0.0 if times is None else usual_step([times])
     time_unit = query.time_unit if isinstance(query, Dataset) else None
-    return Step.of(size, unit_of(times, time_unit)) if size and times is not None else None
+    return TimeStep.of(size, unit_of(times, time_unit)) if size and times is not None else None
 
 
 def warn_of_another_step(
-    own: Step | None, usual: Step, what: tuple[str, str] = ("The query", "the data")
+    step: TimeStep | None, usual: TimeStep, what: tuple[str, str] = ("The query", "the data")
 ) -> None:
-    if not (own and usual.size) or own.unit != usual.unit:
+    if not (step and usual.size) or step.unit != usual.unit:
         return
-    if max(own.size / usual.size, usual.size / own.size) > _STEP_TOLERANCE:
+    if max(step.size / usual.size, usual.size / step.size) > _STEP_TOLERANCE:
         warn(
-            f"{what[0]} has a row every {show_duration(*own)}, and {what[1]} one every "
+            f"{what[0]} has a row every {show_duration(*step)}, and {what[1]} one every "
             f"{show_duration(*usual)}. They are compared row by row.",
             Remedy(
                 "To compare equal times, where the finer of the two is read",
-                resample=as_duration(max(own.size, usual.size), own.unit),
+                resample=as_duration(max(step.size, usual.size), step.unit),
             ),
         )
 
 
-def step_in(snapshot: Snapshot) -> Step:
-    return Step.of(snapshot.usual_step, snapshot.settings.unit)
+def step_in(snapshot: Snapshot) -> TimeStep:
+    return TimeStep.of(snapshot.usual_step, snapshot.settings.unit)
 
 
-def _named_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Any, Any]:
+def _named_rows(
+    query: Mapping | Dataset, channels: Channels | None, known: tuple[str, ...]
+) -> tuple[np.ndarray | list[np.ndarray], Channels]:
     """The rows of a dict or a dataset, and the channels that they are for."""
     if isinstance(query, Dataset):
         if len(query) != 1:
@@ -91,35 +94,35 @@ def _named_rows(query: Any, channels: Any, known: tuple[str, ...]) -> tuple[Any,
         channels = list(query)
         labels = list(query)
     else:
-        own = {names.find_name(key, known) if isinstance(key, str) else key: key for key in query}
+        by_position = {
+            names.find_name(key, known) if isinstance(key, str) else key: key for key in query
+        }
         wanted = names.positions(channels, known)
-        if absent := [known[at] for at in wanted if at not in own]:
+        if absent := [known[at] for at in wanted if at not in by_position]:
             raise InputError(
                 f"The query has no {names.listing(absent)}, only {names.listing(query)}."
             )
         channels = wanted
-        labels = [own[at] for at in wanted]
+        labels = [by_position[at] for at in wanted]
     rows = [real_array(query[label], f"The query's channel {label!r}") for label in labels]
     if any(row.ndim != 1 or row.shape != rows[0].shape for row in rows):
         raise InputError("The query's channels must be 1-D and equally long.")
     return rows, channels
 
 
-def _is_plain_array(table: Any) -> bool:
+def _is_plain_array(table: object) -> bool:
     """A lone column, or xarray's array, whose rows are matched by position."""
     return getattr(type(table), "dtype", None) is not None
 
 
-def loaded(query: Any, known: tuple[str, ...], other_columns: tuple[str, ...] = ()) -> Any:
+def loaded(query: object, known: tuple[str, ...], other_columns: tuple[str, ...] = ()) -> object:
     """A window, a collection, a table or a file as a Dataset. Anything else stays as it is."""
-    if isinstance(query, Window):
+    if isinstance(query, Window | Collection):
         return query._as_query()
-    if isinstance(query, Collection):
-        return query._dataset
     if not (is_path(query) or (is_table(query) and not _is_plain_array(query))):
         return query
     try:
-        return read_query(query, known, other_columns, Options())
+        return read_query(query, known, other_columns, ReadOptions())
     except InputError as error:
         if advice_of(error).options.isdisjoint(OPTIONS):
             raise
@@ -127,7 +130,7 @@ def loaded(query: Any, known: tuple[str, ...], other_columns: tuple[str, ...] = 
         raise InputError(advice_of(error).edited(lambda cause: cause + hint)) from None
 
 
-def query_rows(query: Any, channels: Any, snapshot: Snapshot) -> tuple[Floats, Ints]:
+def query_rows(query: object, channels: Channels | None, snapshot: Snapshot) -> tuple[Floats, Ints]:
     """The query as (channels, length) in float64, and those channels' positions."""
     known = snapshot.settings.channels
     if type(query) is not np.ndarray:

@@ -18,7 +18,7 @@ from msindex.series.tiles import without_range
 
 
 def _energies(contexts: dict[int, Context]) -> Floats:
-    """By example. A lone query needs none, and may be constant."""
+    """The queries' energies, by example. A lone query needs none, and may be constant."""
     energies = np.ones(max(contexts) + 1)
     for example, context in contexts.items():
         energies[example] = 1.0 if context.example is None else query_energy(context.prepared)
@@ -26,7 +26,10 @@ def _energies(contexts: dict[int, Context]) -> Floats:
 
 
 def _of_all_examples(contexts: dict[int, Context], gather: Gather) -> tuple[Records, Gathered]:
-    """Each example's search starts from the threshold that the earlier ones have proven."""
+    """The picks among all examples, and the candidates.
+
+    Each example's search starts from the threshold that the earlier ones have proven.
+    """
     energies = _energies(contexts)
     request = next(iter(contexts.values())).request
     # With one match for each series, an example asks for no more than the series that it fits.
@@ -95,7 +98,7 @@ def _singly(context: Context, gather: Gather) -> tuple[Records, Gathered]:
     found = Gathered.of_nothing()
     left = request.allowed
     for _ in range(request.k or 0):
-        more = gather(context.with_ranks(lambda _, own=left: own, k=1))  # type: ignore[misc]
+        more = gather(context.with_ranks(lambda _, only=left: only, k=1))  # type: ignore[misc]
         if not len(best := select(more.candidates, 1, 0)):
             break
         found = merged([found, replace(more, candidates=best)])
@@ -105,7 +108,10 @@ def _singly(context: Context, gather: Gather) -> tuple[Records, Gathered]:
 
 
 def picks_for(contexts: dict[int, Context], gather_some: Gather) -> tuple[Records, Gathered]:
-    """`contexts` are by example, and agree on how far apart matches lie."""
+    """The answer, and the candidates that it was picked from.
+
+    `contexts` are by example, and agree on how far apart matches lie.
+    """
 
     def gather(context: Context) -> Gathered:
         return gather_some(context) if len(context.request.allowed) else Gathered.of_nothing()
@@ -132,6 +138,6 @@ def windows_to_search(contexts: dict[int, Context]) -> int:
 
 
 def count_matches(contexts: dict[int, Context], gather: Gather, k: int) -> int:
-    """With another k. The contexts may be lean."""
+    """How many matches there are with another k. The contexts may be lean."""
     asked = {example: one.with_ranks(one.ranks, k=k) for example, one in contexts.items()}
     return len(picks_for(asked, gather)[0])

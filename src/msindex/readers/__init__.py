@@ -5,7 +5,7 @@ import sys
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Number
-from typing import Any
+from typing import Any, Unpack, cast
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from msindex.readers.options import (
     OPTIONS,
     SQLITE_TABLE,
     AmbiguousDates,
-    Options,
+    ReadOptions,
     Source,
     make_options,
     raise_warnings,
@@ -33,21 +33,22 @@ from msindex.readers.options import (
 from msindex.series import names
 from msindex.series.collection import Collection
 from msindex.series.dataset import Series
-from msindex.support.progress import reporting
+from msindex.support.progress import Report, reporting
 from msindex.support.warning import warn
+from msindex.typing import Data, Progress, ReadKeywords
 
 _JOINED = 0  # the id of a series that is joined from tables
 Items = list[tuple[Hashable | None, Any]]
 _FOR_ARRAYS = ("channels", "missing", "drop_empty", "layout", "label", "join", "angles")
 
 
-def is_path(data: Any) -> bool:
+def is_path(data: object) -> bool:
     first = data[0] if isinstance(data, list | tuple) and data else data
     return isinstance(first, str | os.PathLike)
 
 
-def _is_of(data: Any, library: str, *kinds: str) -> bool:
-    """Without importing the library."""
+def _is_of(data: object, library: str, *kinds: str) -> bool:
+    """Whether the data has one of a library's types, without importing the library."""
     module = sys.modules.get(library)
     return isinstance(data, tuple(getattr(module, kind) for kind in kinds if hasattr(module, kind)))
 
@@ -78,7 +79,7 @@ def _refuse_connection(data: object) -> None:
         raise InputError(f"It is a connection to DuckDB. {DUCKDB_TABLE.format('connection')}")
 
 
-def _plain_id(name: Any) -> Hashable:
+def _plain_id(name: Hashable) -> Hashable:
     if name is None:
         raise InputError("None cannot be a series id. Use text or a number.")
     if isinstance(name, tuple):
@@ -86,8 +87,11 @@ def _plain_id(name: Any) -> Hashable:
     return name.item() if isinstance(name, np.generic) else name
 
 
-def _finished(draft: Draft, options: Options, known: tuple[str, ...] | None) -> Draft:
-    """`known` are the channels that the data is to have, if it is a query or joins other data."""
+def _finished(draft: Draft, options: ReadOptions, known: tuple[str, ...] | None) -> Draft:
+    """The draft after its review, without counters.
+
+    `known` are the channels that the data is to have, if it is a query or joins other data.
+    """
     from msindex.readers.review import reviewed
 
     if not any(one.values.size for one in draft.members):
@@ -102,11 +106,84 @@ def _finished(draft: Draft, options: Options, known: tuple[str, ...] | None) -> 
     return draft
 
 
-def read(paths: Any, *, progress: Any = None, **options: Any) -> Collection:
-    """Read a file, a folder, a glob, a table or a list of them. See docs/input-files.md.
+def read(
+    paths: Data, *, progress: Progress | None = None, **options: Unpack[ReadKeywords]
+) -> Collection:
+    """Return the series in some files or tables.
 
-    What cannot be read without guessing raises InputError, and what looks unintended gives a
-    warning. `Collection.info()` shows how the data was understood.
+    What cannot be read without guessing is refused, and what looks unintended gives a warning. Both
+    name the option that settles it. `Collection.info` shows how the data was understood.
+
+    Parameters
+    ----------
+    paths : path, table, or list of those
+        A path is a file, a folder or a glob.
+    progress : bool or callable, default None
+        True shows a bar on a terminal. A function gets (done, total).
+    **options
+        See below. What is not given is detected.
+
+    Other Parameters
+    ----------------
+    channels : channel or list of channels
+        The columns, tags or signals to read. By default, all that hold numbers.
+    series, time : column, list of columns or False
+        The columns of series ids and of times, or False for none. Several for `series` make the ids
+        tuples.
+    pivot, value : column
+        The column that names a long table's channels, and the one with their numbers.
+    resample : duration
+        A step such as "10min", or a rate such as "100Hz". The rows in a step are averaged. A step
+        without rows is missing in a table, and repeats the last sample in a recording.
+    hold : duration
+        With `resample`: a step without rows takes the channel's last value, if that is at most this
+        old. Rows that are added to an index later do not get its last values.
+    join : bool, default False
+        Files without ids are consecutive parts of one series.
+    layout : {"series", "rows", "channels"}
+        "rows" has a series in each row. "channels" has that too, and a file for each channel.
+    label : bool
+        With `layout="rows"`: leave out each row's first cell.
+    missing : number, str or list of those
+        What marks a missing value, beside the usual words.
+    drop_empty : bool, default False
+        Leave out the rows in which every channel is missing, such as market holidays.
+    bad_rows : {"refuse", "skip"}, default "refuse"
+        "skip" leaves out rows that are damaged, cut short or without a time, with one warning.
+    repeated : {"first", "last", "mean", "keep"}
+        What becomes of rows with the same time. By default they are refused.
+    date_order : {"dmy", "mdy", "ymd"}
+        The order in dates such as 01/02/03.
+    time_format : str
+        A strptime format, which always wins, or "number".
+    time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}
+        The unit of numeric times. With it, numbers never become dates.
+    timezone : str
+        The zone of local times, such as "Europe/Paris". It settles the hour that repeats in autumn.
+    angles : channel, list of channels or dict by channel
+        Channels in degrees, or each with its full turn. Each becomes its sine and its cosine.
+    delimiter, decimal, encoding, sheet : str
+        For where detection fails or is refused.
+    header : int
+        The row with the names, from 1. 0 is none.
+    max_bytes : int, default 4_000_000_000
+        The most that one file may take, unpacked or resampled.
+
+    Returns
+    -------
+    Collection
+        `build`, `Index.add` and `Watcher.feed` take it.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read without guessing.
+
+    Examples
+    --------
+    >>> _ = Path("pump.csv").write_text("Date;Flow\\n2024-03-01;2,5\\n2024-03-02;ERR\\n")
+    >>> msindex.read("pump.csv", missing="ERR")["pump"]
+    array([[2.5, nan]])
     """
     from msindex.readers.files import in_memory
 
@@ -114,13 +191,13 @@ def read(paths: Any, *, progress: Any = None, **options: Any) -> Collection:
     is_listed = isinstance(paths, Iterable) and not isinstance(paths, str | Mapping | Collection)
     is_numbers = isinstance(paths, np.ndarray) and (paths.dtype.kind not in "OU" or not paths.ndim)
     if is_listed and not is_table(paths) and not is_numbers:
-        paths = list(paths)
+        paths = list(cast(Iterable, paths))
     with reporting(progress, "Reading") as report:
         found = to_draft(paths, make_options(**options), report=report)
     return Collection(in_memory(found).finished())
 
 
-def _from_table(table: Any, name: Hashable | None, source: Source) -> Draft:
+def _from_table(table: object, name: Hashable | None, source: Source) -> Draft:
     from msindex.readers.objects.frames import to_polars
     from msindex.readers.objects.labelled import from_xarray
     from msindex.readers.tables.table import from_table
@@ -132,8 +209,11 @@ def _from_table(table: Any, name: Hashable | None, source: Source) -> Draft:
 
 
 def _named(part: Draft, name: Hashable | None, number: int) -> Draft:
-    """A table of one series takes the `name` that it was given under. If that series is still a
-    member for each tag, its place cannot number it, so `number` does."""
+    """The part under its id.
+
+    A table of one series takes the `name` that it was given under. If that series is still a member
+    for each tag, its place cannot number it, so `number` does.
+    """
     from msindex.readers.tables.long import Tagged
 
     tagged = [one.name for one in part.members if isinstance(one.name, Tagged)]
@@ -147,7 +227,7 @@ def _named(part: Draft, name: Hashable | None, number: int) -> Draft:
     return replace(part, members=[replace(one, name=Tagged(series, old.tag)) for one, old in pairs])
 
 
-def _from_tables(items: Items, options: Options, known: tuple[str, ...]) -> Draft:
+def _from_tables(items: Items, options: ReadOptions, known: tuple[str, ...]) -> Draft:
     from msindex.readers import parts
 
     found = []
@@ -169,25 +249,25 @@ def _from_tables(items: Items, options: Options, known: tuple[str, ...]) -> Draf
     return parts.settled(parts.continued(whole, common), common) if options.join else whole
 
 
-def _from_arrays(members: list[Series], options: Options) -> Draft:
+def _from_arrays(members: list[Series], options: ReadOptions) -> Draft:
     return with_markers_missing(from_series(members, options.channels), options.missing_numbers)
 
 
-def _warn_of_unused(options: Options, used: tuple[str, ...], what: str) -> None:
-    plain = Options()
+def _warn_of_unused(options: ReadOptions, used: tuple[str, ...], what: str) -> None:
+    plain = ReadOptions()
     if unused := [n for n in OPTIONS if n not in used and getattr(options, n) != getattr(plain, n)]:
         if {"series", "time"} & set(unused):
             raise InputError(f"series= and time= name a table's columns, but the data is {what}.")
         warn(f"{names.listing(unused)} has no effect: the data is {what}.")
 
 
-def _with_angles(draft: Draft, options: Options) -> Draft:
+def _with_angles(draft: Draft, options: ReadOptions) -> Draft:
     draft = angles.split(draft, options)
     angles.check_found(draft, options)
     return draft
 
 
-def _with_options(draft: Draft, options: Options) -> Draft:
+def _with_options(draft: Draft, options: ReadOptions) -> Draft:
     if options.channels is not None:
         draft = draft.picked(names.positions(options.channels, draft.channels))
     times = draft.members[0].times
@@ -196,8 +276,13 @@ def _with_options(draft: Draft, options: Options) -> Draft:
     return _with_angles(draft, options)
 
 
-def to_draft(data: Any, options: Options, known: tuple[str, ...] = (), report: Any = None) -> Draft:
-    """`known` are the channels of the index that the data is to join, if there is one."""
+def to_draft(
+    data: Any, options: ReadOptions, known: tuple[str, ...] = (), report: Report | None = None
+) -> Draft:
+    """Data in any form as a draft.
+
+    `known` are the channels of the index that the data is to join, if there is one.
+    """
     _refuse_connection(data)
     if isinstance(data, Collection):
         _warn_of_unused(
@@ -237,7 +322,7 @@ def to_draft(data: Any, options: Options, known: tuple[str, ...] = (), report: A
 
 
 def read_query(
-    query: Any, known: tuple[str, ...], others: tuple[str, ...], options: Options
+    query: object, known: tuple[str, ...], others: tuple[str, ...], options: ReadOptions
 ) -> Draft:
     """A table or a file that holds a query on some of the `known` channels.
 
@@ -247,7 +332,7 @@ def read_query(
     from msindex.readers.files import read_files
     from msindex.readers.paths import File, expand
 
-    def attempt(options: Options) -> Draft:
+    def attempt(options: ReadOptions) -> Draft:
         source = Source("The query", options, True, known, others)
         if not is_path(query):
             return parts.settled(_from_table(query, None, source), source)

@@ -6,21 +6,26 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from msindex.errors import InputError
 from msindex.readers import angles, is_path, is_table, to_draft
 from msindex.readers.arrays import TRANSPOSE_HINT, one_series, real_array
 from msindex.readers.draft import Draft
-from msindex.readers.options import Options, Source, as_list, make_options
+from msindex.readers.options import ReadOptions, Source, as_list, make_options
 from msindex.series import names
 from msindex.series.collection import Collection
 from msindex.series.dataset import Series, without_columns
 from msindex.series.settings import Settings
 from msindex.series.times import canonical, to_stored
+from msindex.typing import Data, RowKeywords
 
 
-def addition(data: Any, settings: Settings, options: dict[str, Any]) -> Draft:
-    """Columns that the index's own tables had besides their channels are left out here too."""
+def addition(data: Data, settings: Settings, options: RowKeywords) -> Draft:
+    """Data that is to join an index.
+
+    Columns that the index's own tables had besides their channels are left out here too.
+    """
     reading = replace(make_options(**options), _usual_unit=settings.time_unit)
     found = to_draft(data, reading, settings.channels)
     angles.check_split(found.channels, settings.channels, "The index")
@@ -32,10 +37,11 @@ def addition(data: Any, settings: Settings, options: dict[str, Any]) -> Draft:
     return without_columns(found, settings.other_columns, settings.channels)
 
 
-def as_next_part(found: Draft, data: Any, only: Hashable, last: np.ndarray | None) -> Draft:
-    """With `join`, a part without an id continues an index's only series, whose last time is given.
+def as_next_part(found: Draft, data: Data, only: Hashable, last: np.ndarray | None) -> Draft:
+    """The draft under the id of the series that it continues.
 
-    A folder that starts earlier is a series of its own.
+    With `join`, a part without an id continues an index's only series, whose last time is given. A
+    folder that starts earlier is a series of its own.
     """
     one, *others = found.members
     is_folder = is_path(data) and os.path.isdir(as_list(data)[0])
@@ -53,7 +59,7 @@ def as_next_part(found: Draft, data: Any, only: Hashable, last: np.ndarray | Non
 
 
 def _zone_of(times: Any) -> Any:
-    """That of a column of pandas, Polars or Arrow."""
+    """The zone of a column of pandas, Polars or Arrow."""
     kind = getattr(times, "dtype", None) or getattr(times, "type", None)
     return getattr(getattr(kind, "pyarrow_dtype", kind), "tz", None) or getattr(
         kind, "time_zone", None
@@ -61,13 +67,16 @@ def _zone_of(times: Any) -> Any:
 
 
 def _dates(times: Any, settings: Settings) -> np.ndarray:
-    """NumPy's own are UTC, and others without a zone are local. Numbers are read as in a table."""
+    """Times as the index stores them.
+
+    NumPy's own are UTC, and others without a zone are local. Numbers are read as in a table.
+    """
     import polars as pl
 
     from msindex.readers.tables.ordering import in_utc
     from msindex.readers.tables.times import read_times
 
-    source = Source("times", Options())
+    source = Source("times", ReadOptions())
     is_zoned = _zone_of(times) is not None
     try:
         array = np.atleast_1d(
@@ -98,7 +107,7 @@ def _dates(times: Any, settings: Settings) -> np.ndarray:
     return in_utc(canonical(array), str(settings.zone), source) if is_local else array
 
 
-def _row_times(times: Any, rows: int, settings: Settings) -> np.ndarray | None:
+def _row_times(times: ArrayLike | None, rows: int, settings: Settings) -> np.ndarray | None:
     if (times is None) != (settings.time_dtype is None):
         need = (
             "has no times, so leave them out"
@@ -121,9 +130,12 @@ def _row_times(times: Any, rows: int, settings: Settings) -> np.ndarray | None:
 
 
 def _by_channel(
-    values: Mapping[Any, Any], series: Hashable, known: tuple[str, ...], options: Options
+    values: Mapping, series: Hashable, known: tuple[str, ...], options: ReadOptions
 ) -> Draft:
-    """The keys are names or positions of `known` channels, or the names of angles."""
+    """A dict of rows as one series.
+
+    The keys are names or positions of `known` channels, or the names of angles.
+    """
     angles.check_split(angles.part_names(list(map(str, values)), options), known, "The index")
     usable = (*known, *(key for key in values if angles.turn_of(str(key), options)))
     labels = [str(usable[at]) for at in names.positions(list(values), usable)]
@@ -132,7 +144,11 @@ def _by_channel(
 
 
 def continuation(
-    series: Hashable, values: Any, times: Any, settings: Settings, options: dict[str, Any]
+    series: Hashable,
+    values: Data,
+    times: ArrayLike | None,
+    settings: Settings,
+    options: RowKeywords,
 ) -> Draft:
     """New rows of one series."""
     reading = make_options(**options)

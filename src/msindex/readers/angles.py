@@ -8,7 +8,7 @@ import numpy as np
 
 from msindex.errors import Advice, InputError, Remedy, refusal
 from msindex.readers.draft import Draft
-from msindex.readers.options import ANGLE_PARTS, DEGREES, Options
+from msindex.readers.options import ANGLE_PARTS, DEGREES, ReadOptions
 from msindex.series import names
 from msindex.series.dataset import Dataset
 
@@ -21,15 +21,15 @@ _WRAP = 0.75  # a step this large goes round the other way
 _HALFWAY = (0.35, 0.65)  # noise has more of these steps than of wraps
 
 
-def turn_of(channel: str, options: Options) -> float | None:
+def turn_of(channel: str, options: ReadOptions) -> float | None:
     """Its full turn, if it is one of the `angles`."""
     turns = options.angles or {}
     at = names.find_name(channel, list(turns))
     return None if at is None else list(turns.values())[at]
 
 
-def part_names(channels: Sequence[str], options: Options) -> list[str]:
-    """With two names for each angle."""
+def part_names(channels: Sequence[str], options: ReadOptions) -> list[str]:
+    """The channels' names, with two names for each angle."""
     return [
         name + part
         for name in channels
@@ -45,13 +45,13 @@ def parts_of(values: np.ndarray, turn: float | None) -> list[np.ndarray]:
     return [np.sin(radians), np.cos(radians)]
 
 
-def split(draft: Draft, options: Options) -> Draft:
-    """With two channels for each of the angles that it has."""
-    own = draft.channels
-    if not options.angles or not any(turns := [turn_of(name, options) for name in own]):
+def split(draft: Draft, options: ReadOptions) -> Draft:
+    """The draft with two channels for each of the angles that it has."""
+    present = draft.channels
+    if not options.angles or not any(turns := [turn_of(name, options) for name in present]):
         return draft
-    channels = tuple(part_names(own, options))
-    if taken := [name for name in own if channels.count(name) > 1]:
+    channels = tuple(part_names(present, options))
+    if taken := [name for name in present if channels.count(name) > 1]:
         raise InputError(f"angles would make a second channel {taken[0]!r}. Rename the first.")
 
     def split_rows(values: np.ndarray) -> np.ndarray:
@@ -62,17 +62,17 @@ def split(draft: Draft, options: Options) -> Draft:
     return replace(draft, members=members, channels=channels, extremes=None)
 
 
-def check_found(draft: Draft, options: Options) -> None:
+def check_found(draft: Draft, options: ReadOptions) -> None:
     """That each angle was a channel, unless `channels` left it out."""
     for name in options.angles or () if options.channels is None else ():
         if names.find_name(name + ANGLE_PARTS[0], draft.channels) is None:
             raise names.unknown("angle", name, draft.channels)
 
 
-def check_split(own: Sequence[str], wanted: Sequence[str], owner: str) -> None:
+def check_split(present: Sequence[str], wanted: Sequence[str], owner: str) -> None:
     """That new rows do not bring an angle whole, of which the `owner` has the parts."""
-    absent = set(wanted) - set(own)
-    spare = set(own) - set(wanted)
+    absent = set(wanted) - set(present)
+    spare = set(present) - set(wanted)
     if whole := sorted(
         name for name in spare if any(name + part in absent for part in ANGLE_PARTS)
     ):

@@ -10,19 +10,20 @@ from msindex.errors import InputError
 from msindex.readers.draft import Draft
 from msindex.series import names
 from msindex.series.dataset import MAX_CHANNELS, Series
+from msindex.typing import Channels
 
 TRANSPOSE_HINT = "Arrays are (channels, time): it looks transposed, so pass its .T."
 
 
 def _without_masks(data: Any) -> Any:
-    """NumPy drops the masks of the arrays in a list."""
+    """The data with NaN for masked values. NumPy drops the masks of the arrays in a list."""
     if isinstance(data, list | tuple) and data and isinstance(data[0], list | tuple | np.ndarray):
         return [_without_masks(part) for part in data]
     is_masked = isinstance(data, np.ma.MaskedArray) and data.dtype.kind in "fiubO"
     return np.ma.filled(data.astype(np.float64), np.nan) if is_masked else data
 
 
-def real_array(data: Any, what: str) -> np.ndarray:
+def real_array(data: object, what: str) -> np.ndarray:
     """An array of real numbers, without a copy where it already is one. Masked values are NaN."""
     if type(data) is np.ndarray and data.dtype.kind in "fiub":
         return data
@@ -40,14 +41,16 @@ def real_array(data: Any, what: str) -> np.ndarray:
     return np.asarray(_without_masks(array))
 
 
-def one_series(data: Any, name: Hashable | None, what: str) -> Series:
+def one_series(data: object, name: Hashable | None, what: str) -> Series:
     array = real_array(data, what)
     if array.ndim not in (1, 2):
         raise InputError(f"{what} must be 1-D or (channels, time), but has shape {array.shape}.")
     return Series(name, array if array.ndim == 2 else array[None])
 
 
-def from_series(members: Sequence[Series], channels: Any, zone: str | None = None) -> Draft:
+def from_series(
+    members: Sequence[Series], channels: Channels | None, zone: str | None = None
+) -> Draft:
     if not members or not any(one.values.size for one in members):
         raise InputError("The data is empty. Pass at least one series with values.")
     width = len(members[0].values)
@@ -76,7 +79,7 @@ def from_series(members: Sequence[Series], channels: Any, zone: str | None = Non
     return Draft(members, labels, True, zone)
 
 
-def from_array(data: Any, channels: Any) -> Draft:
+def from_array(data: object, channels: Channels | None) -> Draft:
     array = real_array(data, "The data")
     if array.ndim == 3:
         return from_series([Series(None, series) for series in array], channels)
@@ -88,7 +91,7 @@ def from_array(data: Any, channels: Any) -> Draft:
     return from_series([Series(None, np.atleast_2d(array))], channels)
 
 
-def from_rows(data: Any, channels: Any, has_label: bool) -> Draft:
+def from_rows(data: object, channels: Channels | None, has_label: bool) -> Draft:
     array = real_array(data, "The data")
     if array.ndim != 2:
         raise InputError(
@@ -99,8 +102,8 @@ def from_rows(data: Any, channels: Any, has_label: bool) -> Draft:
 
 def with_markers_missing(draft: Draft, markers: list[float]) -> Draft:
     def marked(one: Series) -> Series:
-        own = np.array(markers, one.values.dtype if one.values.dtype.kind == "f" else float)
-        return replace(one, values=np.where(np.isin(one.values, own), np.nan, one.values))
+        sentinels = np.array(markers, one.values.dtype if one.values.dtype.kind == "f" else float)
+        return replace(one, values=np.where(np.isin(one.values, sentinels), np.nan, one.values))
 
     return replace(draft, members=list(map(marked, draft.members))) if markers else draft
 

@@ -41,7 +41,8 @@ def _on_a_line(values: np.ndarray, places: np.ndarray, may_be_rounded: bool) -> 
 
 
 def _rises_with(values: np.ndarray, places: np.ndarray | None) -> np.ndarray:
-    """By channel. Without `places`, with the row number."""
+    """By channel: whether it rises in a straight line with `places`, or else with the row
+    number."""
     is_rising = np.zeros(len(values), bool)
     if not values.shape[1]:
         return is_rising
@@ -52,14 +53,14 @@ def _rises_with(values: np.ndarray, places: np.ndarray | None) -> np.ndarray:
     may_be_rounded = places is None and values.shape[1] >= _FEWEST_ROUNDED_ROWS
     for rows in (min(_HEAD_ROWS, values.shape[1]), values.shape[1]):
         if len(chosen) and (places is None or places[rows - 1] != places[0]):
-            own = np.arange(rows) if places is None else places[:rows]
-            chosen = chosen[_on_a_line(values[chosen, :rows], own, may_be_rounded)]
+            steps = np.arange(rows) if places is None else places[:rows]
+            chosen = chosen[_on_a_line(values[chosen, :rows], steps, may_be_rounded)]
     is_rising[chosen] = places is None or places[-1] != places[0]
     return is_rising
 
 
 def _rises_where_present(row: np.ndarray, times: np.ndarray | None) -> bool:
-    """For a channel that lacks some of its values, but not most."""
+    """Whether a channel that lacks some of its values, but not most, rises evenly."""
     is_present = np.isfinite(row)
     if not max(_FEWEST_ROWS, len(row) / 2) <= np.count_nonzero(is_present) < len(row):
         return False
@@ -69,7 +70,7 @@ def _rises_where_present(row: np.ndarray, times: np.ndarray | None) -> bool:
 
 
 def rises_evenly(one: Series) -> np.ndarray:
-    """By channel: with the row number, or with the time."""
+    """By channel: whether it rises evenly with the row number, or with the time."""
     is_even = _rises_with(one.values, None)
     if one.times is not None:
         is_even |= _rises_with(one.values, one.times)
@@ -90,7 +91,7 @@ def _counts(name: str, values: np.ndarray, units: Mapping[str, str]) -> bool:
 
 
 def _is_counter(one: Series, channels: np.ndarray, units: Mapping[str, str]) -> np.ndarray:
-    """By channel."""
+    """By channel: whether it is a counter."""
     is_counter = rises_evenly(one)
     for at in np.flatnonzero(is_counter):
         is_counter[at] = _counts(channels[at], one.values[at], units)
@@ -98,9 +99,10 @@ def _is_counter(one: Series, channels: np.ndarray, units: Mapping[str, str]) -> 
 
 
 def judged(draft: Draft, table: Series, tags: Sequence[str], units: Mapping[str, str]) -> Draft:
-    """With its straight and bent channels noted. Its rows must still be in the order of the table.
+    """The draft with its straight and bent channels noted.
 
-    `table` has all the rows as they came. With `tags`, each series is the one channel of that name.
+    Its rows must still be in the order of the table. `table` has all the rows as they came. With
+    `tags`, each series is the one channel of that name.
     """
     straight: set[str] = set()
     bent: set[str] = set()
@@ -113,10 +115,10 @@ def judged(draft: Draft, table: Series, tags: Sequence[str], units: Mapping[str,
         if not tags and len(bent) + len(throughout) == len(channels):
             break
         if one.values.shape[1] > 1:
-            own = np.array(tags[at : at + 1], object) if tags else channels
-            is_even = _is_counter(one, own, units)
-            bent.update(set(own[~is_even]) - throughout)
-            straight.update(own[is_even] if one.values.shape[1] >= _FEWEST_ROWS else ())
+            labels = np.array(tags[at : at + 1], object) if tags else channels
+            is_even = _is_counter(one, labels, units)
+            bent.update(set(labels[~is_even]) - throughout)
+            straight.update(labels[is_even] if one.values.shape[1] >= _FEWEST_ROWS else ())
     return replace(draft, straight=frozenset(straight), bent=frozenset(bent))
 
 
@@ -130,7 +132,10 @@ def found_in(parts: Sequence[Draft], kept: Sequence[str]) -> list[str]:
 
 
 def left_out(draft: Draft, found: Sequence[str], kept: Sequence[str] = ()) -> Draft:
-    """Without them, and with a warning. `kept` are the channels of an index that it is for."""
+    """The draft without the counters that were `found`, and with a warning.
+
+    `kept` are the channels of an index that it is for.
+    """
     without = without_columns(draft, found, kept) if found else draft
     if without.channels == draft.channels:
         return draft

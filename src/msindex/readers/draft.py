@@ -25,7 +25,7 @@ class Draft(Dataset):
         return cls(**{one.name: getattr(dataset, one.name) for one in fields(Dataset)})
 
     def finished(self) -> Dataset:
-        """Without what only the readers need."""
+        """The dataset, without what only the readers need."""
         return Dataset(**{one.name: getattr(self, one.name) for one in fields(Dataset)})
 
     def picked(self, rows: list[int]) -> Self:
@@ -60,7 +60,7 @@ def joined(parts: Sequence[Draft], labels: Sequence[str]) -> Draft:
             )
         members += with_channels(part, model.channels, label).members
     times = common_times([one.times for one in members])
-    members = [replace(one, times=own) for one, own in zip(members, times, strict=True)]
+    members = [replace(one, times=converted) for one, converted in zip(members, times, strict=True)]
     notes = list(dict.fromkeys(note for part in parts for note in part.notes))
     zones = {part.zone for part in parts}
     return replace(

@@ -1,11 +1,10 @@
 """Reading files, each by its format's reader, into one draft."""
 
 import tempfile
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,17 +13,19 @@ from msindex.readers import parts
 from msindex.readers.arrays import from_series, with_markers_missing
 from msindex.readers.draft import Draft, joined
 from msindex.readers.formats import packing, registry, series_rows
-from msindex.readers.options import AmbiguousDates, NoRows, Options, Source
+from msindex.readers.options import AmbiguousDates, NoRows, ReadOptions, Source
 from msindex.readers.paths import File, expand
 from msindex.readers.tables.long import Tagged
 from msindex.series import names
 from msindex.series.dataset import Series
+from msindex.support.progress import Report
+from msindex.typing import Data
 
-Progress = Callable[[int, int], None]
+Progress = Report
 
 
 def in_memory(draft: Draft) -> Draft:
-    """With copies of the values that still belong to a mapped file."""
+    """The draft with copies of the values that still belong to a mapped file."""
 
     def is_borrowed(values: np.ndarray) -> bool:
         return isinstance(values, np.memmap) or (
@@ -44,7 +45,7 @@ def relabelled(message: object, scratch: str, label: str) -> Advice:
 
 
 def _read_zip(file: File, source: Source) -> Draft:
-    """As the folder that it holds. Its only file takes its name."""
+    """A zip file's series, read as the folder that it holds. Its only file takes its name."""
     with tempfile.TemporaryDirectory() as folder:
         packing.unzip(file.path, Path(folder), source)
         if any(Path(folder).rglob(f"*{registry.ZIP}")):
@@ -99,14 +100,17 @@ def read_file(file: File, source: Source) -> Draft:
 
 
 def prefixed(found: Draft, file: File) -> Draft:
-    """Series that are numbered or named inside a file get its name in front."""
+    """The draft with ids that are unique among files.
+
+    Series that are numbered or named inside a file get its name in front.
+    """
     first = found.members[0].name
     if found.named_series or first == file.name or isinstance(first, Tagged):
         return found
     ids = found.series if file.is_part else [f"{file.name}/{one}" for one in found.series]
     return replace(
         found,
-        members=[replace(one, name=own) for one, own in zip(found.members, ids, strict=True)],
+        members=[replace(one, name=new_id) for one, new_id in zip(found.members, ids, strict=True)],
     )
 
 
@@ -114,7 +118,7 @@ def each_file(files: list[File], common: Source) -> Iterator[tuple[File, Draft]]
     """Those with data. One whose day and month are unclear borrows the order that others prove."""
     proven: set[str] = set()
 
-    def read(file: File, options: Options) -> Draft:
+    def read(file: File, options: ReadOptions) -> Draft:
         source = Source(
             str(file.path), options, common.is_query, common.sure_channels, common.not_channels
         )
@@ -161,7 +165,7 @@ def _all_files(
     return replace(whole, notes=[*whole.notes, *source.notes])
 
 
-def _read_channel_files(files: list[File], options: Options) -> Draft:
+def _read_channel_files(files: list[File], options: ReadOptions) -> Draft:
     """The paper's layout: a file for each channel, with a row for each series."""
     labels = [file.name for file in files]
     chosen = (
@@ -174,14 +178,14 @@ def _read_channel_files(files: list[File], options: Options) -> Draft:
         for number, (name, values) in enumerate(rows):
             series.setdefault(number if name is None else name, []).append(values)
         if uneven := [
-            n for n, own in series.items() if len(own) != count or len(own[-1]) != len(own[0])
+            n for n, rows in series.items() if len(rows) != count or len(rows[-1]) != len(rows[0])
         ]:
             raise source.error(
                 f"Series {uneven[0]!r} is absent, repeated or of another length here or in "
                 f"{files[chosen[0]].path}. Every channel's file needs the same rows."
             )
     found = from_series(
-        [Series(n, np.stack(own)) for n, own in series.items()], [labels[at] for at in chosen]
+        [Series(n, np.stack(rows)) for n, rows in series.items()], [labels[at] for at in chosen]
     )
     found = with_markers_missing(found, options.missing_numbers)
     return replace(found, notes=["Each file is a channel, and each row a series."])
@@ -190,12 +194,15 @@ def _read_channel_files(files: list[File], options: Options) -> Draft:
 def read_files(
     files: list[File], has_others: bool, source: Source, progress: Progress | None = None
 ) -> Draft:
-    """With `has_others`, these are not the only files, so ids from inside each need its name."""
+    """The series in some files.
+
+    With `has_others`, these are not the only files, so ids from inside each need its name.
+    """
     if source.options.layout == "channels":
         return parts.settled(_read_channel_files(files, source.options), source)
     return parts.settled(_all_files(files, has_others, source, progress), source)
 
 
-def read_paths(paths: Any, source: Source, progress: Progress | None = None) -> Draft:
+def read_paths(paths: Data, source: Source, progress: Progress | None = None) -> Draft:
     files, source.notes = expand(paths, source.options, is_addition=bool(source.sure_channels))
     return read_files(files, len(files) > 1, source, progress)

@@ -9,12 +9,14 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from msindex.errors import Advice, Change, InputError, Remedy, advice_of, refusal
 from msindex.readers.draft import Draft
 from msindex.series import names
 from msindex.series.times import UNIT_SECONDS, zone_named
 from msindex.support.warning import warn
+from msindex.typing import Channel, Channels, Columns, Duration
 
 MISSING_WORDS = frozenset(
     {"", "?", "-", "--", "na", "n/a", "nan", "-nan", "null", "none", "nat", "<na>", "#n/a", "#num!"}
@@ -50,29 +52,29 @@ class BadRows(InputError):
     rows: np.ndarray  # their positions in it
 
 
-def as_list(value: Any) -> list[Any]:
+def as_list(value: object) -> list[Any]:
     if value is None or value is False:
         return []
     if isinstance(value, np.ndarray):
         return np.atleast_1d(value).tolist()
-    return [value] if is_one_value(value) else list(value)
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def is_one_value(value: Any) -> bool:
+def is_one_value(value: object) -> bool:
     return isinstance(value, str) or not isinstance(value, Iterable)
 
 
 @dataclass(frozen=True)
-class Options:
-    channels: Any = None
-    series: Any = None  # one or more columns; False for none
-    time: Any = None  # one or more columns; False for none
-    missing: Any = None
+class ReadOptions:
+    channels: Channels | None = None
+    series: Columns | None = None  # one or more columns; False for none
+    time: Columns | None = None  # one or more columns; False for none
+    missing: float | str | Iterable[float | str] | None = None
     date_order: str | None = None
     time_format: str | None = None
     timezone: str | None = None
     repeated: str | None = None
-    resample: Any = None
+    resample: Duration | None = None
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -80,9 +82,9 @@ class Options:
     sheet: str | int | None = None
     layout: str | None = None
     max_bytes: int = 4_000_000_000
-    pivot: Any = None
-    value: Any = None
-    hold: Any = None
+    pivot: Channels | None = None
+    value: Channel | None = None
+    hold: Duration | None = None
     join: bool = False
     bad_rows: str = "refuse"
     drop_empty: bool = False
@@ -97,21 +99,21 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
-            if not isinstance(own := getattr(self, name), str | None) or own not in choices:
-                raise names.unknown(name, own, filter(None, choices))
+            if not isinstance(given := getattr(self, name), str | None) or given not in choices:
+                raise names.unknown(name, given, filter(None, choices))
         for name in ("time_format", "delimiter", "encoding"):
-            if not isinstance(own := getattr(self, name), str | None):
-                raise InputError(f"{name} must be text, not {own!r}.")
+            if not isinstance(given := getattr(self, name), str | None):
+                raise InputError(f"{name} must be text, not {given!r}.")
         for name in ("join", "drop_empty", "label"):
-            if not isinstance(own := getattr(self, name), int | np.bool_ | None) or own not in (
+            if not isinstance(given := getattr(self, name), int | np.bool_ | None) or given not in (
                 None,
                 0,
                 1,
             ):
-                raise InputError(f"{name} must be True or False, not {own!r}.")
+                raise InputError(f"{name} must be True or False, not {given!r}.")
         for name in ("channels", "series", "time", "missing", "pivot"):
-            if not is_one_value(own := getattr(self, name)):
-                object.__setattr__(self, name, as_list(own))  # it is read once for each file
+            if not is_one_value(given := getattr(self, name)):
+                object.__setattr__(self, name, as_list(given))  # it is read once for each file
         self._check_values()
         self._check_pairs()
         if self.angles is not None:
@@ -150,8 +152,8 @@ class Options:
 
     def _check_values(self) -> None:
         for name in ("resample", "hold"):
-            if not isinstance(own := getattr(self, name), str | Real | timedelta | None):
-                raise InputError(f"{name} must be a duration such as '10min', not {own!r}.")
+            if not isinstance(given := getattr(self, name), str | Real | timedelta | None):
+                raise InputError(f"{name} must be a duration such as '10min', not {given!r}.")
         for name in ("series", "time", "pivot"):
             if not all(isinstance(one, str | Real) for one in as_list(getattr(self, name))):
                 raise InputError(f"{name} must name columns, not {getattr(self, name)!r}.")
@@ -177,10 +179,10 @@ class Options:
         """An error's or a note's advice, without the remedies that these options already are."""
 
         def is_given(name: str, value: object) -> bool:
-            own = getattr(self, name, None)
-            if name not in OPTIONS or own is None or own == getattr(Options, name):
+            present = getattr(self, name, None)
+            if name not in OPTIONS or present is None or present == getattr(ReadOptions, name):
                 return False
-            return value is ... or as_list(value) == as_list(own)
+            return value is ... or as_list(value) == as_list(present)
 
         advice = advice_of(message)
         remedies = (
@@ -205,7 +207,7 @@ class Options:
         return MISSING_WORDS | {str(marker).strip().lower() for marker in as_list(self.missing)}
 
 
-OPTIONS = tuple(option.name for option in fields(Options) if option.name[0] != "_")
+OPTIONS = tuple(option.name for option in fields(ReadOptions) if option.name[0] != "_")
 
 
 def _native(value: Any) -> Any:
@@ -213,10 +215,10 @@ def _native(value: Any) -> Any:
     return value.tolist() if is_numpy else value
 
 
-def make_options(**given: Any) -> Options:
+def make_options(**given: object) -> ReadOptions:
     for name in given.keys() - set(OPTIONS):
         raise names.unknown("option", name, OPTIONS)
-    return Options(**{name: _native(value) for name, value in given.items()})
+    return ReadOptions(**{name: _native(value) for name, value in given.items()})
 
 
 class Key(NamedTuple):
@@ -243,7 +245,7 @@ class Source:
     """One file or table being read."""
 
     label: str
-    options: Options
+    options: ReadOptions
     is_query: bool = False
     sure_channels: tuple[str, ...] = ()  # these columns are channels, whatever they look like
     not_channels: tuple[str, ...] = ()
@@ -272,7 +274,7 @@ class Source:
     ) -> InputError:
         return kind(self.options.untried(Advice(message, *remedies)).after(f"{self.label}: "))
 
-    def bad_rows(self, rows: Any, message: str, *remedies: Remedy) -> BadRows:
+    def bad_rows(self, rows: ArrayLike, message: str, *remedies: Remedy) -> BadRows:
         error = BadRows(
             self.options.untried(Advice(f"{self.label}: {message}", *remedies, SKIP_ROWS))
         )
@@ -285,7 +287,7 @@ class Source:
             self.causes.append((cause, lines))
 
     def signed(self, draft: Draft) -> Draft:
-        """With what was noted while it was read."""
+        """The draft with what was noted while it was read."""
         skipped = {self.label: sorted(self.skipped)} if self.skipped else {}
         return replace(draft, notes=self.notes, skipped=skipped, date_order=self.date_order)
 

@@ -74,15 +74,16 @@ def _id_columns(spelled: list[dict[str, str | None]]) -> list[str]:
     """Those that do not cut a series up. One that is named like an id may do for them all."""
     columns = [
         name
-        for name in dict.fromkeys(name for own in spelled for name in own)
+        for name in dict.fromkeys(name for folders in spelled for name in folders)
         if not roles.fits(_WITHIN_A_SERIES, name)
-        if not all(is_date(own.get(name) or "") for own in spelled)
+        if not all(is_date(folders.get(name) or "") for folders in spelled)
     ]
-    combinations = {tuple(map(own.get, columns)) for own in spelled}
+    combinations = {tuple(map(folders.get, columns)) for folders in spelled}
     named = [name for name in columns if roles.fits(roles.ID, name)]
     return (
         named
-        if named and len({tuple(map(own.get, named)) for own in spelled}) == len(combinations)
+        if named
+        and len({tuple(map(folders.get, named)) for folders in spelled}) == len(combinations)
         else columns
     )
 
@@ -92,14 +93,14 @@ def keys_of(paths: list[Path], are_ids: bool) -> list[tuple[Key, ...]]:
     ids = _id_columns(spelled) if are_ids else []
     words = {
         name
-        for own in spelled
-        for name, value in own.items()
+        for folders in spelled
+        for name, value in folders.items()
         if value and not re.fullmatch(r"0|-?[1-9]\d{0,17}", value)
     }
     return [
         tuple(
             Key(name, value if name in words or not value else int(value), name in ids)
-            for name, value in own.items()
+            for name, value in folders.items()
         )
-        for own in spelled
+        for folders in spelled
     ]

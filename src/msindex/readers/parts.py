@@ -34,9 +34,9 @@ def _one_after_another(
     )
     step = usual_step(times[:1])
     shifted = [times[0].astype(float)]
-    for own in times[1:]:
-        shifted.append(own - own[0] + (shifted[-1][-1] + step))
-    return [replace(one, times=own) for one, own in zip(parts, shifted, strict=True)]
+    for part_times in times[1:]:
+        shifted.append(part_times - part_times[0] + (shifted[-1][-1] + step))
+    return [replace(one, times=part_times) for one, part_times in zip(parts, shifted, strict=True)]
 
 
 def _whole(parts: list[Series], zone: str | None, source: Source) -> Series:
@@ -47,16 +47,16 @@ def _whole(parts: list[Series], zone: str | None, source: Source) -> Series:
     if len(times) < len(parts):
         return concatenated(parts)
     if source.options.join and each_starts_afresh(
-        [own[0] for own in times], [own[-1] for own in times]
+        [part[0] for part in times], [part[-1] for part in times]
     ):
         parts = _one_after_another(parts, times, source)
     else:
-        parts = [parts[at] for at in np.argsort([own[0] for own in times], kind="stable")]
+        parts = [parts[at] for at in np.argsort([part[0] for part in times], kind="stable")]
     return in_time_order(concatenated(parts), zone, source)
 
 
 def continued(draft: Draft, source: Source) -> Draft:
-    """With the rows of each id as one series."""
+    """The draft with the rows of each id as one series."""
     groups: dict[Hashable, list[Series]] = {}
     for name, one in zip(draft.series, draft.members, strict=True):
         groups.setdefault(name, []).append(one)
@@ -64,7 +64,8 @@ def continued(draft: Draft, source: Source) -> Draft:
         return draft
     source.note("Series that appear in several files were joined.")
     members = [
-        own[0] if len(own) == 1 else _whole(own, draft.zone, source) for own in groups.values()
+        group[0] if len(group) == 1 else _whole(group, draft.zone, source)
+        for group in groups.values()
     ]
     return replace(draft, members=members, is_on_grid=False)
 
@@ -74,7 +75,7 @@ def point_out_join(draft: Draft, source: Source) -> None:
     times = [one.times for one in draft.members if one.times is not None and len(one.times)]
     if len(times) < max(len(draft), 2):
         return
-    times.sort(key=lambda own: own[0])
+    times.sort(key=lambda part: part[0])
     pauses = np.array([steps_between(np.array([a[-1], b[0]]))[0] for a, b in pairwise(times)])
     if (pauses >= 0).all():
         is_near = np.median(pauses) <= _NEAR_STEPS * usual_step([times[0][:1000]])
@@ -85,7 +86,10 @@ def point_out_join(draft: Draft, source: Source) -> None:
 
 
 def with_angles_split(draft: Draft, source: Source) -> Draft:
-    """Repeated times have waited for this, if their mean is taken."""
+    """The draft with two channels for each angle.
+
+    Repeated times have waited for this, if their mean is taken.
+    """
     if not source.options.angles:
         return draft
     split = long.split_angles if long.is_tagged(draft) else angles.split
@@ -96,8 +100,10 @@ def with_angles_split(draft: Draft, source: Source) -> Draft:
 
 
 def on_grid(draft: Draft, source: Source) -> Draft:
-    """After `angles` and `resample`, and with tags widened into channels. A watcher does the last
-    two itself."""
+    """The draft after `angles` and `resample`, and with tags widened into channels.
+
+    A watcher does the last two itself.
+    """
     time_unit = draft.time_unit
     draft = with_angles_split(draft, source)
     source.time_unit = time_unit
@@ -118,7 +124,7 @@ def on_grid(draft: Draft, source: Source) -> Draft:
 
 
 def settled(draft: Draft, source: Source) -> Draft:
-    """After the options that need whole series."""
+    """The draft after the options that need whole series."""
     draft = on_grid(draft, source)
     if source.options.drop_empty and not source.options._is_watched:
         draft = without_empty_rows(draft)

@@ -5,15 +5,16 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from msindex.errors import InputError
 from msindex.readers import partitions
 from msindex.readers.formats import registry
 from msindex.readers.formats.packing import bare_path
 from msindex.readers.formats.wfdb_records import parts_of
-from msindex.readers.options import WARNING, Key, Options, as_list
+from msindex.readers.options import WARNING, Key, ReadOptions, as_list
 from msindex.series import names
+from msindex.typing import FilePath
 
 _ENDINGS = (*registry.BY_ENDING, registry.ZIP)
 
@@ -25,7 +26,7 @@ class File(NamedTuple):
     is_part: bool = False  # of a series that other files may continue
 
 
-def _natural(path: Path) -> list[Any]:
+def _natural(path: Path) -> list[int | str]:
     return [
         int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]+)", str(path)))
     ]
@@ -71,14 +72,17 @@ def _header_of(path: Path) -> Path:
 
 
 def _whole_records(paths: list[Path]) -> list[Path]:
-    """Without the signal files and the segments of the WFDB records among them."""
+    """The paths without the signal files and the segments of the WFDB records among them."""
     parts = {part for one in paths if one.suffix == ".hea" for part in parts_of(one) - {one}}
     return [one for one in paths if one not in parts]
 
 
 def _matches(pattern: Path) -> list[str]:
-    """Folders that exist are meant as they are named, even with brackets. So are other brackets,
-    if nothing matches otherwise."""
+    """The paths that a glob matches.
+
+    Folders that exist are meant as they are named, even with brackets. So are other brackets, if
+    nothing matches otherwise.
+    """
     folder = next((one for one in pattern.parents if os.path.isdir(one)), Path())
     start = glob.escape(str(folder))
     rest = str(pattern.relative_to(folder))
@@ -86,7 +90,7 @@ def _matches(pattern: Path) -> list[str]:
     return found or glob.glob(os.path.join(start, rest.replace("[", "[[]")), recursive=True)
 
 
-def _meant_by(given: Any, notes: list[str]) -> Iterator[Path]:
+def _meant_by(given: FilePath, notes: list[str]) -> Iterator[Path]:
     if not isinstance(given, str | os.PathLike) or "\0" in str(given):
         raise InputError(f"Expected a path, not {given!r:.80}.")
     path = Path(given).expanduser()
@@ -105,7 +109,10 @@ def _meant_by(given: Any, notes: list[str]) -> Iterator[Path]:
 
 
 def _ids(paths: list[Path]) -> list[str]:
-    """Files are told apart by their names, then by their folders, then by their endings."""
+    """An id for each file.
+
+    Files are told apart by their names, then by their folders, then by their endings.
+    """
     stems = [bare_path(path).stem for path in paths]
     if len(set(stems)) == len(stems):
         return stems
@@ -119,24 +126,26 @@ def _common_folder(paths: list[Path]) -> Path:
     return Path(os.path.commonpath([path.absolute().parent for path in paths]))
 
 
-def paths_meant(given: Any, notes: list[str]) -> list[Path]:
+def paths_meant(given: object, notes: list[str]) -> list[Path]:
     """The files of some paths, folders and globs, in order and each once."""
     found = _whole_records([path for one in as_list(given) for path in _meant_by(one, notes)])
     return _whole_records(list({path.resolve(): path for path in map(_header_of, found)}.values()))
 
 
-def named_files(paths: list[Path], options: Options, has_keys: bool) -> list[File]:
-    """With `has_keys`, folders such as station=A give the ids."""
+def named_files(paths: list[Path], options: ReadOptions, has_keys: bool) -> list[File]:
+    """The files, each with its id. With `has_keys`, folders such as station=A give the ids."""
     keys = partitions.keys_of(paths, are_ids=has_keys)
     whole = partitions.table_folder(Path(os.path.abspath(_common_folder(paths)))).name or "data"
     files = []
-    for path, name, own in zip(paths, _ids(paths), keys, strict=True):
-        is_part = options.join or (bool(own) and has_keys)
-        files.append(File(path, whole if is_part else name, own, is_part))
+    for path, name, path_keys in zip(paths, _ids(paths), keys, strict=True):
+        is_part = options.join or (bool(path_keys) and has_keys)
+        files.append(File(path, whole if is_part else name, path_keys, is_part))
     return files
 
 
-def expand(given: Any, options: Options, is_addition: bool = False) -> tuple[list[File], list[str]]:
+def expand(
+    given: object, options: ReadOptions, is_addition: bool = False
+) -> tuple[list[File], list[str]]:
     """The files in order, and notes on those that were left out."""
     notes: list[str] = []
     if not (paths := paths_meant(given, notes)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from msindex.errors import Advice, Remedy
 from msindex.readers.draft import Draft, extremes_of, merged_extremes
-from msindex.readers.options import WARNING, Options
+from msindex.readers.options import WARNING, ReadOptions
 from msindex.readers.tables import long
 from msindex.series import names
 from msindex.series.times import as_duration, show_duration, unit_of
@@ -80,7 +80,7 @@ def _skipped_rows(skipped: dict[str, list[int]]) -> str:
 
 
 def _empty_rows(draft: Draft) -> str | None:
-    """Judging by the first rows of a few series."""
+    """A warning about rows without values, judging by the first rows of a few series."""
     for one in draft.members[:: len(draft) // 5 + 1]:
         is_empty = np.isnan(one.values[:50, :10_000]).all(axis=0)
         if is_empty.any() and not is_empty.all() and len(one.values) > 1:
@@ -117,7 +117,7 @@ def _rare_channels(draft: Draft) -> str | None:
 
 
 def marker_warnings(draft: Draft) -> list[Advice]:
-    """Of the numbers that look like markers for missing values."""
+    """Warnings of the numbers that look like markers for missing values."""
     suspects: dict[float, list[str]] = {}
     for part in long.each_tag(draft) if long.is_tagged(draft) else [draft]:
         for at, (low, high) in enumerate(_extremes(part)):
@@ -135,8 +135,8 @@ def marker_warnings(draft: Draft) -> list[Advice]:
     ]
 
 
-def reviewed(draft: Draft, options: Options, keeps_channels: bool = False) -> Draft:
-    """With warnings added to its notes, and without the channels that hold nothing."""
+def reviewed(draft: Draft, options: ReadOptions, keeps_channels: bool = False) -> Draft:
+    """The draft with warnings added to its notes, and without the channels that hold nothing."""
     extremes = _extremes(draft)
     notes = [*draft.notes, *marker_warnings(replace(draft, extremes=extremes))]
     if draft.named_series and (twins := names.spelled_alike(draft.series)):

@@ -93,7 +93,7 @@ def time_unit_in(text: str) -> str | None:
 
 
 def words_of(name: str) -> list[str]:
-    """In lower case, without a bracketed unit. A capital starts a word too."""
+    """The words of a name, in lower case, without a bracketed unit. A capital starts a word too."""
     name = re.sub(r"[(\[].*[)\]]", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
     return re.findall(r"[^\W_]+", name.lower())
 

@@ -13,8 +13,9 @@ from msindex.readers import parts
 from msindex.readers.draft import Draft
 from msindex.readers.files import each_file, read_files
 from msindex.readers.formats import packing, parquet, registry
-from msindex.readers.options import NoRows, Options, Source
+from msindex.readers.options import NoRows, ReadOptions, Source
 from msindex.readers.paths import File, expand
+from msindex.typing import Data
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Portion:
     notes: tuple[str, ...] = ()
 
 
-def _size(file: File, options: Options) -> tuple[int, int | None]:
+def _size(file: File, options: ReadOptions) -> tuple[int, int | None]:
     """Its values, and its rows if it can be cut. Most are a guess: 4 bytes each, or 1 if packed."""
     path = file.path
     if registry.BY_ENDING.get(path.suffix.lower()) is registry.PARQUET:
@@ -44,27 +45,29 @@ def _size(file: File, options: Options) -> tuple[int, int | None]:
     return path.stat().st_size // (1 if is_packed else 4), None
 
 
-def _in_sequence(files: list[File], options: Options) -> list[list[File]]:
+def _in_sequence(files: list[File], options: ReadOptions) -> list[list[File]]:
     """Parts in time order, in lists that later ones only add later rows to. It reads them all."""
     spans: dict[File, dict[Hashable, tuple[Any, Any]]] = {}
     for file, found in each_file(files, Source("The files", options)):
         timed = [(one.name, one.times) for one in found.members]
         spans[file] = {
-            name: (own[0], own[-1]) for name, own in timed if own is not None and len(own)
+            name: (times[0], times[-1]) for name, times in timed if times is not None and len(times)
         }
     if not all(spans.values()):
         return [[file] for file in spans]
     firsts, lasts = (
-        [pick(span[end] for span in own.values()) for own in spans.values()]
+        [pick(span[end] for span in by_series.values()) for by_series in spans.values()]
         for end, pick in enumerate((min, max))
     )
     if parts.each_starts_afresh(firsts, lasts) and options.join:
         return [files]
     appearance = {
         name: at
-        for at, name in enumerate(dict.fromkeys(name for own in spans.values() for name in own))
+        for at, name in enumerate(
+            dict.fromkeys(name for by_series in spans.values() for name in by_series)
+        )
     }
-    is_by_series = all(len(own) == 1 for own in spans.values())
+    is_by_series = all(len(by_series) == 1 for by_series in spans.values())
     places = {
         file: (appearance[next(iter(spans[file]))] * is_by_series, first)
         for file, first in zip(spans, firsts, strict=True)
@@ -83,7 +86,7 @@ def _in_sequence(files: list[File], options: Options) -> list[list[File]]:
     return [files[first:stop] for first, stop in pairwise([0, *stops])]
 
 
-def portions(paths: Any, options: Options, values: int, at_least: int = 1) -> list[Portion]:
+def portions(paths: Data, options: ReadOptions, values: int, at_least: int = 1) -> list[Portion]:
     """Portions of up to about `values` values, and `at_least` of them if the files allow."""
     files, notes = expand(paths, options)
     sizes = {file: _size(file, options) for file in files}
@@ -117,20 +120,24 @@ def portions(paths: Any, options: Options, values: int, at_least: int = 1) -> li
         return int(share * file.path.stat().st_size)
 
     return [
-        Portion(own, rows, sum(stored(file, rows) for file in own), len(files) > 1, tuple(notes))
-        for own, rows in groups
+        Portion(
+            group, rows, sum(stored(file, rows) for file in group), len(files) > 1, tuple(notes)
+        )
+        for group, rows in groups
     ]
 
 
-def read_portion(portion: Portion, options: Options) -> Draft:
+def read_portion(portion: Portion, options: ReadOptions) -> Draft:
     source = Source("The files", options, notes=list(portion.notes))
     if portion.rows is None:
         return read_files(portion.files, portion.is_one_of_many, source)
     (file,) = portion.files
-    own = Source(
+    file_source = Source(
         str(file.path),
         options,
         keys=file.keys,
         lines=np.array(portion.rows) + 1 if options.bad_rows == "skip" else None,
     )
-    return parts.settled(own.signed(parquet.read(file.path, file.name, own, portion.rows)), source)
+    return parts.settled(
+        file_source.signed(parquet.read(file.path, file.name, file_source, portion.rows)), source
+    )

@@ -27,8 +27,8 @@ def _piece_table(pieces: Sequence[Piece]) -> Ints:
         length = piece.values.shape[1]
         block = 1 << blocks.aligned_shift(length)
         position += -position % block
-        own = (piece.own_from, piece.row + length)
-        rows.append((position, length, piece.key, piece.row, *own, piece.unbroken_from))
+        owned = (piece.own_from, piece.row + length)
+        rows.append((position, length, piece.key, piece.row, *owned, piece.unbroken_from))
         position += length + -length % block
     return np.array(rows, np.int64)
 
@@ -112,7 +112,10 @@ def _summarise(values: Floats, layout: Ints, settings: Settings, threads: int) -
 def build_segment(
     pieces: Sequence[Piece], settings: Settings, threads: int, advance: Advance | None = None
 ) -> Segment:
-    """Copy the pieces and summarise them. `advance` is told each further share that is done."""
+    """A segment with a copy of the pieces, and their summaries.
+
+    `advance` is told each further share that is done.
+    """
     advance = advance or (lambda _: None)
     layout = _piece_table(pieces)
     values = _copy_values(pieces, layout, threads)
@@ -129,15 +132,15 @@ def build_segment(
 
 
 def scanned_segment(values: Floats, layout: Ints, channels: Sequence[str]) -> Segment:
-    """Padded values as they lie, without blocks: for one search by `method="scan"`."""
+    """A segment of padded values as they lie, without blocks: for one search by `method="scan"`."""
     no_blocks = [np.empty((len(values), 0), dtype) for dtype in (np.float32, np.uint16)]
     freeze([values, layout, *no_blocks])
-    samples = Samples(values, *no_blocks, _measure(values, layout, channels, 1), layout)  # type: ignore[call-arg, arg-type]
+    samples = Samples(values, *no_blocks, _measure(values, layout, channels, 1), layout)  # type: ignore[call-arg]
     return Segment(samples, {}, None, None, None)
 
 
 def bare_segment(pieces: Sequence[Piece], settings: Settings) -> BareSegment:
-    """Of the rows that the pieces own. There must be some."""
+    """A segment without summaries, of the rows that the pieces own. There must be some."""
     parts = []
     stamps = []
     rows = []

@@ -16,9 +16,9 @@ from msindex.segments.layout import (
     halo_rows,
     unbroken_pieces,
 )
+from msindex.segments.row_ranges import RowRanges, copied, with_halo
 from msindex.segments.segment import Piece, Segment
 from msindex.segments.snapshot import OF_SERIES, PIECE, SEGMENT, Snapshot
-from msindex.segments.stretches import Stretches, copied, with_halo
 from msindex.series import pieces as table
 from msindex.series.dataset import Dataset, Series, with_channels
 from msindex.series.settings import Settings
@@ -29,8 +29,8 @@ def conformed(dataset: Dataset, settings: Settings) -> tuple[Sequence[Series], S
     """The series with the index's channels, and settings whose time type can hold their times."""
     common_unit([settings.time_unit, dataset.time_unit])
     members = with_channels(dataset, settings.channels, "The new data").members
-    own = None if settings.time_dtype is None else np.empty(0, settings.time_dtype)
-    common = common_times([own, None if members[0].times is None else members[0].times[:0]])[0]
+    stored = None if settings.time_dtype is None else np.empty(0, settings.time_dtype)
+    common = common_times([stored, None if members[0].times is None else members[0].times[:0]])[0]
     if (dataset.zone is None) != (settings.zone is None):
         raise refusal(
             "The index and the new data must both have a time zone, or neither.",
@@ -52,15 +52,15 @@ def _check_fits(snapshot: Snapshot, members: Sequence[Series], settings: Setting
     times = [one.times for one in members if one.times is not None]
     if settings.time_dtype != snapshot.settings.time_dtype:
         times += [segment.read_times(slice(None)) for segment in snapshot.segments]
-    for own in times:
-        if own.dtype != settings.time_dtype:
-            converted(own, np.dtype(settings.time_dtype))
+    for more in times:
+        if more.dtype != settings.time_dtype:
+            converted(more, np.dtype(settings.time_dtype))
 
 
-def _ends(snapshot: Snapshot, keys: Ints) -> Stretches:
-    """Of some series. `with_halo` gives their last rows."""
+def _ends(snapshot: Snapshot, keys: Ints) -> RowRanges:
+    """Empty ranges at the ends of some series. `with_halo` gives their last rows."""
     rows = snapshot.lengths[keys]
-    return Stretches(keys, rows, rows, rows, snapshot.unbroken_from[keys])
+    return RowRanges(keys, rows, rows, rows, snapshot.unbroken_from[keys])
 
 
 def _check_order(snapshot: Snapshot, keys: Ints, members: list[Series]) -> None:
@@ -77,7 +77,7 @@ def _continuation(before: Piece, one: Series, settings: Settings) -> list[Piece]
     """Pieces for new rows. They also take over earlier rows that `fill` can now interpolate."""
     first = before.row
     rows = before.own_from
-    times = None if one.times is None else np.concatenate([before.times, one.times])  # type: ignore[arg-type]
+    times = None if one.times is None else np.concatenate([before.times, one.times])
     values = np.concatenate([before.values, one.values], axis=1, dtype=np.float64)
     whole = Piece(
         before.key, before.name, values, times, first, max(rows - 1, 0), before.unbroken_from
@@ -92,7 +92,7 @@ def _continuation(before: Piece, one: Series, settings: Settings) -> list[Piece]
 
 
 def _continuations(
-    snapshot: Snapshot, ends: Stretches, members: list[Series], is_bare: bool
+    snapshot: Snapshot, ends: RowRanges, members: list[Series], is_bare: bool
 ) -> list[Piece]:
     settings = snapshot.settings
     _check_order(snapshot, ends.keys, members)
@@ -189,7 +189,10 @@ def appended(
     keep: Callable[[Segment], Segment] = lambda segment: segment,
     may_be_bare: bool = False,
 ) -> Snapshot:
-    """With the dataset's series in new segments. `keep` may move each one out of memory."""
+    """The snapshot with the dataset's series in new segments.
+
+    `keep` may move each one out of memory.
+    """
     members, settings = conformed(dataset, snapshot.settings)
     _check_fits(snapshot, members, settings)
     pieces, earlier, is_bare = new_pieces(snapshot, members, extend, may_be_bare)

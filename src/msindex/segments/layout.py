@@ -1,6 +1,6 @@
 """Cutting series into pieces and pieces into segments."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +9,11 @@ from msindex.segments.building import build_segment
 from msindex.segments.segment import Piece, Segment
 from msindex.series.settings import Settings
 from msindex.series.times import rows_after_gaps
+from msindex.support.progress import Report
 
 _HALO_SHARE = 4  # times their own rows
 
-Progress = Callable[[int, int], None]
+Progress = Report
 
 
 def halo_rows(settings: Settings) -> int:
@@ -20,13 +21,14 @@ def halo_rows(settings: Settings) -> int:
     return max(settings.window * 3 // 2 if settings.window else 1024, 64, settings.fill + 1)
 
 
-def earns_halos(own_rows: int, halo_rows: int) -> bool:
+def earns_halos(owned_rows: int, halo_rows: int) -> bool:
     """Whether some rows are worth the copy that summarising them needs. If not, they stay bare."""
-    return _HALO_SHARE * own_rows >= halo_rows
+    return _HALO_SHARE * owned_rows >= halo_rows
 
 
 def interpolated(values: np.ndarray, longest: int) -> np.ndarray:
-    """With each run of up to `longest` missing values between two present ones filled linearly."""
+    """The values with each run of up to `longest` missing values between two present ones filled
+    linearly."""
     if not longest or values.dtype.kind != "f" or np.isfinite(values).all():
         return values
     values = values.astype(np.float64)
@@ -55,7 +57,10 @@ def sliced(piece: Piece, first: int, stop: int, own_from: int) -> Piece:
 
 
 def unbroken_pieces(piece: Piece, settings: Settings) -> Iterator[Piece]:
-    """Split at time gaps, then fill. A stretch that the piece owns no row of is dropped."""
+    """A piece's parts: split at time gaps, then fill.
+
+    A range that the piece owns no row of is dropped.
+    """
     stop = piece.row + piece.values.shape[1]
     cuts: list[int] = []
     if settings.max_gap is not None and piece.times is not None:

@@ -5,9 +5,9 @@ from itertools import takewhile
 
 from msindex.segments.building import bare_segment
 from msindex.segments.layout import build_segments, earns_halos, halo_rows
+from msindex.segments.row_ranges import RowRanges, adjoining, copied, with_halo
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import OF_SERIES, SEGMENT, Snapshot
-from msindex.segments.stretches import Stretches, adjoining, copied, with_halo
 from msindex.series import pieces as table
 
 _GROWTH = 8  # a segment is merged with all later ones once it is less than this times their size
@@ -16,12 +16,12 @@ _MOST_BARE = 8  # at the end, before some are merged
 _SMALL = 1 << 16  # values: a segment this small is always merged
 
 
-def _owned_by(snapshot: Snapshot, first: int, stop: int) -> Stretches:
+def _owned_by(snapshot: Snapshot, first: int, stop: int) -> RowRanges:
     homes = snapshot.pieces[:, SEGMENT]
     return adjoining(snapshot.pieces[(homes >= first) & (homes < stop)])
 
 
-def _earns_halos(owned: Stretches, snapshot: Snapshot) -> bool:
+def _earns_halos(owned: RowRanges, snapshot: Snapshot) -> bool:
     halos = owned.own_from - with_halo(owned, halo_rows(snapshot.settings)).firsts
     return earns_halos(int((owned.stops - owned.own_from).sum()), int(halos.sum()))
 
@@ -38,7 +38,10 @@ def rebuilt(snapshot: Snapshot, first: int, stop: int, threads: int) -> list[Seg
 
 
 def _first_to_merge(snapshot: Snapshot) -> int:
-    """It goes together with all later ones. Sizes fall geometrically."""
+    """The first segment to merge.
+
+    It goes together with all later ones. Sizes fall geometrically.
+    """
     segments = snapshot.segments
     width = len(snapshot.settings.channels)
     bare = len(list(takewhile(lambda segment: segment.is_bare, reversed(segments))))
@@ -55,20 +58,21 @@ def _first_to_merge(snapshot: Snapshot) -> int:
         small = 0
 
     def size(segment: Segment) -> int:
-        own = segment.pieces[:, table.OWN_TO] - segment.pieces[:, table.OWN_FROM]
-        return width * int(own.clip(0).sum())
+        owned = segment.pieces[:, table.OWN_TO] - segment.pieces[:, table.OWN_FROM]
+        return width * int(owned.clip(0).sum())
 
     tail = sum(map(size, segments[first:]))
-    while first > earliest and (own := size(segments[first - 1])) <= max(growth * tail, small):
-        if tail + own > snapshot.settings.tuning.stored_values:
+    while first > earliest and (earlier := size(segments[first - 1])) <= max(growth * tail, small):
+        if tail + earlier > snapshot.settings.tuning.stored_values:
             break
         first -= 1
-        tail = tail + own
+        tail = tail + earlier
     return first if bare or first < len(segments) - 1 else len(segments)
 
 
 def compacted(snapshot: Snapshot, threads: int) -> Snapshot:
-    """With the newest small segments merged, and any that is mostly removed rows rebuilt."""
+    """The snapshot with the newest small segments merged, and any that is mostly removed rows
+    rebuilt."""
     segments = list(snapshot.segments)
     first = _first_to_merge(snapshot)
     if first < len(segments):

@@ -10,9 +10,9 @@ import numpy as np
 
 from msindex.compiled.arrays import Ints
 from msindex.segments.building import build_segment
+from msindex.segments.row_ranges import RowRanges, adjoining, copied, with_halo
 from msindex.segments.segment import Needed, Segment
 from msindex.segments.snapshot import Snapshot
-from msindex.segments.stretches import Stretches, adjoining, copied, with_halo
 from msindex.series import pieces as table
 
 _LEAST_REACH = 64  # rows
@@ -31,12 +31,12 @@ class Bridge:
         return self.whole.nbytes + self.whole.samples.values.nbytes
 
     def for_length(self, length: int) -> Segment:
-        """Without the windows of this length that their owner answers for."""
+        """The segment without the windows of this length that their owner answers for."""
         if (known := self.last_used) and known[0] == length:
             return known[1]
         pieces = self.whole.pieces.copy()
-        own = pieces[:, table.OWN_FROM], pieces[:, table.OWN_TO]
-        pieces[:, table.OWN_TO] = np.clip(self.owner_rows + length - 1, *own)
+        owned = pieces[:, table.OWN_FROM], pieces[:, table.OWN_TO]
+        pieces[:, table.OWN_TO] = np.clip(self.owner_rows + length - 1, *owned)
         self.last_used = (length, segment := self.whole.with_pieces(pieces))
         return segment
 
@@ -48,12 +48,12 @@ def _build(snapshot: Snapshot, reach: int, has_tree: bool, threads: int) -> Brid
     _, _, keys, rows, own_from, own_to, unbroken_from = others[earliest < others[:, table.ROW]].T[
         : table.COLUMNS
     ]
-    short = Stretches(keys, own_from, np.minimum(own_to, rows + reach - 1), own_from, unbroken_from)
-    both = Stretches._make(map(np.concatenate, zip(bare, short, strict=True)))
+    short = RowRanges(keys, own_from, np.minimum(own_to, rows + reach - 1), own_from, unbroken_from)
+    both = RowRanges._make(map(np.concatenate, zip(bare, short, strict=True)))
     order = np.lexsort([both.own_from, both.keys])
     pieces = copied(
         snapshot,
-        with_halo(Stretches._make(own[order] for own in both), reach - 1),
+        with_halo(RowRanges._make(column[order] for column in both), reach - 1),
         with_times=False,
     )
     settings = replace(snapshot.settings, window=reach if has_tree else None, time_dtype=None)
@@ -65,7 +65,10 @@ def _build(snapshot: Snapshot, reach: int, has_tree: bool, threads: int) -> Brid
 def bridge(
     snapshot: Snapshot, longest: int, needs_tree: bool = False, threads: int = 1
 ) -> Segment | None:
-    """Windows of fewer rows than `longest` may be in their owner too."""
+    """A segment for the windows that no other answers for, or None.
+
+    Windows of fewer rows than `longest` may be in their owner too.
+    """
     if longest - 1 <= snapshot.shortest_halo:
         return None
     is_window = longest == snapshot.settings.window

@@ -15,11 +15,12 @@ from msindex.segments.tree.pack import Tree
 from msindex.series import pieces as table
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import is_allowed
+from msindex.support.aliases import Moment
 
 LEVEL, SPREAD, MAGNITUDE = range(3)  # the columns of `Segment.profile`
 _VALUES_AT_A_TIME = 1 << 21
 
-Needed = list[tuple[int, Ints]]  # channels, and the stretches of a window that each must have
+Needed = list[tuple[int, Ints]]  # channels, and the ranges of a window that each must have
 
 
 class MissingRun(Record):
@@ -114,7 +115,7 @@ class Segment:
         return np.flatnonzero(self.samples.frames[channels, :, frames.MISSING].any(axis=0))
 
     def _absent(self, channels: Ints | slice, first: int, stop: int) -> Iterator[np.ndarray]:
-        """Which values are missing, a bounded stretch of positions at a time."""
+        """Which values are missing, a bounded range of positions at a time."""
         step = max(1, _VALUES_AT_A_TIME // len(self.samples.values))
         for at in range(first, stop, step):
             yield ~np.isfinite(self.read(channels, slice(at, min(at + step, stop))))
@@ -129,19 +130,19 @@ class Segment:
         return int(count)
 
     def windows_with_missing(self, length: int, needed: Needed, allowed: Ints) -> int:
-        """Among the allowed ranks."""
+        """How many windows have a missing value, among the allowed ranks."""
         count = 0
         first, stop = table.owned_ranges(self.pieces, length)
         for piece in self._with_missing(np.array([channel for channel, _ in needed])):
             for at in range(first[piece], stop[piece], _VALUES_AT_A_TIME):
                 starts = min(_VALUES_AT_A_TIME, stop[piece] - at)
                 has_missing = np.zeros(starts, bool)
-                for channel, stretches in needed:
+                for channel, ranges in needed:
                     is_absent = ~np.isfinite(
                         self.samples.values[channel, at : at + starts + length - 1]
                     )
                     before = np.cumsum(np.append(0, is_absent))
-                    for begin, end in stretches if before[-1] else ():
+                    for begin, end in ranges if before[-1] else ():
                         has_missing |= before[end : end + starts] > before[begin : begin + starts]
                 ranks = np.flatnonzero(has_missing) + (at + table.rank_offset(self.pieces, piece))
                 count += int(is_allowed(allowed, ranks).sum())
@@ -167,7 +168,7 @@ class Segment:
         return np.concatenate(found, dtype=MissingRun.dtype)
 
     def moments(self, channel: int) -> Floats:
-        """Of a channel's present values, for each stretch of them: (count, mean, energy)."""
+        """Of a channel's present values, for each range of them: (count, mean, energy)."""
         found = [np.zeros(3)]
         for first, stop in zip(*table.owned_ranges(self.pieces, 1), strict=True):
             for at in range(first, stop, _VALUES_AT_A_TIME):
@@ -181,7 +182,7 @@ class Segment:
                     )
         return np.array(found)
 
-    def first_rows_from(self, moment: Any) -> Ints:
+    def first_rows_from(self, moment: Moment) -> Ints:
         """For each piece, its first row that is not before a time, or else the row after it."""
         assert self.times is not None
         position = self.pieces[:, table.POSITION]

@@ -15,6 +15,7 @@ from msindex.series import pieces as table
 from msindex.series.settings import Settings
 from msindex.series.tiles import allowed_before
 from msindex.series.times import usual_step
+from msindex.support.aliases import Moment
 
 _SAMPLED_SERIES = 5
 _SAMPLED_ROWS = 2000
@@ -70,7 +71,7 @@ class Snapshot:
         return self._highest(table.OWN_TO)
 
     def _highest(self, column: int) -> Ints:
-        """By series key, over its pieces."""
+        """A column's highest value by series key, over its pieces."""
         highest = np.zeros(self.next_key, np.int64)
         np.maximum.at(highest, self.pieces[:, table.SERIES], self.pieces[:, column])
         return highest
@@ -100,7 +101,8 @@ class Snapshot:
         return sum(segment.nbytes for segment in self.segments) + bridges + tables
 
     def knowing(self, other: "Snapshot", *facts: str) -> "Snapshot":
-        """With those of another's cached properties that the caller knows to be the same."""
+        """This snapshot, with those of another's cached properties that the caller knows to be the
+        same."""
         vars(self).update({name: vars(other)[name] for name in facts if name in vars(other)})
         return self
 
@@ -120,7 +122,7 @@ class Snapshot:
 
     @cached_property
     def is_bare(self) -> Flags:
-        """By piece."""
+        """By piece: whether it lacks summaries."""
         return np.array([segment.is_bare for segment in self.segments], bool)[
             self.pieces[:, SEGMENT]
         ]
@@ -131,7 +133,10 @@ class Snapshot:
 
     @cached_property
     def shortest_halo(self) -> float:
-        """Longer windows need a bridge. With bare pieces, all do."""
+        """The fewest rows that a piece repeats from the one before.
+
+        Longer windows need a bridge. With bare pieces, all do.
+        """
         if self.is_bare.any():
             return -1.0
         continuing = self.pieces[self.pieces[:, table.ROW] > self.pieces[:, table.UNBROKEN_FROM]]
@@ -143,8 +148,10 @@ class Snapshot:
         return self.pieces[first:stop]
 
     def _spans(self, key: int, first: int, stop: int) -> Iterator[tuple[Segment, slice]]:
-        own = self.pieces_of(key)
-        for row in own[(own[:, table.OWN_FROM] < stop) & (own[:, table.OWN_TO] > first)].tolist():
+        pieces = self.pieces_of(key)
+        for row in pieces[
+            (pieces[:, table.OWN_FROM] < stop) & (pieces[:, table.OWN_TO] > first)
+        ].tolist():
             offset = row[table.POSITION] - row[table.ROW]
             span = (max(first, row[table.OWN_FROM]) + offset, min(stop, row[table.OWN_TO]) + offset)
             yield self.segments[row[SEGMENT]], slice(*span)
@@ -185,28 +192,30 @@ class Snapshot:
             times[homes == home] = self.segments[home].read_times(positions[homes == home])
         return times
 
-    def first_rows_from(self, moment: Any) -> Ints:
+    def first_rows_from(self, moment: Moment) -> Ints:
         """By series key: the first row that is not before a time, or else the series' length."""
         by_piece = [segment.first_rows_from(moment) for segment in self.segments]
-        own = self.pieces
+        pieces = self.pieces
         offsets = np.cumsum([0, *map(len, by_piece)])
-        rows = np.concatenate([own[:0, PIECE], *by_piece])[offsets[own[:, SEGMENT]] + own[:, PIECE]]
+        rows = np.concatenate([pieces[:0, PIECE], *by_piece])[
+            offsets[pieces[:, SEGMENT]] + pieces[:, PIECE]
+        ]
         found = self.lengths.copy()
-        is_inside = rows < own[:, table.OWN_TO]
-        np.minimum.at(found, own[is_inside, table.SERIES], rows[is_inside])
+        is_inside = rows < pieces[:, table.OWN_TO]
+        np.minimum.at(found, pieces[is_inside, table.SERIES], rows[is_inside])
         return found
 
-    def timed_stretches(self) -> Iterator[tuple[Hashable, np.ndarray]]:
+    def timed_pieces(self) -> Iterator[tuple[Hashable, np.ndarray]]:
         """The times of every series, in order, a piece at a time."""
         times = [segment.read_times(slice(None)) for segment in self.segments]
         for row in self.pieces.tolist():
             offset = row[table.POSITION] - row[table.ROW]
-            own = times[row[SEGMENT]][row[table.OWN_FROM] + offset : row[table.OWN_TO] + offset]
-            yield self.ids.item(row[table.SERIES]), own
+            owned = times[row[SEGMENT]][row[table.OWN_FROM] + offset : row[table.OWN_TO] + offset]
+            yield self.ids.item(row[table.SERIES]), owned
 
     @cached_property
     def usual_step(self) -> float:
-        """Between rows, in the longest few series; 0 if there is none."""
+        """The usual time between rows, in the longest few series; 0 if there is none."""
         keys = self.lengths.argsort()[-_SAMPLED_SERIES:].tolist()
         samples = (self.times(key, 0, min(int(self.lengths[key]), _SAMPLED_ROWS)) for key in keys)
         return usual_step([times for times in samples if times is not None])
@@ -232,9 +241,9 @@ class Snapshot:
         return self._moments[channel]
 
     def window_count(self, length: int, allowed: Ints) -> int:
-        own = self.pieces
+        pieces = self.pieces
         origins = self.pieces[:, table.SERIES] << table.START_BITS
-        first = np.maximum(own[:, table.UNBROKEN_FROM], own[:, table.OWN_FROM] - length + 1)
-        stop = np.maximum(own[:, table.OWN_TO] - length + 1, first)
+        first = np.maximum(pieces[:, table.UNBROKEN_FROM], pieces[:, table.OWN_FROM] - length + 1)
+        stop = np.maximum(pieces[:, table.OWN_TO] - length + 1, first)
         counts = allowed_before(allowed, origins + stop) - allowed_before(allowed, origins + first)
         return int(counts.sum())

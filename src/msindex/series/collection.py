@@ -14,16 +14,28 @@ from msindex.series.timeline import describe_times
 
 @dataclass(frozen=True, repr=False)
 class Collection:
-    """Series read from files or tables. `collection[id]` is a (channels, time) array."""
+    """Series that were read from files or tables. Make one with `msindex.read`.
+
+    `collection[id]` is a series' values, as (channels, time). `len` counts the series, and a loop
+    gives their ids.
+
+    Examples
+    --------
+    >>> pumps = msindex.read(pl.DataFrame({"station": ["a", "a", "b", "b"], "flow": [1, 4, 2, 2]}))
+    >>> pumps.series, pumps.channels, pumps["a"].tolist()
+    (['a', 'b'], ['flow'], [[1.0, 4.0]])
+    """
 
     _dataset: Dataset
 
     @property
     def channels(self) -> list[str]:
+        """The channels' names."""
         return list(self._dataset.channels)
 
     @property
     def series(self) -> list[Hashable]:
+        """The series ids, in series order."""
         return self._dataset.series
 
     def __len__(self) -> int:
@@ -31,6 +43,9 @@ class Collection:
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self.series)
+
+    def _as_query(self) -> Dataset:
+        return self._dataset
 
     def _member(self, series: Hashable) -> Series:
         ids = self.series
@@ -42,11 +57,41 @@ class Collection:
         return self._member(series).values
 
     def times(self, series: Hashable) -> np.ndarray | None:
-        """The time of each row (in UTC if the data has a time zone), or None."""
+        """Return the time of each row of a series.
+
+        Parameters
+        ----------
+        series : hashable
+            Its id.
+
+        Returns
+        -------
+        numpy.ndarray or None
+            Dates or numbers, or None if the data has no times. Dates with a zone are in UTC.
+
+        Examples
+        --------
+        >>> msindex.read(pl.DataFrame({"time": [0.0, 0.5], "flow": [1, 4]})).times(0)
+        array([0. , 0.5])
+        """
         return self._member(series).times
 
     def info(self) -> Summary:
-        """What was read, and how it was understood."""
+        """Return a readable summary of what was read, and of how it was understood.
+
+        Returns
+        -------
+        str
+            A line for each topic. A notebook shows it as a table.
+
+        Examples
+        --------
+        >>> print(msindex.read(pl.DataFrame({"flow": [1, 4, None]})).info())
+        series    1: 0
+        channels  1: 'flow'
+        rows      3
+        missing   1 values (33.3%)
+        """
         dataset = self._dataset
         lengths = [one.values.shape[1] for one in dataset.members]
         missing = sum(np.count_nonzero(~np.isfinite(one.values)) for one in dataset.members)

@@ -38,7 +38,7 @@ class Dataset:
         return len(self.members)
 
     def picked(self, rows: list[int]) -> Self:
-        """Only these channels, in this order."""
+        """The dataset with only these channels, in this order."""
         if rows == list(range(len(self.channels))):
             return self
         channels = tuple(self.channels[row] for row in rows)
@@ -64,15 +64,15 @@ def concatenated(parts: Sequence[Series]) -> Series:
 
 def with_channels(dataset: AnyDataset, channels: Sequence[str], what: str) -> AnyDataset:
     """The dataset with exactly these channels, in this order. Unnamed ones go by position."""
-    own = dataset.channels
-    if dataset.named_channels and own != tuple(channels):
-        order = [names.find_name(name, own) for name in channels]
+    present = dataset.channels
+    if dataset.named_channels and present != tuple(channels):
+        order = [names.find_name(name, present) for name in channels]
     else:
         order = list(range(len(channels)))
-    if len(own) != len(channels) or None in order or len(set(order)) < len(own):
-        have = f"the channels {names.listing(own)}"
+    if len(present) != len(channels) or None in order or len(set(order)) < len(present):
+        have = f"the channels {names.listing(present)}"
         raise refusal(
-            f"{what} has {have if dataset.named_channels else f'{len(own)} channels'}, but "
+            f"{what} has {have if dataset.named_channels else f'{len(present)} channels'}, but "
             f"{names.listing(channels)} are expected. Every series needs the same channels.",
             Remedy("To pick them", channels=...),
         )
@@ -80,11 +80,14 @@ def with_channels(dataset: AnyDataset, channels: Sequence[str], what: str) -> An
 
 
 def without_columns(dataset: AnyDataset, others: Sequence[str], kept: Sequence[str]) -> AnyDataset:
-    """Without the channels among `others` that are not to be `kept`, unless none would be left."""
-    own = dataset.channels
-    if not dataset.named_channels and len(own) <= len(kept):  # they go by position
+    """The dataset without the channels among `others` that are not to be `kept`, unless none would
+    be left."""
+    present = dataset.channels
+    if not dataset.named_channels and len(present) <= len(kept):  # they go by position
         return dataset
     rows = [
-        at for at, name in enumerate(own) if name in kept or names.find_name(name, others) is None
+        at
+        for at, name in enumerate(present)
+        if name in kept or names.find_name(name, others) is None
     ]
     return dataset.picked(rows) if rows else dataset

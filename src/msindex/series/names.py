@@ -7,7 +7,6 @@ from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
 from itertools import islice
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
@@ -73,12 +72,14 @@ def find_name(name: object, known: Sequence[str]) -> int | None:
     return _by_loose_name(tuple(known)).get(loose(name))
 
 
-def positions(wanted: Any, known: Sequence[str], kind: str = "channel") -> list[int]:
+def positions(wanted: object, known: Sequence[str], kind: str = "channel") -> list[int]:
     """The positions of one or more names or positions. None may repeat."""
     wanted = wanted[()] if isinstance(wanted, np.ndarray) and not wanted.ndim else wanted
-    several = isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes)
+    several = (
+        wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes) else [wanted]
+    )
     found: dict[int, None] = {}
-    for name in wanted if several else [wanted]:
+    for name in several:
         if type(name) is int or (
             isinstance(name, Integral) and hasattr(name, "__index__") and not isinstance(name, bool)
         ):

@@ -1,6 +1,6 @@
 """The piece table: which rows of which series a segment holds, and which windows it answers for.
 
-A piece is an unbroken stretch of one series. It *owns* the windows whose last row lies in
+A piece is an unbroken range of rows of one series. It *owns* the windows whose last row lies in
 [OWN_FROM, OWN_TO). Rows before OWN_FROM are a copy from the previous piece (the halo), which
 lets windows span the seam. Every window has exactly one owner.
 """

@@ -86,7 +86,10 @@ def first_range_past(allowed: Ints, rank: int) -> int:
 
 @helper
 def _joins_the_next(allowed: Ints, at: int, stop_rank: int) -> bool:
-    """Ranges that are close share a tile, if they end by this rank."""
+    """Whether a range shares its tile with the next.
+
+    Ranges that are close share a tile, if they end by this rank.
+    """
     if at + 1 == len(allowed) or allowed[at + 1, 1] > stop_rank:
         return False
     return allowed[at + 1, 0] - allowed[at, 1] <= _JOINED_GAP

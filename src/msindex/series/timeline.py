@@ -2,27 +2,30 @@
 
 import heapq
 from collections.abc import Hashable, Iterable
-from typing import Any
 
 import numpy as np
 
 from msindex.series.times import show_duration, show_time, steps_between, unit_of, usual_step
+from msindex.support.aliases import Moment
 
 _SHOWN_GAPS = 3
 _GAP_STEPS = 1.5  # a step that is this many times the usual one is a gap
-_SAMPLED_ROWS = 500  # of each stretch
+_SAMPLED_ROWS = 500  # of each piece
 
 
 def describe_times(
-    stretches: Iterable[tuple[Hashable, np.ndarray]], zone: str | None, time_unit: str | None
+    pieces: Iterable[tuple[Hashable, np.ndarray]], zone: str | None, time_unit: str | None
 ) -> list[str]:
-    """`stretches` are series' ids and times. Those of one series follow each other, in order."""
+    """The lines of a summary that are about times.
+
+    `pieces` are series' ids and times. Those of one series follow each other, in order.
+    """
     samples = []
     ends = []
     before = None
     series = set()
-    largest: list[tuple[float, Hashable, Any]] = []
-    for name, times in stretches:
+    largest: list[tuple[float, Hashable, Moment]] = []
+    for name, times in pieces:
         if not len(times):
             continue
         if before is not None and name in series:
@@ -32,12 +35,12 @@ def describe_times(
         series.add(name)
         samples.append(times[:_SAMPLED_ROWS].copy())
         ends += [times[0], times[-1]]
-        own = (
+        widest = (
             np.argpartition(steps, -_SHOWN_GAPS)[-_SHOWN_GAPS:]
             if len(steps) > _SHOWN_GAPS
             else np.arange(len(steps))
         )
-        largest += [(steps[at], name, times[at]) for at in sorted(own)]
+        largest += [(steps[at], name, times[at]) for at in sorted(widest)]
         largest = heapq.nlargest(_SHOWN_GAPS, largest, key=lambda gap: gap[0])
     if not ends:
         return []

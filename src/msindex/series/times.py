@@ -12,6 +12,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from msindex.errors import Advice, InputError, Remedy
+from msindex.support.aliases import Moment
+from msindex.typing import Time
 
 STEP_ROWS = 1000  # from which the usual step is taken
 JUMP_STEPS = 10  # usual steps, beyond which time jumps. A long weekend in daily data is 4.
@@ -56,7 +58,7 @@ def canonical(times: np.ndarray) -> np.ndarray:
 
 
 def converted(times: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """To a finer type, which has a narrower range."""
+    """Times converted to a finer type, which has a narrower range."""
     result = times.astype(dtype, copy=False)
     if times.dtype != dtype and (lost := result.astype(times.dtype) != times).any():
         cause = (
@@ -73,8 +75,8 @@ def converted(times: np.ndarray, dtype: np.dtype) -> np.ndarray:
 def comparable(moment: np.datetime64, dtype: np.dtype) -> np.datetime64:
     """The first time of this type that is not before a moment. NumPy would wrap a far date."""
     if np.datetime_data(moment.dtype)[0] in ("ns", "ps", "fs", "as"):
-        own = moment.astype(dtype)
-        return own + int(own < moment)
+        converted = moment.astype(dtype)
+        return converted + int(converted < moment)
     years = (1678, 2262) if dtype == "datetime64[ns]" else (-200_000, 200_000)
     year = int(moment.astype("datetime64[Y]").astype(np.int64)) + 1970
     if not years[0] <= year < years[1]:
@@ -100,7 +102,7 @@ def common_times(all_times: Sequence[np.ndarray | None]) -> list[np.ndarray | No
 
 
 def common_unit(units: Sequence[str | None]) -> str | None:
-    """Times of unknown unit take that of the others."""
+    """The one unit of some times. Times of unknown unit take that of the others."""
     known = sorted(set(filter(None, units)))
     if len(known) > 1:
         raise InputError(
@@ -109,7 +111,7 @@ def common_unit(units: Sequence[str | None]) -> str | None:
     return known[0] if known else None
 
 
-def to_python(time: Any, zone: str | None) -> Any:
+def to_python(time: Any, zone: str | None) -> Time:
     """A datetime (aware if zoned) or a number. Nanoseconds stay a numpy.datetime64."""
     if not isinstance(time, np.datetime64):
         return time.item()
@@ -120,7 +122,7 @@ def to_python(time: Any, zone: str | None) -> Any:
     return plain.replace(tzinfo=dt.UTC).astimezone(zone_named(zone)) if zone else plain
 
 
-def show_time(time: Any, zone: str | None, separator: str = " ") -> str:
+def show_time(time: Moment, zone: str | None, separator: str = " ") -> str:
     shown = to_python(time, zone)
     if isinstance(shown, dt.datetime):
         return shown.isoformat(separator)
@@ -132,7 +134,7 @@ def to_stored(time: Any, dtype: np.dtype, zone: str | None) -> Any:
     try:
         if dtype.kind != "M":
             is_kept = isinstance(time, Real) and not isinstance(time, np.timedelta64)
-            return time if is_kept and abs(time) < 2**63 else float(time)  # type: ignore[operator]
+            return time if is_kept and abs(time) < 2**63 else float(time)
         if isinstance(time, str):
             text = time.strip()
             is_partial = re.fullmatch(r"\d{4}(-\d\d)?", text)  # a year, or a month
@@ -162,11 +164,11 @@ def unit_of(times: np.ndarray, time_unit: str | None) -> Unit:
 
 
 def seconds_in(unit: Unit) -> float:
-    """An unknown unit counts as a second."""
+    """The seconds in a unit. An unknown unit counts as a second."""
     return _SECONDS[unit or "s"]
 
 
-def duration(option: str, value: Any, unit: Unit) -> float:
+def duration(option: str, value: object, unit: Unit) -> float:
     """A length of time in that unit. For times that are not dates, a bare number will do."""
     size: Any = None
     if isinstance(value, dt.timedelta):
@@ -175,10 +177,10 @@ def duration(option: str, value: Any, unit: Unit) -> float:
         with suppress(TypeError):  # months and years have no fixed length
             size = value / np.timedelta64(1, "s") / seconds_in(unit)
     elif spelled := re.fullmatch(r"\s*(\d*\.?\d+(?:e[+-]?\d+)?)\s*([a-z]*)\s*", str(value).lower()):
-        own = re.sub(r"^(sec|min|h|d|w)(onds?|utes?|ours?|ays?|eeks?)$", r"\1", spelled[2])
-        if own in _SECONDS and own != DATES:
-            size = float(spelled[1]) * _SECONDS[own] / seconds_in(unit)
-        elif not own and unit != DATES:
+        short = re.sub(r"^(sec|min|h|d|w)(onds?|utes?|ours?|ays?|eeks?)$", r"\1", spelled[2])
+        if short in _SECONDS and short != DATES:
+            size = float(spelled[1]) * _SECONDS[short] / seconds_in(unit)
+        elif not short and unit != DATES:
             size = float(spelled[1])
     if size is None or not 0 < size < 1e300:
         example = "a duration such as '90s', '2h' or '3d'" if unit else "a number"
@@ -187,8 +189,9 @@ def duration(option: str, value: Any, unit: Unit) -> float:
     return float(round(size) if is_whole else size)  # 1s is exactly 1000 ms
 
 
-def doubt_of_seconds(option: str, value: Any, step: float, unit: Unit) -> Advice | None:
-    """If a duration takes times of unknown unit for seconds, and their `step` speaks against it."""
+def doubt_of_seconds(option: str, value: object, step: float, unit: Unit) -> Advice | None:
+    """A warning if a duration takes times of unknown unit for seconds, and their `step` speaks
+    against it."""
     is_bare = not isinstance(value, dt.timedelta | np.timedelta64) and not str(value)[-1:].isalpha()
     if unit or is_bare or not step:
         return None
@@ -214,7 +217,7 @@ def rows_after_gaps(times: np.ndarray, max_gap: float) -> np.ndarray:
 
 
 def steps_between(times: np.ndarray) -> np.ndarray:
-    """In seconds, if the times are dates."""
+    """The steps between times: in seconds, if the times are dates."""
     steps = np.diff(times)
     return steps / np.timedelta64(1, "s") if times.dtype.kind == "M" else steps.astype(np.float64)
 
@@ -238,7 +241,7 @@ def rounded_up(size: float, unit: Unit) -> float:
 
 
 def as_duration(size: float, unit: Unit) -> str | float:
-    """As the value of an option."""
+    """A duration as the value of an option."""
     return show_duration(size, unit).replace(" ", "") if unit else float(f"{size:.6g}")
 
 

@@ -6,10 +6,11 @@ import zlib
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from msindex.errors import MALFORMED, InputError, StorageError
 from msindex.storage.system import patiently, sync_file, sync_folder
+from msindex.support.aliases import Json, JsonObject
 from msindex.support.warning import warn
 
 _HEAD_BYTES = 200  # in which a file of ours names its kind
@@ -20,11 +21,11 @@ class Kind(NamedTuple):
     format: int  # the newest
 
 
-def checksum_of(content: dict[str, Any]) -> int:
+def checksum_of(content: JsonObject) -> int:
     return zlib.crc32(json.dumps(content, sort_keys=True).encode())
 
 
-def storable_id(name: Hashable) -> Any:
+def storable_id(name: Hashable) -> Json:
     if isinstance(name, tuple):
         return [storable_id(part) for part in name]
     if type(name) not in (str, int, float, bool) or name != name:
@@ -34,11 +35,11 @@ def storable_id(name: Hashable) -> Any:
     return name
 
 
-def restored_id(name: Any) -> Hashable:
+def restored_id(name: Json) -> Hashable:
     return tuple(map(restored_id, name)) if isinstance(name, list) else name
 
 
-def _readable(value: Any, indent: str = "") -> str:
+def _readable(value: Json, indent: str = "") -> str:
     """JSON with a line for each key, and for each list of plain values."""
     parts = list(value.values()) if isinstance(value, dict) else value
     is_nested = isinstance(parts, list) and any(isinstance(one, list | dict) for one in parts)
@@ -69,12 +70,12 @@ def check_replaceable(path: Path, kind: Kind) -> None:
         )
 
 
-def text_of(kind: Kind, content: dict[str, Any], is_readable: bool = True) -> str:
+def text_of(kind: Kind, content: JsonObject, is_readable: bool = True) -> str:
     whole = {"msindex": kind.name, "format": kind.format, **content}
     return (_readable(whole) if is_readable else json.dumps(whole)) + "\n"
 
 
-def save(path: Path, kind: Kind, content: dict[str, Any], is_readable: bool = True) -> None:
+def save(path: Path, kind: Kind, content: JsonObject, is_readable: bool = True) -> None:
     """After a crash, the file is the old one or the new one."""
     check_replaceable(path, kind)
     text = text_of(kind, content, is_readable)
@@ -93,8 +94,8 @@ def save(path: Path, kind: Kind, content: dict[str, Any], is_readable: bool = Tr
         raise StorageError(f"Cannot write {path}: {error.strerror or error}.") from error
 
 
-def _parsed(path: Path) -> Any:
-    """An editor on Windows may have saved it in a code page."""
+def _parsed(path: Path) -> Json:
+    """The JSON in a file. An editor on Windows may have saved it in a code page."""
     data = path.read_bytes()
     try:
         return json.loads(data)
@@ -105,7 +106,7 @@ def _parsed(path: Path) -> Any:
 
 
 @contextmanager
-def reading(path: Path, kind: Kind) -> Iterator[dict[str, Any]]:
+def reading(path: Path, kind: Kind) -> Iterator[JsonObject]:
     """The content. Whatever the caller finds wrong with it is reported as damage."""
     if not path.is_file():
         raise InputError(f"There is no {kind.name} file {str(path)!r}.")

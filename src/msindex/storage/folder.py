@@ -24,6 +24,7 @@ from msindex.storage.manifest import Manifest
 from msindex.storage.segment_file import open_segment, write_segment
 from msindex.storage.system import patiently, sync_file, sync_folder
 from msindex.storage.validation import check_series
+from msindex.support.progress import Report
 
 _LOCK = "write.lock"
 _NEXT_MANIFEST = manifests.NAME + ".new"
@@ -132,7 +133,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def store(segment: Segment, folder: Path, settings: Settings) -> Segment:
-    """Write a segment into the folder, and map it from there."""
+    """The segment, written into the folder and mapped from there."""
     return open_segment(folder, write_segment(segment, folder), settings)
 
 
@@ -169,7 +170,10 @@ def creating(folder: Path, overwrite: bool) -> Iterator[None]:
 
 
 def change(home: Home, seen: Snapshot, apply: Callable[[Snapshot], Snapshot]) -> Snapshot:
-    """Apply a change to the index as it is now, which may be newer than `seen`."""
+    """The index after a change.
+
+    That is applied to the index as it is now, which may be newer than `seen`.
+    """
     folder = home.folder
     manifests.read_bytes(folder)  # taking the lock would bring a deleted folder back
     with locked(folder):
@@ -187,7 +191,7 @@ def change(home: Home, seen: Snapshot, apply: Callable[[Snapshot], Snapshot]) ->
     return changed
 
 
-def verify(folder: Path, progress: Callable[[int, int], None] | None = None) -> int:
+def verify(folder: Path, progress: Report | None = None) -> int:
     """Check every byte, and return how many there are."""
     while True:
         data = manifests.read_bytes(folder)

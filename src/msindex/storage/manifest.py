@@ -5,7 +5,6 @@ import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from msindex.errors import StorageError
 from msindex.segments.segment import Stored
@@ -15,12 +14,13 @@ from msindex.series.times import UNIT_SECONDS, zone_named
 from msindex.storage import segment_file
 from msindex.storage.documents import checksum_of
 from msindex.storage.system import patiently
+from msindex.support.aliases import Json, JsonObject
 
 FORMAT = 3
 _WITH_UNIT = 3  # the first format that has a time_unit
 NAME = "manifest.json"
 _LARGEST = 1 << 28
-_SETTINGS: dict[str, Any] = {
+_SETTINGS: JsonObject = {
     "channels": list,
     "window": int | None,
     "normalize": bool,
@@ -58,12 +58,12 @@ def encode(manifest: Manifest) -> bytes:
     return json.dumps({"msindex": checksum_of(content), **content}, indent=1).encode()
 
 
-def _settings(given: dict[str, Any]) -> Settings:
+def _settings(given: JsonObject) -> Settings:
     given = {"time_unit": None} | given
     for name, kind in _SETTINGS.items():
         if not isinstance(given[name], kind):
             raise ValueError(f"{name} is {given[name]!r}")
-    columns: dict[str, Any] = {
+    columns: dict[str, Json] = {
         name: tuple(map(str, given[name])) for name in ("channels", "other_columns")
     }
     settings = Settings(**{name: given[name] for name in _SETTINGS} | columns)
@@ -81,7 +81,7 @@ def _settings(given: dict[str, Any]) -> Settings:
     return settings
 
 
-def _decode(content: dict[str, Any]) -> Manifest:
+def _decode(content: JsonObject) -> Manifest:
     checksum = content.pop("msindex")
     segments = tuple(Stored(**one | {"own_to": dict(one["own_to"])}) for one in content["segments"])
     for one in segments:

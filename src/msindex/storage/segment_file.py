@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _MAGIC = b"msindex\0"
 _ALIGN = 64
 _WRITE_BYTES = 1 << 24
 _DTYPES = ("<f8", "<f4", "<i8", "<i4", "<u2", "<M8[us]", "<M8[ns]")
+_Part = TypeVar("_Part", Basis, Tree, Samples)
 
 
 def _chunks(segment: Segment) -> Iterator[Any]:
@@ -55,7 +56,10 @@ def _chunks(segment: Segment) -> Iterator[Any]:
 
 
 def write_segment(segment: Segment, folder: Path) -> Stored:
-    """Write a new file and sync it. It is no part of the index until a manifest names it."""
+    """Write a new file, sync it, and return its entry.
+
+    It is no part of the index until a manifest names it.
+    """
     name = f"segment-{uuid.uuid4().hex}.bin"
     checksums = [0]
     size = 0
@@ -69,9 +73,14 @@ def write_segment(segment: Segment, folder: Path) -> Stored:
 
 
 def _from_format_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Its residuals are whole float32 values, and a frame's unit is also its reach."""
-    own = arrays["frames"]
-    with_reach = np.concatenate([own, own[..., [frames.UNIT]]], axis=2).copy(order="C")
+    """The arrays that differ in format 1, as they are today.
+
+    Its residuals are whole float32 values, and a frame's unit is also its reach.
+    """
+    stored_frames = arrays["frames"]
+    with_reach = np.concatenate([stored_frames, stored_frames[..., [frames.UNIT]]], axis=2).copy(
+        order="C"
+    )
     with_reach.flags.writeable = False
     return {"residuals": arrays["residuals"].view(np.uint16), "frames": with_reach}
 
@@ -97,7 +106,7 @@ def _parse(data: memoryview, stored: Stored) -> Segment:
     if arrays["residuals"].dtype == np.float32:
         arrays |= _from_format_1(arrays)
 
-    def part(kind: Any) -> Any:
+    def part(kind: type[_Part]) -> _Part:
         return kind(*(arrays[name] for name in kind._fields))
 
     basis, tree = (part(Basis), part(Tree)) if "boxes" in arrays else (None, None)

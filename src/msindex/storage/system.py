@@ -31,7 +31,10 @@ def _libc() -> ctypes.CDLL:
 
 
 def mapped(file: BinaryIO, size: int) -> memoryview:
-    """Read-only. Python's mmap would keep a descriptor open, and a process may have only 256."""
+    """A file's bytes, read-only.
+
+    Python's mmap would keep a descriptor open, and a process may have only 256.
+    """
     if os.name != "posix":
         return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
     address = _libc().mmap(None, size, mmap.PROT_READ, mmap.MAP_SHARED, file.fileno(), 0)
@@ -72,7 +75,10 @@ def sync_folder(folder: Path) -> None:
 
 
 def patiently(action: Callable[[], _Result]) -> _Result:
-    """Windows refuses to replace a file that is being read, and the other way round."""
+    """What an action returns, after some more tries if it is refused.
+
+    Windows refuses to replace a file that is being read, and the other way round.
+    """
     for pause in _RETRY_PAUSES:
         with suppress(PermissionError):
             return action()

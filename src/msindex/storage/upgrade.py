@@ -1,6 +1,5 @@
 """Giving a stored index of an earlier format today's summaries."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
 from msindex.storage import folder
 from msindex.support.parallel import thread_count
+from msindex.support.progress import Report
 
 
 def _is_outdated(segment: Segment) -> bool:
@@ -24,7 +24,7 @@ def _with_one_rebuilt(snapshot: Snapshot) -> Snapshot:
     return replace(snapshot, segments=tuple(segments))
 
 
-def upgrade(path: Path, progress: Callable[[int, int], None] | None = None) -> int:
+def upgrade(path: Path, progress: Report | None = None) -> int:
     """Rebuild the outdated segments, and return how many there were.
 
     Each is a change of its own. So it takes the memory and the disk of one segment, and what is

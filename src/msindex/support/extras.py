@@ -10,7 +10,7 @@ from msindex.errors import InputError
 
 
 def _packages(extra: str) -> list[str]:
-    """Installing these works however msindex itself was installed."""
+    """The packages of an extra. Installing these works however msindex itself was installed."""
     with suppress(metadata.PackageNotFoundError):
         needs = (line.partition(";") for line in metadata.requires("msindex") or ())
         return [

@@ -11,8 +11,9 @@ import numpy as np
 
 from msindex.errors import InputError
 from msindex.support.parallel import counting
+from msindex.typing import Progress
 
-Report = Callable[[int, int], None]
+Report = Callable[[int, int], object]
 
 PATIENCE_SECONDS = 1.0  # before a call that is usually quick gets a bar
 
@@ -38,7 +39,7 @@ def _bar(label: str, delay: float) -> Iterator[Report]:
 
 
 @contextmanager
-def reporting(progress: Any, label: str, delay: float = 0.0) -> Iterator[Report | None]:
+def reporting(progress: Progress | None, label: str, delay: float = 0.0) -> Iterator[Report | None]:
     """The caller's own function; or, for True, a bar if standard error is a terminal."""
     if callable(progress):
         yield progress
@@ -52,7 +53,7 @@ def reporting(progress: Any, label: str, delay: float = 0.0) -> Iterator[Report 
 
 
 @contextmanager
-def tracked(progress: Any, label: str, expected: Callable[[], int]) -> Iterator[None]:
+def tracked(progress: Progress | None, label: str, expected: Callable[[], int]) -> Iterator[None]:
     """Report what the work inside `advance`s by. The total is reached only at its end."""
     with reporting(progress, label, PATIENCE_SECONDS) as report:
         if report is None:

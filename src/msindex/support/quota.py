@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 
 def _limit(group: Path) -> float:
-    """In cores, by version 2 of control groups or by version 1."""
+    """A control group's limit in cores, by version 2 of control groups or by version 1."""
     for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
         with suppress(OSError, ValueError, ZeroDivisionError):  # "max" is no limit, and so is -1
             quota, period = map(int, " ".join((group / name).read_text() for name in files).split())
@@ -23,8 +23,8 @@ def _groups(root: Path, controller: str, *mounts: str) -> list[Path]:
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if not controllers or controller in controllers.split(","):
-                own = PurePosixPath(path.lstrip("/"))
-                groups += [own, *own.parents]
+                group_path = PurePosixPath(path.lstrip("/"))
+                groups += [group_path, *group_path.parents]
     folders = ("", controller, *mounts)
     return [root / "sys/fs/cgroup" / folder / group for folder in folders for group in groups]
 

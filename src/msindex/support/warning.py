@@ -23,7 +23,7 @@ def caught_warnings() -> Iterator[list[str]]:
     with _catching, warnings.catch_warnings():
         show = warnings.showwarning
 
-        def sort(message: Any, category: Any, *place: Any) -> None:
+        def sort(message: Warning | str, category: type[Warning], *place: Any) -> None:
             if threading.get_ident() != thread:
                 show(message, category, *place)
             elif issubclass(category, UserWarning):

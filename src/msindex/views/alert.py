@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from msindex.compiled.arrays import Floats
 from msindex.views import drawing
-from msindex.views.comparison import Frame
+from msindex.views.comparison import ModeFrame
 from msindex.views.drawing import MATCH, MOST_ROWS, QUERY
 
 _TITLE_WIDTH = 90  # characters
@@ -19,7 +19,7 @@ def _laid_over(example: Floats, values: Floats, measure: int) -> Floats:
     places = np.linspace(0, len(example) - 1, len(values))
     paced = np.interp(places, np.arange(len(example)), example)
     counts = np.isfinite(paced) & np.isfinite(values)
-    return Frame.of(paced[counts], measure).carry(paced, Frame.of(values[counts], measure))
+    return ModeFrame.of(paced[counts], measure).carry(paced, ModeFrame.of(values[counts], measure))
 
 
 def plot_window(
@@ -30,7 +30,7 @@ def plot_window(
     title: str,
     path: str | os.PathLike[str] | None,
 ) -> Figure:
-    """`example` comes with the measure of each channel."""
+    """A picture of one window. `example` comes with the measure of each channel."""
     shown = min(len(values), MOST_ROWS)
     rows = start + np.arange(values.shape[1])
     with drawing.figure_for(path, 0, 1.3 + 1.4 * shown) as figure:

@@ -10,7 +10,7 @@ from msindex.engine.measures import NORMALISED, RAW, RELATIVE
 from msindex.query.context import Context
 
 
-class Frame(NamedTuple):
+class ModeFrame(NamedTuple):
     """What a mode takes from one channel of a window."""
 
     level: float
@@ -18,7 +18,7 @@ class Frame(NamedTuple):
     deviation: float
 
     @classmethod
-    def of(cls, values: Floats, measure: int) -> "Frame":
+    def of(cls, values: Floats, measure: int) -> "ModeFrame":
         if not len(values):
             return cls(0.0, 1.0, 0.0)
         mean = float(values.mean())
@@ -26,8 +26,11 @@ class Frame(NamedTuple):
         scale = {NORMALISED: deviation, RELATIVE: mean}.get(measure, 1.0)
         return cls(0.0 if measure == RAW else mean, scale, deviation)
 
-    def carry(self, values: Floats, other: "Frame") -> Floats:
-        """Into another frame. If either is constant, values keep their size, so that it shows."""
+    def carry(self, values: Floats, other: "ModeFrame") -> Floats:
+        """Some values, moved into another frame.
+
+        If either is constant, values keep their size, so that it shows.
+        """
         gain = other.scale / self.scale if self.scale and other.scale else 1.0
         return (values - self.level) * gain + other.level
 
@@ -41,14 +44,14 @@ class Comparison:
         self._query = context.paces[window.shape[1]].request.query
         self._frames = [
             [
-                Frame.of(own[at, context.counted(at, own.shape[1])], slot.measure)
-                for own in (self._query, window)
+                ModeFrame.of(rows[at, context.counted(at, rows.shape[1])], slot.measure)
+                for rows in (self._query, window)
             ]
             for at, slot in enumerate(context.prepared.slots)
         ]
 
     def query_over_match(self) -> Floats:
-        """At the match's level, scale and pace; NaN where it is ignored."""
+        """The query at the match's level, scale and pace; NaN where it is ignored."""
         query_rows, rows = self._context.path(self.window).T
         laid = np.empty(self.window.shape)
         for at, (query, match) in enumerate(self._frames):
@@ -59,7 +62,7 @@ class Comparison:
         return laid
 
     def in_query_units(self, slot: int, values: Floats, lead: Self | None = None) -> Floats:
-        """With `lead`, in the units of that comparison's query."""
+        """Some values in the query's units. With `lead`, in those of that comparison's query."""
         return self._frames[slot][1].carry(values, (lead or self)._frames[slot][0])
 
     def size(self, slot: int) -> str:
@@ -78,7 +81,8 @@ def short_number(value: float, digits: int = 3) -> str:
 
 
 def span_of(values: Floats) -> str:
-    """From the lowest to the highest, with the digits that tell those apart."""
+    """The range of some values as text, from the lowest to the highest, with the digits that tell
+    those apart."""
     if not len(values := values[np.isfinite(values)]):
         return "missing"
     low, high = float(values.min()), float(values.max())

@@ -1,8 +1,7 @@
 """Pictures of discords and of motifs."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -12,6 +11,7 @@ from msindex.query.arguments import whole_number
 from msindex.query.context import Context
 from msindex.query.outcome import Outcome
 from msindex.series.pieces import START_BITS
+from msindex.typing import Channels, FilePath
 from msindex.views import drawing
 from msindex.views.comparison import Comparison, span_of
 from msindex.views.drawing import CONTEXT, MATCH, MOST_COLUMNS, MUTED, QUERY, label
@@ -21,7 +21,7 @@ _MOST_SERIES = 12  # lanes of a motif's timeline
 
 
 def _draw_discord(
-    column: Any, number: int, context: Context, picks: tuple, rows: list[int]
+    column: np.ndarray, number: int, context: Context, picks: tuple, rows: list[int]
 ) -> None:
     (score, rank, length, _), (_, other, _, _) = picks
     key, start = divmod(rank, 1 << START_BITS)
@@ -45,7 +45,12 @@ def _draw_discord(
 
 
 def plot_discords(
-    outcome: Outcome, picks: Records, neighbours: Records, path: Any, limit: int, channels: Any
+    outcome: Outcome,
+    picks: Records,
+    neighbours: Records,
+    path: FilePath | None,
+    limit: int,
+    channels: Channels | None,
 ) -> Figure:
     rows = drawing.chosen_rows(outcome.first, channels)
     count = min(whole_number("limit", limit, 1), MOST_COLUMNS, len(picks))
@@ -62,7 +67,7 @@ def plot_discords(
 
 
 def _draw_overlay(
-    column: Any, context: Context, picks: Records, slots: list[int], limit: int
+    column: np.ndarray, context: Context, picks: Records, slots: list[int], limit: int
 ) -> None:
     shown = picks["rank"][np.unique(np.linspace(0, len(picks) - 1, limit).astype(int))].tolist()
     windows = [normalised(context.window(rank, context.length)) for rank in shown]
@@ -77,7 +82,7 @@ def _draw_overlay(
     drawing.corner(column[0], f"{len(shown)} are drawn" * (len(shown) < len(picks)))
 
 
-def _draw_places(axes: Any, context: Context, picks: Records) -> None:
+def _draw_places(axes: Axes, context: Context, picks: Records) -> None:
     """A lane for each of the series with most occurrences, and one for the others."""
     snapshot = context.snapshot
     keys, starts = np.divmod(picks["rank"], 1 << START_BITS)
@@ -92,6 +97,7 @@ def _draw_places(axes: Any, context: Context, picks: Records) -> None:
     if not context.is_excerpt:  # the axis spans those series, so that it shows where there are none
         rows = np.append(np.zeros_like(distinct), snapshot.lengths[distinct] - 1)
         ends = rows if times is None else snapshot.times_at(np.tile(distinct, 2), rows)
+        assert ends is not None
         axes.plot(ends, np.zeros(len(rows)), linestyle="")
     axes.set_yticks(range(len(labels)), labels)
     axes.set_ylim(len(labels) - 0.5, -0.5)
@@ -99,7 +105,10 @@ def _draw_places(axes: Any, context: Context, picks: Records) -> None:
 
 
 def plot_motifs(
-    motifs: list[tuple[Outcome, Records]], path: Any, limit: int | None = None, channels: Any = None
+    motifs: list[tuple[Outcome, Records]],
+    path: FilePath | None,
+    limit: int | None = None,
+    channels: Channels | None = None,
 ) -> Figure:
     """A column for each."""
     motifs = motifs[:MOST_COLUMNS]

@@ -3,7 +3,7 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import matplotlib.dates
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
@@ -21,6 +22,8 @@ from msindex.query.arguments import a_path
 from msindex.query.context import Context
 from msindex.series import names
 from msindex.series.times import show_time, zone_named
+from msindex.support.aliases import Keywords
+from msindex.typing import Channels, FilePath
 from msindex.views.thinning import line_of, rows_after_jumps
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -59,7 +62,7 @@ class _Figure(Figure):
         return image.getvalue()
 
 
-def check_path(path: Any) -> None:
+def check_path(path: FilePath) -> None:
     if a_path(path).suffix.lower() not in FORMATS:
         raise InputError(f"Cannot draw to {str(path)!r}. End its name in {', '.join(FORMATS)}.")
     if not Path(path).parent.is_dir():
@@ -75,11 +78,11 @@ def label(text: object, width: int, lines: int = 2) -> str:
     return "\n".join(shown[at : at + width] for at in range(0, len(shown), width))
 
 
-def line(axes: Any, x: np.ndarray, y: np.ndarray, color: str, width: float) -> None:
+def line(axes: Axes, x: np.ndarray, y: np.ndarray, color: str, width: float) -> None:
     axes.plot(*line_of(x, y, _POINTS), color=color, linewidth=width, marker="." * (len(y) == 1))
 
 
-class Rows(NamedTuple):
+class DrawnWindow(NamedTuple):
     """A window, with the rows around it."""
 
     x: np.ndarray
@@ -88,7 +91,7 @@ class Rows(NamedTuple):
     has_times: bool
 
 
-def around(context: Context, key: int, start: int, length: int, rows: list[int]) -> Rows:
+def around(context: Context, key: int, start: int, length: int, rows: list[int]) -> DrawnWindow:
     snapshot = context.snapshot
     margin = 0 if context.is_excerpt else length // 2 + 1
     first, stop = max(start - margin, 0), min(start + length + margin, int(snapshot.lengths[key]))
@@ -101,7 +104,7 @@ def around(context: Context, key: int, start: int, length: int, rows: list[int])
     inner = jumps[(jumps > begin) & (jumps < end)] - begin
     x = x[begin - first : end - first]
     is_timed = times is not None and (x[inner] - x[inner - 1]).sum() <= _MOST_EMPTY * (x[-1] - x[0])
-    return Rows(
+    return DrawnWindow(
         x if is_timed else np.arange(begin, end),
         snapshot.values(key, begin, end, np.array(rows)),
         slice(start - begin, start - begin + length),
@@ -109,8 +112,8 @@ def around(context: Context, key: int, start: int, length: int, rows: list[int])
     )
 
 
-def corner(axes: Any, text: str) -> None:
-    place = {
+def corner(axes: Axes, text: str) -> None:
+    place: Keywords = {
         "xy": (1, 1),
         "xycoords": "axes fraction",
         "xytext": (0, 2),
@@ -120,16 +123,16 @@ def corner(axes: Any, text: str) -> None:
 
 
 def draw_column(
-    column: Any, window: Rows, is_queried: list[bool], color: str, zone: str | None
+    column: np.ndarray, window: DrawnWindow, is_queried: list[bool], color: str, zone: str | None
 ) -> None:
     x = window.x
     inside = window.inside
-    for axes, y, is_own in zip(column, window.values, is_queried, strict=True):
+    for axes, y, is_compared in zip(column, window.values, is_queried, strict=True):
         axes.axvspan(
-            x[inside][0], x[inside][-1], color=_SHADE if is_own else "#f5f5f6", linewidth=0
+            x[inside][0], x[inside][-1], color=_SHADE if is_compared else "#f5f5f6", linewidth=0
         )
-        line(axes, x, y, CONTEXT if is_own else _UNQUERIED, 0.9)
-        if is_own:
+        line(axes, x, y, CONTEXT if is_compared else _UNQUERIED, 0.9)
+        if is_compared:
             line(axes, x[inside], y[inside], color, 1.5)
         axes.margins(x=0)
         axes.yaxis.set_major_locator(MaxNLocator(3))
@@ -139,7 +142,7 @@ def draw_column(
     mark_times(column[-1], x, window.has_times, zone)
 
 
-def mark_times(bottom: Any, x: np.ndarray, has_times: bool, zone: str | None) -> None:
+def mark_times(bottom: Axes, x: np.ndarray, has_times: bool, zone: str | None) -> None:
     if x.dtype.kind == "M":
         local: Any = zone_named(zone or "UTC")
         ticks = matplotlib.dates.AutoDateLocator(local, minticks=2, maxticks=5)
@@ -150,7 +153,7 @@ def mark_times(bottom: Any, x: np.ndarray, has_times: bool, zone: str | None) ->
         bottom.set_xlabel("time" if has_times else "row", color=MUTED)
 
 
-def head(axes: Any, title: str, window: Rows, zone: str | None, details: str) -> None:
+def head(axes: Axes, title: str, window: DrawnWindow, zone: str | None, details: str) -> None:
     first = window.x[window.inside][0]
     when = (
         show_time(first, zone)[:19].removesuffix(" 00:00:00")
@@ -160,7 +163,7 @@ def head(axes: Any, title: str, window: Rows, zone: str | None, details: str) ->
     axes.set_title(
         title, loc="left", fontweight="bold", fontsize=10, pad=38 + 10 * details.count("\n")
     )
-    place = {
+    place: Keywords = {
         "xy": (0, 1),
         "xycoords": "axes fraction",
         "xytext": (0, 13),
@@ -174,8 +177,8 @@ def columns(figure: Figure, rows: int, queries: int, matches: int) -> np.ndarray
     width = queries + matches
     places = figure.add_gridspec(rows, width)
     grid = np.empty((rows, width), object)
-    for own in (range(queries, width), range(queries)):
-        for row, column in product(range(rows), own):
+    for group in (range(queries, width), range(queries)):
+        for row, column in product(range(rows), group):
             grid[row, column] = figure.add_subplot(places[row, column], sharex=grid[0, column])
             grid[row, column].tick_params(labelbottom=row == rows - 1)
     for axes in grid[:-1].flat:
@@ -183,8 +186,8 @@ def columns(figure: Figure, rows: int, queries: int, matches: int) -> np.ndarray
     return grid.T
 
 
-def chosen_rows(context: Context, channels: Any) -> list[int]:
-    """By default the queried channels, and a few others."""
+def chosen_rows(context: Context, channels: Channels | None) -> list[int]:
+    """The channels to draw: by default the queried channels, and a few others."""
     known = context.snapshot.settings.channels
     queried = context.request.channels.tolist()
     rows = queried[:MOST_ROWS]
@@ -192,8 +195,8 @@ def chosen_rows(context: Context, channels: Any) -> list[int]:
     return rows if channels is None else names.positions(channels, known)
 
 
-def compared_rows(context: Context, channels: Any) -> list[int]:
-    """For a picture that can only show queried channels."""
+def compared_rows(context: Context, channels: Channels | None) -> list[int]:
+    """The channels to draw, for a picture that can only show queried channels."""
     known = context.snapshot.settings.channels
     queried = context.request.channels.tolist()
     rows = queried[:MOST_ROWS] if channels is None else names.positions(channels, known)
@@ -205,7 +208,11 @@ def compared_rows(context: Context, channels: Any) -> list[int]:
 
 
 def explain(
-    figure: Figure, named: Any, context: Context, rows: list[int], keys: dict[str, str]
+    figure: Figure,
+    named: Iterable[np.ndarray],
+    context: Context,
+    rows: list[int],
+    keys: dict[str, str],
 ) -> None:
     """Name the channels beside some columns, and the colours in a legend."""
     known = context.snapshot.settings.channels
@@ -222,8 +229,8 @@ def explain(
 
 
 @contextmanager
-def figure_for(path: Any, width: float, height: float) -> Iterator[Figure]:
-    """In inches. Once it is drawn it is saved, if there is a path."""
+def figure_for(path: FilePath | None, width: float, height: float) -> Iterator[Figure]:
+    """A figure, sized in inches. Once it is drawn it is saved, if there is a path."""
     if path is not None:
         check_path(path)
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
@@ -236,7 +243,7 @@ def figure_for(path: Any, width: float, height: float) -> Iterator[Figure]:
                 raise InputError(f"Cannot write {str(path)!r}: {error.strerror}.") from None
 
 
-def plot_nothing(text: str, path: Any) -> Figure:
+def plot_nothing(text: str, path: FilePath | None) -> Figure:
     with figure_for(path, 0, 2) as figure:
         figure.text(0.5, 0.5, text, ha="center", fontsize=14)
     return figure

@@ -3,20 +3,22 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from msindex.series.names import printable
 
 
-def _cell(value: Any) -> Any:
-    """Numbers as they are. Text that a spreadsheet would take for a formula gets a leading '."""
+def _cell(value: object) -> float | str:
+    """A value as a cell.
+
+    Numbers as they are. Text that a spreadsheet would take for a formula gets a leading '.
+    """
     if isinstance(value, int | float):
         return value
     text = printable(value)
     return "'" + text if text.lstrip()[:1] in tuple("=+-@＝＋－＠") else text
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     plain = csv.writer(text, lineterminator="\n")
     quoted = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)

@@ -5,9 +5,9 @@ import io
 import re
 import shlex
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from msindex.errors import instruction
+from msindex.support.aliases import Keywords
 
 _MODES = {True: "normalize", False: "raw"}
 _PLACES = ("start", "end", "after", "before")
@@ -24,11 +24,11 @@ def _joined(parts: Iterable[object]) -> str:
     return text.getvalue()
 
 
-def _value(name: str, value: Any) -> str:
+def _value(name: str, value: object) -> str:
     if isinstance(value, Mapping):
-        return _joined(f"{key}={_value(name, own)}" for key, own in value.items())
+        return _joined(f"{key}={_value(name, setting)}" for key, setting in value.items())
     if name == "normalize":
-        return _MODES.get(value, value)
+        return _MODES[value] if isinstance(value, bool) else str(value)
     if name == "ignore" and isinstance(value, tuple):
         return ",".join(f"{first}:{stop}" for first, stop in value)
     if name in ("where", "amplitude") and isinstance(value, tuple | list):
@@ -38,7 +38,7 @@ def _value(name: str, value: Any) -> str:
     return _joined(value) if isinstance(value, list) else "none" if value is False else str(value)
 
 
-def _words(name: str, value: Any) -> list[str]:
+def _words(name: str, value: object) -> list[str]:
     if name == "normalize" and not isinstance(value, Mapping):
         return [f"--{_value(name, value)}"]
     flag = "--mode" if name == "normalize" else _flag(name)
@@ -48,7 +48,7 @@ def _words(name: str, value: Any) -> list[str]:
     return [f"{flag}={text}"] if text.startswith("-") else [flag, text]
 
 
-def flags(options: dict[str, Any]) -> list[str]:
+def flags(options: Keywords) -> list[str]:
     """The words for the options that have a value. `ignore` may be a tuple of row ranges."""
     words = []
     for name, value in options.items():
@@ -59,7 +59,7 @@ def flags(options: dict[str, Any]) -> list[str]:
     return words
 
 
-def in_flags(options: dict[str, Any]) -> str:
+def in_flags(options: Keywords) -> str:
     """A `Wording`."""
     unwanted = [_flag(name) for name, value in options.items() if value is None]
     return instruction(unwanted, shlex.join(flags(options)), options)

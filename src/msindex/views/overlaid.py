@@ -27,7 +27,7 @@ class Overlaid(NamedTuple):
 
     @property
     def opacity(self) -> float:
-        """Of each match's line."""
+        """The opacity of each match's line."""
         return min(max(2 / (len(self.matches) + 2) ** 0.7, 0.12), 0.7)
 
 
@@ -54,7 +54,10 @@ def _query_line(context: Context, slot: int) -> Line:
 
 
 def _quantile(ranked: Floats, counts: np.ndarray, share: float) -> Floats:
-    """Of the first `counts` values in each column. NumPy's own is slow with missing values."""
+    """A quantile of the first `counts` values in each column.
+
+    NumPy's own is slow with missing values.
+    """
     place = share * np.maximum(counts - 1, 0)
     columns = np.arange(len(counts))
     below, above = (ranked[end(place).astype(int), columns] for end in (np.floor, np.ceil))
@@ -62,7 +65,7 @@ def _quantile(ranked: Floats, counts: np.ndarray, share: float) -> Floats:
 
 
 def overlaid(outcome: Outcome, picks: Records, slot: int) -> Overlaid:
-    """There must be a match."""
+    """One channel of some matches, laid over the query. There must be a match."""
     lines = []
     lead = None
     first = outcome.contexts[picks["example"][0]]

@@ -1,7 +1,5 @@
 """A picture of matches: a column for the query and for each match, and a row for each channel."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -11,12 +9,13 @@ from msindex.query.comparing import similarities
 from msindex.query.context import Context
 from msindex.query.outcome import Outcome
 from msindex.series.pieces import START_BITS
+from msindex.typing import Channels, FilePath
 from msindex.views import drawing
 from msindex.views.comparison import Comparison, span_of
 from msindex.views.drawing import CONTEXT, MATCH, MOST_COLUMNS, QUERY
 
 
-def _draw_query(column: Any, context: Context, rows: list[int]) -> None:
+def _draw_query(column: np.ndarray, context: Context, rows: list[int]) -> None:
     queried = context.request.channels.tolist()
     marked = context.marked
     zone = context.snapshot.settings.zone
@@ -29,7 +28,7 @@ def _draw_query(column: Any, context: Context, rows: list[int]) -> None:
             into[:] = (
                 context.request.query[queried.index(channel)] if channel in queried else np.nan
             )
-        window = drawing.Rows(np.arange(context.length), values, slice(None), False)
+        window = drawing.DrawnWindow(np.arange(context.length), values, slice(None), False)
         title = "Query"
         title = title if context.example is None else f"Example {context.example}"
     drawing.draw_column(column, window, [channel in queried for channel in rows], QUERY, zone)
@@ -41,7 +40,9 @@ def _draw_query(column: Any, context: Context, rows: list[int]) -> None:
             axes.set_yticks([])
 
 
-def _draw_match(column: Any, number: int, context: Context, pick: tuple, rows: list[int]) -> None:
+def _draw_match(
+    column: np.ndarray, number: int, context: Context, pick: tuple, rows: list[int]
+) -> None:
     distance, rank, length, _ = pick
     queried = context.request.channels.tolist()
     key, start = divmod(rank, 1 << START_BITS)
@@ -71,8 +72,8 @@ def _draw_match(column: Any, number: int, context: Context, pick: tuple, rows: l
 def _draw_all(figure: Figure, queries: dict[int, Context], picks: Records, rows: list[int]) -> None:
     context = next(iter(queries.values()))
     columns = drawing.columns(figure, len(rows), len(queries), len(picks))
-    for column, own in zip(columns, queries.values(), strict=False):
-        _draw_query(column, own, rows)
+    for column, example in zip(columns, queries.values(), strict=False):
+        _draw_query(column, example, rows)
     for number, (column, pick) in enumerate(
         zip(columns[len(queries) :], picks.tolist(), strict=True), 1
     ):
@@ -83,7 +84,9 @@ def _draw_all(figure: Figure, queries: dict[int, Context], picks: Records, rows:
     drawing.explain(figure, columns[[0, len(queries)]], context, rows, keys)
 
 
-def plot_matches(outcome: Outcome, picks: Records, path: Any, channels: Any) -> Figure:
+def plot_matches(
+    outcome: Outcome, picks: Records, path: FilePath | None, channels: Channels | None
+) -> Figure:
     context = outcome.first
     rows = drawing.chosen_rows(outcome.first, channels)
     shown = picks[:MOST_COLUMNS]

@@ -1,7 +1,7 @@
 """Pictures of all matches at once: overlaid, and by rank."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from msindex.compiled.arrays import Floats, Records
 from msindex.errors import InputError
 from msindex.query.outcome import Outcome
+from msindex.typing import Channels, FilePath
 from msindex.views import drawing
 from msindex.views.drawing import MATCH, MEDIAN, MUTED, QUERY
 from msindex.views.overlaid import overlaid
@@ -17,7 +18,9 @@ from msindex.views.overlaid import overlaid
 _LISTED_SERIES = 10
 
 
-def plot_overlaid(outcome: Outcome, picks: Records, path: Any, channels: Any) -> Figure:
+def plot_overlaid(
+    outcome: Outcome, picks: Records, path: FilePath | None, channels: Channels | None
+) -> Figure:
     """A row for each channel."""
     context = outcome.first
     rows = drawing.compared_rows(context, channels)
@@ -25,13 +28,13 @@ def plot_overlaid(outcome: Outcome, picks: Records, path: Any, channels: Any) ->
     with drawing.figure_for(path, 8, 1.2 + 2 * len(rows)) as figure:
         column = figure.subplots(len(rows), squeeze=False, sharex=True)[:, 0]
         for axes, channel in zip(column, rows, strict=True):
-            own = overlaid(outcome, picks, queried.index(channel))
-            axes.axvspan(0, own.length - 1, color=QUERY, alpha=0.08, linewidth=0)
-            for line in own.matches:
-                axes.plot(*line, color=MATCH, alpha=own.opacity, linewidth=0.8)
-            axes.plot(*own.median, color=MEDIAN, linewidth=1.8)
-            axes.plot(*own.query, color=QUERY, linewidth=1.8)
-            axes.set(xlim=(0, 2 * own.length - 1), ylim=own.limits)
+            laid = overlaid(outcome, picks, queried.index(channel))
+            axes.axvspan(0, laid.length - 1, color=QUERY, alpha=0.08, linewidth=0)
+            for line in laid.matches:
+                axes.plot(*line, color=MATCH, alpha=laid.opacity, linewidth=0.8)
+            axes.plot(*laid.median, color=MEDIAN, linewidth=1.8)
+            axes.plot(*laid.query, color=QUERY, linewidth=1.8)
+            axes.set(xlim=(0, 2 * laid.length - 1), ylim=laid.limits)
             axes.yaxis.set_major_locator(MaxNLocator(4))
         title = f"{len(picks):,} matches in the query's units, and what came next"
         column[0].set_title(title, loc="left", fontweight="bold", fontsize=10)
@@ -41,7 +44,7 @@ def plot_overlaid(outcome: Outcome, picks: Records, path: Any, channels: Any) ->
     return figure
 
 
-def plot_ranks(similarities: Floats, series: list[Any], path: Any) -> Figure:
+def plot_ranks(similarities: Floats, series: list[Hashable], path: FilePath | None) -> Figure:
     """A step in the curve suggests a threshold."""
     if not np.isfinite(similarities).any():
         raise InputError("The query is constant, so its matches have no similarity to rank.")

@@ -2,14 +2,14 @@
 
 import json
 import math
-import os
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from msindex.compiled.arrays import Floats
 from msindex.errors import InputError
 from msindex.series.names import printable
+from msindex.typing import FilePath, Time
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,31 +17,77 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Alert:
-    """Rows `start` up to `end` of a series, counted from the first that the watcher saw.
+    """What a watcher tells. Fields that do not apply to its `kind` are None.
 
-    Fields that do not apply to its `kind` are None.
+    Attributes
+    ----------
+    kind : {"match", "silence"}
+        A pattern has matched, or a series has gone silent.
+    text : str
+        One sentence for a person: what, where and when. It is also the `repr`.
+    id : str
+        The same whenever these rows are replayed, so that a receiver can drop repeats.
+    pattern : str
+        The pattern's name.
+    series : hashable
+        The id of the series.
+    start, end : int
+        The rows are `[start:end]`, counted from the first that the watcher saw.
+    start_time, end_time : datetime or number
+        Those of the first and the last row.
+    channels : list
+        The channels of `values`.
+    values : numpy.ndarray
+        The window, as (channels, length).
+    similarity, distance : float
+        As for a `Match`.
+    example : int
+        As for a `Match`.
+
+    Examples
+    --------
+    >>> dip = msindex.Pattern([[5, 1, 1, 5]], name="dip", min_similarity=0.99)
+    >>> (alert,) = msindex.watch([dip]).feed({"pump": [9, 8, 0, 0, 8, 9]})
+    >>> alert.pattern, alert.series, alert.values.tolist()
+    ('dip', 'pump', [[8.0, 0.0, 0.0, 8.0]])
     """
 
-    pattern: str | None  # its name
+    pattern: str | None
     series: Hashable
     start: int | None
     end: int | None
-    start_time: Any
-    end_time: Any  # of the last row
+    start_time: Time | None
+    end_time: Time | None
     similarity: float | None
     distance: float | None
     example: int | None
-    id: str  # the same whenever these rows are replayed
+    id: str
     values: Floats | None = field(compare=False)
     kind: Literal["match", "novel", "silence"] = "match"
-    channels: list[str | int] | None = field(default=None, compare=False)  # of `values`
+    channels: list[str | int] | None = field(default=None, compare=False)
     score: float | None = None
-    text: str = field(default="", compare=False)  # one sentence for a person
+    text: str = field(default="", compare=False)
     _laid_over: Floats | None = field(default=None, compare=False)  # the example, as it matched
     _measures: tuple[int, ...] = field(default=(), compare=False)  # by channel
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """The values, with the example laid over them. A `path` ends in .png, .svg or .pdf."""
+    def plot(self, path: FilePath | None = None) -> "Figure":
+        """Return a picture of the values, with the example laid over them.
+
+        Parameters
+        ----------
+        path : str or path, default None
+            Where to save it. The name ends in .png, .svg or .pdf.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it.
+
+        Examples
+        --------
+        >>> dip = msindex.Pattern([[5, 1, 1, 5]], name="dip", min_similarity=0.99)
+        >>> figure = msindex.watch([dip]).feed([9, 8, 0, 0, 8, 9])[0].plot("alert.png")
+        """
         from msindex.views.alert import plot_window
 
         if self.values is None or self.start is None:

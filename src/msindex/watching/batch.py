@@ -1,7 +1,6 @@
 """New rows of some series behind their last rows, side by side in one segment."""
 
 from collections.abc import Hashable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from msindex.segments.building import scanned_segment
 from msindex.segments.segment import Segment
 from msindex.segments.summaries.blocks import padded_size
 from msindex.series.times import common_times, duration, rows_after_gaps, unit_of
+from msindex.typing import Duration
 from msindex.watching.carry.rows import Arrival
 from msindex.watching.carry.series import check_fit
 from msindex.watching.track import Track
@@ -19,7 +19,7 @@ _BATCH_VALUES = 1 << 19  # new ones, which bounds the memory of a call
 
 
 def batches(arrivals: list[Arrival]) -> Iterator[list[Arrival]]:
-    """No series is in one of them twice."""
+    """The arrivals in batches. No series is in one of them twice."""
     batch: dict[Hashable, Arrival] = {}
     room = _BATCH_VALUES
     for one in arrivals:
@@ -46,7 +46,7 @@ def _rows_of(one: Arrival, rows: slice | np.ndarray) -> Arrival:
 
 
 def fresh_rows(one: Arrival, track: Track | None) -> Arrival:
-    """Without the rows whose time is not after that of an earlier one."""
+    """The arrival without the rows whose time is not after that of an earlier one."""
     last = None
     times = one.times
     if track is not None:
@@ -60,7 +60,7 @@ def fresh_rows(one: Arrival, track: Track | None) -> Arrival:
     return one if is_fresh.all() else _rows_of(one, is_fresh)
 
 
-def _gap_rows(one: Arrival, times: np.ndarray | None, max_gap: Any) -> list[int]:
+def _gap_rows(one: Arrival, times: np.ndarray | None, max_gap: Duration | None) -> list[int]:
     if times is None:
         raise refusal(f"max_gap needs times, and series {one.series!r} has none.", NAMED_TIMES)
     return rows_after_gaps(
@@ -69,7 +69,7 @@ def _gap_rows(one: Arrival, times: np.ndarray | None, max_gap: Any) -> list[int]
 
 
 def joined(
-    batch: list[Arrival], tracks: list[Track], max_gap: Any, channels: tuple[str, ...]
+    batch: list[Arrival], tracks: list[Track], max_gap: Duration | None, channels: tuple[str, ...]
 ) -> tuple[Segment, list[Track]]:
     """A segment that owns the windows which end in new rows, keyed by their place in the batch;
     and the tracks with all those rows, as views."""
@@ -95,10 +95,10 @@ def joined(
         for end in [*(first + cut for cut in cuts if first + cut >= track.rows), stop]:
             row = max(first, unbroken)
             if end > track.rows:
-                own = (max(row, track.rows), end)
-                layout.append((position + row - first, end - row, key, row, *own, unbroken))
+                owned = (max(row, track.rows), end)
+                layout.append((position + row - first, end - row, key, row, *owned, unbroken))
             unbroken = end if end < stop else unbroken
         rows = values[:, position : position + stop - first]
         position = position + stop - first
-        grown.append(Track(stop, unbroken, rows, times, one.zone, track.standings))
+        grown.append(Track(stop, unbroken, rows, times, one.zone, track.alert_states))
     return scanned_segment(values, np.array(layout, np.int64), channels), grown

@@ -12,15 +12,18 @@ from msindex.series import names
 from msindex.series.times import show_time
 from msindex.watching.carry.rows import Arrival, Delivery
 from msindex.watching.carry.series import Passage
-from msindex.watching.logs.sniffing import Reading
-from msindex.watching.lookout import Lookout
+from msindex.watching.logs.sniffing import LogSettings
+from msindex.watching.matcher import Matcher
 from msindex.watching.notices import NO_VALUES, Notices
 from msindex.watching.silence import Silence
-from msindex.watching.troubles import Portion, Trouble, lines_of, trouble_of
+from msindex.watching.troubles import Received, Trouble, lines_of, trouble_of
 
 
-def without_overflow(one: Delivery, portion: Portion, reading: Reading) -> Delivery:
-    """Without the rows that have a value too large to be compared. The portion gets the trouble."""
+def without_overflow(one: Delivery, portion: Received, reading: LogSettings) -> Delivery:
+    """The delivery without the rows that have a value too large to be compared.
+
+    The portion gets the trouble.
+    """
     sizes = np.abs(one.rows.values)
     if (
         not (is_huge := sizes > LARGEST_VALUE).any()
@@ -52,7 +55,7 @@ def _troubles_in(passage: Passage, source: str) -> list[Trouble]:
 
 
 def _good_rows(passages: list[Passage], after_line: int) -> Counter[Hashable]:
-    """By series that has any."""
+    """How many good rows there are, by series that has any."""
     counts: Counter[Hashable] = Counter()
     for passage in passages:
         for rows in passage.good:
@@ -63,17 +66,17 @@ def _good_rows(passages: list[Passage], after_line: int) -> Counter[Hashable]:
 
 class Health:
     def __init__(
-        self, lookouts: list[Lookout], reading: Reading, notices: Notices, silence: Silence
+        self, matchers: list[Matcher], reading: LogSettings, notices: Notices, silence: Silence
     ) -> None:
-        self._lookouts = lookouts
+        self._matchers = matchers
         self._reading = reading
         self._notices = notices
         self._silence = silence
-        self._window_rows = min(one.shortest for one in lookouts)
+        self._window_rows = min(one.shortest for one in matchers)
         # By series: the rows since a missing value, until they make a window
         self._complete_rows = dict.fromkeys(notices.lacking_series(), 0)
 
-    def report(self, portion: Portion, passages: list[Passage], other_names: list[str]) -> None:
+    def report(self, portion: Received, passages: list[Passage], other_names: list[str]) -> None:
         """`other_names` are those under which its source's troubles may have been told."""
         untried = self._reading.options.untried
         for note in portion.notes:
@@ -112,7 +115,7 @@ class Health:
         elif self._complete_rows.pop(one.series, None) is not None or not is_complete:
             self._notices.has_values(source, one.series)
         return bool(is_complete) or any(
-            is_present[lookout.channels].all(axis=0).any() for lookout in self._lookouts
+            is_present[matcher.channels].all(axis=0).any() for matcher in self._matchers
         )
 
     def _lack(self, one: Arrival, is_present: np.ndarray, source: str) -> Trouble:

@@ -9,7 +9,6 @@ import numpy as np
 
 from msindex.errors import InputError, Remedy, advice_of, refusal
 from msindex.pattern import Pattern
-from msindex.pattern.examples import Channel
 from msindex.readers import angles, is_path, is_table, to_draft
 from msindex.readers.arrays import TRANSPOSE_HINT
 from msindex.readers.draft import Draft
@@ -17,7 +16,7 @@ from msindex.readers.options import (
     AmbiguousDates,
     NoGoodRows,
     NoRows,
-    Options,
+    ReadOptions,
     Source,
     as_list,
     make_options,
@@ -26,21 +25,27 @@ from msindex.series import names
 from msindex.series.dataset import Series
 from msindex.series.times import unit_of
 from msindex.support.warning import warn
+from msindex.typing import Channel, Data, ReadKeywords
 from msindex.watching.carry.rows import Arrival, Delivery, Merging, Rows, concatenated
-from msindex.watching.lookout import references_of
+from msindex.watching.matcher import references_of
 
 
-def for_readers(options: Options) -> Options:
-    """They leave to the watcher what depends on earlier and later rows."""
+def for_readers(options: ReadOptions) -> ReadOptions:
+    """The options for the readers.
+
+    They leave to the watcher what depends on earlier and later rows.
+    """
     return replace(options, repeated="keep", _is_watched=True)
 
 
-def _has_tables(data: Any) -> bool:
+def _has_tables(data: object) -> bool:
     parts = data.values() if isinstance(data, Mapping) else data if isinstance(data, list) else ()
     return is_path(data) or is_table(data) or any(map(is_table, parts))
 
 
-def _merging(found: Draft, times: np.ndarray | None, options: Options, is_long: bool) -> Merging:
+def _merging(
+    found: Draft, times: np.ndarray | None, options: ReadOptions, is_long: bool
+) -> Merging:
     repeated = options.repeated if options.repeated in ("last", "mean") else "first"
     merging = Merging(repeated=repeated, is_long=is_long, drops_empty=bool(options.drop_empty))
     if not options.resample or found.is_on_grid or times is None:
@@ -55,12 +60,12 @@ def _presence(values: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(values).any(axis=0), 1.0, np.nan)
 
 
-def _wide_rows(one: Series, places: list[int], options: Options) -> Rows:
+def _wide_rows(one: Series, places: list[int], options: ReadOptions) -> Rows:
     others = _presence(one.values) if options.drop_empty else None
     return Rows(one.values[places], one.times, others=others)
 
 
-def _long_rows(one: Series, tag: str, watched: Sequence[str], options: Options) -> Rows:
+def _long_rows(one: Series, tag: str, watched: Sequence[str], options: ReadOptions) -> Rows:
     """Those of one tag."""
     shape = (len(watched), one.values.shape[1])
     values = np.full(shape, np.nan)
@@ -76,20 +81,23 @@ def _long_rows(one: Series, tag: str, watched: Sequence[str], options: Options) 
 
 
 def _tags_of(found: Draft) -> list[str]:
-    """By member, if it is a long table."""
+    """The tags by member, if it is a long table."""
     return [getattr(one.name, "tag", "") for one in found.members if hasattr(one.name, "tag")]
 
 
-def _asked_tags(options: Options) -> list[str] | None:
+def _asked_tags(options: ReadOptions) -> list[str] | None:
     asked = as_list(options.channels)
     is_named = asked and all(isinstance(one, str) and not one.isdecimal() for one in asked)
     return angles.part_names(asked, options) if is_named else None
 
 
 def deliveries_of(
-    found: Draft, watched: Sequence[str], options: Options, lines: Sequence[np.ndarray] = ()
+    found: Draft, watched: Sequence[str], options: ReadOptions, lines: Sequence[np.ndarray] = ()
 ) -> list[Delivery]:
-    """`watched` names the watcher's channels in it. `lines` number each member's rows in a log."""
+    """A draft's rows, by series.
+
+    `watched` names the watcher's channels in it. `lines` number each member's rows in a log.
+    """
     tags = _tags_of(found)
     asked = _asked_tags(options)
     places = [] if tags else [found.channels.index(name) for name in watched]
@@ -127,17 +135,18 @@ class Intake:
         self._first = len(patterns[0]._given.references)
 
     def _shaped(self, rows: Any) -> Any:
-        """One value for each channel is one row."""
+        """An array as (channels, time). One value for each channel is one row."""
         is_row = type(rows) is np.ndarray and rows.ndim == 1 and len(rows) == self._first > 1
         return rows[:, None] if is_row else rows
 
-    def plain_arrays(self, data: Any) -> list[Arrival] | None:
+    def plain_arrays(self, data: object) -> list[Arrival] | None:
         """The usual case, which needs no reader."""
         arrivals = []
         width = len(self.references)
         for series, rows in data.items() if type(data) is dict else [(0, data)]:
-            is_plain = type(rows) is np.ndarray and rows.dtype.kind in "fiub"
-            if not is_plain or type(series) not in (str, int):
+            if type(rows) is not np.ndarray or rows.dtype.kind not in "fiub":
+                return None
+            if type(series) not in (str, int):
                 return None
             if rows.ndim == 1 and (width == 1 or len(rows) in (0, width)):
                 rows = rows.reshape(width, -1)
@@ -146,8 +155,11 @@ class Intake:
             arrivals.append(Arrival(series, rows))
         return arrivals
 
-    def _channels_of(self, found: Draft, options: Options) -> Sequence[str]:
-        """A long table has each of the watcher's channels, even if it has no rows of it yet."""
+    def _channels_of(self, found: Draft, options: ReadOptions) -> Sequence[str]:
+        """The channels that a draft has.
+
+        A long table has each of the watcher's channels, even if it has no rows of it yet.
+        """
         if not (tags := list(dict.fromkeys(_tags_of(found)))):
             return found.channels
         if options.channels is not None:
@@ -157,40 +169,43 @@ class Intake:
         named = [one for one in self.references if isinstance(one, str)]
         return tags + [name for name in named if names.find_name(name, tags) is None]
 
-    def watched_in(self, found: Draft, options: Options) -> list[str]:
+    def watched_in(self, found: Draft, options: ReadOptions) -> list[str]:
         """The data's names of the channels that are kept."""
         channels = self._channels_of(found, options)
         return [channels[at] for at in self._places(channels, found)]
 
-    def _places(self, own: Sequence[str], found: Draft) -> list[int]:
+    def _places(self, present: Sequence[str], found: Draft) -> list[int]:
         references = self.references
         if not found.named_channels:
-            if len(own) not in (self._first, len(references)):
+            if len(present) not in (self._first, len(references)):
                 is_transposed = found.members[0].values.shape[1] == self._first
                 raise refusal(
-                    f"The new rows have {len(own)} channels, but an array has those of the first "
-                    f"pattern: {names.listing(references[: self._first])}."
+                    f"The new rows have {len(present)} channels, but an array has those of the "
+                    f"first pattern: {names.listing(references[: self._first])}."
                     + f" {TRANSPOSE_HINT}"
                     * is_transposed,
                     Remedy("To name its rows", channels=...),
                 )
-            own = self.names[: len(own)]
+            present = self.names[: len(present)]
             references = list(self.names)
         for pattern in self._patterns:
             count = len(pattern._given.references)
-            if pattern.channels is None and len(own) not in (count, len(references_of(pattern))):
+            if pattern.channels is None and len(present) not in (
+                count,
+                len(references_of(pattern)),
+            ):
                 raise refusal(
                     f"Pattern {pattern.name!r} has {count} channels without names, and the new "
-                    f"rows have {names.listing(own)}.",
+                    f"rows have {names.listing(present)}.",
                     Remedy("To pick from those", channels=...),
                 )
         try:
-            return [names.positions(reference, own)[0] for reference in references]
+            return [names.positions(reference, present)[0] for reference in references]
         except InputError as error:
-            angles.check_split(own, self.names, "A pattern")
+            angles.check_split(present, self.names, "A pattern")
             raise InputError(advice_of(error).after("The new rows lack a channel. ")) from None
 
-    def _read(self, data: Any, options: Options) -> Draft:
+    def _read(self, data: Data, options: ReadOptions) -> Draft:
         try:
             return to_draft(data, options, self.names)
         except AmbiguousDates:
@@ -198,8 +213,8 @@ class Intake:
                 raise
         return to_draft(data, replace(options, date_order=self.date_order), self.names)
 
-    def deliveries(self, data: Any, given: dict[str, Any]) -> tuple[list[Delivery], str | None]:
-        """Also the order of day and month, if the data proves one."""
+    def deliveries(self, data: Data, given: ReadKeywords) -> tuple[list[Delivery], str | None]:
+        """The data's rows by series, and the order of day and month if the data proves one."""
         if isinstance(data, Mapping):
             data = {series: self._shaped(rows) for series, rows in data.items()}
         options = make_options(**given)
@@ -211,5 +226,5 @@ class Intake:
             return [], None
         except NoRows:
             return [], None
-        options = options if is_read else Options()
+        options = options if is_read else ReadOptions()
         return deliveries_of(found, self.watched_in(found, options), options), found.date_order

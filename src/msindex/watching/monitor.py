@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import chain
 
 from msindex.errors import MALFORMED, InputError, StorageError
-from msindex.readers.options import Options
+from msindex.readers.options import ReadOptions
 from msindex.watching.alert import Alert
 from msindex.watching.carry.rows import Delivery
 from msindex.watching.carry.series import Passage
@@ -18,12 +18,12 @@ from msindex.watching.logs import upgrade
 from msindex.watching.logs.files import Files
 from msindex.watching.logs.listing import absolute, is_pipe
 from msindex.watching.logs.log import Log
-from msindex.watching.logs.sniffing import FIRST_ROWS, Reading
+from msindex.watching.logs.sniffing import FIRST_ROWS, LogSettings
 from msindex.watching.logs.streams import STANDARD_INPUT, Stream
-from msindex.watching.lookout import digest_of
+from msindex.watching.matcher import digest_of
 from msindex.watching.notices import Notices, Tell
 from msindex.watching.silence import Silence
-from msindex.watching.troubles import Portion, Trouble, lines_of, unlabelled
+from msindex.watching.troubles import Received, Trouble, lines_of, unlabelled
 from msindex.watching.watcher import Watcher
 
 POLL_SECONDS = 0.2
@@ -39,7 +39,7 @@ class Monitor:
         self,
         watcher: Watcher,
         sources: list[str],
-        options: Options,
+        options: ReadOptions,
         *,
         follows: bool,
         silence_seconds: float | None,
@@ -51,10 +51,10 @@ class Monitor:
         self._deliver = deliver
         self._tell = tell
         self._is_kept = watcher._file is not None
-        fewest_rows = min(FIRST_ROWS, *(one.shortest for one in watcher._lookouts))
+        fewest_rows = min(FIRST_ROWS, *(one.shortest for one in watcher._matchers))
         state = absolute(watcher._file.path) if watcher._file else None
         goes_on = follows or self._is_kept
-        self._reading = Reading(options, watcher._intake, fewest_rows, goes_on, state)
+        self._reading = LogSettings(options, watcher._intake, fewest_rows, goes_on, state)
         self._wake = threading.Event()
         self._follows = follows
         self._is_saved = self._cannot_save = False
@@ -74,7 +74,7 @@ class Monitor:
         self._alerted: dict[str, int] = dict(stored.get("alerts", ()))  # their values' checksums
         self._notices = Notices(self._tell, stored.get("troubles", ()))
         self._silence = Silence(silence_seconds, self._watcher._tracks, stored.get("heard", ()))
-        self._health = Health(self._watcher._lookouts, reading, self._notices, self._silence)
+        self._health = Health(self._watcher._matchers, reading, self._notices, self._silence)
         self._stored_streams = stored.get("streams", {})
         self._sources = list(sources)
         self._streams: list[Stream] = []
@@ -178,8 +178,11 @@ class Monitor:
             self._tell("note", "The state is saved again.")
 
     def _unheard(self, alerts: list[Alert]) -> list[Alert]:
-        """Without those of rows that were sent again. After a clock was set back, other rows may
-        have the times of an earlier alert, and then get an id of their own."""
+        """The alerts without those of rows that were sent again.
+
+        After a clock was set back, other rows may have the times of an earlier alert, and then get
+        an id of their own.
+        """
         unheard = []
         for alert in alerts:
             assert alert.values is not None
@@ -194,7 +197,7 @@ class Monitor:
         return unheard
 
     def _followed(
-        self, deliveries: list[Delivery], portion: Portion
+        self, deliveries: list[Delivery], portion: Received
     ) -> tuple[list[Alert], list[Passage]]:
         """Rows that the watcher refuses cost no other series any, and do not stop their own."""
         try:
@@ -215,7 +218,7 @@ class Monitor:
         self._watcher._forget_times(series)
         return [], []
 
-    def _take(self, portion: Portion) -> list[Alert]:
+    def _take(self, portion: Received) -> list[Alert]:
         deliveries = [without_overflow(one, portion, self._reading) for one in portion.deliveries]
         deliveries = [one for one in deliveries if one.rows.size]
         alerts, passages = self._followed(deliveries, portion) if deliveries else ([], [])

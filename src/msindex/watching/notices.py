@@ -3,12 +3,12 @@
 import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any
 
 from msindex.errors import Advice, advice_of
 from msindex.readers.options import WARNING
 from msindex.series import names
 from msindex.storage import documents
+from msindex.support.aliases import Json
 from msindex.watching.troubles import LASTING, Trouble
 
 _FIRST_PAUSE_SECONDS = 10  # between two counts of one cause
@@ -46,7 +46,7 @@ def _placed(trouble: Trouble) -> Advice:
 
 
 class Notices:
-    def __init__(self, tell: Tell, stored: list[Any]) -> None:
+    def __init__(self, tell: Tell, stored: list[Json]) -> None:
         self._tell = tell
         self._tallies: dict[Cause, _Tally] = {}
         self._notes: dict[str, None] = {}
@@ -55,7 +55,7 @@ class Notices:
             (source, kind, documents.restored_id(series)): 0 for source, kind, series in stored
         }
 
-    def to_json(self) -> list[Any]:
+    def to_json(self) -> list[Json]:
         return [
             [source, kind, None if series is None else documents.storable_id(series)]
             for source, kind, series in self._open
@@ -105,8 +105,8 @@ class Notices:
         trouble with lines, and any row ends one with a whole file."""
         ended = []
         for cause in self._open:
-            source, kind, own = cause
-            if source in sources and kind != NO_VALUES and (own is None or own in series):
+            source, kind, affected = cause
+            if source in sources and kind != NO_VALUES and (affected is None or affected in series):
                 self._open[cause] += rows
                 tally = self._tallies.get(cause)
                 if self._open[cause] >= (needed if tally and tally.last.rows else 1):

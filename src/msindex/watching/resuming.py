@@ -9,37 +9,37 @@ from msindex.series import names
 from msindex.support.warning import warn
 from msindex.watching.carry.rows import Rows
 from msindex.watching.carry.series import Carry
-from msindex.watching.lookout import Lookout, references_of
-from msindex.watching.rule import Standing
+from msindex.watching.matcher import Matcher, references_of
+from msindex.watching.rule import AlertState
 from msindex.watching.state import Known, State
 from msindex.watching.track import Track
 
 Places = list[int | None]  # of the new ones among the old ones
 
 
-def known_of(lookout: Lookout) -> Known:
-    return Known(lookout.digest, lookout.pattern.name, lookout.digest_of_shape)
+def known_of(matcher: Matcher) -> Known:
+    return Known(matcher.digest, matcher.pattern.name, matcher.digest_of_shape)
 
 
-def _pattern_places(old: list[Known], lookouts: list[Lookout]) -> Places:
+def _pattern_places(old: list[Known], matchers: list[Matcher]) -> Places:
     """A pattern that was edited is known by its name."""
     digests = [one.digest for one in old]
-    present = {one.digest for one in lookouts}
+    present = {one.digest for one in matchers}
     gone = {one.name: at for at, one in enumerate(old) if one.digest not in present}
-    if len(old) == len(lookouts) == 1 and gone.keys() == {None}:  # format 1 has no names
+    if len(old) == len(matchers) == 1 and gone.keys() == {None}:  # format 1 has no names
         return [0]
     return [
         digests.index(one.digest) if one.digest in digests else gone.get(one.pattern.name)
-        for one in lookouts
+        for one in matchers
     ]
 
 
-def _standing(old: Standing, known: Known, lookout: Lookout, has_rows: bool) -> Standing:
+def _alert_state(old: AlertState, known: Known, matcher: Matcher, has_rows: bool) -> AlertState:
     """A match that waits stays if the pattern would still have it."""
-    is_same = known.digest == lookout.digest
-    if old.candidate and not is_same and known.digest_of_shape == lookout.digest_of_shape:
-        is_same = 1 - old.candidate.score >= lookout.min_similarity
-    return old if is_same and has_rows else Standing(None, old.alerted)
+    is_same = known.digest == matcher.digest
+    if old.candidate and not is_same and known.digest_of_shape == matcher.digest_of_shape:
+        is_same = 1 - old.candidate.score >= matcher.min_similarity
+    return old if is_same and has_rows else AlertState(None, old.alerted)
 
 
 def _rearranged(values: np.ndarray, places: Places, absent: float) -> np.ndarray:
@@ -62,9 +62,12 @@ def _carry(carry: Carry, places: Places) -> Carry:
     return carry._replace(steps=steps, order=order)
 
 
-def _with_channels(state: State, lookouts: list[Lookout]) -> State:
-    """A state of format 1 does not name its channels. Its patterns do, if all are still here."""
-    by_digest = {one.digest: one.pattern for one in lookouts}
+def _with_channels(state: State, matchers: list[Matcher]) -> State:
+    """The state with its channels named.
+
+    A state of format 1 does not name its channels. Its patterns do, if all are still here.
+    """
+    by_digest = {one.digest: one.pattern for one in matchers}
     if not all(one.digest in by_digest for one in state.patterns):
         warn(
             "The state is of an earlier release and of other patterns, so an event that was under "
@@ -88,23 +91,25 @@ def _with_channels(state: State, lookouts: list[Lookout]) -> State:
     return state._replace(channels=channels, tracks=tracks)
 
 
-def fitted(state: State, lookouts: list[Lookout], channels: Sequence[str]) -> State:
+def fitted(state: State, matchers: list[Matcher], channels: Sequence[str]) -> State:
     """The last rows of a channel that is new are missing."""
-    state = _with_channels(state, lookouts) if state.channels is None else state
+    state = _with_channels(state, matchers) if state.channels is None else state
     rows = [names.find_name(name, state.channels or []) for name in channels]
-    patterns = _pattern_places(state.patterns, lookouts)
+    patterns = _pattern_places(state.patterns, matchers)
 
     def refitted(track: Track) -> Track:
-        standings = tuple(
-            Standing()
+        alert_states = tuple(
+            AlertState()
             if at is None
-            else _standing(track.standings[at], state.patterns[at], one, bool(state.channels))
-            for at, one in zip(patterns, lookouts, strict=True)
+            else _alert_state(track.alert_states[at], state.patterns[at], one, bool(state.channels))
+            for at, one in zip(patterns, matchers, strict=True)
         )
-        return track._replace(values=_rearranged(track.values, rows, np.nan), standings=standings)
+        return track._replace(
+            values=_rearranged(track.values, rows, np.nan), alert_states=alert_states
+        )
 
     return state._replace(
-        patterns=list(map(known_of, lookouts)),
+        patterns=list(map(known_of, matchers)),
         channels=list(channels),
         tracks={series: refitted(track) for series, track in state.tracks.items()},
         carries={series: _carry(carry, rows) for series, carry in state.carries.items()},

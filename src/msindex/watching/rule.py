@@ -6,7 +6,7 @@ from typing import NamedTuple
 from msindex.engine.select.picks import overlap_of
 
 
-class Sighting(NamedTuple):
+class Hit(NamedTuple):
     """A window that reaches the pattern's similarity. They come up in this order."""
 
     end: int
@@ -16,8 +16,8 @@ class Sighting(NamedTuple):
     distance: float
 
 
-class Standing(NamedTuple):
-    candidate: Sighting | None = None
+class AlertState(NamedTuple):
+    candidate: Hit | None = None
     alerted: tuple[tuple[int, int], ...] = ()  # the start and the end of those still within reach
 
 
@@ -26,32 +26,32 @@ class Rule(NamedTuple):
     overlap: float
     longest: int  # window
 
-    def fired(self, standing: Standing) -> Standing:
-        """Once its candidate has become an alert."""
-        own = standing.candidate
-        assert own
-        near = (rows for rows in standing.alerted if rows[1] > own.end - self.longest)
-        return Standing(None, (*near, (own.start, own.end)))
+    def fired(self, alert_state: AlertState) -> AlertState:
+        """The state once its candidate has become an alert."""
+        alert = alert_state.candidate
+        assert alert
+        near = (rows for rows in alert_state.alerted if rows[1] > alert.end - self.longest)
+        return AlertState(None, (*near, (alert.start, alert.end)))
 
-    def _is_passed_over(self, window: Sighting, standing: Standing) -> bool:
+    def _is_passed_over(self, window: Hit, alert_state: AlertState) -> bool:
         return any(
             overlap_of(start, end - start, window.start, window.end - window.start) > self.overlap
-            for start, end in standing.alerted
+            for start, end in alert_state.alerted
         )
 
     def follow(
-        self, standing: Standing, windows: Iterable[Sighting], rows: int
-    ) -> tuple[Standing, list[Sighting]]:
-        """The standing, and the new alerts, once the series has so many rows."""
+        self, alert_state: AlertState, windows: Iterable[Hit], rows: int
+    ) -> tuple[AlertState, list[Hit]]:
+        """The state, and the new alerts, once the series has so many rows."""
         alerts = []
         for window in windows:
-            if standing.candidate and standing.candidate.end + self.wait < window.end:
-                alerts.append(standing.candidate)
-                standing = self.fired(standing)
-            is_better = not standing.candidate or window.score < standing.candidate.score
-            if is_better and not self._is_passed_over(window, standing):
-                standing = Standing(window, standing.alerted)
-        if standing.candidate and standing.candidate.end + self.wait <= rows:
-            alerts.append(standing.candidate)
-            standing = self.fired(standing)
-        return standing, alerts
+            if alert_state.candidate and alert_state.candidate.end + self.wait < window.end:
+                alerts.append(alert_state.candidate)
+                alert_state = self.fired(alert_state)
+            is_better = not alert_state.candidate or window.score < alert_state.candidate.score
+            if is_better and not self._is_passed_over(window, alert_state):
+                alert_state = AlertState(window, alert_state.alerted)
+        if alert_state.candidate and alert_state.candidate.end + self.wait <= rows:
+            alerts.append(alert_state.candidate)
+            alert_state = self.fired(alert_state)
+        return alert_state, alerts

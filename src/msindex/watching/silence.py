@@ -2,24 +2,26 @@
 
 import time
 from collections.abc import Hashable, Iterable
-from typing import Any
 
 from msindex.series.times import DATES, show_duration
 from msindex.storage import documents
+from msindex.support.aliases import Json
 from msindex.watching.alert import Alert
-from msindex.watching.lookout import digest_of
+from msindex.watching.matcher import digest_of
 
 
 class Silence:
     """When each series was last heard is kept in the state, so that restarts hide no silence."""
 
-    def __init__(self, seconds: float | None, known: Iterable[Hashable], stored: list[Any]) -> None:
+    def __init__(
+        self, seconds: float | None, known: Iterable[Hashable], stored: list[Json]
+    ) -> None:
         self._seconds = seconds
         self._heard = dict.fromkeys(known, time.time())
         self._heard |= {documents.restored_id(series): heard for series, heard, _ in stored}
         self._silent = {documents.restored_id(series) for series, _, is_told in stored if is_told}
 
-    def to_json(self) -> list[Any]:
+    def to_json(self) -> list[Json]:
         return [
             [documents.storable_id(series), heard, series in self._silent]
             for series, heard in self._heard.items()

@@ -6,27 +6,26 @@ import zlib
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from msindex.errors import InputError, StorageError
 from msindex.series.pieces import START_BITS
 from msindex.storage import documents
+from msindex.support.aliases import Json
 from msindex.watching.carry.local_times import Before
-from msindex.watching.carry.order import Order
+from msindex.watching.carry.order import OrderCarry
 from msindex.watching.carry.rows import Merging, Rows
 from msindex.watching.carry.series import Carry
-from msindex.watching.carry.steps import Steps
-from msindex.watching.rule import Sighting, Standing
+from msindex.watching.carry.steps import GridCarry
+from msindex.watching.rule import AlertState, Hit
 from msindex.watching.track import Track
 
 KIND = documents.Kind("watcher state", 2)
 _TIME_TYPES = ("<f8", "<i8", "<M8[us]", "<M8[ns]")
 _ARRAY_TYPES = (*_TIME_TYPES, "<u4", "|b1")
 _HEAD_BYTES = 200  # in which the checksum stands
-
-Json = Any
 
 
 class Known(NamedTuple):
@@ -76,23 +75,25 @@ def _track_to_json(series: Hashable, track: Track) -> Json:
         "values": _packed(track.values.astype("<f8", copy=False)),
         "times": array_to_json(track.times),
         "zone": track.zone,
-        "standings": track.standings,
+        "standings": track.alert_states,
     }
 
 
 def _track_from_json(given: Json, channels: int | None, patterns: int) -> Track:
     values = _unpacked(given["values"], "<f8").reshape(channels or 1, -1)
     times = array_from_json(given["times"], _TIME_TYPES)
-    standings = tuple(
-        Standing(candidate and Sighting(*candidate), tuple((start, end) for start, end in alerted))
+    alert_states = tuple(
+        AlertState(candidate and Hit(*candidate), tuple((start, end) for start, end in alerted))
         for candidate, alerted in given["standings"]
     )
     rows = int(given["rows"])
     unbroken_from = int(given["unbroken_from"])
-    track = Track(rows, unbroken_from, values, times, given["zone"], standings)
+    track = Track(rows, unbroken_from, values, times, given["zone"], alert_states)
     has_times = times is None or len(times) == values.shape[1]
     fits = channels is None or (has_times and track.first >= 0)
-    if not (fits and len(standings) == patterns and 0 <= unbroken_from <= rows < 1 << START_BITS):
+    if not (
+        fits and len(alert_states) == patterns and 0 <= unbroken_from <= rows < 1 << START_BITS
+    ):
         raise ValueError(f"the rows of series {given['id']!r} do not add up")
     return track
 
@@ -138,7 +139,7 @@ def _carry_to_json(series: Hashable, carry: Carry) -> Json:
 def _carry_from_json(given: Json, channels: int) -> Carry:
     before = given["before"]
     order = given["order"]
-    steps = Steps(
+    steps = GridCarry(
         Merging(**given["merging"]),
         _rows_from_json(given["waiting"], channels),
         array_from_json(given["last"]),
@@ -146,7 +147,7 @@ def _carry_from_json(given: Json, channels: int) -> Carry:
         int(given["next_step"]),
     )
     before = before and Before(array_from_json(before[0]), *before[1:])  # type: ignore[arg-type]
-    order = order and Order(
+    order = order and OrderCarry(
         array_from_json(order["last"]),
         tuple(order["steps"]),
         _unpacked(order["hashes"], "<u4"),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.compiled.arrays import Floats
-from msindex.watching.rule import Standing
+from msindex.watching.rule import AlertState
 
 
 class Track(NamedTuple):
@@ -14,7 +14,7 @@ class Track(NamedTuple):
     values: Floats  # of its last rows
     times: np.ndarray | None
     zone: str | None
-    standings: tuple[Standing, ...]  # by pattern
+    alert_states: tuple[AlertState, ...]  # by pattern
 
     @property
     def first(self) -> int:

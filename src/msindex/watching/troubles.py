@@ -57,7 +57,7 @@ class Trouble(NamedTuple):
 
 
 @dataclass
-class Portion:
+class Received:
     """What a source has given at once."""
 
     source: str

@@ -1,29 +1,29 @@
 """The watcher, as callers see it."""
 
-import os
 import threading
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from msindex.errors import InputError, Remedy, refusal
 from msindex.pattern import Pattern
 from msindex.query.arguments import a_path, plain
-from msindex.query.rows import Step
+from msindex.query.rows import TimeStep
 from msindex.readers import is_path
 from msindex.series.times import Unit, doubt_of_seconds, duration, unit_of, usual_step
 from msindex.storage import documents
 from msindex.support.warning import warn
+from msindex.typing import Data, Duration, FilePath, ReadKeywords
 from msindex.watching import batch, resuming
 from msindex.watching.alert import Alert
 from msindex.watching.carry.order import Reach
 from msindex.watching.carry.rows import Arrival, Delivery, Fault, Merging
 from msindex.watching.carry.series import Carry, Passage, check_fit
 from msindex.watching.intake import Intake
-from msindex.watching.lookout import Lookout
-from msindex.watching.rule import Sighting, Standing
+from msindex.watching.matcher import Matcher
+from msindex.watching.rule import AlertState, Hit
 from msindex.watching.state import State, StateFile
 from msindex.watching.track import Track
 
@@ -45,25 +45,40 @@ class _Change:
 
 
 class Watcher:
-    """Alerts for the events of some patterns, in rows as they come. Make one with `watch`."""
+    """Turns rows into alerts as they come. Make one with `msindex.watch`.
 
-    def __init__(self, patterns: Any, wait: Any, max_gap: Any, state: Any) -> None:
+    The alerts do not depend on how the rows are cut into calls, and no series waits for another.
+
+    Examples
+    --------
+    >>> dip = msindex.Pattern([[5, 1, 1, 5]], name="dip", min_similarity=0.99)
+    >>> watcher = msindex.watch([dip])
+    >>> watcher.feed({"pump": [9, 8, 0]}), watcher.feed({"pump": [0, 8, 9]})
+    ([], ['dip' matched in series 'pump' at row 1, with a similarity of 1.00.])
+    """
+
+    def __init__(
+        self,
+        patterns: Pattern | Iterable[Pattern],
+        wait: int | None,
+        max_gap: Duration | None,
+        state: FilePath | StateFile | None,
+    ) -> None:
         patterns = list(patterns) if isinstance(patterns, Iterable) else [patterns]
         if not patterns or not all(isinstance(one, Pattern) for one in patterns):
             raise InputError("watch takes a list of Patterns. Pattern.load reads one from a file.")
         self._max_gap = plain(max_gap)
         if max_gap is not None:
             duration("max_gap", self._max_gap, None)
-        is_file = state is None or isinstance(state, StateFile)
-        self._file: StateFile | None = state if is_file else StateFile(a_path(state))
+        self._file = state if isinstance(state, StateFile | None) else StateFile(a_path(state))
         self._intake = Intake(patterns)
-        self._lookouts = [Lookout(one, wait, self._intake.references) for one in patterns]
-        self._kept_rows = max(one.rule.longest + one.rule.wait for one in self._lookouts) - 1
-        self._idle = (Standing(),) * len(patterns)
+        self._matchers = [Matcher(one, wait, self._intake.references) for one in patterns]
+        self._kept_rows = max(one.rule.longest + one.rule.wait for one in self._matchers) - 1
+        self._idle = (AlertState(),) * len(patterns)
         self._unseen = Track(0, 0, np.empty((len(self._intake.names), 0)), None, None, self._idle)
         self._lock = threading.Lock()
         stored = (self._file and self._file.load()) or State([], [], {}, {})
-        stored = resuming.fitted(stored, self._lookouts, self._intake.names)
+        stored = resuming.fitted(stored, self._matchers, self._intake.names)
         self._tracks = stored.tracks
         self._carries = stored.carries
         self._skipped = stored.skipped
@@ -72,14 +87,35 @@ class Watcher:
 
     @property
     def skipped(self) -> int:
-        """How many rows were left out, as their time was not after their series' last."""
+        """How many rows were left out as old: their time was not after that of their series' last.
+
+        So feeding rows twice is harmless. A table's rows are put in time order first.
+        """
         return self._skipped
 
-    def feed(self, data: Any, **options: Any) -> list[Alert]:
-        """Take new rows for any series, in any form that `Index.add` takes, and return the alerts
-        that they settle. An array has the channels of the first pattern.
+    def feed(self, data: Data, **options: Unpack[ReadKeywords]) -> list[Alert]:
+        """Take new rows for any series, and return the alerts that are now certain.
 
-        The options are those of `read`. A call that raises changes nothing.
+        A call that raises changes nothing.
+
+        Parameters
+        ----------
+        data : array, table, path, Collection, or list or dict of those
+            As for `Index.add`. An array has the channels of the first pattern, and series without
+            ids are 0, 1 and so on in each call.
+        **options
+            Those of `read`.
+
+        Returns
+        -------
+        list of Alert
+            For each series, in the order of the rows that settle them.
+
+        Examples
+        --------
+        >>> dip = msindex.Pattern([[5, 1, 1, 5]], name="dip", min_similarity=0.99)
+        >>> [alert.start for alert in msindex.watch([dip]).feed([9, 8, 0, 0, 8, 9])]
+        [1]
         """
         if not options and (arrays := self._intake.plain_arrays(data)) is not None:
             with self._lock:
@@ -95,7 +131,22 @@ class Watcher:
         return alerts
 
     def flush(self) -> list[Alert]:
-        """The alerts that still wait for more rows, at the end of the data."""
+        """Return the alerts that still wait for more rows. Call it at the end of the data.
+
+        It also ends a last step of `resample`.
+
+        Returns
+        -------
+        list of Alert
+            They do not come again.
+
+        Examples
+        --------
+        >>> dip = msindex.Pattern([[5, 1, 1, 5]], name="dip", min_similarity=0.99)
+        >>> watcher = msindex.watch([dip])
+        >>> len(watcher.feed([9, 8, 0, 0, 8])), len(watcher.flush())
+        (0, 1)
+        """
         with self._lock:
             change = _Change()
             arrivals: list[Arrival] = []
@@ -108,14 +159,26 @@ class Watcher:
             return self._commit(change)
 
     def save(self) -> None:
-        """Write the state, atomically. Call it once the alerts are handled: after a crash an alert
-        may then come twice, but none is lost."""
+        """Write the state, atomically.
+
+        Call it once the alerts are handled: after a crash an alert may then come twice, but none is
+        lost. It is refused if another watcher has saved there since this one read the state.
+
+        Examples
+        --------
+        >>> dip = msindex.Pattern([[5, 1, 1, 5]], name="dip", min_similarity=0.99)
+        >>> watcher = msindex.watch([dip], state="dip.state")
+        >>> _ = watcher.feed([9, 8, 0])
+        >>> watcher.save()
+        >>> len(msindex.watch([dip], state="dip.state").feed([0, 8, 9]))
+        1
+        """
         if self._file is None:
             raise refusal("The watcher has no file.", Remedy("Where it is made", state=...))
         with self._lock:
             self._file.save(
                 State(
-                    list(map(resuming.known_of, self._lookouts)),
+                    list(map(resuming.known_of, self._matchers)),
                     list(self._intake.names),
                     self._tracks,
                     self._carries,
@@ -128,7 +191,8 @@ class Watcher:
     def _follow(
         self, deliveries: list[Delivery], may_sort: bool
     ) -> tuple[list[Alert], list[Passage]]:
-        """As `feed`, for what the command line has read. The passages tell what became of it."""
+        """The alerts for what the command line has read, as `feed` gives them, and what became of
+        the rows."""
         with self._lock:
             change = _Change()
             passages = []
@@ -151,7 +215,9 @@ class Watcher:
             self._carries[series] = Carry.after(None, None)._replace(is_broken=True)
 
     def _waiting(self) -> int:
-        return sum(bool(own.candidate) for one in self._tracks.values() for own in one.standings)
+        return sum(
+            bool(state.candidate) for one in self._tracks.values() for state in one.alert_states
+        )
 
     def _commit(self, change: _Change) -> list[Alert]:
         self._tracks.update(change.tracks)
@@ -163,7 +229,10 @@ class Watcher:
         return change.tracks.get(series) or self._tracks.get(series)
 
     def _under_known_id(self, one: Delivery) -> Delivery:
-        """In a file of text, the id 7 is a number unless another id beside it is not."""
+        """The delivery under the id that the watcher knows.
+
+        In a file of text, the id 7 is a number unless another id beside it is not.
+        """
         name = one.series
         if name in self._tracks or name in self._carries or not str(name).isdecimal():
             return one
@@ -239,11 +308,13 @@ class Watcher:
 
     def _fire_waiting(self, series: Hashable, change: _Change) -> Track:
         track = self._track(series, change) or self._unseen
-        waiting = [[own.candidate] if own.candidate else [] for own in track.standings]
+        waiting = [[state.candidate] if state.candidate else [] for state in track.alert_states]
         change.alerts += self._alerts(series, track, waiting)
-        pairs = zip(self._lookouts, track.standings, strict=True)
-        standings = tuple(one.rule.fired(own) if own.candidate else own for one, own in pairs)
-        change.tracks[series] = track._replace(standings=standings)
+        pairs = zip(self._matchers, track.alert_states, strict=True)
+        alert_states = tuple(
+            one.rule.fired(state) if state.candidate else state for one, state in pairs
+        )
+        change.tracks[series] = track._replace(alert_states=alert_states)
         return change.tracks[series]
 
     def _take(self, some: list[Arrival], change: _Change) -> None:
@@ -252,59 +323,81 @@ class Watcher:
         kept = self._kept_rows
         before = [changed.get(one.series) or known.get(one.series, self._unseen) for one in some]
         segment, tracks = batch.joined(some, before, self._max_gap, self._intake.names)
-        sightings = [lookout.sightings(segment) for lookout in self._lookouts]
-        sighted = set().union(*sightings)
+        hits = [matcher.hits(segment) for matcher in self._matchers]
+        with_hits = set().union(*hits)
         for key, (one, track) in enumerate(zip(some, tracks, strict=True)):
-            rows, unbroken_from, values, times, zone, standings = track
-            if key in sighted or (
-                standings is not self._idle and any(own.candidate for own in standings)
+            rows, unbroken_from, values, times, zone, alert_states = track
+            if key in with_hits or (
+                alert_states is not self._idle and any(state.candidate for state in alert_states)
             ):
                 followed = [
-                    lookout.rule.follow(own, found.get(key, ()), rows)
-                    for lookout, own, found in zip(
-                        self._lookouts, standings, sightings, strict=True
+                    matcher.rule.follow(state, found.get(key, ()), rows)
+                    for matcher, state, found in zip(
+                        self._matchers, alert_states, hits, strict=True
                     )
                 ]
-                standings = tuple(own for own, _ in followed)
+                alert_states = tuple(state for state, _ in followed)
                 change.alerts += self._alerts(one.series, track, [fired for _, fired in followed])
             if times is not None:
                 if before[key].rows < _STEP_ROWS <= rows:
                     self._check_step(usual_step([times]), unit_of(times, one.time_unit))
                 times = times[-kept:].copy()
             last = values[:, -kept:].copy()
-            changed[one.series] = Track(rows, unbroken_from, last, times, zone, standings)
+            changed[one.series] = Track(rows, unbroken_from, last, times, zone, alert_states)
 
     def _check_step(self, step: float, unit: Unit) -> None:
-        for lookout in self._lookouts:
-            lookout.pattern._warn_of_another_step(Step.of(step, unit))
+        for matcher in self._matchers:
+            matcher.pattern._warn_of_another_step(TimeStep.of(step, unit))
         if self._max_gap and (doubt := doubt_of_seconds("max_gap", self._max_gap, step, unit)):
             warn(doubt)
 
-    def _alerts(self, series: Hashable, track: Track, fired: list[list[Sighting]]) -> list[Alert]:
-        """`fired` is by pattern. They come in the order of the rows that settle them."""
+    def _alerts(self, series: Hashable, track: Track, fired: list[list[Hit]]) -> list[Alert]:
+        """The alerts for some hits, in the order of the rows that settle them.
+
+        `fired` is by pattern.
+        """
         settled = sorted(
-            (window.end + self._lookouts[at].rule.wait, at, window)
+            (window.end + self._matchers[at].rule.wait, at, window)
             for at, windows in enumerate(fired)
             for window in windows
         )
-        return [self._lookouts[at].alert(window, series, track) for _, at, window in settled]
+        return [self._matchers[at].alert(window, series, track) for _, at, window in settled]
 
     def __repr__(self) -> str:
-        names = ", ".join(repr(one.pattern.name) for one in self._lookouts)
+        names = ", ".join(repr(one.pattern.name) for one in self._matchers)
         return f"<Watcher of {names}, on {len(self._tracks):,} series>"
 
 
 def watch(
-    patterns: Any,
+    patterns: Pattern | Iterable[Pattern],
     *,
     wait: int | None = None,
-    max_gap: Any = None,
-    state: str | os.PathLike[str] | None = None,
+    max_gap: Duration | None = None,
+    state: FilePath | None = None,
 ) -> Watcher:
-    """A watcher for some patterns, which each need a `min_similarity`.
+    """Return a watcher, which raises an alert whenever new rows match a pattern.
 
-    A match becomes an alert once `wait` more rows have brought no better one: by default a quarter
-    of the shortest example. No window spans a longer jump in time than `max_gap`. The watcher
-    resumes from the file `state` if that exists, and `Watcher.save` writes it.
+    Parameters
+    ----------
+    patterns : Pattern or list of Patterns
+        Each needs a `min_similarity`.
+    wait : int, default None
+        A match becomes an alert once so many more rows have brought no better one. It is less than
+        the shortest window, and 0 alerts at once. None is a quarter of the shortest example.
+    max_gap : duration, default None
+        No window spans a longer jump in time, such as "3h".
+    state : str or path, default None
+        The file that `Watcher.save` writes. The watcher resumes from it if it exists.
+
+    Returns
+    -------
+    Watcher
+        Give it rows with `Watcher.feed`.
+
+    Examples
+    --------
+    >>> dip = msindex.Pattern([[5, 1, 1, 5]], name="dip", min_similarity=0.99)
+    >>> msindex.watch([dip])
+    <Watcher of 'dip', on 0 series>
     """
     return Watcher(patterns, wait, max_gap, state)

@@ -39,7 +39,7 @@ class _Failure(NamedTuple):
 
 
 def _opener() -> urllib.request.OpenerDirector:
-    """Without a handler for redirects, which could lead the authorization anywhere."""
+    """An opener without a handler for redirects, which could lead the authorization anywhere."""
     opener = urllib.request.OpenerDirector()
     opener.add_handler(urllib.request.ProxyHandler())
     opener.add_handler(urllib.request.HTTPHandler())
@@ -60,7 +60,8 @@ def _seconds_asked(retry_after: str | None) -> float:
 
 
 def _failure_of(error: BaseException) -> _Failure:
-    """In our own words or the system's, since a library's may quote the address."""
+    """Why a post failed, in our own words or the system's, since a library's may quote the
+    address."""
     if isinstance(error, urllib.error.HTTPError):
         cause = f"it answered {error.code} {http.client.responses.get(error.code, '')}".strip()
         cause += ", and a redirect is not followed" * (error.code in _REDIRECTS)

@@ -24,15 +24,18 @@ def is_settled_before(best: Pair, start: int) -> bool:
 
 
 @helper
-def may_win(windows: Windows, own: int, other: int, best: Pair) -> bool:
-    """Most pairs lose within their first samples, before the verifier would have their means."""
+def may_win(windows: Windows, start: int, other: int, best: Pair) -> bool:
+    """Whether two windows may be closer than the best pair.
+
+    Most pairs lose within their first samples, before the verifier would have their means.
+    """
     length = windows.length
     total = 0.0
     for channel in range(len(windows.weights)):
         values = row(windows.values, channel)
         weight = windows.weights[channel]
-        mean, other_mean = windows.means[channel, own], windows.means[channel, other]
-        scale, other_scale = windows.scales[channel, own], windows.scales[channel, other]
+        mean, other_mean = windows.means[channel, start], windows.means[channel, other]
+        scale, other_scale = windows.scales[channel, start], windows.scales[channel, other]
         if not max(scale, other_scale) < LARGEST_SCALE:
             return True
         error = SLACK + 4 * EPS64 * (abs(mean) * scale + abs(other_mean) * other_scale)
@@ -40,7 +43,7 @@ def may_win(windows: Windows, own: int, other: int, best: Pair) -> bool:
         squares = splat(0.0)
         least = 0.0
         for at in range(0, length, LANES):
-            one, two = load(values, own + at) - mean, load(values, other + at) - other_mean
+            one, two = load(values, start + at) - mean, load(values, other + at) - other_mean
             gaps = where(first_lanes(length - at), one * scale - two * other_scale, 0.0)
             squares = multiply_add(gaps, gaps, squares)
             if at % _LOOK_EVERY == _LOOK_EVERY - LANES or at + LANES >= length:
@@ -52,10 +55,10 @@ def may_win(windows: Windows, own: int, other: int, best: Pair) -> bool:
 
 
 @helper
-def try_pair(windows: Windows, target: Floats, own: int, other: int, best: Pair) -> None:
-    """`target` is the window at `own`. The distance is the same either way round."""
+def try_pair(windows: Windows, target: Floats, start: int, other: int, best: Pair) -> None:
+    """`target` is the window at `start`. The distance is the same either way round."""
     distance = distance_to(windows, target, other, best.distance)
-    first, second = min(own, other), max(own, other)
+    first, second = min(start, other), max(start, other)
     is_earlier = first < best.first or (first == best.first and second < best.second)
     if distance < best.distance or (distance == best.distance and is_earlier):
         best.distance = distance

@@ -27,7 +27,7 @@ class Side(NamedTuple):
     norms: Floats  # one for each channel: of all its samples
 
 
-class Scratch(NamedTuple):
+class DiagonalScratch(NamedTuple):
     earlier: Side
     later: Side
     covariances: Floats
@@ -71,13 +71,13 @@ def _fill_side(windows: Windows, is_free: Flags, first: int, count: int, side: S
             side.changes[channel, at] = (entering - leaving) / 2
             side.swings[channel, at] = (entering - following) + (leaving - mean)
             mean = following
-            is_own = at < present and is_free[first + at]
-            scale = windows.scales[channel, first + at] if is_own else 0.0
+            counts = at < present and is_free[first + at]
+            scale = windows.scales[channel, first + at] if counts else 0.0
             side.scales[channel, at] = scale if scale < LARGEST_SCALE else math.nan
 
 
 @helper
-def _begin_strip(length: int, rows: int, strip: int, scratch: Scratch) -> None:
+def _begin_strip(length: int, rows: int, strip: int, scratch: DiagonalScratch) -> None:
     steps = rows + DIAGONALS
     error = 16 * EPS64 * (length + 2 * steps) * (1 + math.sqrt(steps / length))
     for channel in range(len(scratch.earlier.norms)):
@@ -91,7 +91,7 @@ def _begin_strip(length: int, rows: int, strip: int, scratch: Scratch) -> None:
 
 @subroutine
 def _next_close_row(
-    weights: Floats, first: int, rows: int, strip: int, least: float, scratch: Scratch
+    weights: Floats, first: int, rows: int, strip: int, least: float, scratch: DiagonalScratch
 ) -> int:
     """Go down 16 diagonals until a weighted sum of products may reach `least`."""
     earlier, later = scratch.earlier, scratch.later
@@ -115,16 +115,16 @@ def _next_close_row(
 def _try_row(
     windows: Windows,
     is_free: Flags,
-    own: int,
+    start: int,
     other: int,
     least: float,
     best: Pair,
-    scratch: Scratch,
+    scratch: DiagonalScratch,
 ) -> None:
-    make_target(windows, own, scratch.target)
+    make_target(windows, start, scratch.target)
     for lane in range(min(LANES, len(is_free) - other)):
         if is_free[other + lane] and not scratch.totals[lane] < least:
-            try_pair(windows, scratch.target, own, other + lane, best)
+            try_pair(windows, scratch.target, start, other + lane, best)
 
 
 @kernel
@@ -134,7 +134,7 @@ def join_tile(
     first: int,
     rows: int,
     offset: int,
-    scratch: Scratch,
+    scratch: DiagonalScratch,
     best: Records,
 ) -> None:
     """The windows at `rows` positions from `first`, with those from `offset` rows later on."""
@@ -152,5 +152,5 @@ def join_tile(
             least = energy - best[0].distance ** 2 / 2
             at = _next_close_row(windows.weights, at + 1, rows, strip, least, scratch)
             if at < rows and is_free[first + at]:
-                own = first + at
-                _try_row(windows, is_free, own, own + offset + strip, least, best[0], scratch)
+                start = first + at
+                _try_row(windows, is_free, start, start + offset + strip, least, best[0], scratch)

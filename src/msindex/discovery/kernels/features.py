@@ -35,11 +35,11 @@ _HALF = LANES // 2  # of the axes
 _SAMPLED = 64  # windows that choose a node's axis
 _NODE_CYCLES = 70
 _POINT_CYCLES = 40
-_GLANCE_CYCLES = 150
+_FIRST_TEST_CYCLES = 150
 _VERIFY_SAMPLE_CYCLES = 1.5
 
 
-class Tree(NamedTuple):
+class FeatureTree(NamedTuple):
     features: Singles  # (windows, 16), leaf by leaf; NaN once a window is not free
     starts: Ints  # their positions
     lows: Singles  # (nodes, 16)
@@ -50,7 +50,7 @@ class Tree(NamedTuple):
     error: float  # of the distance between two windows' features
 
 
-class Scratch(NamedTuple):
+class JoinScratch(NamedTuple):
     target: Floats
     columns: Singles  # a leaf's features, axis by axis
     stack: Ints
@@ -60,26 +60,27 @@ class Scratch(NamedTuple):
 def project(
     windows: Windows,
     basis: Singles,
-    tree: Tree,
+    tree: FeatureTree,
     first: int,
     stop: int,
     target: Floats,
-    own: Singles,
+    narrowed: Singles,
 ) -> None:
-    """`basis` is (channels, length rounded up to 4, 16), and `own` is as long as a target's row."""
+    """`basis` is (channels, length rounded up to 4, 16), and `narrowed` is as long as a target's
+    row."""
     for at in range(first, stop):
         make_target(windows, tree.starts[at], target)
         a = b = c = d = singles(0.0)
         for channel in range(len(basis)):
             for sample in range(0, windows.length, LANES):
-                store(own, sample, narrow(load(row(target, channel), sample)))
-            store(own, windows.length, singles(0.0))
+                store(narrowed, sample, narrow(load(row(target, channel), sample)))
+            store(narrowed, windows.length, singles(0.0))
             directions = tail(basis, channel * basis.shape[1] * LANES)
             for sample in range(0, windows.length, 4):
-                a = multiply_add(load(directions, sample * LANES), own[sample], a)
-                b = multiply_add(load(directions, (sample + 1) * LANES), own[sample + 1], b)
-                c = multiply_add(load(directions, (sample + 2) * LANES), own[sample + 2], c)
-                d = multiply_add(load(directions, (sample + 3) * LANES), own[sample + 3], d)
+                a = multiply_add(load(directions, sample * LANES), narrowed[sample], a)
+                b = multiply_add(load(directions, (sample + 1) * LANES), narrowed[sample + 1], b)
+                c = multiply_add(load(directions, (sample + 2) * LANES), narrowed[sample + 2], c)
+                d = multiply_add(load(directions, (sample + 3) * LANES), narrowed[sample + 3], d)
         projections = (a + b) + (c + d)
         store(row(tree.features, at), 0, projections)
         rest = max(1.0 - lane_sum(projections * projections), 0.0)
@@ -87,7 +88,7 @@ def project(
 
 
 @helper
-def _members(tree: Tree, node: int) -> tuple[int, int]:
+def _members(tree: FeatureTree, node: int) -> tuple[int, int]:
     leaves = 1 << tree.depth
     first = node
     stop = node + 1
@@ -103,16 +104,16 @@ def _widest_axis(features: Singles, first: int, stop: int) -> int:
     squares = singles(0.0)
     count = 0
     for at in range(first, stop, (stop - first) // _SAMPLED + 1):
-        own = load(row(features, at), 0) - load(row(features, first), 0)
-        total = total + own
-        squares = multiply_add(own, own, squares)
+        point = load(row(features, at), 0) - load(row(features, first), 0)
+        total = total + point
+        squares = multiply_add(point, point, squares)
         count += 1
     spreads = squares * count - total * total
     return first_true(spreads == lane_max(spreads))
 
 
 @helper
-def _partition(tree: Tree, axis: int, low: int, high: int, middle: int) -> None:
+def _partition(tree: FeatureTree, axis: int, low: int, high: int, middle: int) -> None:
     """Hoare's selection, on the windows from `low` to `high`."""
     features = tree.features
     starts = tree.starts
@@ -135,7 +136,7 @@ def _partition(tree: Tree, axis: int, low: int, high: int, middle: int) -> None:
 
 
 @kernel
-def split(tree: Tree, first_node: int, stop_node: int) -> None:
+def split(tree: FeatureTree, first_node: int, stop_node: int) -> None:
     """Share out the windows of some nodes among their children."""
     for node in range(first_node, stop_node):
         first, middle = _members(tree, 2 * node)
@@ -144,7 +145,7 @@ def split(tree: Tree, first_node: int, stop_node: int) -> None:
 
 
 @kernel
-def fit_boxes(tree: Tree, is_free: Flags) -> None:
+def fit_boxes(tree: FeatureTree, is_free: Flags) -> None:
     for node in range(len(tree.lows) - 1, 0, -1):
         low = singles(math.inf)
         high = singles(-math.inf)
@@ -158,9 +159,9 @@ def fit_boxes(tree: Tree, is_free: Flags) -> None:
             first, stop = _members(tree, node)
             for at in range(first, stop):
                 if is_free[tree.starts[at]]:
-                    own = load(row(tree.features, at), 0)
+                    point = load(row(tree.features, at), 0)
                     earliest = min(earliest, tree.starts[at])
-                    low, high = smaller(own, low), larger(own, high)
+                    low, high = smaller(point, low), larger(point, high)
                 else:
                     store(row(tree.features, at), 0, singles(math.nan))
         store(row(tree.lows, node), 0, low)
@@ -169,7 +170,7 @@ def fit_boxes(tree: Tree, is_free: Flags) -> None:
 
 
 @helper
-def _reach(tree: Tree, best: Pair) -> float:
+def _reach(tree: FeatureTree, best: Pair) -> float:
     """How far apart the features of a pair that wins can be, squared."""
     return ((best.distance / tree.unit + tree.error) * (1 + tree.error)) ** 2
 
@@ -206,28 +207,28 @@ def _is_near_a_member(columns: Singles, low: Singles, high: Singles, reach: floa
 
 @subroutine
 def _verify_near(
-    windows: Windows, tree: Tree, first: int, at: int, near: int, best: Pair, target: Floats
+    windows: Windows, tree: FeatureTree, first: int, at: int, near: int, best: Pair, target: Floats
 ) -> float:
     """One window with some members of the leaf that begins at `first`. Return the cycles."""
-    own = tree.starts[at]
+    start = tree.starts[at]
     cycles = 0.0
     while near:
         member = first + count_bits((near & -near) - 1)
         near = near & (near - 1)
         partner = tree.starts[member]
-        if member < at and abs(own - partner) >= windows.length:
-            if not is_settled_before(best, min(own, partner)):
-                cycles += _GLANCE_CYCLES
-                if may_win(windows, own, partner, best):
-                    make_target(windows, own, target)
-                    try_pair(windows, target, own, partner, best)
+        if member < at and abs(start - partner) >= windows.length:
+            if not is_settled_before(best, min(start, partner)):
+                cycles += _FIRST_TEST_CYCLES
+                if may_win(windows, start, partner, best):
+                    make_target(windows, start, target)
+                    try_pair(windows, target, start, partner, best)
                     cycles += _VERIFY_SAMPLE_CYCLES * target.size
     return cycles
 
 
 @helper
 def _join_two(
-    windows: Windows, tree: Tree, leaf: int, other: int, best: Pair, scratch: Scratch
+    windows: Windows, tree: FeatureTree, leaf: int, other: int, best: Pair, scratch: JoinScratch
 ) -> float:
     """Return the cycles."""
     first, _ = _members(tree, leaf)
@@ -243,15 +244,15 @@ def _join_two(
 
 @helper
 def _join_leaf(
-    windows: Windows, tree: Tree, leaf: int, top: int, best: Pair, scratch: Scratch
+    windows: Windows, tree: FeatureTree, leaf: int, top: int, best: Pair, scratch: JoinScratch
 ) -> float:
     """With itself and the later leaves under `top`. Return the cycles."""
     first, stop = _members(tree, leaf)
     leaves = len(tree.lows) // 2
     for at in range(LEAF):
         for axis in range(LANES):
-            own = tree.features[first + at, axis] if first + at < stop else math.nan
-            scratch.columns[axis * LEAF + at] = own
+            feature = tree.features[first + at, axis] if first + at < stop else math.nan
+            scratch.columns[axis * LEAF + at] = feature
     reach = _reach(tree, best)
     columns = tail(scratch.columns, 0)
     stack = scratch.stack
@@ -284,10 +285,10 @@ def _join_leaf(
 @kernel
 def join_leaves(
     windows: Windows,
-    tree: Tree,
+    tree: FeatureTree,
     leaves: Ints,
     levels: int,
-    scratch: Scratch,
+    scratch: JoinScratch,
     budget: float,
     best: Records,
 ) -> tuple[int, float]:

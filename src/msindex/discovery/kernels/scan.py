@@ -46,7 +46,7 @@ class Scan(NamedTuple):
     reaches: Ints  # by position: the chunks that are scanned on each side
 
 
-class Scratch(NamedTuple):
+class ScanScratch(NamedTuple):
     """One thread's."""
 
     tournament: Floats  # a binary tree over its leaves: each node is at least their highest bound
@@ -89,7 +89,7 @@ def _zone_of(scan: Scan, start: int, length: int) -> Zone:
 
 
 @helper
-def _make_taps(windows: Windows, start: int, block: int, scratch: Scratch) -> None:
+def _make_taps(windows: Windows, start: int, block: int, scratch: ScanScratch) -> None:
     count = windows.length // block
     for channel in range(len(windows.measures)):
         target = row(scratch.target, channel)
@@ -105,7 +105,7 @@ def _make_taps(windows: Windows, start: int, block: int, scratch: Scratch) -> No
 
 
 @helper
-def _sum_blocks(values: Floats, count: int, gain: float, block: int, scratch: Scratch) -> None:
+def _sum_blocks(values: Floats, count: int, gain: float, block: int, scratch: ScanScratch) -> None:
     """The sum of `block` samples from each position on, about a common origin."""
     origin = values[count // 2] if math.isfinite(values[count // 2]) else values[0]
     for at in range(0, count, LANES):
@@ -135,7 +135,7 @@ def _slide_taps(sums: Singles, taps: Singles, count: int, block: int, dots: Sing
 
 @helper
 def _guess_channel(
-    windows: Windows, channel: int, start: int, first: int, block: int, scratch: Scratch
+    windows: Windows, channel: int, start: int, first: int, block: int, scratch: ScanScratch
 ) -> None:
     """Add a chunk's squared distances on one channel, less what is the same for all."""
     length = windows.length
@@ -166,16 +166,16 @@ def _best_guess(
     first: int,
     zone: Zone,
     block: int,
-    scratch: Scratch,
+    scratch: ScanScratch,
 ) -> int:
-    """In the chunk from `first`; or NONE."""
+    """The position of the likeliest match in the chunk from `first`, or NONE."""
     for at in range(0, CHUNK, LANES):
-        own = widen(load(barred, first + at))
+        penalties = widen(load(barred, first + at))
         here = first + at
-        in_gap = where(first_lanes(zone.gap_first - here), own, math.inf)
-        own = where(first_lanes(zone.gap_stop - here), in_gap, own)
-        own = where(first_lanes(zone.first - here), math.inf, own)
-        store(scratch.guesses, at, where(first_lanes(zone.stop - here), own, math.inf))
+        in_gap = where(first_lanes(zone.gap_first - here), penalties, math.inf)
+        penalties = where(first_lanes(zone.gap_stop - here), in_gap, penalties)
+        penalties = where(first_lanes(zone.first - here), math.inf, penalties)
+        store(scratch.guesses, at, where(first_lanes(zone.stop - here), penalties, math.inf))
     for channel in range(len(windows.measures)):
         _guess_channel(windows, channel, start, first, block, scratch)
     best = NONE
@@ -190,7 +190,7 @@ def _best_guess(
 
 
 @helper
-def _scan_on(windows: Windows, scores: Scores, scan: Scan, start: int, scratch: Scratch) -> int:
+def _scan_on(windows: Windows, scores: Scores, scan: Scan, start: int, scratch: ScanScratch) -> int:
     """The next portion, which is half as large as all before it. Return the chunks that it took."""
     zone = _zone_of(scan, start, windows.length)
     reach = scan.reaches[start]
@@ -248,7 +248,7 @@ def _highest(bounds: Floats, tournament: Floats, floor: float) -> int:
 
 @kernel
 def lower_the_highest(
-    windows: Windows, scores: Scores, scan: Scan, scratch: Scratch, floor: float, chunks: int
+    windows: Windows, scores: Scores, scan: Scan, scratch: ScanScratch, floor: float, chunks: int
 ) -> int:
     """Return the window whose bound stays highest with its scan complete, or NONE if no bound is
     left from `floor` up, or PAUSED after about so many chunks."""

@@ -31,23 +31,23 @@ class Windows(NamedTuple):
 
 
 @helper
-def _record(windows: Windows, channel: int, at: int, own: Moments) -> None:
+def _record(windows: Windows, channel: int, at: int, stats: Moments) -> None:
     measure = windows.measures[channel]
-    scale = scale_for(own, windows.length, measure)
-    windows.scales[channel, at] = scale * own.gain
-    windows.norms[channel, at] = math.sqrt(own.energy) * scale
-    windows.means[channel, at] = own.origin + own.mean / own.gain
+    scale = scale_for(stats, windows.length, measure)
+    windows.scales[channel, at] = scale * stats.gain
+    windows.norms[channel, at] = math.sqrt(stats.energy) * scale
+    windows.means[channel, at] = stats.origin + stats.mean / stats.gain
 
 
 @helper
-def _slide(windows: Windows, channel: int, first: int, stop: int, own: Moments) -> int:
+def _slide(windows: Windows, channel: int, first: int, stop: int, stats: Moments) -> int:
     """Describe the windows after `first` while sliding sums are precise. Return the next."""
     values = row(windows.values, channel)
     length = windows.length
-    total = own.mean * length
-    squares = seen = own.energy + own.mean * total
+    total = stats.mean * length
+    squares = seen = stats.energy + stats.mean * total
     for at in range(first + 1, stop):
-        entering, leaving = values[at + length - 1] - own.origin, values[at - 1] - own.origin
+        entering, leaving = values[at + length - 1] - stats.origin, values[at - 1] - stats.origin
         total = total + (entering - leaving)
         seen = seen + entering * entering
         squares += entering * entering - leaving * leaving
@@ -57,20 +57,20 @@ def _slide(windows: Windows, channel: int, first: int, stop: int, own: Moments) 
         if not energy * _SLIDING_ERROR > error * seen + _FAINT_ENERGY:
             return at
         if windows.measures[channel] == RELATIVE:
-            if not abs(own.origin + mean) * _SLIDING_ERROR > error * math.sqrt(seen / length):
+            if not abs(stats.origin + mean) * _SLIDING_ERROR > error * math.sqrt(seen / length):
                 return at
-        _record(windows, channel, at, Moments(own.origin, 1.0, mean, energy))
+        _record(windows, channel, at, Moments(stats.origin, 1.0, mean, energy))
     return stop
 
 
 @helper
-def _end_of_the_same(values: Floats, first: int, stop: int, length: int, own: Moments) -> int:
+def _end_of_the_same(values: Floats, first: int, stop: int, length: int, stats: Moments) -> int:
     """The next position whose window is not constant like that at `first`, or missing like it."""
     end = first + 1
-    if own.energy == 0.0:
+    if stats.energy == 0.0:
         while end < stop and values[end + length - 1] == values[first]:
             end += 1
-    elif not math.isfinite(own.energy):
+    elif not math.isfinite(stats.energy):
         for at in range(first, first + length):
             if not math.isfinite(values[at]):
                 end = min(at + 1, stop)
@@ -83,12 +83,12 @@ def describe(windows: Windows, channel: int, first: int, stop: int) -> None:
     values = row(windows.values, channel)
     length = windows.length
     while first < stop:
-        own = moments(tail(values, first), length)
-        end = _end_of_the_same(values, first, stop, length, own)
+        stats = moments(tail(values, first), length)
+        end = _end_of_the_same(values, first, stop, length, stats)
         for at in range(first, end):
-            _record(windows, channel, at, own)
-        is_plain = own.gain == 1.0 and 0.0 < own.energy < math.inf
-        first = _slide(windows, channel, first, stop, own) if is_plain else end
+            _record(windows, channel, at, stats)
+        is_plain = stats.gain == 1.0 and 0.0 < stats.energy < math.inf
+        first = _slide(windows, channel, first, stop, stats) if is_plain else end
 
 
 @subroutine
@@ -97,28 +97,30 @@ def make_target(windows: Windows, start: int, target: Floats) -> None:
     for channel in range(len(windows.measures)):
         values = tail(row(windows.values, channel), start)
         measure = windows.measures[channel]
-        own = moments(values, windows.length)
-        scale = scale_for(own, windows.length, measure)
+        stats = moments(values, windows.length)
+        scale = scale_for(stats, windows.length, measure)
         for at in range(0, windows.length, LANES):
             some = load(values, at)
             store(
-                row(target, channel), at, some if measure == RAW else standardised(some, own, scale)
+                row(target, channel),
+                at,
+                some if measure == RAW else standardised(some, stats, scale),
             )
 
 
 @subroutine
 def distance_to(windows: Windows, target: Floats, start: int, limit: float) -> float:
-    """That which a search would report, to the bit. Past `limit` it may be infinity."""
+    """The distance that a search would report, to the bit. Past `limit` it may be infinity."""
     total = 0.0
     most = limit * limit * MARGIN + FAINT
     for channel in range(len(windows.measures)):
         values = tail(row(windows.values, channel), start)
         measure = windows.measures[channel]
-        own = Moments(0.0, 1.0, 0.0, 0.0) if measure == RAW else moments(values, windows.length)
+        stats = Moments(0.0, 1.0, 0.0, 0.0) if measure == RAW else moments(values, windows.length)
         weight = windows.weights[channel]
         budget = (most - total) / weight * MARGIN if weight else math.inf
         square, _ = squared_distance(
-            values, own, row(target, channel), windows.length, measure, budget
+            values, stats, row(target, channel), windows.length, measure, budget
         )
         total += square * weight
         if not total <= most:

@@ -155,9 +155,9 @@ def _follow_one_way(
             return
         for channel in range(len(sums)):
             values = row(windows.values, channel)
-            own = sums[channel]
-            _step(tail(values, earlier), tail(values, earlier_witness), entering, leaving, own)
-            square = _upper_square(windows, channel, start, witness, steps, own)
+            diagonal = sums[channel]
+            _step(tail(values, earlier), tail(values, earlier_witness), entering, leaving, diagonal)
+            square = _upper_square(windows, channel, start, witness, steps, diagonal)
             total += windows.weights[channel] * square
         misses = 0 if offer(scores, start, witness, math.sqrt(total), length) else misses + 1
 

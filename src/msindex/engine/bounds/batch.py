@@ -36,12 +36,12 @@ from msindex.engine.bounds.entries import (
     FAINT_ENERGY,
     LEAD,
     LOUD_ENERGY,
+    ChannelSource,
     Chunk,
     Frame,
-    Source,
     Sums,
 )
-from msindex.engine.bounds.knots import Knots, stretch_of
+from msindex.engine.bounds.knots import Knots, part_of
 from msindex.engine.bounds.measures import Output
 from msindex.engine.bounds.rounding import rounding_errors
 from msindex.engine.bounds.step import Step, apply_amplitude, apply_measure
@@ -52,7 +52,7 @@ LONGEST_SPAN = 1024  # a batch of longer ones would not fit the cache
 
 
 @helper
-def looks_constant(source: Source, first: int, cells: int, knots: Knots) -> bool:
+def looks_constant(source: ChannelSource, first: int, cells: int, knots: Knots) -> bool:
     middle = first + (cells + knots.span) // 2
     last = first + cells + knots.span - 2
     if knots.block > 1:
@@ -78,14 +78,16 @@ def _clear_missing(entries: Singles, count: int) -> None:
 def _rule_out_missing(dots: Singles, is_block: bool, output: Output) -> None:
     """A dot product is NaN if its span has a missing value. Blocks need the one before it too."""
     for at in range(0, output.cells, LANES):
-        own = load(dots, LEAD + at)
+        products = load(dots, LEAD + at)
         before = load(dots, LEAD + at - WIDTH * is_block)
         bounds = where(before == before, load(output.bounds, at), 0.0)
-        store(output.bounds, at, where(own == own, bounds, math.inf))
+        store(output.bounds, at, where(products == products, bounds, math.inf))
 
 
 @subroutine
-def _gather_samples(source: Source, firsts: Ints, scale: float, count: int, chunk: Chunk) -> float:
+def _gather_samples(
+    source: ChannelSource, firsts: Ints, scale: float, count: int, chunk: Chunk
+) -> float:
     """`firsts` has each lane's first entry, and then the next batch's, which are fetched meanwhile.
 
     Return the first lane's centre. `chunk.offsets` has the others', relative to it.
@@ -107,7 +109,9 @@ def _gather_samples(source: Source, firsts: Ints, scale: float, count: int, chun
 
 
 @subroutine
-def _gather_blocks(source: Source, firsts: Ints, scale: float, count: int, chunk: Chunk) -> float:
+def _gather_blocks(
+    source: ChannelSource, firsts: Ints, scale: float, count: int, chunk: Chunk
+) -> float:
     """The same for blocks. Their squared residuals go to `chunk.energies`."""
     reference = _centre_of(source.means, firsts[0], count)
     for lane in range(WIDTH):
@@ -130,7 +134,10 @@ def _gather_blocks(source: Source, firsts: Ints, scale: float, count: int, chunk
 
 @helper
 def _sliding_error(cells: int, span: int) -> float:
-    """The first sum takes `span` roundings and each step two more, beside those of its terms."""
+    """The relative rounding error of sliding sums.
+
+    The first sum takes `span` roundings and each step two more, beside those of its terms.
+    """
     return (span + 2.0 * cells + 10.0 * (cells / span + 2.0)) * EPS32
 
 
@@ -166,12 +173,12 @@ def _slide_samples(chunk: Chunk, cells: int, span: int) -> Sums:
 
 
 @subroutine
-def _slide_stretches(chunk: Chunk, cells: int, knots: Knots) -> Sums:
+def _slide_parts(chunk: Chunk, cells: int, knots: Knots) -> Sums:
     """The same over the samples that count. One that is missing elsewhere makes the dots NaN."""
     peak = zero = load_register(chunk.centred, 0)
     shortest = knots.span
-    for number in range(knots.stretches):
-        first, span = stretch_of(knots, number)
+    for number in range(knots.parts):
+        first, span = part_of(knots, number)
         entries = tail(chunk.centred, LEAD + first * WIDTH)
         total = zero
         energy = zero
@@ -208,7 +215,7 @@ def _slide_stretches(chunk: Chunk, cells: int, knots: Knots) -> Sums:
     least = repeated(
         smaller(load_register(chunk.marks, 0), load_register(chunk.marks, LANES - WIDTH))
     )
-    error = _sliding_error(cells, shortest) + (knots.span + knots.stretches) * EPS32
+    error = _sliding_error(cells, shortest) + (knots.span + knots.parts) * EPS32
     return Sums(repeated(peak), singles(0.0), least, repeated(peak) * share, error, knots.covered)
 
 
@@ -272,8 +279,8 @@ def _scatter(chunk: Chunk, groups: Ints, cells: int, bounds: Singles) -> None:
         transpose_registers(chunk.bounds, first * WIDTH)
         for lane in range(WIDTH):
             if chunk.marks[lane] > 0.0:
-                own = load_register(chunk.bounds, (first + lane) * WIDTH)
-                store(bounds, groups[lane] * LANES + first, own)
+                lane_bounds = load_register(chunk.bounds, (first + lane) * WIDTH)
+                store(bounds, groups[lane] * LANES + first, lane_bounds)
 
 
 @helper
@@ -302,7 +309,7 @@ def bound_batch(
     if knots.block > 1:
         sums = _slide_blocks(chunk, cells, knots)
     elif step.is_masked:
-        sums = _slide_stretches(chunk, cells, knots)
+        sums = _slide_parts(chunk, cells, knots)
     else:
         sums = _slide_samples(chunk, cells, knots.span)
     offsets = repeated(load_register(chunk.offsets, 0))

@@ -27,9 +27,9 @@ from msindex.compiled.simd import (
 from msindex.engine.bounds.entries import (
     LEAD,
     PADDING,
+    ChannelSource,
     Chunk,
-    Reading,
-    Source,
+    Scaling,
     Survey,
     middle_value,
 )
@@ -40,7 +40,9 @@ _FAINTEST_PEAK = 1e-28
 
 
 @helper
-def scaled_blocks(source: Source, at: int, centre: float, scale: float) -> tuple[Vector, Vector]:
+def scaled_blocks(
+    source: ChannelSource, at: int, centre: float, scale: float
+) -> tuple[Vector, Vector]:
     """The centred means and the squared residuals of 16 blocks."""
     residual = positive_part(load_residuals(source.residuals, at, source.has_both_halves)) * scale
     return (load(source.means, at) - centre) * scale, residual * residual
@@ -48,9 +50,18 @@ def scaled_blocks(source: Source, at: int, centre: float, scale: float) -> tuple
 
 @subroutine
 def read_blocks(
-    source: Source, first: int, count: int, scale: float, ahead: int, knots: Knots, chunk: Chunk
-) -> Reading:
-    """Meanwhile, the blocks that lie `ahead` of these are fetched from memory."""
+    source: ChannelSource,
+    first: int,
+    count: int,
+    scale: float,
+    ahead: int,
+    knots: Knots,
+    chunk: Chunk,
+) -> Scaling:
+    """Read blocks into the chunk, and return how they were scaled.
+
+    Meanwhile, the blocks that lie `ahead` of these are fetched from memory.
+    """
     means = source.means
     centre = np.float64(
         middle_value(means[first], means[first + count // 2], means[first + count - 1])
@@ -75,12 +86,17 @@ def read_blocks(
         total_rough = total_rough + rough
     for at in range(0, PADDING, LANES):
         store(chunk.centred, LEAD + round_up(count, LANES) + at, singles(0.0))
-    return Reading(centre, scale, lane_sum(total), lane_sum(total_rough))
+    return Scaling(centre, scale, lane_sum(total), lane_sum(total_rough))
 
 
 @subroutine
-def survey_blocks(source: Source, first: int, count: int, centre: float, chunk: Chunk) -> Survey:
-    """Only FLAT blocks count as constant. The first is let off, as it may begin the stretch."""
+def survey_blocks(
+    source: ChannelSource, first: int, count: int, centre: float, chunk: Chunk
+) -> Survey:
+    """What a chunk's blocks hold that needs care.
+
+    Only FLAT blocks count as constant. The first is let off, as it may begin the range.
+    """
     farthest = singles(0.0)
     flat_from = 0
     for at in range(0, count, LANES):

@@ -111,7 +111,10 @@ def _inherited(coarse: Singles, cell: int, steps_up: int) -> Vector:
 
 @helper
 def _within(totals: Vector, cell: int, first: int, stop: int) -> Vector:
-    """Of 16 cells from `cell` on, those outside the tile are dead."""
+    """The totals of the cells that lie in the tile.
+
+    Of 16 cells from `cell` on, those outside the tile are dead.
+    """
     return where(
         first_lanes(stop - cell), where(first_lanes(first - cell), math.inf, totals), math.inf
     )

@@ -24,15 +24,15 @@ from msindex.engine.bounds.entries import (
     PEAK,
     Chunk,
     Frame,
-    Reading,
+    Scaling,
     Sums,
     Survey,
     end_of_run,
 )
-from msindex.engine.bounds.knots import MOST_STRETCHES
+from msindex.engine.bounds.knots import MOST_PARTS
 from msindex.engine.bounds.mass import read_samples, survey_samples
 from msindex.engine.bounds.measures import Output
-from msindex.engine.bounds.moments import masked_moments, slide_moments, slide_stretches
+from msindex.engine.bounds.moments import masked_moments, slide_moments, slide_parts
 from msindex.engine.bounds.rounding import Errors, rounding_errors
 from msindex.engine.bounds.step import Step, Work, apply_amplitude, apply_measure, harmless_energy
 from msindex.engine.measures import keeps_units
@@ -58,7 +58,7 @@ def _push(to_do: Ints, size: int, first: int, stop: int) -> int:
 
 
 @helper
-def _read(step: Step, entry: int, count: int, scale: float, ahead: int, chunk: Chunk) -> Reading:
+def _read(step: Step, entry: int, count: int, scale: float, ahead: int, chunk: Chunk) -> Scaling:
     if step.knots.block > 1:
         return read_blocks(step.source, entry, count, scale, ahead, step.knots, chunk)
     return read_samples(tail(step.source.values, entry), count, scale, ahead, step.is_masked, chunk)
@@ -75,7 +75,7 @@ def _survey(step: Step, entry: int, count: int, centre: float, chunk: Chunk) -> 
 def _push_whole_spans(
     marks: Singles, first: int, entries: int, span: int, to_do: Ints, size: int
 ) -> int:
-    """Queue the cells whose spans have no missing entry."""
+    """Queue the cells whose spans have no missing entry. Return the stack's new size."""
     at = end_of_run(marks, 0, entries, True)
     while at < entries:
         stop = end_of_run(marks, at, entries, False)
@@ -116,25 +116,25 @@ def _compute_dots(step: Step, cells: int, is_needed: bool, work: Work) -> float:
 
 
 @helper
-def _compute_moments(step: Step, cells: int, reading: Reading, work: Work) -> Sums:
+def _compute_moments(step: Step, cells: int, scaling: Scaling, work: Work) -> Sums:
     knots = step.knots
     chunk = work.chunk
     if not step.is_masked:
-        return slide_moments(chunk, cells, knots, reading)
-    if knots.stretches <= MOST_STRETCHES:
-        return masked_moments(chunk, cells, knots, reading, slide_stretches(chunk, cells, knots))
+        return slide_moments(chunk, cells, knots, scaling)
+    if knots.parts <= MOST_PARTS:
+        return masked_moments(chunk, cells, knots, scaling, slide_parts(chunk, cells, knots))
     by_fft = costs.direct_dots(cells, knots.span) > step.fft_cycles
     error = 0.0
     for entries, sums in ((chunk.centred, chunk.means), (chunk.energies, chunk.variances)):
         mask = Taps(step.mask, knots.span, step.mask_spectrum, knots.has_mask_spectrum)
         error = _slide_over(tail(entries, LEAD), cells, mask, by_fft, work.transform, sums)
         knots.has_mask_spectrum |= by_fft
-    return masked_moments(chunk, cells, knots, reading, error)
+    return masked_moments(chunk, cells, knots, scaling, error)
 
 
 @subroutine
 def _mark_doubtful(chunk: Chunk, errors: Errors, output: Output, limit: float) -> int:
-    """Mark the cells whose bounds rounding has spoilt. Count those of them that survive."""
+    """Mark the cells whose bounds rounding has spoilt. Return how many of them survive."""
     count = 0
     for at in range(0, output.cells, LANES):
         marks = load(chunk.variances, at) - errors.clear_variance
@@ -148,7 +148,10 @@ def _mark_doubtful(chunk: Chunk, errors: Errors, output: Output, limit: float) -
 def _push_doubtful(
     marks: Singles, first: int, cells: int, span: int, to_do: Ints, size: int
 ) -> int:
-    """Queue each run of doubtful cells, which leaves out the large values that spoilt it."""
+    """Queue each run of doubtful cells, which leaves out the large values that spoilt it.
+
+    Return the stack's new size.
+    """
     at = end_of_run(marks, 0, cells, False)
     while at < cells:
         stop = end_of_run(marks, at, cells, True)
@@ -171,9 +174,9 @@ def _bound_chunk(step: Step, first: int, stop: int, ahead: int, work: Work, size
     entry = step.first_entry + first
     entries = stop - first + knots.span - 1
     output = _output(step, first, stop)
-    reading = _read(step, entry, entries, step.usual_scale, ahead, chunk)
-    if not FAINT_ENERGY < reading.energy < LOUD_ENERGY:
-        survey = _survey(step, entry, entries, reading.centre, chunk)
+    scaling = _read(step, entry, entries, step.usual_scale, ahead, chunk)
+    if not FAINT_ENERGY < scaling.energy < LOUD_ENERGY:
+        survey = _survey(step, entry, entries, scaling.centre, chunk)
         if not step.is_masked and end_of_run(chunk.marks, 0, entries, False) < entries:
             measures.fill_bounds(output, math.inf)
             return _push_whole_spans(chunk.marks, first, entries, knots.span, to_do, size)
@@ -182,10 +185,10 @@ def _bound_chunk(step: Step, first: int, stop: int, ahead: int, work: Work, size
             if survey.flat_from:
                 output.bounds[0] = 0.0
             return size
-        reading = _read(step, entry, entries, PEAK / survey.peak, 0, chunk)
-    dot_error = _compute_dots(step, output.cells, slot.spread > 0.0 and reading.energy > 0.0, work)
-    sums = _compute_moments(step, output.cells, reading, work)
-    frame = Frame(reading.centre, reading.scale, singles(0.0), math.sqrt(reading.energy))
+        scaling = _read(step, entry, entries, PEAK / survey.peak, 0, chunk)
+    dot_error = _compute_dots(step, output.cells, slot.spread > 0.0 and scaling.energy > 0.0, work)
+    sums = _compute_moments(step, output.cells, scaling, work)
+    frame = Frame(scaling.centre, scaling.scale, singles(0.0), math.sqrt(scaling.energy))
     errors = rounding_errors(sums, frame, knots, dot_error)
     if step.uses_ends:
         measures.normalised_bounds_with_ends(
@@ -195,7 +198,7 @@ def _bound_chunk(step: Step, first: int, stop: int, ahead: int, work: Work, size
         apply_measure(step, frame, errors, chunk, output)
     apply_amplitude(step, frame, errors, chunk, output)
     is_in_doubt = any_lane(sums.least_variance < errors.clear_variance)
-    if is_in_doubt and reading.energy > harmless_energy(step, reading.scale):
+    if is_in_doubt and scaling.energy > harmless_energy(step, scaling.scale):
         if _mark_doubtful(chunk, errors, output, step.limit) > 1:
             return _push_doubtful(chunk.marks, first, output.cells, knots.span, to_do, size)
     return size

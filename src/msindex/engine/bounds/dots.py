@@ -11,7 +11,10 @@ _STRIP = 4 * LANES  # sums that stay in registers together
 
 @helper
 def _two_taps(entries: Singles, at: int, near: float, far: float, sums: Vector) -> Vector:
-    """Neighbouring cells of a batch share their loads."""
+    """The sums, plus the products with two taps.
+
+    Neighbouring cells of a batch share their loads.
+    """
     sums = multiply_add(load(entries, at), near, sums)
     return multiply_add(load(entries, at + WIDTH), far, sums)
 

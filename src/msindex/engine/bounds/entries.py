@@ -46,7 +46,7 @@ class Chunk(NamedTuple):
     bounds: Singles
 
 
-class Source(NamedTuple):
+class ChannelSource(NamedTuple):
     """One channel of a segment, in the frame of one piece."""
 
     values: Floats
@@ -57,7 +57,7 @@ class Source(NamedTuple):
     unit: float
 
 
-class Reading(NamedTuple):
+class Scaling(NamedTuple):
     """An entry is (the source's - centre) * scale."""
 
     centre: float
@@ -99,8 +99,8 @@ def new_chunk(entries: int) -> Chunk:
 
 
 @helper
-def source_of(samples: Samples, channel: int, piece: int, shift: int) -> Source:
-    return Source(
+def source_of(samples: Samples, channel: int, piece: int, shift: int) -> ChannelSource:
+    return ChannelSource(
         values=row(samples.values, channel),
         means=row(samples.means, channel),
         residuals=row(samples.residuals, channel),

@@ -17,7 +17,7 @@ from msindex.compiled.simd import (
     widen,
 )
 from msindex.engine.bounds.cells import Cells, cell_range, recount, totals_of
-from msindex.engine.bounds.entries import Source
+from msindex.engine.bounds.entries import ChannelSource
 from msindex.engine.request import Range
 from msindex.series.tiles import first_range_past
 
@@ -33,7 +33,9 @@ def _kill(totals: Singles, first: int, stop: int) -> None:
 
 
 @helper
-def _outside(source: Source, entry: int, is_block: bool, limits: tuple[float, float]) -> Vector:
+def _outside(
+    source: ChannelSource, entry: int, is_block: bool, limits: tuple[float, float]
+) -> Vector:
     """A mask of the 16 entries that are missing or out of range."""
     if is_block:
         entries = widen(load(source.means, entry))
@@ -46,7 +48,7 @@ def _outside(source: Source, entry: int, is_block: bool, limits: tuple[float, fl
 
 @helper
 def _kill_in_run(
-    source: Source,
+    source: ChannelSource,
     entry: int,
     span: int,
     is_block: bool,
@@ -79,7 +81,7 @@ def _kill_in_run(
 
 @subroutine
 def rule_out_of_range(
-    source: Source, entry: int, span: int, wanted: Range, cells: Cells, limit: float
+    source: ChannelSource, entry: int, span: int, wanted: Range, cells: Cells, limit: float
 ) -> None:
     """If a block's mean is out of range, then so is one of its samples."""
     survivors = cells.survivors[0]

@@ -12,15 +12,15 @@ from msindex.engine import costs
 from msindex.engine.bounds.batch import LONGEST_SPAN, MOST_GROUPS, bound_batch, looks_constant
 from msindex.engine.bounds.chunks import bound_groups
 from msindex.engine.bounds.entries import DIRECT_CELLS
-from msindex.engine.bounds.knots import MOST_STRETCHES
-from msindex.engine.bounds.step import Lists, Step, Work, harmless_energy
+from msindex.engine.bounds.knots import MOST_PARTS
+from msindex.engine.bounds.step import GroupLists, Step, Work, harmless_energy
 
 _USUAL_RUN = 3  # groups, where most survive
 
 
 @helper
 def _by_fft(step: Step, count: int, per_group: float, work: Work) -> tuple[int, float]:
-    """Bound the stretches that are dense enough. Return the groups left, and the cycles."""
+    """Bound the ranges that are dense enough. Return the groups left, and the cycles."""
     groups = work.lists.groups
     reach = fft.outputs_per_transform(step.knots.span) // LANES
     begin = 0
@@ -42,7 +42,7 @@ def _by_fft(step: Step, count: int, per_group: float, work: Work) -> tuple[int, 
 
 
 @helper
-def _fill_lanes(step: Step, at: int, count: int, size: int, lists: Lists) -> tuple[int, int]:
+def _fill_lanes(step: Step, at: int, count: int, size: int, lists: GroupLists) -> tuple[int, int]:
     """Give each lane `size` consecutive groups, from place `at` of the list on.
 
     Return the number of lanes that are filled, and the next place.
@@ -51,7 +51,7 @@ def _fill_lanes(step: Step, at: int, count: int, size: int, lists: Lists) -> tup
     places = lists.places
     firsts = lists.firsts
     filled = 0
-    is_wary = step.knots.has_failed  # then constant stretches are left to chunks, untried
+    is_wary = step.knots.has_failed  # then constant ranges are left to chunks, untried
     while at < count and filled < WIDTH:
         if at + size > count and filled and places[filled - 1] == at - size:
             if groups[count - 1] - groups[count - size] < size:
@@ -94,8 +94,10 @@ def _side_by_side(step: Step, count: int, size: int, work: Work) -> tuple[int, f
         has_good = bound_batch(step, lists.lanes, lists.firsts, size * LANES, harmless, work.chunk)
         for lane in range(filled):
             if work.chunk.marks[lane] > 0.0:
-                for own in range(size):
-                    lists.groups[lists.places[lane] + own] = ~(lists.lanes[lane] + own)  # done
+                for member in range(size):
+                    lists.groups[lists.places[lane] + member] = ~(
+                        lists.lanes[lane] + member
+                    )  # done
             else:
                 step.knots.has_failed = True
         cycles += batch_cycles
@@ -110,7 +112,8 @@ def _side_by_side(step: Step, count: int, size: int, work: Work) -> tuple[int, f
 
 @helper
 def _groups_in_a_lane(groups: Ints, count: int) -> int:
-    """As many as fill whole batches if no group is missing, and else as a usual run has."""
+    """How many groups each lane of a batch takes: as many as fill whole batches if no group is
+    missing, and else as a usual run has."""
     extent = groups[count - 1] + 1 - groups[0]
     if count < extent:
         return _USUAL_RUN if 2 * count > extent else 1
@@ -148,9 +151,7 @@ def take_step(step: Step, groups: Ints, count: int, work: Work) -> float:
     by_fft = 0.0
     in_runs = 0.0
     side_by_side = 0.0
-    has_batches = (
-        span <= LONGEST_SPAN and not step.uses_ends and step.knots.stretches <= MOST_STRETCHES
-    )
+    has_batches = span <= LONGEST_SPAN and not step.uses_ends and step.knots.parts <= MOST_PARTS
     if step.fft_cycles < math.inf:
         direct = (
             costs.batch(1, span) / WIDTH

@@ -34,7 +34,7 @@ from msindex.engine.prepared import Slot
 from msindex.segments.summaries.blocks import RESIDUAL_GROWTH
 
 TAP_PADDING = 3 * LANES  # zeros after the last tap
-MOST_STRETCHES = LANES // 2
+MOST_PARTS = LANES // 2
 
 
 class Knots(Record):
@@ -46,8 +46,8 @@ class Knots(Record):
     span: int  # blocks in a span, and so the number of taps
     covered: int  # the samples of a span that count
     # For MASS, where some samples are ignored
-    stretches: int  # of samples that count
-    edges: Floats  # where each begins and ends, if there are no more than MOST_STRETCHES
+    parts: int  # of samples that count
+    edges: Floats  # where each begins and ends, if there are no more than MOST_PARTS
     first_tap: float
     extra_tap: float  # the query's sum over the block after the span at the first knot
     first_sum: float  # of the query over the span
@@ -93,7 +93,7 @@ def _clear(taps: Singles, first: int) -> None:
 
 @helper
 def _find_edges(counted: Singles, length: int, edges: Floats) -> int:
-    """Return the number of stretches. The mask is padded with zeros."""
+    """Return the number of parts. The mask is padded with zeros."""
     count = 0
     before = 0.0
     for at in range(length + 1):
@@ -105,7 +105,7 @@ def _find_edges(counted: Singles, length: int, edges: Floats) -> int:
 
 
 @helper
-def stretch_of(knots: Knots, number: int) -> tuple[int, int]:
+def part_of(knots: Knots, number: int) -> tuple[int, int]:
     """Its first sample and its length."""
     first = int(knots.edges[2 * number])
     return first, int(knots.edges[2 * number + 1]) - first
@@ -117,10 +117,10 @@ def summarise_for_mass(
 ) -> None:
     """A cell is one window, and its span is all of it."""
     for at in range(0, length, LANES):
-        own = narrow(_scaled(target, at, slot))
-        store(taps, at, own * load(counted, at) if slot.ignored else own)
+        scaled = narrow(_scaled(target, at, slot))
+        store(taps, at, scaled * load(counted, at) if slot.ignored else scaled)
     _clear(taps, length)
-    knots.stretches = _find_edges(counted, length, tail(knots.edges, 0)) if slot.ignored else 1
+    knots.parts = _find_edges(counted, length, tail(knots.edges, 0)) if slot.ignored else 1
     knots.block = 1
     knots.span = length
     knots.covered = length - slot.ignored
@@ -134,12 +134,12 @@ def _accumulate(target: Floats, length: int, slot: Slot, running: Running) -> No
     sums = squares = splat(0.0)
     for at in range(0, length, LANES):
         values = _scaled(target, at, slot)
-        own_sums = running_sum(values)
-        own_squares = running_sum(values * values)
-        store(running.sums, at + 1, own_sums + sums)
-        store(running.squares, at + 1, own_squares + squares)
-        sums = sums + last_lane(own_sums)
-        squares = squares + last_lane(own_squares)
+        partial_sums = running_sum(values)
+        partial_squares = running_sum(values * values)
+        store(running.sums, at + 1, partial_sums + sums)
+        store(running.squares, at + 1, partial_squares + squares)
+        sums = sums + last_lane(partial_sums)
+        squares = squares + last_lane(partial_squares)
 
 
 @helper
@@ -149,7 +149,7 @@ def _most(lanes: Vector, values: Vector, so_far: float) -> float:
 
 @helper
 def _share_of_the_way(phase: int, block: int) -> Vector:
-    """From the first knot to the last, for 16 phases."""
+    """How far a phase is from the first knot to the last, for 16 phases."""
     return (running_sum(splat(1.0)) + (phase - 1.0)) / block
 
 
@@ -234,7 +234,7 @@ def summarise_for_blocks(
     knots.block = block
     knots.span = span
     knots.covered = span * block
-    knots.stretches = 1
+    knots.parts = 1
     _accumulate(target, round_down(length, block), slot, running)
     steps = 0.0
     for at in range(span + 1):

@@ -20,7 +20,7 @@ from msindex.compiled.simd import (
     store,
     where,
 )
-from msindex.engine.bounds.entries import LEAD, PADDING, Chunk, Reading, Survey, middle_value
+from msindex.engine.bounds.entries import LEAD, PADDING, Chunk, Scaling, Survey, middle_value
 
 _FAINTEST_PEAK = 1e-290
 
@@ -28,10 +28,11 @@ _FAINTEST_PEAK = 1e-290
 @subroutine
 def read_samples(
     values: Floats, count: int, scale: float, ahead: int, skips_missing: bool, chunk: Chunk
-) -> Reading:
-    """Meanwhile, the values that lie `ahead` of these are fetched from memory.
+) -> Scaling:
+    """Read samples into the chunk, and return how they were scaled.
 
-    `skips_missing` reads a missing value as the centre.
+    Meanwhile, the values that lie `ahead` of these are fetched from memory. `skips_missing` reads a
+    missing value as the centre.
     """
     centre = middle_value(values[0], values[count // 2], values[count - 1])
     if skips_missing:
@@ -56,7 +57,7 @@ def read_samples(
     for at in range(0, PADDING, LANES):
         store(chunk.centred, LEAD + round_up(count, LANES) + at, singles(0.0))
         store(chunk.energies, LEAD + round_up(count, LANES) + at, singles(0.0))
-    return Reading(centre, scale, lane_sum(total), 0.0)
+    return Scaling(centre, scale, lane_sum(total), 0.0)
 
 
 @subroutine

@@ -27,7 +27,7 @@ from msindex.compiled.simd import (
     where,
 )
 from msindex.engine.bounds.blocks import scaled_blocks
-from msindex.engine.bounds.entries import FAINT_ENERGY, LEAD, Chunk, Frame, Source
+from msindex.engine.bounds.entries import FAINT_ENERGY, LEAD, ChannelSource, Chunk, Frame
 from msindex.engine.bounds.knots import Knots
 from msindex.engine.bounds.rounding import Errors
 from msindex.engine.measures import NORMALISED, RAW
@@ -75,7 +75,7 @@ def _knot_dots(
 @subroutine
 def raw_bounds(
     chunk: Chunk,
-    source: Source,
+    source: ChannelSource,
     frame: Frame,
     slot: Slot,
     knots: Knots,
@@ -138,7 +138,10 @@ def _inverse_norm(chunk: Chunk, at: int, errors: Errors) -> tuple[Vector, Vector
 
 @helper
 def _from_correlation(correlation: Vector, errors: Errors, output: Output) -> Vector:
-    """d^2 = 2 * length * (1 - correlation). It may come out negative."""
+    """A lower bound on the squared distance, from an upper bound on the correlation.
+
+    d^2 = 2 * length * (1 - correlation). It may come out negative.
+    """
     factor = 2.0 * output.length * output.weight
     slack = errors.variance_share + 4 * INVERSE_ROOT_ERROR
     return multiply_add(correlation, -factor, factor * (1.0 - slack))
@@ -154,7 +157,7 @@ def normalised_window_bounds(chunk: Chunk, errors: Errors, output: Output) -> No
 
 @helper
 def _unexplained(first: Vector, last: Vector, knots: Knots, errors: Errors) -> Vector:
-    """At most 1 - correlation^2 of a window, whatever its samples outside the span.
+    """A lower bound on 1 - correlation^2 of a window, whatever its samples outside the span.
 
     `first` and `last` bound the query's dot product with the span at norm 1.
     """
@@ -168,9 +171,10 @@ def _unexplained(first: Vector, last: Vector, knots: Knots, errors: Errors) -> V
 
 @helper
 def _from_unexplained(share: Vector, energy: float, curve: float) -> Vector:
-    """At its best scale, a window leaves this share e of the query's energy.
+    """A lower bound on the squared distance.
 
-    Normalised, where `curve` is 1, it leaves 2 - 2 sqrt(1 - e) >= e + e^2 / 4 + e^3 / 8.
+    At its best scale, a window leaves this share e of the query's energy. Normalised, where `curve`
+    is 1, it leaves 2 - 2 sqrt(1 - e) >= e + e^2 / 4 + e^3 / 8.
     """
     bend = multiply_add(share, curve * energy / 8, curve * energy / 4)
     return multiply_add(bend, share, energy) * share
@@ -207,8 +211,8 @@ def relative_window_bounds(
         dot = load(chunk.dots, LEAD + at) + errors.dot
         low_scale, high_scale = gain / (mean + slack), gain / positive_part(mean - slack)
         variance = multiply_add(load(chunk.variances, at), kept, errors.variance * -1.0)
-        own = smaller(positive_part(variance) * low_scale * low_scale, _LARGEST_LENGTH**2)
-        rest = multiply_add(dot * where(dot > 0.0, high_scale, low_scale), -2.0 * spread, own)
+        energy = smaller(positive_part(variance) * low_scale * low_scale, _LARGEST_LENGTH**2)
+        rest = multiply_add(dot * where(dot > 0.0, high_scale, low_scale), -2.0 * spread, energy)
         bounds = smaller(_LARGEST_LENGTH**2, rest + spread * spread * _SHRINK)
         store(output.bounds, at, where(mean + slack <= 0.0, math.inf, bounds))
 
@@ -228,9 +232,10 @@ def rule_out_norms(chunk: Chunk, least: float, most: float, errors: Errors, outp
 
 @helper
 def _energy_at_the_ends(
-    source: Source, first: int, mean: Vector, frame: Frame, knots: Knots, length: int
+    source: ChannelSource, first: int, mean: Vector, frame: Frame, knots: Knots, length: int
 ) -> Vector:
-    """That of the blocks beside the span which a window can reach into, around the span's mean."""
+    """The energy of the blocks beside the span which a window can reach into, around the span's
+    mean."""
     before, residuals = scaled_blocks(source, first - 1, frame.centre, frame.scale)
     after, more = scaled_blocks(source, first + knots.span, frame.centre, frame.scale)
     offsets = multiply_add(after - mean, after - mean, (before - mean) * (before - mean))
@@ -244,7 +249,7 @@ def _energy_at_the_ends(
 @subroutine
 def normalised_bounds_with_ends(
     chunk: Chunk,
-    source: Source,
+    source: ChannelSource,
     entry: int,
     frame: Frame,
     knots: Knots,
@@ -290,7 +295,10 @@ def constant_query_bounds(chunk: Chunk, errors: Errors, output: Output) -> None:
 
 @helper
 def constant_span_bound(slot: Slot, knots: Knots, output: Output) -> float:
-    """Scale-free: the window is constant, or else only its ends correlate with the query."""
+    """A lower bound for the windows over a constant span.
+
+    Scale-free: the window is constant, or else only its ends correlate with the query.
+    """
     if slot.has_amplitude and slot.least_norm > 0.0 and knots.block == 1:
         return math.inf
     correlation = min(max(knots.first_outside, knots.last_outside), 1.0)

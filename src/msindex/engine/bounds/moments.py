@@ -21,8 +21,8 @@ from msindex.compiled.simd import (
     store,
     where,
 )
-from msindex.engine.bounds.entries import FAINT_ENERGY, LEAD, Chunk, Reading, Sums
-from msindex.engine.bounds.knots import MOST_STRETCHES, Knots, stretch_of
+from msindex.engine.bounds.entries import FAINT_ENERGY, LEAD, Chunk, Scaling, Sums
+from msindex.engine.bounds.knots import MOST_PARTS, Knots, part_of
 
 
 @helper
@@ -46,7 +46,7 @@ def _slid(entries: Singles, at: int, span: int, before: Vector) -> Vector:
 
 
 @subroutine
-def slide_moments(chunk: Chunk, cells: int, knots: Knots, reading: Reading) -> Sums:
+def slide_moments(chunk: Chunk, cells: int, knots: Knots, scaling: Scaling) -> Sums:
     span = knots.span
     block = knots.block
     total = _sum_before(chunk.centred, span)
@@ -69,8 +69,8 @@ def slide_moments(chunk: Chunk, cells: int, knots: Knots, reading: Reading) -> S
             rough = _slid(chunk.roughness, at, span, last_lane(rough))
             store(chunk.rough_sums, at, rough)
     return Sums(
-        energy=singles(reading.energy),
-        roughness=singles(reading.roughness),
+        energy=singles(scaling.energy),
+        roughness=singles(scaling.roughness),
         least_variance=singles(lane_min(least)),
         squared_mean=singles(lane_max(level)),
         # A sum is rounded once for each group, and an entry stays in it for span / 16 groups.
@@ -80,10 +80,10 @@ def slide_moments(chunk: Chunk, cells: int, knots: Knots, reading: Reading) -> S
 
 
 @subroutine
-def slide_stretches(chunk: Chunk, cells: int, knots: Knots) -> float:
+def slide_parts(chunk: Chunk, cells: int, knots: Knots) -> float:
     """Sum the entries that count, and their squares, for `masked_moments`. Return the error."""
-    for number in range(knots.stretches):
-        first, span = stretch_of(knots, number)
+    for number in range(knots.parts):
+        first, span = part_of(knots, number)
         entries = tail(chunk.centred, first)
         squares = tail(chunk.energies, first)
         total = _sum_before(entries, span) + entries[LEAD - 1]
@@ -93,17 +93,20 @@ def slide_stretches(chunk: Chunk, cells: int, knots: Knots) -> float:
             energy = _slid(squares, at, span, last_lane(energy))
             store(chunk.means, at, total + load(chunk.means, at) if number else total)
             store(chunk.variances, at, energy + load(chunk.variances, at) if number else energy)
-    return (knots.span / 8 + 26.0 * knots.stretches) * EPS32
+    return (knots.span / 8 + 26.0 * knots.parts) * EPS32
 
 
 @subroutine
-def masked_moments(chunk: Chunk, cells: int, knots: Knots, reading: Reading, error: float) -> Sums:
-    """From the sums of the entries that count and of their squares, which are in `chunk.means`
-    and `chunk.variances`. `error` is that of sliding sums, or of dot products with the mask."""
+def masked_moments(chunk: Chunk, cells: int, knots: Knots, scaling: Scaling, error: float) -> Sums:
+    """The means and variances of masked windows, from the sums of the entries that count and of
+    their squares, which are in `chunk.means` and `chunk.variances`.
+
+    `error` is that of sliding sums, or of dot products with the mask.
+    """
     least = singles(math.inf)
     level = singles(0.0)
     fourths = singles(0.0)
-    is_ragged = knots.stretches > MOST_STRETCHES
+    is_ragged = knots.parts > MOST_PARTS
     for at in range(0, cells, LANES):
         mean = _within(load(chunk.means, at), cells - at, singles(0.0)) * (1.0 / knots.covered)
         variance = multiply_add(mean * mean, -knots.covered, load(chunk.variances, at))
@@ -115,9 +118,9 @@ def masked_moments(chunk: Chunk, cells: int, knots: Knots, reading: Reading, err
         fourths = multiply_add(
             load(chunk.energies, LEAD + at), load(chunk.energies, LEAD + at), fourths
         )
-    peaked = math.sqrt(lane_sum(fourths) * knots.covered) / max(reading.energy, FAINT_ENERGY)
+    peaked = math.sqrt(lane_sum(fourths) * knots.covered) / max(scaling.energy, FAINT_ENERGY)
     return Sums(
-        energy=singles(reading.energy),
+        energy=singles(scaling.energy),
         roughness=singles(0.0),
         least_variance=singles(lane_min(least)),
         squared_mean=singles(lane_max(level)),

@@ -28,7 +28,10 @@ class Errors(NamedTuple):
 
 @helper
 def rounding_errors(sums: Sums, frame: Frame, knots: Knots, products: float) -> Errors:
-    """`products` is the error of a dot product, relative to the two norms."""
+    """The most that rounding can have changed a chunk's moments and dot products.
+
+    `products` is the error of a dot product, relative to the two norms.
+    """
     block = knots.block
     norm = root(sums.energy)
     covered = math.sqrt(knots.covered)

@@ -8,9 +8,9 @@ from msindex.compiled.jit import helper
 from msindex.engine.bounds import measures
 from msindex.engine.bounds.entries import (
     LOUD_ENERGY,
+    ChannelSource,
     Chunk,
     Frame,
-    Source,
 )
 from msindex.engine.bounds.knots import Knots
 from msindex.engine.bounds.measures import Output
@@ -20,7 +20,7 @@ from msindex.engine.prepared import Slot
 
 
 class Step(NamedTuple):
-    source: Source
+    source: ChannelSource
     first_entry: int  # in the source: the first of cell 0's span
     usual_scale: float  # for the source's entries
     cells: tuple[int, int]  # the half-open range that holds windows of the tile
@@ -40,7 +40,7 @@ class Step(NamedTuple):
     uses_ends: bool  # do the extra work that weak correlations need
 
 
-class Lists(NamedTuple):
+class GroupLists(NamedTuple):
     to_do: Ints  # a stack of ranges of cells
     groups: Ints  # those that are not yet bounded
     # For each lane of a batch
@@ -52,7 +52,7 @@ class Lists(NamedTuple):
 class Work(NamedTuple):
     chunk: Chunk
     transform: fft.Transform
-    lists: Lists
+    lists: GroupLists
 
 
 @helper
@@ -82,7 +82,10 @@ def apply_amplitude(step: Step, frame: Frame, errors: Errors, chunk: Chunk, outp
 
 @helper
 def harmless_energy(step: Step, scale: float) -> float:
-    """Rounding among entries with less is small beside the limit, if the distance has units."""
+    """The energy up to which a chunk needs no second look.
+
+    Rounding among entries with less is small beside the limit, if the distance has units.
+    """
     to_data = step.source.unit / scale
     is_raw = keeps_units(step.slot.measure) and not step.slot.has_amplitude and step.limit > 0.0
     return min(1e3 * step.limit / (to_data * to_data * step.weight), LOUD_ENERGY) if is_raw else 0.0

@@ -11,7 +11,7 @@ from msindex.compiled.emitter import LANES
 from msindex.compiled.jit import helper, kernel
 from msindex.compiled.simd import larger, smaller, store, widen
 from msindex.engine import costs
-from msindex.engine.bounds.tree_point import Side, child_bounds, place_query
+from msindex.engine.bounds.tree_point import QueryInterval, child_bounds, place_query
 from msindex.engine.prepared import Prepared
 from msindex.segments.tree.basis import Basis
 from msindex.segments.tree.pack import Tree
@@ -38,7 +38,7 @@ class Browser(NamedTuple):
     lanes: Floats  # (32,), scratch
 
 
-class Order(NamedTuple):
+class RunRequest(NamedTuple):
     """What to list in one call."""
 
     allowed: Ints
@@ -48,7 +48,7 @@ class Order(NamedTuple):
 
 
 def new_browser(basis: Basis) -> Browser:
-    sides = np.empty(basis.first_dimension[-1], Side.dtype)
+    sides = np.empty(basis.first_dimension[-1], QueryInterval.dtype)
     frontier = np.zeros(1, Frontier.dtype)
     return Browser(np.empty(2048), np.empty(2048, np.int64), frontier, sides, np.empty(2 * LANES))
 
@@ -82,7 +82,7 @@ def next_runs(
     pieces: Ints,
     prepared: Prepared,
     browser: Browser,
-    order: Order,
+    order: RunRequest,
     tiles: Records,
 ) -> tuple[int, float, float]:
     """List the nearest runs as tiles. Return their number, the cycles, and a bound on the rest."""

@@ -30,7 +30,7 @@ from msindex.segments.tree.runs import kept_frequencies
 _CHECK_EVERY = 16  # dimensions
 
 
-class Side(Record):
+class QueryInterval(Record):
     """The query is a small box, as wide as its rounding error. This is one dimension of it."""
 
     dimension: int
@@ -65,7 +65,7 @@ def _coefficient(
 
 
 @helper
-def _set(side: Side, dimension: int, feature: float, slack: float, weight: float) -> None:
+def _set(side: QueryInterval, dimension: int, feature: float, slack: float, weight: float) -> None:
     slack += 4 * EPS32 * (abs(feature) + slack) + 1e-30
     side.dimension = dimension
     side.weight = weight if weight > 1e-30 else 0.0

@@ -15,9 +15,9 @@ from msindex.compiled.emitter import LANES
 from msindex.engine import costs
 from msindex.engine.plan.sweep import sweep_tiles
 from msindex.engine.request import Request
-from msindex.engine.verify.shortlist import Listed
+from msindex.engine.verify.shortlist import ListedGroup
+from msindex.segments.row_ranges import numbers_in_ranges
 from msindex.segments.segment import Segment
-from msindex.segments.stretches import ranges
 from msindex.series import pieces as table
 from msindex.series.tiles import is_allowed
 from msindex.support.tuning import DEFAULT, Tuning
@@ -54,10 +54,10 @@ def every_window(segment: Segment, length: int, allowed: Ints) -> Records:
     """A shortlist with no bounds."""
     first, stop = table.owned_ranges(segment.pieces, length)
     counts = np.where(first < stop, -(-stop // LANES) - first // LANES, 0)
-    shortlist = np.zeros(counts.sum(), Listed.dtype)
+    shortlist = np.zeros(counts.sum(), ListedGroup.dtype)
     piece = np.arange(len(first)).repeat(counts)
     shortlist["piece"] = piece
-    shortlist["position"] = LANES * ranges(first // LANES, counts)
+    shortlist["position"] = LANES * numbers_in_ranges(first // LANES, counts)
     offsets = table.rank_offsets(segment.pieces)[piece]
     shortlist["rank"] = shortlist["position"] + offsets
     positions = shortlist["position"][:, None] + np.arange(LANES)

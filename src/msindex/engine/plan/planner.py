@@ -17,8 +17,8 @@ from msindex.engine import costs
 from msindex.engine.bounds import tree
 from msindex.engine.measures import NORMALISED, RAW
 from msindex.engine.plan import first_use
-from msindex.engine.plan.sweep import Course
-from msindex.engine.plan.team import Job, Team
+from msindex.engine.plan.pool import Job, WorkerPool
+from msindex.engine.plan.sweep import SweepPlan
 from msindex.engine.plan.worker import has_zones
 from msindex.engine.prepared import Prepared
 from msindex.engine.request import Gathered, Request
@@ -48,7 +48,7 @@ def _is_all(request: Request, measure: int) -> bool:
     return measures == measure if isinstance(measures, int) else bool((measures == measure).all())
 
 
-def course_for(request: Request, length: int, tuning: Tuning) -> Course:
+def sweep_plan_for(request: Request, length: int, tuning: Tuning) -> SweepPlan:
     aligned = aligned_shift(length) if tuning.blocks and request.method in ("auto", "index") else -1
     # Levels alone tell short raw windows apart, and a span of two blocks shows those.
     coarsest = (
@@ -58,11 +58,14 @@ def course_for(request: Request, length: int, tuning: Tuning) -> Course:
     )
     uses_mass = tuning.mass and request.method != "brute"
     cycles = float(tuning.slice_cycles)
-    return Course(coarsest, 0, aligned, False, uses_mass, tuning.fft, tuning.weigh_costs, cycles)
+    return SweepPlan(coarsest, 0, aligned, False, uses_mass, tuning.fft, tuning.weigh_costs, cycles)
 
 
 def uses_trees(request: Request, settings: Settings) -> bool:
-    """For several distinct matches, the best one's neighbours would use up the budget."""
+    """Whether a search begins in the trees.
+
+    For several distinct matches, the best one's neighbours would use up the budget.
+    """
     is_plain = request.ignored is None and request.allowed_by_length is None and not request.band
     is_served = is_plain and request.query.shape[1] == settings.window
     if not (
@@ -75,12 +78,12 @@ def uses_trees(request: Request, settings: Settings) -> bool:
     return request.method == "index" or (request.method == "auto" and not is_distinct)
 
 
-def _tree_budget(positions: int, request: Request, course: Course, threads: int) -> float:
+def _tree_budget(positions: int, request: Request, plan: SweepPlan, threads: int) -> float:
     """Cycles for the trees: about what scouting costs, plus verifying one run."""
     if request.method == "index":
         return math.inf
     slots, length = request.query.shape
-    cells = (positions * min(slots, _SCOUTED_SLOTS)) >> max(course.aligned, _SCOUTED_SHIFT)
+    cells = (positions * min(slots, _SCOUTED_SLOTS)) >> max(plan.aligned, _SCOUTED_SHIFT)
     return costs.SCOUT_CELL * cells / threads + 16 * costs.verify(length, slots) + costs.SWEEP_SETUP
 
 
@@ -90,17 +93,17 @@ def _is_hopeless(frontier: float, limit: float) -> bool:
 
 
 def _browse_trees(
-    team: Team, segments: Sequence[Segment], course: Course, budget: float
+    pool: WorkerPool, segments: Sequence[Segment], plan: SweepPlan, budget: float
 ) -> list[Segment]:
     """Settle ever larger batches of the nearest runs. Return the segments left unfinished."""
-    prepared = team.prepared
-    worker = team.lead
-    allowed = team.request.allowed
+    prepared = pool.prepared
+    worker = pool.main
+    allowed = pool.request.allowed
     tiles = np.empty(_MOST_RUNS + LONGEST_RUN, Tile.dtype)
     browsers: dict[int, tree.Browser] = {}
     # By the bound on what is left of each tree, then by the batch size that it has reached.
     waiting = [(0.0, 1, at) for at, segment in enumerate(segments) if segment.tree]
-    limit = limit_for(team.shared.item())
+    limit = limit_for(pool.shared.item())
     browsing = 0.0
     spent = 0.0
     allowance = budget
@@ -111,15 +114,15 @@ def _browse_trees(
         assert segment.basis and segment.tree
         known = browsers.get(at)
         browser = browsers[at] = tree.with_room(known) if known else tree.new_browser(segment.basis)
-        order = tree.Order(allowed, limit, batch, min(allowance - spent, course.cycles))
+        order = tree.RunRequest(allowed, limit, batch, min(allowance - spent, plan.cycles))
         count, cycles, rest = tree.next_runs(
             segment.tree, segment.basis, segment.pieces, prepared, browser, order, tiles
         )
         if count:
-            worker.sweep(segment, course, tiles[:count])
+            worker.sweep(segment, plan, tiles[:count])
             worker.verify_all()
         heapq.heappush(waiting, (rest, min(batch * (8 if batch < 64 else 2), _MOST_RUNS), at))
-        limit = limit_for(team.shared.item())
+        limit = limit_for(pool.shared.item())
         browsing = browsing + cycles
         spent = browsing + float(worker.tally["cycles"])
         if spent > budget / 16 and waiting[0][0] <= limit:
@@ -145,67 +148,73 @@ def _by_promise(jobs: list[Job], k: int) -> list[Job]:
     return ordered
 
 
-def _threads_for(windows: int, team: Team, threads: int) -> int:
-    """No more than the work keeps busy for longer than it takes to wake them."""
-    return max(1, min(threads, windows * len(team.prepared.slots) // team.tuning.shared_work))
+def _threads_for(windows: int, pool: WorkerPool, threads: int) -> int:
+    """How many threads to use: no more than the work keeps busy for longer than it takes to wake
+    them."""
+    return max(1, min(threads, windows * len(pool.prepared.slots) // pool.tuning.shared_work))
 
 
-def _scout(team: Team, jobs: list[Job], course: Course, threads: int) -> None:
+def _scout(pool: WorkerPool, jobs: list[Job], plan: SweepPlan, threads: int) -> None:
     """Bound all tiles coarsely and the best ones more finely, which finds a good threshold."""
-    k = team.request.k or 1
-    coarse = course.coarsest
+    k = pool.request.k or 1
+    coarse = plan.coarsest
     cells = sum(windows_in(tiles) for _, tiles in jobs) * _SCOUTED_CELL_WORK >> coarse
-    team.sweep(jobs, course._replace(finest=coarse), _threads_for(cells, team, threads))
+    pool.sweep(jobs, plan._replace(finest=coarse), _threads_for(cells, pool, threads))
     floors = np.concatenate([tiles["floor"] for _, tiles in jobs])
     count = min(_CLOSER_TILES + k + len(floors) // (_CLOSER_SHARE * k), len(floors) // 4)
     bar = np.partition(floors, count)[count]
     fine = max(coarse - 2, FINEST)
     chosen = [tiles["floor"].argsort()[:count] for _, tiles in jobs]
-    chosen = [own[tiles["floor"][own] <= bar] for own, (_, tiles) in zip(chosen, jobs, strict=True)]
-    best = [(segment, tiles.take(own)) for own, (segment, tiles) in zip(chosen, jobs, strict=True)]
-    team.sweep(best, course._replace(coarsest=fine, finest=fine), 1)
-    for own, (_, tiles), (_, closer) in zip(chosen, jobs, best, strict=True):
-        tiles["floor"][own] = closer["floor"]
+    chosen = [
+        places[tiles["floor"][places] <= bar]
+        for places, (_, tiles) in zip(chosen, jobs, strict=True)
+    ]
+    best = [
+        (segment, tiles.take(places)) for places, (segment, tiles) in zip(chosen, jobs, strict=True)
+    ]
+    pool.sweep(best, plan._replace(coarsest=fine, finest=fine), 1)
+    for places, (_, tiles), (_, closer) in zip(chosen, jobs, best, strict=True):
+        tiles["floor"][places] = closer["floor"]
 
 
-def _scouting_pays(team: Team, jobs: list[Job], course: Course) -> bool:
-    k = team.request.k or 0
-    tiles = sum(len(own) for _, own in jobs)
-    work = sum(segment.size for segment, _ in jobs) * len(team.prepared.slots)
+def _scouting_pays(pool: WorkerPool, jobs: list[Job], plan: SweepPlan) -> bool:
+    k = pool.request.k or 0
+    tiles = sum(len(job_tiles) for _, job_tiles in jobs)
+    work = sum(segment.size for segment, _ in jobs) * len(pool.prepared.slots)
     # One match may be a near copy, which scouting finds early. Several gain less from it.
-    is_cheap = course.coarsest >= _SCOUTED_SHIFT + 2 * (k > 1)
-    is_large = tiles >= _SCOUTED_TILES and 2 * work > team.tuning.shared_work
-    return team.tuning.scout and 0 < k <= MOST_WITNESSES and is_cheap and is_large
+    is_cheap = plan.coarsest >= _SCOUTED_SHIFT + 2 * (k > 1)
+    is_large = tiles >= _SCOUTED_TILES and 2 * work > pool.tuning.shared_work
+    return pool.tuning.scout and 0 < k <= MOST_WITNESSES and is_cheap and is_large
 
 
-def _pick_in_the_best_tile(team: Team, jobs: list[Job], course: Course) -> None:
+def _pick_in_the_best_tile(pool: WorkerPool, jobs: list[Job], plan: SweepPlan) -> None:
     """Settle it first, if k witnesses would hardly fit in it."""
-    request = team.request
+    request = pool.request
     segment, tiles = jobs[0]
     room = 4 * (request.k or 0) * request.exclusion
     if has_zones(request) and len(tiles) and room > tiles[0]["stop"] - tiles[0]["first"]:
-        team.lead.sweep(segment, course, tiles[:1])
-        team.lead.find_picks(segment, tiles[:1])
+        pool.main.sweep(segment, plan, tiles[:1])
+        pool.main.find_picks(segment, tiles[:1])
         jobs[0] = (segment, tiles[1:])
 
 
-def _sweep(team: Team, segments: list[Segment], course: Course, threads: int) -> None:
-    request = team.request
-    length = team.prepared.length
-    size = team.lead.tile_windows
+def _sweep(pool: WorkerPool, segments: list[Segment], plan: SweepPlan, threads: int) -> None:
+    request = pool.request
+    length = pool.prepared.length
+    size = pool.main.tile_windows
     jobs = [(one, cut_tiles(one.pieces, length, request.allowed, size)) for one in segments]
     threads = max(1, min(threads, sum(len(tiles) for _, tiles in jobs)))
-    if _scouting_pays(team, jobs, course):
-        _scout(team, jobs, course, threads)
+    if _scouting_pays(pool, jobs, plan):
+        _scout(pool, jobs, plan, threads)
         jobs = _by_promise(jobs, request.k or 1)
-        course = course._replace(is_scouted=True)
-        _pick_in_the_best_tile(team, jobs, course)
+        plan = plan._replace(is_scouted=True)
+        _pick_in_the_best_tile(pool, jobs, plan)
         if threads > 1:
-            limit = limit_for(team.shared.item())
+            limit = limit_for(pool.shared.item())
             left = sum(windows_in(tiles[tiles["floor"] <= limit]) for _, tiles in jobs)
-            threads = _threads_for(left // _SCOUTED_SAVING, team, threads)
-    team.sweep(jobs, course, threads)
-    team.verify([segment for segment, _ in jobs])
+            threads = _threads_for(left // _SCOUTED_SAVING, pool, threads)
+    pool.sweep(jobs, plan, threads)
+    pool.verify([segment for segment, _ in jobs])
 
 
 def gather(
@@ -216,34 +225,34 @@ def gather(
     threads: int,
     shared: Floats,
 ) -> Gathered:
-    """For one length, without warping."""
+    """The candidates of a search for one length, without warping."""
     tuning = settings.tuning
-    plan = []
+    stages = []
     left = list(segments)
-    team = Team(request, prepared, tuning, shared)
-    course = course_for(request, prepared.length, tuning)
+    pool = WorkerPool(request, prepared, tuning, shared)
+    plan = sweep_plan_for(request, prepared.length, tuning)
     positions = sum(segment.size for segment in segments)
-    threads = _threads_for(positions, team, threads)
+    threads = _threads_for(positions, pool, threads)
     if first_use.spares_compiling(segments, request, tuning):
-        plan = ["brute"]
+        stages = ["brute"]
         left = []
         for segment in segments:
-            team.lead.verify_unbounded(
+            pool.main.verify_unbounded(
                 segment, first_use.every_window(segment, prepared.length, request.allowed)
             )
     elif uses_trees(request, settings):
-        plan.append("tree")
-        budget = _tree_budget(positions, request, course, min(threads, 2))
-        left = _browse_trees(team, segments, course, budget)
+        stages.append("tree")
+        budget = _tree_budget(positions, request, plan, min(threads, 2))
+        left = _browse_trees(pool, segments, plan, budget)
         if left:  # the sweep counts the windows of these segments afresh
-            team.lead.restart_counts()
+            pool.main.restart_counts()
     if left:
-        plan.append({"scan": "mass", "brute": "brute"}.get(request.method, "sweep"))
-        _sweep(team, left, course, threads)
-    return Gathered(team.candidates(), team.finish(), plan, shared.item())
+        stages.append({"scan": "mass", "brute": "brute"}.get(request.method, "sweep"))
+        _sweep(pool, left, plan, threads)
+    return Gathered(pool.candidates(), pool.finish(), stages, shared.item())
 
 
-def glance(
+def quick_look(
     segments: Sequence[Segment],
     request: Request,
     prepared: Prepared,
@@ -251,9 +260,9 @@ def glance(
     threshold: float,
 ) -> tuple[Gathered, bool]:
     """A short look into the trees, and whether that has settled these segments."""
-    team = Team(
+    pool = WorkerPool(
         request, prepared, settings.tuning, np.array([min(request.max_distance, threshold)])
     )
-    course = course_for(request, prepared.length, settings.tuning)
-    left = _browse_trees(team, segments, course, costs.GLANCE * (len(segments) + 4))
-    return Gathered(team.candidates(), team.finish(), ["tree"], team.shared.item()), not left
+    plan = sweep_plan_for(request, prepared.length, settings.tuning)
+    left = _browse_trees(pool, segments, plan, costs.QUICK_LOOK * (len(segments) + 4))
+    return Gathered(pool.candidates(), pool.finish(), ["tree"], pool.shared.item()), not left

@@ -13,11 +13,11 @@ from msindex.engine.bounds.batch import LONGEST_SPAN, MOST_GROUPS
 from msindex.engine.bounds.cells import Cells, new_cells
 from msindex.engine.bounds.entries import Chunk, most_cells, new_chunk
 from msindex.engine.bounds.knots import Running
-from msindex.engine.bounds.step import Lists
+from msindex.engine.bounds.step import GroupLists
 from msindex.engine.plan.steps import Steps, new_steps
 from msindex.engine.select.collector import new_room
 from msindex.engine.verify.probes import Probes, new_probes
-from msindex.engine.verify.shortlist import Listed
+from msindex.engine.verify.shortlist import ListedGroup
 from msindex.engine.verify.window import Verifier, new_verifier
 
 _KEPT_BYTES = 64 << 20
@@ -26,11 +26,11 @@ _SHORTEST = 2048  # all queries up to this length share one size of scratch, if 
 _NARROW_SLOTS = 8
 
 
-class Scratch(NamedTuple):
+class SweepScratch(NamedTuple):
     chunk: Chunk
     transform: fft.Transform
     running: Running
-    lists: Lists
+    lists: GroupLists
     cells: Cells
     steps: Steps
     probes: Probes
@@ -44,7 +44,7 @@ class Workspace:
     def __init__(self, slots: int, longest: int, tile_windows: int) -> None:
         self.sizes = (slots, longest, tile_windows)
         cells = 2 * max(fft.transform_size(longest), most_cells(longest))
-        self.scratch = scratch = Scratch(
+        self.scratch = scratch = SweepScratch(
             new_chunk(
                 max(
                     cells + longest,
@@ -53,7 +53,7 @@ class Workspace:
             ),
             fft.new_transform(fft.transform_size(longest)),
             Running._make(aligned(longest + 4 * LANES, np.float64) for _ in Running._fields),
-            Lists._make(
+            GroupLists._make(
                 aligned(size, np.int64)
                 for size in (2 * cells, tile_windows // LANES + 64, LANES, LANES, 2 * LANES)
             ),
@@ -61,7 +61,7 @@ class Workspace:
             new_steps(slots, longest),
             new_probes(),
             new_verifier(slots, longest),
-            np.zeros(3 * (tile_windows // LANES + 256), Listed.dtype),
+            np.zeros(3 * (tile_windows // LANES + 256), ListedGroup.dtype),
         )
         self.room = new_room()
         by_query = (

@@ -43,13 +43,13 @@ def _lower_by_a_plain_search(
         return
     if pace.request.band * pace.prepared.length > _CELLS_WORTH_A_LOOK:
         starts = united(picks["rank"][:, None] + np.arange(2))
-        own = _narrowed(
+        at_picks = _narrowed(
             pace._replace(
                 request=replace(pace.request, k=None, exclusion=0, max_results=LAST_RANK - 1)
             ),
             starts,
         )
-        picks = gather_warped(segments, own, settings.tuning, 1, np.array([np.inf])).candidates
+        picks = gather_warped(segments, at_picks, settings.tuning, 1, np.array([np.inf])).candidates
     if len(np.unique(picks["rank"])) == plain.k:
         shared[0] = min(shared[0], picks["distance"].max() * MARGIN)
 
@@ -66,14 +66,17 @@ def _gather_one(
 
 
 def _narrowed(pace: Pace, ranks: Ints) -> Pace:
-    """For a search among others. They may rule out its picks, so it must not count on them."""
+    """The pace on only some ranks, for a search among others.
+
+    They may rule out its picks, so it must not count on them.
+    """
     allowed = intersected(pace.request.allowed, ranks)
     request = replace(pace.request, allowed=allowed, has_rivals=True)
     return Pace(request, pace.prepared._replace(allowed=allowed))
 
 
 def _thinned(found: Gathered, pace: Pace, shared: Floats) -> Gathered:
-    """Keep each start once, and lower the threshold by what all lengths have found."""
+    """The candidates with each start once, under the threshold that all lengths have proven."""
     request = pace.request
     candidates = select(found.candidates, None, 0)
     if proven := witnessed(candidates, request.k or 0, request.exclusion):

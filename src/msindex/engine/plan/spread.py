@@ -10,7 +10,7 @@ from operator import mul
 import numpy as np
 
 from msindex.compiled.arrays import Floats, Records
-from msindex.engine.plan.team import Job, batches_of
+from msindex.engine.plan.pool import Job, batches_of
 from msindex.engine.request import Gathered, Request
 from msindex.engine.select.candidates import Found
 from msindex.engine.select.collector import Collector, new_room, total_counts
@@ -19,7 +19,7 @@ from msindex.segments.segment import Segment
 from msindex.series.tiles import windows_in
 from msindex.support.parallel import advance, checkpoint, run_all
 
-Step = Callable[[Segment, Found, Records], int]  # does some tiles, and returns how many
+TileSweep = Callable[[Segment, Found, Records], int]  # does some tiles, and returns how many
 
 _GOLDEN = (5**0.5 - 1) / 2
 _FIRST_SHARE = 16  # one tile in so many, of every segment, comes before the rest
@@ -40,7 +40,7 @@ def sweep_spread(
     jobs: list[Job],
     request: Request,
     shared: Floats,
-    steps: list[Step],
+    steps: list[TileSweep],
     plan: str,
     lengths: int = 1,
 ) -> tuple[Gathered, list[Job]]:

@@ -61,7 +61,7 @@ class Turn(NamedTuple):
     """How things stood when a level began on a tile."""
 
     began: float  # the cycles of the search so far
-    own: float  # what one of its steps would cost
+    step: float  # what one of its steps would cost
     finer: int  # the next level that is not resting
     ahead: float  # what a step of that one would cost instead
     first_savings: float  # in turns
@@ -126,7 +126,7 @@ def _estimate_slack(
         share = min(2.0 * missed, 0.5 + 0.5 * missed)  # interpolation adds to it
         share += (1.0 - share) * min((1 << shift) / length, 1.0)  # and so do the uncovered ends
         part = part_for(slot, length, shift)[1] / max(length - slot.ignored, 1)
-        share += (1.0 - share) * (1.0 - max(part, 0.0))  # and the other stretches that count
+        share += (1.0 - share) * (1.0 - max(part, 0.0))  # and the other parts that count
         outlooks[shift, at].slack = share * min(slot.typical, 2 * slot.weight * slot.spread**2)
 
 
@@ -243,13 +243,16 @@ def note_progress(steps: Steps, shift: int, place: int, progress: float) -> None
 
 @helper
 def begin_turn(steps: Steps, survivors: Survivors, cycles: float, is_sorted: bool) -> Turn:
-    """`is_sorted`: the tiles come in order of promise, so the first few say little of the rest."""
+    """How things stand as a level begins.
+
+    `is_sorted`: the tiles come in order of promise, so the first few say little of the rest.
+    """
     finer = max(finer_than(survivors.shift), 0)
     while finer and steps.levels[finer].savings < 0.0:
         finer = finer_than(finer)
-    own = step_cycles(steps, survivors, survivors.shift)
+    step = step_cycles(steps, survivors, survivors.shift)
     ahead = step_cycles(steps, survivors, finer)
-    return Turn(cycles, own, finer, ahead, _SORTED_SAVINGS if is_sorted else _FIRST_SAVINGS)
+    return Turn(cycles, step, finer, ahead, _SORTED_SAVINGS if is_sorted else _FIRST_SAVINGS)
 
 
 @helper
@@ -264,13 +267,13 @@ def settle_account(
     if left_out > _TELLING_SHARE:
         spared = max(spared, _HANDED_ON * turn.ahead)
     full_turn = (
-        level.window_cycles * (survivors.stop - survivors.first) * max(spent / turn.own, 1.0)
+        level.window_cycles * (survivors.stop - survivors.first) * max(spent / turn.step, 1.0)
     )
     if not level.has_account and spent:
         level.has_account = True
         level.savings = turn.first_savings * full_turn
     level.savings = min(
-        level.savings + spent * (spared / turn.own - 1.0), _MOST_SAVINGS * full_turn
+        level.savings + spent * (spared / turn.step - 1.0), _MOST_SAVINGS * full_turn
     )
 
 

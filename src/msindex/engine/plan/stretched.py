@@ -8,8 +8,8 @@ import numpy as np
 from msindex.compiled.arrays import Floats, Ints
 from msindex.engine import costs
 from msindex.engine.paces import Pace
-from msindex.engine.plan.spread import Step, sweep_spread
-from msindex.engine.plan.team import Job
+from msindex.engine.plan.pool import Job
+from msindex.engine.plan.spread import TileSweep, sweep_spread
 from msindex.engine.request import Gathered
 from msindex.engine.stretch.family import make_family
 from msindex.engine.stretch.sweep import TILE_WINDOWS, new_scratch, sweep_paces
@@ -22,7 +22,10 @@ _LARGEST_FAMILY = 1 << 23  # samples of the query, over all slots and lengths
 
 
 def suits_one_sweep(paces: Sequence[Pace], tuning: Tuning) -> bool:
-    """The sweep does not bound by `where` or `amplitude`, as a search at one length does."""
+    """Whether all lengths can share a sweep.
+
+    The sweep does not bound by `where` or `amplitude`, as a search at one length does.
+    """
     request = paces[-1].request
     if tuning.weigh_costs and (len(request.ranges) or request.amplitudes is not None):
         return False
@@ -57,7 +60,7 @@ def gather_together(
     credit = costs.PACED_CREDIT * len(paces) if tuning.weigh_costs else math.inf
     rate = costs.PACED_RATE * len(paces) * len(like.slots)
 
-    def new_step() -> Step:
+    def new_step() -> TileSweep:
         scratch = new_scratch(family, credit, rate, float(tuning.slice_cycles))
         return lambda segment, found, tiles: sweep_paces(
             segment.samples, like, family, scratch, found, tiles

@@ -25,7 +25,7 @@ from msindex.engine.bounds import filters
 from msindex.engine.bounds.entries import PEAK, source_of
 from msindex.engine.bounds.grouping import take_step
 from msindex.engine.bounds.knots import (
-    MOST_STRETCHES,
+    MOST_PARTS,
     span_of,
     summarise_for_blocks,
     summarise_for_mass,
@@ -33,10 +33,10 @@ from msindex.engine.bounds.knots import (
 from msindex.engine.bounds.step import Step, Work
 from msindex.engine.measures import NORMALISED
 from msindex.engine.plan import steps as choices
-from msindex.engine.plan.scratch import Scratch
+from msindex.engine.plan.scratch import SweepScratch
 from msindex.engine.prepared import FAINT_TOTAL, Prepared, Slot, part_for, safe_unit, scaled_limit
 from msindex.engine.select.candidates import Found, admits, has_witnesses, squared_limit
-from msindex.engine.verify.probes import Place, probe_leaders
+from msindex.engine.verify.probes import TilePlace, probe_leaders
 from msindex.engine.verify.window import Verifier, are_all_alike, forget_positions, weighted_square
 from msindex.segments.summaries import frames
 from msindex.segments.summaries.blocks import Samples, level_offset
@@ -49,7 +49,7 @@ _SHORTEST_SPAN = 2  # blocks
 _PROBE_ROOM = 256  # free candidates that a tile begins with
 
 
-class Course(NamedTuple):
+class SweepPlan(NamedTuple):
     """What a sweep may do."""
 
     coarsest: int  # shifts
@@ -63,20 +63,20 @@ class Course(NamedTuple):
 
 
 @helper
-def _limit(prepared: Prepared, cells: grid.Cells, found: Found, place: Place) -> float:
+def _limit(prepared: Prepared, cells: grid.Cells, found: Found, place: TilePlace) -> float:
     return scaled_limit(prepared, squared_limit(found, place.rank + cells.survivors[0].first))
 
 
 @helper
-def _first_entry(samples: Samples, place: Place, shift: int) -> int:
-    """Of cell 0's span, which for blocks begins with the one after the cell's."""
+def _first_entry(samples: Samples, place: TilePlace, shift: int) -> int:
+    """The first entry of cell 0's span, which for blocks begins with the one after the cell's."""
     if shift:
         return level_offset(samples.values.shape[1], shift) + (place.base >> shift) + 1
     return place.base
 
 
 @helper
-def _fetch(samples: Samples, channel: int, place: Place, cells: grid.Cells, span: int) -> None:
+def _fetch(samples: Samples, channel: int, place: TilePlace, cells: grid.Cells, span: int) -> None:
     """Have memory fetch what a step reads first. The step itself sees to the rest."""
     survivors = cells.survivors[0]
     first_entry = _first_entry(samples, place, survivors.shift)
@@ -109,9 +109,9 @@ def _can_bound(slot: Slot, length: int, shift: int) -> bool:
 def _bound_slot(
     samples: Samples,
     prepared: Prepared,
-    course: Course,
-    scratch: Scratch,
-    place: Place,
+    plan: SweepPlan,
+    scratch: SweepScratch,
+    place: TilePlace,
     at: int,
     limit: float,
 ) -> float:
@@ -123,9 +123,9 @@ def _bound_slot(
     shift = cells.survivors[0].shift
     offset, length = part_for(slot, prepared.length, shift)
     knots = steps.knots[shift, at]
-    own = row(steps.taps, at)
+    slot_taps = row(steps.taps, at)
     target = tail(row(prepared.target, at), offset)
-    taps = tail(own, steps.offsets[shift, 0])
+    taps = tail(slot_taps, steps.offsets[shift, 0])
     is_masked = slot.ignored > 0 and not shift
     mask = row(prepared.counted, at) if is_masked else taps
     if not knots.is_ready and shift:
@@ -136,12 +136,10 @@ def _bound_slot(
     source = source_of(samples, slot.channel, place.piece, shift)
     reach = samples.frames[slot.channel, place.piece, frames.REACH] / source.unit
     has_ends = slot.measure == NORMALISED and slot.spread > 0.0 and not slot.ignored
-    is_weak = limit > _WEAK_LIMIT or not course.weighs_costs
-    uses_ends = has_ends and is_weak and 0 < shift <= course.aligned
+    is_weak = limit > _WEAK_LIMIT or not plan.weighs_costs
+    uses_ends = has_ends and is_weak and 0 < shift <= plan.aligned
     fft_cycles = (
-        costs.transform(knots.span, knots.stretches > MOST_STRETCHES)
-        if course.uses_fft
-        else math.inf
+        costs.transform(knots.span, knots.parts > MOST_PARTS) if plan.uses_fft else math.inf
     )
     step = Step(
         source=source,
@@ -151,11 +149,11 @@ def _bound_slot(
         slot=slot,
         knots=knots,
         taps=taps,
-        spectrum=tail(own, steps.offsets[shift, 1]),
+        spectrum=tail(slot_taps, steps.offsets[shift, 1]),
         has_missing=samples.frames[slot.channel, place.piece, frames.MISSING] > 0,
         is_masked=is_masked,
         mask=mask,
-        mask_spectrum=tail(own, steps.offsets[choices.MASK_SHIFT, 1]),
+        mask_spectrum=tail(slot_taps, steps.offsets[choices.MASK_SHIFT, 1]),
         bounds=grid.bounds_at(cells, at, shift),
         weight=slot.weight / prepared.unit,
         length=prepared.length - slot.ignored,
@@ -169,7 +167,7 @@ def _bound_slot(
 
 @helper
 def _apply_filters(
-    samples: Samples, prepared: Prepared, cells: grid.Cells, place: Place, limit: float
+    samples: Samples, prepared: Prepared, cells: grid.Cells, place: TilePlace, limit: float
 ) -> None:
     shift = cells.survivors[0].shift
     entry = _first_entry(samples, place, shift)
@@ -182,7 +180,7 @@ def _apply_filters(
 
 
 @helper
-def _step_pays(prepared: Prepared, scratch: Scratch, place: int, limit: float) -> bool:
+def _step_pays(prepared: Prepared, scratch: SweepScratch, place: int, limit: float) -> bool:
     steps = scratch.steps
     survivors = scratch.cells.survivors[0]
     if not survivors.shift:
@@ -198,10 +196,10 @@ def _step_pays(prepared: Prepared, scratch: Scratch, place: int, limit: float) -
 def _take_level(
     samples: Samples,
     prepared: Prepared,
-    course: Course,
-    scratch: Scratch,
+    plan: SweepPlan,
+    scratch: SweepScratch,
     found: Found,
-    place: Place,
+    place: TilePlace,
 ) -> float:
     """Bound the slots in turn at the survivors' shift, and probe the leaders.
 
@@ -215,18 +213,18 @@ def _take_level(
     left_out = 0.0
     shift = survivors.shift
     has_news = False
-    probes_blocks = has_witnesses(tally) and not (course.is_scouted or place.has_gaps)
+    probes_blocks = has_witnesses(tally) and not (plan.is_scouted or place.has_gaps)
     may_probe = probes_blocks if shift else tally.k > 0
     steps.levels[shift].turns += 1
     for turn in range(slots):
         at = steps.order[shift, turn]
         limit = _limit(prepared, cells, found, place)
-        pays = not course.weighs_costs or _step_pays(prepared, scratch, turn, limit)
+        pays = not plan.weighs_costs or _step_pays(prepared, scratch, turn, limit)
         if pays and _can_bound(prepared.slots[at], prepared.length, shift):
             for upcoming in range(turn + has_news, min(turn + 2, slots)):
                 channel = prepared.slots[steps.order[shift, upcoming]].channel
                 _fetch(samples, channel, place, cells, span_of(prepared.length, shift))
-            tally.cycles += _bound_slot(samples, prepared, course, scratch, place, at, limit)
+            tally.cycles += _bound_slot(samples, prepared, plan, scratch, place, at, limit)
             choices.note_progress(steps, shift, turn, grid.add_step(cells, at, limit))
             has_news = True
         elif cells.shifts[at] == grid.WHOLE_TILE:
@@ -246,29 +244,29 @@ def _take_level(
 def _descend(
     samples: Samples,
     prepared: Prepared,
-    course: Course,
-    scratch: Scratch,
+    plan: SweepPlan,
+    scratch: SweepScratch,
     found: Found,
-    place: Place,
+    place: TilePlace,
 ) -> None:
     steps = scratch.steps
     cells = scratch.cells
     tally = found.tallies[0]
     survivors = cells.survivors[0]
-    shift = course.coarsest
-    while shift >= course.finest and survivors.groups:
-        is_forced = shift == course.finest or not course.weighs_costs
+    shift = plan.coarsest
+    while shift >= plan.finest and survivors.groups:
+        is_forced = shift == plan.finest or not plan.weighs_costs
         if is_forced or choices.blocks_pay(steps, prepared, survivors, shift, tally.cycles):
             limit = _limit(prepared, cells, found, place)
             grid.refine(cells, shift, limit)
             _apply_filters(samples, prepared, cells, place, limit)
             tally.reached_mass += 0 if shift else survivors.cells
-            if survivors.groups and (shift or course.uses_mass):
+            if survivors.groups and (shift or plan.uses_mass):
                 if not steps.levels[shift].is_ready:
                     choices.prepare_level(steps, prepared, shift, pointers(scratch.running))
-                turn = choices.begin_turn(steps, survivors, tally.cycles, course.is_scouted)
-                left_out = _take_level(samples, prepared, course, scratch, found, place)
-                if shift and not course.finest:
+                turn = choices.begin_turn(steps, survivors, tally.cycles, plan.is_scouted)
+                left_out = _take_level(samples, prepared, plan, scratch, found, place)
+                if shift and not plan.finest:
                     choices.settle_account(steps, survivors, turn, tally.cycles, left_out)
         shift = choices.finer_than(shift)
 
@@ -295,7 +293,7 @@ def _loses_a_tie(
 
 @helper
 def _shortlist(
-    values: Floats, prepared: Prepared, scratch: Scratch, found: Found, place: Place
+    values: Floats, prepared: Prepared, scratch: SweepScratch, found: Found, place: TilePlace
 ) -> None:
     cells = scratch.cells
     tally = found.tallies[0]
@@ -322,17 +320,17 @@ def _shortlist(
 def sweep_tiles(
     samples: Samples,
     prepared: Prepared,
-    course: Course,
-    scratch: Scratch,
+    plan: SweepPlan,
+    scratch: SweepScratch,
     found: Found,
     tiles: Records,
 ) -> int:
     """Return how many are done when the time is up, or the shortlist or the candidates fill."""
     tally = found.tallies[0]
     cells = scratch.cells
-    deadline = tally.cycles + course.cycles
+    deadline = tally.cycles + plan.cycles
     forget_positions(scratch.verifier.memos, len(prepared.slots))
-    choices.set_prices(scratch.steps, prepared.length, course.coarsest)
+    choices.set_prices(scratch.steps, prepared.length, plan.coarsest)
     for done in range(len(tiles)):
         tile = tiles[done]
         began = tally.cycles
@@ -341,15 +339,15 @@ def sweep_tiles(
         is_full = tally.listed + windows // LANES + 2 > len(scratch.shortlist)
         if began > deadline or is_full or tally.candidates + _PROBE_ROOM > len(found.candidates):
             return done
-        tally.reached_blocks += 0 if course.finest else windows
+        tally.reached_blocks += 0 if plan.finest else windows
         if tile.floor > squared_limit(found, tile.first + offset):
             continue
         base = round_down(tile.first, grid.BASE_STEP)
         has_gaps = filters.has_gaps(prepared.allowed, tile.first + offset, tile.stop + offset)
-        place = Place(tile.piece, base, base + offset, has_gaps)
+        place = TilePlace(tile.piece, base, base + offset, has_gaps)
         grid.open_tile(cells, tile.first - base, tile.stop - base)
-        _descend(samples, prepared, course, scratch, found, place)
-        if course.finest:
+        _descend(samples, prepared, plan, scratch, found, place)
+        if plan.finest:
             tile.floor = max(tile.floor, _floor(prepared, cells))
         else:
             _shortlist(samples.values, prepared, scratch, found, place)

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from msindex.compiled.arrays import Floats
 from msindex.engine.paces import Pace
-from msindex.engine.plan.spread import Step, sweep_spread
+from msindex.engine.plan.spread import TileSweep, sweep_spread
 from msindex.engine.request import Gathered
+from msindex.engine.warp.chunk import most_windows, new_warp_chunk
 from msindex.engine.warp.recurrence import new_table
-from msindex.engine.warp.sheaf import most_windows, new_sheaf
-from msindex.engine.warp.sweep import Scratch, sweep_warped
+from msindex.engine.warp.sweep import WarpScratch, sweep_warped
 from msindex.engine.warp.template import make_template
 from msindex.engine.warp.verify import new_exact
 from msindex.segments.segment import Segment
@@ -28,9 +28,9 @@ def gather_warped(
     template = make_template(prepared, request.band)
     band = request.band
 
-    def new_step() -> Step:
-        memory = (new_sheaf(template), new_table(slots, length, band), *new_exact(slots, band))
-        scratch = Scratch(*memory, request.method != "brute", float(tuning.slice_cycles))
+    def new_step() -> TileSweep:
+        memory = (new_warp_chunk(template), new_table(slots, length, band), *new_exact(slots, band))
+        scratch = WarpScratch(*memory, request.method != "brute", float(tuning.slice_cycles))
         return lambda segment, found, tiles: sweep_warped(
             segment.samples, prepared, template, scratch, found, tiles
         )

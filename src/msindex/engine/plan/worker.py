@@ -10,7 +10,7 @@ from msindex.compiled.emitter import LANES
 from msindex.engine import costs
 from msindex.engine.bounds.precise import sharpen, sharpening_cycles
 from msindex.engine.plan.scratch import borrow, give_back
-from msindex.engine.plan.sweep import Course, sweep_tiles
+from msindex.engine.plan.sweep import SweepPlan, sweep_tiles
 from msindex.engine.prepared import Prepared
 from msindex.engine.request import Request
 from msindex.engine.select.candidates import WHOLE_SERIES, limit_for
@@ -73,13 +73,13 @@ class Worker(Collector):
         for stage in ("reached_blocks", "reached_mass", "verified"):
             self.tally[stage] = 0
 
-    def sweep(self, segment: Segment, course: Course, tiles: Records) -> None:
+    def sweep(self, segment: Segment, plan: SweepPlan, tiles: Records) -> None:
         scratch = self._space.scratch
         tally = self.tally
         while True:
             checkpoint()
-            done = sweep_tiles(segment.samples, self._prepared, course, scratch, self.found, tiles)
-            advance(partial(windows_in, tiles[: 0 if course.finest else done]))
+            done = sweep_tiles(segment.samples, self._prepared, plan, scratch, self.found, tiles)
+            advance(partial(windows_in, tiles[: 0 if plan.finest else done]))
             if count := tally["listed"]:
                 self.shortlists.setdefault(segment, []).append(scratch.shortlist[:count].copy())
                 tally["listed"] = 0
@@ -152,9 +152,17 @@ class Worker(Collector):
         deadline = self.tally["cycles"] + cycles
         verifier = self._space.scratch.verifier
         while (left := deadline - self.tally["cycles"]) > 0:
-            own = (self._request.series_rows, float(min(left, self._tuning.slice_cycles)))
+            rows = self._request.series_rows
+            budget = float(min(left, self._tuning.slice_cycles))
             if verify_shortlist(
-                segment.samples, self._prepared, verifier, self.found, shortlist, queue, *own
+                segment.samples,
+                self._prepared,
+                verifier,
+                self.found,
+                shortlist,
+                queue,
+                rows,
+                budget,
             ):
                 return True
             checkpoint()

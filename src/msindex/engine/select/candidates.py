@@ -67,7 +67,8 @@ def limit_for(distance: float) -> float:
 
 @helper
 def squared_limit(found: Found, rank: int) -> float:
-    """Windows from this rank on, in its series, can be dropped if their square exceeds this."""
+    """The squared distance beyond which a window from this rank on, in its series, can be
+    dropped."""
     tally = found.tallies[0]
     if tally.threshold == 0.0 and rank > tally.last_rank:
         return -1.0  # even an exact copy would come too late
@@ -151,7 +152,10 @@ def admits(found: Found, distance: float, rank: int) -> bool:
 
 @subroutine
 def offer(found: Found, square: float, rank: int) -> bool:
-    """Keep a verified window if it can be part of the answer. There must be room for it."""
+    """Keep a verified window if it can be part of the answer, and return whether it can.
+
+    There must be room for it.
+    """
     tally = found.tallies[0]
     distance = math.sqrt(square)
     if not admits(found, distance, rank):

@@ -35,19 +35,22 @@ def exclusion_for(overlap: float, shorter: Any, earlier: Any) -> Any:
 def _pick(
     order: Ints, windows: Records, exclusion: int, overlap: float, ruled_out: Flags, picks: Ints
 ) -> int:
-    """Greedy picks among windows that are sorted by rank, tried in `order`."""
+    """Pick greedily among windows that are sorted by rank, in `order`.
+
+    Return how many picks there are.
+    """
     count = 0
     for turn in range(len(order)):
         at = order[turn]
         if count < len(picks) and not ruled_out[at]:
             picks[count] = at
             count += 1
-            own = windows[at]
+            pick = windows[at]
             for direction in range(-1, 2, 2):
                 near = at + direction
-                while 0 <= near < len(windows) and abs(windows[near].rank - own.rank) <= exclusion:
+                while 0 <= near < len(windows) and abs(windows[near].rank - pick.rank) <= exclusion:
                     other = windows[near]
-                    if overlap_of(own.rank, own.length, other.rank, other.length) > overlap:
+                    if overlap_of(pick.rank, pick.length, other.rank, other.length) > overlap:
                         ruled_out[near] = True
                     near += direction
     return count
@@ -116,7 +119,7 @@ def witnessed(candidates: Records, k: int, exclusion: int) -> tuple[float, int] 
 
 
 def thinned(found: Found) -> Found:
-    """Lower the threshold as far as the candidates allow, drop those past it, and make room."""
+    """The candidates within the lowest threshold that they prove, with room for more."""
     candidates = candidates_of(found)
     tally = found.tallies[0]
     threshold = tally["threshold"]

@@ -38,7 +38,7 @@ from msindex.compiled.simd import (
     where,
 )
 from msindex.engine.bounds.blocks import scaled_blocks
-from msindex.engine.bounds.entries import FAINT_ENERGY, LOUD_ENERGY, Source, middle_value
+from msindex.engine.bounds.entries import FAINT_ENERGY, LOUD_ENERGY, ChannelSource, middle_value
 from msindex.engine.measures import NORMALISED, RAW, keeps_units
 from msindex.engine.stretch.family import BEND, QUAD, Family, Member
 from msindex.segments.summaries.blocks import FINEST
@@ -62,7 +62,7 @@ class Entries(NamedTuple):
 class Group(NamedTuple):
     """One slot under one group, at one level."""
 
-    source: Source
+    source: ChannelSource
     level: int
     shift: int
     slot: int
@@ -75,7 +75,7 @@ class Group(NamedTuple):
     is_precise: bool  # the dot products are of floats, not of integers
 
 
-class Reading(NamedTuple):
+class GroupScaling(NamedTuple):
     """An entry is (the source's - centre) * scale."""
 
     centre: float
@@ -130,7 +130,10 @@ def _centre(group: Group) -> float:
 
 @helper
 def _samples_at(group: Group, at: int, centre: float) -> Vector:
-    """A missing one is read as the centre, since only windows that do not count hold it."""
+    """16 centred samples.
+
+    A missing one is read as the centre, since only windows that do not count hold it.
+    """
     some = narrow(
         (load(group.source.values, min(group.first + at, group.last)) - centre) * group.scale
     )
@@ -151,7 +154,7 @@ def _entries_at(group: Group, at: int, centre: float) -> tuple[Vector, Vector]:
 
 
 @helper
-def read_entries(group: Group, shortest: int, entries: Entries) -> Reading:
+def read_entries(group: Group, shortest: int, entries: Entries) -> GroupScaling:
     block = 1 << group.shift
     centre = _centre(group)
     total = energy = rough = singles(0.0)
@@ -166,13 +169,13 @@ def read_entries(group: Group, shortest: int, entries: Entries) -> Reading:
     for at in range(0, group.entries if group.shift else 0, LANES):
         step = load(entries.centred, at + 1) - load(entries.centred, at)
         step = where(first_lanes(group.entries - 1 - at), step, 0.0)
-        own = multiply_add(step * step, BEND * block, load(entries.roughness, at + 1))
-        rough = _accumulate(entries.roughness, at, own, rough)
+        roughness = multiply_add(step * step, BEND * block, load(entries.roughness, at + 1))
+        rough = _accumulate(entries.roughness, at, roughness, rough)
     return _with_errors(group, centre, math.sqrt(entries.energies[group.entries]), shortest)
 
 
 @helper
-def _with_errors(group: Group, centre: float, norm: float, shortest: int) -> Reading:
+def _with_errors(group: Group, centre: float, norm: float, shortest: int) -> GroupScaling:
     first, stop = _inner_span(shortest, group.shift)
     error = (group.entries / 8 + 24.0) * EPS32
     moved = 6 * EPS32 * norm
@@ -182,7 +185,7 @@ def _with_errors(group: Group, centre: float, norm: float, shortest: int) -> Rea
     rounded = 1.05 * math.sqrt(group.entries) / LARGEST_NORM
     products = group.entries * EPS32 if group.is_precise else rounded
     sum_error = 3 * error * norm * math.sqrt(group.entries / (stop - first))
-    return Reading(
+    return GroupScaling(
         centre=centre,
         norm=norm,
         error=error,
@@ -193,20 +196,20 @@ def _with_errors(group: Group, centre: float, norm: float, shortest: int) -> Rea
 
 
 @helper
-def can_bound(reading: Reading) -> bool:
-    return FAINT_ENERGY < reading.norm**2 < LOUD_ENERGY
+def can_bound(scaling: GroupScaling) -> bool:
+    return FAINT_ENERGY < scaling.norm**2 < LOUD_ENERGY
 
 
 @helper
-def pair_entries(group: Group, reading: Reading, entries: Entries) -> None:
+def pair_entries(group: Group, scaling: GroupScaling, entries: Entries) -> None:
     """An entry past the last only ever meets a tap of 0."""
-    scale = LARGEST_NORM * math.sqrt(1 << group.shift) / reading.norm
+    scale = LARGEST_NORM * math.sqrt(1 << group.shift) / scaling.norm
     for at in range(0, group.entries, LANES):
-        own = where(first_lanes(group.entries - at), load(entries.centred, at) * scale, 0.0)
+        scaled = where(first_lanes(group.entries - at), load(entries.centred, at) * scale, 0.0)
         following = where(
             first_lanes(group.entries - 1 - at), load(entries.centred, at + 1) * scale, 0.0
         )
-        store(entries.pairs, at, paired(own, following))
+        store(entries.pairs, at, paired(scaled, following))
 
 
 @helper
@@ -214,9 +217,9 @@ def _precise_dots(centred: Singles, samples: Singles, count: int) -> tuple[Vecto
     a = b = c = d = singles(0.0)
     for tap in range(count):
         some = load(centred, tap)
-        own = tail(samples, QUAD * tap)
-        a, b = multiply_add(some, own[0], a), multiply_add(some, own[1], b)
-        c, d = multiply_add(some, own[2], c), multiply_add(some, own[3], d)
+        quad = tail(samples, QUAD * tap)
+        a, b = multiply_add(some, quad[0], a), multiply_add(some, quad[1], b)
+        c, d = multiply_add(some, quad[2], c), multiply_add(some, quad[3], d)
     return a, b, c, d
 
 
@@ -227,13 +230,13 @@ def _integer_dots(
     a = b = c = d = no_products()
     for tap in range(0, count, 2):
         some = load(pairs, tap)
-        own = tail(taps, QUAD // 2 * tap)
-        a, b = add_products(a, some, own[0]), add_products(b, some, own[1])
-        c, d = add_products(c, some, own[2]), add_products(d, some, own[3])
+        quad = tail(taps, QUAD // 2 * tap)
+        a, b = add_products(a, some, quad[0]), add_products(b, some, quad[1])
+        c, d = add_products(c, some, quad[2]), add_products(d, some, quad[3])
     return as_singles(a), as_singles(b), as_singles(c), as_singles(d)
 
 
-class Moments(NamedTuple):
+class SpanMoments(NamedTuple):
     """Of each cell's inner span, and at least each window's dot product."""
 
     means: Vector
@@ -243,35 +246,41 @@ class Moments(NamedTuple):
 
 
 @helper
-def _bound_with_units(own: Moments, member: Member, group: Group, reading: Reading) -> Vector:
-    """d^2 >= covered * (difference of means)^2 + |x|^2 + |q|^2 - 2 x.q"""
+def _bound_with_units(
+    span: SpanMoments, member: Member, group: Group, scaling: GroupScaling
+) -> Vector:
+    """A lower bound, from d^2 >= covered * (difference of means)^2 + norm(x)^2 + norm(q)^2 - 2
+    x.q"""
     source = group.source
     to_data = group.source.unit / group.scale
     offset = source.anchor - member.origin
-    centre = source.unit * reading.centre
+    centre = source.unit * scaling.centre
     apart = offset + centre - member.level if group.measure == RAW else 0.0
     # Far from the query, a smaller weight keeps the bound within float32, and is as good.
-    shrink = min(1.0, _LARGEST_LENGTH / (member.gain * (to_data * reading.norm + abs(apart))))
+    shrink = min(1.0, _LARGEST_LENGTH / (member.gain * (to_data * scaling.norm + abs(apart))))
     gain = member.gain * shrink
     spread = member.spread * shrink
     scale = to_data * gain
-    shape = multiply_add(own.dots, -2.0 * spread * scale, spread * spread * _SHRINK)
-    shape = multiply_add(own.variances, scale * scale * _SHRINK, shape)
+    shape = multiply_add(span.dots, -2.0 * spread * scale, spread * spread * _SHRINK)
+    shape = multiply_add(span.variances, scale * scale * _SHRINK, shape)
     if group.measure != RAW:
         return positive_part(shape)
     unsure = 4 * EPS32 * abs(apart) + 16 * EPS64 * (abs(offset) + abs(centre) + abs(member.level))
-    slack = reading.mean_error * scale + unsure * gain
-    gap = positive_part(magnitude(multiply_add(own.means, scale, apart * gain)) - slack)
-    return positive_part(multiply_add(gap * gap, own.covered * _SHRINK, shape))
+    slack = scaling.mean_error * scale + unsure * gain
+    gap = positive_part(magnitude(multiply_add(span.means, scale, apart * gain)) - slack)
+    return positive_part(multiply_add(gap * gap, span.covered * _SHRINK, shape))
 
 
 @helper
-def _bound_scale_free(own: Moments, spread: float, measure: int) -> Vector:
-    """From the correlation. A relative window is at least as far as it is at its best scale."""
-    inverse = inverse_root(larger(own.variances, 1e-30))
+def _bound_scale_free(span: SpanMoments, spread: float, measure: int) -> Vector:
+    """A lower bound from the correlation.
+
+    A relative window is at least as far as it is at its best scale.
+    """
+    inverse = inverse_root(larger(span.variances, 1e-30))
     energy = spread**2
-    correlations = multiply_add(larger(own.dots, 0.0), inverse, 4 * INVERSE_ROOT_ERROR)
-    correlations = where(own.variances > 1e-30, smaller(correlations, 1.0), 1.0)
+    correlations = multiply_add(larger(span.dots, 0.0), inverse, 4 * INVERSE_ROOT_ERROR)
+    correlations = where(span.variances > 1e-30, smaller(correlations, 1.0), 1.0)
     if measure == NORMALISED:
         return multiply_add(correlations, -2.0 * energy, 2.0 * energy)
     return multiply_add(correlations * correlations, -energy, energy)
@@ -279,7 +288,7 @@ def _bound_scale_free(own: Moments, spread: float, measure: int) -> Vector:
 
 @helper
 def _add_bound(
-    dots: Vector, at: int, family: Family, group: Group, reading: Reading, entries: Entries
+    dots: Vector, at: int, family: Family, group: Group, scaling: GroupScaling, entries: Entries
 ) -> Vector:
     """Add that of the length `at` to its totals, and return those."""
     first, stop = _inner_span(family.lengths[at], group.shift)
@@ -288,29 +297,29 @@ def _add_bound(
     means = sums * (1.0 / (stop - first))
     variances = load(entries.energies, stop) - load(entries.energies, first)
     variances = multiply_add(sums * means, -(1 << group.shift), variances)
-    variances = multiply_add(variances, 1.0 - _SHARE, -reading.variance_error)
-    own = Moments(means, variances, dots, (stop - first) << group.shift)
+    variances = multiply_add(variances, 1.0 - _SHARE, -scaling.variance_error)
+    span = SpanMoments(means, variances, dots, (stop - first) << group.shift)
     if keeps_units(group.measure):
-        bounds = _bound_with_units(own, member, group, reading)
+        bounds = _bound_with_units(span, member, group, scaling)
     else:
         spread = member.least_spread if group.is_shared else member.spread
-        bounds = _bound_scale_free(own, spread, group.measure)
+        bounds = _bound_scale_free(span, spread, group.measure)
     totals = load(entries.totals, at * LANES) + bounds
     store(entries.totals, at * LANES, totals)
     return totals
 
 
 @helper
-def _highest_dots(knots: Vector, slack: Vector, group: Group, reading: Reading) -> Vector:
+def _highest_dots(knots: Vector, slack: Vector, group: Group, scaling: GroupScaling) -> Vector:
     """A cell of a block lies between its own knot and the next."""
     highest = larger(knots, next_lanes(knots)) if group.shift else knots
-    scale = 1.0 if group.is_precise else reading.norm * LARGEST_NORM**-2
-    return multiply_add(highest, scale, slack + reading.dot_error)
+    scale = 1.0 if group.is_precise else scaling.norm * LARGEST_NORM**-2
+    return multiply_add(highest, scale, slack + scaling.dot_error)
 
 
 @helper
 def add_quad_bounds(
-    quad: int, family: Family, group: Group, reading: Reading, entries: Entries
+    quad: int, family: Family, group: Group, scaling: GroupScaling, entries: Entries
 ) -> Vector:
     """Return the lowest of the four totals. With blocks, the last lane is of no cell."""
     first = QUAD * quad
@@ -323,15 +332,15 @@ def add_quad_bounds(
     missed = tail(row(family.roughness[group.level], group.slot), first)
     rough = singles(0.0)
     if group.shift:
-        most = load(entries.roughness, count + 1) * (1.0 + 2 * reading.error)
+        most = load(entries.roughness, count + 1) * (1.0 + 2 * scaling.error)
         rough = root(most - load(entries.roughness, 0))
     if group.is_shared:  # the shortest window varies least
         highest = larger(larger(knots[0], knots[1]), larger(knots[2], knots[3]))
         slack = rough * max(missed[0], missed[1], missed[2], missed[3])
-        dots = _highest_dots(highest, slack, group, reading)
-        return _add_bound(dots, first, family, group, reading, entries)
+        dots = _highest_dots(highest, slack, group, scaling)
+        return _add_bound(dots, first, family, group, scaling, entries)
     lowest = singles(math.inf)
-    for at, own in enumerate(knots):
-        dots = _highest_dots(own, rough * missed[at], group, reading)
-        lowest = smaller(_add_bound(dots, first + at, family, group, reading, entries), lowest)
+    for at, knot in enumerate(knots):
+        dots = _highest_dots(knot, rough * missed[at], group, scaling)
+        lowest = smaller(_add_bound(dots, first + at, family, group, scaling, entries), lowest)
     return lowest

@@ -59,8 +59,10 @@ class Family(NamedTuple):
 def prepared_at(family: Family, at: int, like: Prepared) -> Prepared:
     target = family.targets[at]
     allowed = family.allowed[family.allowed_ends[at] : family.allowed_ends[at + 1]]
-    own = (family.slots[at], allowed, like.ranges, family.lengths[at])
-    return Prepared(target, target, like.counted, own[0], own[1], own[2], own[3], like.unit, 0.0)
+    fields = (family.slots[at], allowed, like.ranges, family.lengths[at])
+    return Prepared(
+        target, target, like.counted, fields[0], fields[1], fields[2], fields[3], like.unit, 0.0
+    )
 
 
 @helper
@@ -92,7 +94,10 @@ def _roughness(sums: Floats, lead: int, length: int, block: int) -> float:
 
 @helper
 def _pair_of_taps(sums: Floats, edge: int, block: int) -> int:
-    """The taps of all blocks have a norm of at most the root of a block's size."""
+    """The taps of two blocks, as 16-bit integers.
+
+    The taps of all blocks have a norm of at most the root of a block's size.
+    """
     scale = LARGEST_NORM / math.sqrt(block)
     first = math.floor((sums[edge + block] - sums[edge]) * scale + 0.5)
     second = math.floor((sums[edge + 2 * block] - sums[edge + block]) * scale + 0.5)

@@ -49,7 +49,7 @@ class Account(Record):
     left: Floats  # by level: the share that it has left lately
 
 
-class Scratch(NamedTuple):
+class StretchScratch(NamedTuple):
     entries: Entries
     verifier: Verifier
     cells: Records  # (2, room): the list, and the next level's
@@ -58,11 +58,11 @@ class Scratch(NamedTuple):
     cycles: float  # for one call
 
 
-def new_scratch(family: Family, credit: float, rate: float, cycles: float) -> Scratch:
+def new_scratch(family: Family, credit: float, rate: float, cycles: float) -> StretchScratch:
     accounts = aligned(1, Account.dtype)
     accounts["credit"] = credit
     accounts["rate"] = rate
-    return Scratch(
+    return StretchScratch(
         bounds.new_entries(family),
         new_verifier(len(family.members), int(family.lengths[-1])),
         np.zeros((2, TILE_WINDOWS // 2 + 256), Cell.dtype),
@@ -79,7 +79,7 @@ def _has_bit(bits: int, at: int) -> bool:
 
 @helper
 def _cell_shift(shift: int) -> int:
-    """Single windows are listed by fours."""
+    """The shift at which a level's cells are listed. Single windows are listed by fours."""
     return shift if shift else FINEST
 
 
@@ -90,7 +90,7 @@ def _scaled(limit: float, family: Family) -> float:
     return min(limit / family.unit * margin + FAINT_TOTAL, 1e37) if limit >= 0.0 else -1.0
 
 
-class Step(NamedTuple):
+class TileLevel(NamedTuple):
     """Bounding one tile at one level."""
 
     piece: int
@@ -101,29 +101,31 @@ class Step(NamedTuple):
 
 
 @helper
-def _step_for(samples: Samples, tile: Tile, level: int, family: Family, found: Found) -> Step:
+def _step_for(samples: Samples, tile: Tile, level: int, family: Family, found: Found) -> TileLevel:
     rank = tile.first + table.rank_offset(samples.pieces, tile.piece)
     limit = _scaled(squared_limit(found, rank), family)
-    return Step(tile.piece, level, limit, family.is_scale_free and limit > _SHARING_LIMIT, False)
+    return TileLevel(
+        tile.piece, level, limit, family.is_scale_free and limit > _SHARING_LIMIT, False
+    )
 
 
 @helper
 def _group_at(
-    samples: Samples, step: Step, slot: int, first: int, quad: int, family: Family
+    samples: Samples, step: TileLevel, slot: int, first: int, quad: int, family: Family
 ) -> Group:
-    """With the entries for the lengths up to a quad's."""
+    """A group of cells, with the entries for the lengths up to a quad's."""
     shift = family.shifts[step.level]
-    own = family.slots[0, slot]
+    queried = family.slots[0, slot]
     padded = samples.values.shape[1]
     is_stored = shift >= FINEST
-    source = source_of(samples, own.channel, step.piece, is_stored)
-    reach = samples.frames[own.channel, step.piece, frames.REACH] / source.unit
+    source = source_of(samples, queried.channel, step.piece, is_stored)
+    reach = samples.frames[queried.channel, step.piece, frames.REACH] / source.unit
     return Group(
         source=source,
         level=step.level,
         shift=shift,
         slot=slot,
-        measure=own.measure,
+        measure=queried.measure,
         first=level_offset(padded, shift) + (first >> shift) if is_stored else first,
         entries=bounds.entries_for(family.lengths[QUAD * quad + QUAD - 1], shift),
         last=(samples.means.shape[1] if is_stored else padded) - LANES - 1,
@@ -135,7 +137,7 @@ def _group_at(
 
 @helper
 def _bound_group(
-    samples: Samples, step: Step, cell: Cell, family: Family, scratch: Scratch
+    samples: Samples, step: TileLevel, cell: Cell, family: Family, scratch: StretchScratch
 ) -> float:
     """Set `scratch.lanes` for the group that begins with a cell. Return the cycles."""
     entries = pointers(scratch.entries)
@@ -154,15 +156,15 @@ def _bound_group(
         if slot < 0 or last < 0:
             break
         group = _group_at(samples, step, slot, cell.first, last, family)
-        reading = bounds.read_entries(group, family.lengths[0], entries)
+        scaling = bounds.read_entries(group, family.lengths[0], entries)
         cycles += costs.PACED_GROUP + costs.PACED_ENTRY * group.entries
-        if not bounds.can_bound(reading):
+        if not bounds.can_bound(scaling):
             continue
         if not step.is_precise:
-            bounds.pair_entries(group, reading, entries)
+            bounds.pair_entries(group, scaling, entries)
         for quad in range(last + 1):
             if lanes[quad]:
-                lowest = bounds.add_quad_bounds(quad, family, group, reading, entries)
+                lowest = bounds.add_quad_bounds(quad, family, group, scaling, entries)
                 lanes[quad] &= ~lane_bits(lowest > step.limit)
                 cycles += costs.PACED_QUAD + costs.PACED_TAP * (group.entries - LANES)
     return cycles
@@ -182,7 +184,7 @@ def _verify_start(
     lane: int,
     like: Prepared,
     family: Family,
-    scratch: Scratch,
+    scratch: StretchScratch,
     found: Found,
 ) -> None:
     """Verify a start's lengths, lowest bound first, and offer the best."""
@@ -196,11 +198,11 @@ def _verify_start(
         lowest = math.inf
         chosen = -1
         for at in range(len(family.lengths)):
-            is_own = (
+            is_inside = (
                 _has_bit(scratch.lanes[at // QUAD], lane)
                 and family.lengths[at] != family.lengths[at - 1]
             )
-            if is_own and totals[at * LANES + lane] < lowest:
+            if is_inside and totals[at * LANES + lane] < lowest:
                 lowest = totals[at * LANES + lane]
                 chosen = at
         if chosen < 0 or lowest > _scaled(limit, family):
@@ -232,7 +234,7 @@ def _list_all(tile: Tile, shift: int, quads: int, cells: Records) -> int:
 
 @helper
 def _split(cells: Records, count: int, shifts: tuple[int, int], tile: Tile, spare: Records) -> int:
-    """From the cells at one shift to those at a finer one."""
+    """List the cells at a finer shift that some cells hold. Return how many there are."""
     coarse, fine = shifts
     listed = 0
     for at in range(count):
@@ -285,7 +287,12 @@ def _fetch(samples: Samples, family: Family, level: int, first: int) -> None:
 
 @helper
 def _bound_blocks(
-    samples: Samples, step: Step, count: int, family: Family, scratch: Scratch, tally: Tally
+    samples: Samples,
+    step: TileLevel,
+    count: int,
+    family: Family,
+    scratch: StretchScratch,
+    tally: Tally,
 ) -> tuple[int, float]:
     """Return how many cells are left, and what share of their quads."""
     cells = scratch.cells[0]
@@ -311,17 +318,22 @@ def _bound_blocks(
 
 @helper
 def _bound_windows(
-    samples: Samples, step: Step, group: Cell, family: Family, scratch: Scratch, tally: Tally
+    samples: Samples,
+    step: TileLevel,
+    group: Cell,
+    family: Family,
+    scratch: StretchScratch,
+    tally: Tally,
 ) -> int:
     """Return a bit for each that is left. Those have a precise total for each length."""
     if step.limit < _PRECISE_LIMIT:
-        step = Step(step.piece, step.level, step.limit, False, True)
+        step = TileLevel(step.piece, step.level, step.limit, False, True)
     while True:
         tally.cycles += _bound_group(samples, step, group, family, scratch)
         alive = _any_quad(scratch.lanes)
         if step.is_precise or not alive:
             return alive
-        step = Step(step.piece, step.level, step.limit, False, True)
+        step = TileLevel(step.piece, step.level, step.limit, False, True)
         group.quads = 0
         for quad in range(len(scratch.lanes)):
             group.quads |= (scratch.lanes[quad] != 0) << quad
@@ -334,7 +346,7 @@ def _settle_windows(
     count: int,
     like: Prepared,
     family: Family,
-    scratch: Scratch,
+    scratch: StretchScratch,
     found: Found,
     deadline: float,
 ) -> int:
@@ -363,7 +375,9 @@ def _settle_windows(
 
 
 @helper
-def _descend(samples: Samples, tile: Tile, family: Family, scratch: Scratch, found: Found) -> int:
+def _descend(
+    samples: Samples, tile: Tile, family: Family, scratch: StretchScratch, found: Found
+) -> int:
     """List the cells that the blocks leave, no larger than fours. Return their number."""
     account = scratch.accounts[0]
     cells = scratch.cells[0]
@@ -386,7 +400,12 @@ def _descend(samples: Samples, tile: Tile, family: Family, scratch: Scratch, fou
 
 @kernel
 def sweep_paces(
-    samples: Samples, like: Prepared, family: Family, scratch: Scratch, found: Found, tiles: Records
+    samples: Samples,
+    like: Prepared,
+    family: Family,
+    scratch: StretchScratch,
+    found: Found,
+    tiles: Records,
 ) -> int:
     """Return how many tiles have had their turn. Each is cut down to what is left of it."""
     tally = found.tallies[0]

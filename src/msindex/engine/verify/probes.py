@@ -30,7 +30,7 @@ class Probes(NamedTuple):
     counts: Ints  # (shifts,)
 
 
-class Place(NamedTuple):
+class TilePlace(NamedTuple):
     """Where a tile lies."""
 
     piece: int
@@ -57,7 +57,7 @@ def _remember(probes: Probes, shift: int, k: int, total: float) -> None:
 @subroutine
 def probe_leaders(
     values: Floats,
-    place: Place,
+    place: TilePlace,
     prepared: Prepared,
     cells: Cells,
     probes: Probes,

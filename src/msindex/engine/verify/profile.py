@@ -7,7 +7,7 @@ import numpy as np
 from msindex.compiled.arrays import Floats, Records, aligned
 from msindex.compiled.integers import divide_up
 from msindex.compiled.jit import kernel
-from msindex.engine.bounds.precise import bounded_stretches, stretch_sizes
+from msindex.engine.bounds.precise import bounded_sections, section_sizes
 from msindex.engine.prepared import Prepared
 from msindex.engine.select.candidates import Tally
 from msindex.engine.verify.window import Verifier, new_verifier, weighted_square
@@ -42,14 +42,16 @@ def _settle(
 
 
 def distance_profile(values: Floats, starts: int, prepared: Prepared) -> Floats:
-    """For the first `starts` windows of read-only, padded `values`. The query's allowed ranks
-    and ranges are the caller's to apply."""
+    """The distances for the first `starts` windows of read-only, padded `values`.
+
+    The query's allowed ranks and ranges are the caller's to apply.
+    """
     profile = np.empty(starts)
     done = 0
     verifier = new_verifier(len(prepared.slots), prepared.length)
     tallies = aligned(1, Tally.dtype)
-    numbers = np.arange(divide_up(starts, stretch_sizes(prepared.length)[1]))
-    for lows, highs in bounded_stretches(values, prepared, numbers):
+    numbers = np.arange(divide_up(starts, section_sizes(prepared.length)[1]))
+    for lows, highs in bounded_sections(values, prepared, numbers):
         first, stop = done, min(done + lows.size, starts)
         while done < stop:
             checkpoint()

@@ -36,7 +36,7 @@ from msindex.series import pieces as table
 _TIE = 1.0 + 1e-14  # squares this close may have the same root
 
 
-class Listed(Record):
+class ListedGroup(Record):
     """A group of 16 consecutive windows."""
 
     piece: int
@@ -82,14 +82,14 @@ def _lowest_waiting(queue: Queue) -> float:
 
 @helper
 def _is_near_seam(
-    pieces: Ints, group: Listed, lane: int, length: int, series_rows: Ints, reach: int
+    pieces: Ints, group: ListedGroup, lane: int, length: int, series_rows: Ints, reach: int
 ) -> bool:
     """Whether a window of another piece lies within `reach` of this one."""
     first, stop = table.owned_positions(pieces, group.piece, length)
-    own = pieces[group.piece]
+    piece = pieces[group.piece]
     start = group.position + lane
-    follows = first - own[table.POSITION] + own[table.ROW] > 0
-    goes_on = own[table.OWN_TO] < series_rows[own[table.SERIES]]
+    follows = first - piece[table.POSITION] + piece[table.ROW] > 0
+    goes_on = piece[table.OWN_TO] < series_rows[piece[table.SERIES]]
     return (follows and start - first < reach) or (goes_on and stop - start <= reach)
 
 
@@ -122,7 +122,7 @@ def _verify_group(
     prepared: Prepared,
     verifier: Verifier,
     found: Found,
-    group: Listed,
+    group: ListedGroup,
     at: int,
     queue: Queue,
 ) -> None:

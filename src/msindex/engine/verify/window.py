@@ -19,7 +19,7 @@ from msindex.engine.select.candidates import MARGIN, Tally
 class Memo(Record):
     """What verification remembers of one slot."""
 
-    flat_from: int  # the positions of a constant stretch, which is verified once
+    flat_from: int  # the positions of a constant range, which is verified once
     flat_to: int
     has_square: bool  # that of a window which is constant at `flat_value`
     flat_value: float
@@ -76,8 +76,8 @@ def _is_flat(values: Floats, start: int, length: int, memo: Memo) -> bool:
 def are_all_alike(values: Floats, start: int, prepared: Prepared, memos: Records) -> bool:
     """Whether the 16 windows from a position on are one constant, on every queried channel."""
     for at in range(len(prepared.slots)):
-        own = row(values, prepared.slots[at].channel)
-        if not _is_flat(own, start, prepared.length + LANES - 1, memos[at]):
+        samples = row(values, prepared.slots[at].channel)
+        if not _is_flat(samples, start, prepared.length + LANES - 1, memos[at]):
             return False
     return True
 
@@ -94,15 +94,15 @@ def _gather(values: Floats, counted: Singles, length: int, into: Floats) -> None
 def _channel_square(
     values: Floats, target: Floats, count: int, slot: Slot, budget: float, tally: Tally
 ) -> float:
-    """Unweighted. Not finite if the window does not count."""
-    own = Moments(0.0, 1.0, 0.0, 0.0)
+    """One channel's unweighted squared distance. It is not finite if the window does not count."""
+    stats = Moments(0.0, 1.0, 0.0, 0.0)
     read = 0
     if slot.measure != RAW or slot.has_amplitude:
-        own = moments(values, count)
+        stats = moments(values, count)
         read = count
     square = math.inf
-    if not slot.has_amplitude or slot.least_norm <= norm_of(own) <= slot.most_norm:
-        square, more = squared_distance(values, own, target, count, slot.measure, budget)
+    if not slot.has_amplitude or slot.least_norm <= norm_of(stats) <= slot.most_norm:
+        square, more = squared_distance(values, stats, target, count, slot.measure, budget)
         read += more
     tally.cycles += costs.VERIFY_CHANNEL + costs.VERIFY_SAMPLE * read
     return square
@@ -118,16 +118,16 @@ def weighted_square(
     for at in range(len(prepared.slots)):
         slot = prepared.slots[at]
         memo = verifier.memos[at]
-        own = row(values, slot.channel)
+        samples = row(values, slot.channel)
         count = length - slot.ignored
-        is_flat = _is_flat(own, start, length, memo)
+        is_flat = _is_flat(samples, start, length, memo)
         if not count:
             square = 0.0
-        elif is_flat and memo.has_square and memo.flat_value == own[start]:
+        elif is_flat and memo.has_square and memo.flat_value == samples[start]:
             square = memo.flat_square
         else:
             is_bounded = slot.weight > 0.0 and not is_flat
-            window = tail(own, start)
+            window = tail(samples, start)
             budget = (limit * MARGIN - total) / slot.weight * MARGIN if is_bounded else math.inf
             if slot.ignored:
                 _gather(window, row(prepared.counted, at), length, tail(verifier.gathered, 0))
@@ -136,7 +136,7 @@ def weighted_square(
             square = _channel_square(window, row(prepared.compact, at), count, slot, budget, tally)
             if is_flat:
                 memo.has_square = True
-                memo.flat_value = own[start]
+                memo.flat_value = samples[start]
                 memo.flat_square = square
         total += square * slot.weight
         if not total <= limit:

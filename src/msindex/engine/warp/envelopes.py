@@ -20,7 +20,7 @@ from msindex.compiled.simd import (
     store,
     where,
 )
-from msindex.engine.warp.sheaf import Extent, Sheaf, samples_in
+from msindex.engine.warp.chunk import Extent, WarpChunk, samples_in
 from msindex.engine.warp.template import Means, Template
 
 _COARSE_AT_A_TIME = 4  # means between two looks at the limit
@@ -33,13 +33,16 @@ def _beyond(values: Vector, low: Vector, high: Vector) -> Vector:
 
 
 @helper
-def _transform(sheaf: Sheaf, slot: int, first: int) -> tuple[Vector, Vector]:
-    return load(row(sheaf.scales, slot), first), load(row(sheaf.offsets, slot), first)
+def _transform(chunk: WarpChunk, slot: int, first: int) -> tuple[Vector, Vector]:
+    return load(row(chunk.scales, slot), first), load(row(chunk.offsets, slot), first)
 
 
 @helper
 def _sum_rows(samples: Singles, count: int, rows: int, wanted: int, sums: Singles) -> Singles:
-    """From sums over some rows from each sample on, to sums over a power of two times as many."""
+    """Sums over `wanted` rows from each sample on, from sums over `rows`.
+
+    Their ratio is a power of two.
+    """
     if wanted == 4 * rows:
         for at in range(0, count, LANES):
             near = load(samples, at) + load(samples, at + rows)
@@ -63,7 +66,10 @@ def _add_means(
     limit: float,
     at_a_time: int,
 ) -> Vector:
-    """It stops once every total has passed the limit."""
+    """The totals, plus what the means of rows cost against the envelope.
+
+    It stops once every total has passed the limit.
+    """
     count = means.firsts.shape[1]
     done = 0
     scales = transform[0] * (1.0 / means.rows)
@@ -83,22 +89,22 @@ def _add_means(
 
 @helper
 def add_coarse_means(
-    sheaf: Sheaf, extent: Extent, template: Template, slot: int, limit: float
+    chunk: WarpChunk, extent: Extent, template: Template, slot: int, limit: float
 ) -> bool:
     """Add one slot's bound to the totals. Return whether any window is left."""
     count = samples_in(extent)
     fine = template.fine.rows
     lowest = singles(math.inf)
-    sums = _sum_rows(row(sheaf.samples, slot), count, 1, fine, row(sheaf.fine_sums, slot))
-    sums = _sum_rows(sums, count, fine, template.coarse.rows, tail(sheaf.spare, 0))
+    sums = _sum_rows(row(chunk.samples, slot), count, 1, fine, row(chunk.fine_sums, slot))
+    sums = _sum_rows(sums, count, fine, template.coarse.rows, tail(chunk.spare, 0))
     for first in range(0, extent.windows, LANES):
-        own = _transform(sheaf, slot, first)
-        totals = load(sheaf.totals, first)
+        transform = _transform(chunk, slot, first)
+        totals = load(chunk.totals, first)
         totals = _add_means(
-            tail(sums, first), own, template.coarse, slot, totals, limit, _COARSE_AT_A_TIME
+            tail(sums, first), transform, template.coarse, slot, totals, limit, _COARSE_AT_A_TIME
         )
         totals = where(totals <= limit, totals, math.inf)
-        store(sheaf.totals, first, totals)
+        store(chunk.totals, first, totals)
         lowest = smaller(totals, lowest)
     return any_lane(lowest < math.inf)
 
@@ -118,14 +124,14 @@ def _widen(extremes: Singles, count: int, wanted: int) -> None:
 
 
 @helper
-def find_extremes(sheaf: Sheaf, extent: Extent, template: Template) -> None:
+def find_extremes(chunk: WarpChunk, extent: Extent, template: Template) -> None:
     """Near its ends, a window's take in samples beyond it, which only loosens a bound."""
     count = samples_in(extent)
     band = template.band
     for slot in range(len(template.gains)):
-        samples = row(sheaf.samples, slot)
+        samples = row(chunk.samples, slot)
         for side, sign in ((0, 1.0), (template.side, -1.0)):
-            extremes = tail(row(sheaf.extremes, slot), side)
+            extremes = tail(row(chunk.extremes, slot), side)
             for at in range(0, band, LANES):
                 store(extremes, at, singles(-math.inf))
             for at in range(0, count, LANES):
@@ -136,13 +142,13 @@ def find_extremes(sheaf: Sheaf, extent: Extent, template: Template) -> None:
 
 
 @helper
-def _missed_peaks(sheaf: Sheaf, first: int, template: Template) -> Vector:
+def _missed_peaks(chunk: WarpChunk, first: int, template: Template) -> Vector:
     slots, count = template.peaks.rows.shape
     squares = singles(0.0)
     for slot in range(slots):
-        scales, offsets = _transform(sheaf, slot, first)
+        scales, offsets = _transform(chunk, slot, first)
         rows = row(template.peaks.rows, slot)
-        extremes = tail(row(sheaf.extremes, slot), first)
+        extremes = tail(row(chunk.extremes, slot), first)
         shapes = tail(template.peaks.shapes, 3 * count * slot)
         for one in range(count):
             sign = shapes[3 * one]
@@ -155,17 +161,17 @@ def _missed_peaks(sheaf: Sheaf, first: int, template: Template) -> Vector:
 
 
 @helper
-def refine_group(sheaf: Sheaf, first: int, template: Template, limit: float) -> None:
+def refine_group(chunk: WarpChunk, first: int, template: Template, limit: float) -> None:
     """Bound 16 windows by the main peaks, with the coarse means and then with the fine ones."""
-    peaks = _missed_peaks(sheaf, first, template)
-    totals = where(load(sheaf.totals, first) + peaks <= limit, peaks, math.inf)
+    peaks = _missed_peaks(chunk, first, template)
+    totals = where(load(chunk.totals, first) + peaks <= limit, peaks, math.inf)
     for slot in range(len(template.gains)):
-        sums = row(sheaf.fine_sums if template.fine.rows > 1 else sheaf.samples, slot)
-        own = _transform(sheaf, slot, first)
+        sums = row(chunk.fine_sums if template.fine.rows > 1 else chunk.samples, slot)
+        transform = _transform(chunk, slot, first)
         totals = _add_means(
-            tail(sums, first), own, template.fine, slot, totals, limit, _FINE_AT_A_TIME
+            tail(sums, first), transform, template.fine, slot, totals, limit, _FINE_AT_A_TIME
         )
-    store(sheaf.totals, first, where(totals <= limit, totals, math.inf))
+    store(chunk.totals, first, where(totals <= limit, totals, math.inf))
 
 
 @helper
@@ -183,26 +189,28 @@ def _add_term(terms: Singles, at: int, gap: Vector, is_first: bool) -> None:
 
 
 @helper
-def bound_window_rows(sheaf: Sheaf, first: int, template: Template, rests: Singles) -> None:
+def bound_window_rows(chunk: WarpChunk, first: int, template: Template, rests: Singles) -> None:
     """Set a vector for each row of 16 windows: what the rows from there on must pay."""
     length, slots = template.samples.shape
     for slot in range(slots):
-        samples = tail(row(sheaf.samples, slot), first)
-        scales, offsets = _transform(sheaf, slot, first)
+        samples = tail(row(chunk.samples, slot), first)
+        scales, offsets = _transform(chunk, slot, first)
         ends = tail(template.envelopes, 2 * length * slot)
         for at in range(length):
-            own = multiply_add(load(samples, at), scales, offsets)
-            _add_term(rests, at * LANES, _beyond(own, ends[2 * at], ends[2 * at + 1]), slot == 0)
+            transformed = multiply_add(load(samples, at), scales, offsets)
+            _add_term(
+                rests, at * LANES, _beyond(transformed, ends[2 * at], ends[2 * at + 1]), slot == 0
+            )
     _accumulate_backwards(rests, length)
 
 
 @helper
-def bound_query_rows(sheaf: Sheaf, first: int, template: Template, rests: Singles) -> None:
+def bound_query_rows(chunk: WarpChunk, first: int, template: Template, rests: Singles) -> None:
     """The same for the query's rows, and what they add to that."""
     length, slots = template.samples.shape
     for slot in range(slots):
-        extremes = tail(row(sheaf.extremes, slot), first)
-        scales, offsets = _transform(sheaf, slot, first)
+        extremes = tail(row(chunk.extremes, slot), first)
+        scales, offsets = _transform(chunk, slot, first)
         bases = tail(template.bases, 2 * length * slot)
         downwards = scales * -1.0
         for at in range(length):

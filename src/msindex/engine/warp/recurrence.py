@@ -5,7 +5,7 @@ Only one row of the table is kept. Its *cell* k holds the cheapest path to the q
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,25 +22,25 @@ from msindex.compiled.simd import (
     store,
     where,
 )
-from msindex.engine.warp.sheaf import Sheaf
+from msindex.engine.warp.chunk import WarpChunk
 from msindex.engine.warp.template import Template
 
 ROWS_AT_A_TIME = 4  # between two looks at the limits
 
 
-class Table(NamedTuple):
+class CostTable(NamedTuple):
     """Working memory. Each entry is a vector."""
 
     cells: Singles
-    own: Singles  # by slot: the windows' row
+    window_row: Singles  # by slot: the windows' row
     window_rests: Singles  # by row: a bound on the window's rows from there on
     query_rests: Singles  # and what the query's add to that
     limits: Singles  # one vector; negative for a window that is ruled out
 
 
-def new_table(slots: int, length: int, band: int) -> Table:
+def new_table(slots: int, length: int, band: int) -> CostTable:
     sizes = (2 * band + 2, slots, length + 1, length + 1, 1)
-    return Table._make(aligned(size * LANES, np.float32) for size in sizes)
+    return CostTable._make(aligned(size * LANES, np.float32) for size in sizes)
 
 
 @helper
@@ -52,7 +52,7 @@ def keep_within(bounds: Vector, limits: Singles) -> bool:
 
 
 @helper
-def clear_cells(cells: Any, band: int, zeros: Vector) -> None:
+def clear_cells(cells: np.ndarray, band: int, zeros: Vector) -> None:
     """Only the cell before the first corner can be reached."""
     for cell in range(2 * band + 2):
         store(cells, cell * LANES, zeros if cell == band else zeros + math.inf)
@@ -65,7 +65,7 @@ def rows_met(at: int, band: int, length: int) -> tuple[int, int]:
 
 
 @helper
-def advance(cells: Any, cell: int, left: Vector, cost: Vector) -> Vector:
+def advance(cells: np.ndarray, cell: int, left: Vector, cost: Vector) -> Vector:
     before = smaller(load(cells, cell * LANES), load(cells, (cell + 1) * LANES))
     cheapest = smaller(before, left) + cost
     store(cells, cell * LANES, cheapest)
@@ -73,7 +73,7 @@ def advance(cells: Any, cell: int, left: Vector, cost: Vector) -> Vector:
 
 
 @helper
-def lowest_cell(cells: Any, at: int, band: int, length: int) -> Vector:
+def lowest_cell(cells: np.ndarray, at: int, band: int, length: int) -> Vector:
     first, stop = rows_met(at, band, length)
     lowest = load(cells, (first - at + band) * LANES)
     for cell in range(first + 1 - at + band, stop - at + band):
@@ -82,21 +82,21 @@ def lowest_cell(cells: Any, at: int, band: int, length: int) -> Vector:
 
 
 @helper
-def _fill_row(table: Table, at: int, template: Template, slots: int) -> None:
+def _fill_row(table: CostTable, at: int, template: Template, slots: int) -> None:
     first, stop = rows_met(at, template.band, len(template.samples))
     left = singles(math.inf)
-    own = load(table.own, 0)
+    window_row = load(table.window_row, 0)
     for other in range(first, stop):
         query = tail(template.samples, other * slots)
-        cost = (own - query[0]) * (own - query[0])
+        cost = (window_row - query[0]) * (window_row - query[0])
         for slot in range(1, slots):
-            gap = load(table.own, slot * LANES) - query[slot]
+            gap = load(table.window_row, slot * LANES) - query[slot]
             cost = multiply_add(gap, gap, cost)
         left = advance(table.cells, other - at + template.band, left, cost)
 
 
 @helper
-def _bound_after_row(table: Table, at: int, band: int, length: int) -> Vector:
+def _bound_after_row(table: CostTable, at: int, band: int, length: int) -> Vector:
     """Every path goes through a cell of this row, and then through all that is left."""
     first, stop = rows_met(at, band, length)
     lowest = singles(math.inf)
@@ -107,18 +107,18 @@ def _bound_after_row(table: Table, at: int, band: int, length: int) -> Vector:
 
 
 @subroutine
-def bound_by_paths(sheaf: Sheaf, first: int, template: Template, table: Table) -> int:
+def bound_by_paths(chunk: WarpChunk, first: int, template: Template, table: CostTable) -> int:
     """The distance itself, in float32. Return the rows done: all, if any window is left."""
     length, slots = template.samples.shape
     band = template.band
     clear_cells(table.cells, band, singles(0.0))
     for at in range(length):
         for slot in range(slots):
-            scales = row(sheaf.scales, slot)
-            offsets = row(sheaf.offsets, slot)
-            own = load(row(sheaf.samples, slot), first + at)
-            own = multiply_add(own, load(scales, first), load(offsets, first))
-            store(table.own, slot * LANES, own)
+            scales = row(chunk.scales, slot)
+            offsets = row(chunk.offsets, slot)
+            window_row = load(row(chunk.samples, slot), first + at)
+            window_row = multiply_add(window_row, load(scales, first), load(offsets, first))
+            store(table.window_row, slot * LANES, window_row)
         if slots == 1:  # a loop over a known number of slots is unrolled
             _fill_row(table, at, template, 1)
         elif slots == 2:

@@ -1,4 +1,4 @@
-"""Taking tiles through the bounds, a sheaf and then a group of 16 windows at a time."""
+"""Taking tiles through the bounds, a chunk and then a group of 16 windows at a time."""
 
 import math
 from typing import NamedTuple
@@ -24,10 +24,9 @@ from msindex.engine.prepared import FAINT_TOTAL, Prepared
 from msindex.engine.select.candidates import Found, Tally, offer, squared_limit
 from msindex.engine.verify.window import are_all_alike, forget_positions
 from msindex.engine.warp import envelopes, recurrence
-from msindex.engine.warp.recurrence import Table
-from msindex.engine.warp.sheaf import (
+from msindex.engine.warp.chunk import (
     Extent,
-    Sheaf,
+    WarpChunk,
     fill,
     keep_windows_within,
     most_windows,
@@ -35,6 +34,7 @@ from msindex.engine.warp.sheaf import (
     run_in_range,
     samples_in,
 )
+from msindex.engine.warp.recurrence import CostTable
 from msindex.engine.warp.template import Template
 from msindex.engine.warp.verify import Exact, verify_group
 from msindex.segments.summaries.blocks import Samples
@@ -44,9 +44,9 @@ from msindex.series.tiles import first_range_past
 _LARGEST_LIMIT = 1e20  # in the query's unit. Past it, float32 cannot bound.
 
 
-class Scratch(NamedTuple):
-    sheaf: Sheaf
-    table: Table
+class WarpScratch(NamedTuple):
+    chunk: WarpChunk
+    table: CostTable
     exact: Exact
     memos: Records
     uses_bounds: bool
@@ -54,7 +54,7 @@ class Scratch(NamedTuple):
 
 
 @helper
-def _open_sheaf(
+def _open_chunk(
     values: Floats, extent: Extent, rank: int, prepared: Prepared, totals: Singles
 ) -> None:
     """Leave the windows that the filters on time and on values allow."""
@@ -73,66 +73,73 @@ def _open_sheaf(
         at += 1
     for number in range(len(prepared.ranges)):
         wanted = prepared.ranges[number]
-        own = tail(row(values, wanted.channel), extent.first)
-        keep_windows_within(run_in_range(own, extent, wanted.low, wanted.high), extent, totals)
+        samples = tail(row(values, wanted.channel), extent.first)
+        keep_windows_within(run_in_range(samples, extent, wanted.low, wanted.high), extent, totals)
 
 
 @helper
 def _with_slack(limit: float, slack: float, prepared: Prepared) -> float:
-    """No window within the limit comes to more, whatever the rounding."""
+    """The limit for bounds in float32.
+
+    No window within the limit comes to more, whatever the rounding.
+    """
     roundings = 2 * prepared.length * len(prepared.slots) + 16
     return (math.sqrt(limit) + slack) ** 2 * (1.0 + 2 * EPS32 * roundings) + FAINT_TOTAL
 
 
 @helper
-def _bound_sheaf(
+def _bound_chunk(
     values: Floats,
     extent: Extent,
     prepared: Prepared,
     template: Template,
     limit: float,
-    sheaf: Sheaf,
+    chunk: WarpChunk,
 ) -> float:
     """Read the slots, and bound by their means. Return the slack that rounding needs.
 
-    That is infinite if float32 cannot bound this sheaf, and negative if no window is left.
+    That is infinite if float32 cannot bound this chunk, and negative if no window is left.
     """
     squared_slack = 0.0
     for at in range(len(prepared.slots)):
-        own = tail(row(values, prepared.slots[at].channel), extent.first)
-        squared_slack += read_slot(own, extent, prepared.slots[at], at, template, limit, sheaf) ** 2
+        samples = tail(row(values, prepared.slots[at].channel), extent.first)
+        squared_slack += (
+            read_slot(samples, extent, prepared.slots[at], at, template, limit, chunk) ** 2
+        )
         if squared_slack == math.inf:
             break
         wider = _with_slack(limit, math.sqrt(squared_slack), prepared)
-        if not envelopes.add_coarse_means(sheaf, extent, template, at, wider):
+        if not envelopes.add_coarse_means(chunk, extent, template, at, wider):
             return -1.0
     return math.sqrt(squared_slack)
 
 
 @helper
-def _refine_sheaf(sheaf: Sheaf, extent: Extent, template: Template, limit: float) -> float:
+def _refine_chunk(chunk: WarpChunk, extent: Extent, template: Template, limit: float) -> float:
     """Return the cycles."""
-    envelopes.find_extremes(sheaf, extent, template)
+    envelopes.find_extremes(chunk, extent, template)
     groups = 0
     for first in range(0, extent.windows, LANES):
-        if any_lane(load(sheaf.totals, first) < math.inf):
-            envelopes.refine_group(sheaf, first, template, limit)
+        if any_lane(load(chunk.totals, first) < math.inf):
+            envelopes.refine_group(chunk, first, template, limit)
             groups += 1
     return costs.WARP_ENVELOPE_SAMPLE * template.samples.size * groups / 2
 
 
 @helper
-def _survives(first: int, template: Template, scratch: Scratch, tally: Tally) -> bool:
+def _survives(first: int, template: Template, scratch: WarpScratch, tally: Tally) -> bool:
     """Whether any of 16 windows is within its limit, by all its rows and then by its path."""
-    sheaf = scratch.sheaf
-    own = scratch.table
+    chunk = scratch.chunk
+    table = scratch.table
     length, slots = template.samples.shape
-    envelopes.bound_window_rows(sheaf, first, template, tail(own.window_rests, 0))
-    envelopes.bound_query_rows(sheaf, first, template, tail(own.query_rests, 0))
+    envelopes.bound_window_rows(chunk, first, template, tail(table.window_rests, 0))
+    envelopes.bound_query_rows(chunk, first, template, tail(table.query_rests, 0))
     tally.cycles += 2 * costs.WARP_ENVELOPE_SAMPLE * length * slots
-    if not recurrence.keep_within(load(own.window_rests, 0) + load(own.query_rests, 0), own.limits):
+    if not recurrence.keep_within(
+        load(table.window_rests, 0) + load(table.query_rests, 0), table.limits
+    ):
         return False
-    rows = recurrence.bound_by_paths(sheaf, first, template, own)
+    rows = recurrence.bound_by_paths(chunk, first, template, table)
     tally.cycles += costs.warp_row(template.band, slots) * rows
     return rows == length
 
@@ -164,7 +171,7 @@ def _verify(
     rank: int,
     prepared: Prepared,
     template: Template,
-    scratch: Scratch,
+    scratch: WarpScratch,
     found: Found,
 ) -> None:
     """Offer the windows of a group whose limits are not negative. A constant is verified once."""
@@ -189,33 +196,33 @@ def _verify(
 
 
 @helper
-def _settle_sheaf(
+def _settle_chunk(
     values: Floats,
     extent: Extent,
     rank: int,
     prepared: Prepared,
     template: Template,
-    scratch: Scratch,
+    scratch: WarpScratch,
     found: Found,
     deadline: float,
 ) -> int:
     """Return how many of its windows are done when the time is up or the candidates fill."""
-    sheaf = scratch.sheaf
+    chunk = scratch.chunk
     limits = tail(scratch.table.limits, 0)
     tally = found.tallies[0]
     limit = squared_limit(found, rank) / prepared.unit
     slack = math.inf
     if limit < 0.0:
         return extent.windows
-    _open_sheaf(values, extent, rank, prepared, tail(sheaf.totals, 0))
-    tally.cycles += costs.WARP_SHEAF_SAMPLE * samples_in(extent) * len(prepared.slots)
+    _open_chunk(values, extent, rank, prepared, tail(chunk.totals, 0))
+    tally.cycles += costs.WARP_CHUNK_SAMPLE * samples_in(extent) * len(prepared.slots)
     if scratch.uses_bounds and limit < _LARGEST_LIMIT:
-        slack = _bound_sheaf(values, extent, prepared, template, limit, sheaf)
+        slack = _bound_chunk(values, extent, prepared, template, limit, chunk)
     if slack < 0.0:
         return extent.windows
     if slack < math.inf:
-        tally.cycles += _refine_sheaf(sheaf, extent, template, _with_slack(limit, slack, prepared))
-    first = _next_left(tail(sheaf.totals, 0), 0, extent.windows)
+        tally.cycles += _refine_chunk(chunk, extent, template, _with_slack(limit, slack, prepared))
+    first = _next_left(tail(chunk.totals, 0), 0, extent.windows)
     is_under_way = False
     while first < extent.windows:
         now = max(squared_limit(found, rank + first) / prepared.unit, 0.0)
@@ -223,14 +230,14 @@ def _settle_sheaf(
         is_full = tally.candidates + LANES > len(found.candidates)
         if is_full or (is_under_way and (tally.cycles > deadline or has_first_limit)):
             return first
-        is_left = (load(sheaf.totals, first) < math.inf) & first_lanes(extent.windows - first)
+        is_left = (load(chunk.totals, first) < math.inf) & first_lanes(extent.windows - first)
         tally.reached_mass = tally.reached_mass + count_lanes(is_left)
         start = extent.first + first
         store(limits, 0, where(is_left, singles(_with_slack(now, slack, prepared)), -1.0))
         is_plain = slack == math.inf or are_all_alike(values, start, prepared, scratch.memos)
         if is_plain or _survives(first, template, scratch, tally):
             _verify(values, start, rank + first, prepared, template, scratch, found)
-        first = _next_left(tail(sheaf.totals, 0), first + LANES, extent.windows)
+        first = _next_left(tail(chunk.totals, 0), first + LANES, extent.windows)
         is_under_way = True
     return extent.windows
 
@@ -240,7 +247,7 @@ def sweep_warped(
     samples: Samples,
     prepared: Prepared,
     template: Template,
-    scratch: Scratch,
+    scratch: WarpScratch,
     found: Found,
     tiles: Records,
 ) -> int:
@@ -257,7 +264,7 @@ def sweep_warped(
             windows = min(tile.stop - tile.first, most_windows(prepared.length))
             extent = Extent(tile.first, windows, prepared.length)
             rank = tile.first + offset
-            tile.first += _settle_sheaf(
+            tile.first += _settle_chunk(
                 samples.values, extent, rank, prepared, template, scratch, found, deadline
             )
     return len(tiles)

@@ -14,7 +14,7 @@ _ROWS_FOR_A_PEAK = 6
 
 
 class Means(NamedTuple):
-    """The envelope's means over stretches of rows, the most telling first."""
+    """The envelope's means over ranges of rows, the most telling first."""
 
     rows: int  # a power of two
     firsts: Ints  # (slots, means): the first row of each
@@ -32,7 +32,7 @@ class Template(NamedTuple):
     """Float32 arrays are (target - origin) * gain, so their squares are in the query's unit."""
 
     band: int  # rows on each side of the diagonal
-    side: int  # in a sheaf's extremes, from a high to its low
+    side: int  # in a chunk's extremes, from a high to its low
     exact: Floats  # (length, slots): the target
     weights: Floats
     origins: Floats  # by slot
@@ -57,7 +57,10 @@ def _sliding(combine: np.ufunc, samples: Singles, band: int) -> Singles:
 
 
 def _envelopes_and_bases(samples: Singles, band: int) -> tuple[Singles, Singles]:
-    """Every path holds both corners, so the envelopes pay for the first and the last row."""
+    """The query's envelopes and bases.
+
+    Every path holds both corners, so the envelopes pay for the first and the last row.
+    """
     low, high = _sliding(np.minimum, samples, band), _sliding(np.maximum, samples, band)
     envelopes = np.stack([low, high], axis=2)
     bases = np.stack([_sliding(np.minimum, high, band), _sliding(np.maximum, low, band)], axis=2)

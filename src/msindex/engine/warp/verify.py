@@ -33,13 +33,13 @@ class Exact(NamedTuple):
     gains: Floats
     means: Floats
     scales: Floats
-    own: Floats  # by slot: the windows' row
+    window_row: Floats  # by slot: the windows' row
     cells: Floats
     squares: Floats  # one vector: at first the windows' limits, negative to skip one
 
 
 def new_exact(slots: int, band: int) -> tuple[Exact, Records]:
-    """With the memos of constant stretches."""
+    """Working memory for the verifier, with the memos of constant ranges."""
     sizes = (*[slots] * 5, 2 * band + 2, 1)
     exact = Exact._make(aligned(size * LANES, np.float64) for size in sizes)
     return exact, aligned(slots, Memo.dtype)
@@ -52,13 +52,13 @@ def _find_transforms(values: Floats, start: int, prepared: Prepared, exact: Exac
         slot = prepared.slots[at]
         for lane in range(LANES if slot.measure != RAW or slot.has_amplitude else 0):
             if exact.squares[lane] >= 0.0:
-                own = moments(tail(row(values, slot.channel), start + lane), prepared.length)
+                stats = moments(tail(row(values, slot.channel), start + lane), prepared.length)
                 place = at * LANES + lane
-                exact.origins[place] = own.origin
-                exact.gains[place] = own.gain
-                exact.means[place] = own.mean
-                exact.scales[place] = scale_for(own, prepared.length, slot.measure)
-                if slot.has_amplitude and not slot.least_norm <= norm_of(own) <= slot.most_norm:
+                exact.origins[place] = stats.origin
+                exact.gains[place] = stats.gain
+                exact.means[place] = stats.mean
+                exact.scales[place] = scale_for(stats, prepared.length, slot.measure)
+                if slot.has_amplitude and not slot.least_norm <= norm_of(stats) <= slot.most_norm:
                     exact.squares[lane] = -1.0
 
 
@@ -68,11 +68,11 @@ def _read_row(values: Floats, position: int, prepared: Prepared, exact: Exact) -
         some = load(row(values, prepared.slots[at].channel), position)
         place = at * LANES
         if prepared.slots[at].measure != RAW:
-            own = Moments(
+            stats = Moments(
                 load(exact.origins, place), load(exact.gains, place), load(exact.means, place), 0.0
             )
-            some = standardised(some, own, load(exact.scales, place))
-        store(exact.own, place, some)
+            some = standardised(some, stats, load(exact.scales, place))
+        store(exact.window_row, place, some)
 
 
 @subroutine
@@ -94,7 +94,7 @@ def verify_group(
             cost = splat(0.0)
             query = row(template.exact, other)
             for slot in range(slots):
-                gap = load(exact.own, slot * LANES) - query[slot]
+                gap = load(exact.window_row, slot * LANES) - query[slot]
                 cost = multiply_add(gap * gap, template.weights[slot], cost)
             left = advance(exact.cells, other - at + band, left, cost)
         if at % ROWS_AT_A_TIME == 0:
@@ -117,7 +117,7 @@ def _fill_profile(
 
 
 def warped_profile(values: Floats, starts: int, prepared: Prepared, template: Template) -> Floats:
-    """Like `distance_profile`."""
+    """The warped distances, as `distance_profile` gives the plain ones."""
     profile = np.empty(starts)
     exact, _ = new_exact(len(prepared.slots), template.band)
     size = LANES * math.ceil(_CELLS_AT_A_TIME / template.exact.size / (2 * template.band + 1))

@@ -8,7 +8,7 @@ from msindex.series.names import printable
 
 
 def notes_on(outcome: Outcome) -> list[Advice]:
-    """They are worked out once, when they are first read."""
+    """The notes on an answer. They are worked out once, when they are first read."""
     if outcome.notes is None:
         sample = sample_of(outcome)
         notes = [

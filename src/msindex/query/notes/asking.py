@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -16,13 +15,17 @@ from msindex.query.outcome import Outcome
 from msindex.query.pacing import least_stretch
 from msindex.query.requests import USUAL_OVERLAP
 from msindex.series import names
+from msindex.support.aliases import Keywords
 
 _MUCH_OVERLAP = 0.5
-_NO_EFFECT: dict[str, Any] = {"where": {}, "amplitude": (None, None)}
+_NO_EFFECT: Keywords = {"where": {}, "amplitude": (None, None)}
 
 
 def _without(purpose: str, options: tuple[str, ...], context: Context) -> Remedy:
-    """A pattern's own options cannot be left out, only overridden."""
+    """The remedy of not using some options.
+
+    A pattern's own options cannot be left out, only overridden.
+    """
     neutral = {} if context.example is None else _NO_EFFECT
     return Remedy(purpose, **{name: neutral.get(name) for name in options if name in context.given})
 
@@ -105,11 +108,11 @@ def _relative_amplitude(context: Context) -> Iterator[Advice]:
         for name, slot, (low, high) in zip(context.channels, slots, limits.tolist(), strict=True)
         if slot.has_amplitude and slot.measure != RELATIVE
     }
-    own = [name for name, is_own in zip(context.channels, is_relative, strict=True) if is_own]
+    relative = [name for name, is_one in zip(context.channels, is_relative, strict=True) if is_one]
     purpose = "To keep those"
     yield Advice(
-        f"amplitude compares sizes in the data's units, also on {names.listing(own)}. So it leaves "
-        "out the same change in percent at a much higher or lower level.",
+        f"amplitude compares sizes in the data's units, also on {names.listing(relative)}. So "
+        "it leaves out the same change in percent at a much higher or lower level.",
         Remedy(purpose, amplitude=others) if others else _without(purpose, ("amplitude",), context),
     )
 

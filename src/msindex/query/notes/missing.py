@@ -17,8 +17,8 @@ from msindex.query.outcome import Outcome
 from msindex.segments import seams
 from msindex.segments.building import build_segment
 from msindex.segments.layout import interpolated
+from msindex.segments.row_ranges import copied, covering
 from msindex.segments.segment import MissingRun, Segment
-from msindex.segments.stretches import copied, covering
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import all_but, intersected, united
 
@@ -38,7 +38,10 @@ def _runs(context: Context) -> Records:
 
 
 def _fill_needed(runs: Records) -> np.ndarray:
-    """Infinite for a run that lacks a value on one side."""
+    """The `fill` that each run of missing values needs.
+
+    Infinite for a run that lacks a value on one side.
+    """
     is_inner = (runs["first"] > runs["piece_first"]) & (runs["stop"] < runs["piece_stop"])
     return np.where(is_inner, runs["stop"] - runs["first"], math.inf)
 
@@ -102,12 +105,12 @@ def _hidden_match(context: Context, outcome: Outcome, picks: Records) -> Advice 
     settings = replace(context.snapshot.settings, window=None)
     found = gather([_filled_around(runs, fill, context)], list(trial.paces.values()), settings, 1)
     for _, rank, length, _ in select(found.candidates, 1, 0).tolist():
-        own = runs[(runs["first"] < rank + length) & (runs["stop"] > rank)]
+        inside = runs[(runs["first"] < rank + length) & (runs["stop"] > rank)]
         key, row = divmod(rank, 1 << START_BITS)
         return Advice(
             f"Missing values hide a good match at row {row:,} of series "
             f"{context.snapshot.ids.item(key)!r}.",
-            Remedy("To interpolate them", fill=int(_fill_needed(own).max())),
+            Remedy("To interpolate them", fill=int(_fill_needed(inside).max())),
         )
     return None
 

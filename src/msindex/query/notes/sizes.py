@@ -57,7 +57,10 @@ def _is_faint(window: Floats, slot: int, context: Context) -> bool:
 
 
 def _leaving_out(faint: list[str], context: Context) -> list[Remedy]:
-    """A weight of 0 does it where other options, or the query's rows, count on the channels."""
+    """The remedies that leave some channels out.
+
+    A weight of 0 does it where other options, or the query's rows, count on the channels.
+    """
     weights = dict(zip(context.channels, context.prepared.slots["weight"].tolist(), strict=True))
     if not (kept := [name for name in context.channels if name not in faint and weights[name]]):
         return []
@@ -67,7 +70,7 @@ def _leaving_out(faint: list[str], context: Context) -> list[Remedy]:
 
 
 def _constant_query(context: Context) -> Iterator[Advice]:
-    """Raw, a constant is a level to match."""
+    """A note on a constant channel of the query. Raw, a constant is a level to match."""
     faint = [
         name
         for slot, name in enumerate(context.channels)
@@ -85,7 +88,8 @@ def _constant_query(context: Context) -> Iterator[Advice]:
 
 
 def _sizes_in_question(outcome: Outcome, sample: list[Examined]) -> Floats:
-    """(matches, slots), with 1 where a channel is faint in the query or has an `amplitude`."""
+    """The matches' sizes as (matches, slots), with 1 where a channel is faint in the query or has
+    an `amplitude`."""
     is_settled = {
         context: [
             slot.has_amplitude or not slot.weight or _is_faint(context.request.query, at, context)
@@ -101,8 +105,8 @@ def _sizes_in_question(outcome: Outcome, sample: list[Examined]) -> Floats:
 def _constant_matches(sample: list[Examined], sizes: Floats) -> Iterator[Advice]:
     faint = [
         (one.number, one.context.channels[slot])
-        for one, own in zip(sample, sizes, strict=True)
-        for slot in np.flatnonzero(own < 1 / _FAR).tolist()
+        for one, ratios in zip(sample, sizes, strict=True)
+        for slot in np.flatnonzero(ratios < 1 / _FAR).tolist()
         if _is_faint(one.values, slot, one.context)
     ]
     if faint:
@@ -115,7 +119,10 @@ def _constant_matches(sample: list[Examined], sizes: Floats) -> Iterator[Advice]
 
 
 def _other_sizes(context: Context, sample: list[Examined], sizes: Floats) -> Iterator[Advice]:
-    """Only a normalised channel hides a match's size from its distance."""
+    """A note on matches far smaller or larger than the query.
+
+    Only a normalised channel hides a match's size from its distance.
+    """
     sizes = sizes[[one.is_typical for one in sample]]
     sizes = np.where(context.prepared.slots["measure"] == NORMALISED, sizes, 1.0)
     kinds = {"smaller": sizes < 1 / _FAR, "larger": sizes > _FAR}

@@ -34,7 +34,7 @@ def _relational(number: int, line: str, source: Source) -> Series:
 
 
 def _cells(lines: Lines, width: int, source: Source) -> dict[int, list[str]]:
-    """By line."""
+    """The cells of each line, by its number."""
     rows = {}
     for number, line in lines:
         row = next(split_rows(iter([line.replace("'", '"')]), ",", source))

@@ -21,7 +21,10 @@ def _number(data: bytes, at: int, size: int) -> int:
 
 
 def _streams(data: bytes) -> Iterator[bytes]:
-    """Streams may follow each other, as `cat` leaves them. Each ends with an empty message."""
+    """Each stream in a file.
+
+    Streams may follow each other, as `cat` leaves them. Each ends with an empty message.
+    """
     first = at = 0
     while data[at : at + 4] == _MESSAGE_MARK and (size := _number(data, at + 4, 4)) >= 0:
         at += 8
@@ -38,7 +41,10 @@ def _streams(data: bytes) -> Iterator[bytes]:
 
 
 def _read_streams(data: bytes, source: Source) -> pl.DataFrame:
-    """A stream does not tell its size, so only so many rows are taken."""
+    """The table in some streams.
+
+    A stream does not tell its size, so only so many rows are taken.
+    """
     width = max(pl.read_ipc_stream(data, n_rows=1).width, 1)
     frames: list[pl.DataFrame] = []
     most = left = int(min(source.options.max_bytes / (8 * width) + 1, 2**32 - 1))

@@ -69,7 +69,7 @@ def _line_of(frame: pl.DataFrame, row: int, source: Source) -> int:
 
 
 def _left_out(frame: pl.DataFrame, is_text: pl.Series, source: Source) -> pl.DataFrame:
-    """With one warning for them all."""
+    """The table without its lines of text, with one warning for them all."""
     first = is_text.arg_true()[0]
     count = int(is_text.sum())
     line = f"{frame[first, 0][:60]!r} in row {_line_of(frame, first, source):,}"
@@ -116,7 +116,10 @@ def _messages(frame: pl.DataFrame, header: Header, source: Source) -> pl.Series 
 
 
 def _without_text(frame: pl.DataFrame, header: Header, source: Source) -> pl.DataFrame:
-    """Text may end a table. Among its rows it is a bad row, unless nothing is read from there."""
+    """The table without lines of text.
+
+    Text may end a table. Among its rows it is a bad row, unless nothing is read from there.
+    """
     closing = _closing_rows(frame, source) if source.is_ending else 0
     is_text = _messages(frame, header, source)
     if is_text is None and not closing:
@@ -144,7 +147,8 @@ def _without_text(frame: pl.DataFrame, header: Header, source: Source) -> pl.Dat
 
 
 def tidy(frame: pl.DataFrame, header: Header, source: Source) -> pl.DataFrame:
-    """Without blank rows, repeats of the header, closing remarks and unnamed empty columns."""
+    """The table without blank rows, repeats of the header, closing remarks and unnamed empty
+    columns."""
     texts = [name for name, dtype in frame.schema.items() if dtype == pl.String]
     if all(column.null_count() for column in frame if column.name not in texts):
         frame = _without_blank_rows(frame, source)

@@ -26,7 +26,10 @@ _MARKS = [
 
 
 def _with_damage_marked(data: bytes, is_utf8: bool) -> bytes:
-    """Under a header that proves UTF-8, stray bytes are damage too, and spoil only their cells."""
+    """The bytes with a mark wherever they are no text.
+
+    Under a header that proves UTF-8, stray bytes are damage too, and spoil only their cells.
+    """
     data = data.rstrip(b"\x1a\0") if data.rstrip(b"\x1a\0").endswith(b"\n") else data
     data = data.replace(b"\r", b"\n") if b"\n" not in data else data
     if len(data.translate(None, CONTROLS)) < len(data):

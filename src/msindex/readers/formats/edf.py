@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,14 +14,20 @@ from msindex.readers.formats.signals import Signal, by_library, collect
 from msindex.readers.options import Source
 from msindex.support.extras import require
 
+if TYPE_CHECKING:
+    import edfio
+
 _MAIN_BYTES = 256
 _LABEL_BYTES = 16
 _COUNT_BYTES = 8
 _BEFORE_COUNTS = 216  # bytes of the header, for each signal
 
 
-def _onsets(path: Path, edf: Any) -> np.ndarray:
-    """Of each record, in seconds. It opens the record's first annotation, which edfio hides."""
+def _onsets(path: Path, edf: "edfio.Edf") -> np.ndarray:
+    """The start of each record, in seconds.
+
+    It opens the record's first annotation, which edfio hides.
+    """
     data = np.memmap(path, np.uint8, "r")
     signals = edf.bytes_in_header_record // _MAIN_BYTES - 1
 
@@ -34,7 +40,9 @@ def _onsets(path: Path, edf: Any) -> np.ndarray:
     at = fields(0, _LABEL_BYTES).tolist().index(b"EDF Annotations")
     records = data[edf.bytes_in_header_record :][: edf.num_data_records * ends[-1]]
     annotations = records.reshape(-1, ends[-1])[:, ends[at] : ends[at + 1]]
-    return np.array([float(re.split(rb"[\x14\x15]", own.tobytes())[0]) for own in annotations])
+    return np.array(
+        [float(re.split(rb"[\x14\x15]", record.tobytes())[0]) for record in annotations]
+    )
 
 
 def _with_pauses(found: Draft, onsets: np.ndarray, seconds: float, source: Source) -> Draft:

@@ -59,17 +59,25 @@ def _first_data_row(rows: list[list[str]], kinds: list[str], missing: frozenset[
     for number, row in enumerate(rows):
         if not any(row) or is_comment(row):
             continue
-        own = [kind_of(row[at], missing) if at < len(row) else "absent" for at, _ in expected]
-        fitting = [kind for kind, (_, wanted) in zip(own, expected, strict=True) if kind == wanted]
-        is_title = first is None and 2 * own.count("absent") >= len(own) and "time" not in fitting
-        is_names = "word" in own and not (fitting and has_names) and "time" not in fitting
+        found_kinds = [
+            kind_of(row[at], missing) if at < len(row) else "absent" for at, _ in expected
+        ]
+        fitting = [
+            kind for kind, (_, wanted) in zip(found_kinds, expected, strict=True) if kind == wanted
+        ]
+        is_title = (
+            first is None
+            and 2 * found_kinds.count("absent") >= len(found_kinds)
+            and "time" not in fitting
+        )
+        is_names = "word" in found_kinds and not (fitting and has_names) and "time" not in fitting
         is_dashes = set(row) <= {"", "-"} and first is None  # units, where there are none
         if is_title or is_names or is_dashes:
             first = None
             has_names = has_names or not is_title
             continue
         first = number if first is None else first
-        if len(fitting) >= min(2, len(own)) or (fitting and has_names):
+        if len(fitting) >= min(2, len(found_kinds)) or (fitting and has_names):
             break
     return len(rows) if first is None else first
 
@@ -79,24 +87,32 @@ def _is_units(row: list[str]) -> bool:
 
 
 def has_units(row: list[str]) -> bool:
-    """Stricter on each cell than `_is_units`, but half of them will do."""
+    """Whether a row holds units.
+
+    Stricter on each cell than `_is_units`, but half of them will do.
+    """
     cells = [cell.lstrip("# ") for cell in row if cell]
     return 2 * sum(bool(roles.UNIT.fullmatch(cell)) for cell in cells) >= max(len(cells), 1)
 
 
 def _names_time(row: list[str]) -> bool:
-    """In a cell that is such a name, or in the last word of the first, as in Reader Timestamp."""
+    """Whether a row names a time: in a cell that is such a name, or in the last word of the first,
+    as in Reader Timestamp."""
     last_words = roles.words_of(row[0])[-1:] if row else []
     return any(roles.fits(roles.TIME, cell) for cell in [*row, *last_words])
 
 
 def _is_data(row: list[str], kinds: list[str], missing: frozenset[str]) -> bool:
-    own = [kind_of(cell, missing) for cell in row]
+    row_kinds = [kind_of(cell, missing) for cell in row]
     fits = all(
         kind in (wanted, "missing") or wanted == "word"
-        for kind, wanted in zip(own, kinds, strict=False)
+        for kind, wanted in zip(row_kinds, kinds, strict=False)
     )
-    return fits and extent(row) <= len(kinds) < 2 * len(row) and bool({"number", "time"} & set(own))
+    return (
+        fits
+        and extent(row) <= len(kinds) < 2 * len(row)
+        and bool({"number", "time"} & set(row_kinds))
+    )
 
 
 def _past_settings(
@@ -203,7 +219,7 @@ def _is_garbled(rows: list[list[str]], header: int, kinds: list[str], source: So
         return re.sub(r"\d", "0", re.split(r"(?<=[.,])", cell.lstrip("-"))[0])
 
     is_alike = all(
-        shape(row[at]) in {shape(own[at]) for own in below if at < len(own)} for at in numeric
+        shape(row[at]) in {shape(lower[at]) for lower in below if at < len(lower)} for at in numeric
     )
     has_fractions = any(re.search(r"[.,]\d", row[at]) for at in numeric)
     if any(re.search(r"\d\W?\d|[^\w\s]{2}", cell) for cell in words) or (
@@ -275,7 +291,10 @@ def _width(rows: list[list[str]]) -> int:
 
 
 def find_header(rows: list[list[str]], source: Source) -> Header:
-    """`rows` are the first rows of the source, with trimmed cells."""
+    """Where the names and the data begin.
+
+    `rows` are the first rows of the source, with trimmed cells.
+    """
     missing = source.options.missing_words
     wanted = source.options.header
     filled = [row for row in rows[wanted or 0 :] if any(row) and not is_comment(row)]

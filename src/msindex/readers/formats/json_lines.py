@@ -4,7 +4,6 @@ import json
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -18,20 +17,21 @@ from msindex.readers.options import (
     Source,
 )
 from msindex.readers.tables.table import from_table
+from msindex.support.aliases import Json, JsonObject
 
 BY_COLUMN = re.compile(rb'\s*\{\s*"(?:[^"\\]|\\.)*"\s*:\s*\{\s*"(\d+|\d{4}-\d\d-[^"]*)"')
 _STAMP_DIGITS = 10
 
 
-def _parsed(text: bytes) -> Any:
-    """Python also writes NaN and Infinity."""
+def _parsed(text: bytes) -> Json:
+    """The value of some JSON. Python also writes NaN and Infinity."""
     try:
         return json.loads(text, parse_constant=lambda _: None)
     except (ValueError, RecursionError):
         return None
 
 
-def _records(data: bytes, source: Source) -> list[dict[str, Any]]:
+def _records(data: bytes, source: Source) -> list[JsonObject]:
     """The slow way, which finds the rows that are wrong."""
     is_list = data.lstrip().startswith(b"[") and not source.log
     if is_list and isinstance(whole := _parsed(data), list):
@@ -54,13 +54,16 @@ def _records(data: bytes, source: Source) -> list[dict[str, Any]]:
 
 
 def _by_column(data: bytes) -> bytes | None:
-    """As JSON Lines, if it is what pandas writes by default: each column maps rows to values."""
+    """The file as JSON Lines, if it is what pandas writes by default: each column maps rows to
+    values."""
     if not BY_COLUMN.match(data) or not isinstance(columns := _parsed(data), dict):
         return None
     rows = next(iter(columns.values()))
-    if not all(isinstance(own, dict) and own.keys() == rows.keys() for own in columns.values()):
+    if not all(
+        isinstance(cells, dict) and cells.keys() == rows.keys() for cells in columns.values()
+    ):
         return None
-    records = [{name: own[row] for name, own in columns.items()} for row in rows]
+    records = [{name: cells[row] for name, cells in columns.items()} for row in rows]
     for row, record in zip(rows, records, strict=True):
         if not row.isdigit() or len(row) >= _STAMP_DIGITS:  # shorter ones number the rows
             record.setdefault("time", int(row) if row.isdigit() else row)

@@ -23,11 +23,14 @@ from msindex.series import names
 
 
 def _variables(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """With the fields of structs. Those of the only one keep their own names."""
-    own = {name: value for name, value in content.items() if not name.startswith("__")}
-    for name, value in own.items():
+    """Each variable and its name, with the fields of structs.
+
+    Those of the only one keep their own names.
+    """
+    variables = {name: value for name, value in content.items() if not name.startswith("__")}
+    for name, value in variables.items():
         if isinstance(value, Mapping):
-            yield from _variables(value, prefix if len(own) == 1 else f"{prefix}{name}.")
+            yield from _variables(value, prefix if len(variables) == 1 else f"{prefix}{name}.")
         else:
             yield prefix + name, value
 
@@ -47,7 +50,7 @@ def _load(path: Path, source: Source) -> dict[str, Any]:
 
 
 def _widened(array: np.ndarray) -> np.ndarray:
-    """Stamps in nanoseconds have more digits than a float."""
+    """The numbers in 64 bits. Stamps in nanoseconds have more digits than a float."""
     is_stamp = array.dtype == np.uint64 and array.max() < 2**63
     return array.astype(np.int64 if is_stamp or array.dtype.kind == "i" else float)
 
@@ -76,17 +79,17 @@ def read(path: Path, name: str, source: Source) -> Draft:
         if array.ndim == 1:
             columns[label] = array
         else:
-            own = array.T if array.shape[0] >= array.shape[1] else array
+            by_channel = array.T if array.shape[0] >= array.shape[1] else array
             prefix = UNNAMED if len(arrays) == 1 else f"{label} "
-            columns |= {f"{prefix}{at}": column for at, column in enumerate(own, 1)}
+            columns |= {f"{prefix}{at}": column for at, column in enumerate(by_channel, 1)}
     wanted = as_list(source.options.channels)
     asked = [
-        own
-        for label, own in columns.items()
+        values
+        for label, values in columns.items()
         if wanted and names.find_name(label, wanted) is not None
     ]
     rows = max(map(len, asked or columns.values()))
-    if others := [label for label, own in columns.items() if len(own) != rows]:
+    if others := [label for label, values in columns.items() if len(values) != rows]:
         (source.note if asked else source.warn)(
             f"Left out because they do not have {rows:,} rows: {names.listing(others)}.",
             Remedy("To pick variables", channels=...),
@@ -94,7 +97,7 @@ def read(path: Path, name: str, source: Source) -> Draft:
     if unused := [label for label in variables if label not in arrays]:
         source.note(f"Left out because they are no vector or matrix: {names.listing(unused)}.")
     return from_table(
-        pl.DataFrame({label: own for label, own in columns.items() if len(own) == rows}),
+        pl.DataFrame({label: values for label, values in columns.items() if len(values) == rows}),
         name,
         source,
     )

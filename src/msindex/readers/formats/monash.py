@@ -34,22 +34,22 @@ def _times(stamp: str, frequency: str, count: int) -> np.ndarray | None:
 def read(path: Path, name: str, source: Source) -> Draft:
     declarations, lines = sections(path, source)
     words = [line.lower().split() for line in declarations]
-    kinds = [own[-1] for own in words if own[0] == "@attribute"]
-    frequency = next((own[-1] for own in words if own[0] == "@frequency"), "")
+    kinds = [line[-1] for line in words if line[0] == "@attribute"]
+    frequency = next((line[-1] for line in words if line[0] == "@frequency"), "")
 
     def one_series(number: int, line: str) -> Series:
         *cells, values = line.split(":")
         if len(cells) != len(kinds):
             raise source.bad_rows([], f"Row {number:,} does not have its {len(kinds)} attributes.")
-        own = numbers_in(values.split(","), number, source)
+        numbers = numbers_in(values.split(","), number, source)
         times = None
         if "date" in kinds and source.options.time is not False:
             try:
-                times = _times(cells[kinds.index("date")].strip(), frequency, len(own))
+                times = _times(cells[kinds.index("date")].strip(), frequency, len(numbers))
             except ValueError:
                 raise source.bad_rows([], f"Row {number:,} has no date to start from.") from None
         series = cells[kinds.index("string")].strip() if "string" in kinds else None
-        return in_time_order(Series(series, own[None], times), None, source)
+        return in_time_order(Series(series, numbers[None], times), None, source)
 
     members = each_series(lines, one_series, source)
     source.note("Each row is a series.")

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,24 +14,34 @@ from msindex.readers.options import Source
 from msindex.series import names
 from msindex.support.extras import require
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def _invalid(stored: Any, decoded: Any, fill_values: dict[str, Any]) -> np.ndarray:
+
+def _invalid(
+    stored: "xr.DataArray", decoded: "xr.DataArray", fill_values: dict[str, Any]
+) -> np.ndarray:
     """What xarray leaves unmasked: values that were never written, or are out of range."""
-    own = stored.attrs
+    attributes = stored.attrs
     values = stored.values
     is_invalid = np.zeros(values.shape, bool)
-    if "_FillValue" not in own and values.dtype.itemsize > 1:  # bytes have no default
+    if "_FillValue" not in attributes and values.dtype.itemsize > 1:  # bytes have no default
         is_invalid |= values == np.array(fill_values[values.dtype.str[1:]], values.dtype)
-    limits = np.ravel(own.get("valid_range", [own.get("valid_min"), own.get("valid_max")]))
+    limits = np.ravel(
+        attributes.get("valid_range", [attributes.get("valid_min"), attributes.get("valid_max")])
+    )
     for limit, is_past in zip(limits, (np.less, np.greater), strict=False):
-        if np.asarray(limit).dtype.kind in "fiu" and "_Unsigned" not in own:
+        if np.asarray(limit).dtype.kind in "fiu" and "_Unsigned" not in attributes:
             is_unpacked = np.asarray(limit).dtype.kind == "f" and values.dtype.kind != "f"
             is_invalid |= is_past(decoded.values if is_unpacked else values, limit)
     return is_invalid
 
 
 def _is_cut_short(path: Path, needed_bytes: int, netcdf: Any) -> bool:
-    """netcdf-c pads a NetCDF-3 file with zeros, but refuses to read past the end of a buffer."""
+    """Whether a file lacks its end.
+
+    netcdf-c pads a NetCDF-3 file with zeros, but refuses to read past the end of a buffer.
+    """
     if needed_bytes > path.stat().st_size:
         return True
     try:
@@ -49,7 +59,7 @@ def _is_cut_short(path: Path, needed_bytes: int, netcdf: Any) -> bool:
     return False
 
 
-def _in_days(variable: Any) -> Any:
+def _in_days(variable: "xr.DataArray") -> "xr.DataArray | None":
     """Times in months or years since a date, which xarray refuses, by the months' own lengths."""
     found = re.match(
         r"(?i)(month|year)s? since (\d{1,4})-(\d\d?)(.*)", str(variable.attrs.get("units"))
@@ -63,7 +73,9 @@ def _in_days(variable: Any) -> Any:
     count = variable.values.astype(float) * (12 if found[1].lower() == "year" else 1)
     origin = np.datetime64(f"{found[2]:0>4}-{found[3]:0>2}")
     months = origin + np.floor(count).astype(np.int64)
-    starts, ends = (own.astype("M8[D]") - origin.astype("M8[D]") for own in (months, months + 1))
+    starts, ends = (
+        month.astype("M8[D]") - origin.astype("M8[D]") for month in (months, months + 1)
+    )
     days = starts.astype(float) + count % 1 * (ends - starts).astype(float)
     units = f"days since {origin}{found[4] or '-01'}"
     return variable.copy(data=days).assign_attrs(units=units, calendar="proleptic_gregorian")
@@ -80,8 +92,10 @@ def read(path: Path, name: str, source: Source) -> Draft:
             source.warn(f"The variables in its groups are not read: {names.listing(file.groups)}.")
         if stored.nbytes > source.options.max_bytes:
             check_unpacked(stored.nbytes, path.stat().st_size, source)
-        numbers = [own for own in stored.data_vars.values() if own.dtype.kind in "fiu"]
-        wanted = [own.name for own in chosen_variables(numbers, source)]
+        numbers = [
+            variable for variable in stored.data_vars.values() if variable.dtype.kind in "fiu"
+        ]
+        wanted = [variable.name for variable in chosen_variables(numbers, source)]
         for one in wanted:
             stored.variables[one].load()
         for one in list(stored.variables):
@@ -89,8 +103,8 @@ def read(path: Path, name: str, source: Source) -> Draft:
                 stored[one] = days.variable
         data = xarray.decode_cf(stored, decode_timedelta=False)
         for one in wanted:
-            own = data.variables[one]
-            if one in data.data_vars and own.dtype.kind in "fiu":
-                if (is_invalid := _invalid(stored[one], own, netcdf.default_fillvals)).any():
-                    data[one] = own.copy(data=np.where(is_invalid, np.nan, own.values))
+            variable = data.variables[one]
+            if one in data.data_vars and variable.dtype.kind in "fiu":
+                if (is_invalid := _invalid(stored[one], variable, netcdf.default_fillvals)).any():
+                    data[one] = variable.copy(data=np.where(is_invalid, np.nan, variable.values))
         return from_xarray(data, name, source)

@@ -31,7 +31,7 @@ _MODULES = {  # by how a file begins
 
 
 def bare_path(path: Path) -> Path:
-    """Without the ending of its compression."""
+    """The path without the ending of its compression."""
     is_inner = path.name.lower().endswith(".parquet.gzip")  # as pandas' manual names one
     is_outer = path.suffix.lower() in (".gz", ".bz2", ".xz", ".zst", ".zstd")
     return path.with_suffix("") if is_inner or is_outer else path
@@ -100,11 +100,11 @@ def opened(path: Path) -> Iterator[BinaryIO]:
             yield file
             return
         module = import_module(module_name)
-        own = [getattr(module, name, EOFError) for name in ("LZMAError", "ZstdError")]
+        module_errors = [getattr(module, name, EOFError) for name in ("LZMAError", "ZstdError")]
         try:
             with _unpacking(file, module_name) as stream:
                 yield stream
-        except (EOFError, zlib.error, *own) as error:
+        except (EOFError, zlib.error, *module_errors) as error:
             raise OSError(f"the compressed data is damaged or cut short: {error}") from error
 
 

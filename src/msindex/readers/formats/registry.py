@@ -136,7 +136,8 @@ def _head(path: Path) -> bytes:
 
 
 def refused_kind(path: Path, is_text: bool) -> Refused | None:
-    """By its ending, or by how it begins if it would otherwise be read as text."""
+    """The format that a file is refused as: by its ending, or by how it begins if it would
+    otherwise be read as text."""
     head = _head(path) if is_text and os.access(path, os.R_OK) else b""
     marked = (one for one in REFUSED if one.is_marked(head))
     return REFUSED_BY_ENDING.get(ending(path)) or next(marked, None)

@@ -26,7 +26,8 @@ def lines_of(data: bytes) -> Iterator[str]:
 def _read_columns(
     data: Path | bytes, header: Header, delimiter: str, source: Source
 ) -> pl.DataFrame | None:
-    """Let Polars parse it: numbers as numbers if they all are, else everything as text."""
+    """The table as Polars parses it: numbers as numbers if they all are, else everything as
+    text."""
     options = source.options
     given = [*as_list(options.series), *as_list(options.time), *as_list(options.pivot)]
     labels = [part for name in map(str, given) for part in {name, *name.split(",")}]
@@ -128,7 +129,8 @@ def _has_comments(first: pl.Series) -> bool:
 
 
 def _body(data: Path | bytes, dialect: Dialect, source: Source) -> pl.DataFrame:
-    """By Polars if the dialect is plain, and else by Python's csv."""
+    """The rows under the header, split by Polars if the dialect is plain, and else by Python's
+    csv."""
     header = dialect.header
     delimiter = dialect.delimiter
     frame = None

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from msindex.errors import Change
 from msindex.readers.draft import Draft
@@ -13,15 +13,18 @@ from msindex.readers.tables.table import from_table
 from msindex.series import names
 from msindex.support.warning import caught_warnings
 
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
 
-def _text(cell: Any) -> str:
+
+def _text(cell: object) -> str:
     if isinstance(cell, dt.timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{int(minutes // 60):02}:{int(minutes % 60):02}:{seconds:06.3f}"
     return "" if cell is None else str(cell).strip()
 
 
-def _cells(sheet: Any) -> list[list[str]]:
+def _cells(sheet: "Worksheet") -> list[list[str]]:
     sheet.reset_dimensions()  # the declared size is often wrong
     rows = [[_text(cell) for cell in row] for row in sheet.iter_rows(values_only=True)]
     width = max(map(len, rows[: grid.SAMPLE_ROWS]), default=0)

@@ -25,10 +25,12 @@ from msindex.series.times import canonical
 def _stamped(channels: list[str], line: int, source: Source) -> tuple[Series, str | None]:
     pairs = [re.findall(r"\(([^()]*),([^(),]*)\)", channel) for channel in channels]
     stamps = [stamp for stamp, _ in pairs[0]]
-    if not stamps or any([stamp for stamp, _ in own] != stamps for own in pairs):
+    if not stamps or any([stamp for stamp, _ in channel] != stamps for channel in pairs):
         raise source.error(f"In row {line:,} the channels do not have the same (time,value) pairs.")
     times, zone = read_times(pl.DataFrame({"time": stamps}), ["time"], source)
-    values = np.stack([numbers_in([value for _, value in own], line, source) for own in pairs])
+    values = np.stack(
+        [numbers_in([value for _, value in channel], line, source) for channel in pairs]
+    )
     return in_time_order(Series(None, values, canonical(times.to_numpy())), zone, source), zone
 
 
@@ -48,7 +50,8 @@ def read(path: Path, name: str, source: Source) -> Draft:
             one, zone = _stamped(channels, number, source)
             return one
         return Series(
-            None, padded([numbers_in(own.split(","), number, source) for own in channels], source)
+            None,
+            padded([numbers_in(cells.split(","), number, source) for cells in channels], source),
         )
 
     members = each_series(lines, one_series, source)

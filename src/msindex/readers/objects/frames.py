@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -18,6 +18,9 @@ from msindex.readers.options import Source, as_list
 from msindex.readers.roles import unique_names
 from msindex.series.times import canonical, offset_name
 from msindex.support.extras import require
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ANY_ZONE = "POLARS_IGNORE_TIMEZONE_PARSE_ERROR"
 _counting = threading.Lock()
@@ -48,7 +51,7 @@ def any_zone() -> Iterator[None]:
 
 
 def _fixed_offset(zone: str) -> str | None:
-    """From +05:30, Z, or GMT+2 as Java writes it: two hours ahead."""
+    """An offset from UTC, from +05:30, Z, or GMT+2 as Java writes it: two hours ahead."""
     if zone.startswith(("+", "-")):
         return zone
     if found := re.fullmatch(r"(?:GMT|UTC?)([+-])(\d\d?):?(\d\d)?", zone):
@@ -71,7 +74,10 @@ def _from_extension(column: pl.Series) -> pl.Series:
 
 
 def with_known_types(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
-    """Columns with a fixed offset are put in UTC, and the source keeps their offsets."""
+    """The table with types that the readers know.
+
+    Columns with a fixed offset are put in UTC, and the source keeps their offsets.
+    """
     for name, kind in frame.schema.items():
         if isinstance(kind, pl.Datetime) and (offset := _fixed_offset(kind.time_zone or "")):
             source.zones[name] = offset
@@ -92,7 +98,7 @@ def _zone_name(zone: dt.tzinfo) -> str:
     return name if found else "UTC"
 
 
-def _with_numpy_dtype(column: Any) -> Any:
+def _with_numpy_dtype(column: "pd.Series") -> "pd.Series":
     import pandas as pd
 
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -107,7 +113,7 @@ def _with_numpy_dtype(column: Any) -> Any:
     return column.dt.to_timestamp() if isinstance(column.dtype, pd.PeriodDtype) else column
 
 
-def from_pandas_column(name: str, column: Any, source: Source) -> pl.Series:
+def from_pandas_column(name: str, column: "pd.Series", source: Source) -> pl.Series:
     import pandas as pd
 
     column = _with_numpy_dtype(column)
@@ -134,7 +140,7 @@ def from_pandas_column(name: str, column: Any, source: Source) -> pl.Series:
     )
 
 
-def _from_pandas(table: Any, source: Source) -> pl.DataFrame:
+def _from_pandas(table: "pd.DataFrame", source: Source) -> pl.DataFrame:
     """An index that holds times or has a name is a column."""
     table = table.to_frame() if table.ndim == 1 else table
     labelled = []
@@ -150,14 +156,17 @@ def _from_pandas(table: Any, source: Source) -> pl.DataFrame:
     labels = unique_names([str(name) for name, _ in labelled])
     return pl.DataFrame(
         [
-            from_pandas_column(name, own, source)
-            for name, (_, own) in zip(labels, labelled, strict=True)
+            from_pandas_column(name, column, source)
+            for name, (_, column) in zip(labels, labelled, strict=True)
         ]
     )
 
 
 def _without_intervals(relation: Any, source: Source) -> Any:
-    """Polars cannot take DuckDB's intervals. One that is meant as the time becomes seconds."""
+    """The relation without intervals.
+
+    Polars cannot take DuckDB's intervals. One that is meant as the time becomes seconds.
+    """
     columns = []
     for name, kind in zip(relation.columns, relation.types, strict=True):
         quoted = '"{}"'.format(name.replace('"', '""'))

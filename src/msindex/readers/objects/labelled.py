@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -22,12 +22,15 @@ from msindex.readers.tables.times import row_times
 from msindex.series import names
 from msindex.series.dataset import Series
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _CHANNEL_DIMENSIONS = ("variable", "channel", "feature", "var", "component", "lead", "band")
 _PLACES = ("lat", "latitude", "lon", "longitude", "member", "instance", "sample", "case")
 _LONE = "0"  # the name of an array that has none
 
 
-def _time_variable(data: Any, source: Source) -> Hashable | None:
+def _time_variable(data: "xr.Dataset", source: Source) -> Hashable | None:
     """The name of a dimension, or of a variable along one."""
     known = [*data.sizes, *(name for name in data.variables if data[name].ndim == 1)]
     if wanted := as_list(source.options.time):
@@ -38,7 +41,7 @@ def _time_variable(data: Any, source: Source) -> Hashable | None:
     return max(found, key=lambda name: data[name].size, default=None)
 
 
-def _column(variable: Any, source: Source) -> pl.Series:
+def _column(variable: "xr.DataArray", source: Source) -> pl.Series:
     import pandas as pd
 
     values = variable.variable.to_index_variable().to_index()
@@ -53,15 +56,15 @@ def _column(variable: Any, source: Source) -> pl.Series:
     return from_pandas_column(str(variable.name), pd.Series(values), source)
 
 
-def _labels(data: Any, dimension: Hashable) -> list[Hashable]:
+def _labels(data: "xr.Dataset", dimension: Hashable) -> list[Hashable]:
     """Its coordinate, or else a variable that names each of its entries."""
-    own = [data[name] for name in data.variables if data[name].dims == (dimension,)]
-    naming = [one for one in own if one.dtype.kind in "OSU" and dimension not in data.coords]
+    along = [data[name] for name in data.variables if data[name].dims == (dimension,)]
+    naming = [one for one in along if one.dtype.kind in "OSU" and dimension not in data.coords]
     for variable in [*naming, data[dimension]]:
-        labels = variable.values.astype(str) if variable.dtype.kind == "M" else variable.values
+        values = variable.values.astype(str) if variable.dtype.kind == "M" else variable.values
         labels = [
             one.decode(errors="replace").strip() if isinstance(one, bytes) else one
-            for one in labels.tolist()
+            for one in values.tolist()
         ]
         if len(set(labels)) == len(labels):
             return labels
@@ -87,25 +90,27 @@ def _series_dimensions(others: list[Hashable], is_lone: bool, source: Source) ->
 
 
 def _channels(
-    data: Any, variables: list[Any], order: list[Hashable], is_lone: bool
-) -> dict[str, Any]:
-    """By name, each with the dimensions in `order`. Nothing is loaded yet."""
+    data: "xr.Dataset", variables: list["xr.DataArray"], order: list[Hashable], is_lone: bool
+) -> dict[str, "xr.Variable"]:
+    """The channels by name, each with the dimensions in `order`. Nothing is loaded yet."""
     found = {}
     for variable in variables:
-        own = [name for name in variable.dims if name not in order]
-        for entries in product(*(enumerate(_labels(data, name)) for name in own)):
-            parts = [] if is_lone and own else [variable.name]
+        extra = [name for name in variable.dims if name not in order]
+        for entries in product(*(enumerate(_labels(data, name)) for name in extra)):
+            parts = [] if is_lone and extra else [variable.name]
             part = variable.variable.isel(
-                {name: at for name, (at, _) in zip(own, entries, strict=True)}
+                {name: at for name, (at, _) in zip(extra, entries, strict=True)}
             )
             found[" ".join(map(str, parts + [label for _, label in entries]))] = part
     return found
 
 
-def _along(data: Any, dimension: Hashable, timed: Hashable | None) -> list[Any]:
+def _along(data: "xr.Dataset", dimension: Hashable, timed: Hashable | None) -> list["xr.DataArray"]:
     """The variables of numbers along a dimension, without the bounds of its cells."""
     bounds = {
-        own.get("bounds") for one in data.variables.values() for own in (one.attrs, one.encoding)
+        attributes.get("bounds")
+        for one in data.variables.values()
+        for attributes in (one.attrs, one.encoding)
     }
     return [
         one
@@ -114,14 +119,14 @@ def _along(data: Any, dimension: Hashable, timed: Hashable | None) -> list[Any]:
     ]
 
 
-def chosen_variables(variables: list[Any], source: Source) -> list[Any]:
-    """Only those that `channels` names, if it names nothing else."""
+def chosen_variables(variables: list["xr.DataArray"], source: Source) -> list["xr.DataArray"]:
+    """The variables to read: only those that `channels` names, if it names nothing else."""
     wanted = as_list(source.options.channels)
     chosen = [one for one in variables if names.find_name(one.name, wanted) is not None]
     return chosen if wanted and len(chosen) == len(wanted) else variables
 
 
-def _warn_of_other_times(data: Any, along: Hashable, source: Source) -> None:
+def _warn_of_other_times(data: "xr.Dataset", along: Hashable, source: Source) -> None:
     for other in data.sizes:
         if other != along and data[other].dtype.kind == "M":
             if left := [one.name for one in _along(data, other, None) if along not in one.dims]:
@@ -132,7 +137,10 @@ def _warn_of_other_times(data: Any, along: Hashable, source: Source) -> None:
 
 
 def from_xarray(data: Any, name: Hashable | None, source: Source) -> Draft:
-    """Variables are channels, and the dimensions other than time run over series."""
+    """The series in one of xarray's objects.
+
+    Variables are channels, and the dimensions other than time run over series.
+    """
     is_lone = not hasattr(data, "data_vars")
     options = source.options
     if is_lone:
@@ -156,7 +164,9 @@ def from_xarray(data: Any, name: Hashable | None, source: Source) -> Draft:
     if not options.channels:
         _warn_of_other_times(data, along, source)
     variables = chosen_variables(variables, source)
-    others = list(dict.fromkeys(one for own in variables for one in own.dims if one != along))
+    others = list(
+        dict.fromkeys(one for variable in variables for one in variable.dims if one != along)
+    )
     over = _series_dimensions(others, is_lone, source)
     channels = _channels(data, variables, [*over, along], is_lone)
     sizes = {one: data.sizes[one] for one in (*over, along)}
@@ -175,8 +185,8 @@ def from_xarray(data: Any, name: Hashable | None, source: Source) -> Draft:
         else ids
     )
     members = [
-        in_time_order(Series(one, own, times), zone, source)
-        for one, own in zip(ids, values, strict=True)
+        in_time_order(Series(one, rows, times), zone, source)
+        for one, rows in zip(ids, values, strict=True)
     ]
     if over:
         source.note(f"There is a series for each {names.listing(over)}.")
@@ -187,7 +197,10 @@ def from_xarray(data: Any, name: Hashable | None, source: Source) -> Draft:
 def _with_names(
     members: list[Series], labels: list[str], is_lone: bool, zone: str | None, source: Source
 ) -> Draft:
-    """As for any array, `channels` may name the rows of a lone one."""
+    """The series with their channels' names.
+
+    As for any array, `channels` may name the rows of a lone one.
+    """
     wanted = source.options.channels
     is_unnamed = labels == [str(at) for at in range(len(labels))]
     is_renamed = len(as_list(wanted)) == len(labels) and all(

@@ -43,7 +43,7 @@ def _steps(column: pl.Series) -> np.ndarray:
 
 
 def _runs_one_way(steps: np.ndarray) -> bool:
-    """Apart from a few restarts."""
+    """Whether some steps all have one sign, apart from a few restarts."""
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     return max(rises, falls) >= max(0.3 * len(steps), 9 * min(rises, falls), _FEWEST_STEPS)
 
@@ -95,7 +95,7 @@ def may_be_channel(column: pl.Series, source: Source) -> bool:
 
 
 def is_straight(column: pl.Series) -> bool:
-    """Judging by its first rows."""
+    """Whether a column is a straight line, judging by its first rows."""
     head = column[:_HEAD_ROWS].cast(pl.Float64, strict=False).to_numpy()
     return bool(rises_evenly(Series(None, head[None]))[0])
 
@@ -157,7 +157,7 @@ def channel_columns(frame: pl.DataFrame, free: list[str], source: Source) -> lis
     chosen = [column for column in numbers if sure[column.name] or not _is_clock(column)] or numbers
     if not chosen and counters and not any(map(roles.is_label, counters)):
         return as_numbers(frame, dict.fromkeys(counters, True), source)
-    kept, numeric = ({column.name for column in own} for own in (chosen, numbers))
+    kept, numeric = ({column.name for column in columns} for columns in (chosen, numbers))
     if counters:
         (source.warn if _DASK_INDEX in counters else source.note)(
             f"Left out as row numbers or ids: {names.listing(counters)}."

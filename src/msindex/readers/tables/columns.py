@@ -40,7 +40,7 @@ class Columns(NamedTuple):
 
 
 def _clock(frame: pl.DataFrame, free: list[str], keys: list[str], source: Source) -> Clock:
-    """Folder keys only serve where the table has no date of its own."""
+    """The table's times. Folder keys only serve where the table has no date of its own."""
     columns = time_columns(frame, [name for name in free if name not in keys], source)
     if keys and (not columns or (len(columns) == 1 and is_time_of_day(frame[columns[0]]))):
         dated = time_columns(frame, free, source)
@@ -62,9 +62,11 @@ def _chosen_ids(frame: pl.DataFrame, source: Source) -> list[str] | None:
     return [] if source.options.series is False else ids.columns_named(source.options.series, frame)
 
 
-def _with_key_ids(own: list[str], taken: list[str], source: Source) -> list[str]:
-    keys = [key.column for key in source.keys if key.is_id and key.column not in [*own, *taken]]
-    return [name for name in keys if not own or roles.fits(roles.ID, name)] + own
+def _with_key_ids(id_names: list[str], taken: list[str], source: Source) -> list[str]:
+    keys = [
+        key.column for key in source.keys if key.is_id and key.column not in [*id_names, *taken]
+    ]
+    return [name for name in keys if not id_names or roles.fits(roles.ID, name)] + id_names
 
 
 def _pivoted(
@@ -80,8 +82,8 @@ def _pivoted(
     free = [name for name in free if name != value]
     if chosen is None:
         keys = _with_key_ids([], tags, source)
-        own = tagging.id_columns(frame, free, [*tags, *keys], clock.times, source)
-        chosen = _with_key_ids(own, tags, source)
+        id_names = tagging.id_columns(frame, free, [*tags, *keys], clock.times, source)
+        chosen = _with_key_ids(id_names, tags, source)
     source.note(f"Channels are named by {names.listing(tags)}, and their values are in {value!r}.")
     source.is_part = True
     return Columns(clock, chosen, tags, [long.values_of(frame, value, tags, source)], value)
@@ -90,17 +92,17 @@ def _pivoted(
 def _detected_ids(
     frame: pl.DataFrame, free: list[str], clock: Clock, tag: str | None, source: Source
 ) -> list[str]:
-    own = ids.named_id_column(frame, free, source.options._is_watched)
+    id_names = ids.named_id_column(frame, free, source.options._is_watched)
     if tagging.is_influx(frame):
-        own = tagging.id_columns(
+        id_names = tagging.id_columns(
             frame, [name for name in free if name != tag], as_list(tag), None, source
         )
-    if not own and not any(key.is_id for key in source.keys):
-        own = ids.telling_column(frame, free, [], clock.times, source)
-        if tag and not own:
+    if not id_names and not any(key.is_id for key in source.keys):
+        id_names = ids.telling_column(frame, free, [], clock.times, source)
+        if tag and not id_names:
             others = [name for name in free if name != tag]
-            own = [*tagging.id_columns(frame, others, [tag], clock.times, source), tag]
-    return _with_key_ids(own, [], source)
+            id_names = [*tagging.id_columns(frame, others, [tag], clock.times, source), tag]
+    return _with_key_ids(id_names, [], source)
 
 
 def _mixed_by(
@@ -148,34 +150,48 @@ def _names_quantities(frame: pl.DataFrame, free: list[str], name: str, source: S
 def _wide(
     frame: pl.DataFrame, free: list[str], open_: list[str], clock: Clock, source: Source
 ) -> Columns:
-    """Without `pivot`. `open_` are those of the `free` columns that no option has claimed."""
+    """The columns' roles without `pivot`.
+
+    `open_` are those of the `free` columns that no option has claimed.
+    """
     options = source.options
     chosen = _chosen_ids(frame, source)
     wanted = wanted_columns(frame, source)
     tag = tagging.tag_column(frame, [name for name in free if name not in wanted], source)
-    own = _detected_ids(frame, open_, clock, tag, source) if chosen is None else chosen
-    if not tag and chosen is None and own and _names_quantities(frame, free, own[-1], source):
-        tag = own[-1]
+    id_names = _detected_ids(frame, open_, clock, tag, source) if chosen is None else chosen
+    if (
+        not tag
+        and chosen is None
+        and id_names
+        and _names_quantities(frame, free, id_names[-1], source)
+    ):
+        tag = id_names[-1]
     if not tag and not wanted[1:]:
-        others = [name for name in free if name not in own and name not in wanted]
+        others = [name for name in free if name not in id_names and name not in wanted]
         if tag := tagging.cycling_column(frame, others, len(wanted), clock.times, source):
-            own = own or ([tag] if chosen is None and not options.resample else [])
-    if mixed := _mixed_by(frame, free, Columns(clock, own, [], []), tag, source):
+            id_names = id_names or ([tag] if chosen is None and not options.resample else [])
+    if mixed := _mixed_by(frame, free, Columns(clock, id_names, [], []), tag, source):
         if mixed == "_field" and not wanted:
             source.note(f"This is InfluxDB's layout, so it is read as with pivot={mixed!r}.")
             return _pivoted(frame, free, clock, [mixed], source)
         problem = Advice("One series holds several quantities.", tagging.pivoting(mixed))
         if chosen != [] or options.resample or options.repeated == "mean":
-            raise source.error(problem, Remedy("To make a series of each", series=[*own, mixed]))
+            raise source.error(
+                problem, Remedy("To make a series of each", series=[*id_names, mixed])
+            )
         source.warn(problem)
-    elif tag and tag in own and chosen is None:
+    elif tag and tag in id_names and chosen is None:
         source.warn(f"Each {tag!r} is read as a series.", tagging.pivoting(tag))
-    elif own and any(roles.fits(roles.VALUES, name) for name in free):
-        source.note("It may be a long table.", tagging.pivoting(own[-1]))
-    free = [n for n in free if n not in own and names.find_name(n, source.not_channels) is None]
+    elif id_names and any(roles.fits(roles.VALUES, name) for name in free):
+        source.note("It may be a long table.", tagging.pivoting(id_names[-1]))
+    free = [
+        n for n in free if n not in id_names and names.find_name(n, source.not_channels) is None
+    ]
     try:
         chosen_channels = _channels(frame, free, wanted, clock, source)
-        return Columns(clock, own, [], chosen_channels, likely_tag=tag if tag in own else None)
+        return Columns(
+            clock, id_names, [], chosen_channels, likely_tag=tag if tag in id_names else None
+        )
     except InputError as error:
         if tag:
             error.args = (Advice(advice_of(error), tagging.pivoting(tag)),)
@@ -189,7 +205,10 @@ def wanted_columns(frame: pl.DataFrame, source: Source) -> list[str]:
 
 
 def _tags(frame: pl.DataFrame, source: Source) -> list[str]:
-    """The query for a long table may be a wide one."""
+    """The columns that name a long table's channels.
+
+    The query for a long table may be a wide one.
+    """
     wanted = as_list(source.options.pivot)
     is_wide = source.is_query and all(names.find_name(one, frame.columns) is None for one in wanted)
     return ids.columns_named(source.options.pivot, frame) if wanted and not is_wide else []
@@ -207,7 +226,7 @@ def _channels(
 
 
 def understood(frame: pl.DataFrame, keys: list[str], source: Source) -> Columns:
-    """`keys` are the columns that came from folder names."""
+    """The columns' roles. `keys` are the columns that came from folder names."""
     tags = _tags(frame, source)
     claimed = [
         *source.sure_channels,

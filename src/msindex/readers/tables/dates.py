@@ -97,13 +97,14 @@ def _integer(name: str) -> pl.Expr:
 
 
 def _date(year: pl.Expr, month: pl.Expr, day: pl.Expr) -> pl.Expr:
-    """Null if there is no such day."""
+    """A date from its parts. Null if there is no such day."""
     year = pl.when(year >= 100).then(year).otherwise(year + 1900 + 100 * (year < 69))
     return pl.format("{}-{}-{}", year, month, day).str.to_date("%Y-%m-%d", strict=False)
 
 
 def _clock_nanoseconds() -> pl.Expr:
-    """From the named groups of a clock. 24:00 is the end of the day; nonsense is null."""
+    """The time of day, from the named groups of a clock. 24:00 is the end of the day; nonsense is
+    null."""
     hour, minute, second = (_integer(name).fill_null(0) for name in ("hour", "minute", "second"))
     hour = (
         pl.when(pl.col("half").is_null())
@@ -149,9 +150,11 @@ def _spreads(parts: pl.DataFrame, orders: list[str]) -> dict[str, tuple[float, f
     found = {}
     for order in orders:
         day, month, year = (_integer("abc"[order.index(part)]) for part in "dmy")
-        own = parts.select(date=_date(year, month, day), clock=_clock_nanoseconds())
-        if not any(column.null_count() for column in own):
-            times = own["date"].to_numpy() + (own["clock"].to_numpy() // 1000).astype("m8[us]")
+        parsed = parts.select(date=_date(year, month, day), clock=_clock_nanoseconds())
+        if not any(column.null_count() for column in parsed):
+            times = parsed["date"].to_numpy() + (parsed["clock"].to_numpy() // 1000).astype(
+                "m8[us]"
+            )
             found[order] = (evenness.spread(times), np.ptp(times) / np.timedelta64(1, "s"))
     return found
 
@@ -163,7 +166,7 @@ def _order_by_steps(parts: pl.DataFrame, orders: list[str], source: Source) -> s
     if not spreads or spreads[0][1][0] > _WIDEST_SPREAD:
         return None
     (order, (spread, _)), *others = spreads
-    if any(own < _CLEAR_LEAD * spread for _, (own, _) in others):
+    if any(rival < _CLEAR_LEAD * spread for _, (rival, _) in others):
         return None
     if others and spread > _EVEN_SPREAD:
         source.warn(
@@ -294,7 +297,10 @@ def iso_dates(text: pl.Series) -> pl.Series | None:
 
 
 def in_format(text: pl.Series, form: str, source: Source) -> tuple[pl.Series, str | None]:
-    """As `parse_dates`. A format without a date gives the seconds since midnight."""
+    """Times in a given format, as `parse_dates`.
+
+    A format without a date gives the seconds since midnight.
+    """
     try:
         stamps = digits.by_format(text, form)
     except pl.exceptions.PolarsError as error:

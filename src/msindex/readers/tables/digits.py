@@ -40,7 +40,10 @@ def has_date(form: str) -> bool:
 
 
 def _completed(text: pl.Series, form: str) -> tuple[pl.Series, str]:
-    """Polars wants a whole date, and minutes with hours."""
+    """The text and the format, with the missing fields added.
+
+    Polars wants a whole date, and minutes with hours.
+    """
     directives = set(re.findall(r"%[-_0]?(\w)", form))
     absent = {} if has_date(form) else {"%Y": "1970"}
     if not has_date(form) and directives.isdisjoint("mbBhj"):
@@ -55,7 +58,7 @@ def _completed(text: pl.Series, form: str) -> tuple[pl.Series, str]:
 
 
 def by_format(text: pl.Series, form: str) -> pl.Series:
-    """Null where it does not fit. The hour 24 is the end of its day."""
+    """The dates in some text. Null where it does not fit. The hour 24 is the end of its day."""
     whole, whole_form = _completed(text, form)
     stamps = whole.str.to_datetime(whole_form, time_unit="us", strict=False)
     hour = width_of(form.partition("%H")[0]) if "%H" in form and width_of(form) else None
@@ -74,7 +77,7 @@ def width_of(form: str) -> int:
 
 
 def as_text(column: pl.Series, form: str) -> pl.Series:
-    """With the leading zeros that a number has lost."""
+    """The column as text, with the leading zeros that a number has lost."""
     if column.dtype.is_float() and (column % 1 == 0).all():
         column = column.cast(pl.Int64, strict=False)
     text = column.cast(pl.String)
@@ -82,7 +85,8 @@ def as_text(column: pl.Series, form: str) -> pl.Series:
 
 
 def best_reading(numbers: pl.Series) -> Digits | None:
-    """Judging by its first rows, which must all be dates under it."""
+    """The likeliest way to read numbers as dates, judging by its first rows, which must all be
+    dates under it."""
     head = numbers.head(JUDGED_ROWS).drop_nulls()
     if head.is_empty() or not 1e4 <= head[0] < 1e17 or not (head % 1 == 0).all():
         return None

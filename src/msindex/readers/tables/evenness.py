@@ -9,12 +9,12 @@ JUDGED_ROWS = 5000
 
 
 def _steps(times: np.ndarray) -> np.ndarray:
-    """The rows may be in any order, and of several series."""
+    """The steps between distinct times. The rows may be in any order, and of several series."""
     return steps_between(np.unique(times))
 
 
 def even_share(times: np.ndarray) -> float:
-    """Of the steps that are the usual one."""
+    """The share of the steps that are the usual one."""
     if not len(steps := _steps(times)):
         return 0.0
     usual = np.sort(steps)[(len(steps) - 1) // 2]

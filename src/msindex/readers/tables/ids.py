@@ -27,12 +27,15 @@ class Groups(NamedTuple):
 
 
 def id_of(parts: tuple[Hashable, ...], default: Hashable | None = None) -> Hashable | None:
-    """Several parts make a tuple, and a lone one stands for itself."""
+    """A series id. Several parts make a tuple, and a lone one stands for itself."""
     return parts if len(parts) > 1 else parts[0] if parts else default
 
 
 def columns_named(wanted: object, frame: pl.DataFrame) -> list[str]:
-    """Text with commas is a list, unless a column has that name."""
+    """The columns that an option names.
+
+    Text with commas is a list, unless a column has that name.
+    """
     if isinstance(wanted, str) and names.find_name(wanted, frame.columns) is None:
         wanted = [part.strip() for part in wanted.split(",")]
     return [frame.columns[at] for at in names.positions(as_list(wanted), frame.columns, "column")]
@@ -48,7 +51,10 @@ def word_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[s
 
 
 def named_id_column(frame: pl.DataFrame, free: list[str], has_more: bool) -> list[str]:
-    """Its values must repeat. If the table `has_more` rows to come, a few need not do so yet."""
+    """The column whose name says that it holds ids, if any.
+
+    Its values must repeat. If the table `has_more` rows to come, a few need not do so yet.
+    """
     for name in sorted(free, key=lambda name: roles.bare(name) != "series"):
         head = frame[name].head(_HEAD_ROWS)
         if roles.fits(roles.ID, name) and head.dtype != pl.Object:
@@ -96,7 +102,7 @@ def _bytes_as_text(value: bytes) -> str:
 
 
 def _comparable(column: pl.Series, source: Source) -> pl.Series:
-    """As integers, text or bytes."""
+    """The column as integers, text or bytes."""
     if column.dtype.is_float() and (column % 1 == 0).all() and not column.is_nan().any():
         column = column.cast(pl.Int64)
     if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Duration):
@@ -165,8 +171,8 @@ def groups_of(frame: pl.DataFrame, columns: list[str], source: Source) -> Groups
     keys, sizes = _runs(pl.DataFrame([_comparable(frame[name], source) for name in columns]))
     (parts, codes), *others = (_coded(column, source) for column in keys)
     ids: list[tuple[Hashable, ...]] = [(part,) for part in parts]
-    for parts, own in others:
-        pairs, codes = _numbered(pl.Series(codes.astype(np.int64) * len(parts) + own))
+    for parts, more_codes in others:
+        pairs, codes = _numbered(pl.Series(codes.astype(np.int64) * len(parts) + more_codes))
         ids = [(*ids[pair // len(parts)], parts[pair % len(parts)]) for pair in pairs]
     if sizes is not None and len(ids) == len(keys):
         return Groups(ids, sizes, None)

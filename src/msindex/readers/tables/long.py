@@ -16,7 +16,7 @@ from msindex.readers import angles
 from msindex.readers.draft import Draft
 from msindex.readers.options import (
     KEEP_ONE,
-    Options,
+    ReadOptions,
     Source,
     as_list,
 )
@@ -57,11 +57,11 @@ def each_tag(draft: Draft) -> Iterator[Draft]:
     for one in draft.members:
         assert isinstance(one.name, Tagged)
         members.setdefault(one.name.tag, []).append(one)
-    return (Draft(own, (tag,)) for tag, own in members.items())
+    return (Draft(series, (tag,)) for tag, series in members.items())
 
 
-def split_angles(draft: Draft, options: Options) -> Draft:
-    """With two tags for each of the angles that it has."""
+def split_angles(draft: Draft, options: ReadOptions) -> Draft:
+    """The draft with two tags for each of the angles that it has."""
     members = []
     for one in draft.members:
         assert isinstance(one.name, Tagged)
@@ -89,7 +89,10 @@ def _is_words(cells: pl.Series, tag: str, source: Source) -> bool:
 
 
 def _with_states(cells: pl.Series, source: Source) -> pl.Series:
-    """Of one tag. It may have been in one state throughout, but must have no other words."""
+    """The cells, with states as numbers, of one tag.
+
+    It may have been in one state throughout, but must have no other words.
+    """
     trial = replace(source, notes=[])
     numbers = with_states_as_numbers(cells, trial, required=True)
     if not trial.notes or not (is_needed(cells.name, source) or number_share(numbers, source) == 1):
@@ -99,7 +102,10 @@ def _with_states(cells: pl.Series, source: Source) -> pl.Series:
 
 
 def values_of(frame: pl.DataFrame, value: str, tags: list[str], source: Source) -> pl.Series:
-    """Tags that hold words, or that are not asked for, get missing values."""
+    """A long table's numbers.
+
+    Tags that hold words, or that are not asked for, get missing values.
+    """
     column = frame[value]
     if (
         not holds_text(column)
@@ -111,15 +117,21 @@ def values_of(frame: pl.DataFrame, value: str, tags: list[str], source: Source) 
         groups = ids.groups_of(frame, tags, source)
         wanted = source.options.channels
         rows = np.arange(len(frame)) if groups.order is None else groups.order
-        for parts, own in zip(groups.ids, np.split(rows, groups.sizes.cumsum()[:-1]), strict=True):
+        for parts, group_rows in zip(
+            groups.ids, np.split(rows, groups.sizes.cumsum()[:-1]), strict=True
+        ):
             is_named = isinstance(wanted, list) and all(isinstance(one, str) for one in wanted)
-            is_wanted = not is_named or names.find_name(tag_name(parts), wanted) is not None
-            text.scatter(own, _with_states(text[own].alias(tag_name(parts)), source))
+            is_wanted = (
+                not is_named or names.find_name(tag_name(parts), as_list(wanted)) is not None
+            )
+            text.scatter(group_rows, _with_states(text[group_rows].alias(tag_name(parts)), source))
             is_sure = source.log and is_needed(tag_name(parts), source)
-            if not is_wanted or (not is_sure and _is_words(text[own], tag_name(parts), source)):
-                text.scatter(own, None)
+            if not is_wanted or (
+                not is_sure and _is_words(text[group_rows], tag_name(parts), source)
+            ):
+                text.scatter(group_rows, None)
             elif source.options._spares_unused and not is_needed(tag_name(parts), source):
-                text.scatter(own, text[own].str.replace(r"(?s).+", "1"))
+                text.scatter(group_rows, text[group_rows].str.replace(r"(?s).+", "1"))
         numbers = to_numbers(text, source, required=True)
     assert numbers is not None
     return numbers.alias("value")
@@ -127,7 +139,12 @@ def values_of(frame: pl.DataFrame, value: str, tags: list[str], source: Source) 
 
 def _on_a_grid(name: Hashable, tags: list[Series | None], source: Source) -> Series:
     times = [one.times for one in tags if one and one.times is not None]
-    grid = grid_over(min(own[0] for own in times), max(own[-1] for own in times), len(tags), source)
+    grid = grid_over(
+        min(tag_times[0] for tag_times in times),
+        max(tag_times[-1] for tag_times in times),
+        len(tags),
+        source,
+    )
     values = np.full((len(tags), len(grid.steps)), np.nan)
     for one, row in zip(tags, values, strict=True):
         if one and one.times is not None:
@@ -138,7 +155,7 @@ def _on_a_grid(name: Hashable, tags: list[Series | None], source: Source) -> Ser
 
 def gridding(each: list[np.ndarray], source: Source) -> Remedy:
     """A step in which a usual tag has a row, and a hold that outlasts the slowest one's step."""
-    steps = sorted(filter(None, (usual_step([own[:STEP_ROWS]]) for own in each)))
+    steps = sorted(filter(None, (usual_step([tag_times[:STEP_ROWS]]) for tag_times in each)))
     purpose = "To put them on a grid, and keep each value for a while"
     unit = unit_of(each[0], source.time_unit)
     if not steps:
@@ -148,14 +165,14 @@ def gridding(each: list[np.ndarray], source: Source) -> Remedy:
 
 
 def _side_by_side(name: Hashable, tags: list[Series | None], source: Source) -> Series:
-    """With a row for each time at which any tag was logged."""
+    """Some tags as one series, with a row for each time at which any tag was logged."""
     present = [one for one in tags if one]
     times = present[0].times
     rows = max(one.values.shape[1] for one in present)
     each = [one.times for one in present if one.times is not None]
-    is_aligned = all(np.array_equal(own, times) for own in each[1:])  # type: ignore[arg-type]
+    is_aligned = all(np.array_equal(tag_times, times) for tag_times in each[1:])  # type: ignore[arg-type]
     if not is_aligned:
-        if any((own[1:] == own[:-1]).any() for own in each):
+        if any((tag_times[1:] == tag_times[:-1]).any() for tag_times in each):
             raise source.error("Tags with repeated times cannot be kept side by side.", KEEP_ONE)
         times = pl.Series(np.concatenate(each)).unique().sort().to_numpy(writable=True)
         rows = len(times)
@@ -207,9 +224,9 @@ def widened(draft: Draft, source: Source) -> Draft:
         raise source.error(f"pivot makes {len(tags):,} channels; the limit is {MAX_CHANNELS:,}.")
     widen = _on_a_grid if source.options.resample else _side_by_side
     members = [
-        widen(name, [own.get(tag) for tag in tags], source)
-        for name, own in series.items()
-        if not own.keys().isdisjoint(tags)
+        widen(name, [members.get(tag) for tag in tags], source)
+        for name, members in series.items()
+        if not members.keys().isdisjoint(tags)
     ]
     if not members:
         raise source.error(f"There are no rows of {names.listing(tags)}.")

@@ -94,8 +94,11 @@ def holds_text(column: pl.Series) -> bool:
 
 
 def with_states_as_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series:
-    """On as 1, Off as 0, and so on, if it has both states of one pair and no other word. If it is
-    `required` to hold numbers, one state will do, and other words stay."""
+    """The column with on as 1, Off as 0, and so on, if it has both states of one pair and no other
+    word.
+
+    If it is `required` to hold numbers, one state will do, and other words stay.
+    """
     present = column.drop_nulls()
     sample = present.gather_every(len(present) // _STATE_CELLS + 1)
     words = {cell.strip().lower() for cell in sample.unique() if cell}
@@ -111,7 +114,7 @@ def with_states_as_numbers(column: pl.Series, source: Source, required: bool) ->
 
 
 def number_share(column: pl.Series, source: Source) -> float:
-    """Of a sample of the cells that are not missing."""
+    """The share of numbers of a sample of the cells that are not missing."""
     if not holds_text(column):
         return float(column.dtype.is_numeric() or column.dtype == pl.Boolean)
     sample = with_states_as_numbers(column, replace(source, notes=[]), required=False).drop_nulls()
@@ -135,7 +138,10 @@ def stray_word(column: pl.Series, source: Source) -> str | None:
 
 
 def _seems_abbreviated(column: pl.Series) -> bool:
-    """One letter throughout may be a unit or a label, unless the column is a volume."""
+    """Whether a column has numbers such as 47.6M.
+
+    One letter throughout may be a unit or a label, unless the column is a volume.
+    """
     sample = column.drop_nulls().head(1000).cast(pl.String).str.strip_chars()
     letters = sample.str.extract(_ABBREVIATED).drop_nulls()
     is_volume = roles.fits(roles.VOLUME, column.name)

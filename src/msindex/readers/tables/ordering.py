@@ -110,7 +110,10 @@ def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: S
 
 
 def in_time_order(one: Series, zone: str | None, source: Source, is_clock: bool = False) -> Series:
-    """`zone` is the times' own zone, if they are in UTC already."""
+    """The series with its rows in order.
+
+    `zone` is the times' own zone, if they are in UTC already.
+    """
     values = one.values
     times = one.times
     if times is None or not len(times):

@@ -30,7 +30,8 @@ def _holds_times(column: pl.Series) -> bool:
 
 
 def _groups(frame: pl.DataFrame) -> Pens:
-    """If the table is groups of the same size, which each start with a column of times."""
+    """The channels of each column of times, if the table is groups of the same size, which each
+    start with a column of times."""
     if frame.width < 4 or not _holds_times(frame.to_series(0)):
         return {}
     size = next(
@@ -43,8 +44,8 @@ def _groups(frame: pl.DataFrame) -> Pens:
     return {time: values for time, *values in groups} if is_each_timed else {}
 
 
-def _own_times(column: pl.Series, source: Source) -> np.ndarray | None:
-    """If they run one way, and only lack at the end."""
+def _pen_times(column: pl.Series, source: Source) -> np.ndarray | None:
+    """A column's times, if they run one way, and only lack at the end."""
     present = column.drop_nulls()
     if len(present) < 2 or column[: len(present)].null_count():
         return None
@@ -58,7 +59,8 @@ def _own_times(column: pl.Series, source: Source) -> np.ndarray | None:
 
 
 def _is_same_clock(times: np.ndarray, others: np.ndarray) -> bool:
-    """Apart from its zone, and from less than half a step."""
+    """Whether two columns hold the same times, apart from its zone, and from less than half a
+    step."""
     if len(times) != len(others):
         return False
     apart = steps_between(np.stack([times, others], axis=1))[:, 0]
@@ -72,24 +74,31 @@ def found_in(frame: pl.DataFrame, source: Source) -> tuple[Pens, list[np.ndarray
     if source.options.pivot is not None or source.options.time is False or source.is_query:
         return {}, []
     pens = _groups(frame)
-    times = [own for name in pens if (own := _own_times(frame[name], source)) is not None]
-    if len(times) < len(pens) or len({own.dtype.kind == "M" for own in times}) != 1:
+    times = [
+        pen_times for name in pens if (pen_times := _pen_times(frame[name], source)) is not None
+    ]
+    if len(times) < len(pens) or len({pen_times.dtype.kind == "M" for pen_times in times}) != 1:
         return {}, []
     if all(_is_same_clock(*pair) for pair in pairwise(times)):
         return {}, []
-    is_channel = [channels.may_be_channel(frame[n], source) for own in pens.values() for n in own]
+    is_channel = [
+        channels.may_be_channel(frame[n], source) for columns in pens.values() for n in columns
+    ]
     return (pens, times) if all(is_channel) else ({}, [])
 
 
 def _as_long(frame: pl.DataFrame, pens: Pens, source: Source) -> pl.DataFrame:
-    """With a row for each channel and each of its own times. The source is set to read that."""
+    """The table with a row for each channel and each of its own times.
+
+    The source is set to read that.
+    """
     first = next(iter(pens))
     time = first if roles.time_unit_in(first) or first in source.units else "time"
     parts = [
-        frame.filter(pl.col(own).is_not_null()).select(
-            pl.col(own).alias(time), pl.lit(name).alias("pen"), pl.col(name).alias("value")
+        frame.filter(pl.col(pen_time).is_not_null()).select(
+            pl.col(pen_time).alias(time), pl.lit(name).alias("pen"), pl.col(name).alias("value")
         )
-        for own, columns in pens.items()
+        for pen_time, columns in pens.items()
         for name in columns
     ]
     source.options = replace(source.options, time=time, pivot="pen", value="value", series=False)
@@ -106,7 +115,7 @@ def aligned(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
     options = source.options
     every = names.listing(pens, 4)
     asked = wanted_columns(frame, source) or frame.columns
-    used = {time: own for time, own in pens.items() if set(own) & set(asked)}
+    used = {time: columns for time, columns in pens.items() if set(columns) & set(asked)}
     if options.time is not None:
         if others := [
             time
@@ -119,11 +128,11 @@ def aligned(frame: pl.DataFrame, source: Source) -> pl.DataFrame:
             )
         return frame
     if len(used) == 1:
-        ((time, own),) = used.items()
-        chosen = [name for name in asked if name in own]
+        ((time, columns),) = used.items()
+        chosen = [name for name in asked if name in columns]
         source.options = replace(options, time=[time], channels=chosen)
         source.lines = None
-        return frame.select(time, *own).filter(pl.col(time).is_not_null())
+        return frame.select(time, *columns).filter(pl.col(time).is_not_null())
     if not options.resample:
         problem = f"The channels have times of their own, in {every}."
         raise source.error(problem, long.gridding(list(map(np.sort, times)), source))

@@ -50,10 +50,10 @@ def check_unit(all_times: list[np.ndarray | None], source: Source) -> None:
     timed = [times for times in all_times[:_JUDGED_SERIES] if times is not None and len(times)]
     if not timed:
         return
-    step = usual_step([own[:STEP_ROWS] for own in timed])
+    step = usual_step([times[:STEP_ROWS] for times in timed])
     unit = unit_of(timed[0], source.time_unit)
     if doubt := doubt_of_seconds("resample", _wanted_step(source), step, unit):
-        rows = sum(own[-1] - own[0] for own in timed) / resampling_step(source, unit)
+        rows = sum(times[-1] - times[0] for times in timed) / resampling_step(source, unit)
         if rows > _MOST_DOUBTFUL_GROWTH * sum(map(len, timed)):
             raise source.error(
                 doubt.after(f"Resampling would make {rows:,.0f} rows. "),
@@ -80,11 +80,11 @@ class Grid(NamedTuple):
 
     @property
     def times(self) -> np.ndarray:
-        """At which the steps begin."""
+        """The times at which the steps begin."""
         return canonical(self.origin + np.arange(self.steps.start, self.steps.stop) * self.step)
 
     def places(self, times: np.ndarray) -> np.ndarray:
-        """In steps from the first that is wanted."""
+        """Where some times lie, in steps from the first that is wanted."""
         places = (times - self.origin) / self.step + _ROUNDING
         return places - self.steps.start if self.steps.start else places
 
@@ -97,7 +97,7 @@ def step_and_hold(source: Source, unit: Unit) -> tuple[float, float]:
 
 
 def grid_from(earliest: Time, step: float, hold: float) -> Grid:
-    """Whose step 0 holds the earliest time."""
+    """A grid whose step 0 holds the earliest time."""
     if not isinstance(earliest, np.datetime64):
         return Grid(np.floor(earliest / step + _ROUNDING) * step, step, hold)
     span = np.timedelta64(max(round(step * 1e6), 1), "us")
@@ -137,7 +137,7 @@ def resampled(one: Series, source: Source) -> Series:
         return one
     grid = grid_over(one.times[0], one.times[-1], len(one.values), source)
     means = means_on(grid, one.times, one.values)
-    for samples, own in zip(one.values, means, strict=True) if grid.hold else ():
+    for samples, channel_means in zip(one.values, means, strict=True) if grid.hold else ():
         is_logged = np.isfinite(samples)
-        hold_last(grid, one.times[is_logged], samples[is_logged], own)
+        hold_last(grid, one.times[is_logged], samples[is_logged], channel_means)
     return Series(one.name, means, grid.times)

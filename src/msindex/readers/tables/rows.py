@@ -44,7 +44,7 @@ def point_out_rows(channels: list[pl.Series], has_times: bool, source: Source) -
 def series_in_rows(
     rows: Sequence[tuple[Hashable | None, np.ndarray]], header: list[str], source: Source
 ) -> Draft:
-    """From ids and values. A header of dates gives the times."""
+    """A series for each row, from ids and values. A header of dates gives the times."""
     members = [Series(name, values[None]) for name, values in rows]
     zone = None
     if header and all(map(dates.is_date, header)):
@@ -68,23 +68,24 @@ def from_rows_of(frame: pl.DataFrame, source: Source) -> Draft:
     words = ids.word_columns(frame, free, source)
     if source.options.series is None:
         named = [name for name in free if name in words or roles.fits(roles.ID, name)]
-        own = next(([name] for name in named if frame[name].is_unique().all()), [])
+        id_names = next(([name] for name in named if frame[name].is_unique().all()), [])
     else:
-        own = named = (
+        id_names = named = (
             []
             if source.options.series is False
             else ids.columns_named(source.options.series, frame)
         )
-    groups = ids.groups_of(frame, own, source)
-    if own and len(groups.ids) < len(frame):
+    groups = ids.groups_of(frame, id_names, source)
+    if id_names and len(groups.ids) < len(frame):
         raise source.error(
-            f"The ids in {own[0]!r} repeat.", Remedy("To number the rows instead", series=False)
+            f"The ids in {id_names[0]!r} repeat.",
+            Remedy("To number the rows instead", series=False),
         )
     columns = as_numbers(frame, {name: False for name in free if name not in named}, source)
     numeric = {*named, *(column.name for column in columns)}
     point_out_texts(frame, [name for name in free if name not in numeric], source)
     if not columns:
         raise source.error("It has no column of numbers.")
-    series = list(map(ids.id_of, groups.ids)) if own else [None] * len(frame)
+    series = list(map(ids.id_of, groups.ids)) if id_names else [None] * len(frame)
     rows = list(zip(series, stacked(columns, source)[0].T, strict=True))
     return series_in_rows(rows, [column.name for column in columns], source)

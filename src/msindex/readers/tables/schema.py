@@ -32,7 +32,7 @@ class Schema:
 
 
 def with_columns_of(schema: Schema, frame: pl.DataFrame) -> pl.DataFrame:
-    """Some records may lack a field."""
+    """The table with just the schema's columns. Some records may lack a field."""
     absent = [name for name in schema.columns if name not in frame.columns]
     return frame.with_columns(pl.lit(None, pl.String).alias(name) for name in absent)
 

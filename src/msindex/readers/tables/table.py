@@ -36,14 +36,15 @@ def _with_keys(frame: pl.DataFrame, source: Source) -> tuple[pl.DataFrame, list[
 
 
 def _series_id(parts: tuple[Hashable, ...], name: Hashable | None, columns: Columns) -> Hashable:
-    own = parts[: len(columns.ids)]
+    id_parts = parts[: len(columns.ids)]
     tag = parts[len(columns.ids) :]
-    series = ids.id_of(own, name)
+    series = ids.id_of(id_parts, name)
     return long.Tagged(series, long.tag_name(tag)) if tag else series
 
 
 def _in_order(members: list[Series], clock: Clock, source: Source) -> list[Series]:
-    """Each with its rows in time order, unless that depends on rows which a watcher has had."""
+    """The series, each with its rows in time order, unless that depends on rows which a watcher has
+    had."""
     assert clock.times is not None and clock.form
     is_dates = clock.times.dtype.kind == "M"
     is_clock = not is_dates and clock.form.kind == "clock"
@@ -60,7 +61,7 @@ def _in_order(members: list[Series], clock: Clock, source: Source) -> list[Serie
 
 
 def _judged(found: Draft, table: Series, columns: Columns, source: Source) -> Draft:
-    """With its counters noted."""
+    """The draft with its counters noted."""
     tags = [one.name.tag for one in found.members if isinstance(one.name, long.Tagged)]
     found = counters.judged(found, table, tags, source.units)
     if not (tags or source.options.channels or source.sure_channels):
@@ -72,7 +73,10 @@ def _judged(found: Draft, table: Series, columns: Columns, source: Source) -> Dr
 def as_series(
     frame: pl.DataFrame, columns: Columns, name: Hashable | None, source: Source
 ) -> Draft:
-    """`source.lines` then follow the rows of one series after another."""
+    """The series in a table whose columns have their roles.
+
+    `source.lines` then follow the rows of one series after another.
+    """
     times = columns.clock.times
     zone = columns.clock.zone
     groups = ids.groups_of(frame, columns.ids + columns.tags, source)
@@ -87,8 +91,8 @@ def as_series(
     for parts, size in zip(groups.ids, groups.sizes.tolist(), strict=True):
         rows = slice(first, first + size)
         first = first + size
-        own = None if times is None else times[rows]
-        members.append(Series(_series_id(parts, name, columns), values[:, rows], own))
+        group_times = None if times is None else times[rows]
+        members.append(Series(_series_id(parts, name, columns), values[:, rows], group_times))
     if columns.ids:
         source.note(f"Series ids are from {names.listing(columns.ids)}.")
     labels = tuple(column.name for column in columns.channels)
@@ -147,7 +151,7 @@ def check_table(frame: pl.DataFrame, source: Source) -> None:
 
 
 def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Draft:
-    """`name` is the id of the series if the table has no column of ids."""
+    """The series in a table. `name` is the id of the series if the table has no column of ids."""
     check_table(frame, source)
     if source.options.layout == "rows":
         return from_rows_of(frame, source)

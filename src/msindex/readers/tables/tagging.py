@@ -98,14 +98,17 @@ def value_column(frame: pl.DataFrame, free: list[str], source: Source) -> str:
 
 def _cycles(column: pl.Series) -> bool:
     """Whether a few words follow each other in much the same order, and are no calendar's."""
-    own = column.cast(pl.String)
-    pairs = pl.DataFrame({"word": own[:-1], "next": own[1:]}).filter(
+    texts = column.cast(pl.String)
+    pairs = pl.DataFrame({"word": texts[:-1], "next": texts[1:]}).filter(
         pl.col("word") != pl.col("next")
     )
-    if 4 * own.n_unique() > len(own) or own.str.contains(_CALENDAR_WORDS).sum() > len(own) / 7:
+    if (
+        4 * texts.n_unique() > len(texts)
+        or texts.str.contains(_CALENDAR_WORDS).sum() > len(texts) / 7
+    ):
         return False
     usual = pairs.group_by("word", "next").len().group_by("word").agg(pl.max("len"))["len"].sum()
-    return usual >= 0.7 * (len(own) - 1)
+    return usual >= 0.7 * (len(texts) - 1)
 
 
 def _tells_when(column: pl.Series, times: np.ndarray | None) -> bool:
@@ -157,9 +160,9 @@ def alternating_column(
     frame: pl.DataFrame, free: list[str], times: np.ndarray, source: Source
 ) -> list[str]:
     """A column of a few words that take turns in time, as tags do that are logged apart."""
-    for own in _labels_in_time(frame, free, times, source):
-        if 4 * own.n_unique() <= len(own) < 3 * own.ne_missing(own.shift()).sum():
-            return [own.name]
+    for column in _labels_in_time(frame, free, times, source):
+        if 4 * column.n_unique() <= len(column) < 3 * column.ne_missing(column.shift()).sum():
+            return [column.name]
     return []
 
 

@@ -111,7 +111,10 @@ def epoch_power(low: float, high: float) -> int | None:
 
 
 def is_unix_clock(column: pl.Series) -> bool:
-    """Unlike a meter that has run as far, it has a name to match or mostly even steps."""
+    """Whether a column holds Unix times.
+
+    Unlike a meter that has run as far, it has a name to match or mostly even steps.
+    """
     if not column.dtype.is_numeric() and column.dtype != pl.String:
         return False
     if isinstance(first := column[0], int | float) and epoch_power(first, first) is None:
@@ -128,7 +131,7 @@ def is_unix_clock(column: pl.Series) -> bool:
 
 
 def _rises(column: pl.Series) -> bool:
-    """From each row to the next, and not merely by counting them."""
+    """Whether a column rises from each row to the next, and not merely by counting them."""
     if len(column) < _FEWEST_ROWS or not (column.dtype.is_numeric() or column.dtype == pl.String):
         return False
     steps = np.diff(column.cast(pl.Float64, strict=False).to_numpy())
@@ -136,7 +139,7 @@ def _rises(column: pl.Series) -> bool:
 
 
 def fits_format(column: pl.Series, form: str) -> bool:
-    """Judging by its first rows."""
+    """Whether a column has this format, judging by its first rows."""
     if not column.dtype.is_numeric() and column.dtype != pl.String:
         return False
     try:
@@ -147,7 +150,8 @@ def fits_format(column: pl.Series, form: str) -> bool:
 
 
 def _holds_digit_dates(frame: pl.DataFrame, name: str) -> bool:
-    """With even steps, and telling the rows apart, alone or together with a label."""
+    """Whether a column holds dates in digits: with even steps, and telling the rows apart, alone or
+    together with a label."""
     column = frame[name].head(evenness.JUDGED_ROWS)
     if len(column) < _FEWEST_DATES or not re.fullmatch(r"\d{6,17}(\.0)?", str(column[0]).strip()):
         return False

@@ -49,7 +49,7 @@ def _numbers_in(text: pl.Series, source: Source, required: bool) -> pl.Series | 
 
 
 def time_numbers(column: pl.Series, source: Source) -> pl.Series:
-    """As integers where they all are, so that no digit is lost."""
+    """A column's numbers, as integers where they all are, so that no digit is lost."""
     if column.dtype.is_numeric():
         return column.cast(pl.Int64 if column.dtype.is_integer() else pl.Float64)
     numbers = _numbers_in(present_text(column, source), source, required=True)
@@ -74,7 +74,7 @@ def _are_day_numbers(column: pl.Series, source: Source) -> bool:
 
 
 def _without_strays(column: pl.Series) -> pl.Series:
-    """Without the few that lie far from the others, as a log's bad rows may."""
+    """The numbers without the few that lie far from the others, as a log's bad rows may."""
     low, high = (column.quantile(share) for share in (_STRAY_SHARE, 1 - _STRAY_SHARE))
     if not isinstance(low, float) or not isinstance(high, float):
         return column
@@ -83,8 +83,11 @@ def _without_strays(column: pl.Series) -> pl.Series:
 
 
 def _as_digits(column: pl.Series, power: int | None, source: Source) -> TimeForm | None:
-    """As dates such as 2031031708, if those have steps at least as even as the numbers have.
-    Without the whole year and the day, they must be more so."""
+    """The form of numbers as dates such as 2031031708, if those have steps at least as even as the
+    numbers have.
+
+    Without the whole year and the day, they must be more so.
+    """
     if not (found := digits.best_reading(column)):
         return None
     is_tie = found.evenness == found.as_numbers
@@ -103,7 +106,10 @@ def _as_digits(column: pl.Series, power: int | None, source: Source) -> TimeForm
 
 
 def _form_of_numbers(column: pl.Series, source: Source) -> TimeForm:
-    """They are dates where the column's name, range and steps show it."""
+    """How a column of numbers gives times.
+
+    They are dates where the column's name, range and steps show it.
+    """
     options = source.options
     name = column.name
     written = roles.time_unit_in(source.units.get(name, "")) or roles.time_unit_in(name)

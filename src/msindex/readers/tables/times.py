@@ -43,7 +43,7 @@ def _from_numbers(
 
 
 def _written(column: pl.Series, form: str, source: Source) -> pl.Series:
-    """As text for a format."""
+    """The column as text for a format."""
     return digits.as_text(
         column if column.dtype.is_numeric() else present_text(column, source), form
     )
@@ -96,7 +96,7 @@ def _clock_text(column: pl.Series, form: TimeForm, source: Source) -> pl.Series:
 
 
 def _ordinal_days(years: pl.Series, days: pl.Series, source: Source) -> pl.Series:
-    """From years and days of the year, which count from 1 and may have fractions."""
+    """Dates from years and days of the year, which count from 1 and may have fractions."""
     year, day = (to_numbers(column, source, required=True) for column in (years, days))
     assert year is not None and day is not None
     first = pl.select(pl.datetime(year.cast(pl.Int32, strict=False), 1, 1)).to_series()
@@ -161,7 +161,10 @@ def read_times(
 def row_times(
     frame: pl.DataFrame, timed: list[str], form: TimeForm, source: Source
 ) -> tuple[np.ndarray, str | None]:
-    """As `read_times`, in a known form. Each row must have a time."""
+    """The rows' times and their zone, as `read_times`, in a known form.
+
+    Each row must have a time.
+    """
     stamps, zone = _stamps(frame, timed, form, source)
     absent = ~stamps.is_finite().fill_null(False) if stamps.dtype.is_float() else stamps.is_null()
     if absent.all() and not (source.log and source.log.is_sniffed):

@@ -48,7 +48,7 @@ class Samples(NamedTuple):
     pieces: Ints
 
 
-class Level(NamedTuple):
+class BlockLevel(NamedTuple):
     """A batch's blocks of one size. Merging pairs in place gives the next size."""
 
     means: Floats
@@ -58,9 +58,9 @@ class Level(NamedTuple):
     last_residuals: Halves
 
 
-def new_level() -> Level:
+def new_level() -> BlockLevel:
     sums = (aligned(BATCH + LANES, np.float64) for _ in range(3))
-    return Level._make([*sums, aligned(LANES, np.float32), aligned(LANES, np.uint16)])
+    return BlockLevel._make([*sums, aligned(LANES, np.float32), aligned(LANES, np.uint16)])
 
 
 def padded_size(positions: int) -> int:
@@ -127,7 +127,7 @@ def _pairs(array: Floats, at: int) -> tuple[Vector, Vector]:
 
 
 @subroutine
-def _merge_pairs(level: Level, count: int, shift: int) -> None:
+def _merge_pairs(level: BlockLevel, count: int, shift: int) -> None:
     """Make `count` blocks of this shift from those of half the size."""
     quarter_size = (1 << shift) / 4
     for at in range(0, count, LANES):
@@ -143,7 +143,7 @@ def _merge_pairs(level: Level, count: int, shift: int) -> None:
 
 
 @subroutine
-def _store_level(level: Level, count: int, means: Singles, residuals: Halves) -> None:
+def _store_level(level: BlockLevel, count: int, means: Singles, residuals: Halves) -> None:
     for at in range(0, count, LANES):
         mean = narrow(load(level.means, at))
         residual = narrow(
@@ -168,7 +168,7 @@ def summarise_blocks(
     positions: tuple[int, int, int],
     means: Singles,
     residuals: Halves,
-    work: Level,
+    work: BlockLevel,
 ) -> None:
     """Summarise one channel. `positions` is the first, its piece, and the one to stop at.
 

@@ -27,12 +27,13 @@ class Basis(NamedTuple):
 
 
 def lowest_frequencies(window: int, most: int) -> Ints:
-    """Only those with a distinct conjugate."""
+    """The lowest frequencies of a window: only those with a distinct conjugate."""
     return np.arange(1, (window + 1) // 2)[:most]
 
 
 def _raw_scale(row: Floats, frames: Floats, starts: Ints, window: int) -> tuple[float, float]:
-    """From medians, so that a spike does not shrink all other features to nothing."""
+    """A raw channel's centre and unit, from medians, so that a spike does not shrink all other
+    features to nothing."""
     sample = sliding_window_view(row, window)[starts, :: window // _SAMPLED_ROWS + 1].ravel()
     sample = np.sort(np.append(sample[np.isfinite(sample)], frames[0, ANCHOR]))
     centre = sample[len(sample) // 2]
@@ -49,15 +50,15 @@ def feature_scales(
     if normalize:
         return np.tile([0.0, 1.0], (len(values), 1))
     some = starts[:: len(starts) // _SAMPLED_WINDOWS + 1]
-    return np.array([_raw_scale(*own, some, window) for own in zip(values, frames, strict=True)])
+    return np.array([_raw_scale(*pair, some, window) for pair in zip(values, frames, strict=True)])
 
 
 def assemble_basis(kept: Sequence[Ints], scales: Floats, window: int, normalize: bool) -> Basis:
-    """`kept` has each channel's frequencies."""
+    """The basis of a tree. `kept` has each channel's frequencies."""
     frequencies = np.zeros((len(kept), max(map(len, kept))), np.int64)
-    for row, own in zip(frequencies, kept, strict=True):
-        row[: len(own)] = own
-    widths = [(not normalize) + 2 * len(own) for own in kept]
+    for row, numbers in zip(frequencies, kept, strict=True):
+        row[: len(numbers)] = numbers
+    widths = [(not normalize) + 2 * len(numbers) for numbers in kept]
     angles = 2 * np.pi * np.arange(window) / window
     circle = np.stack([np.cos(angles), np.sin(angles)])
     return Basis(frequencies, np.cumsum([0, *widths], dtype=np.int64), scales, circle)

@@ -82,7 +82,7 @@ def kept_frequencies(basis: Basis, channel: int) -> int:
 def _start_afresh(
     values: Floats, scale: float, frequencies: Ints, kept: int, circle: Floats, features: Features
 ) -> _Slide:
-    """Compute the sums and the coefficients of the window at `values` from their definitions."""
+    """The sums and the coefficients of the window at `values`, from their definitions."""
     window = circle.shape[1]
     shift = 0.0
     for at in range(window):
@@ -110,7 +110,7 @@ def _start_afresh(
 
 @helper
 def _slid(slide: _Slide, leaving: float, entering: float, kept: int, features: Features) -> _Slide:
-    """Move on by one sample."""
+    """The sums of the window one sample on."""
     change = entering - leaving
     for wave in range(kept):
         real, imag = features.real[wave] + change, features.imag[wave]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from msindex.readers.options import Options, Source, raise_warnings
+from msindex.readers.options import ReadOptions, Source, raise_warnings
 from msindex.readers.tables.ordering import DAY_SECONDS, in_time_order, in_utc, unwrapped
 from msindex.series.dataset import Series
 from msindex.series.times import steps_between
@@ -24,28 +24,33 @@ class Before(NamedTuple):
 
 
 def _before(rows: Rows, earlier: Before | None) -> Before | None:
-    """Last rows that lie over a day from the row before them may be bad, and do not count."""
+    """What the next portion needs to know of the last times.
+
+    Last rows that lie over a day from the row before them may be bad, and do not count.
+    """
     if rows.times is None or not rows.size:
         return earlier
     rows = rows.at(slice(-_JUDGED_ROWS, None))
     known = [earlier.time] if earlier else []
-    times = np.concatenate([*known, rows.times])  # type: ignore[list-item]
+    times = np.concatenate([*known, rows.times])
     firsts = first_of_each(times)
     steps = np.abs(steps_between(times[firsts]))
     near = np.flatnonzero(steps <= DAY_SECONDS)
     at = near[-1] + 1 if len(near) else 0 if earlier else len(steps)
-    own = rows.at(rows.times == times[firsts[at]])
-    tags = {0} if own.tags is None else set(own.tags.tolist())
+    at_once = rows.at(rows.times == times[firsts[at]])
+    tags = {0} if at_once.tags is None else set(at_once.tags.tolist())
     if earlier and not at:
         return earlier._replace(tags=sorted(tags.union(earlier.tags)))
     return Before(times[firsts[at : at + 1]], float(steps[at - 1]) if at else 0.0, sorted(tags))
 
 
 def _both_passes(times: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
-    """In UTC, as the earlier and as the later pass of an hour that repeats. A time that the
-    clocks jumped over is NaT."""
+    """Local times in UTC, as the earlier and as the later pass of an hour that repeats.
+
+    A time that the clocks jumped over is NaT.
+    """
     if zone[0] in "+-":
-        utc = in_utc(times, zone, Source(zone, Options()))
+        utc = in_utc(times, zone, Source(zone, ReadOptions()))
         return utc, utc
     minutes = times.astype("M8[m]")
     firsts = first_of_each(minutes)
@@ -108,8 +113,8 @@ def as_written(one: Delivery, before: Before | None) -> tuple[Rows, Rows, Before
 
 
 def in_read_order(rows: Rows, one: Delivery, is_as_written: bool = False) -> Rows:
-    """As `read` would put them in order, with their repeated times."""
-    options = Options(repeated="keep")
+    """The rows as `read` would put them in order, with their repeated times."""
+    options = ReadOptions(repeated="keep")
     options = replace(options, timezone=one.zone) if one.is_local and is_as_written else options
     source = Source(f"Series {one.series!r}", options)
     numbered = Series(None, np.arange(rows.size)[None], rows.times)

@@ -22,7 +22,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, with no pattern in its bits
 _VERDICTS = (None, Fault.AHEAD, Fault.LATE, Fault.RESENT)
 
 
-class Order(NamedTuple):
+class OrderCarry(NamedTuple):
     """The carry."""
 
     last: np.ndarray | None = None  # the time of the last good row, as an array of one
@@ -40,7 +40,7 @@ class Reach(NamedTuple):
 class Judged(NamedTuple):
     pieces: list[Rows]  # the good rows. No window spans two of these.
     faults: Faults
-    order: Order
+    order: OrderCarry
 
 
 def _hashes(rows: Rows) -> np.ndarray:
@@ -56,7 +56,7 @@ def _hashes(rows: Rows) -> np.ndarray:
 
 class _Judge:
     def __init__(
-        self, rows: Rows, times: np.ndarray, order: Order, reach: Reach, is_last: bool
+        self, rows: Rows, times: np.ndarray, order: OrderCarry, reach: Reach, is_last: bool
     ) -> None:
         self._rows = rows
         self._time_type = times.dtype
@@ -169,7 +169,10 @@ class _Judge:
         self._seam = None
 
     def _has_started(self) -> bool:
-        """A new series takes its first measure of a step from its first stamps."""
+        """Whether the series has a usual step yet.
+
+        A new series takes its first measure of a step from its first stamps.
+        """
         if self._last is None and not self._steps:
             if len(self._stamps) < _STEADY_STAMPS and not self._is_last:
                 return False
@@ -201,11 +204,11 @@ class _Judge:
                 at = self._accept(at, at + 1)
         return at
 
-    def _carry(self, stop: int) -> Order:
+    def _carry(self, stop: int) -> OrderCarry:
         rows = self._rows
         remembered = self._reach.remembered_rows
         newest = _hashes(rows.at(slice(max(stop - remembered, 0), stop)))
-        return Order(
+        return OrderCarry(
             None
             if self._last is None
             else np.array([self._last], self._times.dtype).view(self._time_type),
@@ -237,9 +240,12 @@ def _step_starts(times: np.ndarray, step: float) -> np.ndarray:
     return grid.origin + np.floor(grid.places(times)).astype(np.int64) * grid.step
 
 
-def judged(rows: Rows, order: Order, merging: Merging, reach: Reach, is_last: bool) -> Judged:
-    """With `is_last`, no rows are held. The tags of a long table may come in any order within a
-    step of its grid, so there a whole step is one stamp."""
+def judged(rows: Rows, order: OrderCarry, merging: Merging, reach: Reach, is_last: bool) -> Judged:
+    """The rows, sorted into good ones, bad ones and those that are held.
+
+    With `is_last`, no rows are held. The tags of a long table may come in any order within a step
+    of its grid, so there a whole step is one stamp.
+    """
     rows = after(order.held, rows)
     last = order.last
     times = rows.times
@@ -253,7 +259,7 @@ def judged(rows: Rows, order: Order, merging: Merging, reach: Reach, is_last: bo
     return _Judge(rows, times, order._replace(last=last), reach, is_last).judged()
 
 
-def before_doubtful_seam(order: Order) -> Order:
+def before_doubtful_seam(order: OrderCarry) -> OrderCarry:
     row = 0 if order.held is None else order.held.size
     return order._replace(seam=row if order.seam is None else order.seam)
 

@@ -31,16 +31,16 @@ class Rows(NamedTuple):
         return Rows(*(None if one is None else one.take(rows, -1) for one in self))  # type: ignore[arg-type]
 
     def copied(self) -> "Rows":
-        """So that a few rows that are kept do not keep a whole portion in memory."""
+        """A copy, so that a few rows that are kept do not keep a whole portion in memory."""
         return Rows(*(None if one is None else one.copy() for one in self))  # type: ignore[arg-type]
 
 
 def concatenated(parts: list[Rows]) -> Rows:
-    """With the arrays that they all have."""
+    """The parts end to end, with the arrays that they all have."""
     if len(parts) == 1:
         return parts[0]
     times = common_times([one.times for one in parts])
-    parts = [one._replace(times=own) for one, own in zip(parts, times, strict=True)]
+    parts = [one._replace(times=converted) for one, converted in zip(parts, times, strict=True)]
     fields = (
         None if any(one is None for one in arrays) else np.concatenate(arrays, axis=-1)
         for arrays in zip(*parts, strict=True)

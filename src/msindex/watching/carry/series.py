@@ -9,29 +9,29 @@ from msindex.errors import InputError, Remedy, refusal
 from msindex.series.times import common_times, steps_between
 from msindex.watching.carry import local_times, order, steps
 from msindex.watching.carry.local_times import Before
-from msindex.watching.carry.order import Order, Reach
+from msindex.watching.carry.order import OrderCarry, Reach
 from msindex.watching.carry.rows import Arrival, Delivery, Fault, Faults, Merging, Rows, Seam
-from msindex.watching.carry.steps import Steps
+from msindex.watching.carry.steps import GridCarry
 
 _NO_ROWS = slice(0)
 
 
 class Carry(NamedTuple):
-    steps: Steps
+    steps: GridCarry
     zone: str | None = None
     time_unit: str | None = None
     before: Before | None = None
-    order: Order | None = None  # of a log
+    order: OrderCarry | None = None  # of a log
     is_broken: bool = False  # its next rows start a new piece
 
     @classmethod
     def after(cls, times: np.ndarray | None, zone: str | None) -> "Carry":
-        """For a series whose last rows had these times."""
+        """The carry for a series whose last rows had these times."""
         if times is None or not len(times):
-            return cls(Steps(Merging()), zone)
+            return cls(GridCarry(Merging()), zone)
         last = times[-1:].copy()
         step = float(steps_between(times[-2:]).sum())
-        return cls(Steps(Merging(), last=last), zone, before=Before(last, step, [0]))
+        return cls(GridCarry(Merging(), last=last), zone, before=Before(last, step, [0]))
 
     @property
     def last_times(self) -> np.ndarray | None:
@@ -99,9 +99,9 @@ class Passage:
 
     def _start_piece(self) -> None:
         self._end_step()
-        self.carry = self.carry._replace(steps=Steps(self.carry.steps.merging), is_broken=True)
+        self.carry = self.carry._replace(steps=GridCarry(self.carry.steps.merging), is_broken=True)
 
-    def _judge(self, rows: Rows, known: Order, is_last: bool = False) -> None:
+    def _judge(self, rows: Rows, known: OrderCarry, is_last: bool = False) -> None:
         found = order.judged(rows, known, self.carry.steps.merging, self._reach, is_last)
         self.carry = self.carry._replace(order=found.order)
         self.faults += found.faults
@@ -126,13 +126,15 @@ class Passage:
     def restart(self) -> None:
         """Forget the times so far, and start a new piece."""
         self.end()
-        self.carry = Carry(Steps(self.carry.steps.merging), is_broken=True)
+        self.carry = Carry(GridCarry(self.carry.steps.merging), is_broken=True)
 
     def _adopt(self, one: Delivery) -> None:
         """Rows that wait under other options than the new rows' cannot be merged with those."""
         if one.merging != self.carry.steps.merging:
             self.end()
-            self.carry = self.carry._replace(steps=Steps(one.merging, last=self.carry.steps.last))
+            self.carry = self.carry._replace(
+                steps=GridCarry(one.merging, last=self.carry.steps.last)
+            )
         self.carry = self.carry._replace(zone=one.zone, time_unit=one.time_unit)
 
     def check(self, one: Delivery) -> None:
@@ -144,7 +146,7 @@ class Passage:
         self._release_held()
         self._adopt(one)
         if one.is_replay:
-            self.carry = self.carry._replace(steps=Steps(one.merging))
+            self.carry = self.carry._replace(steps=GridCarry(one.merging))
         rows, before = local_times.as_table(one, self.carry.before)
         rows, old = steps.without_old(rows, self.carry.steps)
         self.skipped += old
@@ -175,6 +177,6 @@ class Passage:
         known = self.carry.order or self._first_order()
         self._judge(rows, order.before_doubtful_seam(known) if one.seam == Seam.DOUBTFUL else known)
 
-    def _first_order(self) -> Order:
+    def _first_order(self) -> OrderCarry:
         before = self.carry.before
-        return Order(self.carry.steps.last, (before.step,) if before and before.step else ())
+        return OrderCarry(self.carry.steps.last, (before.step,) if before and before.step else ())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.readers.options import Options, Source
+from msindex.readers.options import ReadOptions, Source
 from msindex.readers.tables.resampling import (
     Grid,
     bin_means,
@@ -24,7 +24,7 @@ _MOST_REPEATS = 100_000  # rows at one time. More would fill the memory while a 
 _MOST_EMPTY_STEPS = 1 << 32  # that are counted in one gap, so that row numbers stay in range
 
 
-class Steps(NamedTuple):
+class GridCarry(NamedTuple):
     """The carry."""
 
     merging: Merging
@@ -43,11 +43,14 @@ class Block(NamedTuple):
 class Merged(NamedTuple):
     blocks: list[Block]
     repeats: Rows  # that were left out
-    steps: Steps
+    steps: GridCarry
 
 
 def _block(values: np.ndarray, times: np.ndarray | None, others: np.ndarray | None) -> Block:
-    """With `others`, without the rows in which no channel has a value."""
+    """Rows that follow each other.
+
+    With `others`, without the rows in which no channel has a value.
+    """
     if others is None:
         return Block(values, times)
     is_kept = np.isfinite(values).any(axis=0) | np.isfinite(others)
@@ -59,8 +62,11 @@ def _kept(rows: Rows, chosen: slice | np.ndarray) -> Rows | None:
     return some.copied() if some.size else None
 
 
-def _by_position(rows: Rows, steps: Steps, is_last: bool) -> Merged:
-    """Without times, the rows of a long table go side by side in the order of each tag's own."""
+def _by_position(rows: Rows, steps: GridCarry, is_last: bool) -> Merged:
+    """A long table's rows as a wide one's.
+
+    Without times, the rows of a long table go side by side in the order of each tag's own.
+    """
     if rows.logged is None:
         return Merged([_block(rows.values, None, rows.others)], rows.at(slice(0)), steps)
     places = rows.logged.cumsum(axis=1) - 1
@@ -91,9 +97,9 @@ def _side_by_side(rows: Rows, firsts: np.ndarray, repeated: str) -> tuple[np.nda
     is_repeat = np.zeros(rows.size, bool)
     places = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=rows.size))
     for channel, logged in enumerate(map(np.flatnonzero, rows.logged)):
-        starts = first_of_each(own := places[logged])
+        starts = first_of_each(steps := places[logged])
         merged = _one_for_each_time(rows.values[channel].take(logged)[None], starts, repeated)
-        values[channel, own[starts]] = merged[0]
+        values[channel, steps[starts]] = merged[0]
         if len(starts) < len(logged):
             is_repeat[np.delete(logged, starts)] = True
     return values, is_repeat
@@ -106,7 +112,7 @@ def _is_open(rows: Rows, first: int, merging: Merging) -> bool:
     return merging.drops_empty or not rows.logged[:, first:].any(axis=1).all()
 
 
-def _by_time(rows: Rows, steps: Steps, is_last: bool) -> Merged:
+def _by_time(rows: Rows, steps: GridCarry, is_last: bool) -> Merged:
     assert rows.times is not None
     merging = steps.merging
     given = 0
@@ -159,16 +165,20 @@ def _gridded(rows: Rows, bins: np.ndarray, grid: Grid) -> Block:
     means = np.full((len(values), len(grid.steps)), np.nan)
     if rows.logged is None and inside.start < inside.stop:
         means = means_on(grid, rows.times[inside], values[:, inside])
-    for samples, is_own, row in zip(values, is_sample, means, strict=True):
-        if rows.logged is not None and len(own := inside.start + np.flatnonzero(is_own[inside])):
-            row[:] = means_on(grid, rows.times[own], samples[own][None])[0]  # as `read` rounds
+    for samples, has_sample, row in zip(values, is_sample, means, strict=True):
+        if rows.logged is not None and len(
+            sampled := inside.start + np.flatnonzero(has_sample[inside])
+        ):
+            row[:] = means_on(grid, rows.times[sampled], samples[sampled][None])[
+                0
+            ]  # as `read` rounds
         if grid.hold:
-            hold_last(grid, rows.times[is_own], samples[is_own], row)
+            hold_last(grid, rows.times[has_sample], samples[has_sample], row)
     channels = len(rows.values)
     return _block(means[:channels], grid.times, None if rows.others is None else means[-1])
 
 
-def _by_step(rows: Rows, steps: Steps, is_last: bool, margin: int) -> Merged:
+def _by_step(rows: Rows, steps: GridCarry, is_last: bool, margin: int) -> Merged:
     assert rows.times is not None and steps.merging.step
     known = 0 if steps.waiting is None else steps.waiting.size
     is_new = np.arange(rows.size) >= known
@@ -182,7 +192,7 @@ def _by_step(rows: Rows, steps: Steps, is_last: bool, margin: int) -> Merged:
     bins = np.floor(grid.places(rows.times)).astype(np.int64)
     first, stop = steps.next_step, max(int(bins[-1]) + is_last, steps.next_step)
     spans = _spans(bins, first, stop, margin + int(min(grid.hold, _MOST_EMPTY_STEPS)))
-    check_size(sum(map(len, spans)) * len(rows.values), Source("The new rows", Options()))
+    check_size(sum(map(len, spans)) * len(rows.values), Source("The new rows", ReadOptions()))
     blocks = []
     made = first
     for span in filter(None, spans):
@@ -206,8 +216,11 @@ def _without_stuck_clock(rows: Rows) -> tuple[Rows, Rows]:
     return (rows.at(~is_spare) if is_spare.any() else rows), rows.at(np.flatnonzero(is_spare))
 
 
-def merged(rows: Rows, steps: Steps, margin: int, is_last: bool = False) -> Merged:
-    """`margin` rows are more than any window and its wait. With `is_last`, no rows wait."""
+def merged(rows: Rows, steps: GridCarry, margin: int, is_last: bool = False) -> Merged:
+    """The rows after `repeated`, `pivot` and `resample`.
+
+    `margin` rows are more than any window and its wait. With `is_last`, no rows wait.
+    """
     rows, spare = _without_stuck_clock(after(steps.waiting, rows))
     if not rows.size:
         return Merged([], rows, steps)
@@ -227,7 +240,7 @@ def merged(rows: Rows, steps: Steps, margin: int, is_last: bool = False) -> Merg
     return Merged(found.blocks, spare if spare.size else found.repeats, steps)
 
 
-def without_old(rows: Rows, steps: Steps) -> tuple[Rows, int]:
+def without_old(rows: Rows, steps: GridCarry) -> tuple[Rows, int]:
     """A table's rows from the series' last time on, and how many times it had before that.
 
     If it has older ones it is a replay, which also repeats the rows that wait at the last time.
@@ -236,7 +249,7 @@ def without_old(rows: Rows, steps: Steps) -> tuple[Rows, int]:
         return rows, 0
     last, times = common_times([steps.last, rows.times])
     assert last is not None and times is not None
-    old, through = (int(np.searchsorted(times, last[0], side)) for side in ("left", "right"))  # type: ignore[call-overload]
+    old, through = (int(np.searchsorted(times, last[0], side)) for side in ("left", "right"))
     if old and steps.waiting is not None:
         old = min(old + int(np.count_nonzero(steps.waiting.times == last[0])), through)
     return rows.at(slice(old, None)), old if rows.tags is None else len(first_of_each(times[:old]))

@@ -42,7 +42,8 @@ class Fingerprint(NamedTuple):
         return len(head) >= self.size and _digest(head[: self.size]) == self.digest
 
     def identifies(self, head: bytes) -> bool:
-        """Among other files of its log, which may well begin with the same messages."""
+        """Whether it tells this file apart among other files of its log, which may well begin with
+        the same messages."""
         return self.matches(head) and (self.has_rows or len(head) == self.size)
 
 
@@ -67,7 +68,10 @@ class Head:
 
     @cached_property
     def fingerprint(self) -> Fingerprint | None:
-        """None while it has no more than any log of its kind may begin with."""
+        """What the file is known by.
+
+        None while it has no more than any log of its kind may begin with.
+        """
         *lines, _ = self.data.removeprefix(codecs.BOM_UTF8).split(b"\n")
         size = 0
         for line in lines:

@@ -3,31 +3,31 @@
 import os
 import time
 from collections.abc import Iterator
-from typing import Any
 
 from msindex.errors import Advice, InputError
+from msindex.support.aliases import JsonObject
 from msindex.watching.carry.rows import Seam
 from msindex.watching.logs.cursor import Cursor, Status, Version
 from msindex.watching.logs.layout import Layout
-from msindex.watching.logs.listing import Listing, absolute, listing_of, may_be_several
+from msindex.watching.logs.listing import FoundFiles, absolute, listing_of, may_be_several
 from msindex.watching.logs.log import PORTION_BYTES, Log, checksum_of, is_lines, shown
 from msindex.watching.logs.roster import Roster
-from msindex.watching.logs.sniffing import NoLog, Reading
-from msindex.watching.troubles import MISSING, REFUSED, UNREADABLE, Portion, Trouble, unlabelled
+from msindex.watching.logs.sniffing import LogSettings, NoLog
+from msindex.watching.troubles import MISSING, REFUSED, UNREADABLE, Received, Trouble, unlabelled
 
 _RETRY_SHARE = 0.05  # of the time, at most, goes into a large log that cannot be read
 _LIVE_SECONDS = 60  # a file that changed so recently may have got more lines before it went
 
-Portions = list[Portion]  # after these, the position holds
+Portions = list[Received]  # after these, the position holds
 
 
 def _trouble(log: Log, kind: str, cause: str) -> Portions:
     label = shown(log.home)
-    return [Portion(label, troubles=[Trouble(label, kind, Advice(cause))])]
+    return [Received(label, troubles=[Trouble(label, kind, Advice(cause))])]
 
 
 def _loss(log: Log, last: Cursor, is_replaced: bool) -> Portions:
-    """For a log whose newest file cannot be found."""
+    """What can be saved, and what must be told, for a log whose newest file cannot be found."""
     if last.path != log.home and not last.unread:  # it was read out after its rotation
         return []
     if is_replaced:
@@ -46,7 +46,7 @@ def _loss(log: Log, last: Cursor, is_replaced: bool) -> Portions:
 
 class Files:
     def __init__(
-        self, sources: list[str], reading: Reading, logs: list[Log], follows: bool
+        self, sources: list[str], reading: LogSettings, logs: list[Log], follows: bool
     ) -> None:
         self._sources = sources
         self._reading = reading
@@ -57,7 +57,7 @@ class Files:
         self._retries: dict[str, float] = {}  # when a large log that was refused is tried again
         self.has_ended = False
 
-    def to_json(self) -> list[dict[str, Any]]:
+    def to_json(self) -> list[JsonObject]:
         return [log.to_json() for log in self._roster.logs.values()]
 
     def names_for(self, path: str) -> list[str]:
@@ -70,7 +70,7 @@ class Files:
     def portions(self) -> Iterator[Portions]:
         """All that is new."""
         listing = self._listing()
-        yield [Portion("", troubles=listing.troubles, notes=listing.notes)]
+        yield [Received("", troubles=listing.troubles, notes=listing.notes)]
         for log in self._roster.update(listing):
             try:
                 if failure := self._roster.failures.get(log.home):
@@ -84,7 +84,7 @@ class Files:
                     yield _trouble(log, UNREADABLE, f"{cause} It is tried again.")
         self.has_ended = not self._follows
 
-    def _listing(self) -> Listing:
+    def _listing(self) -> FoundFiles:
         listing = listing_of(self._sources, self._reading.options, self._reading.state)
         is_hopeless = len(listing.troubles) == len(self._sources) and not self._roster.logs
         if listing.troubles and (not self._reading.goes_on or (is_hopeless and not self._follows)):
@@ -148,8 +148,8 @@ class Files:
         others = (one for one in reversed(self._roster.logs.values()) if one.source == log.source)
         return next((one.reader.layout for one in others if one.reader.layout), None)
 
-    def _last_lines_before(self, log: Log, portion: Portion) -> Portions:
-        """Of other files, if the first rows of this one go on from them."""
+    def _last_lines_before(self, log: Log, portion: Received) -> Portions:
+        """The last lines of other files, if the first rows of this one go on from them."""
         series = {one.series for one in portion.deliveries}
         portions = []
         for other in self._roster.logs.values() if self._reading.goes_on else ():
@@ -185,7 +185,7 @@ class Files:
                 cursor.leave(b"", 0)
 
     def _whole(self, log: Log, version: Version) -> Iterator[Portions]:
-        """Once it has stopped changing."""
+        """The rows of a file that is read whole, once it has stopped changing."""
         if self._refusals.get(log.home) == version:
             return
         if self._follows and self._glimpses.pop(log.home, None) != version:

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -22,6 +21,7 @@ from msindex.readers.tables.table import as_series, check_table, without_bad_row
 from msindex.readers.tables.time_forms import TimeForm
 from msindex.series import names
 from msindex.series.dataset import Series
+from msindex.support.aliases import JsonObject
 from msindex.watching.logs import text as texts
 
 _TIME_WORDS = ("time", "date", "timestamp", "datetime")
@@ -38,14 +38,14 @@ class Layout:
     watched: list[str]  # the names of the watcher's channels here
     preamble: list[str]  # the lines above the data
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         return asdict(self)
 
     @classmethod
-    def from_json(cls, given: dict[str, Any]) -> "Layout":
+    def from_json(cls, given: JsonObject) -> "Layout":
         dialect = given["dialect"]
         schema = given["schema"]
-        records: dict[str, Any] = {
+        records: JsonObject = {
             "dialect": dialect and Dialect(**dialect | {"header": Header(**dialect["header"])}),
             "schema": Schema(**schema | {"form": schema["form"] and TimeForm(**schema["form"])}),
             "facts": LogFacts(**given["facts"]),
@@ -73,7 +73,7 @@ class Layout:
         return has_watched or 2 * len(found) >= max(min(len(known), len(cells)), 2 + has_values)
 
     def headers_in(self, text: bytes) -> dict[int, str]:
-        """By line, from 0: those that name enough of its columns."""
+        """The headers among some lines, by line, from 0: those that name enough of its columns."""
         if not self.dialect or not self.dialect.header.cells:
             return {}
         delimiters = dict.fromkeys(self.dialect.delimiter + texts.DELIMITERS)
@@ -84,7 +84,7 @@ class Layout:
         )
 
     def under(self, line: str) -> "Layout | None":
-        """For a header that has just the same names, in any order."""
+        """The layout for a header that has just the same names, in any order."""
         if not self.dialect:
             return None
         header = self.dialect.header
@@ -92,7 +92,7 @@ class Layout:
         if sorted(cells) != sorted(header.cells) or len(set(cells)) != len(header.names):
             return None
         places = [header.cells.index(cell) for cell in cells]
-        labels, kinds = ([own[at] for at in places] for own in (header.names, header.kinds))
+        labels, kinds = ([column[at] for at in places] for column in (header.names, header.kinds))
         dialect = replace(self.dialect, header=Header(labels, 0, kinds, cells))
         return replace(self, dialect=dialect, preamble=[line])
 
@@ -124,7 +124,7 @@ class Layout:
 
 
 def frame_of(text: bytes, dialect: Dialect | None, source: Source) -> pl.DataFrame:
-    """`source.lines` number its rows."""
+    """Some lines as a table. `source.lines` number its rows."""
     if dialect is None:
         frame = json_lines.scanned(text, source)
     else:
@@ -175,5 +175,7 @@ def rows_in(
     if not source.options.angles:
         return replace(found, members=members), lines
     split = [parts.with_angles_split(replace(found, members=[one]), source) for one in members]
-    lines = [own for own, part in zip(lines, split, strict=True) for _ in part.members]
+    lines = [
+        part_lines for part_lines, part in zip(lines, split, strict=True) for _ in part.members
+    ]
     return replace(split[0], members=[one for part in split for one in part.members]), lines

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from msindex.errors import InputError, advice_of
 from msindex.readers import partitions
-from msindex.readers.options import Options
+from msindex.readers.options import ReadOptions
 from msindex.readers.paths import File, named_files, paths_meant
 from msindex.watching.troubles import MISSING, Trouble
 
 
-class Listing(NamedTuple):
+class FoundFiles(NamedTuple):
     files: dict[str, tuple[str, File]]  # by absolute path: the source, and the file's name
     troubles: list[Trouble]
     notes: list[str]
@@ -24,7 +24,7 @@ def absolute(path: str | Path) -> str:
 
 
 def is_pipe(source: str) -> bool:
-    """Or a device, such as a serial port."""
+    """Whether a source is a pipe, or a device such as a serial port."""
     try:
         mode = os.stat(absolute(source)).st_mode
     except (OSError, ValueError):
@@ -36,7 +36,7 @@ def may_be_several(sources: list[str]) -> bool:
     return len(sources) > 1 or os.path.isdir(absolute(sources[0])) or glob.has_magic(sources[0])
 
 
-def listing_of(sources: list[str], options: Options, state: str | None) -> Listing:
+def listing_of(sources: list[str], options: ReadOptions, state: str | None) -> FoundFiles:
     """A file that is named but missing is listed too, so that no other's name depends on it.
     The watcher's own `state` is not, although a glob may match it."""
     by_path: dict[str, str] = {}
@@ -56,4 +56,4 @@ def listing_of(sources: list[str], options: Options, state: str | None) -> Listi
     by_path.pop(state or "", None)
     files = named_files(list(map(Path, by_path)), options, has_keys=True) if by_path else []
     pairs = zip(by_path.items(), files, strict=True)
-    return Listing({path: (source, file) for (path, source), file in pairs}, troubles, notes)
+    return FoundFiles({path: (source, file) for (path, source), file in pairs}, troubles, notes)

@@ -6,23 +6,23 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from msindex.errors import Advice, InputError
 from msindex.readers import parts
 from msindex.readers.files import prefixed, read_file
 from msindex.readers.formats import json_lines, packing, registry, series_rows, text
-from msindex.readers.options import Key, NoGoodRows, NoRows, Options, Source
+from msindex.readers.options import Key, NoGoodRows, NoRows, ReadOptions, Source
 from msindex.readers.paths import File
 from msindex.readers.review import reviewed
+from msindex.support.aliases import JsonObject
 from msindex.watching.carry.rows import Seam
 from msindex.watching.intake import deliveries_of
 from msindex.watching.logs.cursor import Cursor, Fingerprint, Head, Status
 from msindex.watching.logs.layout import Layout
 from msindex.watching.logs.reader import LogReader
 from msindex.watching.logs.rotation import Generations, Look
-from msindex.watching.logs.sniffing import Place, Reading
-from msindex.watching.troubles import Portion, Trouble
+from msindex.watching.logs.sniffing import LinePlace, LogSettings
+from msindex.watching.troubles import Received, Trouble
 
 PORTION_BYTES = 1 << 22  # read at a time
 _MOST_WAITING_BYTES = 1 << 28  # that are read in search of a layout
@@ -30,7 +30,7 @@ _MARK_BYTES = 16
 
 
 def shown(path: str) -> str:
-    """From the current folder, if it lies in that."""
+    """A path for a message: from the current folder, if it lies in that."""
     return path.removeprefix(os.path.join(os.getcwd(), ""))
 
 
@@ -42,7 +42,7 @@ def checksum_of(path: str) -> int:
     return checksum
 
 
-def is_lines(path: str, head: Head, options: Options) -> bool:
+def is_lines(path: str, head: Head, options: ReadOptions) -> bool:
     """Whether it is a text table that more lines can extend."""
     file = Path(path)
     data = head.data
@@ -75,14 +75,14 @@ class Log:
     def home(self) -> str:
         return self.generations.home
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         return vars(self) | {
             "generations": asdict(self.generations),
             "reader": self.reader.to_json(),
         }
 
     @classmethod
-    def from_json(cls, given: dict[str, Any]) -> "Log":
+    def from_json(cls, given: JsonObject) -> "Log":
         stored = given["generations"]
         generations = Generations(
             stored["home"],
@@ -100,8 +100,11 @@ class Log:
                 return version[2] == self.whole[1] or checksum_of(path) == self.whole[2]
         return False
 
-    def read_whole(self, reading: Reading, has_others: bool) -> Portion:
-        """`has_others`: ids from inside the file need its name."""
+    def read_whole(self, reading: LogSettings, has_others: bool) -> Received:
+        """The rows of a file that is not text.
+
+        `has_others`: ids from inside the file need its name.
+        """
         label = shown(self.home)
         intake = reading.intake
         file = File(Path(label), self.reader.name, self.keys, self.is_part)
@@ -114,18 +117,23 @@ class Log:
         except NoGoodRows:
             raise
         except NoRows:
-            return Portion(label)
+            return Received(label)
         found = prefixed(found, file) if has_others else found
         found = reviewed(parts.settled(found, Source(label, source.options)), source.options, True)
         deliveries = deliveries_of(
             found, intake.watched_in(found, reading.options), reading.options
         )
         self.reader.seams |= {one.series: Seam.WHOLE for one in deliveries}
-        return Portion(label, deliveries, notes=list(found.notes))
+        return Received(label, deliveries, notes=list(found.notes))
 
     def _take(
-        self, cursor: Cursor, data: bytes, place: Place, reading: Reading, neighbour: Layout | None
-    ) -> tuple[int, Portion]:
+        self,
+        cursor: Cursor,
+        data: bytes,
+        place: LinePlace,
+        reading: LogSettings,
+        neighbour: Layout | None,
+    ) -> tuple[int, Received]:
         self.reader.mark(cursor.seam)
         cursor.seam = Seam.WHOLE
         used, portion = self.reader.take(data, place, reading, neighbour)
@@ -133,17 +141,19 @@ class Log:
         return used, portion
 
     def finish(
-        self, cursor: Cursor, following: Cursor | None, look: Look, reading: Reading
-    ) -> Portion:
-        """Use what was left unread in a file that has no more to give. Its last line may go on in
-        the `following` file."""
+        self, cursor: Cursor, following: Cursor | None, look: Look, reading: LogSettings
+    ) -> Received:
+        """The rows that were left unread in a file that has no more to give.
+
+        Its last line may go on in the `following` file.
+        """
         rest = cursor.rest.encode("latin-1")
         layout = self.reader.layout
         start = b""
         if following and layout and not following.lines and not rest.endswith(b"\n"):
             first = look.head(following.path).data.partition(b"\n")[0] + b"\n"
             start = first if layout.joins(rest.rpartition(b"\n")[2], first) else b""
-        place = Place(shown(cursor.path), cursor.lines, is_last=True)
+        place = LinePlace(shown(cursor.path), cursor.lines, is_last=True)
         _, portion = self.reader.take(rest + start, place, reading)
         cursor.advance(rest)
         cursor.leave(b"", 0)
@@ -152,8 +162,8 @@ class Log:
         return portion
 
     def read_on(
-        self, cursor: Cursor, look: Look, reading: Reading, neighbour: Layout | None
-    ) -> Iterator[Portion]:
+        self, cursor: Cursor, look: Look, reading: LogSettings, neighbour: Layout | None
+    ) -> Iterator[Received]:
         """Its new whole lines. Of the newest file, only those that were there at the look: an
         older one may have got its last lines since."""
         version = look.version(cursor.path) or []
@@ -169,7 +179,9 @@ class Log:
                 is_last = is_all and not reading.goes_on
                 lines = data if is_last else data[: data.rfind(b"\n") + 1]
                 is_closed = is_last or (is_all and not is_newest)
-                place = Place(shown(cursor.path), cursor.lines, is_closed, not is_all, is_newest)
+                place = LinePlace(
+                    shown(cursor.path), cursor.lines, is_closed, not is_all, is_newest
+                )
                 if not lines and len(data) >= packing.MAX_LINE:
                     used = len(data)
                     portion = self._without_endless_line(cursor, data, reading)
@@ -184,7 +196,7 @@ class Log:
                     return
                 size = PORTION_BYTES if used else 4 * size
 
-    def _without_endless_line(self, cursor: Cursor, data: bytes, reading: Reading) -> Portion:
+    def _without_endless_line(self, cursor: Cursor, data: bytes, reading: LogSettings) -> Received:
         label = shown(cursor.path)
         line = cursor.lines + 1
         cause = f"It is longer than the limit of {packing.MAX_LINE:,} bytes."
@@ -192,4 +204,4 @@ class Log:
             raise InputError(f"{label}, line {line:,}: {cause} Is it a text table?")
         cursor.advance(data)
         trouble = Trouble(label, "endless", Advice(f"{cause} It is left out."), 1, (line, line))
-        return Portion(label, troubles=[trouble])
+        return Received(label, troubles=[trouble])

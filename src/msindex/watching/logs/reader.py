@@ -5,7 +5,6 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -15,13 +14,21 @@ from msindex.readers.formats.scanning import lines_of
 from msindex.readers.options import OPTIONS, AmbiguousDates, NoGoodRows, NoRows, Source
 from msindex.readers.review import marker_warnings
 from msindex.storage import documents
+from msindex.support.aliases import JsonObject
 from msindex.watching.carry.rows import Delivery, Seam
 from msindex.watching.intake import deliveries_of
 from msindex.watching.logs import text as texts
 from msindex.watching.logs.layout import Layout, rows_in
-from msindex.watching.logs.sniffing import FIRST_ROWS, NoLog, Place, Reading, Sniffed, Sniffer
-from msindex.watching.lookout import digest_of
-from msindex.watching.troubles import REFUSED, Portion, Trouble, unlabelled
+from msindex.watching.logs.sniffing import (
+    FIRST_ROWS,
+    LinePlace,
+    LogSettings,
+    NoLog,
+    Sniffed,
+    Sniffer,
+)
+from msindex.watching.matcher import digest_of
+from msindex.watching.troubles import REFUSED, Received, Trouble, unlabelled
 
 _LONGEST_PREAMBLE_LINES = 12  # until there are more, a table that cannot be read may be unfinished
 _MANY_BYTES = 1 << 18
@@ -38,8 +45,8 @@ def _left_out(source: Source) -> list[Trouble]:
     return troubles
 
 
-def reading_digest(reading: Reading) -> str:
-    """Of what a layout depends on besides the log."""
+def reading_digest(reading: LogSettings) -> str:
+    """A digest of what a layout depends on besides the log."""
     options = {name: repr(getattr(reading.options, name)) for name in OPTIONS}
     return digest_of(options, reading.intake.references)
 
@@ -55,23 +62,23 @@ class LogReader:
     seams: dict[Hashable, Seam] = field(default_factory=dict)  # by series that it has had
     is_head_due: bool = False  # rows of the head wait for later ones, and the carry lacks them
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         seams = [[documents.storable_id(series), seam] for series, seam in self.seams.items()]
         return vars(self) | {"layout": self.layout and self.layout.to_json(), "seams": seams}
 
     @classmethod
-    def from_json(cls, given: dict[str, Any]) -> "LogReader":
+    def from_json(cls, given: JsonObject) -> "LogReader":
         seams = {documents.restored_id(series): Seam(seam) for series, seam in given["seams"]}
         layout = given["layout"] and Layout.from_json(given["layout"])
         return replace(cls(**given), layout=layout, seams=seams)
 
     def mark(self, seam: Seam) -> None:
         """Before the next rows of each series."""
-        self.seams = {series: max(own, seam) for series, own in self.seams.items()}
+        self.seams = {series: max(earlier, seam) for series, earlier in self.seams.items()}
 
     def take(
-        self, data: bytes, place: Place, reading: Reading, neighbour: Layout | None = None
-    ) -> tuple[int, Portion]:
+        self, data: bytes, place: LinePlace, reading: LogSettings, neighbour: Layout | None = None
+    ) -> tuple[int, Received]:
         """How many bytes of some whole lines it has used, and what they gave. The rest has to be
         offered again, with more. A `neighbour` is the layout of a file of the same source."""
         taking = _Taking(self, place, reading, neighbour)
@@ -80,7 +87,7 @@ class LogReader:
 
 class _Taking:
     def __init__(
-        self, reader: LogReader, place: Place, reading: Reading, neighbour: Layout | None
+        self, reader: LogReader, place: LinePlace, reading: LogSettings, neighbour: Layout | None
     ) -> None:
         self._reader = reader
         self._place = place
@@ -88,7 +95,7 @@ class _Taking:
         self._neighbour = neighbour
         self._line = place.earlier_lines  # the number of lines that are used
         self._halvings = 0
-        self.portion = Portion(place.label)
+        self.portion = Received(place.label)
 
     def used_of(self, data: bytes) -> int:
         if not self._is_renewed():
@@ -127,7 +134,10 @@ class _Taking:
         return preamble
 
     def _is_renewed(self) -> bool:
-        """A layout for other options or patterns is decided again, from the same lines."""
+        """Whether the layout could be renewed.
+
+        A layout for other options or patterns is decided again, from the same lines.
+        """
         reader = self._reader
         if not reader.head or reader.digest == reading_digest(self._reading):
             return True

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 
 from msindex.watching.logs.cursor import Status
-from msindex.watching.logs.listing import Listing, absolute
+from msindex.watching.logs.listing import FoundFiles, absolute
 from msindex.watching.logs.log import Log
 from msindex.watching.logs.reader import LogReader
 from msindex.watching.logs.rotation import Generations, Look, homes_of
@@ -23,7 +23,7 @@ class Roster:
         self.look = Look()
         self.failures: dict[str, OSError] = {}  # by log, in this look
 
-    def update(self, listing: Listing) -> list[Log]:
+    def update(self, listing: FoundFiles) -> list[Log]:
         """Take a new look. Return the logs to read, in order."""
         self._locate(listing)
         known = set(self.logs)
@@ -50,11 +50,14 @@ class Roster:
                 return True
         return False
 
-    def _is_watched(self, log: Log, listing: Listing) -> bool:
-        """A state may also hold the logs of sources that this run does not name."""
+    def _is_watched(self, log: Log, listing: FoundFiles) -> bool:
+        """Whether a log belongs to this run's sources.
+
+        A state may also hold the logs of sources that this run does not name.
+        """
         return log.home in listing.files or log.source in map(absolute, self._sources)
 
-    def _places(self, listing: Listing) -> Places:
+    def _places(self, listing: FoundFiles) -> Places:
         """A log that is not watched can only be found again under a name that is."""
         self.look = Look(self.look)
         self.failures = {}
@@ -76,7 +79,7 @@ class Roster:
             for home, paths in places.items()
         )
 
-    def _locate(self, listing: Listing) -> None:
+    def _locate(self, listing: FoundFiles) -> None:
         if self._has_lost_one(places := self._places(listing)):
             time.sleep(_SETTLING_SECONDS)
             places = self._places(listing)
@@ -88,7 +91,7 @@ class Roster:
                 self._move(log, str(paths[-1]), listing)
             log.generations.move_to(paths, self.look)
 
-    def _move(self, log: Log, path: str, listing: Listing) -> None:
+    def _move(self, log: Log, path: str, listing: FoundFiles) -> None:
         """A log goes on under the name that it was moved to, unless that is an old file's."""
         if path not in self.logs and all(home != log.home for home, _ in homes_of(path)):
             del self.logs[log.home]
@@ -96,7 +99,7 @@ class Roster:
             log.source = absolute(listing.files[path][0])
             self.logs[path] = log
 
-    def _new_log(self, path: str, listing: Listing) -> Log:
+    def _new_log(self, path: str, listing: FoundFiles) -> Log:
         """The parts of one series keep the name that the first of them got."""
         source = absolute(listing.files[path][0])
         file = listing.files[path][1]
@@ -104,7 +107,7 @@ class Roster:
         name = next((one.reader.name for one in parts), file.name) if file.is_part else file.name
         return Log(source, Generations(path), LogReader(name), file.keys, file.is_part)
 
-    def _add_new(self, listing: Listing) -> None:
+    def _add_new(self, listing: FoundFiles) -> None:
         claimed = self.claimed()
         paths = [path for path in listing.files if path not in self.logs and path not in claimed]
         paths = [path for path in paths if not self.is_old_file(path)]
@@ -117,7 +120,7 @@ class Roster:
                 self.logs[path] = self._new_log(path, listing)
                 self.logs[path].generations.know_past(self.look)
 
-    def _listed_homes(self, listing: Listing, known: set[str]) -> Iterator[str]:
+    def _listed_homes(self, listing: FoundFiles, known: set[str]) -> Iterator[str]:
         """The old files of a log that is new come before it, the oldest first."""
         older = {
             path: self.look.oldest_first(self.look.relatives(path))

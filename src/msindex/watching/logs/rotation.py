@@ -67,7 +67,7 @@ class Look:
         return known[1]
 
     def head_if_readable(self, path: str) -> Head:
-        """An old file may be half compressed, or gone by now."""
+        """A file's first bytes, or none. An old file may be half compressed, or gone by now."""
         with suppress(OSError):
             if self.version(path):
                 return self.head(path)
@@ -86,8 +86,8 @@ class Look:
         if folder not in self._relatives:
             by_home = self._relatives[folder] = {}
             for path in self.entries(folder):
-                for own, number in homes_of(path):
-                    by_home.setdefault(own, {})[path] = number
+                for base, number in homes_of(path):
+                    by_home.setdefault(base, {})[path] = number
         return self._relatives[folder].get(home, {})
 
     def oldest_first(self, numbers: dict[str, str]) -> list[str]:
@@ -152,7 +152,10 @@ class Generations:
                         yield path
 
     def _place_of(self, cursor: Cursor, look: Look, strangers: Iterable[str]) -> str | None:
-        """An error in reading the log's own path is raised: the file may well be there."""
+        """The path that a cursor's file has now, or None.
+
+        An error in reading the log's own path is raised: the file may well be there.
+        """
         taken = {one.path for one in self.cursors if one is not cursor and one.is_found}
         version = look.version(cursor.path)
         if version and version[0] == cursor.inode and cursor.path not in taken:
@@ -176,15 +179,15 @@ class Generations:
         trial = Generations(self.home, [Cursor(**vars(one)) for one in self.cursors])
         for cursor in trial.cursors:  # a path is only taken once the file there is known
             cursor.status = Status.ABSENT
-        for cursor, own in zip(trial.cursors[::-1], self.cursors[::-1], strict=True):
-            cursor.status = own.status
+        for cursor, current in zip(trial.cursors[::-1], self.cursors[::-1], strict=True):
+            cursor.status = current.status
             path = trial._place_of(cursor, look, strangers)
             cursor.path = path or ""
             cursor.status = Status.ROTATED if path else Status.ABSENT
         return [one.path or None for one in trial.cursors]
 
     def places_among(self, look: Look, paths: list[str]) -> list[str | None]:
-        """As `places`, if the files can only be at these paths."""
+        """The files' paths as `places`, if the files can only be at these paths."""
         return [next((p for p in paths if _is_at(one, p, look)), None) for one in self.cursors]
 
     def move_to(self, places: list[str | None], look: Look) -> None:
@@ -220,7 +223,10 @@ class Generations:
         return list(missed.values())
 
     def _seam(self, look: Look, is_direct: bool) -> Seam:
-        """After the newest file so far. `is_direct`: no other was rotated after it."""
+        """How a new file joins on after the newest file so far.
+
+        `is_direct`: no other was rotated after it.
+        """
         if not self.cursors:
             return Seam.WHOLE
         last = self.cursors[-1]

@@ -20,7 +20,7 @@ from msindex.readers.options import (
     AmbiguousDates,
     LogFacts,
     NoRows,
-    Options,
+    ReadOptions,
     Source,
     as_list,
 )
@@ -43,10 +43,10 @@ _DISORDER = 0.4  # the share of steps back from which a file is no log
 
 
 @dataclass(frozen=True)
-class Reading:
+class LogSettings:
     """How all the logs of one watcher are read."""
 
-    options: Options  # as they were given
+    options: ReadOptions  # as they were given
     intake: Intake
     fewest_rows: int  # before which no alert can be due, so that the layout may wait for them
     goes_on: bool  # more rows may be read later
@@ -79,7 +79,7 @@ class NoLog(Exception):
     """The file's rows are not in the order in which they happened, so it has to be read whole."""
 
 
-class Place(NamedTuple):
+class LinePlace(NamedTuple):
     """Where some lines lie."""
 
     label: str
@@ -124,7 +124,7 @@ def _preamble(text: bytes, dialect: Dialect, source: Source) -> list[str]:
 
 
 def _dialect(text: bytes, source: Source) -> tuple[Dialect | None, list[str]]:
-    """For the lines below the preamble, and the preamble."""
+    """The dialect for the lines below the preamble, and the preamble."""
     if _is_json(text):
         return None, []
     dialect = find_dialect(sample_of(lines_of(text), source), source)
@@ -177,7 +177,7 @@ def _with_hints(source: Source, frame: pl.DataFrame, earlier: Layout | None) -> 
 def _numeric_ids(
     body: bytes, dialect: Dialect | None, schema: Schema, source: Source
 ) -> list[bool]:
-    """Digits in a JSON string are text."""
+    """Whether each column of ids holds numbers. Digits in a JSON string are text."""
     first = body[: texts.start_of_line(body, FIRST_ROWS)]
     trial = Source(source.label, replace(source.options, bad_rows="skip"), log=LogFacts())
     trial.is_ending = False
@@ -194,7 +194,7 @@ def _numeric_ids(
 
 class Sniffer:
     def __init__(
-        self, reading: Reading, place: Place, earlier: Layout | None, is_stale: bool = False
+        self, reading: LogSettings, place: LinePlace, earlier: Layout | None, is_stale: bool = False
     ) -> None:
         """An `earlier` layout of this log or of its neighbour is kept as far as it fits. If it
         `is_stale`, it was made for other options or patterns, and only gives hints."""
@@ -209,7 +209,7 @@ class Sniffer:
         return source
 
     def _kept(self, body: bytes, layout: Layout, first_line: int) -> Sniffed | None:
-        """If a layout reads most of the first lines."""
+        """The layout as it is, if a layout reads most of the first lines."""
         body = body[: texts.start_of_line(body, _TRIED_LINES)]
         source = self._source(first_line)
         source.options = replace(source.options, bad_rows="skip")
@@ -222,7 +222,10 @@ class Sniffer:
         return None
 
     def _watched(self, found: Draft, source: Source) -> list[str]:
-        """Channels that a pattern knows by position keep the names that they had."""
+        """The names of the watched channels.
+
+        Channels that a pattern knows by position keep the names that they had.
+        """
         if self._earlier and set(self._earlier.watched) <= set(found.channels):
             return self._earlier.watched
         return self._reading.intake.watched_in(found, source.options)
@@ -256,7 +259,7 @@ class Sniffer:
         return Sniffed(layout, 0, len(lines), is_log, list(notes))
 
     def _from_line(self, text: bytes, first_line: int, delimiter: str | None = None) -> Sniffed:
-        """With a `delimiter`, that line is the header."""
+        """The layout of the table from a line on. With a `delimiter`, that line is the header."""
         text = text[texts.start_of_line(text, first_line) :]
         source = self._source(first_line)
         if delimiter:
@@ -297,8 +300,11 @@ class Sniffer:
         return self._first_table(text)
 
     def _first_table(self, text: bytes) -> Sniffed:
-        """It is found as `read` would. Only if that misses a line which names the watcher's
-        channels is that line taken as the header."""
+        """The layout of the first table.
+
+        It is found as `read` would. Only if that misses a line which names the watcher's channels
+        is that line taken as the header.
+        """
         wanted = self._reading.header_names(self._earlier)
         headers = texts.headers_with(text, wanted)
         if not headers or self._reading.options.header == 0 or _is_json(text):
@@ -320,7 +326,10 @@ class Sniffer:
 
 
 def _explains_words(layout: Layout) -> bool:
-    """Otherwise a column of words may turn out to hold ids, further on."""
+    """Whether the layout has a role for every column of words.
+
+    Otherwise a column of words may turn out to hold ids, further on.
+    """
     if not layout.dialect:
         return False
     header = layout.dialect.header
@@ -345,7 +354,11 @@ def _has_names(found: Sniffed, headers: list[tuple[str, str]]) -> bool:
     """Whether its header is one of these lines, split at its delimiter."""
     dialect = found.layout.dialect
     assert dialect
-    cells = [texts.cells_in(line, own)[1:] for line, own in headers if own == dialect.delimiter]
+    cells = [
+        texts.cells_in(line, delimiter)[1:]
+        for line, delimiter in headers
+        if delimiter == dialect.delimiter
+    ]
     return len(dialect.header.cells) > 1 and dialect.header.cells[1:] in cells
 
 

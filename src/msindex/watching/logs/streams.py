@@ -6,15 +6,15 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from msindex.errors import Advice, InputError
 from msindex.readers.formats.packing import MAX_LINE
+from msindex.support.aliases import JsonObject
 from msindex.watching.carry.rows import Seam
 from msindex.watching.logs.log import PORTION_BYTES
 from msindex.watching.logs.reader import LogReader
-from msindex.watching.logs.sniffing import Place, Reading
-from msindex.watching.troubles import UNREADABLE, Portion, Trouble
+from msindex.watching.logs.sniffing import LinePlace, LogSettings
+from msindex.watching.troubles import UNREADABLE, Received, Trouble
 
 STANDARD_INPUT = "-"
 _PIPE_BYTES = 1 << 16
@@ -26,8 +26,8 @@ class Stream:
     def __init__(
         self,
         path: str,
-        reading: Reading,
-        stored: dict[str, Any] | None,
+        reading: LogSettings,
+        stored: JsonObject | None,
         follows: bool,
         wake: threading.Event,
     ) -> None:
@@ -49,7 +49,7 @@ class Stream:
         self._chunks: queue.Queue[bytes | OSError] = queue.Queue(PORTION_BYTES // _PIPE_BYTES)
         threading.Thread(target=self._pump, daemon=True).start()
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> JsonObject:
         return self._reader.to_json()
 
     def _put(self, chunk: bytes | OSError) -> None:
@@ -88,7 +88,7 @@ class Stream:
             chunks.append(chunk)
         return b"".join(chunks), None
 
-    def portions(self) -> Iterator[list[Portion]]:
+    def portions(self) -> Iterator[list[Received]]:
         """What has come."""
         new, end = self._arrived()
         if not new and end is None:
@@ -97,7 +97,7 @@ class Stream:
         is_last = end is not None or len(data) > MAX_LINE
         lines = data if is_last else data[: data.rfind(b"\n") + 1]
         used, portion = self._reader.take(
-            lines, Place(self._label, self._lines, is_last), self._reading
+            lines, LinePlace(self._label, self._lines, is_last), self._reading
         )
         self._rest = data[used:]
         self._lines = 0 if end is not None else self._lines + data.count(b"\n", 0, used)

@@ -47,7 +47,10 @@ def find_encoding(data: bytes, source: Source) -> str | None:
 
 
 def cleaned(data: bytes, encoding: str | None) -> bytes:
-    """With as many lines, each ended by \\n alone. A byte that is no text spoils only its cell."""
+    """The text in UTF-8, with as many lines, each ended by \\n alone.
+
+    A byte that is no text spoils only its cell.
+    """
     if not data.isascii():
         text = data.decode(encoding or "utf-8", "replace" if encoding else _STRAYS)
         data = text.replace("\ufeff", "").encode()
@@ -65,12 +68,13 @@ def _in_cache(data: bytes) -> Iterator[np.ndarray]:
 
 
 def count_lines(data: bytes) -> int:
-    """Many times as fast as `bytes.count`."""
+    """The number of line ends. Many times as fast as `bytes.count`."""
     return int(sum(np.count_nonzero(codes == ord("\n")) for codes in _in_cache(data)))
 
 
 def _has_controls(data: bytes) -> bool:
-    """Other than tabs and line ends, which follow each other in ASCII."""
+    """Whether there are control characters, other than tabs and line ends, which follow each other
+    in ASCII."""
     return any(
         ((codes < ord(" ")) & (codes - np.uint8(ord("\t")) > 1)).any() for codes in _in_cache(data)
     )
@@ -126,8 +130,11 @@ def _delimiter_with(line: str, wanted: list[str], delimiters: str) -> str | None
 
 
 def headers_with(text: bytes, wanted: list[str]) -> dict[int, tuple[str, str]]:
-    """By line, from 0: those that have all the `wanted` names as cells, with their delimiters.
-    A sentence may have them as words, so only the first line can be one that spaces divide."""
+    """The headers among some lines, by line, from 0: those that have all the `wanted` names as
+    cells, with their delimiters.
+
+    A sentence may have them as words, so only the first line can be one that spaces divide.
+    """
     lines = lines_with(text, wanted, lambda line: bool(_delimiter_with(line, wanted, DELIMITERS)))
     found = {at: (one, str(_delimiter_with(one, wanted, DELIMITERS))) for at, one in lines.items()}
     first = text[: text.find(b"\n")].decode()

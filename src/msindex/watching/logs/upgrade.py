@@ -4,23 +4,25 @@ It has the header and the last lines of each file instead of a layout, so the la
 those. They also hold the rows that waited for later ones.
 """
 
-from typing import Any
-
 from msindex.readers.options import Key, LogFacts
 from msindex.readers.tables.schema import Schema
+from msindex.support.aliases import JsonObject
 from msindex.watching.logs import text
 from msindex.watching.logs.cursor import Cursor
 from msindex.watching.logs.layout import Layout
 from msindex.watching.logs.log import Log
 from msindex.watching.logs.reader import LogReader
 from msindex.watching.logs.rotation import Generations, Look
-from msindex.watching.logs.sniffing import Reading
+from msindex.watching.logs.sniffing import LogSettings
 
 _UNKNOWN_CHECKSUM = -1
 
 
-def _reader(given: dict[str, Any], reading: Reading) -> LogReader:
-    """Its layout is only a hint, since no digest vouches for it."""
+def _reader(given: JsonObject, reading: LogSettings) -> LogReader:
+    """The reader of a log in a state of format 1.
+
+    Its layout is only a hint, since no digest vouches for it.
+    """
     table = given["table"]
     data = table["text"].encode("latin-1")
     encoding = text.find_encoding(data, reading.source(given["path"]))
@@ -30,7 +32,7 @@ def _reader(given: dict[str, Any], reading: Reading) -> LogReader:
     return LogReader(given["name"], hint, text.cleaned(data, encoding).decode(), is_head_due=True)
 
 
-def log_of(given: dict[str, Any], reading: Reading) -> Log:
+def log_of(given: JsonObject, reading: LogSettings) -> Log:
     path = given["path"]
     table = given["table"]
     version = given["version"]

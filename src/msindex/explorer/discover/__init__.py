@@ -1,0 +1,1 @@
+"""Asking what is unusual or what repeats, and showing that."""

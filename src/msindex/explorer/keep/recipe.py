@@ -1,0 +1,123 @@
+"""The Python and the commands that repeat what the page shows."""
+
+import re
+import shlex
+from dataclasses import dataclass, field
+
+from msindex.explorer.search.stated import PATTERN_OPTIONS, Search
+from msindex.explorer.shared.marks import Mark
+from msindex.support.aliases import Keywords
+from msindex.views.flags import flags
+
+_USUAL_SIMILARITY = 0.9  # a watcher needs one
+_LONGEST_STEM = 80
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the index came from, and how the page opens."""
+
+    paths: list[str]
+    is_stored: bool = False
+    reading: Keywords = field(default_factory=dict)
+    building: Keywords = field(default_factory=dict)
+    preparation: str | None = None  # a command that makes the files
+    mark: Mark | None = None
+    channels: list[str] | None = None
+    neighbours: int = 1
+
+    @property
+    def given_building(self) -> Keywords:
+        return {name: value for name, value in self.building.items() if value}
+
+
+def file_stem(search: Search) -> str:
+    """A name for a pattern's files: safe in any shell and on any system."""
+    return re.sub(r"[^\w-]+", "-", search.name)[:_LONGEST_STEM].strip("-") or "pattern"
+
+
+def _arguments(options: Keywords) -> str:
+    return ", ".join(f"{name}={value!r}" for name, value in options.items())
+
+
+def _call(function: str, first: str, options: Keywords) -> str:
+    return f"{function}({', '.join(filter(None, [first, _arguments(options)]))})"
+
+
+def _script(origin: Origin, *lines: str) -> str:
+    reading = _call("msindex.read", repr(origin.paths), origin.reading)
+    opening = _call("msindex.build", reading, origin.given_building)
+    opening = f"msindex.open({origin.paths[0]!r})" if origin.is_stored else opening
+    first = [f"# First run: {origin.preparation}"] if origin.preparation else []
+    return "\n".join([*first, "import msindex", f"index = {opening}", *lines])
+
+
+def _command(origin: Origin, name: str, options: Keywords) -> str:
+    given = origin.given_building | origin.reading | options
+    for option in given.keys() & {"within", "without"}:
+        given[option] = list(map(str, given[option]))
+    line = shlex.join(["msindex", name, *origin.paths, *flags(given)])
+    return f"{origin.preparation} && {line}" if origin.preparation else line
+
+
+def _pattern_lines(search: Search, options: Keywords) -> list[str]:
+    if search.file or search.choices.ignore:
+        load = f"pattern = msindex.Pattern.load('{file_stem(search)}.json')  # download it first"
+        return [load, f"matches = {_call('index.search', 'pattern', options)}"]
+    marks = [(mark.series, mark.start, mark.end) for mark in search.marks]
+    kept = {name: options[name] for name in PATTERN_OPTIONS if name in options}
+    rest = {name: options[name] for name in options if name not in (*kept, "channels")}
+    kept = {"name": search.name or "pattern"} | kept
+    return [
+        f"channels = {search.channels!r}",
+        f"examples = [index.values(*rows, channels=channels) for rows in {marks!r}]",
+        f"pattern = {_call('msindex.Pattern', 'examples, channels=channels', kept)}",
+        f"matches = {_call('index.search', 'pattern', rest)}",
+    ]
+
+
+def python(origin: Origin, search: Search, options: Keywords) -> str:
+    if search.others or not (mark := search.mark):
+        return _script(origin, *_pattern_lines(search, options))
+    options = {"start": mark.start, "length": mark.length} | options
+    lines = []
+    mask = ""
+    if isinstance(options.get("ignore"), tuple):
+        inside = " or ".join(f"{first} <= row < {stop}" for first, stop in options.pop("ignore"))
+        lines.append(f"ignore = [{inside} for row in range({mark.length})]")
+        mask = ", ignore=ignore"
+    call = f"matches = index.search_like({mark.series!r}, {_arguments(options)}{mask})"
+    return _script(origin, *lines, call)
+
+
+def _watch_lines(origin: Origin, search: Search) -> list[str]:
+    """The commands that watch for the pattern.
+
+    An index takes no rows by itself, so its watcher reads standard input.
+    """
+    stem = file_stem(search)
+    sources = ["-"] if origin.is_stored else origin.paths
+    given = origin.reading | {"max_gap": origin.building.get("max_gap")}
+    given |= {"follow": None if origin.is_stored else True, "state": f"{stem}.state"}
+    data = [word for path in sources for word in ("--data", path)]
+    threshold = f"msindex pattern {stem}.json --min-similarity {_USUAL_SIMILARITY}"
+    watch = shlex.join(["msindex", "watch", f"{stem}.json", *data, *flags(given)])
+    return [threshold, watch] if search.choices.min_similarity is None else [watch]
+
+
+def command(origin: Origin, search: Search, options: Keywords) -> str:
+    """The command that repeats a search.
+
+    For a pattern, the lines that watch for it follow. They need its downloaded file.
+    """
+    query: Keywords = {"pattern": f"{file_stem(search)}.json"}
+    if (mark := search.mark) and not search.others:
+        query = {"like": str(mark.series), "start": mark.start, "length": mark.length}
+    watching = _watch_lines(origin, search) if search.others or search.name else []
+    return "\n".join([_command(origin, "search", query | options), *watching])
+
+
+def of_discovery(origin: Origin, kind: str, options: Keywords) -> tuple[str, str]:
+    """The Python and the command."""
+    call = f"{kind} = {_call(f'index.{kind}', '', options)}"
+    return _script(origin, call), _command(origin, kind, options)

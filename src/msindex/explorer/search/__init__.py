@@ -1,0 +1,1 @@
+"""Stating a search, and showing its matches."""

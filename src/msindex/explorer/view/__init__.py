@@ -1,0 +1,1 @@
+"""Looking at a series, and marking a part of it."""

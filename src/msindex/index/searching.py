@@ -1,0 +1,381 @@
+"""Searching an index."""
+
+import math
+import time
+from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from msindex.compiled.arrays import Floats
+from msindex.engine.plan.planner import uses_trees
+from msindex.engine.plan.search import gather
+from msindex.engine.request import Gathered, too_many_results
+from msindex.errors import InputError, advice_of
+from msindex.index.contents import Contents
+from msindex.matches import Matches
+from msindex.pattern import Pattern
+from msindex.query.arguments import chosen_channels, plain, reusable
+from msindex.query.context import Context
+from msindex.query.filters import parsed_starts
+from msindex.query.marked import marked_window
+from msindex.query.outcome import Outcome
+from msindex.query.profile import series_profile
+from msindex.query.requests import MAX_RESULTS, SearchOptions, prepare
+from msindex.query.rows import query_rows
+from msindex.query.selection import count_matches, picks_for, windows_to_search
+from msindex.segments import seams
+from msindex.segments.snapshot import Snapshot
+from msindex.support.parallel import advance, counting, run_all, thread_count
+from msindex.support.progress import tracked
+from msindex.typing import (
+    Amplitude,
+    ByChannel,
+    Channels,
+    CompareKeywords,
+    Length,
+    Limits,
+    Mask,
+    Method,
+    Normalize,
+    Place,
+    Progress,
+    Query,
+    SearchKeywords,
+    SeriesIds,
+    StartsBySeries,
+    Weights,
+)
+
+
+class Searching(Contents):
+    """The methods of `Index` that take a query."""
+
+    def search(
+        self,
+        query: Query | Pattern,
+        k: int | None = 10,
+        *,
+        channels: Channels | None = None,
+        weights: Weights | None = None,
+        max_distance: float | None = None,
+        exclusion: int | None = None,
+        one_per_series: bool = False,
+        within: SeriesIds | None = None,
+        normalize: Normalize | None = None,
+        method: Method = "auto",
+        threads: int | None = None,
+        max_results: int = MAX_RESULTS,
+        min_similarity: float | None = None,
+        ignore: Mask | None = None,
+        after: Place | None = None,
+        before: Place | None = None,
+        without: SeriesIds | None = None,
+        starts: StartsBySeries | None = None,
+        where: ByChannel[Limits] | None = None,
+        amplitude: Amplitude | None = None,
+        warp: float | None = None,
+        stretch: float | None = None,
+        overlap: float | None = None,
+        progress: Progress | None = None,
+    ) -> Matches:
+        """Return the windows that are nearest to a query. No match is missed.
+
+        A *window* is some consecutive rows of a series, as many as the query has. A *match* is a
+        window in the answer. It rules out its neighbours, since the window one row later is
+        nearly as similar. A window with a missing value on a compared channel is skipped.
+
+        Parameters
+        ----------
+        query : array, dict, table, path, Match or Pattern
+            An array has a row for each of `channels`. The others are matched by channel name. It
+            needs 2 samples, or 1 with `normalize=False`. Times at another step than the data's
+            give a warning. A `Pattern` brings its own options, which these override.
+        k : int or None, default 10
+            How many matches. None asks for all within `max_distance` or from `min_similarity`
+            up, which is a *range query*.
+        channels : channel or list of channels, default None
+            The channels to compare, by name or position. None is all that the query has.
+        normalize : bool, "center", "relative" or dict by channel, default None
+            The *mode*. True compares shapes, at any level and size. "center" compares changes,
+            at any level. "relative" compares changes in percent, and False the values as they
+            are. None, and a channel that a dict leaves out, takes the index's mode.
+        weights : list, dict by channel or "balanced", default None
+            How much each compared channel counts. None is 1 for each. "balanced" makes them count
+            equally, whatever their units.
+        ignore : array of bool or "missing", default None
+            The query's samples that do not count, as (length,) or (channels, length). "missing"
+            ignores its missing values. It does not combine with `stretch` or `warp`.
+        stretch : float, default None
+            The event may run slower or faster by a factor of up to `1 + stretch`, at most 4.
+        warp : int or float, default None
+            The pace may be uneven (dynamic time warping), by this many rows. A float up to 1.0 is
+            a share of the length.
+        within, without : series id or list of ids, default None
+            Only these series; not these series.
+        after, before : int or time, default None
+            A window's first row is at or after `after`, and its last row is before `before`. An
+            integer is a row number, so write a year as "2008".
+        starts : dict by series id, default None
+            The only rows or times at which a window may start. Other series are left out.
+        where : dict by channel, default None
+            With `{"speed": (100, None)}`, each sample of that channel in the window lies in the
+            range (low, high), ends included. None is an open end. It need not be compared.
+        amplitude : float, (low, high) or dict by channel, default None
+            Only windows of about the query's size. With `(0.5, 2)`, or just 2, a window's
+            standard deviation is from half to twice the query's.
+        max_distance : float, default None
+            Only matches at most this far away. 0 finds exact copies.
+        min_similarity : float, default None
+            Only matches with at least this `Match.similarity`, above 0 and up to 1.
+        exclusion : int, default None
+            A match rules out the windows that start within this many rows of it. None is a
+            quarter of the length, rounded up. With 0, it rules out none.
+        overlap : float, default None
+            In place of `exclusion`: a match rules out the windows that share more than this part
+            of the shorter one's rows with it, from 0 and below 1. 0.1 counts each event once.
+        one_per_series : bool, default False
+            Only each series' best window.
+        max_results : int, default 2_000_000
+            A range query with more matches is refused, as soon as that is certain.
+        method : {"auto", "index", "scan", "brute"}, default "auto"
+            All give the same answer. "auto" picks the quickest way. "index" uses only the tree, if
+            there is one for this query. "scan" is MASS, an FFT over all the data. "brute" computes
+            every distance from the definition.
+        threads : int, default None
+            None is all cores, within a container's quota.
+        progress : bool or callable, default None
+            True shows a bar on a terminal, once the search has taken a second. A function gets
+            (done, total). On a cluster, only the end is reported.
+
+        Returns
+        -------
+        Matches
+            Nearest first. Fewer than `k` come back only when fewer exist.
+
+        Raises
+        ------
+        InputError
+            If the query or an option cannot be used. The message names the remedy.
+
+        Examples
+        --------
+        >>> flow = np.random.default_rng(0).normal(size=1000).cumsum()
+        >>> flow[700:750] = 3 * flow[200:250] + 40  # the same shape, larger and higher
+        >>> index = msindex.build({"pump": flow}, channels="flow")
+        >>> found = index.search(flow[200:250], k=None, min_similarity=0.999)
+        >>> sorted(found.start.tolist())
+        [200, 700]
+        >>> index.search(flow[200:250], k=1, after=500)[0]
+        Match(series='pump', start=700, end=750, distance=...)
+        """
+        options = SearchOptions(
+            k=k,
+            weights=weights,
+            max_distance=max_distance,
+            exclusion=exclusion,
+            one_per_series=one_per_series,
+            within=within,
+            normalize=normalize,
+            method=method,
+            max_results=max_results,
+            min_similarity=min_similarity,
+            ignore=ignore,
+            after=after,
+            before=before,
+            without=without,
+            starts=starts,
+            where=where,
+            amplitude=amplitude,
+            warp=warp,
+            stretch=stretch,
+            overlap=overlap,
+            progress=progress,
+        )
+        return self._search(self._snapshot, query, channels, options, threads)
+
+    def search_like(
+        self,
+        series: Hashable,
+        start: Place,
+        length: Length | None = None,
+        *,
+        end: Place | None = None,
+        k: int | None = 10,
+        channels: Channels | None = None,
+        threads: int | None = None,
+        **options: Unpack[SearchKeywords],
+    ) -> Matches:
+        """Return the matches of a window of the data, without the windows that overlap it.
+
+        Parameters
+        ----------
+        series : hashable
+            The id of the series that holds the query.
+        start : int or time
+            The query's first row.
+        length : int or duration, default None
+            Its rows, or a duration such as "3h". None is the index's `window`.
+        end : int or time, default None
+            In place of `length`: the row after its last.
+        k, channels, threads, **options
+            As for `search`.
+
+        Returns
+        -------
+        Matches
+            Nearest first.
+
+        Examples
+        --------
+        >>> index = msindex.build({"pump": [0, 1, 3, 0, 0, 5, 5, 6, 8, 5]})
+        >>> index.search_like("pump", 0, 4, k=1).start
+        array([6])
+        """
+        started = time.perf_counter()
+        snapshot = self._snapshot
+        marked = marked_window(snapshot, series, start, length, end)
+        chosen = chosen_channels(channels, snapshot.settings.channels)
+        rows = snapshot.values(marked.key, marked.row, marked.row + marked.length, chosen)
+        given = SearchOptions(k, **options)
+        context = prepare(snapshot, np.ascontiguousarray(rows), chosen, given, marked)
+        return self._answer({0: context}, given, threads, started)
+
+    def search_many(
+        self,
+        queries: Iterable[Query | Pattern],
+        *,
+        k: int | None = 10,
+        channels: Channels | None = None,
+        threads: int | None = None,
+        **options: Unpack[SearchKeywords],
+    ) -> list[Matches]:
+        """Return what `search` returns for each of several queries, using all cores.
+
+        Parameters
+        ----------
+        queries : list of queries
+            They may differ in length.
+        k, channels, threads, **options
+            As for `search`, and the same for every query.
+
+        Returns
+        -------
+        list of Matches
+            In the order of the queries.
+
+        Examples
+        --------
+        >>> index = msindex.build([0, 1, 3, 0, 0, 9, 7, 6, 6])
+        >>> [found[0].start for found in index.search_many([[9, 7, 6], [0, 1, 3]], k=1)]
+        [5, 0]
+        """
+        is_one = isinstance(queries := plain(queries), str | Mapping) or hasattr(queries, "columns")
+        if is_one or not isinstance(queries, Iterable):
+            raise InputError(f"queries must be a list of queries, not a {type(queries).__name__}.")
+        queries = list(queries)
+        count = thread_count(threads)
+        snapshot = self._snapshot
+        channels = reusable(channels)
+        progress = options.pop("progress", None)
+        common = SearchOptions(k, **options)
+        if common.starts is not None:
+            common.starts = parsed_starts(common.starts, snapshot)
+        each = max(1, count // max(len(queries), 1))
+
+        def search(at: int) -> Matches:
+            try:
+                with counting(None):
+                    found = self._search(snapshot, queries[at], channels, common, each)
+            except InputError as error:
+                raise InputError(advice_of(error).after(f"Query {at}: ")) from None
+            advance(lambda: 1)
+            return found
+
+        with tracked(progress, "Searching", queries.__len__):
+            return run_all(search, range(len(queries)), count)
+
+    def profile(
+        self,
+        query: Query,
+        series: Hashable,
+        *,
+        channels: Channels | None = None,
+        **options: Unpack[CompareKeywords],
+    ) -> Floats:
+        """Return a query's distance at every start of one series, within 1e-6 of itself.
+
+        Parameters
+        ----------
+        query : array, dict, table, path or Match
+            As for `search`.
+        series : hashable
+            The series' id.
+        channels, **options
+            The options of `search` that compare and filter.
+
+        Returns
+        -------
+        numpy.ndarray
+            By start. It is infinity where a window is skipped.
+
+        Examples
+        --------
+        >>> msindex.build({"pump": [0, 0, 3, 4]}).profile([0, 0], "pump", normalize=False)
+        array([0., 3., 5.])
+        """
+        snapshot = self._snapshot
+        if isinstance(query, Pattern):
+            raise InputError("A profile is that of one query. Give one of the pattern's examples.")
+        rows, chosen = query_rows(query, channels, snapshot)
+        return series_profile(snapshot, series, rows, chosen, options)
+
+    def _search(
+        self,
+        snapshot: Snapshot,
+        query: Query | Pattern,
+        channels: Channels | None,
+        options: SearchOptions,
+        threads: int | None,
+    ) -> Matches:
+        started = time.perf_counter()
+        if isinstance(query, Pattern):
+            return self._answer(
+                query._contexts(snapshot, channels, options), options, threads, started
+            )
+        rows, chosen = query_rows(query, channels, snapshot)
+        return self._answer(
+            {0: prepare(snapshot, rows, chosen, options)}, options, threads, started
+        )
+
+    def _gather(self, context: Context, threads: int | None) -> Gathered:
+        snapshot = context.snapshot
+        paces = context.paces
+        count = thread_count(threads)
+        needs_tree = uses_trees(context.request, snapshot.settings)
+        segments = seams.searched(snapshot, max(paces), needs_tree, count)
+        return gather(segments, list(paces.values()), snapshot.settings, count)
+
+    def _answer(
+        self,
+        contexts: dict[int, Context],
+        options: SearchOptions,
+        threads: int | None,
+        started: float,
+    ) -> Matches:
+        gather = partial(self._gather, threads=None if threads is None else thread_count(threads))
+        if options.progress is None:
+            picks, found = picks_for(contexts, gather)
+        else:
+            with tracked(options.progress, "Searching", partial(windows_to_search, contexts)):
+                picks, found = picks_for(contexts, gather)
+        kept = {example: context.lean() for example, context in contexts.items()}
+        outcome = Outcome(kept, picks, found.plan, found.counts)
+        request = outcome.first.request
+        if request.k is None and len(picks) > request.max_results:
+            raise too_many_results(request.max_results)
+        if request.max_distance < math.inf:
+            outcome.count_matches = partial(count_matches, kept, gather)
+        outcome.seconds = time.perf_counter() - started
+        return Matches(picks, outcome)
