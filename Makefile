@@ -4,7 +4,7 @@ EXTRAS_demo := explore
 EXTRAS_test := test,lint,docs
 EXTRAS_bench := bench,peers
 
-.PHONY: demo explore test quick lint docs peers bench clean
+.PHONY: demo explore compiled test quick lint docs peers bench clean
 .PRECIOUS: .venv-%/ready
 
 demo: .venv-demo/ready
@@ -13,13 +13,19 @@ demo: .venv-demo/ready
 explore: .venv-demo/ready
 	.venv-demo/bin/msindex explore
 
-test: .venv-test/ready
-	.venv-test/bin/msindex compile
-	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadgroup -rs $(ARGS)
+# The tests run side by side, so BLAS must not spin on every core. They start many processes, which
+# load faster from bytecode.
+PYTEST := OPENBLAS_NUM_THREADS=1 .venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadgroup
 
-quick: .venv-test/ready
+compiled: .venv-test/ready
+	.venv-test/bin/python -m compileall -q src
 	.venv-test/bin/msindex compile
-	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadgroup --quick -q $(ARGS)
+
+test: compiled
+	$(PYTEST) -rs $(ARGS)
+
+quick: compiled
+	$(PYTEST) --quick -q $(ARGS)
 
 docs: .venv-test/ready
 	.venv-test/bin/mkdocs build

@@ -14,6 +14,7 @@ _QUIET = [
     "--disable-component-update",
     "--disable-sync",
     "--disable-quic",
+    "--disable-gpu",  # without a screen, an emulated one only takes time
 ]
 
 

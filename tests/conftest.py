@@ -1,7 +1,37 @@
+import gc
+from collections import Counter
+
 import numpy as np
 import pytest
 
 from msindex.cli import main
+
+QUICK_CASES = 6  # of each test
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--quick", action="store_true", help="A few cases of each test, and no other processes."
+    )
+
+
+def starts_processes(item):
+    module = vars(item.module)
+    return item.get_closest_marker("xdist_group") or "subprocess" in module
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        seen, kept = Counter(), []
+        for item in items:
+            seen[item.function] += 1
+            if seen[item.function] <= QUICK_CASES and not starts_processes(item):
+                kept.append(item)
+        items[:] = kept
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would go through all that the imports have made
 
 
 @pytest.fixture

@@ -10,9 +10,10 @@ def z_normalize(windows):
     centred = windows - windows[..., :1]
     peak = np.abs(centred).max(axis=-1, keepdims=True)
     centred = centred / np.where(peak == 0, 1, peak)
-    centred = centred - centred.mean(axis=-1, keepdims=True)
+    centred -= centred.mean(axis=-1, keepdims=True)
     deviation = np.sqrt((centred**2).mean(axis=-1, keepdims=True))
-    return centred / np.where(deviation == 0, 1, deviation)
+    centred /= np.where(deviation == 0, 1, deviation)
+    return centred
 
 
 def transform(windows, mode):
@@ -52,12 +53,13 @@ def squared_profile(row, query, normalize, ignore=None, amplitude=None, given=No
 def cheapest_paths(query, windows, weights, band):
     """The cost for each window, by the recurrence. Both are (channels, ..., length)."""
     length, before = query.shape[-1], {-1: 0.0}
+    rows = np.moveaxis(windows, -1, 1).copy()  # each row of all windows lies together
     for i in range(length):
         row = {}
         for j in range(max(i - band, 0), min(i + band + 1, length)):
             ways = [before.get(j - 1, np.inf), before.get(j, np.inf), row.get(j - 1, np.inf)]
             cost = sum(
-                w * (x[..., j] - q[i]) ** 2 for q, x, w in zip(query, windows, weights, strict=True)
+                w * (x[j] - q[i]) ** 2 for q, x, w in zip(query, rows, weights, strict=True)
             )
             row[j] = cost + np.minimum(np.minimum(ways[0], ways[1]), ways[2])
         before = row
