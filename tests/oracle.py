@@ -58,9 +58,7 @@ def cheapest_paths(query, windows, weights, band):
         row = {}
         for j in range(max(i - band, 0), min(i + band + 1, length)):
             ways = [before.get(j - 1, np.inf), before.get(j, np.inf), row.get(j - 1, np.inf)]
-            cost = sum(
-                w * (x[j] - q[i]) ** 2 for q, x, w in zip(query, rows, weights, strict=True)
-            )
+            cost = sum(w * (x[j] - q[i]) ** 2 for q, x, w in zip(query, rows, weights, strict=True))
             row[j] = cost + np.minimum(np.minimum(ways[0], ways[1]), ways[2])
         before = row
     return before[length - 1]

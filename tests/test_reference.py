@@ -13,13 +13,20 @@ from typed_program import whole_job
 
 import msindex
 from msindex import typing
+from msindex.discovery.profile import MatrixProfile
 from msindex.discovery.results import Discord, Discords, Motif
 from msindex.query import profile
 from msindex.query.requests import METHODS, SearchOptions
 from msindex.readers.options import OPTIONS
 
 MADE_BY_USERS = (msindex.Pattern,)
-NAMED = [*(getattr(msindex, name) for name in msindex.__all__), Discord, Discords, Motif]
+NAMED = [
+    *(getattr(msindex, name) for name in msindex.__all__),
+    Discord,
+    Discords,
+    Motif,
+    MatrixProfile,
+]
 MEMBERS = {
     f"{owner.__name__}.{name}": member
     for owner in filter(inspect.isclass, NAMED)

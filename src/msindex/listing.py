@@ -255,7 +255,7 @@ class Listing(ABC):
                 columns[name] = times
         return columns
 
-    def _frame_columns(self) -> dict[str, np.ndarray]:
+    def _frame_columns(self) -> "dict[str, np.ndarray | pl.Series]":
         """The columns, with ids of one type, as data frames need."""
         columns: dict[str, np.ndarray] = self._columns()
         return {
@@ -330,9 +330,9 @@ class Listing(ABC):
             else column.tolist()
             for column in columns.values()
         ]
-        if "similarity" in columns:
-            at = list(columns).index("similarity")
-            cells[at] = [None if math.isnan(value) else value for value in cells[at]]
+        for at, name in enumerate(columns):
+            if name in ("distance", "similarity"):
+                cells[at] = [value if math.isfinite(value) else None for value in cells[at]]
         return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
     def _csv(self) -> str:

@@ -269,7 +269,7 @@ def test_an_adaptive_cluster_starts_and_later_workers_get_segments(data, rng, tm
         adaptive.stop(), cluster.scale(2), client.wait_for_workers(2)
         for index in indexes:
             oracle.check(index.search(query), data, query)
-            assert len(set(index._crew._homes.values())) == 2
+            assert len(set(index._cluster._homes.values())) == 2
 
 
 def test_a_near_copy_is_settled_without_tasks(client, data, tmp_path, monkeypatch):

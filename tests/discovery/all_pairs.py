@@ -70,6 +70,22 @@ class AllPairs:
                 found[number] = distances[picks[-1]]
         return found
 
+    def open_to(self, number, matches, exclusion=None, against=None):
+        """The windows that can be a window's nearest match."""
+        is_own, ahead = self.series == self.series[number], self.start - self.start[number]
+        is_near = abs(ahead) <= (self.length - 1 if exclusion is None else exclusion)
+        sources = {"own": is_own, "others": ~is_own, "past": is_own & (ahead < 0)}
+        return matches & ~(is_own & is_near) & sources.get(str(against), True)
+
+    def nearest(self, weights, exclusion=None, against=None, **filters):
+        """The matrix profile, with NaN for a window that does not count."""
+        counts, found = self.counting(**filters), np.full(len(self.start), np.nan)
+        matches = self.counting(**against) if isinstance(against, dict) else counts
+        for number in np.flatnonzero(counts):
+            is_open = self.open_to(number, matches, exclusion, against)
+            found[number] = self.distances(number, weights)[is_open].min(initial=np.inf)
+        return found
+
     def free(self, **filters):
         return self.counting(**filters) & (self.windows != 0).any(axis=2).all(axis=0)
 

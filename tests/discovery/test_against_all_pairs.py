@@ -6,7 +6,8 @@ import signals
 from all_pairs import AllPairs
 
 import msindex
-from msindex.discovery import discords, pairs
+from msindex.discovery import all_pairs, closest, finder, pairs
+from msindex.discovery.corpus import TooCostly
 
 UNTIED = [signals.walk, signals.waves, signals.noise, signals.holed, signals.gappy]
 MODES = [True, False, "center", "relative"]
@@ -28,6 +29,18 @@ def random_filters(rng, data):
     return [*choices, {"without": [len(data) - 1][: len(data) > 1]}][rng.integers(6)]
 
 
+def give_up(*_):
+    raise TooCostly
+
+
+@pytest.fixture(params=["finder", "all pairs"])
+def route(request, monkeypatch):
+    cycles = np.inf if request.param == "finder" else 0
+    monkeypatch.setattr(all_pairs, "LEAST_TRIAL_CYCLES", cycles)
+    monkeypatch.setattr(all_pairs, "expected_cycles", lambda *_: 0)
+    return request.param
+
+
 def replay_discords(found, every, scores, k):
     """Each must have the highest score that is left, to within rounding."""
     sizes = np.sqrt(
@@ -42,7 +55,7 @@ def replay_discords(found, every, scores, k):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_discords_with_every_option(seed):
+def test_discords_with_every_option(seed, route):
     rng = np.random.default_rng(seed)
     data, length = [one + 90 for one in random_data(rng, UNTIED)], int(rng.choice([4, 9, 30]))
     modes = {channel: MODES[rng.integers(4)] for channel in range(len(data[0]))}
@@ -60,10 +73,10 @@ def test_discords_with_every_option(seed):
 
 @pytest.mark.parametrize("mode", [True, False, "center"])
 @pytest.mark.parametrize("kind", signals.KINDS, ids=lambda kind: kind.__name__)
-def test_discords_and_their_bounds_on_hard_signals(rng, monkeypatch, kind, mode):
-    finders, ordinary = [], discords.Finder.ordinary_score
+def test_discords_and_their_bounds_on_hard_signals(rng, monkeypatch, kind, mode, route):
+    finders, ordinary = [], finder.Finder.ordinary_score
     monkeypatch.setattr(
-        discords.Finder, "ordinary_score", lambda own, n: finders.append(own) or ordinary(own, n)
+        finder.Finder, "ordinary_score", lambda own, n: finders.append(own) or ordinary(own, n)
     )
     data, length = signals.fleet(rng, [kind], [420, 130]), int(rng.choice([5, 24, 85]))
     found, every = (
@@ -72,6 +85,8 @@ def test_discords_and_their_bounds_on_hard_signals(rng, monkeypatch, kind, mode)
     )
     scores = every.scores(np.ones(1))
     replay_discords(found, every, scores, 3)
+    if route == "all pairs":
+        return
     bounds = finders[0]._scores.bounds[
         finders[0]._corpus.positions_of((every.series << 40) + every.start)
     ]
@@ -79,7 +94,7 @@ def test_discords_and_their_bounds_on_hard_signals(rng, monkeypatch, kind, mode)
     assert not ((bounds >= 0) & (bounds < scores * (1 - 1e-11) - rounding)).any()
 
 
-def test_a_score_is_the_distance_that_a_search_reports(rng):
+def test_a_score_is_the_distance_that_a_search_reports(rng, route):
     index = msindex.build(signals.fleet(rng, [signals.walk, signals.offset], [9000, 14_000]))
     for mode in (True, False, "center"):
         found = [index.discords(100, normalize=mode, threads=threads) for threads in (1, 2, 5)]
@@ -91,7 +106,7 @@ def test_a_score_is_the_distance_that_a_search_reports(rng):
             assert nearest == one.neighbour
 
 
-def test_tied_discords_go_by_series_and_start():
+def test_tied_discords_go_by_series_and_start(route):
     beat = np.tile([0.0, 1, 3, 2, 0], 4000)
     found = msindex.build([beat, np.full(9000, 7.0)]).discords(10, 3)
     assert (
@@ -116,14 +131,12 @@ def replay_motifs(found, every, k, weights, least, **filters):
     assert len(found) == k or every.nearest_later(is_free, weights).min() > limit - 1e-9
 
 
-@pytest.fixture(params=["features", "diagonals"])
+@pytest.fixture(params=["features", "all pairs"])
 def join(request, monkeypatch):
-    monkeypatch.setattr(pairs, "_PAIR_CYCLES", 1e9 if request.param == "features" else 0)
-    if request.param == "diagonals":
-        monkeypatch.setattr(
-            pairs.Join, "_join_leaves", lambda own, *_: setattr(own, "_is_tree_futile", True)
-        )
-        monkeypatch.setattr(pairs, "_TILE_ROWS", 200)
+    if request.param == "features":
+        monkeypatch.setattr(closest, "LEAST_TRIAL_CYCLES", np.inf)
+    else:
+        monkeypatch.setattr(pairs.Join, "earlier_window", give_up)
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -166,4 +179,6 @@ def test_small_case(rng, join):
     data = signals.fleet(rng, [signals.holed], [60, 3, 69])
     index, every = msindex.build(data), AllPairs(data, 17, True)
     replay_discords(index.discords(17, 2, normalize=True), every, every.scores(np.ones(1)), 2)
+    profile = index.matrix_profile(17)
+    np.testing.assert_allclose(profile.distance, every.nearest(np.ones(1))[every.is_whole], 1e-9)
     replay_motifs(index.motifs(17, 1, min_similarity=0.5), every, 1, np.ones(1), 0.5)

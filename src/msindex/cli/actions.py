@@ -159,6 +159,14 @@ def search(
         _show(_matches(index, marked, options, reading), form, plot, kind=plot_kind)
 
 
+def _resolved(options: Keywords, index: Index) -> Keywords:
+    """The options, with the index's own ids and channels."""
+    options = with_series_ids(options, index) | {"normalize": _modes(options["normalize"], index)}
+    if isinstance(options.get("against"), dict):
+        options["against"] = with_series_ids(options["against"], index)
+    return options
+
+
 def discords(
     source: list[str],
     options: Keywords,
@@ -169,12 +177,23 @@ def discords(
     plot: Path | None,
 ) -> None:
     with _opened(source, options, reading, building, scheduler, plot) as index:
-        options = with_series_ids(options, index) | {
-            "normalize": _modes(options["normalize"], index)
-        }
-        if isinstance(options["against"], dict):
-            options["against"] = with_series_ids(options["against"], index)
-        _show(index.discords(**options, progress=True), form, plot)
+        _show(index.discords(**_resolved(options, index), progress=True), form, plot)
+
+
+def matrix_profile(
+    source: list[str],
+    options: Keywords,
+    reading: Keywords,
+    building: Keywords,
+    scheduler: str | None,
+    form: str,
+    plot: Path | None,
+) -> None:
+    with _opened(source, options, reading, building, scheduler, plot) as index:
+        profile = index.matrix_profile(**_resolved(options, index), progress=True)
+        print_matches(profile, form)
+        if plot:
+            profile.plot(plot)
 
 
 def motifs(

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from msindex.cli.discovery import discords, motifs
+from msindex.cli.discovery import discords, matrix_profile, motifs
 from msindex.cli.help import GroupedHelp
 from msindex.cli.options import (
     Columns,
@@ -85,7 +85,7 @@ def demo(
     run_demo(plot, save)
 
 
-for command in (discords, motifs, search, pattern, watch):
+for command in (discords, motifs, matrix_profile, search, pattern, watch):
     app.command(cls=GroupedHelp)(reads_files(command))
 
 

@@ -1,4 +1,4 @@
-"""The commands that need no example: discords and motifs."""
+"""The commands that need no example: discords, motifs and the matrix profile."""
 
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,23 @@ WINDOWS, AGAINST = (
 Length = Annotated[str, WINDOWS(metavar="N|3h", help="Rows or a duration.")]
 Compared = Annotated[Text, WINDOWS("--channels", metavar="A,B", help="The channels to compare.")]
 Picture = Annotated[Path | None, ANSWER(metavar="FILE", help="Draw them: .png, .svg or .pdf.")]
+AgainstWithin = Annotated[Text, AGAINST(metavar="A,B", help="Only these series.")]
+AgainstWithout = Annotated[Text, AGAINST(metavar="A,B", help="Not these series.")]
+AgainstAfter = Annotated[Text, AGAINST(metavar=PLACE, help="Only from here on.")]
+AgainstBefore = Annotated[Text, AGAINST(metavar=PLACE, help="Only before this.")]
+AgainstWhere = Annotated[
+    list[str] | None, AGAINST(metavar="A=LOW:HIGH", help="Only while a channel is in range.")
+]
+
+
+def _source(
+    against: str | None, words: tuple[str, ...], filters: Keywords
+) -> str | Keywords | None:
+    has_filters = any(value is not None for value in filters.values())
+    if against not in (None, *words) or (against and has_filters):
+        flags = ", ".join(f"--against {word}" for word in words)
+        raise InputError(f"Give {flags}, or filters such as --against-before.")
+    return filters if has_filters else against
 
 
 def discords(
@@ -44,13 +61,11 @@ def discords(
     against: Annotated[
         Text, AGAINST(metavar="own|others", help="A window's own series, or the others.")
     ] = None,
-    against_within: Annotated[Text, AGAINST(metavar="A,B", help="Only these series.")] = None,
-    against_without: Annotated[Text, AGAINST(metavar="A,B", help="Not these series.")] = None,
-    against_after: Annotated[Text, AGAINST(metavar=PLACE, help="Only from here on.")] = None,
-    against_before: Annotated[Text, AGAINST(metavar=PLACE, help="Only before this.")] = None,
-    against_where: Annotated[
-        list[str] | None, AGAINST(metavar="A=LOW:HIGH", help="Only while a channel is in range.")
-    ] = None,
+    against_within: AgainstWithin = None,
+    against_without: AgainstWithout = None,
+    against_after: AgainstAfter = None,
+    against_before: AgainstBefore = None,
+    against_where: AgainstWhere = None,
     k: Annotated[int, ANSWER("-k", metavar="N", help="Discords.")] = 10,
     form: shared.Form = "table",
     plot: Picture = None,
@@ -74,11 +89,6 @@ def discords(
     against_filters = spelling.filters(
         against_within, against_without, against_after, against_before, against_where
     )
-    has_filters = any(value is not None for value in against_filters.values())
-    if against not in (None, "own", "others") or (against and has_filters):
-        raise InputError(
-            "Give --against own, --against others, or filters such as --against-before."
-        )
     common, by_channel = spelling.modes(raw, center, relative, mode)
     options = {
         "length": spelling.row_or_text(length),
@@ -87,7 +97,7 @@ def discords(
         "normalize": ("center" if common is None else common, by_channel),
         "weights": spelling.weights(weights),
         "neighbours": neighbours,
-        "against": against_filters if has_filters else against,
+        "against": _source(against, ("own", "others"), against_filters),
         **spelling.filters(within, without, after, before, where),
         "threads": threads,
     }
@@ -139,3 +149,67 @@ def motifs(
     }
     building = {"fill": fill, "max_gap": max_gap, "threads": threads}
     actions.motifs(source, options, reading, building, scheduler, form, plot)
+
+
+def matrix_profile(
+    source: shared.Source,
+    length: Length,
+    channels: Compared = None,
+    raw: shared.RawOrShape = None,
+    center: Annotated[bool, COMPARING("--center", help="Changes, at any level.")] = False,
+    relative: shared.Relative = False,
+    mode: shared.Modes = None,
+    weights: shared.Weights = None,
+    within: shared.Within = None,
+    without: shared.Without = None,
+    after: shared.After = None,
+    before: shared.Before = None,
+    where: shared.Where = None,
+    exclusion: Annotated[
+        int | None,
+        AGAINST(metavar="N", help="Only from more than so many rows away. Default: no shared row."),
+    ] = None,
+    against: Annotated[
+        Text,
+        AGAINST(metavar="own|others|past", help="A window's own series, the others, or its past."),
+    ] = None,
+    against_within: AgainstWithin = None,
+    against_without: AgainstWithout = None,
+    against_after: AgainstAfter = None,
+    against_before: AgainstBefore = None,
+    against_where: AgainstWhere = None,
+    form: shared.Form = "table",
+    plot: Picture = None,
+    threads: shared.Threads = None,
+    scheduler: shared.Scheduler = None,
+    fill: shared.Fill = 0,
+    max_gap: shared.Gap = None,
+    *,
+    reading: Keywords,
+) -> None:
+    """Find every window's nearest match. By default it compares shapes.
+
+    \b
+    Examples:
+      msindex matrix-profile ecg.csv --length 200 --format csv > profile.csv
+      msindex matrix-profile pump.csv --length 2h --against past --plot profile.png
+    """
+    from msindex.cli import actions
+
+    spelling.check_form(form)
+    against_filters = spelling.filters(
+        against_within, against_without, against_after, against_before, against_where
+    )
+    common, by_channel = spelling.modes(raw, center, relative, mode)
+    options = {
+        "length": spelling.row_or_text(length),
+        "channels": split(channels),
+        "normalize": (True if common is None else common, by_channel),
+        "weights": spelling.weights(weights),
+        "exclusion": exclusion,
+        "against": _source(against, ("own", "others", "past"), against_filters),
+        **spelling.filters(within, without, after, before, where),
+        "threads": threads,
+    }
+    building = {"fill": fill, "max_gap": max_gap, "threads": threads}
+    actions.matrix_profile(source, options, reading, building, scheduler, form, plot)

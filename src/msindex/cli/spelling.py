@@ -1,11 +1,14 @@
 """The options of a search, as they are spelled on a command line."""
 
 import re
+from typing import TYPE_CHECKING
 
 from msindex.cli.options import split
 from msindex.errors import InputError
 from msindex.support.aliases import Keywords
-from msindex.typing import Mode
+
+if TYPE_CHECKING:  # the help does without NumPy
+    from msindex.typing import Mode
 
 _Ends = tuple[float | None, ...]  # of a range
 
@@ -57,7 +60,7 @@ def weights(text: str | None) -> str | list[float] | dict[str, float] | None:
 
 def modes(
     raw: bool | None, center: bool, relative: bool, mode: str | None
-) -> tuple[Mode | str | None, dict[str, str]]:
+) -> "tuple[Mode | str | None, dict[str, str]]":
     """The mode that was given for all channels, or None; and those by channel."""
     is_common = mode is not None and "=" not in mode
     flags: list[tuple[Mode | str | None, bool]] = [

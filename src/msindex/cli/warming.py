@@ -30,7 +30,8 @@ def compile_all() -> set[Path]:
         index.profile(series[:50], 0, warp=warp)
     index.discords(50, 1)
     index.motifs(50, 1)
-    msindex.build(np.diff(series)).motifs(50, 1, min_similarity=0.1)  # compares all pairs
+    index.matrix_profile(50)
+    msindex.build(np.sin(np.arange(20_000) / 9)).discords(50, 1)  # from all pairs
     folders = {one.cache.folder for one in KERNELS if one.dispatcher.signatures}
     if None in folders:
         raise StorageError(

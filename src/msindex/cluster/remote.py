@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partialmethod
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,6 +27,10 @@ from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
 from msindex.storage.folder import Home
 from msindex.storage.segment_file import open_segment
+
+if TYPE_CHECKING:
+    from msindex.discovery.all_pairs import AllPairs
+    from msindex.discovery.kernels.contenders import Nearest
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +128,11 @@ class ClusterIndex(Index):
                 [found, gather([bridge], list(paces.values()), snapshot.settings, 1, shared)]
             )
         return found
+
+    def _solve(self, work: "AllPairs", threads: int | None) -> "Nearest":
+        from msindex.cluster.all_pairs import solve_on_workers
+
+        return solve_on_workers(self._cluster, work, threads)
 
     def _stored_segments(self, snapshot: Snapshot, folder: Path) -> list[Segment]:
         if self._home is not None:

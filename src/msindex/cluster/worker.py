@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
     from msindex.readers.stream import Portion
 
-_held: dict[str, Segment] = {}
+_held: dict[str, Any] = {}  # what recipes have made
 _rows_read: dict[str, Draft] = {}  # until their segment is built
 
 
@@ -48,7 +48,13 @@ class NotHeld(Exception):
     """The worker is new, or has restarted. The client answers with a recipe."""
 
 
-def _get(token: str) -> Segment:
+class Recipe(Protocol):
+    """How a worker makes what it holds: a segment, or the windows of a matrix profile."""
+
+    def make(self, token: str, threads: int) -> object: ...
+
+
+def held(token: str) -> Any:
     if token not in _held:
         raise NotHeld(token)
     return _held[token]
@@ -60,12 +66,12 @@ def forget(tokens: Sequence[str]) -> None:
         _rows_read.pop(token, None)
 
 
-def hold(token: str, recipe: "Recipe") -> None:
+def hold(token: str, recipe: Recipe) -> None:
     if token not in _held:
-        _held[token] = recipe.make(token, _threads(None))
+        _held[token] = recipe.make(token, threads_for(None))
 
 
-def _threads(wanted: int | None) -> int:
+def threads_for(wanted: int | None) -> int:
     from distributed import get_worker
 
     return wanted or min(get_worker().state.nthreads, thread_count(None))
@@ -158,9 +164,6 @@ class FromFiles:
         ]
 
 
-Recipe = FromPieces | FromFolder | FromFiles
-
-
 def rows_of(one: Series, rows: slice) -> Series:
     return Series(
         one.name, one.values[:, rows].copy(), None if one.times is None else one.times[rows].copy()
@@ -212,18 +215,18 @@ def edges(
 
 
 def describe(token: str) -> Keywords:
-    segment = _get(token)
+    segment = held(token)
     return {
         name: getattr(segment, name) for name in ("pieces", "names", "profile", "size", "nbytes")
     }
 
 
 def call(token: str, method: str, *arguments: object) -> object:
-    return getattr(_get(token), method)(*arguments)
+    return getattr(held(token), method)(*arguments)
 
 
 def write(token: str, folder: Path) -> Stored:
-    return write_segment(_get(token), folder)
+    return write_segment(held(token), folder)
 
 
 @lru_cache(256)
@@ -265,7 +268,7 @@ async def quick_look(
         if not _held.keys() >= set(wanted):
             return Gathered.of_nothing(), False
         return planner.quick_look(
-            list(map(_get, wanted)), *_paces(request, profile)[0], settings, threshold
+            list(map(held, wanted)), *_paces(request, profile)[0], settings, threshold
         )
 
     return await asyncio.to_thread(work)
@@ -280,8 +283,8 @@ def gather(
     search: str,
     threshold: float,
 ) -> Gathered:
-    segments = [_get(token) for token in tokens]
+    segments = [held(token) for token in tokens]
     exchange(search, threshold)
     return engine.gather(
-        segments, _paces(request, profile), settings, _threads(threads), _threshold(search)
+        segments, _paces(request, profile), settings, threads_for(threads), _threshold(search)
     )

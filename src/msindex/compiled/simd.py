@@ -47,6 +47,11 @@ def _emit_comparison(symbol: str, emit: Emitter) -> ir.Value:
     return compare(symbol, *emit.vectors())
 
 
+def _mask_for(*kinds: types.Type) -> VectorType | None:
+    vector = vector_among(*kinds)
+    return vector and VectorType(types.boolean, vector.lanes)
+
+
 def _register_operators() -> None:
     pairs = ((VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType))
     arithmetic = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv", "and_": "and_"}
@@ -62,9 +67,7 @@ def _register_operators() -> None:
         "ne": "!=",
     }.items():
         emit = partial(_emit_comparison, symbol)
-        compiled_as(lambda *kinds: vector_among(*kinds) and _MASK, emit, *pairs)(
-            getattr(operator, name)
-        )
+        compiled_as(_mask_for, emit, *pairs)(getattr(operator, name))
 
 
 _register_operators()
@@ -243,13 +246,14 @@ def first_lanes(count: int) -> Vector:
 
 
 def _mask_bits(emit: Emitter) -> ir.Value:
-    return emit.builder.zext(emit.builder.bitcast(emit.operands[0], ir.IntType(LANES)), INT64)
+    bits = ir.IntType(emit.kinds[0].lanes)
+    return emit.builder.zext(emit.builder.bitcast(emit.operands[0], bits), INT64)
 
 
 @compiled_as(lambda _: types.int64, _mask_bits)
 def lane_bits(mask: Vector) -> int:
     """The mask as an integer. Bit n is lane n."""
-    return int(mask @ (1 << np.arange(LANES)))
+    return sum(1 << lane for lane in np.flatnonzero(mask).tolist())
 
 
 @compiled_as(lambda _: types.int64, lambda emit: emit.builder.ctpop(_mask_bits(emit)))

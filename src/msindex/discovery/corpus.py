@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from msindex.compiled.arrays import Flags, Floats, Ints
-from msindex.compiled.emitter import LANES
 from msindex.compiled.integers import round_up
-from msindex.discovery.kernels.scan import CHUNK
+from msindex.discovery.kernels.outlines import CHUNK
 from msindex.discovery.kernels.windows import Windows, describe
 from msindex.engine.measures import RELATIVE
 from msindex.engine.prepared import counted_ranges
@@ -24,15 +23,20 @@ from msindex.segments.snapshot import Snapshot
 from msindex.series import names
 from msindex.series import pieces as table
 from msindex.series.tiles import all_but, intersected, merged, united
-from msindex.support.parallel import run_all
-from msindex.support.quota import memory_bytes
+from msindex.support.parallel import checkpoint, run_all
+from msindex.support.quota import address_space_left, memory_bytes
 from msindex.typing import ByChannel, Limits, Place, SeriesIds
 
 _MOST_ROWS = 2**31 - 2**20  # kernels compare positions in 32 bits
 _MEMORY_SHARE = 0.75
 _CHANNEL_BYTES = 56  # a row
 _TASK_ROWS = 1 << 16
+_TASK_LENGTH = 1000  # samples: a task of longer windows has fewer, if each is summed afresh
 _SAMPLED = 200  # windows
+
+
+class TooCostly(Exception):
+    """A shortcut has used up its cycles, and all pairs would be quicker."""
 
 
 @dataclass
@@ -67,7 +71,9 @@ class Filters:
 
 
 def _check_room(rows: int, row_bytes: int) -> None:
-    room = int(min(_MEMORY_SHARE * memory_bytes() / row_bytes, _MOST_ROWS))
+    room = int(
+        min(_MEMORY_SHARE * min(memory_bytes(), address_space_left()) / row_bytes, _MOST_ROWS)
+    )
     if rows > room:
         raise refusal(
             f"Comparing the windows in {rows:,} rows takes {rows * row_bytes / 1e9:,.1f} GB of "
@@ -76,6 +82,11 @@ def _check_room(rows: int, row_bytes: int) -> None:
             Remedy("For a part of each", after=..., before=...),
             Remedy("For fewer channels", channels=...),
         )
+
+
+def _some_of(counts: Flags) -> Ints:
+    places = np.flatnonzero(counts)
+    return places[:: len(places) // _SAMPLED + 1]
 
 
 class Corpus:
@@ -111,16 +122,25 @@ class Corpus:
             np.ones(len(channels)),
             length,
         )
+        self._is_exact = False
         self._describe(threads)
 
     def _describe(self, threads: int) -> None:
         stop = int(self.segment.pieces[-1, [table.POSITION, table.LENGTH]].sum()) - self.length + 1
-        tasks = product(range(len(self.windows.values)), range(0, stop, _TASK_ROWS))
-        run_all(
-            lambda task: describe(self.windows, *task, min(task[1] + _TASK_ROWS, stop)),
-            list(tasks),
-            threads,
-        )
+        step = _TASK_ROWS // (self.length // _TASK_LENGTH + 1 if self._is_exact else 1) + 1
+
+        def fill(task: tuple[int, int]) -> None:
+            channel, first = task
+            checkpoint()
+            describe(self.windows, channel, first, min(first + step, stop), not self._is_exact)
+
+        run_all(fill, list(product(range(len(self.windows.values)), range(0, stop, step))), threads)
+
+    def describe_exactly(self, threads: int) -> None:
+        """Give each window the verifier's own moments, in place of those from sliding sums."""
+        if not self._is_exact:
+            self._is_exact = True
+            self._describe(threads)
 
     def ranks_at(self, positions: Any) -> Any:
         return positions + self._offsets[np.searchsorted(self._positions, positions, "right") - 1]
@@ -161,6 +181,15 @@ class Corpus:
                 ranks = intersected(ranks, all_but(self._spoilt(*wanted)))
         return self._flags(ranks) & np.isfinite(self.windows.norms).all(axis=0)
 
+    def origins(self, counts: Flags) -> Floats:
+        """A usual level of each channel, among the windows that count."""
+        return np.median(self.windows.means[:, _some_of(counts)], axis=1)
+
+    def usual_norm(self, counts: Flags) -> float:
+        """The mean weighted norm of the windows that count, centred and scaled."""
+        windows = self.windows
+        return float(np.sqrt(windows.weights @ windows.norms[:, _some_of(counts)] ** 2).mean())
+
     def rows_at(self, position: int) -> Floats:
         return self.windows.values[:, position : position + self.length].copy()
 
@@ -169,9 +198,6 @@ class Corpus:
         places = np.flatnonzero(counts)
         count = max(min(_SAMPLED, self.size // self.length), 1)
         return np.array([self.rows_at(at) for at in places[:: len(places) // count + 1].tolist()])
-
-    def new_target(self) -> Floats:
-        return np.zeros((len(self.windows.values), round_up(self.length, LANES) + LANES))
 
 
 def gathered(

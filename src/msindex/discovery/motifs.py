@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from msindex.compiled.arrays import Floats, Ints
 from msindex.discovery import notes, pairs
+from msindex.discovery.closest import ClosestPairs
 from msindex.discovery.corpus import Filters, gathered
 from msindex.discovery.kernels.windows import SLACK
 from msindex.discovery.results import Motif
@@ -23,7 +22,7 @@ from msindex.support.parallel import counting
 from msindex.support.progress import tracked
 from msindex.typing import Channels, Length, Progress, Weights
 
-_ROW_BYTES = 96
+_ROW_BYTES = 160
 
 
 def find_motifs(
@@ -55,11 +54,9 @@ def find_motifs(
         windows.weights[:] = 1.0 if given is None else given
         usual = notes.Usual.among(corpus.sample(is_free))
         is_free &= (windows.norms > 0).all(axis=0)
-        corpus.windows = windows = windows._replace(norms=np.zeros((0, 0)))  # frees their memory
-        closest = pairs.closest_pairs(
-            corpus, is_free, math.sqrt(2 * length * windows.weights.sum() * share), threads
-        )
-        while len(found) < k and (query := closest()) is not None:
+        limit = math.sqrt(2 * length * windows.weights.sum() * share)
+        closest = ClosestPairs(corpus, is_free, limit, threads)
+        while len(found) < k and (query := closest.earlier_window()) is not None:
             options = SearchOptions(
                 k=None,
                 min_similarity=min_similarity,

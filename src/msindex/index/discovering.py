@@ -1,6 +1,7 @@
-"""Asking an index without a query: what is unusual, and what repeats."""
+"""Asking an index without a query: what is unusual, what repeats, and the matrix profile."""
 
 from functools import partial
+from typing import TYPE_CHECKING, Literal
 
 from msindex.discovery.results import Discords, Motif
 from msindex.index.searching import Searching
@@ -17,6 +18,11 @@ from msindex.typing import (
     SeriesIds,
     Weights,
 )
+
+if TYPE_CHECKING:
+    from msindex.discovery.all_pairs import AllPairs
+    from msindex.discovery.kernels.contenders import Nearest
+    from msindex.discovery.profile import MatrixProfile
 
 
 class Discovering(Searching):
@@ -80,11 +86,13 @@ class Discovering(Searching):
         >>> worst.start < 710 < worst.end
         True
         """
-        from msindex.discovery.discords import Filters, find_discords
+        from msindex.discovery.asking import SOURCES, Filters, Question
+        from msindex.discovery.discords import find_discords
 
         filters = Filters(within, without, after, before, where)
-        asked = (length, k, channels, normalize, weights, neighbours, against)
-        return find_discords(self._snapshot, *asked, filters, thread_count(threads), progress)
+        asked = (length, channels, normalize, weights, against, filters)
+        question = Question(self._snapshot, *asked, SOURCES)
+        return find_discords(question, k, neighbours, against, thread_count(threads), progress)
 
     def motifs(
         self,
@@ -136,3 +144,66 @@ class Discovering(Searching):
         search = partial(self._search, snapshot, threads=threads)
         asked = (length, k, channels, weights, min_similarity)
         return find_motifs(snapshot, search, *asked, filters, thread_count(threads), progress)
+
+    def matrix_profile(
+        self,
+        length: Length,
+        *,
+        channels: Channels | None = None,
+        normalize: Normalize | None = True,
+        weights: Weights | None = None,
+        exclusion: int | None = None,
+        against: Against | Literal["past"] | None = None,
+        within: SeriesIds | None = None,
+        without: SeriesIds | None = None,
+        after: Place | None = None,
+        before: Place | None = None,
+        where: ByChannel[Limits] | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> "MatrixProfile":
+        """Return every window's nearest match.
+
+        It compares all pairs, so twice the rows take four times as long. On an index with a
+        `client`, the workers share that.
+
+        Parameters
+        ----------
+        length : int or duration
+            As for `discords`.
+        normalize : bool, "center", "relative" or dict by channel, default True
+            The mode, as for `search`.
+        weights : list, dict by channel or "balanced", default None
+            As for `discords`. None is 1 for each channel.
+        exclusion : int, default None
+            A match starts more than this many rows from the window. None is `length - 1`, so they
+            share no row. A quarter of the length, rounded up, gives STUMPY's numbers.
+        against : "own", "others", "past" or dict of filters, default None
+            As for `discords`. "past" is the earlier windows of the same series.
+        channels, within, without, after, before, where, threads, progress
+            As for `search`.
+
+        Returns
+        -------
+        MatrixProfile
+            In order of series and start, without the windows that a search would skip.
+
+        Examples
+        --------
+        >>> noise = np.random.default_rng(0).normal(size=1000)
+        >>> noise[600:630] = noise[100:130]
+        >>> profile = msindex.build(noise).matrix_profile(30)
+        >>> int(profile.distance.argmin()), int(profile.neighbour_start[100])
+        (100, 600)
+        """
+        from msindex.discovery.asking import SOURCES_WITH_PAST, Filters, Question
+        from msindex.discovery.profile import find_profile
+
+        filters = Filters(within, without, after, before, where)
+        asked = (length, channels, normalize, weights, against, filters)
+        question = Question(self._snapshot, *asked, SOURCES_WITH_PAST)
+        solve = partial(self._solve, threads=threads)
+        return find_profile(question, exclusion, solve, thread_count(threads), progress)
+
+    def _solve(self, work: "AllPairs", threads: int | None) -> "Nearest":
+        return work.solve(thread_count(threads))

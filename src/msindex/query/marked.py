@@ -16,6 +16,7 @@ from msindex.query.arguments import plain, rows_within_reach, whole_number
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS, UNBROKEN_FROM
 from msindex.series.times import (
+    Moment,
     comparable,
     doubt_of_seconds,
     duration,
@@ -23,7 +24,6 @@ from msindex.series.times import (
     show_time,
     to_stored,
 )
-from msindex.support.aliases import Moment
 from msindex.support.warning import warn
 from msindex.typing import Length, Place
 

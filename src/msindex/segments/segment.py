@@ -15,7 +15,7 @@ from msindex.segments.tree.pack import Tree
 from msindex.series import pieces as table
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import is_allowed
-from msindex.support.aliases import Moment
+from msindex.series.times import Moment
 
 LEVEL, SPREAD, MAGNITUDE = range(3)  # the columns of `Segment.profile`
 _VALUES_AT_A_TIME = 1 << 21

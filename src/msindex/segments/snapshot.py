@@ -14,8 +14,7 @@ from msindex.series import names
 from msindex.series import pieces as table
 from msindex.series.settings import Settings
 from msindex.series.tiles import allowed_before
-from msindex.series.times import usual_step
-from msindex.support.aliases import Moment
+from msindex.series.times import Moment, usual_step
 
 _SAMPLED_SERIES = 5
 _SAMPLED_ROWS = 2000

@@ -5,8 +5,14 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from msindex.series.times import show_duration, show_time, steps_between, unit_of, usual_step
-from msindex.support.aliases import Moment
+from msindex.series.times import (
+    Moment,
+    show_duration,
+    show_time,
+    steps_between,
+    unit_of,
+    usual_step,
+)
 
 _SHOWN_GAPS = 3
 _GAP_STEPS = 1.5  # a step that is this many times the usual one is a gap

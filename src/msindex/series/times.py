@@ -12,8 +12,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from msindex.errors import Advice, InputError, Remedy
-from msindex.support.aliases import Moment
 from msindex.typing import Time
+
+Moment = np.datetime64 | float  # a time as an index stores it
 
 STEP_ROWS = 1000  # from which the usual step is taken
 JUMP_STEPS = 10  # usual steps, beyond which time jumps. A long weekend in daily data is 4.

@@ -74,6 +74,26 @@ def counting(count: Callable[[int], None] | None) -> Iterator[None]:
 
 
 @contextmanager
+def in_steps(steps: int, expected: Callable[[], int]) -> Iterator[None]:
+    """The work inside advances by an `expected` amount. Pass that on as so many steps."""
+    if (outer := getattr(_current, "count", None)) is None:
+        yield
+        return
+    total = max(expected(), 1)
+    done = 0
+    lock = threading.Lock()
+
+    def count(amount: int) -> None:
+        nonlocal done
+        with lock:
+            before, done = done, min(done + amount, total)
+            outer(done * steps // total - before * steps // total)
+
+    with counting(count):
+        yield
+
+
+@contextmanager
 def watching(*reasons: list) -> Iterator[None]:
     """This thread and its helpers stop at a checkpoint once one of these lists holds something."""
     outer = getattr(_current, "reasons", ())

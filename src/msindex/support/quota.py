@@ -46,3 +46,16 @@ def memory_bytes(root: Path = Path("/")) -> float:
             with suppress(OSError, ValueError):
                 limits.append(int((group / name).read_text()))
     return min(limits)
+
+
+def address_space_left() -> float:
+    """The bytes that this process may still map, under `ulimit -v` or `-d`. Else infinity."""
+    left = [math.inf]
+    with suppress(ImportError, OSError, ValueError):  # only Linux tells what is in use
+        import resource
+
+        pages = Path("/proc/self/statm").read_text().split()
+        for kind, used in ((resource.RLIMIT_AS, pages[0]), (resource.RLIMIT_DATA, pages[5])):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                left.append(max(limit - int(used) * resource.getpagesize(), 0))
+    return min(left)

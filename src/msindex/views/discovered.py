@@ -1,4 +1,6 @@
-"""Pictures of discords and of motifs."""
+"""Pictures of discords, of motifs and of the matrix profile."""
+
+from collections.abc import Hashable
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +15,7 @@ from msindex.query.outcome import Outcome
 from msindex.series.pieces import START_BITS
 from msindex.typing import Channels, FilePath
 from msindex.views import drawing
+from msindex.views.beneath import Trace, plot_traces
 from msindex.views.comparison import Comparison, span_of
 from msindex.views.drawing import CONTEXT, MATCH, MOST_COLUMNS, MUTED, QUERY, label
 
@@ -136,3 +139,38 @@ def plot_motifs(
         keys = {"first occurrence, z-normalised": QUERY, "the others": MATCH}
         drawing.explain(figure, grid[:1, :-1], first, rows, keys)
     return figure
+
+
+def plot_profile(
+    context: Context,
+    picks: Records,
+    path: FilePath | None,
+    series: Hashable | None,
+    channels: Channels | None,
+) -> Figure:
+    """One series, from its first window to its last."""
+    snapshot = context.snapshot
+    keys, starts = np.divmod(picks["rank"], 1 << START_BITS)
+    distances = np.where(np.isfinite(picks["distance"]), picks["distance"], np.nan)
+    if series is not None:
+        is_drawn = keys == snapshot.key_of(series)
+    else:
+        is_drawn = keys == keys[np.nan_to_num(distances).argmax()] if len(keys) else keys > 0
+    if not is_drawn.any():
+        return drawing.plot_nothing("No windows", path)
+    key = int(keys[is_drawn][0])
+    starts = starts[is_drawn]
+    first, stop = int(starts.min()), int(starts.max()) + context.length
+    rows = drawing.compared_rows(context, None)
+    rows = rows if channels is None else drawing.chosen_rows(context, channels)
+    values = snapshot.values(key, first, stop, np.array(rows))
+    traces = [
+        Trace(snapshot.settings.channels[at], one) for at, one in zip(rows, values, strict=True)
+    ]
+    beneath = np.full(stop - first, np.nan)
+    beneath[starts - first] = distances[is_drawn]
+    traces.append(Trace("distance to the nearest match", beneath, is_data=False))
+    times = snapshot.times(key, first, stop)
+    x = np.arange(first, stop) if times is None else times
+    title = f"{snapshot.ids[key]}: windows of {context.length:,} rows"
+    return plot_traces(title, x, times is not None, snapshot.settings.zone, traces, path)

@@ -1,8 +1,9 @@
 """A k-d tree of the windows' features, joined with itself.
 
 A window's features are the norm of what 15 orthonormal directions leave of it, and its projections
-on those. So they are no farther apart than the windows are. The tree is balanced:
-node 1 is its root, and node n has 2n and 2n + 1.
+on those. So they are no farther apart than the windows are. Its *details* split that norm in the
+same way, by 15 more directions. The tree is balanced: node 1 is its root, and node n has 2n and
+2n + 1.
 """
 
 import math
@@ -10,10 +11,12 @@ from typing import NamedTuple
 
 from msindex.compiled.arrays import Flags, Floats, Ints, Records, Singles, row, tail
 from msindex.compiled.emitter import LANES
-from msindex.compiled.integers import count_bits
+from msindex.compiled.integers import lowest_bit
 from msindex.compiled.jit import helper, kernel, subroutine
 from msindex.compiled.simd import (
+    Vector,
     any_lane,
+    first_lanes,
     first_true,
     lane_bits,
     lane_max,
@@ -25,6 +28,7 @@ from msindex.compiled.simd import (
     singles,
     smaller,
     store,
+    where,
 )
 from msindex.discovery.kernels.closest import Pair, is_settled_before, may_win, try_pair
 from msindex.discovery.kernels.windows import Windows, make_target
@@ -35,13 +39,15 @@ _HALF = LANES // 2  # of the axes
 _SAMPLED = 64  # windows that choose a node's axis
 _NODE_CYCLES = 70
 _POINT_CYCLES = 40
-_FIRST_TEST_CYCLES = 150
+_DETAILS_CYCLES = 60
+_FIRST_TEST_CYCLES = 400
 _VERIFY_SAMPLE_CYCLES = 1.5
 
 
 class FeatureTree(NamedTuple):
     features: Singles  # (windows, 16), leaf by leaf; NaN once a window is not free
     starts: Ints  # their positions
+    details: Singles  # (positions, 16)
     lows: Singles  # (nodes, 16)
     highs: Singles
     earliest: Ints  # by node: its first position
@@ -56,6 +62,15 @@ class JoinScratch(NamedTuple):
     stack: Ints
 
 
+@helper
+def _store_with_rest(projections: Vector, energy: float, into: Singles) -> float:
+    """Lane 0 gets the norm of what they leave of an energy. Return that rest."""
+    rest = max(energy - lane_sum(projections * projections), 0.0)
+    store(into, 0, projections)
+    into[0] = math.sqrt(rest + REST_FLOOR**2)
+    return rest
+
+
 @kernel
 def project(
     windows: Windows,
@@ -66,25 +81,24 @@ def project(
     target: Floats,
     narrowed: Singles,
 ) -> None:
-    """`basis` is (channels, length rounded up to 4, 16), and `narrowed` is as long as a target's
+    """`basis` is (channels, length rounded up to 2, 32), and `narrowed` is as long as a target's
     row."""
     for at in range(first, stop):
         make_target(windows, tree.starts[at], target)
-        a = b = c = d = singles(0.0)
+        main = more_main = fine = more_fine = singles(0.0)
         for channel in range(len(basis)):
             for sample in range(0, windows.length, LANES):
                 store(narrowed, sample, narrow(load(row(target, channel), sample)))
             store(narrowed, windows.length, singles(0.0))
-            directions = tail(basis, channel * basis.shape[1] * LANES)
-            for sample in range(0, windows.length, 4):
-                a = multiply_add(load(directions, sample * LANES), narrowed[sample], a)
-                b = multiply_add(load(directions, (sample + 1) * LANES), narrowed[sample + 1], b)
-                c = multiply_add(load(directions, (sample + 2) * LANES), narrowed[sample + 2], c)
-                d = multiply_add(load(directions, (sample + 3) * LANES), narrowed[sample + 3], d)
-        projections = (a + b) + (c + d)
-        store(row(tree.features, at), 0, projections)
-        rest = max(1.0 - lane_sum(projections * projections), 0.0)
-        tree.features[at, 0] = math.sqrt(rest + REST_FLOOR**2)
+            for sample in range(0, windows.length, 2):
+                directions = tail(basis, (channel * basis.shape[1] + sample) * 2 * LANES)
+                one, two = narrowed[sample], narrowed[sample + 1]
+                main = multiply_add(load(directions, 0), one, main)
+                fine = multiply_add(load(directions, LANES), one, fine)
+                more_main = multiply_add(load(directions, 2 * LANES), two, more_main)
+                more_fine = multiply_add(load(directions, 3 * LANES), two, more_fine)
+        rest = _store_with_rest(main + more_main, 1.0, row(tree.features, at))
+        _store_with_rest(fine + more_fine, rest, row(tree.details, tree.starts[at]))
 
 
 @helper
@@ -205,19 +219,32 @@ def _is_near_a_member(columns: Singles, low: Singles, high: Singles, reach: floa
     return True
 
 
+@helper
+def _are_details_near(tree: FeatureTree, one: int, other: int, reach: float) -> bool:
+    """Whether two windows, by their places in the tree, are within reach on all 30 directions."""
+    gaps = load(row(tree.features, one), 0) - load(row(tree.features, other), 0)
+    gaps = where(first_lanes(1), 0.0, gaps)
+    finer = load(row(tree.details, tree.starts[one]), 0)
+    finer = finer - load(row(tree.details, tree.starts[other]), 0)
+    return lane_sum(multiply_add(gaps, gaps, finer * finer)) <= reach
+
+
 @subroutine
 def _verify_near(
     windows: Windows, tree: FeatureTree, first: int, at: int, near: int, best: Pair, target: Floats
 ) -> float:
     """One window with some members of the leaf that begins at `first`. Return the cycles."""
     start = tree.starts[at]
+    reach = _reach(tree, best)
     cycles = 0.0
     while near:
-        member = first + count_bits((near & -near) - 1)
+        member = first + lowest_bit(near)
         near = near & (near - 1)
         partner = tree.starts[member]
         if member < at and abs(start - partner) >= windows.length:
-            if not is_settled_before(best, min(start, partner)):
+            cycles += _DETAILS_CYCLES
+            is_open = not is_settled_before(best, min(start, partner))
+            if is_open and _are_details_near(tree, member, at, reach):
                 cycles += _FIRST_TEST_CYCLES
                 if may_win(windows, start, partner, best):
                     make_target(windows, start, target)

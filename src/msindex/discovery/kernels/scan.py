@@ -1,4 +1,5 @@
-"""Looking for witnesses of the window with the highest bound, nearest rows first.
+"""Looking for witnesses of the window with the highest bound: first in the rows nearest to it,
+and then where the outlines are most alike.
 
 The scan only guesses, from means of blocks in float32. Each chunk's best guess is then verified.
 """
@@ -25,16 +26,32 @@ from msindex.compiled.simd import (
     where,
     widen,
 )
-from msindex.discovery.kernels.windows import Windows, distance_to, make_target
+from msindex.discovery.kernels.outlines import (
+    CHUNK,
+    NONE,
+    Outlines,
+    compare_outlines,
+    likeliest,
+    note_lowest,
+    outline,
+    rule_out,
+)
+from msindex.discovery.kernels.windows import (
+    OTHER_SERIES,
+    OWN_SERIES,
+    Windows,
+    distance_to,
+    make_target,
+    rounding_floor,
+)
 from msindex.discovery.kernels.witnesses import Scores, follow, offer, tighten
 from msindex.engine.measures import RAW
 
-CHUNK = 256  # windows that are guessed at together
 LEAF = 64  # windows in a leaf of the tournament
-NONE = -1
 PAUSED = -2
-ANYWHERE, OWN_SERIES, OTHER_SERIES = range(3)
+FINISHED = 1 << 40  # as a reach
 _STRIP = 4 * LANES
+_MORE_PLACES = 4  # times as many as at the last look at the outlines
 
 
 class Scan(NamedTuple):
@@ -42,8 +59,12 @@ class Scan(NamedTuple):
     series_edges: Ints  # each series' first position, and the end
     among: int  # which series a window's matches come from
     block: int  # samples
-    most_reach: int  # then a search takes over
+    most_reach: int  # then the outlines take over
+    fewest_places: int  # that they suggest at a time
+    most_places: int  # then a search takes over
     reaches: Ints  # by position: the chunks that are scanned on each side
+    places: Ints  # by position: how many the outlines have suggested
+    outlines: Outlines
 
 
 class ScanScratch(NamedTuple):
@@ -56,6 +77,10 @@ class ScanScratch(NamedTuple):
     block_sums: Singles
     guesses: Floats
     sums: Records
+    witnesses: Ints  # the window's, before a scan
+    outline: Singles
+    gaps: Singles  # of each outline from that
+    lowest: Singles  # of each group
 
 
 class Zone(NamedTuple):
@@ -189,31 +214,93 @@ def _best_guess(
     return best
 
 
+@subroutine
+def _try_chunk(
+    windows: Windows,
+    scores: Scores,
+    start: int,
+    first: int,
+    zone: Zone,
+    block: int,
+    scratch: ScanScratch,
+) -> None:
+    guess = _best_guess(windows, scores.barred, start, first, zone, block, scratch)
+    if guess != NONE:
+        distance = distance_to(windows, scratch.target, guess, scores.bounds[start])
+        offer(scores, start, guess, distance, windows.length)
+
+
 @helper
-def _scan_on(windows: Windows, scores: Scores, scan: Scan, start: int, scratch: ScanScratch) -> int:
+def _scan_nearby(
+    windows: Windows, scores: Scores, scan: Scan, start: int, zone: Zone, scratch: ScanScratch
+) -> int:
     """The next portion, which is half as large as all before it. Return the chunks that it took."""
-    zone = _zone_of(scan, start, windows.length)
     reach = scan.reaches[start]
     before = _count_up_to(scan.chunks, zone.gap_first - 1) - 1
     after = _count_up_to(scan.chunks, zone.gap_stop - CHUNK)
     taken = 0
-    _make_taps(windows, start, scan.block, scratch)
     scan.reaches[start] = reach + reach // 2 + 1
     for away in range(reach, scan.reaches[start]):
         for place in (after + away, before - away):
-            if (
-                0 <= place < len(scan.chunks)
-                and zone.first - CHUNK < scan.chunks[place] < zone.stop
-            ):
-                first = scan.chunks[place]
+            first = scan.chunks[place] if 0 <= place < len(scan.chunks) else zone.stop
+            if zone.first - CHUNK < first < zone.stop:
+                _try_chunk(windows, scores, start, first, zone, scan.block, scratch)
                 taken += 1
-                guess = _best_guess(windows, scores.barred, start, first, zone, scan.block, scratch)
-                if guess != NONE:
-                    distance = distance_to(windows, scratch.target, guess, scores.bounds[start])
-                    if offer(scores, start, guess, distance, windows.length):
-                        follow(windows, scores, start, guess, scratch.sums)
     if not taken:
-        scan.reaches[start] = scan.most_reach
+        scan.reaches[start] = FINISHED
+    return taken
+
+
+@helper
+def _scan_likely(
+    windows: Windows, scores: Scores, scan: Scan, start: int, zone: Zone, scratch: ScanScratch
+) -> int:
+    """The next places that the outlines suggest. Return the chunks that this is worth."""
+    outlines = scan.outlines
+    gaps = scratch.gaps
+    outline(windows, outlines, start, tail(scratch.outline, 0), 1)
+    compare_outlines(outlines, tail(scratch.outline, 0), gaps)
+    rule_out(outlines, 0, zone.first, gaps)
+    rule_out(outlines, zone.gap_first, zone.gap_stop, gaps)
+    rule_out(outlines, zone.stop, len(gaps) * outlines.apart, gaps)
+    note_lowest(gaps, 0, len(gaps), scratch.lowest)
+    tried = scan.places[start]
+    scan.places[start] = max(_MORE_PLACES * tried, scan.fewest_places)
+    if scan.places[start] >= scan.most_places:
+        scan.reaches[start] = FINISHED
+    taken = 2 * scan.most_reach
+    for place in range(scan.places[start]):
+        number = likeliest(gaps, scratch.lowest)
+        if number == NONE:
+            scan.reaches[start] = FINISHED
+            break
+        middle = number * outlines.apart
+        first = min(max(middle - CHUNK // 2, 0), len(scores.barred) - CHUNK)
+        if place >= tried:
+            _try_chunk(windows, scores, start, first, zone, scan.block, scratch)
+            taken += 1
+        spent = max(windows.length, CHUNK // 2) + outlines.apart  # too near for another witness
+        rule_out(outlines, middle - spent, middle + spent, gaps)
+        ends = (middle - spent) // outlines.apart, (middle + spent) // outlines.apart
+        note_lowest(gaps, ends[0], ends[1], scratch.lowest)
+    return taken
+
+
+@helper
+def _scan_on(windows: Windows, scores: Scores, scan: Scan, start: int, scratch: ScanScratch) -> int:
+    """Scan some more, and follow the new witnesses. Return the chunks that it took."""
+    zone = _zone_of(scan, start, windows.length)
+    witnesses = row(scores.witnesses, start)
+    for at in range(len(scratch.witnesses)):
+        scratch.witnesses[at] = witnesses[at]
+    _make_taps(windows, start, scan.block, scratch)
+    if scan.reaches[start] < scan.most_reach:
+        taken = _scan_nearby(windows, scores, scan, start, zone, scratch)
+    else:
+        taken = _scan_likely(windows, scores, scan, start, zone, scratch)
+    for at in range(len(scratch.witnesses)):
+        if witnesses[at] != scratch.witnesses[at]:
+            follow(windows, scores, start, witnesses[at], scratch.sums)
     return taken
 
 
@@ -249,20 +336,25 @@ def _highest(bounds: Floats, tournament: Floats, floor: float) -> int:
 @kernel
 def lower_the_highest(
     windows: Windows, scores: Scores, scan: Scan, scratch: ScanScratch, floor: float, chunks: int
-) -> int:
-    """Return the window whose bound stays highest with its scan complete, or NONE if no bound is
-    left from `floor` up, or PAUSED after about so many chunks."""
+) -> tuple[int, int]:
+    """Return the window whose bound stays highest with its scan complete, and the chunks left.
+
+    It is NONE if no bound is left from `floor` up, and PAUSED after about so many chunks.
+    """
     while chunks > 0:
         start = _highest(scores.bounds, scratch.tournament, floor)
         if start == NONE:
-            return NONE
+            return NONE, chunks
         make_target(windows, start, scratch.target)
         bound = scores.bounds[start]
         chunks -= 1
         tighten(windows, scores, start, scratch.target)
+        if scores.bounds[start] <= rounding_floor(windows, start):
+            scores.bounds[start] = 0.0  # all such scores tie
+            scan.reaches[start] = FINISHED
         if scores.bounds[start] < bound:
             continue
-        if scan.reaches[start] >= scan.most_reach:
-            return start
+        if scan.reaches[start] == FINISHED:
+            return start, chunks
         chunks -= _scan_on(windows, scores, scan, start, scratch)
-    return PAUSED
+    return PAUSED, chunks

@@ -3,17 +3,22 @@
 import math
 from typing import NamedTuple
 
-from msindex.compiled.arrays import EPS64, Floats, Ints, row, tail
+import numpy as np
+
+from msindex.compiled.arrays import EPS64, Flags, Floats, Ints, row, tail
 from msindex.compiled.emitter import LANES
+from msindex.compiled.integers import round_up
 from msindex.compiled.jit import helper, kernel, subroutine
 from msindex.compiled.simd import load, store
 from msindex.engine.distance import Moments, moments, scale_for, squared_distance, standardised
 from msindex.engine.measures import RAW, RELATIVE
 from msindex.engine.select.candidates import MARGIN
 
+ANYWHERE, OWN_SERIES, OTHER_SERIES, PAST = range(4)  # where a window's matches come from
 SLACK = 2.0**-26  # relative: it covers the errors of scales and norms, and the verifier's own
 FAINT = 1e-290  # covers what products lose to underflow
 LARGEST_SCALE = 1e140  # a fainter window may lose more than that, so it is always verified
+ROUNDING = 2.0**-40  # of a window's norm: a match that is this near counts as a copy
 _SLIDING_ERROR = 2.0**-30  # relative: past it, a window's sums are taken afresh
 _FAINT_ENERGY = 1e-200
 
@@ -28,6 +33,11 @@ class Windows(NamedTuple):
     measures: Ints
     weights: Floats
     length: int
+
+
+def new_target(windows: Windows) -> Floats:
+    """Room for `make_target`."""
+    return np.zeros((len(windows.values), round_up(windows.length, LANES) + LANES))
 
 
 @helper
@@ -78,8 +88,11 @@ def _end_of_the_same(values: Floats, first: int, stop: int, length: int, stats: 
 
 
 @kernel
-def describe(windows: Windows, channel: int, first: int, stop: int) -> None:
-    """Fill in the scales, norms and means at some positions."""
+def describe(windows: Windows, channel: int, first: int, stop: int, may_slide: bool) -> None:
+    """Fill in the scales, norms and means at some positions.
+
+    Sliding sums give them within SLACK. Without those, they are the verifier's own.
+    """
     values = row(windows.values, channel)
     length = windows.length
     while first < stop:
@@ -87,8 +100,30 @@ def describe(windows: Windows, channel: int, first: int, stop: int) -> None:
         end = _end_of_the_same(values, first, stop, length, stats)
         for at in range(first, end):
             _record(windows, channel, at, stats)
-        is_plain = stats.gain == 1.0 and 0.0 < stats.energy < math.inf
+        is_plain = may_slide and stats.gain == 1.0 and 0.0 < stats.energy < math.inf
         first = _slide(windows, channel, first, stop, stats) if is_plain else end
+
+
+@helper
+def rounding_floor(windows: Windows, start: int) -> float:
+    """The distance up to which a window's matches differ from it by rounding alone.
+
+    It goes by the faintest channel that varies. Raw values are not transformed, so not rounded.
+    """
+    faintest = math.inf
+    for channel in range(len(windows.measures)):
+        norm = math.sqrt(windows.weights[channel]) * windows.norms[channel, start]
+        if windows.measures[channel] == RAW:
+            return 0.0
+        faintest = min(faintest, norm) if norm else faintest
+    return ROUNDING * faintest if faintest < math.inf else 0.0
+
+
+@kernel
+def are_copies(windows: Windows, starts: Ints, distances: Floats, flags: Flags) -> None:
+    """Flag the distances that are within their windows' rounding floors."""
+    for at in range(len(starts)):
+        flags[at] = distances[at] <= rounding_floor(windows, starts[at])
 
 
 @subroutine
