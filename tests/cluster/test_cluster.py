@@ -58,6 +58,18 @@ def check_searches(index, data, rng):
         oracle.check(matches, data, query, **options)
 
 
+@pytest.mark.parametrize("against", [None, "past", {"before": 2000}])
+def test_the_workers_share_a_matrix_profile(client, data, against, monkeypatch):
+    monkeypatch.setattr("msindex.cluster.all_pairs._ROUND_PAIRS", 1e7)
+    monkeypatch.setattr("msindex.discovery.all_pairs._USUAL_RUN", 64)
+    expected, seen = msindex.build(data).matrix_profile(20, against=against), []
+    remote = msindex.build(data, client=client)
+    monkeypatch.delattr("msindex.discovery.all_pairs.AllPairs.solve")  # only the workers have it
+    profile = remote.matrix_profile(20, against=against, progress=lambda done, _: seen.append(done))
+    assert profile.to_polars().equals(expected.to_polars())
+    assert seen == sorted(seen) and len(seen) > 1
+
+
 def test_times_weights_profiles_and_notes(client, rng):
     frame = pd.DataFrame(rng.normal(size=(3000, 2)), pd.date_range("2024", periods=3000, freq="h"))
     local, remote = msindex.build(frame), msindex.build(frame, client=client)

@@ -12,6 +12,7 @@ from all_pairs import AllPairs
 from test_against_all_pairs import MODES, UNTIED, random_data, random_filters
 
 import msindex
+from msindex.cli import main
 from msindex.discovery import all_pairs, joiner
 from msindex.discovery.kernels import contenders
 
@@ -175,3 +176,23 @@ index.matrix_profile(10)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "InputError: Comparing the windows in 3,000,000 rows takes" in done.stderr
+
+
+def test_the_command(rng, tmp_path, capsys):
+    table = pl.DataFrame({"flow": rng.normal(size=90), "heat": rng.normal(size=90)})
+    table.write_csv(tmp_path / "pump.csv")
+    flags = "--length 12 --channels heat --center --against past --exclusion 3 --format csv"
+    main(
+        [
+            "matrix-profile",
+            str(tmp_path / "pump.csv"),
+            *flags.split(),
+            "--plot",
+            f"{tmp_path}/a.png",
+        ]
+    )
+    printed = pl.read_csv(capsys.readouterr().out.encode())
+    options = {"channels": "heat", "normalize": "center", "against": "past", "exclusion": 3}
+    expected = msindex.build({"pump": table}).matrix_profile(12, **options).to_polars()
+    assert printed.equals(expected.with_columns(pl.col("distance").replace(np.inf, None)))
+    assert (tmp_path / "a.png").stat().st_size > 10_000

@@ -29,6 +29,7 @@ def compile_all() -> set[Path]:
     for warp in (0, 2):
         index.profile(series[:50], 0, warp=warp)
     index.discords(50, 1)
+    index.search_many([series[at : at + 50] for at in range(40)])
     index.motifs(50, 1)
     index.matrix_profile(50)
     msindex.build(np.sin(np.arange(20_000) / 9)).discords(50, 1)  # from all pairs

@@ -61,6 +61,8 @@ class RemoteSegment:
 
 
 class ClusterIndex(Index):
+    _holds_the_rows = False
+
     def __init__(self, snapshot: Snapshot, cluster: Cluster, home: Home | None = None) -> None:
         super().__init__(snapshot, home)
         self._cluster = cluster
@@ -99,14 +101,15 @@ class ClusterIndex(Index):
         cluster.unload(list(set(self._shared) - set(tokens)))
         return tokens
 
-    def _gather(self, context: Context, threads: int | None) -> Gathered:
+    def _gather(
+        self, context: Context, threads: int | None, threshold: float = math.inf
+    ) -> Gathered:
         snapshot = context.snapshot
         request = context.request
         paces = context.paces
         cluster = self._cluster
         workers = cluster.workers()
         search = uuid.uuid4().hex
-        threshold = math.inf
         tokens = self._tokens(snapshot, len(workers))
         asked = (request, snapshot.profile, snapshot.settings)
         cluster.even_out(tokens, workers)

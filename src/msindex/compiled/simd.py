@@ -186,6 +186,11 @@ def inverse_root(vector: Vector) -> Vector:
     return 1 / np.sqrt(vector)
 
 
+@compiled_as(vector_among, lambda emit: emit.intrinsic("rint"))
+def nearest_whole(vector: Vector) -> Vector:
+    return np.rint(vector)
+
+
 @compiled_as(vector_among, lambda emit: emit.intrinsic("fabs"))
 def magnitude(vector: Vector) -> Vector:
     return np.abs(vector)

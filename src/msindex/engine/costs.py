@@ -44,6 +44,14 @@ WARP_WINDOW = 30.0  # and this for a window and a slot, over a whole search
 WARP_CELL = 3.0
 WARP_CELL_SLOT = 2.0
 
+# Many queries in one pass
+FEATURE_WINDOW = 20.0  # for each slot
+FEATURE_PRODUCT = 0.6 / WIDTH  # of a tap and a direction
+STAGE_GROUP = 96.0 / WIDTH  # one stage, for 16 windows
+STAGE_GROUPS = 5  # that starting a stage is worth
+ROUGH_WINDOW = 50.0
+ROUGH_SAMPLE = 3.0 / WIDTH
+
 # Searching each length or example on its own, in rounds
 ROUNDS_SETUP = 2_000_000.0  # beyond what searching them together takes
 ROUNDS_WINDOW = 1.0  # the same, for a window and a slot

@@ -1,33 +1,27 @@
 """Searching an index."""
 
-import math
 import time
 from collections.abc import Hashable, Iterable, Mapping
-from functools import partial
 from typing import Unpack
 
 import numpy as np
 
 from msindex.compiled.arrays import Floats
-from msindex.engine.plan.planner import uses_trees
-from msindex.engine.plan.search import gather
-from msindex.engine.request import Gathered, too_many_results
-from msindex.errors import InputError, advice_of
-from msindex.index.contents import Contents
+from msindex.engine.request import Gathered
+from msindex.errors import InputError
+from msindex.index.answering import Answering
+from msindex.index.batch import Batch
 from msindex.matches import Matches
 from msindex.pattern import Pattern
 from msindex.query.arguments import chosen_channels, plain, reusable
 from msindex.query.context import Context
 from msindex.query.filters import parsed_starts
 from msindex.query.marked import marked_window
-from msindex.query.outcome import Outcome
 from msindex.query.profile import series_profile
 from msindex.query.requests import MAX_RESULTS, SearchOptions, prepare
 from msindex.query.rows import query_rows
-from msindex.query.selection import count_matches, picks_for, windows_to_search
-from msindex.segments import seams
 from msindex.segments.snapshot import Snapshot
-from msindex.support.parallel import advance, counting, run_all, thread_count
+from msindex.support.parallel import thread_count
 from msindex.support.progress import tracked
 from msindex.typing import (
     Amplitude,
@@ -49,7 +43,16 @@ from msindex.typing import (
 )
 
 
-class Searching(Contents):
+def _contexts_for(
+    snapshot: Snapshot, query: Query | Pattern, channels: Channels | None, options: SearchOptions
+) -> dict[int, Context]:
+    if isinstance(query, Pattern):
+        return query._contexts(snapshot, channels, options)
+    rows, chosen = query_rows(query, channels, snapshot)
+    return {0: prepare(snapshot, rows, chosen, options)}
+
+
+class Searching(Answering):
     """The methods of `Index` that take a query."""
 
     def search(
@@ -253,6 +256,9 @@ class Searching(Contents):
     ) -> list[Matches]:
         """Return what `search` returns for each of several queries, using all cores.
 
+        Normalised queries of one length and on the same channels share one pass over the data,
+        where that is quicker. It takes some dozens of them.
+
         Parameters
         ----------
         queries : list of queries
@@ -282,19 +288,17 @@ class Searching(Contents):
         common = SearchOptions(k, **options)
         if common.starts is not None:
             common.starts = parsed_starts(common.starts, snapshot)
-        each = max(1, count // max(len(queries), 1))
 
-        def search(at: int) -> Matches:
-            try:
-                with counting(None):
-                    found = self._search(snapshot, queries[at], channels, common, each)
-            except InputError as error:
-                raise InputError(advice_of(error).after(f"Query {at}: ")) from None
-            advance(lambda: 1)
-            return found
+        def prepare_one(number: int) -> dict[int, Context]:
+            return _contexts_for(snapshot, queries[number], channels, common)
 
+        def answer(contexts: dict[int, Context], known: Gathered | float, each: int) -> Matches:
+            return self._answer(contexts, common, each, time.perf_counter(), known)
+
+        # Each context would hold its own ranks of the `starts`, which can take megabytes.
+        may_share = self._holds_the_rows and common.starts is None
         with tracked(progress, "Searching", queries.__len__):
-            return run_all(search, range(len(queries)), count)
+            return Batch(prepare_one, answer, count, may_share).answers(len(queries))
 
     def profile(
         self,
@@ -340,42 +344,5 @@ class Searching(Contents):
         threads: int | None,
     ) -> Matches:
         started = time.perf_counter()
-        if isinstance(query, Pattern):
-            return self._answer(
-                query._contexts(snapshot, channels, options), options, threads, started
-            )
-        rows, chosen = query_rows(query, channels, snapshot)
-        return self._answer(
-            {0: prepare(snapshot, rows, chosen, options)}, options, threads, started
-        )
-
-    def _gather(self, context: Context, threads: int | None) -> Gathered:
-        snapshot = context.snapshot
-        paces = context.paces
-        count = thread_count(threads)
-        needs_tree = uses_trees(context.request, snapshot.settings)
-        segments = seams.searched(snapshot, max(paces), needs_tree, count)
-        return gather(segments, list(paces.values()), snapshot.settings, count)
-
-    def _answer(
-        self,
-        contexts: dict[int, Context],
-        options: SearchOptions,
-        threads: int | None,
-        started: float,
-    ) -> Matches:
-        gather = partial(self._gather, threads=None if threads is None else thread_count(threads))
-        if options.progress is None:
-            picks, found = picks_for(contexts, gather)
-        else:
-            with tracked(options.progress, "Searching", partial(windows_to_search, contexts)):
-                picks, found = picks_for(contexts, gather)
-        kept = {example: context.lean() for example, context in contexts.items()}
-        outcome = Outcome(kept, picks, found.plan, found.counts)
-        request = outcome.first.request
-        if request.k is None and len(picks) > request.max_results:
-            raise too_many_results(request.max_results)
-        if request.max_distance < math.inf:
-            outcome.count_matches = partial(count_matches, kept, gather)
-        outcome.seconds = time.perf_counter() - started
-        return Matches(picks, outcome)
+        contexts = _contexts_for(snapshot, query, channels, options)
+        return self._answer(contexts, options, threads, started)

@@ -25,11 +25,16 @@ _GOLDEN = (5**0.5 - 1) / 2
 _FIRST_SHARE = 16  # one tile in so many, of every segment, comes before the rest
 
 
+def scattered(tiles: Records) -> Records:
+    """In an order whose every part lies evenly over the data."""
+    return tiles.take(np.argsort(np.arange(len(tiles)) * _GOLDEN % 1))
+
+
 def _spread_out(jobs: list[Job]) -> list[Job]:
     early = []
     late = []
     for segment, tiles in jobs:
-        tiles = tiles.take(np.argsort(np.arange(len(tiles)) * _GOLDEN % 1))
+        tiles = scattered(tiles)
         first = len(tiles) // _FIRST_SHARE
         early.append((segment, tiles[:first]))
         late.append((segment, tiles[first:]))
