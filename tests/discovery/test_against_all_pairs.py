@@ -38,6 +38,7 @@ def route(request, monkeypatch):
     cycles = np.inf if request.param == "finder" else 0
     monkeypatch.setattr(all_pairs, "LEAST_TRIAL_CYCLES", cycles)
     monkeypatch.setattr(all_pairs, "expected_cycles", lambda *_: 0)
+    monkeypatch.setattr(finder, "_STRIPES_A_THREAD", 1)
     return request.param
 
 
@@ -133,6 +134,7 @@ def replay_motifs(found, every, k, weights, least, **filters):
 
 @pytest.fixture(params=["features", "all pairs"])
 def join(request, monkeypatch):
+    monkeypatch.setattr("msindex.discovery.corpus._SHARED_VALUES", 100)
     if request.param == "features":
         monkeypatch.setattr(closest, "LEAST_TRIAL_CYCLES", np.inf)
     else:

@@ -182,15 +182,9 @@ def test_the_command(rng, tmp_path, capsys):
     table = pl.DataFrame({"flow": rng.normal(size=90), "heat": rng.normal(size=90)})
     table.write_csv(tmp_path / "pump.csv")
     flags = "--length 12 --channels heat --center --against past --exclusion 3 --format csv"
-    main(
-        [
-            "matrix-profile",
-            str(tmp_path / "pump.csv"),
-            *flags.split(),
-            "--plot",
-            f"{tmp_path}/a.png",
-        ]
-    )
+    flags += f" --plot {tmp_path}/a.png"
+    with pytest.raises(SystemExit, match="0"):
+        main(["matrix-profile", str(tmp_path / "pump.csv"), *flags.split()])
     printed = pl.read_csv(capsys.readouterr().out.encode())
     options = {"channels": "heat", "normalize": "center", "against": "past", "exclusion": 3}
     expected = msindex.build({"pump": table}).matrix_profile(12, **options).to_polars()

@@ -28,6 +28,11 @@ OPTIONS = [
 ]
 
 
+@pytest.fixture(autouse=True)
+def threads_are_used(monkeypatch):
+    monkeypatch.setattr(many, "_SHARED_PAIRS", 1)
+
+
 def shared(index, queries, **options):
     """How many went through the pass. All must equal their searches."""
     together = index.search_many(queries, **options)

@@ -19,6 +19,20 @@ def test_one_channel_agrees_with_stumpy(rng, normalize):
 
 
 @pytest.mark.parametrize("normalize", [False, True])
+def test_the_matrix_profile_agrees_with_stumpy(rng, normalize):
+    stumpy = pytest.importorskip("stumpy")
+    series = signals.holed(rng, 3000)
+    theirs = stumpy.stump(series, 50, normalize=normalize)
+    index, options = msindex.build(series), {"normalize": normalize, "exclusion": 13}
+    ours = index.matrix_profile(50, **options)
+    np.testing.assert_array_equal(ours.start, np.flatnonzero(np.isfinite(theirs.P_)))
+    np.testing.assert_allclose(ours.distance, theirs.P_[ours.start], 1e-7)
+    np.testing.assert_array_equal(ours.neighbour_start, theirs.I_[ours.start])
+    past = index.matrix_profile(50, against="past", **options)
+    np.testing.assert_array_equal(past.neighbour_start, theirs.left_I_[ours.start])
+
+
+@pytest.mark.parametrize("normalize", [False, True])
 def test_several_channels_agree_with_aeon(rng, normalize):
     subsequence = pytest.importorskip("aeon.similarity_search.subsequence")
     data = np.stack(signals.fleet(rng, [signals.walk] * 3, [800] * 4))

@@ -128,6 +128,7 @@ class AllPairs:
                 self._join(*task, joiner_in, ceiling * MARGIN)
                 advance(partial(int, task[0].windows * task[1].windows))
 
+        threads = sum(1 for _ in islice(self._tasks_in(share), threads))  # no more than tasks
         run_all(work, range(threads), threads)
         return nearest
 

@@ -30,6 +30,7 @@ from msindex.typing import ByChannel, Limits, Place, SeriesIds
 _MOST_ROWS = 2**31 - 2**20  # kernels compare positions in 32 bits
 _MEMORY_SHARE = 0.75
 _CHANNEL_BYTES = 56  # a row
+_SHARED_VALUES = 30_000  # for which one more thread pays
 _TASK_ROWS = 1 << 16
 _TASK_LENGTH = 1000  # samples: a task of longer windows has fewer, if each is summed afresh
 _SAMPLED = 200  # windows
@@ -141,6 +142,10 @@ class Corpus:
         if not self._is_exact:
             self._is_exact = True
             self._describe(threads)
+
+    def useful_threads(self, threads: int) -> int:
+        """So many that each has more work than it costs to share it."""
+        return min(threads, self.windows.scales.size // _SHARED_VALUES + 1)
 
     def ranks_at(self, positions: Any) -> Any:
         return positions + self._offsets[np.searchsorted(self._positions, positions, "right") - 1]

@@ -43,6 +43,7 @@ _FEWEST_PLACES = 6  # and two more for each neighbour
 _LOOKS = 16  # times the fewest places, at which a search takes over
 _SLICE_SAMPLES = 4_000_000  # times the chunks that are scanned between two looks for Ctrl-C
 _OUTLINED_GROUPS = 512  # in a task
+_STRIPES_A_THREAD = 8  # at least, or the threads would mostly wait for Python
 _ORDINARY = 9  # windows whose scores say what is usual
 _FEATURE_CYCLES = 0.2  # of an outline that is compared
 _CHUNK_CYCLES = 2000  # on each channel, and 4 for each sample
@@ -221,11 +222,14 @@ class Finder:
             if found != scan.PAUSED:
                 self._settle(found, scratch)
 
+    def _useful(self, threads: int) -> int:
+        return max(min(threads, self._corpus.size // (_STRIPES_A_THREAD * STRIPE)), 1)
+
     def ordinary_score(self, threads: int) -> float:
         """The median over a few windows; NaN if they have no score."""
         places = np.flatnonzero(self._scores.bounds >= 0)
         chosen = np.random.default_rng(0).choice(places, min(_ORDINARY, len(places)), replace=False)
-        found = run_all(self._matches_of, chosen.tolist(), threads)
+        found = run_all(self._matches_of, chosen.tolist(), self._useful(threads))
         scores = [matches["distance"][-1] for matches in found if len(matches) == self._neighbours]
         return float(np.median(scores)) if scores else math.nan
 
@@ -237,7 +241,7 @@ class Finder:
             stop = min(first + _OUTLINED_GROUPS, groups)
             draw_outlines(self._corpus.windows, self._scores.barred, outlines, first, stop)
 
-        run_all(draw, range(0, groups, _OUTLINED_GROUPS), threads)
+        run_all(draw, range(0, groups, _OUTLINED_GROUPS), self._useful(threads))
 
     def picks(self, k: int, threads: int) -> tuple[Ints, Records]:
         """The discords' positions, and each one's neighbour."""
@@ -245,7 +249,7 @@ class Finder:
         bounds = self._scores.bounds
         length = self._corpus.length
         found: list[np.void] = []
-        parts = max(min(threads, self._corpus.size // STRIPE), 1)
+        parts = self._useful(threads)
         scratches = [self._scratch(part, parts) for part in range(parts)]
         positions: list[int] = []
         while len(found) < k:

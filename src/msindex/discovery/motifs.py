@@ -55,7 +55,7 @@ def find_motifs(
         usual = notes.Usual.among(corpus.sample(is_free))
         is_free &= (windows.norms > 0).all(axis=0)
         limit = math.sqrt(2 * length * windows.weights.sum() * share)
-        closest = ClosestPairs(corpus, is_free, limit, threads)
+        closest = ClosestPairs(corpus, is_free, limit, corpus.useful_threads(threads))
         while len(found) < k and (query := closest.earlier_window()) is not None:
             options = SearchOptions(
                 k=None,

@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from msindex.engine.plan import many
 from msindex.engine.request import Gathered
@@ -19,6 +20,7 @@ Contexts = dict[int, Context]  # by example
 Answer = Callable[[Contexts, Gathered | float, int], Matches]  # from what is known, with threads
 
 _PREPARED = 8192  # queries at a time
+_SHARED_SECONDS = 5e-4  # of a search, from which several run side by side
 _TIMED = 5  # searches, which tell what one costs
 
 
@@ -56,16 +58,30 @@ class Batch:
 
     def _settle(self, known: dict[int, Gathered | float]) -> None:
         """Answer some queries, each from its candidates or by a search under a threshold."""
-        each = max(self._threads // max(len(known), 1), 1)
 
-        def settle(number: int) -> None:
+        def settle(number: int, threads: int) -> None:
             contexts = self._contexts_of(number)
             with _naming(number), counting(None):
-                self._answers[number] = self._answer(contexts, known[number], each)
+                self._answers[number] = self._answer(contexts, known[number], threads)
             advance(lambda: int(not isinstance(known[number], Gathered)))
 
-        has_searches = not all(isinstance(one, Gathered) for one in known.values())
-        run_all(settle, list(known), self._threads if has_searches else 1)
+        for number in [one for one in known if isinstance(known[one], Gathered)]:
+            settle(number, 1)
+        self._each(settle, [one for one in known if one not in self._answers])
+
+    def _each(self, search: Callable[..., None], numbers: list[int]) -> None:
+        """`search` takes a query's number and its threads.
+
+        Quick searches are mostly Python, so side by side they would only wait for each other.
+        """
+        started = time.perf_counter()
+        for done, number in enumerate(numbers):
+            if done > 1 and time.perf_counter() - started > done * _SHARED_SECONDS:
+                left = numbers[done:]
+                each = max(self._threads // len(left), 1)
+                run_all(partial(search, threads=each), left, self._threads)
+                return
+            search(number, self._threads)
 
     def _seconds_for(self, number: int) -> float:
         """Answer a query on one thread, and return how long that took."""
@@ -76,9 +92,9 @@ class Batch:
         return time.perf_counter() - started
 
     def _share_a_pass(self, numbers: list[int]) -> None:
-        timed = numbers[:: len(numbers) // max(_TIMED, min(self._threads, len(numbers) // 4))]
+        timed = numbers[:: len(numbers) // _TIMED][:_TIMED]
         context = self._contexts[numbers[0]][0]
-        seconds = statistics.median(run_all(self._seconds_for, timed, self._threads))
+        seconds = statistics.median(map(self._seconds_for, timed))
         seconds = seconds if context.snapshot.settings.tuning.weigh_costs else math.inf
         numbers = [number for number in numbers if number in self._contexts]
         segments = seams.searched(context.snapshot, context.length)

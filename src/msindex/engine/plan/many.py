@@ -43,6 +43,7 @@ _SAMPLED_QUERIES = 32  # try the pass first
 _SAMPLED_FROM = 4  # if there are so many times more
 _SAMPLED_SHARE = 0.08  # of the tiles
 _ENOUGH_STAY = 0.4  # of those queries
+_SHARED_PAIRS = 50_000_000  # of a window and a query, for which one more thread pays
 _LEAST_SECONDS = 0.01  # that the searches would take: about twice what setting up a pass does
 _USUAL_HERTZ = 2.5e9  # counted cycles leave out most cache misses
 _GRACE = 0.01  # of a search's cost, which a query may always spend
@@ -257,4 +258,5 @@ def gather_many(
     windows = sum(windows_in(tiles) for _, tiles in jobs)
     if not jobs or not _may_pay(windows, request, len(paces), search_seconds):
         return [math.inf] * len(paces)
+    threads = min(threads, windows * len(paces) // _SHARED_PAIRS + 1)
     return Pass(jobs, paces, threads).run(search_seconds)

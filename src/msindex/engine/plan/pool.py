@@ -1,5 +1,7 @@
 """Sharing one search among threads. Each has its own worker, and they share the threshold."""
 
+import time
+
 from msindex.compiled.arrays import Floats, Records
 from msindex.engine.plan.sweep import SweepPlan
 from msindex.engine.plan.worker import Worker
@@ -12,6 +14,10 @@ from msindex.support.parallel import run_all
 from msindex.support.tuning import Tuning
 
 Job = tuple[Segment, Records]  # some of a segment's tiles
+
+_SLICES_ALONE = 2  # before threads join in. The first tiles cost most, as the threshold is high.
+_SLICE_CYCLES = 1.5e6
+_SHARED_SECONDS = 0.005  # of work, for which one more thread pays even if it has no core of its own
 
 
 def batches_of(jobs: list[Job], threads: int) -> list[Job]:
@@ -43,8 +49,22 @@ class WorkerPool:
         self.main = Worker(request, prepared, tuning, shared)
         self._workers = [self.main]
 
+    def _begin_alone(self, jobs: list[Job], plan: SweepPlan) -> tuple[list[Job], float]:
+        """Sweep a few tiles. Return the jobs that are left, and their seconds at this pace."""
+        (segment, tiles), *others = jobs
+        started = time.perf_counter()
+        alone = plan._replace(cycles=min(plan.cycles, _SLICE_CYCLES))
+        left = self.main.sweep_some(segment, alone, tiles)
+        each = (time.perf_counter() - started) / max(len(tiles) - len(left), 1)
+        jobs = [job for job in [(segment, left), *others] if len(job[1])]
+        return jobs, each * sum(len(job[1]) for job in jobs)
+
     def sweep(self, jobs: list[Job], plan: SweepPlan, threads: int) -> None:
         """The threads take the tiles in order."""
+        for _ in range(_SLICES_ALONE if self.tuning.weigh_costs else 0):
+            if threads > 1 and jobs:
+                jobs, seconds = self._begin_alone(jobs, plan)
+                threads = min(threads, int(seconds / _SHARED_SECONDS) + 1)
         if threads == 1:
             for segment, tiles in jobs:
                 self.main.sweep(segment, plan, tiles)

@@ -10,7 +10,7 @@ from msindex.engine.paces import Pace
 from msindex.engine.plan import planner
 from msindex.engine.plan.stretched import gather_together, suits_one_sweep
 from msindex.engine.plan.warped import gather_warped
-from msindex.engine.request import Gathered, too_many_results
+from msindex.engine.request import Gathered, Request, too_many_results
 from msindex.engine.select.candidates import MARGIN, WHOLE_SERIES
 from msindex.engine.select.picks import joined, select, witnessed
 from msindex.segments.segment import Segment
@@ -19,6 +19,7 @@ from msindex.series.settings import Settings
 from msindex.series.tiles import EVERY_RANK, intersected, united
 from msindex.support.parallel import counting
 
+_NARROW_BAND = 0.1  # of the length
 _CELLS_WORTH_A_LOOK = 5000  # in half a table: from there on, the witnesses are warped first
 
 
@@ -29,6 +30,13 @@ def merged(parts: Sequence[Gathered]) -> Gathered:
         list(dict.fromkeys(step for part in parts for step in part.plan)),
         min(part.threshold for part in parts),
     )
+
+
+def _plain_search_pays(request: Request) -> bool:
+    """For one match on one channel in a narrow band, the warped sweep soon has a threshold too."""
+    slots, length = request.query.shape
+    is_easy = request.k == 1 and slots == 1 and request.band <= _NARROW_BAND * length
+    return bool(request.k) and request.method != "brute" and not is_easy
 
 
 def _lower_by_a_plain_search(
@@ -58,7 +66,7 @@ def _gather_one(
     segments: Sequence[Segment], pace: Pace, settings: Settings, threads: int, shared: Floats
 ) -> Gathered:
     if pace.request.band:
-        if pace.request.k and pace.request.method != "brute" and settings.tuning.scout:
+        if _plain_search_pays(pace.request) and settings.tuning.scout:
             with counting(None):
                 _lower_by_a_plain_search(segments, pace, settings, threads, shared)
         return gather_warped(segments, pace, settings.tuning, threads, shared)

@@ -74,22 +74,25 @@ class Worker(Collector):
             self.tally[stage] = 0
 
     def sweep(self, segment: Segment, plan: SweepPlan, tiles: Records) -> None:
+        while len(tiles := self.sweep_some(segment, plan, tiles)):
+            pass
+
+    def sweep_some(self, segment: Segment, plan: SweepPlan, tiles: Records) -> Records:
+        """Sweep for the plan's cycles. Return the tiles that are left."""
         scratch = self._space.scratch
         tally = self.tally
-        while True:
-            checkpoint()
-            done = sweep_tiles(segment.samples, self._prepared, plan, scratch, self.found, tiles)
-            advance(partial(windows_in, tiles[: 0 if plan.finest else done]))
-            if count := tally["listed"]:
-                self.shortlists.setdefault(segment, []).append(scratch.shortlist[:count].copy())
-                tally["listed"] = 0
-                self._listed = self._listed + count
-                if self._listed > (self._tuning.shortlist_groups or _longest_list(self._request)):
-                    self._shorten()
-            if done == len(tiles):
-                return
+        checkpoint()
+        done = sweep_tiles(segment.samples, self._prepared, plan, scratch, self.found, tiles)
+        advance(partial(windows_in, tiles[: 0 if plan.finest else done]))
+        if count := tally["listed"]:
+            self.shortlists.setdefault(segment, []).append(scratch.shortlist[:count].copy())
+            tally["listed"] = 0
+            self._listed += count
+            if self._listed > (self._tuning.shortlist_groups or _longest_list(self._request)):
+                self._shorten()
+        if done < len(tiles):
             self.make_room()
-            tiles = tiles[done:]
+        return tiles[done:]
 
     def _shorten(self) -> None:
         """Drop what the threshold has overtaken. If that is not enough, verify the rest now."""
