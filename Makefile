@@ -36,16 +36,18 @@ lint: .venv-test/ready
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports --no-cache
 
-# The UCR Suite needs a C compiler and an old setuptools. Without it, its checks are skipped.
-.venv-bench/ucr: .venv-bench/ready
+# The UCR Suite needs a C compiler and an old setuptools, and SCAMP a C++ compiler. What cannot be
+# built is left out of the checks and the benchmarks.
+.venv-bench/peers: .venv-bench/ready
 	.venv-bench/bin/python -m pip install --quiet 'setuptools<66' wheel
 	-.venv-bench/bin/python -m pip install --quiet --no-build-isolation ucrdtw
+	-FORCE_NO_CUDA=1 .venv-bench/bin/python -m pip install --quiet pyscamp
 	touch $@
 
-peers: .venv-bench/ucr
+peers: .venv-bench/peers
 	.venv-bench/bin/python -m pytest tests/engine/test_peers.py
 
-bench: .venv-bench/ucr
+bench: .venv-bench/peers
 	.venv-bench/bin/python -m benchmarks $(ARGS)
 
 .venv-%/ready: pyproject.toml

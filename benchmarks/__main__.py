@@ -13,6 +13,7 @@ from benchmarks import (  # noqa: E402
     cliffs,
     discovery,
     events,
+    novelty,
     options,
     paces,
     paper,
@@ -37,6 +38,9 @@ QUICK = {
     cliffs.cliffs: None,
     options.option_costs: None,
     paces.pace_costs: None,
+    discovery.scamp: None,
+    cliffs.clean_signals: None,
+    speed.many_queries: None,
     events.examples: None,
     events.watching: None,
     events.following: None,
@@ -56,6 +60,11 @@ SLOW = dict.fromkeys(
         discovery.discovery,
         discovery.discord_growth,
         discovery.discovery_peers,
+        discovery.discovery_scamp,
+        discovery.demo_discords,
+        novelty.baseline_costs,
+        novelty.baseline_memory,
+        novelty.baseline_findings,
         speed.start_up,
         systems.reading,
         systems.pivoting,
@@ -83,6 +92,9 @@ def main() -> None:
         default=[],
         help="a folder of long Parquet tables or UEA .ts files",
     )
+    parser.add_argument(
+        "--labelled", type=Path, help="a folder of Parquet tables with series, good and event"
+    )
     parser.add_argument("--out", type=Path, default=Path("results"))
     parser.add_argument("--seconds", type=float, help="the limit for one method on one data set")
     parser.add_argument("--memory", type=float, default=12, help="and its limit in GB")
@@ -100,7 +112,8 @@ def main() -> None:
     elif not sets:
         sets = [workloads.seasons(84, 8192, 480), workloads.walks(42, 16, 4096, 1024)]
     seconds = given.seconds or (120 if given.full else 30)
-    plan = Plan(sets, given.full, 30 if given.full else 10, seconds, given.memory * 1e9)
+    labelled = tuple(sorted(given.labelled.glob("*.parquet"))) if given.labelled else ()
+    plan = Plan(sets, given.full, 30 if given.full else 10, seconds, given.memory * 1e9, labelled)
     given.out.mkdir(parents=True, exist_ok=True)
     faults = 0
     for experiment in [known[name] for name in given.experiments] or (

@@ -52,3 +52,33 @@ def cliffs(plan: Plan) -> Iterator[Row]:
                 "over convolution": auto / plain,
                 "verified": search().stats["verified"],
             }
+
+
+def clean_signals(plan: Plan) -> Iterator[Row]:
+    """Signals full of ties, at length 100: discords and motifs over the matrix profile's time"""
+    rows = np.arange(100_000.0 if plan.full else 30_000.0)
+    noise = np.random.default_rng(0).normal(size=len(rows))
+    signals = {
+        "ramp": rows / 10,
+        "triangle wave": np.abs(rows % 777.7 - 388.85),
+        "sine": np.sin(rows / 9),
+        "square wave": 1.0 * (rows % 300 < 100),
+        "bursts in silence": noise * (rows % 5000 < 1000),
+        "white noise": noise,
+    }
+    for name, values in signals.items():
+        index = msindex.build(values)
+        calls = [
+            partial(call, 100, normalize=mode, threads=1)
+            for mode in ("center", True)
+            for call in (index.matrix_profile, index.discords)
+        ]
+        calls.append(partial(index.motifs, 100, threads=1))
+        centred, discords, profile, normalised, motifs = best_of(calls, 2)
+        yield {
+            "case": name,
+            "profile s": profile,
+            "discords": discords / centred,
+            "normalised discords": normalised / profile,
+            "motifs": motifs / profile,
+        }

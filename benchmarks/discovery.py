@@ -1,5 +1,6 @@
-"""Discords and motifs. Each docstring is its table's title."""
+"""Discords, motifs and the matrix profile. Each docstring is its table's title."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -9,10 +10,12 @@ import msindex
 from benchmarks.harness import Plan, Row, timed
 from benchmarks.speed import best_of, traced
 from benchmarks.workloads import DataSet
+from msindex.cli.datasets import EVENT_CHANNELS, EVENT_ROWS, simulated_fleet
 
 LENGTH = 100
 MOST_ROWS = 700_000
 PEER_ROWS = 8192
+SCAMP_ROWS = 65_536
 
 
 def _first_rows(data: DataSet, rows: int) -> list[np.ndarray]:
@@ -35,6 +38,7 @@ def _compile() -> None:
     for job in _jobs(msindex.build(np.random.default_rng(0).normal(size=3000).cumsum())).values():
         for _ in range(10):  # until the searches inside have compiled their bounds too
             job()
+    msindex.build(np.arange(1000.0)).matrix_profile(LENGTH)
 
 
 def discovery(plan: Plan) -> Iterator[Row]:
@@ -83,3 +87,65 @@ def discovery_peers(plan: Plan) -> Iterator[Row]:
                 "mstump s": peer,
                 "ratio": peer / ours,
             }
+
+
+def _scamp_seconds(values: np.ndarray) -> float:
+    """For one channel. It is NaN if SCAMP is not installed."""
+    try:
+        import pyscamp
+    except ImportError:
+        return math.nan
+    return timed(pyscamp.selfjoin, np.nan_to_num(values), LENGTH, threads=1)
+
+
+def _with_noise(plan: Plan, rows: int) -> Iterator[tuple[str, list[np.ndarray]]]:
+    yield from ((data.name, _first_rows(data, rows)) for data in plan.sets)
+    yield (
+        "simulated white noise",
+        [np.random.default_rng(0).normal(size=(2, min(rows, 2 * SCAMP_ROWS)))],
+    )
+
+
+def scamp(plan: Plan) -> Iterator[Row]:
+    """The matrix profile at length 100: times faster than SCAMP, which has only one channel"""
+    _compile()
+    rows = SCAMP_ROWS * (1 + plan.full)
+    for name, series in _with_noise(plan, 2 * rows):
+        values = np.concatenate(series, axis=1)[:, :rows].copy()
+        peer = _scamp_seconds(values[0])
+        one, two = (partial(msindex.build(values[:n]).matrix_profile, LENGTH) for n in (1, 2))
+        calls = [partial(one, threads=1), partial(two, threads=1), partial(one, threads=2)]
+        alone, wider, shared = best_of(calls, 2)
+        yield {
+            "data": name,
+            "rows": values.shape[1],
+            "s": alone,
+            "one channel": peer / alone,
+            "two channels": peer / wider,
+            "second thread": alone / shared,
+        }
+
+
+def discovery_scamp(plan: Plan) -> Iterator[Row]:
+    """Two channels: times faster than SCAMP on one, whose time on 65,536 rows is scaled up"""
+    _compile()
+    for name, series in _with_noise(plan, MOST_ROWS):
+        values = np.concatenate([one[0] for one in series])
+        sample = values[:SCAMP_ROWS]
+        peer = _scamp_seconds(sample) * (len(values) / len(sample)) ** 2
+        row: Row = {"data": name, "rows": len(values)}
+        for job, call in _jobs(msindex.build(series)).items():
+            if "neighbours" not in job:
+                seconds = timed(call, threads=1)
+                row |= {f"{job} s": seconds, job: peer / seconds}
+        yield row
+
+
+def demo_discords(plan: Plan) -> Iterator[Row]:
+    """The demo's discords, in 1.3 million simulated rows, on two threads"""
+    _compile()
+    index = msindex.build(simulated_fleet().flights)
+    for channels, neighbours in ((EVENT_CHANNELS, 10), (EVENT_CHANNELS, 1), (["altitude"], 10)):
+        call = partial(index.discords, EVENT_ROWS, channels=channels, neighbours=neighbours)
+        (seconds,) = best_of([partial(call, threads=2)], 2)
+        yield {"channels": " ".join(channels), "neighbours": neighbours, "s": seconds}

@@ -4,6 +4,7 @@ import multiprocessing
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ class Plan:
     queries: int
     seconds: float  # for one method on one data set
     memory: float  # bytes that it may add
+    labelled: tuple[Path, ...] = ()  # tables with the columns series, good and event
 
 
 def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> float:

@@ -16,6 +16,7 @@ from benchmarks.baselines.scans import Mass
 from benchmarks.harness import Plan, Row, isolated, mode_name, timed, warm_up
 from benchmarks.methods import PEERS, Factory
 from benchmarks.workloads import DataSet, Query, queries, walks
+from msindex.support.parallel import run_all
 
 MODES = (False, True)
 WORKLOADS = ("planted", "unseen", "distinct", "other-length")
@@ -96,10 +97,28 @@ def threads(plan: Plan) -> Iterator[Row]:
             ],
             "search_many": partial(index.search_many, [query.values for query in own] * 2, k=1),
         }
-        tasks["control"] = partial(index.search_many, [own[0].values] * 2, k=1, method="scan")
+        tasks["control"] = partial(
+            run_all, partial(index.search, k=1, method="scan", threads=1), [own[0].values] * 2
+        )
         for name, task in tasks.items():
             one, two = best_of([partial(task, threads=count) for count in (1, 2)])
             row[name] = one / two
+        yield row
+
+
+def many_queries(plan: Plan) -> Iterator[Row]:
+    """Event queries on the first two channels: times faster than a loop of `search`"""
+    count = 1000 if plan.full else 300
+    for data, normalize, row in _cells(plan):
+        pair = DataSet(
+            data.name, *([one[:2] for one in part] for part in (data.series, data.held_out)), 0
+        )
+        index = msindex.build(pair.series, normalize=normalize)
+        for kind in EVENTS:
+            asked = [query.values for query in queries(pair, kind, count)]
+            msindex.build(pair.series[0][:, :20_000]).search_many(asked[:200])  # compiles
+            loop = np.mean([timed(index.search, one, threads=1) for one in asked[::5]])
+            row[kind] = loop * count / timed(index.search_many, asked, threads=1)
         yield row
 
 

@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     from msindex.readers import read
     from msindex.series.collection import Collection
     from msindex.watching.alert import Alert
+    from msindex.watching.baseline import Baseline
     from msindex.watching.watcher import Watcher, watch
 
 __version__ = "0.1.0"
 __all__ = [
     "Alert",
+    "Baseline",
     "Collection",
     "Index",
     "InputError",
@@ -42,6 +44,7 @@ __all__ = [
 # Loaded on first use, so that `msindex --help` does not wait for Numba.
 _HOMES = {
     "Alert": "watching.alert",
+    "Baseline": "watching.baseline",
     "Collection": "series.collection",
     "Index": "index",
     "Match": "matches",

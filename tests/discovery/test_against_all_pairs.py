@@ -134,7 +134,7 @@ def replay_motifs(found, every, k, weights, least, **filters):
 
 @pytest.fixture(params=["features", "all pairs"])
 def join(request, monkeypatch):
-    monkeypatch.setattr("msindex.discovery.corpus._SHARED_VALUES", 100)
+    monkeypatch.setattr("msindex.discovery.described._SHARED_VALUES", 100)
     if request.param == "features":
         monkeypatch.setattr(closest, "LEAST_TRIAL_CYCLES", np.inf)
     else:

@@ -35,7 +35,7 @@ from msindex.readers import read_query
 from msindex.readers.options import make_options
 from msindex.series import names
 from msindex.series.times import show_time
-from msindex.storage import folder
+from msindex.storage import documents, folder
 from msindex.support.aliases import Keywords
 from msindex.support.extras import require
 from msindex.typing import Mode
@@ -194,6 +194,19 @@ def matrix_profile(
         print_matches(profile, form)
         if plot:
             profile.plot(plot)
+
+
+def baseline(
+    file: Path, source: list[str], options: Keywords, reading: Keywords, building: Keywords
+) -> "msindex.Baseline":
+    """The new baseline, once it is saved. A bad name for its file is refused first."""
+    from msindex.watching.baseline.files import KIND
+
+    documents.check_replaceable(file, KIND)
+    with _opened(source, options, reading, building, None, None) as index:
+        normal = index.baseline(**_resolved(options, index), progress=True)
+    normal.save(file)
+    return normal
 
 
 def motifs(

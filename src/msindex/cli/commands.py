@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from msindex.cli.baseline import baseline, score
 from msindex.cli.discovery import discords, matrix_profile, motifs
 from msindex.cli.help import GroupedHelp
 from msindex.cli.options import (
@@ -85,7 +86,7 @@ def demo(
     run_demo(plot, save)
 
 
-for command in (discords, motifs, matrix_profile, search, pattern, watch):
+for command in (discords, motifs, matrix_profile, search, pattern, baseline, score, watch):
     app.command(cls=GroupedHelp)(reads_files(command))
 
 

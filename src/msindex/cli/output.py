@@ -1,12 +1,20 @@
-"""Matches, discords and motifs on standard output."""
+"""Matches, discords, motifs and scores on standard output."""
 
 import json
+import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from msindex.discovery.results import motif_records, motifs_csv
 from msindex.listing import Listing
 from msindex.matches import Matches
+from msindex.series.dataset import Dataset
+from msindex.series.names import printable
+from msindex.series.times import show_time
+from msindex.support.aliases import Json
+from msindex.views.export import csv_text
 
 _SHOWN_OCCURRENCES = 5
 
@@ -62,3 +70,42 @@ def print_motifs(motifs: Sequence[Matches], form: str) -> None:
         print(json.dumps(motif_records(motifs), indent=1))
     else:
         _print_csv(motifs_csv(motifs))
+
+
+def _score_rows(scores: Dataset) -> Iterator[list[Json]]:
+    """The series, the row, the time if there are times, and the scores. A missing one is None."""
+    for series, one in zip(scores.series, scores.members, strict=True):
+        values = np.where(np.isnan(one.values), np.array(None), one.values).T.tolist()
+        times = [] if one.times is None else [_cells_of(one.times, scores.zone)]
+        for row, (cells, *time) in enumerate(zip(values, *times, strict=True)):
+            yield [series, row, *time, *cells]
+
+
+def _cells_of(times: np.ndarray, zone: str | None) -> list[Json]:
+    return (
+        [show_time(time, zone, "T") for time in times]
+        if times.dtype.kind == "M"
+        else times.tolist()
+    )
+
+
+def print_scores(scores: Dataset, form: str) -> None:
+    """In JSON an infinite score is the largest number, so that it differs from a missing one."""
+    header = ["series", "row", *["time"] * (scores.members[0].times is not None)]
+    header = [f"_{name}" if name in scores.channels else name for name in header]
+    places = len(header)
+    header += scores.channels
+    rows = _score_rows(scores)
+    if form == "csv":
+        _print_csv(csv_text(header, rows))
+    elif form == "json":
+        capped = ([sys.float_info.max if one == math.inf else one for one in row] for row in rows)
+        print(json.dumps([dict(zip(header, row, strict=True)) for row in capped], default=str))
+    else:
+        lines = [list(map(printable, header))]
+        for row in rows:
+            shown = ("" if one is None else f"{one:.3g}" for one in row[places:])
+            lines.append([*map(printable, row[:places]), *shown])
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        for line in lines:
+            print("  ".join(map(str.rjust, line, widths)))

@@ -58,6 +58,13 @@ def weights(text: str | None) -> str | list[float] | dict[str, float] | None:
         ) from None
 
 
+def margin(text: str) -> float | dict[str, float]:
+    if "=" not in text:
+        return _number("--margin", text)
+    given = _named("--margin", [text], "flow=3,heat=2")
+    return {name: _number("--margin", value) for name, value in given.items()}
+
+
 def modes(
     raw: bool | None, center: bool, relative: bool, mode: str | None
 ) -> "tuple[Mode | str | None, dict[str, str]]":

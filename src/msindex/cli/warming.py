@@ -32,6 +32,7 @@ def compile_all() -> set[Path]:
     index.search_many([series[at : at + 50] for at in range(40)])
     index.motifs(50, 1)
     index.matrix_profile(50)
+    msindex.watch([index.baseline(50)]).feed(100 * series)
     msindex.build(np.sin(np.arange(20_000) / 9)).discords(50, 1)  # from all pairs
     folders = {one.cache.folder for one in KERNELS if one.dispatcher.signatures}
     if None in folders:

@@ -19,6 +19,7 @@ from msindex.errors import InputError, StorageError
 from msindex.support.aliases import Keywords
 
 if TYPE_CHECKING:
+    from msindex import Baseline, Pattern
     from msindex.watching.alert import Alert
     from msindex.watching.webhook import Webhook
 
@@ -79,6 +80,17 @@ def _deliver(webhook: "Webhook | None", alerts: list["Alert"]) -> None:
             webhook.post(alert)
 
 
+def _loaded(path: Path) -> "Pattern | Baseline":
+    import msindex
+    from msindex.storage.documents import is_of_kind
+    from msindex.watching.baseline.files import KIND
+
+    with suppress(OSError):  # loading reports it
+        if path.is_file() and is_of_kind(path, KIND):
+            return msindex.Baseline.load(path)
+    return msindex.Pattern.load(path)
+
+
 def _check(data: list[str], follow: bool, silence: str | None) -> None:
     if "-" in data and len(data) > 1:
         raise InputError("Watch either standard input or files, not both.")
@@ -88,7 +100,8 @@ def _check(data: list[str], follow: bool, silence: str | None) -> None:
 
 def watch(
     patterns: Annotated[
-        list[Path], Argument(metavar="PATTERN...", help="Files from `msindex pattern`.")
+        list[Path],
+        Argument(metavar="FILE...", help="From `msindex pattern` or `msindex baseline`."),
     ],
     data: Annotated[
         list[str] | None,
@@ -123,7 +136,7 @@ def watch(
     *,
     reading: Keywords,
 ) -> None:
-    """Write a line of JSON for each event of some patterns, as the rows come.
+    """Write a line of JSON when rows match a pattern or leave a baseline, as they come.
 
     With --follow or --state, a bad line or file is left out and told. To stop at it instead, give
     --bad-rows refuse.
@@ -152,7 +165,7 @@ def watch(
         if file := None if state is None else StateFile(state):
             stack.enter_context(file.locked())
         mention_compiling()
-        watcher = msindex.Watcher(map(msindex.Pattern.load, patterns), wait, max_gap, file)
+        watcher = msindex.Watcher(map(_loaded, patterns), wait, max_gap, file)
         monitor = Monitor(
             watcher,
             sources,

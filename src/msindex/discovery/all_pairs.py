@@ -19,6 +19,7 @@ from msindex.compiled.emitter import LANES
 from msindex.compiled.integers import divide_up, round_up
 from msindex.compiled.registers import WIDTH
 from msindex.discovery.corpus import Corpus
+from msindex.discovery.described import Described
 from msindex.discovery.joiner import DOUBLES, SINGLES, Arithmetic, Joiner, Pairing
 from msindex.discovery.kernels.bundles import Run, cut_runs
 from msindex.discovery.kernels.contenders import NO_MATCH, Nearest, keep_nearer
@@ -180,7 +181,9 @@ def _run_length(count: int, length: int, threads: int) -> int:
     return round_up(divide_up(count, LANES * groups), ROUNDED_TO)
 
 
-def _groups(corpus: Corpus, ranges: Ints, origins: Floats, among: int, threads: int) -> list[Group]:
+def _groups(
+    corpus: Described, ranges: Ints, origins: Floats, among: int, threads: int
+) -> list[Group]:
     """The windows in some ranges of positions.
 
     A bundle is as high as its longest run, and needs float64 if one run does. So runs that are
@@ -199,14 +202,14 @@ def _groups(corpus: Corpus, ranges: Ints, origins: Floats, among: int, threads: 
     return [Group(runs[at : at + LANES]) for at in range(0, len(runs), LANES)]
 
 
-def _by_series(corpus: Corpus, ranges: Ints) -> list[Ints]:
+def _by_series(corpus: Described, ranges: Ints) -> list[Ints]:
     keys = corpus.ranks_at(ranges[:, 0]) >> START_BITS
     edges = np.flatnonzero(np.diff(keys, prepend=-1, append=-1)).tolist()
     return [ranges[first:stop] for first, stop in pairwise(edges)]
 
 
 def all_pairs(
-    corpus: Corpus,
+    corpus: Described,
     counts: Flags,
     matches: Flags,
     exclusion: int,

@@ -1,17 +1,13 @@
 """The windows that count, copied out of an index into one segment in this process."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from msindex.compiled.arrays import Flags, Floats, Ints
-from msindex.compiled.integers import round_up
-from msindex.discovery.kernels.outlines import CHUNK
-from msindex.discovery.kernels.windows import Windows, describe
+from msindex.discovery.described import Described
 from msindex.engine.measures import RELATIVE
 from msindex.engine.prepared import counted_ranges
 from msindex.errors import InputError, Remedy, refusal
@@ -23,16 +19,12 @@ from msindex.segments.snapshot import Snapshot
 from msindex.series import names
 from msindex.series import pieces as table
 from msindex.series.tiles import all_but, intersected, merged, united
-from msindex.support.parallel import checkpoint, run_all
 from msindex.support.quota import address_space_left, memory_bytes
 from msindex.typing import ByChannel, Limits, Place, SeriesIds
 
 _MOST_ROWS = 2**31 - 2**20  # kernels compare positions in 32 bits
 _MEMORY_SHARE = 0.75
 _CHANNEL_BYTES = 56  # a row
-_SHARED_VALUES = 30_000  # for which one more thread pays
-_TASK_ROWS = 1 << 16
-_TASK_LENGTH = 1000  # samples: a task of longer windows has fewer, if each is summed afresh
 _SAMPLED = 200  # windows
 
 
@@ -85,12 +77,7 @@ def _check_room(rows: int, row_bytes: int) -> None:
         )
 
 
-def _some_of(counts: Flags) -> Ints:
-    places = np.flatnonzero(counts)
-    return places[:: len(places) // _SAMPLED + 1]
-
-
-class Corpus:
+class Corpus(Described):
     """Its snapshot has only the compared channels. Positions rise as ranks do."""
 
     def __init__(
@@ -104,48 +91,14 @@ class Corpus:
     ) -> None:
         self._whole = whole
         self._rows = rows
-        self.length = length
         known = tuple(whole.settings.channels[at] for at in channels)
         settings = replace(whole.settings, channels=known, window=None, time_dtype=None)
         self.segment = build_segment(copied(whole, rows, channels, False), settings, threads)
         self.snapshot = Snapshot(settings, (self.segment,), whole.next_key)
         self._positions = self.segment.pieces[:, table.POSITION].copy()
         self._offsets = table.rank_offsets(self.segment.pieces)
-        values = self.segment.samples.values
-        self.size = round_up(values.shape[1], CHUNK)
-        shape = (len(channels), self.size)
-        self.windows = Windows(
-            values,
-            np.zeros(shape),
-            np.full(shape, math.nan),
-            np.zeros(shape),
-            measures,
-            np.ones(len(channels)),
-            length,
-        )
-        self._is_exact = False
-        self._describe(threads)
-
-    def _describe(self, threads: int) -> None:
-        stop = int(self.segment.pieces[-1, [table.POSITION, table.LENGTH]].sum()) - self.length + 1
-        step = _TASK_ROWS // (self.length // _TASK_LENGTH + 1 if self._is_exact else 1) + 1
-
-        def fill(task: tuple[int, int]) -> None:
-            channel, first = task
-            checkpoint()
-            describe(self.windows, channel, first, min(first + step, stop), not self._is_exact)
-
-        run_all(fill, list(product(range(len(self.windows.values)), range(0, stop, step))), threads)
-
-    def describe_exactly(self, threads: int) -> None:
-        """Give each window the verifier's own moments, in place of those from sliding sums."""
-        if not self._is_exact:
-            self._is_exact = True
-            self._describe(threads)
-
-    def useful_threads(self, threads: int) -> int:
-        """So many that each has more work than it costs to share it."""
-        return min(threads, self.windows.scales.size // _SHARED_VALUES + 1)
+        rows_used = int(self.segment.pieces[-1, [table.POSITION, table.LENGTH]].sum())
+        super().__init__(self.segment.samples.values, rows_used, measures, length, threads)
 
     def ranks_at(self, positions: Any) -> Any:
         return positions + self._offsets[np.searchsorted(self._positions, positions, "right") - 1]
@@ -185,18 +138,6 @@ class Corpus:
             for wanted in filters.value_ranges(reusable(labelled(where)), known).tolist():
                 ranks = intersected(ranks, all_but(self._spoilt(*wanted)))
         return self._flags(ranks) & np.isfinite(self.windows.norms).all(axis=0)
-
-    def origins(self, counts: Flags) -> Floats:
-        """A usual level of each channel, among the windows that count."""
-        return np.median(self.windows.means[:, _some_of(counts)], axis=1)
-
-    def usual_norm(self, counts: Flags) -> float:
-        """The mean weighted norm of the windows that count, centred and scaled."""
-        windows = self.windows
-        return float(np.sqrt(windows.weights @ windows.norms[:, _some_of(counts)] ** 2).mean())
-
-    def rows_at(self, position: int) -> Floats:
-        return self.windows.values[:, position : position + self.length].copy()
 
     def sample(self, counts: Flags) -> Floats:
         """Some of the windows that count, as (windows, channels, length)."""

@@ -1,4 +1,4 @@
-"""Asking an index without a query: what is unusual, what repeats, and the matrix profile."""
+"""Asking an index without a query: what is unusual, what repeats, and what is normal."""
 
 from functools import partial
 from typing import TYPE_CHECKING, Literal
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from msindex.discovery.all_pairs import AllPairs
     from msindex.discovery.kernels.contenders import Nearest
     from msindex.discovery.profile import MatrixProfile
+    from msindex.watching.baseline import Baseline
 
 
 class Discovering(Searching):
@@ -204,6 +205,61 @@ class Discovering(Searching):
         question = Question(self._snapshot, *asked, SOURCES_WITH_PAST)
         solve = partial(self._solve, threads=threads)
         return find_profile(question, exclusion, solve, thread_count(threads), progress)
+
+    def baseline(
+        self,
+        length: Length,
+        *,
+        channels: Channels | None = None,
+        normalize: Normalize | None = "center",
+        margin: float | ByChannel[float] = 2,
+        name: str = "baseline",
+        within: SeriesIds | None = None,
+        without: SeriesIds | None = None,
+        after: Place | None = None,
+        before: Place | None = None,
+        where: ByChannel[Limits] | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> "Baseline":
+        """Return what is normal, so that a watcher can raise an alert on anything else.
+
+        Each channel is judged alone, so a noisy or a dead sensor hides no other. Its *good windows*
+        are those that the filters allow. Its *limit* is `margin` times the score of its first
+        discord among them.
+
+        Parameters
+        ----------
+        length : int or duration
+            As for `discords`. Short windows, of 16 to 32 rows, tend to do best.
+        normalize : bool, "center", "relative" or dict by channel, default "center"
+            The mode, as for `search`. The default does not mind a window's level.
+        margin : float or dict by channel, default 2
+            A higher one gives fewer alerts. A channel that a dict leaves out has 2.
+        name : str, default "baseline"
+            Alerts carry it.
+        channels, within, without, after, before, where, threads, progress
+            As for `search`.
+
+        Returns
+        -------
+        Baseline
+            Its `notes` warn of what may make it useless.
+
+        Examples
+        --------
+        >>> beats = np.sin(np.arange(3000) / 5) + np.random.default_rng(0).normal(0, 0.01, 3000)
+        >>> beats[2700:2720] = 0  # a simulated fault
+        >>> normal = msindex.build(beats).baseline(32, before=2000)
+        >>> [alert.end for alert in msindex.watch([normal]).feed(beats)]
+        [2701]
+        """
+        from msindex.watching.baseline import Baseline
+        from msindex.watching.baseline.learning import Filters, learn
+
+        filters = Filters(within, without, after, before, where)
+        asked = (length, channels, normalize, margin, name, filters)
+        return Baseline(learn(self._snapshot, *asked, thread_count(threads), progress))
 
     def _solve(self, work: "AllPairs", threads: int | None) -> "Nearest":
         return work.solve(thread_count(threads))

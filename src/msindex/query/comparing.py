@@ -22,7 +22,7 @@ _ROUNDING = 2.0**-50  # of a similarity
 
 BALANCED = "balanced"
 MODES = {"raw": RAW, "center": CENTRED, "relative": RELATIVE, "normalize": NORMALISED}
-_SPELLED: dict[int, Mode] = {RAW: False, CENTRED: "center", RELATIVE: "relative", NORMALISED: True}
+SPELLED: dict[int, Mode] = {RAW: False, CENTRED: "center", RELATIVE: "relative", NORMALISED: True}
 
 
 class Settled(NamedTuple):
@@ -72,7 +72,7 @@ def modes_with(
     if len(changed) == len(channels):
         return mode
     pairs = zip(channels, np.broadcast_to(measures, len(channels)).tolist(), strict=True)
-    kept = {name: _SPELLED[measure] for name, measure in pairs if name not in changed}
+    kept = {name: SPELLED[measure] for name, measure in pairs if name not in changed}
     return kept | dict.fromkeys(changed, mode)
 
 

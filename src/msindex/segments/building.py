@@ -62,7 +62,7 @@ def _copy_times(pieces: Sequence[Piece], layout: Ints, dtype: str) -> np.ndarray
     return times
 
 
-def _check_sizes(largest: Floats, channels: Sequence[str]) -> None:
+def check_sizes(largest: Floats, channels: Sequence[str]) -> None:
     if largest.max() > LARGEST_VALUE:
         raise InputError(
             f"Channel {channels[int(largest.argmax())]!r} has values beyond about "
@@ -79,7 +79,7 @@ def _measure(values: Floats, layout: Ints, channels: Sequence[str], threads: int
     anchors = np.abs(measured[..., frames.ANCHOR])
     reaches = measured[..., frames.REACH]
     # A reach is the difference of two values. So whatever a bare segment took, a bridge takes.
-    _check_sizes(np.maximum(anchors, reaches / 2).max(axis=1), channels)
+    check_sizes(np.maximum(anchors, reaches / 2).max(axis=1), channels)
     freeze([measured])
     return measured
 
@@ -161,5 +161,5 @@ def bare_segment(pieces: Sequence[Piece], settings: Settings) -> BareSegment:
     times = np.concatenate(stamps, dtype=settings.time_dtype) if stamps else None
     freeze([values, layout])
     largest = np.abs(values).max(axis=1, where=np.isfinite(values), initial=0)
-    _check_sizes(largest, settings.channels)
+    check_sizes(largest, settings.channels)
     return BareSegment.of(values, layout, {piece.key: piece.name for piece in pieces}, times)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import zlib
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
@@ -54,6 +55,13 @@ def _readable(value: Json, indent: str = "") -> str:
     return f"{opening}\n" + ",\n".join(lines) + f"\n{indent}{closing}"
 
 
+def is_of_kind(path: Path, kind: Kind) -> bool:
+    """Whether a file begins by saying so."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    return bool(re.search(rb'"msindex"\s*:\s*"%b"' % kind.name.encode(), head))
+
+
 def check_replaceable(path: Path, kind: Kind) -> None:
     if not path.parent.is_dir():
         raise InputError(f"Cannot write {str(path)!r}: its folder does not exist.")
@@ -61,9 +69,7 @@ def check_replaceable(path: Path, kind: Kind) -> None:
         if not path.exists():
             return
         if path.is_file():
-            with path.open("rb") as file:
-                head = file.read(_HEAD_BYTES)
-            if not head or (b'"msindex"' in head and f'"{kind.name}"'.encode() in head):
+            if not path.stat().st_size or is_of_kind(path, kind):
                 return
         raise InputError(
             f"{path} is not a {kind.name} file, so it is left alone. Choose another path."

@@ -27,6 +27,7 @@ def plot_window(
     start: int,
     channels: Sequence[object],
     example: tuple[Floats, Sequence[int]] | None,
+    example_name: str,
     title: str,
     path: str | os.PathLike[str] | None,
 ) -> Figure:
@@ -44,7 +45,7 @@ def plot_window(
             axes.margins(x=0)
         drawing.mark_times(column[-1], rows, False, None)
         column[0].set_title(drawing.label(title, _TITLE_WIDTH), loc="left", fontsize=9)
-        keys = ["new rows", "example, as it was compared"][: len(column[0].lines)]
+        keys = ["new rows", f"{example_name}, as it was compared"][: len(column[0].lines)]
         left_out = f"{shown} of {len(values)} channels" if shown < len(values) else None
         figure.legend(
             column[0].lines,

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from msindex.compiled.arrays import Floats
+from msindex.series.dataset import Dataset
 from msindex.typing import FilePath
 from msindex.views import drawing
 
@@ -40,3 +41,19 @@ def plot_traces(
         drawing.mark_times(column[-1], x, has_times, zone)
         figure.align_ylabels()
     return figure
+
+
+def plot_scores(data: Dataset, scores: Dataset, path: FilePath | None) -> Figure:
+    """The series with the highest score. Its channels with the highest come first."""
+    peaks = np.array([np.fmax.reduce(one.values, axis=1, initial=0) for one in scores.members])
+    number = int(peaks.max(axis=1).argmax())
+    one, scored = data.members[number], scores.members[number]
+    traces = []
+    for at in np.argsort(-peaks[number], kind="stable")[: drawing.MOST_ROWS // 2].tolist():
+        row = scored.values[at]
+        highest = row.max(where=np.isfinite(row), initial=2.0)  # infinity is drawn there
+        traces.append(Trace(data.channels[at], one.values[at]))
+        traces.append(Trace("score", np.minimum(row, highest), is_data=False, limit=1.0))
+    x = np.arange(one.values.shape[1]) if one.times is None else one.times
+    title = f"{data.series[number]}: {len(traces) // 2} of {len(data.channels)} channels"
+    return plot_traces(title, x, one.times is not None, data.zone, traces, path)

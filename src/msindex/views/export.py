@@ -14,6 +14,8 @@ def _cell(value: object) -> float | str:
     """
     if isinstance(value, int | float):
         return value
+    if value is None:
+        return ""
     text = printable(value)
     return "'" + text if text.lstrip()[:1] in tuple("=+-@＝＋－＠") else text
 

@@ -1,18 +1,26 @@
 """What a watcher tells."""
 
+import hashlib
 import json
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
 
 from msindex.compiled.arrays import Floats
 from msindex.errors import InputError
 from msindex.series.names import printable
+from msindex.series.times import show_time, to_python
+from msindex.support.aliases import Json
 from msindex.typing import FilePath, Time
+from msindex.watching.track import Track
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_ID_DIGITS = 20
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,14 +29,14 @@ class Alert:
 
     Attributes
     ----------
-    kind : {"match", "silence"}
-        A pattern has matched, or a series has gone silent.
+    kind : {"match", "novel", "silence"}
+        A pattern has matched, a window is unlike a baseline, or a series has gone silent.
     text : str
         One sentence for a person: what, where and when. It is also the `repr`.
     id : str
         The same whenever these rows are replayed, so that a receiver can drop repeats.
     pattern : str
-        The pattern's name.
+        The name of the pattern or the baseline.
     series : hashable
         The id of the series.
     start, end : int
@@ -36,7 +44,10 @@ class Alert:
     start_time, end_time : datetime or number
         Those of the first and the last row.
     channels : list
-        The channels of `values`.
+        The channels of `values`. For a novel window, those on which it is novel, from the highest
+        score down.
+    score : float
+        For a novel window, that highest score. See `Baseline.score`.
     values : numpy.ndarray
         The window, as (channels, length).
     similarity, distance : float
@@ -67,11 +78,11 @@ class Alert:
     channels: list[str | int] | None = field(default=None, compare=False)
     score: float | None = None
     text: str = field(default="", compare=False)
-    _laid_over: Floats | None = field(default=None, compare=False)  # the example, as it matched
+    _laid_over: Floats | None = field(default=None, compare=False)  # the example, or good windows
     _measures: tuple[int, ...] = field(default=(), compare=False)  # by channel
 
     def plot(self, path: FilePath | None = None) -> "Figure":
-        """Return a picture of the values, with the example laid over them.
+        """Return a picture of the values, with the example or the nearest good window over them.
 
         Parameters
         ----------
@@ -94,7 +105,8 @@ class Alert:
             raise InputError(f"An alert of kind {self.kind!r} has no values to draw.")
         channels = self.channels or list(range(len(self.values)))
         example = None if self._laid_over is None else (self._laid_over, self._measures)
-        return plot_window(self.values, self.start, channels, example, self.text, path)
+        laid = "nearest good window" if self.kind == "novel" else "example"
+        return plot_window(self.values, self.start, channels, example, laid, self.text, path)
 
     def __repr__(self) -> str:
         return printable(self.text) or f"<Alert {self.id}>"
@@ -113,3 +125,32 @@ def as_json(alert: Alert) -> str:
     if alert.values is not None:
         record["values"] = [list(map(finite, row)) for row in alert.values.tolist()]
     return json.dumps(record | {"score": finite(alert.score)}, default=plain)
+
+
+def digest_of(*parts: Json) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:_ID_DIGITS]
+
+
+def _spelled(time: np.generic) -> str:
+    """The same for one time in any of its types."""
+    plain = to_python(time, None)
+    return str(int(plain) if isinstance(plain, float) and plain.is_integer() else plain)
+
+
+class Placed(NamedTuple):
+    """Where an alert's window lies."""
+
+    rows: slice  # among those that a track keeps
+    start_time: Time | None
+    end_time: Time | None
+    when: str
+    identity: list[int] | list[str]  # by time if possible, as a replay may begin at another row
+
+
+def placed(start: int, end: int, track: Track) -> Placed:
+    rows = slice(start - track.first, end - track.first)
+    if track.times is None:
+        return Placed(rows, None, None, f"row {start:,}", [start, end])
+    first, last = track.times[[rows.start, rows.stop - 1]]
+    times = to_python(first, track.zone), to_python(last, track.zone)
+    return Placed(rows, *times, show_time(first, track.zone), [_spelled(first), _spelled(last)])

@@ -10,10 +10,10 @@ from msindex.readers.options import SKIP_ROWS
 from msindex.segments.building import LARGEST_VALUE
 from msindex.series import names
 from msindex.series.times import show_time
+from msindex.watching.alerter import Alerter
 from msindex.watching.carry.rows import Arrival, Delivery
 from msindex.watching.carry.series import Passage
 from msindex.watching.logs.sniffing import LogSettings
-from msindex.watching.matcher import Matcher
 from msindex.watching.notices import NO_VALUES, Notices
 from msindex.watching.silence import Silence
 from msindex.watching.troubles import Received, Trouble, lines_of, trouble_of
@@ -66,13 +66,13 @@ def _good_rows(passages: list[Passage], after_line: int) -> Counter[Hashable]:
 
 class Health:
     def __init__(
-        self, matchers: list[Matcher], reading: LogSettings, notices: Notices, silence: Silence
+        self, alerters: list[Alerter], reading: LogSettings, notices: Notices, silence: Silence
     ) -> None:
-        self._matchers = matchers
+        self._alerters = alerters
         self._reading = reading
         self._notices = notices
         self._silence = silence
-        self._window_rows = min(one.shortest for one in matchers)
+        self._window_rows = min(one.shortest for one in alerters)
         # By series: the rows since a missing value, until they make a window
         self._complete_rows = dict.fromkeys(notices.lacking_series(), 0)
 
@@ -103,7 +103,7 @@ class Health:
                 self._notices.back(source, [series], " from its silence")
 
     def _is_usable(self, one: Arrival, source: str) -> bool:
-        """Whether some row has all the channels of some pattern. Missing values are told."""
+        """Whether some row serves some pattern or baseline. Missing values are told."""
         is_present = np.isfinite(one.values)
         if is_complete := is_present.all():
             rows = self._complete_rows.get(one.series, self._window_rows) + one.values.shape[1]
@@ -114,9 +114,7 @@ class Health:
             self._complete_rows[one.series] = rows
         elif self._complete_rows.pop(one.series, None) is not None or not is_complete:
             self._notices.has_values(source, one.series)
-        return bool(is_complete) or any(
-            is_present[matcher.channels].all(axis=0).any() for matcher in self._matchers
-        )
+        return bool(is_complete) or any(one.can_use(is_present) for one in self._alerters)
 
     def _lack(self, one: Arrival, is_present: np.ndarray, source: str) -> Trouble:
         rows = np.flatnonzero(~is_present.all(axis=0))
@@ -127,7 +125,7 @@ class Health:
         when = "" if one.times is None else f" at {show_time(one.times[rows[0]], one.zone)}"
         advice = Advice(
             f"Series {one.series!r} has no value for {names.listing(channels)}{when}. No window "
-            "that lacks one can match. Check the sensor."
+            "that lacks one can raise an alert. Check the sensor."
         )
         if options.resample and not options.hold:
             advice = Advice(advice, Remedy("To keep each value for a while", hold=...))

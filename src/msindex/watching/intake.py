@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from msindex.errors import InputError, Remedy, advice_of, refusal
-from msindex.pattern import Pattern
 from msindex.readers import angles, is_path, is_table, to_draft
 from msindex.readers.arrays import TRANSPOSE_HINT
 from msindex.readers.draft import Draft
@@ -22,12 +21,12 @@ from msindex.readers.options import (
     make_options,
 )
 from msindex.series import names
-from msindex.series.dataset import Series
+from msindex.series.dataset import Dataset, Series
 from msindex.series.times import unit_of
 from msindex.support.warning import warn
 from msindex.typing import Channel, Data, ReadKeywords
 from msindex.watching.carry.rows import Arrival, Delivery, Merging, Rows, concatenated
-from msindex.watching.matcher import references_of
+from msindex.watching.needs import Needs
 
 
 def for_readers(options: ReadOptions) -> ReadOptions:
@@ -125,14 +124,14 @@ def deliveries_of(
 
 
 class Intake:
-    def __init__(self, patterns: list[Pattern]) -> None:
-        self._patterns = patterns
+    def __init__(self, needs: list[Needs]) -> None:
+        self._needs = needs
         self.references: list[Channel] = list(
-            dict.fromkeys(one for pattern in patterns for one in references_of(pattern))
+            dict.fromkeys(one for needed in needs for one in needed.references)
         )
         self.names = tuple(map(str, self.references))
         self.date_order: str | None = None  # that the rows so far have proved
-        self._first = len(patterns[0]._given.references)
+        self._first = len(needs[0].compared)
 
     def _shaped(self, rows: Any) -> Any:
         """An array as (channels, time). One value for each channel is one row."""
@@ -181,21 +180,18 @@ class Intake:
                 is_transposed = found.members[0].values.shape[1] == self._first
                 raise refusal(
                     f"The new rows have {len(present)} channels, but an array has those of the "
-                    f"first pattern: {names.listing(references[: self._first])}."
+                    f"first pattern or baseline: {names.listing(references[: self._first])}."
                     + f" {TRANSPOSE_HINT}"
                     * is_transposed,
                     Remedy("To name its rows", channels=...),
                 )
             present = self.names[: len(present)]
             references = list(self.names)
-        for pattern in self._patterns:
-            count = len(pattern._given.references)
-            if pattern.channels is None and len(present) not in (
-                count,
-                len(references_of(pattern)),
-            ):
+        for needed in self._needs:
+            count = len(needed.compared)
+            if not needed.has_names and len(present) not in (count, len(needed.references)):
                 raise refusal(
-                    f"Pattern {pattern.name!r} has {count} channels without names, and the new "
+                    f"{needed.label} has {count} channels without names, and the new "
                     f"rows have {names.listing(present)}.",
                     Remedy("To pick from those", channels=...),
                 )
@@ -212,6 +208,14 @@ class Intake:
             if self.date_order is None:
                 raise
         return to_draft(data, replace(options, date_order=self.date_order), self.names)
+
+    def whole(self, data: Data, given: ReadKeywords) -> Dataset:
+        """The data as `read` gives it, with only the channels that are kept."""
+        if isinstance(data, Mapping):
+            data = {series: self._shaped(rows) for series, rows in data.items()}
+        found = self._read(self._shaped(data), make_options(**given))
+        picked = found.picked(self._places(found.channels, found))
+        return picked if found.named_channels else replace(picked, channels=self.names)
 
     def deliveries(self, data: Data, given: ReadKeywords) -> tuple[list[Delivery], str | None]:
         """The data's rows by series, and the order of day and month if the data proves one."""

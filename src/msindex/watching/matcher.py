@@ -1,11 +1,10 @@
 """One pattern in a watcher: finding its windows among new rows, and describing its alerts."""
 
-import hashlib
-import json
 from collections.abc import Hashable
 
 import numpy as np
 
+from msindex.compiled.arrays import Flags
 from msindex.engine.measures import NORMALISED
 from msindex.engine.plan.search import gather
 from msindex.engine.select.picks import joined, scores
@@ -14,28 +13,30 @@ from msindex.pattern import Pattern
 from msindex.query.arguments import whole_number
 from msindex.query.comparing import BALANCED, query_energy
 from msindex.query.context import Context
+from msindex.query.rows import TimeStep
 from msindex.segments.segment import Segment
 from msindex.series.pieces import LAST_RANK, START_BITS
 from msindex.series.settings import Settings
-from msindex.series.times import show_time, to_python
-from msindex.support.aliases import Json, Keywords
-from msindex.typing import Channel, Time
-from msindex.watching.alert import Alert
-from msindex.watching.rule import Hit, Rule
+from msindex.support.aliases import Keywords
+from msindex.typing import Channel
+from msindex.watching.alert import Alert, digest_of, placed
+from msindex.watching.needs import Needs
+from msindex.watching.rule import AlertState, Hit, Rule
 from msindex.watching.track import Track
 
 _EVERY_WINDOW: Keywords = {"k": None, "exclusion": 0, "max_results": LAST_RANK - 1}
 _NO_TREE = Settings(())
-_ID_DIGITS = 20
-
-
-def digest_of(*parts: Json) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:_ID_DIGITS]
 
 
 def references_of(pattern: Pattern) -> list[Channel]:
     """The channels that it needs: the examples', and then those of `where`."""
     return list(dict.fromkeys([*pattern._given.references, *(pattern._options["where"] or ())]))
+
+
+def needs_of(pattern: Pattern) -> Needs:
+    label = f"Pattern {pattern.name!r}"
+    has_names = pattern.channels is not None
+    return Needs(label, pattern._given.references, tuple(references_of(pattern)), has_names)
 
 
 def _check(pattern: Pattern, contexts: dict[int, Context]) -> None:
@@ -72,6 +73,8 @@ class Matcher:
         contexts = pattern._alone()
         _check(pattern, contexts)
         self.pattern = pattern
+        self.name = pattern.name
+        self.references = tuple(references_of(pattern))
         self.digest = digest_of(pattern._content())
         content = pattern._content()
         content["options"] |= {"min_similarity": None}
@@ -90,10 +93,22 @@ class Matcher:
                 pace.prepared.slots["channel"] = moved[context.request.channels]
                 self._paces.append((example, pace))
         self.shortest = min(pace.prepared.length for _, pace in self._paces)
-        longest = max(pace.prepared.length for _, pace in self._paces)
-        self.rule = Rule(
-            _chosen_wait(wait, pattern, contexts), pattern._options["overlap"], longest
-        )
+        self.longest = max(pace.prepared.length for _, pace in self._paces)
+        self.wait = _chosen_wait(wait, pattern, contexts)
+        self._rule = Rule(self.wait, pattern._options["overlap"], self.longest)
+
+    def warn_of_another_step(self, usual: TimeStep) -> None:
+        self.pattern._warn_of_another_step(usual)
+
+    def can_use(self, is_present: Flags) -> bool:
+        """Whether one of some rows has all the channels that it needs."""
+        return bool(is_present[self.channels].all(axis=0).any())
+
+    def follow(
+        self, state: AlertState, hits: list[Hit] | None, rows: int
+    ) -> tuple[AlertState, list[Hit]]:
+        """The state, and the new alerts, once the series has so many rows."""
+        return self._rule.follow(state, hits or (), rows)
 
     @property
     def min_similarity(self) -> float:
@@ -119,39 +134,24 @@ class Matcher:
         return {key: sorted(windows) for key, windows in by_key.items()}
 
     def alert(self, window: Hit, series: Hashable, track: Track) -> Alert:
-        rows = slice(window.start - track.first, window.end - track.first)
-        place: list[int] | list[str] = [window.start, window.end]
-        times: list[Time | None] = [None, None]
-        if track.times is not None:  # a replay may begin at another row
-            ends = track.times[[rows.start, rows.stop - 1]]
-            times = [to_python(end, track.zone) for end in ends]
-            place = list(map(_spelled, ends))
+        place = placed(window.start, window.end, track)
         similarity = max(1 - window.score, 0.0)
-        when = f"row {window.start:,}"
-        if track.times is not None:
-            when = show_time(track.times[rows.start], track.zone)
         compared = list(self.pattern._given.references)
         return Alert(
             pattern=self.pattern.name,
             series=series,
             start=window.start,
             end=window.end,
-            start_time=times[0],
-            end_time=times[1],
+            start_time=place.start_time,
+            end_time=place.end_time,
             similarity=similarity,
             distance=window.distance,
             example=window.example,
-            id=digest_of(self.digest, repr(series), *place),
-            values=track.values[self.channels[: len(compared)], rows],
+            id=digest_of(self.digest, repr(series), *place.identity),
+            values=track.values[self.channels[: len(compared)], place.rows],
             channels=compared,
-            text=f"{self.pattern.name!r} matched in series {series!r} at {when}, with a "
+            text=f"{self.pattern.name!r} matched in series {series!r} at {place.when}, with a "
             f"similarity of {similarity:.2f}.",
             _laid_over=self._examples[window.example],
             _measures=self._measures,
         )
-
-
-def _spelled(time: np.generic) -> str:
-    """The same for one time in any of its types."""
-    plain = to_python(time, None)
-    return str(int(plain) if isinstance(plain, float) and plain.is_integer() else plain)

@@ -10,7 +10,7 @@ from itertools import chain
 
 from msindex.errors import MALFORMED, InputError, StorageError
 from msindex.readers.options import ReadOptions
-from msindex.watching.alert import Alert
+from msindex.watching.alert import Alert, digest_of
 from msindex.watching.carry.rows import Delivery
 from msindex.watching.carry.series import Passage
 from msindex.watching.health import Health, without_overflow
@@ -20,7 +20,6 @@ from msindex.watching.logs.listing import absolute, is_pipe
 from msindex.watching.logs.log import Log
 from msindex.watching.logs.sniffing import FIRST_ROWS, LogSettings
 from msindex.watching.logs.streams import STANDARD_INPUT, Stream
-from msindex.watching.matcher import digest_of
 from msindex.watching.notices import Notices, Tell
 from msindex.watching.silence import Silence
 from msindex.watching.troubles import Received, Trouble, lines_of, unlabelled
@@ -51,7 +50,7 @@ class Monitor:
         self._deliver = deliver
         self._tell = tell
         self._is_kept = watcher._file is not None
-        fewest_rows = min(FIRST_ROWS, *(one.shortest for one in watcher._matchers))
+        fewest_rows = min(FIRST_ROWS, *(one.shortest for one in watcher._alerters))
         state = absolute(watcher._file.path) if watcher._file else None
         goes_on = follows or self._is_kept
         self._reading = LogSettings(options, watcher._intake, fewest_rows, goes_on, state)
@@ -74,7 +73,7 @@ class Monitor:
         self._alerted: dict[str, int] = dict(stored.get("alerts", ()))  # their values' checksums
         self._notices = Notices(self._tell, stored.get("troubles", ()))
         self._silence = Silence(silence_seconds, self._watcher._tracks, stored.get("heard", ()))
-        self._health = Health(self._watcher._matchers, reading, self._notices, self._silence)
+        self._health = Health(self._watcher._alerters, reading, self._notices, self._silence)
         self._stored_streams = stored.get("streams", {})
         self._sources = list(sources)
         self._streams: list[Stream] = []

@@ -7,9 +7,10 @@ import numpy as np
 from msindex.errors import StorageError
 from msindex.series import names
 from msindex.support.warning import warn
+from msindex.watching.alerter import Alerter
 from msindex.watching.carry.rows import Rows
 from msindex.watching.carry.series import Carry
-from msindex.watching.matcher import Matcher, references_of
+from msindex.watching.matcher import Matcher
 from msindex.watching.rule import AlertState
 from msindex.watching.state import Known, State
 from msindex.watching.track import Track
@@ -17,28 +18,29 @@ from msindex.watching.track import Track
 Places = list[int | None]  # of the new ones among the old ones
 
 
-def known_of(matcher: Matcher) -> Known:
-    return Known(matcher.digest, matcher.pattern.name, matcher.digest_of_shape)
+def known_of(alerter: Alerter) -> Known:
+    return Known(alerter.digest, alerter.name, alerter.digest_of_shape)
 
 
-def _pattern_places(old: list[Known], matchers: list[Matcher]) -> Places:
+def _pattern_places(old: list[Known], alerters: list[Alerter]) -> Places:
     """A pattern that was edited is known by its name."""
     digests = [one.digest for one in old]
-    present = {one.digest for one in matchers}
+    present = {one.digest for one in alerters}
     gone = {one.name: at for at, one in enumerate(old) if one.digest not in present}
-    if len(old) == len(matchers) == 1 and gone.keys() == {None}:  # format 1 has no names
+    if len(old) == len(alerters) == 1 and gone.keys() == {None}:  # format 1 has no names
         return [0]
     return [
-        digests.index(one.digest) if one.digest in digests else gone.get(one.pattern.name)
-        for one in matchers
+        digests.index(one.digest) if one.digest in digests else gone.get(one.name)
+        for one in alerters
     ]
 
 
-def _alert_state(old: AlertState, known: Known, matcher: Matcher, has_rows: bool) -> AlertState:
+def _alert_state(old: AlertState, known: Known, alerter: Alerter, has_rows: bool) -> AlertState:
     """A match that waits stays if the pattern would still have it."""
-    is_same = known.digest == matcher.digest
-    if old.candidate and not is_same and known.digest_of_shape == matcher.digest_of_shape:
-        is_same = 1 - old.candidate.score >= matcher.min_similarity
+    is_same = known.digest == alerter.digest
+    is_edited = not is_same and known.digest_of_shape == alerter.digest_of_shape
+    if old.candidate and is_edited and isinstance(alerter, Matcher):
+        is_same = 1 - old.candidate.score >= alerter.min_similarity
     return old if is_same and has_rows else AlertState(None, old.alerted)
 
 
@@ -62,12 +64,12 @@ def _carry(carry: Carry, places: Places) -> Carry:
     return carry._replace(steps=steps, order=order)
 
 
-def _with_channels(state: State, matchers: list[Matcher]) -> State:
+def _with_channels(state: State, alerters: list[Alerter]) -> State:
     """The state with its channels named.
 
     A state of format 1 does not name its channels. Its patterns do, if all are still here.
     """
-    by_digest = {one.digest: one.pattern for one in matchers}
+    by_digest = {one.digest: one for one in alerters}
     if not all(one.digest in by_digest for one in state.patterns):
         warn(
             "The state is of an earlier release and of other patterns, so an event that was under "
@@ -80,7 +82,7 @@ def _with_channels(state: State, matchers: list[Matcher]) -> State:
             for series, track in state.tracks.items()
         }
         return state._replace(channels=[], tracks=tracks)
-    references = [one for known in state.patterns for one in references_of(by_digest[known.digest])]
+    references = [one for known in state.patterns for one in by_digest[known.digest].references]
     channels = [str(one) for one in dict.fromkeys(references)]
     if any(track.values.size % len(channels) for track in state.tracks.values()):
         raise StorageError("The watcher's state is damaged: its values do not add up.")
@@ -91,25 +93,25 @@ def _with_channels(state: State, matchers: list[Matcher]) -> State:
     return state._replace(channels=channels, tracks=tracks)
 
 
-def fitted(state: State, matchers: list[Matcher], channels: Sequence[str]) -> State:
+def fitted(state: State, alerters: list[Alerter], channels: Sequence[str]) -> State:
     """The last rows of a channel that is new are missing."""
-    state = _with_channels(state, matchers) if state.channels is None else state
+    state = _with_channels(state, alerters) if state.channels is None else state
     rows = [names.find_name(name, state.channels or []) for name in channels]
-    patterns = _pattern_places(state.patterns, matchers)
+    patterns = _pattern_places(state.patterns, alerters)
 
     def refitted(track: Track) -> Track:
         alert_states = tuple(
             AlertState()
             if at is None
             else _alert_state(track.alert_states[at], state.patterns[at], one, bool(state.channels))
-            for at, one in zip(patterns, matchers, strict=True)
+            for at, one in zip(patterns, alerters, strict=True)
         )
         return track._replace(
             values=_rearranged(track.values, rows, np.nan), alert_states=alert_states
         )
 
     return state._replace(
-        patterns=list(map(known_of, matchers)),
+        patterns=list(map(known_of, alerters)),
         channels=list(channels),
         tracks={series: refitted(track) for series, track in state.tracks.items()},
         carries={series: _carry(carry, rows) for series, carry in state.carries.items()},

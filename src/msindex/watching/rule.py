@@ -19,6 +19,7 @@ class Hit(NamedTuple):
 class AlertState(NamedTuple):
     candidate: Hit | None = None
     alerted: tuple[tuple[int, int], ...] = ()  # the start and the end of those still within reach
+    raised: tuple[tuple[int, int], ...] = ()  # of a baseline: a slot, and its latest novel start
 
 
 class Rule(NamedTuple):

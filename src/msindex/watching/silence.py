@@ -6,8 +6,7 @@ from collections.abc import Hashable, Iterable
 from msindex.series.times import DATES, show_duration
 from msindex.storage import documents
 from msindex.support.aliases import Json
-from msindex.watching.alert import Alert
-from msindex.watching.matcher import digest_of
+from msindex.watching.alert import Alert, digest_of
 
 
 class Silence:

@@ -29,7 +29,7 @@ _HEAD_BYTES = 200  # in which the checksum stands
 
 
 class Known(NamedTuple):
-    """A pattern, as a state knows it. Format 1 has only its digest."""
+    """A pattern or a baseline, as a state knows it. Format 1 has only its digest."""
 
     digest: str
     name: str | None = None
@@ -79,12 +79,16 @@ def _track_to_json(series: Hashable, track: Track) -> Json:
     }
 
 
+def _pairs(given: Json) -> tuple[tuple[int, int], ...]:
+    return tuple((int(first), int(second)) for first, second in given)
+
+
 def _track_from_json(given: Json, channels: int | None, patterns: int) -> Track:
     values = _unpacked(given["values"], "<f8").reshape(channels or 1, -1)
     times = array_from_json(given["times"], _TIME_TYPES)
     alert_states = tuple(
-        AlertState(candidate and Hit(*candidate), tuple((start, end) for start, end in alerted))
-        for candidate, alerted in given["standings"]
+        AlertState(candidate and Hit(*candidate), *map(_pairs, lists))
+        for candidate, *lists in given["standings"]
     )
     rows = int(given["rows"])
     unbroken_from = int(given["unbroken_from"])

@@ -12,18 +12,22 @@ from msindex.pattern import Pattern
 from msindex.query.arguments import a_path, plain
 from msindex.query.rows import TimeStep
 from msindex.readers import is_path
+from msindex.series.pieces import LAST_RANK
 from msindex.series.times import Unit, doubt_of_seconds, duration, unit_of, usual_step
 from msindex.storage import documents
 from msindex.support.warning import warn
 from msindex.typing import Data, Duration, FilePath, ReadKeywords
 from msindex.watching import batch, resuming
 from msindex.watching.alert import Alert
+from msindex.watching.alerter import Alerter
+from msindex.watching.baseline import Baseline
 from msindex.watching.carry.order import Reach
 from msindex.watching.carry.rows import Arrival, Delivery, Fault, Merging
 from msindex.watching.carry.series import Carry, Passage, check_fit
+from msindex.watching.detector import Detector
 from msindex.watching.intake import Intake
-from msindex.watching.matcher import Matcher
-from msindex.watching.rule import AlertState, Hit
+from msindex.watching.matcher import Matcher, needs_of
+from msindex.watching.rule import AlertState
 from msindex.watching.state import State, StateFile
 from msindex.watching.track import Track
 
@@ -59,26 +63,35 @@ class Watcher:
 
     def __init__(
         self,
-        patterns: Pattern | Iterable[Pattern],
+        patterns: Pattern | Baseline | Iterable[Pattern | Baseline],
         wait: int | None,
         max_gap: Duration | None,
         state: FilePath | StateFile | None,
     ) -> None:
         patterns = list(patterns) if isinstance(patterns, Iterable) else [patterns]
-        if not patterns or not all(isinstance(one, Pattern) for one in patterns):
-            raise InputError("watch takes a list of Patterns. Pattern.load reads one from a file.")
+        if not patterns or not all(isinstance(one, Pattern | Baseline) for one in patterns):
+            raise InputError(
+                "watch takes a list of Patterns and Baselines. Pattern.load and Baseline.load read "
+                "one from a file."
+            )
         self._max_gap = plain(max_gap)
         if max_gap is not None:
             duration("max_gap", self._max_gap, None)
         self._file = state if isinstance(state, StateFile | None) else StateFile(a_path(state))
-        self._intake = Intake(patterns)
-        self._matchers = [Matcher(one, wait, self._intake.references) for one in patterns]
-        self._kept_rows = max(one.rule.longest + one.rule.wait for one in self._matchers) - 1
+        self._intake = Intake(
+            [needs_of(one) if isinstance(one, Pattern) else one._needs() for one in patterns]
+        )
+        kept = self._intake.references
+        self._alerters: list[Alerter] = [
+            Matcher(one, wait, kept) if isinstance(one, Pattern) else Detector(one, kept)
+            for one in patterns
+        ]
+        self._kept_rows = max(max(one.longest + one.wait for one in self._alerters) - 1, 1)
         self._idle = (AlertState(),) * len(patterns)
         self._unseen = Track(0, 0, np.empty((len(self._intake.names), 0)), None, None, self._idle)
         self._lock = threading.Lock()
         stored = (self._file and self._file.load()) or State([], [], {}, {})
-        stored = resuming.fitted(stored, self._matchers, self._intake.names)
+        stored = resuming.fitted(stored, self._alerters, self._intake.names)
         self._tracks = stored.tracks
         self._carries = stored.carries
         self._skipped = stored.skipped
@@ -101,8 +114,8 @@ class Watcher:
         Parameters
         ----------
         data : array, table, path, Collection, or list or dict of those
-            As for `Index.add`. An array has the channels of the first pattern, and series without
-            ids are 0, 1 and so on in each call.
+            As for `Index.add`. An array has the channels of the first pattern or baseline, and
+            series without ids are 0, 1 and so on in each call.
         **options
             Those of `read`.
 
@@ -178,7 +191,7 @@ class Watcher:
         with self._lock:
             self._file.save(
                 State(
-                    list(map(resuming.known_of, self._matchers)),
+                    list(map(resuming.known_of, self._alerters)),
                     list(self._intake.names),
                     self._tracks,
                     self._carries,
@@ -308,12 +321,10 @@ class Watcher:
 
     def _fire_waiting(self, series: Hashable, change: _Change) -> Track:
         track = self._track(series, change) or self._unseen
-        waiting = [[state.candidate] if state.candidate else [] for state in track.alert_states]
-        change.alerts += self._alerts(series, track, waiting)
-        pairs = zip(self._matchers, track.alert_states, strict=True)
-        alert_states = tuple(
-            one.rule.fired(state) if state.candidate else state for one, state in pairs
-        )
+        pairs = zip(self._alerters, track.alert_states, strict=True)
+        ended = [one.follow(state, None, LAST_RANK) for one, state in pairs]
+        change.alerts += self._alerts(series, track, [fired for _, fired in ended])
+        alert_states = tuple(state for state, _ in ended)
         change.tracks[series] = track._replace(alert_states=alert_states)
         return change.tracks[series]
 
@@ -323,7 +334,7 @@ class Watcher:
         kept = self._kept_rows
         before = [changed.get(one.series) or known.get(one.series, self._unseen) for one in some]
         segment, tracks = batch.joined(some, before, self._max_gap, self._intake.names)
-        hits = [matcher.hits(segment) for matcher in self._matchers]
+        hits = [alerter.hits(segment) for alerter in self._alerters]
         with_hits = set().union(*hits)
         for key, (one, track) in enumerate(zip(some, tracks, strict=True)):
             rows, unbroken_from, values, times, zone, alert_states = track
@@ -331,9 +342,9 @@ class Watcher:
                 alert_states is not self._idle and any(state.candidate for state in alert_states)
             ):
                 followed = [
-                    matcher.rule.follow(state, found.get(key, ()), rows)
-                    for matcher, state, found in zip(
-                        self._matchers, alert_states, hits, strict=True
+                    alerter.follow(state, found.get(key), rows)
+                    for alerter, state, found in zip(
+                        self._alerters, alert_states, hits, strict=True
                     )
                 ]
                 alert_states = tuple(state for state, _ in followed)
@@ -346,41 +357,41 @@ class Watcher:
             changed[one.series] = Track(rows, unbroken_from, last, times, zone, alert_states)
 
     def _check_step(self, step: float, unit: Unit) -> None:
-        for matcher in self._matchers:
-            matcher.pattern._warn_of_another_step(TimeStep.of(step, unit))
+        for alerter in self._alerters:
+            alerter.warn_of_another_step(TimeStep.of(step, unit))
         if self._max_gap and (doubt := doubt_of_seconds("max_gap", self._max_gap, step, unit)):
             warn(doubt)
 
-    def _alerts(self, series: Hashable, track: Track, fired: list[list[Hit]]) -> list[Alert]:
+    def _alerts(self, series: Hashable, track: Track, fired: list[list]) -> list[Alert]:
         """The alerts for some hits, in the order of the rows that settle them.
 
-        `fired` is by pattern.
+        `fired` is by pattern or baseline.
         """
         settled = sorted(
-            (window.end + self._matchers[at].rule.wait, at, window)
+            (window.end + self._alerters[at].wait, at, window)
             for at, windows in enumerate(fired)
             for window in windows
         )
-        return [self._matchers[at].alert(window, series, track) for _, at, window in settled]
+        return [self._alerters[at].alert(window, series, track) for _, at, window in settled]
 
     def __repr__(self) -> str:
-        names = ", ".join(repr(one.pattern.name) for one in self._matchers)
+        names = ", ".join(repr(one.name) for one in self._alerters)
         return f"<Watcher of {names}, on {len(self._tracks):,} series>"
 
 
 def watch(
-    patterns: Pattern | Iterable[Pattern],
+    patterns: Pattern | Baseline | Iterable[Pattern | Baseline],
     *,
     wait: int | None = None,
     max_gap: Duration | None = None,
     state: FilePath | None = None,
 ) -> Watcher:
-    """Return a watcher, which raises an alert whenever new rows match a pattern.
+    """Return a watcher, which raises an alert when new rows match a pattern or leave a baseline.
 
     Parameters
     ----------
-    patterns : Pattern or list of Patterns
-        Each needs a `min_similarity`.
+    patterns : Pattern, Baseline, or list of those
+        A pattern needs a `min_similarity`. A baseline's alerts never wait.
     wait : int, default None
         A match becomes an alert once so many more rows have brought no better one. It is less than
         the shortest window, and 0 alerts at once. None is a quarter of the shortest example.

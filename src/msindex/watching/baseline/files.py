@@ -1,0 +1,78 @@
+"""A baseline as a file. docs/storage.md describes it."""
+
+import base64
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from msindex.query.comparing import MODES
+from msindex.query.rows import TimeStep
+from msindex.segments.building import LARGEST_VALUE
+from msindex.storage import documents
+from msindex.support.aliases import Json, JsonObject
+from msindex.watching.baseline.normal import Normal
+
+KIND = documents.Kind("baseline", 1)
+MODE_NAMES = {measure: name for name, measure in MODES.items()}
+
+
+class Learned(NamedTuple):
+    """All that a baseline holds."""
+
+    name: str
+    normals: tuple[Normal, ...]
+    step: TimeStep | None
+    notes: tuple[str, ...]
+
+
+def content_of(learned: Learned) -> JsonObject:
+    step = learned.step
+    return {
+        "name": learned.name,
+        "length": learned.normals[0].length,
+        "step": step and {"seconds" if step.unit else "units": step.size},
+        "notes": list(map(str, learned.notes)),
+        "channels": [
+            {
+                "name": one.channel,
+                "mode": MODE_NAMES[one.measure],
+                "limit": one.limit,
+                "rows": base64.b64encode(one.rows.astype("<f8").tobytes()).decode(),
+            }
+            for one in learned.normals
+        ],
+    }
+
+
+def save(path: Path, learned: Learned) -> None:
+    content = content_of(learned)
+    documents.save(path, KIND, {"crc32": documents.checksum_of(content), **content})
+
+
+def _normal(given: Json, length: int) -> Normal:
+    """Kernels trust it, so nothing in it may be wrong."""
+    rows = np.frombuffer(base64.b64decode(given["rows"], validate=True), "<f8").astype(np.float64)
+    name = given["name"]
+    limit = float(given["limit"])
+    is_usable = len(rows) > length and math.isnan(rows[-1]) and 0 <= limit < math.inf
+    if not (isinstance(name, str) and is_usable and not (np.abs(rows) > LARGEST_VALUE).any()):
+        raise ValueError(f"its channel {name!r} has no usable rows or limit")
+    normal = Normal(name, MODES[given["mode"]], length, limit, rows)
+    if not np.isfinite(normal.described.windows.norms).any():
+        raise ValueError(f"its channel {name!r} has no good window")
+    return normal
+
+
+def load(path: Path) -> Learned:
+    with documents.reading(path, KIND) as content:
+        if content.pop("crc32") != documents.checksum_of(content):
+            raise ValueError("it does not match its checksum")
+        if type(length := content["length"]) is not int or length < 1 or not content["channels"]:
+            raise ValueError("it has no length or no channels")
+        step = None
+        for key, size in (content["step"] or {}).items():
+            step = TimeStep(float(size), "s" if key == "seconds" else None)
+        normals = tuple(_normal(one, length) for one in content["channels"])
+        return Learned(str(content["name"]), normals, step, tuple(map(str, content["notes"])))

@@ -1,0 +1,171 @@
+"""One baseline in a watcher: finding the novel windows among new rows, and describing its alerts.
+
+A channel that is raised stays so while each next `length` windows hold a novel one. So only the
+latest of those is looked for, from the back, and a long fault costs one scan for each length.
+"""
+
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from msindex.compiled.arrays import Flags, Floats
+from msindex.discovery.kernels.novelty import NONE, first_novel, nearest_good
+from msindex.query.rows import TimeStep
+from msindex.segments.segment import Segment
+from msindex.series import pieces as table
+from msindex.series.names import listing
+from msindex.typing import Channel
+from msindex.watching.alert import Alert, digest_of, placed
+from msindex.watching.baseline import Baseline, files
+from msindex.watching.rule import AlertState
+from msindex.watching.track import Track
+
+_SLICE_WINDOWS = 4096  # between two looks for Ctrl-C
+
+
+class NewWindows(NamedTuple):
+    """Those of one series that end in new rows."""
+
+    values: Floats
+    offset: int  # from a window's first row to its position
+    starts: list[tuple[int, int]]  # ranges of rows, rising
+
+
+class Finding(NamedTuple):
+    """A window's nearest good one, on a channel where it is novel."""
+
+    score: float
+    slot: int
+    good: int  # position
+
+
+class Novel(NamedTuple):
+    end: int
+    findings: list[Finding]  # from the highest score down
+
+
+class Detector:
+    wait = 0
+
+    def __init__(self, baseline: Baseline, references: list[Channel]) -> None:
+        """`references` are the channels that the watcher keeps."""
+        self.name = baseline.name
+        self.references = baseline._needs().references
+        self.channels = np.array([references.index(one) for one in self.references])
+        self.digest = self.digest_of_shape = digest_of(files.content_of(baseline._learned))
+        self.shortest = self.longest = baseline.length
+        self._baseline = baseline
+        self._normals = baseline._learned.normals
+        self._judges = [one.new_judge() for one in self._normals]
+        self._places: list[int] = self.channels.tolist()
+
+    def warn_of_another_step(self, usual: TimeStep) -> None:
+        self._baseline._warn_of_another_step(usual)
+
+    def can_use(self, is_present: Flags) -> bool:
+        """Whether one of some rows has a channel that it judges."""
+        return bool(is_present[self.channels].any())
+
+    def hits(self, segment: Segment) -> dict[int, NewWindows]:
+        """By the segment's series keys. They are only judged once the rule asks."""
+        found: dict[int, NewWindows] = {}
+        values = segment.samples.values
+        pieces = segment.pieces
+        offsets = pieces[:, table.POSITION] - pieces[:, table.ROW]
+        firsts, stops = table.owned_ranges(pieces, self.longest)
+        columns = (pieces[:, table.SERIES], offsets, firsts - offsets, stops - offsets)
+        for key, offset, first, stop in zip(*(one.tolist() for one in columns), strict=True):
+            if first < stop:
+                found.setdefault(key, NewWindows(values, offset, [])).starts.append((first, stop))
+        return found
+
+    def _novel(self, new: NewWindows, slot: int, low: int, high: float, way: int) -> int | None:
+        """The first start from `low` to `high` that is novel on a channel; with -1, the last."""
+        judge = self._judges[slot]
+        for first, stop in new.starts[::way]:
+            rows = range(max(first, low), int(min(stop, high + 1)))[::way]
+            for at in range(0, len(rows), _SLICE_WINDOWS):
+                some = rows[at : at + _SLICE_WINDOWS]
+                ends = some.start + new.offset, some.stop + new.offset
+                found = first_novel(judge, new.values, self._places[slot], *ends, way)
+                if found != NONE:
+                    return found - new.offset
+        return None
+
+    def _next_trigger(
+        self, new: NewWindows, slot: int, earliest: int, raised: dict[int, int]
+    ) -> float:
+        """The first start from `earliest` on that is novel on a channel while that is not raised.
+
+        `raised` has each such channel's latest novel start, and is brought up to date.
+        """
+        while (latest := raised.get(slot)) is not None:
+            later = self._novel(new, slot, latest + 1, latest + self.longest, -1)
+            if later is None:
+                earliest = max(earliest, latest + self.longest + 1)
+                break
+            raised[slot] = later
+        found = self._novel(new, slot, earliest, math.inf, 1)
+        return math.inf if found is None else found
+
+    def _finding(self, new: NewWindows, slot: int, start: int) -> Finding:
+        judge = self._judges[slot]
+        good, distance = nearest_good(judge, new.values, self._places[slot], start + new.offset)
+        return Finding(self._normals[slot].scored(np.array(distance)).item(), slot, good)
+
+    def follow(
+        self, state: AlertState, new: NewWindows | None, rows: int
+    ) -> tuple[AlertState, list[Novel]]:
+        """The state, and the new alerts."""
+        if new is None:
+            return state, []
+        slots = range(len(self._normals))
+        raised = dict(state.raised)
+        earliest = max((end for _, end in state.alerted), default=0)
+        alerted = state.alerted
+        triggers = [self._next_trigger(new, slot, earliest, raised) for slot in slots]
+        alerts = []
+        while min(triggers) < math.inf:
+            start = int(min(triggers))
+            earliest = start + self.longest
+            named = [slot for slot in slots if self._novel(new, slot, start, start, 1) is not None]
+            findings = [self._finding(new, slot, start) for slot in named]
+            alerts.append(Novel(earliest, sorted(findings, key=lambda one: -one.score)))
+            alerted = ((start, earliest),)
+            for slot in slots:
+                if slot in named:
+                    raised[slot] = max(raised.get(slot, start), start)
+                if triggers[slot] < earliest:
+                    triggers[slot] = self._next_trigger(new, slot, earliest, raised)
+        return AlertState(None, alerted, tuple(sorted(raised.items()))), alerts
+
+    def alert(self, window: Novel, series: Hashable, track: Track) -> Alert:
+        start = window.end - self.longest
+        place = placed(start, window.end, track)
+        slots = [one.slot for one in window.findings]
+        normals = [self._normals[slot] for slot in slots]
+        channels: list[Channel] = [one.channel for one in normals]
+        score = window.findings[0].score
+        goods = zip(normals, window.findings, strict=True)
+        return Alert(
+            kind="novel",
+            pattern=self.name,
+            series=series,
+            start=start,
+            end=window.end,
+            start_time=place.start_time,
+            end_time=place.end_time,
+            similarity=None,
+            distance=None,
+            example=None,
+            id=digest_of(self.digest, repr(series), *place.identity),
+            values=track.values[self.channels[slots], place.rows],
+            channels=channels,
+            score=score,
+            text=f"{listing(channels)} {'is' if len(channels) == 1 else 'are'} unlike baseline "
+            f"{self.name!r} in series {series!r} at {place.when}, with a score of {score:.3g}.",
+            _laid_over=np.array([one.rows[at.good : at.good + self.longest] for one, at in goods]),
+            _measures=tuple(one.measure for one in normals),
+        )
