@@ -86,7 +86,7 @@ def baseline_memory(plan: Plan) -> Iterator[Row]:
 
 
 def _alerts_by_limits(good: np.ndarray, new: np.ndarray, length: int) -> list[int]:
-    """Their last rows, by a baseline's rule: a window is novel if a value in it is out of bounds."""
+    """Their last rows, by a baseline's rule. A window with a value out of bounds is novel."""
     low, high = np.nanmin(good, axis=1, keepdims=True), np.nanmax(good, axis=1, keepdims=True)
     spare = (high - low) * (LIMITS_WIDTH - 1) / 2
     is_out = (new < low - spare) | (new > high + spare)

@@ -46,4 +46,6 @@ def test_links_lead_somewhere(page):
         assert target.exists(), file
         if anchor and not anchor.startswith("msindex."):  # the site checks those
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                heading.lower().replace(",", "").replace(" ", "-") for heading in headings
+            ]

@@ -11,8 +11,7 @@ from stored import logs as stored_logs
 from watched import PULSE, Watch, append, every, lines_of, log, pulse_pattern, starts
 
 import msindex
-from msindex.watching import notices
-from msindex.watching import watcher as watchers
+from msindex.watching import notices, tracking
 from msindex.watching.logs import log as logs
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -209,7 +208,7 @@ def test_idle_rows_after_a_clock_is_set_back_belong_to_its_next_event():
 
 @pytest.mark.parametrize("remembered", [8192, 16])
 def test_lines_that_are_sent_again_give_no_second_alert(remembered, monkeypatch):
-    monkeypatch.setattr(watchers, "_MOST_REMEMBERED_ROWS", remembered)
+    monkeypatch.setattr(tracking, "_MOST_REMEMBERED_ROWS", remembered)
     header, rows = lines_of(log(4))
     watch = Watch().follow([header, *rows[:290]]).restart().follow(rows[10:])
     assert [one["start_time"][-5:] for one in watch.alerts] == ["01:20", "03:00", "04:40", "06:20"]

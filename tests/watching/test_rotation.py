@@ -14,7 +14,7 @@ import pytest
 from watched import COMMAND, Watch, append, every, lines_of, log, starts
 
 from msindex.storage import documents
-from msindex.watching import watcher as watchers
+from msindex.watching import tracking
 from msindex.watching.logs import cursor
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -260,7 +260,7 @@ def test_a_named_pipe_outlives_its_writers(run):
 
 
 def test_an_export_of_the_last_rows_that_is_written_again_and_again(monkeypatch):
-    monkeypatch.setattr(watchers, "_MOST_REMEMBERED_ROWS", 32)
+    monkeypatch.setattr(tracking, "_MOST_REMEMBERED_ROWS", 32)
     table, watch = log(6), Watch()
     for stop in range(190, 700, 63):
         table[stop - 190 : stop].to_csv("log.csv", index=False)

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
@@ -11,7 +11,9 @@ from msindex.cli import spelling
 from msindex.cli.options import COMPARING, PLACE, QUERY, Text, split
 from msindex.errors import InputError
 from msindex.support.aliases import Keywords
-from msindex.typing import Channels
+
+if TYPE_CHECKING:  # the help does without NumPy
+    from msindex.typing import Channels
 
 Texts = list[str] | None
 
@@ -45,7 +47,9 @@ def _marked(source: list[str], marks: list[Any], reading: Any, building: Any) ->
     return examples
 
 
-def _written(file: Path, examples: list[Any], channels: Channels | None, options: Keywords) -> Any:
+def _written(
+    file: Path, examples: list[Any], channels: "Channels | None", options: Keywords
+) -> Any:
     """The pattern in a file, new or with more examples and other options."""
     import msindex
     from msindex.series.names import positions

@@ -20,6 +20,7 @@ from msindex.series.tiles import EVERY_RANK, intersected, united
 from msindex.support.parallel import counting
 
 _NARROW_BAND = 0.1  # of the length
+_SMALL_TABLE_CELLS = 16_000
 _CELLS_WORTH_A_LOOK = 5000  # in half a table: from there on, the witnesses are warped first
 
 
@@ -33,9 +34,12 @@ def merged(parts: Sequence[Gathered]) -> Gathered:
 
 
 def _plain_search_pays(request: Request) -> bool:
-    """For one match on one channel in a narrow band, the warped sweep soon has a threshold too."""
+    """For one match on one channel, the warped sweep soon has a threshold too. Until then it warps
+    more windows, which costs little if the band is narrow and the table is small."""
     slots, length = request.query.shape
-    is_easy = request.k == 1 and slots == 1 and request.band <= _NARROW_BAND * length
+    cells = (2 * request.band + 1) * length
+    is_cheap = request.band <= _NARROW_BAND * length and cells <= _SMALL_TABLE_CELLS
+    is_easy = request.k == 1 and slots == 1 and is_cheap
     return bool(request.k) and request.method != "brute" and not is_easy
 
 

@@ -12,7 +12,8 @@ from msindex.engine.plan.pool import Job
 from msindex.engine.plan.spread import TileSweep, sweep_spread
 from msindex.engine.request import Gathered
 from msindex.engine.stretch.family import make_family
-from msindex.engine.stretch.sweep import TILE_WINDOWS, new_scratch, sweep_paces
+from msindex.engine.stretch.groups import TILE_WINDOWS, new_scratch
+from msindex.engine.stretch.sweep import sweep_paces
 from msindex.segments.segment import Segment
 from msindex.series import pieces as table
 from msindex.series.tiles import cut_tiles, united

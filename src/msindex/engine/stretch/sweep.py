@@ -5,169 +5,37 @@ is in debt, as among ties or missing values, it leaves the tiles for such search
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from msindex.compiled.arrays import EPS32, Floats, Ints, Record, Records, aligned, pointers, row
+from msindex.compiled.arrays import Ints, Records, row
 from msindex.compiled.emitter import LANES
 from msindex.compiled.integers import count_bits
 from msindex.compiled.jit import helper, kernel
-from msindex.compiled.simd import lane_bits, prefetch, singles, store
+from msindex.compiled.simd import prefetch
 from msindex.engine import costs
-from msindex.engine.bounds.entries import PEAK, source_of
-from msindex.engine.prepared import FAINT_TOTAL, Prepared
+from msindex.engine.prepared import Prepared
 from msindex.engine.select.candidates import Found, Tally, offer, squared_limit
-from msindex.engine.stretch import bounds
-from msindex.engine.stretch.bounds import Entries, Group
 from msindex.engine.stretch.family import QUAD, Family, prepared_at
-from msindex.engine.verify.window import Verifier, forget_positions, new_verifier, verify_window
-from msindex.segments.summaries import frames
-from msindex.segments.summaries.blocks import FINEST, Samples, level_offset
+from msindex.engine.stretch.groups import (
+    Cell,
+    StretchScratch,
+    TileLevel,
+    bound_group,
+    cell_shift,
+    has_bit,
+    scaled,
+    step_for,
+)
+from msindex.engine.verify.window import forget_positions, verify_window
+from msindex.segments.summaries.blocks import FINEST, Samples
 from msindex.series import pieces as table
 from msindex.series.tiles import Tile, first_range_past
 
-TILE_WINDOWS = 4096
 _RETRY_EVERY = 16  # tiles, for a level that leaves too much
 _MOST_LEFT = 0.25  # of its cells' quads
 _MOST_LEFT_AT_LAST = 0.7  # the same, for the finest blocks
 _MEMORY = 0.8  # the weight of earlier tiles in that share
-_SHARING_LIMIT = 0.05  # of the typical distance: below it, the lengths of a quad differ too much
 _PRECISE_LIMIT = 0.005  # and below this, integers are too coarse for single windows
 _IDLE_EARNINGS = 0.05  # the share of its earnings that a tile brings if it is left
-
-
-class Cell(Record):
-    first: int  # the position of its first window
-    quads: int  # a bit for each that is still in question
-
-
-class Account(Record):
-    credit: float  # cycles
-    rate: float  # earned for each window
-    tiles: int
-    left: Floats  # by level: the share that it has left lately
-
-
-class StretchScratch(NamedTuple):
-    entries: Entries
-    verifier: Verifier
-    cells: Records  # (2, room): the list, and the next level's
-    lanes: Ints  # by quad: a bit for each lane that is within the limit
-    accounts: Records  # (1,)
-    cycles: float  # for one call
-
-
-def new_scratch(family: Family, credit: float, rate: float, cycles: float) -> StretchScratch:
-    accounts = aligned(1, Account.dtype)
-    accounts["credit"] = credit
-    accounts["rate"] = rate
-    return StretchScratch(
-        bounds.new_entries(family),
-        new_verifier(len(family.members), int(family.lengths[-1])),
-        np.zeros((2, TILE_WINDOWS // 2 + 256), Cell.dtype),
-        aligned(len(family.lengths) // QUAD, np.int64),
-        accounts,
-        cycles,
-    )
-
-
-@helper
-def _has_bit(bits: int, at: int) -> bool:
-    return (bits >> at) % 2 == 1
-
-
-@helper
-def _cell_shift(shift: int) -> int:
-    """The shift at which a level's cells are listed. Single windows are listed by fours."""
-    return shift if shift else FINEST
-
-
-@helper
-def _scaled(limit: float, family: Family) -> float:
-    """A limit on squared distances as one on totals."""
-    margin = 1.0 + 4 * EPS32 * (len(family.members) + 8)
-    return min(limit / family.unit * margin + FAINT_TOTAL, 1e37) if limit >= 0.0 else -1.0
-
-
-class TileLevel(NamedTuple):
-    """Bounding one tile at one level."""
-
-    piece: int
-    level: int
-    limit: float  # on the totals
-    is_shared: bool  # as in a Group
-    is_precise: bool
-
-
-@helper
-def _step_for(samples: Samples, tile: Tile, level: int, family: Family, found: Found) -> TileLevel:
-    rank = tile.first + table.rank_offset(samples.pieces, tile.piece)
-    limit = _scaled(squared_limit(found, rank), family)
-    return TileLevel(
-        tile.piece, level, limit, family.is_scale_free and limit > _SHARING_LIMIT, False
-    )
-
-
-@helper
-def _group_at(
-    samples: Samples, step: TileLevel, slot: int, first: int, quad: int, family: Family
-) -> Group:
-    """A group of cells, with the entries for the lengths up to a quad's."""
-    shift = family.shifts[step.level]
-    queried = family.slots[0, slot]
-    padded = samples.values.shape[1]
-    is_stored = shift >= FINEST
-    source = source_of(samples, queried.channel, step.piece, is_stored)
-    reach = samples.frames[queried.channel, step.piece, frames.REACH] / source.unit
-    return Group(
-        source=source,
-        level=step.level,
-        shift=shift,
-        slot=slot,
-        measure=queried.measure,
-        first=level_offset(padded, shift) + (first >> shift) if is_stored else first,
-        entries=bounds.entries_for(family.lengths[QUAD * quad + QUAD - 1], shift),
-        last=(samples.means.shape[1] if is_stored else padded) - LANES - 1,
-        scale=PEAK / min(max(reach, 1e-20), 1e31),
-        is_shared=step.is_shared,
-        is_precise=step.is_precise,
-    )
-
-
-@helper
-def _bound_group(
-    samples: Samples, step: TileLevel, cell: Cell, family: Family, scratch: StretchScratch
-) -> float:
-    """Set `scratch.lanes` for the group that begins with a cell. Return the cycles."""
-    entries = pointers(scratch.entries)
-    lanes = scratch.lanes
-    cycles = 0.0
-    real = (1 << (LANES - 1 if family.shifts[step.level] else LANES)) - 1
-    for quad in range(len(lanes)):
-        lanes[quad] = real if _has_bit(cell.quads, quad) else 0
-        for at in range(QUAD if lanes[quad] else 0):
-            store(entries.totals, (QUAD * quad + at) * LANES, singles(0.0))
-    for turn in range(len(family.members)):
-        slot = family.order[step.level, turn]
-        last = len(lanes) - 1
-        while last >= 0 and not lanes[last]:
-            last -= 1
-        if slot < 0 or last < 0:
-            break
-        group = _group_at(samples, step, slot, cell.first, last, family)
-        scaling = bounds.read_entries(group, family.lengths[0], entries)
-        cycles += costs.PACED_GROUP + costs.PACED_ENTRY * group.entries
-        if not bounds.can_bound(scaling):
-            continue
-        if not step.is_precise:
-            bounds.pair_entries(group, scaling, entries)
-        for quad in range(last + 1):
-            if lanes[quad]:
-                lowest = bounds.add_quad_bounds(quad, family, group, scaling, entries)
-                lanes[quad] &= ~lane_bits(lowest > step.limit)
-                cycles += costs.PACED_QUAD + costs.PACED_TAP * (group.entries - LANES)
-    return cycles
 
 
 @helper
@@ -199,13 +67,13 @@ def _verify_start(
         chosen = -1
         for at in range(len(family.lengths)):
             is_inside = (
-                _has_bit(scratch.lanes[at // QUAD], lane)
+                has_bit(scratch.lanes[at // QUAD], lane)
                 and family.lengths[at] != family.lengths[at - 1]
             )
             if is_inside and totals[at * LANES + lane] < lowest:
                 lowest = totals[at * LANES + lane]
                 chosen = at
-        if chosen < 0 or lowest > _scaled(limit, family):
+        if chosen < 0 or lowest > scaled(limit, family):
             break
         totals[chosen * LANES + lane] = math.inf
         prepared = prepared_at(family, chosen, like)
@@ -301,12 +169,12 @@ def _bound_blocks(
     at = kept = before = after = 0
     while at < count:
         end = _gather_group(cells, at, count, shift, group)
-        tally.cycles += _bound_group(samples, step, group, family, scratch)
+        tally.cycles += bound_group(samples, step, group, family, scratch)
         alive = _any_quad(scratch.lanes)
         before = before + (end - at) * count_bits(group.quads)
         for one in range(at, end if alive else at):
             lane = (cells[one].first - group.first) >> shift
-            if _has_bit(alive, lane):
+            if has_bit(alive, lane):
                 quads = cells[one].quads & _quads_at(scratch.lanes, lane)
                 cells[kept].first = cells[one].first
                 cells[kept].quads = quads
@@ -329,7 +197,7 @@ def _bound_windows(
     if step.limit < _PRECISE_LIMIT:
         step = TileLevel(step.piece, step.level, step.limit, False, True)
     while True:
-        tally.cycles += _bound_group(samples, step, group, family, scratch)
+        tally.cycles += bound_group(samples, step, group, family, scratch)
         alive = _any_quad(scratch.lanes)
         if step.is_precise or not alive:
             return alive
@@ -363,11 +231,11 @@ def _settle_windows(
         at = _gather_group(cells, at, count, 0, group)
         if at < count and cells[at].first > group.first + LANES:
             _fetch(samples, family, level, cells[at].first)
-        step = _step_for(samples, tile, level, family, found)
+        step = step_for(samples, tile, level, family, found)
         alive = _bound_windows(samples, step, group, family, scratch, tally)
         tally.reached_mass += LANES
         for lane in range(LANES if alive else 0):
-            if _has_bit(alive, lane) and tile.first <= group.first + lane < tile.stop:
+            if has_bit(alive, lane) and tile.first <= group.first + lane < tile.stop:
                 _verify_start(
                     samples, tile.piece, group.first + lane, lane, like, family, scratch, found
                 )
@@ -382,7 +250,7 @@ def _descend(
     account = scratch.accounts[0]
     cells = scratch.cells[0]
     spare = scratch.cells[1]
-    shift = _cell_shift(family.shifts[0])
+    shift = cell_shift(family.shifts[0])
     account.tiles += 1
     count = _list_all(tile, shift, (1 << len(scratch.lanes)) - 1, cells)
     for level in range(len(family.shifts) - 1):
@@ -392,7 +260,7 @@ def _descend(
             if shift > family.shifts[level]:
                 count = _split(cells, count, (shift, family.shifts[level]), tile, spare)
             shift = family.shifts[level]
-            step = _step_for(samples, tile, level, family, found)
+            step = step_for(samples, tile, level, family, found)
             count, left = _bound_blocks(samples, step, count, family, scratch, found.tallies[0])
             account.left[level] += (1.0 - _MEMORY) * (left - account.left[level])
     return _split(cells, count, (shift, FINEST), tile, spare) if shift > FINEST else count
