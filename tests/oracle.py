@@ -194,6 +194,13 @@ def events(data, examples, k=None, overlap=0.1, one_per_series=False, **options)
     return picks
 
 
+def events_unlike(data, examples, unlike, k=None, one_per_series=False, **options):
+    """`events`, with counter-examples."""
+    picks = [one for one in events(data, [*examples, *unlike], **options) if one[3] < len(examples)]
+    firsts = {one[0]: one for one in reversed(picks)}
+    return [one for one in picks if not one_per_series or one is firsts[one[0]]][:k]
+
+
 def alerts(series, examples, wait, overlap=0.1, breaks=(), **options):
     """Those of one whole series, a row at a time, as (start, end, example, distance).
 

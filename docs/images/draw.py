@@ -54,5 +54,5 @@ if __name__ == "__main__":
     found = index.search(unusual[0], k=None, min_similarity=0.9, overlap=0.1)
     save(unusual.plot(limit=2, channels=EVENT_CHANNELS), "discover.png")
     save(found.plot(kind="overlaid"), "search.png")
-    draw_alert(flights, msindex.Pattern(unusual[:1], name="go-around", min_similarity=0.9))
+    draw_alert(flights, unusual[0].to_pattern(name="go-around", min_similarity=0.9))
     draw_explorer()

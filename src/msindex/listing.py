@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 _SHOWN_ROWS = 30
-_FORMATS = {"distance": "{:.6g}", "similarity": "{:.3f}", "pace": "{:.2f}"}
+_FORMATS = {"distance": "{:.6g}", "similarity": "{:.3f}", "pace": "{:.2f}", "share": "{:.2f}"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -331,7 +331,7 @@ class Listing(ABC):
             for column in columns.values()
         ]
         for at, name in enumerate(columns):
-            if name in ("distance", "similarity"):
+            if name in ("distance", "similarity", "share"):
                 cells[at] = [value if math.isfinite(value) else None for value in cells[at]]
         return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Unpack, overload
 
 import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints
 from msindex.engine.request import Candidate
 from msindex.listing import FoundWindow, Listing
+from msindex.pattern import Pattern
+from msindex.pattern.searched import parts_of
 from msindex.query.arguments import whole_number
 from msindex.query.comparing import similarities
 from msindex.query.context import Context
@@ -17,7 +19,7 @@ from msindex.query.outcome import Outcome
 from msindex.series import names
 from msindex.series.pieces import START_BITS
 from msindex.support.aliases import Reduced
-from msindex.typing import Channels, FilePath, PlotKind, Stats
+from msindex.typing import Channels, FilePath, PatternKeywords, PlotKind, Stats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,6 +57,27 @@ class Match(FoundWindow):
     def __reduce__(self) -> Reduced:
         excerpt = excerpt_of(self._alone._outcome, self._alone._picks).first
         return Match, (self.series, self.start, self.end, self.distance, self._key, excerpt)
+
+    def to_pattern(self, **options: Unpack[PatternKeywords]) -> Pattern:
+        """Return a pattern with this window as its only example, which compares as the search did.
+
+        Parameters
+        ----------
+        **options
+            Those of `Pattern`. They override.
+
+        Returns
+        -------
+        Pattern
+            As from `Matches.to_pattern`.
+
+        Examples
+        --------
+        >>> match = msindex.search([0, 1, 3, 0, 0, 9, 7, 6, 6], [8, 7, 6])[0]
+        >>> match.to_pattern(name="fall").examples
+        [array([[9., 7., 6.]])]
+        """
+        return Pattern._of(*parts_of([self._context], self.values, dict(options)))
 
     @property
     def example(self) -> int:
@@ -160,6 +183,32 @@ class Matches(Listing):
         if self._context.example is not None:
             columns["example"] = self.example
         return columns
+
+    def to_pattern(self, **options: Unpack[PatternKeywords]) -> Pattern:
+        """Return the search that gave them, as a pattern: its query, and how it compared.
+
+        That is its channels, mode, weights, `warp`, `stretch`, `where`, `amplitude`, `overlap` and
+        limit. A `max_distance` becomes the `min_similarity` that means the same, and ignored
+        samples become missing values. Filters on series and time are not kept, nor is `exclusion`.
+
+        Parameters
+        ----------
+        **options
+            Those of `Pattern`. They override.
+
+        Returns
+        -------
+        Pattern
+            For `Index.search` and `watch`, or to `save`.
+
+        Examples
+        --------
+        >>> index = msindex.build([0, 1, 3, 0, 0, 9, 7, 6, 6])
+        >>> found = index.search([4, 2, 1], k=None, normalize="center", max_distance=1)
+        >>> index.search(found.to_pattern(name="fall"), k=None).start
+        array([5])
+        """
+        return Pattern._of(*parts_of(list(self._outcome.contexts.values()), None, dict(options)))
 
     def plot(
         self,

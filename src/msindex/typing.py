@@ -193,3 +193,20 @@ class Stats(TypedDict):
     verified: int
     skipped_missing: int
     seconds: float
+
+
+class PatternKeywords(TypedDict, total=False):
+    """The options of `Pattern`."""
+
+    name: str
+    channels: Channels | None
+    unlike: Query | Iterable[Query]
+    normalize: Normalize | None
+    weights: Weights | None
+    warp: float | None
+    stretch: float | None
+    where: ByChannel[Limits] | None
+    amplitude: Amplitude | None
+    min_similarity: float | None
+    overlap: float
+    inverted: bool

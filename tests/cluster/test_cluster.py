@@ -13,6 +13,7 @@ import pytest
 import signals
 from distributed import Client, LocalCluster
 from test_events import check_events, random_case
+from test_refining import check_unlike
 
 import msindex
 from msindex import InputError, StorageError
@@ -56,6 +57,13 @@ def check_searches(index, data, rng):
         matches = index.search(query, **options)
         options.pop("method", None)
         oracle.check(matches, data, query, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_counter_examples(client, seed):
+    rng = np.random.default_rng(seed)
+    data, examples, options = random_case(rng)
+    check_unlike(msindex.build(data, client=client), data, examples, options, rng)
 
 
 @pytest.mark.parametrize("against", [None, "past", {"before": 2000}])

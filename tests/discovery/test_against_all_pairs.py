@@ -75,9 +75,9 @@ def test_discords_with_every_option(seed, route):
 @pytest.mark.parametrize("mode", [True, False, "center"])
 @pytest.mark.parametrize("kind", signals.KINDS, ids=lambda kind: kind.__name__)
 def test_discords_and_their_bounds_on_hard_signals(rng, monkeypatch, kind, mode, route):
-    finders, ordinary = [], finder.Finder.ordinary_score
+    finders, ordinary = [], finder.Finder.ordinary
     monkeypatch.setattr(
-        finder.Finder, "ordinary_score", lambda own, n: finders.append(own) or ordinary(own, n)
+        finder.Finder, "ordinary", lambda own, n: finders.append(own) or ordinary(own, n)
     )
     data, length = signals.fleet(rng, [kind], [420, 130]), int(rng.choice([5, 24, 85]))
     found, every = (

@@ -11,12 +11,6 @@ import numpy as np
 import msindex
 from msindex.api import named_by
 from msindex.cli import tell, warming
-from msindex.cli.datasets import (
-    EVENT_CHANNELS,
-    EVENT_NEIGHBOURS,
-    EVENT_ROWS,
-    simulated_fleet,
-)
 from msindex.cli.describing import describe_files
 from msindex.cli.output import print_matches, print_motifs
 from msindex.cli.sources import (
@@ -27,7 +21,8 @@ from msindex.cli.sources import (
     series_id,
     with_series_ids,
 )
-from msindex.discovery.results import Discords
+from msindex.discovery.profile import MatrixProfile
+from msindex.discovery.results import Discords, NoMotifs
 from msindex.errors import Advice, InputError, Remedy, advice_of
 from msindex.index import Index
 from msindex.query.marked import marked_window
@@ -37,7 +32,6 @@ from msindex.series import names
 from msindex.series.times import show_time
 from msindex.storage import documents, folder
 from msindex.support.aliases import Keywords
-from msindex.support.extras import require
 from msindex.typing import Mode
 
 # A pattern, a query's file, or the series, start, length and end of a window
@@ -135,7 +129,10 @@ def _opened(
 
 
 def _show(
-    found: "msindex.Matches | Discords", form: str, plot: Path | None, **drawing: Any
+    found: "msindex.Matches | Discords | MatrixProfile",
+    form: str,
+    plot: Path | None,
+    **drawing: Any,
 ) -> None:
     print_matches(found, form)
     for note in found.notes:
@@ -154,9 +151,12 @@ def search(
     form: str,
     plot: Path | None,
     plot_kind: str,
+    to_pattern: Path | None,
 ) -> None:
     with _opened(source, options, reading, building, scheduler, plot, marked) as index:
-        _show(_matches(index, marked, options, reading), form, plot, kind=plot_kind)
+        _show(found := _matches(index, marked, options, reading), form, plot, kind=plot_kind)
+        if to_pattern:
+            found.to_pattern(name=to_pattern.stem).save(to_pattern)
 
 
 def _resolved(options: Keywords, index: Index) -> Keywords:
@@ -175,9 +175,14 @@ def discords(
     scheduler: str | None,
     form: str,
     plot: Path | None,
+    to_pattern: Path | None,
 ) -> None:
     with _opened(source, options, reading, building, scheduler, plot) as index:
-        _show(index.discords(**_resolved(options, index), progress=True), form, plot)
+        _show(found := index.discords(**_resolved(options, index), progress=True), form, plot)
+        if to_pattern and not len(found):
+            raise InputError(f"There is no discord to save in {to_pattern}.")
+        if to_pattern:
+            found[0].to_pattern(name=to_pattern.stem).save(to_pattern)
 
 
 def matrix_profile(
@@ -191,9 +196,7 @@ def matrix_profile(
 ) -> None:
     with _opened(source, options, reading, building, scheduler, plot) as index:
         profile = index.matrix_profile(**_resolved(options, index), progress=True)
-        print_matches(profile, form)
-        if plot:
-            profile.plot(plot)
+        _show(profile, form, plot)
 
 
 def baseline(
@@ -224,7 +227,7 @@ def motifs(
         for number, motif in enumerate(found, 1):
             for note in motif.notes:
                 tell("note", advice_of(note).after(f"Motif {number}: "))
-        if not found:
+        if isinstance(found, NoMotifs) and not found.reason:  # a reason has been told
             cause = f"No two windows have a similarity of {options['min_similarity']}."
             tell(
                 "note",
@@ -296,29 +299,3 @@ def compile_kernels() -> None:
     mention_compiling()
     folders = " and ".join(sorted(map(str, warming.compile_all())))
     print(f"The kernels are compiled, in {names.printable(folders)}.")
-
-
-def explore(source: list[str], reading: Keywords, building: Keywords, serving: Keywords) -> None:
-    require("bokeh", "explore", "The explorer")
-    from msindex.explorer.keep.recipe import Origin
-    from msindex.explorer.server import listen, serve
-    from msindex.explorer.shared.marks import Mark
-
-    sockets = listen(
-        serving.pop("host"), serving.pop("port")
-    )  # a busy port fails before a long read
-    mention_compiling()
-    if source:
-        index = index_of(source, reading, building)
-        origin = Origin(source, is_index(source), reading, building)
-    else:
-        flights, go_arounds = simulated_fleet()
-        index = msindex.build(flights, EVENT_ROWS)
-        origin = Origin(
-            ["flights.parquet"],
-            preparation="msindex demo --save flights.parquet",
-            mark=Mark(*next(iter(go_arounds.items())), EVENT_ROWS),
-            channels=EVENT_CHANNELS,
-            neighbours=EVENT_NEIGHBOURS,
-        )
-    serve(index, origin, sockets, **serving)

@@ -213,4 +213,9 @@ def explore(
     """
     serving = {"host": host, "port": port, "origins": allow_origin or [], "browser": browser}
     reading = reading | ({"channels": split(channels)} if channels else {})
-    _actions().explore(source or [], reading, {"fill": fill, "max_gap": max_gap}, serving)
+    from msindex.support.extras import require
+
+    require("bokeh", "explore", "The explorer")
+    from msindex.cli import exploring
+
+    exploring.explore(source or [], reading, {"fill": fill, "max_gap": max_gap}, serving)

@@ -67,6 +67,9 @@ def discords(
     against_before: AgainstBefore = None,
     against_where: AgainstWhere = None,
     k: Annotated[int, ANSWER("-k", metavar="N", help="Discords.")] = 10,
+    to_pattern: Annotated[
+        Path | None, ANSWER(metavar="FILE", help="Save the first as a pattern, in the same mode.")
+    ] = None,
     form: shared.Form = "table",
     plot: Picture = None,
     threads: shared.Threads = None,
@@ -102,7 +105,7 @@ def discords(
         "threads": threads,
     }
     building = {"fill": fill, "max_gap": max_gap, "threads": threads}
-    actions.discords(source, options, reading, building, scheduler, form, plot)
+    actions.discords(source, options, reading, building, scheduler, form, plot, to_pattern)
 
 
 def motifs(

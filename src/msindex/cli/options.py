@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from msindex.errors import InputError
 from msindex.support.aliases import Keywords
 
 READING = "Reading files"
@@ -82,6 +83,10 @@ Overlap = Annotated[
     float | None,
     ANSWER(metavar="0.1", help="The share of their rows that two matches may have in common."),
 ]
+ToPattern = Annotated[
+    Path | None,
+    ANSWER(metavar="FILE", help="Save a pattern that compares as this did. See `msindex pattern`."),
+]
 Form = Annotated[str, ANSWER("--format", metavar="table|csv|json", help="The output.")]
 
 # name: (type, what stands for its value, help)
@@ -143,6 +148,18 @@ def _reading_options(given: Keywords) -> Keywords:
     if "missing" in reading:
         reading["missing"] = [part for marker in reading["missing"] for part in _markers(marker)]
     return reading
+
+
+def typed_option(name: str, text: str) -> object:
+    """The value of an option for reading or building, from what would follow its flag."""
+    kind = int if name == "fill" else _READING.get(name, (str,))[0]
+    if name == "channels":
+        return split(text)
+    if kind is int and not text.isdecimal():
+        raise InputError(f"--{name.replace('_', '-')} takes a whole number, not {text!r}.")
+    return _reading_options(
+        {name: int(text) if kind is int else [text] if name == "missing" else text}
+    )[name]
 
 
 def _angle(text: str) -> tuple[str, float]:

@@ -1,6 +1,7 @@
 """The pattern command: making a pattern's file, adding to it, and showing it."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -48,7 +49,11 @@ def _marked(source: list[str], marks: list[Any], reading: Any, building: Any) ->
 
 
 def _written(
-    file: Path, examples: list[Any], channels: "Channels | None", options: Keywords
+    file: Path,
+    examples: list[Any],
+    unlike: list[Any],
+    channels: "Channels | None",
+    options: Keywords,
 ) -> Any:
     """The pattern in a file, new or with more examples and other options."""
     import msindex
@@ -60,12 +65,12 @@ def _written(
         known = msindex.Pattern.load(file)
         if channels is not None and channels != known.channels:
             raise InputError(f"The channels of {file} are fixed. Leave out --channels.")
-        if not (examples or options or by_channel or common is not None):
+        if not (examples or unlike or options or by_channel or common is not None):
             return known
-        changed = known._with(examples, options)
+        changed = known.refined(examples, unlike)._with(options)
     elif examples:
         options.setdefault("name", file.stem)
-        changed = msindex.Pattern(examples, channels=channels, **options)
+        changed = msindex.Pattern(examples, channels=channels, unlike=unlike, **options)
     else:
         raise InputError(
             f"There is no pattern file {str(file)!r}. To make one, give --query FILE, or data "
@@ -81,7 +86,7 @@ def _written(
             strict=True,
         ):
             modes[names[at]] = mode
-        changed = changed._with([], {"normalize": modes if by_channel else common})
+        changed = changed._with({"normalize": modes if by_channel else common})
     changed.save(file)
     return changed
 
@@ -95,6 +100,10 @@ def pattern(
         list[Path] | None, QUERY(metavar="FILE", help="A file with an example. Repeat for more.")
     ] = None,
     like: Annotated[Texts, QUERY(metavar="SERIES", help="Mark examples in this series.")] = None,
+    unlike: Annotated[
+        Texts,
+        QUERY(metavar="SERIES|FILE", help="In place of --like or --query: for counter-examples."),
+    ] = None,
     start: Annotated[Texts, QUERY(metavar=PLACE, help="Where one begins. Repeat for more.")] = None,
     length: Annotated[Texts, QUERY(metavar="N|3h", help="Rows or a duration.")] = None,
     end: Annotated[Texts, QUERY(metavar=PLACE, help="Where it ends, not included.")] = None,
@@ -129,19 +138,26 @@ def pattern(
     Examples:
       msindex pattern stall.json logs/ --like pump-7 --start 9300 --length 600 --min-similarity 0.9
       msindex pattern stall.json --query another.csv
+      msindex pattern stall.json logs/ --unlike pump-2 --start 4100 --length 600
       msindex pattern stall.json
     """
     from msindex.readers import read_query
     from msindex.readers.options import make_options
 
-    marks = _marks(like, start, length, end)
+    marks_unlike = bool(unlike and start and not like)
+    marks = _marks(unlike if marks_unlike else like, start, length, end)
     queried = split(channels)
     if bool(marks) != bool(source):
         raise InputError("To mark an example, give both the data and --start ROW_OR_TIME.")
     building = {"fill": fill, "max_gap": max_gap}
-    examples = _marked(source, marks, reading, building) if source else []
-    known = tuple(queried or ())
-    examples += [read_query(path, known, (), make_options(**reading)) for path in query or ()]
+    marked = _marked(source, marks, reading, building) if source else []
+
+    def read(paths: Sequence[Path | str] | None) -> list[Any]:
+        known = tuple(queried or ())
+        return [read_query(Path(path), known, (), make_options(**reading)) for path in paths or ()]
+
+    examples = ([] if marks_unlike else marked) + read(query)
+    counters = marked if marks_unlike else read(unlike)
     options = {
         "name": name,
         "normalize": spelling.modes(raw, center, relative, mode),
@@ -154,4 +170,4 @@ def pattern(
         "min_similarity": min_similarity,
         "overlap": overlap,
     }
-    print(_written(file, examples, queried, options)._info())
+    print(_written(file, examples, counters, queried, options)._info())

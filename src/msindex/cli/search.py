@@ -65,6 +65,7 @@ def search(
         int, ANSWER(metavar="N", help="Refuse a larger range query.")
     ] = 2_000_000,
     form: shared.Form = "table",
+    to_pattern: shared.ToPattern = None,
     plot: Annotated[
         Path | None, ANSWER(metavar="FILE", help="Draw the matches: .png, .svg or .pdf.")
     ] = None,
@@ -126,4 +127,5 @@ def search(
     }
     building = {"fill": fill, "max_gap": max_gap, "threads": threads}
     marked = loaded or query or (like, *map(spelling.row_or_text, (start, length, end)))
-    actions.search(source, marked, options, reading, building, scheduler, form, plot, plot_kind)
+    showing = (form, plot, plot_kind, to_pattern)
+    actions.search(source, marked, options, reading, building, scheduler, *showing)

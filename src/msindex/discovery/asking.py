@@ -92,6 +92,7 @@ class Question:
     ) -> None:
         known = snapshot.settings.channels
         self.snapshot = snapshot
+        self.given_length = length
         self.length = rows_in(snapshot, length)
         self._channels = chosen_channels(channels, known)
         others, self._among = _source_of_matches(against, sources)
@@ -99,6 +100,10 @@ class Question:
         normalize = reusable(labelled(normalize))
         self._measures = comparing.chosen_measures(normalize, self._channels, snapshot)
         self._weights = comparing.weights_unless_balanced(weights, self._channels, known)
+
+    @property
+    def is_balanced(self) -> bool:
+        return self._weights is None
 
     def compared(self, row_bytes: int, threads: int) -> Compared:
         """Copy out the windows. The caller needs so many more bytes for each."""

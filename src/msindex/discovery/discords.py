@@ -17,19 +17,22 @@ from msindex.discovery.kernels.windows import are_copies
 from msindex.discovery.results import Discords
 from msindex.engine.request import Candidate
 from msindex.engine.select.picks import select
+from msindex.errors import Advice
 from msindex.query.arguments import whole_number
 from msindex.query.outcome import Outcome
+from msindex.series.names import printable
 from msindex.support.parallel import in_steps
 from msindex.support.progress import tracked
 from msindex.typing import Against, Progress
 
+_ORDINARY = 25  # windows whose scores say what is usual
 _TRIAL_SHARE = 0.28  # of the cost of all pairs, which the finder may use
 
 
 class Unusual(NamedTuple):
     positions: Ints
     neighbours: Records
-    usual_score: float  # an ordinary window's; NaN if it is not known
+    ordinary: tuple[Ints, Records] | None  # the same for a few ordinary windows
 
 
 def _by_all_pairs(compared: Compared, k: int, steps: int, threads: int) -> Unusual:
@@ -46,8 +49,9 @@ def _by_all_pairs(compared: Compared, k: int, steps: int, threads: int) -> Unusu
     are_copies(corpus.windows, scored, scores, has_copy)
     windows["distance"] = np.where(has_copy, 0.0, -scores)
     positions = corpus.positions_of(select(windows, k, corpus.length - 1)["rank"])
-    usual = float(np.median(scores)) if len(scores) else math.nan
-    return Unusual(positions, compared.neighbours_of(positions, nearest), usual)
+    some = scored[:: len(scored) // _ORDINARY + 1]
+    ordinary = some, compared.neighbours_of(some, nearest)
+    return Unusual(positions, compared.neighbours_of(positions, nearest), ordinary)
 
 
 def _trial_cycles(compared: Compared, neighbours: int) -> float:
@@ -71,8 +75,7 @@ def most_unusual(
         positions, nearest = searcher.picks(k, threads)
     except TooCostly:
         return _by_all_pairs(compared, k, k * finder.STEPS - searcher.steps_done, threads)
-    usual = searcher.ordinary_score(threads) if needs_usual else math.nan
-    return Unusual(positions, nearest, usual)
+    return Unusual(positions, nearest, searcher.ordinary(threads) if needs_usual else None)
 
 
 def _listed(compared: Compared, unusual: Unusual) -> Discords:
@@ -86,6 +89,21 @@ def _listed(compared: Compared, unusual: Unusual) -> Discords:
     queries = positions.tolist() or [int(compared.counts.argmax())]
     contexts = dict(enumerate(map(compared.context_at, queries)))
     return Discords(picks, Outcome(contexts, picks), neighbours)
+
+
+def _notes(
+    found: Discords, question: Question, compared: Compared, unusual: Unusual
+) -> list[Advice]:
+    if not (len(found) and unusual.ordinary):
+        return []
+    corpus = compared.corpus
+    positions, neighbours = unusual.ordinary
+    score = float(np.median(neighbours["distance"])) if len(neighbours) else math.nan
+    pairs = zip(positions.tolist(), corpus.positions_of(neighbours["rank"]).tolist(), strict=True)
+    return [
+        *notes.on_a_duration(corpus, compared.counts, compared.snapshot, question.given_length),
+        *notes.on_discords(found, compared, score, list(pairs), question.is_balanced),
+    ]
 
 
 def find_discords(
@@ -103,6 +121,7 @@ def find_discords(
         compared = question.compared(finder.ROW_BYTES + finder.WITNESS_BYTES * neighbours, threads)
         unusual = most_unusual(compared, k, neighbours, threads)
         found = _listed(compared, unusual)
-        usual = notes.Usual.among(compared.corpus.sample(compared.counts), unusual.usual_score)
-        found._outcome.notes = notes.on_discords(found, usual, neighbours, against)
+        advice = _notes(found, question, compared, unusual)
+        advice = advice if len(found) else [notes.on_none(neighbours, against)]
+        found._outcome.notes = [note.edited(printable) for note in advice]
     return found

@@ -7,6 +7,7 @@ is highest with its score known is a discord.
 
 import math
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -225,13 +226,14 @@ class Finder:
     def _useful(self, threads: int) -> int:
         return max(min(threads, self._corpus.size // (_STRIPES_A_THREAD * STRIPE)), 1)
 
-    def ordinary_score(self, threads: int) -> float:
-        """The median over a few windows; NaN if they have no score."""
+    def ordinary(self, threads: int) -> tuple[Ints, Records]:
+        """A few windows that have a score, and each one's neighbour."""
         places = np.flatnonzero(self._scores.bounds >= 0)
         chosen = np.random.default_rng(0).choice(places, min(_ORDINARY, len(places)), replace=False)
         found = run_all(self._matches_of, chosen.tolist(), self._useful(threads))
-        scores = [matches["distance"][-1] for matches in found if len(matches) == self._neighbours]
-        return float(np.median(scores)) if scores else math.nan
+        has_score = [len(matches) == self._neighbours for matches in found]
+        neighbours = [matches[-1] for matches in compress(found, has_score)]
+        return chosen[np.array(has_score, bool)], np.array(neighbours, Candidate.dtype)
 
     def _draw_outlines(self, threads: int) -> None:
         outlines = self._scan.outlines

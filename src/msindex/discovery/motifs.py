@@ -8,7 +8,7 @@ from msindex.discovery import notes, pairs
 from msindex.discovery.closest import ClosestPairs
 from msindex.discovery.corpus import Filters, gathered
 from msindex.discovery.kernels.windows import SLACK
-from msindex.discovery.results import Motif
+from msindex.discovery.results import Motif, NoMotifs
 from msindex.engine.measures import NORMALISED
 from msindex.matches import Matches
 from msindex.query import comparing
@@ -20,6 +20,7 @@ from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import LAST_RANK
 from msindex.support.parallel import counting
 from msindex.support.progress import tracked
+from msindex.support.warning import warn
 from msindex.typing import Channels, Length, Progress, Weights
 
 _ROW_BYTES = 160
@@ -37,6 +38,7 @@ def find_motifs(
     threads: int,
     progress: Progress | None,
 ) -> list[Motif]:
+    given_length = length
     length = rows_in(snapshot, length)
     known = snapshot.settings.channels
     k = whole_number("k", k, 1)
@@ -53,6 +55,8 @@ def find_motifs(
         windows = corpus.windows
         windows.weights[:] = 1.0 if given is None else given
         usual = notes.Usual.among(corpus.sample(is_free))
+        on_the_length = list(notes.on_a_duration(corpus, is_free, snapshot, given_length))
+        reason = notes.on_no_motifs(corpus, is_free)
         is_free &= (windows.norms > 0).all(axis=0)
         limit = math.sqrt(2 * length * windows.weights.sum() * share)
         closest = ClosestPairs(corpus, is_free, limit, corpus.useful_threads(threads))
@@ -70,7 +74,11 @@ def find_motifs(
             if len(matches) < 2:  # the pair is within the slack, but not within the limit
                 break
             found.append(Motif(matches._picks, matches._outcome))
-            matches._outcome.notes = notes.on_a_motif(found[-1], usual)
+            matches._outcome.notes = on_the_length * (len(found) == 1) + notes.on_a_motif(
+                found[-1], usual
+            )
             for start in corpus.positions_of(matches._picks["rank"]).tolist():
                 is_free[max(start - length + 1, 0) : start + length] = False
-    return found
+    if reason and not found:
+        warn(reason)
+    return found or NoMotifs(reason)

@@ -6,14 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.arrays import Floats
+from msindex.compiled.arrays import Flags, Floats
+from msindex.discovery import channel_notes
+from msindex.discovery.asking import Compared
+from msindex.discovery.corpus import Corpus
 from msindex.discovery.results import Discord, Discords, Motif
-from msindex.engine.measures import NORMALISED, keeps_units, transformed
+from msindex.engine.measures import NORMALISED, RAW, keeps_units, transformed
 from msindex.errors import Advice, Remedy
+from msindex.query.comparing import query_energy
+from msindex.query.marked import rows_at_the_usual_step
 from msindex.query.notes.sample import numbered, sample_of
 from msindex.query.notes.times import jumps_in_windows
-from msindex.series.names import printable
-from msindex.typing import Against
+from msindex.segments.snapshot import Snapshot
+from msindex.series.names import listing
+from msindex.series.pieces import START_BITS
+from msindex.series.times import show_duration
+from msindex.typing import Against, Length
 
 _EXAMINED = 100  # discords
 _FAINT = 0.25  # of the usual deviation
@@ -21,6 +29,10 @@ _LOUD = 100.0  # times the usual deviation
 _RARE = 0.02  # of the values
 _SPIKE_SHARE = 0.5  # of a squared score, in one row
 _SPIKE_ROWS = 8  # a shorter window has no spike
+_ROUNDING = 1e-9  # of a window's norm
+_LONGER = 1.1  # times the duration
+_IDLE_SHARE = 0.85  # of a motif's rows
+_LEAST_ACTIVE = 1e-3  # of its smallest move from rest
 _CLEAR_LEAD = 1.5  # times the usual score
 
 
@@ -96,18 +108,25 @@ def _spike_in(discord: Discord, usual: Usual) -> Remedy | None:
         return None
     low, high = min(others.min(), usual.lows[slot]), max(others.max(), usual.highs[slot])
     if low <= values[row] <= high:
-        return Remedy("For longer windows, in which one row weighs less", length=4 * len(values))
+        return Remedy("If such rows should weigh less", length=4 * len(values))
     limit = float(values[row] + np.clip(values[row], low, high)) / 2
     rounded = float(f"{limit:.3g}")
     limit = rounded if abs(rounded - limit) < abs(values[row] - limit) / 2 else limit
     wanted = (None, limit) if values[row] > limit else (limit, None)
-    return Remedy("To leave out windows like the first", where={context.channels[slot]: wanted})
+    return Remedy(
+        "If the first is a bad reading, to leave out its like",
+        where={context.channels[slot]: wanted},
+    )
 
 
 def _spikes(discords: list[Discord], usual: Usual) -> Iterator[Advice]:
     spikes = {n: remedy for n, one in enumerate(discords, 1) if (remedy := _spike_in(one, usual))}
     if spikes:
-        yield Advice(f"{_are(list(spikes))} unusual for a single spike alone.", spikes[min(spikes)])
+        yield Advice(
+            f"{_are(list(spikes))} unusual for a single spike alone. That may be a real incident, "
+            "or a bad reading.",
+            spikes[min(spikes)],
+        )
 
 
 def _ordinary(found: Discords, usual: float) -> Iterator[Advice]:
@@ -121,7 +140,60 @@ def _ordinary(found: Discords, usual: float) -> Iterator[Advice]:
         )
 
 
-def _none(neighbours: int, against: Against | None) -> Advice:
+def _rounding(found: Discords) -> Iterator[Advice]:
+    norms = [math.sqrt(query_energy(one._context.prepared)) for one in found]
+    if len(numbers := 1 + np.flatnonzero(found.distance <= _ROUNDING * np.array(norms))):
+        subject = f"From discord {numbers[0]} on, the scores" if numbers[0] > 1 else "The scores"
+        is_raw = (found._context.prepared.slots["measure"] == RAW).all()
+        yield Advice(
+            f"{subject} are 0, or only rounding: each of those windows has a copy, and is not "
+            "unusual.",
+            *[Remedy("To compare the values themselves", normalize=False)] * (not is_raw),
+            Remedy("For events of another duration", length=...),
+        )
+
+
+def on_a_duration(
+    corpus: Corpus, counts: Flags, whole: Snapshot, given: Length
+) -> Iterator[Advice]:
+    """A note if windows last longer than the duration that gave their rows."""
+    if (usual := rows_at_the_usual_step(whole, given)) is None:
+        return
+    places = np.flatnonzero(counts)
+    keys, rows = np.divmod(
+        corpus.ranks_at(places[:: len(places) // _EXAMINED + 1]), 1 << START_BITS
+    )
+    firsts, lasts = (whole.times_at(keys, rows + at) for at in (0, corpus.length - 1))
+    assert firsts is not None and lasts is not None
+    spans = lasts - firsts
+    spans = spans / np.timedelta64(1, "s") if spans.dtype.kind == "m" else spans
+    step = float(np.median(spans)) / (corpus.length - 1)
+    if step > _LONGER * whole.usual_step:
+        lasting = show_duration(step * corpus.length, whole.settings.unit)
+        yield Advice(
+            f"The duration became {corpus.length:,} rows, at the usual step. Rows are missing, so "
+            f"most windows last about {lasting}.",
+            Remedy("For about the duration", length=max(round(usual * whole.usual_step / step), 2)),
+        )
+
+
+def on_no_motifs(corpus: Corpus, counts: Flags) -> Advice | None:
+    """The cause, if it is that most windows have a constant channel."""
+    channels = corpus.snapshot.settings.channels
+    flats = [np.count_nonzero(counts & (norms == 0)) for norms in corpus.windows.norms]
+    most = np.count_nonzero(counts) / 2
+    constant = [name for name, count in zip(channels, flats, strict=True) if count > most]
+    if not constant:
+        return None
+    others = [name for name in channels if name not in constant]
+    return Advice(
+        f"Most windows are constant on {listing(constant)}. They have no shape, so they are in no "
+        "motif.",
+        *[Remedy("To leave that out", channels=others)] * bool(others),
+    )
+
+
+def on_none(neighbours: int, against: Against | None) -> Advice:
     remedies = [Remedy("For more windows", length=...)]
     remedies += [Remedy("For the nearest alone", neighbours=1)] * (neighbours > 1)
     remedies += [Remedy("For matches from anywhere", against=None)] * (against is not None)
@@ -130,24 +202,54 @@ def _none(neighbours: int, against: Against | None) -> Advice:
 
 
 def on_discords(
-    found: Discords, usual: Usual, neighbours: int, against: Against | None
+    found: Discords,
+    compared: Compared,
+    usual_score: float,
+    usual_pairs: list[tuple[int, int]],
+    is_balanced: bool,
 ) -> list[Advice]:
-    if not len(found):
-        return [_none(neighbours, against)]
-    discords = list(found[:_EXAMINED])
-    notes = [
+    """There must be some. `usual_pairs` are the positions of ordinary windows and neighbours."""
+    first = found[:_EXAMINED]
+    discords = list(first)
+    sample = compared.corpus.sample(compared.counts)
+    usual = Usual.among(sample, usual_score)
+    markers = list(channel_notes.markers(first, sample))
+    return [
         *_faint(discords, usual.deviations),
         *_loud(discords, usual),
-        *_spikes(discords, usual),
+        *(
+            markers
+            or [*channel_notes.deciding(first, compared, usual_pairs), *_spikes(discords, usual)]
+        ),
+        *(channel_notes.other_weights(first, compared) if is_balanced else ()),
+        *channel_notes.unseen_flats(found, compared),
         *jumps_in_windows(found._context.snapshot, sample_of(found._outcome), "Discord"),
-        *_ordinary(found, usual.score),
+        *(list(_rounding(first)) or _ordinary(found, usual.score)),
     ]
-    return [note.edited(printable) for note in notes]
+
+
+def _mostly_idle(motif: Motif) -> Iterator[Advice]:
+    values = motif[0].values
+    levels = np.median(values, axis=1)
+    if ((values == levels[:, None]).mean(axis=1) < _IDLE_SHARE).any():
+        return
+    level = float(levels[0])
+    moving = values[0, values[0] != level]
+    gap = max(float(f"{_LEAST_ACTIVE * np.abs(moving - level).min():.1g}"), 1e-10 * abs(level))
+    limit = float(f"{level + math.copysign(gap, moving[0] - level):.12g}")
+    wanted = (limit, None) if limit > level else (None, limit)
+    yield Advice(
+        f"This motif is mostly rows at rest, at {level:g}. Its shape is only the start or the end "
+        "of some activity.",
+        Remedy("For the times when it is active", where={motif._context.channels[0]: wanted}),
+    )
 
 
 def on_a_motif(motif: Motif, usual: Usual) -> list[Advice]:
     notes = list(jumps_in_windows(motif._context.snapshot, sample_of(motif._outcome), "Occurrence"))
-    if (motif[0].values.std(axis=1) < _FAINT * usual.deviations).all():
+    if idle := list(_mostly_idle(motif)):
+        notes += idle
+    elif (motif[0].values.std(axis=1) < _FAINT * usual.deviations).all():
         notes.append(
             Advice(
                 "This motif varies far less than the data usually does. It may be the steps of a "

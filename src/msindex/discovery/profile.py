@@ -9,6 +9,7 @@ from msindex.compiled.arrays import Ints, Records
 from msindex.discovery.all_pairs import AllPairs, all_pairs
 from msindex.discovery.asking import NO_RANK, Question
 from msindex.discovery.kernels.contenders import Nearest
+from msindex.discovery.notes import on_a_duration
 from msindex.engine.select.candidates import WHOLE_SERIES
 from msindex.listing import Listing
 from msindex.query.arguments import whole_number
@@ -139,4 +140,5 @@ def find_profile(
         picks = compared.neighbours_of(positions, solve(work))
     neighbours = picks["rank"].copy()
     picks["rank"] = corpus.ranks_at(positions)
-    return MatrixProfile(picks, Outcome({0: context}, picks, notes=[]), neighbours)
+    advice = list(on_a_duration(corpus, counts, question.snapshot, question.given_length))
+    return MatrixProfile(picks, Outcome({0: context}, picks, notes=advice), neighbours)

@@ -2,19 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, overload
+from typing import TYPE_CHECKING, Literal, Unpack, overload
 
 import numpy as np
 
 from msindex.compiled.arrays import Records
+from msindex.errors import Advice, Remedy
 from msindex.listing import FoundWindow, Listing
 from msindex.matches import Match, Matches
+from msindex.pattern import Pattern
+from msindex.pattern.options import for_channels
+from msindex.pattern.searched import comparing_of, parts_of
+from msindex.query.context import Context
 from msindex.query.excerpt import excerpt_of
 from msindex.query.outcome import Outcome
 from msindex.query.rows import Window
 from msindex.series.dataset import Dataset
 from msindex.support.aliases import JsonObject, Reduced
-from msindex.typing import Channels, FilePath, PlotKind
+from msindex.typing import Channels, FilePath, PatternKeywords, PlotKind
 from msindex.views.export import csv_text
 
 if TYPE_CHECKING:
@@ -48,6 +53,27 @@ class Discord(FoundWindow):
     def __reduce__(self) -> Reduced:
         return Discords.__getitem__, (self._alone, 0)
 
+    def to_pattern(self, **options: Unpack[PatternKeywords]) -> Pattern:
+        """Return a pattern with this window as its example, and the mode and weights that found it.
+
+        Parameters
+        ----------
+        **options
+            Those of `Pattern`. They override.
+
+        Returns
+        -------
+        Pattern
+            A watcher needs it to have a `min_similarity`.
+
+        Examples
+        --------
+        >>> unusual = msindex.build([0, 1, 0, 1, 0, 7, 0, 1, 0, 1]).discords(2, k=1)
+        >>> unusual[0].to_pattern(name="jump", min_similarity=0.9)
+        <Pattern 'jump' of 1 example>
+        """
+        return Pattern._of(*parts_of([self._context], None, dict(options)))
+
     @property
     def neighbour(self) -> Match:
         """The match whose distance is the score: the nearest, or the last of `neighbours`."""
@@ -61,6 +87,8 @@ class Discord(FoundWindow):
 
 class Discords(Listing):
     """The answer of `Index.discords`, highest score first. Indexing and a loop give each `Discord`.
+
+    Its tables name the `channel` with the largest `share` of each squared score.
 
     Attributes
     ----------
@@ -106,9 +134,15 @@ class Discords(Listing):
 
     def _columns(self) -> dict[str, np.ndarray]:
         nearest = self._neighbours
+        channels = self._context.channels
+        distances = [list(match.channel_distances.values()) for match in nearest]
+        squares = np.square(distances).reshape(len(self), len(channels))
+        totals = squares.sum(axis=1)
         return super()._columns() | {
             "neighbour_series": nearest.series,
             "neighbour_start": nearest.start,
+            "channel": np.array(channels)[squares.argmax(axis=1)],
+            "share": squares.max(axis=1) / np.where(totals > 0, totals, np.nan),
         }
 
     def plot(
@@ -198,6 +232,13 @@ class Motif(Matches, Window):
         return plot_motifs([(self._outcome, self._picks)], path, limit, channels)
 
 
+class NoMotifs(list[Motif]):
+    """An empty answer, with the reason."""
+
+    def __init__(self, reason: Advice | None = None) -> None:
+        self.reason = reason
+
+
 def motif_records(motifs: Sequence[Matches]) -> list[JsonObject]:
     """Every occurrence, with its motif's number."""
     return [{"motif": n, **row} for n, motif in enumerate(motifs, 1) for row in motif._records()]
@@ -207,3 +248,20 @@ def motifs_csv(motifs: Sequence[Matches]) -> str:
     rows = motif_records(motifs)
     columns = list(rows[0]) if rows else ["motif", "series", "start", "end", "distance"]
     return csv_text(columns, (list(row.values()) for row in rows))
+
+
+def on_another_mode(discord: Discord, search: Context) -> Iterator[Advice]:
+    """A note if a search for a discord does not compare in the mode that found it."""
+    found = discord._context
+    measures = dict(zip(found.channels, found.prepared.slots["measure"].tolist(), strict=True))
+    now = zip(search.channels, search.prepared.slots["measure"].tolist(), strict=True)
+    if any(measures.get(name, measure) != measure for name, measure in now):
+        used = for_channels(comparing_of(found), search.channels, search.snapshot.settings.channels)
+        wanted = ("normalize", "weights")[: 1 + (len(search.channels) > 1)]
+        yield Advice(
+            "The discord was found in another mode than this search uses, so its matches may be "
+            "ordinary windows. Its to_pattern() keeps the mode and the weights.",
+            Remedy(
+                "To do so here", **{name: used[name] for name in wanted if used[name] is not None}
+            ),
+        )

@@ -1,4 +1,4 @@
-"""The three lists: which one is open, asking the index for it, and showing what comes back."""
+"""The lists: which one is open, asking the index for it, and showing what comes back."""
 
 from collections.abc import Callable
 
@@ -6,11 +6,12 @@ from bokeh.document import Document
 from bokeh.layouts import row
 from bokeh.models import Widget
 
-from msindex import Index, InputError, StorageError
+from msindex import InputError, StorageError
 from msindex.errors import advice_of
 from msindex.explorer.discover.discovered import discovered
-from msindex.explorer.discover.discovery import DISCORDS, MOTIFS, Discovery
+from msindex.explorer.discover.discovery import BASELINE, DISCORDS, MOTIFS, Discovery
 from msindex.explorer.discover.discovery_bar import DiscoveryBar
+from msindex.explorer.discover.novel import Novelties
 from msindex.explorer.keep import recipe
 from msindex.explorer.keep.takeaways import Offer, Takeaways
 from msindex.explorer.search.answer import Answer
@@ -21,13 +22,24 @@ from msindex.explorer.shared.compiling import is_compiling
 from msindex.explorer.shared.listed import Listed
 from msindex.explorer.shared.runner import Runner
 from msindex.explorer.shared.tab_state import TabState
+from msindex.explorer.shared.traces import Traces
 from msindex.explorer.shared.wording import TITLES, in_discovery_words, in_page_words
+from msindex.watching.baseline import files
 
-_KINDS = {"Matches": None, "Unusual": DISCORDS, "Repeats": MOTIFS}
-_DOING = {None: "Searching", DISCORDS: "Finding what is unusual", MOTIFS: "Finding what repeats"}
+_KINDS = {"Matches": None, "Unusual": DISCORDS, "Repeats": MOTIFS, "Baseline": BASELINE}
+_DOING = {
+    None: "Searching",
+    DISCORDS: "Finding what is unusual",
+    MOTIFS: "Finding what repeats",
+    BASELINE: "Scoring",
+}
 _INVITATION = (
     "Drag over an event above, or type its start and end, to find the moments like it. "
     "Scroll to zoom. If you have no event yet, start here:"
+)
+_GOOD_INVITATION = (
+    "Drag over a period in which all was well, or type its start and end above. Whatever is unlike "
+    "it is then listed here, with the channel."
 )
 _NO_MATCH = "No other window of this length is free of gaps. Mark a shorter one."
 
@@ -35,7 +47,7 @@ _NO_MATCH = "No other window of this length is free of gaps. Mark a shorter one.
 class Lists:
     def __init__(
         self,
-        index: Index,
+        traces: Traces,
         origin: recipe.Origin,
         document: Document,
         state: TabState,
@@ -44,7 +56,8 @@ class Lists:
         on_shown: Callable[[list[str]], None],
     ) -> None:
         """`on_change` should `refresh` it. `on_shown` is told which choices caused an error."""
-        self._index = index
+        self._traces = traces
+        self._index = index = traces.index
         self._origin = origin
         self._document = document
         self._state = state
@@ -59,13 +72,17 @@ class Lists:
         )
         self._tabs = style.switch(list(_KINDS), name="list")
         self._tabs.on_change("active", lambda attr, old, new: self._opened(new))
-        self.bar = DiscoveryBar(index, origin.neighbours, on_change, self._stop)
+        self.bar = DiscoveryBar(
+            index, origin.neighbours, on_change, self._stop, self._save_baseline
+        )
         self._offers = row(
             self._opener("See what is unusual", 1),
             self._opener("See what repeats", 2),
             margin=(0, 37),
         )
-        self.results = Results(ranking, clicks, self._tabs, self.bar.layout, self._offers)
+        self.results = Results(
+            ranking, clicks, self._tabs, self.bar.layout, self._offers, traces.has_dates
+        )
         self.takeaways = Takeaways(state)
 
     def _opener(self, text: str, tab: int) -> Widget:
@@ -93,6 +110,8 @@ class Lists:
             self.say("Tick at least one channel.")
         elif isinstance(asked, Search) and not asked.examples:
             self.say(_INVITATION)
+        elif isinstance(asked, Discovery) and asked.kind == BASELINE and not asked.good:
+            self.say(_GOOD_INVITATION)
         elif (last := self._last.get(self.kind)) and last[0] == asked:
             self._runner.cancel()
             self._finish(*last)
@@ -103,7 +122,7 @@ class Lists:
         def work() -> Listed:
             if isinstance(asked, Search):
                 return Answer(self._index, asked)
-            return discovered(self._index, asked, self._runner.report)
+            return discovered(self._traces, asked, self._runner.report)
 
         if self.kind or not isinstance(self.results.listed, Answer | None):
             self.say(f"{_DOING[self.kind]}…")
@@ -120,6 +139,16 @@ class Lists:
         if self.kind:
             self.results.show_progress(doing, done)
 
+    def _save_baseline(self) -> None:
+        if isinstance(listed := self.results.listed, Novelties):
+            self.takeaways.download(recipe.BASELINE_FILE, files.text_of(listed.baseline._learned))
+
+    @property
+    def shown(self) -> Search | Discovery | None:
+        """What the list in view was asked with."""
+        last = self._last.get(self.kind)
+        return last[0] if last and last[1] is self.results.listed else None
+
     def _stop(self) -> None:
         self.say("Stopped. One series, fewer channels or a part of the time take less long.")
         self.bar.set_running(False, may_start=True)
@@ -135,6 +164,7 @@ class Lists:
     def _conclude(self, offer: Offer | None, faulty: list[str]) -> None:
         self._offers.visible = False
         self.bar.set_running(False)
+        self.bar.save.visible = isinstance(self.results.listed, Novelties)
         self.bar.flag(faulty if self.kind else [])
         self._on_shown([name for name in faulty if not self.kind or name != "min_similarity"])
         self.takeaways.offer(offer)
@@ -150,6 +180,8 @@ class Lists:
         self.say(f"Check {titles}. " * bool(titles) + in_page_words(error), True, faulty)
 
     def _offer(self, asked: Search | Discovery, listed: Listed) -> Offer:
+        if isinstance(listed, Novelties):
+            return Offer(*recipe.of_baseline(self._origin, listed.options), "novel.csv", listed.csv)
         if isinstance(asked, Discovery):
             code = recipe.of_discovery(self._origin, asked.kind, listed.options)
             return Offer(*code, f"{asked.kind}.csv", listed.csv)
@@ -162,7 +194,7 @@ class Lists:
         if isinstance(found, Exception):
             self.say(f"That failed: {found!r}", is_error=True)
             raise found
-        if not len(found) and isinstance(asked, Discovery):
+        if not len(found) and isinstance(asked, Discovery) and not asked.good:
             return self.say(" ".join(found.notes))
         if not len(found) and isinstance(asked, Search) and asked.choices.min_similarity is None:
             return self.say(f"No match. {' '.join(found.notes) or _NO_MATCH}")

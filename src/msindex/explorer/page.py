@@ -8,19 +8,23 @@ from urllib.parse import parse_qs
 
 from bokeh.document import Document
 from bokeh.layouts import column, row
-from bokeh.models import LayoutDOM, Widget
+from bokeh.models import LayoutDOM
 
 from msindex import Index, InputError
+from msindex.explorer import refining
+from msindex.explorer.discover.discovery import BASELINE, KINDS
+from msindex.explorer.header import Header
 from msindex.explorer.keep.pattern_panel import PatternActions, PatternPanel
 from msindex.explorer.keep.recipe import Origin, file_stem
 from msindex.explorer.lists import Lists
 from msindex.explorer.load import loading
 from msindex.explorer.load.pickers import Pickers
 from msindex.explorer.search.address import address_of, stated_in
+from msindex.explorer.search.answer import Answer
 from msindex.explorer.search.form import Form
 from msindex.explorer.search.results import Clicks
 from msindex.explorer.search.scope import Scope
-from msindex.explorer.search.stated import Example, Search
+from msindex.explorer.search.stated import Search
 from msindex.explorer.shared import style
 from msindex.explorer.shared.choices import FILE_MODE, Choices
 from msindex.explorer.shared.marks import Mark, Ranges, mask_of, ranges_in, ranges_of, ranges_text
@@ -35,21 +39,6 @@ from msindex.support.aliases import Keywords
 
 _REDRAW_DELAY = 40  # milliseconds, to gather the steps of a pan or a zoom
 _PATIENCE = 250  # milliseconds
-
-
-def _header(origin: Origin, buttons: list[Widget]) -> LayoutDOM:
-    source = "simulated flights" if origin.preparation else style.short(", ".join(origin.paths), 60)
-    colors = {
-        "query": style.QUERY,
-        "ticked channel or match": style.MATCH,
-        "not ticked": style.IDLE,
-    }
-    keys = "".join(
-        f'<span style="color:{color};margin-left:12px">━</span> {style.muted(name)}'
-        for name, color in colors.items()
-    )
-    title = style.line(f"<b>msindex</b> <small>{style.muted(source)}</small>", 17)
-    return style.bar(title, style.label(keys, 12, align="center", margin=(5, 16)), *buttons)
 
 
 class Page:
@@ -68,14 +57,14 @@ class Page:
             name: [one.decode(errors="replace") for one in values] for name, values in arguments
         }
         if self._follow(texts):
-            if self._search.examples:
+            if self._search.examples or self._lists.kind:
                 self._lists.say("Searching…")
             else:
                 self._lists.refresh(self._search)
             document.on_event("document_ready", lambda _: self._ask(is_new=False))
         document.title = "msindex explorer"
         document.template = style.TEMPLATE
-        document.add_root(self._layout(origin))
+        document.add_root(self._layout())
 
     def _make_parts(self, origin: Origin) -> None:
         index = self._index
@@ -92,11 +81,14 @@ class Page:
         self._query_bar = QueryBar(
             self._traces, self._typed, lambda text: self._lists.say(text, True)
         )
-        clicks = Clicks(self._show_picked, self._adopt, self._set_threshold, self._toggle)
+        clicks = Clicks(
+            self._show_picked, self._adopt, self._set_threshold, self._toggle, self._judge
+        )
         self._lists = Lists(
-            index, origin, self._document, self._state, clicks, self._ask, self._shown
+            self._traces, origin, self._document, self._state, clicks, self._ask, self._shown
         )
         self._results = self._lists.results
+        self._header = Header(origin, [self._state.undo, *self._lists.takeaways.buttons])
         hint = "Go to a date" if self._traces.has_dates else "Go to"
         self._go = style.field(hint, 120, self._go_to, name="go")
         self._use = style.button("Use as query", button_type="primary", visible=False)
@@ -107,7 +99,7 @@ class Page:
         self._add.on_click(self._add_example)
         self._back.on_click(lambda: self._look_at(self._search.marks[0]))
 
-    def _layout(self, origin: Origin) -> LayoutDOM:
+    def _layout(self) -> LayoutDOM:
         viewer = self._viewer
         everything = style.button("Show all")
         everything.on_click(lambda: viewer.show(viewer.series))
@@ -127,8 +119,7 @@ class Page:
         )
         main = column(looking, self._results.layout, spacing=8, styles=style.share(1), **full)
         body = row(side, main, spacing=8, styles=style.share(1), **full)
-        header = _header(origin, [self._state.undo, *self._lists.takeaways.buttons])
-        return column(header, body, styles={"padding": "2px 10px 10px"}, **full)
+        return column(self._header.layout, body, styles={"padding": "2px 10px 10px"}, **full)
 
     def _later(self, work: Callable[[], None]) -> None:
         def together() -> None:
@@ -143,7 +134,8 @@ class Page:
         """For the list that is open."""
         search = self._search
         lists = self._lists
-        self._state.set_address(address_of(search), is_new)
+        self._state.set_address(address_of(search, lists.bar.address()), is_new)
+        self._header.explain(lists.kind)
         self._pattern.show(search)
         place = (search.channels, self._viewer.series, search.choices)
         lists.refresh(lists.bar.stated(lists.kind, *place) if lists.kind else search)
@@ -194,10 +186,28 @@ class Page:
         else:
             self._browse(self._viewer.series)
 
+    def _reopen(self, given: dict[str, str]) -> None:
+        """The list that an address names."""
+        if (kind := given.get("list")) in KINDS:
+            self._lists.bar.restore(kind, given)
+            self._lists.open(kind)
+            if kind == BASELINE and (good := self._lists.bar.good):
+                self._show(good.series, None)
+
+    @property
+    def _marked(self) -> Mark | None:
+        """What a drag or the typed ends mark: the good period, or else the query."""
+        return self._lists.bar.good if self._lists.kind == BASELINE else self._search.mark
+
+    def _mark_good(self, mark: Mark) -> None:
+        self._lists.bar.good = mark if mark.length else None
+        self._ask()
+
     def _follow(self, texts: dict[str, list[str]]) -> bool:
         """Restore the search of an address. Return whether it could be used."""
         try:
             self._restore(stated_in(texts, self._index, self._usual))
+            self._reopen({name: values[-1] for name, values in texts.items() if values})
         except InputError as error:
             self._restore(replace(self._usual, mark=None))
             self._lists.say(f"This link cannot be used. {error}", is_error=True)
@@ -210,12 +220,12 @@ class Page:
                 self._ask(is_new=False)
 
     def _mark(self, mark: Mark) -> None:
-        """A new query is another event, so the pattern begins afresh."""
-        name = "" if self._search.others else self._search.name
-        self._change(replace(self._search.with_examples([mark] * bool(mark.length)), name=name))
+        self._change(refining.begun_at(self._search, mark))
         self._document.add_timeout_callback(self._show_meanwhile, _PATIENCE)
 
     def _typed(self, mark: Mark) -> None:
+        if self._lists.kind == BASELINE:
+            return self._mark_good(mark)
         with style.at_once(self._document):
             self._take(self._search.with_examples([mark, *self._search.others]))
             self._look_at(mark)
@@ -223,6 +233,8 @@ class Page:
 
     def _dragged(self, mark: Mark, is_left_out: bool) -> None:
         query = self._search.mark
+        if self._lists.kind == BASELINE:
+            return self._mark_good(mark)
         if not (is_left_out and query):
             return self._mark(mark)
         if mark.series != query.series or mark.end <= query.start or mark.start >= query.end:
@@ -236,6 +248,7 @@ class Page:
 
     def _adopt(self) -> None:
         if mark := self._picked():
+            self._take(refining.comparing_as(self._search, self._lists.shown))
             self._lists.open(None)
             self._mark(mark)
 
@@ -252,22 +265,33 @@ class Page:
 
     # The pattern
 
-    def _set_examples(self, examples: list[Example]) -> None:
+    def _refine(self, search: Search) -> None:
         self._lists.open(None)
-        self._change(self._search.with_examples(examples))
+        self._change(search)
 
     def _add_example(self) -> None:
         if mark := self._picked():
-            self._set_examples([*self._search.examples, mark])
+            self._refine(refining.judged(self._search, mark, is_like=True))
+
+    def _judge(self, at: int, is_like: bool) -> None:
+        listed = self._results.listed
+        if isinstance(listed, Answer) and 0 <= at < len(listed):
+            self._refine(refining.judged(self._search, listed.mark(at), is_like))
 
     def _remove(self, at: int) -> None:
-        self._set_examples([one for n, one in enumerate(self._search.examples) if n != at])
+        self._refine(refining.without(self._search, at))
 
     def _download(self) -> None:
+        """While its matches are in view, the pattern gets their threshold."""
+        listed = self._results.listed
         try:
-            text = files.text_of(self._search.pattern(self._index)._content())
+            if isinstance(listed, Answer) and listed.search == self._search:
+                pattern = listed.pattern()
+            else:
+                pattern = self._search.pattern(self._index)
         except InputError as error:
             return self._results.warn(f"The pattern cannot be saved. {in_page_words(error)}")
+        text = files.text_of(pattern._content())
         self._lists.takeaways.download(f"{file_stem(self._search)}.json", text)
 
     def _load(self, name: str, text: str | None) -> None:
@@ -277,12 +301,8 @@ class Page:
             examples = loading.loaded(text, name, self._index)
         except InputError as error:
             return self._results.warn(str(error))
-        pattern = examples[0].pattern
-        channels = [one for one in self._index.channels if one in pattern._given.references]
         with style.at_once(self._document):
-            self._restore(
-                Search(None, channels, loading.choices_of(pattern), tuple(examples), pattern.name)
-            )
+            self._restore(refining.of_file(examples, self._index.channels))
             self._ask()
 
     # Looking at the data
@@ -305,9 +325,10 @@ class Page:
         lines = {}
         if listed is not None and at is not None:
             lines = dict(zip(listed.channels, listed.laid_over(at), strict=False))
-        self._viewer.highlight(
-            marks, self._ignored(), listed.shaded(at) if listed else None, picked
-        )
+        shaded = listed.shaded(at) if listed else None
+        scores = None if listed is None else listed.scores
+        queries = marks if self._lists.kind is None else []
+        self._viewer.highlight(queries, self._ignored(), shaded, picked, scores)
         self._viewer.lay_over(picked, lines)
         self._use.visible = picked is not None
         self._add.visible = bool(picked and self._search.examples and picked not in marks)
@@ -317,7 +338,9 @@ class Page:
     def _shown(self, faulty: list[str]) -> None:
         """A list, or a message in its place."""
         self._form.flag(faulty)
-        self._query_bar.follow(self._search.mark)
+        self._header.explain(self._lists.kind)
+        self._query_bar.name("Good" if self._lists.kind == BASELINE else "Query")
+        self._query_bar.follow(self._marked)
         self._highlight()
 
     def _show_meanwhile(self) -> None:
@@ -343,13 +366,13 @@ class Page:
 
     def _look_at(self, mark: Mark) -> None:
         self._results.unpick()
-        self._query_bar.write(self._search.mark)
+        self._query_bar.write(self._marked)
         self._show(mark.series, mark)
 
     def _show_picked(self) -> None:
         if mark := self._picked():
-            self._query_bar.write(self._search.mark)
-            self._query_bar.aim((self._search.mark or mark).series)
+            self._query_bar.write(self._marked)
+            self._query_bar.aim((self._marked or mark).series)
             self._show(mark.series, mark)
 
     def _go_to(self) -> None:

@@ -8,16 +8,16 @@ import warnings
 import webbrowser
 from contextlib import suppress
 
+from bokeh.document import Document
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 
-from msindex import Index, InputError
-from msindex.explorer.keep.recipe import Origin
+from msindex import InputError
+from msindex.explorer.opening import Opening, Source
 from msindex.explorer.page import Page
-from msindex.explorer.shared.traces import Traces
 
 
 def listen(host: str, port: int) -> list[socket.socket]:
@@ -33,8 +33,16 @@ def listen(host: str, port: int) -> list[socket.socket]:
         raise InputError(f"Cannot listen on {host}, port {port}: {error.strerror}.") from None
 
 
+def _fill(source: Source, document: Document) -> None:
+    if source.opened:
+        traces, origin = source.opened
+        Page(traces.index, traces, origin, document)
+    else:
+        Opening(source, document)
+
+
 async def _run(
-    index: Index, origin: Origin, sockets: list[socket.socket], origins: list[str], browser: bool
+    source: Source, sockets: list[socket.socket], origins: list[str], browser: bool
 ) -> None:
     address, port = sockets[0].getsockname()[:2]
     ip = ipaddress.ip_address(address)
@@ -43,9 +51,8 @@ async def _run(
             f"Anyone who can reach {address} can see the data: there is no login.", stacklevel=1
         )
     name = "127.0.0.1" if ip.is_unspecified else f"[{ip}]" if ip.version == 6 else address
-    traces = Traces(index)
     app = BokehTornado(
-        {"/": lambda document: Page(index, traces, origin, document)},
+        {"/": lambda document: _fill(source, document)},
         extra_websocket_origins=[f"{name}:{port}", f"localhost:{port}", *map(str.lower, origins)],
     )
     http = HTTPServer(app)
@@ -58,12 +65,10 @@ async def _run(
     await asyncio.Event().wait()
 
 
-def serve(
-    index: Index, origin: Origin, sockets: list[socket.socket], origins: list[str], browser: bool
-) -> None:
-    if not index.series:
-        raise InputError("The index has no series. Add some with `msindex add`.")
-    with suppress(InputError):  # load the kernels now, not in the first drag
-        index.search([0.0, 1.0], 1, channels=0, within=index.series[:1], max_distance=0)
+def serve(source: Source, sockets: list[socket.socket], origins: list[str], browser: bool) -> None:
+    if source.opened:
+        index = source.opened[0].index
+        with suppress(InputError):  # load the kernels now, not in the first drag
+            index.search([0.0, 1.0], 1, channels=0, within=index.series[:1], max_distance=0)
     with suppress(KeyboardInterrupt):
-        asyncio.run(_run(index, origin, sockets, origins, browser))
+        asyncio.run(_run(source, sockets, origins, browser))

@@ -56,7 +56,8 @@ class Answering(Contents):
             with tracked(options.progress, "Searching", partial(windows_to_search, contexts)):
                 picks, found = picks_for(contexts, gather)
         kept = {example: context.lean() for example, context in contexts.items()}
-        outcome = Outcome(kept, picks, found.plan, found.counts)
+        liked = {example: context for example, context in kept.items() if not context.is_unlike}
+        outcome = Outcome(liked, picks, found.plan, found.counts)
         request = outcome.first.request
         if request.k is None and len(picks) > request.max_results:
             raise too_many_results(request.max_results)

@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from msindex.compiled.arrays import Floats
+from msindex.discovery.results import Discord, on_another_mode
 from msindex.engine.request import Gathered
 from msindex.errors import InputError
 from msindex.index.answering import Answering
@@ -49,7 +50,10 @@ def _contexts_for(
     if isinstance(query, Pattern):
         return query._contexts(snapshot, channels, options)
     rows, chosen = query_rows(query, channels, snapshot)
-    return {0: prepare(snapshot, rows, chosen, options)}
+    context = prepare(snapshot, rows, chosen, options)
+    if isinstance(query, Discord) and options.normalize is None:
+        context.asked = context.asked._replace(notes=tuple(on_another_mode(query, context)))
+    return {0: context}
 
 
 class Searching(Answering):

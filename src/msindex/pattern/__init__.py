@@ -6,17 +6,18 @@ from typing import cast
 
 import numpy as np
 
-from msindex.compiled.arrays import Floats, Ints
-from msindex.errors import InputError, advice_of
+from msindex.compiled.arrays import Floats
+from msindex.errors import InputError
 from msindex.pattern import files
-from msindex.pattern.examples import Examples, checked, gathered, mirrored
+from msindex.pattern.contexts import together
+from msindex.pattern.examples import Examples, extended, gathered, listed, mirrored
 from msindex.pattern.options import by_pattern_channel, for_channels
+from msindex.pattern.searched import warn_of_what_is_forgotten
 from msindex.query.arguments import a_path, flag
-from msindex.query.comparing import ignored_samples, query_energy
 from msindex.query.context import Context
 from msindex.query.filters import parsed_starts
 from msindex.query.pacing import MOST_STRETCH
-from msindex.query.requests import USUAL_OVERLAP, SearchOptions, TooLong, prepare, spacing
+from msindex.query.requests import USUAL_OVERLAP, SearchOptions
 from msindex.query.rows import TimeStep, query_rows, step_in, warn_of_another_step
 from msindex.segments.building import bare_segment
 from msindex.segments.segment import Piece
@@ -42,7 +43,8 @@ from msindex.typing import (
 class Pattern:
     """Examples of one kind of event, and how to compare with them.
 
-    `Index.search` and `watch` take it. It does not depend on an index.
+    `Index.search` and `watch` take it. It does not depend on an index. To compare as a search did,
+    use `Matches.to_pattern`.
 
     Parameters
     ----------
@@ -54,8 +56,12 @@ class Pattern:
         Alerts carry it.
     channels : channel or list of channels, default None
         Names the rows of arrays, or picks from examples that have names.
-    normalize : bool, "center", "relative" or dict by channel, default True
-        The mode, whatever that of the index is.
+    unlike : list of queries, or Matches, default ()
+        *Counter-examples*: what looks like the event, and is not. They are treated as examples, and
+        numbered last. But a window that one of them wins is not returned, does not count for `k`,
+        and raises no alert. It still rules out the windows that overlap it.
+    normalize : bool, "center", "relative" or dict by channel, default None
+        The mode. None is True, whatever that of the index is.
     overlap : float, default 0.1
         As for `Index.search`. The default counts each event once.
     weights, warp, stretch, where, amplitude, min_similarity
@@ -77,7 +83,8 @@ class Pattern:
         *,
         name: str = "pattern",
         channels: Channels | None = None,
-        normalize: Normalize | None = True,
+        unlike: Query | Iterable[Query] = (),
+        normalize: Normalize | None = None,
         weights: Weights | None = None,
         warp: float | None = None,
         stretch: float | None = None,
@@ -91,9 +98,11 @@ class Pattern:
             raise InputError(f"A pattern's name must be some text, not {name!r}.")
         self._name = name
         self._inverted = flag("inverted", inverted)
-        self._given = examples if isinstance(examples, Examples) else gathered(examples, channels)
-        options = {
-            "normalize": True if normalize is None else normalize,
+        queries = [] if isinstance(examples, Examples) else listed(examples)
+        given = examples if isinstance(examples, Examples) else gathered(queries, channels)
+        self._given = extended(given, (), () if unlike is None else unlike)
+        options: Keywords = {
+            "normalize": normalize,
             "weights": weights,
             "warp": warp,
             "stretch": stretch,
@@ -102,8 +111,10 @@ class Pattern:
             "min_similarity": min_similarity,
             "overlap": USUAL_OVERLAP if overlap is None else overlap,
         }
-        self._options = by_pattern_channel(options, self._given)
+        mode = {"normalize": True if normalize is None else normalize}
+        self._options = by_pattern_channel(options | mode, self._given)
         self._alone()  # refuses now what a search would refuse
+        warn_of_what_is_forgotten(queries, options)
 
     @property
     def name(self) -> str:
@@ -119,8 +130,42 @@ class Pattern:
     @property
     def examples(self) -> list[Floats]:
         """The examples, each as (channels, length), in the order of `Match.example`."""
-        given = self._given.values
+        return self._with_mirrored(self._given.values)
+
+    @property
+    def unlike(self) -> list[Floats]:
+        """The counter-examples, each as (channels, length)."""
+        return self._with_mirrored(self._given.unlike)
+
+    def _with_mirrored(self, given: Sequence[Floats]) -> list[Floats]:
         return [*given, *(map(mirrored, given) if self._inverted else ())]
+
+    def refined(
+        self, like: Query | Iterable[Query] = (), unlike: Query | Iterable[Query] = ()
+    ) -> "Pattern":
+        """Return a pattern with more examples and counter-examples, and the same options.
+
+        Parameters
+        ----------
+        like : list of queries, or Matches, default ()
+            More examples.
+        unlike : list of queries, or Matches, default ()
+            More counter-examples.
+
+        Returns
+        -------
+        Pattern
+            A new one. This one stays as it is.
+
+        Examples
+        --------
+        >>> index = msindex.build([9, 8, 0, 0, 8, 9, 9, 8, 0, 3, 8, 9])
+        >>> dip = msindex.Pattern([[5, 1, 1, 5]], min_similarity=0.9)
+        >>> found = index.search(dip, k=None)
+        >>> found.start, index.search(dip.refined(unlike=[found[1]]), k=None).start
+        (array([1, 7]), array([1]))
+        """
+        return Pattern._of(extended(self._given, like, unlike), self._all_options())
 
     def save(self, path: FilePath) -> None:
         """Write it as readable JSON.
@@ -167,16 +212,9 @@ class Pattern:
     def _all_options(self) -> Keywords:
         return {"name": self._name, **self._options, "inverted": self._inverted}
 
-    def _with(self, examples: Sequence[Query], options: Keywords) -> "Pattern":
-        """A copy with more examples, and with other options."""
-        given = self._given
-        if examples:
-            more = gathered(examples, given.channels)
-            warn_of_another_step(
-                more.step, given.step or TimeStep(0, None), ("An example", "the first")
-            )
-            given = checked([*given.values, *more.values], more.channels, given.step or more.step)
-        return Pattern._of(given, self._all_options() | options)
+    def _with(self, options: Keywords) -> "Pattern":
+        """A copy with other options."""
+        return Pattern._of(self._given, self._all_options() | options)
 
     def _content(self) -> JsonObject:
         return files.content_of(self._given, self._all_options())
@@ -202,14 +240,14 @@ class Pattern:
             query_rows(
                 rows if known is None else dict(zip(known, rows, strict=True)), channels, snapshot
             )
-            for rows in self.examples
+            for rows in [*self.examples, *self.unlike]
         ]
-        return _together(snapshot, queries, options)
+        return together(snapshot, queries, len(self.examples), options, self._name)
 
     def _alone(self) -> dict[int, Context]:
         """Each example's context, for stand-in data whose channels are those that the pattern
         names."""
-        examples = self.examples
+        examples = [*self.examples, *self.unlike]
         options = dict(self._options)
         names = [str(channel) for channel in self._given.references]
         for option, value in options.items():
@@ -224,7 +262,7 @@ class Pattern:
         settings = Settings(tuple(names))
         stand_in = Snapshot(settings, (bare_segment([Piece(0, 0, values)], settings),), 1)
         queries = [(np.array(rows), np.arange(len(rows))) for rows in examples]
-        return _together(stand_in, queries, SearchOptions(**options))
+        return together(stand_in, queries, len(self.examples), SearchOptions(**options), self._name)
 
     def _info(self) -> Summary:
         given = self._given
@@ -233,6 +271,7 @@ class Pattern:
         lines = [
             f"pattern   {self._name}",
             f"examples  {len(examples):,}, of {lengths} rows",
+            *([f"unlike    {len(self.unlike):,}"] if given.unlike else []),
             f"channels  {listing(given.channels, 40) if given.channels else len(examples[0])}",
             *([f"step      {show_duration(*given.step)}"] if given.step else []),
         ]
@@ -245,35 +284,5 @@ class Pattern:
 
     def __repr__(self) -> str:
         count = len(self.examples)
-        return f"<Pattern {self._name!r} of {count:,} example{'s' * (count != 1)}>"
-
-
-def _context(snapshot: Snapshot, rows: Floats, channels: Ints, options: SearchOptions) -> Context:
-    if (is_missing := np.isnan(rows)).any():
-        mask = None if options.ignore is None else ignored_samples(options.ignore, rows)
-        options = replace(options, ignore=is_missing if mask is None else is_missing | mask)
-    context = prepare(snapshot, rows, channels, options)
-    if not query_energy(context.prepared):
-        raise InputError("It is constant on every channel that counts, so it has no similarity.")
-    return context
-
-
-def _together(
-    snapshot: Snapshot, queries: list[tuple[Floats, Ints]], options: SearchOptions
-) -> dict[int, Context]:
-    """The examples that fit in the data, with one rule for how far apart their matches lie."""
-    contexts: dict[int, Context] = {}
-    for example, (rows, channels) in enumerate(queries):
-        try:
-            contexts[example] = replace(
-                _context(snapshot, rows, channels, options), example=example
-            )
-        except InputError as error:
-            if not isinstance(error, TooLong) or (not contexts and example == len(queries) - 1):
-                raise InputError(advice_of(error).after(f"Example {example}: ")) from None
-    if len(contexts) == 1:
-        return contexts
-    lengths = sorted(length for context in contexts.values() for length in context.paces)
-    exclusion, overlap = spacing(options, lengths[0], lengths, snapshot)
-    rule = {"exclusion": exclusion, "overlap": overlap, "has_rivals": True}
-    return {example: context.asking(**rule) for example, context in contexts.items()}
+        unlike = f", and unlike {len(self.unlike):,}" * bool(self.unlike)
+        return f"<Pattern {self._name!r} of {count:,} example{'s' * (count != 1)}{unlike}>"

@@ -23,6 +23,7 @@ class Examples(NamedTuple):
     values: list[Floats]  # read-only, with NaN where a value is missing
     channels: tuple[Channel, ...] | None
     step: TimeStep | None
+    unlike: tuple[Floats, ...] = ()  # counter-examples, as the values are
 
     @property
     def references(self) -> tuple[Channel, ...]:
@@ -70,7 +71,14 @@ def checked(
     return Examples(arrays, known, step)
 
 
-def _listed(examples: object) -> list[object]:
+def with_unlike(examples: Examples, values: Iterable[object]) -> Examples:
+    """The examples with these counter-examples, which have the same channels."""
+    count = len(examples.values)
+    every = checked([*examples.values, *values], examples.channels, examples.step).values
+    return examples._replace(unlike=tuple(every[count:]))
+
+
+def listed(examples: object) -> list[object]:
     is_lone = isinstance(examples := plain(examples), Window | Mapping | Collection | Dataset | str)
     if is_lone or is_table(examples) or not isinstance(examples, Iterable):
         return [examples]
@@ -113,7 +121,7 @@ def gathered(examples: object, channels: Channels | None) -> Examples:
     known = None if channels is None else tuple(map(as_channel, as_list(plain(channels))))
     values = []
     steps: list[TimeStep] = []
-    for at, given in enumerate(_listed(examples)):
+    for at, given in enumerate(listed(examples)):
         try:
             query = loaded(given, tuple(map(str, known or ())))
             steps += filter(None, [step_of(query)])
@@ -126,3 +134,17 @@ def gathered(examples: object, channels: Channels | None) -> Examples:
     for step in steps[1:]:
         warn_of_another_step(step, steps[0], ("An example", "the first"))
     return checked(values, known, next(iter(steps), None))
+
+
+def extended(given: Examples, like: object, unlike: object) -> Examples:
+    """The examples with more of each kind, from queries in any form."""
+    likes = listed(like)
+    if not (queries := [*likes, *listed(unlike)]):
+        return given
+    more = gathered(queries, given.channels)
+    warn_of_another_step(more.step, given.step or TimeStep(0, None), ("An example", "the first"))
+    channels = given.channels or more.channels
+    examples = checked(
+        [*given.values, *more.values[: len(likes)]], channels, given.step or more.step
+    )
+    return with_unlike(examples, [*given.unlike, *more.values[len(likes) :]])

@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from msindex.compiled.arrays import Floats
 from msindex.errors import InputError
-from msindex.pattern.examples import Examples, checked
+from msindex.pattern.examples import Examples, checked, with_unlike
 from msindex.query.rows import TimeStep
 from msindex.series.times import duration
 from msindex.storage import documents
 from msindex.support.aliases import Json, JsonObject, Keywords
 
-KIND = documents.Kind("pattern", 1)
+KIND = documents.Kind("pattern", 2)
 
 
 def _encoded(option: object) -> Json:
@@ -33,24 +34,36 @@ def _decoded(option: Json) -> object:
     return option
 
 
+def _with_nulls(values: Floats) -> Json:
+    return np.where(np.isnan(values), np.array(None), values).tolist()
+
+
+def _with_nans(values: Json) -> list[list[float]]:
+    return [[math.nan if one is None else one for one in row] for row in values]
+
+
 def content_of(examples: Examples, options: Keywords) -> JsonObject:
     step = examples.step and {"seconds" if examples.step.unit else "units": examples.step.size}
     return {
         "channels": examples.channels and list(examples.channels),
         "step": step,
         "options": {name: _encoded(value) for name, value in options.items() if value is not None},
-        "examples": [
-            np.where(np.isnan(one), np.array(None), one).tolist() for one in examples.values
-        ],
+        "examples": list(map(_with_nulls, examples.values)),
+        **({"unlike": list(map(_with_nulls, examples.unlike))} if examples.unlike else {}),
     }
 
 
+def _kind_for(content: JsonObject) -> documents.Kind:
+    """Only counter-examples need format 2, so earlier releases read every other pattern."""
+    return KIND if "unlike" in content else KIND._replace(format=1)
+
+
 def text_of(content: JsonObject) -> str:
-    return documents.text_of(KIND, content)
+    return documents.text_of(_kind_for(content), content)
 
 
 def save(path: Path, content: JsonObject) -> None:
-    documents.save(path, KIND, content)
+    documents.save(path, _kind_for(content), content)
 
 
 def _step(given: Json) -> TimeStep | None:
@@ -77,9 +90,8 @@ def reading(path: Path) -> Iterator[tuple[Examples, Keywords]]:
     with documents.reading(path, KIND) as content:
         if not isinstance(channels := content["channels"], list | None):
             raise ValueError(f"its channels are {channels!r}")
-        values = [
-            [[math.nan if x is None else x for x in row] for row in one]
-            for one in content["examples"]
-        ]
+        examples = checked(
+            map(_with_nans, content["examples"]), channels, _step(content.get("step"))
+        )
         options = {name: _decoded(value) for name, value in content["options"].items()}
-        yield checked(values, channels, _step(content.get("step"))), options
+        yield with_unlike(examples, map(_with_nans, content.get("unlike", ()))), options

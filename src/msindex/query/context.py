@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,27 @@ from msindex.engine.paces import Pace
 from msindex.engine.prepared import Prepared
 from msindex.engine.request import Request
 from msindex.engine.warp.path import cheapest_path
+from msindex.errors import Advice
 from msindex.query.filters import Places
 from msindex.query.marked import Marked
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import EVERY_RANK
+
+
+class Asked(NamedTuple):
+    """What a request no longer tells of how it was asked for."""
+
+    is_balanced: bool = False
+    stretch: float | None = None
+    where: dict[str, tuple[float, float]] | None = None
+    overlap: float | None = None
+    min_similarity: float | None = None
+    max_distance: float | None = None
+    name: str | None = None  # of a pattern
+    unlike: tuple[Floats, ...] = ()  # its counter-examples, on the queried channels
+    is_one_per_series: bool = False  # if that is left for after the counter-examples
+    notes: tuple[Advice, ...] = ()
 
 
 @dataclass(eq=False)
@@ -28,7 +44,9 @@ class Context:
     places: Places
     marked: Marked | None
     given: list[str]  # see Options.given
+    asked: Asked
     example: int | None = None  # its number, if the query is one of a pattern's
+    is_unlike: bool = False  # whether that is a counter-example
     is_excerpt: bool = False  # see excerpt.py
 
     @property
@@ -38,6 +56,14 @@ class Context:
     @property
     def channels(self) -> list[str]:
         return [self.snapshot.settings.channels[at] for at in self.request.channels]
+
+    @property
+    def query_with_gaps(self) -> Floats:
+        """The query, with a missing value for each sample that does not count."""
+        request = self.request
+        return np.where(
+            False if request.ignored is None else request.ignored, np.nan, request.query
+        )
 
     @property
     def is_stretched(self) -> bool:

@@ -185,6 +185,13 @@ def rows_in(snapshot: Snapshot, length: Length) -> int:
     return rows
 
 
+def rows_at_the_usual_step(snapshot: Snapshot, length: Length | None) -> float | None:
+    """What a duration holds if no row is missing. None for a number of rows."""
+    step = snapshot.usual_step
+    is_duration = isinstance(length := plain(length), _DURATIONS) and step
+    return duration("length", length, snapshot.settings.unit) / step if is_duration else None
+
+
 def _length_of(snapshot: Snapshot, marked: Marked, length: Length | None, end: Place | None) -> int:
     if length is not None and end is not None:
         raise InputError("Give the query's length or its end, not both.")

@@ -15,7 +15,7 @@ from msindex.engine.select.picks import exclusion_for
 from msindex.errors import InputError, Remedy, refusal
 from msindex.query import comparing, filters, pacing, refusals
 from msindex.query.arguments import flag, is_number, labelled, reusable, whole_number
-from msindex.query.context import Context
+from msindex.query.context import Asked, Context
 from msindex.query.marked import Marked, too_short
 from msindex.readers.arrays import refuse_transposed
 from msindex.segments.segment import MAGNITUDE
@@ -246,6 +246,19 @@ def _paces(request: Request, prepared: Prepared, snapshot: Snapshot) -> dict[int
     return paces
 
 
+def _asked(options: SearchOptions, request: Request, snapshot: Snapshot) -> Asked:
+    known = snapshot.settings.channels
+    ranges = request.ranges.tolist() if len(request.ranges) else ()
+    return Asked(
+        is_balanced=comparing.is_balanced(options.weights),
+        stretch=options.stretch or None,
+        where={known[channel]: (low, high) for channel, low, high in ranges} or None,
+        overlap=options.overlap,
+        min_similarity=options.min_similarity,
+        max_distance=options.max_distance,
+    )
+
+
 def prepare(
     snapshot: Snapshot,
     query: Floats,
@@ -267,4 +280,13 @@ def prepare(
         radius = comparing.distance_for(options.min_similarity, prepared)
         request.max_distance = min(request.max_distance, radius)
     paces = _paces(request, prepared, snapshot)
-    return Context(snapshot, request, prepared, paces, places, marked, options.given)
+    return Context(
+        snapshot,
+        request,
+        prepared,
+        paces,
+        places,
+        marked,
+        options.given,
+        _asked(options, request, snapshot),
+    )

@@ -13,8 +13,13 @@ from msindex.engine.select.candidates import MARGIN, MOST_WITNESSES, WHOLE_SERIE
 from msindex.engine.select.picks import scores, select
 from msindex.query.comparing import query_energy
 from msindex.query.context import Context
+from msindex.query.requests import MAX_RESULTS
 from msindex.query.rounds import Gather, Rounds
+from msindex.series.pieces import START_BITS
 from msindex.series.tiles import without_range
+
+_MORE_PICKS = 4  # times as many, at each try
+_MOST_PICKS = 1 << 60
 
 
 def _energies(contexts: dict[int, Context]) -> Floats:
@@ -107,11 +112,8 @@ def _singly(context: Context, gather: Gather) -> tuple[Records, Gathered]:
     return found.candidates, found
 
 
-def picks_for(contexts: dict[int, Context], gather_some: Gather) -> tuple[Records, Gathered]:
-    """The answer, and the candidates that it was picked from.
-
-    `contexts` are by example, and agree on how far apart matches lie.
-    """
+def _winners(contexts: dict[int, Context], gather_some: Gather) -> tuple[Records, Gathered]:
+    """The picks, if counter-examples count as examples."""
 
     def gather(context: Context) -> Gathered:
         return gather_some(context) if len(context.request.allowed) else Gathered.of_nothing()
@@ -127,6 +129,33 @@ def picks_for(contexts: dict[int, Context], gather_some: Gather) -> tuple[Record
     request = first.request
     found = gather(first)
     return select(found.candidates, request.k, request.exclusion, request.overlap), found
+
+
+def _first_of_each_series(picks: Records) -> Records:
+    return picks.take(np.sort(np.unique(picks["rank"] >> START_BITS, return_index=True)[1]))
+
+
+def picks_for(contexts: dict[int, Context], gather: Gather) -> tuple[Records, Gathered]:
+    """The answer, and the candidates that it was picked from.
+
+    `contexts` are by example, and agree on how far apart matches lie. The first picks do not depend
+    on k. So with counter-examples, ever more are made until enough are left.
+    """
+    first = next(iter(contexts.values()))
+    if not first.asked.unlike:
+        return _winners(contexts, gather)
+    k = first.request.k
+    unlike = [example for example, context in contexts.items() if context.is_unlike]
+    room = max(first.request.max_results, MAX_RESULTS)
+    count = k and min(_MORE_PICKS * k, _MOST_PICKS)
+    while True:
+        asked = {at: one.asking(k=count, max_results=room) for at, one in contexts.items()}
+        winners, found = _winners(asked, gather)
+        picks = winners.compress(~np.isin(winners["example"], unlike))
+        picks = _first_of_each_series(picks) if first.asked.is_one_per_series else picks
+        if not (k and count) or len(picks) >= k or len(winners) < count:
+            return picks[:k], found
+        count *= _MORE_PICKS
 
 
 def windows_to_search(contexts: dict[int, Context]) -> int:

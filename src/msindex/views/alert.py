@@ -14,7 +14,7 @@ from msindex.views.drawing import MATCH, MOST_ROWS, QUERY
 _TITLE_WIDTH = 90  # characters
 
 
-def _laid_over(example: Floats, values: Floats, measure: int) -> Floats:
+def laid_over(example: Floats, values: Floats, measure: int) -> Floats:
     """One channel of the example, at the level, the size and the length of the values."""
     places = np.linspace(0, len(example) - 1, len(values))
     paced = np.interp(places, np.arange(len(example)), example)
@@ -39,7 +39,7 @@ def plot_window(
         for at, axes in enumerate(column):
             drawing.line(axes, rows, values[at], MATCH, 1.5)
             if example:
-                laid = _laid_over(example[0][at], values[at], example[1][at])
+                laid = laid_over(example[0][at], values[at], example[1][at])
                 drawing.line(axes, rows, laid, QUERY, 1.1)
             axes.set_ylabel(drawing.label(channels[at], 16))
             axes.margins(x=0)

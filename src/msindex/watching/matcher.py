@@ -107,8 +107,12 @@ class Matcher:
     def follow(
         self, state: AlertState, hits: list[Hit] | None, rows: int
     ) -> tuple[AlertState, list[Hit]]:
-        """The state, and the new alerts, once the series has so many rows."""
-        return self._rule.follow(state, hits or (), rows)
+        """The state, and the new alerts, once the series has so many rows.
+
+        A window that a counter-example wins goes through the rule, and gives no alert.
+        """
+        state, fired = self._rule.follow(state, hits or (), rows)
+        return state, [hit for hit in fired if hit.example < len(self._examples)]
 
     @property
     def min_similarity(self) -> float:

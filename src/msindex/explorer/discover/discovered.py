@@ -4,28 +4,35 @@ from typing import Any
 
 import numpy as np
 
-from msindex import Index, Matches
-from msindex.discovery.results import Discords, motifs_csv
+from msindex import Matches
+from msindex.discovery.results import Discords, Motif, NoMotifs, motifs_csv
 from msindex.engine.measures import normalised
 from msindex.errors import advice_of
 from msindex.explorer.discover.discovery import DISCORDS, Discovery
+from msindex.explorer.discover.novel import Novelties
 from msindex.explorer.shared import style
 from msindex.explorer.shared.compiling import working_clock
 from msindex.explorer.shared.listed import Card, Listed, Panel, places_of, shares_of, show_seconds
 from msindex.explorer.shared.marks import Mark
+from msindex.explorer.shared.traces import Traces
 from msindex.explorer.shared.wording import in_discovery_words
 from msindex.support.progress import Report
 from msindex.views.comparison import Comparison, span_of
 
+_NO_REPEATS = "Nothing repeats so closely. Lower “Similarity”, or the length."
 _OVERLAID = 20  # occurrences on a card
 
 
 class Unusual(Listed):
     def __init__(self, discords: Discords, about: str) -> None:
         self._discords = discords
-        self.summary = (f"{len(discords)} unusual", f"{about} · orange: the neighbour")
+        self.summary = (f"{len(discords)} unusual", about)
         self.notes = [in_discovery_words(note) for note in discords.notes]
         self.table = places_of(discords) | {"Score": [f"{one:.4g}" for one in discords.distance]}
+        if len(discords.weights) > 1:
+            columns = discords._columns()
+            each = zip(columns["channel"].tolist(), np.nan_to_num(columns["share"]), strict=True)
+            self.table["Channel"] = [f"{share:.0%} {style.short(name, 40)}" for name, share in each]
 
     def mark(self, at: int) -> Mark:
         return Mark.of(self._discords[at])
@@ -56,14 +63,16 @@ class Unusual(Listed):
 class Repeats(Listed):
     """Each motif stands at its first occurrence."""
 
-    def __init__(self, motifs: list[Matches], about: str) -> None:
+    def __init__(self, motifs: list[Motif], about: str) -> None:
         self._motifs = motifs
         self.summary = (f"{len(motifs)} repeating shape{'s' * (len(motifs) != 1)}", about)
         self.notes = [
             in_discovery_words(advice_of(note).after(f"Shape {number}: "))
             for number, motif in enumerate(motifs, 1)
             for note in motif.notes
-        ] or ["Nothing repeats so closely. Lower “Similarity”, or the length."] * (not motifs)
+        ]
+        if isinstance(motifs, NoMotifs):
+            self.notes = [in_discovery_words(motifs.reason) if motifs.reason else _NO_REPEATS]
         firsts = [places_of(motif[:1]) for motif in motifs]
         self.table = {
             title: [columns[title][0] for columns in firsts] for title in ("Series", "Start")
@@ -95,7 +104,10 @@ class Repeats(Listed):
         return Card(f"{at + 1}. {table['Series'][at]}", details, panels, np.empty(0, int))
 
 
-def discovered(index: Index, asked: Discovery, progress: Report) -> Listed:
+def discovered(traces: Traces, asked: Discovery, progress: Report) -> Listed:
+    if asked.good:
+        return Novelties(traces, asked, progress)
+    index = traces.index
     started = working_clock()
     found: Any = asked.run(index, progress)
     place = "all series" if asked.series is None else style.short(asked.series, 12)

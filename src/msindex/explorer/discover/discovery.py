@@ -1,4 +1,4 @@
-"""A call for discords or motifs, as the page states it."""
+"""A call for discords, motifs or a baseline, as the page states it."""
 
 import re
 from collections.abc import Callable, Hashable
@@ -8,14 +8,14 @@ from typing import Any
 
 from msindex import Index, InputError
 from msindex.explorer.shared.choices import MODES, Choices, given
-from msindex.explorer.shared.marks import place
+from msindex.explorer.shared.marks import Mark, place
 from msindex.query.arguments import whole_number
 from msindex.query.comparing import checked_similarity
-from msindex.query.marked import row_range, rows_in
+from msindex.query.marked import Row, row_range, rows_in
 from msindex.support.aliases import Keywords
 from msindex.support.progress import Report
 
-DISCORDS, MOTIFS = "discords", "motifs"  # the methods of an index, and the commands
+DISCORDS, MOTIFS, BASELINE = KINDS = "discords", "motifs", "baseline"  # methods, and commands
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Discovery:
     mode: str = "center"
     neighbours: int | None = None
     min_similarity: float | None = None
+    margin: float | None = None
+    good: Mark | None = None  # the period that a baseline learns from
 
     def options(self, index: Index) -> Keywords:
         if not (length := self.length.strip()):
@@ -37,6 +39,11 @@ class Discovery:
             channels=self.channels,
             within=None if self.series is None else [self.series],
         )
+        if self.good:
+            period = {"after": Row(self.good.start), "before": Row(self.good.end)}
+            options |= given(normalize=MODES[self.mode], margin=self.margin)
+            filters = self.filters.filters(index) | period
+            return options | filters | {"within": [self.good.series]}
         if self.kind == DISCORDS:
             options |= given(normalize=MODES[self.mode], neighbours=self.neighbours)
         else:
@@ -67,7 +74,7 @@ class Discovery:
                 check()
             except InputError:
                 faulty.append(name)
-        return faulty
+        return faulty + ["margin"] * (self.margin is not None and not self.margin > 0)
 
     def run(self, index: Index, progress: Report) -> Any:
         return getattr(index, self.kind)(**self.options(index), progress=progress)

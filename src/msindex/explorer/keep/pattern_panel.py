@@ -29,7 +29,7 @@ _LEFT = ".bk-btn { justify-content: flex-start; overflow: hidden; padding: 2px 6
 class PatternActions(NamedTuple):
     rename: Callable[[], None]
     show: Callable[[Mark], None]
-    remove: Callable[[int], None]
+    remove: Callable[[int], None]  # counter-examples are numbered last
     download: Callable[[], None]
     load: Callable[[str, str | None], None]  # a file's name and text; None if it is too large
 
@@ -38,7 +38,7 @@ class PatternPanel:
     def __init__(self, traces: Traces, actions: PatternActions) -> None:
         self._traces = traces
         self._actions = actions
-        self._examples: list[Example] = []
+        self._examples: list[tuple[Example, bool]] = []  # and whether each is a counter-example
         self._title = style.label(margin=(8, 5, 0, 5), name="pattern")
         wide: Keywords = {"sizing_mode": "stretch_width"}
         self._name = style.field("Name of the pattern", 0, actions.rename, **wide)
@@ -75,28 +75,27 @@ class PatternPanel:
         count = len(search.examples)
         if self.name != search.name:
             self._name.value = search.name
-        self._title.text = (
-            f"<b>Pattern</b> {style.muted(f'{count:,} example' + 's' * (count != 1))}"
-        )
-        hint = "Click a match to add it." if count == 1 else ""
-        if (search.others or search.name) and search.choices.min_similarity is None:
-            hint = "To watch for it, set “Similarity at least”."
+        counts = f"{count:,} example{'s' * (count != 1)}"
+        counts += f", {len(search.unlike):,} rejected" * bool(search.unlike)
+        self._title.text = f"<b>Pattern</b> {style.muted(counts)}"
+        hint = "Accept ✓ or reject ✕ a match to refine it." * (count == 1 and not search.unlike)
         self._hint.update(text=style.muted(hint), visible=bool(hint))
         self._download.disabled = not count
-        listed = examples[:_LISTED] if search.others else []
+        every = [(one, False) for one in examples] + [(one, True) for one in search.unlike]
+        listed = every[:_LISTED] if search.is_pattern else []
         if listed != self._examples:
             self._examples = listed
-            self._list.children = [self._row(at, one) for at, one in enumerate(listed)] or [
-                models.Spacer()
-            ]
+            rows = [self._row(at, *one) for at, one in enumerate(listed)]
+            self._list.children = rows or [models.Spacer()]
 
-    def _row(self, at: int, example: Example) -> LayoutDOM:
+    def _row(self, at: int, example: Example, is_unlike: bool) -> LayoutDOM:
         if isinstance(example, Mark):
             place = self._traces.text_at(example.series, example.start)
             text = f"{style.short(example.series, 10)}, {place}"
         else:
-            text = f"from the file, {example.pattern.examples[example.at].shape[1]:,} rows"
-        show = style.button(f"{at}: {text}", sizing_mode="stretch_width", styles=style.share(1))
+            text = f"from the file, {example.values.shape[1]:,} rows"
+        text = f"Not {text}" if is_unlike else f"{at}: {text}"
+        show = style.button(text, sizing_mode="stretch_width", styles=style.share(1))
         show.update(stylesheets=[*style.SHEETS, _LEFT], disabled=not isinstance(example, Mark))
         if isinstance(example, Mark):
             show.on_click(lambda: self._actions.show(example))

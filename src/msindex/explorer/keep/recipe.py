@@ -3,13 +3,15 @@
 import re
 import shlex
 from dataclasses import dataclass, field
+from pathlib import Path
 
+from msindex.explorer.discover.novel import NAME
 from msindex.explorer.search.stated import PATTERN_OPTIONS, Search
 from msindex.explorer.shared.marks import Mark
 from msindex.support.aliases import Keywords
 from msindex.views.flags import flags
 
-_USUAL_SIMILARITY = 0.9  # a watcher needs one
+BASELINE_FILE = f"{NAME}.baseline"
 _LONGEST_STEM = 80
 
 
@@ -52,11 +54,11 @@ def _script(origin: Origin, *lines: str) -> str:
     return "\n".join([*first, "import msindex", f"index = {opening}", *lines])
 
 
-def _command(origin: Origin, name: str, options: Keywords) -> str:
+def _command(origin: Origin, name: str, options: Keywords, *first: str) -> str:
     given = origin.given_building | origin.reading | options
     for option in given.keys() & {"within", "without"}:
         given[option] = list(map(str, given[option]))
-    line = shlex.join(["msindex", name, *origin.paths, *flags(given)])
+    line = shlex.join(["msindex", name, *first, *origin.paths, *flags(given)])
     return f"{origin.preparation} && {line}" if origin.preparation else line
 
 
@@ -65,19 +67,23 @@ def _pattern_lines(search: Search, options: Keywords) -> list[str]:
         load = f"pattern = msindex.Pattern.load('{file_stem(search)}.json')  # download it first"
         return [load, f"matches = {_call('index.search', 'pattern', options)}"]
     marks = [(mark.series, mark.start, mark.end) for mark in search.marks]
+    unlike = [(one.series, one.start, one.end) for one in search.unlike if isinstance(one, Mark)]
+    first = "examples, channels=channels" + ", unlike=unlike" * bool(unlike)
     kept = {name: options[name] for name in PATTERN_OPTIONS if name in options}
     rest = {name: options[name] for name in options if name not in (*kept, "channels")}
     kept = {"name": search.name or "pattern"} | kept
     return [
         f"channels = {search.channels!r}",
         f"examples = [index.values(*rows, channels=channels) for rows in {marks!r}]",
-        f"pattern = {_call('msindex.Pattern', 'examples, channels=channels', kept)}",
+        *[f"unlike = [index.values(*rows, channels=channels) for rows in {unlike!r}]"]
+        * bool(unlike),
+        f"pattern = {_call('msindex.Pattern', first, kept)}",
         f"matches = {_call('index.search', 'pattern', rest)}",
     ]
 
 
 def python(origin: Origin, search: Search, options: Keywords) -> str:
-    if search.others or not (mark := search.mark):
+    if search.is_pattern or not (mark := search.mark):
         return _script(origin, *_pattern_lines(search, options))
     options = {"start": mark.start, "length": mark.length} | options
     lines = []
@@ -90,30 +96,29 @@ def python(origin: Origin, search: Search, options: Keywords) -> str:
     return _script(origin, *lines, call)
 
 
-def _watch_lines(origin: Origin, search: Search) -> list[str]:
-    """The commands that watch for the pattern.
+def _watch_line(origin: Origin, file: str) -> str:
+    """The command that watches for a pattern, or with a baseline.
 
     An index takes no rows by itself, so its watcher reads standard input.
     """
-    stem = file_stem(search)
     sources = ["-"] if origin.is_stored else origin.paths
     given = origin.reading | {"max_gap": origin.building.get("max_gap")}
-    given |= {"follow": None if origin.is_stored else True, "state": f"{stem}.state"}
+    given |= {"follow": None if origin.is_stored else True, "state": f"{Path(file).stem}.state"}
     data = [word for path in sources for word in ("--data", path)]
-    threshold = f"msindex pattern {stem}.json --min-similarity {_USUAL_SIMILARITY}"
-    watch = shlex.join(["msindex", "watch", f"{stem}.json", *data, *flags(given)])
-    return [threshold, watch] if search.choices.min_similarity is None else [watch]
+    return shlex.join(["msindex", "watch", file, *data, *flags(given)])
 
 
 def command(origin: Origin, search: Search, options: Keywords) -> str:
     """The command that repeats a search.
 
-    For a pattern, the lines that watch for it follow. They need its downloaded file.
+    For a pattern, the line that watches for it follows. Both need its downloaded file.
     """
     query: Keywords = {"pattern": f"{file_stem(search)}.json"}
-    if (mark := search.mark) and not search.others:
+    if (mark := search.mark) and not search.is_pattern:
         query = {"like": str(mark.series), "start": mark.start, "length": mark.length}
-    watching = _watch_lines(origin, search) if search.others or search.name else []
+    watching = [_watch_line(origin, f"{file_stem(search)}.json")] * bool(
+        search.is_pattern or search.name
+    )
     return "\n".join([_command(origin, "search", query | options), *watching])
 
 
@@ -121,3 +126,15 @@ def of_discovery(origin: Origin, kind: str, options: Keywords) -> tuple[str, str
     """The Python and the command."""
     call = f"{kind} = {_call(f'index.{kind}', '', options)}"
     return _script(origin, call), _command(origin, kind, options)
+
+
+def of_baseline(origin: Origin, options: Keywords) -> tuple[str, str]:
+    """The Python that makes and saves it; and the commands that do so, and watch with it."""
+    named = options | {"name": NAME}
+    python = _script(
+        origin,
+        f"baseline = {_call('index.baseline', '', named)}",
+        f"baseline.save({BASELINE_FILE!r})",
+    )
+    making = _command(origin, "baseline", options, BASELINE_FILE)
+    return python, "\n".join([making, _watch_line(origin, BASELINE_FILE)])

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from msindex import Index, InputError, Pattern, StorageError
+from msindex.compiled.arrays import Floats
 from msindex.explorer.shared.choices import FILE_MODE, MODES, Choices
-from msindex.pattern.examples import checked
 from msindex.series import names
 from msindex.support.aliases import Keywords
 from msindex.typing import Channel
@@ -21,17 +21,27 @@ _kept: dict[str, Pattern] = {}
 
 @dataclass(frozen=True)
 class Loaded:
-    """One example of such a pattern."""
+    """One example of such a pattern, or one counter-example. Those are numbered last."""
 
     key: str
     pattern: Pattern
     at: int
 
+    @property
+    def values(self) -> Floats:
+        given = self.pattern._given
+        return [*given.values, *given.unlike][self.at]
+
+    @property
+    def is_unlike(self) -> bool:
+        return self.at >= len(self.pattern._given.values)
+
 
 def examples_of(key: str) -> list[Loaded]:
     if key not in _kept:
         raise InputError("Its pattern came from a file. Load that again.")
-    return [Loaded(key, _kept[key], at) for at in range(len(_kept[key]._given.values))]
+    given = _kept[key]._given
+    return [Loaded(key, _kept[key], at) for at in range(len(given.values) + len(given.unlike))]
 
 
 def _with_names(pattern: Pattern, known: list[str]) -> Pattern:
@@ -52,9 +62,7 @@ def _with_names(pattern: Pattern, known: list[str]) -> Pattern:
         else value
         for name, value in pattern._all_options().items()
     }
-    return Pattern._of(
-        checked(given.values, list(map(named, given.references)), given.step), options
-    )
+    return Pattern._of(given._replace(channels=tuple(map(named, given.references))), options)
 
 
 def loaded(text: str, file_name: str, index: Index) -> list[Loaded]:

@@ -24,18 +24,20 @@ def _spelled(value: object) -> str:
     return value if isinstance(value, str) else f"[{value!r}]"
 
 
-def _example_text(one: Example) -> str:
+def example_text(one: Example) -> str:
     if isinstance(one, Mark):
         return f"{one.start}:{one.length}:{_spelled(one.series)}"
     return f"file:{one.key}:{one.at}"
 
 
-def address_of(stated: Search) -> str:
+def address_of(stated: Search, open_list: Mapping[str, str]) -> str:
+    """`open_list` states the list, unless that is the matches."""
     pairs: list[tuple[str, object]] = []
     if mark := stated.mark:
         pairs += [("series", _spelled(mark.series)), ("start", mark.start), ("length", mark.length)]
     pairs += [("channel", name) for name in stated.channels]
-    pairs += [("example", _example_text(one)) for one in stated.others]
+    pairs += [("example", example_text(one)) for one in stated.others]
+    pairs += [("unlike", example_text(one)) for one in stated.unlike]
     pairs += [("name", stated.name)] * bool(stated.name)
     pairs += [("within", _spelled(name)) for name in stated.choices.within]
     usual = vars(Choices(mode=""))
@@ -44,10 +46,10 @@ def address_of(stated: Search) -> str:
         for name, choice in vars(stated.choices).items()
         if choice != usual[name] and name != "within"
     ]
-    return "?" + urlencode(pairs, errors="surrogatepass")
+    return "?" + urlencode([*pairs, *open_list.items()], errors="surrogatepass")
 
 
-def _number(name: str, text: str, kind: type[_Number]) -> _Number:
+def number_in(name: str, text: str, kind: type[_Number]) -> _Number:
     try:
         number = kind(text)
         if math.isfinite(number) and abs(number) < (2**53 if kind is int else _LARGEST_NUMBER):
@@ -65,7 +67,7 @@ def _choices(given: dict[str, str], index: Index, mode: str) -> Choices:
         if one.type in (str, bool):
             choices[one.name] = text if one.type is str else text == "1"
         else:
-            choices[one.name] = _number(one.name, text, int if one.type == int | None else float)
+            choices[one.name] = number_in(one.name, text, int if one.type == int | None else float)
     for name, known in (("mode", [*MODES, FILE_MODE]), ("where", ["", *index.channels])):
         if choices[name] not in known:
             raise names.unknown(name, choices[name][:40], filter(None, known))
@@ -79,10 +81,20 @@ def _series(text: str, known: dict[str, Hashable]) -> Hashable:
 
 
 def _mark(series: Hashable, start: str, length: str, index: Index) -> Mark:
-    mark = Mark(series, _number("start", start, int), _number("length", length, int))
+    mark = Mark(series, number_in("start", start, int), number_in("length", length, int))
     if not 0 <= mark.start < mark.end <= index.rows(mark.series):
         raise InputError(f"Series {mark.series!r} has no rows {mark.start:,} to {mark.end:,}.")
     return mark
+
+
+def _known_series(index: Index) -> dict[str, Hashable]:
+    return {spell(name): name for spell in (str, _spelled) for name in index.series}
+
+
+def mark_in(text: str, index: Index) -> Mark:
+    """That of `example_text`."""
+    start, length, series = [*text.split(":", 2), "", ""][:3]
+    return _mark(_series(series, _known_series(index)), start, length, index)
 
 
 def _example(text: str, known: dict[str, Hashable], index: Index) -> Example:
@@ -90,7 +102,7 @@ def _example(text: str, known: dict[str, Hashable], index: Index) -> Example:
     if first != "file":
         return _mark(_series(rest, known), first, second, index)
     examples = examples_of(second)
-    at = _number("example", rest, int)
+    at = number_in("example", rest, int)
     if not 0 <= at < len(examples):
         raise InputError(f"The pattern's file has no example {at}.")
     return examples[at]
@@ -104,8 +116,7 @@ def stated_in(texts: Mapping[str, list[str]], index: Index, usual: Search) -> Se
     channels = list(dict.fromkeys(texts.get("channel", usual.channels)))
     if unknown := set(channels) - set(index.channels):
         raise InputError(f"There is no channel {min(unknown)[:80]!r}.")
-    known = {str(name): name for name in index.series}
-    known |= {_spelled(name): name for name in index.series}
+    known = _known_series(index)
     mark = None
     if "series" in given:
         rows = (given.get("start", ""), given.get("length", ""))
@@ -113,4 +124,5 @@ def stated_in(texts: Mapping[str, list[str]], index: Index, usual: Search) -> Se
     within = tuple(_series(text, known) for text in dict.fromkeys(texts.get("within", ())))
     choices = replace(_choices(given, index, usual.choices.mode), within=within)
     others = tuple(_example(text, known, index) for text in texts.get("example", ()))
-    return Search(mark, channels, choices, others, given.get("name", "")[:_LONGEST_TEXT])
+    unlike = tuple(_example(text, known, index) for text in texts.get("unlike", ()))
+    return Search(mark, channels, choices, others, given.get("name", "")[:_LONGEST_TEXT], unlike)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msindex import Index, Matches
+from msindex import Index, Matches, Pattern
 from msindex.explorer.search.stated import Search
 from msindex.explorer.shared import style
 from msindex.explorer.shared.compiling import working_clock
@@ -10,6 +10,14 @@ from msindex.explorer.shared.listed import Card, Listed, Panel, places_of, share
 from msindex.explorer.shared.marks import Mark
 from msindex.explorer.shared.wording import in_page_words
 from msindex.views.comparison import Comparison, span_of
+
+_PERFECT = 0.9995  # a similarity that is shown as 1.000
+
+
+def _by_date(matches: Matches) -> Matches:
+    """Without times, they go by series and start."""
+    times = matches._columns().get("start_time", matches._picks["rank"])
+    return matches[np.argsort(times, kind="stable")]
 
 
 class Answer(Listed):
@@ -20,6 +28,8 @@ class Answer(Listed):
         self.options = search.options(index)
         started = working_clock()
         self.matches: Matches = search.run(index)
+        if search.choices.by_date:
+            self.matches = _by_date(self.matches)
         self.summary = self._summary(working_clock() - started)
         self.notes = [in_page_words(note) for note in self.matches.notes]
         if self.options.get("ignore") == "missing":
@@ -29,7 +39,7 @@ class Answer(Listed):
             self.notes.append(f"These options of the pattern's file hold too: {stated}.")
         self._cells = self.matches._text_columns()
         self.table = places_of(self.matches) | {"Similarity": self._cells["similarity"]}
-        if search.others:  # distances to different examples do not compare
+        if search.is_pattern:  # distances to different examples do not compare
             self.table["Example"] = self._cells["example"]
         else:
             self.table["Distance"] = [f"{distance:.4g}" for distance in self.matches.distance]
@@ -48,6 +58,15 @@ class Answer(Listed):
 
     def shaded(self, picked: int | None) -> Matches:
         return self.matches
+
+    def pattern(self) -> Pattern:
+        """That of the search, with a threshold that lets through just these matches."""
+        pattern = self.search.pattern(self.index)
+        choices = self.search.choices
+        is_cut = choices.min_similarity is None or len(self.matches) == choices.count
+        lowest = float(self.matches.similarity.min(initial=1.0))
+        has_threshold = is_cut and len(self.matches) and lowest > 0
+        return pattern._with({"min_similarity": lowest}) if has_threshold else pattern
 
     def csv(self) -> str:
         return self.matches._csv()
@@ -80,7 +99,7 @@ class Answer(Listed):
         each = (
             comparison.window,
             self.laid_over(at),
-            shares_of(self.matches[at].channel_distances),
+            shares_of(self.matches[at].channel_distances, self.matches[at].similarity >= _PERFECT),
         )
         panels = [
             Panel(

@@ -20,7 +20,7 @@ MEANINGS = {
     "Percent": "The same changes in percent",
     "Values": "The same values",
 }
-_COMMON = ("mode", "balanced", "k", "min_similarity", "within")
+_COMMON = ("mode", "balanced", "by_date", "k", "min_similarity", "within")
 _WIDE: Keywords = {
     "sizing_mode": "stretch_width",
     "stylesheets": style.SHEETS,
@@ -36,7 +36,7 @@ def _number(title: str, placeholder: str, mode: str = "float") -> models.Numeric
 
 
 def _pair(*widgets: Widget) -> LayoutDOM:
-    return row(*widgets, sizing_mode="stretch_width")
+    return row(*widgets, sizing_mode="stretch_width", styles={"flex": "none"})
 
 
 def _property(widget: Widget) -> str:
@@ -71,6 +71,7 @@ class Form:
             "min_similarity": _number(TITLES["min_similarity"], "0 to 1"),
             "one_per_series": models.CheckboxGroup(labels=["One match per series"], **_WIDE),
             "other_series": models.CheckboxGroup(labels=["Only other series"], **_WIDE),
+            "by_date": models.CheckboxGroup(labels=["Sort by date"], **_WIDE),
             "after": models.TextInput(
                 title=TITLES["after"], placeholder="the start", styles=style.share(1), **_WIDE
             ),
@@ -107,6 +108,7 @@ class Form:
             *(
                 widgets["balanced"],
                 _pair(widgets["k"], widgets["min_similarity"]),
+                widgets["by_date"],
                 self._more,
                 self._folded,
             ),
@@ -125,7 +127,7 @@ class Form:
                 _pair(widgets["amplitude"], widgets["exclusion"]),
                 _pair(widgets["stretch"], widgets["warp"]),
             ),
-            *(widgets["overlap"], widgets["where"], self._range, widgets["ignore"]),
+            *(_pair(widgets["overlap"]), widgets["where"], self._range, widgets["ignore"]),
             sizing_mode="stretch_width",
             styles={"flex": "none"},
         )

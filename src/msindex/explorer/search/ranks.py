@@ -18,7 +18,7 @@ _LISTED_SERIES = 10
 _BAR = {False: "#cfdff2", True: "#94b9e3"}  # by whether the series is chosen
 
 
-def _muted(title: models.Title, text: str) -> models.Title:
+def muted_title(title: models.Title, text: str) -> models.Title:
     title.update(text=text, text_font_size="11px", text_font_style="normal", text_color=style.MUTED)
     return title
 
@@ -66,7 +66,7 @@ class Ranks:
         self._bars.axis.visible = self._bars.grid.visible = False
         self._bars.hbar("y", 0.86, "count", source=self._counts, color="color")
         self._bars.on_event(Tap, self._bar_tapped)
-        self._bars.add_layout(_muted(models.Title(), "click to search there"), "below")
+        self._bars.add_layout(muted_title(models.Title(), "click to search there"), "below")
         self._bars.text(
             0,
             "y",
@@ -76,7 +76,7 @@ class Ranks:
             text_baseline="middle",
             text_font_size="11px",
         )
-        _muted(curve.title, "Click a threshold")
+        muted_title(curve.title, "Click a threshold")
         self.layout = row(
             curve, self._bars, sizing_mode="stretch_both", styles=style.share(1), visible=False
         )
@@ -84,6 +84,7 @@ class Ranks:
     def draw(self, answer: Answer, similarities: np.ndarray) -> None:
         """`similarities` go on past the answer's."""
         count = len(answer.matches)
+        similarities = -np.sort(-similarities)  # the answer may be by date
         threshold = answer.search.choices.min_similarity
         colors = [style.MATCH if rank < count else style.IDLE for rank in range(len(similarities))]
         self._points.data = {
@@ -125,7 +126,7 @@ class Ranks:
         ]
         style.fill(self._counts, rows)
         self._bars.x_range.end = top[0][1] if top else 1
-        _muted(self._bars.title, f"By series ({len(counts):,})")
+        muted_title(self._bars.title, f"By series ({len(counts):,})")
 
     def _bar_tapped(self, event: Tap) -> None:
         if event.y is not None and 0 <= round(event.y) < len(self._listed):

@@ -1,4 +1,4 @@
-"""The list in view: a ranked table beside a picture of it. Matches have three pictures."""
+"""The list in view: a ranked table beside a picture of it. Matches have several pictures."""
 
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ from bokeh.layouts import column, row
 from bokeh.models import LayoutDOM
 
 from msindex.explorer.search.answer import Answer
+from msindex.explorer.search.calendar import Calendar
 from msindex.explorer.search.overlay import Overlay
 from msindex.explorer.search.ranks import Ranks
 from msindex.explorer.shared import style
@@ -17,8 +18,8 @@ from msindex.explorer.shared.runner import Runner
 from msindex.explorer.shared.table import MatchTable
 from msindex.support.aliases import Keywords
 
-_VIEWS = ["Each", "Overlaid", "By rank"]
-_EACH, _OVERLAID, _BY_RANK = range(3)
+_VIEWS = ["Each", "Overlaid", "By rank", "By date"]
+_EACH, _OVERLAID, _BY_RANK, _BY_DATE = range(4)
 _RANKS = 1000  # at least, in the plot of similarities
 
 
@@ -29,11 +30,18 @@ class Clicks(NamedTuple):
     pick_again: Callable[[], None]
     threshold: Callable[[float], None]
     series: Callable[[Hashable], None]
+    verdict: Callable[[int, bool], None]  # a match, and whether it is accepted
 
 
 class Results:
     def __init__(
-        self, runner: Runner, clicks: Clicks, tabs: LayoutDOM, bar: LayoutDOM, offers: LayoutDOM
+        self,
+        runner: Runner,
+        clicks: Clicks,
+        tabs: LayoutDOM,
+        bar: LayoutDOM,
+        offers: LayoutDOM,
+        has_dates: bool,
     ) -> None:
         """`runner` is for the longer search behind the plot of ranks. `tabs` go at the top left,
         `bar` below them, and `offers` below a message."""
@@ -41,7 +49,7 @@ class Results:
         self._clicks = clicks
         self.listed: Listed | None = None
         self._ranked: Answer | None = None
-        self._table = MatchTable(self._picked, clicks.pick_again)
+        self._table = MatchTable(self._picked, clicks.pick_again, clicks.verdict)
         self._status = style.line(name="status")
         self._notes = style.label(
             size=12, sizing_mode="stretch_width", name="notes", margin=(0, 5), visible=False
@@ -51,9 +59,11 @@ class Results:
         self._cards = Cards(self._select)
         self._overlay = Overlay()
         self._ranks = Ranks(clicks.threshold, clicks.series)
-        self._view = style.switch(_VIEWS, name="picture")
+        self._view = style.switch(_VIEWS if has_dates else _VIEWS[:_BY_DATE], name="picture")
         self._view.on_change("active", lambda attr, old, new: self._draw())
-        self._pictures = [self._cards.layout, self._overlay.layout, self._ranks.layout]
+        self._calendar = Calendar()
+        drawn = (self._cards, self._overlay, self._ranks, self._calendar)
+        self._pictures = [one.layout for one in drawn]
         full: Keywords = {"sizing_mode": "stretch_both"}
         self._body = row(
             self._table.layout, *self._pictures, styles=style.share(1) | style.STALE, **full
@@ -65,7 +75,7 @@ class Results:
     def _set(self, listed: Listed | None, status: str, notes: list[str], message: str = "") -> None:
         self._runner.cancel()
         self.listed = None
-        self._table.show(listed.table if listed is not None else {})
+        self._table.show(listed.table if listed is not None else {}, isinstance(listed, Answer))
         self.listed = listed
         self._status.text = status
         self._message.text = message
@@ -124,6 +134,8 @@ class Results:
             self._draw_ranks(listed)
         elif listed and isinstance(listed, Answer) and view == _OVERLAID:
             self._overlay.draw(listed, self.picked)
+        elif listed and isinstance(listed, Answer) and view == _BY_DATE:
+            self._calendar.draw(listed)
         elif listed:
             self._cards.draw(listed, self.picked)
 

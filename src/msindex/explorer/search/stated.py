@@ -10,7 +10,7 @@ from msindex.errors import advice_of
 from msindex.explorer.load.loading import Loaded, beyond_the_form
 from msindex.explorer.shared.choices import MOST_MATCHES, Choices, given
 from msindex.explorer.shared.marks import Mark, Ranges, mask_of, ranges_in, ranges_of
-from msindex.pattern.examples import checked
+from msindex.pattern.examples import checked, with_unlike
 from msindex.pattern.options import for_channels
 from msindex.query.marked import Row, marked_window
 from msindex.query.requests import SearchOptions, prepare
@@ -32,6 +32,12 @@ class Search:
     choices: Choices
     others: tuple[Example, ...] = ()  # examples besides the marked query
     name: str = ""
+    unlike: tuple[Example, ...] = ()
+
+    @property
+    def is_pattern(self) -> bool:
+        """Whether it is more than a marked query."""
+        return bool(self.others or self.unlike)
 
     @property
     def examples(self) -> list[Example]:
@@ -44,7 +50,9 @@ class Search:
     @property
     def file(self) -> Pattern | None:
         """The loaded pattern that some examples come from."""
-        return next((one.pattern for one in self.others if isinstance(one, Loaded)), None)
+        return next(
+            (one.pattern for one in (*self.others, *self.unlike) if isinstance(one, Loaded)), None
+        )
 
     def with_examples(self, examples: list[Example]) -> Self:
         """The search with these examples. The first is the query, if it is marked."""
@@ -54,7 +62,7 @@ class Search:
 
     def _ignored(self, index: Index) -> Ranges | str | None:
         """The query's rows that do not count. The query's missing values never count."""
-        if self.mark is None or self.others:  # an example has missing values in their place
+        if self.mark is None or self.is_pattern:  # an example has missing values in their place
             return None
         mask = mask_of(ranges_in(self.choices.ignore), self.mark.length)
         is_missing = ~np.isfinite(self.mark.values(index, self.channels))
@@ -88,7 +96,7 @@ class Search:
                     f"The loaded pattern has no {names.listing(absent)}. Tick only "
                     f"{names.listing(needed)}."
                 )
-            return example.pattern._given.values[example.at][list(map(needed.index, self.channels))]
+            return example.values[list(map(needed.index, self.channels))]
         values = example.values(index, self.channels)
         if example is self.mark:
             values[:, mask_of(ranges_in(self.choices.ignore), example.length)] = np.nan
@@ -98,6 +106,7 @@ class Search:
         step = self.file._given.step if self.file else step_in(index._snapshot)
         values = [self._values(one, index) for one in self.examples]
         examples = checked(values, self.channels, step if step and step.size else None)
+        examples = with_unlike(examples, [self._values(one, index) for one in self.unlike])
         options = self.choices.options(index)
         kept = {name: options[name] for name in PATTERN_OPTIONS if name in options}
         return Pattern._of(
@@ -111,7 +120,7 @@ class Search:
         return options
 
     def run(self, index: Index) -> Matches:
-        if self.others or not (mark := self.mark):
+        if self.is_pattern or not (mark := self.mark):
             return index.search(self.pattern(index), **self._arguments(index))
         return index.search_like(
             mark.series, Row(mark.start), mark.length, **self._arguments(index)
@@ -123,7 +132,7 @@ class Search:
         try:
             options = self._arguments(index)
             channels = options.pop("channels")
-            if self.others or not (mark := self.mark):
+            if self.is_pattern or not (mark := self.mark):
                 self.pattern(index)._contexts(snapshot, channels, SearchOptions(**options))
             else:
                 marked = marked_window(snapshot, mark.series, Row(mark.start), mark.length, None)
@@ -148,4 +157,6 @@ class Search:
         ]
 
     def for_the_best(self, count: int) -> Self:
-        return replace(self, choices=replace(self.choices, k=count, min_similarity=None))
+        return replace(
+            self, choices=replace(self.choices, k=count, min_similarity=None, by_date=False)
+        )

@@ -7,7 +7,7 @@ from bokeh import models
 from bokeh.events import Tap
 
 from msindex.explorer.shared import style
-from msindex.explorer.shared.listed import Card, Listed, Panel
+from msindex.explorer.shared.listed import NOVEL, Card, Listed, Panel
 from msindex.views.thinning import line_of
 
 # In pixels
@@ -166,7 +166,9 @@ class Cards:
 
 def _places(cards: list[Card], height: float) -> dict[int, tuple[float, float]]:
     """The top and bottom of each channel that fits. Those that differ most come first."""
-    shares = np.sum([[panel.share or 0 for panel in card.panels] for card in cards], axis=0)
+    shares = np.sum(
+        [[panel.share or panel.remark == NOVEL for panel in card.panels] for card in cards], axis=0
+    )
     room = max(int((height - _HEAD) // _LEAST_PANEL), 1)
     slots = sorted(np.argsort(-shares, kind="stable")[:room].tolist())
     edges = np.linspace(_HEAD, height - 2, len(slots) + 1)

@@ -25,6 +25,7 @@ class Choices:
     min_similarity: float | None = None
     one_per_series: bool = False
     other_series: bool = False
+    by_date: bool = False  # the order of the list
     within: tuple[Hashable, ...] = ()
     after: str = ""
     before: str = ""

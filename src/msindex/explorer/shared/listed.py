@@ -1,7 +1,8 @@
-"""What the page needs of any list that it shows: matches, discords or motifs."""
+"""What the page needs of any list that it shows: matches, discords, motifs or novel windows."""
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from msindex.explorer.shared.marks import Mark
 from msindex.listing import Listing
 from msindex.support.aliases import Keywords
 from msindex.views.thinning import rows_after_jumps
+
+NOVEL = "novel"  # as the remark of a panel
 
 
 class Panel(NamedTuple):
@@ -29,6 +32,15 @@ class Card(NamedTuple):
     jumps: np.ndarray  # the rows before which lines break
 
 
+class Scores(NamedTuple):
+    """What a baseline says of one series."""
+
+    series: Hashable
+    highest: np.ndarray  # by row, over the channels
+    good: Mark
+    novel: list[Mark]
+
+
 class Listed(ABC):
     """It is made beside the server's loop, since that is the slow part."""
 
@@ -38,6 +50,7 @@ class Listed(ABC):
     notes: list[str]
     summary: tuple[str, str]  # what was found; and where, and how fast
     table: dict[str, list[str]]  # cells, by the title of their column
+    scores: "Scores | None" = None
 
     def __len__(self) -> int:
         return len(self.table["Series"])
@@ -77,9 +90,12 @@ def places_of(found: Listing) -> dict[str, list[str]]:
     return {"Series": columns["series"], "Start": times or [f"row {row:,}" for row in found.start]}
 
 
-def shares_of(channel_distances: dict[str, float]) -> list[float | None]:
+def shares_of(channel_distances: dict[str, float], is_perfect: bool = False) -> list[float | None]:
+    """Each channel's share of the error. There is none with one channel, or without an error."""
     squares = np.square(list(channel_distances.values()))
-    return [None] if len(squares) == 1 else (squares / (squares.sum() or 1)).tolist()
+    if len(squares) == 1 or is_perfect or not squares.any():
+        return [None] * len(squares)
+    return (squares / squares.sum()).tolist()
 
 
 def show_seconds(seconds: float) -> str:

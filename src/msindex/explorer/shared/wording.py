@@ -27,6 +27,7 @@ DISCOVERY_TITLES = {
     "length": "Length",
     "neighbours": "Happens up to",
     "min_similarity": "Similarity",
+    "margin": "Margin",
 }
 _MODES = {True: "Shape", "center": "Changes", "relative": "Percent", False: "Values"}
 _MARKING = ("start", "length", "end")

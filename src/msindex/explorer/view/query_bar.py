@@ -20,6 +20,7 @@ class QueryBar:
         self._written = ("", "")  # what the fields held when they were last read or written
         self._query: Mark | None = None
         self._is_faulty = False
+        self._name = "Query"
         self._title = style.line(name="query_in", margin=(5, 2, 5, 5))
         self._title.styles |= {"flex": "0 1 auto", "max-width": "max-content"}
         self._start, self._end = (
@@ -28,13 +29,19 @@ class QueryBar:
         )
         self.parts = [self._title, self._start, self._end]
 
+    def name(self, name: str) -> None:
+        """What is marked: the query, or a good period."""
+        self._name = name
+        self._start.placeholder = f"{name} from"
+        self.aim(self._series)
+
     def aim(self, series: Hashable) -> None:
         """What is typed from now on is a query in this series."""
         self._series = series
         is_only = len(self._traces.index.series) == 1
         is_new = self._query is not None and self._query.series != series
         place = "" if is_only else f" in {style.short(series, 30)}"
-        self._title.text = style.muted(("New" if is_new else "Query") + place)
+        self._title.text = style.muted(("New" if is_new else self._name) + place)
 
     def follow(self, query: Mark | None) -> None:
         """Write a query that was marked in another way. What is being typed stays otherwise."""

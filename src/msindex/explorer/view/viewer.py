@@ -9,9 +9,10 @@ from bokeh.layouts import column
 from bokeh.models import Plot
 
 from msindex.explorer.shared import axes, style
+from msindex.explorer.shared.listed import Scores
 from msindex.explorer.shared.marks import Mark, Ranges
 from msindex.explorer.shared.traces import Traces
-from msindex.explorer.view.lanes import BORDERS, Lane
+from msindex.explorer.view.lanes import BORDERS, Lane, ScoreLane
 from msindex.listing import Listing
 from msindex.series.times import STEP_ROWS
 from msindex.views.thinning import line_of
@@ -56,7 +57,9 @@ class Viewer:
         self._range.js_on_change("end", models.CustomJS(code=_LIMIT_ZOOM))
         self._bands = style.source("x0", "x1", "color", "alpha", name="bands")
         count = min(len(traces.index.channels), MOST_LANES)
-        self._lanes = [Lane(traces, self._range, self._bands) for _ in range(count)]
+        cursor = models.Span(dimension="height", line_color=style.MUTED, name="cursor")
+        self._lanes = [Lane(traces, self._range, self._bands, cursor) for _ in range(count)]
+        self._scores = ScoreLane(traces, self._range, self._bands, cursor)
         for lane in self._lanes:
             lane.plot.on_event(SelectionGeometry, self._dragged)
         self.heading = style.line(size=15, name="heading")
@@ -66,7 +69,11 @@ class Viewer:
         self.dragging.js_on_change("active", models.CustomJS(args={"tools": tools}, code=code))
         self.pager = style.button("", visible=False, name="pager")
         self.pager.on_click(self._turn_page)
-        plots = [*(lane.plot for lane in self._lanes), self._make_axis(), self._make_overview()]
+        plots = [
+            *(lane.plot for lane in (*self._lanes, self._scores)),
+            self._make_axis(),
+            self._make_overview(),
+        ]
         self.layout = column(*plots, sizing_mode="stretch_both", styles=style.share(1))
 
     def _make_axis(self) -> Plot:
@@ -194,9 +201,17 @@ class Viewer:
         )
 
     def highlight(
-        self, queries: list[Mark], ignored: Ranges, matches: Listing | None, picked: Mark | None
+        self,
+        queries: list[Mark],
+        ignored: Ranges,
+        matches: Listing | None,
+        picked: Mark | None,
+        scores: Scores | None = None,
     ) -> None:
-        """Shade the queries, the parts of the first that do not count, and the matches."""
+        """Shade the queries, the parts of the first that do not count, and the matches.
+
+        With `scores`, shade their good period and their novel windows.
+        """
         bands = []
         ticks = []
 
@@ -213,6 +228,13 @@ class Viewer:
                     bands.append((begin, end, style.MATCH, 0.07))
                 if series == self.series or self._traces.has_dates:
                     ticks.append((begin, style.MATCH if series == self.series else "#c9d8ea"))
+        if scores and scores.good.series == self.series:
+            shade(scores.good.start, scores.good.end, style.GOOD, 0.12)
+        for novel in (
+            scores.novel[:_MARKED_MATCHES] if scores and scores.series == self.series else ()
+        ):
+            shade(novel.start, novel.end, style.ERROR, 0.12)
+            ticks.append((bands[-1][0], style.ERROR))
         if picked and picked.series == self.series:
             shade(picked.start, picked.end, style.MATCH, 0.1)
         for query in (one for one in queries if one.series == self.series):
@@ -224,6 +246,7 @@ class Viewer:
                 shade(query.start + first, min(query.start + stop, query.end), style.MUTED, 0.35)
         style.fill(self._bands, bands)
         style.fill(self._ticks, ticks)
+        self._scores.follow(scores, self.series, self._range.start, self._range.end)
 
     def lay_over(self, picked: Mark | None, lines: dict[str, np.ndarray]) -> None:
         """The query over a match, by channel."""
@@ -259,6 +282,7 @@ class Viewer:
             lane.draw(
                 traces.trace(self.series, name, max(first - margin, 0), min(stop + margin, rows))
             )
+        self._scores.follow(self._scores.shown, self.series, low, high)
         self._fit()
 
     def _dragged(self, event: SelectionGeometry) -> None:

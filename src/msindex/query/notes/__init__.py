@@ -12,6 +12,7 @@ def notes_on(outcome: Outcome) -> list[Advice]:
     if outcome.notes is None:
         sample = sample_of(outcome)
         notes = [
+            *outcome.first.asked.notes,
             *asking.notes(outcome),
             *sizes.notes(outcome, sample),
             *times.notes(outcome, sample),

@@ -11,6 +11,7 @@ from msindex.engine.measures import RELATIVE
 from msindex.errors import Advice, Remedy, StorageError
 from msindex.query.context import Context
 from msindex.query.filters import BY_PLACE
+from msindex.query.marked import rows_at_the_usual_step
 from msindex.query.outcome import Outcome
 from msindex.query.pacing import least_stretch
 from msindex.query.requests import USUAL_OVERLAP
@@ -18,6 +19,7 @@ from msindex.series import names
 from msindex.support.aliases import Keywords
 
 _MUCH_OVERLAP = 0.5
+_WHOLE_SHARE = 0.9  # of a duration's rows
 _NO_EFFECT: Keywords = {"where": {}, "amplitude": (None, None)}
 
 
@@ -117,6 +119,16 @@ def _relative_amplitude(context: Context) -> Iterator[Advice]:
     )
 
 
+def _rows_of_a_duration(context: Context) -> Iterator[Advice]:
+    marked = context.marked
+    usual = marked and rows_at_the_usual_step(context.snapshot, marked.given_length)
+    if marked and usual and marked.length < min(_WHOLE_SHARE * usual, usual - 1):
+        yield Advice(
+            f"The query's duration became {marked.length:,} rows, since rows are missing in it.",
+            Remedy("For as many as it holds at the usual step", length=round(usual)),
+        )
+
+
 def notes(outcome: Outcome) -> Iterator[Advice]:
     assert outcome.picks is not None
     count = len(outcome.picks)
@@ -124,3 +136,4 @@ def notes(outcome: Outcome) -> Iterator[Advice]:
     yield from _overlapping(outcome, outcome.picks)
     yield from _idle_pacing(list(outcome.contexts.values()))
     yield from _relative_amplitude(outcome.first)
+    yield from _rows_of_a_duration(outcome.first)

@@ -23,7 +23,7 @@ _FLICKER_VALUES = 4
 _FAR = 3  # a factor between a match's size and the query's
 _SIMILAR = 2  # such a factor
 _MANY_SHARE = 0.25  # of the matches
-_MANY = 10  # and at least so many
+_MANY = 3  # and at least so many
 
 
 def _dominant_channel(context: Context, sample: list[Examined]) -> Iterator[Advice]:

@@ -46,9 +46,17 @@ def content_of(learned: Learned) -> JsonObject:
     }
 
 
-def save(path: Path, learned: Learned) -> None:
+def _checked(learned: Learned) -> JsonObject:
     content = content_of(learned)
-    documents.save(path, KIND, {"crc32": documents.checksum_of(content), **content})
+    return {"crc32": documents.checksum_of(content), **content}
+
+
+def text_of(learned: Learned) -> str:
+    return documents.text_of(KIND, _checked(learned))
+
+
+def save(path: Path, learned: Learned) -> None:
+    documents.save(path, KIND, _checked(learned))
 
 
 def _normal(given: Json, length: int) -> Normal:

@@ -1,0 +1,48 @@
+"""What the explore command does."""
+
+from functools import partial
+
+import msindex
+from msindex.cli import options as shared
+from msindex.cli import tell
+from msindex.cli.datasets import EVENT_CHANNELS, EVENT_NEIGHBOURS, EVENT_ROWS, simulated_fleet
+from msindex.cli.sources import index_of, is_index, mention_compiling
+from msindex.errors import BUILD_OPTIONS, advice_of
+from msindex.explorer.keep.recipe import Origin
+from msindex.explorer.opening import Source
+from msindex.explorer.server import listen, serve
+from msindex.explorer.shared.marks import Mark
+from msindex.index import Index
+from msindex.support.aliases import Keywords
+
+
+def _demo(_: Keywords) -> tuple[Index, Origin]:
+    flights, go_arounds = simulated_fleet()
+    origin = Origin(
+        ["flights.parquet"],
+        preparation="msindex demo --save flights.parquet",
+        mark=Mark(*next(iter(go_arounds.items())), EVENT_ROWS),
+        channels=EVENT_CHANNELS,
+        neighbours=EVENT_NEIGHBOURS,
+    )
+    return msindex.build(flights, EVENT_ROWS), origin
+
+
+def _opened(
+    paths: list[str], reading: Keywords, building: Keywords, more: Keywords
+) -> tuple[Index, Origin]:
+    """`more` options come from the page. None leaves one out."""
+    building = building | {name: more[name] for name in more if name in BUILD_OPTIONS}
+    every = (reading | more).items()
+    reading = {name: one for name, one in every if one is not None and name not in BUILD_OPTIONS}
+    return index_of(paths, reading, building), Origin(paths, is_index(paths), reading, building)
+
+
+def explore(paths: list[str], reading: Keywords, building: Keywords, serving: Keywords) -> None:
+    sockets = listen(serving.pop("host"), serving.pop("port"))  # a busy port fails before a read
+    mention_compiling()
+    opener = partial(_opened, paths, reading, building) if paths else _demo
+    source = Source(opener, shared.typed_option)
+    if source.error:
+        tell("warning", advice_of(source.error).after("The page offers the remedies for this: "))
+    serve(source, sockets, **serving)

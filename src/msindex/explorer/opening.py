@@ -1,0 +1,115 @@
+"""The page while the data cannot be read: the cause, and a button for each remedy."""
+
+import shlex
+from collections.abc import Callable
+
+from bokeh import models
+from bokeh.document import Document
+from bokeh.layouts import column
+from bokeh.models import LayoutDOM
+
+from msindex import Index, InputError
+from msindex.errors import BUILD_OPTIONS, Remedy, advice_of
+from msindex.explorer.keep.recipe import Origin
+from msindex.explorer.shared import style
+from msindex.explorer.shared.runner import Runner
+from msindex.explorer.shared.traces import Traces
+from msindex.readers.options import OPTIONS
+from msindex.support.aliases import Keywords
+from msindex.views.flags import flags, in_flags
+
+Opener = Callable[[Keywords], tuple[Index, Origin]]  # with more options
+Speller = Callable[[str, str], object]  # an option's value, from its name and what was typed
+
+
+def reading_remedies(error: InputError) -> list[Remedy]:
+    known = {*OPTIONS, *BUILD_OPTIONS}
+    return [one for one in advice_of(error).remedies if one.options.keys() <= known]
+
+
+class Source:
+    """The data of all tabs. It is open, or else there is an `error` that has a remedy."""
+
+    def __init__(self, opener: Opener, speller: Speller) -> None:
+        self._opener = opener
+        self.speller = speller
+        self.options: Keywords = {}  # that were added in the page
+        self.opened: tuple[Traces, Origin] | None = None
+        self.error: InputError | None = None
+        self.try_with({})
+
+    def try_with(self, options: Keywords) -> None:
+        """An error without a remedy is raised, and the options are not kept."""
+        try:
+            index, origin = self._opener(self.options | options)
+        except InputError as error:
+            if not reading_remedies(error):
+                raise
+            self.error = error
+        else:
+            if not index.series:
+                raise InputError("The index has no series. Add some with `msindex add`.")
+            self.opened = (Traces(index), origin)
+        self.options |= options
+
+
+class Opening:
+    def __init__(self, source: Source, document: Document) -> None:
+        self._source = source
+        self._runner = Runner(document)
+        self._message = style.label(size=15, name="message")
+        self._trouble = style.label(size=13)
+        self._remedies = column(models.Spacer())
+        self._done = style.source("at")
+        self._done.js_on_change("data", models.CustomJS(code="location.reload()"))
+        self._message.js_on_change("name", models.CustomJS(args={"done": self._done}, code=""))
+        self._show()
+        title = style.label("<b>msindex</b> cannot read the data yet", 17)
+        look = style.PANEL | {"max-width": "760px", "margin": "60px auto", "padding": "16px 22px"}
+        document.title = "msindex explorer"
+        document.template = style.TEMPLATE
+        document.add_root(column(title, self._message, self._remedies, self._trouble, styles=look))
+
+    def _show(self) -> None:
+        source = self._source
+        assert source.error
+        so_far = f"Read with {shlex.join(flags(source.options))}." * bool(source.options)
+        self._message.text = style.error(advice_of(source.error).cause)
+        self._trouble.text = style.muted(so_far)
+        self._remedies.children = list(map(self._row, reading_remedies(source.error)))
+
+    def _row(self, remedy: Remedy) -> LayoutDOM:
+        """With a field for each value that only the user knows."""
+        fields = {
+            name: style.field(flags({name: ...})[0], 150, lambda: None)
+            for name, value in remedy.options.items()
+            if value is ...
+        }
+        button = style.button(remedy.purpose, button_type="primary")
+        button.on_click(lambda: self._try(remedy, fields))
+        return style.bar(
+            button,
+            *fields.values(),
+            style.label(style.muted(in_flags(remedy.options)), align="center"),
+        )
+
+    def _try(self, remedy: Remedy, fields: dict[str, models.TextInput]) -> None:
+        source = self._source
+        texts = {name: field.value_input.strip() for name, field in fields.items()}
+
+        def read() -> None:
+            if not all(texts.values()):
+                raise InputError("Fill in the field beside that button first.")
+            typed = {name: source.speller(name, text) for name, text in texts.items()}
+            source.try_with(remedy.options | typed)
+
+        self._trouble.text = style.muted("Reading…")
+        self._runner.start(read, self._finish)
+
+    def _finish(self, failure: Exception | None) -> None:
+        if failure:
+            self._trouble.text = style.error(advice_of(failure).worded(in_flags))
+        elif self._source.opened:
+            self._done.data = {"at": [1]}
+        else:
+            self._show()
