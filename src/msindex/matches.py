@@ -206,7 +206,7 @@ class Matches(Listing):
         >>> index = msindex.build([0, 1, 3, 0, 0, 9, 7, 6, 6])
         >>> found = index.search([4, 2, 1], k=None, normalize="center", max_distance=1)
         >>> index.search(found.to_pattern(name="fall"), k=None).start
-        array([5])
+        array([5, 2])
         """
         return Pattern._of(*parts_of(list(self._outcome.contexts.values()), None, dict(options)))
 

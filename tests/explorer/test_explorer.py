@@ -41,7 +41,7 @@ def test_drag_click_download_and_copy(served, context, capsys):
         shown_table(tab, expected)
     squares = np.square(list(expected[0].channel_distances.values()))
     words = tab.value("named('card_words').data.text")
-    assert f"{squares[0] / squares.sum():.0%} of error" in words
+    assert f"{squares[0] / squares.sum():.0%}" in [word.removesuffix(" of error") for word in words]
     assert str(expected[0].start_time)[:-3] in words
     assert tab.value("named('timeline').data.x.length") == 11
 
@@ -228,7 +228,7 @@ def test_a_busy_port():
 
 
 def opened(index):
-    page = Page(index, Traces(index), Origin(["data"]), document := Document())
+    page = Page(Traces(index), Origin(["data"]), document := Document())
     return document, page
 
 

@@ -86,7 +86,7 @@ def test_from_a_good_period_to_a_baseline_that_is_watched(context, tmp_path, mon
     rows[1, 4500:4530] = 0.2
     np.savetxt("pump.csv", rows.T, "%.5f", ",", header="flow,heat", comments="")
     with browser.explorer("pump.csv") as url:
-        tab = browser.Tab(context, url)  # noqa: F811
+        tab = browser.Tab(context, url)
         tab.click("Baseline")
         tab.page.get_by_text("all was well").wait_for()
         tab.drag(0.05, 0.5)
@@ -116,6 +116,20 @@ def test_two_reading_options_need_no_restart(context, tmp_path):
     with browser.explorer(tmp_path / "log.csv") as url:
         page = context.new_page()
         page.goto(url)
-        for words in ("To skip", "day"):
+        for words in ("--bad-rows skip", "--date-order dmy"):
             page.get_by_role("button", name=words).click()
         page.get_by_text("71 rows").wait_for()
+
+
+def test_a_note_offers_its_reading_option(context, tmp_path):
+    times = np.datetime64("2024-01-01T00:00") + np.arange(600) + 9000 * (np.arange(600) >= 300)
+    flow = np.sin(np.arange(600) / 5) + 9 * (np.arange(600) >= 300)
+    lines = map("{},{}".format, times, flow)
+    (tmp_path / "log.csv").write_text("\n".join(["time,flow", *lines]))
+    with browser.explorer(tmp_path / "log.csv") as url:
+        tab = browser.Tab(context, f"{url}?list=discords&list_length=30")
+        with tab.page.expect_navigation():
+            tab.click("Read again with --max-gap")
+        tab = browser.Tab(context, f"{url}?list=discords&list_length=30")
+        tab.wait_for_code("max_gap=")
+        assert "jump" not in tab.value("named('notes').text")

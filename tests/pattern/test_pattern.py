@@ -158,7 +158,7 @@ def test_data_at_another_step_gets_a_warning(table, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 2', "newer release"),
+        ('"format": 1', '"format": 3', "newer release"),
         ('"examples"', '"samples"', "it has no 'examples'"),
         ("3.0", '"three"', "must hold real numbers"),
         ('"overlap": 0.1', '"overlap": 7', "overlap must be"),

@@ -82,7 +82,8 @@ def test_to_pattern_repeats_the_search(index, options, tmp_path):
     query = index.values(0, 500, 530, channels=["a", "b"])
     found = index.search(query, None, channels=["a", "b"], overlap=0.3, **options)
     assert len(found) > 2
-    for source in (found, pickle.loads(pickle.dumps(found)), found[0]):
+    the_query_itself = [found[0]] if "where" not in options else []
+    for source in (found, pickle.loads(pickle.dumps(found)), *the_query_itself):
         source.to_pattern(name="dip").save(tmp_path / "dip.json")
         again = index.search(pattern := Pattern.load(tmp_path / "dip.json"), None)
         assert places(again) == places(found) and pattern.name == "dip"

@@ -88,7 +88,8 @@ def markers(found: Discords, sample: Floats) -> Iterator[Advice]:
 
 
 def unseen_flats(found: Discords, compared: Compared) -> Iterator[Advice]:
-    """A constant window is near every quiet one, unless windows are normalised."""
+    """A note on the first channel that goes flat unnoticed. A constant window is near every quiet
+    one, unless windows are normalised."""
     corpus = compared.corpus
     windows = corpus.windows
     channels = found._context.channels
@@ -106,6 +107,7 @@ def unseen_flats(found: Discords, compared: Compared) -> Iterator[Advice]:
                 f"{compared.snapshot.ids.item(key)!r}, and no discord is there.",
                 Remedy("To find a sensor that goes flat", normalize=modes),
             )
+            return
 
 
 def other_weights(found: Discords, compared: Compared) -> Iterator[Advice]:
@@ -119,8 +121,8 @@ def other_weights(found: Discords, compared: Compared) -> Iterator[Advice]:
         channels = found._context.channels
         yield Advice(
             "The balanced weights come from the windows that are scored, so a fault changes its "
-            f"own weight. That of {channels[int(ratios.argmax())]!r} is far lower, beside the others, "
-            "than the reference would give it.",
+            f"own weight. That of {channels[int(ratios.argmax())]!r} is far lower, beside the "
+            "others, than the reference would give it.",
             Remedy(
                 "For the reference's weights", weights=dict(zip(channels, rounded, strict=True))
             ),

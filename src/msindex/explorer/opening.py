@@ -9,22 +9,17 @@ from bokeh.layouts import column
 from bokeh.models import LayoutDOM
 
 from msindex import Index, InputError
-from msindex.errors import BUILD_OPTIONS, Remedy, advice_of
+from msindex.errors import Remedy, advice_of
 from msindex.explorer.keep.recipe import Origin
+from msindex.explorer.search.rereading import reading_remedies
 from msindex.explorer.shared import style
 from msindex.explorer.shared.runner import Runner
 from msindex.explorer.shared.traces import Traces
-from msindex.readers.options import OPTIONS
 from msindex.support.aliases import Keywords
 from msindex.views.flags import flags, in_flags
 
 Opener = Callable[[Keywords], tuple[Index, Origin]]  # with more options
 Speller = Callable[[str, str], object]  # an option's value, from its name and what was typed
-
-
-def reading_remedies(error: InputError) -> list[Remedy]:
-    known = {*OPTIONS, *BUILD_OPTIONS}
-    return [one for one in advice_of(error).remedies if one.options.keys() <= known]
 
 
 class Source:
@@ -39,11 +34,12 @@ class Source:
         self.try_with({})
 
     def try_with(self, options: Keywords) -> None:
-        """An error without a remedy is raised, and the options are not kept."""
+        """An error is raised, and the options are not kept, if it has no remedy or the data is
+        open already."""
         try:
             index, origin = self._opener(self.options | options)
         except InputError as error:
-            if not reading_remedies(error):
+            if self.opened or not reading_remedies(error):
                 raise
             self.error = error
         else:
@@ -60,9 +56,7 @@ class Opening:
         self._message = style.label(size=15, name="message")
         self._trouble = style.label(size=13)
         self._remedies = column(models.Spacer())
-        self._done = style.source("at")
-        self._done.js_on_change("data", models.CustomJS(code="location.reload()"))
-        self._message.js_on_change("name", models.CustomJS(args={"done": self._done}, code=""))
+        self._message.js_on_change("visible", models.CustomJS(code="location.reload()"))
         self._show()
         title = style.label("<b>msindex</b> cannot read the data yet", 17)
         look = style.PANEL | {"max-width": "760px", "margin": "60px auto", "padding": "16px 22px"}
@@ -81,17 +75,14 @@ class Opening:
     def _row(self, remedy: Remedy) -> LayoutDOM:
         """With a field for each value that only the user knows."""
         fields = {
-            name: style.field(flags({name: ...})[0], 150, lambda: None)
+            name: style.field(name, 150, lambda: None)
             for name, value in remedy.options.items()
             if value is ...
         }
-        button = style.button(remedy.purpose, button_type="primary")
+        button = style.button(f"Read with {shlex.join(flags(remedy.options))}")
         button.on_click(lambda: self._try(remedy, fields))
-        return style.bar(
-            button,
-            *fields.values(),
-            style.label(style.muted(in_flags(remedy.options)), align="center"),
-        )
+        purpose = style.label(style.muted(remedy.purpose), 13, width=320, align="center")
+        return style.bar(purpose, *fields.values(), button)
 
     def _try(self, remedy: Remedy, fields: dict[str, models.TextInput]) -> None:
         source = self._source
@@ -110,6 +101,6 @@ class Opening:
         if failure:
             self._trouble.text = style.error(advice_of(failure).worded(in_flags))
         elif self._source.opened:
-            self._done.data = {"at": [1]}
+            self._message.visible = False  # which reloads the page
         else:
             self._show()

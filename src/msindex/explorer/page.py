@@ -10,7 +10,7 @@ from bokeh.document import Document
 from bokeh.layouts import column, row
 from bokeh.models import LayoutDOM
 
-from msindex import Index, InputError
+from msindex import InputError
 from msindex.explorer import refining
 from msindex.explorer.discover.discovery import BASELINE, KINDS
 from msindex.explorer.header import Header
@@ -22,6 +22,7 @@ from msindex.explorer.load.pickers import Pickers
 from msindex.explorer.search.address import address_of, stated_in
 from msindex.explorer.search.answer import Answer
 from msindex.explorer.search.form import Form
+from msindex.explorer.search.rereading import Reread
 from msindex.explorer.search.results import Clicks
 from msindex.explorer.search.scope import Scope
 from msindex.explorer.search.stated import Search
@@ -42,15 +43,17 @@ _PATIENCE = 250  # milliseconds
 
 
 class Page:
-    def __init__(self, index: Index, traces: Traces, origin: Origin, document: Document) -> None:
-        self._index = index
+    def __init__(
+        self, traces: Traces, origin: Origin, document: Document, reread: Reread | None = None
+    ) -> None:
+        self._index = index = traces.index
         self._traces = traces
         self._document = document
         ticked = origin.channels or index.channels[: LANES if len(index.channels) <= LANES else 2]
         choices = Choices("shape" if index.normalize else "raw", overlap=USUAL_OVERLAP)
         self._usual = Search(origin.mark, ticked, choices)
         self._search = replace(self._usual, mark=None)
-        self._make_parts(origin)
+        self._make_parts(origin, reread)
         request = document.session_context and document.session_context.request
         arguments = request.arguments.items() if request else ()
         texts = {
@@ -66,7 +69,7 @@ class Page:
         document.template = style.TEMPLATE
         document.add_root(self._layout())
 
-    def _make_parts(self, origin: Origin) -> None:
+    def _make_parts(self, origin: Origin, reread: Reread | None) -> None:
         index = self._index
         usual = self._usual
         self._state = TabState(self._go_back)
@@ -82,7 +85,7 @@ class Page:
             self._traces, self._typed, lambda text: self._lists.say(text, True)
         )
         clicks = Clicks(
-            self._show_picked, self._adopt, self._set_threshold, self._toggle, self._judge
+            self._show_picked, self._adopt, self._set_threshold, self._toggle, self._judge, reread
         )
         self._lists = Lists(
             self._traces, origin, self._document, self._state, clicks, self._ask, self._shown

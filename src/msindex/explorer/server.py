@@ -36,7 +36,8 @@ def listen(host: str, port: int) -> list[socket.socket]:
 def _fill(source: Source, document: Document) -> None:
     if source.opened:
         traces, origin = source.opened
-        Page(traces.index, traces, origin, document)
+        has_files = not origin.is_stored and not origin.preparation
+        Page(traces, origin, document, source.try_with if has_files else None)
     else:
         Opening(source, document)
 

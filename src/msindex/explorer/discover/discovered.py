@@ -27,7 +27,8 @@ class Unusual(Listed):
     def __init__(self, discords: Discords, about: str) -> None:
         self._discords = discords
         self.summary = (f"{len(discords)} unusual", about)
-        self.notes = [in_discovery_words(note) for note in discords.notes]
+        self.advice = discords.notes
+        self.notes = list(map(in_discovery_words, self.advice))
         self.table = places_of(discords) | {"Score": [f"{one:.4g}" for one in discords.distance]}
         if len(discords.weights) > 1:
             columns = discords._columns()
@@ -66,11 +67,12 @@ class Repeats(Listed):
     def __init__(self, motifs: list[Motif], about: str) -> None:
         self._motifs = motifs
         self.summary = (f"{len(motifs)} repeating shape{'s' * (len(motifs) != 1)}", about)
-        self.notes = [
-            in_discovery_words(advice_of(note).after(f"Shape {number}: "))
+        self.advice = [
+            advice_of(note).after(f"Shape {number}: ")
             for number, motif in enumerate(motifs, 1)
             for note in motif.notes
         ]
+        self.notes = list(map(in_discovery_words, self.advice))
         if isinstance(motifs, NoMotifs):
             self.notes = [in_discovery_words(motifs.reason) if motifs.reason else _NO_REPEATS]
         firsts = [places_of(motif[:1]) for motif in motifs]

@@ -63,7 +63,8 @@ class Novelties(Listed):
             f"in {show_seconds(working_clock() - started)}, after {asked.good.length:,} good rows"
         )
         self.summary = (f"{len(marks):,} novel", about)
-        self.notes = [in_discovery_words(note) for note in self.baseline.notes]
+        self.advice = self.baseline.notes
+        self.notes = list(map(in_discovery_words, self.advice))
         self.table = {
             "Series": [str(series)] * len(marks),
             "Start": [traces.text_at(series, mark.start) for mark in marks],

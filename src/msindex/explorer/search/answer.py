@@ -31,7 +31,8 @@ class Answer(Listed):
         if search.choices.by_date:
             self.matches = _by_date(self.matches)
         self.summary = self._summary(working_clock() - started)
-        self.notes = [in_page_words(note) for note in self.matches.notes]
+        self.advice = self.matches.notes
+        self.notes = list(map(in_page_words, self.advice))
         if self.options.get("ignore") == "missing":
             self.notes.append("The query has missing values, which do not count.")
         if kept := search.from_file(index):

@@ -11,6 +11,7 @@ from msindex.explorer.search.answer import Answer
 from msindex.explorer.search.calendar import Calendar
 from msindex.explorer.search.overlay import Overlay
 from msindex.explorer.search.ranks import Ranks
+from msindex.explorer.search.rereading import Reread, Rereading
 from msindex.explorer.shared import style
 from msindex.explorer.shared.cards import Cards
 from msindex.explorer.shared.listed import Listed
@@ -31,6 +32,7 @@ class Clicks(NamedTuple):
     threshold: Callable[[float], None]
     series: Callable[[Hashable], None]
     verdict: Callable[[int, bool], None]  # a match, and whether it is accepted
+    reread: Reread | None
 
 
 class Results:
@@ -54,7 +56,7 @@ class Results:
         self._notes = style.label(
             size=12, sizing_mode="stretch_width", name="notes", margin=(0, 5), visible=False
         )
-        self._notes.styles |= {"max-height": "52px", "overflow": "auto", "flex": "none"}
+        self._notes.styles |= {"max-height": "52px", "overflow": "auto", "flex": "1 1 0"}
         self._message = style.label(size=15, name="message", margin=(36, 40, 12, 40))
         self._cards = Cards(self._select)
         self._overlay = Overlay()
@@ -69,7 +71,9 @@ class Results:
             self._table.layout, *self._pictures, styles=style.share(1) | style.STALE, **full
         )
         top = style.bar(tabs, self._status, self._view)
-        parts = (top, bar, self._notes, self._message, offers, self._body)
+        self._rereading = Rereading(clicks.reread, runner, self.warn)
+        notes = style.bar(self._notes, self._rereading.button)
+        parts = (top, bar, notes, self._message, offers, self._body)
         self.layout = column(*parts, styles=style.PANEL | style.share(0.95), **full)
 
     def _set(self, listed: Listed | None, status: str, notes: list[str], message: str = "") -> None:
@@ -82,6 +86,7 @@ class Results:
         self._notes.update(
             text="<br>".join(f"⚠ {style.safe(note)}" for note in notes), visible=bool(notes)
         )
+        self._rereading.offer(listed.advice if listed is not None else ())
         self._body.visible = listed is not None
         self._message.visible = listed is None
         self._view.visible = isinstance(listed, Answer)

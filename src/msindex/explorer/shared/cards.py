@@ -12,7 +12,7 @@ from msindex.views.thinning import line_of
 
 # In pixels
 _USUAL_WIDTH = 165
-_LEAST_WIDTH = 128
+_LEAST_WIDTH = 120
 _HEAD = 52
 _LEAST_PANEL = 56
 _LABELS = 30

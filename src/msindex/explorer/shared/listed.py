@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +47,8 @@ class Listed(ABC):
     index: Index
     channels: list[str]
     options: Keywords  # that repeat it
-    notes: list[str]
+    advice: Sequence[str] = ()  # the notes as they came, with their remedies
+    notes: list[str]  # in the words of the page
     summary: tuple[str, str]  # what was found; and where, and how fast
     table: dict[str, list[str]]  # cells, by the title of their column
     scores: "Scores | None" = None

@@ -13,7 +13,7 @@ _FIELDS = ("series", "when", "first", "second")
 _LETTER = 7.3  # pixels
 _PADDING = 12  # pixels
 _WIDEST = 150  # pixels
-_WIDEST_SERIES = 118
+_WIDEST_SERIES = 96
 _CSS = """
 .slick-cell { cursor: pointer; }
 .slick-cell > div { overflow: hidden; text-overflow: ellipsis; }

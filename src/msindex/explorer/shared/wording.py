@@ -54,7 +54,7 @@ def _step(name: str, value: Any) -> str:
     if name in _MARKING:
         return f"mark the query with {name} {value}"
     if name not in TITLES:
-        return f"start the explorer, or build its index, with {shlex.join(flags({name: value}))}"
+        return f"read the data with {shlex.join(flags({name: value}))}"
     if value is ...:
         return f"set “{TITLES[name]}”"
     if name == "where" and value:

@@ -71,7 +71,7 @@ class Lane:
         self._name = style.short(name, 60)
         self._title.text_color = style.INK if is_ticked else style.MUTED
         self._line.glyph.line_color = style.MATCH if is_ticked else style.IDLE
-        self.plot.yaxis.ticker.desired_num_ticks = 4 if is_tall else 2
+        self.plot.yaxis.ticker.desired_num_ticks = 4 if is_tall else 2 if is_ticked else 1
         self.plot.styles = style.share(_TICKED_SHARE if is_ticked else 1)
 
     def draw(self, trace: dict[str, np.ndarray]) -> None:

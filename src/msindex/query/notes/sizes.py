@@ -23,7 +23,9 @@ _FLICKER_VALUES = 4
 _FAR = 3  # a factor between a match's size and the query's
 _SIMILAR = 2  # such a factor
 _MANY_SHARE = 0.25  # of the matches
-_MANY = 3  # and at least so many
+_FEW = 3  # matches, below which nothing is told
+_ENOUGH = 10  # matches
+_NO_CHANCE_SHARE = 0.4  # of the matches, which fewer than that must be
 
 
 def _dominant_channel(context: Context, sample: list[Examined]) -> Iterator[Advice]:
@@ -127,7 +129,8 @@ def _other_sizes(context: Context, sample: list[Examined], sizes: Floats) -> Ite
     sizes = np.where(context.prepared.slots["measure"] == NORMALISED, sizes, 1.0)
     kinds = {"smaller": sizes < 1 / _FAR, "larger": sizes > _FAR}
     is_far = kinds["smaller"] | kinds["larger"]
-    if (count := int(is_far.any(axis=1).sum())) >= max(_MANY, _MANY_SHARE * len(sizes)):
+    many = max(_FEW, min(_NO_CHANCE_SHARE * len(sizes), _ENOUGH), _MANY_SHARE * len(sizes))
+    if (count := int(is_far.any(axis=1).sum())) >= many:
         how = " or ".join(kind for kind, is_so in kinds.items() if is_so.any())
         channels = [context.channels[slot] for slot in np.flatnonzero(is_far.any(axis=0))]
         yield Advice(
