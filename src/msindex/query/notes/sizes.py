@@ -24,8 +24,8 @@ _FAR = 3  # a factor between a match's size and the query's
 _SIMILAR = 2  # such a factor
 _MANY_SHARE = 0.25  # of the matches
 _FEW = 3  # matches, below which nothing is told
-_ENOUGH = 10  # matches
-_NO_CHANCE_SHARE = 0.4  # of the matches, which fewer than that must be
+_ENOUGH = 10  # matches; fewer may be chance, unless they are half of all or very far
+_VERY_FAR = 10  # a factor
 
 
 def _dominant_channel(context: Context, sample: list[Examined]) -> Iterator[Advice]:
@@ -129,8 +129,10 @@ def _other_sizes(context: Context, sample: list[Examined], sizes: Floats) -> Ite
     sizes = np.where(context.prepared.slots["measure"] == NORMALISED, sizes, 1.0)
     kinds = {"smaller": sizes < 1 / _FAR, "larger": sizes > _FAR}
     is_far = kinds["smaller"] | kinds["larger"]
-    many = max(_FEW, min(_NO_CHANCE_SHARE * len(sizes), _ENOUGH), _MANY_SHARE * len(sizes))
-    if (count := int(is_far.any(axis=1).sum())) >= many:
+    count = int(is_far.any(axis=1).sum())
+    very_far = int(((sizes < 1 / _VERY_FAR) | (sizes > _VERY_FAR)).any(axis=1).sum())
+    is_no_chance = count >= min(len(sizes) / 2, _ENOUGH) or very_far >= _FEW
+    if is_no_chance and count >= max(_FEW, _MANY_SHARE * len(sizes)):
         how = " or ".join(kind for kind, is_so in kinds.items() if is_so.any())
         channels = [context.channels[slot] for slot in np.flatnonzero(is_far.any(axis=0))]
         yield Advice(
