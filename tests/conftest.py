@@ -13,6 +13,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--quick", action="store_true", help="A few cases of each test, and no other processes."
     )
+    parser.addoption("--cases", type=int, help="So many cases of each test, for a slow machine.")
 
 
 def starts_processes(item):
@@ -21,11 +22,12 @@ def starts_processes(item):
 
 
 def pytest_collection_modifyitems(config, items):
-    if config.getoption("--quick"):
+    is_quick = config.getoption("--quick")
+    if most := config.getoption("--cases") or is_quick * QUICK_CASES:
         seen, kept = Counter(), []
         for item in items:
             seen[item.function] += 1
-            if seen[item.function] <= QUICK_CASES and not starts_processes(item):
+            if seen[item.function] <= most and not (is_quick and starts_processes(item)):
                 kept.append(item)
         items[:] = kept
 

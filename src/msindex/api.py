@@ -24,7 +24,7 @@ from msindex.series.times import STEP_ROWS, doubt_of_seconds, duration, unit_of,
 from msindex.storage import folder
 from msindex.support.aliases import Keywords
 from msindex.support.parallel import thread_count
-from msindex.support.progress import reporting
+from msindex.support.progress import bar_only, reporting
 from msindex.support.tuning import DEFAULT, Tuning
 from msindex.support.warning import warn
 from msindex.typing import (
@@ -126,7 +126,8 @@ def build(
     threads : int, default None
         None is all cores, within a container's quota.
     progress : bool or callable, default None
-        True shows a bar on a terminal. A function gets (done, total).
+        A terminal or a notebook shows a bar after two seconds: sooner with True, and never with
+        False. A function gets (done, total).
     client : dask.distributed.Client, default None
         Its workers build and keep the index.
     **options
@@ -162,11 +163,12 @@ def build(
         from msindex.cluster import building
         from msindex.cluster.connection import Cluster
 
-        if is_path(data):
-            return building.from_files(Cluster(client), data, reading, tuning, settings_of)
-        dataset = to_draft(data, reading)
-        return building.from_memory(Cluster(client), dataset, settings_of(dataset))
-    with reporting(progress is True and is_path(data), "Reading") as report:
+        with reporting(bar_only(progress), "Indexing"):
+            if is_path(data):
+                return building.from_files(Cluster(client), data, reading, tuning, settings_of)
+            dataset = to_draft(data, reading)
+            return building.from_memory(Cluster(client), dataset, settings_of(dataset))
+    with reporting(bar_only(progress), "Reading") as report:
         dataset = to_draft(data, reading, report=report)
     with reporting(progress, "Indexing") as report:
         return Index(appended(Snapshot(settings_of(dataset)), dataset, False, count, report))
@@ -272,7 +274,7 @@ def search(
         needed,
         [*named_by(query), *named_by(where)],
         threads=asking.get("threads"),
-        progress=asking.get("progress") is True,
+        progress=bar_only(asking.get("progress")),
         **reading,
         **building,
     )

@@ -1,6 +1,7 @@
 """A real multi-process Dask cluster on loopback."""
 
 import asyncio
+import importlib
 import json
 import os
 import pickle
@@ -308,3 +309,23 @@ def test_discovery_on_a_cluster(client, data):
         far.discords(40, without=[1]).to_polars().equals(near.discords(40, without=[1]).to_polars())
     )
     assert far.motifs(40, 2)[1].to_polars().equals(near.motifs(40, 2)[1].to_polars())
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "told"),
+    [
+        ("msindex", "__version__", "has msindex 0.0.1, but this process has"),
+        ("msindex.compiled.cache", "SOURCE_STAMP", "has another revision of msindex"),
+    ],
+)
+def test_a_worker_with_another_release_is_refused(client, data, module, name, told):
+    def set_to(value):
+        client.run(lambda: setattr(importlib.import_module(module), name, value))
+
+    set_to("0.0.1")
+    try:
+        with pytest.raises(msindex.StorageError, match=told):
+            msindex.build(data, client=client)
+    finally:
+        set_to(getattr(importlib.import_module(module), name))
+    assert len(msindex.build(data, client=client).series) == 3

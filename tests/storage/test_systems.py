@@ -15,7 +15,7 @@ from msindex import StorageError
 from msindex.storage import segment_file, system
 from msindex.support.quota import cores_in_quota
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
 
 MANY_SEGMENTS = """
 import resource, sys, numpy as np, msindex
@@ -35,10 +35,12 @@ def index(tmp_path):
     return msindex.open(tmp_path / "ix")
 
 
+@needs_posix
 def test_five_thousand_segments_with_256_descriptors(tmp_path):
     subprocess.run([sys.executable, "-c", MANY_SEGMENTS, tmp_path / "ix"], check=True)
 
 
+@needs_posix
 def test_a_mapping_lasts_as_long_as_its_arrays(tmp_path, monkeypatch):
     (tmp_path / "x").write_bytes(b"abc")
     unmapped, munmap = [], system._libc().munmap
@@ -61,6 +63,7 @@ def test_a_limit_is_not_called_damage(index, tmp_path, monkeypatch):
     assert "backup" not in str(caught.value)
 
 
+@needs_posix
 @pytest.mark.parametrize("number", [errno.EINVAL, errno.EIO])
 def test_a_folder_that_cannot_be_synced(index, tmp_path, monkeypatch, number):
     def fsync(descriptor, plain=os.fsync):
@@ -77,6 +80,7 @@ def test_a_folder_that_cannot_be_synced(index, tmp_path, monkeypatch, number):
     assert msindex.open(tmp_path / "ix").rows(0) == 50 + (number == errno.EINVAL)
 
 
+@needs_posix
 def test_a_full_sync_where_there_is_one(index, monkeypatch):
     import fcntl
 
@@ -86,6 +90,20 @@ def test_a_full_sync_where_there_is_one(index, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: calls.append("fsync"))
     index.extend(0, [1.0])
     assert calls == [51] * 4
+
+
+@needs_posix
+@pytest.mark.parametrize("mode", [0o600, 0o666])
+def test_saving_again_keeps_the_permissions(index, tmp_path, mode):
+    pattern = msindex.Pattern([np.arange(9.0)])
+    pattern.save(tmp_path / "p.json")
+    for path in (tmp_path / "p.json", *(tmp_path / "ix").iterdir()):
+        path.chmod(mode)
+    pattern.save(tmp_path / "p.json")
+    index.extend(0, [1.0])
+    msindex.build(np.arange(60.0)).save(tmp_path / "ix", overwrite=True)
+    files = [tmp_path / "p.json", *(tmp_path / "ix").glob("[ms]*")]
+    assert len(files) == 3 and {stat.S_IMODE(one.stat().st_mode) for one in files} == {mode}
 
 
 def test_a_reader_that_holds_up_the_swap(index, tmp_path, monkeypatch):

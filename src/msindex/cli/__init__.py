@@ -15,6 +15,13 @@ def tell(label: str, message: object) -> None:
     print(f"{label}: {printable(advice_of(message).worded(in_flags))}", file=sys.stderr)
 
 
+def _with_homes(arguments: list[str] | None) -> list[str]:
+    """Windows' shells leave a ~ to the program. Typer would expand globs too, and so a watcher
+    would never see a later file."""
+    words = sys.argv[1:] if arguments is None else arguments
+    return list(map(os.path.expanduser, words)) if sys.platform == "win32" else words
+
+
 def main(arguments: list[str] | None = None) -> None:
     from msindex.cli.commands import app
 
@@ -24,7 +31,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
-            app(arguments, prog_name="msindex")
+            app(_with_homes(arguments), prog_name="msindex")
     except (InputError, StorageError) as error:
         tell("error", error)
         sys.exit(2)

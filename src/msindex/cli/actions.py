@@ -10,14 +10,13 @@ import numpy as np
 
 import msindex
 from msindex.api import named_by
-from msindex.cli import tell, warming
+from msindex.cli import tell
 from msindex.cli.describing import describe_files
 from msindex.cli.output import print_matches, print_motifs
 from msindex.cli.sources import (
     connected,
     index_of,
     is_index,
-    mention_compiling,
     series_id,
     with_series_ids,
 )
@@ -120,7 +119,6 @@ def _opened(
         from msindex.views.drawing import check_path
 
         check_path(plot)
-    mention_compiling()
     filters = [given for given in (options, options.get("against")) if isinstance(given, dict)]
     ranged = [channel for given in filters for channel in given["where"] or ()]
     with connected(scheduler) as client:
@@ -262,7 +260,6 @@ def build(
     from msindex.cli.streaming import build_stored
 
     folder.check_target(output, overwrite)
-    mention_compiling()
     with connected(scheduler) as client:
         if client is None:
             build_stored(data, output, overwrite, make_options(**reading), building, threads)
@@ -293,9 +290,3 @@ def upgrade(path: Path) -> None:
     with reporting(True, "Upgrading") as report:
         count = upgrade(path, report)
     print(f"Rebuilt {count:,} segment{'s' * (count != 1)}. The index is up to date.")
-
-
-def compile_kernels() -> None:
-    mention_compiling()
-    folders = " and ".join(sorted(map(str, warming.compile_all())))
-    print(f"The kernels are compiled, in {names.printable(folders)}.")

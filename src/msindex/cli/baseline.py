@@ -101,7 +101,6 @@ def score(
     """
     import msindex
     from msindex.cli.output import print_scores
-    from msindex.cli.sources import mention_compiling
 
     spelling.check_form(form)
     if plot:
@@ -109,7 +108,6 @@ def score(
 
         check_path(plot)
     normal = msindex.Baseline.load(file)
-    mention_compiling()
     options: Keywords = reading | {"channels": split(channels)}
     dataset = normal._read(data[0] if len(data) == 1 else data, options)  # type: ignore[arg-type]
     scores = normal._scores(dataset, threads, progress=True)

@@ -177,13 +177,17 @@ def upgrade(index: Stored) -> None:
 
 @app.command("compile")
 def compile_kernels() -> None:
-    """Compile all kernels now, so that no later run has to.
+    """Compile all kernels now, for this processor, so that no later run has to.
 
     \b
     Example:
       msindex compile
     """
-    _actions().compile_kernels()
+    from msindex.cli.warming import compile_all
+    from msindex.series.names import printable
+
+    folders = " and ".join(sorted(set(map(str, compile_all().values()))))
+    print(f"The kernels are compiled, in {printable(folders)}.")
 
 
 @app.command(cls=GroupedHelp)

@@ -13,7 +13,6 @@ from msindex.cli.datasets import (
     simulated_fleet,
 )
 from msindex.cli.output import print_matches
-from msindex.cli.sources import mention_compiling
 from msindex.listing import FoundWindow
 from msindex.series import names
 from msindex.support.aliases import Keywords
@@ -63,7 +62,6 @@ def _search(index: msindex.Index, go_arounds: dict[str, int]) -> msindex.Matches
 
 
 def run_demo(plot: Path | None, save: Path | None) -> None:
-    mention_compiling()
     flights, go_arounds = simulated_fleet()
     if save:
         save_fleet(flights, save)

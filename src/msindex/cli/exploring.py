@@ -6,7 +6,7 @@ import msindex
 from msindex.cli import options as shared
 from msindex.cli import tell
 from msindex.cli.datasets import EVENT_CHANNELS, EVENT_NEIGHBOURS, EVENT_ROWS, simulated_fleet
-from msindex.cli.sources import index_of, is_index, mention_compiling
+from msindex.cli.sources import index_of, is_index
 from msindex.errors import BUILD_OPTIONS, advice_of
 from msindex.explorer.keep.recipe import Origin
 from msindex.explorer.opening import Source
@@ -40,7 +40,6 @@ def _opened(
 
 def explore(paths: list[str], reading: Keywords, building: Keywords, serving: Keywords) -> None:
     sockets = listen(serving.pop("host"), serving.pop("port"))  # a busy port fails before a read
-    mention_compiling()
     opener = partial(_opened, paths, reading, building) if paths else _demo
     source = Source(opener, shared.typed_option)
     if source.error:

@@ -1,6 +1,5 @@
 """From what a command line names to an index and its series."""
 
-import sys
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import msindex
 from msindex.api import build_for_search
-from msindex.cli import warming
 from msindex.errors import InputError
 from msindex.index import Index
 from msindex.readers.options import as_list
@@ -20,14 +18,6 @@ from msindex.typing import Channel
 
 if TYPE_CHECKING:
     from distributed import Client
-
-
-def mention_compiling() -> None:
-    if not warming.is_warm():
-        print(
-            "Compiling the search kernels. Each is compiled once; all of them take about a minute.",
-            file=sys.stderr,
-        )
 
 
 @contextmanager

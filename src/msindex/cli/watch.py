@@ -1,5 +1,6 @@
 """The watch command: a line of JSON for each alert."""
 
+import glob
 import os
 import signal
 import sys
@@ -80,6 +81,13 @@ def _deliver(webhook: "Webhook | None", alerts: list["Alert"]) -> None:
             webhook.post(alert)
 
 
+def _expanded(paths: list[Path]) -> Iterator[Path]:
+    """Windows' shells leave globs to the program."""
+    for path in paths:
+        matches = [] if os.path.exists(path) else sorted(glob.glob(str(path)))
+        yield from map(Path, matches) if matches else [path]
+
+
 def _loaded(path: Path) -> "Pattern | Baseline":
     import msindex
     from msindex.storage.documents import is_of_kind
@@ -147,7 +155,6 @@ def watch(
       logger | msindex watch stall.json surge.json --data -
     """
     import msindex
-    from msindex.cli.sources import mention_compiling
     from msindex.readers.options import make_options
     from msindex.series.times import DATES, duration
     from msindex.watching.monitor import Monitor
@@ -164,8 +171,7 @@ def watch(
         )
         if file := None if state is None else StateFile(state):
             stack.enter_context(file.locked())
-        mention_compiling()
-        watcher = msindex.Watcher(map(_loaded, patterns), wait, max_gap, file)
+        watcher = msindex.Watcher(map(_loaded, _expanded(patterns)), wait, max_gap, file)
         monitor = Monitor(
             watcher,
             sources,

@@ -1,6 +1,7 @@
 """Which worker holds which segment, and running tasks there whatever happens to the workers."""
 
 import asyncio
+import pkgutil
 import threading
 import time
 import weakref
@@ -22,6 +23,7 @@ PATIENCE = 30.0  # seconds to wait when the cluster has no workers
 _PAUSE_PATIENCE = 2.0  # and for a paused worker, if others are running
 _ATTEMPTS = 5
 _POLL = 0.25
+_RELEASE = ("msindex:__version__", "msindex.compiled.cache:SOURCE_STAMP")
 _PAUSED = "Dask has paused every worker for lack of memory. Give them more, or add workers."
 
 Task = tuple[Any, ...]  # a function and its arguments
@@ -53,7 +55,7 @@ def _unreachable(error: Exception) -> StorageError:
     return StorageError(f"The Dask cluster cannot be reached: {error}.")
 
 
-async def _outcome_of(future: "distributed.Future") -> tuple[bool, Any]:
+async def _outcome_of(future: "distributed.Future") -> Any:
     return await future
 
 
@@ -70,6 +72,7 @@ class Cluster:
         self.recipes: dict[str, worker.Recipe] = {}
         self._homes: dict[str, str] = {}
         self._settled: set[str] = set()  # tokens that could not be moved
+        self._checked: set[str] = set()  # workers that have this release
         self._lock = threading.Lock()
         weakref.finalize(self, _release_soon, client, self._homes).atexit = False
 
@@ -148,11 +151,16 @@ class Cluster:
                 groups.setdefault(self._homes[token], []).append(token)
         return groups
 
-    def _submit(self, address: str, task: Task) -> "distributed.Future":
+    def _sent(self, address: str, *call: object) -> "distributed.Future":
         try:
-            return self.client.submit(_apply, _Sealed(task), workers=[address], pure=False)
+            return self.client.submit(*call, workers=[address], pure=False)
         except Exception as error:
             raise _unreachable(error) from error
+
+    def _submit(self, address: str, task: Task) -> "distributed.Future":
+        if address not in self._checked:
+            self._check_release(address)
+        return self._sent(address, _apply, _Sealed(task))
 
     def _wait(self, address: str, fetching: Future) -> None:
         """A task for a dead or a paused worker would wait for ever, so look in on it."""
@@ -166,8 +174,8 @@ class Cluster:
                 paused = _Lost(f"Dask has paused {address} for lack of memory")
                 raise paused if running else StorageError(_PAUSED)
 
-    def _result(self, address: str, future: "distributed.Future") -> Any:
-        """What a task returns.
+    def _fetched(self, address: str, future: "distributed.Future") -> Any:
+        """What a future holds.
 
         Dask's own timeout is not used. If it strikes just as a result is being fetched, the client
         keeps the cancelled fetch, and fails every later one.
@@ -184,16 +192,37 @@ class Cluster:
                 future.cancel()
             raise
         try:
-            succeeded, outcome = fetching.result()
+            return fetching.result()
         except ImportError as error:
             raise StorageError(
                 f"A worker cannot import msindex ({error}). Install it there."
             ) from error
         except Exception as error:
             raise _Lost(f"Dask reported {error!r} for {address}") from error
+
+    def _result(self, address: str, future: "distributed.Future") -> Any:
+        """What a task returns."""
+        succeeded, outcome = self._fetched(address, future)
         if not succeeded:
             raise outcome
         return outcome
+
+    def _check_release(self, address: str) -> None:
+        """Refuse a worker with another msindex, which would misread tasks and arrays.
+
+        It is asked by a function of the standard library, which every release has.
+        """
+        asked = [self._sent(address, pkgutil.resolve_name, name) for name in _RELEASE]
+        with suppress(_Lost):  # the task that follows will be lost too, and moved
+            version, source = (self._fetched(address, one) for one in asked)
+            our_version, our_source = map(pkgutil.resolve_name, _RELEASE)
+            if (version, source) != (our_version, our_source):
+                revision = "another revision of " if version == our_version else ""
+                raise StorageError(
+                    f"The worker {address} has {revision}msindex {version}, but this process has "
+                    f"{our_version}. Install the same msindex on every worker, and restart them."
+                )
+            self._checked.add(address)
 
     def _equip(self, address: str, tokens: list[str]) -> list["distributed.Future"]:
         """Tasks that have a worker reopen or rebuild the segments which it does not hold."""

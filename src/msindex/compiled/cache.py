@@ -2,12 +2,16 @@
 
 A file's name holds a digest of all that its code depends on, and a file is written whole or not
 at all. So stale code is never found, whatever was upgraded or failed in between.
+
+A wheel may bring kernels for a common processor. A process uses either those or its own, because
+the width of a register is built into kernels and into the arrays that they share.
 """
 
 import hashlib
 import os
 import pickle
 import sys
+import sysconfig
 import uuid
 import warnings
 from collections.abc import Iterator
@@ -18,16 +22,21 @@ from importlib.resources.abc import Traversable
 from pathlib import Path
 
 import llvmlite
+import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import serialize
 from numba.core.caching import NullCache
-from numba.core.codegen import CPUCodegen
 from numba.core.compiler import CompileResult
 from numba.core.cpu import CPUContext
 
+from msindex.compiled import processors
+from msindex.compiled.processors import COMMON, Processor
+
+SHIPPED = Path(__file__).parent / "shipped"  # only a wheel has it
 _KERNEL_FOLDERS = ("compiled", "series", "segments", "engine", "discovery/kernels")
 _SUFFIX = ".kernel"
+_TUNED_SUFFIX = ".tuned"
 _CHECKSUM_BYTES = 32
 
 
@@ -40,7 +49,7 @@ def _modules(folder: Traversable) -> Iterator[bytes]:
         if entry.is_dir() and entry.name != "__pycache__":
             yield from _modules(entry)
         elif entry.name.endswith((".py", ".pyc")):
-            yield entry.read_bytes()
+            yield entry.read_bytes().replace(b"\r\n", b"\n")
 
 
 def _source_stamp() -> str:
@@ -83,7 +92,7 @@ def _write_whole(path: Path, content: bytes) -> None:
 
 
 def _remove_outdated(folder: Path) -> None:
-    for path in folder.glob("*" + _SUFFIX):
+    for path in (*folder.glob("*" + _SUFFIX), *folder.glob("*" + _TUNED_SUFFIX)):
         if SOURCE_STAMP not in path.name:
             with suppress(OSError):
                 path.unlink()
@@ -99,6 +108,56 @@ def _warn_once(cause: str) -> None:
     )
 
 
+def _stamp(processor: Processor, *more: object) -> str:
+    """A digest of all that machine code depends on, but for a kernel's name and types."""
+    system = llvmlite.binding.get_process_triple()
+    python = sysconfig.get_config_var("EXT_SUFFIX")  # which names its binary interface
+    libraries = (numba.__version__, llvmlite.__version__, np.__version__.split(".")[0])
+    settings = [vars(numba.config)[name] for name in ("OPT", "BOUNDSCHECK")]
+    return f"{SOURCE_STAMP}-{_digest(system, processor, python, libraries, settings, *more)}"
+
+
+def _holds(folder: Path, pattern: str) -> bool:
+    return os.access(folder, os.R_OK) and any(folder.glob(pattern))
+
+
+def _tuned_name() -> str:
+    return _stamp(processors.chosen()) + _TUNED_SUFFIX
+
+
+def mark_as_tuned(folder: Path) -> None:
+    """Record that every kernel is compiled for this processor, so that a wheel's are left aside."""
+    if not (folder / _tuned_name()).exists():
+        _write_whole(folder / _tuned_name(), b"")
+
+
+@cache
+def uses_shipped() -> bool:
+    """Whether this process takes the kernels of a wheel. Naming a processor turns them down."""
+    return (
+        "NUMBA_CPU_NAME" not in os.environ
+        and _holds(SHIPPED, f"*-{_stamp(COMMON)}-*{_SUFFIX}")
+        and processors.runs_common_code()
+        and not any(_holds(folder, _tuned_name()) for folder in folders())
+    )
+
+
+def processor() -> Processor:
+    """The one whose registers this process's kernels are written for."""
+    return COMMON if uses_shipped() else processors.chosen()
+
+
+def _own_places() -> list[tuple[Path, str]]:
+    """The folders that may be written to, each with the stamp of its files."""
+    beside_shipped = [COMMON] if uses_shipped() else []  # in the place of a damaged one
+    return [(folder, _stamp(processors.chosen(), *beside_shipped)) for folder in folders()]
+
+
+def _places() -> list[tuple[Path, str]]:
+    shipped = [(SHIPPED, _stamp(COMMON))] if uses_shipped() else []
+    return shipped + _own_places()
+
+
 class KernelCache(NullCache):
     """Takes the place of Numba's cache, which does not notice a change in a kernel's helpers."""
 
@@ -106,21 +165,18 @@ class KernelCache(NullCache):
         self.name = name
         self.folder: Path | None = None  # where the code was last read or written
 
-    def _file_name(self, signature: object, codegen: CPUCodegen) -> str:
-        versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-        settings = [vars(numba.config)[name] for name in ("OPT", "BOUNDSCHECK")]
-        variant = _digest(signature, codegen.magic_tuple(), versions, settings)
-        return f"{self.name}-{SOURCE_STAMP}-{variant}{_SUFFIX}"
+    def _file_name(self, stamp: str, signature: object) -> str:
+        return f"{self.name}-{stamp}-{_digest(signature)}{_SUFFIX}"
 
     def exists(self) -> bool:
-        pattern = f"{self.name}-{SOURCE_STAMP}-*{_SUFFIX}"
-        return any(os.access(one, os.R_OK) and any(one.glob(pattern)) for one in folders())
+        """Whether there is code that this process can use."""
+        return any(_holds(folder, f"{self.name}-{stamp}-*{_SUFFIX}") for folder, stamp in _places())
 
     def load_overload(self, signature: object, context: CPUContext) -> CompileResult | None:
         context.refresh()
-        for folder in folders():
+        for folder, stamp in _places():
             with suppress(OSError):
-                content = (folder / self._file_name(signature, context.codegen())).read_bytes()
+                content = (folder / self._file_name(stamp, signature)).read_bytes()
                 checksum = content[:_CHECKSUM_BYTES]
                 code = content[_CHECKSUM_BYTES:]
                 if checksum == hashlib.sha256(code).digest():
@@ -131,9 +187,9 @@ class KernelCache(NullCache):
     def save_overload(self, signature: object, compiled: CompileResult) -> None:
         code = serialize.dumps(compiled._reduce())
         causes = []
-        for folder in folders():
+        for folder, stamp in _own_places():
             try:
-                path = folder / self._file_name(signature, compiled.codegen)
+                path = folder / self._file_name(stamp, signature)
                 _write_whole(path, hashlib.sha256(code).digest() + code)
             except OSError as error:
                 causes.append(f"{folder}: {error.strerror}")

@@ -8,19 +8,21 @@ With NUMBA_DISABLE_JIT=1 all three are plain Python.
 
 import gc
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba import types
 from numba.core import compiler, registry
-from numba.core.codegen import JITCodeLibrary
 from numba.core.typing.templates import Signature
 from numba.extending import lower_builtin
 
+from msindex.compiled.announcing import announced
 from msindex.compiled.cache import KernelCache
 from msindex.compiled.emitter import declare
+from msindex.compiled.pipeline import Pipeline, UnoptimisedLibrary
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -40,11 +42,15 @@ class Kernel:
     """
 
     recheck = False
+    # Held around a kernel's first call, by its name. Processes that compile side by side set it.
+    first_call_lock: ClassVar[Callable[[str], AbstractContextManager[object]]] = nullcontext
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.cache = KernelCache(function.__name__)
-        self.dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-        self.dispatcher._cache = self.cache
+        self.dispatcher: Any = numba.njit(nogil=True, pipeline_class=Pipeline, **_OPTIONS)(function)
+        if not IS_JIT_OFF:
+            self.dispatcher._cache = self.cache
+            self.dispatcher._compiler.compile = announced()(self.dispatcher._compiler.compile)
         self._entry: Callable[..., Any] | None = function if IS_JIT_OFF else None
         KERNELS.append(self)
 
@@ -58,7 +64,8 @@ class Kernel:
         was_collecting = gc.isenabled()
         gc.disable()  # compiling makes millions of objects, which it would keep revisiting
         try:
-            result = self.dispatcher(*arguments)
+            with Kernel.first_call_lock(self.cache.name):
+                result = self.dispatcher(*arguments)
         finally:
             if was_collecting:
                 gc.enable()
@@ -73,30 +80,6 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, Kernel(function))
 
 
-class _UnoptimisedLibrary(JITCodeLibrary):
-    """One function's code, which is only linked into kernels.
-
-    Numba links each function with all that it calls, optimises that and makes machine code of it,
-    and again for each caller. Doing so once, in the kernel, saves much of the time to compile.
-    """
-
-    def _optimize_functions(self, module: ir.Module) -> None:
-        module.data_layout = self.codegen._data_layout
-
-    def finalize(self) -> None:
-        self._finalized = True
-
-    def with_callees(self) -> list[Any]:
-        """This library and those that it calls, each before those that it calls, as the linker
-        drops what nothing has asked for yet."""
-        ordered = [self]
-        for callee in dict.fromkeys(self._linking_libraries):
-            ordered += (
-                callee.with_callees() if isinstance(callee, _UnoptimisedLibrary) else [callee]
-            )
-        return list(dict.fromkeys(reversed(ordered)))[::-1]
-
-
 def _callable_from_kernels(function: _Function, is_inlined: bool) -> _Function:
     @cache
     def compiled(argument_types: tuple[types.Type, ...]) -> Any:
@@ -107,8 +90,9 @@ def _callable_from_kernels(function: _Function, is_inlined: bool) -> _Function:
         flags.forceinline = is_inlined
         flags.noalias = not is_inlined
         contexts = (target.typing_context, target.target_context)
-        library = _UnoptimisedLibrary(target.target_context.codegen(), function.__name__)
-        return compiler.compile_extra(*contexts, function, argument_types, None, flags, {}, library)
+        library = UnoptimisedLibrary(target.target_context.codegen(), function.__name__)
+        pipeline = Pipeline(*contexts, library, argument_types, None, flags, {})
+        return pipeline.compile_extra(function)
 
     declare(function, lambda *argument_types: compiled(argument_types).signature.return_type)
 
@@ -120,7 +104,7 @@ def _callable_from_kernels(function: _Function, is_inlined: bool) -> _Function:
         library = context.active_code_library
         linked = (
             [callee.library]
-            if isinstance(library, _UnoptimisedLibrary)
+            if isinstance(library, UnoptimisedLibrary)
             else callee.library.with_callees()
         )
         library._linking_libraries[:] = [

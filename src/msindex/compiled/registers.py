@@ -5,8 +5,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import registry
 
+from msindex.compiled import cache
 from msindex.compiled.arrays import Singles
 from msindex.compiled.emitter import LANES, Emitter, VectorType, compiled_as
 from msindex.compiled.jit import IS_JIT_OFF
@@ -14,8 +14,7 @@ from msindex.compiled.simd import Vector, lane_indices
 
 
 def _register_lanes() -> int:
-    features = registry.cpu_target.target_context.codegen().magic_tuple()[2]
-    return LANES if IS_JIT_OFF or "+avx512f" in features else LANES // 2
+    return LANES if IS_JIT_OFF or "avx512f" in cache.processor().abilities else LANES // 2
 
 
 WIDTH = _register_lanes()

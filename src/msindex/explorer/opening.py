@@ -1,6 +1,5 @@
 """The page while the data cannot be read: the cause, and a button for each remedy."""
 
-import shlex
 from collections.abc import Callable
 
 from bokeh import models
@@ -16,6 +15,7 @@ from msindex.explorer.shared import style
 from msindex.explorer.shared.runner import Runner
 from msindex.explorer.shared.traces import Traces
 from msindex.support.aliases import Keywords
+from msindex.support.platforms import shell_line
 from msindex.views.flags import flags, in_flags
 
 Opener = Callable[[Keywords], tuple[Index, Origin]]  # with more options
@@ -67,7 +67,7 @@ class Opening:
     def _show(self) -> None:
         source = self._source
         assert source.error
-        so_far = f"Read with {shlex.join(flags(source.options))}." * bool(source.options)
+        so_far = f"Read with {shell_line(flags(source.options))}." * bool(source.options)
         self._message.text = style.error(advice_of(source.error).cause)
         self._trouble.text = style.muted(so_far)
         self._remedies.children = list(map(self._row, reading_remedies(source.error)))
@@ -79,7 +79,7 @@ class Opening:
             for name, value in remedy.options.items()
             if value is ...
         }
-        button = style.button(f"Read with {shlex.join(flags(remedy.options))}")
+        button = style.button(f"Read with {shell_line(flags(remedy.options))}")
         button.on_click(lambda: self._try(remedy, fields))
         purpose = style.label(style.muted(remedy.purpose), 13, width=320, align="center")
         return style.bar(purpose, *fields.values(), button)

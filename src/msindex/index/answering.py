@@ -50,11 +50,9 @@ class Answering(Contents):
         gather = partial(self._gather, threads=None if threads is None else thread_count(threads))
         if isinstance(known, Gathered):
             picks, found = picks_for(contexts, lambda _: known)
-        elif options.progress is None:
-            picks, found = picks_for(contexts, partial(gather, threshold=known))
         else:
             with tracked(options.progress, "Searching", partial(windows_to_search, contexts)):
-                picks, found = picks_for(contexts, gather)
+                picks, found = picks_for(contexts, partial(gather, threshold=known))
         kept = {example: context.lean() for example, context in contexts.items()}
         liked = {example: context for example, context in kept.items() if not context.is_unlike}
         outcome = Outcome(liked, picks, found.plan, found.counts)

@@ -153,8 +153,8 @@ class Searching(Answering):
         threads : int, default None
             None is all cores, within a container's quota.
         progress : bool or callable, default None
-            True shows a bar on a terminal, once the search has taken a second. A function gets
-            (done, total). On a cluster, only the end is reported.
+            A terminal or a notebook shows a bar after two seconds: sooner with True, and never with
+            False. A function gets (done, total). On a cluster, only the end is reported.
 
         Returns
         -------

@@ -119,7 +119,8 @@ def read(
     paths : path, table, or list of those
         A path is a file, a folder or a glob.
     progress : bool or callable, default None
-        True shows a bar on a terminal. A function gets (done, total).
+        A terminal or a notebook shows a bar after two seconds: sooner with True, and never with
+        False. A function gets (done, total).
     **options
         See below. What is not given is detected.
 

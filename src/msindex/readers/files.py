@@ -56,7 +56,7 @@ def _read_zip(file: File, source: Source) -> Draft:
                 one._replace(name=file.name) if len(files) == 1 or one.is_part else one
                 for one in files
             ]
-            found = in_memory(_all_files(files, len(files) > 1, source))
+            found = _all_files(files, len(files) > 1, replace(source, is_scratch=True))
         except InputError as error:
             raise type(error)(relabelled(error, folder, source.label)) from None
     return replace(
@@ -77,7 +77,8 @@ def _read_format(file: File, source: Source) -> Draft:
             path = Path(folder, packing.bare_path(file.path).name)
             with path.open("wb") as plain:
                 plain.writelines(packing.unpacked(file.path, source, is_text=False))
-            found = in_memory(kind.read(path, file.name, source))
+            source.is_scratch = True
+            found = kind.read(path, file.name, source)
     if source.options.resample and found.members[0].times is None:
         raise source.error("resample needs times, and it has none.")
     found = found if kind.is_table else with_markers_missing(found, source.options.missing_numbers)
@@ -122,6 +123,7 @@ def each_file(files: list[File], common: Source) -> Iterator[tuple[File, Draft]]
         source = Source(
             str(file.path), options, common.is_query, common.sure_channels, common.not_channels
         )
+        source.is_scratch = common.is_scratch
         found = read_file(file, source)
         proven.update(filter(None, [source.date_order]))
         return found

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import timedelta
 from numbers import Real
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -264,6 +265,10 @@ class Source:
     log: LogFacts | None = None  # if it is some lines of a log
     earlier_lines: int = 0  # of that log, before these
     is_ending: bool = True  # its last lines may be closing remarks
+    is_scratch: bool = False  # it is about to be deleted, which Windows refuses while it is mapped
+
+    def bytes_of(self, path: Path) -> np.ndarray:
+        return np.fromfile(path, np.uint8) if self.is_scratch else np.memmap(path, np.uint8, "r")
 
     @property
     def is_skipping(self) -> bool:

@@ -117,13 +117,23 @@ def _ids(paths: list[Path]) -> list[str]:
     if len(set(stems)) == len(stems):
         return stems
     root = _common_folder(paths)
-    full = [path.absolute().relative_to(root) for path in paths]
+    full = [_below(root, path.absolute()) for path in paths]
     stems = [(path.parent / stem).as_posix() for path, stem in zip(full, stems, strict=True)]
     return stems if len(set(stems)) == len(stems) else [path.as_posix() for path in full]
 
 
-def _common_folder(paths: list[Path]) -> Path:
-    return Path(os.path.commonpath([path.absolute().parent for path in paths]))
+def _common_folder(paths: list[Path]) -> Path | None:
+    """None if they are on several drives."""
+    folders = [path.absolute().parent for path in paths]
+    if len({folder.drive.lower() for folder in folders}) > 1:
+        return None
+    return Path(os.path.commonpath(folders))
+
+
+def _below(root: Path | None, path: Path) -> Path:
+    if root:
+        return path.relative_to(root)
+    return Path(path.drive.strip("\\:"), *path.parts[1:])
 
 
 def paths_meant(given: object, notes: list[str]) -> list[Path]:
@@ -135,7 +145,8 @@ def paths_meant(given: object, notes: list[str]) -> list[Path]:
 def named_files(paths: list[Path], options: ReadOptions, has_keys: bool) -> list[File]:
     """The files, each with its id. With `has_keys`, folders such as station=A give the ids."""
     keys = partitions.keys_of(paths, are_ids=has_keys)
-    whole = partitions.table_folder(Path(os.path.abspath(_common_folder(paths)))).name or "data"
+    root = _common_folder(paths)
+    whole = (root and partitions.table_folder(Path(os.path.abspath(root))).name) or "data"
     files = []
     for path, name, path_keys in zip(paths, _ids(paths), keys, strict=True):
         is_part = options.join or (bool(path_keys) and has_keys)

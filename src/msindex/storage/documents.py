@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from msindex.errors import MALFORMED, InputError, StorageError
-from msindex.storage.system import patiently, sync_file, sync_folder
+from msindex.storage.system import created_like, patiently, sync_file, sync_folder
 from msindex.support.aliases import Json, JsonObject
 from msindex.support.warning import warn
 
@@ -89,7 +89,8 @@ def save(path: Path, kind: Kind, content: JsonObject, is_readable: bool = True) 
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
         try:
-            with partial.open("wb") as file:
+            partial.unlink(missing_ok=True)
+            with created_like(partial, target) as file:
                 file.write(text.encode())
                 sync_file(file)
             patiently(lambda: os.replace(partial, target))

@@ -22,7 +22,7 @@ from msindex.storage import manifest as manifests
 from msindex.storage import segment_file
 from msindex.storage.manifest import Manifest
 from msindex.storage.segment_file import open_segment, write_segment
-from msindex.storage.system import patiently, sync_file, sync_folder
+from msindex.storage.system import created_like, patiently, remove_when_free, sync_file, sync_folder
 from msindex.storage.validation import check_series
 from msindex.support.progress import Report
 
@@ -109,8 +109,7 @@ def _remove_unused(folder: Path) -> None:
                 one.file for one in manifests.decode(manifests.read_bytes(folder), folder).segments
             }
         for name in set(filter(_is_ours, os.listdir(folder))) - used - {_LOCK}:
-            with suppress(OSError):  # on Windows, while a reader has it mapped
-                (folder / name).unlink()
+            remove_when_free(folder / name)
 
 
 @contextmanager
@@ -145,7 +144,7 @@ def publish(folder: Path, snapshot: Snapshot, identity: str | None = None) -> No
         identity or uuid.uuid4().hex, snapshot.settings, snapshot.next_key, stored, snapshot.next_id
     )
     (folder / _NEXT_MANIFEST).unlink(missing_ok=True)
-    with (folder / _NEXT_MANIFEST).open("xb") as file:
+    with created_like(folder / _NEXT_MANIFEST, folder / manifests.NAME) as file:
         file.write(manifests.encode(manifest))
         sync_file(file)
     sync_folder(folder)

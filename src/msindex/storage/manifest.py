@@ -11,14 +11,14 @@ from msindex.segments.segment import Stored
 from msindex.series.pieces import MAX_SERIES
 from msindex.series.settings import Settings
 from msindex.series.times import UNIT_SECONDS, zone_named
-from msindex.storage import segment_file
+from msindex.storage import MANIFEST_NAME, segment_file
 from msindex.storage.documents import checksum_of
 from msindex.storage.system import patiently
 from msindex.support.aliases import Json, JsonObject
 
 FORMAT = 3
 _WITH_UNIT = 3  # the first format that has a time_unit
-NAME = "manifest.json"
+NAME = MANIFEST_NAME
 _LARGEST = 1 << 28
 _SETTINGS: JsonObject = {
     "channels": list,

@@ -19,8 +19,9 @@ from msindex.segments.summaries.blocks import Samples
 from msindex.segments.tree.basis import Basis
 from msindex.segments.tree.pack import Tree
 from msindex.series.settings import Settings
+from msindex.storage import MANIFEST_NAME
 from msindex.storage.documents import restored_id, storable_id
-from msindex.storage.system import mapped, sync_file
+from msindex.storage.system import created_like, mapped, sync_file
 from msindex.storage.validation import check_segment
 
 NAME = r"segment-[0-9a-f]{32}\.bin"
@@ -63,7 +64,7 @@ def write_segment(segment: Segment, folder: Path) -> Stored:
     name = f"segment-{uuid.uuid4().hex}.bin"
     checksums = [0]
     size = 0
-    with (folder / name).open("xb") as file:
+    with created_like(folder / name, folder / MANIFEST_NAME) as file:
         for chunk in _chunks(segment):
             file.write(chunk)
             checksums.append(zlib.crc32(chunk, checksums[-1]))

@@ -4,18 +4,24 @@ import ctypes
 import errno
 import mmap
 import os
+import stat
 import time
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
+import numpy as np
+
 _Result = TypeVar("_Result")
+_Mapping = tuple[int, Callable[[], object]]  # an address, and what releases it
 
 _CANNOT_SYNC_FOLDERS = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EBADF)
 _RETRY_PAUSES = (0.001, 0.005, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 2.0)  # seconds
+
+_to_remove: set[str] = set()  # the names of segment files, which are never used twice
 
 
 @cache
@@ -30,19 +36,56 @@ def _libc() -> ctypes.CDLL:
     return libc
 
 
+def _map_on_posix(file: BinaryIO, size: int) -> _Mapping:
+    address = _libc().mmap(None, size, mmap.PROT_READ, mmap.MAP_SHARED, file.fileno(), 0)
+    if address == ctypes.c_void_p(-1).value:
+        raise OSError(number := ctypes.get_errno(), os.strerror(number))
+    return address, partial(_libc().munmap, address, size)
+
+
+def _map_on_windows(file: BinaryIO) -> _Mapping:
+    mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    path = Path(file.name).absolute()
+
+    def release() -> None:
+        mapping.close()
+        if path.name in _to_remove:
+            remove_when_free(path)
+
+    return np.frombuffer(mapping, np.uint8).ctypes.data, release
+
+
 def mapped(file: BinaryIO, size: int) -> memoryview:
     """A file's bytes, read-only.
 
     Python's mmap would keep a descriptor open, and a process may have only 256.
     """
-    if os.name != "posix":
-        return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
-    address = _libc().mmap(None, size, mmap.PROT_READ, mmap.MAP_SHARED, file.fileno(), 0)
-    if address == ctypes.c_void_p(-1).value:
-        raise OSError(number := ctypes.get_errno(), os.strerror(number))
+    address, release = _map_on_posix(file, size) if os.name == "posix" else _map_on_windows(file)
     memory = (ctypes.c_ubyte * size).from_address(address)
-    weakref.finalize(memory, _libc().munmap, address, size).atexit = False
+    weakref.finalize(memory, release).atexit = False
     return memoryview(memory).cast("B").toreadonly()
+
+
+def remove_when_free(path: Path) -> None:
+    """Windows refuses while a file is mapped. Then the end of this process's last mapping removes
+    it, or else a later writer."""
+    try:
+        path.unlink(missing_ok=True)
+    except OSError:
+        _to_remove.add(path.name)
+    else:
+        _to_remove.discard(path.name)
+
+
+def created_like(path: Path, model: Path) -> BinaryIO:
+    """A new file with the permissions of the one that it is to replace, if there is one."""
+    if os.name != "posix" or not model.exists():
+        return path.open("xb")
+    mode = stat.S_IMODE(model.stat().st_mode)
+    file = open(path, "xb", opener=partial(os.open, mode=mode))  # noqa: SIM115
+    with suppress(OSError):  # the umask may have taken some away; not every mount has modes
+        path.chmod(mode)
+    return file
 
 
 def _sync(descriptor: int) -> None:

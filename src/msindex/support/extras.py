@@ -1,12 +1,12 @@
 """Importing what the base install leaves out."""
 
 import re
-import shlex
 from contextlib import suppress
 from importlib import import_module, metadata
 from types import ModuleType
 
 from msindex.errors import InputError
+from msindex.support.platforms import shell_line
 
 
 def _packages(extra: str) -> list[str]:
@@ -26,6 +26,6 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         name = module.split(".")[0]
         raise InputError(
             f"{purpose} needs {name}, which cannot be imported ({error}). Run: pip install "
-            f"{shlex.join(_packages(extra) or [name])}. That is the extra msindex[{extra}], so in "
-            f"a clone, pip install '.[{extra}]' does the same."
+            f"{shell_line(_packages(extra) or [name])}. That is the extra msindex[{extra}], so in "
+            f"a clone, pip install {shell_line([f'.[{extra}]'])} does the same."
         ) from None

@@ -66,11 +66,19 @@ def advance(amount: Callable[[], int]) -> None:
 def counting(count: Callable[[int], None] | None) -> Iterator[None]:
     """Hear from this thread and its helpers as their work advances. None hides the work inside."""
     outer = getattr(_current, "count", None)
+    was_inner = is_inner_work()
     _current.count = count
+    _current.is_inner = True
     try:
         yield
     finally:
         _current.count = outer
+        _current.is_inner = was_inner
+
+
+def is_inner_work() -> bool:
+    """Whether this thread is inside some `counting`."""
+    return getattr(_current, "is_inner", False)
 
 
 @contextmanager

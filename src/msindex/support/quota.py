@@ -1,10 +1,11 @@
 """A container's limits on processor time and memory, which the machine's size does not show."""
 
 import math
-import os
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
+
+from msindex.support.platforms import physical_memory_bytes
 
 
 def _limit(group: Path) -> float:
@@ -39,8 +40,8 @@ def cores_in_quota(root: Path = Path("/")) -> float:
 def memory_bytes(root: Path = Path("/")) -> float:
     """The machine's memory, or a lower limit. Infinity where neither is known."""
     limits = [math.inf]
-    with suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, ValueError):
+        limits.append(physical_memory_bytes())
     for group in _groups(root, "memory"):
         for name in ("memory.max", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):

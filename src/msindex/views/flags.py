@@ -3,11 +3,11 @@
 import csv
 import io
 import re
-import shlex
 from collections.abc import Iterable, Mapping
 
 from msindex.errors import instruction
 from msindex.support.aliases import Keywords
+from msindex.support.platforms import shell_line
 
 _MODES = {True: "normalize", False: "raw"}
 _PLACES = ("start", "end", "after", "before")
@@ -62,4 +62,4 @@ def flags(options: Keywords) -> list[str]:
 def in_flags(options: Keywords) -> str:
     """A `Wording`."""
     unwanted = [_flag(name) for name, value in options.items() if value is None]
-    return instruction(unwanted, shlex.join(flags(options)), options)
+    return instruction(unwanted, shell_line(flags(options)), options)

@@ -1,7 +1,6 @@
 """The Python and the commands that repeat what the page shows."""
 
 import re
-import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from msindex.explorer.discover.novel import NAME
 from msindex.explorer.search.stated import PATTERN_OPTIONS, Search
 from msindex.explorer.shared.marks import Mark
 from msindex.support.aliases import Keywords
+from msindex.support.platforms import shell_line
 from msindex.views.flags import flags
 
 BASELINE_FILE = f"{NAME}.baseline"
@@ -58,7 +58,7 @@ def _command(origin: Origin, name: str, options: Keywords, *first: str) -> str:
     given = origin.given_building | origin.reading | options
     for option in given.keys() & {"within", "without"}:
         given[option] = list(map(str, given[option]))
-    line = shlex.join(["msindex", name, *first, *origin.paths, *flags(given)])
+    line = shell_line(["msindex", name, *first, *origin.paths, *flags(given)])
     return f"{origin.preparation} && {line}" if origin.preparation else line
 
 
@@ -105,7 +105,7 @@ def _watch_line(origin: Origin, file: str) -> str:
     given = origin.reading | {"max_gap": origin.building.get("max_gap")}
     given |= {"follow": None if origin.is_stored else True, "state": f"{Path(file).stem}.state"}
     data = [word for path in sources for word in ("--data", path)]
-    return shlex.join(["msindex", "watch", file, *data, *flags(given)])
+    return shell_line(["msindex", "watch", file, *data, *flags(given)])
 
 
 def command(origin: Origin, search: Search, options: Keywords) -> str:

@@ -1,6 +1,5 @@
 """A button that reads the data again, with the option that a note advises."""
 
-import shlex
 from collections.abc import Callable, Iterable
 from functools import partial
 
@@ -12,6 +11,7 @@ from msindex.explorer.shared.runner import Runner
 from msindex.explorer.shared.wording import in_page_words
 from msindex.readers.options import OPTIONS
 from msindex.support.aliases import Keywords
+from msindex.support.platforms import shell_line
 from msindex.views.flags import flags
 
 Reread = Callable[[Keywords], None]
@@ -45,7 +45,7 @@ class Rereading:
         self.button.visible = bool(self._reread and offers)
         if offers:
             self._options = offers[0]
-            self.button.label = f"Read again with {shlex.join(flags(self._options))}"
+            self.button.label = f"Read again with {shell_line(flags(self._options))}"
 
     def _start(self) -> None:
         assert self._reread

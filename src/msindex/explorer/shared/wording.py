@@ -1,11 +1,11 @@
 """Remedies, in the names of the page's own controls."""
 
-import shlex
 from collections.abc import Mapping
 from typing import Any
 
 from msindex.errors import advice_of
 from msindex.support.aliases import Keywords
+from msindex.support.platforms import shell_line
 from msindex.views.flags import flags
 
 TITLES = {
@@ -54,7 +54,7 @@ def _step(name: str, value: Any) -> str:
     if name in _MARKING:
         return f"mark the query with {name} {value}"
     if name not in TITLES:
-        return f"read the data with {shlex.join(flags({name: value}))}"
+        return f"read the data with {shell_line(flags({name: value}))}"
     if value is ...:
         return f"set “{TITLES[name]}”"
     if name == "where" and value:

@@ -23,12 +23,11 @@ _COUNT_BYTES = 8
 _BEFORE_COUNTS = 216  # bytes of the header, for each signal
 
 
-def _onsets(path: Path, edf: "edfio.Edf") -> np.ndarray:
+def _onsets(data: np.ndarray, edf: "edfio.Edf") -> np.ndarray:
     """The start of each record, in seconds.
 
     It opens the record's first annotation, which edfio hides.
     """
-    data = np.memmap(path, np.uint8, "r")
     signals = edf.bytes_in_header_record // _MAIN_BYTES - 1
 
     def fields(first: int, size: int) -> np.ndarray:
@@ -69,5 +68,7 @@ def read(path: Path, name: str, source: Source) -> Draft:
         ]
         found = collect(signals, name, source)
         if edf.reserved.startswith("EDF+D"):
-            return _with_pauses(found, _onsets(path, edf), edf.data_record_duration, source)
+            return _with_pauses(
+                found, _onsets(source.bytes_of(path), edf), edf.data_record_duration, source
+            )
         return found

@@ -37,7 +37,7 @@ def _invalid(
     return is_invalid
 
 
-def _is_cut_short(path: Path, needed_bytes: int, netcdf: Any) -> bool:
+def _is_cut_short(path: Path, needed_bytes: int, netcdf: Any, source: Source) -> bool:
     """Whether a file lacks its end.
 
     netcdf-c pads a NetCDF-3 file with zeros, but refuses to read past the end of a buffer.
@@ -45,7 +45,7 @@ def _is_cut_short(path: Path, needed_bytes: int, netcdf: Any) -> bool:
     if needed_bytes > path.stat().st_size:
         return True
     try:
-        file = netcdf.Dataset(path.name, memory=np.memmap(path, mode="r"))
+        file = netcdf.Dataset(path.name, memory=source.bytes_of(path))
     except PermissionError:  # it reads a header in blocks, which a small file may not fill
         return False
     with file:
@@ -86,7 +86,9 @@ def read(path: Path, name: str, source: Source) -> Draft:
     netcdf = require("netCDF4", "netcdf", "Reading NetCDF")
     with by_library("NetCDF", source), netcdf.Dataset(path.absolute()) as file:
         stored = xarray.open_dataset(xarray.backends.NetCDF4DataStore(file), decode_cf=False)
-        if file.data_model.startswith("NETCDF3") and _is_cut_short(path, stored.nbytes, netcdf):
+        if file.data_model.startswith("NETCDF3") and _is_cut_short(
+            path, stored.nbytes, netcdf, source
+        ):
             raise source.error("It is cut short: its variables need more bytes than it has.")
         if file.groups:
             source.warn(f"The variables in its groups are not read: {names.listing(file.groups)}.")

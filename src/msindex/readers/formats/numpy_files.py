@@ -16,6 +16,13 @@ from msindex.readers.options import Source
 from msindex.readers.tables.table import from_table
 
 
+def _array_in(path: Path, source: Source) -> np.ndarray:
+    if not source.is_scratch:
+        return np.lib.format.open_memmap(path, "r")
+    with path.open("rb") as file:
+        return np.lib.format.read_array(file, allow_pickle=False)
+
+
 def read(path: Path, name: str, source: Source) -> Draft:
     channels = source.options.channels
     try:
@@ -24,7 +31,7 @@ def read(path: Path, name: str, source: Source) -> Draft:
             with np.load(path, allow_pickle=False) as archive:
                 arrays = {key: archive[key] for key in archive.files}
         else:
-            arrays = {name: np.lib.format.open_memmap(path, "r")}
+            arrays = {name: _array_in(path, source)}
     except InputError:
         raise
     except (

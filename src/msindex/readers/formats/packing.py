@@ -14,6 +14,7 @@ from typing import BinaryIO
 from msindex.errors import Change, InputError
 from msindex.readers.options import Source
 from msindex.series import names
+from msindex.support.platforms import open_shared
 
 MAX_LINE = 32_000_000
 _BOMB_BYTES = 200_000_000
@@ -42,7 +43,7 @@ def _module_for(head: bytes) -> str | None:
 
 
 def _module(path: Path) -> str | None:
-    with path.open("rb") as file:
+    with open_shared(path) as file:
         return _module_for(file.read(_MARK_BYTES))
 
 
@@ -93,7 +94,7 @@ def _unpacking(packed: BinaryIO, module_name: str) -> BinaryIO:
 @contextmanager
 def opened(path: Path) -> Iterator[BinaryIO]:
     """A file's content, whether it is compressed or not. Damage raises OSError."""
-    with path.open("rb") as file:
+    with open_shared(path) as file:
         module_name = _module_for(file.read(_MARK_BYTES))
         file.seek(0)
         if module_name is None:
@@ -110,7 +111,7 @@ def opened(path: Path) -> Iterator[BinaryIO]:
 
 def unpacked(path: Path, source: Source, is_text: bool) -> Iterator[bytes]:
     size = line = 0
-    with path.open("rb") as packed, _unpacking(packed, str(_module(path))) as stream:
+    with open_shared(path) as packed, _unpacking(packed, str(_module(path))) as stream:
         try:
             while part := stream.read(_CHUNK_BYTES):
                 size += len(part)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from msindex.readers.formats import packing
+from msindex.support.platforms import open_shared
 from msindex.watching.carry.rows import Seam
 from msindex.watching.logs.text import count_lines, has_values
 
@@ -152,7 +153,7 @@ class Cursor:
         another by now. A plain file is only open during a call, so it is free to be rotated."""
 
         def read_plain(size: int) -> bytes | None:
-            with open(self.path, "rb") as file:
+            with open_shared(self.path) as file:
                 file.seek(self.offset - len(self.ending))
                 data = file.read(len(self.ending) + size)
                 file.seek(self.start)

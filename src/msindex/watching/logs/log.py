@@ -15,6 +15,7 @@ from msindex.readers.options import Key, NoGoodRows, NoRows, ReadOptions, Source
 from msindex.readers.paths import File
 from msindex.readers.review import reviewed
 from msindex.support.aliases import JsonObject
+from msindex.support.platforms import open_shared
 from msindex.watching.carry.rows import Seam
 from msindex.watching.intake import deliveries_of
 from msindex.watching.logs.cursor import Cursor, Fingerprint, Head, Status
@@ -36,7 +37,7 @@ def shown(path: str) -> str:
 
 def checksum_of(path: str) -> int:
     checksum = 0
-    with open(path, "rb") as file:
+    with open_shared(path) as file:
         while data := file.read(PORTION_BYTES):
             checksum = zlib.crc32(data, checksum)
     return checksum

@@ -17,6 +17,7 @@ from msindex.watching.logs.sniffing import LinePlace, LogSettings
 from msindex.watching.troubles import UNREADABLE, Received, Trouble
 
 STANDARD_INPUT = "-"
+_READ_FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0)
 _PIPE_BYTES = 1 << 16
 _REOPENING_SECONDS = 1  # after an error
 _END = b""
@@ -58,7 +59,7 @@ class Stream:
 
     def _pump_once(self) -> None:
         is_standard = self.path == STANDARD_INPUT
-        descriptor = sys.stdin.fileno() if is_standard else os.open(self.path, os.O_RDONLY)
+        descriptor = sys.stdin.fileno() if is_standard else os.open(self.path, _READ_FLAGS)
         try:
             while chunk := os.read(descriptor, _PIPE_BYTES):
                 self._put(chunk)
