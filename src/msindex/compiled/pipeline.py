@@ -54,13 +54,6 @@ _remembering = cache(_RememberingContext)
 class _KernelLibrary(JITCodeLibrary):
     """A kernel with all that it calls. It is optimised once, and not three times."""
 
-    def add_ir_module(self, module: ir.Module) -> None:
-        if module.name == "wrapper":  # long code that only unpacks Python's arguments
-            for function in module.functions:
-                for attribute in () if function.is_declaration else ("noinline", "optnone"):
-                    function.attributes.add(attribute)
-        super().add_ir_module(module)
-
     def _optimize_functions(self, module: ir.Module) -> None:
         module.data_layout = self.codegen._data_layout
 

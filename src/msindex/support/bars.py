@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 QUIET = "MSINDEX_QUIET"
 _TICK_SECONDS = 0.1
 _NOTEBOOK_COLUMNS = 79
+
+_last_stream: tuple[TextIO | None, bool] = (None, False)
 
 
 def is_quiet() -> bool:
@@ -29,12 +31,22 @@ def _is_notebook() -> bool:
     return any(kind.__module__ == "ipykernel.iostream" for kind in type(sys.stderr).__mro__)
 
 
-def can_show() -> bool:
-    stream = getattr(sys.stderr, "rich_proxied_file", sys.stderr)  # while a bar is up
+def _is_terminal(stream: TextIO) -> bool:
     try:
-        return _is_notebook() or stream.isatty()
+        return getattr(stream, "rich_proxied_file", stream).isatty()  # a proxy, while a bar is up
     except (AttributeError, ValueError):  # there is none, or it is closed
         return False
+
+
+def can_show() -> bool:
+    """Whether standard error is a terminal or a notebook. Quick searches ask this each time."""
+    global _last_stream
+    stream, is_seen = _last_stream
+    if stream is not sys.stderr:
+        stream = sys.stderr
+        is_seen = _is_notebook() or _is_terminal(stream)
+        _last_stream = (stream, is_seen)
+    return is_seen
 
 
 class Bar:
