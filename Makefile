@@ -50,8 +50,8 @@ test-arm:
 	tools/emulate arm -m msindex compile
 	tools/emulate arm -m pytest -n 2 -q -rs --cases 2 $(or $(ARGS),$(ON_ARM))
 
-wheel: .venv-demo/ready
-	.venv-demo/$(BIN)/python tools/wheel.py
+wheel: .venv-wheel/ready
+	.venv-wheel/$(BIN)/python tools/wheel.py
 
 docs: .venv-test/ready
 	.venv-test/$(BIN)/mkdocs build
@@ -78,7 +78,7 @@ bench: .venv-bench/peers
 
 .venv-%/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS_$*)]'
+	.venv-$*/$(BIN)/python -m pip install --quiet --editable '.$(if $(EXTRAS_$*),[$(EXTRAS_$*)])'
 	touch $@
 
 clean:

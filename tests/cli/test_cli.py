@@ -196,6 +196,10 @@ def test_demo_finds_the_other_go_arounds(run):
     assert "Matches 1, 2, 3, 4, 5 are 5 of the 5 other go-arounds" in out
 
 
+def test_demo_numbers_no_lone_step(run, tmp_path):
+    assert "\nSearch. Query" in run("demo", "--save", tmp_path / "flights.parquet").out
+
+
 @pytest.mark.parametrize(
     ("code", "heavy"),
     [

@@ -41,9 +41,9 @@ def _discover(index: msindex.Index, go_arounds: dict[str, int]) -> None:
     print(f"\nDiscords {', '.join(hits)} are {len(hits)} of the {len(go_arounds)} go-arounds.")
 
 
-def _search(index: msindex.Index, go_arounds: dict[str, int]) -> msindex.Matches:
+def _search(index: msindex.Index, go_arounds: dict[str, int], step: str) -> msindex.Matches:
     flight, row = next(iter(go_arounds.items()))
-    print(f"\n2. Search. Query: the go-around of {flight}, on {' and '.join(EVENT_CHANNELS)}.\n")
+    print(f"\n{step}Search. Query: the go-around of {flight}, on {' and '.join(EVENT_CHANNELS)}.\n")
     options: Keywords = {
         "k": len(go_arounds) + 2,
         "channels": EVENT_CHANNELS,
@@ -70,9 +70,10 @@ def run_demo(plot: Path | None, save: Path | None) -> None:
         f"{len(flights)} simulated flights of {len(index.channels)} channels, {len(go_arounds)} "
         "with a go-around."
     )
-    if plot or not save:  # whoever only asks for the file should not wait for this
+    discovers = plot or not save  # whoever only asks for the file should not wait for this
+    if discovers:
         _discover(index, go_arounds)
-    matches = _search(index, go_arounds)
+    matches = _search(index, go_arounds, "2. " if discovers else "")
     if plot:
         matches.plot(plot, limit=4, channels=[*EVENT_CHANNELS, "speed", "thrust"])
         print(f"Drew {names.printable(plot)}.")
