@@ -20,6 +20,7 @@ from benchmarks import (  # noqa: E402
     report,
     speed,
     systems,
+    waits,
     workloads,
 )
 from benchmarks.harness import DISAGREES, Plan  # noqa: E402
@@ -65,7 +66,7 @@ SLOW = dict.fromkeys(
         novelty.baseline_costs,
         novelty.baseline_memory,
         novelty.baseline_findings,
-        speed.start_up,
+        waits.start_up,
         systems.reading,
         systems.pivoting,
         systems.explorer,

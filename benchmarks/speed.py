@@ -1,9 +1,5 @@
 """The product's own targets for speed and memory. Each docstring is its table's title."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -215,23 +211,3 @@ def large_answers(plan: Plan) -> Iterator[Row]:
                 "seconds": best_of([call], 2)[0],
                 "peak MB": traced(call) / 1e6,
             }
-
-
-def start_up(plan: Plan) -> Iterator[Row]:
-    """Seconds in a new process"""
-    small = "import msindex, numpy as np; x = np.sin(np.arange(9999.0) ** 1.1);"
-    small += "msindex.build(x, 64).search(x[:64], 1)"
-    with tempfile.TemporaryDirectory() as cache:
-        run = partial(
-            subprocess.run,
-            env=os.environ | {"NUMBA_CACHE_DIR": cache},
-            check=True,
-            stdout=subprocess.DEVNULL,
-        )
-        search = partial(run, [sys.executable, "-c", small])
-        helping = partial(run, [sys.executable, "-m", "msindex", "--help"])
-        yield {
-            "first use, compiling": timed(search),
-            "import and a small search": best_of([search])[0],
-            "--help": best_of([helping])[0],
-        }
