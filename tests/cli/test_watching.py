@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
-from watched import COMMAND, Watch, append, log, pulse_pattern, starts
+from watched import COMMAND, Watch, append, log, pulse_pattern, send_signal, starts
 
 import msindex
 from msindex.watching.alert import as_json
@@ -122,7 +122,7 @@ def test_runs_with_a_state_go_on_where_the_last_ended(run):
     assert "log.csv, line 332: 'oops'" in output.err
 
 
-@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("stop", [signal.SIGINT, getattr(signal, "SIGBREAK", signal.SIGTERM)])
 def test_a_signal_saves_the_state(stop, run):
     data = log(3).to_csv(index=False).encode()
     append("log.csv", data[: len(data) // 2])
@@ -133,7 +133,7 @@ def test_a_signal_saves_the_state(stop, run):
         assert starts(process.stdout.readline()) == [80]
         append("log.csv", data[len(data) // 2 : len(data) * 3 // 4])
         assert starts(process.stdout.readline()) == [180]
-        process.send_signal(stop)
+        send_signal(process, stop)
     append("log.csv", data[len(data) * 3 // 4 :])
     assert process.returncode == 0 and starts(run("watch", "pulse.json", *arguments).out) == [280]
 
@@ -146,14 +146,14 @@ def test_kills_lose_no_alert(kills, rng, run):
     for first in range(0, len(data), size):
         append("log.csv", data[first : first + size // 2])
         with subprocess.Popen(
-            [*COMMAND, *arguments, "--follow"], stdout=subprocess.PIPE
+            [*COMMAND, *arguments, "--follow"], stdout=subprocess.PIPE, text=True
         ) as process:
             heard.append(process.stdout.readline())
             append("log.csv", data[first + size // 2 : first + size])
             time.sleep(rng.choice([0, 0.004, 0.25]) * rng.random())
             process.kill()
             heard += process.stdout.readlines()
-    heard += run("watch", "pulse.json", *arguments).out.encode().splitlines(keepends=True)
+    heard += run("watch", "pulse.json", *arguments).out.splitlines(keepends=True)
     by_id = {json.loads(line)["id"]: line for line in heard}
     assert set(heard) == set(by_id.values())
-    assert sorted(starts(b"".join(by_id.values()))) == list(range(80, len(rows) - 20, 100))
+    assert sorted(starts("".join(by_id.values()))) == list(range(80, len(rows) - 20, 100))

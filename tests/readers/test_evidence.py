@@ -291,7 +291,9 @@ def test_a_database_is_refused_with_the_line_that_reads_it(library, name, tmp_pa
     connection = library.connect(path)
     connection.execute("CREATE TABLE name AS SELECT 1.5 AS a UNION ALL SELECT 2.5")
     connection.commit()
-    for given in (path, tmp_path, connection):
+    for given in (connection, path, tmp_path):
+        if given is path:
+            connection.close()  # on Windows, DuckDB lets nobody else read its file
         with pytest.raises(InputError, match="Pass a table of it") as caught:
             msindex.build(given)
         line = str(caught.value).partition("of it: ")[2].removesuffix(".")

@@ -3,6 +3,7 @@
 import datetime as dt
 import gzip
 import io
+import os
 import uuid
 
 import dask.dataframe as dd
@@ -197,8 +198,9 @@ def test_wfdb_segments_layouts_and_links(tmp_path):
     (folder / "m.hea").write_text("m/4 1 10 10\nm_layout 0\nm_1 4\n~ 2\nm_2 4\n")
     (folder / "other.hea").write_text("other 1 10 4\nsignals.dat 16 1/mV 16 0 7 28 0 I\n")
     np.full(4, 7, "<i2").tofile(folder / "signals.dat")
-    for n, path in enumerate(list(folder.iterdir())):
-        path.symlink_to(path.rename(tmp_path / f"blob{n}"))
+    if os.name == "posix":  # on Windows, making a link takes a privilege
+        for n, path in enumerate(list(folder.iterdir())):
+            path.symlink_to(path.rename(tmp_path / f"blob{n}"))
     found = msindex.read(folder)
     assert found.series == ["m", "other"] == msindex.read(folder / "*").series
     np.testing.assert_array_equal(found["m"], [[1] * 4 + [np.nan] * 2 + [2] * 4])

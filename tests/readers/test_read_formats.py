@@ -256,7 +256,7 @@ def test_edf_with_mixed_rates(tmp_path, monkeypatch):
         [5, 5, 6, 6],
     ]
     monkeypatch.setitem(sys.modules, "edfio", None)
-    with pytest.raises(InputError, match=r"pip install '.\[edf\]'"):
+    with pytest.raises(InputError, match=r"pip install \W\.\[edf\]\W does"):
         msindex.read(path)
 
 

@@ -40,7 +40,7 @@ def test_no_acknowledged_change_is_lost(tmp_path, rng, kills):
             shutil.rmtree(tmp_path / "old", ignore_errors=True)
             path, rows = copy_of(1, tmp_path), _FIRST_ROWS
         reader, writer = os.pipe()
-        child = in_child(lambda own=(path, writer, kill % 20 < 10): write_for_ever(*own))
+        child = in_child(write_for_ever, path, writer, kill % 20 < 10)
         os.close(writer)
         time.sleep(rng.uniform(0, 0.03 * (1 + kill % _KILLS_PER_INDEX)))
         child.kill(), child.join()

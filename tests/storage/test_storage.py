@@ -1,11 +1,13 @@
 """Stored indexes: opening, damage, killed writers, a full disk, and several writers."""
 
 import errno
+import gc
 import json
 import multiprocessing
 import os
 import shutil
 import signal
+import sys
 import zlib
 
 import numpy as np
@@ -40,8 +42,9 @@ def contents(path):
     return {name: index.values(name).tolist() for name in index.series}
 
 
-def in_child(work):
-    child = multiprocessing.get_context("fork").Process(target=work)
+def in_child(work, *arguments):
+    context = multiprocessing.get_context("fork" if hasattr(os, "fork") else "spawn")
+    child = context.Process(target=work, args=arguments)
     child.start()
     return child
 
@@ -66,10 +69,13 @@ def test_saving_never_overwrites_unasked(path, tmp_path, data):
     old = msindex.open(path)
     index.save(path, overwrite=True)
     assert list(contents(path)) == [0] and (path / "notes.txt").exists()
-    assert len(list(path.glob("segment-*"))) == 1
     np.testing.assert_array_equal(old.values("a"), data["a"])
     with pytest.raises(StorageError, match="replaced"):
         old.remove("a")
+    if sys.platform == "win32":  # it removes no file that is mapped
+        del old
+        gc.collect()
+    assert len(list(path.glob("segment-*"))) == 1
 
 
 def test_a_stale_handle_builds_on_the_newer_change(path):
@@ -81,14 +87,14 @@ def test_a_stale_handle_builds_on_the_newer_change(path):
     assert list(contents(path)) == [("b", 1), "c"]
 
 
-@needs_fork
-def test_writers_take_turns_while_a_reader_opens(path):
-    def write(name):
-        index = msindex.open(path)
-        for at in range(15):
-            index.add({f"{name}{at}": np.full((2, 30), at)})
+def add_series(path, name):
+    index = msindex.open(path)
+    for at in range(15):
+        index.add({f"{name}{at}": np.full((2, 30), at)})
 
-    writers = [in_child(lambda name=name: write(name)) for name in "xy"]
+
+def test_writers_take_turns_while_a_reader_opens(path):
+    writers = [in_child(add_series, path, name) for name in "xy"]
     counts = [2]
     while any(writer.is_alive() for writer in writers):
         counts.append(len(contents(path)))
@@ -120,6 +126,11 @@ def fail_at_step(step, fail):
         setattr(owner, name, guard(getattr(owner, name)))  # a checksum follows each write
 
 
+def die_in(change, path, step):
+    fail_at_step(step, lambda: os.kill(os.getpid(), signal.SIGKILL))
+    CHANGES[change](path)
+
+
 @needs_fork
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_kill_at_any_step_leaves_the_old_or_the_new(path, tmp_path, change):
@@ -128,12 +139,7 @@ def test_a_kill_at_any_step_leaves_the_old_or_the_new(path, tmp_path, change):
     states, seen = [contents(path), contents(done)], []
     for step in range(200):
         copy = shutil.copytree(path, tmp_path / str(step))
-
-        def work(step=step, copy=copy):
-            fail_at_step(step, lambda: os.kill(os.getpid(), signal.SIGKILL))
-            CHANGES[change](copy)
-
-        child = in_child(work)
+        child = in_child(die_in, change, copy, step)
         child.join()
         seen.append(states.index(contents(copy)))
         index = msindex.open(copy)  # the lock is free again, and leftovers are cleared

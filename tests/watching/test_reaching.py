@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import signal
 import subprocess
 import threading
 import time
@@ -10,7 +11,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from watched import COMMAND, PULSE, Watch, append, every, lines_of, log, pulse_pattern, starts
+from watched import (
+    COMMAND,
+    PULSE,
+    Watch,
+    append,
+    every,
+    lines_of,
+    log,
+    pulse_pattern,
+    send_signal,
+    starts,
+)
 
 import msindex
 from msindex.watching import silence, webhook
@@ -109,13 +121,15 @@ def test_a_stop_while_the_receiver_fails_loses_no_alert(stop, receiver, run):
     command = [*COMMAND, *ARGUMENTS, "--webhook", receiver.url, "--follow"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         assert receiver.asked.acquire(timeout=300) and receiver.asked.acquire(timeout=300)
-        getattr(process, stop)()
+        if stop == "kill":
+            process.kill()
+        else:
+            send_signal(process, signal.SIGTERM)
     receiver.usual = 204
     run("watch", "pulse.json", *ARGUMENTS, "--webhook", receiver.url)
     assert [one["start"] for one in receiver.taken] == [80, 80, 180, 280]
-    assert receiver.taken[0] == receiver.taken[1] and process.returncode == (
-        0 if stop != "kill" else -9
-    )
+    assert receiver.taken[0] == receiver.taken[1]
+    assert (process.returncode == 0) == (stop != "kill")
 
 
 def test_a_password_in_the_address_becomes_the_authorization(receiver, run, monkeypatch):

@@ -157,7 +157,7 @@ def test_a_file_that_is_away_for_a_moment_is_not_replayed(source):
     append("logs/other.csv", header, *rows[:30])
     watch = Watch(source).follow([header, *rows[:190]], "logs/log.csv")
     shutil.copy("logs/log.csv", "elsewhere"), os.remove("logs/log.csv")
-    assert watch.look().restart().look().told("warning", "logs/log.csv")
+    assert watch.look().restart().look().told("warning", "log.csv")
     shutil.copy("elsewhere/log.csv", "logs")
     assert watch.follow(rows[190:], "logs/log.csv").starts == every(3)
     assert len(watch.told("came back")) == 1

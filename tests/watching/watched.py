@@ -13,7 +13,28 @@ from msindex.watching.alert import as_json
 from msindex.watching.monitor import Monitor
 
 PULSE = np.hanning(20)
-COMMAND = [sys.executable, "-m", "msindex", "watch", "pulse.json"]
+ON_WINDOWS = sys.platform == "win32"
+# On Windows, a signal from outside needs a console. So the program sends one to itself when asked.
+SIGNALS_ITSELF = """
+import pathlib, signal, threading, time
+from msindex.cli import main
+def wait():
+    while not (asked := next(pathlib.Path().glob("signal-*"), None)):
+        time.sleep(0.02)
+    asked.rmdir()
+    signal.raise_signal(int(asked.name.removeprefix("signal-")))
+threading.Thread(target=wait, daemon=True).start()
+main()
+"""
+PROGRAM = ["-c", SIGNALS_ITSELF] if ON_WINDOWS else ["-m", "msindex"]
+COMMAND = [sys.executable, *PROGRAM, "watch", "pulse.json"]
+
+
+def send_signal(process, number):
+    if ON_WINDOWS:
+        Path(f"signal-{number.value}").mkdir()
+    else:
+        process.send_signal(number)
 
 
 def pulse_pattern(**options):

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from msindex.watching.webhook import Webhook
 
 _SLEEP_SECONDS = 0.1  # between two looks for a signal
+# SIGBREAK is how one program asks another to stop on Windows.
+_STOP_SIGNALS = [one for one in signal.Signals if one.name in ("SIGINT", "SIGTERM", "SIGBREAK")]
 
 
 @contextmanager
@@ -38,7 +40,7 @@ def _stop_requests() -> Iterator[list[int]]:
         signal.signal(number, usual[number])
 
     with suppress(ValueError):  # only the main thread gets signals
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in _STOP_SIGNALS:
             usual[number] = signal.signal(number, note)
     try:
         yield requests
