@@ -219,10 +219,11 @@ def test_a_missing_or_truncated_file(path, pattern, keep):
         msindex.open(path)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="making a link takes a privilege")
 def test_a_link_out_of_the_folder(path, tmp_path):
     (file,) = path.glob("segment-*")
     file.symlink_to(file.rename(tmp_path / "elsewhere"))
-    with pytest.raises(StorageError, match="link"):
+    with pytest.raises(StorageError, match="it is a link"):
         msindex.open(path)
 
 
