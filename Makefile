@@ -46,9 +46,10 @@ test-windows:
 	tools/emulate windows -m msindex compile
 	tools/emulate windows -m pytest -n 2 -q -rs $(or $(ARGS),$(ON_WINDOWS))
 
+# QEMU ignores a limit on the address space.
 test-arm:
 	tools/emulate arm -m msindex compile
-	tools/emulate arm -m pytest -n 2 -q -rs --cases 2 $(or $(ARGS),$(ON_ARM))
+	tools/emulate arm -m pytest -n 2 -q -rs --cases 2 -k 'not address_space' $(or $(ARGS),$(ON_ARM))
 
 wheel: .venv-wheel/ready
 	.venv-wheel/$(BIN)/python tools/wheel.py

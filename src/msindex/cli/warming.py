@@ -1,6 +1,6 @@
 """Compiling every kernel ahead of its first use, in several processes.
 
-Numba is imported only once a process knows which processor to compile for.
+Kernels are imported only once a process knows that it leaves those of a wheel aside.
 """
 
 import atexit
@@ -35,10 +35,11 @@ def _prepare(locks: str) -> None:
     gc.disable()
     atexit.register(os._exit, 0)  # or it would spend seconds on freeing what the compiler made
     from filelock import FileLock
-    from llvmlite.binding import get_host_cpu_name
+
+    from msindex.compiled import cache
 
     os.environ[QUIET] = "1"
-    os.environ.setdefault("NUMBA_CPU_NAME", get_host_cpu_name())  # so a wheel's are left aside
+    cache.is_tuning = True
     from msindex.compiled.jit import Kernel
 
     Kernel.first_call_lock = lambda name: FileLock(Path(locks, name))

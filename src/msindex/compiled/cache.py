@@ -39,6 +39,8 @@ _SUFFIX = ".kernel"
 _TUNED_SUFFIX = ".tuned"
 _CHECKSUM_BYTES = 32
 
+is_tuning = False  # whether this process compiles for the actual processor, whatever a wheel brings
+
 
 def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
@@ -135,7 +137,8 @@ def mark_as_tuned(folder: Path) -> None:
 def uses_shipped() -> bool:
     """Whether this process takes the kernels of a wheel. Naming a processor turns them down."""
     return (
-        "NUMBA_CPU_NAME" not in os.environ
+        not is_tuning
+        and "NUMBA_CPU_NAME" not in os.environ
         and _holds(SHIPPED, f"*-{_stamp(COMMON)}-*{_SUFFIX}")
         and processors.runs_common_code()
         and not any(_holds(folder, _tuned_name()) for folder in folders())

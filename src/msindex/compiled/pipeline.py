@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from llvmlite import ir
+from numba import version_info
 from numba.core import compiler, typed_passes, types, typing, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import PassManager
@@ -58,8 +59,11 @@ class _KernelLibrary(JITCodeLibrary):
         module.data_layout = self.codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        passes, builder = self.codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        if version_info.short < (0, 62):  # it has LLVM's older pass manager
+            super()._optimize_final_module()
+        else:
+            passes, builder = self.codegen._module_pass_manager()
+            passes.run(self._final_module, builder)
 
 
 class Pipeline(compiler.CompilerBase):
