@@ -1,5 +1,6 @@
 """Baselines: their speed, and what they find. Each docstring is its table's title."""
 
+import gc
 import tracemalloc
 from collections import Counter
 from collections.abc import Iterator
@@ -81,6 +82,7 @@ def baseline_memory(plan: Plan) -> Iterator[Row]:
     for call in range(1, 10_001):
         watcher.feed(rng.normal(size=(2, CALL_ROWS)) * (10 if call % 50 == 0 else 1))
         if call in (100, 1000, 10_000):
+            gc.collect()
             yield {"rows": call * CALL_ROWS, "kB": tracemalloc.get_traced_memory()[0] / 1e3}
     tracemalloc.stop()
 

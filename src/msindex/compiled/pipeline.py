@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from llvmlite import ir
-from numba import version_info
+from llvmlite import binding, ir
 from numba.core import compiler, typed_passes, types, typing, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import PassManager
 from numba.core.typing.templates import Signature
+
+_ONE_PASS_LLVM = 22  # older ones need both of Numba's passes, or ties take three times as long
 
 # Kernels have no closures, `with`, literal types or array expressions. They count no references,
 # so the pass that deletes each variable after its last use is left out too.
@@ -59,7 +60,7 @@ class _KernelLibrary(JITCodeLibrary):
         module.data_layout = self.codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        if version_info.short < (0, 62):  # it has LLVM's older pass manager
+        if binding.llvm_version_info[0] < _ONE_PASS_LLVM:
             super()._optimize_final_module()
         else:
             passes, builder = self.codegen._module_pass_manager()
