@@ -53,9 +53,8 @@ class Results:
         self._ranked: Answer | None = None
         self._table = MatchTable(self._picked, clicks.pick_again, clicks.verdict)
         self._status = style.line(name="status")
-        self._notes = style.label(
-            size=12, sizing_mode="stretch_width", name="notes", margin=(0, 5), visible=False
-        )
+        # It keeps its line when empty, as hiding it would have Bokeh lay out the whole page again.
+        self._notes = style.label(size=12, sizing_mode="stretch_width", name="notes", margin=(0, 5))
         self._notes.styles |= {"max-height": "52px", "overflow": "auto", "flex": "1 1 0"}
         self._message = style.label(size=15, name="message", margin=(36, 40, 12, 40))
         self._cards = Cards(self._select)
@@ -83,9 +82,7 @@ class Results:
         self.listed = listed
         self._status.text = status
         self._message.text = message
-        self._notes.update(
-            text="<br>".join(f"⚠ {style.safe(note)}" for note in notes), visible=bool(notes)
-        )
+        self._notes.text = "<br>".join(f"⚠ {style.safe(note)}" for note in notes)
         self._rereading.offer(listed.advice if listed is not None else ())
         self._body.visible = listed is not None
         self._message.visible = listed is None
@@ -93,7 +90,7 @@ class Results:
 
     def warn(self, message: str) -> None:
         """Above the results, until the next ones."""
-        self._notes.update(text=style.error(message), visible=True)
+        self._notes.text = style.error(message)
 
     def say(self, message: str, is_error: bool = False) -> None:
         """In place of results."""
