@@ -4,6 +4,7 @@ Each state was left by one run over the first `CUT` of a log's bytes, which ends
 line and of an event. Beside it are the alerts of that run, and those of a run over the whole log.
 """
 
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -24,6 +25,15 @@ def _time(row, second=0):
     return f"2024-03-13 {row // 60:02}:{row % 60:02}:{second:02}"
 
 
+def _y(row):
+    """A sawtooth, with a fault across the cut and another after it."""
+    return row**2 % 5 / 2 if 105 <= row < 135 or 200 <= row < 210 else row % 3
+
+
+def _record(row):
+    return json.dumps({"time": _time(row), "pump": {"x": _x(row), "y": _y(row)}})
+
+
 ROWS = range(245)
 LOGS = {  # the lines, and the options
     "plain": (["time,y,x", *(f"{_time(n)},{n % 3},{_x(n)}" for n in ROWS)], []),
@@ -37,26 +47,37 @@ LOGS = {  # the lines, and the options
         ["--pivot", "tag"],
     ),
 }
+BASELINE_LOGS = {
+    "faulty": (["time,y,x", *(f"{_time(n)},{_y(n)},{_x(n)}" for n in ROWS)], []),
+    "records": (list(map(_record, ROWS)), []),
+}
+
+
+def path_of(name):
+    return Path(f"{name}.jsonl" if name == "records" else f"{name}.csv")
 
 
 def text_of(name):
     """All of a log, and how many of its bytes the stored state has seen."""
-    text = "".join(f"{line}\n" for line in LOGS[name][0]).encode()
+    text = "".join(f"{line}\n" for line in (LOGS | BASELINE_LOGS)[name][0]).encode()
     return text, int(CUT * len(text))
 
 
-def store(folder):
-    """`logs-1` has states of format 1, and `logs-2` of format 2. The logs are written to the
-    current folder."""
-    msindex.Pattern([PULSE], name="pulse", channels="x", min_similarity=0.95).save(
-        folder / "pulse.json"
-    )
-    for name, (_, options) in LOGS.items():
+def store(folder, has_baseline=False):
+    """`logs-1` has states of format 1, and `logs-2` of format 2. So has `logs-2-baseline`, from
+    commit c3936b2. The logs are written to the current folder."""
+    watched = [folder / "pulse.json"]
+    msindex.Pattern([PULSE], name="pulse", channels="x", min_similarity=0.95).save(watched[0])
+    if has_baseline:
+        watched.append(folder / "saw.baseline")
+        good = msindex.build([row % 3 for row in range(90)], channels="y")
+        good.baseline(6, name="saw").save(watched[1])
+    for name, (_, options) in (BASELINE_LOGS if has_baseline else LOGS).items():
         text, cut = text_of(name)
-        command = [sys.executable, "-m", "msindex", "watch", folder / "pulse.json", *options]
-        command += ["--data", f"{name}.csv"]
-        Path(f"{name}.csv").write_bytes(text[:cut])
+        command = [sys.executable, "-m", "msindex", "watch", *watched, *options]
+        command += ["--data", path_of(name)]
+        path_of(name).write_bytes(text[:cut])
         first = subprocess.check_output([*command, "--state", folder / f"{name}.state"])
         (folder / f"{name}.first").write_bytes(first)
-        Path(f"{name}.csv").write_bytes(text)
+        path_of(name).write_bytes(text)
         (folder / f"{name}.whole").write_bytes(subprocess.check_output(command))
