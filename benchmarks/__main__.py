@@ -58,6 +58,7 @@ SLOW = dict.fromkeys(
         paces.warp_peers,
         paces.recovery,
         events.watcher_memory,
+        events.one_active_series,
         discovery.discovery,
         discovery.discord_growth,
         discovery.discovery_peers,

@@ -1,8 +1,12 @@
 """Patterns and watching. Each docstring is its table's title."""
 
+import subprocess
+import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +16,10 @@ import psutil
 import msindex
 from benchmarks.harness import Plan, Row, anonymous_bytes
 from benchmarks.speed import best_of
+from msindex.monitor.delivery import Outlets
+from msindex.monitor.loop import Monitor
 from msindex.readers.options import make_options
 from msindex.watching.alert import as_json
-from msindex.watching.monitor import Monitor
 
 LENGTH = 120
 SIMILARITY = 0.9
@@ -47,18 +52,18 @@ def watching(plan: Plan) -> Iterator[Row]:
         "10,000 rows a call, in all",
         *best_of([partial(_feed, pattern, calls), partial(cold, data)], 7),
     )
-    for count in (1, 1000):
+    for width in (1, 1000):
         watcher = msindex.watch([pattern])
         rows = iter(range(1000, data.shape[1]))
-        watcher.feed({at: data[:, at * 900 : at * 900 + 1000] for at in range(count)})
+        watcher.feed({at: data[:, at * 900 : at * 900 + 1000] for at in range(width)})
         calls = iter(
             [
-                {at: data[:, at * 900 + n, None] for at in range(count)}
+                {at: data[:, at * 900 + n, None] for at in range(width)}
                 for _, n in zip(range(100), rows, strict=False)
             ]
         )
         both = [lambda w=watcher, c=calls: w.feed(next(c)), partial(cold, data[:, :1000])]
-        yield row(f"one row for each of {count:,} series, over 1,000 rows", *best_of(both, 100))
+        yield row(f"one row for each of {width:,} series, over 1,000 rows", *best_of(both, 100))
 
 
 def _follow(pattern: msindex.Pattern, path: Path, reading: dict) -> None:
@@ -70,7 +75,7 @@ def _follow(pattern: msindex.Pattern, path: Path, reading: dict) -> None:
         make_options(bad_rows="skip", **reading),
         follows=False,
         silence_seconds=None,
-        deliver=lambda alerts: list(map(as_json, alerts)),
+        outlets=Outlets(as_json),
         tell=lambda *_: None,
     ).run(lambda: False)
 
@@ -110,6 +115,59 @@ def following(plan: Plan) -> Iterator[Row]:
                 "read and feed ms": 1e3 * whole,
                 "ratio": ours / whole,
             }
+
+
+_BUSY_SECONDS = 20
+_ROWS_A_SECOND = 10
+
+
+def _lines(stations: range, seconds: range, has_ids: bool) -> str:
+    cells = ((second, f"s{one}," if has_ids else "") for second in seconds for one in stations)
+    return "".join(f"{1_700_000_000 + at},{name}{at % 7},{at % 5}\n" for at, name in cells)
+
+
+def one_active_series(plan: Plan) -> Iterator[Row]:
+    """`msindex watch --follow --state` while one series of many gets ten rows a second"""
+    pattern = msindex.Pattern([_walks(LENGTH)], channels=["a", "b"], min_similarity=0.99)
+    for series, has_ids in ((4000, True), (1000, False), (4000, False)):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            pattern.save(folder / "pattern.json")
+            (folder / "logs").mkdir()
+            header = "time,station,a,b\n" if has_ids else "time,a,b\n"
+            first_rows = _lines(range(series if has_ids else 1), range(2 * LENGTH), has_ids)
+            for number in range(1 if has_ids else series):
+                (folder / "logs" / f"{number}.csv").write_text(header + first_rows)
+            command = [sys.executable, "-m", "msindex", "watch", "pattern.json", "--data", "logs"]
+            subprocess.run([*command, "--state", "state"], cwd=folder, check=True)
+            with subprocess.Popen([*command, "--state", "state", "--follow"], cwd=folder) as run:
+                share, written = _cost_of_rows(
+                    psutil.Process(run.pid), folder / "logs/0.csv", has_ids
+                )
+                run.terminate()
+            layout = "ids in one file" if has_ids else "files"
+            yield {
+                "series": f"{series:,} {layout}",
+                "% of a core": 100 * share,
+                "kB/s": written / 1e3,
+            }
+
+
+def _cost_of_rows(watcher: psutil.Process, log: Path, has_ids: bool) -> tuple[float, float]:
+    """The share of a core, and the bytes written in a second, once the watcher has started."""
+    seconds = count(2 * LENGTH)
+
+    def write_for(duration: int) -> np.ndarray:
+        for second in islice(seconds, duration * _ROWS_A_SECOND):
+            with log.open("a") as file:
+                file.write(_lines(range(1), range(second, second + 1), has_ids))
+            time.sleep(1 / _ROWS_A_SECOND)
+        used = sum(watcher.cpu_times()[:2])
+        return np.array([used, watcher.io_counters().write_chars, time.monotonic()])
+
+    before = write_for(_BUSY_SECONDS // 2)
+    used, written, passed = write_for(_BUSY_SECONDS) - before
+    return used / passed, written / passed
 
 
 def watcher_memory(plan: Plan) -> Iterator[Row]:

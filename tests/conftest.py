@@ -51,3 +51,13 @@ def run(capsys):
         return output
 
     return command
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """The current one, with the pattern of a pulse in it."""
+    from watched import pulse_pattern
+
+    monkeypatch.chdir(tmp_path)
+    pulse_pattern().save("pulse.json")
+    return tmp_path

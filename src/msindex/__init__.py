@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from msindex.watching.baseline import Baseline
     from msindex.watching.watcher import Watcher, watch
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Alert",
     "Baseline",

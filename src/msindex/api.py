@@ -192,7 +192,8 @@ def open(path: FilePath, *, client: "Client | None" = None) -> Index:
     Raises
     ------
     StorageError
-        If the index is damaged, or was written by a newer release.
+        If the index is damaged, or was written by a newer release. Beyond 256 MB, only
+        `msindex check` finds damage among the values.
 
     Examples
     --------
@@ -200,7 +201,7 @@ def open(path: FilePath, *, client: "Client | None" = None) -> Index:
     >>> msindex.open("pump.msindex").series
     ['pump']
     """
-    snapshot, home = folder.load(a_path(path))
+    snapshot, home = folder.opened(a_path(path))
     if client is None:
         return Index(snapshot, home)
     from msindex.cluster.connection import Cluster

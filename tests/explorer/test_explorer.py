@@ -65,7 +65,9 @@ def test_drag_click_download_and_copy(served, context, capsys):
         tab.page.keyboard.press("Tab")
     shown_table(tab, index.search_like(*marked(tab), k=3, normalize=False, overlap=0.1))
     assert tab.page.get_by_text(ODD).count() > 2 and not tab.page.locator("img").count()
-    assert all(request.startswith((url, "blob:", "data:")) for request in tab.requests)
+    assert all(
+        request.startswith((url.partition("?")[0], "blob:", "data:")) for request in tab.requests
+    )
     assert not tab.errors
 
 
@@ -126,7 +128,7 @@ def test_typed_choices_are_in_the_address_and_in_the_copies(served, context, cap
 
 def test_a_part_left_out_a_threshold_and_the_overlay(served, context, capsys):
     url, index = served
-    tab = browser.Tab(context, url + "?series=east&start=300&length=100")
+    tab = browser.Tab(context, url + "&series=east&start=300&length=100")
     tab.settle()
     tab.click("Leave part out")
     with tab.new_results():
@@ -167,7 +169,7 @@ def test_a_slow_search_shows_and_gives_way_to_the_next(context, tmp_path):
     np.save(tmp_path / "noise.npy", np.random.default_rng(0).normal(size=400_000))
     with browser.explorer(tmp_path / "noise.npy", "--allow-origin", "LabPC:9000") as url:
         assert handshake(url, "http://LabPC:9000") == 101
-        tab = browser.Tab(context, url + "?series=noise&start=0&length=5000&warp=50")
+        tab = browser.Tab(context, url + "&series=noise&start=0&length=5000&warp=50")
         tab.wait("document.body.classList.contains('busy')")
         with tab.page.expect_download() as download:
             tab.enter("Matches (k)", 3)
@@ -193,7 +195,7 @@ BAD_ADDRESSES = {
 
 def test_an_address_is_not_trusted(served, context):
     (first, address), *others = BAD_ADDRESSES.items()
-    tab = browser.Tab(context, f"{served[0]}?{urlencode(address)}")
+    tab = browser.Tab(context, f"{served[0]}&{urlencode(address)}")
     tab.page.get_by_text(first).wait_for()
     tab.drag(0.2, 0.3)
     tab.settle()
@@ -204,19 +206,34 @@ def test_an_address_is_not_trusted(served, context):
     assert not tab.errors
 
 
-def handshake(url, origin):
-    connection = http.client.HTTPConnection(urlsplit(url).netloc)
+def answer_to(url, path=None, **headers):
+    parts = urlsplit(url)
+    with closing(http.client.HTTPConnection(parts.netloc)) as connection:
+        connection.request("GET", path or f"/?{parts.query}", headers=headers)
+        answer = connection.getresponse()
+        return answer.status, answer.getheader("Set-Cookie", ""), answer.read()
+
+
+def handshake(url, origin, **headers):
     upgrade = {"Upgrade": "websocket", "Connection": "Upgrade", "Sec-WebSocket-Version": "13"}
-    headers = {"Origin": origin, "Sec-WebSocket-Key": "a" * 22 + "==", **upgrade}
-    connection.request("GET", "/ws", headers=headers)
-    with closing(connection):
-        return connection.getresponse().status
+    headers = {"Cookie": answer_to(url)[1].split(";")[0], "Origin": origin, **upgrade} | headers
+    return answer_to(url, "/ws", **{"Sec-WebSocket-Key": "a" * 22 + "=="} | headers)[0]
 
 
-def test_other_origins_are_refused(served):
-    assert served[0].startswith("http://127.0.0.1:")
-    assert handshake(served[0], "http://localhost:1") == 403
-    assert handshake(served[0], served[0].rstrip("/")) == 101
+def test_only_the_token_and_a_known_host_open_the_door(served):
+    url, own = served[0], f"http://{urlsplit(served[0]).netloc}"
+    status, cookie, page = answer_to(url)
+    token = url.rpartition("=")[2]
+    assert url.startswith("http://127.0.0.1:") and status == 200 and "HttpOnly" in cookie
+    assert token.encode() not in page
+    for path in ("/", "/?token=", "/?token=%ff", "/autoload.js", "/static/js/bokeh.min.js"):
+        assert answer_to(url, path)[:2] == (403, "")
+        assert answer_to(url, path, Cookie=cookie.split(";")[0])[0] != 403
+    assert answer_to(url, Host="localhost:9000")[0] == 200
+    assert answer_to(url, Host="rebound.example:5006")[:2] == (403, "")
+    assert handshake(url, own) == 101
+    assert handshake(url, own, Cookie="") == handshake(url, "http://localhost:1") == 403
+    assert handshake(url, "http://rebound.example", Host="rebound.example") == 403
 
 
 def test_a_busy_port():

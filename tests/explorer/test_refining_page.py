@@ -127,9 +127,9 @@ def test_a_note_offers_its_reading_option(context, tmp_path):
     lines = map("{},{}".format, times, flow)
     (tmp_path / "log.csv").write_text("\n".join(["time,flow", *lines]))
     with browser.explorer(tmp_path / "log.csv") as url:
-        tab = browser.Tab(context, f"{url}?list=discords&list_length=30")
+        tab = browser.Tab(context, f"{url}&list=discords&list_length=30")
         with tab.page.expect_navigation():
             tab.click("Read again with --max-gap")
-        tab = browser.Tab(context, f"{url}?list=discords&list_length=30")
+        tab = browser.Tab(context, f"{url}&list=discords&list_length=30")
         tab.wait_for_code("max_gap=")
         assert "jump" not in tab.value("named('notes').text")

@@ -103,3 +103,30 @@ def test_a_failed_upgrade_leaves_the_old_format(old, monkeypatch):
     with pytest.raises(msindex.StorageError, match="No space"):
         upgrade.upgrade(old)
     assert files_in(old) == before | {name: b"" for name in os.listdir(old) if "lock" in name}
+
+
+def flip_a_value(path):
+    file = max(path.glob("segment-*"), key=lambda one: one.stat().st_size)
+    with file.open("r+b") as segment:
+        segment.seek(16 + int.from_bytes(segment.read(16)[8:], "little") + 80)
+        byte = segment.read(1)[0]
+        segment.seek(-1, os.SEEK_CUR)
+        segment.write(bytes([byte ^ 1]))
+
+
+@pytest.mark.parametrize("copy", ["merge", "save", "upgrade"])
+def test_damage_is_never_copied_under_a_new_checksum(copy, old, tmp_path, monkeypatch):
+    flip_a_value(old)
+    with pytest.raises(msindex.StorageError, match="checksum"):
+        msindex.open(old)
+    monkeypatch.setattr(folder, "_VERIFIED_BYTES", 0)
+    index, times = msindex.open(old), recipe.TIMES + (recipe.TIMES[-1] - recipe.TIMES[0]) * 2
+    with pytest.raises(msindex.StorageError, match="checksum"):
+        if copy == "merge":
+            index.extend(7, np.ones((2, 120)), times)
+        elif copy == "save":
+            index.save(tmp_path / "copy")
+        else:
+            upgrade.upgrade(old)
+    with pytest.raises(msindex.StorageError, match="checksum"):
+        folder.verify(old)

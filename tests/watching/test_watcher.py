@@ -161,15 +161,26 @@ def test_a_state_that_does_not_fit_is_refused(rng, tmp_path):
     other.feed(pulses(1, rng)), other.save()
     with pytest.raises(StorageError, match="Another watcher has saved"):
         watcher.save()
-    text = path.read_text()
+    data = path.read_bytes()
     for damaged, message in [
-        (text.replace('"rows": 200', '"rows": 201'), "checksum"),
-        (text[:-30], "damaged"),
-        (text.replace('"format": 2', '"format": 3'), "newer release"),
+        (data.replace(b'"rows": 200', b'"rows": 201'), "checksum"),
+        (data[:-5000], "damaged"),
+        (data[:63] + b"\4" + data[64:], "newer release"),
     ]:
-        path.write_text(damaged)
+        path.write_bytes(damaged)
         with pytest.raises(StorageError, match=message):
             pulse_watcher(state=path)
+
+
+def test_a_save_writes_only_what_has_changed_and_clears_up_after_a_kill(rng, tmp_path):
+    (tmp_path / ".state.123.partial").write_text("{")
+    watcher = pulse_watcher(state=(path := tmp_path / "state"))
+    watcher.feed({number: pulses(1, rng) for number in range(500)}), watcher.save()
+    before = np.fromfile(path, np.uint8).reshape(-1, 4096)
+    watcher.feed({7: np.ones(1)}), watcher.save()
+    after = np.fromfile(path, np.uint8).reshape(-1, 4096)
+    assert len(before) > 50 and 0 < (before != after[: len(before)]).any(axis=1).sum() < 8
+    assert {one.name for one in tmp_path.iterdir()} <= {"state", ".state.lock"}
 
 
 def test_a_state_of_format_1(tmp_path):

@@ -39,7 +39,10 @@ def _opened(
 
 
 def explore(paths: list[str], reading: Keywords, building: Keywords, serving: Keywords) -> None:
-    sockets = listen(serving.pop("host"), serving.pop("port"))  # a busy port fails before a read
+    host = serving.pop("host")
+    sockets = listen(host, serving.pop("port"))  # a busy port fails before a read
+    if host and ":" not in host:  # it may be a name
+        serving["origins"].append(f"{host}:{sockets[0].getsockname()[1]}")
     opener = partial(_opened, paths, reading, building) if paths else _demo
     source = Source(opener, shared.typed_option)
     if source.error:

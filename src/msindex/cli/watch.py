@@ -2,59 +2,22 @@
 
 import glob
 import os
-import signal
-import sys
-import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from types import FrameType
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from msindex.cli import options as shared
 from msindex.cli import tell
-from msindex.errors import InputError, StorageError
+from msindex.errors import InputError
 from msindex.support.aliases import Keywords
 
 if TYPE_CHECKING:
     from msindex import Baseline, Pattern
-    from msindex.watching.alert import Alert
-    from msindex.watching.webhook import Webhook
-
-_SLEEP_SECONDS = 0.1  # between two looks for a signal
-# SIGBREAK is how one program asks another to stop on Windows.
-_STOP_SIGNALS = [one for one in signal.Signals if one.name in ("SIGINT", "SIGTERM", "SIGBREAK")]
-
-
-@contextmanager
-def _stop_requests() -> Iterator[list[int]]:
-    """A list that gets the signals which ask to stop. A second signal stops at once."""
-    requests: list[int] = []
-    usual: dict[int, Any] = {}
-
-    def note(number: int, _: FrameType | None) -> None:
-        requests.append(number)
-        signal.signal(number, usual[number])
-
-    with suppress(ValueError):  # only the main thread gets signals
-        for number in _STOP_SIGNALS:
-            usual[number] = signal.signal(number, note)
-    try:
-        yield requests
-    finally:
-        for caught, handler in usual.items():
-            signal.signal(caught, handler)
-
-
-def _pause(requests: list[int], seconds: float) -> bool:
-    """Wait, unless asked to stop. Return whether it was."""
-    end = time.monotonic() + seconds
-    while not requests and (left := end - time.monotonic()) > 0:
-        time.sleep(min(left, _SLEEP_SECONDS))
-    return bool(requests)
+    from msindex.monitor.delivery import Outlets
+    from msindex.monitor.stopping import Stop
 
 
 def _tell(label: str, message: object) -> None:
@@ -62,25 +25,16 @@ def _tell(label: str, message: object) -> None:
         tell(label, message)
 
 
-def _deliver(webhook: "Webhook | None", alerts: list["Alert"]) -> None:
-    from msindex.watching.alert import as_json
+def _outlets(webhook: str | None, notify: list[str], follow: bool, stop: "Stop") -> "Outlets":
+    from msindex.monitor.delivery import Outlets
+    from msindex.monitor.notifier import Notifier
 
-    try:
-        for alert in alerts:
-            sys.stdout.write(as_json(alert) + "\n")
-            sys.stdout.flush()
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        with suppress(OSError, ValueError):  # or Python would try again as it exits
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        raise StorageError(
-            f"Cannot write the alerts: {error.strerror or error}. With --state, the next run "
-            "writes them again."
-        ) from error
-    if webhook:
-        for alert in alerts:
-            webhook.post(alert)
+    notifiers = [Notifier(url, number, _tell, stop) for number, url in enumerate(notify, 1)]
+    if webhook is None:
+        return Outlets(notifiers=notifiers)
+    from msindex.monitor.webhook import Webhook
+
+    return Outlets(webhook=Webhook(webhook, follow, _tell, stop), notifiers=notifiers)
 
 
 def _expanded(paths: list[Path]) -> Iterator[Path]:
@@ -110,9 +64,9 @@ def _check(data: list[str], follow: bool, silence: str | None) -> None:
 
 def watch(
     patterns: Annotated[
-        list[Path],
+        list[Path] | None,
         Argument(metavar="FILE...", help="From `msindex pattern` or `msindex baseline`."),
-    ],
+    ] = None,
     data: Annotated[
         list[str] | None,
         Option(metavar="SOURCE", help="A file, a folder or a glob. Default: -, standard input."),
@@ -131,9 +85,21 @@ def watch(
         str | None,
         Option(
             metavar="URL",
+            envvar="MSINDEX_WEBHOOK",
             help="Also post each alert there. MSINDEX_WEBHOOK_AUTHORIZATION gives that header.",
         ),
     ] = None,
+    notify: Annotated[
+        list[str] | None,
+        Option(
+            metavar="URL",
+            envvar="MSINDEX_NOTIFY",
+            help="Also send each alert's text to this address of Apprise, such as slack://...",
+        ),
+    ] = None,
+    test: Annotated[
+        bool, Option("--test", help="Send a test to --webhook and --notify, and exit.")
+    ] = False,
     silence: Annotated[
         str | None,
         Option(
@@ -155,36 +121,42 @@ def watch(
     Examples:
       msindex watch stall.json --data pump.csv --follow --state stall.state
       logger | msindex watch stall.json surge.json --data -
+      msindex watch --test --notify ntfy://pump-hall
     """
     import msindex
+    from msindex.monitor.loop import Monitor
+    from msindex.monitor.stopping import Stop, Stopped
     from msindex.readers.options import make_options
     from msindex.series.times import DATES, duration
-    from msindex.watching.monitor import Monitor
-    from msindex.watching.state import StateFile
-    from msindex.watching.webhook import Stopped, Webhook
+    from msindex.watching.state import state_file
 
+    stop = Stop()
+    outlets = _outlets(webhook, notify or [], follow, stop)
+    watched = list(map(_loaded, _expanded(patterns or [])))
+    if test:
+        outlets.test()
+        return
+    if not watched:
+        raise InputError("Name the FILE of a pattern or a baseline to watch for.")
     _check(sources := data or ["-"], follow, silence)
     tolerance = {"bad_rows": "skip"} if follow or state else {}
     options = make_options(**tolerance | reading, channels=shared.split(channels))
     seconds = None if silence is None else duration("--silence", silence, DATES)
-    with _stop_requests() as requests, ExitStack() as stack:
-        poster = (
-            None if webhook is None else Webhook(webhook, follow, _tell, partial(_pause, requests))
-        )
-        if file := None if state is None else StateFile(state):
+    with stop.on_signals(), ExitStack() as stack:
+        if file := None if state is None else state_file(state):
             stack.enter_context(file.locked())
-        watcher = msindex.Watcher(map(_loaded, _expanded(patterns)), wait, max_gap, file)
+        watcher = msindex.Watcher(watched, wait, max_gap, file)
         monitor = Monitor(
             watcher,
             sources,
             options,
             follows=follow,
             silence_seconds=seconds,
-            deliver=partial(_deliver, poster),
+            outlets=outlets,
             tell=_tell,
         )
         try:
-            monitor.run(lambda: bool(requests))
+            monitor.run(stop.is_asked)
         except Stopped as error:
             if state is None:
                 raise InputError(f"{error} The watcher was stopped before it did.") from None

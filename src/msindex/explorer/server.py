@@ -4,18 +4,17 @@ import asyncio
 import errno
 import ipaddress
 import socket
-import warnings
 import webbrowser
 from contextlib import suppress
 
 from bokeh.document import Document
 from bokeh.server.server import BaseServer
-from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 
 from msindex import InputError
+from msindex.explorer.door import Door, GuardedApplication
 from msindex.explorer.opening import Opening, Source
 from msindex.explorer.page import Page
 
@@ -47,22 +46,19 @@ async def _run(
 ) -> None:
     address, port = sockets[0].getsockname()[:2]
     ip = ipaddress.ip_address(address)
-    if not ip.is_loopback:
-        warnings.warn(
-            f"Anyone who can reach {address} can see the data: there is no login.", stacklevel=1
-        )
     name = "127.0.0.1" if ip.is_unspecified else f"[{ip}]" if ip.version == 6 else address
-    app = BokehTornado(
-        {"/": lambda document: _fill(source, document)},
-        extra_websocket_origins=[f"{name}:{port}", f"localhost:{port}", *map(str.lower, origins)],
+    origins = [f"{name}:{port}", f"localhost:{port}", *map(str.lower, origins)]
+    door = Door(port, origins)
+    app = GuardedApplication(
+        door, {"/": lambda document: _fill(source, document)}, extra_websocket_origins=origins
     )
     http = HTTPServer(app)
     http.add_sockets(sockets)
     BaseServer(IOLoop.current(), app, http).start()
-    url = f"http://{name}:{port}/"
-    print(f"The explorer is at {url}  (Ctrl-C stops it)", flush=True)
+    url = f"http://{name}:{port}/?token="
+    print(f"The explorer is at {url}{door.token}  (Ctrl-C stops it)", flush=True)
     if browser:
-        await asyncio.to_thread(webbrowser.open, url)
+        await asyncio.to_thread(webbrowser.open, url + door.single_use_token())
     await asyncio.Event().wait()
 
 

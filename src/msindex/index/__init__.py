@@ -12,7 +12,7 @@ from msindex.index.discovering import Discovering
 from msindex.query.arguments import a_path, flag
 from msindex.readers.additions import addition, as_next_part, continuation
 from msindex.segments import growth, merging
-from msindex.segments.segment import Segment
+from msindex.segments.segment import Segment, verify_all
 from msindex.segments.snapshot import Snapshot
 from msindex.storage import folder
 from msindex.support.parallel import thread_count
@@ -58,6 +58,7 @@ class Index(Discovering):
         if self._home and overwrite and path.exists() and path.samefile(self._home.folder):
             if folder.load(path)[1].identity == self._home.identity:
                 return  # it is there already, perhaps with newer changes
+        verify_all(snapshot.segments)
         with folder.creating(path, overwrite):
             folder.publish(
                 path, replace(snapshot, segments=tuple(self._stored_segments(snapshot, path)))

@@ -238,6 +238,8 @@ class LogFacts:
     abbreviated: list[str] = field(default_factory=list)  # the columns with cells such as 47.6M
     has_offsets: bool | None = None  # whether its dates end in an offset from UTC
     date_order: str | None = None
+    paths: dict[str, list[str]] = field(default_factory=dict)  # to JSON's fields, by column
+    numeric: list[str] = field(default_factory=list)  # those columns in which false is no value
     is_sniffed: bool = False  # its first lines have been judged
 
 

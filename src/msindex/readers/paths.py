@@ -77,7 +77,7 @@ def _whole_records(paths: list[Path]) -> list[Path]:
     return [one for one in paths if one not in parts]
 
 
-def _matches(pattern: Path) -> list[str]:
+def matches_of(pattern: Path) -> list[str]:
     """The paths that a glob matches.
 
     Folders that exist are meant as they are named, even with brackets. So are other brackets, if
@@ -98,7 +98,7 @@ def _meant_by(given: FilePath, notes: list[str]) -> Iterator[Path]:
         path = Path(f"{path}.hea")
     matches = [path]
     if not os.path.exists(path):
-        found = sorted(map(Path, _matches(path)), key=_natural)
+        found = sorted(map(Path, matches_of(path)), key=_natural)
         matches = [
             one for one in found if not partitions.is_unfinished(set(one.parts) - set(path.parts))
         ]

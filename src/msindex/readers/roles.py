@@ -142,4 +142,18 @@ def unique_names(labels: list[str]) -> list[str]:
             count += 1
             name = f"{label} ({count})"
         taken[name] = None
-    return list(taken)
+    return list(map(column_name, taken))
+
+
+def _is_pattern(name: str) -> bool:
+    return name == "*" or (name.startswith("^") and name.endswith("$"))
+
+
+def column_name(name: str) -> str:
+    """A name that Polars takes literally. It would take * and ^...$ for patterns of names."""
+    return f"{name} " if _is_pattern(name) else name
+
+
+def channel_name(column: str) -> str:
+    """The name as it was before `column_name`."""
+    return column[:-1] if column.endswith(" ") and _is_pattern(column[:-1]) else column

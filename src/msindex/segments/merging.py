@@ -6,7 +6,7 @@ from itertools import takewhile
 from msindex.segments.building import bare_segment
 from msindex.segments.layout import build_segments, earns_halos, halo_rows
 from msindex.segments.row_ranges import RowRanges, adjoining, copied, with_halo
-from msindex.segments.segment import Segment
+from msindex.segments.segment import Segment, verify_all
 from msindex.segments.snapshot import OF_SERIES, SEGMENT, Snapshot
 from msindex.series import pieces as table
 
@@ -28,6 +28,7 @@ def _earns_halos(owned: RowRanges, snapshot: Snapshot) -> bool:
 
 def rebuilt(snapshot: Snapshot, first: int, stop: int, threads: int) -> list[Segment]:
     """A range of segments afresh: without removed rows, and with adjoining pieces joined."""
+    verify_all(snapshot.segments[first:stop])
     owned = _owned_by(snapshot, first, stop)
     settings = snapshot.settings
     if not _earns_halos(owned, snapshot) and (owned.stops > owned.firsts).any():

@@ -1,6 +1,6 @@
 """A segment: the values of some pieces, their block summaries and their tree. It never changes."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -64,6 +64,7 @@ class Segment:
     basis: Basis | None
     tree: Tree | None
     stored: Stored | None = None
+    verify: Callable[[], None] | None = None  # raises if the file that it maps is damaged
     is_bare: ClassVar[bool] = False
 
     @property
@@ -235,6 +236,13 @@ class BareSegment(Segment):
     def _with_missing(self, channels: Ints | slice) -> Ints:
         positions = np.flatnonzero(~np.isfinite(self.read(channels, slice(None))).all(axis=0))
         return np.unique(np.searchsorted(self.pieces[:, table.POSITION], positions, "right") - 1)
+
+
+def verify_all(segments: Iterable[Segment]) -> None:
+    """Call it before segments are copied: a copy gets a new checksum, which would hide damage."""
+    for segment in segments:
+        if segment.verify:
+            segment.verify()
 
 
 def freeze(arrays: Iterable[np.ndarray]) -> None:

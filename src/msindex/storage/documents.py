@@ -1,7 +1,6 @@
 """Files that hold one JSON object, of some kind and format, and are replaced whole."""
 
 import json
-import os
 import re
 import zlib
 from collections.abc import Hashable, Iterator
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from msindex.errors import MALFORMED, InputError, StorageError
-from msindex.storage.system import created_like, patiently, sync_file, sync_folder
+from msindex.storage.system import replacing
 from msindex.support.aliases import Json, JsonObject
 from msindex.support.warning import warn
 
@@ -24,6 +23,13 @@ class Kind(NamedTuple):
 
 def checksum_of(content: JsonObject) -> int:
     return zlib.crc32(json.dumps(content, sort_keys=True).encode())
+
+
+def verified(content: JsonObject) -> JsonObject:
+    """The content without its checksum, which it must match."""
+    if content.pop("crc32") != checksum_of(content):
+        raise ValueError("it does not match its checksum")
+    return content
 
 
 def storable_id(name: Hashable) -> Json:
@@ -76,27 +82,18 @@ def check_replaceable(path: Path, kind: Kind) -> None:
         )
 
 
-def text_of(kind: Kind, content: JsonObject, is_readable: bool = True) -> str:
+def text_of(kind: Kind, content: JsonObject) -> str:
     whole = {"msindex": kind.name, "format": kind.format, **content}
-    return (_readable(whole) if is_readable else json.dumps(whole)) + "\n"
+    return _readable(whole) + "\n"
 
 
-def save(path: Path, kind: Kind, content: JsonObject, is_readable: bool = True) -> None:
+def save(path: Path, kind: Kind, content: JsonObject) -> None:
     """After a crash, the file is the old one or the new one."""
     check_replaceable(path, kind)
-    text = text_of(kind, content, is_readable)
-    target = path.resolve()
-    partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    text = text_of(kind, content)
     try:
-        try:
-            partial.unlink(missing_ok=True)
-            with created_like(partial, target) as file:
-                file.write(text.encode())
-                sync_file(file)
-            patiently(lambda: os.replace(partial, target))
-        finally:
-            partial.unlink(missing_ok=True)
-        sync_folder(target.parent)
+        with replacing(path) as unfinished:
+            unfinished.write_bytes(text.encode())
     except OSError as error:
         raise StorageError(f"Cannot write {path}: {error.strerror or error}.") from error
 
@@ -112,6 +109,14 @@ def _parsed(path: Path) -> Json:
     return content
 
 
+def check_format(path: Path, kind: Kind, number: int) -> None:
+    if number > kind.format:
+        raise StorageError(
+            f"{path} has format {number}, from a newer release. This one reads up to "
+            f"{kind.format}. Upgrade msindex."
+        )
+
+
 @contextmanager
 def reading(path: Path, kind: Kind) -> Iterator[JsonObject]:
     """The content. Whatever the caller finds wrong with it is reported as damage."""
@@ -123,11 +128,7 @@ def reading(path: Path, kind: Kind) -> Iterator[JsonObject]:
             raise StorageError(f"{path} is not a {kind.name} file of msindex.")
         if type(number := content.pop("format")) is not int or number < 1:
             raise ValueError(f"its format is {number!r}")
-        if number > kind.format:
-            raise StorageError(
-                f"{path} has format {number}, from a newer release. This one reads up to "
-                f"{kind.format}. Upgrade msindex."
-            )
+        check_format(path, kind, number)
         yield content
     except OSError as error:
         raise StorageError(f"{path} cannot be read: {error.strerror or error}.") from error

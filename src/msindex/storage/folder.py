@@ -15,19 +15,20 @@ from pathlib import Path
 
 from msindex.errors import InputError, Remedy, StorageError, refusal
 from msindex.segments.growth import id_after
-from msindex.segments.segment import Segment, Stored
+from msindex.segments.segment import Segment, Stored, verify_all
 from msindex.segments.snapshot import OF_SERIES, Snapshot
 from msindex.series.settings import Settings
+from msindex.storage import MANIFEST_NAME, segment_file
 from msindex.storage import manifest as manifests
-from msindex.storage import segment_file
 from msindex.storage.manifest import Manifest
 from msindex.storage.segment_file import open_segment, write_segment
 from msindex.storage.system import created_like, patiently, remove_when_free, sync_file, sync_folder
 from msindex.storage.validation import check_series
 from msindex.support.progress import Report
 
+_VERIFIED_BYTES = 256 << 20  # a larger index is opened without reading it all
 _LOCK = "write.lock"
-_NEXT_MANIFEST = manifests.NAME + ".new"
+_NEXT_MANIFEST = MANIFEST_NAME + ".new"
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def looks_like_index(folder: Path) -> bool:
     with suppress(OSError, ValueError, TypeError, RecursionError):
         if any(re.fullmatch(segment_file.NAME, name) for name in os.listdir(folder)):
             return True
-        content = json.loads((folder / manifests.NAME).read_bytes())
+        content = json.loads((folder / MANIFEST_NAME).read_bytes())
         return "msindex" in content and "segments" in content
     return False
 
@@ -56,7 +57,7 @@ def check_target(folder: Path, overwrite: bool) -> None:
     """A new index needs an empty place. What an interrupted first save left counts as empty."""
     if not os.path.lexists(folder) or (folder.is_dir() and all(map(_is_ours, os.listdir(folder)))):
         return
-    if not (looks_like_index(folder) and (folder / manifests.NAME).exists()):
+    if not (looks_like_index(folder) and (folder / MANIFEST_NAME).exists()):
         raise InputError(
             f"{folder} exists and is not an index, so it is left alone. Choose another path."
         )
@@ -101,10 +102,18 @@ def load(folder: Path, seen: Snapshot | None = None) -> tuple[Snapshot, Home]:
     return snapshot, home
 
 
+def opened(folder: Path) -> tuple[Snapshot, Home]:
+    """The index as `load` gives it, with every byte verified if that is quick."""
+    snapshot, home = load(folder)
+    if sum(one.bytes for one in _entries(snapshot)) <= _VERIFIED_BYTES:
+        verify_all(snapshot.segments)
+    return snapshot, home
+
+
 def _remove_unused(folder: Path) -> None:
     used: set[str] = set()
     with suppress(OSError, StorageError):  # if in doubt, keep everything
-        if (folder / manifests.NAME).exists():
+        if (folder / MANIFEST_NAME).exists():
             used = {
                 one.file for one in manifests.decode(manifests.read_bytes(folder), folder).segments
             }
@@ -144,11 +153,11 @@ def publish(folder: Path, snapshot: Snapshot, identity: str | None = None) -> No
         identity or uuid.uuid4().hex, snapshot.settings, snapshot.next_key, stored, snapshot.next_id
     )
     (folder / _NEXT_MANIFEST).unlink(missing_ok=True)
-    with created_like(folder / _NEXT_MANIFEST, folder / manifests.NAME) as file:
+    with created_like(folder / _NEXT_MANIFEST, folder / MANIFEST_NAME) as file:
         file.write(manifests.encode(manifest))
         sync_file(file)
     sync_folder(folder)
-    patiently(lambda: os.replace(folder / _NEXT_MANIFEST, folder / manifests.NAME))
+    patiently(lambda: os.replace(folder / _NEXT_MANIFEST, folder / MANIFEST_NAME))
     sync_folder(folder)
 
 
@@ -197,16 +206,13 @@ def verify(folder: Path, progress: Report | None = None) -> int:
         manifest = manifests.decode(data, folder)
         done = 0
         if manifests.encode(manifest) != data:
-            raise StorageError(f"{folder / manifests.NAME} was altered. Restore it from a backup.")
+            raise StorageError(f"{folder / MANIFEST_NAME} was altered. Restore it from a backup.")
         load(folder)
         total = sum(one.bytes for one in manifest.segments)
         try:
             for one in manifest.segments:
                 if segment_file.file_checksum(folder / one.file) != one.crc32:
-                    raise StorageError(
-                        f"{folder / one.file} does not match its checksum. Restore it from a "
-                        "backup, or build again."
-                    )
+                    raise segment_file.mismatch(folder / one.file)
                 done += one.bytes
                 if progress:
                     progress(done, total)

@@ -18,7 +18,6 @@ from msindex.support.aliases import Json, JsonObject
 
 FORMAT = 3
 _WITH_UNIT = 3  # the first format that has a time_unit
-NAME = MANIFEST_NAME
 _LARGEST = 1 << 28
 _SETTINGS: JsonObject = {
     "channels": list,
@@ -99,10 +98,10 @@ def _decode(content: JsonObject) -> Manifest:
 
 
 def read_bytes(folder: Path) -> bytes:
-    path = folder / NAME
+    path = folder / MANIFEST_NAME
     try:
         if not path.is_file():
-            problem = f"it has no {NAME}" if folder.is_dir() else "there is no such folder"
+            problem = f"it has no {MANIFEST_NAME}" if folder.is_dir() else "there is no such folder"
             raise StorageError(
                 f"{folder} is not a stored index: {problem}. Make one with `msindex build`."
             )
@@ -125,5 +124,6 @@ def decode(data: bytes, folder: Path) -> Manifest:
         return _decode(content)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         raise StorageError(
-            f"{folder / NAME} is damaged ({error}). Restore it from a backup, or build again."
+            f"{folder / MANIFEST_NAME} is damaged ({error}). Restore it from a backup, or "
+            "build again."
         ) from None

@@ -7,6 +7,7 @@ import uuid
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -114,6 +115,18 @@ def _parse(data: memoryview, stored: Stored) -> Segment:
     return Segment(part(Samples), names, arrays.get("times"), basis, tree, stored)
 
 
+def _verify(path: Path, data: memoryview, checksum: int) -> None:
+    """It reads the mapping, since another writer may have removed the file by now."""
+    if zlib.crc32(data) != checksum:
+        raise mismatch(path)
+
+
+def mismatch(path: Path) -> StorageError:
+    return StorageError(
+        f"{path} does not match its checksum. Restore it from a backup, or build again."
+    )
+
+
 def open_segment(folder: Path, stored: Stored, settings: Settings) -> Segment:
     path = folder / stored.file
     try:
@@ -122,7 +135,8 @@ def open_segment(folder: Path, stored: Stored, settings: Settings) -> Segment:
         with path.open("rb") as file:
             if (size := os.fstat(file.fileno()).st_size) != stored.bytes:
                 raise ValueError(f"it has {size:,} bytes, and should have {stored.bytes:,}")
-            segment = _parse(mapped(file, size), stored)
+            data = mapped(file, size)
+        segment = replace(_parse(data, stored), verify=partial(_verify, path, data, stored.crc32))
         check_segment(segment, settings)
         return segment.trimmed(stored.own_to) if stored.own_to else segment
     except FileNotFoundError:

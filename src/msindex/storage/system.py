@@ -2,13 +2,14 @@
 
 import ctypes
 import errno
+import glob
 import mmap
 import os
 import stat
 import time
 import weakref
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import BinaryIO, TypeVar
@@ -20,6 +21,8 @@ _Mapping = tuple[int, Callable[[], object]]  # an address, and what releases it
 
 _CANNOT_SYNC_FOLDERS = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS, errno.EBADF)
 _RETRY_PAUSES = (0.001, 0.005, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 2.0)  # seconds
+
+_ABANDONED_SECONDS = 60  # after which nobody is writing a partial file any more
 
 _to_remove: set[str] = set()  # the names of segment files, which are never used twice
 
@@ -127,3 +130,28 @@ def patiently(action: Callable[[], _Result]) -> _Result:
             return action()
         time.sleep(pause)
     return action()
+
+
+def remove_partial_files(target: Path, older_than: float = 0) -> None:
+    """Remove what writers of a file have left when they were killed, so many seconds ago."""
+    with suppress(OSError):
+        for path in target.parent.glob(f".{glob.escape(target.name)}.*.partial"):
+            if not older_than or path.stat().st_mtime < time.time() - older_than:
+                path.unlink()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A new, empty file that then takes the place of `path`. A crash leaves one or the other."""
+    target = path.resolve()
+    unfinished = target.with_name(f".{target.name}.{os.getpid()}.partial")
+    remove_partial_files(target, _ABANDONED_SECONDS)
+    try:
+        unfinished.unlink(missing_ok=True)
+        with created_like(unfinished, target) as file:
+            yield unfinished
+            sync_file(file)
+        patiently(lambda: os.replace(unfinished, target))
+    finally:
+        unfinished.unlink(missing_ok=True)
+    sync_folder(target.parent)

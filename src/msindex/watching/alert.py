@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 _ID_DIGITS = 20
 
+AlertKind = Literal["match", "novel", "silence", "trouble", "test"]
+
 
 @dataclass(frozen=True, repr=False)
 class Alert:
@@ -29,8 +31,9 @@ class Alert:
 
     Attributes
     ----------
-    kind : {"match", "novel", "silence"}
-        A pattern has matched, a window is unlike a baseline, or a series has gone silent.
+    kind : {"match", "novel", "silence", "trouble", "test"}
+        A pattern has matched, or a window is unlike a baseline. The others come from `msindex
+        watch`: a series has gone silent, a source cannot be used or has lost rows, or `--test`.
     text : str
         One sentence for a person: what, where and when. It is also the `repr`.
     id : str
@@ -74,7 +77,7 @@ class Alert:
     example: int | None
     id: str
     values: Floats | None = field(compare=False)
-    kind: Literal["match", "novel", "silence"] = "match"
+    kind: AlertKind = "match"
     channels: list[str | int] | None = field(default=None, compare=False)
     score: float | None = None
     text: str = field(default="", compare=False)
@@ -112,8 +115,15 @@ class Alert:
         return printable(self.text) or f"<Alert {self.id}>"
 
 
-def as_json(alert: Alert) -> str:
-    """One line. A number that is not finite is null."""
+def notice(kind: AlertKind, text: str, identity: str, series: Hashable = None) -> Alert:
+    """An alert that is about no window."""
+    return Alert(
+        None, series, None, None, None, None, None, None, None, identity, None, kind, text=text
+    )
+
+
+def as_json(alert: Alert, with_values: bool = True) -> str:
+    """One line, with the text first. A number that is not finite is null."""
 
     def finite(number: float | None) -> float | None:
         return number if number is not None and math.isfinite(number) else None
@@ -122,9 +132,11 @@ def as_json(alert: Alert) -> str:
         return value.isoformat() if hasattr(value, "isoformat") else str(value)
 
     record = {one.name: getattr(alert, one.name) for one in fields(alert) if one.name[0] != "_"}
-    if alert.values is not None:
+    if not with_values:
+        del record["values"]
+    elif alert.values is not None:
         record["values"] = [list(map(finite, row)) for row in alert.values.tolist()]
-    return json.dumps(record | {"score": finite(alert.score)}, default=plain)
+    return json.dumps({"text": alert.text} | record | {"score": finite(alert.score)}, default=plain)
 
 
 def digest_of(*parts: Json) -> str:

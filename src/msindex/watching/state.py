@@ -1,18 +1,16 @@
 """A watcher's state as a file. docs/storage.md describes it."""
 
 import base64
-import re
-import zlib
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from msindex.errors import InputError, StorageError
+from msindex.errors import MALFORMED, InputError, StorageError
 from msindex.series.pieces import START_BITS
 from msindex.storage import documents
+from msindex.storage.records import RecordFile
 from msindex.support.aliases import Json
 from msindex.watching.carry.local_times import Before
 from msindex.watching.carry.order import OrderCarry
@@ -22,10 +20,9 @@ from msindex.watching.carry.steps import GridCarry
 from msindex.watching.rule import AlertState, Hit
 from msindex.watching.track import Track
 
-KIND = documents.Kind("watcher state", 2)
+KIND = documents.Kind("watcher state", 3)
 _TIME_TYPES = ("<f8", "<i8", "<M8[us]", "<M8[ns]")
 _ARRAY_TYPES = (*_TIME_TYPES, "<u4", "|b1")
-_HEAD_BYTES = 200  # in which the checksum stands
 
 
 class Known(NamedTuple):
@@ -43,7 +40,6 @@ class State(NamedTuple):
     carries: dict[Hashable, Carry]
     skipped: int = 0
     date_order: str | None = None
-    source: Json = None  # how far the command line has read
 
 
 def _packed(array: np.ndarray) -> str:
@@ -162,8 +158,6 @@ def _carry_from_json(given: Json, channels: int) -> Carry:
 
 
 def _state_from_json(content: Json) -> State:
-    if content.pop("crc32") != documents.checksum_of(content):
-        raise ValueError("it does not match its checksum")
     channels = content.get("channels")
     width = None if channels is None else len(channels)
     patterns = [Known(one) if width is None else Known(**one) for one in content["patterns"]]
@@ -177,79 +171,45 @@ def _state_from_json(content: Json) -> State:
     }
     skipped = int(content["skipped"])
     date_order = content.get("date_order")
-    return State(patterns, channels, tracks, carries, skipped, date_order, content["source"])
+    return State(patterns, channels, tracks, carries, skipped, date_order)
 
 
-def _state_to_json(state: State) -> Json:
-    content = {
+def state_file(path: Path) -> RecordFile:
+    return RecordFile(path, KIND)
+
+
+def load(file: RecordFile) -> State | None:
+    """The state in a file of any format.
+
+    Formats 1 and 2 are one object. Its `source`, which is how far the command line has read,
+    becomes a record that the monitor takes apart.
+    """
+    try:
+        if content := file.load():
+            file.put("source", None, content["source"])
+        elif content := file.get("watcher"):
+            content["series"] = [track for _, track in file.items("track")]
+            content["carries"] = [carry for _, carry in file.items("carry")]
+        return _state_from_json(content) if content else None
+    except InputError:
+        raise
+    except MALFORMED as error:
+        raise StorageError(f"{file.path} is damaged: {error!r}.") from error
+
+
+def save(file: RecordFile, state: State, changed: Iterable[Hashable]) -> None:
+    """Of the series, only those that have `changed` are written."""
+    watcher = {
         "patterns": [one._asdict() for one in state.patterns],
         "channels": state.channels,
         "skipped": state.skipped,
         "date_order": state.date_order,
-        "source": state.source,
-        "series": [_track_to_json(*item) for item in state.tracks.items()],
-        "carries": [_carry_to_json(*item) for item in state.carries.items()],
     }
-    return {"crc32": documents.checksum_of(content), **content}
-
-
-class StateFile:
-    """It belongs to one watcher. The command line keeps it locked while it runs. In a program, the
-    watcher that saves first has it, since nothing shows when the other has stopped running."""
-
-    def __init__(self, path: Path) -> None:
-        from filelock import FileLock
-
-        self.path = path
-        target = path.resolve()
-        self._lock = FileLock(target.with_name(f".{target.name}.lock"), thread_local=False)
-        self._version: int | None = None  # as this watcher last read or wrote it
-
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """The lock dies with its process. Where none can be made, saving will tell why."""
-        from filelock import Timeout
-
-        is_locked = False
-        try:
-            with suppress(NotImplementedError):
-                if self.path.parent.is_dir():
-                    self._lock.acquire(timeout=0)
-                    is_locked = True
-        except Timeout:
-            raise InputError(
-                f"{self.path} is in use by another watcher that is running. Stop that one, or "
-                "give each its own state."
-            ) from None
-        except OSError:
-            pass
-        try:
-            yield
-        finally:
-            if is_locked:
-                self._lock.release()
-
-    def _stored_version(self) -> int | None:
-        with suppress(OSError), self.path.open("rb") as file:
-            if stated := re.search(rb'"crc32": \d+', file.read(_HEAD_BYTES)):
-                return zlib.crc32(stated[0])
-        return None
-
-    def load(self) -> State | None:
-        with self.locked():
-            if not (self.path.is_symlink() or self.path.exists()):
-                documents.check_replaceable(self.path, KIND)
-                return None
-            with documents.reading(self.path, KIND) as content:
-                self._version = self._stored_version()
-                return _state_from_json(content)
-
-    def save(self, state: State) -> None:
-        with self.locked():
-            if self._stored_version() not in (None, self._version):
-                raise StorageError(
-                    f"Another watcher has saved to {self.path} since this one read it. Give each "
-                    "its own state."
-                )
-            documents.save(self.path, KIND, _state_to_json(state), is_readable=False)
-            self._version = self._stored_version()
+    file.put("watcher", None, watcher)
+    for series in changed:
+        key = documents.storable_id(series)
+        if track := state.tracks.get(series):
+            file.put("track", key, _track_to_json(series, track))
+        if carry := state.carries.get(series):
+            file.put("carry", key, _carry_to_json(series, carry))
+    file.save()

@@ -13,6 +13,7 @@ from msindex.query.rows import TimeStep
 from msindex.series.pieces import LAST_RANK
 from msindex.series.times import Unit, doubt_of_seconds, duration, unit_of, usual_step
 from msindex.storage import documents
+from msindex.storage.records import RecordFile
 from msindex.support.warning import warn
 from msindex.typing import Duration, FilePath
 from msindex.watching import batch, resuming
@@ -26,7 +27,7 @@ from msindex.watching.detector import Detector
 from msindex.watching.intake import Intake
 from msindex.watching.matcher import Matcher, needs_of
 from msindex.watching.rule import AlertState
-from msindex.watching.state import State, StateFile
+from msindex.watching.state import State, load, state_file
 from msindex.watching.track import Track
 
 _STEP_ROWS = 8  # of a series, from which its step is compared with the patterns'
@@ -54,7 +55,7 @@ class Tracking:
         patterns: Pattern | Baseline | Iterable[Pattern | Baseline],
         wait: int | None,
         max_gap: Duration | None,
-        state: FilePath | StateFile | None,
+        state: FilePath | RecordFile | None,
     ) -> None:
         patterns = list(patterns) if isinstance(patterns, Iterable) else [patterns]
         if not patterns or not all(isinstance(one, Pattern | Baseline) for one in patterns):
@@ -65,7 +66,7 @@ class Tracking:
         self._max_gap = plain(max_gap)
         if max_gap is not None:
             duration("max_gap", self._max_gap, None)
-        self._file = state if isinstance(state, StateFile | None) else StateFile(a_path(state))
+        self._file = state if isinstance(state, RecordFile | None) else state_file(a_path(state))
         self._intake = Intake(
             [needs_of(one) if isinstance(one, Pattern) else one._needs() for one in patterns]
         )
@@ -78,12 +79,12 @@ class Tracking:
         self._idle = (AlertState(),) * len(patterns)
         self._unseen = Track(0, 0, np.empty((len(self._intake.names), 0)), None, None, self._idle)
         self._lock = threading.Lock()
-        stored = (self._file and self._file.load()) or State([], [], {}, {})
+        stored = (self._file and load(self._file)) or State([], [], {}, {})
         stored = resuming.fitted(stored, self._alerters, self._intake.names)
         self._tracks = stored.tracks
         self._carries = stored.carries
         self._skipped = stored.skipped
-        self._source = stored.source
+        self._unsaved = dict.fromkeys(stored.tracks | stored.carries)  # series
         self._intake.date_order = stored.date_order
 
     def _follow(
@@ -110,7 +111,9 @@ class Tracking:
     def _forget_times(self, series: Hashable) -> None:
         """Its next rows start a new piece."""
         with self._lock:
-            self._carries[series] = Carry.after(None, None)._replace(is_broken=True)
+            self._commit(
+                Pending(carries={series: Carry.after(None, None)._replace(is_broken=True)})
+            )
 
     def _waiting(self) -> int:
         return sum(
@@ -121,6 +124,8 @@ class Tracking:
         self._tracks.update(change.tracks)
         self._carries.update(change.carries)
         self._skipped += change.skipped
+        if self._file:
+            self._unsaved |= dict.fromkeys([*change.tracks, *change.carries])
         return change.alerts
 
     def _track(self, series: Hashable, change: Pending) -> Track | None:

@@ -11,7 +11,7 @@ from msindex.watching import resuming
 from msindex.watching.alert import Alert
 from msindex.watching.baseline import Baseline
 from msindex.watching.carry.rows import Arrival
-from msindex.watching.state import State
+from msindex.watching.state import State, save
 from msindex.watching.tracking import Pending, Tracking
 
 
@@ -119,17 +119,16 @@ class Watcher(Tracking):
         if self._file is None:
             raise refusal("The watcher has no file.", Remedy("Where it is made", state=...))
         with self._lock:
-            self._file.save(
-                State(
-                    list(map(resuming.known_of, self._alerters)),
-                    list(self._intake.names),
-                    self._tracks,
-                    self._carries,
-                    self._skipped,
-                    self._intake.date_order,
-                    self._source,
-                )
+            state = State(
+                list(map(resuming.known_of, self._alerters)),
+                list(self._intake.names),
+                self._tracks,
+                self._carries,
+                self._skipped,
+                self._intake.date_order,
             )
+            save(self._file, state, self._unsaved)
+            self._unsaved = {}
 
     def __repr__(self) -> str:
         names = ", ".join(repr(one.name) for one in self._alerters)

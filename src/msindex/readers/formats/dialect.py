@@ -1,6 +1,7 @@
 """How a text table is written, judging by its first lines."""
 
 import re
+import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -87,8 +88,10 @@ def sample_of(lines: Iterator[str], source: Source) -> list[str]:
 def _delimiter(lines: list[str], source: Source) -> str:
     header = source.options.header or 0
     delimiter = find_delimiter(lines[header - 1 :] if header > 2 else lines, source)
-    most = max((line.strip().count(delimiter) for line in lines), default=0)
-    if most >= MAX_CHANNELS * (20 if delimiter == WHITESPACE else 1):
+    counts = [line.strip().count(delimiter) for line in lines if line.strip()]
+    if statistics.median_high(counts or [0]) >= MAX_CHANNELS * (
+        20 if delimiter == WHITESPACE else 1
+    ):
         raise source.error(
             f"There are more than {MAX_CHANNELS:,} columns, which is the limit.", SERIES_IN_ROWS
         )

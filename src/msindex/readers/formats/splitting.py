@@ -16,12 +16,27 @@ from msindex.readers.tables.numbers import decimal_marks
 WHITESPACE = " "
 _NO_DELIMITER = "\x1f"
 _DELIMITERS = "\t;|,"  # a row with several is split at the first
+_LONGEST_CELL = 4096  # characters. No number, time or name is so long, so the rest is cut off.
 _FEWEST_ROWS = 3  # that make a table
+
+
+def _with_short_cells(line: str, delimiter: str) -> str:
+    """The line within the limit that Python's csv has on the size of a cell."""
+    if len(line) < csv.field_size_limit() // 2:
+        return line
+
+    def shortened(cell: re.Match[str]) -> str:
+        if len(cell[0]) <= _LONGEST_CELL:
+            return cell[0]
+        return cell[0][:_LONGEST_CELL].replace('"', "").replace(delimiter, "") + "…"
+
+    return re.sub(rf'"(?:[^"]++|"")*+"|[^{re.escape(delimiter)}\n]+', shortened, line)
 
 
 def split_rows(lines: Iterator[str], delimiter: str, source: Source) -> Iterator[list[str]]:
     if delimiter == WHITESPACE:
         lines = (re.sub(r"^#\s+", "#", line.replace("\t", " ").strip()) for line in lines)
+    lines = (_with_short_cells(line, delimiter) for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:

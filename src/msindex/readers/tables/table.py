@@ -98,7 +98,7 @@ def as_series(
     labels = tuple(column.name for column in columns.channels)
     found = Draft(
         members,
-        labels,
+        tuple(map(roles.channel_name, labels)),
         named_channels=bool(columns.tags)
         or not all(one.startswith(roles.UNNAMED) for one in frame.columns),
         other_columns=tuple(one for one in frame.columns if one not in labels),
@@ -153,6 +153,8 @@ def check_table(frame: pl.DataFrame, source: Source) -> None:
 def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Draft:
     """The series in a table. `name` is the id of the series if the table has no column of ids."""
     check_table(frame, source)
+    frame = frame.clone()
+    frame.columns = list(map(roles.column_name, frame.columns))
     if source.options.layout == "rows":
         return from_rows_of(frame, source)
     frame, keys = _with_keys(pens.aligned(frame, source), source)

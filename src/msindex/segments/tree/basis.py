@@ -28,7 +28,7 @@ class Basis(NamedTuple):
 
 def lowest_frequencies(window: int, most: int) -> Ints:
     """The lowest frequencies of a window: only those with a distinct conjugate."""
-    return np.arange(1, (window + 1) // 2)[:most]
+    return np.arange(1, min((window + 1) // 2, most + 1))
 
 
 def _raw_scale(row: Floats, frames: Floats, starts: Ints, window: int) -> tuple[float, float]:

@@ -75,8 +75,7 @@ def _normal(given: Json, length: int) -> Normal:
 
 def load(path: Path) -> Learned:
     with documents.reading(path, KIND) as content:
-        if content.pop("crc32") != documents.checksum_of(content):
-            raise ValueError("it does not match its checksum")
+        documents.verified(content)
         if type(length := content["length"]) is not int or length < 1 or not content["channels"]:
             raise ValueError("it has no length or no channels")
         step = None

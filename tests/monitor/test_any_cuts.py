@@ -84,13 +84,37 @@ class Writer:
             return value
         return (f"{value:.4f}" if abs(value) < 1e100 else str(value)).replace(".", self.mark)
 
+    def line_of_names(self):
+        """One that looks like a header, and is none."""
+        whole = self.delimiter.join(self.columns)
+        names = list(self.rng.permutation(self.columns))
+        mark = self.rng.choice([self.delimiter + " ", "; ", ", "])
+        return self.rng.choice(
+            [
+                whole[: self.rng.integers(2, len(whole))],
+                whole[self.rng.integers(1, len(whole) - 1) :],
+                mark.join(["WARN sensor timeout", *names[self.rng.integers(2) :]]),
+                "ValueError: " + mark.join(names),
+                "ValueError: " + whole,
+                whole + " are missing",
+            ]
+        ).encode()
+
+    def unwatched_cell(self):
+        odd = ["n/c", "ab " * 70_000, *[{"a": {"b": [1]}}, 2**70, False, None] * self.is_json]
+        return odd[self.rng.integers(len(odd))]
+
     def odd_lines(self, name, row, recent):
-        kind = self.rng.integers(6)
+        kind = self.rng.integers(9)
+        if kind > 5:
+            return [self.line_of_names() + self.end]
         if kind == 0 and self.spell and self.clock != "of day":
             ahead = self.start + timedelta(days=3000)
             return [self.line(name, row, time=self.spell(ahead))]
         if kind == 1:
-            bad = ["oops", 1.797e308][self.rng.integers(2)]
+            bad = ["oops", 1.797e308, *[False, {"a": 1}] * self.is_json][
+                self.rng.integers(2 + 2 * self.is_json)
+            ]
             return [self.line(name, row, x=bad, value=bad)]
         if kind == 2 and self.spell:
             return recent[-int(self.rng.integers(9, 120)) :]
@@ -102,15 +126,22 @@ class Writer:
         recent, calm = [], 0
         for row in range(ROWS * self.merged):
             calm += 1
-            if calm > 8 and self.rng.random() < 0.02:
+            is_early = row < 6
+            if is_early and self.rng.random() < 0.15:
+                yield [self.line_of_names() + self.end, self.header()][self.rng.integers(2)]
+            if calm > 8 and self.rng.random() < 0.03:
                 calm, name = 0, self.ids[0]
                 yield from self.odd_lines(name, row, recent)
-            if not self.is_json and row > 20 and self.rng.random() < 0.003:
+            if not self.is_json and row and self.rng.random() < (0.05 if is_early else 0.003):
                 self.columns, recent, calm = list(self.rng.permutation(self.columns)), [], -20
                 yield self.header()
             for name in (name for name in self.ids if row >= self.late[name]):
                 for tag in "yx" if self.is_long else "x":
-                    spoilt = {"y": "n/c"} if self.rng.random() < 0.01 else {}
+                    spoilt = (
+                        {"y": self.unwatched_cell()}
+                        if self.rng.random() < 0.01 + 0.05 * is_early
+                        else {}
+                    )
                     recent.append(self.line(name, row, tag, **spoilt))
                     yield recent[-1]
 
@@ -142,7 +173,7 @@ def rotate(kind, first_bytes):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(40), *(pytest.param(n, marks=pytest.mark.long) for n in range(40, 1000))]
+    "seed", [*range(60), *(pytest.param(n, marks=pytest.mark.long) for n in range(60, 1000))]
 )
 def test_alerts_are_those_of_the_good_rows(seed):
     rng = np.random.default_rng(seed)
@@ -175,6 +206,8 @@ def test_alerts_are_those_of_the_good_rows(seed):
     assert (
         not watch.told("lost") and not watch.told("set back") and not watch.told("missing before")
     )
+
+    assert all("Waiting for data" in one for one in watch.troubles)
 
     os.mkdir("whole"), os.chdir("whole")
     append("log.csv", whole)

@@ -6,6 +6,7 @@ import logging
 import logging.handlers
 import os
 import shutil
+import sqlite3
 import subprocess
 import threading
 from pathlib import Path
@@ -13,18 +14,17 @@ from pathlib import Path
 import pytest
 from watched import COMMAND, Watch, append, every, lines_of, log, starts
 
-from msindex.storage import documents
+from msindex.monitor import loop
+from msindex.monitor.logs import cursor
 from msindex.watching import tracking
-from msindex.watching.logs import cursor
 
 pytestmark = pytest.mark.usefixtures("folder")
 LOGROTATE = shutil.which("logrotate", path=f"{os.environ.get('PATH', '')}:/usr/sbin:/sbin")
 
 
 def logrotate(directives, number):
-    """Each rotation gets a date of its own."""
-    dated = f"dateformat -%Y%m%d{number}\n" * ("dateext" in directives)
-    rules = "\n".join([*directives.split(","), "rotate 5", dated])
+    """Each rotation gets a date of its own, in place of the #."""
+    rules = "\n".join([*directives.replace("#", str(number)).split(","), "rotate 5"])
     Path("rules").write_text(f"{Path('logs/log.csv').absolute()} {{\n{rules}\n}}\n")
     subprocess.run([LOGROTATE, "--force", "--state", "rotated", "rules"], check=True)
 
@@ -40,8 +40,15 @@ def logrotate(directives, number):
         "create,compress",
         "copytruncate,compress",
         "create,compress,delaycompress",
-        "create,dateext",
-        "copytruncate,dateext,compress,delaycompress",
+        "create,dateext,dateformat -%Y%m%d#",
+        "copytruncate,dateext,dateformat -%Y%m%d#,compress,delaycompress",
+        "create,dateext,dateformat _%Y%m%d#,extension .csv",
+        "create,dateext,dateformat -%Y-W%V#",
+        "create,dateext,dateformat +week#of%Y,compress",
+        "create,addextension .old",
+        "create,addextension .csv,compress",
+        "create,start 9",
+        "create,start 0",
         "create,extension .csv",
     ],
 )
@@ -59,7 +66,31 @@ def test_logrotate_loses_no_row(directives, source):
             watch.restart().look()
     append("logs/log.csv", *rows[690:])
     assert watch.look().starts == every(8) and {one["series"] for one in watch.alerts} == {"log"}
-    assert not watch.told("warning")
+    assert not watch.told("warning") and not watch.troubles
+
+
+@pytest.mark.parametrize("old", ["log.csv-20240131", "log.csv.9", "kept.csv"])
+@pytest.mark.parametrize("lost", [0, 100])
+def test_a_seam_that_is_not_proven_is_judged_by_the_times(lost, old):
+    header, rows = lines_of(log(4))
+    watch = Watch().follow([header, *rows[:190]])
+    os.rename("log.csv", old)
+    append("log.csv", header, *rows[190 + lost :])
+    times = [one["start_time"][-5:] for one in watch.restart().look().alerts]
+    assert times == (["01:20", "06:20"] if lost else ["01:20", "03:00", "04:40", "06:20"])
+    assert ["missing before" in one for one in watch.troubles] == ([True] if lost else [])
+
+
+def test_an_idle_file_costs_one_stat(monkeypatch):
+    Path("logs").mkdir()
+    header, rows = lines_of(log(1))
+    for number in range(30):
+        append(f"logs/{number}.csv", header, *rows[:30])
+    watch, calls, stat = Watch("logs").look(), [], os.stat
+    monkeypatch.setattr(os, "stat", lambda *a, **k: calls.append(a[0]) or stat(*a, **k))
+    append("logs/7.csv", *rows[30:])
+    watch.monitor.look()
+    assert watch.starts == [80] and sum(str(one).endswith("8.csv") for one in calls) == 3
 
 
 @pytest.mark.parametrize("kind", ["size", "size, compressed", "time"])
@@ -129,7 +160,8 @@ def test_an_old_file_that_was_deleted_unread_is_told():
     watch = Watch().follow([header, *rows[:190]])
     os.rename("log.csv", "log.csv.2")
     append("log.csv", header, *rows[290:])
-    assert watch.look().starts == [80, 280] and watch.told("after log.csv.2 is gone")
+    assert watch.restart().look().starts == [80, 280]
+    assert len(watch.troubles) == 1 and "after log.csv.2 is gone" in watch.troubles[0]
 
 
 def test_files_that_were_rotated_before_the_watcher_came_raise_no_alerts():
@@ -168,6 +200,7 @@ def test_a_missing_source_holds_up_no_other_and_changes_no_id():
     header, rows = lines_of(log(2))
     watch = Watch("b/log.csv", "a/log.csv", "c/*.csv").follow([header, *rows], "a/log.csv")
     assert len(watch.told("Waiting for data", "b/log.csv")) == len(watch.told("c/*.csv")) == 1
+    assert len(watch.restart().look().troubles) == 2
     Path("b").mkdir()
     watch.follow([header, *rows], "b/log.csv")
     assert [one["series"] for one in watch.alerts] == ["a/log", "a/log", "b/log", "b/log"]
@@ -221,9 +254,11 @@ def test_a_full_disk_is_told_and_outlived(monkeypatch):
     header, rows = lines_of(log(3))
     watch = Watch().follow([header, *rows[:90]])
     with monkeypatch.context() as patch:
-        patch.setattr(documents, "sync_file", failing(errno.ENOSPC))
+        patch.setattr(sqlite3, "connect", failing(errno.ENOSPC))
         assert watch.follow(rows[90:250]).starts == every(2)
-    assert len(watch.told("No space left", "goes on")) == 1 and watch.look().told("saved again")
+    assert len(watch.told("No space left", "goes on")) == 1
+    monkeypatch.setattr(loop, "_SAVING_SECONDS", 0)
+    assert watch.look().told("saved again")
     assert watch.restart().follow(rows[250:]).starts == every(3)
 
 

@@ -1,25 +1,18 @@
 """One log's lines as rows, whichever files they come in."""
 
-from collections.abc import Hashable
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from typing import Any
 
+import msgspec
 import numpy as np
 
 from msindex.errors import Change, InputError, advice_of
-from msindex.readers.draft import Draft
-from msindex.readers.formats.scanning import lines_of
-from msindex.readers.options import OPTIONS, AmbiguousDates, NoGoodRows, NoRows, Source
-from msindex.readers.review import marker_warnings
-from msindex.storage import documents
-from msindex.support.aliases import JsonObject
-from msindex.watching.carry.rows import Delivery, Seam
-from msindex.watching.intake import deliveries_of
-from msindex.watching.logs import text as texts
-from msindex.watching.logs.layout import Layout, rows_in
-from msindex.watching.logs.sniffing import (
+from msindex.monitor.logs import text as texts
+from msindex.monitor.logs.contest import DECIDING_ROWS, Evidence
+from msindex.monitor.logs.layout import Layout, rows_in
+from msindex.monitor.logs.sniffing import (
     FIRST_ROWS,
     LinePlace,
     LogSettings,
@@ -27,21 +20,33 @@ from msindex.watching.logs.sniffing import (
     Sniffed,
     Sniffer,
 )
+from msindex.monitor.troubles import REFUSED, Received, Trouble, unlabelled
+from msindex.readers.draft import Draft
+from msindex.readers.formats.dialect import is_text
+from msindex.readers.options import OPTIONS, AmbiguousDates, NoGoodRows, NoRows, Source
+from msindex.readers.review import marker_warnings
+from msindex.storage import documents
+from msindex.support.aliases import JsonObject
+from msindex.watching.carry.rows import Delivery, Seam
+from msindex.watching.intake import deliveries_of
 from msindex.watching.matcher import digest_of
-from msindex.watching.troubles import REFUSED, Received, Trouble, unlabelled
 
 _LONGEST_PREAMBLE_LINES = 12  # until there are more, a table that cannot be read may be unfinished
+_MANY_MESSAGES = 1000  # lines of text, after which a log should have had a row
 _MANY_BYTES = 1 << 18
+_FEW_BYTES = 1 << 14  # that are looked at after a header, since another may follow soon
 _MOST_HALVINGS = 200  # of lines that cannot be read together, in search of the one to blame
 
 
-def _left_out(source: Source) -> list[Trouble]:
+def _left_out(text: bytes, source: Source) -> list[Trouble]:
     troubles = []
+    written = text.split(b"\n") if source.causes else []
     for cause, lines in source.causes:
         advice = unlabelled(cause, source.label, "It is left out.")
         ends = (source.earlier_lines + min(lines), source.earlier_lines + max(lines))
         kind = "bad " + " ".join(sorted(advice.options))
-        troubles.append(Trouble(source.label, kind, advice, len(lines), ends))
+        is_message = is_text(written[max(lines) - 1][:_FEW_BYTES].decode(errors="replace"))
+        troubles.append(Trouble(source.label, kind, advice, len(lines), ends, is_text=is_message))
     return troubles
 
 
@@ -59,18 +64,20 @@ class LogReader:
     layout: Layout | None = None
     head: str = ""  # the lines that the layout was decided from
     digest: str = ""  # the `reading_digest` that it was decided for
-    seams: dict[Hashable, Seam] = field(default_factory=dict)  # by series that it has had
+    seams: dict[Any, Seam] = field(default_factory=dict)  # by series that it has had
     is_head_due: bool = False  # rows of the head wait for later ones, and the carry lacks them
 
     def to_json(self) -> JsonObject:
-        seams = [[documents.storable_id(series), seam] for series, seam in self.seams.items()]
-        return vars(self) | {"layout": self.layout and self.layout.to_json(), "seams": seams}
+        return msgspec.to_builtins(vars(self) | {"seams": list(self.seams.items())})
 
     @classmethod
     def from_json(cls, given: JsonObject) -> "LogReader":
         seams = {documents.restored_id(series): Seam(seam) for series, seam in given["seams"]}
-        layout = given["layout"] and Layout.from_json(given["layout"])
-        return replace(cls(**given), layout=layout, seams=seams)
+        return replace(msgspec.convert(given | {"seams": {}}, cls), seams=seams)
+
+    @property
+    def has_times(self) -> bool:
+        return bool(self.layout and self.layout.schema.time)
 
     def mark(self, seam: Seam) -> None:
         """Before the next rows of each series."""
@@ -101,13 +108,15 @@ class _Taking:
         if not self._is_renewed():
             return len(data) if self._place.is_last else 0
         used = 0
+        size = len(data)
         while used < len(data):
-            rest = data[used:]
-            lines, is_all = self._next_lines(rest)
-            self._line += lines
-            used += len(rest) if is_all else texts.start_of_line(rest, lines)
+            stop = data.find(b"\n", used + size) + 1 or len(data)
+            lines, is_all = self._next_lines(data, slice(used, stop))
             if not lines:
                 break
+            self._line += lines
+            used = stop if is_all else texts.start_of_line(data, lines, used)
+            size = 4 * size if is_all or not self._reader.seams else _FEW_BYTES
         return used
 
     def _refuse(self, error: InputError, consequence: str, lines: int = 0) -> None:
@@ -115,7 +124,9 @@ class _Taking:
             raise error
         advice = unlabelled(error, self._place.label, consequence)
         ends = (self._line + 1, self._line + max(lines, 1))
-        self.portion.troubles.append(Trouble(self._place.label, REFUSED, advice, lines, ends))
+        self.portion.troubles.append(
+            Trouble(self._place.label, REFUSED, advice, lines, ends, is_blinding=True)
+        )
         if lines:
             self._reader.mark(Seam.BROKEN)
 
@@ -163,28 +174,76 @@ class _Taking:
                     rows = one.rows._replace(lines=None)
                     self.portion.deliveries.append(one._replace(rows=rows, is_replay=True))
 
-    def _next_lines(self, data: bytes) -> tuple[int, bool]:
-        """Use a preamble, or the lines up to the next. Return how many, and whether that is all."""
+    def _next_lines(self, data: bytes, part: slice) -> tuple[int, bool]:
+        """Use the lines of a part of the data up to a header that may change the layout, or decide
+        on that header. Return how many lines are used, and whether that is the whole part."""
         layout = self._reader.layout
         if layout is None:
-            return self._begin(data), False
-        text = texts.cleaned(data, layout.encoding)
-        if not self._line and _starts_with_header(text, layout):
-            return self._begin(data), False
-        if (
-            len(text) > _MANY_BYTES
-            and layout.schema.time
-            and (lines := self._scan_if_clean(text, layout))
-        ):
-            return lines, True
-        text = layout.without_preamble(text)
-        stop = min(layout.headers_in(text), default=None)
+            return self._begin(data[part.start :]), False
+        text = texts.cleaned(data[part], layout.encoding)
+        if len(text) > _MANY_BYTES and self._reader.has_times:
+            if lines := self._scan_if_clean(text, layout):
+                return lines, True
+        candidates = layout.candidates_in(text)
+        if not self._line and layout.could_be_header(first := text[: text.find(b"\n")].decode()):
+            candidates = {0: first} | candidates
+        if candidates and not self._line and (titles := _titles(text, min(candidates), layout)):
+            return titles, False
+        stop = self._evidence(text, candidates).first_contested() if candidates else None
         if stop == 0:
-            return self._begin(data), False
+            return self._decide(data[part.start :], candidates[0]), False
         text = text if stop is None else text[: texts.start_of_line(text, stop)]
-        lines = texts.count_lines(text)
-        self._scan(text, self._line)
-        return lines, stop is None
+        self._scan(layout.without_preamble(text), self._line)
+        return texts.count_lines(text), stop is None
+
+    def _evidence(self, text: bytes, candidates: dict[int, str]) -> Evidence:
+        assert self._reader.layout
+        source = self._reading.source(self._place.label)
+        return Evidence(text, candidates, self._reader.layout, source, not self._line)
+
+    def _decide(self, data: bytes, candidate: str) -> int:
+        """Let the rows decide on a first line that may be a header. Return the lines that are used,
+        which are none while it has to wait for more."""
+        layout = self._reader.layout
+        assert layout
+        if reordered := layout.under(candidate):
+            layout = self._reader.layout = reordered
+        encoding = texts.find_encoding(data, self._reading.source(self._place.label))
+        text = texts.cleaned(data, encoding)
+        evidence = self._evidence(text, {0: candidate} | layout.candidates_in(text))
+        if evidence.is_proven(0):
+            return self._begin(data)
+        judged, is_settled = evidence.judged_lines()
+        is_settled = is_settled or self._place.is_last
+        error = InputError("These lines fit neither the header above them nor the one before it.")
+        try:
+            rival = self._sniffed(text[: texts.start_of_line(text, judged)], layout)
+            if rival.first_line or rival.is_closed:
+                is_settled = True
+            if evidence.is_beaten_by(rival) and (is_settled or rival.rows >= DECIDING_ROWS):
+                return self._adopt(rival, text, encoding)
+        except InputError as refusal:
+            error = refusal
+        lines, misfits = evidence.own_lines()
+        if not is_settled:
+            if misfits > _LONGEST_PREAMBLE_LINES:
+                self._refuse(error, "Its lines wait until they can be read.")
+            return 0
+        if misfits >= DECIDING_ROWS and not layout.is_own(candidate):
+            self._refuse(error, "Its lines are left out.", lines)
+        else:
+            self._scan(
+                layout.without_preamble(text[: texts.start_of_line(text, lines)]), self._line
+            )
+        return lines
+
+    def _sniffed(self, text: bytes, earlier: Layout | None) -> Sniffed:
+        may_be_table = self._place.may_be_table and self._reader.layout is None
+        here = self._place._replace(earlier_lines=self._line, may_be_table=may_be_table)
+        found = Sniffer(self._reading, here, earlier).sniffed(text)
+        if may_be_table and not found.is_log:
+            raise NoLog
+        return found
 
     def _scan_if_clean(self, text: bytes, layout: Layout) -> int:
         """Return the number of lines if each is a good row, and else 0. A header is none, since it
@@ -201,54 +260,47 @@ class _Taking:
         return 0
 
     def _begin(self, data: bytes) -> int:
-        """Decide a layout. Return the lines that are used, which are none while it has to wait."""
-        reader = self._reader
-        place = self._place
-        source = self._reading.source(place.label)
-        earlier = reader.layout or self._neighbour
+        """Decide a layout where no earlier one holds. Return the lines that are used, which are
+        none while it has to wait."""
+        is_first = self._reader.layout is None
+        source = self._reading.source(self._place.label)
+        earlier = self._reader.layout or self._neighbour
         encoding = texts.find_encoding(data, source)
         text = texts.cleaned(data, encoding)
         lines = texts.count_lines(text)
         try:
-            may_be_table = place.may_be_table and reader.layout is None
-            here = place._replace(earlier_lines=self._line, may_be_table=may_be_table)
-            found = Sniffer(self._reading, here, earlier).sniffed(text)
+            found = self._sniffed(text, earlier)
         except InputError as error:
-            return self._cannot_begin(error, text)
-        if not found.is_log and here.may_be_table:
-            raise NoLog
+            return self._cannot_begin(error, lines)
         fewest = 1 if earlier else self._reading.fewest_rows
-        if found.rows < fewest and not place.is_last:
-            if lines > found.rows + 2 * _LONGEST_PREAMBLE_LINES:
+        is_long = lines > found.rows + 2 * _LONGEST_PREAMBLE_LINES
+        if found.rows < fewest and not (self._place.is_last or (found.is_closed and is_long)):
+            if len(texts.lines_with_values(text)) > found.rows + 2 * _LONGEST_PREAMBLE_LINES:
                 few = InputError(f"Only {found.rows:,} of its {lines:,} lines are rows of data.")
                 self._refuse(few, "They wait for more.")
             return 0
-        above = islice(lines_of(text), found.first_line)
-        if sum(map(texts.has_values, above)) > 2:
-            unread = InputError("These lines have no header with the patterns' channels.")
-            self._refuse(unread, "They are left out.", found.first_line)
         self.portion.notes += source.notes
         used = self._adopt(found, text, encoding)
-        if used:
-            return used
-        self._scan(text[: texts.start_of_line(text, 1)], self._line)
-        return 1
+        above = text[: texts.start_of_line(text, found.first_line)]
+        rows_above = texts.lines_with_values(above)
+        if is_first and len(rows_above) and (headers := found.layout.candidates_in(above)):
+            if min(headers) < rows_above[-1]:  # tables that were too short to decide by
+                return min(headers) or self._next_lines(data, slice(0, len(data)))[0]
+        if len(rows_above) > 2:
+            unread = InputError("These lines have no header with the patterns' channels.")
+            self._refuse(unread, "They are left out.", found.first_line)
+        if not used:
+            self._scan(text[: texts.start_of_line(text, 1)], self._line)
+        return used or 1
 
-    def _cannot_begin(self, error: InputError, text: bytes) -> int:
-        """A header with the known names does without rows, once there is no sense in waiting."""
-        lines = texts.count_lines(text)
-        layout = self._reader.layout
-        is_long = lines > _LONGEST_PREAMBLE_LINES
-        if not (self._place.is_last or is_long):
-            return 0
-        for at, line in list(layout.headers_in(text).items())[:1] if layout else ():
-            if layout and (same := layout.under(line)):
-                self._reader.layout = same
-                return at + 1
+    def _cannot_begin(self, error: InputError, lines: int) -> int:
+        is_empty = isinstance(error, NoRows) and not isinstance(error, NoGoodRows)
+        is_long = lines > (_MANY_MESSAGES if is_empty else _LONGEST_PREAMBLE_LINES)
         if not self._place.is_last:
-            self._refuse(error, "Its lines wait until they can be read.")
+            if is_long:
+                self._refuse(error, "Its lines wait until they can be read.")
             return 0
-        if is_long or not isinstance(error, NoRows) or isinstance(error, NoGoodRows):
+        if is_long or not is_empty:
             self._refuse(error, "Its lines are left out.", lines)
         return lines
 
@@ -307,7 +359,7 @@ class _Taking:
                 return
             deliveries = []
             source.causes = [(advice_of(error), list(range(1, lines + 1)))]
-        self.portion.troubles += _left_out(source)
+        self.portion.troubles += _left_out(text, source)
         self._hand_on(deliveries)
 
     def _hand_on(self, deliveries: list[Delivery]) -> None:
@@ -323,12 +375,9 @@ class _Taking:
         self._scan(text[middle:], earlier_lines + lines)
 
 
-def _starts_with_header(text: bytes, layout: Layout) -> bool:
-    """A file that takes the place of another may go on without one."""
-    first = text[: texts.start_of_line(text, len(layout.preamble) + _LONGEST_PREAMBLE_LINES)]
-    lines = first.decode().split("\n")
-    header = min(layout.headers_in(first), default=None)
-    if header is None:
-        return layout.could_be_header(lines[0])
-    titles = sum(map(texts.has_values, layout.preamble))
-    return sum(map(texts.has_values, lines[:header])) <= titles
+def _titles(text: bytes, header: int, layout: Layout) -> int:
+    """The number of lines above a new file's header, unless those are rows of data."""
+    if header > len(layout.preamble) + _LONGEST_PREAMBLE_LINES:
+        return 0
+    above = texts.lines_with_values(text[: texts.start_of_line(text, header)])
+    return header if len(above) <= sum(map(texts.has_values, layout.preamble)) else 0

@@ -9,27 +9,31 @@ from dataclasses import replace
 from itertools import chain
 
 from msindex.errors import MALFORMED, InputError, StorageError
+from msindex.monitor.blindness import Blindness
+from msindex.monitor.delivery import Outlets
+from msindex.monitor.health import Health, without_overflow
+from msindex.monitor.logs import upgrade
+from msindex.monitor.logs.files import Files
+from msindex.monitor.logs.listing import absolute, is_pipe
+from msindex.monitor.logs.sniffing import FIRST_ROWS, LogSettings
+from msindex.monitor.logs.streams import STANDARD_INPUT, Stream
+from msindex.monitor.notices import Notices, Tell
+from msindex.monitor.silence import Silence
+from msindex.monitor.troubles import Received, Trouble, lines_of, unlabelled
 from msindex.readers.options import ReadOptions
 from msindex.watching.alert import Alert, digest_of
 from msindex.watching.carry.rows import Delivery
 from msindex.watching.carry.series import Passage
-from msindex.watching.health import Health, without_overflow
-from msindex.watching.logs import upgrade
-from msindex.watching.logs.files import Files
-from msindex.watching.logs.listing import absolute, is_pipe
-from msindex.watching.logs.log import Log
-from msindex.watching.logs.sniffing import FIRST_ROWS, LogSettings
-from msindex.watching.logs.streams import STANDARD_INPUT, Stream
-from msindex.watching.notices import Notices, Tell
-from msindex.watching.silence import Silence
-from msindex.watching.troubles import Received, Trouble, lines_of, unlabelled
 from msindex.watching.watcher import Watcher
 
 POLL_SECONDS = 0.2
-_IDLE_SHARE = 0.005  # of the time, at most, goes into looking for new rows
+# The most of the time that goes into looking for new rows: while none come, and while some do
+_IDLE_SHARE = 0.005
+_BUSY_SHARE = 0.03
 _IDLE_LOOKS = 5
 _LONGEST_PAUSE_SECONDS = 10
-_SAVING_SECONDS = 1  # between two saves within a look, unless there were alerts
+_SAVING_SECONDS = 1  # between two saves, unless there were alerts
+_OVERSLEPT_SECONDS = 1  # from which the process was suspended
 _REMEMBERED_ALERTS = 1024
 
 
@@ -42,50 +46,53 @@ class Monitor:
         *,
         follows: bool,
         silence_seconds: float | None,
-        deliver: Callable[[list[Alert]], None],
+        outlets: Outlets,
         tell: Tell,
     ) -> None:
-        """The state is only saved once `deliver` has returned, so a kill loses no alert."""
+        """The state is only saved once the outlets have the alerts, so a kill loses none."""
         self._watcher = watcher
-        self._deliver = deliver
+        self._file = watcher._file
+        self._outlets = outlets
         self._tell = tell
-        self._is_kept = watcher._file is not None
         fewest_rows = min(FIRST_ROWS, *(one.shortest for one in watcher._alerters))
-        state = absolute(watcher._file.path) if watcher._file else None
-        goes_on = follows or self._is_kept
+        state = absolute(self._file.path) if self._file else None
+        goes_on = follows or self._file is not None
         self._reading = LogSettings(options, watcher._intake, fewest_rows, goes_on, state)
         self._wake = threading.Event()
         self._follows = follows
         self._is_saved = self._cannot_save = False
         self._saved_at = time.monotonic()
+        self._sources = list(sources)
+        self._streams: list[Stream] = []
         try:
-            self._resume(sources, silence_seconds)
+            self._resume(silence_seconds)
         except InputError:
             raise
         except MALFORMED as error:
             raise StorageError(f"The watcher's state is damaged: {error!r}.") from error
 
-    def _resume(self, sources: list[str], silence_seconds: float | None) -> None:
-        stored = self._watcher._source or {}
-        reading = self._reading
-        if isinstance(stored, list):
-            stored = {"logs": [upgrade.log_of(one, reading).to_json() for one in stored]}
-        self._alerted: dict[str, int] = dict(stored.get("alerts", ()))  # their values' checksums
-        self._notices = Notices(self._tell, stored.get("troubles", ()))
-        self._silence = Silence(silence_seconds, self._watcher._tracks, stored.get("heard", ()))
-        self._health = Health(self._watcher._alerters, reading, self._notices, self._silence)
-        self._stored_streams = stored.get("streams", {})
-        self._sources = list(sources)
-        self._streams: list[Stream] = []
-        self._files = Files(
-            self._sources, reading, list(map(Log.from_json, stored.get("logs", ()))), self._follows
+    def _resume(self, silence_seconds: float | None) -> None:
+        file = self._file
+        watcher = self._watcher
+        if file:
+            upgrade.split_source(file, self._reading)
+            self._outlets.resume(file)
+        # By id: the checksums of the last alerts' values
+        self._alerted: dict[str, int] = dict((file and file.get("alerts")) or ())
+        self._notices = Notices(self._tell, (file and file.get("troubles")) or [])
+        self._silence = Silence(silence_seconds, watcher._tracks, file)
+        self._blindness = Blindness(watcher._intake.names, file)
+        self._health = Health(
+            watcher._alerters, self._reading, self._notices, self._silence, self._blindness
         )
+        self._files = Files(self._sources, self._reading, file, self._follows)
 
     def _open_streams(self) -> None:
         """A named pipe may be made after the watcher has started."""
-        for path in [one for one in self._sources if one == STANDARD_INPUT or is_pipe(one)]:
+        unsure = (one for one in self._sources if not self._files.is_plain_file(one))
+        for path in [one for one in unsure if one == STANDARD_INPUT or is_pipe(one)]:
             self._sources.remove(path)
-            stored = self._stored_streams.get(path)
+            stored = self._file and self._file.get("stream", path)
             self._streams.append(Stream(path, self._reading, stored, self._follows, self._wake))
 
     @property
@@ -95,11 +102,13 @@ class Monitor:
 
     def look(self, is_stopping: Callable[[], bool] = lambda: False) -> bool:
         """Take all that is new. Return whether there was anything."""
+        began = time.time()
         self._wake.clear()
         self._open_streams()
         sources: list[Files | Stream] = [self._files] if self._sources else []
+        sources += self._streams
         has_rows = False
-        for source in [*sources, *self._streams]:
+        for source in sources:
             for portions in () if source.has_ended else source.portions():
                 alerts = [alert for portion in portions for alert in self._take(portion)]
                 has_rows = has_rows or any(one.deliveries for one in portions)
@@ -107,7 +116,9 @@ class Monitor:
                 self._hand_over(alerts)
                 if is_stopping():
                     return has_rows
-        self._hand_over(self._silence.alerts() if self._follows else [], is_due=True)
+        if self._follows:
+            self._silence.expect({name for source in sources for name in source.unheard()})
+        self._hand_over(self._silence.alerts(began) if self._follows else [])
         self._notices.counts()
         return has_rows
 
@@ -120,46 +131,56 @@ class Monitor:
             if self.has_ended or is_stopping():
                 break
             costs.append(0 if has_rows else time.process_time() - began)
-            pause = min(min(costs) / _IDLE_SHARE, _LONGEST_PAUSE_SECONDS)
-            for _ in range(max(round(pause / POLL_SECONDS), 1)):
-                if is_stopping() or self._wake.wait(POLL_SECONDS):
-                    break
+            pause = max(min(costs) / _IDLE_SHARE, self._files.survey_seconds / _BUSY_SHARE)
+            self._pause(min(pause, _LONGEST_PAUSE_SECONDS), is_stopping)
         self.end()
+
+    def _pause(self, seconds: float, is_stopping: Callable[[], bool]) -> None:
+        for _ in range(max(round(seconds / POLL_SECONDS), 1)):
+            began = time.time()
+            is_woken = is_stopping() or self._wake.wait(POLL_SECONDS)
+            if (slept := time.time() - began) > _OVERSLEPT_SECONDS:
+                self._silence.excuse(slept)
+            if is_woken:
+                return
 
     def end(self) -> None:
         """With a state, what waits for more rows goes on waiting."""
         self._notices.counts(is_last=True)
-        if not self._is_kept:
-            self._deliver(self._unheard(self._watcher.flush()))
-            return
-        self._save()
+        if not self._file:
+            self._outlets.deliver(self._unheard(self._watcher.flush()))
+        self._outlets.finish()
+        if self._file:
+            self.save()
         if waiting := self._watcher._waiting():
             self._tell(
                 "note", f"Matches that wait for more rows are kept in the state: {waiting:,}."
             )
+        self._outlets.check_arrived()
 
-    def _save(self) -> None:
-        self._watcher._source = {
-            "logs": self._files.to_json(),
-            "streams": self._stored_streams | {one.path: one.to_json() for one in self._streams},
-            "alerts": list(self._alerted.items()),
-            "heard": self._silence.to_json(),
-            "troubles": self._notices.to_json(),
-        }
+    def save(self) -> None:
+        file = self._file
+        assert file
+        for part in (self._files, *self._streams, self._silence, self._blindness, self._outlets):
+            part.save_to(file)
+        file.put("alerts", None, list(self._alerted.items()))
+        file.put("troubles", None, self._notices.to_json())
         self._watcher.save()
         self._is_saved = True
-        self._saved_at = time.monotonic()
 
-    def _hand_over(self, alerts: list[Alert], is_due: bool = False) -> None:
-        """A state that cannot be written, as on a full disk, does not end the watching."""
-        if alerts:
-            self._deliver(alerts)
+    def _hand_over(self, alerts: list[Alert]) -> None:
+        began = time.monotonic()
+        if self._outlets.deliver(alerts):
+            self._silence.excuse(time.monotonic() - began)
             self._is_saved = False
-        is_due = is_due or bool(alerts) or time.monotonic() > self._saved_at + _SAVING_SECONDS
-        if not self._is_kept or self._is_saved or not is_due:
-            return
+        is_due = bool(alerts) or time.monotonic() > self._saved_at + _SAVING_SECONDS
+        if self._file and is_due and not self._is_saved:
+            self._save_if_possible()
+
+    def _save_if_possible(self) -> None:
+        """A state that cannot be written, as on a full disk, does not end the watching."""
         try:
-            self._save()
+            self.save()
         except (StorageError, InputError) as error:
             if not self._follows:
                 raise
@@ -169,12 +190,10 @@ class Monitor:
                     f"{error} The watcher goes on, and tries again. Until that works, a restart "
                     "repeats alerts.",
                 )
-            self._cannot_save = True
-            self._saved_at = time.monotonic()
-            return
-        if self._cannot_save:
-            self._cannot_save = False
+        if self._cannot_save and self._is_saved:
             self._tell("note", "The state is saved again.")
+        self._cannot_save = not self._is_saved
+        self._saved_at = time.monotonic()
 
     def _unheard(self, alerts: list[Alert]) -> list[Alert]:
         """The alerts without those of rows that were sent again.
@@ -222,4 +241,6 @@ class Monitor:
         deliveries = [one for one in deliveries if one.rows.size]
         alerts, passages = self._followed(deliveries, portion) if deliveries else ([], [])
         self._health.report(portion, passages, self._files.names_for(absolute(portion.source)))
-        return self._unheard(alerts)
+        troubles = self._blindness.alerts()
+        is_service = self._reading.goes_on or not self._reading.is_strict
+        return [*self._unheard(alerts), *(troubles if is_service else ())]

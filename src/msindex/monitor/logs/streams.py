@@ -8,13 +8,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from msindex.errors import Advice, InputError
+from msindex.monitor.logs.log import PORTION_BYTES
+from msindex.monitor.logs.reader import LogReader
+from msindex.monitor.logs.sniffing import LinePlace, LogSettings
+from msindex.monitor.troubles import UNREADABLE, Received, Trouble
 from msindex.readers.formats.packing import MAX_LINE
+from msindex.storage.records import RecordFile
 from msindex.support.aliases import JsonObject
 from msindex.watching.carry.rows import Seam
-from msindex.watching.logs.log import PORTION_BYTES
-from msindex.watching.logs.reader import LogReader
-from msindex.watching.logs.sniffing import LinePlace, LogSettings
-from msindex.watching.troubles import UNREADABLE, Received, Trouble
 
 STANDARD_INPUT = "-"
 _READ_FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0)
@@ -50,8 +51,12 @@ class Stream:
         self._chunks: queue.Queue[bytes | OSError] = queue.Queue(PORTION_BYTES // _PIPE_BYTES)
         threading.Thread(target=self._pump, daemon=True).start()
 
-    def to_json(self) -> JsonObject:
-        return self._reader.to_json()
+    def save_to(self, file: RecordFile) -> None:
+        file.put("stream", self.path, self._reader.to_json())
+
+    def unheard(self) -> list[str]:
+        """Its name, if it has never given a row."""
+        return [] if self._reader.seams else [self._reader.name]
 
     def _put(self, chunk: bytes | OSError) -> None:
         self._chunks.put(chunk)
@@ -109,7 +114,9 @@ class Stream:
                 yield [portion]
                 raise InputError(f"{self._label}: {cause}") from end
             portion.troubles.append(
-                Trouble(self._label, UNREADABLE, Advice(f"{cause} It is tried again."))
+                Trouble(
+                    self._label, UNREADABLE, Advice(f"{cause} It is tried again."), is_blinding=True
+                )
             )
             self._reader.mark(Seam.DOUBTFUL)
         yield [portion]

@@ -4,26 +4,29 @@ import os
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import msgspec
+
 from msindex.errors import Advice, InputError
+from msindex.monitor.logs.cursor import Cursor, Head, Status
+from msindex.monitor.logs.layout import Layout
+from msindex.monitor.logs.reader import LogReader
+from msindex.monitor.logs.rotation import Generations, Look
+from msindex.monitor.logs.sniffing import LinePlace, LogSettings
+from msindex.monitor.troubles import Received, Trouble
 from msindex.readers import parts
 from msindex.readers.files import prefixed, read_file
 from msindex.readers.formats import json_lines, packing, registry, series_rows, text
 from msindex.readers.options import Key, NoGoodRows, NoRows, ReadOptions, Source
 from msindex.readers.paths import File
 from msindex.readers.review import reviewed
+from msindex.storage.records import RecordFile
 from msindex.support.aliases import JsonObject
 from msindex.support.platforms import open_shared
 from msindex.watching.carry.rows import Seam
 from msindex.watching.intake import deliveries_of
-from msindex.watching.logs.cursor import Cursor, Fingerprint, Head, Status
-from msindex.watching.logs.layout import Layout
-from msindex.watching.logs.reader import LogReader
-from msindex.watching.logs.rotation import Generations, Look
-from msindex.watching.logs.sniffing import LinePlace, LogSettings
-from msindex.watching.troubles import Received, Trouble
 
 PORTION_BYTES = 1 << 22  # read at a time
 _MOST_WAITING_BYTES = 1 << 28  # that are read in search of a layout
@@ -76,23 +79,19 @@ class Log:
     def home(self) -> str:
         return self.generations.home
 
-    def to_json(self) -> JsonObject:
-        return vars(self) | {
-            "generations": asdict(self.generations),
-            "reader": self.reader.to_json(),
-        }
+    def save_to(self, file: RecordFile) -> None:
+        """The reader has a record of its own, since it is larger and seldom changes."""
+        position = {name: value for name, value in vars(self).items() if name != "reader"}
+        file.put("log", self.home, msgspec.to_builtins(position))
+        file.put("reader", self.home, self.reader.to_json())
 
     @classmethod
-    def from_json(cls, given: JsonObject) -> "Log":
-        stored = given["generations"]
-        generations = Generations(
-            stored["home"],
-            list(map(Cursor.from_json, stored["cursors"])),
-            [Fingerprint(*one) for one in stored["past"]],
-        )
-        reader = LogReader.from_json(given["reader"])
-        keys = tuple(Key(*one) for one in given["keys"])
-        return replace(cls(**given), generations=generations, reader=reader, keys=keys)
+    def from_json(cls, position: JsonObject, reader: JsonObject) -> "Log":
+        log = msgspec.convert(position | {"reader": {"name": ""}}, cls)
+        for cursor in log.generations.cursors:
+            if cursor.unread:  # this run's options may be able to read them
+                cursor.version = []
+        return replace(log, reader=LogReader.from_json(reader))
 
     def was_read_as(self, path: str, look: Look) -> bool:
         """Whether a file has the content that was last read whole here."""

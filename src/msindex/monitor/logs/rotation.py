@@ -7,16 +7,18 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from msindex.monitor.logs.cursor import Cursor, Fingerprint, Head, Status, Version, version_of
 from msindex.watching.carry.rows import Seam
-from msindex.watching.logs.cursor import Cursor, Fingerprint, Head, Status, Version, version_of
 
 _PACKED = r"(?:\.(?:gz|bz2|xz|zstd?))?"
-# The names that a log's old files get: log.csv.1, log.csv-20240131, log.1.csv and log.csv.gz
+_NUMBER = r"(?P<number>\d[\d._TW-]*)"
+_DATE_AHEAD = r"(?=[\d_W-]{6})"
+# The names that a log's old files get: log.csv with anything that has a digit behind it; log.1,
+# log.csv.1.old and log-20240131; log.1.csv and log-20240131.csv; and log.csv.gz
 _ROTATED_NAMES = [
-    re.compile(rf"(?P<stem>.+?)(?:\.|[-_](?=[\d-]{{6}}))(?P<number>\d[\d._T-]*)(?P<end>){_PACKED}"),
-    re.compile(
-        rf"(?P<stem>.+?)(?:\.|-(?=[\d-]{{8}}))(?P<number>\d[\d._T-]*)(?P<end>\.[a-z]+){_PACKED}"
-    ),
+    re.compile(r"(?P<stem>.+?\.[A-Za-z]+)(?P<number>[\W_]\D*\d.*)(?P<end>)"),
+    re.compile(rf"(?P<stem>.+?)(?:\.|[-_]{_DATE_AHEAD}){_NUMBER}(?P<end>)(?:\.[a-z]+)??{_PACKED}"),
+    re.compile(rf"(?P<stem>.+?)(?:\.|[-_]{_DATE_AHEAD}){_NUMBER}(?P<end>\.[a-z]+){_PACKED}"),
     re.compile(r"(?P<stem>.+)(?P<number>)(?P<end>)\.(?:gz|bz2|xz|zstd?)"),
 ]
 _COUNT_DIGITS = 4  # a longer number in such a name is a date
@@ -33,10 +35,29 @@ def homes_of(path: str) -> Iterator[tuple[str, str]]:
             yield os.path.join(folder, found["stem"] + found["end"]), found["number"]
 
 
+def _count_in(number: str) -> int | None:
+    """The number in an old file's name, unless that is a date."""
+    return int(number) if number.isdigit() and len(number) <= _COUNT_DIGITS else None
+
+
+def _namesakes(old: str, home: str, look: "Look") -> dict[str, str]:
+    """The files that are named as one old file of a log is, but for its digits; with those."""
+    folder, name = os.path.split(old)
+    stem = os.path.splitext(os.path.basename(home))[0]
+    if not name.startswith(stem):
+        return {}
+    parts = re.split(r"\d+", re.sub(f"{_PACKED}$", "", name.removeprefix(stem)))
+    pattern = re.compile(re.escape(stem) + r"(\d+)".join(map(re.escape, parts)) + _PACKED)
+    found = ((path, pattern.fullmatch(os.path.basename(path))) for path in look.entries(folder))
+    return {path: "-".join(one.groups()) for path, one in found if one and one.groups()}
+
+
 class Look:
     """The file system at one moment. Each thing is asked once."""
 
-    def __init__(self, earlier: "Look | None" = None) -> None:
+    def __init__(self, earlier: "Look | None" = None, is_attentive: bool = False) -> None:
+        """It `is_attentive` if the watcher has looked a moment before."""
+        self.is_attentive = is_attentive
         self._versions: dict[str, Version | None] = {}
         self._folders: dict[str, list[str]] = {}
         self._relatives: dict[str, dict[str, dict[str, str]]] = {}
@@ -95,8 +116,7 @@ class Look:
 
         def age(path: str) -> tuple[int, int, str]:
             number = numbers[path]
-            is_count = number.isdigit() and len(number) <= _COUNT_DIGITS
-            return self.changed_ns(path), -int(number) if is_count else 0, number
+            return self.changed_ns(path), -(_count_in(number) or 0), number
 
         return sorted(numbers, key=age)
 
@@ -197,21 +217,26 @@ class Generations:
                 continue
             inode = (look.version(path) or [0])[0]
             cursor.was_copied = path != self.home and (cursor.was_copied or inode != cursor.inode)
+            cursor.was_unseen |= path != cursor.path and not look.is_attentive
             cursor.path = path
             cursor.inode = inode
             cursor.status = Status.PRESENT if path == self.home else Status.ROTATED
         self.cursors.sort(key=lambda one: one.status == Status.PRESENT)
 
+    def _old_files(self, look: Look) -> dict[str, str]:
+        """Its old files, with their numbers. Where the newest one went shows how they are named."""
+        numbers = dict(look.relatives(self.home))
+        for cursor in (one for one in self.cursors[-1:] if one.status == Status.ROTATED):
+            changed = look.changed_ns(cursor.path)
+            for path, number in _namesakes(cursor.path, self.home, look).items():
+                if look.changed_ns(path) >= changed:
+                    numbers.setdefault(path, number)
+        return numbers
+
     def _missed(self, look: Look, claimed: set[str]) -> list[str]:
         """The files that were written and rotated since the last look, the oldest first."""
-        numbers = dict(look.relatives(self.home))
+        numbers = self._old_files(look)
         newest = self.cursors[-1:]
-        for cursor in (one for one in newest if one.status == Status.ROTATED):
-            moved = os.path.join(os.path.dirname(cursor.path), os.path.basename(self.home))
-            changed = look.changed_ns(cursor.path)
-            for path, number in look.relatives(moved).items() if moved != self.home else ():
-                if look.changed_ns(path) > changed:
-                    numbers[path] = number
         missed: dict[Fingerprint, str] = {}
         read_ns = max((one.version[-1] for one in newest if one.version), default=0)
         for path in look.oldest_first(numbers):
@@ -222,25 +247,29 @@ class Generations:
                 missed.setdefault(head.fingerprint, path)
         return list(missed.values())
 
-    def _seam(self, look: Look, is_direct: bool) -> Seam:
-        """How a new file joins on after the newest file so far.
+    def _seam(self, look: Look, counts: dict[str, int], has_times: bool) -> Seam:
+        """How a new file joins on after the newest file so far. It is only whole if that is proven.
 
-        `is_direct`: no other was rotated after it.
+        `counts` are the numbers of the old files, unless those are dates.
         """
         if not self.cursors:
             return Seam.WHOLE
         last = self.cursors[-1]
-        numbers = look.relatives(self.home)
         if not last.is_found:
             return Seam.BROKEN if last.unread > len(last.rest) else Seam.DOUBTFUL
-        count = numbers.get(last.path, "")
-        if count.isdigit() and len(count) <= _COUNT_DIGITS:
-            if not {str(n) for n in range(1, int(count))} <= set(numbers.values()):
-                return Seam.BROKEN if str(int(count) - 1) not in numbers.values() else Seam.DOUBTFUL
-        return Seam.WHOLE if is_direct and not last.was_copied else Seam.DOUBTFUL
+        count = counts.get(last.path)
+        if count is None:
+            is_proven = not last.was_unseen
+        elif count - 1 in counts.values():
+            is_proven = True
+        elif count > min(counts.values()) or (count == 2 and last.was_unseen and not has_times):
+            return Seam.BROKEN  # counting seldom starts at 2, and only times could tell
+        else:
+            is_proven = count <= 1 or not last.was_unseen
+        return Seam.WHOLE if is_proven and not last.was_copied else Seam.DOUBTFUL
 
     def add_new(
-        self, look: Look, claims: Callable[[], set[str]], is_finished: bool
+        self, look: Look, claims: Callable[[], set[str]], is_finished: bool, has_times: bool
     ) -> list[Cursor]:
         """Cursors for the files that follow the known ones. A file that `is_finished` counts even
         if it has too little to be told from others. `claims` gives the paths that have cursors."""
@@ -251,13 +280,16 @@ class Generations:
         if look.version(self.home) and self.home not in claimed:
             if look.head(self.home).fingerprint or is_finished:
                 paths.append(self.home)
+        numbers = self._old_files(look).items() if paths else ()
+        counts = {path: count for path, one in numbers if (count := _count_in(one)) is not None}
         for path in paths:
             head = look.head(path)
             version = look.version(path) or [0]
             cursor = Cursor(path, version[0], head.start, offset=head.start)
             cursor.fingerprint = head.fingerprint or cursor.fingerprint
             cursor.status = Status.PRESENT if path == self.home else Status.ROTATED
-            cursor.seam = self._seam(look, is_direct=len(paths) == 1)
+            cursor.was_unseen = path != self.home
+            cursor.seam = self._seam(look, counts, has_times)
             self.cursors.append(cursor)
         return self.cursors[len(self.cursors) - len(paths) :]
 

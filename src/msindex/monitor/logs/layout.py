@@ -1,11 +1,12 @@
 """A log's layout as plain data, and reading lines by it. This decides nothing."""
 
 import re
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
+from msindex.monitor.logs import text as texts
 from msindex.readers import parts, roles
 from msindex.readers.draft import Draft
 from msindex.readers.formats import json_lines, scanning
@@ -18,14 +19,22 @@ from msindex.readers.tables import ids
 from msindex.readers.tables.long import Tagged
 from msindex.readers.tables.schema import Schema, applied, with_columns_of
 from msindex.readers.tables.table import as_series, check_table, without_bad_rows
-from msindex.readers.tables.time_forms import TimeForm
 from msindex.series import names
 from msindex.series.dataset import Series
-from msindex.support.aliases import JsonObject
-from msindex.watching.logs import text as texts
 
 _TIME_WORDS = ("time", "date", "timestamp", "datetime")
 _NAME = r"[^\W\d][\w .%/°()\[\]-]*"
+
+
+def _stays(name: str, place: int, cells: list[str]) -> bool:
+    """Whether a line has a name in its old place: as it was, cut short, or among other words."""
+    if (found := names.find_name(name, cells)) is not None:
+        return found == place
+    cell = cells[place]
+    is_cut = (
+        name.endswith(cell) if place == 0 else place == len(cells) - 1 and name.startswith(cell)
+    )
+    return is_cut or bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", cell))
 
 
 @dataclass(frozen=True)
@@ -37,20 +46,6 @@ class Layout:
     numeric_ids: list[bool]  # by column of ids: whether a whole number in it is one
     watched: list[str]  # the names of the watcher's channels here
     preamble: list[str]  # the lines above the data
-
-    def to_json(self) -> JsonObject:
-        return asdict(self)
-
-    @classmethod
-    def from_json(cls, given: JsonObject) -> "Layout":
-        dialect = given["dialect"]
-        schema = given["schema"]
-        records: JsonObject = {
-            "dialect": dialect and Dialect(**dialect | {"header": Header(**dialect["header"])}),
-            "schema": Schema(**schema | {"form": schema["form"] and TimeForm(**schema["form"])}),
-            "facts": LogFacts(**given["facts"]),
-        }
-        return cls(**given | records)
 
     def _is_header(self, line: str, delimiter: str) -> bool:
         assert self.dialect
@@ -72,8 +67,8 @@ class Layout:
         has_watched = all(name in found for name in self.watched) and not has_values
         return has_watched or 2 * len(found) >= max(min(len(known), len(cells)), 2 + has_values)
 
-    def headers_in(self, text: bytes) -> dict[int, str]:
-        """The headers among some lines, by line, from 0: those that name enough of its columns."""
+    def candidates_in(self, text: bytes) -> dict[int, str]:
+        """The lines that may be headers, by line, from 0: those that name enough of its columns."""
         if not self.dialect or not self.dialect.header.cells:
             return {}
         delimiters = dict.fromkeys(self.dialect.delimiter + texts.DELIMITERS)
@@ -84,17 +79,46 @@ class Layout:
         )
 
     def under(self, line: str) -> "Layout | None":
-        """The layout for a header that has just the same names, in any order."""
+        """The layout for a header that has just the same names, in another order."""
         if not self.dialect:
             return None
         header = self.dialect.header
         cells = texts.cells_in(line, self.dialect.delimiter)
         if sorted(cells) != sorted(header.cells) or len(set(cells)) != len(header.names):
             return None
+        if cells == header.cells:
+            return None
         places = [header.cells.index(cell) for cell in cells]
         labels, kinds = ([column[at] for at in places] for column in (header.names, header.kinds))
         dialect = replace(self.dialect, header=Header(labels, 0, kinds, cells))
         return replace(self, dialect=dialect, preamble=[line])
+
+    def is_own(self, line: str) -> bool:
+        """Whether a line is its header."""
+        assert self.dialect
+        return texts.cells_in(line, self.dialect.delimiter) == self.dialect.header.cells
+
+    def is_plain(self, line: str) -> bool:
+        """Whether a line is written as its header is, and not as a message that names columns."""
+        assert self.dialect
+        delimiter = self.dialect.delimiter
+        is_spaced = any(f"{delimiter} " in one for one in self.preamble if self.is_own(one))
+        is_known = texts.cells_in(line, delimiter)[0] in self.dialect.header.cells
+        return is_known or texts.prose_in(line, delimiter) <= is_spaced
+
+    def is_ended_by(self, line: str) -> bool:
+        """Whether a line is a header that moves or drops a needed column, with the time in its old
+        place. Rows cannot show that, since they fit both."""
+        assert self.dialect
+        old = self.dialect.header.cells
+        new = texts.cells_in(line, self.dialect.delimiter)
+        if len(new) != len(old):
+            return False
+        columns = self.dialect.header.names[: len(old)]
+        places = {name: at for at, name in enumerate(columns) if name in self.schema.columns}
+        moved = [name for name, at in places.items() if not _stays(old[at], at, new)]
+        times = [new[places[name]] for name in moved if name in self.schema.time]
+        return bool(moved) and all(roles.fits(roles.TIME, cell) for cell in times)
 
     def could_be_header(self, line: str) -> bool:
         """Whether a line has a name for each column, whatever those are."""
@@ -103,9 +127,16 @@ class Layout:
         return len(cells) == width > 0 and all(re.fullmatch(_NAME, cell) for cell in cells)
 
     def without_preamble(self, text: bytes) -> bytes:
-        """A logger that starts again may write it again. Its lines become blank."""
-        lines = [line.encode() for line in self.preamble if line.strip()]
-        if not self.dialect or not any(line in text for line in lines):
+        """A logger that starts again may write it again. Its lines become blank.
+
+        So does a header that is cut at a delimiter. Without times it would pass for a row.
+        """
+        if not self.dialect:
+            return text
+        cells = self.dialect.header.cells
+        cut = [[*cells[:-1], ""], ["", *cells[1:]]] if len(cells) > 1 else []
+        known = [*self.preamble, *map(self.dialect.delimiter.join, cut)]
+        if not (lines := [one.encode() for one in known if one.strip() and one.encode() in text]):
             return text
         blank = b"#" if len(self.dialect.header.names) == 1 else b""  # or else it would be a row
         return re.sub(b"(?m)^(?:" + b"|".join(map(re.escape, lines)) + b")$", blank, text)
@@ -123,10 +154,12 @@ class Layout:
         return counts[0] == fields and counts[1:] != [fields] * 2 and second not in self.preamble
 
 
-def frame_of(text: bytes, dialect: Dialect | None, source: Source) -> pl.DataFrame:
-    """Some lines as a table. `source.lines` number its rows."""
+def frame_of(
+    text: bytes, dialect: Dialect | None, source: Source, needed: list[str] | None = None
+) -> pl.DataFrame:
+    """Some lines as a table, with at least the `needed` columns. `source.lines` number its rows."""
     if dialect is None:
-        frame = json_lines.scanned(text, source)
+        frame = json_lines.scanned(text, source, needed)
     else:
         data = without_legend(text, source) if source.is_ending else text
         if not source.is_skipping:
@@ -159,7 +192,8 @@ def rows_in(
     """
     source.log = layout.facts
     source.sure_channels = tuple(layout.watched)
-    frame = with_columns_of(layout.schema, frame_of(text, layout.dialect, source))
+    frame = frame_of(text, layout.dialect, source, layout.schema.columns)
+    frame = with_columns_of(layout.schema, frame)
 
     def read(rows: pl.DataFrame) -> Draft:
         return as_series(rows, applied(rows, layout.schema, source), name, source)

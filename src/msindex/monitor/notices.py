@@ -1,19 +1,23 @@
 """Telling of troubles: at once, then with counts, and again when the rows have come back."""
 
+import re
 import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from urllib.parse import unquote
 
-from msindex.errors import Advice, advice_of
+from msindex.errors import advice_of
+from msindex.monitor.troubles import LASTING, Trouble
 from msindex.readers.options import WARNING
 from msindex.series import names
 from msindex.storage import documents
 from msindex.support.aliases import Json
-from msindex.watching.troubles import LASTING, Trouble
 
 _FIRST_PAUSE_SECONDS = 10  # between two counts of one cause
 _LONGEST_PAUSE_SECONDS = 900
 _REMEMBERED_CAUSES = 10_000
+_SHORTEST_SECRET = 4
+_LONGEST_REASON = 300
 NO_VALUES = "no values"  # the kind of trouble that only its own series' rows can end
 
 Tell = Callable[[str, object], None]  # takes "warning" or "note", and the message
@@ -40,9 +44,13 @@ class _Tally:
         return count
 
 
-def _placed(trouble: Trouble) -> Advice:
-    line = f", line {trouble.lines[0]:,}" if trouble.lines else ""
-    return trouble.advice.after(f"{trouble.source}{line}: ")
+def without_secrets(text: str, secrets: str) -> str:
+    """A receiver's words as one short line, without any longer part of an address or a password."""
+    parts = {part for one in (secrets, unquote(secrets)) for part in re.split(r"[\s/:@?&=]+", one)}
+    for part in sorted(parts, key=len, reverse=True):
+        if len(part) >= _SHORTEST_SECRET:
+            text = re.sub(rf"(?<!\w){re.escape(part)}(?!\w)", "…", text)
+    return names.printable(" ".join(text.split())[:_LONGEST_REASON])
 
 
 class Notices:
@@ -73,10 +81,9 @@ class Notices:
         tally = self._tallies.get(cause)
         is_lasting = trouble.kind in LASTING and not trouble.rows
         if tally is None or (is_lasting and cause not in self._open):
-            more = f" So are {trouble.rows - 1:,} more lines." * bool(
-                trouble.rows > 1 and trouble.lines
-            )
-            self._tell("warning", _placed(trouble).edited(lambda text: text + more))
+            has_more = trouble.rows > 1 and trouble.lines
+            more = f" So are {trouble.rows - 1:,} more lines." if has_more else ""
+            self._tell("warning", trouble.placed.edited(lambda text: text + more))
             due = time.monotonic() + _FIRST_PAUSE_SECONDS
             self._tallies[cause] = _Tally(trouble, due, total=trouble.rows or 1)
             self._open[cause] = 0
@@ -97,7 +104,7 @@ class Notices:
         now = time.monotonic()
         for cause, tally in self._tallies.items():
             if tally.untold and (is_last or now >= tally.due):
-                self._tell("warning", _placed(tally.last).after(f"Again ({tally.counted(now)}). "))
+                self._tell("warning", tally.last.placed.after(f"Again ({tally.counted(now)}). "))
                 self._open.setdefault(cause, 0)
 
     def good_rows(self, sources: set[str], series: list[Hashable], rows: int, needed: int) -> None:

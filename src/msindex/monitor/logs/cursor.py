@@ -12,10 +12,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+from msindex.monitor.logs.text import count_lines, has_values
 from msindex.readers.formats import packing
 from msindex.support.platforms import open_shared
 from msindex.watching.carry.rows import Seam
-from msindex.watching.logs.text import count_lines, has_values
 
 _HEAD_BYTES = 1 << 16
 _FINGERPRINT_BYTES = 4096  # past the first row, since logs share their headers
@@ -108,16 +108,8 @@ class Cursor:
     version: Version = field(default_factory=list)  # when it was last read to its end
     status: Status = Status.PRESENT
     was_copied: bool = False  # it has changed its inode
+    was_unseen: bool = False  # it was rotated while no watcher was looking
     seam: Seam = Seam.WHOLE  # before its first line, until that is read
-
-    @classmethod
-    def from_json(cls, given: dict) -> "Cursor":
-        cursor = cls(**given)
-        cursor.fingerprint = Fingerprint(*cursor.fingerprint)
-        cursor.status = Status(cursor.status)
-        cursor.seam = Seam(cursor.seam)
-        cursor.version = [] if cursor.unread else cursor.version  # other options may read them
-        return cursor
 
     @property
     def is_found(self) -> bool:

@@ -17,6 +17,7 @@ DELIMITERS = "\t;|,"
 _FIRST_BYTES = 4096  # by which a code page is judged
 _CACHED_BYTES = 1 << 16
 _SOUGHT_NAMES = 12
+_WORDS_IN_A_NAME = 2
 _STRAYS = "msindex.cp1252"  # the name of the handler for bytes that are not UTF-8
 _LOWER_OR_SPACE = bytes(
     code if code > 127 else code | 32 if chr(code).isalpha() else ord(" ") for code in range(256)
@@ -62,7 +63,7 @@ def cleaned(data: bytes, encoding: str | None) -> bytes:
     return data if data.endswith(b"\n") else data + b"\n"
 
 
-def _in_cache(data: bytes) -> Iterator[np.ndarray]:
+def _in_cache(data: bytes | memoryview) -> Iterator[np.ndarray]:
     codes = np.frombuffer(data, np.uint8)
     return (codes[first : first + _CACHED_BYTES] for first in range(0, len(codes), _CACHED_BYTES))
 
@@ -80,9 +81,15 @@ def _has_controls(data: bytes) -> bool:
     )
 
 
-def start_of_line(data: bytes, line: int) -> int:
-    """Its offset, counting from 0. Past the last line, the end."""
-    return len(data) - len(rest[line]) if len(rest := data.split(b"\n", line)) > line else len(data)
+def start_of_line(data: bytes, line: int, first: int = 0) -> int:
+    """Its offset, counting from 0 for the line at offset `first`. Past the last line, the end."""
+    for codes in _in_cache(memoryview(data)[first:]) if line else ():
+        ends = np.flatnonzero(codes == ord("\n"))
+        if line <= len(ends):
+            return first + int(ends[line - 1]) + 1
+        line -= len(ends)
+        first += len(codes)
+    return first
 
 
 def has_values(line: str) -> bool:
@@ -92,6 +99,25 @@ def has_values(line: str) -> bool:
 def cells_in(line: str, delimiter: str) -> list[str]:
     parts = line.lstrip("# ").split(None if delimiter == WHITESPACE else delimiter)
     return [part.strip().strip('"').strip() for part in parts]
+
+
+def prose_in(line: str, delimiter: str) -> int:
+    """The signs that a line is a message: 2 for words before its first name, and 1 for spaces
+    after its delimiters."""
+    first = cells_in(line, delimiter)[0]
+    has_prefix = ": " in first or len(first.split()) > _WORDS_IN_A_NAME
+    return 2 * has_prefix + (delimiter != WHITESPACE and f"{delimiter} " in line)
+
+
+def lines_with_values(text: bytes) -> np.ndarray:
+    """Their numbers, from 0."""
+    return (
+        _split(text).str.contains(rf"^\s*\{{|{HAS_VALUES}").arg_true().to_numpy().astype(np.int64)
+    )
+
+
+def _split(text: bytes) -> pl.Series:
+    return pl.Series([text.decode()]).str.split("\n").explode()
 
 
 def _words(text: bytes) -> bytes:
@@ -114,7 +140,7 @@ def lines_with(
                 patterns.append(r"[\s_]*".join(pl.escape_regex(part) for part in parts))
     if not patterns:
         return {}
-    lines = pl.Series([text.decode()]).str.split("\n").explode()
+    lines = _split(text)
     has_name = lines.str.contains(rf'(?i)(^|[\s,;|"#])({"|".join(patterns)})($|[\s,;|"])')
     found = (has_name & ~lines.str.contains(r'^\s*"?[-+]?[\d{]')).arg_true()
     verdicts = {line: is_header(line) for line in lines[found].unique()}

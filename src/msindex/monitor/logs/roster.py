@@ -4,11 +4,11 @@ import os
 import time
 from collections.abc import Iterator
 
-from msindex.watching.logs.cursor import Status
-from msindex.watching.logs.listing import FoundFiles, absolute
-from msindex.watching.logs.log import Log
-from msindex.watching.logs.reader import LogReader
-from msindex.watching.logs.rotation import Generations, Look, homes_of
+from msindex.monitor.logs.cursor import Status
+from msindex.monitor.logs.listing import FoundFiles, absolute
+from msindex.monitor.logs.log import Log
+from msindex.monitor.logs.reader import LogReader
+from msindex.monitor.logs.rotation import Generations, Look, homes_of
 
 _SETTLING_SECONDS = 0.1  # for a rotation to end, before a file counts as gone
 _GONE_LOGS = 200  # that are remembered, in case they come back
@@ -18,16 +18,20 @@ Places = dict[str, list[str | None]]  # by log: where the file of each of its cu
 
 class Roster:
     def __init__(self, sources: list[str], logs: list[Log]) -> None:
-        self._sources = sources
+        self._sources = set(map(absolute, sources))
         self.logs = {log.home: log for log in logs}
         self.look = Look()
+        self.is_attentive = False  # the watcher has looked a moment before
+        self.strangers: list[str] = []  # files that are listed, and are no log's own
         self.failures: dict[str, OSError] = {}  # by log, in this look
 
     def update(self, listing: FoundFiles) -> list[Log]:
         """Take a new look. Return the logs to read, in order."""
-        self._locate(listing)
+        self.strangers = [path for path in listing.files if path not in self.logs]
+        self.locate(list(self.logs.values()), listing)
         known = set(self.logs)
         self._add_new(listing)
+        self.strangers = [path for path in self.strangers if path not in self.logs]
         gone = [one for one in self.logs if one not in listing.files and not os.path.exists(one)]
         for home in gone[:-_GONE_LOGS]:
             del self.logs[home]
@@ -55,15 +59,16 @@ class Roster:
 
         A state may also hold the logs of sources that this run does not name.
         """
-        return log.home in listing.files or log.source in map(absolute, self._sources)
+        return log.home in listing.files or log.source in self._sources
 
-    def _places(self, listing: FoundFiles) -> Places:
+    def _places(self, logs: list[Log], listing: FoundFiles) -> Places:
         """A log that is not watched can only be found again under a name that is."""
-        self.look = Look(self.look)
+        self.look = Look(self.look, self.is_attentive)
         self.failures = {}
-        strangers = [path for path in listing.files if path not in self.logs]
+        strangers = self.strangers
         places: Places = {}
-        for home, log in self.logs.items():
+        for log in logs:
+            home = log.home
             try:
                 if self._is_watched(log, listing):
                     places[home] = log.generations.places(self.look, strangers)
@@ -79,10 +84,11 @@ class Roster:
             for home, paths in places.items()
         )
 
-    def _locate(self, listing: FoundFiles) -> None:
-        if self._has_lost_one(places := self._places(listing)):
+    def locate(self, logs: list[Log], listing: FoundFiles) -> None:
+        """Take a new look at where the files of some logs are."""
+        if self._has_lost_one(places := self._places(logs, listing)):
             time.sleep(_SETTLING_SECONDS)
-            places = self._places(listing)
+            places = self._places(logs, listing)
         for home, paths in places.items():
             log = self.logs[home]
             if home in listing.files:

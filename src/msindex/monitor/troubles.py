@@ -54,6 +54,14 @@ class Trouble(NamedTuple):
     rows: int = 0  # that were left out, if that is known
     lines: tuple[int, int] | None = None  # the first and the last
     series: Hashable | None = None
+    is_blinding: bool = False  # the source gives no rows for it, or has lost some: it is an alert
+    is_text: bool = False  # the lines that were left out are messages, and no rows
+
+    @property
+    def placed(self) -> Advice:
+        """The advice, led by the source and the line."""
+        line = f", line {self.lines[0]:,}" if self.lines else ""
+        return self.advice.after(f"{self.source}{line}: ")
 
 
 @dataclass
@@ -84,5 +92,5 @@ def trouble_of(
     time = "" if rows.times is None else show_time(rows.times[0], zone)
     advice = _FAULTS[fault].edited(lambda cause: cause.format(time=time, series=repr(series)))
     if fault in _NEW_PIECES:
-        return Trouble(source, fault, advice, 0, lines_of(rows), series)
+        return Trouble(source, fault, advice, 0, lines_of(rows), series, fault == Fault.GAP)
     return Trouble(source, fault, advice, rows.size, lines_of(rows))

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 import msindex
+from msindex.monitor.delivery import Outlets
+from msindex.monitor.loop import Monitor
 from msindex.readers.options import make_options
 from msindex.watching.alert import as_json
-from msindex.watching.monitor import Monitor
 
 PULSE = np.hanning(20)
 ON_WINDOWS = sys.platform == "win32"
@@ -61,7 +62,8 @@ def append(path, *lines):
 
 
 def starts(output):
-    return [json.loads(line)["start"] for line in output.splitlines()]
+    alerts = map(json.loads, output.splitlines())
+    return [one["start"] for one in alerts if one["kind"] != "trouble"]
 
 
 def every(events):
@@ -74,17 +76,26 @@ class Watch:
     def __init__(self, *sources, patterns=None, silence=None, **options):
         self.sources, self.patterns = list(sources or ["log.csv"]), patterns or [pulse_pattern()]
         self.options, self.silence = options, silence
-        self.alerts, self.messages = [], []
+        self.alerts, self.troubles, self.messages = [], [], []
+        self.monitor = None
         self.restart()
 
+    def take(self, alert):
+        if alert.kind == "trouble":
+            self.troubles.append(alert.text)
+        else:
+            self.alerts.append(json.loads(as_json(alert)))
+
     def restart(self):
+        if self.monitor:
+            self.monitor.save()
         self.monitor = Monitor(
             msindex.watch(self.patterns, state=Path("state")),
             self.sources,
             make_options(**{"bad_rows": "skip"} | self.options),
             follows=True,
             silence_seconds=self.silence,
-            deliver=lambda alerts: self.alerts.extend(json.loads(as_json(one)) for one in alerts),
+            outlets=Outlets(self.take),
             tell=lambda label, message: self.messages.append(f"{label}: {message}"),
         )
         return self

@@ -11,8 +11,9 @@ from stored import logs as stored_logs
 from watched import PULSE, Watch, append, every, lines_of, log, pulse_pattern, starts
 
 import msindex
-from msindex.watching import notices, tracking
-from msindex.watching.logs import log as logs
+from msindex.monitor import notices
+from msindex.monitor.logs import log as logs
+from msindex.watching import tracking
 
 pytestmark = pytest.mark.usefixtures("folder")
 STORED = Path(__file__).parents[1] / "stored"
@@ -122,11 +123,25 @@ def test_a_bad_line_is_left_out_and_told(line, cause, step):
     assert watch.starts == [80] and len(watch.told("log.csv, line 92:", cause, "left out")) == 1
 
 
-@pytest.mark.parametrize("cell", [b"oops", b'5" pipe', b'"open', b"\xff\x00\x07", b"1e999", b"1,5"])
-def test_a_bad_cell_that_nothing_uses_costs_no_row(cell):
+@pytest.mark.parametrize(
+    "cell",
+    [
+        b"a " * 100_000,
+        b'"' + b"a;" * 100_000 + b'"',
+        b"oops",
+        b'5" pipe',
+        b'"open',
+        b"\xff\x00\x07",
+        b"1e999",
+        b"1,5",
+    ],
+    ids=lambda cell: cell[:9],
+)
+@pytest.mark.parametrize("at", [0, 90])
+def test_a_bad_cell_that_nothing_uses_costs_no_row(cell, at):
     table = log(2)
     header, rows = lines_of(table, sep=";")
-    rows[90] = rows[90].rpartition(b";")[0] + b";" + cell + b"\n"
+    rows[at] = rows[at].rpartition(b";")[0] + b";" + cell + b"\n"
     watch = Watch().follow([header, *rows])
     assert watch.starts == every(2) and watch.alerts[0]["values"] == [table.x[80:100].tolist()]
 
@@ -168,9 +183,75 @@ def test_a_new_header_without_the_channel_is_told_and_not_misread():
     header, rows = lines_of(table)
     watch = Watch().follow([header, *rows[:150], b"time,z,y\n", *rows[150:290]])
     assert watch.starts == [80] and watch.told("log.csv, line 152:", "lack a channel", "'x'")
+    assert len(watch.troubles) == 1 and "lack a channel" in watch.troubles[0]
     watch.follow([header, *rows[290:]])
     assert [one["start_time"][-5:] for one in watch.alerts] == ["01:20", "06:20"]
     assert watch.told("came back")
+
+
+@pytest.mark.parametrize("at", [0, 1, 3, 90])
+@pytest.mark.parametrize("columns", ["time,flow", "time;flow;y", "y;flow;z", "flow,y"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "time,fl",
+        "time;fl",
+        "time;flow",
+        "WARN sensor timeout; time; flow",
+        "WARN sensor timeout;y;flow",
+        "WARN; flow; y",
+        "ValueError: time, flow",
+        "ValueError: y, flow",
+    ],
+)
+def test_a_line_that_names_columns_is_no_header(line, columns, at):
+    delimiter = "," if "," in columns else ";"
+    table = log(3).rename(columns={"x": "flow"}).assign(z=0.5)[columns.split(delimiter)]
+    header, rows = lines_of(table, sep=delimiter)
+    watch = Watch(patterns=[pulse_pattern(channels="flow")])
+    watch.follow([header, *spoilt(rows, at, f"{line}\n".encode())], step=46)
+    assert watch.starts == every(3) and not watch.troubles
+
+
+@pytest.mark.parametrize("columns", [["x", "time"], ["time", "y", "x"], ["z", "x", "y", "time"]])
+@pytest.mark.parametrize("at", [1, 3, 90])
+def test_a_header_stays_a_candidate_through_odd_lines(at, columns):
+    table = log(3).assign(z=1)
+    header, rows = lines_of(table[["time", "x", "y"]][:at])
+    other, later = lines_of(table[columns][at:])
+    odd = [b"1 2 3\n", *TRACE[:30], b"WARN no answer, time, x\n"]
+    watch = Watch().follow([header, *rows, other, *odd, *later], step=11)
+    assert watch.starts == every(3) and watch.alerts[0]["values"] == [table.x[80:100].tolist()]
+
+
+@pytest.mark.parametrize("at", [0, 2, 90])
+@pytest.mark.parametrize(
+    "value", ['{"a": {"x": 1}}', str(2**70), "[" * 900 + "]" * 900, '"\\ud800"']
+)
+def test_a_field_that_is_not_watched_cannot_matter(value, at):
+    table = log(2).assign(y=0)
+    rows = table.to_json(orient="records", lines=True, date_format="iso").encode().splitlines(True)
+    rows[at] = rows[at].replace(b'"y":0', f'"y":{value}'.encode())
+    flag = b'{"time": "2024-03-13T00:00:00.500", "x": false}\n'
+    watch = Watch("log.jsonl").follow(spoilt(rows, 1, flag), "log.jsonl")
+    assert watch.starts == every(2) and watch.told("line 2", "false")
+
+
+def test_rows_that_stop_fitting_raise_one_alert_and_another_after_they_came_back():
+    header, rows = lines_of(log(4))
+    wider = [row.replace(b"\n", b",1\n") for row in rows]
+    watch = Watch().follow([header, *rows[:110], *wider[110:150]], step=10)
+    assert not watch.troubles
+    (trouble,) = watch.restart().follow(wider[150:200]).restart().follow(wider[200:250]).troubles
+    assert "No usable row" in trouble and "not a row of 3 fields" in trouble
+    assert len(watch.follow(rows[250:300]).follow(wider[300:]).troubles) == 2
+
+
+def test_a_field_that_is_renamed_raises_an_alert():
+    rows = log(2).to_json(orient="records", lines=True, date_format="iso").encode().splitlines(True)
+    renamed = [row.replace(b'"x"', b'"flow"') for row in rows[110:]]
+    (trouble,) = Watch("log.jsonl").follow(rows[:110] + renamed, "log.jsonl", step=20).troubles
+    assert "have no value for 'x'" in trouble
 
 
 def test_lines_wait_for_the_option_that_reads_them():
@@ -302,16 +383,27 @@ def test_patterns_change_between_runs():
     assert found == [("pulse", 80), ("dip", 180), ("pulse", 180), ("dip", 280), ("dip", 380)]
 
 
-@pytest.mark.parametrize("name", stored_logs.LOGS)
-@pytest.mark.parametrize("number", [1, 2])
-def test_a_stored_state_resumes_without_a_lost_or_a_repeated_alert(number, name, run):
-    home, text = STORED / f"logs-{number}", stored_logs.text_of(name)[0]
+@pytest.mark.parametrize(
+    ("kept", "name"),
+    [
+        *((f"logs-{number}", name) for number in (1, 2) for name in stored_logs.LOGS),
+        *(("logs-2-baseline", name) for name in stored_logs.BASELINE_LOGS),
+    ],
+)
+def test_a_stored_state_resumes_without_a_lost_or_a_repeated_alert(kept, name, run):
+    home, (text, cut) = STORED / kept, stored_logs.text_of(name)
     shutil.copy(home / f"{name}.state", "state")
-    append(f"{name}.csv", text)
-    arguments = ["--data", f"{name}.csv", "--state", "state", *stored_logs.LOGS[name][1]]
-    output = run("watch", home / "pulse.json", *arguments)
-    first, whole = ((home / f"{name}.{part}").read_text() for part in ("first", "whole"))
-    found = [json.loads(line) for line in (first + output.out).splitlines()]
-    expected = [json.loads(line) for line in whole.splitlines()]
+    path, options = (
+        stored_logs.path_of(name),
+        (stored_logs.LOGS | stored_logs.BASELINE_LOGS)[name][1],
+    )
+    arguments = [home / "pulse.json", *home.glob("*.baseline"), "--data", path, *options]
+    lines = (home / f"{name}.first").read_text()
+    for part in (text[: cut + 200], text[cut + 200 :]):
+        append(path, part)
+        output = run("watch", *arguments, "--state", "state")
+        lines += output.out
+        assert "warning" not in output.err and Path("state").read_bytes().startswith(b"SQLite")
+    expected = [json.loads(line) for line in (home / f"{name}.whole").read_text().splitlines()]
+    found = [json.loads(line) for line in lines.splitlines()]
     assert [{key: one[key] for key in expected[0]} for one in found] == expected
-    assert "warning" not in output.err and json.loads(Path("state").read_text())["format"] == 2

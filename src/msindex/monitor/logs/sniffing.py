@@ -1,4 +1,4 @@
-"""Deciding a log's layout: from its start, and again only at a new header."""
+"""Finding the layout of the first table in some lines of a log."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,6 +11,8 @@ import numpy as np
 import polars as pl
 
 from msindex.errors import InputError
+from msindex.monitor.logs import text as texts
+from msindex.monitor.logs.layout import Layout, frame_of, rows_in
 from msindex.readers import parts
 from msindex.readers.draft import Draft
 from msindex.readers.formats.dialect import Dialect, find_dialect, sample_of
@@ -26,16 +28,16 @@ from msindex.readers.options import (
 )
 from msindex.readers.review import reviewed
 from msindex.readers.tables import ids, long, pens
+from msindex.readers.tables.channels import is_needed
 from msindex.readers.tables.columns import Columns, understood
 from msindex.readers.tables.schema import Schema
 from msindex.readers.tables.table import as_series, without_bad_rows
 from msindex.watching.intake import Intake, for_readers
-from msindex.watching.logs import text as texts
-from msindex.watching.logs.layout import Layout, frame_of, rows_in
 
 FIRST_ROWS = 16  # by which the type of the ids is decided, wherever the log is cut
 _FIRST_BYTES = 1 << 16
 _TRIED_LINES = 64  # of a new file or under a new header, by the layout before
+_TRIED_HEADERS = 16  # different ones
 _COUNTED_LINES = 300  # whose fields are counted
 _POINT_BYTES = 1000  # in which a decimal point is looked for
 _UNIT_LINES = 3  # below a header, at most
@@ -57,7 +59,7 @@ class LogSettings:
         return self.options.bad_rows != "skip"
 
     def source(self, label: str, earlier_lines: int = 0) -> Source:
-        options = replace(for_readers(self.options), _spares_unused=not self.is_strict)
+        options = replace(for_readers(self.options), _spares_unused=True)
         return Source(
             label,
             options,
@@ -95,6 +97,7 @@ class Sniffed(NamedTuple):
     rows: int  # good ones
     is_log: bool  # its rows are in the order in which they happened
     notes: list[str]
+    is_closed: bool = False  # another header ends its rows
 
 
 def _first_lines(text: bytes, count: int) -> list[str]:
@@ -103,8 +106,10 @@ def _first_lines(text: bytes, count: int) -> list[str]:
 
 def _is_json(text: bytes) -> bool:
     lines = [line.strip() for line in _first_lines(text, _TRIED_LINES)]
-    records = [at for at, line in enumerate(lines) if line[:1] + line[-1:] == "{}"]
-    return bool(records) and not any(map(texts.has_values, lines[: records[0]]))
+    records = sum(line[:1] + line[-1:] == "{}" for line in lines)
+    return records > 0 and 2 * records > sum(
+        texts.has_values(one) for one in lines if one[:1] != "{"
+    )
 
 
 def _preamble(text: bytes, dialect: Dialect, source: Source) -> list[str]:
@@ -172,6 +177,14 @@ def _with_hints(source: Source, frame: pl.DataFrame, earlier: Layout | None) -> 
             and set(columns) <= set(frame.columns)
         ):
             source.options = replace(source.options, **{option: columns})  # type: ignore[arg-type]
+
+
+def _only_watched(schema: Schema, watched: list[str], source: Source) -> Schema:
+    """The schema without the channels that nothing needs. `drop_empty` needs them all."""
+    if schema.tags or source.options.drop_empty:
+        return schema
+    source = replace(source, sure_channels=tuple(watched))
+    return replace(schema, numbers=[name for name in schema.numbers if is_needed(name, source)])
 
 
 def _numeric_ids(
@@ -249,6 +262,7 @@ class Sniffer:
         is_by_tag = _is_by_tag(found, lines)
         found = parts.on_grid(found, source)
         watched = self._watched(found, source)
+        schema = _only_watched(schema, watched, source)
         facts = _facts(body, dialect, schema, source)
         numeric_ids = _numeric_ids(body, dialect, schema, source)
         if self._hints and self._hints.schema.ids == schema.ids:
@@ -300,29 +314,76 @@ class Sniffer:
         return self._first_table(text)
 
     def _first_table(self, text: bytes) -> Sniffed:
-        """The layout of the first table.
-
-        It is found as `read` would. Only if that misses a line which names the watcher's channels
-        is that line taken as the header.
-        """
-        wanted = self._reading.header_names(self._earlier)
-        headers = texts.headers_with(text, wanted)
+        """The layout under the likeliest header that has enough rows, or else under any."""
+        headers = texts.headers_with(text, self._reading.header_names(self._earlier))
         if not headers or self._reading.options.header == 0 or _is_json(text):
             return self._from_line(text, 0)
-        first = min(headers)
-        line, delimiter = headers[first]
-        below = _first_lines(text, first + 1 + _UNIT_LINES)[first + 1 :]
-        units = next((at for at, one in enumerate(below) if texts.has_values(one)), _UNIT_LINES)
-        others = (at for at in headers if headers[at][0] != line and at > first + units)
-        if (stop := next(others, None)) is not None:
-            text = text[: texts.start_of_line(text, stop)]
-        try:
-            if _has_names(found := self._from_line(text, 0), list(headers.values())):
+        fewest = 1 if self._earlier else self._reading.fewest_rows
+        short = []
+        errors = []
+        for table in _tables(text, headers):
+            try:
+                found = self._under(table)
+            except InputError as error:
+                errors.append(error)
+                continue
+            if found.rows >= fewest:
                 return found
+            short.append(found)
+        if short:
+            return short[0]
+        raise errors[0]
+
+    def _under(self, table: "_Table") -> Sniffed:
+        """The first table is found as `read` would, unless that misses its header."""
+        try:
+            found = self._from_line(table.text, 0) if table.is_first else None
         except InputError:
-            if self._reading.is_strict and first:
+            if self._reading.is_strict and table.line:
                 raise
-        return self._from_line(text, first, delimiter)
+            found = None
+        if not (found and _has_header(found, table)):
+            found = self._from_line(table.text, table.line, table.delimiter)
+        return found._replace(is_closed=table.is_closed)
+
+
+class _Table(NamedTuple):
+    """A line that names the watcher's channels, and the rows under it."""
+
+    text: bytes  # from the start of the lines to its last row. Other such lines are blank.
+    line: int
+    header: str
+    delimiter: str
+    is_first: bool
+    is_closed: bool  # another header ends it
+
+
+def _tables(text: bytes, headers: dict[int, tuple[str, str]]) -> Iterator[_Table]:
+    """The tables under some headers, the likeliest first. Only a header that is as likely ends one.
+
+    A header is likely if the rows below have as many fields, and it does not read as a message.
+    """
+    lines = text.split(b"\n")
+    valued = np.setdiff1d(texts.lines_with_values(text), list(headers))
+    firsts = {header: at for at, header in reversed(headers.items())}
+    doubts = {}
+    for (header, delimiter), at in sorted(firsts.items(), key=lambda item: item[1])[
+        :_TRIED_HEADERS
+    ]:
+        below = valued[valued > at][:FIRST_ROWS]
+        fields = {len(texts.cells_in(lines[row].decode(), delimiter)) for row in below}
+        is_misfit = len(texts.cells_in(header, delimiter)) not in fields
+        doubts[header, delimiter] = (is_misfit, texts.prose_in(header, delimiter))
+    for chosen in sorted(doubts, key=doubts.__getitem__):
+        first = firsts[chosen]
+        first_row = next(iter(valued[valued > first]), len(lines))
+        others = [at for at, one in headers.items() if one != chosen]
+        rivals = (at for at in others if doubts.get(headers[at], (True,)) <= doubts[chosen])
+        stop = next((at for at in rivals if at > first_row), None)
+        blank = set(others)
+        kept = (b"" if at in blank else line for at, line in enumerate(lines[:stop]))
+        table = b"\n".join(kept).removesuffix(b"\n") + b"\n"
+        yield _Table(table, first, *chosen, first == min(headers), stop is not None)
 
 
 def _explains_words(layout: Layout) -> bool:
@@ -350,16 +411,12 @@ def _facts(body: bytes, dialect: Dialect | None, schema: Schema, source: Source)
     return facts
 
 
-def _has_names(found: Sniffed, headers: list[tuple[str, str]]) -> bool:
-    """Whether its header is one of these lines, split at its delimiter."""
+def _has_header(found: Sniffed, table: _Table) -> bool:
     dialect = found.layout.dialect
-    assert dialect
-    cells = [
-        texts.cells_in(line, delimiter)[1:]
-        for line, delimiter in headers
-        if delimiter == dialect.delimiter
-    ]
-    return len(dialect.header.cells) > 1 and dialect.header.cells[1:] in cells
+    cells = texts.cells_in(table.header, table.delimiter)
+    return bool(
+        dialect and dialect.delimiter == table.delimiter and dialect.header.cells[1:] == cells[1:]
+    )
 
 
 def _like(earlier: Layout | None, dialect: Dialect | None) -> Iterator[Layout]:

@@ -6,6 +6,11 @@ from collections.abc import Hashable
 import numpy as np
 
 from msindex.errors import Advice, Remedy, refusal
+from msindex.monitor.blindness import Blindness
+from msindex.monitor.logs.sniffing import LogSettings
+from msindex.monitor.notices import NO_VALUES, Notices
+from msindex.monitor.silence import Silence
+from msindex.monitor.troubles import Received, Trouble, lines_of, trouble_of
 from msindex.readers.options import SKIP_ROWS
 from msindex.segments.building import LARGEST_VALUE
 from msindex.series import names
@@ -13,10 +18,6 @@ from msindex.series.times import show_time
 from msindex.watching.alerter import Alerter
 from msindex.watching.carry.rows import Arrival, Delivery
 from msindex.watching.carry.series import Passage
-from msindex.watching.logs.sniffing import LogSettings
-from msindex.watching.notices import NO_VALUES, Notices
-from msindex.watching.silence import Silence
-from msindex.watching.troubles import Received, Trouble, lines_of, trouble_of
 
 
 def without_overflow(one: Delivery, portion: Received, reading: LogSettings) -> Delivery:
@@ -64,14 +65,26 @@ def _good_rows(passages: list[Passage], after_line: int) -> Counter[Hashable]:
     return +counts
 
 
+def _last_good_line(passages: list[Passage]) -> int | None:
+    """None if there is no good row. Rows that repeat a time pass at first, but are not good."""
+    good = [rows for one in passages if one.has_moved or one.arrivals for rows in one.good]
+    return max(((lines_of(rows) or (0, 0))[1] for rows in good if rows.size), default=None)
+
+
 class Health:
     def __init__(
-        self, alerters: list[Alerter], reading: LogSettings, notices: Notices, silence: Silence
+        self,
+        alerters: list[Alerter],
+        reading: LogSettings,
+        notices: Notices,
+        silence: Silence,
+        blindness: Blindness,
     ) -> None:
         self._alerters = alerters
         self._reading = reading
         self._notices = notices
         self._silence = silence
+        self._blindness = blindness
         self._window_rows = min(one.shortest for one in alerters)
         # By series: the rows since a missing value, until they make a window
         self._complete_rows = dict.fromkeys(notices.lacking_series(), 0)
@@ -83,12 +96,18 @@ class Health:
             self._notices.note(untried(note))
         faults = [trouble for one in passages for trouble in _troubles_in(one, portion.source)]
         troubles = sorted(portion.troubles + faults, key=lambda one: one.lines or (0, 0))
+        troubles = [one._replace(advice=untried(one.advice)) for one in troubles]
         for trouble in troubles:
-            self._notices.trouble(trouble._replace(advice=untried(trouble.advice)))
+            self._notices.trouble(trouble)
+            self._blindness.trouble(trouble)
         last_bad_line = max((one.lines[1] for one in troubles if one.lines), default=0)
         if counts := _good_rows(passages, last_bad_line):
             sources = {portion.source, *other_names}
             self._notices.good_rows(sources, list(counts), counts.total(), self._window_rows)
+            self._blindness.good_rows(sources)
+        self._blindness.left_out(portion.source, troubles, _last_good_line(passages))
+        if arrivals := [one for passage in passages for one in passage.arrivals]:
+            self._blindness.lacking(portion.source, arrivals)
         for passage in passages:
             self._listen(passage, portion.source)
 

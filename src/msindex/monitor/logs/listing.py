@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from msindex.errors import InputError, advice_of
+from msindex.monitor.logs.rotation import Look
+from msindex.monitor.troubles import MISSING, Trouble
 from msindex.readers import partitions
 from msindex.readers.options import ReadOptions
-from msindex.readers.paths import File, named_files, paths_meant
-from msindex.watching.troubles import MISSING, Trouble
+from msindex.readers.paths import File, matches_of, named_files, paths_meant
 
 
 class FoundFiles(NamedTuple):
@@ -36,6 +37,16 @@ def may_be_several(sources: list[str]) -> bool:
     return len(sources) > 1 or os.path.isdir(absolute(sources[0])) or glob.has_magic(sources[0])
 
 
+def names_under(source: str, look: Look) -> list[object]:
+    """The names that decide which files a source means. They cost far less than its listing."""
+    if look.version(path := absolute(source)):
+        return [path]
+    matches = (
+        [path] if os.path.exists(path) else map(absolute, matches_of(Path(source).expanduser()))
+    )
+    return [one if look.version(one) else list(os.walk(one)) for one in matches]
+
+
 def listing_of(sources: list[str], options: ReadOptions, state: str | None) -> FoundFiles:
     """A file that is named but missing is listed too, so that no other's name depends on it.
     The watcher's own `state` is not, although a glob may match it."""
@@ -48,7 +59,7 @@ def listing_of(sources: list[str], options: ReadOptions, state: str | None) -> F
             if not os.path.isfile(absolute(source)):
                 partitions.refuse_logged_tables(paths)
         except (InputError, OSError) as error:
-            troubles.append(Trouble(source, MISSING, advice_of(error)))
+            troubles.append(Trouble(source, MISSING, advice_of(error), is_blinding=True))
             is_named = not glob.has_magic(source) and not os.path.isdir(absolute(source))
             paths = [Path(source)] if is_named and Path(source).suffix else []
         for path in paths:

@@ -5,25 +5,30 @@ import time
 from collections.abc import Iterator
 
 from msindex.errors import Advice, InputError
-from msindex.support.aliases import JsonObject
+from msindex.monitor.logs.cursor import Cursor, Status, Version
+from msindex.monitor.logs.layout import Layout
+from msindex.monitor.logs.listing import FoundFiles, absolute, listing_of, may_be_several
+from msindex.monitor.logs.log import PORTION_BYTES, Log, checksum_of, is_lines, shown
+from msindex.monitor.logs.roster import Roster
+from msindex.monitor.logs.sniffing import LogSettings, NoLog
+from msindex.monitor.logs.survey import Survey
+from msindex.monitor.troubles import MISSING, REFUSED, UNREADABLE, Received, Trouble, unlabelled
+from msindex.storage.records import RecordFile
 from msindex.watching.carry.rows import Seam
-from msindex.watching.logs.cursor import Cursor, Status, Version
-from msindex.watching.logs.layout import Layout
-from msindex.watching.logs.listing import FoundFiles, absolute, listing_of, may_be_several
-from msindex.watching.logs.log import PORTION_BYTES, Log, checksum_of, is_lines, shown
-from msindex.watching.logs.roster import Roster
-from msindex.watching.logs.sniffing import LogSettings, NoLog
-from msindex.watching.troubles import MISSING, REFUSED, UNREADABLE, Received, Trouble, unlabelled
 
 _RETRY_SHARE = 0.05  # of the time, at most, goes into a large log that cannot be read
 _LIVE_SECONDS = 60  # a file that changed so recently may have got more lines before it went
+_ATTENTIVE_SECONDS = 15  # between two looks, in which no file is rotated and deleted unseen
+_REOPENING_SECONDS = 600  # that a writer may take to begin a new file after a rotation
 
 Portions = list[Received]  # after these, the position holds
 
 
-def _trouble(log: Log, kind: str, cause: str) -> Portions:
+def _trouble(log: Log, kind: str, cause: str, is_blinding: bool = True) -> Portions:
     label = shown(log.home)
-    return [Received(label, troubles=[Trouble(label, kind, Advice(cause))])]
+    return [
+        Received(label, troubles=[Trouble(label, kind, Advice(cause), is_blinding=is_blinding)])
+    ]
 
 
 def _loss(log: Log, last: Cursor, is_replaced: bool) -> Portions:
@@ -36,53 +41,122 @@ def _loss(log: Log, last: Cursor, is_replaced: bool) -> Portions:
             "its folder. Any that were written just before are lost. Rotate it by renaming, and "
             "keep the old file for a while."
         )
-        return _trouble(log, "lost", cause)
+        # Where there are times, the next rows show whether any are missing.
+        return _trouble(
+            log, "lost", cause, last.unread > len(last.rest) or not log.reader.has_times
+        )
     is_live = not last.version or time.time() - last.version[-1] / 1e9 < _LIVE_SECONDS
     if log.source == log.home or not (is_live or last.unread):  # a missing source is told anyway
         return []
     cause = f"It is gone after line {last.lines:,}. If it comes back, it goes on from there."
-    return _trouble(log, MISSING, cause)
+    return _trouble(log, MISSING, cause, is_blinding=last.unread > len(last.rest))
 
 
 class Files:
     def __init__(
-        self, sources: list[str], reading: LogSettings, logs: list[Log], follows: bool
+        self, sources: list[str], reading: LogSettings, file: RecordFile | None, follows: bool
     ) -> None:
         self._sources = sources
         self._reading = reading
         self._follows = follows
+        stored = file.items("log") if file else []
+        logs = [Log.from_json(one, file and file.get("reader", home)) for home, one in stored]
         self._roster = Roster(sources, logs)
+        self._survey = Survey(sources)
+        self._found = FoundFiles({}, [], [])
+        self._order: list[Log] = []  # in which the logs are read
+        self._unheard: dict[str, str] = {}  # by path: the names of the logs without a row so far
+        self._saved = set(self._roster.logs)  # the logs that have records
+        self._unsaved: set[str] = set()
+        self._looked_at = 0.0
+        self.survey_seconds = 0.0  # of processor time, to find the files that have changed
         self._glimpses: dict[str, Version] = {}  # of files that may be half written
         self._refusals: dict[str, Version] = {}  # of files that could not be read whole
         self._retries: dict[str, float] = {}  # when a large log that was refused is tried again
         self.has_ended = False
 
-    def to_json(self) -> list[JsonObject]:
-        return [log.to_json() for log in self._roster.logs.values()]
+    def save_to(self, file: RecordFile) -> None:
+        logs = self._roster.logs
+        for home in self._saved - logs.keys():
+            file.put("log", home, None)
+            file.put("reader", home, None)
+        for home, log in logs.items():
+            if home in self._unsaved or home not in self._saved:
+                log.save_to(file)
+        self._saved = set(logs)
+        self._unsaved = set()
+
+    def is_plain_file(self, source: str) -> bool:
+        """Whether a source was one at the last look."""
+        return self._survey.is_plain_file(source)
+
+    def unheard(self) -> list[str]:
+        """The names of the logs that have never given a row, and the sources that have no log."""
+        empty = (one.source for one in self._found.troubles)
+        sources = (one for one in empty if all(absolute(one) != log.source for log in self._order))
+        return [*self._unheard.values(), *sources]
 
     def names_for(self, path: str) -> list[str]:
         """Those under which a file's troubles may have been told: its log's, and its source's."""
         if (log := self._roster.logs.get(path)) is None:
             return []
-        sources = [source for source in self._sources if absolute(source) == log.source]
-        return [*sources, *(shown(one.path) for one in log.generations.cursors)]
+        source = self._found.files[path][:1] if path in self._found.files else ()
+        return [*source, *(shown(one.path) for one in log.generations.cursors)]
 
     def portions(self) -> Iterator[Portions]:
         """All that is new."""
-        listing = self._listing()
-        yield [Received("", troubles=listing.troubles, notes=listing.notes)]
-        for log in self._roster.update(listing):
-            try:
-                if failure := self._roster.failures.get(log.home):
-                    raise failure
-                yield from self._new_rows(log)
-            except OSError as error:
-                cause = f"It cannot be read ({error.strerror or error})."
-                if not self._reading.goes_on:
-                    raise InputError(f"{shown(log.home)}: {cause}") from error
-                if not (self._follows and isinstance(error, FileNotFoundError)):  # being rotated
-                    yield _trouble(log, UNREADABLE, f"{cause} It is tried again.")
+        logs = self._logs_to_read()
+        troubles = [one for one in self._found.troubles if not self._is_being_rotated(one.source)]
+        yield [Received("", troubles=troubles, notes=self._found.notes)]
+        for log in logs:
+            for portions in self._portions_of(log):
+                self._unsaved.add(log.home)
+                yield portions
+            self._unsaved.add(log.home)
+            self._unheard.pop(log.home, None)
+            if not log.reader.seams and log.home in self._found.files:
+                self._unheard[log.home] = log.reader.name
         self.has_ended = not self._follows
+
+    def _logs_to_read(self) -> list[Log]:
+        """Those whose files may have changed."""
+        self._roster.is_attentive = time.time() < self._looked_at + _ATTENTIVE_SECONDS
+        self._looked_at = time.time()
+        began = time.process_time()
+        changed = self._survey.changed(self._order)
+        self.survey_seconds = time.process_time() - began
+        if changed is None:
+            self._found = self._listing()
+            changed = self._order = self._roster.update(self._found)
+            self._survey.know_strangers(self._roster.strangers, self._roster.look)
+            self._unheard = {}
+        elif changed:
+            self._roster.locate(changed, self._found)
+        self._unsaved.update(log.home for log in changed)
+        return changed
+
+    def _is_being_rotated(self, source: str) -> bool:
+        """Whether a source is only missing because its writer has not begun the next file yet."""
+        log = self._roster.logs.get(absolute(source))
+        last = log.generations.cursors[-1] if log and log.generations.cursors else None
+        if last is None or last.status != Status.ROTATED:
+            return False
+        return time.time() - self._roster.look.changed_ns(last.path) / 1e9 < _REOPENING_SECONDS
+
+    def _portions_of(self, log: Log) -> Iterator[Portions]:
+        try:
+            if failure := self._roster.failures.get(log.home):
+                raise failure
+            yield from self._new_rows(log)
+        except OSError as error:
+            cause = f"It cannot be read ({error.strerror or error})."
+            if not self._reading.goes_on:
+                raise InputError(f"{shown(log.home)}: {cause}") from error
+            if not (self._follows and isinstance(error, FileNotFoundError)):  # being rotated
+                yield _trouble(log, UNREADABLE, f"{cause} It is tried again.")
+            return
+        if log.home not in self._glimpses and time.monotonic() >= self._retries.get(log.home, 0):
+            self._survey.rest(log, self._roster.look, is_listed=log.home in self._found.files)
 
     def _listing(self) -> FoundFiles:
         listing = listing_of(self._sources, self._reading.options, self._reading.state)
@@ -133,7 +207,9 @@ class Files:
             return []
         if last and last.status == Status.LOST and not roster.look.version(log.home):
             return []
-        added = generations.add_new(roster.look, roster.claimed, not self._reading.goes_on)
+        added = generations.add_new(
+            roster.look, roster.claimed, not self._reading.goes_on, log.reader.has_times
+        )
         if last and last.status == Status.ABSENT:
             is_replaced = bool(added or roster.look.version(log.home))
             last.status = Status.LOST if is_replaced else Status.ABSENT
@@ -152,9 +228,13 @@ class Files:
         """The last lines of other files, if the first rows of this one go on from them."""
         series = {one.series for one in portion.deliveries}
         portions = []
-        for other in self._roster.logs.values() if self._reading.goes_on else ():
+        is_own_series = series == {log.reader.name} and not log.is_part
+        for other in (
+            self._roster.logs.values() if self._reading.goes_on and not is_own_series else ()
+        ):
             for cursor in other.generations.cursors[-1:] if other is not log else ():
                 if cursor.rest and not series.isdisjoint(other.reader.seams):
+                    self._unsaved.add(other.home)
                     portions.append(other.finish(cursor, None, self._roster.look, self._reading))
         return portions
 

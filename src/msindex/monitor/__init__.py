@@ -1,0 +1,1 @@
+"""`msindex watch`: following logs, keeping their state, and delivering alerts."""
