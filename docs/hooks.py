@@ -24,6 +24,8 @@ def on_files(files, config):
     readme = re.sub(r"\]\(docs/", "](", (ROOT / "README.md").read_text(encoding="utf-8"))
     readme = readme.replace("](LICENSE)", "](LICENSE.txt)")
     files.append(File.generated(config, "index.md", content=readme))
+    changes = re.sub(r"\]\(docs/", "](", (ROOT / "CHANGELOG.md").read_text(encoding="utf-8"))
+    files.append(File.generated(config, "CHANGELOG.md", content=changes))
     files.append(File.generated(config, "LICENSE.txt", abs_src_path=str(ROOT / "LICENSE")))
     return files
 
