@@ -183,6 +183,7 @@ class Generations:
                 return cursor.path
         near = [self.home, cursor.path, *look.relatives(self.home)]
         near = near if cursor.is_found or look.version(self.home) else []
+        near.sort(key=look.changed_ns, reverse=True)  # files without rows may begin alike
         near.sort(key=lambda path: (look.version(path) or [0])[0] != cursor.inode)
         others = self._near(cursor, look) if cursor.is_found else ()
         for path in (path for paths in (near, strangers, others) for path in paths):

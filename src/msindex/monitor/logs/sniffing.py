@@ -13,7 +13,7 @@ import polars as pl
 from msindex.errors import InputError
 from msindex.monitor.logs import text as texts
 from msindex.monitor.logs.layout import Layout, frame_of, rows_in
-from msindex.readers import parts
+from msindex.readers import parts, roles
 from msindex.readers.draft import Draft
 from msindex.readers.formats.dialect import Dialect, find_dialect, sample_of
 from msindex.readers.formats.scanning import lines_of, usual_fields
@@ -32,6 +32,7 @@ from msindex.readers.tables.channels import is_needed
 from msindex.readers.tables.columns import Columns, understood
 from msindex.readers.tables.schema import Schema
 from msindex.readers.tables.table import as_series, without_bad_rows
+from msindex.series import names
 from msindex.watching.intake import Intake, for_readers
 
 FIRST_ROWS = 16  # by which the type of the ids is decided, wherever the log is cut
@@ -191,7 +192,7 @@ def _numeric_ids(
     body: bytes, dialect: Dialect | None, schema: Schema, source: Source
 ) -> list[bool]:
     """Whether each column of ids holds numbers. Digits in a JSON string are text."""
-    first = body[: texts.start_of_line(body, FIRST_ROWS)]
+    first = "".join(islice(filter(texts.has_values, lines_of(body)), FIRST_ROWS)).encode()
     trial = Source(source.label, replace(source.options, bad_rows="skip"), log=LogFacts())
     trial.is_ending = False
     if not schema.ids:
@@ -315,20 +316,21 @@ class Sniffer:
 
     def _first_table(self, text: bytes) -> Sniffed:
         """The layout under the likeliest header that has enough rows, or else under any."""
-        headers = texts.headers_with(text, self._reading.header_names(self._earlier))
+        wanted = self._reading.header_names(self._earlier)
+        headers = texts.headers_with(text, wanted)
         if not headers or self._reading.options.header == 0 or _is_json(text):
             return self._from_line(text, 0)
         fewest = 1 if self._earlier else self._reading.fewest_rows
         short = []
         errors = []
-        for table in _tables(text, headers):
+        for table in _tables(text, headers, wanted):
             try:
                 found = self._under(table)
             except InputError as error:
                 errors.append(error)
                 continue
             if found.rows >= fewest:
-                return found
+                return _with_ids_of(short[0], found) if short else found
             short.append(found)
         if short:
             return short[0]
@@ -358,27 +360,41 @@ class _Table(NamedTuple):
     is_closed: bool  # another header ends it
 
 
-def _tables(text: bytes, headers: dict[int, tuple[str, str]]) -> Iterator[_Table]:
-    """The tables under some headers, the likeliest first. Only a header that is as likely ends one.
+def _tables(
+    text: bytes, headers: dict[int, tuple[str, str]], wanted: list[str]
+) -> Iterator[_Table]:
+    """The tables under some headers, the likeliest first.
 
-    A header is likely if the rows below have as many fields, and it does not read as a message.
+    A table ends at a header that is as likely, and moves its columns. A header is likely if the
+    rows below have as many fields, and it does not read as a message.
     """
     lines = text.split(b"\n")
     valued = np.setdiff1d(texts.lines_with_values(text), list(headers))
     firsts = {header: at for at, header in reversed(headers.items())}
     doubts = {}
+    places = {}  # what the rows' meaning depends on
     for (header, delimiter), at in sorted(firsts.items(), key=lambda item: item[1])[
         :_TRIED_HEADERS
     ]:
         below = valued[valued > at][:FIRST_ROWS]
         fields = {len(texts.cells_in(lines[row].decode(), delimiter)) for row in below}
-        is_misfit = len(texts.cells_in(header, delimiter)) not in fields
+        cells = texts.cells_in(header, delimiter)
+        is_cut = any(header in other != header for other, _ in doubts)
+        is_misfit = is_cut or len(cells) not in fields
+        roles_at = [at for at, cell in enumerate(cells) if roles.is_label(cell)]
+        places[header, delimiter] = [
+            delimiter,
+            len(cells),
+            roles_at,
+            *(names.find_name(one, cells) for one in wanted),
+        ]
         doubts[header, delimiter] = (is_misfit, texts.prose_in(header, delimiter))
     for chosen in sorted(doubts, key=doubts.__getitem__):
         first = firsts[chosen]
         first_row = next(iter(valued[valued > first]), len(lines))
         others = [at for at, one in headers.items() if one != chosen]
-        rivals = (at for at in others if doubts.get(headers[at], (True,)) <= doubts[chosen])
+        moving = (at for at in others if places.get(headers[at]) != places[chosen])
+        rivals = (at for at in moving if doubts.get(headers[at], (True,)) <= doubts[chosen])
         stop = next((at for at in rivals if at > first_row), None)
         blank = set(others)
         kept = (b"" if at in blank else line for at, line in enumerate(lines[:stop]))
@@ -409,6 +425,13 @@ def _facts(body: bytes, dialect: Dialect | None, schema: Schema, source: Source)
     facts.has_offsets = schema.zone is not None
     facts.is_sniffed = True
     return facts
+
+
+def _with_ids_of(first: Sniffed, found: Sniffed) -> Sniffed:
+    """The type of the ids is that of the log's first rows, however few those are."""
+    if first.layout.schema.ids != found.layout.schema.ids:
+        return found
+    return found._replace(layout=replace(found.layout, numeric_ids=first.layout.numeric_ids))
 
 
 def _has_header(found: Sniffed, table: _Table) -> bool:
