@@ -37,10 +37,10 @@ quick: compiled
 
 # These run under emulation, and CI leaves them out.
 ON_WINDOWS := tests/engine/test_exactness.py tests/engine/test_hard_inputs.py tests/storage \
-  tests/readers tests/watching tests/monitor tests/pattern tests/cli tests/test_platforms.py
+  tests/readers tests/watching tests/baseline tests/monitor tests/pattern tests/cli tests/test_platforms.py
 ON_ARM := tests/engine/test_exactness.py tests/discovery/test_matrix_profile.py \
   tests/storage/test_formats.py tests/storage/test_storage.py tests/readers/test_read_text.py \
-  tests/watching/test_watcher.py tests/watching/test_baseline.py
+  tests/watching/test_watcher.py tests/baseline/test_baseline.py
 
 test-windows:
 	tools/emulate windows -m msindex compile

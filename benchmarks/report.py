@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.harness import Row
-from msindex.series.names import printable
-from msindex.views.export import csv_text
+from msindex.results.export import csv_text
+from msindex.support.names import printable
 
 
 @dataclass(frozen=True)

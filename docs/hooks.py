@@ -11,6 +11,7 @@ from mkdocs.structure.files import File
 from msindex.cli.commands import app
 
 ROOT = Path(__file__).parent.parent
+PUBLISHED = "benchmarks/baselines/published.py"
 COMMANDS = "<!-- The help of each command goes here. -->"
 
 
@@ -27,12 +28,13 @@ def on_files(files, config):
     changes = re.sub(r"\]\(docs/", "](", (ROOT / "CHANGELOG.md").read_text(encoding="utf-8"))
     files.append(File.generated(config, "CHANGELOG.md", content=changes))
     files.append(File.generated(config, "LICENSE.txt", abs_src_path=str(ROOT / "LICENSE")))
+    files.append(File.generated(config, "published.txt", abs_src_path=str(ROOT / PUBLISHED)))
     return files
 
 
 def on_page_markdown(markdown, **_):
     if COMMANDS not in markdown:
-        return markdown
+        return markdown.replace(f"](../{PUBLISHED})", "](published.txt)")
     names = typer.main.get_command(app).commands
     sections = [_help(), *(f"## {name}\n\n{_help(name)}" for name in names)]
     return markdown.replace(COMMANDS, "\n".join(sections))

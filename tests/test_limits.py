@@ -17,7 +17,7 @@ for line in sys.argv[1:]:
         main(line.split())
     except SystemExit as stop:
         assert not stop.code, line
-assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss < 1 << 20
+assert int(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]) < 1 << 20
 """
 
 

@@ -15,8 +15,7 @@ import msindex
 from msindex import typing
 from msindex.discovery.profile import MatrixProfile
 from msindex.discovery.results import Discord, Discords, Motif
-from msindex.query import profile
-from msindex.query.requests import METHODS, SearchOptions
+from msindex.query import defaults, records
 from msindex.readers.options import OPTIONS
 
 MADE_BY_USERS = (msindex.Pattern,)
@@ -75,9 +74,43 @@ def test_each_parameter_has_a_type_a_line_and_its_true_default(name):
 def test_the_typed_options_are_the_real_ones():
     assert typing.ReadKeywords.__annotations__.keys() == set(OPTIONS)
     assert described(inspect.getdoc(msindex.read)).keys() >= set(OPTIONS)
-    assert {"k", *typing.SearchKeywords.__annotations__} == set(SearchOptions.__slots__)
-    assert typing.CompareKeywords.__annotations__.keys() == set(profile._OPTIONS)
-    assert get_args(typing.Method) == METHODS
+    assert get_args(typing.Method) == records.METHODS
+
+
+@pytest.mark.parametrize(
+    ("name", "call"),
+    [
+        *((f"Index.{name}", defaults.SEARCH) for name in ("search", "search_like", "search_many")),
+        ("search", defaults.SEARCH),
+        ("Index.profile", defaults.PROFILE),
+        ("Index.discords", defaults.DISCORDS),
+        ("Index.motifs", defaults.MOTIFS),
+        ("Index.matrix_profile", defaults.MATRIX_PROFILE),
+        ("Index.baseline", defaults.BASELINE),
+        ("Pattern", defaults.PATTERN),
+        ("Matches.to_pattern", defaults.PATTERN),
+    ],
+)
+def test_the_signatures_agree_with_the_records(name, call):
+    parameters = inspect.signature(CALLED[name]).parameters
+    more = (
+        get_args(parameters["options"].annotation)[0].__annotations__
+        if "options" in parameters
+        else {}
+    )
+    assert {*parameters, *more} & records.OPTIONS.keys() == set(call.options)
+    usual = {key: value for one in records.RECORDS for key, value in one._field_defaults.items()}
+    for key in parameters.keys() & records.OPTIONS.keys():
+        assert parameters[key].default in (usual[key], call.defaults.get(key, usual[key]))
+        assert parameters[key].default == call.defaults.get(key, usual[key]) or name == "Pattern"
+
+
+@pytest.mark.parametrize("name", CALLED)
+def test_a_misspelt_option_gets_the_nearest_name(name):
+    parameters = inspect.signature(CALLED[name]).parameters
+    if "channels" in parameters and not name.startswith("Collection"):
+        with pytest.raises(msindex.InputError, match=r"'chanels'\. Did you mean 'channels'"):
+            CALLED[name](chanels=1)
 
 
 def test_the_typed_program_runs(tmp_path):

@@ -14,7 +14,7 @@ import pytest
 
 import msindex
 from msindex import InputError, StorageError
-from msindex.query.requests import SearchOptions as Searching
+from msindex.query import records
 from msindex.readers.options import OPTIONS as READING
 
 TIMES = pd.date_range("2024", periods=50_000, freq="min", tz="Europe/Paris")
@@ -110,7 +110,7 @@ ODD = [
 ]
 TABLE = pd.DataFrame({"a": np.sin(np.arange(40)), "b": np.cos(np.arange(40.0) ** 2)}, TIMES[:40])
 QUERY = np.arange(18.0).reshape(2, 9) ** 2
-SEARCHING = ["query", "channels", "threads", *Searching.__slots__]
+SEARCHING = ["query", "threads", "progress", *records.OPTIONS]
 CALLS = {  # how to reach it from an index; arguments that work; and the names to vary
     "build": (
         lambda _: msindex.build,

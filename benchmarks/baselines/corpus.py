@@ -15,7 +15,8 @@ from msindex.engine.plan.planner import sweep_plan_for
 from msindex.engine.plan.worker import Worker
 from msindex.engine.select.candidates import limit_for
 from msindex.engine.select.picks import candidates_of, select
-from msindex.query.requests import SearchOptions, prepare
+from msindex.query.records import Question
+from msindex.query.requests import prepare
 from msindex.series import pieces as table
 from msindex.series.tiles import Tile
 from msindex.support.tuning import Tuning
@@ -73,7 +74,7 @@ class Refiner:
         snapshot = corpus.snapshot
         rows = np.ascontiguousarray(query, float)
         context = prepare(
-            snapshot, rows, np.array(channels), SearchOptions(k, exclusion=0, method="scan")
+            snapshot, rows, np.array(channels), Question().but(k=k, exclusion=0, method="scan")
         )
         request = context.request
         self.prepared = context.prepared

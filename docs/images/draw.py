@@ -5,7 +5,7 @@ from pathlib import Path
 
 import msindex
 from msindex.cli.datasets import EVENT_CHANNELS, simulated_fleet
-from msindex.views import drawing
+from msindex.results.plots import drawing
 
 HERE = Path(__file__).parent
 SIZE = (5.2, 3.4)  # inches

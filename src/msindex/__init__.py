@@ -13,13 +13,13 @@ from msindex.errors import InputError, StorageError
 
 if TYPE_CHECKING:
     from msindex.api import build, open, search
+    from msindex.baseline import Baseline
     from msindex.index import Index
-    from msindex.matches import Match, Matches
     from msindex.pattern import Pattern
     from msindex.readers import read
+    from msindex.results.matches import Match, Matches
     from msindex.series.collection import Collection
     from msindex.watching.alert import Alert
-    from msindex.watching.baseline import Baseline
     from msindex.watching.watcher import Watcher, watch
 
 __version__ = "0.3.0"
@@ -44,11 +44,11 @@ __all__ = [
 # Loaded on first use, so that `msindex --help` does not wait for Numba.
 _HOMES = {
     "Alert": "watching.alert",
-    "Baseline": "watching.baseline",
+    "Baseline": "baseline",
     "Collection": "series.collection",
     "Index": "index",
-    "Match": "matches",
-    "Matches": "matches",
+    "Match": "results.matches",
+    "Matches": "results.matches",
     "Pattern": "pattern",
     "Watcher": "watching.watcher",
     "read": "readers",

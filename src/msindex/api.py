@@ -8,12 +8,13 @@ import numpy as np
 
 from msindex.errors import InputError, advice_of, refusal
 from msindex.index import Index
-from msindex.matches import Matches
 from msindex.pattern import Pattern
-from msindex.query.arguments import a_path, flag, plain, rows_within_reach, whole_number
+from msindex.query.arguments import a_path, flag, plain, whole_number
+from msindex.query.marked import rows_within_reach
 from msindex.readers import angles, is_path, is_table, read_query, to_draft
 from msindex.readers.arrays import refuse_transposed
 from msindex.readers.options import NAMED_TIMES, OPTIONS, as_list, is_one_value, make_options
+from msindex.results.matches import Matches
 from msindex.segments.growth import appended
 from msindex.segments.snapshot import Snapshot
 from msindex.series.collection import Collection
@@ -23,6 +24,7 @@ from msindex.series.settings import Settings
 from msindex.series.times import STEP_ROWS, doubt_of_seconds, duration, unit_of, usual_step
 from msindex.storage import folder
 from msindex.support.aliases import Keywords
+from msindex.support.keywords import checks_keywords
 from msindex.support.parallel import thread_count
 from msindex.support.progress import bar_only, reporting
 from msindex.support.tuning import DEFAULT, Tuning
@@ -31,6 +33,7 @@ from msindex.typing import (
     Channel,
     Channels,
     Columns,
+    Count,
     Data,
     Duration,
     FilePath,
@@ -57,9 +60,9 @@ def settings_for(
     dataset: Dataset,
     window: int | None,
     normalize: bool,
-    fill: int,
-    max_gap: Duration | None,
-    tuning: Tuning,
+    fill: int = 0,
+    max_gap: Duration | None = None,
+    tuning: Tuning = DEFAULT,
 ) -> Settings:
     normalize = flag("normalize", normalize)
     times = dataset.members[0].times
@@ -84,6 +87,7 @@ def settings_for(
     )
 
 
+@checks_keywords
 def build(
     data: Data,
     window: int | None = None,
@@ -174,6 +178,7 @@ def build(
         return Index(appended(Snapshot(settings_of(dataset)), dataset, False, count, report))
 
 
+@checks_keywords
 def open(path: FilePath, *, client: "Client | None" = None) -> Index:
     """Return a stored index, mapped into memory. Changes to it are on disk when they return.
 
@@ -234,8 +239,9 @@ def build_for_search(
     return build(data, **options)
 
 
+@checks_keywords
 def search(
-    data: Data, query: Query | Pattern, k: int | None = 10, **options: Unpack[ReadAndSearchKeywords]
+    data: Data, query: Query | Pattern, k: Count = "auto", **options: Unpack[ReadAndSearchKeywords]
 ) -> Matches:
     """Return the matches of one query in some data, without keeping an index.
 
@@ -245,7 +251,7 @@ def search(
         As for `build`.
     query : array, dict, table, path, Match or Pattern
         As for `Index.search`.
-    k : int or None, default 10
+    k : int, None or "auto", default "auto"
         As for `Index.search`.
     **options
         Those of `Index.search` and of `read`, and `fill` and `max_gap` of `build`.

@@ -54,8 +54,8 @@ Wording = Callable[[dict[str, Any]], str]  # from a remedy's options to what the
 def instruction(unwanted: list[str], given: str, options: dict[str, Any]) -> str:
     """What to leave out and what to give, from a front end's spelling of each."""
     verb = "build with" if options.keys() <= set(BUILD_OPTIONS) else "give"
-    steps = [f"leave out {' and '.join(unwanted)}"] * bool(unwanted)
-    return ", and ".join(steps + [f"{verb} {given}"] * bool(given))
+    steps = [f"leave out {' and '.join(unwanted)}"] if unwanted else []
+    return ", and ".join(steps + ([f"{verb} {given}"] if given else []))
 
 
 def in_python(options: dict[str, Any]) -> str:

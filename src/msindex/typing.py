@@ -82,6 +82,9 @@ Mask: TypeAlias = Literal["missing"] | np.ndarray | Iterable[bool] | Iterable[It
 StartsBySeries: TypeAlias = Mapping[Any, Place | Iterable[Place]]
 """A dict from a series id to rows or times."""
 
+Count: TypeAlias = int | Literal["auto"] | None
+"""How many matches. None is all within a limit."""
+
 Method: TypeAlias = Literal["auto", "index", "scan", "brute"]
 """How a search is carried out."""
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import msindex
-from msindex.views.thinning import keep_extremes
+from msindex.results.plots.thinning import keep_extremes
 
 
 @pytest.fixture
@@ -116,12 +116,17 @@ def test_notes_go_to_standard_error_and_help_is_grouped(run, logs):
     output = run(*marked.split())
     assert json.loads(output.out) == [] and "note: No window passes" in output.err
     titles = [line for line in run("search", "--help").out.splitlines() if line[:1].isalpha()]
-    assert titles[2:5] == ["The query:", "How windows are compared:", "Which windows count:"]
+    assert titles[2:6] == [
+        "The query:",
+        "Options:",
+        "How windows are compared:",
+        "Which windows count:",
+    ]
 
 
 def test_like_may_be_left_out_for_one_series(run, logs):
     rows = run("search", "logs/east.csv", "--start", 5, "--length", 20, "-k", 3).out.splitlines()
-    assert [row.split()[:2] for row in rows[2:]] == [["1", "east"], ["2", "east"], ["3", "east"]]
+    assert [row.split()[:2] for row in rows[1:]] == [["1", "east"], ["2", "east"], ["3", "east"]]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ from msindex.engine.bounds import cells, precise, tree
 from msindex.engine.plan.planner import sweep_plan_for
 from msindex.engine.plan.worker import Worker
 from msindex.engine.verify.shortlist import ListedGroup
-from msindex.query.requests import SearchOptions, prepare
+from msindex.query.records import Question
+from msindex.query.requests import prepare
 from msindex.series.tiles import Tile, cut_tiles
 from msindex.support.tuning import Tuning
 
@@ -19,7 +20,7 @@ MODES = [False, True]
 
 def prepared_on(data, query, normalize, tuning, window=None, **more):
     snapshot = msindex.build(data, window, normalize=normalize is True, _tuning=tuning)._snapshot
-    options = SearchOptions(None, max_distance=np.inf, normalize=normalize, **more)
+    options = Question().but(k=None, max_distance=np.inf, normalize=normalize, **more)
     context = prepare(snapshot, query, np.arange(len(query)), options)
     return snapshot.segments[0], context.request, context.prepared
 

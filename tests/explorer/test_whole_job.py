@@ -169,7 +169,7 @@ def test_a_file_that_cannot_be_loaded_changes_nothing(tab, tmp_path):
 
 
 def test_a_link_without_overlap_keeps_its_meaning(served, context):
-    tab = browser.Tab(context, served[0] + "?series=east&start=300&length=100&k=8&mode=shape")
+    tab = browser.Tab(context, served[0] + "&series=east&start=300&length=100&k=8&mode=shape")
     shown_table(tab, served[1].search_like("east", 300, 100, k=8))
     assert "overlap" not in tab.page.url + copied(tab, "Copy Python")
 

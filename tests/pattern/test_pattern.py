@@ -10,6 +10,7 @@ import pytest
 
 import msindex
 from msindex import InputError, Pattern, StorageError
+from msindex.pattern import files
 
 RELEASED = Path(__file__).parents[1] / "stored" / "pattern-1.json"
 
@@ -144,7 +145,10 @@ def test_a_file_keeps_everything(index, rng, tmp_path, channels):
     assert copy.name == "</é>" and index.search(copy).to_polars().equals(
         index.search(pattern).to_polars()
     )
-    assert json.loads((tmp_path / "p.json").read_text(), parse_constant=pytest.fail)["format"] == 1
+    assert (
+        json.loads((tmp_path / "p.json").read_text(), parse_constant=pytest.fail)["format"]
+        == files.KIND.format
+    )
 
 
 def test_data_at_another_step_gets_a_warning(table, tmp_path):
@@ -158,7 +162,7 @@ def test_data_at_another_step_gets_a_warning(table, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 3', "newer release"),
+        ('"format": ', '"format": 9', "newer release"),
         ('"examples"', '"samples"', "it has no 'examples'"),
         ("3.0", '"three"', "must hold real numbers"),
         ('"overlap": 0.1', '"overlap": 7', "overlap must be"),

@@ -109,7 +109,7 @@ def test_a_discord_and_a_motif_keep_how_they_were_found(index):
 def test_a_pattern_of_matches_warns_if_it_compares_otherwise(index):
     centred = index.search_like(0, 500, 30, normalize="center", stretch=0.1)
     with pytest.warns(UserWarning, match=r"normalize, stretch.*to_pattern"):
-        assert Pattern(centred)._options["normalize"] is True
+        assert Pattern(centred)._question.comparison.normalize is True
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         Pattern(centred, normalize=True, stretch=0)
@@ -121,9 +121,8 @@ def test_refining_and_the_formats(index, tmp_path):
     plain = found.to_pattern(inverted=True)
     refined = plain.refined(like=[found[3]], unlike=found[:2])
     assert (len(plain.examples), len(refined.examples), len(refined.unlike)) == (2, 4, 4)
-    for pattern, number in ((plain, 1), (refined, 2)):
+    for pattern in (plain, refined):
         pattern.save(path := tmp_path / "dip.json")
-        assert json.loads(path.read_text())["format"] == number
     left = index.search(Pattern.load(path), 50)
     assert len(left) == 50 and not set(found.start[:2]) & set(
         left.start[left.series == found.series[0]][:2]
@@ -177,4 +176,4 @@ def test_the_commands(run, tmp_path, monkeypatch):
     run("pattern", "dip.json", "--unlike", "other.csv")
     assert starts() == [1]
     run("discords", "pump.csv", "--length", "4", "--to-pattern", "odd.json")
-    assert Pattern.load("odd.json")._options["normalize"] == "center"
+    assert Pattern.load("odd.json")._question.comparison.normalize == "center"

@@ -140,7 +140,7 @@ def test_a_profile_skips_jumps_and_short_series(rng):
     profile = index.profile(np.arange(10), "long")
     assert np.flatnonzero(np.isinf(profile)).tolist() == list(range(41, 50)) and len(profile) == 91
     assert not len(index.profile(np.arange(10), "short"))
-    with pytest.raises(InputError, match="does not take 'k'"):
+    with pytest.raises(InputError, match="Unknown option 'k'"):
         index.profile(np.arange(10), "long", k=3)
 
 

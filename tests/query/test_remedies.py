@@ -12,8 +12,8 @@ import msindex
 from msindex.cli import main
 from msindex.errors import BUILD_OPTIONS, advice_of
 from msindex.explorer.shared.wording import in_page_words
+from msindex.query.flags import flags, in_flags
 from msindex.readers.options import OPTIONS, ReadOptions
-from msindex.views.flags import flags, in_flags
 
 ROWS = 6000
 

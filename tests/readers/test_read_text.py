@@ -188,10 +188,14 @@ def test_a_likely_sentinel_is_pointed_out(read):
     np.testing.assert_array_equal(read(content, missing=-9999)["log"], VALUES)
 
 
-def test_a_legacy_code_page_is_detected(read):
+def test_another_code_page_is_pointed_to_its_option(read):
     content = lines("температура воздуха,атмосферное давление", "1,2", "3,4").encode("cp1251")
-    with pytest.warns(UserWarning, match="encoding="):
-        assert read(content).channels == ["температура воздуха", "атмосферное давление"]
+    with pytest.raises(InputError, match="encoding="):
+        read(content)
+    assert read(content, encoding="cp1251").channels == [
+        "температура воздуха",
+        "атмосферное давление",
+    ]
 
 
 def test_text_id_and_counter_columns_are_not_channels(read):

@@ -9,8 +9,8 @@ from msindex.errors import InputError, StorageError, advice_of
 
 def tell(label: str, message: object) -> None:
     """An error, a warning or a note, with its remedies as flags."""
-    from msindex.series.names import printable
-    from msindex.views.flags import in_flags
+    from msindex.query.flags import in_flags
+    from msindex.support.names import printable
 
     print(f"{label}: {printable(advice_of(message).worded(in_flags))}", file=sys.stderr)
 

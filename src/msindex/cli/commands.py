@@ -13,20 +13,18 @@ from msindex.cli.help import GroupedHelp
 from msindex.cli.options import (
     Columns,
     Data,
-    Fill,
-    Gap,
     Picture,
-    Raw,
     Scheduler,
     Source,
     Stored,
     Threads,
-    reads_files,
-    split,
+    with_groups,
 )
 from msindex.cli.pattern import pattern
 from msindex.cli.search import search
 from msindex.cli.watch import watch
+from msindex.query import defaults
+from msindex.query.spelling import split
 from msindex.support.aliases import Keywords
 
 app = typer.Typer(
@@ -86,12 +84,21 @@ def demo(
     run_demo(plot, save)
 
 
-for command in (discords, motifs, matrix_profile, search, pattern, baseline, score, watch):
-    app.command(cls=GroupedHelp)(reads_files(command))
+for command, call in (
+    (discords, defaults.DISCORDS),
+    (motifs, defaults.MOTIFS),
+    (matrix_profile, defaults.MATRIX_PROFILE),
+    (search, defaults.SEARCH),
+    (pattern, defaults.PATTERN),
+    (baseline, defaults.BASELINE),
+    (score, None),
+    (watch, None),
+):
+    app.command(cls=GroupedHelp)(with_groups(command, call))
 
 
 @app.command(cls=GroupedHelp)
-@reads_files
+@with_groups
 def info(source: Source, channels: Columns = None, *, reading: Keywords) -> None:
     """Show what an index holds, or how files are understood, even if a search would refuse them.
 
@@ -103,21 +110,20 @@ def info(source: Source, channels: Columns = None, *, reading: Keywords) -> None
 
 
 @app.command(cls=GroupedHelp)
-@reads_files
+@with_groups
 def build(
     data: Data,
     output: Annotated[Path, Option("-o", "--output", metavar="INDEX", help="The folder to write.")],
     window: Annotated[int | None, Option(metavar="N", help="The query length to tune for.")] = None,
-    raw: Raw = False,
+    raw: Annotated[bool, Option("--raw", help="Compare values as they are, not shapes.")] = False,
     channels: Columns = None,
-    fill: Fill = 0,
-    max_gap: Gap = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace an index that is there.")
     ] = False,
     threads: Threads = None,
     scheduler: Scheduler = None,
     *,
+    building: Keywords,
     reading: Keywords,
 ) -> None:
     """Store an index of files, which may be larger than memory.
@@ -126,13 +132,13 @@ def build(
     Example:
       msindex build prices/ --window 730 -o prices.msindex --channels close,volume
     """
-    building = {"window": window, "normalize": not raw, "fill": fill, "max_gap": max_gap}
+    building = building | {"window": window, "normalize": not raw}
     reading = reading | {"channels": split(channels)}
     _actions().build(data, output, overwrite, reading, building, threads, scheduler)
 
 
 @app.command(cls=GroupedHelp)
-@reads_files
+@with_groups
 def add(
     index: Stored,
     data: Data,
@@ -184,14 +190,14 @@ def compile_kernels() -> None:
       msindex compile
     """
     from msindex.cli.warming import compile_all
-    from msindex.series.names import printable
+    from msindex.support.names import printable
 
     folders = " and ".join(sorted(set(map(str, compile_all().values()))))
     print(f"The kernels are compiled, in {printable(folders)}.")
 
 
 @app.command(cls=GroupedHelp)
-@reads_files
+@with_groups
 def explore(
     source: Annotated[
         list[str] | None, Argument(metavar="[INDEX_OR_DATA]", help="Default: the demo's flights.")
@@ -203,9 +209,8 @@ def explore(
     ] = None,
     browser: Annotated[bool, Option(help="Open the page.")] = True,
     channels: Columns = None,
-    fill: Fill = 0,
-    max_gap: Gap = None,
     *,
+    building: Keywords,
     reading: Keywords,
 ) -> None:
     """Mark an event in the browser and see its matches.
@@ -222,4 +227,4 @@ def explore(
     require("bokeh", "explore", "The explorer")
     from msindex.cli import exploring
 
-    exploring.explore(source or [], reading, {"fill": fill, "max_gap": max_gap}, serving)
+    exploring.explore(source or [], reading, building, serving)

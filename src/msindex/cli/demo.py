@@ -13,8 +13,8 @@ from msindex.cli.datasets import (
     simulated_fleet,
 )
 from msindex.cli.output import print_matches
-from msindex.listing import FoundWindow
-from msindex.series import names
+from msindex.results.listing import FoundWindow
+from msindex.support import names
 from msindex.support.aliases import Keywords
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import msindex
 from msindex.errors import InputError, advice_of
+from msindex.query.flags import in_flags
 from msindex.readers.options import WARNING
 from msindex.series.collection import Collection
 from msindex.support.aliases import Keywords
-from msindex.views.flags import in_flags
 
 _MOST_REMEDIES = 4  # that are tried one on top of another
 _KEEP_ALL = {"repeated": "keep"}

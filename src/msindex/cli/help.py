@@ -5,6 +5,11 @@ from typing import Any
 from typer.core import TyperCommand
 
 from msindex.cli.options import READING, RUNNING
+from msindex.query.records import RECORDS
+
+_LAST_GROUPS = {
+    title: at for at, title in enumerate([*(one.__doc__ for one in RECORDS), RUNNING, READING], 1)
+}
 
 
 class GroupedHelp(TyperCommand):
@@ -18,6 +23,6 @@ class GroupedHelp(TyperCommand):
                 groups.setdefault(getattr(option, "rich_help_panel", None) or usual, []).append(
                     record
                 )
-        for title in sorted(groups, key=lambda title: (title == READING, title == RUNNING)):
+        for title in sorted(groups, key=lambda title: _LAST_GROUPS.get(title, 0)):
             with formatter.section(title):
                 formatter.write_dl(groups[title])

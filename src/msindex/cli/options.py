@@ -5,12 +5,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial, wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
-import typer
 from typer import Argument, Option
 
 from msindex.errors import InputError
+from msindex.query import spelling
+from msindex.query.defaults import FILTERS, Call
+from msindex.query.flags import flag_of, flags
+from msindex.query.records import OPTIONS, RECORD_OF, RECORDS, Comparison, Selection
+from msindex.query.spelling import split
 from msindex.support.aliases import Keywords
 
 READING = "Reading files"
@@ -21,19 +25,6 @@ Stored = Annotated[Path, Argument(metavar="INDEX", help="The folder of a stored 
 Columns = Annotated[
     str | None, Option("--channels", metavar="A,B", help="Use only these channels.")
 ]
-Raw = Annotated[bool, Option("--raw", help="Compare values as they are, not z-normalised.")]
-Fill = Annotated[
-    int,
-    Option(
-        metavar="N", help="Interpolate runs of up to N missing values.", rich_help_panel=READING
-    ),
-]
-Gap = Annotated[
-    str | None,
-    Option(
-        metavar="TIME", help="No window spans a longer jump, such as 3h.", rich_help_panel=READING
-    ),
-]
 Threads = Annotated[
     int | None, Option(metavar="N", help="Cores to use. Default: all.", rich_help_panel=RUNNING)
 ]
@@ -41,54 +32,45 @@ Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Work on this Dask cluster.", rich_help_panel=RUNNING),
 ]
-Picture = Annotated[
-    Path | None, Option(metavar="FILE", help="Draw the matches: .png, .svg or .pdf.")
-]
-
-QUERY, COMPARING, FILTERING, ANSWER = (
+QUERY, COMPARING, ANSWER = (
     partial(Option, rich_help_panel=title)
-    for title in ("The query", "How windows are compared", "Which windows count", "The answer")
+    for title in ("The query", Comparison.__doc__, Selection.__doc__)
 )
+AGAINST = "Where matches come from"
 Text = str | None
-PLACE = "ROW_OR_TIME"
-Queried = Annotated[Text, QUERY("--channels", metavar="A,B", help="The channels to compare.")]
-RawOrShape = Annotated[
-    bool | None, COMPARING("--raw/--normalize", help="Values, or shapes.", show_default=False)
-]
-Center = Annotated[bool, COMPARING("--center", help="Changes, at any level.")]
-Relative = Annotated[bool, COMPARING("--relative", help="Changes in percent.")]
-Modes = Annotated[Text, COMPARING(metavar="A=relative,B=raw", help="A mode for each channel.")]
-Weights = Annotated[Text, COMPARING(metavar="1,2|balanced", help="A weight for each channel.")]
-Stretch = Annotated[
-    float | None, COMPARING(metavar="0.25", help="It may run this much slower or faster.")
-]
-Warp = Annotated[
-    Text, COMPARING(metavar="N|0.05", help="Its pace may be uneven, by rows or a share.")
-]
-Within = Annotated[Text, FILTERING(metavar="A,B", help="Only these series.")]
-Without = Annotated[Text, FILTERING(metavar="A,B", help="Not these series.")]
-After = Annotated[Text, FILTERING(metavar=PLACE, help="Only windows from here on.")]
-Before = Annotated[Text, FILTERING(metavar=PLACE, help="Only windows that end before.")]
-Where = Annotated[
-    list[str] | None,
-    FILTERING(metavar="A=LOW:HIGH", help="A channel stays in this range. An end may be empty."),
-]
-Amplitude = Annotated[
-    Text, FILTERING(metavar="2|0.5:2|A=2", help="The size, as multiples of the query's.")
-]
-Similarity = Annotated[
-    float | None, ANSWER(metavar="S", help="Only matches this similar, up to 1.")
-]
-Overlap = Annotated[
-    float | None,
-    ANSWER(metavar="0.1", help="The share of their rows that two matches may have in common."),
-]
 ToPattern = Annotated[
     Path | None,
     ANSWER(metavar="FILE", help="Save a pattern that compares as this did. See `msindex pattern`."),
 ]
-Form = Annotated[str, ANSWER("--format", metavar="table|csv|json", help="The output.")]
 
+
+def _checked_form(form: str) -> str:
+    if form not in ("table", "csv", "json"):
+        raise InputError(f"--format must be table, csv or json, not {form!r}.")
+    return form
+
+
+def _checked_picture(path: Path | None) -> Path | None:
+    """A bad name is refused before the work is done."""
+    if path:
+        from msindex.results.plots.drawing import check_path
+
+        check_path(path)
+    return path
+
+
+Picture = Annotated[
+    Path | None,
+    ANSWER(metavar="FILE", help="Draw them: .png, .svg or .pdf.", callback=_checked_picture),
+]
+Form = Annotated[
+    str, ANSWER("--format", metavar="table|csv|json", help="The output.", callback=_checked_form)
+]
+
+_BUILDING: dict[str, tuple[type, str, str]] = {
+    "fill": (int, "N", "Interpolate runs of up to N missing values."),
+    "max_gap": (str, "TIME", "No window spans a longer jump, such as 3h."),
+}
 # name: (type, what stands for its value, help)
 _READING: dict[str, tuple[type, str, str]] = {
     "series": (str, "COL", "The column of series ids, several such as 'site,unit', or 'none'."),
@@ -122,19 +104,8 @@ _READING: dict[str, tuple[type, str, str]] = {
 }
 
 
-def split(text: str | None) -> list[str] | None:
-    """A comma-separated list, where quotes protect a comma in a name."""
-    import csv
-
-    return (
-        None
-        if text is None
-        else [part.strip() for part in next(csv.reader([text], skipinitialspace=True), [])]
-    )
-
-
 def _reading_options(given: Keywords) -> Keywords:
-    reading = {name: value for name, value in given.items() if value not in (None, [], ())}
+    reading = dict(given)
     if "time" in reading:
         reading["time"] = split(reading["time"])
     for name in ("series", "time"):
@@ -152,7 +123,7 @@ def _reading_options(given: Keywords) -> Keywords:
 
 def typed_option(name: str, text: str) -> object:
     """The value of an option for reading or building, from what would follow its flag."""
-    kind = int if name == "fill" else _READING.get(name, (str,))[0]
+    kind = (_READING | _BUILDING).get(name, (str,))[0]
     if name == "channels":
         return split(text)
     if kind is int and not text.isdecimal():
@@ -181,27 +152,95 @@ def _markers(text: str) -> list[str]:
     )
 
 
-def reads_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the reading options to a command, which receives them as its `reading` dict."""
+class _Group(NamedTuple):
+    """Flags that a command receives as one dict."""
+
+    parameters: list[inspect.Parameter]
+    parse: Callable[[Keywords], Keywords]  # from the flags that were given
+
+
+def _parameter(
+    name: str, kind: Any, shown: str, text: str, panel: str | None, flag: str = ""
+) -> inspect.Parameter:
+    option = Option(
+        flag or flag_of(name),
+        metavar=shown or None,
+        help=text,
+        rich_help_panel=panel,
+        show_default=False,
+    )
+    annotation = Annotated[kind | None, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _of_files(options: dict[str, tuple[type, str, str]]) -> _Group:
+    return _Group(
+        [_parameter(name, *one, READING) for name, one in options.items()], _reading_options
+    )
+
+
+def _mode_parameters(default: str) -> list[inspect.Parameter]:
+    panel = Comparison.__doc__
+    by_channel = OPTIONS["normalize"]
+    return [
+        _parameter("raw", bool, "", f"Values, or shapes.{default}", panel, "--raw/--normalize"),
+        _parameter("center", bool, "", "Changes, at any level.", panel),
+        _parameter("relative", bool, "", "Changes in percent.", panel),
+        _parameter("mode", str, by_channel.shown, by_channel.help, panel),
+    ]
+
+
+def _of_question(call: Call, prefix: str = "") -> _Group:
+    """The flags for a call's options. Series are still named by text, and modes are `Modes`."""
+    parameters = []
+    for name in call.options:
+        option = OPTIONS[name]
+        usual = flags({name: call.defaults.get(name)})
+        default = f" Default: {usual[-1]}." if usual else ""
+        panel = AGAINST if prefix else RECORDS[RECORD_OF[name]].__doc__
+        if name == "normalize":
+            parameters += _mode_parameters(default)
+        else:
+            text = option.help + default
+            parameters.append(_parameter(prefix + name, option.typed, option.shown, text, panel))
+
+    def parse(given: Keywords) -> Keywords:
+        typed = {name: given[prefix + name] for name in call.options if prefix + name in given}
+        options = {
+            name: (OPTIONS[name].parse or (lambda same: same))(one) for name, one in typed.items()
+        }
+        if words := given.keys() & {"raw", "center", "relative", "mode"}:
+            options["normalize"] = spelling.modes(**{word: given[word] for word in words})
+        return options
+
+    return _Group(parameters, parse)
+
+
+def with_groups(command: Callable[..., None], call: Call | None = None) -> Callable[..., None]:
+    """The command with flags in place of its parameters `reading`, `building`, `question` and
+    `against_filters`. It receives each as a dict of the options that were given."""
+    declared = inspect.signature(command).parameters
+    groups = {
+        "question": _of_question(call or Call((), {})),
+        "against_filters": _of_question(Call(FILTERS, {}), "against_"),
+        "building": _of_files(_BUILDING),
+        "reading": _of_files(_READING),
+    }
+    groups = {name: group for name, group in groups.items() if name in declared}
 
     @wraps(command)
-    def with_options(**given: Any) -> None:
-        reading = _reading_options({name: given.pop(name) for name in _READING})
-        command(**given, reading=reading)
-
-    declared = [
-        one for one in inspect.signature(command).parameters.values() if one.name != "reading"
-    ]
-    for name, (kind, shown, text) in _READING.items():
-        option = typer.Option(
-            "--" + name.replace("_", "-"), metavar=shown or None, help=text, rich_help_panel=READING
-        )
-        annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-        declared.append(
-            inspect.Parameter(
-                name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    def with_flags(**given: Any) -> None:
+        for name, group in groups.items():
+            values = {one.name: given.pop(one.name) for one in group.parameters}
+            given[name] = group.parse(
+                {key: one for key, one in values.items() if one not in (None, [], ())}
             )
-        )
-    with_options.__signature__ = inspect.Signature(declared)  # type: ignore[attr-defined]
-    with_options.__annotations__ = {one.name: one.annotation for one in declared}
-    return with_options
+        command(**given)
+
+    parameters = [one for name, one in declared.items() if name not in groups]
+    parameters += [one for group in groups.values() for one in group.parameters]
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {one.name: one.annotation for one in parameters}
+    return with_flags

@@ -4,40 +4,28 @@ import json
 import math
 import sys
 from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from msindex.cli import tell
 from msindex.discovery.results import motif_records, motifs_csv
-from msindex.listing import Listing
-from msindex.matches import Matches
+from msindex.results.export import csv_text
+from msindex.results.listing import Listing
+from msindex.results.matches import Matches
 from msindex.series.dataset import Dataset
-from msindex.series.names import printable
 from msindex.series.times import show_time
 from msindex.support.aliases import Json
-from msindex.views.export import csv_text
+from msindex.support.names import printable
+from msindex.support.tables import aligned_lines
 
 _SHOWN_OCCURRENCES = 5
 
 
 def _print_table(matches: Listing) -> None:
-    from rich import box
-    from rich.cells import cell_len
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    shown = {"#": [str(n + 1) for n in range(len(matches))], **matches._text_columns()}
-    widths = [max(map(cell_len, [name, *cells])) for name, cells in shown.items()]
-    if len(matches) > 1000:  # Rich takes a millisecond a row
-        for row in [shown, *zip(*shown.values(), strict=True)]:
-            print("  ".join(map(str.rjust, row, widths)))
-        return
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for name in shown:
-        table.add_column(name, justify="left" if "series" in name or "time" in name else "right")
-    for row in zip(*shown.values(), strict=True):
-        table.add_row(*map(Text, row))
-    Console(width=sum(widths) + 3 * len(widths)).print(table)  # never cut a name or a number short
+    numbers = [str(at + 1) for at in range(len(matches))]
+    print(*aligned_lines({"#": numbers, **matches._text_columns()}), sep="\n")
 
 
 def _print_csv(text: str) -> None:
@@ -61,7 +49,7 @@ def print_motifs(motifs: Sequence[Matches], form: str) -> None:
     """A table shows each one's first occurrences, and the other forms all."""
     if form == "table":
         for number, motif in enumerate(motifs, 1):
-            print("\n" * (number > 1) + f"Motif {number}: {len(motif):,} occurrences")
+            print(("\n" if number > 1 else "") + f"Motif {number}: {len(motif):,} occurrences")
             _print_table(motif[:_SHOWN_OCCURRENCES])
         if not motifs:
             print("No motifs.")
@@ -91,7 +79,7 @@ def _cells_of(times: np.ndarray, zone: str | None) -> list[Json]:
 
 def print_scores(scores: Dataset, form: str) -> None:
     """In JSON an infinite score is the largest number, so that it differs from a missing one."""
-    header = ["series", "row", *["time"] * (scores.members[0].times is not None)]
+    header = ["series", "row", *(["time"] if scores.members[0].times is not None else [])]
     header = [f"_{name}" if name in scores.channels else name for name in header]
     places = len(header)
     header += scores.channels
@@ -102,10 +90,21 @@ def print_scores(scores: Dataset, form: str) -> None:
         capped = ([sys.float_info.max if one == math.inf else one for one in row] for row in rows)
         print(json.dumps([dict(zip(header, row, strict=True)) for row in capped], default=str))
     else:
-        lines = [list(map(printable, header))]
-        for row in rows:
-            shown = ("" if one is None else f"{one:.3g}" for one in row[places:])
-            lines.append([*map(printable, row[:places]), *shown])
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        for line in lines:
-            print("  ".join(map(str.rjust, line, widths)))
+        cells = [
+            [
+                *map(printable, row[:places]),
+                *("" if one is None else f"{one:.3g}" for one in row[places:]),
+            ]
+            for row in rows
+        ]
+        columns = dict(zip(map(printable, header), zip(*cells, strict=True), strict=True))
+        print(*aligned_lines(columns), sep="\n")
+
+
+def show(found: Listing, form: str, plot: Path | None, **drawing: Any) -> None:
+    """Print an answer with its notes, and draw it."""
+    print_matches(found, form)
+    for note in found.notes:
+        tell("note", note)
+    if plot:
+        found.plot(plot, **drawing)  # type: ignore[attr-defined]

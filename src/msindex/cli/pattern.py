@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from msindex.cli import options as shared
-from msindex.cli import spelling
-from msindex.cli.options import COMPARING, PLACE, QUERY, Text, split
+from msindex.cli.options import COMPARING, QUERY, Text
 from msindex.errors import InputError
+from msindex.query import spelling
+from msindex.query.records import PLACE
 from msindex.support.aliases import Keywords
 
 if TYPE_CHECKING:  # the help does without NumPy
@@ -57,15 +57,14 @@ def _written(
 ) -> Any:
     """The pattern in a file, new or with more examples and other options."""
     import msindex
-    from msindex.series.names import positions
 
-    common, by_channel = options.pop("normalize")
+    modes = options.pop("normalize", None)
     options = {name: value for name, value in options.items() if value is not None}
     if os.path.lexists(file):
         known = msindex.Pattern.load(file)
         if channels is not None and channels != known.channels:
             raise InputError(f"The channels of {file} are fixed. Leave out --channels.")
-        if not (examples or unlike or options or by_channel or common is not None):
+        if not (examples or unlike or options or modes):
             return known
         changed = known.refined(examples, unlike)._with(options)
     elif examples:
@@ -76,17 +75,11 @@ def _written(
             f"There is no pattern file {str(file)!r}. To make one, give --query FILE, or data "
             "with --start and --length."
         )
-    if by_channel or common is not None:
-        usual = changed._options["normalize"] if common is None else common
-        names = changed._given.references
-        modes = dict(usual) if isinstance(usual, dict) else dict.fromkeys(names, usual)
-        for at, mode in zip(
-            positions(list(by_channel), list(map(str, names))) if by_channel else (),
-            by_channel.values(),
-            strict=True,
-        ):
-            modes[names[at]] = mode
-        changed = changed._with({"normalize": modes if by_channel else common})
+    if modes:
+        names = list(map(str, changed._given.references))
+        usual = changed._question.comparison.normalize
+        usual = {str(key): one for key, one in usual.items()} if isinstance(usual, dict) else usual
+        changed = changed._with({"normalize": modes.option(names, usual)})
     changed.save(file)
     return changed
 
@@ -107,26 +100,14 @@ def pattern(
     start: Annotated[Texts, QUERY(metavar=PLACE, help="Where one begins. Repeat for more.")] = None,
     length: Annotated[Texts, QUERY(metavar="N|3h", help="Rows or a duration.")] = None,
     end: Annotated[Texts, QUERY(metavar=PLACE, help="Where it ends, not included.")] = None,
-    channels: shared.Queried = None,
     name: Annotated[Text, QUERY(metavar="TEXT", help="For alerts. Default: the file's.")] = None,
-    raw: shared.RawOrShape = None,
-    center: shared.Center = False,
-    relative: shared.Relative = False,
-    mode: shared.Modes = None,
-    weights: shared.Weights = None,
-    stretch: shared.Stretch = None,
-    warp: shared.Warp = None,
     inverted: Annotated[
         bool | None,
         COMPARING("--inverted/--upright", help="Upside down too, or not.", show_default=False),
     ] = None,
-    where: shared.Where = None,
-    amplitude: shared.Amplitude = None,
-    min_similarity: shared.Similarity = None,
-    overlap: shared.Overlap = None,
-    fill: shared.Fill = 0,
-    max_gap: shared.Gap = None,
     *,
+    question: Keywords,
+    building: Keywords,
     reading: Keywords,
 ) -> None:
     """Keep examples of an event in a file, for `search --pattern` and `watch`.
@@ -146,10 +127,9 @@ def pattern(
 
     marks_unlike = bool(unlike and start and not like)
     marks = _marks(unlike if marks_unlike else like, start, length, end)
-    queried = split(channels)
+    queried = question.pop("channels", None)
     if bool(marks) != bool(source):
         raise InputError("To mark an example, give both the data and --start ROW_OR_TIME.")
-    building = {"fill": fill, "max_gap": max_gap}
     marked = _marked(source, marks, reading, building) if source else []
 
     def read(paths: Sequence[Path | str] | None) -> list[Any]:
@@ -158,16 +138,5 @@ def pattern(
 
     examples = ([] if marks_unlike else marked) + read(query)
     counters = marked if marks_unlike else read(unlike)
-    options = {
-        "name": name,
-        "normalize": spelling.modes(raw, center, relative, mode),
-        "weights": spelling.weights(weights),
-        "stretch": stretch,
-        "warp": spelling.warp(warp),
-        "inverted": inverted,
-        "where": spelling.value_ranges(where),
-        "amplitude": spelling.amplitude(amplitude),
-        "min_similarity": min_similarity,
-        "overlap": overlap,
-    }
+    options = question | {"name": name, "inverted": inverted}
     print(_written(file, examples, counters, queried, options)._info())

@@ -1,15 +1,74 @@
 """The search command and its options."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
-
-from typer import Option
+from typing import TYPE_CHECKING, Annotated, Any
 
 from msindex.cli import options as shared
-from msindex.cli import spelling
-from msindex.cli.options import ANSWER, COMPARING, FILTERING, PLACE, QUERY, RUNNING, Text, split
+from msindex.cli.options import ANSWER, QUERY, Text
 from msindex.errors import InputError
+from msindex.query.defaults import SEARCH
+from msindex.query.records import PLACE
+from msindex.query.spelling import row_or_text
+from msindex.support import names
 from msindex.support.aliases import Keywords
+
+if TYPE_CHECKING:  # the help does without NumPy
+    from msindex import Index, Matches, Pattern
+
+
+def _say_what_was_marked(matches: "Matches") -> None:
+    from msindex.series.times import show_time
+
+    context = matches._context
+    assert context.marked
+    key, row, length, *_ = context.marked
+    snapshot = context.snapshot
+    line = f"Query: rows {row} to {row + length - 1} of {snapshot.ids.item(key)}"
+    if (times := snapshot.times(key, row, row + length)) is not None:
+        first, last = (show_time(time, snapshot.settings.zone) for time in times[[0, -1]])
+        line += f", {first} to {last}"
+    print(names.printable(f"{line} ({length:,} rows)."), file=sys.stderr)
+
+
+def _with_mask(options: Keywords, length: int) -> Keywords:
+    """The options, with the ranges of --ignore as a mask over a query of so many rows."""
+    if not isinstance(ranges := options.get("ignore"), list):
+        return options
+    mask = [False] * length
+    for first, stop in ranges:
+        if first >= length or (stop or 0) > length:
+            raise InputError(f"--ignore goes past the query, whose rows are 0:{length}.")
+        mask[first:stop] = [True] * ((stop or length) - first)
+    return options | {"ignore": mask}
+
+
+def _matches(
+    index: "Index", query: "Pattern | Path | tuple[Any, ...]", options: Keywords, reading: Keywords
+) -> "Matches":
+    """The query is a pattern, a file, or the series, start, length and end of a window."""
+    import msindex
+    from msindex.cli.sources import series_id
+    from msindex.query.marked import marked_window
+    from msindex.readers import read_query
+    from msindex.readers.options import make_options
+
+    if isinstance(query, msindex.Pattern):
+        return index.search(query, **_with_mask(options, query.examples[0].shape[1]))
+    if isinstance(query, Path):
+        settings = index._snapshot.settings
+        rows = read_query(query, settings.channels, settings.other_columns, make_options(**reading))
+        options = _with_mask(options, rows.members[0].values.shape[1])
+        return index.search(msindex.Collection(rows), **options)
+    name, start, length, end = query
+    series = series_id(name, index)
+    if isinstance(options.get("ignore"), list):
+        options = _with_mask(
+            options, marked_window(index._snapshot, series, start, length, end).length
+        )
+    matches = index.search_like(series, start, length, end=end, **options)
+    _say_what_was_marked(matches)
+    return matches
 
 
 def search(
@@ -24,62 +83,17 @@ def search(
         Text, QUERY(metavar="N|3h", help="Rows or a duration. Default: the window.")
     ] = None,
     end: Annotated[Text, QUERY(metavar=PLACE, help="Where it ends, not included.")] = None,
-    channels: shared.Queried = None,
-    raw: shared.RawOrShape = None,
-    center: shared.Center = False,
-    relative: shared.Relative = False,
-    mode: shared.Modes = None,
-    weights: shared.Weights = None,
-    ignore: Annotated[
-        Text, COMPARING(metavar="40:60,90:95|missing", help="Query rows that do not count.")
-    ] = None,
-    stretch: shared.Stretch = None,
-    warp: shared.Warp = None,
-    within: shared.Within = None,
-    without: shared.Without = None,
-    after: shared.After = None,
-    before: shared.Before = None,
-    starts: Annotated[
-        list[str] | None,
-        FILTERING(
-            metavar="SERIES=10,250", help="The only rows or times to start at. Repeat for more."
-        ),
-    ] = None,
-    where: shared.Where = None,
-    amplitude: shared.Amplitude = None,
-    k: Annotated[
-        int | None, ANSWER("-k", metavar="N", help="Matches. Default: 10, or all within a limit.")
-    ] = None,
-    min_similarity: shared.Similarity = None,
-    max_distance: Annotated[
-        float | None, ANSWER(metavar="R", help="Only matches this near.")
-    ] = None,
-    overlap: shared.Overlap = None,
-    exclusion: Annotated[
-        int | None, ANSWER(metavar="N", help="Starts that a match rules out on each side.")
-    ] = None,
-    one_per_series: Annotated[
-        bool, ANSWER("--one-per-series", help="Only each series' best.")
-    ] = False,
-    max_results: Annotated[
-        int, ANSWER(metavar="N", help="Refuse a larger range query.")
-    ] = 2_000_000,
     form: shared.Form = "table",
     to_pattern: shared.ToPattern = None,
-    plot: Annotated[
-        Path | None, ANSWER(metavar="FILE", help="Draw the matches: .png, .svg or .pdf.")
-    ] = None,
+    plot: shared.Picture = None,
     plot_kind: Annotated[
         str, ANSWER(metavar="each|overlaid|ranks", help="The picture that --plot draws.")
     ] = "each",
-    method: Annotated[
-        str, Option(metavar="auto|index|scan|brute", help="All agree.", rich_help_panel=RUNNING)
-    ] = "auto",
     threads: shared.Threads = None,
     scheduler: shared.Scheduler = None,
-    fill: shared.Fill = 0,
-    max_gap: shared.Gap = None,
     *,
+    question: Keywords,
+    building: Keywords,
     reading: Keywords,
 ) -> None:
     """Find the windows most like a query.
@@ -92,9 +106,9 @@ def search(
       msindex search air.csv --start 500 --length 48 --missing -200 --ignore missing --format json
     """
     import msindex
-    from msindex.cli import actions
+    from msindex.cli.output import show
+    from msindex.cli.sources import opened, resolved
 
-    spelling.check_form(form)
     if plot_kind not in ("each", "overlaid", "ranks"):
         raise InputError(f"--plot-kind must be each, overlaid or ranks, not {plot_kind!r}.")
     is_marking = (like, length, end) != (None,) * 3
@@ -103,29 +117,13 @@ def search(
             "Give either --query FILE, --pattern FILE, or --like SERIES with --start ROW_OR_TIME."
         )
     loaded = pattern and msindex.Pattern.load(pattern)
-    limits = (k, max_distance, min_similarity, loaded and loaded._options["min_similarity"])
-    options = {
-        "k": 10 if limits == (None,) * 4 else k,
-        "channels": split(channels),
-        "normalize": spelling.modes(raw, center, relative, mode),
-        "weights": spelling.weights(weights),
-        "ignore": spelling.ignored(ignore),
-        "stretch": stretch,
-        "warp": spelling.warp(warp),
-        **spelling.filters(within, without, after, before, where),
-        "starts": spelling.starts(starts),
-        "amplitude": spelling.amplitude(amplitude),
-        "min_similarity": min_similarity,
-        "max_distance": max_distance,
-        "overlap": overlap,
-        "exclusion": exclusion,
-        "one_per_series": one_per_series,
-        "max_results": max_results,
-        "method": method,
-        "threads": threads,
-        "progress": True,
-    }
-    building = {"fill": fill, "max_gap": max_gap, "threads": threads}
-    marked = loaded or query or (like, *map(spelling.row_or_text, (start, length, end)))
-    showing = (form, plot, plot_kind, to_pattern)
-    actions.search(source, marked, options, reading, building, scheduler, *showing)
+    limits = question | (loaded._question.given if loaded else {})
+    if limits.keys() & {"min_similarity", "max_distance"}:
+        question.setdefault("k", None)
+    question |= {"threads": threads, "progress": True}
+    asked = loaded or query or (like, *map(row_or_text, (start, length, end)))
+    with opened(source, question, reading, building, scheduler, asked) as index:
+        found = _matches(index, asked, resolved(question, index, SEARCH), reading)
+        show(found, form, plot, kind=plot_kind)
+        if to_pattern:
+            found.to_pattern(name=to_pattern.stem).save(to_pattern)

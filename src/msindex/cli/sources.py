@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import msindex
-from msindex.api import build_for_search
+from msindex.api import build_for_search, named_by
 from msindex.errors import InputError
 from msindex.index import Index
+from msindex.query.defaults import Call
 from msindex.readers.options import as_list
-from msindex.series import names
 from msindex.storage import folder
+from msindex.support import names
 from msindex.support.aliases import Keywords
 from msindex.support.extras import require
 from msindex.typing import Channel
@@ -47,7 +48,7 @@ def index_of(
     named: Sequence[str] = (),
 ) -> Index:
     if is_index(source):
-        if building["fill"] or building["max_gap"]:
+        if building.get("fill") or building.get("max_gap"):
             raise InputError(
                 "--fill and --max-gap are fixed in a stored index. Give them to `msindex build`."
             )
@@ -73,7 +74,34 @@ def series_id(text: str | None, index: Index) -> Hashable:
     return known[at]
 
 
-def with_series_ids(filters: Keywords, index: Index) -> Keywords:
-    """The filters, with the ids of the series that `within` and `without` name."""
-    named = {name: filters[name] for name in ("within", "without") if filters.get(name) is not None}
-    return filters | {name: [series_id(text, index) for text in named[name]] for name in named}
+def resolved(question: Keywords, index: Index, call: Call) -> Keywords:
+    """The options of a command line, with the index's own ids and channels."""
+    options = dict(question)
+    for name in options.keys() & {"within", "without"}:
+        options[name] = [series_id(text, index) for text in options[name]]
+    if starts := options.get("starts"):
+        options["starts"] = {series_id(text, index): rows for text, rows in starts.items()}
+    if modes := options.get("normalize"):
+        usual = call.defaults.get("normalize", index.normalize)
+        options["normalize"] = modes.option(index.channels, usual)
+    if isinstance(against := options.get("against"), dict):
+        options["against"] = resolved(against, index, call)
+    return options
+
+
+@contextmanager
+def opened(
+    source: list[str],
+    question: Keywords,
+    reading: Keywords,
+    building: Keywords,
+    scheduler: str | None = None,
+    query: object = None,
+) -> Iterator[Index]:
+    """The index of a command, with the channels that its question and its query need."""
+    filters = [one for one in (question, question.get("against")) if isinstance(one, dict)]
+    ranged = [channel for one in filters for channel in one.get("where", ())]
+    needed = [*question["channels"], *ranged] if question.get("channels") else []
+    building = building | {"threads": question.get("threads")}
+    with connected(scheduler) as client:
+        yield index_of(source, reading, building, client, needed, [*ranged, *named_by(query)])

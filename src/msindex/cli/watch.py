@@ -12,6 +12,7 @@ from typer import Argument, Option
 from msindex.cli import options as shared
 from msindex.cli import tell
 from msindex.errors import InputError
+from msindex.query.spelling import split
 from msindex.support.aliases import Keywords
 
 if TYPE_CHECKING:
@@ -46,8 +47,8 @@ def _expanded(paths: list[Path]) -> Iterator[Path]:
 
 def _loaded(path: Path) -> "Pattern | Baseline":
     import msindex
+    from msindex.baseline.files import KIND
     from msindex.storage.documents import is_of_kind
-    from msindex.watching.baseline.files import KIND
 
     with suppress(OSError):  # loading reports it
         if path.is_file() and is_of_kind(path, KIND):
@@ -107,7 +108,9 @@ def watch(
             help="With --follow: alert when a series gives no usable row for so long.",
         ),
     ] = None,
-    max_gap: shared.Gap = None,
+    max_gap: Annotated[
+        str | None, Option(metavar="TIME", help="No window spans a longer jump, such as 3h.")
+    ] = None,
     channels: shared.Columns = None,
     *,
     reading: Keywords,
@@ -140,7 +143,7 @@ def watch(
         raise InputError("Name the FILE of a pattern or a baseline to watch for.")
     _check(sources := data or ["-"], follow, silence)
     tolerance = {"bad_rows": "skip"} if follow or state else {}
-    options = make_options(**tolerance | reading, channels=shared.split(channels))
+    options = make_options(**tolerance | reading, channels=split(channels))
     seconds = None if silence is None else duration("--silence", silence, DATES)
     with stop.on_signals(), ExitStack() as stack:
         if file := None if state is None else state_file(state):

@@ -45,6 +45,7 @@ class RemoteSegment:
     size: int
     nbytes: int
     is_bare: bool = False
+    verify: None = None  # it has no file
 
     def _ask(self, method: str, *arguments: object) -> Any:
         return self.cluster.each(

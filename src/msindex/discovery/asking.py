@@ -6,19 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.compiled.arrays import Flags, Floats, Ints, Records
-from msindex.discovery.corpus import Corpus, Filters, gathered
+from msindex.discovery.corpus import Corpus, gathered
 from msindex.discovery.kernels.contenders import NO_MATCH, Nearest
 from msindex.discovery.kernels.windows import ANYWHERE, OTHER_SERIES, OWN_SERIES, PAST
 from msindex.engine.request import Candidate
 from msindex.errors import InputError
 from msindex.query import comparing
-from msindex.query.arguments import chosen_channels, labelled, reusable
+from msindex.query.comparing import chosen_channels
 from msindex.query.context import Context
+from msindex.query.defaults import FILTERS
 from msindex.query.marked import Marked, rows_in
-from msindex.query.requests import SearchOptions, prepare
+from msindex.query.records import Filters, Question
+from msindex.query.requests import prepare
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS
-from msindex.typing import Channels, Length, Normalize, Weights
+from msindex.support import names
+from msindex.typing import Length
 
 SOURCES = {"own": OWN_SERIES, "others": OTHER_SERIES}
 SOURCES_WITH_PAST = SOURCES | {"past": PAST}
@@ -27,7 +30,9 @@ NO_RANK = -1
 
 def _source_of_matches(against: object, sources: dict[str, int]) -> tuple[list[Filters], int]:
     if isinstance(against, Mapping):
-        return [Filters.named(against)], ANYWHERE
+        for name in against.keys() - set(FILTERS):
+            raise names.unknown("filter", name, FILTERS)
+        return [Question.of(against).filters], ANYWHERE
     if against is None:
         return [], ANYWHERE
     if not (isinstance(against, str) and against in sources):
@@ -61,10 +66,12 @@ class Compared(NamedTuple):
         """That of a search for one of the windows."""
         corpus = self.corpus
         windows = corpus.windows
-        options = SearchOptions(**comparing.as_options(windows.measures, windows.weights))
+        question = Question.of(
+            comparing.as_options(self.channels, windows.measures, windows.weights)
+        )
         key, row = divmod(int(corpus.ranks_at(position)), 1 << START_BITS)
         marked = Marked(key, row, corpus.length, None)
-        return prepare(self.snapshot, corpus.rows_at(position), self.channels, options, marked)
+        return prepare(self.snapshot, corpus.rows_at(position), self.channels, question, marked)
 
     def neighbours_of(self, positions: Ints, nearest: Nearest) -> Records:
         """Some windows' nearest matches. Where there is none, the rank is NO_RANK."""
@@ -76,30 +83,28 @@ class Compared(NamedTuple):
         return neighbours
 
 
-class Question:
-    """The checked options. `sources` are the words that `against` may be."""
+class AllWindows:
+    """A question about all windows of one length. `sources` are the words that `against` may be."""
 
     def __init__(
         self,
         snapshot: Snapshot,
         length: Length,
-        channels: Channels | None,
-        normalize: Normalize | None,
-        weights: Weights | None,
-        against: object,
-        filters: Filters,
-        sources: dict[str, int],
+        question: Question,
+        against: object = None,
+        sources: dict[str, int] = SOURCES,
     ) -> None:
         known = snapshot.settings.channels
+        comparison = question.comparison
         self.snapshot = snapshot
+        self.question = question
         self.given_length = length
         self.length = rows_in(snapshot, length)
-        self._channels = chosen_channels(channels, known)
+        self._channels = chosen_channels(comparison.channels, known)
         others, self._among = _source_of_matches(against, sources)
-        self._filters = [filters, *others]
-        normalize = reusable(labelled(normalize))
-        self._measures = comparing.chosen_measures(normalize, self._channels, snapshot)
-        self._weights = comparing.weights_unless_balanced(weights, self._channels, known)
+        self._filters = [question.filters, *others]
+        self._measures = comparing.chosen_measures(comparison.normalize, self._channels, snapshot)
+        self._weights = comparing.weights_unless_balanced(comparison.weights, self._channels, known)
 
     @property
     def is_balanced(self) -> bool:

@@ -22,7 +22,7 @@ _TREE_SHARE = 0.4  # of the cost of all pairs, which the tree may use in all
 
 
 class ClosestPairs:
-    """It sees changes to `is_free`. Pairs beyond the `limit` do not count."""
+    """The closest pairs among the free windows, within a limit. The caller updates `is_free`."""
 
     def __init__(self, corpus: Corpus, is_free: Flags, limit: float, threads: int) -> None:
         self._corpus = corpus

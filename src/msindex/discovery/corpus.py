@@ -1,7 +1,6 @@
 """The windows that count, copied out of an index into one segment in this process."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,14 @@ from msindex.engine.measures import RELATIVE
 from msindex.engine.prepared import counted_ranges
 from msindex.errors import InputError, Remedy, refusal
 from msindex.query import filters
-from msindex.query.arguments import labelled, reusable
+from msindex.query.records import Filters
 from msindex.segments.building import build_segment
 from msindex.segments.row_ranges import RowRanges, adjoining, copied, covering
 from msindex.segments.snapshot import Snapshot
-from msindex.series import names
 from msindex.series import pieces as table
 from msindex.series.tiles import all_but, intersected, merged, united
 from msindex.support.quota import address_space_left, memory_bytes
-from msindex.typing import ByChannel, Limits, Place, SeriesIds
+from msindex.typing import ByChannel, Limits
 
 _MOST_ROWS = 2**31 - 2**20  # kernels compare positions in 32 bits
 _MEMORY_SHARE = 0.75
@@ -32,35 +30,12 @@ class TooCostly(Exception):
     """A shortcut has used up its cycles, and all pairs would be quicker."""
 
 
-@dataclass
-class Filters:
-    """As a caller gave them."""
-
-    within: SeriesIds | None = None
-    without: SeriesIds | None = None
-    after: Place | None = None
-    before: Place | None = None
-    where: ByChannel[Limits] | None = None
-
-    @classmethod
-    def named(cls, given: Mapping) -> "Filters":
-        known = [field.name for field in fields(cls)]
-        for name in given:
-            if name not in known:
-                raise names.unknown("filter", name, known)
-        return cls(**given)
-
-    def ranks(self, snapshot: Snapshot, length: int) -> Ints:
-        """The ranges in which windows start. `where` is not yet applied."""
-        chosen = filters.series_within(snapshot, reusable(self.within))
-        chosen = filters.less_series(snapshot, chosen, reusable(self.without))
-        places = filters.chosen_places(
-            snapshot, chosen, reusable(self.after), reusable(self.before), None
-        )
-        whole = adjoining(snapshot.pieces)
-        starts = np.stack([whole.firsts, whole.stops - length + 1], axis=1)
-        every = merged(starts + (whole.keys << table.START_BITS)[:, None])
-        return intersected(every, places.ranks(length))
+def _allowed_ranks(chosen: Filters, snapshot: Snapshot, length: int) -> Ints:
+    """The ranges in which windows start. `where` is not yet applied."""
+    whole = adjoining(snapshot.pieces)
+    starts = np.stack([whole.firsts, whole.stops - length + 1], axis=1)
+    every = merged(starts + (whole.keys << table.START_BITS)[:, None])
+    return intersected(every, filters.chosen_places(snapshot, chosen).ranks(length))
 
 
 def _check_room(rows: int, row_bytes: int) -> None:
@@ -127,15 +102,15 @@ class Corpus(Described):
         """The ranks of the windows with a sample that is out of a range."""
         spoilt = []
         for piece in copied(self._whole, self._rows, np.array([channel]), False):
-            runs = counted_ranges((piece.values[0] >= low) & (piece.values[0] <= high))
-            spoilt.append(runs + (piece.key << table.START_BITS) + piece.row - (self.length - 1, 0))
+            starts = filters.starts_out_of_range(piece.values[0], low, high, self.length)
+            spoilt.append(starts + (piece.key << table.START_BITS) + piece.row)
         return united(np.concatenate(spoilt))
 
     def counting(self, ranks: Ints, where: ByChannel[Limits] | None) -> Flags:
         """By position: whether a window among these ranks counts."""
         if where is not None:
             known = self._whole.settings.channels
-            for wanted in filters.value_ranges(reusable(labelled(where)), known).tolist():
+            for wanted in filters.value_ranges(where, known).tolist():
                 ranks = intersected(ranks, all_but(self._spoilt(*wanted)))
         return self._flags(ranks) & np.isfinite(self.windows.norms).all(axis=0)
 
@@ -159,9 +134,9 @@ def gathered(
 
     The caller needs `extra_bytes` a row.
     """
-    ranks = [one.ranks(snapshot, length) for one in chosen]
+    ranks = [_allowed_ranks(one, snapshot, length) for one in chosen]
     if not all(map(len, ranks)):
-        is_filtered = any(one is not None for given in chosen for one in vars(given).values())
+        is_filtered = any(one is not None for given in chosen for one in given)
         data = "the data that the filters allow" if is_filtered else "the data"
         raise InputError(f"No window of {length:,} rows fits in {data}. Give a shorter length.")
     every = np.concatenate(ranks)
@@ -174,8 +149,8 @@ def gathered(
     ]
     if not flags[0].any():
         reasons = ["has a missing value"]
-        reasons += ["is out of the range of where"] * (chosen[0].where is not None)
-        reasons += ["has no positive mean to be relative to"] * bool(RELATIVE in each)
+        reasons += ["is out of the range of where"] if chosen[0].where is not None else []
+        reasons += ["has no positive mean to be relative to"] if RELATIVE in each else []
         raise refusal(
             f"No window of {length:,} rows counts: each {' or '.join(reasons)}.",
             Remedy("For shorter windows", length=...),

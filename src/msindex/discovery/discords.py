@@ -11,7 +11,7 @@ import numpy as np
 
 from msindex.compiled.arrays import Ints, Records
 from msindex.discovery import all_pairs, finder, notes
-from msindex.discovery.asking import Compared, Question
+from msindex.discovery.asking import AllWindows, Compared
 from msindex.discovery.corpus import TooCostly
 from msindex.discovery.kernels.windows import are_copies
 from msindex.discovery.results import Discords
@@ -20,7 +20,7 @@ from msindex.engine.select.picks import select
 from msindex.errors import Advice
 from msindex.query.arguments import whole_number
 from msindex.query.outcome import Outcome
-from msindex.series.names import printable
+from msindex.support.names import printable
 from msindex.support.parallel import in_steps
 from msindex.support.progress import tracked
 from msindex.typing import Against, Progress
@@ -92,7 +92,7 @@ def _listed(compared: Compared, unusual: Unusual) -> Discords:
 
 
 def _notes(
-    found: Discords, question: Question, compared: Compared, unusual: Unusual
+    found: Discords, windows: AllWindows, compared: Compared, unusual: Unusual
 ) -> list[Advice]:
     if not (len(found) and unusual.ordinary):
         return []
@@ -101,27 +101,27 @@ def _notes(
     score = float(np.median(neighbours["distance"])) if len(neighbours) else math.nan
     pairs = zip(positions.tolist(), corpus.positions_of(neighbours["rank"]).tolist(), strict=True)
     return [
-        *notes.on_a_duration(corpus, compared.counts, compared.snapshot, question.given_length),
-        *notes.on_discords(found, compared, score, list(pairs), question.is_balanced),
+        *notes.on_a_duration(corpus, compared.counts, compared.snapshot, windows.given_length),
+        *notes.on_discords(found, compared, score, list(pairs), windows.is_balanced),
     ]
 
 
 def find_discords(
-    question: Question,
+    windows: AllWindows,
     k: int,
     neighbours: int,
     against: Against | None,
     threads: int,
     progress: Progress | None,
 ) -> Discords:
-    most = max(int(question.snapshot.lengths.sum()) // question.length, 1)  # that share no row
+    most = max(int(windows.snapshot.lengths.sum()) // windows.length, 1)  # that share no row
     k = min(whole_number("k", k, 1), most)
     neighbours = min(whole_number("neighbours", neighbours, 1), most + 1)
     with tracked(progress, "Finding discords", lambda: k * finder.STEPS):
-        compared = question.compared(finder.ROW_BYTES + finder.WITNESS_BYTES * neighbours, threads)
+        compared = windows.compared(finder.ROW_BYTES + finder.WITNESS_BYTES * neighbours, threads)
         unusual = most_unusual(compared, k, neighbours, threads)
         found = _listed(compared, unusual)
-        advice = _notes(found, question, compared, unusual)
+        advice = _notes(found, windows, compared, unusual)
         advice = advice if len(found) else [notes.on_none(neighbours, against)]
         found._outcome.notes = [note.edited(printable) for note in advice]
     return found

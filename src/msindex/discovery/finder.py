@@ -31,7 +31,8 @@ from msindex.engine.request import Candidate
 from msindex.engine.select.candidates import MARGIN
 from msindex.engine.select.picks import select
 from msindex.query import comparing
-from msindex.query.requests import SearchOptions, prepare
+from msindex.query.records import Question
+from msindex.query.requests import prepare
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import intersected, without_range
 from msindex.support.parallel import advance, checkpoint, counting, run_all
@@ -166,14 +167,13 @@ class Finder:
             allowed = intersected(allowed, series[None])
         bound = max(self._scores.bounds[position], rounding_floor(self._corpus.windows, position))
         is_bounded = self._scores.bounds[position] >= 0
-        options = SearchOptions(
-            k=self._neighbours,
-            overlap=0,
-            max_distance=bound * MARGIN if is_bounded else None,
-            **comparing.as_options(windows.measures, windows.weights),
-        )
         channels = np.arange(len(windows.measures))
-        context = prepare(corpus.snapshot, corpus.rows_at(position), channels, options)
+        options = comparing.as_options(channels, windows.measures, windows.weights)
+        limit = bound * MARGIN if is_bounded else None
+        question = Question.of(
+            options | {"k": self._neighbours, "overlap": 0, "max_distance": limit}
+        )
+        context = prepare(corpus.snapshot, corpus.rows_at(position), channels, question)
         paces = list(context.with_ranks(lambda _: allowed).paces.values())
         with counting(None):
             found = gather([corpus.segment], paces, corpus.snapshot.settings, 1)

@@ -18,9 +18,9 @@ from msindex.query.marked import rows_at_the_usual_step
 from msindex.query.notes.sample import numbered, sample_of
 from msindex.query.notes.times import jumps_in_windows
 from msindex.segments.snapshot import Snapshot
-from msindex.series.names import listing
 from msindex.series.pieces import START_BITS
 from msindex.series.times import show_duration
+from msindex.support.names import listing
 from msindex.typing import Against, Length
 
 _EXAMINED = 100  # discords
@@ -148,7 +148,7 @@ def _rounding(found: Discords) -> Iterator[Advice]:
         yield Advice(
             f"{subject} are 0, or only rounding: each of those windows has a copy, and is not "
             "unusual.",
-            *[Remedy("To compare the values themselves", normalize=False)] * (not is_raw),
+            *([Remedy("To compare the values themselves", normalize=False)] if not is_raw else []),
             Remedy("For events of another duration", length=...),
         )
 
@@ -189,14 +189,14 @@ def on_no_motifs(corpus: Corpus, counts: Flags) -> Advice | None:
     return Advice(
         f"Most windows are constant on {listing(constant)}. They have no shape, so they are in no "
         "motif.",
-        *[Remedy("To leave that out", channels=others)] * bool(others),
+        *([Remedy("To leave that out", channels=others)] if others else []),
     )
 
 
 def on_none(neighbours: int, against: Against | None) -> Advice:
     remedies = [Remedy("For more windows", length=...)]
-    remedies += [Remedy("For the nearest alone", neighbours=1)] * (neighbours > 1)
-    remedies += [Remedy("For matches from anywhere", against=None)] * (against is not None)
+    remedies += [Remedy("For the nearest alone", neighbours=1)] if neighbours > 1 else []
+    remedies += [Remedy("For matches from anywhere", against=None)] if against is not None else []
     wanted = f"{neighbours} matches that share" if neighbours > 1 else "a match that shares"
     return Advice(f"No window has {wanted} no row with it.", *remedies)
 

@@ -7,16 +7,16 @@ import numpy as np
 
 from msindex.compiled.arrays import Ints, Records
 from msindex.discovery.all_pairs import AllPairs, all_pairs
-from msindex.discovery.asking import NO_RANK, Question
+from msindex.discovery.asking import NO_RANK, AllWindows
 from msindex.discovery.kernels.contenders import Nearest
 from msindex.discovery.notes import on_a_duration
 from msindex.engine.select.candidates import WHOLE_SERIES
-from msindex.listing import Listing
-from msindex.query.arguments import whole_number
 from msindex.query.excerpt import excerpt_of
 from msindex.query.outcome import Outcome
+from msindex.results.listing import Listing
 from msindex.series.pieces import START_BITS
 from msindex.support.aliases import Reduced
+from msindex.support.keywords import methods_check_keywords
 from msindex.support.progress import tracked
 from msindex.typing import Channels, FilePath, Progress
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _ROW_BYTES = 160  # mostly the result
 
 
+@methods_check_keywords
 class MatrixProfile(Listing):
     """The answer of `Index.matrix_profile`: an entry for each window, by series and start.
 
@@ -115,23 +116,21 @@ class MatrixProfile(Listing):
         --------
         >>> figure = msindex.build([0, 1, 5, 2, 0, 1, 5]).matrix_profile(3).plot("profile.png")
         """
-        from msindex.views.discovered import plot_profile
+        from msindex.results.plots.discovered import plot_profile
 
         return plot_profile(self._context, self._picks, path, series, channels)
 
 
 def find_profile(
-    question: Question,
-    exclusion: int | None,
+    windows: AllWindows,
     solve: Callable[[AllPairs], Nearest],
     threads: int,
     progress: Progress | None,
 ) -> MatrixProfile:
     """`solve` does all the tasks, and advances by their pairs. They are cut for so many threads."""
-    if exclusion is None:
-        exclusion = question.length - 1
-    exclusion = min(whole_number("exclusion", exclusion, 0), WHOLE_SERIES)
-    compared = question.compared(_ROW_BYTES, threads)
+    given = windows.question.selection.exclusion
+    exclusion = min(windows.length - 1 if given is None else int(given), WHOLE_SERIES)
+    compared = windows.compared(_ROW_BYTES, threads)
     _, _, corpus, counts, matches, among = compared
     positions = np.flatnonzero(counts)
     context = compared.context_at(int(positions[0]))
@@ -140,5 +139,5 @@ def find_profile(
         picks = compared.neighbours_of(positions, solve(work))
     neighbours = picks["rank"].copy()
     picks["rank"] = corpus.ranks_at(positions)
-    advice = list(on_a_duration(corpus, counts, question.snapshot, question.given_length))
+    advice = list(on_a_duration(corpus, counts, windows.snapshot, windows.given_length))
     return MatrixProfile(picks, Outcome({0: context}, picks, notes=advice), neighbours)

@@ -8,24 +8,26 @@ import numpy as np
 
 from msindex.compiled.arrays import Records
 from msindex.errors import Advice, Remedy
-from msindex.listing import FoundWindow, Listing
-from msindex.matches import Match, Matches
 from msindex.pattern import Pattern
 from msindex.pattern.options import for_channels
-from msindex.pattern.searched import comparing_of, parts_of
+from msindex.pattern.searched import kept_options, parts_of
 from msindex.query.context import Context
 from msindex.query.excerpt import excerpt_of
 from msindex.query.outcome import Outcome
 from msindex.query.rows import Window
+from msindex.results.export import csv_text
+from msindex.results.listing import FoundWindow, Listing
+from msindex.results.matches import Match, Matches
 from msindex.series.dataset import Dataset
 from msindex.support.aliases import JsonObject, Reduced
+from msindex.support.keywords import methods_check_keywords
 from msindex.typing import Channels, FilePath, PatternKeywords, PlotKind
-from msindex.views.export import csv_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@methods_check_keywords
 @dataclass(frozen=True, repr=False)
 class Discord(FoundWindow):
     """An unusual window. It can be the query of a search, or an example of a pattern.
@@ -85,6 +87,7 @@ class Discord(FoundWindow):
         return self.neighbour.channel_distances
 
 
+@methods_check_keywords
 class Discords(Listing):
     """The answer of `Index.discords`, highest score first. Indexing and a loop give each `Discord`.
 
@@ -169,13 +172,14 @@ class Discords(Listing):
         >>> unusual = msindex.build([0, 1, 0, 1, 0, 7, 0, 1, 0, 1]).discords(2, k=1)
         >>> figure = unusual.plot("unusual.png")
         """
-        from msindex.views.discovered import plot_discords
+        from msindex.results.plots.discovered import plot_discords
 
         return plot_discords(
             self._outcome, self._picks, self._neighbours._picks, path, limit, channels
         )
 
 
+@methods_check_keywords
 class Motif(Matches, Window):
     """A motif's occurrences, as `Matches`.
 
@@ -225,7 +229,7 @@ class Motif(Matches, Window):
         >>> (motif,) = msindex.build([0, 1, 5, 2, 9, 9, 0, 1, 5, 2]).motifs(4, k=1)
         >>> figure = motif.plot("repeats.png")
         """
-        from msindex.views.discovered import plot_motifs
+        from msindex.results.plots.discovered import plot_motifs
 
         if kind != "motif":
             return super().plot(path, limit=limit, channels=channels, kind=kind)
@@ -256,12 +260,13 @@ def on_another_mode(discord: Discord, search: Context) -> Iterator[Advice]:
     measures = dict(zip(found.channels, found.prepared.slots["measure"].tolist(), strict=True))
     now = zip(search.channels, search.prepared.slots["measure"].tolist(), strict=True)
     if any(measures.get(name, measure) != measure for name, measure in now):
-        used = for_channels(comparing_of(found), search.channels, search.snapshot.settings.channels)
+        used = for_channels(kept_options(found), search.channels, search.snapshot.settings.channels)
         wanted = ("normalize", "weights")[: 1 + (len(search.channels) > 1)]
         yield Advice(
             "The discord was found in another mode than this search uses, so its matches may be "
             "ordinary windows. Its to_pattern() keeps the mode and the weights.",
             Remedy(
-                "To do so here", **{name: used[name] for name in wanted if used[name] is not None}
+                "To do so here",
+                **{name: used[name] for name in wanted if used.get(name) is not None},
             ),
         )

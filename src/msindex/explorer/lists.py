@@ -7,6 +7,7 @@ from bokeh.layouts import row
 from bokeh.models import Widget
 
 from msindex import InputError, StorageError
+from msindex.baseline import files
 from msindex.errors import advice_of
 from msindex.explorer.discover.discovered import discovered
 from msindex.explorer.discover.discovery import BASELINE, DISCORDS, MOTIFS, Discovery
@@ -24,7 +25,6 @@ from msindex.explorer.shared.runner import Runner
 from msindex.explorer.shared.tab_state import TabState
 from msindex.explorer.shared.traces import Traces
 from msindex.explorer.shared.wording import TITLES, in_discovery_words, in_page_words
-from msindex.watching.baseline import files
 
 _KINDS = {"Matches": None, "Unusual": DISCORDS, "Repeats": MOTIFS, "Baseline": BASELINE}
 _DOING = {
@@ -177,7 +177,7 @@ class Lists:
             name for name in advice_of(error).options if getattr(asked.choices, name, None)
         ]
         titles = " and ".join(f"“{TITLES[name]}”" for name in faulty if name in TITLES)
-        self.say(f"Check {titles}. " * bool(titles) + in_page_words(error), True, faulty)
+        self.say((f"Check {titles}. " if titles else "") + in_page_words(error), True, faulty)
 
     def _offer(self, asked: Search | Discovery, listed: Listed) -> Offer:
         if isinstance(listed, Novelties):

@@ -14,9 +14,9 @@ from msindex.explorer.search.rereading import reading_remedies
 from msindex.explorer.shared import style
 from msindex.explorer.shared.runner import Runner
 from msindex.explorer.shared.traces import Traces
+from msindex.query.flags import flags, in_flags
 from msindex.support.aliases import Keywords
 from msindex.support.platforms import shell_line
-from msindex.views.flags import flags, in_flags
 
 Opener = Callable[[Keywords], tuple[Index, Origin]]  # with more options
 Speller = Callable[[str, str], object]  # an option's value, from its name and what was typed
@@ -67,7 +67,7 @@ class Opening:
     def _show(self) -> None:
         source = self._source
         assert source.error
-        so_far = f"Read with {shell_line(flags(source.options))}." * bool(source.options)
+        so_far = f"Read with {shell_line(flags(source.options))}." if source.options else ""
         self._message.text = style.error(advice_of(source.error).cause)
         self._trouble.text = style.muted(so_far)
         self._remedies.children = list(map(self._row, reading_remedies(source.error)))

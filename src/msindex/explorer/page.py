@@ -35,7 +35,7 @@ from msindex.explorer.shared.wording import in_page_words
 from msindex.explorer.view.query_bar import QueryBar
 from msindex.explorer.view.viewer import LANES, Viewer
 from msindex.pattern import files
-from msindex.query.requests import USUAL_OVERLAP
+from msindex.query.defaults import OVERLAP
 from msindex.support.aliases import Keywords
 
 _REDRAW_DELAY = 40  # milliseconds, to gather the steps of a pan or a zoom
@@ -50,7 +50,7 @@ class Page:
         self._traces = traces
         self._document = document
         ticked = origin.channels or index.channels[: LANES if len(index.channels) <= LANES else 2]
-        choices = Choices("shape" if index.normalize else "raw", overlap=USUAL_OVERLAP)
+        choices = Choices("shape" if index.normalize else "raw", overlap=OVERLAP)
         self._usual = Search(origin.mark, ticked, choices)
         self._search = replace(self._usual, mark=None)
         self._make_parts(origin, reread)
@@ -112,8 +112,8 @@ class Page:
         second = style.bar(*self._query_bar.parts, style.line(), viewer.dragging)
         full: Keywords = {"sizing_mode": "stretch_both"}
         looking = column(top, second, viewer.layout, styles=style.PANEL | style.share(1.05), **full)
-        by_series = [*self._pickers.series_parts, *self._scope.parts] * (
-            len(self._index.series) > 1
+        by_series = (
+            [*self._pickers.series_parts, *self._scope.parts] if len(self._index.series) > 1 else []
         )
         side = column(
             *(*by_series, *self._pickers.channel_parts, *self._form.parts, *self._pattern.parts),

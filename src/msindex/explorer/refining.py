@@ -13,7 +13,7 @@ _USUAL_SIMILARITY = 0.9  # of motifs
 def begun_at(search: Search, mark: Mark) -> Search:
     """A new query is another event, so the pattern begins afresh."""
     name = "" if search.is_pattern else search.name
-    return replace(search.with_examples([mark] * bool(mark.length)), name=name, unlike=())
+    return replace(search.with_examples([mark] if mark.length else []), name=name, unlike=())
 
 
 def comparing_as(search: Search, asked: Search | Discovery | None) -> Search:

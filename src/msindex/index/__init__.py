@@ -15,10 +15,12 @@ from msindex.segments import growth, merging
 from msindex.segments.segment import Segment, verify_all
 from msindex.segments.snapshot import Snapshot
 from msindex.storage import folder
+from msindex.support.keywords import methods_check_keywords
 from msindex.support.parallel import thread_count
 from msindex.typing import Data, FilePath, ReadKeywords, RowKeywords
 
 
+@methods_check_keywords
 class Index(Discovering):
     """Series that are prepared for exact search. Make one with `msindex.build` or `msindex.open`.
 

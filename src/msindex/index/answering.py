@@ -10,14 +10,14 @@ from msindex.engine.plan.planner import uses_trees
 from msindex.engine.plan.search import gather
 from msindex.engine.request import Gathered, too_many_results
 from msindex.index.contents import Contents
-from msindex.matches import Matches
 from msindex.query.context import Context
 from msindex.query.outcome import Outcome
-from msindex.query.requests import SearchOptions
 from msindex.query.selection import count_matches, picks_for, windows_to_search
+from msindex.results.matches import Matches
 from msindex.segments import seams
 from msindex.support.parallel import thread_count
 from msindex.support.progress import tracked
+from msindex.typing import Progress
 
 
 class Answering(Contents):
@@ -41,8 +41,8 @@ class Answering(Contents):
     def _answer(
         self,
         contexts: dict[int, Context],
-        options: SearchOptions,
         threads: int | None,
+        progress: Progress | None,
         started: float,
         known: Gathered | float = math.inf,
     ) -> Matches:
@@ -51,7 +51,7 @@ class Answering(Contents):
         if isinstance(known, Gathered):
             picks, found = picks_for(contexts, lambda _: known)
         else:
-            with tracked(options.progress, "Searching", partial(windows_to_search, contexts)):
+            with tracked(progress, "Searching", partial(windows_to_search, contexts)):
                 picks, found = picks_for(contexts, partial(gather, threshold=known))
         kept = {example: context.lean() for example, context in contexts.items()}
         liked = {example: context for example, context in kept.items() if not context.is_unlike}

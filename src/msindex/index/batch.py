@@ -11,8 +11,8 @@ from functools import partial
 from msindex.engine.plan import many
 from msindex.engine.request import Gathered
 from msindex.errors import InputError, advice_of
-from msindex.matches import Matches
 from msindex.query.context import Context
+from msindex.results.matches import Matches
 from msindex.segments import seams
 from msindex.support.parallel import advance, counting, run_all
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from msindex.compiled.arrays import Floats
-from msindex.query.arguments import chosen_channels
+from msindex.query.comparing import chosen_channels
 from msindex.query.marked import row_range
 from msindex.segments.snapshot import Snapshot
 from msindex.series.collection import describe
@@ -14,9 +14,11 @@ from msindex.series.summary import Summary
 from msindex.series.tiles import EVERY_RANK
 from msindex.series.timeline import describe_times
 from msindex.series.times import zone_named
+from msindex.support.keywords import methods_check_keywords
 from msindex.typing import Channels, Place
 
 
+@methods_check_keywords
 class Contents:
     """The methods of `Index` that read it."""
 

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Literal
 
 from msindex.discovery.results import Discords, Motif
 from msindex.index.searching import Searching
+from msindex.query.records import Question
+from msindex.support.keywords import methods_check_keywords
 from msindex.support.parallel import thread_count
 from msindex.typing import (
     Against,
@@ -20,12 +22,13 @@ from msindex.typing import (
 )
 
 if TYPE_CHECKING:
+    from msindex.baseline import Baseline
     from msindex.discovery.all_pairs import AllPairs
     from msindex.discovery.kernels.contenders import Nearest
     from msindex.discovery.profile import MatrixProfile
-    from msindex.watching.baseline import Baseline
 
 
+@methods_check_keywords
 class Discovering(Searching):
     """The methods of `Index` that compare its windows with each other."""
 
@@ -87,13 +90,11 @@ class Discovering(Searching):
         >>> worst.start < 710 < worst.end
         True
         """
-        from msindex.discovery.asking import SOURCES, Filters, Question
+        from msindex.discovery.asking import SOURCES, AllWindows
         from msindex.discovery.discords import find_discords
 
-        filters = Filters(within, without, after, before, where)
-        asked = (length, channels, normalize, weights, against, filters)
-        question = Question(self._snapshot, *asked, SOURCES)
-        return find_discords(question, k, neighbours, against, thread_count(threads), progress)
+        windows = AllWindows(self._snapshot, length, Question.of(locals()), against, SOURCES)
+        return find_discords(windows, k, neighbours, against, thread_count(threads), progress)
 
     def motifs(
         self,
@@ -138,13 +139,12 @@ class Discovering(Searching):
         >>> [motif.start.tolist() for motif in msindex.build(noise).motifs(30)]
         [[100, 600]]
         """
-        from msindex.discovery.motifs import Filters, find_motifs
+        from msindex.discovery.motifs import find_motifs
 
+        question = Question.of(locals())
         snapshot = self._snapshot
-        filters = Filters(within, without, after, before, where)
         search = partial(self._search, snapshot, threads=threads)
-        asked = (length, k, channels, weights, min_similarity)
-        return find_motifs(snapshot, search, *asked, filters, thread_count(threads), progress)
+        return find_motifs(snapshot, search, length, question, thread_count(threads), progress)
 
     def matrix_profile(
         self,
@@ -197,14 +197,13 @@ class Discovering(Searching):
         >>> int(profile.distance.argmin()), int(profile.neighbour_start[100])
         (100, 600)
         """
-        from msindex.discovery.asking import SOURCES_WITH_PAST, Filters, Question
+        from msindex.discovery.asking import SOURCES_WITH_PAST, AllWindows
         from msindex.discovery.profile import find_profile
 
-        filters = Filters(within, without, after, before, where)
-        asked = (length, channels, normalize, weights, against, filters)
-        question = Question(self._snapshot, *asked, SOURCES_WITH_PAST)
+        question = Question.of(locals())
+        windows = AllWindows(self._snapshot, length, question, against, SOURCES_WITH_PAST)
         solve = partial(self._solve, threads=threads)
-        return find_profile(question, exclusion, solve, thread_count(threads), progress)
+        return find_profile(windows, solve, thread_count(threads), progress)
 
     def baseline(
         self,
@@ -254,12 +253,12 @@ class Discovering(Searching):
         >>> [alert.end for alert in msindex.watch([normal]).feed(beats)]
         [2701]
         """
-        from msindex.watching.baseline import Baseline
-        from msindex.watching.baseline.learning import Filters, learn
+        from msindex.baseline import Baseline
+        from msindex.baseline.learning import learn
 
-        filters = Filters(within, without, after, before, where)
-        asked = (length, channels, normalize, margin, name, filters)
-        return Baseline(learn(self._snapshot, *asked, thread_count(threads), progress))
+        question = Question.of(locals())
+        count = thread_count(threads)
+        return Baseline(learn(self._snapshot, length, question, margin, name, count, progress))
 
     def _solve(self, work: "AllPairs", threads: int | None) -> "Nearest":
         return work.solve(thread_count(threads))

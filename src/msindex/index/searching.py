@@ -12,16 +12,19 @@ from msindex.engine.request import Gathered
 from msindex.errors import InputError
 from msindex.index.answering import Answering
 from msindex.index.batch import Batch
-from msindex.matches import Matches
 from msindex.pattern import Pattern
-from msindex.query.arguments import chosen_channels, plain, reusable
+from msindex.query.arguments import plain
+from msindex.query.comparing import chosen_channels
 from msindex.query.context import Context
 from msindex.query.filters import parsed_starts
 from msindex.query.marked import marked_window
 from msindex.query.profile import series_profile
-from msindex.query.requests import MAX_RESULTS, SearchOptions, prepare
+from msindex.query.records import MAX_RESULTS, Question
+from msindex.query.requests import prepare
 from msindex.query.rows import query_rows
+from msindex.results.matches import Matches
 from msindex.segments.snapshot import Snapshot
+from msindex.support.keywords import methods_check_keywords
 from msindex.support.parallel import thread_count
 from msindex.support.progress import tracked
 from msindex.typing import (
@@ -29,6 +32,7 @@ from msindex.typing import (
     ByChannel,
     Channels,
     CompareKeywords,
+    Count,
     Length,
     Limits,
     Mask,
@@ -45,24 +49,25 @@ from msindex.typing import (
 
 
 def _contexts_for(
-    snapshot: Snapshot, query: Query | Pattern, channels: Channels | None, options: SearchOptions
+    snapshot: Snapshot, query: Query | Pattern, question: Question
 ) -> dict[int, Context]:
     if isinstance(query, Pattern):
-        return query._contexts(snapshot, channels, options)
-    rows, chosen = query_rows(query, channels, snapshot)
-    context = prepare(snapshot, rows, chosen, options)
-    if isinstance(query, Discord) and options.normalize is None:
-        context.asked = context.asked._replace(notes=tuple(on_another_mode(query, context)))
+        return query._contexts(snapshot, question)
+    rows, chosen = query_rows(query, question.comparison.channels, snapshot)
+    context = prepare(snapshot, rows, chosen, question)
+    if isinstance(query, Discord) and question.comparison.normalize is None:
+        context.notes = tuple(on_another_mode(query, context))
     return {0: context}
 
 
+@methods_check_keywords
 class Searching(Answering):
     """The methods of `Index` that take a query."""
 
     def search(
         self,
         query: Query | Pattern,
-        k: int | None = 10,
+        k: Count = "auto",
         *,
         channels: Channels | None = None,
         weights: Weights | None = None,
@@ -99,7 +104,7 @@ class Searching(Answering):
             An array has a row for each of `channels`. The others are matched by channel name. It
             needs 2 samples, or 1 with `normalize=False`. Times at another step than the data's
             give a warning. A `Pattern` brings its own options, which these override.
-        k : int or None, default 10
+        k : int, None or "auto", default "auto"
             How many matches. None asks for all within `max_distance` or from `min_similarity`
             up, which is a *range query*.
         channels : channel or list of channels, default None
@@ -177,30 +182,7 @@ class Searching(Answering):
         >>> index.search(flow[200:250], k=1, after=500)[0]
         Match(series='pump', start=700, end=750, distance=...)
         """
-        options = SearchOptions(
-            k=k,
-            weights=weights,
-            max_distance=max_distance,
-            exclusion=exclusion,
-            one_per_series=one_per_series,
-            within=within,
-            normalize=normalize,
-            method=method,
-            max_results=max_results,
-            min_similarity=min_similarity,
-            ignore=ignore,
-            after=after,
-            before=before,
-            without=without,
-            starts=starts,
-            where=where,
-            amplitude=amplitude,
-            warp=warp,
-            stretch=stretch,
-            overlap=overlap,
-            progress=progress,
-        )
-        return self._search(self._snapshot, query, channels, options, threads)
+        return self._search(self._snapshot, query, Question.of(locals()), threads, progress)
 
     def search_like(
         self,
@@ -209,7 +191,7 @@ class Searching(Answering):
         length: Length | None = None,
         *,
         end: Place | None = None,
-        k: int | None = 10,
+        k: Count = "auto",
         channels: Channels | None = None,
         threads: int | None = None,
         **options: Unpack[SearchKeywords],
@@ -245,15 +227,15 @@ class Searching(Answering):
         marked = marked_window(snapshot, series, start, length, end)
         chosen = chosen_channels(channels, snapshot.settings.channels)
         rows = snapshot.values(marked.key, marked.row, marked.row + marked.length, chosen)
-        given = SearchOptions(k, **options)
-        context = prepare(snapshot, np.ascontiguousarray(rows), chosen, given, marked)
-        return self._answer({0: context}, given, threads, started)
+        question = Question.of({"k": k, **options})
+        context = prepare(snapshot, np.ascontiguousarray(rows), chosen, question, marked)
+        return self._answer({0: context}, threads, options.get("progress"), started)
 
     def search_many(
         self,
         queries: Iterable[Query | Pattern],
         *,
-        k: int | None = 10,
+        k: Count = "auto",
         channels: Channels | None = None,
         threads: int | None = None,
         **options: Unpack[SearchKeywords],
@@ -287,21 +269,19 @@ class Searching(Answering):
         queries = list(queries)
         count = thread_count(threads)
         snapshot = self._snapshot
-        channels = reusable(channels)
-        progress = options.pop("progress", None)
-        common = SearchOptions(k, **options)
-        if common.starts is not None:
-            common.starts = parsed_starts(common.starts, snapshot)
+        common = Question.of({"k": k, "channels": channels, **options})
+        if (starts := common.filters.starts) is not None:
+            common = common.but(starts=parsed_starts(starts, snapshot))
 
         def prepare_one(number: int) -> dict[int, Context]:
-            return _contexts_for(snapshot, queries[number], channels, common)
+            return _contexts_for(snapshot, queries[number], common)
 
         def answer(contexts: dict[int, Context], known: Gathered | float, each: int) -> Matches:
-            return self._answer(contexts, common, each, time.perf_counter(), known)
+            return self._answer(contexts, each, None, time.perf_counter(), known)
 
         # Each context would hold its own ranks of the `starts`, which can take megabytes.
-        may_share = self._holds_the_rows and common.starts is None
-        with tracked(progress, "Searching", queries.__len__):
+        may_share = self._holds_the_rows and starts is None
+        with tracked(options.get("progress"), "Searching", queries.__len__):
             return Batch(prepare_one, answer, count, may_share).answers(len(queries))
 
     def profile(
@@ -337,16 +317,15 @@ class Searching(Answering):
         if isinstance(query, Pattern):
             raise InputError("A profile is that of one query. Give one of the pattern's examples.")
         rows, chosen = query_rows(query, channels, snapshot)
-        return series_profile(snapshot, series, rows, chosen, options)
+        return series_profile(snapshot, series, rows, chosen, Question.of(options))
 
     def _search(
         self,
         snapshot: Snapshot,
         query: Query | Pattern,
-        channels: Channels | None,
-        options: SearchOptions,
+        question: Question,
         threads: int | None,
+        progress: Progress | None = None,
     ) -> Matches:
         started = time.perf_counter()
-        contexts = _contexts_for(snapshot, query, channels, options)
-        return self._answer(contexts, options, threads, started)
+        return self._answer(_contexts_for(snapshot, query, question), threads, progress, started)

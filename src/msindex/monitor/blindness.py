@@ -8,9 +8,9 @@ import numpy as np
 
 from msindex.errors import Advice
 from msindex.monitor.troubles import Trouble
-from msindex.series import names
+from msindex.query.flags import in_flags
 from msindex.storage.records import RecordFile
-from msindex.views.flags import in_flags
+from msindex.support import names
 from msindex.watching.alert import Alert, digest_of, notice
 from msindex.watching.carry.rows import Arrival, Fault
 

@@ -41,7 +41,9 @@ class Outlets:
         self._write = write
         self._webhook = webhook
         self._notifiers = notifiers
-        self._receivers = [*filter(None, [webhook]), *notifiers]
+        self._receivers: list[Webhook | Notifier] = (
+            [webhook, *notifiers] if webhook else [*notifiers]
+        )
 
     def resume(self, file: RecordFile) -> None:
         for notifier in self._notifiers:

@@ -13,8 +13,8 @@ from msindex.monitor.silence import Silence
 from msindex.monitor.troubles import Received, Trouble, lines_of, trouble_of
 from msindex.readers.options import SKIP_ROWS
 from msindex.segments.building import LARGEST_VALUE
-from msindex.series import names
 from msindex.series.times import show_time
+from msindex.support import names
 from msindex.watching.alerter import Alerter
 from msindex.watching.carry.rows import Arrival, Delivery
 from msindex.watching.carry.series import Passage

@@ -92,7 +92,7 @@ class Monitor:
         unsure = (one for one in self._sources if not self._files.is_plain_file(one))
         for path in [one for one in unsure if one == STANDARD_INPUT or is_pipe(one)]:
             self._sources.remove(path)
-            stored = self._file and self._file.get("stream", path)
+            stored = self._file.get("stream", path) if self._file else None
             self._streams.append(Stream(path, self._reading, stored, self._follows, self._wake))
 
     @property
@@ -161,8 +161,12 @@ class Monitor:
     def save(self) -> None:
         file = self._file
         assert file
-        for part in (self._files, *self._streams, self._silence, self._blindness, self._outlets):
-            part.save_to(file)
+        for stream in self._streams:
+            stream.save_to(file)
+        self._files.save_to(file)
+        self._silence.save_to(file)
+        self._blindness.save_to(file)
+        self._outlets.save_to(file)
         file.put("alerts", None, list(self._alerted.items()))
         file.put("troubles", None, self._notices.to_json())
         self._watcher.save()

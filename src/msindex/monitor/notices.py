@@ -9,8 +9,8 @@ from urllib.parse import unquote
 from msindex.errors import advice_of
 from msindex.monitor.troubles import LASTING, Trouble
 from msindex.readers.options import WARNING
-from msindex.series import names
 from msindex.storage import documents
+from msindex.support import names
 from msindex.support.aliases import Json
 
 _FIRST_PAUSE_SECONDS = 10  # between two counts of one cause
@@ -34,7 +34,7 @@ class _Tally:
 
     def counted(self, now: float) -> str:
         """The count so far, which is then told."""
-        unit = ("row" if self.last.rows else "time") + "s" * (self.untold > 1)
+        unit = ("row" if self.last.rows else "time") + ("s" if self.untold > 1 else "")
         self.total += self.untold
         count = f"{self.untold:,} more {unit}, {self.total:,} in all"
         doubled = min(2 * self.pause, _LONGEST_PAUSE_SECONDS)

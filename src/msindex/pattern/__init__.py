@@ -1,7 +1,6 @@
 """One kind of event: its examples, and how to compare with them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -15,18 +14,19 @@ from msindex.pattern.options import by_pattern_channel, for_channels
 from msindex.pattern.searched import warn_of_what_is_forgotten
 from msindex.query.arguments import a_path, flag
 from msindex.query.context import Context
+from msindex.query.defaults import OVERLAP, PATTERN
 from msindex.query.filters import parsed_starts
-from msindex.query.pacing import MOST_STRETCH
-from msindex.query.requests import USUAL_OVERLAP, SearchOptions
+from msindex.query.records import MOST_STRETCH, Question
 from msindex.query.rows import TimeStep, query_rows, step_in, warn_of_another_step
 from msindex.segments.building import bare_segment
 from msindex.segments.segment import Piece
 from msindex.segments.snapshot import Snapshot
-from msindex.series.names import listing
 from msindex.series.settings import Settings
 from msindex.series.summary import Summary
 from msindex.series.times import show_duration
 from msindex.support.aliases import JsonObject, Keywords
+from msindex.support.keywords import methods_check_keywords
+from msindex.support.names import listing
 from msindex.typing import (
     Amplitude,
     ByChannel,
@@ -40,6 +40,7 @@ from msindex.typing import (
 )
 
 
+@methods_check_keywords
 class Pattern:
     """Examples of one kind of event, and how to compare with them.
 
@@ -91,7 +92,7 @@ class Pattern:
         where: ByChannel[Limits] | None = None,
         amplitude: Amplitude | None = None,
         min_similarity: float | None = None,
-        overlap: float = USUAL_OVERLAP,
+        overlap: float = OVERLAP,
         inverted: bool = False,
     ) -> None:
         if not isinstance(name, str) or not name:
@@ -101,18 +102,8 @@ class Pattern:
         queries = [] if isinstance(examples, Examples) else listed(examples)
         given = examples if isinstance(examples, Examples) else gathered(queries, channels)
         self._given = extended(given, (), () if unlike is None else unlike)
-        options: Keywords = {
-            "normalize": normalize,
-            "weights": weights,
-            "warp": warp,
-            "stretch": stretch,
-            "where": where,
-            "amplitude": amplitude,
-            "min_similarity": min_similarity,
-            "overlap": USUAL_OVERLAP if overlap is None else overlap,
-        }
-        mode = {"normalize": True if normalize is None else normalize}
-        self._options = by_pattern_channel(options | mode, self._given)
+        options = Question.of(locals() | {"channels": None}).given
+        self._question = Question.of(by_pattern_channel(PATTERN.defaults | options, self._given))
         self._alone()  # refuses now what a search would refuse
         warn_of_what_is_forgotten(queries, options)
 
@@ -210,7 +201,7 @@ class Pattern:
         return cls(cast(Query, examples), **options)
 
     def _all_options(self) -> Keywords:
-        return {"name": self._name, **self._options, "inverted": self._inverted}
+        return {"name": self._name, **self._question.given, "inverted": self._inverted}
 
     def _with(self, options: Keywords) -> "Pattern":
         """A copy with other options."""
@@ -222,33 +213,32 @@ class Pattern:
     def _warn_of_another_step(self, usual: TimeStep) -> None:
         warn_of_another_step(self._given.step, usual, (f"Pattern {self._name!r}", "the data"))
 
-    def _contexts(
-        self, snapshot: Snapshot, channels: Channels | None, given: SearchOptions
-    ) -> dict[int, Context]:
-        """Each example's context, for a search with options of its own."""
+    def _contexts(self, snapshot: Snapshot, asked: Question) -> dict[int, Context]:
+        """Each example's context, for a search whose own options override the pattern's."""
         self._warn_of_another_step(step_in(snapshot))
-        stored = self._options
+        stored = self._question.given
         known = self._given.channels
+        channels = asked.comparison.channels
         if channels is not None and known is not None:
             stored = for_channels(stored, channels, snapshot.settings.channels)
-        if given.exclusion is not None:
-            stored = stored | {"overlap": None}
-        options = replace(given, **{n: stored[n] for n in stored if getattr(given, n) is None})
-        if options.starts is not None:
-            options.starts = parsed_starts(options.starts, snapshot)
+        if asked.selection.exclusion is not None:
+            del stored["overlap"]
+        question = Question.of(stored | asked.given)
+        if (starts := question.filters.starts) is not None:
+            question = question.but(starts=parsed_starts(starts, snapshot))
         queries = [
             query_rows(
                 rows if known is None else dict(zip(known, rows, strict=True)), channels, snapshot
             )
             for rows in [*self.examples, *self.unlike]
         ]
-        return together(snapshot, queries, len(self.examples), options, self._name)
+        return together(snapshot, queries, len(self.examples), question, self._name)
 
     def _alone(self) -> dict[int, Context]:
         """Each example's context, for stand-in data whose channels are those that the pattern
         names."""
         examples = [*self.examples, *self.unlike]
-        options = dict(self._options)
+        options = self._question.given
         names = [str(channel) for channel in self._given.references]
         for option, value in options.items():
             if isinstance(value, Mapping):
@@ -262,7 +252,7 @@ class Pattern:
         settings = Settings(tuple(names))
         stand_in = Snapshot(settings, (bare_segment([Piece(0, 0, values)], settings),), 1)
         queries = [(np.array(rows), np.arange(len(rows))) for rows in examples]
-        return together(stand_in, queries, len(self.examples), SearchOptions(**options), self._name)
+        return together(stand_in, queries, len(self.examples), Question.of(options), self._name)
 
     def _info(self) -> Summary:
         given = self._given
@@ -275,7 +265,7 @@ class Pattern:
             f"channels  {listing(given.channels, 40) if given.channels else len(examples[0])}",
             *([f"step      {show_duration(*given.step)}"] if given.step else []),
         ]
-        options = self._options | {"inverted": self._inverted or None}
+        options = self._question.given | {"inverted": self._inverted or None}
         shown = (f"{name}={value!r}" for name, value in options.items() if value is not None)
         return Summary.of([*lines, f"options   {', '.join(shown)}"])
 
@@ -284,5 +274,5 @@ class Pattern:
 
     def __repr__(self) -> str:
         count = len(self.examples)
-        unlike = f", and unlike {len(self.unlike):,}" * bool(self.unlike)
+        unlike = f", and unlike {len(self.unlike):,}" if self.unlike else ""
         return f"<Pattern {self._name!r} of {count:,} example{'s' * (count != 1)}{unlike}>"

@@ -6,18 +6,19 @@ import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints
 from msindex.errors import InputError, advice_of
-from msindex.query.arguments import flag
 from msindex.query.comparing import ignored_samples, query_energy
 from msindex.query.context import Context
-from msindex.query.requests import SearchOptions, TooLong, prepare, spacing
+from msindex.query.records import Question
+from msindex.query.requests import TooLong, prepare, spacing
 from msindex.segments.snapshot import Snapshot
 
 
-def _context(snapshot: Snapshot, rows: Floats, channels: Ints, options: SearchOptions) -> Context:
+def _context(snapshot: Snapshot, rows: Floats, channels: Ints, question: Question) -> Context:
     if (is_missing := np.isnan(rows)).any():
-        mask = None if options.ignore is None else ignored_samples(options.ignore, rows)
-        options = replace(options, ignore=is_missing if mask is None else is_missing | mask)
-    context = prepare(snapshot, rows, channels, options)
+        ignore = question.comparison.ignore
+        mask = None if ignore is None else ignored_samples(ignore, rows)
+        question = question.but(ignore=is_missing if mask is None else is_missing | mask)
+    context = prepare(snapshot, rows, channels, question)
     if not query_energy(context.prepared):
         raise InputError("It is constant on every channel that counts, so it has no similarity.")
     return context
@@ -27,7 +28,7 @@ def together(
     snapshot: Snapshot,
     queries: list[tuple[Floats, Ints]],
     likes: int,
-    options: SearchOptions,
+    question: Question,
     name: str,
 ) -> dict[int, Context]:
     """The examples that fit in the data, with one rule for how far apart their matches lie.
@@ -36,25 +37,26 @@ def together(
     series, so `one_per_series` waits until it has been dropped.
     """
     unlike = tuple(rows for rows, _ in queries[likes:])
-    is_one_per_series = bool(unlike) and flag("one_per_series", options.one_per_series)
-    options = replace(options, one_per_series=False) if is_one_per_series else options
+    searched = question.but(one_per_series=False) if unlike else question
     contexts: dict[int, Context] = {}
     for example, (rows, channels) in enumerate(queries):
         try:
-            context = _context(snapshot, rows, channels, options)
+            context = _context(snapshot, rows, channels, searched)
         except InputError as error:
             if not isinstance(error, TooLong) or (not contexts and example == likes - 1):
                 raise InputError(advice_of(error).after(f"Example {example}: ")) from None
             continue
-        asked = context.asked._replace(
-            name=name, unlike=unlike, is_one_per_series=is_one_per_series
-        )
         contexts[example] = replace(
-            context, asked=asked, example=example, is_unlike=example >= likes
+            context,
+            question=question,
+            pattern_name=name,
+            unlike=unlike,
+            example=example,
+            is_unlike=example >= likes,
         )
     if len(contexts) == 1:
         return contexts
     lengths = sorted(length for context in contexts.values() for length in context.paces)
-    exclusion, overlap = spacing(options, lengths[0], lengths, snapshot)
+    exclusion, overlap = spacing(searched.selection, lengths[0], lengths, snapshot)
     rule = {"exclusion": exclusion, "overlap": overlap, "has_rivals": True}
     return {example: context.asking(**rule) for example, context in contexts.items()}

@@ -13,9 +13,9 @@ from msindex.query.rows import TimeStep, Window, loaded, step_of, warn_of_anothe
 from msindex.readers import is_table
 from msindex.readers.arrays import TRANSPOSE_HINT, real_array
 from msindex.readers.options import as_list
-from msindex.series import names
 from msindex.series.collection import Collection
 from msindex.series.dataset import Dataset
+from msindex.support import names
 from msindex.typing import Channel, Channels
 
 

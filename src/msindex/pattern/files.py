@@ -16,6 +16,7 @@ from msindex.storage import documents
 from msindex.support.aliases import Json, JsonObject, Keywords
 
 KIND = documents.Kind("pattern", 2)
+_MODES = {"raw": False, "normalize": True, "normalise": True, "centre": "center"}
 
 
 def _encoded(option: object) -> Json:
@@ -53,17 +54,19 @@ def content_of(examples: Examples, options: Keywords) -> JsonObject:
     }
 
 
-def _kind_for(content: JsonObject) -> documents.Kind:
-    """Only counter-examples need format 2, so earlier releases read every other pattern."""
-    return KIND if "unlike" in content else KIND._replace(format=1)
-
-
 def text_of(content: JsonObject) -> str:
-    return documents.text_of(_kind_for(content), content)
+    return documents.text_of(KIND, content)
 
 
 def save(path: Path, content: JsonObject) -> None:
-    documents.save(path, _kind_for(content), content)
+    documents.save(path, KIND, content)
+
+
+def _mode(given: Json) -> object:
+    """A file of format 1 or 2 may spell a mode in other ways than the option does."""
+    if isinstance(given, dict):
+        return {channel: _mode(one) for channel, one in given.items()}
+    return _MODES.get(given, given) if isinstance(given, str) else given
 
 
 def _step(given: Json) -> TimeStep | None:
@@ -94,4 +97,5 @@ def reading(path: Path) -> Iterator[tuple[Examples, Keywords]]:
             map(_with_nans, content["examples"]), channels, _step(content.get("step"))
         )
         options = {name: _decoded(value) for name, value in content["options"].items()}
+        options["normalize"] = _mode(options.get("normalize"))
         yield with_unlike(examples, map(_with_nans, content.get("unlike", ()))), options

@@ -9,7 +9,7 @@ import numpy as np
 from msindex.errors import InputError, Remedy, refusal
 from msindex.pattern.examples import Examples, as_channel
 from msindex.query.arguments import is_number, labelled
-from msindex.series import names
+from msindex.support import names
 from msindex.support.aliases import Json, Keywords
 from msindex.typing import Channel, Channels
 
@@ -56,7 +56,7 @@ def by_pattern_channel(options: Keywords, examples: Examples) -> Keywords:
     references = examples.references
     if (
         examples.channels
-        and np.ndim(plain["weights"]) == 1
+        and np.ndim(plain.get("weights", 0)) == 1
         and len(plain["weights"]) == len(references)
     ):
         plain["weights"] = dict(zip(references, plain["weights"], strict=True))

@@ -1,58 +1,55 @@
 """How a search compared, as the examples and the options of a pattern."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from msindex.compiled.arrays import Floats
 from msindex.engine.measures import NORMALISED
-from msindex.listing import FoundWindow
 from msindex.pattern.examples import Examples, checked, with_unlike
 from msindex.pattern.options import for_channels
-from msindex.query.comparing import BALANCED, SPELLED, query_energy
+from msindex.query import comparing
+from msindex.query.comparing import query_energy, with_names
 from msindex.query.context import Context
+from msindex.query.defaults import PATTERN
 from msindex.query.rows import step_in
-from msindex.series import names
+from msindex.support import names
 from msindex.support.aliases import Keywords
 from msindex.support.warning import warn
 
 
-def _by_channel(context: Context, values: list) -> object:
-    """One value if it is the same for all channels, and else a dict."""
-    is_common = all(one == values[0] for one in values)
-    return values[0] if is_common else dict(zip(context.channels, values, strict=True))
+def kept_options(context: Context) -> Keywords:
+    """Those of a search's options that a pattern has, with channels by name."""
+    settings = context.snapshot.settings
+    given = with_names(context.question, settings.channels).given
+    options = {
+        name: given[name] for name in PATTERN.options if name in given and name != "channels"
+    }
+    mode = options.setdefault("normalize", settings.normalize)
+    if isinstance(mode, Mapping):
+        modes = {name: mode.get(name, settings.normalize) for name in context.channels}
+        options["normalize"] = modes if len(set(modes.values())) > 1 else modes[context.channels[0]]
+    if options.get("weights") is not None and not _stays_balanced(context):
+        weights = dict(
+            zip(context.channels, context.prepared.slots["weight"].tolist(), strict=True)
+        )
+        options["weights"] = None if set(weights.values()) == {1.0} else weights
+    return options
 
 
-def _weights(context: Context) -> object:
+def _stays_balanced(context: Context) -> bool:
     """The balanced weight of a constant channel comes from the data, so a pattern needs numbers."""
     slots = context.prepared.slots
     is_flat = (slots["spread"] == 0) & (slots["measure"] != NORMALISED)
-    if context.asked.is_balanced and (context.example is not None or not is_flat.any()):
-        return BALANCED
-    weights = slots["weight"].tolist()
-    return None if set(weights) == {1.0} else dict(zip(context.channels, weights, strict=True))
-
-
-def comparing_of(context: Context) -> Keywords:
-    """The options that say how it compared. Those that it did without are None."""
-    request = context.request
-    amplitudes = None if request.amplitudes is None else request.amplitudes.tolist()
-    modes = [SPELLED[measure] for measure in context.prepared.slots["measure"].tolist()]
-    limits = [(low, None if high == math.inf else high) for low, high in amplitudes or ()]
-    return {
-        "normalize": _by_channel(context, modes),
-        "weights": _weights(context),
-        "warp": request.warp or None,
-        "stretch": context.asked.stretch,
-        "where": context.asked.where,
-        "amplitude": _by_channel(context, limits) if limits else None,
-    }
+    is_balanced = comparing.is_balanced(context.question.comparison.weights)
+    return is_balanced and (context.example is not None or not is_flat.any())
 
 
 def _min_similarity(contexts: Sequence[Context]) -> float | None:
     """That of the limit, which keeps every match."""
-    asked = contexts[0].asked
+    asked = contexts[0].question.selection
     energies = [query_energy(context.prepared) for context in contexts]
     if asked.max_distance is None or asked.max_distance == math.inf or not all(energies):
         return asked.min_similarity
@@ -75,13 +72,12 @@ def parts_of(
     """
     first = contexts[0]
     values = [context.query_with_gaps for context in contexts]
-    unlike = list(first.asked.unlike)
+    unlike = list(first.unlike)
     if window is not None:
         gaps = np.isnan(values[0]) if window.shape == values[0].shape else False
         values = [np.where(gaps, np.nan, window)]
         unlike = []
-    options = comparing_of(first) | {"overlap": first.asked.overlap}
-    options |= {"name": first.asked.name} if first.asked.name else {}
+    options = kept_options(first) | {"name": first.pattern_name or "pattern"}
     if "min_similarity" not in given:
         options["min_similarity"] = _min_similarity(contexts)
     given = dict(given)
@@ -94,18 +90,18 @@ def parts_of(
     return with_unlike(examples, [one[rows] for one in unlike]), options | given
 
 
-def warn_of_what_is_forgotten(examples: Sequence[object], options: Keywords) -> None:
+def warn_of_what_is_forgotten(examples: Sequence[Any], options: Keywords) -> None:
     """If the first example was found by comparing in a way that the options leave out."""
-    if not examples or not isinstance(found := examples[0], FoundWindow):
+    if not examples or not hasattr(found := examples[0], "distance") or not hasattr(found, "_key"):
         return
-    used = comparing_of(found._context)
-    mode = options["normalize"]
-    is_other_mode = mode is not None and not np.array_equal(mode, used["normalize"])
+    used = kept_options(found._context) | {"min_similarity": None, "overlap": None}
+    mode = options.get("normalize")
+    is_other_mode = mode is not None and mode != used["normalize"]
     if is_other_mode or len(found._context.channels) == 1:
         used["weights"] = None  # they are for another mode, or change no similarity
     if used["normalize"] is True:
         used["normalize"] = None
-    forgotten = [name for name in used if used[name] is not None and options[name] is None]
+    forgotten = [name for name in used if used[name] is not None and name not in options]
     if forgotten:
         warn(
             f"The examples were found with options that this pattern leaves out: "

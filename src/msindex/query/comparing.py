@@ -1,9 +1,9 @@
 """How windows are compared: the modes, the weights, and the samples that are ignored."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import NamedTuple
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,36 +11,70 @@ from msindex.compiled.arrays import Flags, Floats, Ints
 from msindex.engine.measures import CENTRED, NORMALISED, RAW, RELATIVE, keeps_units
 from msindex.engine.prepared import Prepared
 from msindex.errors import InputError, Remedy, refusal
-from msindex.query.arguments import by_channel, is_number, labelled, reusable
+from msindex.query.records import Question, Settled
 from msindex.readers.arrays import real_array
 from msindex.segments.snapshot import Snapshot
-from msindex.series import names
+from msindex.support import names
 from msindex.support.aliases import Keywords
-from msindex.typing import Mask, Mode, Normalize, Weights
+from msindex.typing import ByChannel, Channel, Channels, Mask, Mode, Normalize, Weights
 
 _ROUNDING = 2.0**-50  # of a similarity
+
+_Value = TypeVar("_Value")
 
 BALANCED = "balanced"
 MODES = {"raw": RAW, "center": CENTRED, "relative": RELATIVE, "normalize": NORMALISED}
 SPELLED: dict[int, Mode] = {RAW: False, CENTRED: "center", RELATIVE: "relative", NORMALISED: True}
 
 
-class Settled(NamedTuple):
-    """The option `normalize` or `weights`, already worked out for each slot."""
+def as_options(channels: Ints, measures: Ints, weights: Floats) -> Keywords:
+    """The options of a search that compares as discovery has."""
+    modes = dict(zip(channels.tolist(), (SPELLED[one] for one in measures.tolist()), strict=True))
+    return {"normalize": modes, "weights": Settled(weights)}
 
-    values: np.ndarray
+
+def chosen_channels(channels: Channels | None, known: tuple[str, ...]) -> Ints:
+    if channels is None:
+        return np.arange(len(known), dtype=np.int64)
+    if type(channels) is list and set(map(type, channels)) == {int}:
+        is_inside = min(channels) >= 0 and max(channels) < len(known)
+        if is_inside and len(set(channels)) == len(channels):
+            return np.array(channels, np.int64)  # the usual case, in a quarter of the time
+    return np.array(names.positions(channels, known), np.int64)
 
 
-def as_options(measures: Ints, weights: Floats) -> Keywords:
-    return {"normalize": Settled(measures), "weights": Settled(weights)}
+def by_channel(
+    option: str, given: ByChannel[_Value], channels: Ints, known: tuple[str, ...]
+) -> dict[int, _Value]:
+    """A dict by channel as one by slot. Each of its channels must be queried."""
+    slots = {channel: slot for slot, channel in enumerate(channels.tolist())}
+    positions = names.positions(list(given), known)
+    if unused := [known[at] for at in positions if at not in slots]:
+        raise InputError(f"There is {option} for {names.listing(unused)}, which is not queried.")
+    return {slots[at]: value for at, value in zip(positions, given.values(), strict=True)}
+
+
+def with_names(question: Question, known: Sequence[str]) -> Question:
+    """The question with the data's names as the keys of its options by channel.
+
+    A pickled answer lacks the channels that were not compared, and then has the names already.
+    """
+
+    def name_of(key: Channel) -> Channel:
+        at = names.find_name(key, known) if isinstance(key, str) else None
+        is_known = at is not None or str(key).lstrip("-").isdecimal()
+        return known[names.positions(key, known)[0]] if is_known else key
+
+    by_label = {name: one for name, one in question.given.items() if isinstance(one, Mapping)}
+    by_label.pop("starts", None)
+    return question.but(
+        **{name: {name_of(key): one[key] for key in one} for name, one in by_label.items()}
+    )
 
 
 def _measure(mode: object) -> int:
-    if (
-        isinstance(mode, str)
-        and (spelled := mode.replace("centre", "center").replace("ise", "ize")) in MODES
-    ):
-        return MODES[spelled]
+    if isinstance(mode, str) and mode in ("center", "relative"):
+        return MODES[mode]
     if isinstance(mode, bool | np.bool_ | Real) and mode in (0, 1):
         return NORMALISED if mode else RAW
     raise InputError(
@@ -49,12 +83,8 @@ def _measure(mode: object) -> int:
     )
 
 
-def chosen_measures(
-    normalize: "Normalize | Settled | None", channels: Ints, snapshot: Snapshot
-) -> Ints | int:
+def chosen_measures(normalize: Normalize | None, channels: Ints, snapshot: Snapshot) -> Ints | int:
     """One for all slots, or one for each. A dict may name channels that are not queried."""
-    if isinstance(normalize, Settled):
-        return normalize.values
     usual = NORMALISED if snapshot.settings.normalize else RAW
     if not isinstance(normalize, Mapping):
         return usual if normalize is None else _measure(normalize)
@@ -126,12 +156,11 @@ def is_balanced(weights: object) -> bool:
 
 
 def weights_unless_balanced(
-    weights: Weights | None, channels: Ints, known: tuple[str, ...]
+    weights: Weights | Settled | None, channels: Ints, known: tuple[str, ...]
 ) -> Floats | None:
     if is_balanced(weights):
         return None
-    weights = np.ones(len(channels)) if weights is None else reusable(labelled(weights))
-    return given_weights(weights, channels, known)
+    return np.ones(len(channels)) if weights is None else given_weights(weights, channels, known)
 
 
 def _variance_in_the_data(snapshot: Snapshot, channel: int, measure: int) -> float:
@@ -162,21 +191,11 @@ def similarities(distance: Floats | float, prepared: Prepared) -> Floats | float
     return np.maximum(1 - np.square(distance) / 2 / energy, 0.0) if energy else distance * math.nan
 
 
-def checked_similarity(min_similarity: float) -> float:
-    if not is_number(min_similarity) or not 0 < min_similarity <= 1:
-        raise refusal(
-            f"A similarity is above 0 and at most 1, not {min_similarity!r}.",
-            Remedy("For close matches", min_similarity=0.9),
-        )
-    return float(min_similarity)
-
-
 def distance_for(min_similarity: float, prepared: Prepared) -> float:
     """The greatest with this similarity, so that a reported similarity returns its match."""
-    least = checked_similarity(min_similarity)
     if not (energy := query_energy(prepared)):
         raise refusal(
             "A constant query has no similarity, only distances.",
             Remedy("For the nearest matches", min_similarity=None, k=10),
         )
-    return math.sqrt(2 * energy * (1 - least + _ROUNDING))
+    return math.sqrt(2 * energy * (1 - float(min_similarity) + _ROUNDING))

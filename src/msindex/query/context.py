@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,24 +15,10 @@ from msindex.engine.warp.path import cheapest_path
 from msindex.errors import Advice
 from msindex.query.filters import Places
 from msindex.query.marked import Marked
+from msindex.query.records import Question
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import EVERY_RANK
-
-
-class Asked(NamedTuple):
-    """What a request no longer tells of how it was asked for."""
-
-    is_balanced: bool = False
-    stretch: float | None = None
-    where: dict[str, tuple[float, float]] | None = None
-    overlap: float | None = None
-    min_similarity: float | None = None
-    max_distance: float | None = None
-    name: str | None = None  # of a pattern
-    unlike: tuple[Floats, ...] = ()  # its counter-examples, on the queried channels
-    is_one_per_series: bool = False  # if that is left for after the counter-examples
-    notes: tuple[Advice, ...] = ()
 
 
 @dataclass(eq=False)
@@ -43,8 +29,10 @@ class Context:
     paces: dict[int, Pace]  # the same at each length that a match can have; rising
     places: Places
     marked: Marked | None
-    given: list[str]  # see Options.given
-    asked: Asked
+    question: Question
+    pattern_name: str | None = None
+    unlike: tuple[Floats, ...] = ()  # a pattern's counter-examples, on the queried channels
+    notes: tuple[Advice, ...] = ()
     example: int | None = None  # its number, if the query is one of a pattern's
     is_unlike: bool = False  # whether that is a counter-example
     is_excerpt: bool = False  # see excerpt.py

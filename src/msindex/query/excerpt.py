@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from msindex.compiled.arrays import Records
+from msindex.query.comparing import with_names
 from msindex.query.context import Context
 from msindex.query.filters import EVERYWHERE
 from msindex.query.outcome import Outcome
@@ -32,7 +33,12 @@ def excerpt_of(outcome: Outcome, picks: Records) -> Outcome:
     def slim(context: Context) -> Context:
         paces = {n: pace for n, pace in context.paces.items() if n in picks["length"]}
         context = replace(
-            context, snapshot=snapshot, paces=paces, places=EVERYWHERE, is_excerpt=True
+            context,
+            question=with_names(context.question, whole.settings.channels).but(starts=None),
+            snapshot=snapshot,
+            paces=paces,
+            places=EVERYWHERE,
+            is_excerpt=True,
         )
         return context.with_ranks(
             lambda _: EVERY_RANK, channels=np.arange(len(channels)), series_rows=EVERY_RANK[0]

@@ -7,19 +7,40 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msindex.compiled.arrays import Flags, Floats, Ints, Records
+from msindex.engine.prepared import counted_ranges
 from msindex.engine.request import Range
 from msindex.errors import InputError, Remedy
-from msindex.query.arguments import by_channel, is_number, limits, whole_number
+from msindex.query.arguments import is_number, whole_number
+from msindex.query.comparing import by_channel
 from msindex.query.marked import Marked, is_row, moment_of, warn_of_a_year
+from msindex.query.records import Filters, Starts
 from msindex.segments.snapshot import Snapshot
-from msindex.series import names
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import EVERY_RANK, intersected, merged, without_range
+from msindex.support import names
 from msindex.support.warning import warn
 from msindex.typing import Amplitude, ByChannel, Limits, Place, SeriesIds, StartsBySeries
 
 BY_PLACE = ("within", "without", "after", "before", "starts")
 _LARGEST = np.finfo(float).max
+
+
+def limits(option: str, given: Any) -> tuple[float, float]:
+    """A pair (low, high), in which None is an open end."""
+    pair = list(given) if isinstance(given, tuple | list) or np.ndim(given) == 1 else []
+    if len(pair) != 2 or not all(end is None or (is_number(end) and end == end) for end in pair):
+        raise InputError(f"{option} must be (low, high), each a number or None, not {given!r}.")
+    ends = [
+        sign * math.inf if end is None else end for sign, end in zip((-1, 1), pair, strict=True)
+    ]
+    low, high = (
+        float(end) if abs(end) < 1e308 else math.inf * (1 if end > 0 else -1) for end in ends
+    )
+    if low > high:
+        raise InputError(
+            f"{option} is empty: its low end, {low:g}, is above its high end, {high:g}."
+        )
+    return low, high
 
 
 def _is_id(series: object, snapshot: Snapshot) -> bool:
@@ -68,15 +89,6 @@ def series_within(snapshot: Snapshot, within: SeriesIds | None) -> Flags | None:
     return chosen
 
 
-def less_series(
-    snapshot: Snapshot, chosen: Flags | None, without: SeriesIds | None
-) -> Flags | None:
-    if without is None:
-        return chosen
-    others = ~series_flags("without", without, snapshot)
-    return others if chosen is None else chosen & others
-
-
 def _place(option: str, place: Any, snapshot: Snapshot) -> Any:
     return whole_number(option, place, 0) if is_row(place) else moment_of(option, place, snapshot)
 
@@ -115,12 +127,6 @@ def _start_rows(places: Any, key: int, snapshot: Snapshot) -> Ints:
     return np.unique(rows)
 
 
-class Starts(NamedTuple):
-    """The option `starts` as ranges of ranks, so that many queries can share it."""
-
-    ranks: Ints
-
-
 def parsed_starts(starts: "StartsBySeries | Starts", snapshot: Snapshot) -> Starts:
     if isinstance(starts, Starts):
         return starts
@@ -156,15 +162,15 @@ class Places(NamedTuple):
 EVERYWHERE = Places()
 
 
-def chosen_places(
-    snapshot: Snapshot,
-    chosen: Flags | None,
-    after: Place | None,
-    before: Place | None,
-    starts: "StartsBySeries | Starts | None",
-) -> Places:
-    """Where the filters let a window lie. `chosen` has a flag for each series key."""
-    starts = None if starts is None else parsed_starts(starts, snapshot)
+def chosen_places(snapshot: Snapshot, filters: Filters) -> Places:
+    """Where the filters let a window lie."""
+    after = filters.after
+    before = filters.before
+    chosen = series_within(snapshot, filters.within)
+    if filters.without is not None:
+        others = ~series_flags("without", filters.without, snapshot)
+        chosen = others if chosen is None else chosen & others
+    starts = None if filters.starts is None else parsed_starts(filters.starts, snapshot)
     if chosen is None and after is None and before is None:
         return EVERYWHERE if starts is None else Places(None, starts)
     if after is not None and before is not None and is_row(after) == is_row(before):
@@ -186,6 +192,11 @@ def value_ranges(where: ByChannel[Limits], known: tuple[str, ...]) -> Records:
         low, high = limits(f"where for {known[channel]!r}", list(where.values())[at])
         ranges[at] = (channel, max(low, -_LARGEST), min(high, _LARGEST))
     return ranges
+
+
+def starts_out_of_range(values: Floats, low: float, high: float, length: int) -> Ints:
+    """The ranges of starts whose windows `where` rules out. The engine has its own, faster way."""
+    return counted_ranges((values >= low) & (values <= high)) - (length - 1, 0)
 
 
 def _multiples(given: float | Limits) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeGuard
 import numpy as np
 
 from msindex.errors import InputError, Remedy, refusal
-from msindex.query.arguments import plain, rows_within_reach, whole_number
+from msindex.query.arguments import plain, whole_number
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS, UNBROKEN_FROM
 from msindex.series.times import (
@@ -48,6 +48,12 @@ class Marked(NamedTuple):
 
 class Row(int):
     """A row number that cannot have been meant as a year."""
+
+
+def rows_within_reach(name: str, value: object, lowest: int) -> int:
+    if (rows := whole_number(name, value, lowest)) >= 1 << START_BITS:
+        raise InputError(f"{name} is {rows:,}, which is more rows than any series has.")
+    return rows
 
 
 def is_row(place: object) -> TypeGuard[int]:

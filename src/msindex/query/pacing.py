@@ -5,21 +5,14 @@ from numbers import Integral
 
 from msindex.engine.paces import stretched_lengths
 from msindex.engine.request import band_for
-from msindex.errors import InputError, Remedy, refusal
-from msindex.query.arguments import is_number
+from msindex.errors import Remedy, refusal
 
 MOST_CELLS = 100_000_000  # times channels, in one window's table: about a second for 16 windows
-MOST_STRETCH = 3.0
 
 
 def chosen_lengths(stretch: float | None, length: int) -> list[int]:
     if stretch is None:
         return [length]
-    if not is_number(stretch) or not 0 <= stretch <= MOST_STRETCH:
-        raise InputError(
-            f"stretch must be a number from 0 to {MOST_STRETCH:g}, not {stretch!r}. For example, "
-            "0.25 finds the event when it ran up to 1.25 times slower or faster."
-        )
     return stretched_lengths(length, float(stretch)) or [length]
 
 
@@ -32,10 +25,6 @@ def chosen_warp(warp: float | None, length: int, channels: int) -> int | float:
     """Rows, or a share of the length."""
     if warp is None:
         return 0
-    if not is_number(warp) or not (warp >= 0 and (isinstance(warp, Integral) or warp <= 1)):
-        raise InputError(
-            f"warp must be a number of rows, or a share of the length up to 1.0, not {warp!r}."
-        )
     warp = int(warp) if isinstance(warp, Integral) else float(warp)
     band = band_for(warp, length)
     if band and min(2 * band + 1, length) * length * channels > MOST_CELLS:

@@ -11,29 +11,13 @@ from msindex.engine.prepared import Prepared
 from msindex.engine.verify.profile import distance_profile
 from msindex.engine.warp.template import make_template
 from msindex.engine.warp.verify import warped_profile
-from msindex.errors import InputError
-from msindex.query.requests import SearchOptions, prepare
+from msindex.query.filters import starts_out_of_range
+from msindex.query.records import Question
+from msindex.query.requests import prepare
 from msindex.segments.snapshot import Snapshot
 from msindex.segments.summaries.blocks import padded_size
-from msindex.series import names
 from msindex.series.pieces import START_BITS, UNBROKEN_FROM
 from msindex.series.tiles import EVERY_RANK, is_allowed
-from msindex.typing import CompareKeywords
-
-_OPTIONS = (
-    "normalize",
-    "weights",
-    "ignore",
-    "within",
-    "without",
-    "after",
-    "before",
-    "starts",
-    "where",
-    "amplitude",
-    "warp",
-    "stretch",
-)
 
 
 def _rule_out_filtered(profile: Floats, snapshot: Snapshot, key: int, prepared: Prepared) -> None:
@@ -45,8 +29,8 @@ def _rule_out_filtered(profile: Floats, snapshot: Snapshot, key: int, prepared: 
         profile[~is_allowed(prepared.allowed, ranks)] = math.inf
     for channel, low, high in prepared.ranges.tolist():
         (values,) = snapshot.values(key, 0, len(profile) + length - 1, slice(channel, channel + 1))
-        outside = np.cumsum(np.append(0, ~((values >= low) & (values <= high))))
-        profile[outside[length:] > outside[:-length]] = math.inf
+        for first, stop in starts_out_of_range(values, low, high, length).clip(0).tolist():
+            profile[first:stop] = math.inf
 
 
 def _profile_at(pace: Pace, values: Floats, snapshot: Snapshot, key: int) -> Floats:
@@ -64,16 +48,11 @@ def _profile_at(pace: Pace, values: Floats, snapshot: Snapshot, key: int) -> Flo
 
 
 def series_profile(
-    snapshot: Snapshot, series: Hashable, query: Floats, channels: Ints, options: CompareKeywords
+    snapshot: Snapshot, series: Hashable, query: Floats, channels: Ints, question: Question
 ) -> Floats:
     """The distance at each start. Empty if the series is shorter than the query."""
-    if unknown := [name for name in options if name not in _OPTIONS]:
-        raise InputError(
-            f"profile gives every distance, so it does not take {names.listing(unknown)}. It takes "
-            f"channels and {names.listing(_OPTIONS, len(_OPTIONS))}."
-        )
     key = snapshot.key_of(series)
-    context = prepare(snapshot, query, channels, SearchOptions(**options))
+    context = prepare(snapshot, query, channels, question)
     rows = int(snapshot.lengths[key])
     paces = [pace for length, pace in context.paces.items() if length <= rows]
     if not paces:

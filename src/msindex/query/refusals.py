@@ -23,7 +23,7 @@ def ignored_while_paced(request: Request) -> InputError:
     return refusal(
         "ignore cannot be combined with warp or stretch.",
         Remedy("To ignore those samples", **_steady_pace(request)),
-        *[Remedy("To count them", ignore=None)] * bool(np.isfinite(request.query).all()),
+        *([Remedy("To count them", ignore=None)] if np.isfinite(request.query).all() else []),
     )
 
 

@@ -1,7 +1,6 @@
-"""A query and its options as a Request, and as the engine's Prepared."""
+"""A query and its `Question` as a Request, and as the engine's Prepared."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,88 +12,25 @@ from msindex.engine.request import NO_RANGES, Request
 from msindex.engine.select.candidates import WHOLE_SERIES
 from msindex.engine.select.picks import exclusion_for
 from msindex.errors import InputError, Remedy, refusal
-from msindex.query import comparing, filters, pacing, refusals
-from msindex.query.arguments import flag, is_number, labelled, reusable, whole_number
-from msindex.query.context import Asked, Context
+from msindex.query import comparing, defaults, filters, pacing, refusals
+from msindex.query.context import Context
 from msindex.query.marked import Marked, too_short
+from msindex.query.records import AUTO, Question, Selection
 from msindex.readers.arrays import refuse_transposed
 from msindex.segments.segment import MAGNITUDE
 from msindex.segments.snapshot import Snapshot
-from msindex.series import names
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import EVERY_RANK
-from msindex.typing import (
-    Amplitude,
-    ByChannel,
-    Limits,
-    Mask,
-    Method,
-    Normalize,
-    Place,
-    Progress,
-    SeriesIds,
-    StartsBySeries,
-    Weights,
-)
 
-MAX_RESULTS = 2_000_000
-USUAL_OVERLAP = 0.1  # it counts each event once, and lets events follow back to back
-_PLAIN = frozenset({type(None), bool, int, float, str, list})
-_BY_LABEL = ("weights", "normalize", "where", "amplitude", "starts")
-_NOTED = ("exclusion", "overlap", "weights", "ignore", "where", "amplitude", *filters.BY_PLACE)
-METHODS = ("auto", "index", "scan", "brute")
+_MOST = 1 << 60  # matches, for the engine
 
 
 class TooLong(InputError):
     """No window has the query's length. Another example of a pattern may still fit."""
 
 
-@dataclass(slots=True)
-class SearchOptions:
-    """As a caller gave them. `Index.search` says what they mean."""
-
-    k: int | None = 10
-    weights: Weights | comparing.Settled | None = None
-    max_distance: float | None = None
-    exclusion: int | None = None
-    overlap: float | None = None
-    progress: Progress | None = None
-    one_per_series: bool = False
-    within: SeriesIds | None = None
-    normalize: Normalize | comparing.Settled | None = None
-    method: Method = "auto"
-    max_results: int = MAX_RESULTS
-    min_similarity: float | None = None
-    ignore: Mask | None = None
-    after: Place | None = None
-    before: Place | None = None
-    without: SeriesIds | None = None
-    starts: StartsBySeries | filters.Starts | None = None
-    where: ByChannel[Limits] | None = None
-    amplitude: Amplitude | None = None
-    warp: float | None = None
-    stretch: float | None = None
-
-    def __post_init__(self) -> None:
-        for name in self.__slots__:
-            if type(value := getattr(self, name)) not in _PLAIN:
-                setattr(self, name, reusable(labelled(value) if name in _BY_LABEL else value))
-
-    @property
-    def given(self) -> list[str]:
-        """Those that notes ask about. A `warp` or a `stretch` of 0 is none."""
-        given = [name for name in _NOTED if getattr(self, name) is not None]
-        return given + [name for name in ("warp", "stretch") if getattr(self, name)]
-
-
 def _radius(max_distance: float | None) -> float:
-    if max_distance is None:
-        return math.inf
-    if not (is_number(max_distance) or isinstance(max_distance, bool)) or not max_distance >= 0:
-        raise InputError(f"max_distance must be a number from 0, not {max_distance!r}.")
-    return (
-        math.inf if isinstance(max_distance, int) and max_distance > 1e300 else float(max_distance)
-    )
+    return math.inf if max_distance is None or max_distance > 1e300 else float(max_distance)
 
 
 def _check_samples(
@@ -106,7 +42,8 @@ def _check_samples(
         )
 
 
-def _check_length(length: int, longest: int, snapshot: Snapshot) -> None:
+def _check_length(length: int, within: Flags | None, snapshot: Snapshot) -> None:
+    longest = snapshot.longest if within is None else int(snapshot.lengths[within].max())
     if length > longest:
         refuse_transposed([(len(snapshot.settings.channels), snapshot.longest)], length)
         raise TooLong(
@@ -115,49 +52,31 @@ def _check_length(length: int, longest: int, snapshot: Snapshot) -> None:
         )
 
 
-def _chosen_series(options: SearchOptions, length: int, snapshot: Snapshot) -> Flags | None:
-    """A flag for each series key, or None for all."""
-    chosen = filters.series_within(snapshot, options.within)
-    longest = snapshot.longest if chosen is None else int(snapshot.lengths[chosen].max())
-    _check_length(length, longest, snapshot)
-    return filters.less_series(snapshot, chosen, options.without)
-
-
-def _how_many(options: SearchOptions) -> int | None:
-    if options.k is not None:
-        return min(whole_number("k", options.k, 1), 1 << 60)
-    if options.max_distance is None and options.min_similarity is None:
+def _how_many(selection: Selection) -> int | None:
+    if selection.k == AUTO:
+        return defaults.MATCHES
+    if selection.k is None and not selection.has_limit:
         raise refusal(
             "k=None asks for every match within a limit: max_distance or min_similarity.",
             Remedy("For close matches", min_similarity=0.9),
         )
-    return None
-
-
-def chosen_overlap(overlap: float) -> float:
-    if not is_number(overlap) or not 0 <= overlap < 1:
-        raise InputError(f"overlap must be a number from 0 and below 1, not {overlap!r}.")
-    return float(overlap)
+    return None if selection.k is None else min(int(selection.k), _MOST)
 
 
 def spacing(
-    options: SearchOptions, length: int, lengths: list[int], snapshot: Snapshot
+    selection: Selection, length: int, lengths: list[int], snapshot: Snapshot
 ) -> tuple[int, float | None]:
     """`Request.exclusion` and `Request.overlap`, for windows of these rising lengths."""
-    exclusion = options.exclusion
-    overlap = options.overlap
-    if overlap is not None and exclusion is not None:
+    overlap = None if selection.overlap is None else float(selection.overlap)
+    if overlap is not None and selection.exclusion is not None:
         raise refusal(
             "overlap takes the place of exclusion.", Remedy("To use overlap", exclusion=None)
         )
     if overlap is None:
-        exclusion = (
-            -(-length // 4) if exclusion is None else whole_number("exclusion", exclusion, 0)
-        )
+        exclusion = -(-length // 4) if selection.exclusion is None else int(selection.exclusion)
     else:
-        overlap = chosen_overlap(overlap)
         exclusion = int(exclusion_for(overlap, lengths[0], lengths[-1]))
-    if flag("one_per_series", options.one_per_series) or exclusion >= snapshot.longest:
+    if selection.one_per_series or exclusion >= snapshot.longest:
         return WHOLE_SERIES, None
     return exclusion, overlap if lengths[0] < lengths[-1] else None
 
@@ -168,22 +87,21 @@ def _series_among(allowed: Ints, snapshot: Snapshot) -> int:
 
 
 def _request(
-    snapshot: Snapshot, query: Floats, channels: Ints, options: SearchOptions, marked: Marked | None
+    snapshot: Snapshot, query: Floats, channels: Ints, question: Question, marked: Marked | None
 ) -> tuple[Request, filters.Places]:
+    comparison, chosen, selection = question
     known = snapshot.settings.channels
     length = query.shape[1]
-    measures = comparing.chosen_measures(options.normalize, channels, snapshot)
-    lengths = pacing.chosen_lengths(options.stretch, length)
+    measures = comparing.chosen_measures(comparison.normalize, channels, snapshot)
+    lengths = pacing.chosen_lengths(comparison.stretch, length)
     _check_samples(length, measures, snapshot, marked)
-    chosen = _chosen_series(options, lengths[0], snapshot)
+    _check_length(lengths[0], filters.series_within(snapshot, chosen.within), snapshot)
     lengths = [one for one in lengths if one <= snapshot.longest]
-    places = filters.chosen_places(snapshot, chosen, options.after, options.before, options.starts)
+    places = filters.chosen_places(snapshot, chosen)
     by_length = {one: places.ranks(one, marked) for one in lengths}
     allowed = by_length[lengths[0]]
-    if not isinstance(options.method, str) or options.method not in METHODS:
-        raise names.unknown("method", options.method, METHODS)
-    k = _how_many(options)
-    exclusion, overlap = spacing(options, length, lengths, snapshot)
+    k = _how_many(selection)
+    exclusion, overlap = spacing(selection, length, lengths, snapshot)
     if k and exclusion == WHOLE_SERIES:
         k = min(k, _series_among(places.ranks(lengths[0]), snapshot))
     request = Request(
@@ -194,24 +112,24 @@ def _request(
         k=k,
         exclusion=exclusion,
         overlap=overlap,
-        max_distance=_radius(options.max_distance),
-        max_results=min(whole_number("max_results", options.max_results, 1), 1 << 60),
+        max_distance=_radius(selection.max_distance),
+        max_results=min(int(selection.max_results), _MOST),
         allowed=allowed,
         series_rows=snapshot.lengths,
-        method=options.method,
-        ranges=NO_RANGES if options.where is None else filters.value_ranges(options.where, known),
+        method=selection.method,
+        ranges=NO_RANGES if chosen.where is None else filters.value_ranges(chosen.where, known),
     )
-    if options.weights is not None and not comparing.is_balanced(options.weights):
-        request.weights = comparing.given_weights(options.weights, channels, known)
+    if comparison.weights is not None and not comparing.is_balanced(comparison.weights):
+        request.weights = comparing.given_weights(comparison.weights, channels, known)
     if lengths != [length]:
         request.allowed_by_length = by_length
-    request.warp = pacing.chosen_warp(options.warp, lengths[-1], len(channels))
-    if options.ignore is not None:
-        request.ignored = comparing.ignored_samples(options.ignore, query)
+    request.warp = pacing.chosen_warp(comparison.warp, lengths[-1], len(channels))
+    if comparison.ignore is not None:
+        request.ignored = comparing.ignored_samples(comparison.ignore, query)
         if request.ignored is not None and (request.band or request.allowed_by_length):
             raise refusals.ignored_while_paced(request)
-    if options.amplitude is not None:
-        request.amplitudes = filters.amplitude_limits(options.amplitude, channels, known)
+    if comparison.amplitude is not None:
+        request.amplitudes = filters.amplitude_limits(comparison.amplitude, channels, known)
     return request, places
 
 
@@ -246,47 +164,25 @@ def _paces(request: Request, prepared: Prepared, snapshot: Snapshot) -> dict[int
     return paces
 
 
-def _asked(options: SearchOptions, request: Request, snapshot: Snapshot) -> Asked:
-    known = snapshot.settings.channels
-    ranges = request.ranges.tolist() if len(request.ranges) else ()
-    return Asked(
-        is_balanced=comparing.is_balanced(options.weights),
-        stretch=options.stretch or None,
-        where={known[channel]: (low, high) for channel, low, high in ranges} or None,
-        overlap=options.overlap,
-        min_similarity=options.min_similarity,
-        max_distance=options.max_distance,
-    )
-
-
 def prepare(
     snapshot: Snapshot,
     query: Floats,
     channels: Ints,
-    options: SearchOptions,
+    question: Question,
     marked: Marked | None = None,
 ) -> Context:
     """A query and its options, checked and made ready for the engine.
 
     If the query is a `marked` window of the data, the windows that overlap it are left out.
     """
-    request, places = _request(snapshot, query, channels, options, marked)
+    request, places = _request(snapshot, query, channels, question, marked)
     prepared = _prepared(request, snapshot, marked)
-    if comparing.is_balanced(options.weights):
+    if comparing.is_balanced(question.comparison.weights):
         request.weights = comparing.balanced_weights(prepared, snapshot)
         prepared = _prepared(request, snapshot, marked)
     _check_range(request, prepared, snapshot)
-    if options.min_similarity is not None:
-        radius = comparing.distance_for(options.min_similarity, prepared)
+    if (min_similarity := question.selection.min_similarity) is not None:
+        radius = comparing.distance_for(min_similarity, prepared)
         request.max_distance = min(request.max_distance, radius)
     paces = _paces(request, prepared, snapshot)
-    return Context(
-        snapshot,
-        request,
-        prepared,
-        paces,
-        places,
-        marked,
-        options.given,
-        _asked(options, request, snapshot),
-    )
+    return Context(snapshot, request, prepared, paces, places, marked, question)

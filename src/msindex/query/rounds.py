@@ -155,6 +155,7 @@ class Rounds:
         for done in count():
             picks = self._answer(k)
             bar = float(self._scores(picks)[-1]) if len(picks) == k else math.inf
-            if not self._search_again(picks[: len(picks) * (done < _MOST_ROUNDS)], bar):
+            trusted = picks if done < _MOST_ROUNDS else picks[:0]
+            if not self._search_again(trusted, bar):
                 break
         return (picks, self._found) if bar < self._limit or self._limit == math.inf else None

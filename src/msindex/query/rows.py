@@ -8,15 +8,15 @@ import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints
 from msindex.errors import InputError, Remedy, advice_of
-from msindex.query.arguments import chosen_channels
+from msindex.query.comparing import chosen_channels
 from msindex.readers import is_path, is_table, read_query
 from msindex.readers.arrays import TRANSPOSE_HINT, real_array, refuse_transposed
 from msindex.readers.options import OPTIONS, ReadOptions
 from msindex.segments.snapshot import Snapshot
-from msindex.series import names
 from msindex.series.collection import Collection
 from msindex.series.dataset import Dataset
 from msindex.series.times import Unit, as_duration, seconds_in, show_duration, unit_of, usual_step
+from msindex.support import names
 from msindex.support.warning import warn
 from msindex.typing import Channels
 

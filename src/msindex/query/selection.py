@@ -13,7 +13,7 @@ from msindex.engine.select.candidates import MARGIN, MOST_WITNESSES, WHOLE_SERIE
 from msindex.engine.select.picks import scores, select
 from msindex.query.comparing import query_energy
 from msindex.query.context import Context
-from msindex.query.requests import MAX_RESULTS
+from msindex.query.records import MAX_RESULTS
 from msindex.query.rounds import Gather, Rounds
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import without_range
@@ -142,7 +142,7 @@ def picks_for(contexts: dict[int, Context], gather: Gather) -> tuple[Records, Ga
     on k. So with counter-examples, ever more are made until enough are left.
     """
     first = next(iter(contexts.values()))
-    if not first.asked.unlike:
+    if not first.unlike:
         return _winners(contexts, gather)
     k = first.request.k
     unlike = [example for example, context in contexts.items() if context.is_unlike]
@@ -152,7 +152,7 @@ def picks_for(contexts: dict[int, Context], gather: Gather) -> tuple[Records, Ga
         asked = {at: one.asking(k=count, max_results=room) for at, one in contexts.items()}
         winners, found = _winners(asked, gather)
         picks = winners.compress(~np.isin(winners["example"], unlike))
-        picks = _first_of_each_series(picks) if first.asked.is_one_per_series else picks
+        picks = _first_of_each_series(picks) if first.question.selection.one_per_series else picks
         if not (k and count) or len(picks) >= k or len(winners) < count:
             return picks[:k], found
         count *= _MORE_PICKS

@@ -30,9 +30,10 @@ from msindex.readers.options import (
     make_options,
     raise_warnings,
 )
-from msindex.series import names
 from msindex.series.collection import Collection
 from msindex.series.dataset import Series
+from msindex.support import names
+from msindex.support.keywords import checks_keywords
 from msindex.support.progress import Report, reporting
 from msindex.support.warning import warn
 from msindex.typing import Data, Progress, ReadKeywords
@@ -106,6 +107,7 @@ def _finished(draft: Draft, options: ReadOptions, known: tuple[str, ...] | None)
     return draft
 
 
+@checks_keywords
 def read(
     paths: Data, *, progress: Progress | None = None, **options: Unpack[ReadKeywords]
 ) -> Collection:

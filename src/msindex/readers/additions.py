@@ -13,11 +13,11 @@ from msindex.readers import angles, is_path, is_table, to_draft
 from msindex.readers.arrays import TRANSPOSE_HINT, one_series, real_array
 from msindex.readers.draft import Draft
 from msindex.readers.options import ReadOptions, Source, as_list, make_options
-from msindex.series import names
 from msindex.series.collection import Collection
 from msindex.series.dataset import Series, without_columns
 from msindex.series.settings import Settings
 from msindex.series.times import canonical, to_stored
+from msindex.support import names
 from msindex.typing import Data, RowKeywords
 
 

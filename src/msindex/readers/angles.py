@@ -9,8 +9,8 @@ import numpy as np
 from msindex.errors import Advice, InputError, Remedy, refusal
 from msindex.readers.draft import Draft
 from msindex.readers.options import ANGLE_PARTS, DEGREES, ReadOptions
-from msindex.series import names
 from msindex.series.dataset import Dataset
+from msindex.support import names
 
 _JUDGED_VALUES = 200_000
 _JUDGED_SERIES = 10

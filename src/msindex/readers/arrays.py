@@ -8,8 +8,8 @@ import numpy as np
 
 from msindex.errors import InputError
 from msindex.readers.draft import Draft
-from msindex.series import names
 from msindex.series.dataset import MAX_CHANNELS, Series
+from msindex.support import names
 from msindex.typing import Channels
 
 TRANSPOSE_HINT = "Arrays are (channels, time): it looks transposed, so pass its .T."

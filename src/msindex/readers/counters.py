@@ -9,8 +9,8 @@ from msindex.errors import Advice, Remedy
 from msindex.readers import roles
 from msindex.readers.draft import Draft
 from msindex.readers.options import WARNING
-from msindex.series import names
 from msindex.series.dataset import Series, without_columns
+from msindex.support import names
 
 _FEWEST_ROWS = 8  # from which a line is no coincidence
 _FEWEST_ROUNDED_ROWS = 100  # from which one that strays by a last digit is none either

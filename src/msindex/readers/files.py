@@ -16,8 +16,8 @@ from msindex.readers.formats import packing, registry, series_rows
 from msindex.readers.options import AmbiguousDates, NoRows, ReadOptions, Source
 from msindex.readers.paths import File, expand
 from msindex.readers.tables.long import Tagged
-from msindex.series import names
 from msindex.series.dataset import Series
+from msindex.support import names
 from msindex.support.progress import Report
 from msindex.typing import Data
 

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from msindex.errors import Advice, Change, InputError, Remedy, advice_of, refusal
 from msindex.readers.draft import Draft
-from msindex.series import names
 from msindex.series.times import UNIT_SECONDS, zone_named
+from msindex.support import names
 from msindex.support.warning import warn
 from msindex.typing import Channel, Channels, Columns, Duration
 

@@ -13,7 +13,7 @@ from msindex.readers.formats import registry
 from msindex.readers.formats.packing import bare_path
 from msindex.readers.formats.wfdb_records import parts_of
 from msindex.readers.options import WARNING, Key, ReadOptions, as_list
-from msindex.series import names
+from msindex.support import names
 from msindex.typing import FilePath
 
 _ENDINGS = (*registry.BY_ENDING, registry.ZIP)

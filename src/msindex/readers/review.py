@@ -9,8 +9,8 @@ from msindex.errors import Advice, Remedy
 from msindex.readers.draft import Draft, extremes_of, merged_extremes
 from msindex.readers.options import WARNING, ReadOptions
 from msindex.readers.tables import long
-from msindex.series import names
 from msindex.series.times import as_duration, show_duration, unit_of
+from msindex.support import names
 
 _SENTINELS = [-200, -999, -999.9, -999.99, -9999, -9999.9, -9900, -99999, -999999, -32768, -32767]
 _SENTINELS += [-99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65535, -6999, -7999]

@@ -88,7 +88,7 @@ def _continuation(before: Piece, one: Series, settings: Settings) -> list[Piece]
         filled = np.isfinite(pieces[0].values[:, : rows - first]) & ~np.isfinite(before.values)
         own_from = first + int(filled.any(axis=0).argmax()) if filled.any() else rows
     is_new = own_from < first + pieces[0].values.shape[1]
-    return [replace(pieces[0], own_from=own_from)] * is_new + pieces[1:]
+    return ([replace(pieces[0], own_from=own_from)] if is_new else []) + pieces[1:]
 
 
 def _continuations(
@@ -122,7 +122,9 @@ def _trimmed(snapshot: Snapshot, ends: dict[int, int]) -> tuple[Segment, ...]:
     segments = list(snapshot.segments)
     for at in sorted(edits, reverse=True):
         left = segments[at].trimmed(edits[at])
-        segments[at : at + 1] = [left] * bool((left.pieces[:, table.OWN_TO] != table.REMOVED).any())
+        segments[at : at + 1] = (
+            [left] if (left.pieces[:, table.OWN_TO] != table.REMOVED).any() else []
+        )
     return tuple(segments)
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from msindex.compiled.arrays import Flags, Floats, Ints
 from msindex.segments.segment import Segment
-from msindex.series import names
 from msindex.series import pieces as table
 from msindex.series.settings import Settings
 from msindex.series.tiles import allowed_before
 from msindex.series.times import Moment, usual_step
+from msindex.support import names
 
 _SAMPLED_SERIES = 5
 _SAMPLED_ROWS = 2000

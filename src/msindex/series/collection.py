@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msindex.series import names
 from msindex.series.dataset import Dataset, Series
 from msindex.series.summary import Summary
 from msindex.series.timeline import describe_times
+from msindex.support import names
 
 
 @dataclass(frozen=True, repr=False)

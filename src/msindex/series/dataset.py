@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from msindex.errors import Remedy, refusal
-from msindex.series import names
+from msindex.support import names
 
 MAX_CHANNELS = 20_000
 

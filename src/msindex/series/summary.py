@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterable
 
-from msindex.series.names import printable
+from msindex.support.names import printable
 
 
 def html_table(rows: Iterable[tuple[str, str]]) -> str:

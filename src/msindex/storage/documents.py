@@ -11,6 +11,7 @@ from typing import NamedTuple
 from msindex.errors import MALFORMED, InputError, StorageError
 from msindex.storage.system import replacing
 from msindex.support.aliases import Json, JsonObject
+from msindex.support.encodings import encoding_of
 from msindex.support.warning import warn
 
 _HEAD_BYTES = 200  # in which a file of ours names its kind
@@ -101,12 +102,10 @@ def save(path: Path, kind: Kind, content: JsonObject) -> None:
 def _parsed(path: Path) -> Json:
     """The JSON in a file. An editor on Windows may have saved it in a code page."""
     data = path.read_bytes()
-    try:
-        return json.loads(data)
-    except UnicodeDecodeError:
-        content = json.loads(data.decode("cp1252", "replace"))
-    warn(f"{path} is not UTF-8, and was read as cp1252. If names look wrong, save it as UTF-8.")
-    return content
+    if (encoding := encoding_of(data) if not data.isascii() else None) == "cp1252":
+        warn(f"{path} is not UTF-8, and was read as cp1252. If names look wrong, save it as UTF-8.")
+        return json.loads(data.decode(encoding))
+    return json.loads(data)
 
 
 def check_format(path: Path, kind: Kind, number: int) -> None:

@@ -11,9 +11,9 @@ import numpy as np
 
 from msindex.compiled.arrays import Floats
 from msindex.errors import InputError
-from msindex.series.names import printable
 from msindex.series.times import show_time, to_python
 from msindex.support.aliases import Json
+from msindex.support.names import printable
 from msindex.typing import FilePath, Time
 from msindex.watching.track import Track
 
@@ -102,7 +102,7 @@ class Alert:
         >>> dip = msindex.Pattern([[5, 1, 1, 5]], name="dip", min_similarity=0.99)
         >>> figure = msindex.watch([dip]).feed([9, 8, 0, 0, 8, 9])[0].plot("alert.png")
         """
-        from msindex.views.alert import plot_window
+        from msindex.results.plots.alert import plot_window
 
         if self.values is None or self.start is None:
             raise InputError(f"An alert of kind {self.kind!r} has no values to draw.")

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msindex.baseline import Baseline, files
 from msindex.compiled.arrays import Flags, Floats
 from msindex.discovery.kernels.novelty import NONE, first_novel, nearest_good
 from msindex.query.rows import TimeStep
 from msindex.segments.segment import Segment
 from msindex.series import pieces as table
-from msindex.series.names import listing
+from msindex.support.names import listing
 from msindex.typing import Channel
 from msindex.watching.alert import Alert, digest_of, placed
-from msindex.watching.baseline import Baseline, files
 from msindex.watching.rule import AlertState
 from msindex.watching.track import Track
 

@@ -3,16 +3,14 @@
 import zlib
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from msindex.errors import InputError, Remedy, advice_of, refusal
-from msindex.readers import angles, is_path, is_table, to_draft
-from msindex.readers.arrays import TRANSPOSE_HINT
+from msindex.errors import advice_of
+from msindex.query.needs import NeededChannels
+from msindex.readers import angles, is_path, is_table
 from msindex.readers.draft import Draft
 from msindex.readers.options import (
-    AmbiguousDates,
     NoGoodRows,
     NoRows,
     ReadOptions,
@@ -20,13 +18,12 @@ from msindex.readers.options import (
     as_list,
     make_options,
 )
-from msindex.series import names
-from msindex.series.dataset import Dataset, Series
+from msindex.series.dataset import Series
 from msindex.series.times import unit_of
+from msindex.support import names
 from msindex.support.warning import warn
-from msindex.typing import Channel, Data, ReadKeywords
+from msindex.typing import Data, ReadKeywords
 from msindex.watching.carry.rows import Arrival, Delivery, Merging, Rows, concatenated
-from msindex.watching.needs import Needs
 
 
 def for_readers(options: ReadOptions) -> ReadOptions:
@@ -123,21 +120,7 @@ def deliveries_of(
     return deliveries
 
 
-class Intake:
-    def __init__(self, needs: list[Needs]) -> None:
-        self._needs = needs
-        self.references: list[Channel] = list(
-            dict.fromkeys(one for needed in needs for one in needed.references)
-        )
-        self.names = tuple(map(str, self.references))
-        self.date_order: str | None = None  # that the rows so far have proved
-        self._first = len(needs[0].compared)
-
-    def _shaped(self, rows: Any) -> Any:
-        """An array as (channels, time). One value for each channel is one row."""
-        is_row = type(rows) is np.ndarray and rows.ndim == 1 and len(rows) == self._first > 1
-        return rows[:, None] if is_row else rows
-
+class Intake(NeededChannels):
     def plain_arrays(self, data: object) -> list[Arrival] | None:
         """The usual case, which needs no reader."""
         arrivals = []
@@ -173,54 +156,8 @@ class Intake:
         channels = self._channels_of(found, options)
         return [channels[at] for at in self._places(channels, found)]
 
-    def _places(self, present: Sequence[str], found: Draft) -> list[int]:
-        references = self.references
-        if not found.named_channels:
-            if len(present) not in (self._first, len(references)):
-                is_transposed = found.members[0].values.shape[1] == self._first
-                raise refusal(
-                    f"The new rows have {len(present)} channels, but an array has those of the "
-                    f"first pattern or baseline: {names.listing(references[: self._first])}."
-                    + f" {TRANSPOSE_HINT}"
-                    * is_transposed,
-                    Remedy("To name its rows", channels=...),
-                )
-            present = self.names[: len(present)]
-            references = list(self.names)
-        for needed in self._needs:
-            count = len(needed.compared)
-            if not needed.has_names and len(present) not in (count, len(needed.references)):
-                raise refusal(
-                    f"{needed.label} has {count} channels without names, and the new "
-                    f"rows have {names.listing(present)}.",
-                    Remedy("To pick from those", channels=...),
-                )
-        try:
-            return [names.positions(reference, present)[0] for reference in references]
-        except InputError as error:
-            angles.check_split(present, self.names, "A pattern")
-            raise InputError(advice_of(error).after("The new rows lack a channel. ")) from None
-
-    def _read(self, data: Data, options: ReadOptions) -> Draft:
-        try:
-            return to_draft(data, options, self.names)
-        except AmbiguousDates:
-            if self.date_order is None:
-                raise
-        return to_draft(data, replace(options, date_order=self.date_order), self.names)
-
-    def whole(self, data: Data, given: ReadKeywords) -> Dataset:
-        """The data as `read` gives it, with only the channels that are kept."""
-        if isinstance(data, Mapping):
-            data = {series: self._shaped(rows) for series, rows in data.items()}
-        found = self._read(self._shaped(data), make_options(**given))
-        picked = found.picked(self._places(found.channels, found))
-        return picked if found.named_channels else replace(picked, channels=self.names)
-
     def deliveries(self, data: Data, given: ReadKeywords) -> tuple[list[Delivery], str | None]:
         """The data's rows by series, and the order of day and month if the data proves one."""
-        if isinstance(data, Mapping):
-            data = {series: self._shaped(rows) for series, rows in data.items()}
         options = make_options(**given)
         is_read = _has_tables(data)
         try:

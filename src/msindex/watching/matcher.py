@@ -13,6 +13,7 @@ from msindex.pattern import Pattern
 from msindex.query.arguments import whole_number
 from msindex.query.comparing import BALANCED, query_energy
 from msindex.query.context import Context
+from msindex.query.needs import Needs
 from msindex.query.rows import TimeStep
 from msindex.segments.segment import Segment
 from msindex.series.pieces import LAST_RANK, START_BITS
@@ -20,7 +21,6 @@ from msindex.series.settings import Settings
 from msindex.support.aliases import Keywords
 from msindex.typing import Channel
 from msindex.watching.alert import Alert, digest_of, placed
-from msindex.watching.needs import Needs
 from msindex.watching.rule import AlertState, Hit, Rule
 from msindex.watching.track import Track
 
@@ -30,7 +30,9 @@ _NO_TREE = Settings(())
 
 def references_of(pattern: Pattern) -> list[Channel]:
     """The channels that it needs: the examples', and then those of `where`."""
-    return list(dict.fromkeys([*pattern._given.references, *(pattern._options["where"] or ())]))
+    return list(
+        dict.fromkeys([*pattern._given.references, *(pattern._question.filters.where or ())])
+    )
 
 
 def needs_of(pattern: Pattern) -> Needs:
@@ -40,14 +42,14 @@ def needs_of(pattern: Pattern) -> Needs:
 
 
 def _check(pattern: Pattern, contexts: dict[int, Context]) -> None:
-    if pattern._options["min_similarity"] is None:
+    if pattern._question.selection.min_similarity is None:
         raise refusal(
             f"Pattern {pattern.name!r} does not say how similar an event must be.",
             Remedy("Where the pattern is made", min_similarity=0.9),
         )
     slots = np.concatenate([context.prepared.slots for context in contexts.values()])
     is_flat = (slots["spread"] == 0) & (slots["measure"] != NORMALISED)
-    if pattern._options["weights"] == BALANCED and is_flat.any():
+    if pattern._question.comparison.weights == BALANCED and is_flat.any():
         raise refusal(
             f"Pattern {pattern.name!r} is constant on a channel, whose balanced weight would come "
             "from all the data. A watcher never has that.",
@@ -95,7 +97,7 @@ class Matcher:
         self.shortest = min(pace.prepared.length for _, pace in self._paces)
         self.longest = max(pace.prepared.length for _, pace in self._paces)
         self.wait = _chosen_wait(wait, pattern, contexts)
-        self._rule = Rule(self.wait, pattern._options["overlap"], self.longest)
+        self._rule = Rule(self.wait, pattern._question.selection.overlap or 0.0, self.longest)
 
     def warn_of_another_step(self, usual: TimeStep) -> None:
         self.pattern._warn_of_another_step(usual)
@@ -116,7 +118,7 @@ class Matcher:
 
     @property
     def min_similarity(self) -> float:
-        return float(self.pattern._options["min_similarity"])
+        return self.pattern._question.selection.min_similarity or 0.0
 
     def hits(self, segment: Segment) -> dict[int, list[Hit]]:
         """The windows that reach the similarity, by the segment's series keys, in the order in

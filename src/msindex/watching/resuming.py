@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from msindex.errors import StorageError
-from msindex.series import names
+from msindex.support import names
 from msindex.support.warning import warn
 from msindex.watching.alerter import Alerter
 from msindex.watching.carry.rows import Rows

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.errors import MALFORMED, InputError, StorageError
+from msindex.readers.tables.local_times import Before
 from msindex.series.pieces import START_BITS
 from msindex.storage import documents
 from msindex.storage.records import RecordFile
 from msindex.support.aliases import Json
-from msindex.watching.carry.local_times import Before
 from msindex.watching.carry.order import OrderCarry
 from msindex.watching.carry.rows import Merging, Rows
 from msindex.watching.carry.series import Carry

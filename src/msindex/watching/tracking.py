@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from msindex.baseline import Baseline
 from msindex.errors import InputError
 from msindex.pattern import Pattern
 from msindex.query.arguments import a_path, plain
@@ -19,7 +20,6 @@ from msindex.typing import Duration, FilePath
 from msindex.watching import batch, resuming
 from msindex.watching.alert import Alert
 from msindex.watching.alerter import Alerter
-from msindex.watching.baseline import Baseline
 from msindex.watching.carry.order import Reach
 from msindex.watching.carry.rows import Arrival, Delivery, Fault, Merging
 from msindex.watching.carry.series import Carry, Passage, check_fit

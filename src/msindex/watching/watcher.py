@@ -3,18 +3,20 @@
 from collections.abc import Iterable
 from typing import Unpack
 
+from msindex.baseline import Baseline
 from msindex.errors import Remedy, refusal
 from msindex.pattern import Pattern
 from msindex.readers import is_path
+from msindex.support.keywords import checks_keywords, methods_check_keywords
 from msindex.typing import Data, Duration, FilePath, ReadKeywords
 from msindex.watching import resuming
 from msindex.watching.alert import Alert
-from msindex.watching.baseline import Baseline
 from msindex.watching.carry.rows import Arrival
 from msindex.watching.state import State, save
 from msindex.watching.tracking import Pending, Tracking
 
 
+@methods_check_keywords
 class Watcher(Tracking):
     """Turns rows into alerts as they come. Make one with `msindex.watch`.
 
@@ -135,6 +137,7 @@ class Watcher(Tracking):
         return f"<Watcher of {names}, on {len(self._tracks):,} series>"
 
 
+@checks_keywords
 def watch(
     patterns: Pattern | Baseline | Iterable[Pattern | Baseline],
     *,

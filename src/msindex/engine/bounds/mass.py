@@ -1,4 +1,7 @@
-"""Reading samples as entries. With them the only slack is rounding, and a step is MASS."""
+"""Reading samples as entries. With them the only slack is rounding, and a step is MASS.
+
+In the paper's section 3.3, MASS gives the distances of the runs that the probes return.
+"""
 
 import math
 

@@ -1,4 +1,7 @@
-"""Browsing a tree: its runs in order of their bounds, for as long as the caller wants more."""
+"""Browsing a tree: its runs in order of their bounds, for as long as the caller wants more.
+
+This is how both probes of the paper's section 3.3 walk the index.
+"""
 
 import math
 from typing import NamedTuple

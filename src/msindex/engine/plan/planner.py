@@ -95,7 +95,11 @@ def _is_hopeless(frontier: float, limit: float) -> bool:
 def _browse_trees(
     pool: WorkerPool, segments: Sequence[Segment], plan: SweepPlan, budget: float
 ) -> list[Segment]:
-    """Settle ever larger batches of the nearest runs. Return the segments left unfinished."""
+    """Settle ever larger batches of the nearest runs. Return the segments left unfinished.
+
+    The first batch is the first probe of the paper's section 3.3, which sets a threshold. The later
+    ones are its second probe, for all runs within that threshold.
+    """
     prepared = pool.prepared
     worker = pool.main
     allowed = pool.request.allowed
@@ -188,7 +192,7 @@ def _scouting_pays(pool: WorkerPool, jobs: list[Job], plan: SweepPlan) -> bool:
 
 
 def _pick_in_the_best_tile(pool: WorkerPool, jobs: list[Job], plan: SweepPlan) -> None:
-    """Settle it first, if k witnesses would hardly fit in it."""
+    """Search the most promising tile before the others, if it is too small for k witnesses."""
     request = pool.request
     segment, tiles = jobs[0]
     room = 4 * (request.k or 0) * request.exclusion

@@ -16,8 +16,8 @@ from msindex.explorer.shared.listed import Card, Listed, Panel, places_of, share
 from msindex.explorer.shared.marks import Mark
 from msindex.explorer.shared.traces import Traces
 from msindex.explorer.shared.wording import in_discovery_words
+from msindex.results.plots.alignment import Alignment, span_of
 from msindex.support.progress import Report
-from msindex.views.comparison import Comparison, span_of
 
 _NO_REPEATS = "Nothing repeats so closely. Lower “Similarity”, or the length."
 _OVERLAID = 20  # occurrences on a card
@@ -46,7 +46,7 @@ class Unusual(Listed):
 
     def laid_over(self, at: int) -> list[np.ndarray]:
         neighbour = self._discords[at].neighbour
-        comparison = Comparison(neighbour._context, neighbour.values)
+        comparison = Alignment(neighbour._context, neighbour.values)
         return [comparison.in_query_units(*pair) for pair in enumerate(comparison.window)]
 
     def card(self, at: int) -> Card:
@@ -113,8 +113,8 @@ def discovered(traces: Traces, asked: Discovery, progress: Report) -> Listed:
     started = working_clock()
     found: Any = asked.run(index, progress)
     place = "all series" if asked.series is None else style.short(asked.series, 12)
-    about = f"in {show_seconds(working_clock() - started)}" + f", in {place}" * (
-        len(index.series) > 1
+    about = f"in {show_seconds(working_clock() - started)}" + (
+        f", in {place}" if len(index.series) > 1 else ""
     )
     listed = Unusual(found, about) if asked.kind == DISCORDS else Repeats(found, about)
     listed.index = index

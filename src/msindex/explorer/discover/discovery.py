@@ -10,8 +10,8 @@ from msindex import Index, InputError
 from msindex.explorer.shared.choices import MODES, Choices, given
 from msindex.explorer.shared.marks import Mark, place
 from msindex.query.arguments import whole_number
-from msindex.query.comparing import checked_similarity
 from msindex.query.marked import Row, row_range, rows_in
+from msindex.query.records import Question
 from msindex.support.aliases import Keywords
 from msindex.support.progress import Report
 
@@ -60,7 +60,7 @@ class Discovery:
                 "", 1 if self.neighbours is None else self.neighbours, 1
             ),
             "min_similarity": lambda: (
-                self.min_similarity is None or checked_similarity(self.min_similarity)
+                self.min_similarity is None or Question().but(min_similarity=self.min_similarity)
             ),
         }
         for name, text in (("after", given.after), ("before", given.before)):
@@ -74,7 +74,7 @@ class Discovery:
                 check()
             except InputError:
                 faulty.append(name)
-        return faulty + ["margin"] * (self.margin is not None and not self.margin > 0)
+        return faulty + (["margin"] if self.margin is not None and not self.margin > 0 else [])
 
     def run(self, index: Index, progress: Report) -> Any:
         return getattr(index, self.kind)(**self.options(index), progress=progress)

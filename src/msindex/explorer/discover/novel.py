@@ -13,11 +13,11 @@ from msindex.explorer.shared.listed import NOVEL, Card, Listed, Panel, Scores, s
 from msindex.explorer.shared.marks import Mark
 from msindex.explorer.shared.traces import Traces
 from msindex.explorer.shared.wording import in_discovery_words
+from msindex.results.export import csv_text
+from msindex.results.plots.alert import laid_over
+from msindex.results.plots.alignment import span_of
 from msindex.series.dataset import Dataset, Series
 from msindex.support.progress import Report
-from msindex.views.alert import laid_over
-from msindex.views.comparison import span_of
-from msindex.views.export import csv_text
 
 NAME = "normal"
 _LEARNING_SHARE = 0.1  # of the progress

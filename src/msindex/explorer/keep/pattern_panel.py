@@ -76,9 +76,11 @@ class PatternPanel:
         if self.name != search.name:
             self._name.value = search.name
         counts = f"{count:,} example{'s' * (count != 1)}"
-        counts += f", {len(search.unlike):,} rejected" * bool(search.unlike)
+        counts += f", {len(search.unlike):,} rejected" if search.unlike else ""
         self._title.text = f"<b>Pattern</b> {style.muted(counts)}"
-        hint = "Accept ✓ or reject ✕ a match to refine it." * (count == 1 and not search.unlike)
+        hint = (
+            "Accept ✓ or reject ✕ a match to refine it." if count == 1 and not search.unlike else ""
+        )
         self._hint.update(text=style.muted(hint), visible=bool(hint))
         self._download.disabled = not count
         every = [(one, False) for one in examples] + [(one, True) for one in search.unlike]

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from msindex.explorer.discover.novel import NAME
-from msindex.explorer.search.stated import PATTERN_OPTIONS, Search
+from msindex.explorer.search.stated import Search
 from msindex.explorer.shared.marks import Mark
+from msindex.query.defaults import PATTERN
+from msindex.query.flags import flags
 from msindex.support.aliases import Keywords
 from msindex.support.platforms import shell_line
-from msindex.views.flags import flags
 
 BASELINE_FILE = f"{NAME}.baseline"
 _LONGEST_STEM = 80
@@ -68,15 +69,20 @@ def _pattern_lines(search: Search, options: Keywords) -> list[str]:
         return [load, f"matches = {_call('index.search', 'pattern', options)}"]
     marks = [(mark.series, mark.start, mark.end) for mark in search.marks]
     unlike = [(one.series, one.start, one.end) for one in search.unlike if isinstance(one, Mark)]
-    first = "examples, channels=channels" + ", unlike=unlike" * bool(unlike)
-    kept = {name: options[name] for name in PATTERN_OPTIONS if name in options}
+    first = "examples, channels=channels" + (", unlike=unlike" if unlike else "")
+    kept = {
+        name: options[name] for name in PATTERN.options if name in options and name != "channels"
+    }
     rest = {name: options[name] for name in options if name not in (*kept, "channels")}
     kept = {"name": search.name or "pattern"} | kept
     return [
         f"channels = {search.channels!r}",
         f"examples = [index.values(*rows, channels=channels) for rows in {marks!r}]",
-        *[f"unlike = [index.values(*rows, channels=channels) for rows in {unlike!r}]"]
-        * bool(unlike),
+        *(
+            [f"unlike = [index.values(*rows, channels=channels) for rows in {unlike!r}]"]
+            if unlike
+            else []
+        ),
         f"pattern = {_call('msindex.Pattern', first, kept)}",
         f"matches = {_call('index.search', 'pattern', rest)}",
     ]
@@ -116,8 +122,10 @@ def command(origin: Origin, search: Search, options: Keywords) -> str:
     query: Keywords = {"pattern": f"{file_stem(search)}.json"}
     if (mark := search.mark) and not search.is_pattern:
         query = {"like": str(mark.series), "start": mark.start, "length": mark.length}
-    watching = [_watch_line(origin, f"{file_stem(search)}.json")] * bool(
-        search.is_pattern or search.name
+    watching = (
+        [_watch_line(origin, f"{file_stem(search)}.json")]
+        if search.is_pattern or search.name
+        else []
     )
     return "\n".join([_command(origin, "search", query | options), *watching])
 

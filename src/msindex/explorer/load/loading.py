@@ -10,7 +10,7 @@ from typing import Any
 from msindex import Index, InputError, Pattern, StorageError
 from msindex.compiled.arrays import Floats
 from msindex.explorer.shared.choices import FILE_MODE, MODES, Choices
-from msindex.series import names
+from msindex.support import names
 from msindex.support.aliases import Keywords
 from msindex.typing import Channel
 
@@ -103,7 +103,7 @@ def _in_form(name: str, value: Any) -> Keywords | None:
 
 def choices_of(pattern: Pattern) -> Choices:
     choices = Choices(mode=FILE_MODE)
-    for name, value in pattern._options.items():
+    for name, value in pattern._question.given.items():
         if value is not None:
             choices = replace(choices, **_in_form(name, value) or {})
     return choices
@@ -111,7 +111,7 @@ def choices_of(pattern: Pattern) -> Choices:
 
 def beyond_the_form(pattern: Pattern) -> Keywords:
     """Its options that the form cannot state. They hold unless the form sets them."""
-    options = pattern._options | {"inverted": pattern._inverted or None}
+    options = pattern._question.given | {"inverted": pattern._inverted or None}
     return {
         name: value
         for name, value in options.items()

@@ -80,7 +80,7 @@ class Pickers:
         self._series_count.text = f"<b>Series</b> {muted(count)}"
         self._quiet = True
         self._series_list.update(  # the value first, or the list scrolls to the old one
-            value=[str(self._current)] * (self._current in listed),
+            value=([str(self._current)] if self._current in listed else []),
             options=[(str(at), short(self._series[at], 80)) for at in listed],
         )
         self._quiet = False

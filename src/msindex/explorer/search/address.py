@@ -11,7 +11,7 @@ from msindex.explorer.load.loading import examples_of
 from msindex.explorer.search.stated import Example, Search
 from msindex.explorer.shared.choices import FILE_MODE, MODES, Choices
 from msindex.explorer.shared.marks import Mark
-from msindex.series import names
+from msindex.support import names
 from msindex.support.aliases import Keywords
 
 _LONGEST_TEXT = 2000
@@ -38,7 +38,7 @@ def address_of(stated: Search, open_list: Mapping[str, str]) -> str:
     pairs += [("channel", name) for name in stated.channels]
     pairs += [("example", example_text(one)) for one in stated.others]
     pairs += [("unlike", example_text(one)) for one in stated.unlike]
-    pairs += [("name", stated.name)] * bool(stated.name)
+    pairs += [("name", stated.name)] if stated.name else []
     pairs += [("within", _spelled(name)) for name in stated.choices.within]
     usual = vars(Choices(mode=""))
     pairs += [

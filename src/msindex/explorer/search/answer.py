@@ -9,7 +9,7 @@ from msindex.explorer.shared.compiling import working_clock
 from msindex.explorer.shared.listed import Card, Listed, Panel, places_of, shares_of, show_seconds
 from msindex.explorer.shared.marks import Mark
 from msindex.explorer.shared.wording import in_page_words
-from msindex.views.comparison import Comparison, span_of
+from msindex.results.plots.alignment import Alignment, span_of
 
 _PERFECT = 0.9995  # a similarity that is shown as 1.000
 
@@ -44,7 +44,7 @@ class Answer(Listed):
             self.table["Example"] = self._cells["example"]
         else:
             self.table["Distance"] = [f"{distance:.4g}" for distance in self.matches.distance]
-        self._comparisons: dict[int, Comparison] = {}
+        self._comparisons: dict[int, Alignment] = {}
 
     def _summary(self, seconds: float) -> tuple[str, str]:
         count = len(self.matches)
@@ -72,10 +72,10 @@ class Answer(Listed):
     def csv(self) -> str:
         return self.matches._csv()
 
-    def _comparison(self, at: int) -> Comparison:
+    def _comparison(self, at: int) -> Alignment:
         if at not in self._comparisons:
             match = self.matches[at]
-            self._comparisons[at] = Comparison(match._context, match.values)
+            self._comparisons[at] = Alignment(match._context, match.values)
         return self._comparisons[at]
 
     def laid_over(self, at: int) -> list[np.ndarray]:

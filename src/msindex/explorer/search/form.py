@@ -11,7 +11,7 @@ from bokeh.models import LayoutDOM, Widget
 from msindex.explorer.shared import style
 from msindex.explorer.shared.choices import FILE_MODE, MODES, Choices
 from msindex.explorer.shared.wording import TITLES
-from msindex.query.requests import USUAL_OVERLAP
+from msindex.query.defaults import OVERLAP
 from msindex.support.aliases import Keywords
 
 MEANINGS = {
@@ -174,7 +174,7 @@ class Form:
         self._describe()
 
     def _folded_in_use(self) -> int:
-        usual = vars(Choices(overlap=USUAL_OVERLAP))
+        usual = vars(Choices(overlap=OVERLAP))
         choices = vars(self.choices)
         return sum(
             choices[name] not in (usual[name], None)
@@ -189,9 +189,8 @@ class Form:
         self._meaning.text = style.muted(meanings.get(choices.mode, "As the pattern's file says"))
         self._widgets["k"].placeholder = "10" if choices.min_similarity is None else "all"
         self._range.visible = bool(choices.where)
-        self._more.label = (
-            f"{'Fewer' if self._folded.visible else 'More'} options"
-            + f" ({count} in use)" * bool(count)
+        self._more.label = f"{'Fewer' if self._folded.visible else 'More'} options" + (
+            f" ({count} in use)" if count else ""
         )
 
     def _fold(self) -> None:

@@ -5,7 +5,7 @@ from bokeh.layouts import column, row
 
 from msindex.explorer.search.answer import Answer
 from msindex.explorer.shared import axes, style
-from msindex.views.overlaid import MOST_LINES, overlaid
+from msindex.results.plots.overlaid import MOST_LINES, overlaid
 
 _MEDIAN = "#0d2f57"
 

@@ -9,10 +9,10 @@ from msindex.errors import BUILD_OPTIONS, Remedy, advice_of
 from msindex.explorer.shared import style
 from msindex.explorer.shared.runner import Runner
 from msindex.explorer.shared.wording import in_page_words
+from msindex.query.flags import flags
 from msindex.readers.options import OPTIONS
 from msindex.support.aliases import Keywords
 from msindex.support.platforms import shell_line
-from msindex.views.flags import flags
 
 Reread = Callable[[Keywords], None]
 

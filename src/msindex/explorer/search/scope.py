@@ -18,7 +18,7 @@ class Scope:
 
     def show(self, within: tuple[Hashable, ...], in_view: Hashable) -> None:
         chosen = ", ".join(style.short(name, 14) for name in within[:_NAMED])
-        chosen += f" and {len(within) - _NAMED} more" * (len(within) > _NAMED)
+        chosen += f" and {len(within) - _NAMED} more" if len(within) > _NAMED else ""
         self._text.text = f"<b>Search in</b> {style.muted(chosen or 'all series')}"
         verb = "Only" if not within else "Not" if in_view in within else "Also"
         self._this.update(label=f"{verb} {style.short(in_view, 18)}", visible=within != (in_view,))

@@ -12,17 +12,15 @@ from msindex.explorer.shared.choices import MOST_MATCHES, Choices, given
 from msindex.explorer.shared.marks import Mark, Ranges, mask_of, ranges_in, ranges_of
 from msindex.pattern.examples import checked, with_unlike
 from msindex.pattern.options import for_channels
+from msindex.query.defaults import PATTERN
 from msindex.query.marked import Row, marked_window
-from msindex.query.requests import SearchOptions, prepare
+from msindex.query.records import Question
+from msindex.query.requests import prepare
 from msindex.query.rows import step_in
-from msindex.series import names
+from msindex.support import names
 from msindex.support.aliases import Keywords
 
 Example = Mark | Loaded
-PATTERN_OPTIONS = (
-    *("normalize", "weights", "warp", "stretch"),
-    *("where", "amplitude", "min_similarity", "overlap"),
-)
 
 
 @dataclass(frozen=True)
@@ -108,7 +106,7 @@ class Search:
         examples = checked(values, self.channels, step if step and step.size else None)
         examples = with_unlike(examples, [self._values(one, index) for one in self.unlike])
         options = self.choices.options(index)
-        kept = {name: options[name] for name in PATTERN_OPTIONS if name in options}
+        kept = {name: options[name] for name in PATTERN.options if name in options}
         return Pattern._of(
             examples, dict(name=self.name or "pattern", **self.from_file(index), **kept)
         )
@@ -130,16 +128,13 @@ class Search:
         """Why it is refused before it starts, if it is."""
         snapshot = index._snapshot
         try:
-            options = self._arguments(index)
-            channels = options.pop("channels")
+            question = Question.of(self._arguments(index))
             if self.is_pattern or not (mark := self.mark):
-                self.pattern(index)._contexts(snapshot, channels, SearchOptions(**options))
+                self.pattern(index)._contexts(snapshot, question)
             else:
                 marked = marked_window(snapshot, mark.series, Row(mark.start), mark.length, None)
-                chosen = np.array(names.positions(channels, index.channels))
-                prepare(
-                    snapshot, mark.values(index, channels), chosen, SearchOptions(**options), marked
-                )
+                chosen = np.array(names.positions(self.channels, index.channels))
+                prepare(snapshot, mark.values(index, self.channels), chosen, question, marked)
         except InputError as error:
             return advice_of(error).cause
         return None

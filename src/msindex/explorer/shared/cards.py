@@ -8,7 +8,7 @@ from bokeh.events import Tap
 
 from msindex.explorer.shared import style
 from msindex.explorer.shared.listed import NOVEL, Card, Listed, Panel
-from msindex.views.thinning import line_of
+from msindex.results.plots.thinning import line_of
 
 # In pixels
 _USUAL_WIDTH = 165
@@ -137,7 +137,7 @@ class Cards:
         cards = [listed.card(at) for at in items]
         sheet = _Sheet(width / room)
         places = _places(cards, height)
-        self._shown = [*[None] * bool(lead), *items]
+        self._shown = [*([None] if lead else []), *items]
         self._card_width = sheet.width
         for at, card in zip(self._shown, [*filter(None, [lead]), *cards], strict=True):
             sheet.open(

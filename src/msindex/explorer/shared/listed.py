@@ -9,9 +9,9 @@ import numpy as np
 
 from msindex import Index
 from msindex.explorer.shared.marks import Mark
-from msindex.listing import Listing
+from msindex.results.listing import Listing
+from msindex.results.plots.thinning import rows_after_jumps
 from msindex.support.aliases import Keywords
-from msindex.views.thinning import rows_after_jumps
 
 NOVEL = "novel"  # as the remark of a panel
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from msindex import Index, InputError
 from msindex.engine.prepared import counted_ranges
-from msindex.listing import FoundWindow
+from msindex.results.listing import FoundWindow
 
 Ranges = tuple[tuple[int, int], ...]
 

@@ -19,8 +19,8 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
-from msindex.series.names import printable
 from msindex.support.aliases import Keywords
+from msindex.support.names import printable
 
 MATCH = "#1f5fa8"
 QUERY = "#e8710a"
@@ -138,7 +138,7 @@ def field(
 
 def flag(widget: Widget, is_faulty: bool) -> None:
     """Mark a field as the cause of an error, or no longer."""
-    widget.css_classes = ["faulty"] * is_faulty
+    widget.css_classes = ["faulty"] if is_faulty else []
 
 
 def button(text: str, **options: object) -> Button:

@@ -11,10 +11,10 @@ import numpy as np
 
 from msindex import Index
 from msindex.explorer.shared.marks import Mark, place
-from msindex.listing import Listing
 from msindex.query.marked import marked_window, row_range
+from msindex.results.listing import Listing
+from msindex.results.plots.thinning import broken, keep_extremes, line_of, rows_after_jumps
 from msindex.series.times import show_time
-from msindex.views.thinning import broken, keep_extremes, line_of, rows_after_jumps
 
 POINTS = 4000  # across the view and its margins
 _BUCKET = 128

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from msindex.errors import advice_of
+from msindex.query.flags import flags
 from msindex.support.aliases import Keywords
 from msindex.support.platforms import shell_line
-from msindex.views.flags import flags
 
 TITLES = {
     "low": "Lowest",
@@ -83,7 +83,7 @@ def in_page_words(message: object) -> str:
 def _discovery_step(name: str, value: Any) -> str:
     if name not in DISCOVERY_TITLES:
         return _step(name, value)
-    return f"change “{DISCOVERY_TITLES[name]}”" + f" to {value}" * (value is not ...)
+    return f"change “{DISCOVERY_TITLES[name]}”" + (f" to {value}" if value is not ... else "")
 
 
 def in_discovery_words(message: object) -> str:

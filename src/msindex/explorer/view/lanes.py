@@ -8,7 +8,7 @@ from bokeh import models
 from msindex.explorer.shared import axes, style
 from msindex.explorer.shared.listed import Scores
 from msindex.explorer.shared.traces import POINTS, Traces
-from msindex.views.thinning import line_of
+from msindex.results.plots.thinning import line_of
 
 BORDERS = {"min_border_left": 56, "min_border_right": 16}
 _LEAST_SCORE_RANGE = 1.3
@@ -87,7 +87,7 @@ class Lane:
         """The height, to what lies in view."""
         x, y = (np.append(self._trace.data[name], self._overlay.data[name]) for name in "xy")
         seen = y[(x >= low) & (x <= high) & np.isfinite(y)]
-        title = models.PlainText(self._name + " · no values in view" * (not len(seen)))
+        title = models.PlainText(self._name + (" · no values in view" if not len(seen) else ""))
         if getattr(self._title.text, "text", None) != title.text:
             self._title.text = title
         bottom, top = (seen.min(), seen.max()) if len(seen) else (0.0, 1.0)

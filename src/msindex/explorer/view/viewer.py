@@ -13,9 +13,9 @@ from msindex.explorer.shared.listed import Scores
 from msindex.explorer.shared.marks import Mark, Ranges
 from msindex.explorer.shared.traces import Traces
 from msindex.explorer.view.lanes import BORDERS, Lane, ScoreLane
-from msindex.listing import Listing
+from msindex.results.listing import Listing
+from msindex.results.plots.thinning import line_of
 from msindex.series.times import STEP_ROWS
-from msindex.views.thinning import line_of
 
 LANES = 6  # channels that are not ticked only fill the first so many
 MOST_LANES = 8
@@ -146,8 +146,10 @@ class Viewer:
     def _write_heading(self) -> None:
         index = self._traces.index
         shown = len(self._shown)
-        details = [f"{shown} of {len(index.channels):,} channels shown"] * (
-            shown < len(index.channels)
+        details = (
+            [f"{shown} of {len(index.channels):,} channels shown"]
+            if shown < len(index.channels)
+            else []
         )
         details += [f"{index.rows(self.series):,} rows", *map(str, filter(None, [index.timezone]))]
         name = style.safe(style.short(self.series, 40))

@@ -59,8 +59,10 @@ class Files:
         self._sources = sources
         self._reading = reading
         self._follows = follows
-        stored = file.items("log") if file else []
-        logs = [Log.from_json(one, file and file.get("reader", home)) for home, one in stored]
+        readers = dict(file.items("reader")) if file else {}
+        logs = [
+            Log.from_json(one, readers[home]) for home, one in (file.items("log") if file else ())
+        ]
         self._roster = Roster(sources, logs)
         self._survey = Survey(sources)
         self._found = FoundFiles({}, [], [])

@@ -19,8 +19,8 @@ from msindex.readers.tables import ids
 from msindex.readers.tables.long import Tagged
 from msindex.readers.tables.schema import Schema, applied, with_columns_of
 from msindex.readers.tables.table import as_series, check_table, without_bad_rows
-from msindex.series import names
 from msindex.series.dataset import Series
+from msindex.support import names
 
 _TIME_WORDS = ("time", "date", "timestamp", "datetime")
 _NAME = r"[^\W\d][\w .%/°()\[\]-]*"

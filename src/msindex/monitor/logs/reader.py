@@ -208,7 +208,7 @@ class _Taking:
         assert layout
         if reordered := layout.under(candidate):
             layout = self._reader.layout = reordered
-        encoding = texts.find_encoding(data, self._reading.source(self._place.label))
+        encoding = texts.find_encoding(data[:_FEW_BYTES], self._reading.source(self._place.label))
         text = texts.cleaned(data, encoding)
         evidence = self._evidence(text, {0: candidate} | layout.candidates_in(text))
         if evidence.is_proven(0):
@@ -265,7 +265,7 @@ class _Taking:
         is_first = self._reader.layout is None
         source = self._reading.source(self._place.label)
         earlier = self._reader.layout or self._neighbour
-        encoding = texts.find_encoding(data, source)
+        encoding = texts.find_encoding(data[:_FEW_BYTES], source)
         text = texts.cleaned(data, encoding)
         lines = texts.count_lines(text)
         try:

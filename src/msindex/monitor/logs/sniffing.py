@@ -32,7 +32,7 @@ from msindex.readers.tables.channels import is_needed
 from msindex.readers.tables.columns import Columns, understood
 from msindex.readers.tables.schema import Schema
 from msindex.readers.tables.table import as_series, without_bad_rows
-from msindex.series import names
+from msindex.support import names
 from msindex.watching.intake import Intake, for_readers
 
 FIRST_ROWS = 16  # by which the type of the ids is decided, wherever the log is cut
@@ -321,7 +321,7 @@ class Sniffer:
         if not headers or self._reading.options.header == 0 or _is_json(text):
             return self._from_line(text, 0)
         fewest = 1 if self._earlier else self._reading.fewest_rows
-        short = []
+        short: list[Sniffed] = []
         errors = []
         for table in _tables(text, headers, wanted):
             try:
@@ -371,7 +371,7 @@ def _tables(
     lines = text.split(b"\n")
     valued = np.setdiff1d(texts.lines_with_values(text), list(headers))
     firsts = {header: at for at, header in reversed(headers.items())}
-    doubts = {}
+    doubts: dict[tuple[str, str], tuple[bool, int]] = {}
     places = {}  # what the rows' meaning depends on
     for (header, delimiter), at in sorted(firsts.items(), key=lambda item: item[1])[
         :_TRIED_HEADERS

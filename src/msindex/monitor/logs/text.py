@@ -1,50 +1,34 @@
 """A log's bytes as lines of UTF-8, and the lines among them that are headers."""
 
-import codecs
 import re
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import polars as pl
 
-from msindex.readers.formats.decoding import CONTROLS, guessed_encoding
+from msindex.readers.formats.decoding import CONTROLS, judged_bytes, warn_of_a_code_page
 from msindex.readers.formats.dialect import HAS_VALUES
 from msindex.readers.formats.splitting import WHITESPACE
-from msindex.readers.options import Source
-from msindex.series import names
+from msindex.readers.options import ReadOptions, Source
+from msindex.support import names
+from msindex.support.encodings import NARROW, encoding_of
 
 DELIMITERS = "\t;|,"
-_FIRST_BYTES = 4096  # by which a code page is judged
 _CACHED_BYTES = 1 << 16
 _SOUGHT_NAMES = 12
 _WORDS_IN_A_NAME = 2
-_STRAYS = "msindex.cp1252"  # the name of the handler for bytes that are not UTF-8
 _LOWER_OR_SPACE = bytes(
     code if code > 127 else code | 32 if chr(code).isalpha() else ord(" ") for code in range(256)
 )
 _CONTROL = re.compile(b"[" + re.escape(CONTROLS + b"\r") + b"]")
 
 
-def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(_STRAYS, _as_cp1252)
-
-
 def find_encoding(data: bytes, source: Source) -> str | None:
-    """None for UTF-8 in which any stray byte is one of the Western code page."""
-    if source.options.encoding:
+    """That of some lines of a log. None while they leave it open."""
+    if source.options.encoding or not (first := judged_bytes(data)):
         return source.options.encoding
-    first = data[: data.find(b"\n", _FIRST_BYTES) + 1 or None]
-    if not re.sub("[\x00-\x7f\ufffd]", "", first.decode(errors="replace")).strip():
-        header = b"\n".join(
-            line for line in first.split(b"\n")[:3] if not _CONTROL.search(line[:-1])
-        )
-        encoding = guessed_encoding(header, source)
-        return None if encoding in ("utf-8", "cp1252") else encoding
-    return None
+    warn_of_a_code_page(encoding := encoding_of(first), source)
+    return encoding if encoding in NARROW else None
 
 
 def cleaned(data: bytes, encoding: str | None) -> bytes:
@@ -53,8 +37,8 @@ def cleaned(data: bytes, encoding: str | None) -> bytes:
     A byte that is no text spoils only its cell.
     """
     if not data.isascii():
-        text = data.decode(encoding or "utf-8", "replace" if encoding else _STRAYS)
-        data = text.replace("\ufeff", "").encode()
+        encoding = encoding or find_encoding(data, Source("", ReadOptions()))
+        data = data.decode(encoding or "utf-8", "replace").replace("\ufeff", "").encode()
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n")
     if _has_controls(data):

@@ -4,7 +4,7 @@ from msindex.errors import Advice
 from msindex.query.notes import asking, missing, sizes, times
 from msindex.query.notes.sample import sample_of
 from msindex.query.outcome import Outcome
-from msindex.series.names import printable
+from msindex.support.names import printable
 
 
 def notes_on(outcome: Outcome) -> list[Advice]:
@@ -12,7 +12,7 @@ def notes_on(outcome: Outcome) -> list[Advice]:
     if outcome.notes is None:
         sample = sample_of(outcome)
         notes = [
-            *outcome.first.asked.notes,
+            *outcome.first.notes,
             *asking.notes(outcome),
             *sizes.notes(outcome, sample),
             *times.notes(outcome, sample),

@@ -10,12 +10,12 @@ from msindex.compiled.arrays import Records
 from msindex.engine.measures import RELATIVE
 from msindex.errors import Advice, Remedy, StorageError
 from msindex.query.context import Context
+from msindex.query.defaults import OVERLAP
 from msindex.query.filters import BY_PLACE
 from msindex.query.marked import rows_at_the_usual_step
 from msindex.query.outcome import Outcome
 from msindex.query.pacing import least_stretch
-from msindex.query.requests import USUAL_OVERLAP
-from msindex.series import names
+from msindex.support import names
 from msindex.support.aliases import Keywords
 
 _MUCH_OVERLAP = 0.5
@@ -29,7 +29,9 @@ def _without(purpose: str, options: tuple[str, ...], context: Context) -> Remedy
     A pattern's own options cannot be left out, only overridden.
     """
     neutral = {} if context.example is None else _NO_EFFECT
-    return Remedy(purpose, **{name: neutral.get(name) for name in options if name in context.given})
+    return Remedy(
+        purpose, **{name: neutral.get(name) for name in options if name in context.question.given}
+    )
 
 
 def _nothing_found(outcome: Outcome) -> Iterator[Advice]:
@@ -43,7 +45,7 @@ def _nothing_found(outcome: Outcome) -> Iterator[Advice]:
             everywhere,
         )
     elif len(request.ranges) or context.prepared.slots["has_amplitude"].any():
-        limit = " within the limit on the distance" * (request.max_distance < math.inf)
+        limit = " within the limit on the distance" if request.max_distance < math.inf else ""
         yield Advice(
             f"No window{limit} passes the filters.",
             _without("To allow any values and any size", tuple(_NO_EFFECT), context),
@@ -65,7 +67,7 @@ def _cut_off(outcome: Outcome, count: int) -> Iterator[Advice]:
 
 
 def _overlapping(outcome: Outcome, picks: Records) -> Iterator[Advice]:
-    given = outcome.first.given
+    given = outcome.first.question.given
     if "overlap" in given or len(picks) < 2:
         return
     picks = picks.take(picks["rank"].argsort())
@@ -77,22 +79,22 @@ def _overlapping(outcome: Outcome, picks: Records) -> Iterator[Advice]:
         yield Advice(
             f"{count:,} of the matches overlap{'s' * (count == 1)} another by more than half, so "
             "one event may be listed twice.",
-            Remedy("To count each event once", overlap=USUAL_OVERLAP, **unwanted),
+            Remedy("To count each event once", overlap=OVERLAP, **unwanted),
         )
 
 
 def _idle_pacing(contexts: list[Context]) -> Iterator[Advice]:
-    given = contexts[0].given
+    given = contexts[0].question.given
     length = max(context.length for context in contexts)
     if length < 2:
         return
-    if "stretch" in given and not any(context.is_stretched for context in contexts):
+    if given.get("stretch") and not any(context.is_stretched for context in contexts):
         yield Advice(
             f"stretch is too small to give a query of {length:,} rows another length.",
             Remedy("For the least that does", stretch=least_stretch(length)),
         )
     bands = [pace.request.band for context in contexts for pace in context.paces.values()]
-    if "warp" in given and not any(bands):
+    if given.get("warp") and not any(bands):
         yield Advice(
             f"warp is less than one of the query's {length:,} rows, so it changes nothing.",
             Remedy("For the least that does", warp=1),

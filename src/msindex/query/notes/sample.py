@@ -7,7 +7,7 @@ import numpy as np
 from msindex.compiled.arrays import Floats
 from msindex.query.context import Context
 from msindex.query.outcome import Outcome
-from msindex.series import names
+from msindex.support import names
 
 _EXAMINED = 100  # of the first matches, and as many again from all over the answer
 

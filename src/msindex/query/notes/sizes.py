@@ -12,7 +12,7 @@ from msindex.query.context import Context
 from msindex.query.notes.sample import Examined, numbered
 from msindex.query.outcome import Outcome
 from msindex.segments.segment import SPREAD
-from msindex.series import names
+from msindex.support import names
 
 _DOMINANT = 0.98  # of the squared distances
 # A channel is nearly constant if its deviation is below this share of its usual spread in the data
@@ -30,7 +30,7 @@ _VERY_FAR = 10  # a factor
 
 def _dominant_channel(context: Context, sample: list[Examined]) -> Iterator[Advice]:
     slots = context.prepared.slots
-    if "weights" in context.given or len(slots) < 2 or not sample:
+    if "weights" in context.question.given or len(slots) < 2 or not sample:
         return
     if not keeps_units(slots["measure"].min()):
         return
@@ -66,7 +66,7 @@ def _leaving_out(faint: list[str], context: Context) -> list[Remedy]:
     weights = dict(zip(context.channels, context.prepared.slots["weight"].tolist(), strict=True))
     if not (kept := [name for name in context.channels if name not in faint and weights[name]]):
         return []
-    if context.marked and {"weights", "amplitude", "ignore"}.isdisjoint(context.given):
+    if context.marked and {"weights", "amplitude", "ignore"}.isdisjoint(context.question.given):
         return [Remedy("To leave it out", channels=kept)]
     return [Remedy("To leave it out", weights=weights | dict.fromkeys(faint, 0.0))]
 

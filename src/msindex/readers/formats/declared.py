@@ -11,8 +11,8 @@ from msindex.readers.draft import Draft
 from msindex.readers.formats.decoding import DAMAGED, utf8_bytes
 from msindex.readers.options import BadRows, Source
 from msindex.readers.tables.numbers import to_numbers
-from msindex.series import names
 from msindex.series.dataset import Series
+from msindex.support import names
 
 Lines = list[tuple[int, str]]
 

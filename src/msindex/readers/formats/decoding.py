@@ -4,76 +4,65 @@ import codecs
 import re
 from pathlib import Path
 
-from msindex.errors import Remedy
+from msindex.errors import Change, Remedy
 from msindex.readers.formats.packing import MAX_LINE, check_line, is_packed, unpacked
 from msindex.readers.options import (
     SKIP_ROWS,
     Source,
 )
+from msindex.support.encodings import encoding_of
 
 HEAD_BYTES = 1 << 18
 CONTROLS = bytes([*range(9), *range(0x0E, 0x1A), 0x1B])
 _DAMAGED_LINE = re.compile(rb"^[^\n]*?[\x00-\x08\x0e-\x19\x1b].*$", re.MULTILINE)
+_NOT_ASCII = re.compile(rb"[\x80-\xff]")
+_JUDGED_BYTES = 4096
 DAMAGED = "\x01"  # stands for a line that cannot be read
 NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x89HDF")  # how such files begin
-_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 
 
-def _with_damage_marked(data: bytes, is_utf8: bool) -> bytes:
-    """The bytes with a mark wherever they are no text.
-
-    Under a header that proves UTF-8, stray bytes are damage too, and spoil only their cells.
-    """
-    data = data.rstrip(b"\x1a\0") if data.rstrip(b"\x1a\0").endswith(b"\n") else data
-    data = data.replace(b"\r", b"\n") if b"\n" not in data else data
-    if len(data.translate(None, CONTROLS)) < len(data):
-        data = _DAMAGED_LINE.sub(DAMAGED.encode(), data)
-    if is_utf8 and not data.isascii():
-        text = data.decode(errors="replace")
-        strays = text.count("\ufffd")
-        header = text[: text.find("\n")]
-        if strays and "\ufffd" not in header and not header.isascii():
-            return text.encode()
-    return data
+def warn_of_a_code_page(encoding: str | None, source: Source) -> None:
+    if encoding == "cp1252" and not source.options.encoding:
+        source.warn(
+            "Text that is not UTF-8 was read as cp1252, the Western code page.",
+            Remedy("For another, such as cp1250 or cp1251", encoding=...),
+        )
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:4096]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes) and head.count(0) < 0.55 * len(head):
-            return encoding
-    return None
+def _marked(data: bytes) -> bytes:
+    """The text with a mark in place of each line that has control characters."""
+    has_controls = len(data.translate(None, CONTROLS)) < len(data)
+    return _DAMAGED_LINE.sub(DAMAGED.encode(), data) if has_controls else data
 
 
-def guessed_encoding(data: bytes, source: Source) -> str:
+def judged_bytes(data: bytes) -> bytes:
+    """The bytes that decide the encoding, so that damage further on cannot: the first line beyond
+    ASCII that has no control characters. Of UTF-16, in which most lines have them, the start."""
+    head = data[:_JUDGED_BYTES]
+    if 2 * len(_marked(head)) < len(head):
+        return head
+    first = len(data) if data.isascii() else 0
+    while found := _NOT_ASCII.search(data, first):
+        first = data.find(b"\n", found.end()) + 1 or len(data)
+        line = data[data.rfind(b"\n", 0, found.start()) + 1 : first]
+        if _marked(line) == line:
+            return line
+    return b""
+
+
+def _as_utf8(data: bytes, source: Source) -> bytes:
+    encoding = source.options.encoding or encoding_of(judged_bytes(data))
+    warn_of_a_code_page(encoding, source)
     try:
-        if not data.isascii():
-            data.decode()
-        return "utf-8"
-    except UnicodeDecodeError:
-        lines = [line for line in data.splitlines() if not line.isascii()]
-    sample = b"\n".join(lines[:200])[:65536]
-    encoding = "cp1252"
-    # Lone accents and signs such as ° give a detector nothing to go on.
-    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-        encoding = best.encoding if best else "latin-1"
-    source.warn(
-        f"Text that is not UTF-8 was read as {encoding}.",
-        Remedy("If names look wrong", encoding=...),
-    )
-    return encoding
+        return data.decode(
+            encoding or "utf-8", "replace" if source.is_skipping else "strict"
+        ).encode()
+    except UnicodeError:
+        raise source.error(
+            f"It is not text in {source.options.encoding or 'UTF-8, UTF-16 or cp1252'}.",
+            Change("To name its encoding, such as cp1250 or gb18030", encoding=...),
+            SKIP_ROWS,
+        ) from None
 
 
 def utf8_bytes(path: Path, source: Source) -> bytes:
@@ -85,21 +74,11 @@ def utf8_bytes(path: Path, source: Source) -> bytes:
         raise source.error(
             "It is not text. Give it its proper ending, or save it as CSV, Parquet or .xlsx."
         )
-    encoding = source.options.encoding or _wide_encoding(data)
-    is_skipping = source.options.bad_rows == "skip"
-    if is_skipping and not (encoding and b"\0" in "a".encode(encoding)):
-        data = _with_damage_marked(data, is_utf8=not encoding)
-    encoding = encoding or guessed_encoding(data, source)
-    if encoding != "utf-8" or source.options.encoding:
-        try:
-            data = data.decode(encoding).encode()
-        except UnicodeError:
-            raise source.error(
-                f"It is not {encoding} text.", Remedy("To name its encoding", encoding=...)
-            ) from None
-    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0")
-    if b"\0" in data and is_skipping:
-        data = _with_damage_marked(data, is_utf8=False)
+    data = _as_utf8(data, source).removeprefix(codecs.BOM_UTF8)
+    if not source.is_skipping or data.rstrip(b"\x1a\0").endswith(b"\n"):
+        data = data.rstrip(b"\x1a\0")
+    if source.is_skipping:
+        data = _marked(data if b"\n" in data else data.replace(b"\r", b"\n"))
     if b"\0" in data:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise source.error(

@@ -16,7 +16,7 @@ from msindex.readers.options import (
 from msindex.readers.roles import unique_names
 from msindex.readers.tables.dates import is_clock, is_date
 from msindex.readers.tables.numbers import decimal_marks
-from msindex.series import names
+from msindex.support import names
 
 SAMPLE_ROWS = 300
 _JUDGED_ROWS = 12

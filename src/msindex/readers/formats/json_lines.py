@@ -19,7 +19,7 @@ from msindex.readers.draft import Draft
 from msindex.readers.formats.decoding import utf8_bytes
 from msindex.readers.options import SKIP_ROWS, NoRows, Source, as_list
 from msindex.readers.tables.table import from_table
-from msindex.series import names
+from msindex.support import names
 from msindex.support.aliases import Json, JsonObject
 
 BY_COLUMN = re.compile(rb'\s*\{\s*"(?:[^"\\]|\\.)*"\s*:\s*\{\s*"(\d+|\d{4}-\d\d-[^"]*)"')
@@ -126,7 +126,7 @@ def _field_counts(records: list[JsonObject], above: FieldPath = ()) -> Counter[F
 def _as_text(value: Json) -> str | None:
     if value is None or type(value) is str:
         return value and value.encode(errors="replace").decode()
-    return {dict: "{...}", list: "[...]"}.get(type(value)) or json.dumps(value)
+    return "{...}" if type(value) is dict else "[...]" if type(value) is list else json.dumps(value)
 
 
 def _column(records: list[JsonObject], path: FieldPath, is_numeric: bool = False) -> pl.Series:

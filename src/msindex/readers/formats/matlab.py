@@ -19,7 +19,7 @@ from msindex.readers.formats.signals import by_library
 from msindex.readers.options import NoRows, Source, as_list
 from msindex.readers.roles import UNNAMED
 from msindex.readers.tables.table import from_table
-from msindex.series import names
+from msindex.support import names
 
 
 def _variables(content: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -11,7 +11,7 @@ from msindex.readers.formats.packing import check_unpacked
 from msindex.readers.formats.signals import by_library
 from msindex.readers.objects.labelled import chosen_variables, from_xarray
 from msindex.readers.options import Source
-from msindex.series import names
+from msindex.support import names
 from msindex.support.extras import require
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 from msindex.errors import Change, InputError
 from msindex.readers.options import Source
-from msindex.series import names
+from msindex.support import names
 from msindex.support.platforms import open_shared
 
 MAX_LINE = 32_000_000

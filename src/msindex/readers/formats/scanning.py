@@ -16,7 +16,7 @@ from msindex.readers.formats.grid import Header
 from msindex.readers.formats.splitting import WHITESPACE, split_rows
 from msindex.readers.options import NoRows, Source, as_list
 from msindex.readers.roles import is_label
-from msindex.series import names
+from msindex.support import names
 
 
 def lines_of(data: bytes) -> Iterator[str]:

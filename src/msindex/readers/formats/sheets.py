@@ -10,7 +10,7 @@ from msindex.readers.formats import cells, grid, series_rows
 from msindex.readers.formats.packing import check_archive
 from msindex.readers.options import Source
 from msindex.readers.tables.table import from_table
-from msindex.series import names
+from msindex.support import names
 from msindex.support.warning import caught_warnings
 
 if TYPE_CHECKING:

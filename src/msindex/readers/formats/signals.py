@@ -12,8 +12,8 @@ from msindex.readers.draft import Draft
 from msindex.readers.options import NoRows, Source
 from msindex.readers.roles import unique_names
 from msindex.readers.tables.resampling import check_size, resampling_step
-from msindex.series import names
 from msindex.series.dataset import Series
+from msindex.support import names
 from msindex.support.warning import caught_warnings
 
 Signal = tuple[str, float, Callable[[], np.ndarray]]  # name, samples a second, values

@@ -19,7 +19,7 @@ def _lines(header: Path) -> list[list[str]]:
 def parts_of(header: Path) -> set[Path]:
     """The signal files that a header names, or the headers of its segments."""
     record, *lines = _lines(header) or [[""]]
-    return {header.parent / (words[0] + ".hea" * ("/" in record[0])) for words in lines}
+    return {header.parent / (words[0] + (".hea" if "/" in record[0] else "")) for words in lines}
 
 
 def read(path: Path, name: str, source: Source) -> Draft:

@@ -19,8 +19,8 @@ from msindex.readers.tables.ordering import in_time_order
 from msindex.readers.tables.table import from_table
 from msindex.readers.tables.time_forms import find_form
 from msindex.readers.tables.times import row_times
-from msindex.series import names
 from msindex.series.dataset import Series
+from msindex.support import names
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -22,8 +22,8 @@ from msindex.readers.tables.numbers import (
     to_numbers,
 )
 from msindex.readers.tables.time_columns import is_unix_clock
-from msindex.series import names
 from msindex.series.dataset import Series
+from msindex.support import names
 from msindex.support.parallel import run_all, thread_count
 
 _CACHED = 1 << 16  # values

@@ -18,7 +18,7 @@ from msindex.readers.tables.rows import point_out_rows
 from msindex.readers.tables.time_columns import is_time_of_day, time_columns
 from msindex.readers.tables.time_forms import TimeForm, find_form
 from msindex.readers.tables.times import row_times
-from msindex.series import names
+from msindex.support import names
 
 
 class Clock(NamedTuple):
@@ -134,7 +134,7 @@ def _mixed_by(
         for name in found or ids.telling_among(frame, codes, columns.ids, times):
             source.warn(
                 f"Rows with the same time are merged, although {name!r} tells them apart.",
-                *[tagging.pivoting(name)] * (len(numbers) - (name in numbers) == 1),
+                *([tagging.pivoting(name)] if len(numbers) - (name in numbers) == 1 else []),
                 Remedy("To make a series of each", series=[*columns.ids, name]),
             )
     return None

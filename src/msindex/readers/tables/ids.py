@@ -12,7 +12,7 @@ from msindex.errors import Remedy
 from msindex.readers import roles
 from msindex.readers.options import Source, as_list
 from msindex.readers.tables.numbers import holds_text, is_mostly_numbers
-from msindex.series import names
+from msindex.support import names
 
 _HEAD_ROWS = 50_000
 _FEW_ROWS = 100

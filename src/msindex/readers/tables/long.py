@@ -30,10 +30,10 @@ from msindex.readers.tables.numbers import (
     to_numbers,
     with_states_as_numbers,
 )
-from msindex.readers.tables.resampling import grid_over, hold_last, means_on
-from msindex.series import names
+from msindex.readers.tables.resampling import grid_over, values_on
 from msindex.series.dataset import MAX_CHANNELS, Series
 from msindex.series.times import STEP_ROWS, as_duration, rounded_up, unit_of, usual_step
+from msindex.support import names
 
 _FEW_NUMBERS = 0.1  # as a share of a tag's cells
 _SPARSE = 0.5  # the share of missing values from which `hold` is advised
@@ -148,8 +148,7 @@ def _on_a_grid(name: Hashable, tags: list[Series | None], source: Source) -> Ser
     values = np.full((len(tags), len(grid.steps)), np.nan)
     for one, row in zip(tags, values, strict=True):
         if one and one.times is not None:
-            row[:] = means_on(grid, one.times, one.values)[0]
-            hold_last(grid, one.times, one.values[0], row)  # a logged outage is held too
+            row[:] = values_on(grid, one.times, one.values, is_tag=True)[0]
     return Series(name, values, grid.times)
 
 

@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from msindex.errors import Advice, Change, Remedy
 from msindex.readers.options import KEEP_ONE, Source
+from msindex.readers.tables.local_times import DAY_SECONDS, both_passes, chosen_passes
 from msindex.readers.tables.resampling import bin_means
 from msindex.series.dataset import Series
-from msindex.series.times import show_time, zone_named
+from msindex.series.times import show_time
 
-DAY_SECONDS = 86400
 _MONTHS_OF_CHANGE = (4, 9, 10, 11)  # April, south of the equator
 
 
@@ -47,18 +46,13 @@ def unwrapped(times: np.ndarray, before: float | None = None) -> np.ndarray:
 
 
 def in_utc(times: np.ndarray, zone: str, source: Source) -> np.ndarray:
-    """Local times in row order as UTC. In a repeated hour, the second pass is the later one."""
-    if zone[0] in "+-":
-        return times - np.timedelta64(zone_named(zone).utcoffset(None))
-    again = np.append(False, times[1:] <= np.maximum.accumulate(times)[:-1])
-    fold = pl.Series(np.where(again, "latest", "earliest"))
-    utc = pl.Series(times).dt.replace_time_zone(zone, ambiguous=fold, non_existent="null")
-    if utc.null_count():
-        absent = show_time(times[utc.is_null().arg_true()[0]], None)
+    earlier, later = both_passes(times, zone)
+    if (is_absent := np.isnat(earlier)).any():
+        absent = show_time(times[is_absent.argmax()], None)
         raise source.error(
             f"{absent} does not exist in {zone}.", Change("For another zone", timezone=...)
         )
-    return utc.to_physical().to_numpy().view(times.dtype)
+    return chosen_passes(earlier, later)
 
 
 def mean_of_repeats(one: Series) -> Series:

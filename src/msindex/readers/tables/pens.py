@@ -13,8 +13,8 @@ from msindex.readers.tables import channels, long
 from msindex.readers.tables.columns import wanted_columns
 from msindex.readers.tables.time_columns import holds_clock, holds_dates
 from msindex.readers.tables.times import read_times
-from msindex.series import names
 from msindex.series.times import canonical, steps_between, usual_step
+from msindex.support import names
 
 _ZONE_SECONDS = 900  # the same clock in another zone is a multiple of this ahead
 

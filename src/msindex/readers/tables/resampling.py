@@ -7,6 +7,7 @@ import numpy as np
 
 from msindex.errors import Change, Remedy
 from msindex.readers.options import Source
+from msindex.readers.tables.local_times import first_of_each
 from msindex.series.dataset import Series
 from msindex.series.times import (
     DATES,
@@ -66,7 +67,11 @@ def check_size(values: float, source: Source, is_doubtful: bool = False) -> None
     if 8 * values > source.options.max_bytes:
         raise source.error(
             f"Resampling would make {values:,.0f} values.",
-            *[Remedy("If its times are numbers, but not seconds", time_unit=...)] * is_doubtful,
+            *(
+                [Remedy("If its times are numbers, but not seconds", time_unit=...)]
+                if is_doubtful
+                else []
+            ),
             Change("For a longer step", resample=...),
             Change("For a higher limit", max_bytes=...),
         )
@@ -112,32 +117,42 @@ def grid_over(earliest: Time, latest: Time, channels: int, source: Source) -> Gr
     return grid._replace(steps=range(int(last) + 1))
 
 
-def means_on(grid: Grid, times: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """A step with no row is missing."""
-    bins = grid.places(times).astype(np.int64)
+def _means_on(grid: Grid, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A step with no row is missing. Rows outside the steps do not count."""
+    bins = np.floor(grid.places(times)).astype(np.int64)
+    inside = slice(*np.searchsorted(bins, [0, len(grid.steps)]))
     means = np.full((len(values), len(grid.steps)), np.nan)
-    starts = np.flatnonzero(np.append(True, np.diff(bins) > 0))
-    means[:, bins[starts]] = bin_means(values, starts)
+    if len(starts := first_of_each(bins := bins[inside])):
+        means[:, bins[starts]] = bin_means(values[:, inside], starts)
     return means
 
 
-def hold_last(grid: Grid, times: np.ndarray, samples: np.ndarray, means: np.ndarray) -> None:
+def _hold_last(grid: Grid, times: np.ndarray, samples: np.ndarray, means: np.ndarray) -> None:
     """Fill one channel's empty steps with its last sample before each, if that is recent enough."""
-    if not len(times) or not grid.hold:
-        return
-    empty = np.flatnonzero(np.isnan(means))
-    places = grid.places(times)
-    last = np.searchsorted(places, empty + 2 * _ROUNDING, side="right") - 1
-    is_held = (last >= 0) & (empty - places[last] <= grid.hold)
-    means[empty[is_held]] = samples[last[is_held]]
+    if len(times):
+        empty = np.flatnonzero(np.isnan(means))
+        places = grid.places(times)
+        last = np.searchsorted(places, empty + 2 * _ROUNDING, side="right") - 1
+        is_held = (last >= 0) & (empty - places[last] <= grid.hold)
+        means[empty[is_held]] = samples[last[is_held]]
+
+
+def values_on(
+    grid: Grid, times: np.ndarray, values: np.ndarray, is_tag: bool = False
+) -> np.ndarray:
+    """Some channels' values in each step, after `resample` and `hold`.
+
+    A missing value of a long table's tag is an outage that was logged, so it is held too.
+    """
+    means = _means_on(grid, times, values)
+    for samples, row in zip(values, means, strict=True) if grid.hold else ():
+        is_logged = np.isfinite(samples) | is_tag
+        _hold_last(grid, times[is_logged], samples[is_logged], row)
+    return means
 
 
 def resampled(one: Series, source: Source) -> Series:
     if one.times is None or not len(one.times):
         return one
     grid = grid_over(one.times[0], one.times[-1], len(one.values), source)
-    means = means_on(grid, one.times, one.values)
-    for samples, channel_means in zip(one.values, means, strict=True) if grid.hold else ():
-        is_logged = np.isfinite(samples)
-        hold_last(grid, one.times[is_logged], samples[is_logged], channel_means)
-    return Series(one.name, means, grid.times)
+    return Series(one.name, values_on(grid, one.times, one.values), grid.times)

@@ -22,8 +22,8 @@ from msindex.readers.tables import channels, ids, long, pens, tagging
 from msindex.readers.tables.columns import Clock, Columns, understood
 from msindex.readers.tables.ordering import Unordered, in_time_order
 from msindex.readers.tables.rows import from_rows_of
-from msindex.series import names
 from msindex.series.dataset import MAX_CHANNELS, Series
+from msindex.support import names
 
 _FEW_ROWS = 100  # that a watcher is fed at once, of which most may well be bad
 _Result = TypeVar("_Result")

@@ -15,7 +15,7 @@ from msindex.readers.tables.channels import is_straight, may_be_channel
 from msindex.readers.tables.numbers import (
     holds_text,
 )
-from msindex.series import names
+from msindex.support import names
 
 _INFLUX_OWN = ("result", "table", "_start", "_stop")
 _CYCLE_ROWS = 10_000  # that are judged

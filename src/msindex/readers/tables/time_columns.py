@@ -13,7 +13,7 @@ from msindex.readers.options import (
     as_list,
 )
 from msindex.readers.tables import dates, digits, evenness
-from msindex.series import names
+from msindex.support import names
 
 _CALENDAR: list[tuple[str, ...]] = [
     ("year", "yyyy", "yr", "yy"),

@@ -10,8 +10,8 @@ from msindex.readers.options import WITHOUT_TIMES, Source
 from msindex.readers.tables import dates, digits
 from msindex.readers.tables.numbers import present_text, to_numbers
 from msindex.readers.tables.time_forms import TimeForm, find_form, time_numbers
-from msindex.series import names
 from msindex.series.times import canonical
+from msindex.support import names
 
 _SPREADSHEET_1970 = 25569  # its day number
 _LAST_MICROSECOND = 2.5e17  # of the year 9999, since 1970

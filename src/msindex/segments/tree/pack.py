@@ -1,4 +1,7 @@
-"""Bulk-loading run boxes into an R-tree of flat arrays, 16 children to a node."""
+"""Bulk-loading run boxes into an R-tree of flat arrays, 16 children to a node.
+
+This is the index of the paper's section 3.2.
+"""
 
 from typing import NamedTuple
 

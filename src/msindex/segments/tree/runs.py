@@ -1,5 +1,7 @@
 """Boxing runs of time-neighbouring windows in the feature space, by a sliding DFT.
 
+These are the summaries of the paper's section 3.1.
+
 Features are coordinates on orthonormal waves, so their squared differences add up to at most
 the squared distance. Normalised windows are scaled to norm 1.
 """

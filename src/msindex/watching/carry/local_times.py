@@ -1,26 +1,23 @@
 """Times of day and local times, which only make sense after the rows before them."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from msindex.readers.options import ReadOptions, Source, raise_warnings
-from msindex.readers.tables.ordering import DAY_SECONDS, in_time_order, in_utc, unwrapped
+from msindex.readers.tables.local_times import (
+    DAY_SECONDS,
+    Before,
+    both_passes,
+    chosen_passes,
+    first_of_each,
+)
+from msindex.readers.tables.ordering import in_time_order, unwrapped
 from msindex.series.dataset import Series
 from msindex.series.times import steps_between
-from msindex.watching.carry.rows import Delivery, Rows, concatenated, first_of_each
+from msindex.watching.carry.rows import Delivery, Rows, concatenated
 
 _JUDGED_ROWS = 10_000  # at the end of a portion
-
-
-class Before(NamedTuple):
-    """The end of a series as it was written, in UTC or counted on past midnight."""
-
-    time: np.ndarray  # of its last row, as an array of one
-    step: float  # the last one forward, in seconds
-    tags: list[int]  # of the rows at that time
 
 
 def _before(rows: Rows, earlier: Before | None) -> Before | None:
@@ -44,55 +41,6 @@ def _before(rows: Rows, earlier: Before | None) -> Before | None:
     return Before(times[firsts[at : at + 1]], float(steps[at - 1]) if at else 0.0, sorted(tags))
 
 
-def _both_passes(times: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
-    """Local times in UTC, as the earlier and as the later pass of an hour that repeats.
-
-    A time that the clocks jumped over is NaT.
-    """
-    if zone[0] in "+-":
-        utc = in_utc(times, zone, Source(zone, ReadOptions()))
-        return utc, utc
-    minutes = times.astype("M8[m]")
-    firsts = first_of_each(minutes)
-    local = minutes[firsts].astype("M8[us]")
-    counts = np.diff(firsts, append=len(times))
-
-    def in_pass(which: str) -> np.ndarray:
-        zoned = pl.Series(local).dt.replace_time_zone(
-            zone, ambiguous=pl.Series([which]), non_existent="null"
-        )
-        utc = zoned.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy()
-        return times + np.repeat(utc - local, counts)
-
-    return in_pass("earliest"), in_pass("latest")
-
-
-def _chosen_passes(earlier: Rows, later: np.ndarray, before: Before | None) -> np.ndarray:
-    """The times in UTC. One in the repeated hour takes the pass nearest to where the series is
-    going, so a repeated stamp or a bad row does not end the first pass."""
-    assert earlier.times is not None
-    utc = earlier.times.copy()
-    done = 0
-    for at in np.flatnonzero(earlier.times < later).tolist():
-        first = utc[at]
-        shift = later[at] - utc[at]
-        passed = earlier._replace(times=utc).at(slice(done, at))
-        is_near = np.abs(passed.times - first) < np.timedelta64(DAY_SECONDS, "s")
-        if before and abs(before.time[0] - first) > np.timedelta64(DAY_SECONDS, "s"):
-            before = None
-        before = _before(passed.at(is_near), before)
-        done = at
-        if before is None or first > before.time[0]:
-            continue
-        tag = 0 if earlier.tags is None else earlier.tags[at]
-        goes_on = before.time[0] != first or tag in before.tags
-        step = np.timedelta64(round(min(before.step, DAY_SECONDS) * 1e6), "us")
-        expected = before.time[0] + min(step, shift) * goes_on
-        if first + shift / 2 <= expected < first + 3 * shift:
-            utc[at] = later[at]
-    return utc
-
-
 def as_written(one: Delivery, before: Before | None) -> tuple[Rows, Rows, Before | None]:
     """A log's rows with their true times, those whose time does not exist, and the new carry."""
     rows = one.rows
@@ -102,13 +50,13 @@ def as_written(one: Delivery, before: Before | None) -> tuple[Rows, Rows, Before
     if one.is_clock and np.median(times) <= DAY_SECONDS:  # and not hours since a start
         rows = rows._replace(times=unwrapped(times, before.time[0] if before else None))
     elif one.is_local:
-        earlier, later = _both_passes(times, str(one.zone))
+        earlier, later = both_passes(times, str(one.zone))
         rows = rows._replace(times=earlier)
         if (is_absent := np.isnat(earlier)).any():
             rows = rows.at(~is_absent)
             later = later[~is_absent]
             absent = one.rows.at(is_absent)
-        rows = rows._replace(times=_chosen_passes(rows, later, before))
+        rows = rows._replace(times=chosen_passes(earlier[~is_absent], later, rows.tags, before))
     return rows, absent, _before(rows, before)
 
 
@@ -130,11 +78,11 @@ def _table_of_one_tag(rows: Rows, one: Delivery, before: Before | None) -> Rows:
         days = np.round((before.time[0] - ordered.times[0]) / DAY_SECONDS)
         return ordered._replace(times=ordered.times + DAY_SECONDS * days)
     if one.is_local:
-        earlier, later = _both_passes(rows.times, str(one.zone))
+        earlier, later = both_passes(rows.times, str(one.zone))
         has_repeats = len(first_of_each(ordered.times)) < rows.size
         if (earlier[0] < later[0] or has_repeats) and (earlier < later).any():
-            rows = rows._replace(times=earlier)
-            return in_read_order(rows._replace(times=_chosen_passes(rows, later, before)), one)
+            utc = chosen_passes(earlier, later, rows.tags, before)
+            return in_read_order(rows._replace(times=utc), one)
     return ordered
 
 

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msindex.readers.tables.local_times import first_of_each
 from msindex.readers.tables.resampling import grid_from
 from msindex.series.times import JUMP_STEPS, common_times
-from msindex.watching.carry.rows import Fault, Faults, Merging, Rows, after, first_of_each
+from msindex.watching.carry.rows import Fault, Faults, Merging, Rows, after
 
 RECENT_STEPS = 16  # of which the longest is the measure of a jump
 _CONFIRMING_STAMPS = 2  # after a jump ahead
@@ -23,7 +24,7 @@ _VERDICTS = (None, Fault.AHEAD, Fault.LATE, Fault.RESENT)
 
 
 class OrderCarry(NamedTuple):
-    """The carry."""
+    """What the order of a series' next rows is judged by."""
 
     last: np.ndarray | None = None  # the time of the last good row, as an array of one
     steps: tuple[float, ...] = ()  # the last few between good stamps

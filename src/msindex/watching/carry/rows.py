@@ -52,11 +52,6 @@ def after(earlier: Rows | None, rows: Rows) -> Rows:
     return rows if earlier is None else concatenated([earlier, rows])
 
 
-def first_of_each(times: np.ndarray) -> np.ndarray:
-    """The rows whose time differs from that of the row before."""
-    return np.flatnonzero(np.append(len(times) > 0, times[1:] != times[:-1]))
-
-
 class Merging(NamedTuple):
     """How the rows that were written become the rows that are compared."""
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.errors import InputError, Remedy, refusal
+from msindex.readers.tables.local_times import Before
 from msindex.series.times import common_times, steps_between
 from msindex.watching.carry import local_times, order, steps
-from msindex.watching.carry.local_times import Before
 from msindex.watching.carry.order import OrderCarry, Reach
 from msindex.watching.carry.rows import Arrival, Delivery, Fault, Faults, Merging, Rows, Seam
 from msindex.watching.carry.steps import GridCarry

@@ -9,23 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from msindex.readers.options import ReadOptions, Source
+from msindex.readers.tables.local_times import first_of_each
 from msindex.readers.tables.resampling import (
     Grid,
     bin_means,
     check_size,
     grid_from,
-    hold_last,
-    means_on,
+    values_on,
 )
 from msindex.series.times import common_times
-from msindex.watching.carry.rows import Merging, Rows, after, first_of_each
+from msindex.watching.carry.rows import Merging, Rows, after
 
 _MOST_REPEATS = 100_000  # rows at one time. More would fill the memory while a clock is stuck.
 _MOST_EMPTY_STEPS = 1 << 32  # that are counted in one gap, so that row numbers stay in range
 
 
 class GridCarry(NamedTuple):
-    """The carry."""
+    """A series' grid, and the rows that wait for their step to end."""
 
     merging: Merging
     waiting: Rows | None = None  # and before those, the last sample of each channel, for `hold`
@@ -158,22 +158,16 @@ def _spans(bins: np.ndarray, first: int, stop: int, margin: int) -> list[range]:
     return [range(*pair) for pair in pairwise([*ends, stop])][::2]
 
 
-def _gridded(rows: Rows, bins: np.ndarray, grid: Grid) -> Block:
+def _gridded(rows: Rows, grid: Grid) -> Block:
     assert rows.times is not None
-    inside = slice(*np.searchsorted(bins, [grid.steps.start, grid.steps.stop]))
     values, is_sample = _samples(rows)
-    means = np.full((len(values), len(grid.steps)), np.nan)
-    if rows.logged is None and inside.start < inside.stop:
-        means = means_on(grid, rows.times[inside], values[:, inside])
-    for samples, has_sample, row in zip(values, is_sample, means, strict=True):
-        if rows.logged is not None and len(
-            sampled := inside.start + np.flatnonzero(has_sample[inside])
-        ):
-            row[:] = means_on(grid, rows.times[sampled], samples[sampled][None])[
-                0
-            ]  # as `read` rounds
-        if grid.hold:
-            hold_last(grid, rows.times[has_sample], samples[has_sample], row)
+    if rows.logged is None:
+        means = values_on(grid, rows.times, values)
+    else:
+        pairs = zip(values, is_sample, strict=True)
+        means = np.vstack(
+            [values_on(grid, rows.times[at], row[at][None], True) for row, at in pairs]
+        )
     channels = len(rows.values)
     return _block(means[:channels], grid.times, None if rows.others is None else means[-1])
 
@@ -197,7 +191,7 @@ def _by_step(rows: Rows, steps: GridCarry, is_last: bool, margin: int) -> Merged
     made = first
     for span in filter(None, spans):
         empty = 0 if steps.merging.drops_empty else min(span.start - made, _MOST_EMPTY_STEPS)
-        blocks.append(_gridded(rows, bins, grid._replace(steps=span))._replace(empty_before=empty))
+        blocks.append(_gridded(rows, grid._replace(steps=span))._replace(empty_before=empty))
         made = span.stop
     is_waiting = bins >= stop
     for is_sample in _samples(rows)[1] if grid.hold else ():

@@ -12,12 +12,12 @@ from msindex.engine.measures import normalised
 from msindex.query.arguments import whole_number
 from msindex.query.context import Context
 from msindex.query.outcome import Outcome
+from msindex.results.plots import drawing
+from msindex.results.plots.alignment import Alignment, span_of
+from msindex.results.plots.beneath import Trace, plot_traces
+from msindex.results.plots.drawing import CONTEXT, MATCH, MOST_COLUMNS, MUTED, QUERY, label
 from msindex.series.pieces import START_BITS
 from msindex.typing import Channels, FilePath
-from msindex.views import drawing
-from msindex.views.beneath import Trace, plot_traces
-from msindex.views.comparison import Comparison, span_of
-from msindex.views.drawing import CONTEXT, MATCH, MOST_COLUMNS, MUTED, QUERY, label
 
 _OVERLAID = 50  # occurrences
 _MOST_SERIES = 12  # lanes of a motif's timeline
@@ -31,7 +31,7 @@ def _draw_discord(
     queried = context.request.channels.tolist()
     window = drawing.around(context, key, start, length, rows)
     zone = context.snapshot.settings.zone
-    comparison = Comparison(context, context.window(other, length))
+    comparison = Alignment(context, context.window(other, length))
     squares = context.channel_squares(comparison.window)
     drawing.draw_column(column, window, [channel in queried for channel in rows], MATCH, zone)
     for axes, channel, values in zip(column, rows, window.values, strict=True):
@@ -82,7 +82,7 @@ def _draw_overlay(
         axes.margins(x=0)
         axes.yaxis.set_major_locator(MaxNLocator(3))
     column[-1].set_xlabel("row of the window", color=MUTED)
-    drawing.corner(column[0], f"{len(shown)} are drawn" * (len(shown) < len(picks)))
+    drawing.corner(column[0], (f"{len(shown)} are drawn" if len(shown) < len(picks) else ""))
 
 
 def _draw_places(axes: Axes, context: Context, picks: Records) -> None:
@@ -93,7 +93,7 @@ def _draw_places(axes: Axes, context: Context, picks: Records) -> None:
     distinct, lanes, counts = np.unique(keys, return_inverse=True, return_counts=True)
     order = np.argsort(-counts, kind="stable")
     labels = [label(snapshot.ids[key], 12, 1) for key in distinct[order[:_MOST_SERIES]]]
-    labels += [f"{len(distinct) - _MOST_SERIES:,} others"] * (len(distinct) > _MOST_SERIES)
+    labels += [f"{len(distinct) - _MOST_SERIES:,} others"] if len(distinct) > _MOST_SERIES else []
     x, y = starts if times is None else times, np.minimum(order.argsort()[lanes], _MOST_SERIES)
     axes.plot(x, y, "|", color=MATCH, markersize=7, markeredgewidth=0.6)
     axes.plot(x[:1], y[:1], "|", color=QUERY, markersize=9, markeredgewidth=2)
@@ -134,7 +134,7 @@ def plot_motifs(
                 min(limit, len(picks)),
             )
             _draw_places(column[-1], outcome.first, picks)
-            title = f"{number}. " * (len(motifs) > 1) + f"{len(picks):,} occurrences"
+            title = (f"{number}. " if len(motifs) > 1 else "") + f"{len(picks):,} occurrences"
             column[0].set_title(title, loc="left", fontweight="bold", fontsize=10)
         keys = {"first occurrence, z-normalised": QUERY, "the others": MATCH}
         drawing.explain(figure, grid[:1, :-1], first, rows, keys)

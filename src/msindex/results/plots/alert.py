@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from msindex.compiled.arrays import Floats
-from msindex.views import drawing
-from msindex.views.comparison import ModeFrame
-from msindex.views.drawing import MATCH, MOST_ROWS, QUERY
+from msindex.results.plots import drawing
+from msindex.results.plots.alignment import ModeFrame
+from msindex.results.plots.drawing import MATCH, MOST_ROWS, QUERY
 
 _TITLE_WIDTH = 90  # characters
 

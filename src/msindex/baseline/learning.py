@@ -5,24 +5,25 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from msindex.baseline import notes
+from msindex.baseline.files import Learned
+from msindex.baseline.normal import Normal
 from msindex.compiled.arrays import EPS64, Ints
 from msindex.discovery import finder
-from msindex.discovery.asking import SOURCES, Compared, Question
-from msindex.discovery.corpus import Filters
+from msindex.discovery.asking import AllWindows, Compared
 from msindex.discovery.described import end_to_end
 from msindex.discovery.discords import most_unusual
 from msindex.engine.prepared import counted_ranges
 from msindex.errors import Advice, InputError, Remedy, advice_of, refusal
-from msindex.query.arguments import chosen_channels, is_number, labelled, reusable
+from msindex.query.arguments import is_number, labelled
+from msindex.query.comparing import chosen_channels
 from msindex.query.marked import rows_in
+from msindex.query.records import Question
 from msindex.query.rows import step_in
 from msindex.segments.snapshot import Snapshot
-from msindex.series import names
+from msindex.support import names
 from msindex.support.progress import tracked
-from msindex.typing import ByChannel, Channels, Length, Normalize, Progress
-from msindex.watching.baseline import notes
-from msindex.watching.baseline.files import Learned
-from msindex.watching.baseline.normal import Normal
+from msindex.typing import ByChannel, Length, Progress
 
 _USUAL_MARGIN = 2.0
 _FINEST_LIMIT = 2.0**-30  # of the loudest good window's norm
@@ -57,8 +58,8 @@ def _least_limit(compared: Compared) -> float:
     )
 
 
-def _normal_for(question: Question, margin: float, threads: int) -> tuple[Normal, list[Advice]]:
-    compared = question.compared(finder.ROW_BYTES + finder.WITNESS_BYTES, threads)
+def _normal_for(windows: AllWindows, margin: float, threads: int) -> tuple[Normal, list[Advice]]:
+    compared = windows.compared(finder.ROW_BYTES + finder.WITNESS_BYTES, threads)
     corpus = compared.corpus
     length = corpus.length
     unusual = most_unusual(compared, notes.DISCORDS, 1, threads, needs_usual=False)
@@ -82,11 +83,9 @@ def _normal_for(question: Question, margin: float, threads: int) -> tuple[Normal
 def learn(
     snapshot: Snapshot,
     length: Length,
-    channels: Channels | None,
-    normalize: Normalize | None,
+    question: Question,
     margin: float | ByChannel[float],
     name: str,
-    filters: Filters,
     threads: int,
     progress: Progress | None,
 ) -> Learned:
@@ -94,16 +93,15 @@ def learn(
         raise InputError(f"A baseline's name must be some text, not {name!r}.")
     known = snapshot.settings.channels
     length = rows_in(snapshot, length)
-    chosen = chosen_channels(channels, known)
+    chosen = chosen_channels(question.comparison.channels, known)
     margins = _margins(margin, chosen, known)
-    filters = Filters(**{key: reusable(one) for key, one in vars(filters).items()})
     normals = []
     places = []
     with tracked(progress, "Learning", lambda: len(chosen) * notes.DISCORDS * finder.STEPS):
         for at, times in zip(chosen.tolist(), margins, strict=True):
-            question = Question(snapshot, length, [at], normalize, None, None, filters, SOURCES)
+            windows = AllWindows(snapshot, length, question.but(channels=[at]))
             try:
-                normal, more = _normal_for(question, times, threads)
+                normal, more = _normal_for(windows, times, threads)
             except InputError as error:
                 raise InputError(advice_of(error).after(f"Channel {known[at]!r}: ")) from None
             normals.append(normal)

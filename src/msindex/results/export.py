@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
-from msindex.series.names import printable
+from msindex.support.names import printable
 
 
 def _cell(value: object) -> float | str:

@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from msindex.compiled.arrays import Floats, Records
 from msindex.errors import InputError
 from msindex.query.outcome import Outcome
+from msindex.results.plots import drawing
+from msindex.results.plots.drawing import MATCH, MEDIAN, MUTED, QUERY
+from msindex.results.plots.overlaid import overlaid
 from msindex.typing import Channels, FilePath
-from msindex.views import drawing
-from msindex.views.drawing import MATCH, MEDIAN, MUTED, QUERY
-from msindex.views.overlaid import overlaid
 
 _LISTED_SERIES = 10
 

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from msindex.baseline.normal import Normal
 from msindex.compiled.arrays import Floats
 from msindex.discovery.asking import Compared
 from msindex.discovery.discords import Unusual
 from msindex.engine.measures import RAW
 from msindex.errors import Advice, Remedy
 from msindex.query.comparing import modes_with
-from msindex.series.names import listing
 from msindex.series.pieces import START_BITS
 from msindex.series.times import show_time
-from msindex.watching.baseline.normal import Normal
+from msindex.support.names import listing
 
 DISCORDS = 5  # of each channel, which tell whether the first stands alone
 _ENOUGH_LENGTHS = 30  # of good rows
@@ -32,7 +32,7 @@ def _they(channels: list[str], one: str, several: str) -> str:
 
 def _without(channels: list[str], normals: list[Normal]) -> list[Remedy]:
     others = [one.channel for one in normals if one.channel not in channels]
-    return [Remedy("To watch only the others", channels=others)] * bool(others)
+    return [Remedy("To watch only the others", channels=others)] if others else []
 
 
 def on_one_place(compared: Compared, unusual: Unusual, channel: str) -> Iterator[Advice]:
@@ -76,7 +76,11 @@ def _too_few(normals: list[Normal]) -> Iterator[Advice]:
         yield Advice(
             f"{subject} only {rows:,} good rows, too few for windows of {length:,}. Much that is "
             f"normal will look new. Learn from at least {_ENOUGH_LENGTHS * length:,} rows.",
-            *[Remedy("Or for shorter windows", length=shorter)] * (shorter >= _SHORTEST_ADVISED),
+            *(
+                [Remedy("Or for shorter windows", length=shorter)]
+                if shorter >= _SHORTEST_ADVISED
+                else []
+            ),
         )
 
 

@@ -8,11 +8,11 @@ from msindex.engine.measures import RAW
 from msindex.query.comparing import similarities
 from msindex.query.context import Context
 from msindex.query.outcome import Outcome
+from msindex.results.plots import drawing
+from msindex.results.plots.alignment import Alignment, span_of
+from msindex.results.plots.drawing import CONTEXT, MATCH, MOST_COLUMNS, QUERY
 from msindex.series.pieces import START_BITS
 from msindex.typing import Channels, FilePath
-from msindex.views import drawing
-from msindex.views.comparison import Comparison, span_of
-from msindex.views.drawing import CONTEXT, MATCH, MOST_COLUMNS, QUERY
 
 
 def _draw_query(column: np.ndarray, context: Context, rows: list[int]) -> None:
@@ -48,7 +48,7 @@ def _draw_match(
     key, start = divmod(rank, 1 << START_BITS)
     zone = context.snapshot.settings.zone
     window = drawing.around(context, key, start, length, rows)
-    comparison = Comparison(context, context.window(rank, length))
+    comparison = Alignment(context, context.window(rank, length))
     laid = comparison.query_over_match()
     drawing.draw_column(column, window, [channel in queried for channel in rows], MATCH, zone)
     for axes, channel in zip(column, rows, strict=True):
@@ -57,9 +57,11 @@ def _draw_match(
             drawing.line(axes, window.x[window.inside], laid[slot], QUERY, 1.1)
             drawing.corner(axes, f"{span_of(comparison.window[slot])}, {comparison.size(slot)}")
     similarity = similarities(distance, context.prepared)
-    details = f"distance {distance:.3g}" + f", similarity {similarity:.2f}" * bool(similarity >= 0)
-    details += f", pace {context.length / length:.2f}" * context.is_stretched
-    details += f"\nlike example {context.example}" * (context.example is not None)
+    details = f"distance {distance:.3g}" + (
+        f", similarity {similarity:.2f}" if similarity >= 0 else ""
+    )
+    details += f", pace {context.length / length:.2f}" if context.is_stretched else ""
+    details += f"\nlike example {context.example}" if context.example is not None else ""
     drawing.head(
         column[0],
         f"{number}. {drawing.label(context.snapshot.ids[key], 20)}",

@@ -8,7 +8,6 @@ import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints
 from msindex.engine.request import Candidate
-from msindex.listing import FoundWindow, Listing
 from msindex.pattern import Pattern
 from msindex.pattern.searched import parts_of
 from msindex.query.arguments import whole_number
@@ -16,9 +15,11 @@ from msindex.query.comparing import similarities
 from msindex.query.context import Context
 from msindex.query.excerpt import excerpt_of
 from msindex.query.outcome import Outcome
-from msindex.series import names
+from msindex.results.listing import FoundWindow, Listing
 from msindex.series.pieces import START_BITS
+from msindex.support import names
 from msindex.support.aliases import Reduced
+from msindex.support.keywords import methods_check_keywords
 from msindex.typing import Channels, FilePath, PatternKeywords, PlotKind, Stats
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _PLOTTED = {"each": 5, "overlaid": 100, "ranks": None}  # matches, by default
 
 
+@methods_check_keywords
 @dataclass(frozen=True, repr=False)
 class Match(FoundWindow):
     """One window in the answer to a search.
@@ -113,6 +115,7 @@ class Match(FoundWindow):
         return float(similarities(self.distance, self._context.prepared))
 
 
+@methods_check_keywords
 class Matches(Listing):
     """The answer to a search, nearest first.
 
@@ -242,7 +245,7 @@ class Matches(Listing):
         >>> found = msindex.search([0, 1, 3, 0, 0, 9, 7, 6, 6], [9, 7, 6], k=1)
         >>> figure = found.plot("matches.png")
         """
-        from msindex.views import drawing, plot, together
+        from msindex.results.plots import drawing, plot, together
 
         if not isinstance(kind, str) or kind not in _PLOTTED:
             raise names.unknown("kind", kind, _PLOTTED)

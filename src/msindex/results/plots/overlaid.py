@@ -7,9 +7,9 @@ import numpy as np
 from msindex.compiled.arrays import Floats, Records
 from msindex.query.context import Context
 from msindex.query.outcome import Outcome
+from msindex.results.plots.alignment import Alignment
+from msindex.results.plots.thinning import line_of, rows_after_jumps
 from msindex.series.pieces import START_BITS
-from msindex.views.comparison import Comparison
-from msindex.views.thinning import line_of, rows_after_jumps
 
 MOST_LINES = 100
 _POINTS = 600  # of a line
@@ -71,7 +71,7 @@ def overlaid(outcome: Outcome, picks: Records, slot: int) -> Overlaid:
     first = outcome.contexts[picks["example"][0]]
     for _, rank, length, example in picks.tolist():
         context = outcome.contexts[example]
-        comparison = Comparison(context, context.window(rank, length))
+        comparison = Alignment(context, context.window(rank, length))
         lead = lead or comparison
         key, start = divmod(rank, 1 << START_BITS)
         values, jumps = _run_on(context, slot, key, start, length)

@@ -8,8 +8,6 @@ from functools import lru_cache
 from itertools import islice
 from numbers import Integral
 
-import numpy as np
-
 from msindex.errors import InputError
 
 _MOST_HINTS = 3
@@ -74,7 +72,7 @@ def find_name(name: object, known: Sequence[str]) -> int | None:
 
 def positions(wanted: object, known: Sequence[str], kind: str = "channel") -> list[int]:
     """The positions of one or more names or positions. None may repeat."""
-    wanted = wanted[()] if isinstance(wanted, np.ndarray) and not wanted.ndim else wanted
+    wanted = wanted.item() if getattr(wanted, "shape", None) == () else wanted  # type: ignore[attr-defined]
     several = (
         wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes) else [wanted]
     )

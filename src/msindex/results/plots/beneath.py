@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from msindex.compiled.arrays import Floats
+from msindex.results.plots import drawing
 from msindex.series.dataset import Dataset
 from msindex.typing import FilePath
-from msindex.views import drawing
 
 
 class Trace(NamedTuple):

@@ -20,11 +20,11 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from msindex.errors import InputError
 from msindex.query.arguments import a_path
 from msindex.query.context import Context
-from msindex.series import names
+from msindex.results.plots.thinning import line_of, rows_after_jumps
 from msindex.series.times import show_time, zone_named
+from msindex.support import names
 from msindex.support.aliases import Keywords
 from msindex.typing import Channels, FilePath
-from msindex.views.thinning import line_of, rows_after_jumps
 
 FORMATS = (".png", ".svg", ".pdf")
 MATCH = "#1f5fa8"
@@ -79,7 +79,9 @@ def label(text: object, width: int, lines: int = 2) -> str:
 
 
 def line(axes: Axes, x: np.ndarray, y: np.ndarray, color: str, width: float) -> None:
-    axes.plot(*line_of(x, y, _POINTS), color=color, linewidth=width, marker="." * (len(y) == 1))
+    axes.plot(
+        *line_of(x, y, _POINTS), color=color, linewidth=width, marker=("." if len(y) == 1 else "")
+    )
 
 
 class DrawnWindow(NamedTuple):

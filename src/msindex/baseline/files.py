@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from msindex.baseline.normal import Normal
 from msindex.query.comparing import MODES
 from msindex.query.rows import TimeStep
 from msindex.segments.building import LARGEST_VALUE
 from msindex.storage import documents
 from msindex.support.aliases import Json, JsonObject
-from msindex.watching.baseline.normal import Normal
 
 KIND = documents.Kind("baseline", 1)
 MODE_NAMES = {measure: name for name, measure in MODES.items()}

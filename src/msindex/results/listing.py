@@ -11,23 +11,26 @@ import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints, Records
 from msindex.errors import InputError
-from msindex.query.arguments import chosen_channels, rows_within_reach
+from msindex.query.comparing import chosen_channels
 from msindex.query.context import Context
+from msindex.query.marked import rows_within_reach
 from msindex.query.notes import notes_on
 from msindex.query.notes.sample import numbered
 from msindex.query.notes.times import jumps_in
 from msindex.query.outcome import Outcome
 from msindex.query.rows import Window
+from msindex.results.export import csv_text
 from msindex.series.dataset import Dataset, Series
-from msindex.series.names import printable
 from msindex.series.pieces import START_BITS
 from msindex.series.summary import html_table
 from msindex.series.times import show_duration, show_time, to_python, zone_named
 from msindex.support.aliases import Json, JsonObject
 from msindex.support.extras import require
+from msindex.support.keywords import methods_check_keywords
+from msindex.support.names import printable
+from msindex.support.tables import aligned_lines
 from msindex.support.warning import warn
 from msindex.typing import Channels, Time
-from msindex.views.export import csv_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,6 +108,7 @@ class FoundWindow(Window):
         return context.snapshot.values(self._key, self.start, self.end, context.request.channels)
 
 
+@methods_check_keywords
 class Listing(ABC):
     _NOTHING = "No matches."
 
@@ -343,9 +347,7 @@ class Listing(ABC):
         return [*more, *(f"Note: {note}" for note in self.notes)]
 
     def __repr__(self) -> str:
-        columns = [[name, *cells] for name, cells in self[:_SHOWN_ROWS]._text_columns().items()]
-        widths = [max(map(len, column)) for column in columns]
-        rows = ["  ".join(map(str.rjust, row, widths)) for row in zip(*columns, strict=True)]
+        rows = aligned_lines(self[:_SHOWN_ROWS]._text_columns())
         return "\n".join([*(rows if len(self) else [self._NOTHING]), *self._footer()])
 
     def _repr_html_(self) -> str:

@@ -5,24 +5,25 @@ from typing import Unpack
 
 import numpy as np
 
+from msindex.baseline import files
+from msindex.baseline.normal import STEPS
 from msindex.discovery.described import end_to_end
 from msindex.query.arguments import a_path
+from msindex.query.needs import NeededChannels, Needs
 from msindex.query.rows import TimeStep, step_of, warn_of_another_step
 from msindex.segments.building import check_sizes
 from msindex.series.collection import Collection
 from msindex.series.dataset import Dataset
-from msindex.series.names import listing, printable
 from msindex.series.summary import Summary
 from msindex.series.times import show_duration
+from msindex.support.keywords import methods_check_keywords
+from msindex.support.names import listing, printable
 from msindex.support.parallel import thread_count
 from msindex.support.progress import tracked
 from msindex.typing import Data, FilePath, Progress, ReadKeywords
-from msindex.watching.baseline import files
-from msindex.watching.baseline.normal import STEPS
-from msindex.watching.intake import Intake
-from msindex.watching.needs import Needs
 
 
+@methods_check_keywords
 class Baseline:
     """The good windows of some channels, and how far a new window may be from all of them.
 
@@ -142,7 +143,7 @@ class Baseline:
         warn_of_another_step(self._learned.step, usual, (self._needs().label, "the data"))
 
     def _read(self, data: Data, options: ReadKeywords) -> Dataset:
-        dataset = Intake([self._needs()]).whole(data, options)
+        dataset = NeededChannels([self._needs()]).whole(data, options)
         if step := step_of(dataset):
             self._warn_of_another_step(step)
         return dataset

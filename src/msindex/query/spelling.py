@@ -1,16 +1,46 @@
 """The options of a search, as they are spelled on a command line."""
 
+import csv
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
-from msindex.cli.options import split
 from msindex.errors import InputError
-from msindex.support.aliases import Keywords
+from msindex.support import names
 
 if TYPE_CHECKING:  # the help does without NumPy
-    from msindex.typing import Mode
+    from msindex.typing import Mode, Normalize
 
 _Ends = tuple[float | None, ...]  # of a range
+MODE_WORDS: "dict[str, Mode]" = {
+    "normalize": True,
+    "center": "center",
+    "relative": "relative",
+    "raw": False,
+}
+
+
+class Modes(NamedTuple):
+    common: "Mode | None"
+    by_channel: "dict[str, Mode]"
+
+    def option(self, channels: Sequence[str], usual: "Normalize") -> "Normalize | None":
+        """The option `normalize`. A channel that is not named has the common mode, or the usual."""
+        if not self.by_channel:
+            return self.common
+        others = usual if self.common is None else self.common
+        modes = dict(others) if isinstance(others, Mapping) else dict.fromkeys(channels, others)
+        named = (channels[at] for at in names.positions(list(self.by_channel), channels))
+        return modes | dict(zip(named, self.by_channel.values(), strict=True))
+
+
+def split(text: str | None) -> list[str] | None:
+    """A comma-separated list, where quotes protect a comma in a name."""
+    return (
+        None
+        if text is None
+        else [part.strip() for part in next(csv.reader([text], skipinitialspace=True), [])]
+    )
 
 
 def row_or_text(text: str | None) -> int | str | None:
@@ -65,28 +95,28 @@ def margin(text: str) -> float | dict[str, float]:
     return {name: _number("--margin", value) for name, value in given.items()}
 
 
+def _mode(word: str) -> "Mode":
+    if word not in MODE_WORDS:
+        raise names.unknown("mode", word, MODE_WORDS)
+    return MODE_WORDS[word]
+
+
 def modes(
-    raw: bool | None, center: bool, relative: bool, mode: str | None
-) -> "tuple[Mode | str | None, dict[str, str]]":
-    """The mode that was given for all channels, or None; and those by channel."""
+    raw: bool | None = None, center: bool = False, relative: bool = False, mode: str | None = None
+) -> "Modes":
+    """What the flags of the option `normalize` say."""
     is_common = mode is not None and "=" not in mode
-    flags: list[tuple[Mode | str | None, bool]] = [
-        (not raw, raw is not None),
-        ("center", center),
-        ("relative", relative),
-        (mode, is_common),
-    ]
-    common = [value for value, is_given in flags if is_given]
+    flags = {"raw": raw, "normalize": raw is False, "center": center, "relative": relative}
+    common = [word for word, is_given in flags.items() if is_given]
+    common += [str(mode)] if is_common else []
     if len(common) > 1:
         raise InputError(
             "Give one of --normalize, --center, --relative and --raw. --mode sets channels apart."
         )
-    by_channel = (
-        {}
-        if mode is None or is_common
-        else _named("--mode", [mode], "close=relative,volume=normalize")
-    )
-    return next(iter(common), None), by_channel
+    example = "close=relative,volume=normalize"
+    words = {} if mode is None or is_common else _named("--mode", [mode], example)
+    by_channel = {name: _mode(word) for name, word in words.items()}
+    return Modes(_mode(common[0]) if common else None, by_channel)
 
 
 def ignored(text: str | None) -> str | list[tuple[int, int | None]] | None:
@@ -116,28 +146,6 @@ def warp(text: str | None) -> int | float | None:
 def value_ranges(texts: list[str] | None) -> dict[str, _Ends] | None:
     given = _named("--where", texts, "speed=100:") if texts else {}
     return {name: _limits("--where", text) for name, text in given.items()} or None
-
-
-def filters(
-    within: str | None,
-    without: str | None,
-    after: str | None,
-    before: str | None,
-    where: list[str] | None,
-) -> Keywords:
-    """The options that filter. Series are still named by text."""
-    return {
-        "within": split(within),
-        "without": split(without),
-        "after": row_or_text(after),
-        "before": row_or_text(before),
-        "where": value_ranges(where),
-    }
-
-
-def check_form(form: str) -> None:
-    if form not in ("table", "csv", "json"):
-        raise InputError(f"--format must be table, csv or json, not {form!r}.")
 
 
 def amplitude(text: str | None) -> float | _Ends | dict[str, float | _Ends] | None:

@@ -14,7 +14,7 @@ _PLACES = ("start", "end", "after", "before")
 _REPEATED = ("missing", "where")  # the flag is given once for each value
 
 
-def _flag(name: str) -> str:
+def flag_of(name: str) -> str:
     return "-k" if name == "k" else "--" + name.replace("_", "-")
 
 
@@ -41,7 +41,7 @@ def _value(name: str, value: object) -> str:
 def _words(name: str, value: object) -> list[str]:
     if name == "normalize" and not isinstance(value, Mapping):
         return [f"--{_value(name, value)}"]
-    flag = "--mode" if name == "normalize" else _flag(name)
+    flag = "--mode" if name == "normalize" else flag_of(name)
     if value is True or value is ...:
         return [flag]
     text = _value(name, value)
@@ -61,5 +61,5 @@ def flags(options: Keywords) -> list[str]:
 
 def in_flags(options: Keywords) -> str:
     """A `Wording`."""
-    unwanted = [_flag(name) for name, value in options.items() if value is None]
+    unwanted = [flag_of(name) for name, value in options.items() if value is None]
     return instruction(unwanted, shell_line(flags(options)), options)

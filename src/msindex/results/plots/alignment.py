@@ -35,7 +35,7 @@ class ModeFrame(NamedTuple):
         return (values - self.level) * gain + other.level
 
 
-class Comparison:
+class Alignment:
     """Arrays have a row for each queried channel."""
 
     def __init__(self, context: Context, window: Floats) -> None:

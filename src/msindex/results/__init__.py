@@ -1,0 +1,1 @@
+"""What comes out of a search: matches, their tables and their plots."""

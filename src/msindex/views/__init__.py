@@ -1,1 +1,0 @@
-"""Answers as people see them: tables, plots and exports."""
