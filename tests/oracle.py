@@ -181,7 +181,7 @@ def pattern_windows(data, examples, every_length=False, min_similarity=None, **o
     return sorted(found)
 
 
-def events(data, examples, k=None, overlap=0.1, one_per_series=False, **options):
+def events(data, examples, k=None, overlap=0.5, one_per_series=False, **options):
     """The matches of a pattern, as (series, start, end, example, distance)."""
     picks, taken = [], {}
     for _, series, start, example, end, distance in pattern_windows(data, examples, **options):
@@ -201,26 +201,32 @@ def events_unlike(data, examples, unlike, k=None, one_per_series=False, **option
     return [one for one in picks if not one_per_series or one is firsts[one[0]]][:k]
 
 
-def alerts(series, examples, wait, overlap=0.1, breaks=(), **options):
-    """Those of one whole series, a row at a time, as (start, end, example, distance).
+def alerts(series, examples, wait, overlap=0.5, breaks=(), **options):
+    """Those of one whole series, as (start, end, example, distance) by their starts.
 
-    No window spans one of the `breaks`, which are the rows after jumps in time.
+    `wait` rows after its end, a window is an alert if a search of the rows so far would pick it
+    after the earlier alerts. No window spans one of the `breaks`, the rows after pauses.
     """
-    by_end, found, candidate = {}, [], None
-    for score, _, start, example, end, distance in pattern_windows(
-        [series], examples, True, **options
-    ):
-        if not any(start < row < end for row in breaks):
-            by_end.setdefault(end, []).append((score, (start, end, example, distance)))
-    for rows in range(1, np.shape(series)[-1] + 1):
-        for score, window in by_end.get(rows, ()):
-            if all(overlap_of(*window[:2], *earlier[:2]) <= overlap for earlier in found):
-                if candidate is None or score < candidate[0]:
-                    candidate = (score, window)
-        if candidate and rows - candidate[1][1] >= wait:
-            found.append(candidate[1])
-            candidate = None
-    return found + ([candidate[1]] if candidate else [])
+    windows = [
+        (start, end, example, distance)
+        for _, _, start, example, end, distance in pattern_windows(
+            [series], examples, True, **options
+        )
+        if not any(start < row < end for row in breaks)
+    ]
+    last = np.shape(series)[-1]
+    found, done = [], set()
+    for rows in sorted({min(one[1] + wait, last) for one in windows}):
+        picks, seen = list(found), set()
+        for one in windows:
+            if one[1] <= rows and (one[0], one[2]) not in seen:
+                seen.add((one[0], one[2]))
+                if one not in done and all(overlap_of(*one[:2], *p[:2]) <= overlap for p in picks):
+                    picks.append(one)
+        due = {one for one in windows if min(one[1] + wait, last) == rows}
+        found += [one for one in picks[len(found) :] if one in due]
+        done |= due
+    return sorted(found)
 
 
 def query_norm(query, normalize, channels, weights, ignore):

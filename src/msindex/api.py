@@ -4,40 +4,39 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
-import numpy as np
-
 from msindex.errors import InputError, advice_of, refusal
 from msindex.index import Index
 from msindex.pattern import Pattern
 from msindex.query.arguments import a_path, flag, plain, whole_number
 from msindex.query.marked import rows_within_reach
+from msindex.query.rows import loaded, step_of
 from msindex.readers import angles, is_path, is_table, read_query, to_draft
 from msindex.readers.arrays import refuse_transposed
 from msindex.readers.options import NAMED_TIMES, OPTIONS, as_list, is_one_value, make_options
 from msindex.results.matches import Matches
 from msindex.segments.growth import appended
 from msindex.segments.snapshot import Snapshot
+from msindex.series import spacing
 from msindex.series.collection import Collection
 from msindex.series.dataset import Dataset
 from msindex.series.pieces import START_BITS
 from msindex.series.settings import Settings
-from msindex.series.times import STEP_ROWS, doubt_of_seconds, duration, unit_of, usual_step
+from msindex.series.times import check_unit_is_named, duration, unit_of, usual_step
 from msindex.storage import folder
 from msindex.support.aliases import Keywords
 from msindex.support.keywords import checks_keywords
 from msindex.support.parallel import thread_count
 from msindex.support.progress import bar_only, reporting
 from msindex.support.tuning import DEFAULT, Tuning
-from msindex.support.warning import warn
 from msindex.typing import (
     Channel,
     Channels,
     Columns,
     Count,
     Data,
-    Duration,
     FilePath,
     FormatKeywords,
+    MaxGap,
     Progress,
     Query,
     ReadAndSearchKeywords,
@@ -47,28 +46,41 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-def _gap_size(max_gap: Duration, times: np.ndarray | None, time_unit: str | None) -> float:
-    if times is None:
+def _gap_size(max_gap: MaxGap | None, dataset: Dataset) -> float | None:
+    """The longest pause that a window may span. Uneven steps are refused on the way."""
+    several = [(one.name, one.times) for one in dataset.members if one.times is not None]
+    if not several:
+        if max_gap is None or max_gap is False:
+            return None
         raise refusal("max_gap needs times, and this data has none.", NAMED_TIMES)
-    size = duration("max_gap", max_gap, unit := unit_of(times, time_unit))
-    if doubt := doubt_of_seconds("max_gap", max_gap, usual_step([times[:STEP_ROWS]]), unit):
-        warn(doubt)
-    return size
+    times = [one for _, one in several]
+    unit = unit_of(times[0], dataset.time_unit)
+    if dataset.takes_any_step:
+        step = max(usual_step([one]) for one in times)
+    else:
+        step = spacing.checked_step(several, unit)
+    if max_gap is None:
+        return spacing.usual_max_gap(times, step, unit)
+    if max_gap is False:
+        return None
+    check_unit_is_named("max_gap", max_gap, times[0], unit)
+    return duration("max_gap", max_gap, unit)
 
 
 def settings_for(
     dataset: Dataset,
     window: int | None,
     normalize: bool,
-    fill: int = 0,
-    max_gap: Duration | None = None,
+    fill: int | None = None,
+    max_gap: MaxGap | None = None,
     tuning: Tuning = DEFAULT,
 ) -> Settings:
     normalize = flag("normalize", normalize)
     times = dataset.members[0].times
-    if fill := min(whole_number("fill", fill, 0), 1 << START_BITS):
-        for advice in angles.wrapping(dataset, "fill"):
-            warn(advice)
+    if fill is None:
+        fill = 0 if times is None else spacing.FILL
+    fill = min(whole_number("fill", fill, 0), 1 << START_BITS)
+    angles.refuse_filling(dataset, fill)
     if window is not None:
         window = rows_within_reach("window", window, 1 + normalize)
         if times is None and not dataset.other_columns:
@@ -78,12 +90,13 @@ def settings_for(
         window,
         normalize,
         fill,
-        None if max_gap is None else _gap_size(plain(max_gap), times, dataset.time_unit),
+        _gap_size(plain(max_gap), dataset),
         None if times is None else str(times.dtype),
         dataset.zone,
         dataset.other_columns,
         tuning,
         dataset.time_unit,
+        dataset.takes_any_step,
     )
 
 
@@ -96,8 +109,8 @@ def build(
     channels: Channels | None = None,
     series: Columns | None = None,
     time: Columns | None = None,
-    fill: int = 0,
-    max_gap: Duration | None = None,
+    fill: int | None = None,
+    max_gap: MaxGap | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
     client: "Client | None" = None,
@@ -122,11 +135,12 @@ def build(
         Names an array's rows, or picks a table's columns.
     series, time : column, list of columns or False, default None
         As for `read`.
-    fill : int, default 0
-        Interpolate runs of up to this many missing values, linearly.
-    max_gap : duration, default None
-        No window spans a longer jump in time, such as "3h". With None, rows count as consecutive
-        samples whatever their times.
+    fill : int, default None
+        Fill runs of up to this many missing values: linearly, or with the last value if a channel
+        has two states. None is 3 if the data has times, and else 0.
+    max_gap : duration or False, default None
+        No window spans a longer pause, such as "3h". None is 10 usual steps; or 10 days if pauses
+        end at one time of day on many days, as a market's do. With False, windows span any pause.
     threads : int, default None
         None is all cores, within a container's quota.
     progress : bool or callable, default None
@@ -289,4 +303,6 @@ def search(
         settings = index._snapshot.settings
         known = (settings.channels, settings.other_columns)
         query = Collection(read_query(query, *known, make_options(**reading)))
+    if reading.get("resample") is not None and step_of(loaded(query, tuple(index.channels))):
+        asking["resample"] = reading["resample"]
     return index.search(query, k, **asking)

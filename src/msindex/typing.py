@@ -58,6 +58,12 @@ Place: TypeAlias = int | np.integer | float | str | dt.date | np.datetime64
 Duration: TypeAlias = str | dt.timedelta | np.timedelta64 | float
 """Such as `"90s"`, `"3h"` or a `timedelta`. It is a number if the times are numbers."""
 
+MaxGap: TypeAlias = Duration | Literal[False]
+"""The longest pause that a window may span. False is no limit."""
+
+Resample: TypeAlias = Duration | Literal[False]
+"""The step of a regular grid. False takes the rows as they are, whatever their steps."""
+
 Length: TypeAlias = int | np.integer | str | dt.timedelta | np.timedelta64
 """A number of rows, or a duration such as `"3h"`."""
 
@@ -74,7 +80,7 @@ Limits: TypeAlias = tuple[float | None, float | None]
 """A range (low, high) with both ends included. None is an open end."""
 
 Amplitude: TypeAlias = float | Limits | ByChannel[float | Limits]
-"""Multiples of the query's size. A number `f` means `(1/f, f)`."""
+"""Multiples of the query's size. A number `f` means `(1/f, f)`, and False any size."""
 
 Mask: TypeAlias = Literal["missing"] | np.ndarray | Iterable[bool] | Iterable[Iterable[bool]]
 """Booleans of (length,) or (channels, length), or the query's missing values."""
@@ -122,6 +128,7 @@ class CompareKeywords(FilterKeywords, total=False):
     amplitude: Amplitude | None
     warp: float | None
     stretch: float | None
+    resample: Resample | None
 
 
 class SearchKeywords(CompareKeywords, total=False):
@@ -142,7 +149,7 @@ class FormatKeywords(TypedDict, total=False):
 
     pivot: Channels | None
     value: Channel | None
-    resample: Duration | None
+    resample: Resample | None
     hold: Duration | None
     join: bool
     layout: Literal["series", "rows", "channels"] | None
@@ -180,8 +187,8 @@ class ReadKeywords(RowKeywords, total=False):
 class ReadAndSearchKeywords(ReadKeywords, SearchKeywords, total=False):
     """The options of `msindex.search`."""
 
-    fill: int
-    max_gap: Duration | None
+    fill: int | None
+    max_gap: MaxGap | None
     threads: int | None
 
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.baseline.normal import Normal
+from msindex.baseline.normal import MARGIN, Normal
 from msindex.query.comparing import MODES
-from msindex.query.rows import TimeStep
+from msindex.query.rows import Sampling
 from msindex.segments.building import LARGEST_VALUE
 from msindex.storage import documents
 from msindex.support.aliases import Json, JsonObject
 
-KIND = documents.Kind("baseline", 1)
+KIND = documents.Kind("baseline", 2)
 MODE_NAMES = {measure: name for name, measure in MODES.items()}
 
 
@@ -23,22 +23,22 @@ class Learned(NamedTuple):
 
     name: str
     normals: tuple[Normal, ...]
-    step: TimeStep | None
+    sampling: Sampling
     notes: tuple[str, ...]
 
 
 def content_of(learned: Learned) -> JsonObject:
-    step = learned.step
     return {
         "name": learned.name,
         "length": learned.normals[0].length,
-        "step": step and {"seconds" if step.unit else "units": step.size},
+        **learned.sampling.to_json(),
         "notes": list(map(str, learned.notes)),
         "channels": [
             {
                 "name": one.channel,
                 "mode": MODE_NAMES[one.measure],
                 "limit": one.limit,
+                **({} if one.level_margin == MARGIN else {"level_margin": one.level_margin}),
                 "rows": base64.b64encode(one.rows.astype("<f8").tobytes()).decode(),
             }
             for one in learned.normals
@@ -67,7 +67,10 @@ def _normal(given: Json, length: int) -> Normal:
     is_usable = len(rows) > length and math.isnan(rows[-1]) and 0 <= limit < math.inf
     if not (isinstance(name, str) and is_usable and not (np.abs(rows) > LARGEST_VALUE).any()):
         raise ValueError(f"its channel {name!r} has no usable rows or limit")
-    normal = Normal(name, MODES[given["mode"]], length, limit, rows)
+    margin = given.get("level_margin", MARGIN)
+    if margin is not None and not 0 < margin < math.inf:
+        raise ValueError(f"its channel {name!r} has no usable margin")
+    normal = Normal(name, MODES[given["mode"]], length, limit, rows, margin)
     if not np.isfinite(normal.described.windows.norms).any():
         raise ValueError(f"its channel {name!r} has no good window")
     return normal
@@ -78,8 +81,10 @@ def load(path: Path) -> Learned:
         documents.verified(content)
         if type(length := content["length"]) is not int or length < 1 or not content["channels"]:
             raise ValueError("it has no length or no channels")
-        step = None
-        for key, size in (content["step"] or {}).items():
-            step = TimeStep(float(size), "s" if key == "seconds" else None)
         normals = tuple(_normal(one, length) for one in content["channels"])
-        return Learned(str(content["name"]), normals, step, tuple(map(str, content["notes"])))
+        return Learned(
+            str(content["name"]),
+            normals,
+            Sampling.from_json(content),
+            tuple(map(str, content["notes"])),
+        )

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from msindex.baseline import notes
 from msindex.baseline.files import Learned
-from msindex.baseline.normal import Normal
+from msindex.baseline.normal import MARGIN, Normal
 from msindex.compiled.arrays import EPS64, Ints
 from msindex.discovery import finder
 from msindex.discovery.asking import AllWindows, Compared
@@ -19,13 +20,12 @@ from msindex.query.arguments import is_number, labelled
 from msindex.query.comparing import chosen_channels
 from msindex.query.marked import rows_in
 from msindex.query.records import Question
-from msindex.query.rows import step_in
+from msindex.query.rows import Sampling
 from msindex.segments.snapshot import Snapshot
 from msindex.support import names
 from msindex.support.progress import tracked
 from msindex.typing import ByChannel, Length, Progress
 
-_USUAL_MARGIN = 2.0
 _FINEST_LIMIT = 2.0**-30  # of the loudest good window's norm
 
 
@@ -41,7 +41,7 @@ def _margins(margin: float | ByChannel[float], chosen: Ints, known: tuple[str, .
             raise InputError(
                 f"margin must be a number above 0, or a dict of those by channel, not {one!r}."
             )
-    return [float(by_place.get(at, _USUAL_MARGIN)) for at in chosen.tolist()]
+    return [float(by_place.get(at, MARGIN)) for at in chosen.tolist()]
 
 
 def _least_limit(compared: Compared) -> float:
@@ -76,7 +76,7 @@ def _normal_for(windows: AllWindows, margin: float, threads: int) -> tuple[Norma
     least = _least_limit(compared)
     (channel,) = corpus.snapshot.settings.channels
     measure = int(corpus.windows.measures[0])
-    normal = Normal(channel, measure, length, max(margin * score, least), rows)
+    normal = Normal(channel, measure, length, max(margin * score, least), rows, margin)
     return normal, list(notes.on_one_place(compared, unusual, channel)) if score > least else []
 
 
@@ -85,6 +85,7 @@ def learn(
     length: Length,
     question: Question,
     margin: float | ByChannel[float],
+    level: bool,
     name: str,
     threads: int,
     progress: Progress | None,
@@ -104,8 +105,7 @@ def learn(
                 normal, more = _normal_for(windows, times, threads)
             except InputError as error:
                 raise InputError(advice_of(error).after(f"Channel {known[at]!r}: ")) from None
-            normals.append(normal)
+            normals.append(normal if level else replace(normal, level_margin=None))
             places += more
     advice = [note.edited(names.printable) for note in [*notes.on_the_rows(normals), *places]]
-    step = step_in(snapshot)
-    return Learned(name, tuple(normals), step if step.size else None, tuple(advice))
+    return Learned(name, tuple(normals), Sampling.of(snapshot), tuple(advice))

@@ -125,13 +125,15 @@ def _drifting(normals: list[Normal]) -> Iterator[Advice]:
             "the change from row to row, so learn from that and watch that.",
             *_without(meters, normals),
         )
-    raw = [one for one in normals if one.measure == RAW and one.channel not in meters]
-    if drifting := [one.channel for one in raw if _drifts(one.rows)]:
+    at_a_level = [one for one in normals if one.measure == RAW or one.levels]
+    if drifting := [
+        one.channel for one in at_a_level if one.channel not in meters and _drifts(one.rows)
+    ]:
         measures = np.array([one.measure for one in normals])
         modes = modes_with(measures, [one.channel for one in normals], drifting, "center")
         yield Advice(
             f"{_they(drifting, 'drifts', 'drift')}, and will soon be at a level that is new.",
-            Remedy("To compare changes at any level", normalize=modes),
+            Remedy("To compare changes at any level", normalize=modes, level=False),
         )
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import msindex
 from msindex.cli.describing import describe_files
-from msindex.cli.sources import connected, is_index
+from msindex.cli.sources import connected, index_of, is_index
 from msindex.readers.options import make_options
 from msindex.storage import folder
 from msindex.support.aliases import Keywords
@@ -12,7 +12,8 @@ from msindex.support.aliases import Keywords
 
 def info(source: list[str], reading: Keywords) -> None:
     if is_index(source):
-        print(msindex.open(source[0]).info())
+        given = {name: value for name, value in reading.items() if value is not None}
+        print(index_of(source, given, {}).info())
         return
     describe_files(source, reading)
 

@@ -29,6 +29,7 @@ def baseline(
     margin: Annotated[
         Text, COMPARING(metavar="2|A=3", help="A higher one gives fewer alerts. Default: 2.")
     ] = None,
+    level: Annotated[bool, COMPARING(help="Also judge each window's mean.")] = True,
     threads: shared.Threads = None,
     *,
     question: Keywords,
@@ -48,6 +49,7 @@ def baseline(
     from msindex.storage.documents import check_replaceable
 
     question |= {} if margin is None else {"margin": spelling.margin(margin)}
+    question |= {} if level else {"level": False}
     if source and length:
         check_replaceable(file, KIND)
         question |= {"length": spelling.row_or_text(length), "threads": threads, "progress": True}

@@ -38,6 +38,7 @@ def discords(
         Text, AGAINST(metavar="own|others", help="A window's own series, or the others.")
     ] = None,
     to_pattern: shared.ToPattern = None,
+    overwrite: shared.Overwrite = False,
     form: shared.Form = "table",
     plot: shared.Picture = None,
     threads: shared.Threads = None,
@@ -59,6 +60,7 @@ def discords(
     from msindex.cli.sources import opened, resolved
 
     question |= {"length": row_or_text(length), "threads": threads, "progress": True}
+    shared.check_new(to_pattern, overwrite)
     question["against"] = _source(against, ("own", "others"), against_filters)
     with opened(source, question, reading, building, scheduler) as index:
         found = index.discords(**resolved(question, index, DISCORDS), neighbours=neighbours)

@@ -54,6 +54,10 @@ def baseline() -> None:
     msindex.watch([_index().baseline(_LENGTH)]).feed(100 * _WALK)
 
 
+def alerts() -> None:
+    msindex.watch([msindex.Pattern([_QUERY], min_similarity=0.5)]).feed(_WALK)
+
+
 def profiles() -> None:
     for band in (0, 2):
         _index().profile(_QUERY, 0, warp=band)
@@ -66,4 +70,4 @@ def copies() -> None:
 # Processes take them in this order. The slowest kernel comes first, and then the calls that can
 # go on while it is being compiled.
 EXERCISES = [sweep, all_pairs, profiles, discords, warp, stretch, many_queries, motifs]
-EXERCISES += [tree, baseline, copies]
+EXERCISES += [tree, baseline, alerts, copies]

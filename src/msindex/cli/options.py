@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy, refusal
 from msindex.query import spelling
 from msindex.query.defaults import FILTERS, Call
 from msindex.query.flags import flag_of, flags
@@ -44,6 +44,13 @@ ToPattern = Annotated[
 ]
 
 
+def check_new(pattern: Path | None, overwrite: bool) -> None:
+    if pattern is None and overwrite:
+        raise InputError("--overwrite is for --to-pattern.")
+    if pattern and pattern.exists() and not overwrite:
+        raise refusal(f"{pattern} exists already.", Remedy("To replace it", overwrite=True))
+
+
 def _checked_form(form: str) -> str:
     if form not in ("table", "csv", "json"):
         raise InputError(f"--format must be table, csv or json, not {form!r}.")
@@ -63,13 +70,18 @@ Picture = Annotated[
     Path | None,
     ANSWER(metavar="FILE", help="Draw them: .png, .svg or .pdf.", callback=_checked_picture),
 ]
+Overwrite = Annotated[bool, ANSWER("--overwrite", help="Let --to-pattern replace a pattern.")]
 Form = Annotated[
     str, ANSWER("--format", metavar="table|csv|json", help="The output.", callback=_checked_form)
 ]
 
 _BUILDING: dict[str, tuple[type, str, str]] = {
-    "fill": (int, "N", "Interpolate runs of up to N missing values."),
-    "max_gap": (str, "TIME", "No window spans a longer jump, such as 3h."),
+    "fill": (int, "N", "Fill runs of up to N missing values. Default: 3, if there are times."),
+    "max_gap": (
+        str,
+        "TIME",
+        "No window spans a longer pause, such as 3h, or 'none'. Default: 10 steps.",
+    ),
 }
 # name: (type, what stands for its value, help)
 _READING: dict[str, tuple[type, str, str]] = {
@@ -81,7 +93,7 @@ _READING: dict[str, tuple[type, str, str]] = {
     "time_unit": (str, "ns|us|ms|s|min|h|d", "What one unit of a numeric time is."),
     "timezone": (str, "ZONE", "The zone of local times, such as Europe/Paris."),
     "repeated": (str, "first|last|mean|keep", "What to do with repeated times."),
-    "resample": (str, "STEP", "Put the rows on a regular grid, such as 10min or 100Hz."),
+    "resample": (str, "STEP", "Put the rows on a regular grid, such as 10min or 100Hz, or 'none'."),
     "delimiter": (str, "CHAR", "What separates the columns: a character, 'tab' or 'space'."),
     "decimal": (str, ".|,", "The decimal mark."),
     "encoding": (str, "NAME", "The text encoding, such as cp1250."),
@@ -108,13 +120,16 @@ def _reading_options(given: Keywords) -> Keywords:
     reading = dict(given)
     if "time" in reading:
         reading["time"] = split(reading["time"])
-    for name in ("series", "time"):
+    for name in ("series", "time", "resample", "max_gap"):
         if reading.get(name) in ("none", ["none"]):
             reading[name] = False
     if "delimiter" in reading:
         spelled = {"tab": "\t", "\\t": "\t", "space": " "}
         reading["delimiter"] = spelled.get(reading["delimiter"], reading["delimiter"])
-    if "angles" in reading:
+    for name in ("angles", "missing"):
+        if reading.get(name) in ("none", ["none"]):
+            reading[name] = []
+    if reading.get("angles"):
         reading["angles"] = dict(map(_angle, split(reading["angles"]) or ()))
     if "missing" in reading:
         reading["missing"] = [part for marker in reading["missing"] for part in _markers(marker)]
@@ -202,7 +217,7 @@ def _of_question(call: Call, prefix: str = "") -> _Group:
         panel = AGAINST if prefix else RECORDS[RECORD_OF[name]].__doc__
         if name == "normalize":
             parameters += _mode_parameters(default)
-        else:
+        elif name not in _READING:
             text = option.help + default
             parameters.append(_parameter(prefix + name, option.typed, option.shown, text, panel))
 

@@ -31,21 +31,15 @@ def _marks(like: Texts, start: Texts, length: Texts, end: Texts) -> list[tuple[A
 
 
 def _marked(source: list[str], marks: list[Any], reading: Any, building: Any) -> list[Any]:
+    """The windows, each as a match of itself, so that it has the index's mode and sampling."""
     from msindex.cli.sources import index_of, series_id
     from msindex.query.marked import marked_window
-    from msindex.series.dataset import Dataset, Series
+    from msindex.results.matches import window_as_match
 
     index = index_of(source, reading, building)
-    examples = []
-    for name, *place in marks:
-        series = series_id(name, index)
-        _, row, length, *_ = marked_window(index._snapshot, series, *place)
-        rows = (series, row, row + length)
-        one = Series(series, index.values(*rows), index.times(*rows))
-        examples.append(
-            Dataset([one], tuple(index.channels), time_unit=index._snapshot.settings.time_unit)
-        )
-    return examples
+    snapshot = index._snapshot
+    places = (marked_window(snapshot, series_id(name, index), *place) for name, *place in marks)
+    return [window_as_match(snapshot, one) for one in places]
 
 
 def _written(
@@ -117,7 +111,7 @@ def pattern(
 
     \b
     Examples:
-      msindex pattern stall.json logs/ --like pump-7 --start 9300 --length 600 --min-similarity 0.9
+      msindex pattern stall.json logs/ --like pump-7 --start 9300 --length 600
       msindex pattern stall.json --query another.csv
       msindex pattern stall.json logs/ --unlike pump-2 --start 4100 --length 600
       msindex pattern stall.json

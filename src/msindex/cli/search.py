@@ -85,6 +85,7 @@ def search(
     end: Annotated[Text, QUERY(metavar=PLACE, help="Where it ends, not included.")] = None,
     form: shared.Form = "table",
     to_pattern: shared.ToPattern = None,
+    overwrite: shared.Overwrite = False,
     plot: shared.Picture = None,
     plot_kind: Annotated[
         str, ANSWER(metavar="each|overlaid|ranks", help="The picture that --plot draws.")
@@ -117,9 +118,11 @@ def search(
             "Give either --query FILE, --pattern FILE, or --like SERIES with --start ROW_OR_TIME."
         )
     loaded = pattern and msindex.Pattern.load(pattern)
-    limits = question | (loaded._question.given if loaded else {})
-    if limits.keys() & {"min_similarity", "max_distance"}:
-        question.setdefault("k", None)
+    shared.check_new(to_pattern, overwrite)
+    if plot_kind != "each" and not plot:
+        raise InputError("--plot-kind needs --plot FILE.")
+    if reading.get("resample") is False or (query and "resample" in reading):
+        question["resample"] = reading["resample"]
     question |= {"threads": threads, "progress": True}
     asked = loaded or query or (like, *map(row_or_text, (start, length, end)))
     with opened(source, question, reading, building, scheduler, asked) as index:

@@ -10,6 +10,7 @@ from msindex.api import build_for_search, named_by
 from msindex.errors import InputError
 from msindex.index import Index
 from msindex.query.defaults import Call
+from msindex.query.flags import flag_of
 from msindex.readers.options import as_list
 from msindex.storage import folder
 from msindex.support import names
@@ -48,9 +49,9 @@ def index_of(
     named: Sequence[str] = (),
 ) -> Index:
     if is_index(source):
-        if building.get("fill") or building.get("max_gap"):
+        if fixed := [name for name in ("fill", "max_gap") if name in building] + list(reading):
             raise InputError(
-                "--fill and --max-gap are fixed in a stored index. Give them to `msindex build`."
+                f"{flag_of(fixed[0])} is fixed in a stored index. Give it to `msindex build`."
             )
         return msindex.open(source[0], client=client)
     return build_for_search(
@@ -103,5 +104,11 @@ def opened(
     ranged = [channel for one in filters for channel in one.get("where", ())]
     needed = [*question["channels"], *ranged] if question.get("channels") else []
     building = building | {"threads": question.get("threads")}
+    if is_index(source):  # the reading options are then for a query's file
+        reading = (
+            {}
+            if isinstance(query, Path)
+            else {n: one for n, one in reading.items() if n not in question}
+        )
     with connected(scheduler) as client:
         yield index_of(source, reading, building, client, needed, [*ranged, *named_by(query)])

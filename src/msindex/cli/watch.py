@@ -80,7 +80,7 @@ def watch(
     ] = None,
     wait: Annotated[
         int | None,
-        Option(metavar="N", help="Rows to wait for a better match. Default: a quarter of one."),
+        Option(metavar="N", help="The most rows that a match waits. Default: two lengths."),
     ] = None,
     webhook: Annotated[
         str | None,
@@ -108,11 +108,9 @@ def watch(
             help="With --follow: alert when a series gives no usable row for so long.",
         ),
     ] = None,
-    max_gap: Annotated[
-        str | None, Option(metavar="TIME", help="No window spans a longer jump, such as 3h.")
-    ] = None,
     channels: shared.Columns = None,
     *,
+    building: Keywords,
     reading: Keywords,
 ) -> None:
     """Write a line of JSON when rows match a pattern or leave a baseline, as they come.
@@ -148,7 +146,9 @@ def watch(
     with stop.on_signals(), ExitStack() as stack:
         if file := None if state is None else state_file(state):
             stack.enter_context(file.locked())
-        watcher = msindex.Watcher(watched, wait, max_gap, file)
+        watcher = msindex.Watcher(
+            watched, wait, building.get("max_gap"), file, building.get("fill")
+        )
         monitor = Monitor(
             watcher,
             sources,

@@ -44,6 +44,7 @@ class RemoteSegment:
     profile: Floats
     size: int
     nbytes: int
+    filled: dict[int, int]
     is_bare: bool = False
     verify: None = None  # it has no file
 

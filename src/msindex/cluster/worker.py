@@ -216,9 +216,8 @@ def edges(
 
 def describe(token: str) -> Keywords:
     segment = held(token)
-    return {
-        name: getattr(segment, name) for name in ("pieces", "names", "profile", "size", "nbytes")
-    }
+    described = ("pieces", "names", "profile", "size", "nbytes", "filled")
+    return {name: getattr(segment, name) for name in described}
 
 
 def call(token: str, method: str, *arguments: object) -> object:

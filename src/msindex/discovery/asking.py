@@ -98,7 +98,6 @@ class AllWindows:
         comparison = question.comparison
         self.snapshot = snapshot
         self.question = question
-        self.given_length = length
         self.length = rows_in(snapshot, length)
         self._channels = chosen_channels(comparison.channels, known)
         others, self._among = _source_of_matches(against, sources)

@@ -16,7 +16,6 @@ _DECISIVE = 0.8  # of a squared score
 _FEWEST_DECIDED = 3  # discords, and half of all
 _IDLE = 0.95  # of the windows are constant
 _RARELY_FLAT = 0.2  # of the windows, at most
-_FAR_OUT = 50  # times the usual spread, from the median
 _OTHER_WEIGHT = 2.0  # a factor
 
 
@@ -66,25 +65,6 @@ def deciding(found: Discords, compared: Compared, pairs: list[tuple[int, int]]) 
             f"Channel {name!r} decides {count:,} of the discords. {cause}",
             Remedy("To see what it hides", channels=[one for one in channels if one != name]),
         )
-
-
-def markers(found: Discords, sample: Floats) -> Iterator[Advice]:
-    """Values such as -9999: far from all others, and the very same in several rows."""
-    values = np.concatenate([one.values for one in found], axis=1)
-    lows, middles, highs = np.quantile(sample, [0.25, 0.5, 0.75], axis=(0, 2))
-    for slot, name in enumerate(found._context.channels):
-        middle = middles[slot]
-        value = float(values[slot, np.abs(values[slot] - middle).argmax()])
-        is_far = abs(value - middle) > _FAR_OUT * (highs[slot] - lows[slot]) > 0
-        if is_far and np.count_nonzero(values[slot] == value) > 1:
-            limit = float(f"{(value + middle) / 2:.6g}")
-            wanted = (None, limit) if value > middle else (limit, None)
-            yield Advice(
-                f"Channel {name!r} holds {value:g}, which is far from its other values and decides "
-                "the discords. It may mark a missing value.",
-                Remedy("To leave out those windows", where={name: wanted}),
-                Remedy("Or, where the data is read", missing=value),
-            )
 
 
 def unseen_flats(found: Discords, compared: Compared) -> Iterator[Advice]:

@@ -100,10 +100,7 @@ def _notes(
     positions, neighbours = unusual.ordinary
     score = float(np.median(neighbours["distance"])) if len(neighbours) else math.nan
     pairs = zip(positions.tolist(), corpus.positions_of(neighbours["rank"]).tolist(), strict=True)
-    return [
-        *notes.on_a_duration(corpus, compared.counts, compared.snapshot, windows.given_length),
-        *notes.on_discords(found, compared, score, list(pairs), windows.is_balanced),
-    ]
+    return notes.on_discords(found, compared, score, list(pairs), windows.is_balanced)
 
 
 def find_discords(

@@ -6,22 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from msindex.compiled.arrays import Flags, Floats
+from msindex.compiled.arrays import Floats
 from msindex.discovery import channel_notes
 from msindex.discovery.asking import Compared
-from msindex.discovery.corpus import Corpus
 from msindex.discovery.results import Discord, Discords, Motif
 from msindex.engine.measures import NORMALISED, RAW, keeps_units, transformed
 from msindex.errors import Advice, Remedy
 from msindex.query.comparing import query_energy
-from msindex.query.marked import rows_at_the_usual_step
-from msindex.query.notes.sample import numbered, sample_of
-from msindex.query.notes.times import jumps_in_windows
-from msindex.segments.snapshot import Snapshot
-from msindex.series.pieces import START_BITS
-from msindex.series.times import show_duration
+from msindex.query.notes.sample import numbered
 from msindex.support.names import listing
-from msindex.typing import Against, Length
+from msindex.typing import Against
 
 _EXAMINED = 100  # discords
 _FAINT = 0.25  # of the usual deviation
@@ -30,7 +24,6 @@ _RARE = 0.02  # of the values
 _SPIKE_SHARE = 0.5  # of a squared score, in one row
 _SPIKE_ROWS = 8  # a shorter window has no spike
 _ROUNDING = 1e-9  # of a window's norm
-_LONGER = 1.1  # times the duration
 _IDLE_SHARE = 0.85  # of a motif's rows
 _LEAST_ACTIVE = 1e-3  # of its smallest move from rest
 _CLEAR_LEAD = 1.5  # times the usual score
@@ -153,42 +146,12 @@ def _rounding(found: Discords) -> Iterator[Advice]:
         )
 
 
-def on_a_duration(
-    corpus: Corpus, counts: Flags, whole: Snapshot, given: Length
-) -> Iterator[Advice]:
-    """A note if windows last longer than the duration that gave their rows."""
-    if (usual := rows_at_the_usual_step(whole, given)) is None:
-        return
-    places = np.flatnonzero(counts)
-    keys, rows = np.divmod(
-        corpus.ranks_at(places[:: len(places) // _EXAMINED + 1]), 1 << START_BITS
-    )
-    firsts, lasts = (whole.times_at(keys, rows + at) for at in (0, corpus.length - 1))
-    assert firsts is not None and lasts is not None
-    spans = lasts - firsts
-    spans = spans / np.timedelta64(1, "s") if spans.dtype.kind == "m" else spans
-    step = float(np.median(spans)) / (corpus.length - 1)
-    if step > _LONGER * whole.usual_step:
-        lasting = show_duration(step * corpus.length, whole.settings.unit)
-        yield Advice(
-            f"The duration became {corpus.length:,} rows, at the usual step. Rows are missing, so "
-            f"most windows last about {lasting}.",
-            Remedy("For about the duration", length=max(round(usual * whole.usual_step / step), 2)),
-        )
-
-
-def on_no_motifs(corpus: Corpus, counts: Flags) -> Advice | None:
-    """The cause, if it is that most windows have a constant channel."""
-    channels = corpus.snapshot.settings.channels
-    flats = [np.count_nonzero(counts & (norms == 0)) for norms in corpus.windows.norms]
-    most = np.count_nonzero(counts) / 2
-    constant = [name for name, count in zip(channels, flats, strict=True) if count > most]
-    if not constant:
-        return None
-    others = [name for name in channels if name not in constant]
+def on_constant_channels(constant: list[str], others: list[str], is_left_out: bool) -> Advice:
+    cause = f"Most windows are constant on {listing(constant)}"
+    if is_left_out:
+        return Advice(f"{cause}, so that is left out.", Remedy("To pick channels", channels=...))
     return Advice(
-        f"Most windows are constant on {listing(constant)}. They have no shape, so they are in no "
-        "motif.",
+        f"{cause}. They have no shape, so they are in no motif.",
         *([Remedy("To leave that out", channels=others)] if others else []),
     )
 
@@ -213,22 +176,18 @@ def on_discords(
     discords = list(first)
     sample = compared.corpus.sample(compared.counts)
     usual = Usual.among(sample, usual_score)
-    markers = list(channel_notes.markers(first, sample))
     return [
         *_faint(discords, usual.deviations),
         *_loud(discords, usual),
-        *(
-            markers
-            or [*channel_notes.deciding(first, compared, usual_pairs), *_spikes(discords, usual)]
-        ),
+        *channel_notes.deciding(first, compared, usual_pairs),
+        *_spikes(discords, usual),
         *(channel_notes.other_weights(first, compared) if is_balanced else ()),
         *channel_notes.unseen_flats(found, compared),
-        *jumps_in_windows(found._context.snapshot, sample_of(found._outcome), "Discord"),
         *(list(_rounding(first)) or _ordinary(found, usual.score)),
     ]
 
 
-def _mostly_idle(motif: Motif) -> Iterator[Advice]:
+def on_a_motif(motif: Motif) -> Iterator[Advice]:
     values = motif[0].values
     levels = np.median(values, axis=1)
     if ((values == levels[:, None]).mean(axis=1) < _IDLE_SHARE).any():
@@ -243,18 +202,3 @@ def _mostly_idle(motif: Motif) -> Iterator[Advice]:
         "of some activity.",
         Remedy("For the times when it is active", where={motif._context.channels[0]: wanted}),
     )
-
-
-def on_a_motif(motif: Motif, usual: Usual) -> list[Advice]:
-    notes = list(jumps_in_windows(motif._context.snapshot, sample_of(motif._outcome), "Occurrence"))
-    if idle := list(_mostly_idle(motif)):
-        notes += idle
-    elif (motif[0].values.std(axis=1) < _FAINT * usual.deviations).all():
-        notes.append(
-            Advice(
-                "This motif varies far less than the data usually does. It may be the steps of a "
-                "sensor at rest.",
-                Remedy("For the times when a channel is active", where=...),
-            )
-        )
-    return notes

@@ -9,7 +9,6 @@ from msindex.compiled.arrays import Ints, Records
 from msindex.discovery.all_pairs import AllPairs, all_pairs
 from msindex.discovery.asking import NO_RANK, AllWindows
 from msindex.discovery.kernels.contenders import Nearest
-from msindex.discovery.notes import on_a_duration
 from msindex.engine.select.candidates import WHOLE_SERIES
 from msindex.query.excerpt import excerpt_of
 from msindex.query.outcome import Outcome
@@ -139,5 +138,4 @@ def find_profile(
         picks = compared.neighbours_of(positions, solve(work))
     neighbours = picks["rank"].copy()
     picks["rank"] = corpus.ranks_at(positions)
-    advice = list(on_a_duration(corpus, counts, windows.snapshot, windows.given_length))
-    return MatrixProfile(picks, Outcome({0: context}, picks, notes=advice), neighbours)
+    return MatrixProfile(picks, Outcome({0: context}, picks), neighbours)

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Literal, Unpack, overload
 import numpy as np
 
 from msindex.compiled.arrays import Records
-from msindex.errors import Advice, Remedy
+from msindex.errors import Advice
 from msindex.pattern import Pattern
-from msindex.pattern.options import for_channels
-from msindex.pattern.searched import kept_options, parts_of
+from msindex.pattern.searched import parts_of
 from msindex.query.context import Context
 from msindex.query.excerpt import excerpt_of
 from msindex.query.outcome import Outcome
@@ -74,7 +73,7 @@ class Discord(FoundWindow):
         >>> unusual[0].to_pattern(name="jump", min_similarity=0.9)
         <Pattern 'jump' of 1 example>
         """
-        return Pattern._of(*parts_of([self._context], None, dict(options)))
+        return Pattern._made(*parts_of([self._context], None, dict(options)))
 
     @property
     def neighbour(self) -> Match:
@@ -198,6 +197,10 @@ class Motif(Matches, Window):
     def _as_query(self) -> Dataset:
         return self[0]._as_query()
 
+    @property
+    def _found_by(self) -> Context:
+        return self._context
+
     def plot(
         self,
         path: FilePath | None = None,
@@ -252,21 +255,3 @@ def motifs_csv(motifs: Sequence[Matches]) -> str:
     rows = motif_records(motifs)
     columns = list(rows[0]) if rows else ["motif", "series", "start", "end", "distance"]
     return csv_text(columns, (list(row.values()) for row in rows))
-
-
-def on_another_mode(discord: Discord, search: Context) -> Iterator[Advice]:
-    """A note if a search for a discord does not compare in the mode that found it."""
-    found = discord._context
-    measures = dict(zip(found.channels, found.prepared.slots["measure"].tolist(), strict=True))
-    now = zip(search.channels, search.prepared.slots["measure"].tolist(), strict=True)
-    if any(measures.get(name, measure) != measure for name, measure in now):
-        used = for_channels(kept_options(found), search.channels, search.snapshot.settings.channels)
-        wanted = ("normalize", "weights")[: 1 + (len(search.channels) > 1)]
-        yield Advice(
-            "The discord was found in another mode than this search uses, so its matches may be "
-            "ordinary windows. Its to_pattern() keeps the mode and the weights.",
-            Remedy(
-                "To do so here",
-                **{name: used[name] for name in wanted if used.get(name) is not None},
-            ),
-        )

@@ -12,7 +12,7 @@ from msindex.engine.request import Gathered, too_many_results
 from msindex.index.contents import Contents
 from msindex.query.context import Context
 from msindex.query.outcome import Outcome
-from msindex.query.selection import count_matches, picks_for, windows_to_search
+from msindex.query.selection import picks_for, windows_to_search
 from msindex.results.matches import Matches
 from msindex.segments import seams
 from msindex.support.parallel import thread_count
@@ -53,13 +53,10 @@ class Answering(Contents):
         else:
             with tracked(progress, "Searching", partial(windows_to_search, contexts)):
                 picks, found = picks_for(contexts, partial(gather, threshold=known))
-        kept = {example: context.lean() for example, context in contexts.items()}
-        liked = {example: context for example, context in kept.items() if not context.is_unlike}
+        liked = {example: one.lean() for example, one in contexts.items() if not one.is_unlike}
         outcome = Outcome(liked, picks, found.plan, found.counts)
         request = outcome.first.request
         if request.k is None and len(picks) > request.max_results:
             raise too_many_results(request.max_results)
-        if request.max_distance < math.inf:
-            outcome.count_matches = partial(count_matches, kept, gather)
         outcome.seconds = time.perf_counter() - started
         return Matches(picks, outcome)

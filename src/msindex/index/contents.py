@@ -13,7 +13,7 @@ from msindex.series.collection import describe
 from msindex.series.summary import Summary
 from msindex.series.tiles import EVERY_RANK
 from msindex.series.timeline import describe_times
-from msindex.series.times import zone_named
+from msindex.series.times import show_duration, zone_named
 from msindex.support.keywords import methods_check_keywords
 from msindex.typing import Channels, Place
 
@@ -160,8 +160,16 @@ class Contents:
         lengths = snapshot.lengths[list(snapshot.keys.values())]
         missing = sum(segment.missing_values() for segment in snapshot.segments)
         lines = describe(self.series, settings.channels, lengths.tolist(), missing)
+        keys = set(snapshot.keys.values())
+        if filled := sum(
+            n for one in snapshot.segments for key, n in one.filled.items() if key in keys
+        ):
+            lines.append(f"filled    {filled:,} missing values, in runs of up to {settings.fill:,}")
         if settings.time_dtype:
             lines += describe_times(snapshot.timed_pieces(), settings.zone, settings.time_unit)
+        if settings.max_gap is not None:
+            limit = show_duration(settings.max_gap, settings.unit)
+            lines.append(f"pauses    no window spans one of over {limit}")
         mode = "z-normalised" if settings.normalize else "raw"
         if settings.window is None:
             lines.append(f"window    any length, {mode}")

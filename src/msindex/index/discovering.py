@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 from msindex.discovery.results import Discords, Motif
 from msindex.index.searching import Searching
+from msindex.query.arguments import flag
 from msindex.query.records import Question
 from msindex.support.keywords import methods_check_keywords
 from msindex.support.parallel import thread_count
@@ -58,7 +59,7 @@ class Discovering(Searching):
         Parameters
         ----------
         length : int or duration
-            Rows, or a duration such as "3h", which becomes rows at the usual time between two.
+            Rows, or a duration such as "3h", which becomes the rows that it usually holds.
         k : int, default 10
             How many discords.
         normalize : bool, "center", "relative" or dict by channel, default "center"
@@ -212,6 +213,7 @@ class Discovering(Searching):
         channels: Channels | None = None,
         normalize: Normalize | None = "center",
         margin: float | ByChannel[float] = 2,
+        level: bool = True,
         name: str = "baseline",
         within: SeriesIds | None = None,
         without: SeriesIds | None = None,
@@ -232,9 +234,12 @@ class Discovering(Searching):
         length : int or duration
             As for `discords`. Short windows, of 16 to 32 rows, tend to do best.
         normalize : bool, "center", "relative" or dict by channel, default "center"
-            The mode, as for `search`. The default does not mind a window's level.
+            The mode in which shapes are compared, as for `search`.
         margin : float or dict by channel, default 2
             A higher one gives fewer alerts. A channel that a dict leaves out has 2.
+        level : bool, default True
+            Also judge each window's mean. That score is how far it lies outside the range of the
+            good windows' means, over `margin` times half that range.
         name : str, default "baseline"
             Alerts carry it.
         channels, within, without, after, before, where, threads, progress
@@ -258,7 +263,18 @@ class Discovering(Searching):
 
         question = Question.of(locals())
         count = thread_count(threads)
-        return Baseline(learn(self._snapshot, length, question, margin, name, count, progress))
+        return Baseline(
+            learn(
+                self._snapshot,
+                length,
+                question,
+                margin,
+                flag("level", level),
+                name,
+                count,
+                progress,
+            )
+        )
 
     def _solve(self, work: "AllPairs", threads: int | None) -> "Nearest":
         return work.solve(thread_count(threads))

@@ -7,17 +7,18 @@ from typing import Unpack
 import numpy as np
 
 from msindex.compiled.arrays import Floats
-from msindex.discovery.results import Discord, on_another_mode
 from msindex.engine.request import Gathered
 from msindex.errors import InputError
 from msindex.index.answering import Answering
 from msindex.index.batch import Batch
 from msindex.pattern import Pattern
+from msindex.pattern.searched import comparing_as_found
 from msindex.query.arguments import plain
 from msindex.query.comparing import chosen_channels
 from msindex.query.context import Context
 from msindex.query.filters import parsed_starts
 from msindex.query.marked import marked_window
+from msindex.query.pacing import refuse_idle
 from msindex.query.profile import series_profile
 from msindex.query.records import MAX_RESULTS, Question
 from msindex.query.requests import prepare
@@ -41,6 +42,7 @@ from msindex.typing import (
     Place,
     Progress,
     Query,
+    Resample,
     SearchKeywords,
     SeriesIds,
     StartsBySeries,
@@ -53,11 +55,15 @@ def _contexts_for(
 ) -> dict[int, Context]:
     if isinstance(query, Pattern):
         return query._contexts(snapshot, question)
-    rows, chosen = query_rows(query, question.comparison.channels, snapshot)
-    context = prepare(snapshot, rows, chosen, question)
-    if isinstance(query, Discord) and question.comparison.normalize is None:
-        context.notes = tuple(on_another_mode(query, context))
-    return {0: context}
+    question = comparing_as_found(query, question, snapshot.settings.channels)
+    rows, chosen = query_rows(query, question.comparison, snapshot)
+    return {0: _checked(prepare(snapshot, rows, chosen, question))}
+
+
+def _checked(context: Context) -> Context:
+    comparison = context.question.comparison
+    refuse_idle(comparison.stretch, comparison.warp, context.length, max(context.paces))
+    return context
 
 
 @methods_check_keywords
@@ -90,6 +96,7 @@ class Searching(Answering):
         warp: float | None = None,
         stretch: float | None = None,
         overlap: float | None = None,
+        resample: Resample | None = None,
         progress: Progress | None = None,
     ) -> Matches:
         """Return the windows that are nearest to a query. No match is missed.
@@ -102,11 +109,11 @@ class Searching(Answering):
         ----------
         query : array, dict, table, path, Match or Pattern
             An array has a row for each of `channels`. The others are matched by channel name. It
-            needs 2 samples, or 1 with `normalize=False`. Times at another step than the data's
-            give a warning. A `Pattern` brings its own options, which these override.
+            needs 2 samples, or 1 with `normalize=False`. A `Pattern` brings its own options, and
+            a match or a discord the mode and the weights that found it. These override them.
         k : int, None or "auto", default "auto"
-            How many matches. None asks for all within `max_distance` or from `min_similarity`
-            up, which is a *range query*.
+            How many matches. "auto" is 10, or all if `max_distance` or `min_similarity` sets a
+            limit. None is all within the limit too, and needs one.
         channels : channel or list of channels, default None
             The channels to compare, by name or position. None is all that the query has.
         normalize : bool, "center", "relative" or dict by channel, default None
@@ -141,12 +148,15 @@ class Searching(Answering):
             Only matches at most this far away. 0 finds exact copies.
         min_similarity : float, default None
             Only matches with at least this `Match.similarity`, above 0 and up to 1.
-        exclusion : int, default None
-            A match rules out the windows that start within this many rows of it. None is a
-            quarter of the length, rounded up. With 0, it rules out none.
         overlap : float, default None
-            In place of `exclusion`: a match rules out the windows that share more than this part
-            of the shorter one's rows with it, from 0 and below 1. 0.1 counts each event once.
+            A match rules out the windows that share more than this part of the shorter one's rows
+            with it, from 0 and below 1. None is 0.5, which counts each event once.
+        exclusion : int, default None
+            In place of `overlap`: a match rules out the windows that start within this many rows
+            of it. With 0, it rules out none.
+        resample : duration or False, default None
+            A query with times at another step than the data's is refused. This puts it on a grid
+            of this step. With False, it is compared row by row.
         one_per_series : bool, default False
             Only each series' best window.
         max_results : int, default 2_000_000
@@ -228,7 +238,7 @@ class Searching(Answering):
         chosen = chosen_channels(channels, snapshot.settings.channels)
         rows = snapshot.values(marked.key, marked.row, marked.row + marked.length, chosen)
         question = Question.of({"k": k, **options})
-        context = prepare(snapshot, np.ascontiguousarray(rows), chosen, question, marked)
+        context = _checked(prepare(snapshot, np.ascontiguousarray(rows), chosen, question, marked))
         return self._answer({0: context}, threads, options.get("progress"), started)
 
     def search_many(
@@ -316,8 +326,10 @@ class Searching(Answering):
         snapshot = self._snapshot
         if isinstance(query, Pattern):
             raise InputError("A profile is that of one query. Give one of the pattern's examples.")
-        rows, chosen = query_rows(query, channels, snapshot)
-        return series_profile(snapshot, series, rows, chosen, Question.of(options))
+        question = Question.of({"channels": channels, **options})
+        question = comparing_as_found(query, question, snapshot.settings.channels)
+        rows, chosen = query_rows(query, question.comparison, snapshot)
+        return series_profile(snapshot, series, rows, chosen, question)
 
     def _search(
         self,

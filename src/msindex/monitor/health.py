@@ -75,12 +75,15 @@ class Health:
     def __init__(
         self,
         alerters: list[Alerter],
+        fill: int,
         reading: LogSettings,
         notices: Notices,
         silence: Silence,
         blindness: Blindness,
     ) -> None:
         self._alerters = alerters
+        self._fill = fill
+        self._missing_rows: dict[Hashable, int] = {}  # at the end of each series that has any
         self._reading = reading
         self._notices = notices
         self._silence = silence
@@ -124,7 +127,7 @@ class Health:
     def _is_usable(self, one: Arrival, source: str) -> bool:
         """Whether some row serves some pattern or baseline. Missing values are told."""
         is_present = np.isfinite(one.values)
-        if is_complete := is_present.all():
+        if is_complete := self._is_filled(one, is_present.all(axis=0)):
             rows = self._complete_rows.get(one.series, self._window_rows) + one.values.shape[1]
         else:
             self._notices.trouble(self._lack(one, is_present, source))
@@ -133,7 +136,15 @@ class Health:
             self._complete_rows[one.series] = rows
         elif self._complete_rows.pop(one.series, None) is not None or not is_complete:
             self._notices.has_values(source, one.series)
-        return bool(is_complete) or any(one.can_use(is_present) for one in self._alerters)
+        return bool(is_present.all()) or any(one.can_use(is_present) for one in self._alerters)
+
+    def _is_filled(self, one: Arrival, is_whole: np.ndarray) -> bool:
+        """Whether the rows lack no more values in a row than the watcher fills."""
+        before = self._missing_rows.pop(one.series, 0)
+        runs = np.diff(np.flatnonzero(is_whole), prepend=-1 - before, append=len(is_whole)) - 1
+        if runs[-1]:
+            self._missing_rows[one.series] = int(runs[-1])
+        return is_whole.all() or runs.max() <= (0 if one.times is None else self._fill)  # type: ignore[return-value]
 
     def _lack(self, one: Arrival, is_present: np.ndarray, source: str) -> Trouble:
         rows = np.flatnonzero(~is_present.all(axis=0))

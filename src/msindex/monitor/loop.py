@@ -24,6 +24,7 @@ from msindex.readers.options import ReadOptions
 from msindex.watching.alert import Alert, digest_of
 from msindex.watching.carry.rows import Delivery
 from msindex.watching.carry.series import Passage
+from msindex.watching.clock import OtherSteps
 from msindex.watching.watcher import Watcher
 
 POLL_SECONDS = 0.2
@@ -83,7 +84,12 @@ class Monitor:
         self._silence = Silence(silence_seconds, watcher._tracks, file)
         self._blindness = Blindness(watcher._intake.names, file)
         self._health = Health(
-            watcher._alerters, self._reading, self._notices, self._silence, self._blindness
+            watcher._alerters,
+            watcher._fill,
+            self._reading,
+            self._notices,
+            self._silence,
+            self._blindness,
         )
         self._files = Files(self._sources, self._reading, file, self._follows)
 
@@ -225,8 +231,10 @@ class Monitor:
         try:
             return self._watcher._follow(deliveries, may_sort=not self._reading.goes_on)
         except InputError as error:
-            if self._reading.is_strict:
+            is_first = isinstance(error, OtherSteps) and not self._watcher._has_compared()
+            if self._reading.is_strict or is_first:  # a restart with the remedy then loses nothing
                 raise
+            is_blinding = isinstance(error, OtherSteps)
             advice = unlabelled(error, portion.source, "The rows are left out.")
         if len(deliveries) > 1:
             alerts, passages = zip(
@@ -235,7 +243,14 @@ class Monitor:
             return list(chain(*alerts)), list(chain(*passages))
         series, rows = deliveries[0][:2]
         portion.troubles.append(
-            Trouble(portion.source, "unusable", advice, rows.size, lines_of(rows))
+            Trouble(
+                portion.source,
+                "unusable",
+                advice,
+                rows.size,
+                lines_of(rows),
+                is_blinding=is_blinding,
+            )
         )
         self._watcher._forget_times(series)
         return [], []

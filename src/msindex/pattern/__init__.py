@@ -1,7 +1,6 @@
 """One kind of event: its examples, and how to compare with them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import cast
 
 import numpy as np
 
@@ -10,20 +9,27 @@ from msindex.errors import InputError
 from msindex.pattern import files
 from msindex.pattern.contexts import together
 from msindex.pattern.examples import Examples, extended, gathered, listed, mirrored
-from msindex.pattern.options import by_pattern_channel, for_channels
-from msindex.pattern.searched import warn_of_what_is_forgotten
+from msindex.pattern.options import (
+    by_pattern_channel,
+    for_channels,
+    with_fixed_weights,
+    with_least_size,
+)
+from msindex.pattern.searched import how_it_was_found
 from msindex.query.arguments import a_path, flag
 from msindex.query.context import Context
 from msindex.query.defaults import OVERLAP, PATTERN
 from msindex.query.filters import parsed_starts
+from msindex.query.pacing import refuse_idle
 from msindex.query.records import MOST_STRETCH, Question
-from msindex.query.rows import TimeStep, query_rows, step_in, warn_of_another_step
+from msindex.query.rows import Window, check_step, query_rows, step_in
 from msindex.segments.building import bare_segment
 from msindex.segments.segment import Piece
 from msindex.segments.snapshot import Snapshot
 from msindex.series.settings import Settings
 from msindex.series.summary import Summary
 from msindex.series.times import show_duration
+from msindex.support import names
 from msindex.support.aliases import JsonObject, Keywords
 from msindex.support.keywords import methods_check_keywords
 from msindex.support.names import listing
@@ -52,7 +58,7 @@ class Pattern:
     examples : list of queries, or Matches
         They have the same channels, and may differ in length. One that is constant on all channels
         is refused. Missing values do not count, and do not combine with `warp` or `stretch`. If the
-        examples have times, data at another step gets a warning.
+        examples have times, data at another step is refused.
     name : str, default "pattern"
         Alerts carry it.
     channels : channel or list of channels, default None
@@ -62,11 +68,14 @@ class Pattern:
         numbered last. But a window that one of them wins is not returned, does not count for `k`,
         and raises no alert. It still rules out the windows that overlap it.
     normalize : bool, "center", "relative" or dict by channel, default None
-        The mode. None is True, whatever that of the index is.
-    overlap : float, default 0.1
-        As for `Index.search`. The default counts each event once.
-    weights, warp, stretch, where, amplitude, min_similarity
-        As for `Index.search`. A watcher needs `min_similarity`.
+        The mode. None is the one that found the first example, with its weights; or else True.
+    amplitude : float, (low, high), dict by channel or False, default None
+        As for `Index.search`. None asks for at least a tenth of the example's size, on each channel
+        that compares shapes. False allows any size.
+    overlap : float, default 0.5
+        As for `Index.search`.
+    weights, warp, stretch, where, min_similarity
+        As for `Index.search`. A watcher needs `min_similarity`, which `Index.learn` can find.
     inverted : bool, default False
         Adds each example mirrored about its mean, after the others.
 
@@ -95,22 +104,47 @@ class Pattern:
         overlap: float = OVERLAP,
         inverted: bool = False,
     ) -> None:
-        if not isinstance(name, str) or not name:
-            raise InputError(f"A pattern's name must be some text, not {name!r}.")
-        self._name = name
-        self._inverted = flag("inverted", inverted)
-        queries = [] if isinstance(examples, Examples) else listed(examples)
-        given = examples if isinstance(examples, Examples) else gathered(queries, channels)
-        self._given = extended(given, (), () if unlike is None else unlike)
         options = Question.of(locals() | {"channels": None}).given
-        self._question = Question.of(by_pattern_channel(PATTERN.defaults | options, self._given))
-        self._alone()  # refuses now what a search would refuse
-        warn_of_what_is_forgotten(queries, options)
+        queries = listed(examples)
+        given = gathered(queries, channels)
+        if queries and isinstance(queries[0], Window):
+            options = (
+                how_it_was_found(queries[0], options, list(map(str, given.references))) | options
+            )
+        self._set(given, options | {"name": name, "unlike": unlike, "inverted": inverted}, {})
+
+    def _set(
+        self, examples: Examples, options: Keywords, sizes: Mapping[str, float] | None
+    ) -> None:
+        """With `sizes`, the pattern is new. It gets a least size, lowered to those by channel."""
+        options = {name: value for name, value in options.items() if value is not None}
+        self._name = options.pop("name", "pattern")
+        if not isinstance(self._name, str) or not self._name:
+            raise InputError(f"A pattern's name must be some text, not {self._name!r}.")
+        self._inverted = flag("inverted", options.pop("inverted", False))
+        self._notes = tuple(map(str, options.pop("notes", ())))
+        self._given = extended(examples, (), options.pop("unlike", ()))
+        for unknown in options.keys() - set(PATTERN.options):
+            raise names.unknown("option", unknown, PATTERN.options)
+        options = by_pattern_channel(PATTERN.defaults | Question.of(options).given, self._given)
+        if sizes is not None:
+            options = with_least_size(options, self._given, sizes)
+        self._question = Question.of(with_fixed_weights(options, self._given))
+        contexts = self._alone().values()  # refuses now what a search would refuse
+        if sizes is not None:
+            comparison = self._question.comparison
+            longest = max(contexts, key=lambda one: one.length)
+            refuse_idle(comparison.stretch, comparison.warp, longest.length, max(longest.paces))
 
     @property
     def name(self) -> str:
         """The name that its alerts carry."""
         return self._name
+
+    @property
+    def notes(self) -> list[str]:
+        """What `Index.learn` has chosen, and why. Empty for a pattern that was not learned."""
+        return list(self._notes)
 
     @property
     def channels(self) -> list[Channel] | None:
@@ -197,8 +231,19 @@ class Pattern:
 
     @classmethod
     def _of(cls, examples: Examples, options: Keywords) -> "Pattern":
-        """A pattern of examples that are checked already."""
-        return cls(cast(Query, examples), **options)
+        """A pattern of examples that are checked already, with just these options."""
+        pattern = cls.__new__(cls)
+        pattern._set(examples, options, None)
+        return pattern
+
+    @classmethod
+    def _made(
+        cls, examples: Examples, options: Keywords, sizes: Mapping[str, float] | None = None
+    ) -> "Pattern":
+        """A new pattern of examples that are checked already. See `_set`."""
+        pattern = cls.__new__(cls)
+        pattern._set(examples, options, sizes or {})
+        return pattern
 
     def _all_options(self) -> Keywords:
         return {"name": self._name, **self._question.given, "inverted": self._inverted}
@@ -208,14 +253,13 @@ class Pattern:
         return Pattern._of(self._given, self._all_options() | options)
 
     def _content(self) -> JsonObject:
-        return files.content_of(self._given, self._all_options())
-
-    def _warn_of_another_step(self, usual: TimeStep) -> None:
-        warn_of_another_step(self._given.step, usual, (f"Pattern {self._name!r}", "the data"))
+        notes = {"notes": list(self._notes)} if self._notes else {}
+        return files.content_of(self._given, self._all_options()) | notes
 
     def _contexts(self, snapshot: Snapshot, asked: Question) -> dict[int, Context]:
         """Each example's context, for a search whose own options override the pattern's."""
-        self._warn_of_another_step(step_in(snapshot))
+        if asked.comparison.resample is not False and not snapshot.settings.takes_any_step:
+            check_step(f"Pattern {self._name!r}", self._given.sampling.step, step_in(snapshot))
         stored = self._question.given
         known = self._given.channels
         channels = asked.comparison.channels
@@ -228,7 +272,9 @@ class Pattern:
             question = question.but(starts=parsed_starts(starts, snapshot))
         queries = [
             query_rows(
-                rows if known is None else dict(zip(known, rows, strict=True)), channels, snapshot
+                rows if known is None else dict(zip(known, rows, strict=True)),
+                asked.comparison,
+                snapshot,
             )
             for rows in [*self.examples, *self.unlike]
         ]
@@ -239,17 +285,17 @@ class Pattern:
         names."""
         examples = [*self.examples, *self.unlike]
         options = self._question.given
-        names = [str(channel) for channel in self._given.references]
+        labels = [str(channel) for channel in self._given.references]
         for option, value in options.items():
             if isinstance(value, Mapping):
                 options[option] = {str(key): setting for key, setting in value.items()}
-                names += options[option] if option in ("where", "normalize") else ()
-        names = list(dict.fromkeys(names))
+                labels += options[option] if option in ("where", "normalize") else ()
+        labels = list(dict.fromkeys(labels))
         longest = max(rows.shape[1] for rows in examples)
-        values = np.zeros((len(names), int((MOST_STRETCH + 2) * longest)))
+        values = np.zeros((len(labels), int((MOST_STRETCH + 2) * longest)))
         for into, row in zip(values, examples[0], strict=False):
             into[:] = np.resize(np.nan_to_num(row), len(into))
-        settings = Settings(tuple(names))
+        settings = Settings(tuple(labels))
         stand_in = Snapshot(settings, (bare_segment([Piece(0, 0, values)], settings),), 1)
         queries = [(np.array(rows), np.arange(len(rows))) for rows in examples]
         return together(stand_in, queries, len(self.examples), Question.of(options), self._name)
@@ -263,11 +309,12 @@ class Pattern:
             f"examples  {len(examples):,}, of {lengths} rows",
             *([f"unlike    {len(self.unlike):,}"] if given.unlike else []),
             f"channels  {listing(given.channels, 40) if given.channels else len(examples[0])}",
-            *([f"step      {show_duration(*given.step)}"] if given.step else []),
+            *([f"step      {show_duration(*given.sampling.step)}"] if given.sampling.step else []),
         ]
         options = self._question.given | {"inverted": self._inverted or None}
         shown = (f"{name}={value!r}" for name, value in options.items() if value is not None)
-        return Summary.of([*lines, f"options   {', '.join(shown)}"])
+        notes = (f"note      {note}" for note in self._notes)
+        return Summary.of([*lines, f"options   {', '.join(shown)}", *notes])
 
     def _repr_html_(self) -> str:
         return self._info()._repr_html_()

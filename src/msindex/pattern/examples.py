@@ -9,7 +9,7 @@ import numpy as np
 from msindex.compiled.arrays import Floats
 from msindex.errors import InputError, advice_of
 from msindex.query.arguments import plain
-from msindex.query.rows import TimeStep, Window, loaded, step_of, warn_of_another_step
+from msindex.query.rows import Sampling, Window, check_step, loaded, step_of
 from msindex.readers import is_table
 from msindex.readers.arrays import TRANSPOSE_HINT, real_array
 from msindex.readers.options import as_list
@@ -22,7 +22,7 @@ from msindex.typing import Channel, Channels
 class Examples(NamedTuple):
     values: list[Floats]  # read-only, with NaN where a value is missing
     channels: tuple[Channel, ...] | None
-    step: TimeStep | None
+    sampling: Sampling
     unlike: tuple[Floats, ...] = ()  # counter-examples, as the values are
 
     @property
@@ -46,7 +46,7 @@ def as_channel(given: object) -> Channel:
 
 
 def checked(
-    values: Iterable[object], channels: Iterable[Channel] | None, step: TimeStep | None
+    values: Iterable[object], channels: Iterable[Channel] | None, sampling: Sampling
 ) -> Examples:
     """Examples from arrays with a row for each of `channels`, if those are known."""
     known = None if channels is None else tuple(map(as_channel, channels))
@@ -68,13 +68,13 @@ def checked(
         arrays.append(array)
     if not arrays:
         raise InputError("A pattern needs at least one example.")
-    return Examples(arrays, known, step)
+    return Examples(arrays, known, sampling)
 
 
 def with_unlike(examples: Examples, values: Iterable[object]) -> Examples:
     """The examples with these counter-examples, which have the same channels."""
     count = len(examples.values)
-    every = checked([*examples.values, *values], examples.channels, examples.step).values
+    every = checked([*examples.values, *values], examples.channels, examples.sampling).values
     return examples._replace(unlike=tuple(every[count:]))
 
 
@@ -120,20 +120,30 @@ def gathered(examples: object, channels: Channels | None) -> Examples:
         raise InputError("channels must be in the order of the examples' rows, and a set has none.")
     known = None if channels is None else tuple(map(as_channel, as_list(plain(channels))))
     values = []
-    steps: list[TimeStep] = []
+    samplings = []
     for at, given in enumerate(listed(examples)):
         try:
             query = loaded(given, tuple(map(str, known or ())))
-            steps += filter(None, [step_of(query)])
+            if isinstance(given, Window):
+                samplings.append(Sampling.of(given._found_by.snapshot))
+            else:
+                samplings.append(Sampling(step_of(query)))
             if isinstance(query := _by_channel(query), Mapping):
                 known = known or tuple(map(as_channel, query))
                 query = _rows_for(query, known, are_all=channels is None)
             values.append(query)
         except InputError as error:
             raise InputError(advice_of(error).after(f"Example {at}: ")) from None
-    for step in steps[1:]:
-        warn_of_another_step(step, steps[0], ("An example", "the first"))
-    return checked(values, known, next(iter(steps), None))
+    return checked(values, known, _common(samplings))
+
+
+def _common(samplings: list[Sampling]) -> Sampling:
+    """The first that is known of each thing. All examples must have one step."""
+    fields = zip(*samplings, strict=True)
+    common = Sampling._make(next((x for x in each if x is not None), None) for each in fields)
+    for one in samplings:
+        check_step("The first example", common.step, one.step, "another")
+    return common
 
 
 def extended(given: Examples, like: object, unlike: object) -> Examples:
@@ -142,9 +152,7 @@ def extended(given: Examples, like: object, unlike: object) -> Examples:
     if not (queries := [*likes, *listed(unlike)]):
         return given
     more = gathered(queries, given.channels)
-    warn_of_another_step(more.step, given.step or TimeStep(0, None), ("An example", "the first"))
     channels = given.channels or more.channels
-    examples = checked(
-        [*given.values, *more.values[: len(likes)]], channels, given.step or more.step
-    )
+    sampling = _common([given.sampling, more.sampling])
+    examples = checked([*given.values, *more.values[: len(likes)]], channels, sampling)
     return with_unlike(examples, [*given.unlike, *more.values[len(likes) :]])

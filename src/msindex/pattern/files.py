@@ -8,14 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from msindex.compiled.arrays import Floats
-from msindex.errors import InputError
 from msindex.pattern.examples import Examples, checked, with_unlike
-from msindex.query.rows import TimeStep
-from msindex.series.times import duration
+from msindex.query.rows import Sampling
 from msindex.storage import documents
 from msindex.support.aliases import Json, JsonObject, Keywords
 
-KIND = documents.Kind("pattern", 2)
+KIND = documents.Kind("pattern", 3)
 _MODES = {"raw": False, "normalize": True, "normalise": True, "centre": "center"}
 
 
@@ -44,10 +42,9 @@ def _with_nans(values: Json) -> list[list[float]]:
 
 
 def content_of(examples: Examples, options: Keywords) -> JsonObject:
-    step = examples.step and {"seconds" if examples.step.unit else "units": examples.step.size}
     return {
         "channels": examples.channels and list(examples.channels),
-        "step": step,
+        **examples.sampling.to_json(),
         "options": {name: _encoded(value) for name, value in options.items() if value is not None},
         "examples": list(map(_with_nulls, examples.values)),
         **({"unlike": list(map(_with_nulls, examples.unlike))} if examples.unlike else {}),
@@ -69,24 +66,6 @@ def _mode(given: Json) -> object:
     return _MODES.get(given, given) if isinstance(given, str) else given
 
 
-def _step(given: Json) -> TimeStep | None:
-    """The examples' step in a file.
-
-    Whoever edits the file may write a step that is unknown as null, or a duration as text.
-    """
-    is_keyed = isinstance(given, dict) and len(given) == 1 and given.keys() <= {"seconds", "units"}
-    ((key, size),) = given.items() if is_keyed else [("seconds", given)]
-    if size is None:
-        return None
-    unit = "s" if key == "seconds" else None
-    try:
-        return TimeStep(duration("step", size, unit), unit)
-    except InputError:
-        raise ValueError(
-            f'its step is {given!r}. Write it as {{"seconds": 60}}, or as null'
-        ) from None
-
-
 @contextmanager
 def reading(path: Path) -> Iterator[tuple[Examples, Keywords]]:
     """The examples and the options. If the caller refuses them, the file is damaged."""
@@ -94,8 +73,9 @@ def reading(path: Path) -> Iterator[tuple[Examples, Keywords]]:
         if not isinstance(channels := content["channels"], list | None):
             raise ValueError(f"its channels are {channels!r}")
         examples = checked(
-            map(_with_nans, content["examples"]), channels, _step(content.get("step"))
+            map(_with_nans, content["examples"]), channels, Sampling.from_json(content)
         )
         options = {name: _decoded(value) for name, value in content["options"].items()}
+        options["notes"] = list(content.get("notes", ()))
         options["normalize"] = _mode(options.get("normalize"))
         yield with_unlike(examples, map(_with_nans, content.get("unlike", ()))), options

@@ -1,8 +1,7 @@
 """How a search compared, as the examples and the options of a pattern."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -13,11 +12,14 @@ from msindex.pattern.options import for_channels
 from msindex.query import comparing
 from msindex.query.comparing import query_energy, with_names
 from msindex.query.context import Context
-from msindex.query.defaults import PATTERN
-from msindex.query.rows import step_in
+from msindex.query.defaults import LEAST_SIZE, PATTERN
+from msindex.query.records import Question
+from msindex.query.rows import Sampling, Window
 from msindex.support import names
 from msindex.support.aliases import Keywords
 from msindex.support.warning import warn
+
+_ROOM = 0.9
 
 
 def kept_options(context: Context) -> Keywords:
@@ -84,26 +86,44 @@ def parts_of(
     chosen = given.pop("channels", None)
     rows = names.positions(first.channels if chosen is None else chosen, first.channels)
     channels = [first.channels[at] for at in rows]
-    step = step_in(first.snapshot)
-    examples = checked([one[rows] for one in values], channels, step if step.size else None)
+    examples = checked([one[rows] for one in values], channels, Sampling.of(first.snapshot))
     options = for_channels(options, channels, tuple(first.channels))
     return with_unlike(examples, [one[rows] for one in unlike]), options | given
 
 
-def warn_of_what_is_forgotten(examples: Sequence[Any], options: Keywords) -> None:
-    """If the first example was found by comparing in a way that the options leave out."""
-    if not examples or not hasattr(found := examples[0], "distance") or not hasattr(found, "_key"):
-        return
-    used = kept_options(found._context) | {"min_similarity": None, "overlap": None}
-    mode = options.get("normalize")
-    is_other_mode = mode is not None and mode != used["normalize"]
-    if is_other_mode or len(found._context.channels) == 1:
-        used["weights"] = None  # they are for another mode, or change no similarity
-    if used["normalize"] is True:
-        used["normalize"] = None
-    forgotten = [name for name in used if used[name] is not None and name not in options]
-    if forgotten:
-        warn(
-            f"The examples were found with options that this pattern leaves out: "
-            f"{', '.join(forgotten)}. To compare in the same way, call to_pattern() on them."
-        )
+def how_it_was_found(window: Window, given: Keywords, channels: Sequence[str]) -> Keywords:
+    """The mode and the weights that found a window, for some of its channels.
+
+    The weights are left out if another mode is `given`, since they belong to the mode.
+    """
+    context = window._found_by
+    kept = kept_options(context)
+    own = [name for name in context.channels if names.find_name(name, channels) is not None]
+    options = {name: kept[name] for name in ("normalize", "weights") if kept.get(name) is not None}
+    if given.get("normalize", options["normalize"]) != options["normalize"]:
+        return {}
+    return for_channels(options, own, tuple(context.channels)) if own else {}
+
+
+def comparing_as_found(query: object, question: Question, known: tuple[str, ...]) -> Question:
+    """The question with the mode and the weights that found its query, unless it has others."""
+    if not isinstance(query, Window):
+        return question
+    asked = question.comparison.channels
+    channels = known if asked is None else [known[at] for at in names.positions(asked, known)]
+    return Question.of(how_it_was_found(query, question.given, channels) | question.given)
+
+
+def _with_room(size: float) -> float:
+    """A limit just below a size, since a stretched query's own deviation is a little off."""
+    return min(float(f"{_ROOM * size:.2g}"), LEAST_SIZE)
+
+
+def least_sizes(
+    windows: Iterable[tuple[Context, Floats]], channels: Sequence[str]
+) -> dict[str, float]:
+    """By channel: a least size for a pattern, that lets these windows of its search pass."""
+    least = np.full(len(channels), np.inf)
+    for context, values in windows:
+        least = np.fmin(least, context.sizes(values))
+    return {name: _with_room(size) for name, size in zip(channels, least.tolist(), strict=True)}

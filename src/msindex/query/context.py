@@ -12,7 +12,6 @@ from msindex.engine.paces import Pace
 from msindex.engine.prepared import Prepared
 from msindex.engine.request import Request
 from msindex.engine.warp.path import cheapest_path
-from msindex.errors import Advice
 from msindex.query.filters import Places
 from msindex.query.marked import Marked
 from msindex.query.records import Question
@@ -32,7 +31,6 @@ class Context:
     question: Question
     pattern_name: str | None = None
     unlike: tuple[Floats, ...] = ()  # a pattern's counter-examples, on the queried channels
-    notes: tuple[Advice, ...] = ()
     example: int | None = None  # its number, if the query is one of a pattern's
     is_unlike: bool = False  # whether that is a counter-example
     is_excerpt: bool = False  # see excerpt.py

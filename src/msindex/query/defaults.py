@@ -5,8 +5,9 @@ from typing import NamedTuple
 from msindex.query.records import OPTIONS, Comparison, Filters
 from msindex.support.aliases import Keywords
 
-MATCHES = 10  # of a search
-OVERLAP = 0.1  # it counts each event once, and lets events follow back to back
+MATCHES = 10  # of a search without a limit
+OVERLAP = 0.5  # it counts each event once, and lets the next follow closely
+LEAST_SIZE = 0.1  # of a pattern's match beside its example, where shapes are compared
 
 
 class Call(NamedTuple):

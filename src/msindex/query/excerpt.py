@@ -45,4 +45,4 @@ def excerpt_of(outcome: Outcome, picks: Records) -> Outcome:
         )
 
     contexts = {example: slim(context) for example, context in outcome.contexts.items()}
-    return replace(outcome, contexts=contexts, picks=None, count_matches=None)
+    return replace(outcome, contexts=contexts, picks=None)

@@ -9,16 +9,15 @@ import numpy as np
 from msindex.compiled.arrays import Flags, Floats, Ints, Records
 from msindex.engine.prepared import counted_ranges
 from msindex.engine.request import Range
-from msindex.errors import InputError, Remedy
+from msindex.errors import InputError, Remedy, refusal
 from msindex.query.arguments import is_number, whole_number
 from msindex.query.comparing import by_channel
-from msindex.query.marked import Marked, is_row, moment_of, warn_of_a_year
+from msindex.query.marked import Marked, doubt_of_a_year, is_row, moment_of
 from msindex.query.records import Filters, Starts
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS
 from msindex.series.tiles import EVERY_RANK, intersected, merged, without_range
 from msindex.support import names
-from msindex.support.warning import warn
 from msindex.typing import Amplitude, ByChannel, Limits, Place, SeriesIds, StartsBySeries
 
 BY_PLACE = ("within", "without", "after", "before", "starts")
@@ -50,16 +49,16 @@ def _is_id(series: object, snapshot: Snapshot) -> bool:
         return False
 
 
-def _warn_of_ranges(option: str, series: Mapping) -> None:
+def _refuse_ranges(option: str, series: Mapping) -> None:
     def is_range(value: object) -> bool:
         if isinstance(value, tuple | list):
             return len(value) == 2 and not np.ndim(value[0])
         return isinstance(value, range | slice)
 
     if any(map(is_range, series.values())):
-        warn(
-            f"{option} takes whole series, so the ranges in it have no effect. after, before and "
-            "starts choose parts of series.",
+        raise refusal(
+            f"{option} takes whole series, and no ranges. after, before and starts choose parts "
+            "of series.",
             Remedy("For the whole series", **{option: list(series)}),
         )
 
@@ -67,7 +66,7 @@ def _warn_of_ranges(option: str, series: Mapping) -> None:
 def series_flags(option: str, series: SeriesIds, snapshot: Snapshot) -> Flags:
     """One id or several, as a flag for each series key."""
     if isinstance(series, Mapping):
-        _warn_of_ranges(option, series)
+        _refuse_ranges(option, series)
     is_one = isinstance(series, str | bytes) or (
         isinstance(series, tuple) and _is_id(series, snapshot)
     )
@@ -96,7 +95,8 @@ def _place(option: str, place: Any, snapshot: Snapshot) -> Any:
 def _row_in_each_series(option: str, place: Place, snapshot: Snapshot) -> Ints:
     """By series key: the first row that is not before a row or a time."""
     if is_row(place):
-        warn_of_a_year(option, place, snapshot)
+        if doubt := doubt_of_a_year(option, place, snapshot):
+            raise InputError(doubt)
         return np.minimum(snapshot.lengths, min(_place(option, place, snapshot), snapshot.longest))
     return snapshot.first_rows_from(_place(option, place, snapshot))
 
@@ -200,6 +200,8 @@ def starts_out_of_range(values: Floats, low: float, high: float, length: int) ->
 
 
 def _multiples(given: float | Limits) -> tuple[float, float]:
+    if given is False:
+        return 0.0, math.inf
     if is_number(given):
         if not given >= 1:
             raise InputError(

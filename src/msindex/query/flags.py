@@ -35,7 +35,9 @@ def _value(name: str, value: object) -> str:
         return ":".join("" if end is None else repr(end) for end in value)
     if name in _PLACES and isinstance(value, str) and re.fullmatch(r"\d{4}", value):
         return f"{value}-01-01"  # a whole number would be a row
-    return _joined(value) if isinstance(value, list) else "none" if value is False else str(value)
+    if value is False or (isinstance(value, list) and not value):
+        return "none"
+    return _joined(value) if isinstance(value, list) else str(value)
 
 
 def _words(name: str, value: object) -> list[str]:
@@ -53,7 +55,7 @@ def flags(options: Keywords) -> list[str]:
     words = []
     for name, value in options.items():
         values = [] if value is None else [value]
-        if name in _REPEATED and isinstance(value, list | Mapping):
+        if name in _REPEATED and isinstance(value, list | Mapping) and value != []:
             values = value if isinstance(value, list) else [{k: v} for k, v in value.items()]
         words += [word for one in values for word in _words(name, one)]
     return words

@@ -4,6 +4,7 @@ import bisect
 import datetime as dt
 import math
 import re
+import statistics
 from collections.abc import Hashable
 from itertools import pairwise
 from numbers import Integral
@@ -11,14 +12,16 @@ from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
-from msindex.errors import InputError, Remedy, refusal
+from msindex.errors import Advice, InputError, Remedy, refusal
 from msindex.query.arguments import plain, whole_number
 from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS, UNBROKEN_FROM
+from msindex.series.spacing import DAY_SECONDS
 from msindex.series.times import (
+    STEP_ROWS,
     Moment,
+    check_unit_is_named,
     comparable,
-    doubt_of_seconds,
     duration,
     show_duration,
     show_time,
@@ -32,6 +35,7 @@ _YEARS = range(1000, 3000)
 _MINUTE_SECONDS = 60
 _MONTH_DAYS = 30
 _SOME_ROWS = 20  # for a query whose length the user has yet to choose
+_SAMPLED_STARTS = np.arange(15) * (math.sqrt(5) - 1) / 2 % 1  # as shares of a series, in no rhythm
 _NANOSECOND_REACH = 1e9  # seconds that are safe to add to a time in nanoseconds
 
 
@@ -61,23 +65,28 @@ def is_row(place: object) -> TypeGuard[int]:
     return isinstance(place, Integral) and not isinstance(place, bool | np.timedelta64)
 
 
-def warn_of_a_year(option: str, place: Place | None, snapshot: Snapshot) -> None:
-    """If a row number could as well be a year of the data."""
+def doubt_of_a_year(option: str, place: Place | None, snapshot: Snapshot) -> Advice | None:
+    """Advice, if a row number could as well be a year of the data."""
     if not is_row(place) or isinstance(place, Row) or int(place) not in _YEARS:
-        return
+        return None
     if not (ends := snapshot.time_range):
-        return
+        return None
     year = int(place)
     has_dates = snapshot.settings.has_dates
     first, last = (
         end.astype("datetime64[Y]").astype(int) + 1970 if has_dates else end for end in ends
     )
-    if _YEARS.start <= first < year + 1 and year - 1 <= last < _YEARS.stop:
-        warn(
-            f"{option} is row {year} here, since a whole number counts rows"
-            + (f", and not the year from {year}-01-01." if has_dates else "."),
-            Remedy("For the year", **{option: str(year) if has_dates else float(year)}),
-        )
+    if not (_YEARS.start <= first < year + 1 and year - 1 <= last < _YEARS.stop):
+        return None
+    remedies = [Remedy("For the year", **{option: str(year) if has_dates else float(year)})]
+    key = int(snapshot.lengths.argmax())
+    if snapshot.lengths[key] > year:
+        time = time_of(snapshot, key, year)
+        shown = show_time(time, snapshot.settings.zone) if has_dates else float(time)
+        remedies.append(Remedy("For that row's time", **{option: shown}))
+    return Advice(
+        f"A whole number counts rows, so {option} is row {year}, and not that year.", *remedies
+    )
 
 
 def too_short(marked: Marked, snapshot: Snapshot) -> InputError | None:
@@ -87,8 +96,6 @@ def too_short(marked: Marked, snapshot: Snapshot) -> InputError | None:
     unit = snapshot.settings.unit
     if not isinstance(given, _DURATIONS) or (size := duration("length", given, unit)) > step:
         return None
-    if doubt := doubt_of_seconds("length", given, step, unit):
-        return InputError(doubt.after("The query is too short. "))
     cause = (
         f"The query is too short: its length is {show_duration(size, unit)}, and the data "
         f"has a row every {show_duration(step, unit)}."
@@ -145,16 +152,30 @@ def _needs_rows(length: Length | None) -> InputError:
 
 
 def _duration(snapshot: Snapshot, length: Length | None) -> float:
-    """A duration in the times' unit.
-
-    A length of under two rows is refused later, with the same doubt.
-    """
-    step = snapshot.usual_step
+    """A duration in the times' unit."""
     unit = snapshot.settings.unit
-    size = duration("length", length, unit)
-    if size > step and (doubt := doubt_of_seconds("length", length, step, unit)):
-        warn(doubt)
-    return size
+    if not unit:
+        key = int(snapshot.lengths.argmax())
+        times = snapshot.times(key, 0, min(int(snapshot.lengths[key]), STEP_ROWS))
+        check_unit_is_named("length", length, np.empty(0) if times is None else times, unit)
+    return duration("length", length, unit)
+
+
+def _usual_rows(snapshot: Snapshot, size: float) -> int:
+    """The rows that a duration usually holds. Nights and weekends take some from a long one."""
+    most = math.ceil(min(size / snapshot.usual_step, 1 << START_BITS) - 1e-6)
+    key = int(snapshot.lengths.argmax())
+    rows = int(snapshot.lengths[key])
+    if not snapshot.settings.has_dates or size < DAY_SECONDS:
+        return most
+    counts = []
+    for first in np.unique((_SAMPLED_STARTS * max(rows - most, rows // 4)).astype(int)).tolist():
+        times = snapshot.times(key, first, min(first + most + 1, rows))
+        assert times is not None
+        elapsed = (times - times[0]) / np.timedelta64(1, "s")
+        if elapsed[-1] >= size or len(times) > most:
+            counts.append(min(int(np.searchsorted(elapsed, size - snapshot.usual_step / 2)), most))
+    return max(statistics.median_high(counts or [most]), min(most, 2))
 
 
 def _moment_after(snapshot: Snapshot, marked: Marked, length: Length | None) -> Moment:
@@ -172,30 +193,20 @@ def _moment_after(snapshot: Snapshot, marked: Marked, length: Length | None) -> 
 
 
 def rows_in(snapshot: Snapshot, length: Length) -> int:
-    """A length for windows anywhere: a duration counts the usual steps that begin within it."""
+    """A length for windows anywhere: a duration becomes the rows that it usually holds."""
     if not isinstance(length := plain(length), _DURATIONS):
         return rows_within_reach("length", length, 2)
     step = snapshot.usual_step
     unit = snapshot.settings.unit
     if not step:
         raise _needs_rows(length)
-    rows = math.ceil(min(_duration(snapshot, length) / step, 1 << START_BITS) - 1e-6)
-    if rows < 2:
-        if doubt := doubt_of_seconds("length", length, step, unit):
-            raise InputError(doubt.after(f"length={length!r} is too short. "))
+    if (rows := _usual_rows(snapshot, _duration(snapshot, length))) < 2:
         raise refusal(
             f"length={length!r} is too short for data with a row every "
             f"{show_duration(step, unit)}.",
             Remedy("For a number of rows", length=_SOME_ROWS),
         )
     return rows
-
-
-def rows_at_the_usual_step(snapshot: Snapshot, length: Length | None) -> float | None:
-    """What a duration holds if no row is missing. None for a number of rows."""
-    step = snapshot.usual_step
-    is_duration = isinstance(length := plain(length), _DURATIONS) and step
-    return duration("length", length, snapshot.settings.unit) / step if is_duration else None
 
 
 def _length_of(snapshot: Snapshot, marked: Marked, length: Length | None, end: Place | None) -> int:
@@ -221,7 +232,11 @@ def _length_of(snapshot: Snapshot, marked: Marked, length: Length | None, end: P
             f"The query is empty: it begins at row {marked.row:,}, and ends before row {stop:,}. "
             "Give a later end, or a greater length."
         )
-    return stop - marked.row
+    rows = stop - marked.row
+    if end is not None or not snapshot.usual_step:
+        return rows
+    usual = _usual_rows(snapshot, _duration(snapshot, length))
+    return rows if abs(rows - usual) <= 1 or stop == snapshot.lengths[marked.key] else usual
 
 
 def longest_part(marked: Marked, cuts: np.ndarray) -> Remedy:
@@ -239,8 +254,9 @@ def marked_window(
     key = snapshot.key_of(series)
     moment = None if is_row(start) else moment_of("start", start, snapshot)
     row = int(start) if moment is None else _start_row(snapshot, key, start, moment)
-    warn_of_a_year("start", start, snapshot)
-    warn_of_a_year("end", end, snapshot)
+    for option, place in (("start", start), ("end", end)):
+        if doubt := doubt_of_a_year(option, place, snapshot):
+            warn(doubt)
     marked = Marked(key, row, 0, moment, length, end)
     length = _length_of(snapshot, marked, length, end)
     rows = int(snapshot.lengths[key])
@@ -255,8 +271,9 @@ def marked_window(
     gaps = snapshot.pieces_of(key)[:, UNBROKEN_FROM]
     if len(gaps := gaps[(gaps > row) & (gaps < row + length)]):
         raise refusal(
-            f"The query spans a jump in time longer than max_gap, before row {gaps[0]:,}.",
+            f"The query spans a pause that is longer than max_gap, before row {gaps[0]:,}.",
             longest_part(marked._replace(length=length), gaps),
+            Remedy("To span any pause", max_gap=False),
         )
     return marked._replace(length=length)
 

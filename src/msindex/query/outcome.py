@@ -1,6 +1,6 @@
 """How a search went: for one query, or for all the examples of a pattern."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from msindex.compiled.arrays import Records
@@ -18,7 +18,6 @@ class Outcome:
     plan: Sequence[str] = ()
     counts: tuple[int, ...] = (0, 0, 0)  # windows that reached the blocks, MASS and verification
     seconds: float = 0.0
-    count_matches: Callable[[int], int] | None = None  # with another k
     notes: list[Advice] | None = None  # once they are read
     counted_stats: Stats | None = None  # once they are read
 

@@ -7,7 +7,7 @@ Its flag is its name. None means that it was not given.
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from msindex.errors import InputError, Remedy, refusal
+from msindex.errors import InputError
 from msindex.query import spelling
 from msindex.query.arguments import flag, is_number, labelled, reusable, whole_number
 from msindex.support import names
@@ -62,10 +62,7 @@ def _check_distance(name: str, distance: Any) -> None:
 
 def _check_similarity(_: str, similarity: object) -> None:
     if not is_number(similarity) or not 0 < similarity <= 1:
-        raise refusal(
-            f"A similarity is above 0 and at most 1, not {similarity!r}.",
-            Remedy("For close matches", min_similarity=0.9),
-        )
+        raise InputError(f"A similarity is above 0 and at most 1, not {similarity!r}.")
 
 
 def _check_overlap(name: str, overlap: object) -> None:
@@ -132,6 +129,8 @@ class Comparison(NamedTuple):
             is_by_label=True,
         ),
     ] = None
+    # On the command line, this is the flag for reading files.
+    resample: Annotated["typing.Resample | None", Option("STEP", "")] = None
 
 
 class Filters(NamedTuple):

@@ -1,6 +1,7 @@
 """A query and its `Question` as a Request, and as the engine's Prepared."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,13 +55,19 @@ def _check_length(length: int, within: Flags | None, snapshot: Snapshot) -> None
 
 def _how_many(selection: Selection) -> int | None:
     if selection.k == AUTO:
-        return defaults.MATCHES
+        return None if selection.has_limit else defaults.MATCHES
     if selection.k is None and not selection.has_limit:
         raise refusal(
-            "k=None asks for every match within a limit: max_distance or min_similarity.",
-            Remedy("For close matches", min_similarity=0.9),
+            "k=None asks for every match within a limit: max_distance or min_similarity. "
+            "Index.learn finds a limit from known events.",
+            Remedy("For the best few", k=defaults.MATCHES),
         )
     return None if selection.k is None else min(int(selection.k), _MOST)
+
+
+@lru_cache(maxsize=256)
+def _exclusion(overlap: float, shortest: int, longest: int) -> int:
+    return int(exclusion_for(overlap, shortest, longest))
 
 
 def spacing(
@@ -72,10 +79,11 @@ def spacing(
         raise refusal(
             "overlap takes the place of exclusion.", Remedy("To use overlap", exclusion=None)
         )
-    if overlap is None:
-        exclusion = -(-length // 4) if selection.exclusion is None else int(selection.exclusion)
+    if selection.exclusion is not None:
+        exclusion = int(selection.exclusion)
     else:
-        exclusion = int(exclusion_for(overlap, lengths[0], lengths[-1]))
+        overlap = defaults.OVERLAP if overlap is None else overlap
+        exclusion = _exclusion(overlap, lengths[0], lengths[-1])
     if selection.one_per_series or exclusion >= snapshot.longest:
         return WHOLE_SERIES, None
     return exclusion, overlap if lengths[0] < lengths[-1] else None
@@ -128,7 +136,7 @@ def _request(
         request.ignored = comparing.ignored_samples(comparison.ignore, query)
         if request.ignored is not None and (request.band or request.allowed_by_length):
             raise refusals.ignored_while_paced(request)
-    if comparison.amplitude is not None:
+    if comparison.amplitude is not None and comparison.amplitude is not False:
         request.amplitudes = filters.amplitude_limits(comparison.amplitude, channels, known)
     return request, places
 

@@ -2,25 +2,35 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import KeysView, Mapping, Set
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints
-from msindex.errors import InputError, Remedy, advice_of
+from msindex.errors import InputError, advice_of
+from msindex.query.arguments import whole_number
 from msindex.query.comparing import chosen_channels
-from msindex.readers import is_path, is_table, read_query
+from msindex.query.records import Comparison
+from msindex.readers import is_path, is_table, read_query, resampled_query
 from msindex.readers.arrays import TRANSPOSE_HINT, real_array, refuse_transposed
 from msindex.readers.options import OPTIONS, ReadOptions
 from msindex.segments.snapshot import Snapshot
+from msindex.series import spacing
 from msindex.series.collection import Collection
 from msindex.series.dataset import Dataset
-from msindex.series.times import Unit, as_duration, seconds_in, show_duration, unit_of, usual_step
+from msindex.series.times import (
+    Unit,
+    duration,
+    seconds_in,
+    unit_of,
+    usual_step,
+)
 from msindex.support import names
-from msindex.support.warning import warn
+from msindex.support.aliases import Json, JsonObject
 from msindex.typing import Channels
 
-_STEP_TOLERANCE = 1.25  # months are up to 1.11 times as long as each other
+if TYPE_CHECKING:
+    from msindex.query.context import Context
 
 
 class Window(ABC):
@@ -28,6 +38,11 @@ class Window(ABC):
 
     @abstractmethod
     def _as_query(self) -> Dataset: ...
+
+    @property
+    @abstractmethod
+    def _found_by(self) -> "Context":
+        """The context of the search that found it."""
 
 
 class TimeStep(NamedTuple):
@@ -41,6 +56,56 @@ class TimeStep(NamedTuple):
         return cls(size * seconds_in(unit), unit and "s")
 
 
+class Sampling(NamedTuple):
+    """What a pattern or a baseline keeps of its data's times. None is unknown."""
+
+    step: TimeStep | None = None
+    max_gap: float | None = None  # in the step's unit. Infinity is no limit.
+    fill: int | None = None
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> "Sampling":
+        settings = snapshot.settings
+        if settings.time_dtype is None:
+            return cls(fill=settings.fill or None)
+        step = step_in(snapshot)
+        limit = (settings.max_gap or np.inf) * seconds_in(settings.unit)
+        return cls(
+            step if step.size and not settings.takes_any_step else None, limit, settings.fill
+        )
+
+    def to_json(self) -> JsonObject:
+        """The keys of a file. JSON has no infinity."""
+        step = self.step and {"seconds" if self.step.unit else "units": self.step.size}
+        more = {"max_gap": False if self.max_gap == np.inf else self.max_gap, "fill": self.fill}
+        return {"step": step} | {name: one for name, one in more.items() if one is not None}
+
+    @classmethod
+    def from_json(cls, content: JsonObject) -> "Sampling":
+        max_gap = content.get("max_gap")
+        fill = content.get("fill")
+        if max_gap is not None:
+            max_gap = np.inf if max_gap is False else duration("max_gap", max_gap, "s")
+        return cls(
+            _step_from_json(content.get("step")), max_gap, fill and whole_number("fill", fill, 0)
+        )
+
+
+def _step_from_json(given: Json) -> TimeStep | None:
+    """Whoever edits a file may write a step that is unknown as null, or a duration as text."""
+    is_keyed = isinstance(given, dict) and len(given) == 1 and given.keys() <= {"seconds", "units"}
+    ((key, size),) = given.items() if is_keyed else [("seconds", given)]
+    if size is None:
+        return None
+    unit = "s" if key == "seconds" else None
+    try:
+        return TimeStep(duration("step", size, unit), unit)
+    except InputError:
+        raise ValueError(
+            f'its step is {given!r}. Write it as {{"seconds": 60}}, or as null'
+        ) from None
+
+
 def _times_of(query: object) -> np.ndarray | None:
     """Those of a table or a file, or the dates of a pandas Series."""
     if isinstance(query, Dataset):
@@ -52,26 +117,36 @@ def _times_of(query: object) -> np.ndarray | None:
 
 
 def step_of(query: object) -> TimeStep | None:
-    times = _times_of(query)
+    """None if it has no times, or if it was read to be taken at any step."""
+    times = None if isinstance(query, Dataset) and query.takes_any_step else _times_of(query)
     size = 0.0 if times is None else usual_step([times])
     time_unit = query.time_unit if isinstance(query, Dataset) else None
     return TimeStep.of(size, unit_of(times, time_unit)) if size and times is not None else None
 
 
-def warn_of_another_step(
-    step: TimeStep | None, usual: TimeStep, what: tuple[str, str] = ("The query", "the data")
+def check_step(
+    subject: str,
+    step: TimeStep | None,
+    usual: TimeStep | None,
+    data: str = "the data",
+    is_fixed: bool = True,
 ) -> None:
-    if not (step and usual.size) or step.unit != usual.unit:
-        return
-    if max(step.size / usual.size, usual.size / step.size) > _STEP_TOLERANCE:
-        warn(
-            f"{what[0]} has a row every {show_duration(*step)}, and {what[1]} one every "
-            f"{show_duration(*usual)}. They are compared row by row.",
-            Remedy(
-                "To compare equal times, where the finer of the two is read",
-                resample=as_duration(max(step.size, usual.size), step.unit),
-            ),
-        )
+    """Refuse to compare rows at two steps. If the subject `is_fixed`, the data has to follow it."""
+    if step and usual and step.unit == usual.unit and spacing.are_different(step.size, usual.size):
+        grid = step.size if is_fixed else usual.size
+        raise spacing.other_steps((subject, data), (step.size, usual.size), step.unit, grid)
+
+
+def _at_the_datas_step(query: object, resample: Any, snapshot: Snapshot) -> object:
+    """The query after `resample`. Its step must then be the data's."""
+    if resample is False or snapshot.settings.takes_any_step:
+        return query
+    if resample is not None:
+        if not isinstance(query, Dataset) or query.members[0].times is None:
+            raise InputError("resample needs a query with times. Data is resampled as it is read.")
+        query = resampled_query(query, resample)
+    check_step("The query", step_of(query), step_in(snapshot), is_fixed=False)
+    return query
 
 
 def step_in(snapshot: Snapshot) -> TimeStep:
@@ -130,13 +205,13 @@ def loaded(query: object, known: tuple[str, ...], other_columns: tuple[str, ...]
         raise InputError(advice_of(error).edited(lambda cause: cause + hint)) from None
 
 
-def query_rows(query: object, channels: Channels | None, snapshot: Snapshot) -> tuple[Floats, Ints]:
+def query_rows(query: object, comparison: Comparison, snapshot: Snapshot) -> tuple[Floats, Ints]:
     """The query as (channels, length) in float64, and those channels' positions."""
     known = snapshot.settings.channels
-    if type(query) is not np.ndarray:
+    channels = comparison.channels
+    if type(query) is not np.ndarray or comparison.resample:
         query = loaded(query, known, snapshot.settings.other_columns)
-        if step := step_of(query):
-            warn_of_another_step(step, step_in(snapshot))
+        query = _at_the_datas_step(query, comparison.resample, snapshot)
         if isinstance(query, Mapping | Dataset):
             query, channels = _named_rows(query, channels, known)
     if isinstance(channels, Set) and len(channels) > 1 and not isinstance(channels, KeysView):

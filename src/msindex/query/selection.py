@@ -164,9 +164,3 @@ def windows_to_search(contexts: dict[int, Context]) -> int:
         for context in contexts.values()
         for length, pace in context.paces.items()
     )
-
-
-def count_matches(contexts: dict[int, Context], gather: Gather, k: int) -> int:
-    """How many matches there are with another k. The contexts may be lean."""
-    asked = {example: one.with_ranks(one.ranks, k=k) for example, one in contexts.items()}
-    return len(picks_for(asked, gather)[0])

@@ -153,7 +153,7 @@ def amplitude(text: str | None) -> float | _Ends | dict[str, float | _Ends] | No
         return _limits("--amplitude", part) if ":" in part else _number("--amplitude", part)
 
     if text is None or "=" not in text:
-        return None if text is None else one(text)
+        return None if text is None else text != "none" and one(text)
     return {name: one(part) for name, part in _named("--amplitude", [text], "close=0.5:2").items()}
 
 

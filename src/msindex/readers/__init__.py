@@ -27,19 +27,20 @@ from msindex.readers.options import (
     AmbiguousDates,
     ReadOptions,
     Source,
+    as_asked,
     make_options,
     raise_warnings,
 )
 from msindex.series.collection import Collection
-from msindex.series.dataset import Series
+from msindex.series.dataset import Dataset, Series
 from msindex.support import names
 from msindex.support.keywords import checks_keywords
 from msindex.support.progress import Report, reporting
-from msindex.support.warning import warn
-from msindex.typing import Data, Progress, ReadKeywords
+from msindex.typing import Data, Duration, Progress, ReadKeywords
 
 _JOINED = 0  # the id of a series that is joined from tables
 Items = list[tuple[Hashable | None, Any]]
+_FOR_COLLECTIONS = ("channels", "join", "angles", "time_unit", "resample", "hold", "max_bytes")
 _FOR_ARRAYS = ("channels", "missing", "drop_empty", "layout", "label", "join", "angles")
 
 
@@ -135,9 +136,10 @@ def read(
         tuples.
     pivot, value : column
         The column that names a long table's channels, and the one with their numbers.
-    resample : duration
+    resample : duration or False
         A step such as "10min", or a rate such as "100Hz". The rows in a step are averaged. A step
-        without rows is missing in a table, and repeats the last sample in a recording.
+        without rows is missing in a table, and repeats the last sample in a recording. False lets
+        an index take uneven steps as they are.
     hold : duration
         With `resample`: a step without rows takes the channel's last value, if that is at most this
         old. Rows that are added to an index later do not get its last values.
@@ -148,7 +150,8 @@ def read(
     label : bool
         With `layout="rows"`: leave out each row's first cell.
     missing : number, str or list of those
-        What marks a missing value, beside the usual words.
+        What marks a missing value, beside the usual words. A number such as -9999 that lies far
+        from its channel's other values is detected, unless this is an empty list.
     drop_empty : bool, default False
         Leave out the rows in which every channel is missing, such as market holidays.
     bad_rows : {"refuse", "skip"}, default "refuse"
@@ -164,7 +167,8 @@ def read(
     timezone : str
         The zone of local times, such as "Europe/Paris". It settles the hour that repeats in autumn.
     angles : channel, list of channels or dict by channel
-        Channels in degrees, or each with its full turn. Each becomes its sine and its cosine.
+        Channels in degrees, or each with its full turn. Each becomes its sine and its cosine. An
+        empty list says that there are none.
     delimiter, decimal, encoding, sheet : str
         For where detection fails or is refused.
     header : int
@@ -256,18 +260,30 @@ def _from_arrays(members: list[Series], options: ReadOptions) -> Draft:
     return with_markers_missing(from_series(members, options.channels), options.missing_numbers)
 
 
-def _warn_of_unused(options: ReadOptions, used: tuple[str, ...], what: str) -> None:
+def _refuse_unused(options: ReadOptions, used: tuple[str, ...], what: str) -> None:
     plain = ReadOptions()
-    if unused := [n for n in OPTIONS if n not in used and getattr(options, n) != getattr(plain, n)]:
-        if {"series", "time"} & set(unused):
-            raise InputError(f"series= and time= name a table's columns, but the data is {what}.")
-        warn(f"{names.listing(unused)} has no effect: the data is {what}.")
+    given = [name for name in OPTIONS if getattr(options, name) != getattr(plain, name)]
+    if unused := [n for n in given if n not in used and getattr(options, n) is not False]:
+        raise InputError(f"{names.listing(unused)} cannot be obeyed: the data is {what}.")
 
 
 def _with_angles(draft: Draft, options: ReadOptions) -> Draft:
     draft = angles.split(draft, options)
     angles.check_found(draft, options)
-    return draft
+    return as_asked(draft, options)
+
+
+def _resampled(draft: Draft, source: Source) -> Draft:
+    from msindex.readers import parts
+
+    if draft.members[0].times is None:
+        raise source.error("resample needs times, and it has none.")
+    return parts.on_grid(draft, source)
+
+
+def resampled_query(query: Dataset, step: Duration) -> Dataset:
+    options = make_options(resample=step, missing=[])
+    return _resampled(Draft.of(query), Source("The query", options, is_query=True))
 
 
 def _with_options(draft: Draft, options: ReadOptions) -> Draft:
@@ -276,7 +292,11 @@ def _with_options(draft: Draft, options: ReadOptions) -> Draft:
     times = draft.members[0].times
     if options.time_unit and times is not None and times.dtype.kind != "M":
         draft = replace(draft, time_unit=options.time_unit)
-    return _with_angles(draft, options)
+    draft = _with_angles(draft, options)
+    if not options.resample:
+        return draft
+    options = replace(options, missing=[], angles=None if draft.may_have_angles else [])
+    return _resampled(draft, Source("The collection", options))
 
 
 def to_draft(
@@ -288,11 +308,7 @@ def to_draft(
     """
     _refuse_connection(data)
     if isinstance(data, Collection):
-        _warn_of_unused(
-            options,
-            ("channels", "join", "angles", "time_unit"),
-            "a Collection, so give them to read()",
-        )
+        _refuse_unused(options, _FOR_COLLECTIONS, "a Collection. Give that to read()")
         return _with_options(Draft.of(data._dataset), options)
     if is_path(data):
         from msindex.readers.files import read_paths
@@ -306,7 +322,7 @@ def to_draft(
         items = [(None, item) for item in data]
     has_tables = any(is_table(item) for _, item in items or [(None, data)])
     if not has_tables:
-        _warn_of_unused(options, _FOR_ARRAYS, "not a table")
+        _refuse_unused(options, _FOR_ARRAYS, "not a table")
     if has_tables or (options.join and items):
         found = _from_tables(items or [(None, data)], options, known)
         return _finished(found, options, known or None)

@@ -12,7 +12,7 @@ from msindex.errors import InputError
 from msindex.readers import angles, is_path, is_table, to_draft
 from msindex.readers.arrays import TRANSPOSE_HINT, one_series, real_array
 from msindex.readers.draft import Draft
-from msindex.readers.options import ReadOptions, Source, as_list, make_options
+from msindex.readers.options import ReadOptions, Source, as_asked, as_list, make_options
 from msindex.series.collection import Collection
 from msindex.series.dataset import Series, without_columns
 from msindex.series.settings import Settings
@@ -28,6 +28,7 @@ def addition(data: Data, settings: Settings, options: RowKeywords) -> Draft:
     """
     reading = replace(make_options(**options), _usual_unit=settings.time_unit)
     found = to_draft(data, reading, settings.channels)
+    angles.refuse_filling(found, settings.fill)
     angles.check_split(found.channels, settings.channels, "The index")
     if not found.named_channels:
         if len(found.channels) != len(settings.channels) == found.members[0].values.shape[1]:
@@ -180,4 +181,4 @@ def continuation(
         found = Draft([one], settings.channels)
     rows_of = found.members[0].values
     one = Series(series, rows_of, _row_times(times, rows_of.shape[1], settings))
-    return replace(found, members=[one], zone=settings.zone)
+    return as_asked(replace(found, members=[one], zone=settings.zone), reading)

@@ -1,15 +1,16 @@
 """Channels that are angles. As a sine and a cosine, they can be averaged and compared."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from msindex.errors import Advice, InputError, Remedy, refusal
 from msindex.readers.draft import Draft
-from msindex.readers.options import ANGLE_PARTS, DEGREES, ReadOptions
+from msindex.readers.options import ANGLE_PARTS, DEGREES, ReadOptions, Source
 from msindex.series.dataset import Dataset
+from msindex.series.filling import is_whole, short_gaps
 from msindex.support import names
 
 _JUDGED_VALUES = 200_000
@@ -100,14 +101,51 @@ def _wraps_at(rows: list[np.ndarray]) -> float | None:
     return None
 
 
-def wrapping(dataset: Dataset, option: str) -> Iterator[Advice]:
-    """Advice for each channel that `option` would average although it wraps round."""
+def _wrapping(dataset: Dataset, channels: Iterable[int]) -> dict[int, float]:
+    """The full turn of those channels that wrap round."""
     members = dataset.members[:: len(dataset) // _JUDGED_SERIES + 1]
     rows = max(_JUDGED_VALUES // len(dataset.channels) // len(members), 100)
-    for at, name in enumerate(dataset.channels):
-        if turn := _wraps_at([one.values[at, :rows] for one in members]):
-            yield Advice(
-                f"{name!r} wraps round like an angle, and {option} takes the mean of values on "
-                f"both sides of the wrap, which is half a turn off.",
-                Remedy("If it is one", angles=name if turn == DEGREES else {name: turn}),
-            )
+    turns = {at: _wraps_at([one.values[at, :rows] for one in members]) for at in channels}
+    return {at: turn for at, turn in turns.items() if turn}
+
+
+def _advice(turns: dict[str, float], option: str, *others: Remedy) -> Advice:
+    given = list(turns) if set(turns.values()) == {DEGREES} else turns
+    return Advice(
+        f"{names.listing(turns)} wraps round like an angle, and {option} would take the mean of "
+        "values on both sides of the wrap, which is half a turn off.",
+        Remedy("If it is one", angles=given),
+        *others,
+        Remedy("If it is none", angles=[]),
+    )
+
+
+def refuse_resampling(parts: Iterable[Dataset], source: Source) -> None:
+    if source.options.angles is not None or source.is_query:
+        return
+    turns = {
+        part.channels[at]: turn
+        for part in parts
+        for at, turn in _wrapping(part, range(len(part.channels))).items()
+    }
+    if turns:
+        raise source.error(_advice(turns, "resample", Remedy("To pick others", channels=...)))
+
+
+def _jump_across_gaps(row: np.ndarray, fill: int) -> float:
+    lefts, rights = short_gaps(row, fill)
+    return float(np.abs(row[lefts] - row[rights]).max(initial=0))
+
+
+def refuse_filling(dataset: Dataset, fill: int) -> None:
+    """Refuse to fill a gap whose sides lie across the wrap of an angle."""
+    if not fill or not dataset.may_have_angles:
+        return
+    turns = {}
+    has_gaps = np.any([~is_whole(one.values) for one in dataset.members], axis=0)
+    for at, turn in _wrapping(dataset, np.flatnonzero(has_gaps).tolist()).items():
+        if any(_jump_across_gaps(one.values[at], fill) > turn / 2 for one in dataset.members):
+            turns[dataset.channels[at]] = turn
+    if turns:
+        others = Remedy("To fill nothing", fill=0), Remedy("To pick others", channels=...)
+        raise InputError(_advice(turns, "fill", *others))

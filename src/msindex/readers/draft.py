@@ -28,6 +28,11 @@ class Draft(Dataset):
         """The dataset, without what only the readers need."""
         return Dataset(**{one.name: getattr(self, one.name) for one in fields(Dataset)})
 
+    def all_extremes(self) -> np.ndarray:
+        if self.extremes is not None:
+            return self.extremes
+        return merged_extremes([extremes_of(one.values) for one in self.members])
+
     def picked(self, rows: list[int]) -> Self:
         fewer = super().picked(rows)
         return self if fewer is self else replace(fewer, extremes=None)

@@ -79,6 +79,8 @@ def _read_format(file: File, source: Source) -> Draft:
                 plain.writelines(packing.unpacked(file.path, source, is_text=False))
             source.is_scratch = True
             found = kind.read(path, file.name, source)
+    if source.options.join:  # sheets
+        found = parts.continued(found, source)
     if source.options.resample and found.members[0].times is None:
         raise source.error("resample needs times, and it has none.")
     found = found if kind.is_table else with_markers_missing(found, source.options.missing_numbers)

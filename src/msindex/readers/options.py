@@ -330,6 +330,15 @@ WITHOUT_TIMES = Remedy("To read it without times", time=False)
 OTHER_DELIMITER = Remedy("If the columns are split wrongly", delimiter=...)
 
 
+def as_asked(draft: Draft, options: ReadOptions) -> Draft:
+    """The draft with the options that switch off the checks of an index."""
+    return replace(
+        draft,
+        takes_any_step=draft.takes_any_step or options.resample is False,
+        may_have_angles=draft.may_have_angles and options.angles is None,
+    )
+
+
 def raise_warnings(notes: Iterable[str]) -> None:
     for note in notes:
         if note.startswith(WARNING):

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from msindex.errors import Remedy
-from msindex.readers import angles
+from msindex.readers import angles, markers
 from msindex.readers.arrays import without_empty_rows
 from msindex.readers.draft import Draft
 from msindex.readers.options import Source
@@ -86,15 +86,21 @@ def point_out_join(draft: Draft, source: Source) -> None:
 
 
 def with_angles_split(draft: Draft, source: Source) -> Draft:
-    """The draft with two channels for each angle.
+    if not source.options.angles:
+        return draft
+    return (long.split_angles if long.is_tagged(draft) else angles.split)(draft, source.options)
+
+
+def before_averaging(draft: Draft, source: Source) -> Draft:
+    """The draft without markers, and with two channels for each angle.
 
     Repeated times have waited for this, if their mean is taken.
     """
-    if not source.options.angles:
-        return draft
-    split = long.split_angles if long.is_tagged(draft) else angles.split
-    draft = split(draft, source.options)
-    if source.options.repeated != "mean" or source.options.resample:
+    options = source.options
+    if options.resample or options.angles or options.repeated == "mean" or options._is_watched:
+        draft = markers.made_missing(draft, source)
+    draft = with_angles_split(draft, source)
+    if options.repeated != "mean" or options.resample:
         return draft
     return replace(draft, members=[mean_of_repeats(one) for one in draft.members])
 
@@ -105,13 +111,11 @@ def on_grid(draft: Draft, source: Source) -> Draft:
     A watcher does the last two itself.
     """
     time_unit = draft.time_unit
-    draft = with_angles_split(draft, source)
+    draft = before_averaging(draft, source)
     source.time_unit = time_unit
     is_due = source.options.resample and not draft.is_on_grid
     if is_due:
-        for part in long.each_tag(draft) if long.is_tagged(draft) else [draft]:
-            for advice in angles.wrapping(part, "resample"):
-                source.warn(advice)
+        angles.refuse_resampling(long.by_channel(draft), source)
         check_unit([one.times for one in draft.members], source)
     if source.options._is_watched:
         return draft
@@ -119,13 +123,13 @@ def on_grid(draft: Draft, source: Source) -> Draft:
         draft = long.widened(draft, source)
     elif is_due:
         members = [resampled(one, source) for one in draft.members]
-        draft = replace(draft, members=members)
+        draft = replace(draft, members=members, extremes=None)
     return replace(draft, is_on_grid=True)
 
 
 def settled(draft: Draft, source: Source) -> Draft:
     """The draft after the options that need whole series."""
-    draft = on_grid(draft, source)
+    draft = markers.made_missing(on_grid(draft, source), source)
     if source.options.drop_empty and not source.options._is_watched:
         draft = without_empty_rows(draft)
     return replace(draft, notes=[*draft.notes, *source.notes])

@@ -15,21 +15,18 @@ from msindex.query.comparing import chosen_channels
 from msindex.query.context import Context
 from msindex.query.marked import rows_within_reach
 from msindex.query.notes import notes_on
-from msindex.query.notes.sample import numbered
-from msindex.query.notes.times import jumps_in
 from msindex.query.outcome import Outcome
 from msindex.query.rows import Window
 from msindex.results.export import csv_text
 from msindex.series.dataset import Dataset, Series
-from msindex.series.pieces import START_BITS
+from msindex.series.pieces import START_BITS, UNBROKEN_FROM
 from msindex.series.summary import html_table
-from msindex.series.times import show_duration, show_time, to_python, zone_named
+from msindex.series.times import show_time, to_python, zone_named
 from msindex.support.aliases import Json, JsonObject
 from msindex.support.extras import require
 from msindex.support.keywords import methods_check_keywords
 from msindex.support.names import printable
 from msindex.support.tables import aligned_lines
-from msindex.support.warning import warn
 from msindex.typing import Channels, Time
 
 if TYPE_CHECKING:
@@ -85,6 +82,10 @@ class FoundWindow(Window):
         channels = tuple(self._context.channels)
         one = Series(self.series, self.values, snapshot.times(self._key, self.start, self.end))
         return Dataset([one], channels, time_unit=snapshot.settings.time_unit)
+
+    @property
+    def _found_by(self) -> Context:
+        return self._context
 
     def _time(self, row: int) -> Time | None:
         snapshot = self._context.snapshot
@@ -170,34 +171,17 @@ class Listing(ABC):
         if channels is not None:
             chosen = chosen_channels(channels, snapshot.settings.channels)
         rows = np.full((len(self), len(chosen), n), np.nan)
-        for into, key, first in zip(rows, self._keys.tolist(), firsts.tolist(), strict=True):
-            begin, end = max(first, 0), min(first + n, int(snapshot.lengths[key]))
+        places = zip(rows, self._keys.tolist(), firsts.tolist(), self.start.tolist(), strict=True)
+        for into, key, first, start in places:
+            edges = np.append(snapshot.pieces_of(key)[:, UNBROKEN_FROM], snapshot.lengths[key])
+            begin = max(first, int(edges[edges <= start].max(initial=0)))
+            end = min(first + n, int(edges[edges > start].min()))
             if begin < end:
                 into[:, begin - first : end - first] = snapshot.values(key, begin, end, chosen)
-        self._warn_of_jumps(firsts, n)
         return rows
 
-    def _warn_of_jumps(self, firsts: Ints, n: int) -> None:
-        """Among `n` rows beside each match, or between those and the match."""
-        snapshot = self._context.snapshot
-        jumps = {}
-        spans = zip(self._keys.tolist(), firsts.tolist(), self.start.tolist(), strict=True)
-        for number, (key, first, start) in enumerate(
-            spans if snapshot.settings.time_dtype else (), 1
-        ):
-            first -= first > start
-            if n and (jump := jumps_in(snapshot, key, max(first, 0), first + n + 1).max()):
-                jumps[number] = jump
-        if jumps:
-            warn(
-                f"{numbered(list(jumps))}: the rows beside {'them' if len(jumps) > 1 else 'it'} "
-                "span a jump in time of up to "
-                f"{show_duration(max(jumps.values()), snapshot.settings.unit)}, and count as "
-                "consecutive. Index.times gives their times."
-            )
-
     def before(self, n: int, channels: Channels | None = None) -> Floats:
-        """Return the rows just before each window. It warns if they span a jump in time.
+        """Return the rows just before each window.
 
         Parameters
         ----------
@@ -209,7 +193,7 @@ class Listing(ABC):
         Returns
         -------
         numpy.ndarray
-            As (windows, channels, n), with NaN past the ends of a series.
+            As (windows, channels, n), with NaN past the ends of a series, and past a pause.
 
         Examples
         --------
@@ -220,7 +204,7 @@ class Listing(ABC):
         return self._rows_from(self.start - rows_within_reach("n", n, 0), n, channels)
 
     def after(self, n: int, channels: Channels | None = None) -> Floats:
-        """Return the rows just after each window. It warns if they span a jump in time.
+        """Return the rows just after each window.
 
         Parameters
         ----------
@@ -232,7 +216,7 @@ class Listing(ABC):
         Returns
         -------
         numpy.ndarray
-            As (windows, channels, n), with NaN past the ends of a series.
+            As (windows, channels, n), with NaN past the ends of a series, and past a pause.
 
         Examples
         --------

@@ -9,13 +9,17 @@ import numpy as np
 from msindex.compiled.arrays import Floats, Ints
 from msindex.engine.request import Candidate
 from msindex.pattern import Pattern
-from msindex.pattern.searched import parts_of
+from msindex.pattern.searched import least_sizes, parts_of
 from msindex.query.arguments import whole_number
 from msindex.query.comparing import similarities
 from msindex.query.context import Context
 from msindex.query.excerpt import excerpt_of
+from msindex.query.marked import Marked
 from msindex.query.outcome import Outcome
+from msindex.query.records import Question
+from msindex.query.requests import prepare
 from msindex.results.listing import FoundWindow, Listing
+from msindex.segments.snapshot import Snapshot
 from msindex.series.pieces import START_BITS
 from msindex.support import names
 from msindex.support.aliases import Reduced
@@ -79,7 +83,7 @@ class Match(FoundWindow):
         >>> match.to_pattern(name="fall").examples
         [array([[9., 7., 6.]])]
         """
-        return Pattern._of(*parts_of([self._context], self.values, dict(options)))
+        return Pattern._made(*parts_of([self._context], self.values, dict(options)))
 
     @property
     def example(self) -> int:
@@ -193,6 +197,7 @@ class Matches(Listing):
         That is its channels, mode, weights, `warp`, `stretch`, `where`, `amplitude`, `overlap` and
         limit. A `max_distance` becomes the `min_similarity` that means the same, and ignored
         samples become missing values. Filters on series and time are not kept, nor is `exclusion`.
+        A pattern's least size is lowered as far as these matches need.
 
         Parameters
         ----------
@@ -211,7 +216,13 @@ class Matches(Listing):
         >>> index.search(found.to_pattern(name="fall"), k=None).start
         array([5, 2])
         """
-        return Pattern._of(*parts_of(list(self._outcome.contexts.values()), None, dict(options)))
+        contexts = self._outcome.contexts
+        windows = (
+            (contexts[example], contexts[example].window(rank, length))
+            for _, rank, length, example in self._picks.tolist()
+        )
+        parts = parts_of(list(contexts.values()), None, dict(options))
+        return Pattern._made(*parts, least_sizes(windows, self._context.channels))
 
     def plot(
         self,
@@ -256,3 +267,12 @@ class Matches(Listing):
             return together.plot_ranks(shown.similarity, shown.series.tolist(), path)
         draw = together.plot_overlaid if kind == "overlaid" else plot.plot_matches
         return draw(self._outcome, shown._picks, path, channels)
+
+
+def window_as_match(snapshot: Snapshot, marked: Marked) -> Match:
+    """Some rows of an index on all its channels, for use as an example."""
+    channels = np.arange(len(snapshot.settings.channels))
+    stand_in = np.ones((len(channels), max(marked.length, 2)))
+    context = prepare(snapshot, stand_in, channels, Question())
+    series = snapshot.ids.item(marked.key)
+    return Match(series, marked.row, marked.row + marked.length, 0.0, marked.key, context)

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -109,6 +110,13 @@ def _summarise(values: Floats, layout: Ints, settings: Settings, threads: int) -
     return Samples(values, means, residuals, measured, layout)
 
 
+def _filled(pieces: Sequence[Piece]) -> dict[int, int]:
+    counts: dict[int, int] = {}
+    for piece in (piece for piece in pieces if piece.filled):
+        counts[piece.key] = counts.get(piece.key, 0) + piece.filled
+    return counts
+
+
 def build_segment(
     pieces: Sequence[Piece], settings: Settings, threads: int, advance: Advance | None = None
 ) -> Segment:
@@ -128,7 +136,8 @@ def build_segment(
     else:
         freeze([*grown[0], *grown[1]])
     names = {piece.key: piece.name for piece in pieces}
-    return Segment(samples, names, times, *(grown or (None, None)))
+    basis, tree = grown or (None, None)
+    return Segment(samples, names, times, basis, tree, filled=_filled(pieces))
 
 
 def scanned_segment(values: Floats, layout: Ints, channels: Sequence[str]) -> Segment:
@@ -162,4 +171,5 @@ def bare_segment(pieces: Sequence[Piece], settings: Settings) -> BareSegment:
     freeze([values, layout])
     largest = np.abs(values).max(axis=1, where=np.isfinite(values), initial=0)
     check_sizes(largest, settings.channels)
-    return BareSegment.of(values, layout, {piece.key: piece.name for piece in pieces}, times)
+    bare = BareSegment.of(values, layout, {piece.key: piece.name for piece in pieces}, times)
+    return replace(bare, filled=_filled(pieces))

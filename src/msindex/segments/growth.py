@@ -20,7 +20,9 @@ from msindex.segments.row_ranges import RowRanges, copied, with_halo
 from msindex.segments.segment import Piece, Segment
 from msindex.segments.snapshot import OF_SERIES, PIECE, SEGMENT, Snapshot
 from msindex.series import pieces as table
+from msindex.series import spacing
 from msindex.series.dataset import Dataset, Series, with_channels
+from msindex.series.filling import STATE_ROWS
 from msindex.series.settings import Settings
 from msindex.series.times import common_times, common_unit, converted, show_time
 
@@ -55,6 +57,18 @@ def _check_fits(snapshot: Snapshot, members: Sequence[Series], settings: Setting
     for more in times:
         if more.dtype != settings.time_dtype:
             converted(more, np.dtype(settings.time_dtype))
+
+
+def _check_steps(snapshot: Snapshot, dataset: Dataset) -> None:
+    """That new series are evenly spaced, at the step of the others."""
+    settings = snapshot.settings
+    several = [(one.name, one.times) for one in dataset.members if one.times is not None]
+    judged = [pair for pair in several if len(pair[1]) > spacing.FEWEST_STEPS]
+    if not judged or not snapshot.segments or dataset.takes_any_step or settings.takes_any_step:
+        return
+    steps = (snapshot.usual_step, spacing.checked_step(judged, settings.unit))
+    if spacing.are_different(*steps):
+        raise spacing.other_steps(("The index", "the new data"), steps, settings.unit, steps[0])
 
 
 def _ends(snapshot: Snapshot, keys: Ints) -> RowRanges:
@@ -102,7 +116,7 @@ def _continuations(
             for one, key, row in zip(members, ends.keys.tolist(), ends.stops.tolist(), strict=True)
         ]
     earlier = copied(
-        snapshot, with_halo(ends, settings.fill + (1 if is_bare else halo_rows(settings)))
+        snapshot, with_halo(ends, settings.fill + (STATE_ROWS if is_bare else halo_rows(settings)))
     )
     return [
         piece
@@ -197,6 +211,7 @@ def appended(
     """
     members, settings = conformed(dataset, snapshot.settings)
     _check_fits(snapshot, members, settings)
+    _check_steps(snapshot, dataset)
     pieces, earlier, is_bare = new_pieces(snapshot, members, extend, may_be_bare)
     added = (
         [bare_segment(pieces, settings)]

@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from msindex.segments.building import build_segment
 from msindex.segments.segment import Piece, Segment
+from msindex.series.filling import filled
 from msindex.series.settings import Settings
 from msindex.series.times import rows_after_gaps
 from msindex.support.progress import Report
@@ -26,34 +25,13 @@ def earns_halos(owned_rows: int, halo_rows: int) -> bool:
     return _HALO_SHARE * owned_rows >= halo_rows
 
 
-def interpolated(values: np.ndarray, longest: int) -> np.ndarray:
-    """The values with each run of up to `longest` missing values between two present ones filled
-    linearly."""
-    if not longest or values.dtype.kind != "f" or np.isfinite(values).all():
-        return values
-    values = values.astype(np.float64)
-    for row in values:
-        present = np.isfinite(row)
-        known = np.flatnonzero(present)
-        holes = np.flatnonzero(~present)
-        following = np.searchsorted(known, holes)
-        inner = (following > 0) & (following < len(known))
-        holes = holes[inner]
-        left = known[following[inner] - 1]
-        right = known[following[inner]]
-        short = right - left - 1 <= longest
-        holes = holes[short]
-        left = left[short]
-        right = right[short]
-        row[holes] = row[left] + (row[right] - row[left]) * ((holes - left) / (right - left))
-    return values
-
-
 def sliced(piece: Piece, first: int, stop: int, own_from: int) -> Piece:
     """The piece's rows [first, stop), counted in the series."""
     rows = slice(first - piece.row, stop - piece.row)
     times = None if piece.times is None else piece.times[rows]
-    return replace(piece, values=piece.values[:, rows], times=times, row=first, own_from=own_from)
+    count = piece.filled if first == piece.row else 0
+    values = piece.values[:, rows]
+    return replace(piece, values=values, times=times, row=first, own_from=own_from, filled=count)
 
 
 def unbroken_pieces(piece: Piece, settings: Settings) -> Iterator[Piece]:
@@ -70,11 +48,8 @@ def unbroken_pieces(piece: Piece, settings: Settings) -> Iterator[Piece]:
             part = sliced(piece, first, end, max(first, piece.own_from)) if cuts else piece
             if first > piece.row:
                 part = replace(part, unbroken_from=first)
-            yield (
-                replace(part, values=interpolated(part.values, settings.fill))
-                if settings.fill
-                else part
-            )
+            values, count = filled(part.values, settings.fill)
+            yield replace(part, values=values, filled=count) if count else part
 
 
 def batches(pieces: Iterable[Piece], settings: Settings, capacity: int) -> Iterator[list[Piece]]:

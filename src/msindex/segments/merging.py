@@ -1,5 +1,6 @@
 """Merging segments, so that there are few and each row is rebuilt only a few times."""
 
+from collections import Counter
 from dataclasses import replace
 from itertools import takewhile
 
@@ -32,10 +33,12 @@ def rebuilt(snapshot: Snapshot, first: int, stop: int, threads: int) -> list[Seg
     owned = _owned_by(snapshot, first, stop)
     settings = snapshot.settings
     if not _earns_halos(owned, snapshot) and (owned.stops > owned.firsts).any():
-        return [bare_segment(copied(snapshot, owned), settings)]
-    return list(
-        build_segments(copied(snapshot, with_halo(owned, halo_rows(settings))), settings, threads)
-    )
+        fresh: list[Segment] = [bare_segment(copied(snapshot, owned), settings)]
+    else:
+        pieces = copied(snapshot, with_halo(owned, halo_rows(settings)))
+        fresh = list(build_segments(pieces, settings, threads))
+    filled = sum((Counter(one.filled) for one in snapshot.segments[first:stop]), Counter[int]())
+    return [replace(one, filled=dict(filled)) for one in fresh[:1]] + fresh[1:]
 
 
 def _first_to_merge(snapshot: Snapshot) -> int:

@@ -1,7 +1,7 @@
 """A segment: the values of some pieces, their block summaries and their tree. It never changes."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -43,6 +43,7 @@ class Piece:
     row: int = 0
     own_from: int = 0
     unbroken_from: int = 0
+    filled: int = 0  # values that were missing until now
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class Segment:
     basis: Basis | None
     tree: Tree | None
     stored: Stored | None = None
+    filled: dict[int, int] = field(default_factory=dict)  # values, by series key
     verify: Callable[[], None] | None = None  # raises if the file that it maps is damaged
     is_bare: ClassVar[bool] = False
 

@@ -29,6 +29,8 @@ class Dataset:
     other_columns: tuple[str, ...] = ()  # of a table, apart from the channels
     named_series: bool = False  # the ids came from a column, so another file may continue them
     time_unit: str | None = None  # of numeric times, if it is known
+    takes_any_step: bool = False  # `resample=False`
+    may_have_angles: bool = True  # `angles` was not given
 
     @property
     def series(self) -> list[Hashable]:

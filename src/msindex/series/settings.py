@@ -1,6 +1,6 @@
 """The choices that hold for all of an index."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from msindex.series.times import DATES, Unit
 from msindex.support.tuning import DEFAULT, Tuning
@@ -20,6 +20,9 @@ class Settings:
     other_columns: tuple[str, ...] = ()  # a table given as a query may have these too
     tuning: Tuning = DEFAULT
     time_unit: str | None = None  # of numeric times, if it is known
+    takes_any_step: bool = field(
+        default=False, compare=False
+    )  # `resample=False`. It is not stored.
 
     @property
     def has_dates(self) -> bool:

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from msindex.errors import Advice, InputError, Remedy
+from msindex.errors import InputError, Remedy, refusal
 from msindex.typing import Time
 
 Moment = np.datetime64 | float  # a time as an index stores it
@@ -22,10 +22,7 @@ UNIT_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600
 DATES = "dates"  # in place of a unit. Their steps count seconds.
 Unit = str | None  # of a series' times: DATES, one of UNIT_SECONDS, or None if it is unknown
 _SECONDS = UNIT_SECONDS | {"sec": 1, "m": 60, "w": 604800, DATES: 1}
-_LONG_STEP = 1000  # seconds
-_HALF_HOUR = 1800  # seconds
-_WEEK = 604800  # seconds
-_MOST_PLAUSIBLE_ROWS = 100_000  # in a duration
+_ROUNDING_DOWN = 1.6  # a factor
 _ROUND_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200)
 
 
@@ -190,31 +187,25 @@ def duration(option: str, value: object, unit: Unit) -> float:
     return float(round(size) if is_whole else size)  # 1s is exactly 1000 ms
 
 
-def doubt_of_seconds(option: str, value: object, step: float, unit: Unit) -> Advice | None:
-    """A warning if a duration takes times of unknown unit for seconds, and their `step` speaks
-    against it."""
+def check_unit_is_named(option: str, value: object, times: np.ndarray, unit: Unit) -> None:
+    """Refuse a duration such as "3s" on whole-number times, which could count anything."""
     is_bare = not isinstance(value, dt.timedelta | np.timedelta64) and not str(value)[-1:].isalpha()
-    if unit or is_bare or not step:
-        return None
-    is_odd = step >= _LONG_STEP and (step % _HALF_HOUR or step > _WEEK)
-    day = _SECONDS["d"]
-    counts_days = any(math.isclose(step * day, one, rel_tol=1e-3) for one in (*_ROUND_SECONDS, day))
-    rows = duration(option, value, unit) / step * (1 + 1e-6)
-    if not (is_odd or rows < 1 or (counts_days and rows > _MOST_PLAUSIBLE_ROWS)):
-        return None
-    return Advice(
-        f"The times have no unit, so {option} takes them for seconds, with a row every "
-        f"{show_duration(step, 's')}.",
-        Remedy("If they count something else, such as 'ms' or 'us'", time_unit=...),
-    )
+    if not (unit or is_bare) and len(times) > 1 and not (times[:STEP_ROWS] % 1).any():
+        raise refusal(
+            f"{option} is a duration, but the times are whole numbers without a unit.",
+            Remedy("If they count seconds", time_unit="s"),
+            Remedy("If they count something else, such as 'ms' or 'd'", time_unit=...),
+        )
 
 
 def rows_after_gaps(times: np.ndarray, max_gap: float) -> np.ndarray:
-    steps = np.diff(times)
     if times.dtype.kind == "M":
-        return np.flatnonzero(steps / np.timedelta64(1, "s") > max_gap) + 1
-    rounding = 4 * np.spacing(np.abs(times[1:])) if times.dtype.kind == "f" else 0
-    return np.flatnonzero(steps > max_gap + rounding) + 1
+        second = np.timedelta64(1, "s") / np.ones(1, np.diff(times[:0]).dtype)[0]
+        ticks = times.view(np.int64)
+        return np.flatnonzero(ticks[1:] - ticks[:-1] > min(round(max_gap * second), 1 << 62)) + 1
+    rows = np.flatnonzero((steps := np.diff(times)) > max_gap)
+    rounding = 4 * np.spacing(np.abs(times[rows + 1])) if times.dtype.kind == "f" else 0
+    return rows[steps[rows] > max_gap + rounding] + 1
 
 
 def steps_between(times: np.ndarray) -> np.ndarray:
@@ -239,6 +230,11 @@ def rounded_up(size: float, unit: Unit) -> float:
         return math.ceil(seconds / _SECONDS["d"]) * _SECONDS["d"] / seconds_in(unit)
     power = 10.0 ** math.floor(math.log10(seconds))
     return next(n * power for n in (1, 2, 5, 10) if n * power >= seconds) / seconds_in(unit)
+
+
+def rounded(size: float, unit: Unit) -> float:
+    """A round length of time that is near, and not much longer."""
+    return rounded_up(size / _ROUNDING_DOWN, unit)
 
 
 def as_duration(size: float, unit: Unit) -> str | float:

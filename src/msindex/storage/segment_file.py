@@ -48,7 +48,8 @@ def _chunks(segment: Segment) -> Iterator[Any]:
         described[name] = {"dtype": array.dtype.str, "shape": array.shape, "offset": offset}
         offset += array.nbytes + -array.nbytes % _ALIGN
     series = [[key, storable_id(name)] for key, name in segment.names.items()]
-    header = json.dumps({"arrays": described, "series": series}).encode()
+    filled = {"filled": list(segment.filled.items())} if segment.filled else {}
+    header = json.dumps({"arrays": described, "series": series, **filled}).encode()
     header += b" " * (-(len(header) + 16) % _ALIGN)
     yield _MAGIC + len(header).to_bytes(8, "little") + header
     for array in arrays.values():
@@ -102,9 +103,10 @@ def _parse(data: memoryview, stored: Stored) -> Segment:
         )
 
     names = {int(key): restored_id(name) for key, name in header["series"]}
+    filled = {int(key): int(count) for key, count in header.get("filled", ())}
     if "means" not in arrays:
         bare = BareSegment.of(arrays["values"], arrays["pieces"], names, arrays.get("times"))
-        return replace(bare, stored=stored)
+        return replace(bare, stored=stored, filled=filled)
     if arrays["residuals"].dtype == np.float32:
         arrays |= _from_format_1(arrays)
 
@@ -112,7 +114,7 @@ def _parse(data: memoryview, stored: Stored) -> Segment:
         return kind(*(arrays[name] for name in kind._fields))
 
     basis, tree = (part(Basis), part(Tree)) if "boxes" in arrays else (None, None)
-    return Segment(part(Samples), names, arrays.get("times"), basis, tree, stored)
+    return Segment(part(Samples), names, arrays.get("times"), basis, tree, stored, filled)
 
 
 def _verify(path: Path, data: memoryview, checksum: int) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from typing import Any, Protocol
 
 from msindex.compiled.arrays import Flags, Ints
-from msindex.query.rows import TimeStep
+from msindex.query.rows import Sampling
 from msindex.segments.segment import Segment
 from msindex.typing import Channel
 from msindex.watching.alert import Alert
@@ -22,14 +22,19 @@ class Alerter(Protocol):
     digest_of_shape: str
     shortest: int  # window
     longest: int
-    wait: int  # rows, from a window's end to its alert
-
-    def warn_of_another_step(self, usual: TimeStep) -> None: ...
+    label: str  # such as "Pattern 'stall'"
+    sampling: Sampling
 
     def can_use(self, is_present: Flags) -> bool: ...
 
     def hits(self, segment: Segment) -> dict[int, Any]: ...
 
-    def follow(self, state: AlertState, hits: Any, rows: int, /) -> tuple[AlertState, list]: ...
+    def follow(
+        self, state: AlertState, hits: Any, rows: range, /
+    ) -> tuple[AlertState, list[tuple[int, Any]]]:
+        """The state, and the new alerts' windows, each with the rows that settled it."""
+
+    def end(self, state: AlertState, rows: int, /) -> tuple[AlertState, list[tuple[int, Any]]]:
+        """The same, for a series that ends after so many rows."""
 
     def alert(self, window: Any, series: Hashable, track: Track) -> Alert: ...

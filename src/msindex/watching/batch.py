@@ -1,18 +1,20 @@
 """New rows of some series behind their last rows, side by side in one segment."""
 
 from collections.abc import Hashable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from msindex.errors import refusal
-from msindex.readers.options import NAMED_TIMES
 from msindex.segments.building import scanned_segment
 from msindex.segments.segment import Segment
 from msindex.segments.summaries.blocks import padded_size
-from msindex.series.times import common_times, duration, rows_after_gaps, unit_of
-from msindex.typing import Duration
+from msindex.series.filling import filled, open_rows
+from msindex.series.spacing import FILL
+from msindex.series.times import common_times, unit_of
 from msindex.watching.carry.rows import Arrival
 from msindex.watching.carry.series import check_fit
+from msindex.watching.clock import GapRule
 from msindex.watching.track import Track
 
 _BATCH_VALUES = 1 << 19  # new ones, which bounds the memory of a call
@@ -60,19 +62,51 @@ def fresh_rows(one: Arrival, track: Track | None) -> Arrival:
     return one if is_fresh.all() else _rows_of(one, is_fresh)
 
 
-def _gap_rows(one: Arrival, times: np.ndarray | None, max_gap: Duration | None) -> list[int]:
-    if times is None:
-        raise refusal(f"max_gap needs times, and series {one.series!r} has none.", NAMED_TIMES)
-    return rows_after_gaps(
-        times, duration("max_gap", max_gap, unit_of(times, one.time_unit))
-    ).tolist()
+class Spacing(NamedTuple):
+    """How a watcher treats the times of all its series."""
+
+    gaps: GapRule
+    fill: int | None  # None is the default for data with or without times
+    is_last: bool = False  # no later row will fill a gap
+
+
+def _pieces(
+    one: Arrival, track: Track, rows: np.ndarray, spacing: Spacing
+) -> tuple[list[tuple[int, int]], Track]:
+    """Fill the gaps in a series' `rows`, which are its last and its new ones. Return each unbroken
+    part's first row and stop, and the grown track."""
+    first = track.first
+    stop = first + rows.shape[1]
+    times = one.times
+    if track.times is not None and times is not None:
+        times = np.concatenate([track.times, times])
+    unit = None if times is None else unit_of(times, one.time_unit)
+    new = track.rows - first
+    cuts, pauses = spacing.gaps.cuts(
+        one.series, times, unit, new + one.is_new_piece, first, track.pauses
+    )
+    starts = [
+        track.unbroken_from,
+        *([track.rows] if one.is_new_piece else []),
+        *(first + at for at in cuts),
+    ]
+    parts = list(pairwise([*starts, stop]))
+    held = 0
+    if fill := (0 if times is None else FILL) if spacing.fill is None else spacing.fill:
+        for begin, end in parts:
+            part = rows[:, max(begin - first, 0) : end - first]
+            values, count = filled(part, fill)
+            if count:
+                part[:] = values
+        held = 0 if spacing.is_last else min(open_rows(part, fill), stop - track.rows + track.held)
+    return parts, Track(stop, starts[-1], rows, times, one.zone, track.alert_states, held, pauses)
 
 
 def joined(
-    batch: list[Arrival], tracks: list[Track], max_gap: Duration | None, channels: tuple[str, ...]
-) -> tuple[Segment, list[Track]]:
+    batch: list[Arrival], tracks: list[Track], spacing: Spacing, channels: tuple[str, ...]
+) -> tuple[Segment | None, list[Track]]:
     """A segment that owns the windows which end in new rows, keyed by their place in the batch;
-    and the tracks with all those rows, as views."""
+    and the tracks with all those rows, as views. The segment is None if all new rows are held."""
     parts = [
         part
         for track, one in zip(tracks, batch, strict=True)
@@ -81,24 +115,27 @@ def joined(
     size = sum(part.shape[1] for part in parts)
     parts.append(np.zeros((len(channels), padded_size(size) - size)))
     values = np.ascontiguousarray(np.concatenate(parts, axis=1, dtype=np.float64))
+    is_plain = not spacing.fill and not spacing.gaps.is_given
     layout = []
     grown = []
     position = 0
     for key, (track, one) in enumerate(zip(tracks, batch, strict=True)):
         first = track.first
         stop = track.rows + one.values.shape[1]
-        unbroken = track.rows if one.is_new_piece else track.unbroken_from
-        times = one.times
-        if track.times is not None and times is not None:
-            times = np.concatenate([track.times, times])
-        cuts = [] if max_gap is None else _gap_rows(one, times, max_gap)
-        for end in [*(first + cut for cut in cuts if first + cut >= track.rows), stop]:
-            row = max(first, unbroken)
-            if end > track.rows:
-                owned = (max(row, track.rows), end)
-                layout.append((position + row - first, end - row, key, row, *owned, unbroken))
-            unbroken = end if end < stop else unbroken
         rows = values[:, position : position + stop - first]
-        position = position + stop - first
-        grown.append(Track(stop, unbroken, rows, times, one.zone, track.alert_states))
-    return scanned_segment(values, np.array(layout, np.int64), channels), grown
+        if is_plain and one.times is None and not one.is_new_piece:  # the usual case for arrays
+            unbroken = [(track.unbroken_from, stop)]
+            after = Track(stop, track.unbroken_from, rows, None, None, track.alert_states)
+        else:
+            unbroken, after = _pieces(one, track, rows, spacing)
+        judged = track.rows - track.held
+        for begin, end in unbroken:
+            row = max(first, begin)
+            if (end := min(end, stop - after.held)) > max(row, judged):
+                layout.append(
+                    (position + row - first, end - row, key, row, max(row, judged), end, begin)
+                )
+        position += stop - first
+        grown.append(after)
+    segment = scanned_segment(values, np.array(layout, np.int64), channels) if layout else None
+    return segment, grown

@@ -44,6 +44,7 @@ def _merging(
 ) -> Merging:
     repeated = options.repeated if options.repeated in ("last", "mean") else "first"
     merging = Merging(repeated=repeated, is_long=is_long, drops_empty=bool(options.drop_empty))
+    merging = merging._replace(takes_any_step=found.takes_any_step or options.resample is False)
     if not options.resample or found.is_on_grid or times is None:
         return merging
     from msindex.readers.tables.resampling import step_and_hold

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from msindex.engine.select.streaming import PICKED, Hit
 from msindex.errors import StorageError
 from msindex.support import names
 from msindex.support.warning import warn
@@ -38,10 +39,14 @@ def _pattern_places(old: list[Known], alerters: list[Alerter]) -> Places:
 def _alert_state(old: AlertState, known: Known, alerter: Alerter, has_rows: bool) -> AlertState:
     """A match that waits stays if the pattern would still have it."""
     is_same = known.digest == alerter.digest
-    is_edited = not is_same and known.digest_of_shape == alerter.digest_of_shape
-    if old.candidate and is_edited and isinstance(alerter, Matcher):
-        is_same = 1 - old.candidate.score >= alerter.min_similarity
-    return old if is_same and has_rows else AlertState(None, old.alerted)
+    if not isinstance(alerter, Matcher):
+        return AlertState(alerted=old.alerted, raised=old.raised if is_same and has_rows else ())
+    is_kept = old.hits["status"] == PICKED
+    if has_rows and (is_same or known.digest_of_shape == alerter.digest_of_shape):
+        is_kept |= is_same or 1 - old.hits["score"] >= alerter.min_similarity
+    earlier = [(end, -np.inf, start, -1, 0.0, PICKED, end) for start, end in old.alerted]
+    hits = np.concatenate([np.array(earlier, Hit.dtype), old.hits[is_kept]], dtype=Hit.dtype)
+    return AlertState(hits.take(hits["end"].argsort(kind="stable")))
 
 
 def _rearranged(values: np.ndarray, places: Places, absent: float) -> np.ndarray:

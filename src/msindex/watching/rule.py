@@ -1,58 +1,36 @@
-"""Which of a pattern's windows in one series become alerts. It looks only `wait` rows ahead."""
+"""What a watcher remembers of one pattern or baseline in one series."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
-from msindex.engine.select.picks import overlap_of
+import numpy as np
 
+from msindex.compiled.arrays import Records
+from msindex.engine.select.streaming import FORGOTTEN, OPEN, PICKED, Hit, Rule, settle
 
-class Hit(NamedTuple):
-    """A window that reaches the pattern's similarity. They come up in this order."""
-
-    end: int
-    score: float  # 1 - similarity
-    start: int
-    example: int
-    distance: float
+NO_HITS = np.empty(0, Hit.dtype)
 
 
 class AlertState(NamedTuple):
-    candidate: Hit | None = None
-    alerted: tuple[tuple[int, int], ...] = ()  # the start and the end of those still within reach
-    raised: tuple[tuple[int, int], ...] = ()  # of a baseline: a slot, and its latest novel start
+    # Of a pattern: the hits that are open, or that later windows may overlap; by their ends
+    hits: Records = NO_HITS
+    # Of a baseline: its last alert's start and end; and each raised slot's latest novel start
+    alerted: tuple[tuple[int, int], ...] = ()
+    raised: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def first_open(self) -> int | None:
+        """The first row of the hits that may still become alerts."""
+        starts = self.hits["start"][self.hits["status"] == OPEN] if len(self.hits) else ()
+        return int(min(starts)) if len(starts) else None
 
 
-class Rule(NamedTuple):
-    wait: int  # rows
-    overlap: float
-    longest: int  # window
-
-    def fired(self, alert_state: AlertState) -> AlertState:
-        """The state once its candidate has become an alert."""
-        alert = alert_state.candidate
-        assert alert
-        near = (rows for rows in alert_state.alerted if rows[1] > alert.end - self.longest)
-        return AlertState(None, (*near, (alert.start, alert.end)))
-
-    def _is_passed_over(self, window: Hit, alert_state: AlertState) -> bool:
-        return any(
-            overlap_of(start, end - start, window.start, window.end - window.start) > self.overlap
-            for start, end in alert_state.alerted
-        )
-
-    def follow(
-        self, alert_state: AlertState, windows: Iterable[Hit], rows: int
-    ) -> tuple[AlertState, list[Hit]]:
-        """The state, and the new alerts, once the series has so many rows."""
-        alerts = []
-        for window in windows:
-            if alert_state.candidate and alert_state.candidate.end + self.wait < window.end:
-                alerts.append(alert_state.candidate)
-                alert_state = self.fired(alert_state)
-            is_better = not alert_state.candidate or window.score < alert_state.candidate.score
-            if is_better and not self._is_passed_over(window, alert_state):
-                alert_state = AlertState(window, alert_state.alerted)
-        if alert_state.candidate and alert_state.candidate.end + self.wait <= rows:
-            alerts.append(alert_state.candidate)
-            alert_state = self.fired(alert_state)
-        return alert_state, alerts
+def followed(
+    rule: Rule, state: AlertState, new: Records, rows: range
+) -> tuple[AlertState, Records]:
+    """The state and the new picks, once a series has got some more `rows` with these hits."""
+    hits = np.concatenate([state.hits, new], dtype=Hit.dtype)
+    was_picked = hits["status"] == PICKED
+    settle(hits, rows.start, rows.stop, rule, np.empty((4, len(hits)), np.int64))
+    is_near = (hits["end"] + rule.longest > rows.stop) & (hits["status"] != FORGOTTEN)
+    kept = hits.compress(is_near | (hits["status"] == OPEN))
+    return AlertState(kept), hits.compress((hits["status"] == PICKED) & ~was_picked)

@@ -5,8 +5,11 @@ from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
+from msindex.compiled.arrays import Records
+from msindex.engine.select.streaming import OPEN, Hit
 from msindex.errors import MALFORMED, InputError, StorageError
 from msindex.readers.tables.local_times import Before
 from msindex.series.pieces import START_BITS
@@ -17,7 +20,8 @@ from msindex.watching.carry.order import OrderCarry
 from msindex.watching.carry.rows import Merging, Rows
 from msindex.watching.carry.series import Carry
 from msindex.watching.carry.steps import GridCarry
-from msindex.watching.rule import AlertState, Hit
+from msindex.watching.clock import Pauses
+from msindex.watching.rule import AlertState
 from msindex.watching.track import Track
 
 KIND = documents.Kind("watcher state", 3)
@@ -71,7 +75,9 @@ def _track_to_json(series: Hashable, track: Track) -> Json:
         "values": _packed(track.values.astype("<f8", copy=False)),
         "times": array_to_json(track.times),
         "zone": track.zone,
-        "standings": track.alert_states,
+        "standings": [[one.hits.tolist(), one.alerted, one.raised] for one in track.alert_states],
+        "held": track.held,
+        "pauses": track.pauses,
     }
 
 
@@ -79,16 +85,24 @@ def _pairs(given: Json) -> tuple[tuple[int, int], ...]:
     return tuple((int(first), int(second)) for first, second in given)
 
 
+def _hits_from_json(given: Json) -> Records:
+    """Formats 1 and 2 have just one hit, the best that is open, or null."""
+    hits = [[*given, OPEN, 0]] if given and not isinstance(given[0], list) else given or []
+    return np.array(list(map(tuple, hits)), Hit.dtype)
+
+
 def _track_from_json(given: Json, channels: int | None, patterns: int) -> Track:
     values = _unpacked(given["values"], "<f8").reshape(channels or 1, -1)
     times = array_from_json(given["times"], _TIME_TYPES)
     alert_states = tuple(
-        AlertState(candidate and Hit(*candidate), *map(_pairs, lists))
-        for candidate, *lists in given["standings"]
+        AlertState(_hits_from_json(hits), *map(_pairs, lists))
+        for hits, *lists in given["standings"]
     )
     rows = int(given["rows"])
     unbroken_from = int(given["unbroken_from"])
-    track = Track(rows, unbroken_from, values, times, given["zone"], alert_states)
+    pauses = msgspec.convert(given.get("pauses", ()), Pauses)
+    held = int(given.get("held", 0))
+    track = Track(rows, unbroken_from, values, times, given["zone"], alert_states, held, pauses)
     has_times = times is None or len(times) == values.shape[1]
     fits = channels is None or (has_times and track.first >= 0)
     if not (
@@ -124,6 +138,7 @@ def _carry_to_json(series: Hashable, carry: Carry) -> Json:
         "last": array_to_json(steps.last),
         "origin": array_to_json(steps.origin),
         "next_step": steps.next_step,
+        "lead": steps.lead,
         "before": before and [array_to_json(before.time), before.step, before.tags],
         "order": order
         and {
@@ -145,6 +160,7 @@ def _carry_from_json(given: Json, channels: int) -> Carry:
         array_from_json(given["last"]),
         array_from_json(given["origin"]),
         int(given["next_step"]),
+        float(given.get("lead", 0)),
     )
     before = before and Before(array_from_json(before[0]), *before[1:])  # type: ignore[arg-type]
     order = order and OrderCarry(

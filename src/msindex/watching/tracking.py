@@ -3,26 +3,27 @@
 import threading
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from msindex.baseline import Baseline
 from msindex.errors import InputError
 from msindex.pattern import Pattern
-from msindex.query.arguments import a_path, plain
-from msindex.query.rows import TimeStep
-from msindex.series.pieces import LAST_RANK
-from msindex.series.times import Unit, doubt_of_seconds, duration, unit_of, usual_step
+from msindex.query.arguments import a_path, plain, whole_number
+from msindex.series.filling import STATE_ROWS
+from msindex.series.spacing import FILL
+from msindex.series.times import unit_of
 from msindex.storage import documents
 from msindex.storage.records import RecordFile
-from msindex.support.warning import warn
-from msindex.typing import Duration, FilePath
+from msindex.typing import FilePath, MaxGap
 from msindex.watching import batch, resuming
 from msindex.watching.alert import Alert
 from msindex.watching.alerter import Alerter
 from msindex.watching.carry.order import Reach
 from msindex.watching.carry.rows import Arrival, Delivery, Fault, Merging
 from msindex.watching.carry.series import Carry, Passage, check_fit
+from msindex.watching.clock import JUDGED_ROWS, GapRule, check_steps
 from msindex.watching.detector import Detector
 from msindex.watching.intake import Intake
 from msindex.watching.matcher import Matcher, needs_of
@@ -30,7 +31,6 @@ from msindex.watching.rule import AlertState
 from msindex.watching.state import State, load, state_file
 from msindex.watching.track import Track
 
-_STEP_ROWS = 8  # of a series, from which its step is compared with the patterns'
 # Rows that are known when a log has them again: of all series together, and of each
 _REMEMBERED_ROWS = 1 << 15
 _MOST_REMEMBERED_ROWS = 1 << 13
@@ -54,8 +54,9 @@ class Tracking:
         self,
         patterns: Pattern | Baseline | Iterable[Pattern | Baseline],
         wait: int | None,
-        max_gap: Duration | None,
+        max_gap: MaxGap | None,
         state: FilePath | RecordFile | None,
+        fill: int | None = None,
     ) -> None:
         patterns = list(patterns) if isinstance(patterns, Iterable) else [patterns]
         if not patterns or not all(isinstance(one, Pattern | Baseline) for one in patterns):
@@ -63,9 +64,6 @@ class Tracking:
                 "watch takes a list of Patterns and Baselines. Pattern.load and Baseline.load read "
                 "one from a file."
             )
-        self._max_gap = plain(max_gap)
-        if max_gap is not None:
-            duration("max_gap", self._max_gap, None)
         self._file = state if isinstance(state, RecordFile | None) else state_file(a_path(state))
         self._intake = Intake(
             [needs_of(one) if isinstance(one, Pattern) else one._needs() for one in patterns]
@@ -75,7 +73,16 @@ class Tracking:
             Matcher(one, wait, kept) if isinstance(one, Pattern) else Detector(one, kept)
             for one in patterns
         ]
-        self._kept_rows = max(max(one.longest + one.wait for one in self._alerters) - 1, 1)
+        samplings = [one.sampling for one in self._alerters]
+        if fill is None:
+            fill = max((one.fill for one in samplings if one.fill is not None), default=None)
+        else:
+            fill = whole_number("fill", fill, 0)
+        self._spacing = batch.Spacing(GapRule(plain(max_gap), samplings), fill)
+        self._longest = max(one.longest for one in self._alerters)
+        self._fill = FILL if fill is None else fill
+        # The rows that a new window, and the filling of its gaps, look back on
+        self._kept_rows = max(self._longest - 1, STATE_ROWS + self._fill)
         self._idle = (AlertState(),) * len(patterns)
         self._unseen = Track(0, 0, np.empty((len(self._intake.names), 0)), None, None, self._idle)
         self._lock = threading.Lock()
@@ -115,10 +122,14 @@ class Tracking:
                 Pending(carries={series: Carry.after(None, None)._replace(is_broken=True)})
             )
 
+    def _has_compared(self) -> bool:
+        """Whether some series has passed the checks of its steps."""
+        return any(one.rows >= JUDGED_ROWS for one in self._tracks.values())
+
     def _waiting(self) -> int:
-        return sum(
-            bool(state.candidate) for one in self._tracks.values() for state in one.alert_states
-        )
+        """How many patterns have a match that waits, in all series."""
+        states = (state for one in self._tracks.values() for state in one.alert_states)
+        return sum(state.first_open is not None for state in states)
 
     def _commit(self, change: Pending) -> list[Alert]:
         self._tracks.update(change.tracks)
@@ -152,7 +163,7 @@ class Tracking:
                 documents.storable_id(series)
         share = _REMEMBERED_ROWS // max(len(self._carries), 1)
         remembered = min(max(share, _FEWEST_REMEMBERED_ROWS), _MOST_REMEMBERED_ROWS)
-        return Passage(series, carry, Reach(self._kept_rows + 1, remembered))
+        return Passage(series, carry, Reach(self._longest + self._fill + 1, remembered))
 
     def _passed(self, passage: Passage, change: Pending) -> list[Arrival]:
         change.carries[passage.series] = passage.carry
@@ -194,7 +205,10 @@ class Tracking:
             self._ready_for_piece(one, track, change)
             return one
         if track and one.empty_before:
-            change.tracks[one.series] = track._replace(rows=track.rows + one.empty_before)
+            change.tracks[one.series] = track._replace(
+                rows=track.rows + one.empty_before,
+                unbroken_from=track.rows + one.empty_before - self._longest,
+            )
         if one.times is None and (track is None or track.times is None):
             return one
         fresh = batch.fresh_rows(one, track)
@@ -210,56 +224,63 @@ class Tracking:
             change.tracks[one.series] = track._replace(values=self._unseen.values, times=None)
 
     def _fire_waiting(self, series: Hashable, change: Pending) -> Track:
+        """Decide all that is open, as at the end of the series."""
         track = self._track(series, change) or self._unseen
+        if track.held:
+            times = None if track.times is None else track.times[:0]
+            nothing = Arrival(series, track.values[:, :0], times, track.zone, takes_any_step=True)
+            self._take([nothing], change, is_last=True)
+            track = change.tracks[series]
         pairs = zip(self._alerters, track.alert_states, strict=True)
-        ended = [one.follow(state, None, LAST_RANK) for one, state in pairs]
+        ended = [one.end(state, track.rows) for one, state in pairs]
         change.alerts += self._alerts(series, track, [fired for _, fired in ended])
-        alert_states = tuple(state for state, _ in ended)
-        change.tracks[series] = track._replace(alert_states=alert_states)
+        change.tracks[series] = track._replace(alert_states=tuple(state for state, _ in ended))
         return change.tracks[series]
 
-    def _take(self, some: list[Arrival], change: Pending) -> None:
+    def _take(self, some: list[Arrival], change: Pending, is_last: bool = False) -> None:
         known = self._tracks
         changed = change.tracks
-        kept = self._kept_rows
         before = [changed.get(one.series) or known.get(one.series, self._unseen) for one in some]
-        segment, tracks = batch.joined(some, before, self._max_gap, self._intake.names)
-        hits = [alerter.hits(segment) for alerter in self._alerters]
+        spacing = self._spacing._replace(is_last=True) if is_last else self._spacing
+        segment, tracks = batch.joined(some, before, spacing, self._intake.names)
+        hits = [alerter.hits(segment) if segment else {} for alerter in self._alerters]
         with_hits = set().union(*hits)
-        for key, (one, track) in enumerate(zip(some, tracks, strict=True)):
-            rows, unbroken_from, values, times, zone, alert_states = track
+        for key, (one, old, track) in enumerate(zip(some, before, tracks, strict=True)):
+            if track.times is not None and not one.takes_any_step:
+                steps = [(alerter.label, alerter.sampling.step) for alerter in self._alerters]
+                check_steps(
+                    one.series, track.times, unit_of(track.times, one.time_unit), old.rows, steps
+                )
+            states = track.alert_states
+            kept = self._kept_rows + track.held
             if key in with_hits or (
-                alert_states is not self._idle and any(state.candidate for state in alert_states)
+                states is not self._idle and any(len(state.hits) for state in states)
             ):
+                rows = range(old.rows - old.held, track.rows - track.held)
+                each = zip(self._alerters, states, hits, strict=True)
                 followed = [
-                    alerter.follow(state, found.get(key), rows)
-                    for alerter, state, found in zip(
-                        self._alerters, alert_states, hits, strict=True
-                    )
+                    alerter.follow(state, found.get(key), rows) for alerter, state, found in each
                 ]
-                alert_states = tuple(state for state, _ in followed)
+                states = tuple(state for state, _ in followed)
                 change.alerts += self._alerts(one.series, track, [fired for _, fired in followed])
-            if times is not None:
-                if before[key].rows < _STEP_ROWS <= rows:
-                    self._check_step(usual_step([times]), unit_of(times, one.time_unit))
-                times = times[-kept:].copy()
+                firsts = (state.first_open for state in states)
+                kept = max([kept, *(track.rows - first for first in firsts if first is not None)])
+            count, unbroken_from, values, times, zone, _, held, pauses = track
+            times = None if times is None else times[-kept:].copy()
             last = values[:, -kept:].copy()
-            changed[one.series] = Track(rows, unbroken_from, last, times, zone, alert_states)
+            changed[one.series] = Track(
+                count, unbroken_from, last, times, zone, states, held, pauses
+            )
 
-    def _check_step(self, step: float, unit: Unit) -> None:
-        for alerter in self._alerters:
-            alerter.warn_of_another_step(TimeStep.of(step, unit))
-        if self._max_gap and (doubt := doubt_of_seconds("max_gap", self._max_gap, step, unit)):
-            warn(doubt)
-
-    def _alerts(self, series: Hashable, track: Track, fired: list[list]) -> list[Alert]:
-        """The alerts for some hits, in the order of the rows that settle them.
+    def _alerts(
+        self, series: Hashable, track: Track, fired: list[list[tuple[int, Any]]]
+    ) -> list[Alert]:
+        """The alerts for some windows, in the order of the rows that settle them.
 
         `fired` is by pattern or baseline.
         """
-        settled = sorted(
-            (window.end + self._alerters[at].wait, at, window)
-            for at, windows in enumerate(fired)
-            for window in windows
-        )
+        settled = [
+            (rows, at, window) for at, windows in enumerate(fired) for rows, window in windows
+        ]
+        settled.sort(key=lambda one: one[:2])
         return [self._alerters[at].alert(window, series, track) for _, at, window in settled]

@@ -8,7 +8,7 @@ from msindex.errors import Remedy, refusal
 from msindex.pattern import Pattern
 from msindex.readers import is_path
 from msindex.support.keywords import checks_keywords, methods_check_keywords
-from msindex.typing import Data, Duration, FilePath, ReadKeywords
+from msindex.typing import Data, FilePath, MaxGap, ReadKeywords
 from msindex.watching import resuming
 from msindex.watching.alert import Alert
 from msindex.watching.carry.rows import Arrival
@@ -142,20 +142,25 @@ def watch(
     patterns: Pattern | Baseline | Iterable[Pattern | Baseline],
     *,
     wait: int | None = None,
-    max_gap: Duration | None = None,
+    fill: int | None = None,
+    max_gap: MaxGap | None = None,
     state: FilePath | None = None,
 ) -> Watcher:
     """Return a watcher, which raises an alert when new rows match a pattern or leave a baseline.
+
+    A pattern's alerts are the matches that a search of the same rows gives.
 
     Parameters
     ----------
     patterns : Pattern, Baseline, or list of those
         A pattern needs a `min_similarity`. A baseline's alerts never wait.
     wait : int, default None
-        A match becomes an alert once so many more rows have brought no better one. It is less than
-        the shortest window, and 0 alerts at once. None is a quarter of the shortest example.
-    max_gap : duration, default None
-        No window spans a longer jump in time, such as "3h".
+        A window alerts as soon as it is sure to be a match of a search of the whole series. If that
+        is still open so many rows after its end, it is decided as if the series ended there. None
+        is two of the longest windows, and 0 alerts on the first window that is similar enough.
+    fill, max_gap
+        As for `build`. None takes those of the data that the patterns were made from, and the
+        largest if they differ. If that is unknown, they are as for `build`.
     state : str or path, default None
         The file that `Watcher.save` writes. The watcher resumes from it if it exists.
 
@@ -170,4 +175,4 @@ def watch(
     >>> msindex.watch([dip])
     <Watcher of 'dip', on 0 series>
     """
-    return Watcher(patterns, wait, max_gap, state)
+    return Watcher(patterns, wait, max_gap, state, fill)

@@ -16,7 +16,7 @@ from msindex.query.defaults import PATTERN
 from msindex.query.marked import Row, marked_window
 from msindex.query.records import Question
 from msindex.query.requests import prepare
-from msindex.query.rows import step_in
+from msindex.query.rows import Sampling
 from msindex.support import names
 from msindex.support.aliases import Keywords
 
@@ -101,13 +101,13 @@ class Search:
         return values
 
     def pattern(self, index: Index) -> Pattern:
-        step = self.file._given.step if self.file else step_in(index._snapshot)
+        sampling = self.file._given.sampling if self.file else Sampling.of(index._snapshot)
         values = [self._values(one, index) for one in self.examples]
-        examples = checked(values, self.channels, step if step and step.size else None)
+        examples = checked(values, self.channels, sampling)
         examples = with_unlike(examples, [self._values(one, index) for one in self.unlike])
         options = self.choices.options(index)
         kept = {name: options[name] for name in PATTERN.options if name in options}
-        return Pattern._of(
+        return Pattern._made(
             examples, dict(name=self.name or "pattern", **self.from_file(index), **kept)
         )
 

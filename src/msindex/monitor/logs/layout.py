@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from msindex.monitor.logs import text as texts
-from msindex.readers import parts, roles
+from msindex.readers import markers, parts, roles
 from msindex.readers.draft import Draft
 from msindex.readers.formats import json_lines, scanning
 from msindex.readers.formats.dialect import Dialect
@@ -203,6 +203,7 @@ def rows_in(
     assert source.lines is not None
     ends = np.cumsum([one.values.shape[1] for one in found.members])
     lines = np.split(source.lines + source.earlier_lines, ends[:-1])
+    found = markers.made_missing(found, source)
     members = found.members
     if layout.schema.ids:
         members = [_with_typed_id(one, layout.numeric_ids) for one in members]

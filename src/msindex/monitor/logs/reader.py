@@ -24,7 +24,6 @@ from msindex.monitor.troubles import REFUSED, Received, Trouble, unlabelled
 from msindex.readers.draft import Draft
 from msindex.readers.formats.dialect import is_text
 from msindex.readers.options import OPTIONS, AmbiguousDates, NoGoodRows, NoRows, Source
-from msindex.readers.review import marker_warnings
 from msindex.storage import documents
 from msindex.support.aliases import JsonObject
 from msindex.watching.carry.rows import Delivery, Seam
@@ -340,7 +339,7 @@ class _Taking:
 
     def _deliveries(self, found: Draft, lines: list[np.ndarray], source: Source) -> list[Delivery]:
         assert self._reader.layout
-        self.portion.notes += [*source.notes, *marker_warnings(found)]
+        self.portion.notes += source.notes
         return deliveries_of(found, self._reader.layout.watched, self._reading.options, lines)
 
     def _scan(self, text: bytes, earlier_lines: int) -> None:

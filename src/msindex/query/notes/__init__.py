@@ -1,7 +1,7 @@
 """Plain sentences about what may mislead in an answer, each with its remedies."""
 
 from msindex.errors import Advice
-from msindex.query.notes import asking, missing, sizes, times
+from msindex.query.notes import asking, missing, sizes
 from msindex.query.notes.sample import sample_of
 from msindex.query.outcome import Outcome
 from msindex.support.names import printable
@@ -12,10 +12,8 @@ def notes_on(outcome: Outcome) -> list[Advice]:
     if outcome.notes is None:
         sample = sample_of(outcome)
         notes = [
-            *outcome.first.notes,
             *asking.notes(outcome),
             *sizes.notes(outcome, sample),
-            *times.notes(outcome, sample),
             *missing.notes(outcome),
         ]
         outcome.notes = list(dict.fromkeys(note.edited(printable) for note in notes))

@@ -1,26 +1,22 @@
-"""Notes on options that leave nothing, cut the answer short, or do not do what they seem to."""
+"""Notes on options that leave nothing, or do not do what they seem to."""
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
-from msindex.compiled.arrays import Records
 from msindex.engine.measures import RELATIVE
-from msindex.errors import Advice, Remedy, StorageError
+from msindex.errors import Advice, Remedy
 from msindex.query.context import Context
-from msindex.query.defaults import OVERLAP
+from msindex.query.defaults import LEAST_SIZE
 from msindex.query.filters import BY_PLACE
-from msindex.query.marked import rows_at_the_usual_step
+from msindex.query.marked import Row, time_of
 from msindex.query.outcome import Outcome
-from msindex.query.pacing import least_stretch
+from msindex.series.times import JUMP_STEPS, show_duration, show_time, steps_between
 from msindex.support import names
 from msindex.support.aliases import Keywords
 
-_MUCH_OVERLAP = 0.5
-_WHOLE_SHARE = 0.9  # of a duration's rows
-_NO_EFFECT: Keywords = {"where": {}, "amplitude": (None, None)}
+_NO_EFFECT: Keywords = {"where": {}, "amplitude": False}
 
 
 def _without(purpose: str, options: tuple[str, ...], context: Context) -> Remedy:
@@ -34,6 +30,14 @@ def _without(purpose: str, options: tuple[str, ...], context: Context) -> Remedy
     )
 
 
+def _limits_sizes(context: Context) -> bool:
+    """Whether `amplitude` asks for more than a pattern does by default."""
+    limits = context.request.amplitudes
+    return limits is not None and bool(
+        ((limits[:, 0] > LEAST_SIZE) | (limits[:, 1] < math.inf)).any()
+    )
+
+
 def _nothing_found(outcome: Outcome) -> Iterator[Advice]:
     context = outcome.first
     request = outcome.first.request
@@ -44,7 +48,7 @@ def _nothing_found(outcome: Outcome) -> Iterator[Advice]:
             "query.",
             everywhere,
         )
-    elif len(request.ranges) or context.prepared.slots["has_amplitude"].any():
+    elif len(request.ranges) or _limits_sizes(context):
         limit = " within the limit on the distance" if request.max_distance < math.inf else ""
         yield Advice(
             f"No window{limit} passes the filters.",
@@ -53,51 +57,6 @@ def _nothing_found(outcome: Outcome) -> Iterator[Advice]:
     elif everywhere.options and request.max_distance == math.inf:
         yield Advice(
             "Each window that the filters leave overlaps the query or is skipped.", everywhere
-        )
-
-
-def _cut_off(outcome: Outcome, count: int) -> Iterator[Advice]:
-    if outcome.count_matches and count == outcome.first.request.k:
-        with suppress(StorageError):  # the cluster has gone, and a note is not worth an error
-            if outcome.count_matches(count + 1) > count:
-                yield Advice(
-                    f"More than these {count:,} matches lie within the limit.",
-                    Remedy("For all of them", k=None),
-                )
-
-
-def _overlapping(outcome: Outcome, picks: Records) -> Iterator[Advice]:
-    given = outcome.first.question.given
-    if "overlap" in given or len(picks) < 2:
-        return
-    picks = picks.take(picks["rank"].argsort())
-    lengths = picks["length"]
-    stops = picks["rank"] + picks["length"]
-    shared = np.minimum(stops[:-1], stops[1:]) - picks["rank"][1:]
-    if count := int((shared > _MUCH_OVERLAP * np.minimum(lengths[:-1], lengths[1:])).sum()):
-        unwanted = {"exclusion": None} if "exclusion" in given else {}
-        yield Advice(
-            f"{count:,} of the matches overlap{'s' * (count == 1)} another by more than half, so "
-            "one event may be listed twice.",
-            Remedy("To count each event once", overlap=OVERLAP, **unwanted),
-        )
-
-
-def _idle_pacing(contexts: list[Context]) -> Iterator[Advice]:
-    given = contexts[0].question.given
-    length = max(context.length for context in contexts)
-    if length < 2:
-        return
-    if given.get("stretch") and not any(context.is_stretched for context in contexts):
-        yield Advice(
-            f"stretch is too small to give a query of {length:,} rows another length.",
-            Remedy("For the least that does", stretch=least_stretch(length)),
-        )
-    bands = [pace.request.band for context in contexts for pace in context.paces.values()]
-    if given.get("warp") and not any(bands):
-        yield Advice(
-            f"warp is less than one of the query's {length:,} rows, so it changes nothing.",
-            Remedy("For the least that does", warp=1),
         )
 
 
@@ -121,21 +80,25 @@ def _relative_amplitude(context: Context) -> Iterator[Advice]:
     )
 
 
-def _rows_of_a_duration(context: Context) -> Iterator[Advice]:
+def _late_start(context: Context) -> Iterator[Advice]:
     marked = context.marked
-    usual = marked and rows_at_the_usual_step(context.snapshot, marked.given_length)
-    if marked and usual and marked.length < min(_WHOLE_SHARE * usual, usual - 1):
+    snapshot = context.snapshot
+    if not marked or marked.moment is None or not marked.row:
+        return
+    first = time_of(snapshot, marked.key, marked.row)
+    late = steps_between(np.array([marked.moment, first]))[0]
+    settings = snapshot.settings
+    if late > JUMP_STEPS * snapshot.usual_step > 0:
         yield Advice(
-            f"The query's duration became {marked.length:,} rows, since rows are missing in it.",
-            Remedy("For as many as it holds at the usual step", length=round(usual)),
+            f"start falls in a pause, so the query begins {show_duration(late, settings.unit)} "
+            f"later, at {show_time(first, settings.zone)}.",
+            Remedy("If that is meant", start=Row(marked.row)),
         )
 
 
 def notes(outcome: Outcome) -> Iterator[Advice]:
     assert outcome.picks is not None
-    count = len(outcome.picks)
-    yield from _cut_off(outcome, count) if count else _nothing_found(outcome)
-    yield from _overlapping(outcome, outcome.picks)
-    yield from _idle_pacing(list(outcome.contexts.values()))
+    if not len(outcome.picks):
+        yield from _nothing_found(outcome)
     yield from _relative_amplitude(outcome.first)
-    yield from _rows_of_a_duration(outcome.first)
+    yield from _late_start(outcome.first)

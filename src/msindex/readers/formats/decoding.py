@@ -16,6 +16,7 @@ HEAD_BYTES = 1 << 18
 CONTROLS = bytes([*range(9), *range(0x0E, 0x1A), 0x1B])
 _DAMAGED_LINE = re.compile(rb"^[^\n]*?[\x00-\x08\x0e-\x19\x1b].*$", re.MULTILINE)
 _NOT_ASCII = re.compile(rb"[\x80-\xff]")
+_PLAIN_LINES = b"\nplain text" * 8  # a line of a few bytes could be anything
 _JUDGED_BYTES = 4096
 DAMAGED = "\x01"  # stands for a line that cannot be read
 NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x89HDF")  # how such files begin
@@ -46,7 +47,7 @@ def judged_bytes(data: bytes) -> bytes:
         first = data.find(b"\n", found.end()) + 1 or len(data)
         line = data[data.rfind(b"\n", 0, found.start()) + 1 : first]
         if _marked(line) == line:
-            return line
+            return line + _PLAIN_LINES
     return b""
 
 

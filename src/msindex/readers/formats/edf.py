@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from msindex.errors import Remedy
 from msindex.readers.draft import Draft
 from msindex.readers.formats.signals import Signal, by_library, collect
 from msindex.readers.options import Source
@@ -51,9 +50,7 @@ def _with_pauses(found: Draft, onsets: np.ndarray, seconds: float, source: Sourc
         raise source.error("Its records overlap in time.")
     if pauses[-1] < 1e-6 or one.times is None:
         return found
-    source.warn(
-        "The recording has pauses.", Remedy("To keep windows from spanning them", max_gap=...)
-    )
+    source.note("The recording has pauses.")
     records = np.minimum((one.times / seconds + 1e-9).astype(np.int64), len(onsets) - 1)
     return replace(found, members=[replace(one, times=one.times + pauses[records])])
 

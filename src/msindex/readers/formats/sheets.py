@@ -1,11 +1,12 @@
 """Excel workbooks."""
 
 import datetime as dt
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from msindex.errors import Change
-from msindex.readers.draft import Draft
+from msindex.errors import Change, InputError, Remedy
+from msindex.readers.draft import Draft, joined
 from msindex.readers.formats import cells, grid, series_rows
 from msindex.readers.formats.packing import check_archive
 from msindex.readers.options import Source
@@ -31,7 +32,7 @@ def _cells(sheet: "Worksheet") -> list[list[str]]:
     return [row + [""] * (width - len(row)) if any(row) else row for row in rows]
 
 
-def _rows(path: Path, source: Source) -> list[list[str]]:
+def _sheets(path: Path, source: Source) -> dict[str, list[list[str]]]:
     import openpyxl
 
     check_archive(path, source)
@@ -52,22 +53,53 @@ def _rows(path: Path, source: Source) -> list[list[str]]:
             contents = {sheet.title: _cells(sheet) for sheet in sheets}
         except Exception as error:
             raise source.error(f"A sheet is damaged ({error}). Save it again.") from None
-    sizes = {title: sum(map(any, rows)) for title, rows in contents.items()}
-    title = max(sizes, key=sizes.__getitem__, default="")
-    if sum(map(bool, sizes.values())) > 1:
-        source.warn(
-            f"Only the longest sheet, {title!r}, was read.", Change("For another", sheet=...)
+    return {title: rows for title, rows in contents.items() if any(map(any, rows))}
+
+
+def _header(rows: list[list[str]], source: Source) -> grid.Header:
+    return grid.find_header(rows[: grid.SAMPLE_ROWS + (source.options.header or 0)], source)
+
+
+def _columns_of(rows: list[list[str]], source: Source) -> set[str]:
+    try:
+        return set(_header(rows, replace(source, notes=[])).names)
+    except InputError:
+        return set()
+
+
+def _chosen(sheets: dict[str, list[list[str]]], source: Source) -> list[str]:
+    """The longest sheet. With `join`, all that have its columns."""
+    longest = max(sheets, key=lambda title: sum(map(any, sheets[title])))
+    if len(sheets) == 1:
+        return [longest]
+    columns = _columns_of(sheets[longest], source)
+    alike = [title for title, rows in sheets.items() if _columns_of(rows, source) == columns]
+    if len(alike) > 1 and columns and not source.options.join:
+        raise source.error(
+            f"The sheets {names.listing(alike)} have the same columns.",
+            Remedy("If they are parts of one series", join=True),
+            Remedy("For one of them", sheet=alike[0]),
         )
-    return contents.get(title, [])
+    chosen = alike if columns else [longest]
+    if others := [title for title in sheets if title not in chosen]:
+        source.warn(
+            f"Left out because they have other columns: the sheets {names.listing(others)}.",
+            Change("For one of those", sheet=others[0]),
+        )
+    return chosen
+
+
+def _from_sheet(rows: list[list[str]], name: str, source: Source) -> Draft:
+    if source.options.layout == "rows":
+        return series_rows.from_cells(rows, source)
+    header = _header(rows, source)
+    source.find_line = cells.line_finder(lambda: rows, header)
+    frame = cells.tidy(cells.frame_of(rows, header, source), header, source)
+    return from_table(frame, name, source)
 
 
 def read(path: Path, name: str, source: Source) -> Draft:
-    rows = _rows(path, source)
+    sheets = _sheets(path, source) or {"": []}
     source.decimal = "."
-    if source.options.layout == "rows":
-        return series_rows.from_cells(rows, source)
-    header = grid.find_header(rows[: grid.SAMPLE_ROWS + (source.options.header or 0)], source)
-    source.find_line = cells.line_finder(lambda: rows, header)
-    return from_table(
-        cells.tidy(cells.frame_of(rows, header, source), header, source), name, source
-    )
+    titles = _chosen(sheets, source)
+    return joined([_from_sheet(sheets[title], name, source) for title in titles], titles)

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from msindex.errors import InputError, Remedy
-from msindex.readers import angles
+from msindex.readers import angles, markers
 from msindex.readers.arrays import with_markers_missing
 from msindex.readers.draft import Draft
 from msindex.readers.options import NoRows, Source
@@ -47,11 +47,11 @@ def _at_rate(values: np.ndarray, ratio: float, count: int) -> np.ndarray:
 def _ready(values: np.ndarray, label: str, source: Source) -> list[np.ndarray]:
     """A signal, or the two parts of an angle, fit to be averaged."""
     alone = Draft([Series(None, values[None])], (label,))
-    alone = angles.split(
-        with_markers_missing(alone, source.options.missing_numbers), source.options
-    )
-    for advice in angles.wrapping(alone, "resample") if source.options.resample else ():
-        source.warn(advice)
+    alone = with_markers_missing(alone, source.options.missing_numbers)
+    if source.options.resample or source.options.angles:
+        alone = angles.split(markers.made_missing(alone, source), source.options)
+    if source.options.resample:
+        angles.refuse_resampling([alone], source)
     return list(alone.members[0].values)
 
 

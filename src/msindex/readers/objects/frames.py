@@ -176,7 +176,7 @@ def _without_intervals(relation: Any, source: Source) -> Any:
             columns.append(f"epoch({quoted}) AS {quoted}")
             source.units[name] = "s"
         else:
-            source.warn(f"Left out {name!r}, which holds intervals.")
+            source.note(f"Left out {name!r}, which holds intervals.")
     return relation.project(", ".join(columns)) if columns else relation
 
 

@@ -140,7 +140,7 @@ def point_out_texts(frame: pl.DataFrame, texts: list[str], source: Source) -> No
     """Of a column that has some numbers, the cell that is none is named."""
     strays = {name: stray_word(frame[name], source) for name in texts}
     if plain := [name for name in texts if strays[name] is None]:
-        source.warn(f"Left out because they are not numbers: {names.listing(plain, 5)}.")
+        source.note(f"Left out because they are not numbers: {names.listing(plain, 5)}.")
     for name, word in strays.items():
         if word is not None:
             source.warn(

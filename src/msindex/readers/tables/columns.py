@@ -52,7 +52,7 @@ def _clock(frame: pl.DataFrame, free: list[str], keys: list[str], source: Source
         raise source.error("resample needs times.", NAMED_TIMES)
     form = source.options.time_format
     if form and form != AS_NUMBERS and source.options.time is None and not source.is_query:
-        source.warn(f"No column fits the format {form!r}, so the rows have no times.", NAMED_TIMES)
+        raise source.error(f"No column fits the format {form!r}.", NAMED_TIMES)
     return Clock([])
 
 
@@ -108,8 +108,10 @@ def _detected_ids(
 def _mixed_by(
     frame: pl.DataFrame, free: list[str], columns: Columns, tag: str | None, source: Source
 ) -> str | None:
-    """A column by which one series holds several quantities. Where it is only likely that merging
-    repeated times mixes different things, there is a warning."""
+    """A column by which one series holds several quantities.
+
+    Merging rows that a column tells apart is refused.
+    """
     if tag and tag not in columns.ids and tagging.differs_within(frame, columns.ids, tag):
         return tag
     free = [name for name in free if name not in columns.ids]
@@ -132,10 +134,11 @@ def _mixed_by(
         others = [name for name in numbers if names.find_name(name, measured) is None]
         codes = tagging.code_columns(frame, others if has_repeats and len(numbers) > 1 else [])
         for name in found or ids.telling_among(frame, codes, columns.ids, times):
-            source.warn(
-                f"Rows with the same time are merged, although {name!r} tells them apart.",
+            raise source.error(
+                f"Rows with the same time would be merged, although {name!r} tells them apart.",
                 *([tagging.pivoting(name)] if len(numbers) - (name in numbers) == 1 else []),
                 Remedy("To make a series of each", series=[*columns.ids, name]),
+                Remedy("To merge them", series=False),
             )
     return None
 

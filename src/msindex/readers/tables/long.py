@@ -51,8 +51,10 @@ def is_tagged(draft: Draft) -> bool:
     return isinstance(draft.members[0].name, Tagged)
 
 
-def each_tag(draft: Draft) -> Iterator[Draft]:
-    """The series of each tag, as one channel of that name."""
+def by_channel(draft: Draft) -> Iterator[Draft]:
+    """The series of each tag, as one channel of that name. A wide table stays whole."""
+    if not is_tagged(draft):
+        return iter([draft])
     members: dict[str, list[Series]] = {}
     for one in draft.members:
         assert isinstance(one.name, Tagged)
@@ -139,12 +141,7 @@ def values_of(frame: pl.DataFrame, value: str, tags: list[str], source: Source) 
 
 def _on_a_grid(name: Hashable, tags: list[Series | None], source: Source) -> Series:
     times = [one.times for one in tags if one and one.times is not None]
-    grid = grid_over(
-        min(tag_times[0] for tag_times in times),
-        max(tag_times[-1] for tag_times in times),
-        len(tags),
-        source,
-    )
+    grid = grid_over(times, len(tags), source)
     values = np.full((len(tags), len(grid.steps)), np.nan)
     for one, row in zip(tags, values, strict=True):
         if one and one.times is not None:

@@ -98,7 +98,7 @@ def _without_repeats(one: Series, times: np.ndarray, zone: str | None, source: S
     starts = np.flatnonzero(fresh)
     source.note(f"Repeated times were settled by taking the {policy}.")
     if policy == "mean":
-        return one if source.options.angles else mean_of_repeats(one)  # angles are split first
+        return one  # markers and angles come first
     kept = starts if policy == "first" else np.append(starts[1:], len(times)) - 1
     return Series(one.name, one.values[:, kept], times[kept])
 

@@ -1,28 +1,28 @@
 """Putting samples on a regular grid."""
 
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from msindex.errors import Change, Remedy
+from msindex.errors import Change, InputError, Remedy, advice_of
 from msindex.readers.options import Source
 from msindex.readers.tables.local_times import first_of_each
 from msindex.series.dataset import Series
 from msindex.series.times import (
     DATES,
-    STEP_ROWS,
     Unit,
     canonical,
-    doubt_of_seconds,
+    check_unit_is_named,
     duration,
     unit_of,
-    usual_step,
 )
 
 _ROUNDING = 1e-9  # of a step
 _JUDGED_SERIES = 10
-_MOST_DOUBTFUL_GROWTH = 100_000  # rows of a grid, for each row of the data
+JITTER_ROWS = 16  # at the start of a series, which show whether its times jitter
+_MOST_JITTER = 0.3  # of a step
 
 Time = np.datetime64 | np.float64
 
@@ -47,20 +47,13 @@ def resampling_step(source: Source, unit: Unit) -> float:
 
 
 def check_unit(all_times: list[np.ndarray | None], source: Source) -> None:
-    """A grid is made with a warning if seconds are in doubt, unless it would be too large."""
-    timed = [times for times in all_times[:_JUDGED_SERIES] if times is not None and len(times)]
-    if not timed:
-        return
-    step = usual_step([times[:STEP_ROWS] for times in timed])
-    unit = unit_of(timed[0], source.time_unit)
-    if doubt := doubt_of_seconds("resample", _wanted_step(source), step, unit):
-        rows = sum(times[-1] - times[0] for times in timed) / resampling_step(source, unit)
-        if rows > _MOST_DOUBTFUL_GROWTH * sum(map(len, timed)):
-            raise source.error(
-                doubt.after(f"Resampling would make {rows:,.0f} rows. "),
-                Remedy("If they are seconds", time_unit="s"),
+    for times in (times for times in all_times[:_JUDGED_SERIES] if times is not None):
+        try:
+            check_unit_is_named(
+                "resample", _wanted_step(source), times, unit_of(times, source.time_unit)
             )
-        source.warn(doubt)
+        except InputError as error:
+            raise source.error(advice_of(error)) from None
 
 
 def check_size(values: float, source: Source, is_doubtful: bool = False) -> None:
@@ -82,6 +75,7 @@ class Grid(NamedTuple):
     step: Any  # a timedelta64 for dates, and else a float
     hold: float  # in steps
     steps: range = range(0)  # those that are wanted
+    lead: float = 0.0  # the share of a step by which a sample may come early
 
     @property
     def times(self) -> np.ndarray:
@@ -90,7 +84,7 @@ class Grid(NamedTuple):
 
     def places(self, times: np.ndarray) -> np.ndarray:
         """Where some times lie, in steps from the first that is wanted."""
-        places = (times - self.origin) / self.step + _ROUNDING
+        places = (times - self.origin) / self.step + (_ROUNDING + self.lead)
         return places - self.steps.start if self.steps.start else places
 
 
@@ -101,17 +95,38 @@ def step_and_hold(source: Source, unit: Unit) -> tuple[float, float]:
     return step, 0.0 if hold is None else duration("hold", hold, unit) / step
 
 
-def grid_from(earliest: Time, step: float, hold: float) -> Grid:
-    """A grid whose step 0 holds the earliest time."""
-    if not isinstance(earliest, np.datetime64):
-        return Grid(np.floor(earliest / step + _ROUNDING) * step, step, hold)
-    span = np.timedelta64(max(round(step * 1e6), 1), "us")
-    return Grid(earliest - (earliest - np.datetime64(0, "us")) % span, span, hold)
+def _lead(grid: Grid, times: np.ndarray) -> float:
+    """Half a step, if the times jitter around the starts of the steps, one for each. Otherwise an
+    early sample would fall into the step before its own."""
+    places = grid.places(times[:JITTER_ROWS])
+    nearest = np.round(places)
+    off = places - nearest
+    if len(places) < 3 or not np.diff(nearest).all() or np.abs(off).max() > _MOST_JITTER:
+        return 0.0
+    return 0.5 if np.ptp(off) > _ROUNDING * 1e3 and abs(off.mean()) <= np.ptp(off) else 0.0
 
 
-def grid_over(earliest: Time, latest: Time, channels: int, source: Source) -> Grid:
+def grid_from(
+    earliest: Time, step: float, hold: float, first_times: np.ndarray | None = None
+) -> Grid:
+    """A grid whose step 0 holds the earliest time. The `first_times` of a channel show jitter."""
+    if isinstance(earliest, np.datetime64):
+        span = np.timedelta64(max(round(step * 1e6), 1), "us")
+        grid = Grid(earliest - (earliest - np.datetime64(0, "us")) % span, span, hold)
+    else:
+        grid = Grid(np.floor(earliest / step + _ROUNDING) * step, step, hold)
+    if first_times is None or not (lead := _lead(grid, first_times)):
+        return grid
+    is_early = grid.places(np.array([earliest]))[0] + lead >= 1
+    return grid._replace(origin=grid.origin + grid.step if is_early else grid.origin, lead=lead)
+
+
+def grid_over(several: Sequence[np.ndarray], channels: int, source: Source) -> Grid:
+    """A grid for all the times of some channels."""
+    earliest = min(times[0] for times in several)
+    latest = max(times[-1] for times in several)
     unit = DATES if isinstance(earliest, np.datetime64) else source.time_unit
-    grid = grid_from(earliest, *step_and_hold(source, unit))
+    grid = grid_from(earliest, *step_and_hold(source, unit), several[0])
     last = grid.places(np.array([latest]))[0]
     check_size(last * channels, source, is_doubtful=unit is None)
     return grid._replace(steps=range(int(last) + 1))
@@ -132,8 +147,8 @@ def _hold_last(grid: Grid, times: np.ndarray, samples: np.ndarray, means: np.nda
     if len(times):
         empty = np.flatnonzero(np.isnan(means))
         places = grid.places(times)
-        last = np.searchsorted(places, empty + 2 * _ROUNDING, side="right") - 1
-        is_held = (last >= 0) & (empty - places[last] <= grid.hold)
+        last = np.searchsorted(places, empty + 2 * _ROUNDING + grid.lead, side="right") - 1
+        is_held = (last >= 0) & (empty + grid.lead - places[last] <= grid.hold)
         means[empty[is_held]] = samples[last[is_held]]
 
 
@@ -151,8 +166,20 @@ def values_on(
     return means
 
 
+def _join_corners(grid: Grid, times: np.ndarray, samples: np.ndarray, means: np.ndarray) -> None:
+    """Interpolate the steps that have no row, so that a query can be sketched by a few points."""
+    places = grid.places(times)
+    empty = np.setdiff1d(np.arange(len(grid.steps)), np.floor(places).astype(np.int64))
+    for given, row in zip(samples, means, strict=True):
+        lacking = empty[np.isnan(row[empty])]
+        row[lacking] = np.interp(lacking + grid.lead, places, given)
+
+
 def resampled(one: Series, source: Source) -> Series:
     if one.times is None or not len(one.times):
         return one
-    grid = grid_over(one.times[0], one.times[-1], len(one.values), source)
-    return Series(one.name, values_on(grid, one.times, one.values), grid.times)
+    grid = grid_over([one.times], len(one.values), source)
+    values = values_on(grid, one.times, one.values)
+    if source.is_query:
+        _join_corners(grid, one.times, one.values, values)
+    return Series(one.name, values, grid.times)

@@ -181,7 +181,7 @@ def row_times(
     if form.kind != "numbers" or not stamps.dtype.is_numeric():
         source.time_unit = "s" if stamps.dtype.is_numeric() else None
         if source.options.time_unit not in (None, source.time_unit) and not source.is_query:
-            source.warn("time_unit has no effect: the times are not plain numbers.")
+            raise source.error("time_unit cannot be obeyed: the times are not plain numbers.")
     if stamps.dtype != pl.Datetime("ms"):
         return canonical(stamps.to_numpy()), zone
     times = np.empty(len(stamps), np.int64)

@@ -60,6 +60,7 @@ class Merging(NamedTuple):
     repeated: str = "first"
     is_long: bool = False
     drops_empty: bool = False
+    takes_any_step: bool = False  # `resample=False`
 
 
 class Seam(IntEnum):
@@ -94,6 +95,7 @@ class Arrival(NamedTuple):
     time_unit: str | None = None
     is_new_piece: bool = False  # no window spans its start, and its times may go back
     empty_before: int = 0  # missing rows before it, which are only counted
+    takes_any_step: bool = False
 
 
 class Fault(StrEnum):

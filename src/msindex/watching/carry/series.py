@@ -81,7 +81,14 @@ class Passage:
             if values.size:
                 self.arrivals.append(
                     Arrival(
-                        self.series, values, times, carry.zone, carry.time_unit, is_broken, empty
+                        self.series,
+                        values,
+                        times,
+                        carry.zone,
+                        carry.time_unit,
+                        is_broken,
+                        empty,
+                        carry.steps.merging.takes_any_step,
                     )
                 )
                 is_broken = False

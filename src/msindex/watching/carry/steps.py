@@ -11,6 +11,7 @@ import numpy as np
 from msindex.readers.options import ReadOptions, Source
 from msindex.readers.tables.local_times import first_of_each
 from msindex.readers.tables.resampling import (
+    JITTER_ROWS,
     Grid,
     bin_means,
     check_size,
@@ -21,6 +22,7 @@ from msindex.series.times import common_times
 from msindex.watching.carry.rows import Merging, Rows, after
 
 _MOST_REPEATS = 100_000  # rows at one time. More would fill the memory while a clock is stuck.
+_MOST_UNGRIDDED = 200  # rows of a long table, while its first channel has too few to show jitter
 _MOST_EMPTY_STEPS = 1 << 32  # that are counted in one gap, so that row numbers stay in range
 
 
@@ -32,6 +34,7 @@ class GridCarry(NamedTuple):
     last: np.ndarray | None = None  # the time of the last row, as an array of one
     origin: np.ndarray | None = None  # of the grid, as an array of one
     next_step: int = 0  # the first that has not been given out
+    lead: float = 0.0  # of the grid
 
 
 class Block(NamedTuple):
@@ -181,8 +184,14 @@ def _by_step(rows: Rows, steps: GridCarry, is_last: bool, margin: int) -> Merged
         rows = rows.at(ranked)
         is_new = is_new[ranked]
     assert rows.times is not None
-    grid = grid_from(rows.times[0], steps.merging.step, steps.merging.hold)
-    grid = grid if steps.origin is None else grid._replace(origin=steps.origin[0])
+    first_times = None
+    if steps.origin is None:
+        first_times = rows.times if rows.logged is None else rows.times[rows.logged[0]]
+        if len(first_times) < JITTER_ROWS and rows.size < _MOST_UNGRIDDED and not is_last:
+            return Merged([], rows.at(slice(0)), steps._replace(waiting=rows.copied()))
+    grid = grid_from(rows.times[0], steps.merging.step, steps.merging.hold, first_times)
+    if steps.origin is not None:
+        grid = grid._replace(origin=steps.origin[0], lead=steps.lead)
     bins = np.floor(grid.places(rows.times)).astype(np.int64)
     first, stop = steps.next_step, max(int(bins[-1]) + is_last, steps.next_step)
     spans = _spans(bins, first, stop, margin + int(min(grid.hold, _MOST_EMPTY_STEPS)))
@@ -198,7 +207,7 @@ def _by_step(rows: Rows, steps: GridCarry, is_last: bool, margin: int) -> Merged
         is_waiting[np.flatnonzero(is_sample & (bins < stop))[-1:]] = True
     late = rows.at(np.flatnonzero(is_new & (bins < first)))  # for a step that was flushed
     steps = steps._replace(waiting=_kept(rows, is_waiting), origin=np.array([grid.origin]))
-    return Merged(blocks, late, steps._replace(next_step=stop))
+    return Merged(blocks, late, steps._replace(next_step=stop, lead=grid.lead))
 
 
 def _without_stuck_clock(rows: Rows) -> tuple[Rows, Rows]:
