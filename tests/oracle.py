@@ -163,8 +163,20 @@ def overlap_of(start, end, other_start, other_end):
     return shared / min(end - start, other_end - other_start)
 
 
+def with_least_size(options, channels):
+    """Without `amplitude`, a pattern's shapes are at least a tenth of their example's size."""
+    if options.get("amplitude") is not None:
+        return options
+    modes = options.get("normalize", True)
+    shapes = [c for c in channels if (modes[c] if isinstance(modes, dict) else modes) is True]
+    return options | {"amplitude": dict.fromkeys(shapes, (0.1, math.inf))}
+
+
 def pattern_windows(data, examples, every_length=False, min_similarity=None, **options):
     """Each as (score, series, start, example, end, distance), best first."""
+    if options.pop("is_pattern", True):
+        every = range(len(np.atleast_2d(examples[0])))
+        options = with_least_size(options, options.get("channels") or every)
     found = []
     for number, example in enumerate(map(np.atleast_2d, examples)):
         ignore = np.isnan(example) if np.isnan(example).any() else None
@@ -281,8 +293,6 @@ def check(
     }
     for name, profile in open_.items() if starts is not None else ():
         profile[~np.isin(np.arange(len(profile)), starts.get(name, []))] = np.inf
-    if exclusion is None:
-        exclusion = math.ceil(np.shape(query)[-1] / 4)
     reach = 10**9 if one_per_series else exclusion
     radius = math.inf if max_distance is None else max_distance
     slack = 1e-9 * query_norm(query, normalize, channels, weights, filters.get("ignore"))
@@ -297,7 +307,13 @@ def check(
         own = tables[name][lengths.index(end - start), start]
         np.testing.assert_allclose([open_[name][start], own, distance], best(), 1e-9, slack)
         assert math.isfinite(distance) and distance <= radius
-        open_[name][max(start - reach, 0) : start + reach + 1] = np.inf
+        if reach is not None:
+            open_[name][max(start - reach, 0) : start + reach + 1] = np.inf
+            continue
+        firsts = np.arange(len(open_[name]))
+        sizes = np.array(lengths)[tables[name].argmin(axis=0)]
+        shared = np.minimum(firsts + sizes, end) - np.maximum(firsts, start)
+        open_[name][shared / np.minimum(sizes, end - start) > 0.5] = np.inf
     assert k is None or len(matches.start) <= k
     if len(matches.start) != k:
         assert best() >= radius * (1 - 1e-9) - slack, f"a match at {best()} is missing"

@@ -25,6 +25,17 @@ def scores(rows, windows, mode, limit):
     return found
 
 
+def level_scores(rows, good, margin):
+    """By last row. `good` are the good windows, as they are."""
+    length, means, found = good.shape[1], good.mean(axis=1), np.zeros(len(rows))
+    if len(rows) >= length and np.ptp(means) > 1e-9 * np.abs(good).max():
+        with np.errstate(all="ignore"):
+            new = sliding_window_view(rows, length).mean(axis=1)
+        outside = np.maximum(np.maximum(means.min() - new, new - means.max()), 0)
+        found[length - 1 :] = np.where(np.isfinite(new), outside, 0) / (margin * np.ptp(means) / 2)
+    return found
+
+
 def alerts(scores, length):
     """The start, the channels and the score of each, from scores by channel and last row."""
     found, calm, raised = [], np.zeros(len(scores), int), np.zeros(len(scores), bool)

@@ -48,7 +48,7 @@ def check_alerts(alerts, scores, length, channels):
     expected = novelty.alerts(scores, length)
     assert [one.start for one in alerts] == [start for start, _, _ in expected]
     for alert, (_, named, score) in zip(alerts, expected, strict=True):
-        assert alert.channels == [channels[at] for at in named]
+        assert alert.channels == list(dict.fromkeys(channels[at % len(channels)] for at in named))
         assert alert.score == pytest.approx(score, 1e-7)
 
 
@@ -64,15 +64,17 @@ def test_limits_scores_and_alerts_with_every_option(seed):
     index.baseline(length, normalize=modes, margin=margins, **filters).save("normal")
     baseline = Baseline.load("normal")
     new = [with_faults(rng, one + 90) for one in signals.fleet(rng, kinds, [400, 2, 90])]
-    expected = [np.empty_like(one) for one in new]
+    expected = [np.empty((6, one.shape[1])) for one in new]  # of shape, then of level
     for at, name in enumerate("abc"):
         score, windows = novelty.first_discord(good, length, modes[at], at, **filters)
         assert baseline.limits[name] == pytest.approx(margins.get(name, 2) * score, 1e-9)
+        as_they_are = novelty.first_discord(good, length, False, at, **filters)[1]
         for rows, into in zip(new, expected, strict=True):
+            into[3 + at] = novelty.level_scores(rows[at], as_they_are, margins.get(name, 2))
             into[at] = novelty.scores(rows[at], windows, modes[at], baseline.limits[name])
     scored = baseline.score(new)
     for series, scores in enumerate(expected):
-        np.testing.assert_allclose(scored[series], scores, 1e-8, 1e-12)
+        np.testing.assert_allclose(scored[series], np.maximum(scores[:3], scores[3:]), 1e-8, 1e-12)
     tables = [pl.DataFrame(one, list("abc"), orient="col") for one in new]
     tables = [one.with_row_index().with_columns(series=at) for at, one in enumerate(tables)]
     table = pl.concat(tables).sort("index", "series").drop("index")
@@ -86,7 +88,7 @@ def test_limits_scores_and_alerts_with_every_option(seed):
 @pytest.mark.parametrize("kind", signals.KINDS, ids=lambda kind: kind.__name__)
 def test_the_watcher_and_the_scores_agree_on_hard_signals(rng, kind, mode):
     good, new = (kind(rng, 500)[None] for _ in range(2))
-    baseline = msindex.build(good).baseline(length := 12, normalize=mode, margin=0.5)
+    baseline = msindex.build(good).baseline(length := 12, normalize=mode, margin=0.5, level=False)
     _, windows = novelty.first_discord([good], length, mode, 0)
     scores = baseline.score(new)[0]
     expected = novelty.scores(new[0], windows, mode, baseline.limits["0"])
@@ -113,7 +115,7 @@ def test_a_long_fault_alerts_once_and_another_channel_is_still_heard(rng):
     assert (first.channels, sorted(second.channels)) == (["flow"], ["flow", "heat"])
     assert first.similarity is first.distance is first.example is None and second.end == 901
     np.testing.assert_array_equal(first.values, new[["flow"]][first.start : first.end].T)
-    assert first.text.startswith("'flow' is unlike baseline 'pump' in series 0 at 2024-01-01 08:")
+    assert first.text.startswith("'flow' is unlike baseline 'pump' in shape, in series 0 at 2024")
     new_line, good_line = first.plot("alert.png").axes[0].lines
     gaps = new_line.get_ydata() - good_line.get_ydata()
     assert np.linalg.norm(gaps) == pytest.approx(first.score * baseline.limits["flow"])
@@ -122,8 +124,8 @@ def test_a_long_fault_alerts_once_and_another_channel_is_still_heard(rng):
 def test_no_window_spans_a_gap(rng):
     baseline, new = msindex.build(beats(rng)).baseline(20), beats(rng)
     new = new.drop(new.index[700:716])
-    assert len(msindex.watch([baseline]).feed(new)) == 1
-    assert cut_and_restarted(rng, baseline, new, max_gap="2min") == []
+    assert len(msindex.watch([baseline], max_gap=False).feed(new)) == 1
+    assert cut_and_restarted(rng, baseline, new) == []
 
 
 def test_constant_and_noiseless_channels():
@@ -144,7 +146,7 @@ def test_scores_keep_series_and_times_and_mind_the_step(rng):
     for take in (baseline.score, msindex.watch([baseline]).feed):
         with pytest.raises(InputError, match="lack a channel"):
             take(new[["flow"]])
-        with pytest.warns(UserWarning, match="Baseline 'baseline' has a row every 1 min"):
+        with pytest.raises(msindex.InputError, match="Baseline 'baseline' has a row every 1 min"):
             take(new[::5])
 
 
@@ -200,7 +202,7 @@ def test_each_note_has_a_remedy_that_works(rng, fault, words):
     [
         (lambda text: text[:900], "damaged"),
         (lambda text: text.replace('"length": 20', '"length": 21'), "checksum"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "newer release"),
+        (lambda text: text.replace('"format": 2', '"format": 3'), "newer release"),
         (lambda text: text.replace('"baseline"', '"pattern"', 1), "not a baseline"),
     ],
 )
@@ -215,7 +217,9 @@ def test_format_1_opens():
     baseline = Baseline.load(STORED / "baseline-1.json")
     good = np.stack([np.arange(200) % 7 * 1.5, np.arange(200) ** 2 % 11])
     assert (baseline.name, baseline.length, baseline.channels) == ("pump", 5, ["flow", "heat"])
-    assert baseline._learned.step == (60, "s") and np.nanmax(baseline.score(good)[0]) < 0.01
+    assert (
+        baseline._learned.sampling.step == (60, "s") and np.nanmax(baseline.score(good)[0]) < 0.01
+    )
     good[1, 100] += 1
     (alert,) = msindex.watch([baseline]).feed(good)
     assert (alert.end, alert.channels) == (101, ["heat"])

@@ -157,8 +157,8 @@ def test_many_missing_windows_mention_fill(run, tmp_path):
     ]
     (tmp_path / "gaps.csv").write_text("\n".join(["time,a", *rows]))
     search = ("search", tmp_path / "gaps.csv", "--start", 0, "--length", 15)
-    assert "--fill" in run(*search).err
-    assert "--fill" not in run(*search, "--fill", 1).err
+    assert "--fill" in run(*search, "--fill", 0).err
+    assert "--fill" not in run(*search).err
 
 
 def test_names_stay_text(run, tmp_path, rng):

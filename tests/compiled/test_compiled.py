@@ -66,7 +66,7 @@ def test_small_cases_with_the_jit_off():
         "no:cacheprovider",
         f"{tests}/test_exactness.py::test_small_case",
         f"{tests}/test_many.py::test_small_case",
-        f"{tests}/../watching/test_baseline.py::test_small_case",
+        f"{tests}/../baseline/test_baseline.py::test_small_case",
         f"{tests}/test_options.py::test_small_case_with_options",
         f"{tests}/../discovery/test_against_all_pairs.py::test_small_case",
     ]

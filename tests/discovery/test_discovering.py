@@ -110,11 +110,10 @@ def test_the_note_on_a_high_level(rng):
     assert noted(msindex.build(prices), "higher level") == {"normalize": "relative"}
 
 
-def test_the_note_on_an_outage(table):
+def test_no_discord_spans_an_outage(table):
     table = table.drop(range(3010, 3133))
     table.loc[3133:, "flow"] += 3
-    assert "max_gap=" in msindex.build(table).discords(50, 1).notes[0]
-    assert msindex.build(table, max_gap="10min").discords(50, 1).start[0] < 2020
+    assert msindex.build(table).discords(50, 1).start[0] < 2020
 
 
 def test_the_notes_on_ordinary_scores_and_on_none(rng):

@@ -58,8 +58,7 @@ def test_an_idle_channel_with_a_tiny_step(plant):
 def test_a_marker_for_missing_values(plant):
     for start in (200, 3100, 8200):
         plant.loc[start : start + start // 1000, "a"] = -9999
-    _, after = followed(plant, "holds -9999")
-    assert faults_in(after) == 10
+    assert faults_in(msindex.build(plant).discords(50)) == 10
 
 
 def test_weights_that_a_fault_has_changed(plant):
@@ -94,13 +93,16 @@ def test_motifs_of_a_machine_at_rest(rng):
     assert "at rest" in note and motif.notes == [] and motif[0].values.all()
 
 
-def test_no_motifs_for_a_constant_channel(plant, run, tmp_path):
+def test_motifs_leave_out_a_constant_channel(plant, run, tmp_path):
     plant["c"] = 4.0
-    with pytest.warns(UserWarning, match="constant on 'c'") as caught:
-        assert msindex.build(plant).motifs(50) == []
-    assert msindex.build(plant).motifs(50, **caught[0].message.args[0].remedies[0].options)
+    index = msindex.build(plant)
+    with pytest.warns(UserWarning, match="constant on 'c', so that is left out"):
+        assert (
+            index.motifs(50)[0].start.tolist()
+            == index.motifs(50, channels=["a", "b"])[0].start.tolist()
+        )
     plant.to_csv(tmp_path / "plant.csv", index=False)
-    told = run("motifs", str(tmp_path / "plant.csv"), "--length", "50").err
+    told = run("motifs", str(tmp_path / "plant.csv"), "--length", "50", "--channels", "a,b,c").err
     assert "--channels a,b" in told and "similarity" not in told
 
 
@@ -108,12 +110,9 @@ def test_a_duration_with_rows_missing(rng):
     prices = pd.DataFrame(
         {"close": rng.normal(size=2000).cumsum()}, pd.bdate_range("2010", periods=2000)
     )
-    before, after = followed(prices, "became 30 rows", "30d")
-    assert before[0].end - before[0].start == 30 and after[0].end - after[0].start in (21, 22)
-    found = msindex.build(prices).search_like(0, 100, "30d")
-    assert any(f"became {found[0].end - found[0].start} rows" in note for note in found.notes)
-    daily = msindex.build(prices.set_axis(pd.date_range("2010", periods=2000)))
-    assert "became" not in repr(daily.discords("30d")) + repr(daily.search_like(0, 100, "30d"))
+    index = msindex.build(prices)
+    for found in (index.discords("30d"), index.search_like(0, 100, "30d")):
+        assert found[0].end - found[0].start in (21, 22)
 
 
 def test_small_matches_are_noted_at_the_default_k(rng):

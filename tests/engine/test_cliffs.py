@@ -38,7 +38,7 @@ def test_a_constant(rng, normalize):
     assert verified(np.full(ROWS, 3.0), signals.walk(rng, 100), normalize) < 2000
 
 
-@pytest.mark.parametrize("options", [{"k": 200}, {"k": 100, "overlap": 0.1}])
+@pytest.mark.parametrize("options", [{"k": 200, "exclusion": 30}, {"k": 100, "overlap": 0.1}])
 def test_stretched_matches_that_fill_the_data(rng, normalize, options):
     index, query = (
         msindex.build(signals.walk(rng, 20_000), normalize=normalize),

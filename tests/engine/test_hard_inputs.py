@@ -75,13 +75,13 @@ def test_plateau_and_constant_query(search, rng):
     series = signals.walk(rng, 3000)
     series[1000:1200] = 0.1
     matches = search(series, np.full(WINDOW, 0.1))
-    assert matches.start.tolist() == [1000, 1017, 1034] and not matches.distance.any()
+    assert matches.start.tolist() == [1000, 1032, 1064] and not matches.distance.any()
     search(series, series[980:1044], k=50)
 
 
 def test_all_zeros(search):
     assert search(np.zeros(50_000), np.zeros(WINDOW), k=10).start.tolist() == list(
-        range(0, 170, 17)
+        range(0, 320, 32)
     )
 
 

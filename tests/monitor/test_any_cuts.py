@@ -150,9 +150,9 @@ class Writer:
         for name, values in self.values.items():
             rows = values[self.late[name] :].reshape(-1, self.merged).mean(axis=1)
             for start, end, _, distance in oracle.alerts(
-                rows[None], [PULSE[None]], 5, min_similarity=0.95
+                rows[None], [PULSE[None]], 40, min_similarity=0.95
             ):
-                if end + 7 < len(rows):
+                if end + 12 < len(rows):
                     yield "log" if name is None else 7 if name == "7" else name, start, distance
 
 
@@ -212,7 +212,9 @@ def test_alerts_are_those_of_the_good_rows(seed):
     os.mkdir("whole"), os.chdir("whole")
     append("log.csv", whole)
     at_once = Watch(**writer.options).look()
-    assert sorted(at_once.alerts, key=str) == sorted(watch.alerts, key=str)
+    assert sorted(at_once.alerts, key=str) == sorted(watch.alerts, key=str), (
+        at_once.troubles + at_once.messages
+    )
 
 
 def table_of(kind, rng):

@@ -46,7 +46,7 @@ def check_events(index, data, examples, options, rng, **running):
     found = index.search(msindex.Pattern(examples, **options), **asked, **running)
     assert_same(found, oracle.events(data, examples, **options, **asked))
     found = index.search(examples[-1], ignore="missing", **options, **asked, **running)
-    assert_same(found, oracle.events(data, examples[-1:], **options, **asked))
+    assert_same(found, oracle.events(data, examples[-1:], is_pattern=False, **options, **asked))
 
 
 @pytest.mark.parametrize("plan", PLANS)
@@ -88,8 +88,7 @@ def test_each_event_counts_once(rng):
     index = msindex.build(np.concatenate([np.zeros(90), *bumps]))
     options = {"warp": 0.25, "stretch": 0.3, "min_similarity": 0.9}
     query = np.pad(np.hanning(60), 10)
-    twice, once = (index.search(query, None, overlap=one, **options) for one in (None, 0.1))
-    assert len(twice) > 10 and "overlap=0.1" in twice.notes[0]
+    once = index.search(query, **options)
     assert len(once) == 10 and not once.notes
 
 

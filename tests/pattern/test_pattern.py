@@ -151,10 +151,10 @@ def test_a_file_keeps_everything(index, rng, tmp_path, channels):
     )
 
 
-def test_data_at_another_step_gets_a_warning(table, tmp_path):
+def test_data_at_another_step_is_refused(table, tmp_path):
     Pattern([table[:40]], name="rise").save(tmp_path / "p.json")
-    with pytest.warns(
-        UserWarning, match="'rise' has a row every 1 min, and the data one every 5 min"
+    with pytest.raises(
+        msindex.InputError, match="'rise' has a row every 1 min, and the data one every 5 min"
     ):
         msindex.search(table[::5], Pattern.load(tmp_path / "p.json"))
 
@@ -165,7 +165,7 @@ def test_data_at_another_step_gets_a_warning(table, tmp_path):
         ('"format": ', '"format": 9', "newer release"),
         ('"examples"', '"samples"', "it has no 'examples'"),
         ("3.0", '"three"', "must hold real numbers"),
-        ('"overlap": 0.1', '"overlap": 7', "overlap must be"),
+        ('"overlap": 0.5', '"overlap": 7', "overlap must be"),
         ('"overlap"', '"lap"', "'lap'"),
         ("]\n}", "", "Expecting"),
         ('"msindex": "pattern"', '"msindex": 1', "not a pattern file"),

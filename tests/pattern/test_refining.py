@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +49,7 @@ def test_counter_examples_in_a_watcher(seed, tmp_path):
         alerts += watcher.feed(part)
         watcher.save()
     expected = oracle.alerts(data[0], [*examples, *unlike], 2, **options)
-    found = [(one.start, one.end, one.example) for one in alerts + watcher.flush()]
+    found = sorted((one.start, one.end, one.example) for one in alerts + watcher.flush())
     assert found == [one[:3] for one in expected if one[2] < len(examples)]
 
 
@@ -97,23 +96,9 @@ def test_a_discord_and_a_motif_keep_how_they_were_found(index):
     discord = index.discords(40, 1)[0]
     found = index.search(discord.to_pattern(), 200, overlap=0)
     assert found[1].distance == discord.distance
-    (note,) = [one for one in index.search(discord).notes if "to_pattern" in one]
-    assert places(index.search(discord, 200, overlap=0, **note.remedies[0].options)) == places(
-        found
-    )
-    assert "to_pattern" not in repr(index.search(discord, normalize=True))
+    assert places(index.search(discord, 200, overlap=0)) == places(found)
     (motif,) = index.motifs(40, 1, channels="b")
     assert places(index.search(motif.to_pattern(), None)) == places(motif)
-
-
-def test_a_pattern_of_matches_warns_if_it_compares_otherwise(index):
-    centred = index.search_like(0, 500, 30, normalize="center", stretch=0.1)
-    with pytest.warns(UserWarning, match=r"normalize, stretch.*to_pattern"):
-        assert Pattern(centred)._question.comparison.normalize is True
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        Pattern(centred, normalize=True, stretch=0)
-        Pattern(index.search_like(0, 500, 30, min_similarity=0.1)).refined(centred[:2], centred[3])
 
 
 def test_refining_and_the_formats(index, tmp_path):
@@ -177,3 +162,25 @@ def test_the_commands(run, tmp_path, monkeypatch):
     assert starts() == [1]
     run("discords", "pump.csv", "--length", "4", "--to-pattern", "odd.json")
     assert Pattern.load("odd.json")._question.comparison.normalize == "center"
+
+
+def test_a_pattern_of_matches_compares_as_they_were_found(index):
+    centred = index.search_like(0, 500, 30, normalize="center")
+    assert Pattern(centred)._question.comparison.normalize == "center"
+    assert Pattern(centred, normalize=True)._question.comparison.normalize is True
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_alerts_are_the_matches_of_a_search(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    data, examples, options = random_case(rng, 400)
+    unlike = counter_examples(rng, data, examples[0].shape[1]) if seed % 2 else []
+    options["min_similarity"] = 0.5
+    pattern, alerts = Pattern(examples, unlike=unlike, **options), []
+    for part in np.split(data[0], np.sort(rng.integers(400, size=9)), axis=1):
+        watcher = msindex.watch([pattern], wait=400, state=tmp_path / "state")
+        alerts += watcher.feed(part)
+        watcher.save()
+    expected = oracle.events_unlike(data[:1], examples, unlike, **options)
+    found = sorted((0, one.start, one.end, one.example) for one in alerts + watcher.flush())
+    assert found == sorted(one[:4] for one in expected)

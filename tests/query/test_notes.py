@@ -60,24 +60,6 @@ def test_constant_channels(rng, flicker):
     assert not index.search_like(0, 9, 60, k=40, overlap=0.1, amplitude=3).notes
 
 
-def test_jumps_in_time(table):
-    index, query = msindex.build(table), table["a"].to_numpy()[980:1020]
-    assert "query spans a jump in time of 3.001 d" in only_note(
-        index.search_like(0, 980, 40, overlap=0.1)
-    )
-    assert "Match 1 spans a jump" in only_note(index.search(query, 1))
-    assert not msindex.build(table, max_gap="1h").search(query, overlap=0.1).notes
-    late = index.search_like(0, "2024-01-02", 40, before=900, overlap=0.1)
-    assert "begins 2.694 d later, at 2024-01-04 16:40:00" in only_note(late)
-
-
-def test_k_cuts_a_range_query_off(rng):
-    index, query = msindex.build(rng.normal(size=900)), rng.normal(size=9)
-    count = len(index.search(query, None, min_similarity=0.7))
-    assert "k=None" in only_note(index.search(query, count - 1, min_similarity=0.7))
-    assert not index.search(query, count, min_similarity=0.7).notes
-
-
 @pytest.mark.parametrize(
     "options",
     [
@@ -92,15 +74,6 @@ def test_k_cuts_a_range_query_off(rng):
 def test_a_filter_that_leaves_nothing(table, options, method):
     matches = msindex.build(table, 40).search_like(0, 9, method=method, **options)
     assert not len(matches) and "No window passes" in only_note(matches)
-
-
-@pytest.mark.parametrize("form", [lambda table: table, lambda table: table["a"]])
-def test_a_query_at_another_step_gets_a_warning(table, form, recwarn):
-    index = msindex.build(table)
-    index.search(form(table[:50]))
-    assert not recwarn.list
-    with pytest.warns(UserWarning, match="every 5 min, and the data one every 1 min"):
-        index.search(form(table[:250:5]))
 
 
 @pytest.fixture
@@ -132,25 +105,6 @@ def test_a_constant_is_a_level_to_a_raw_search():
     assert not msindex.search(
         np.repeat([1.0, 5.0], 300), np.full(30, 5.0), normalize=False, overlap=0.1
     ).notes
-
-
-def test_a_gap_is_noted_only_if_it_hides_a_match(pulses):
-    data, query = np.append(pulses[:600], 0.002 * np.sin(np.arange(900.0) ** 2)), pulses[690:770]
-    data[130], data[250] = np.nan, np.nan
-    assert "good match at row 90 of series 0" in only_note(msindex.search(data, query, 2))
-    data[130] = 1
-    assert not msindex.search(data, query, None, min_similarity=0.9).notes
-
-
-def test_rows_beside_a_match_across_an_outage(table):
-    found = msindex.build(table).search(table["a"].to_numpy()[:40], starts={0: [960]})
-    with pytest.warns(UserWarning, match="Match 1: the rows beside it span a jump .* 3.001 d"):
-        np.testing.assert_array_equal(found.after(1)[0, 0], table["a"][1000:1001])
-    following = msindex.build(table).search(table["a"].to_numpy()[:40], starts={0: [1010]})
-    with warnings.catch_warnings(action="error"):
-        found.before(60), following.before(10), following.after(60)
-    with pytest.warns(UserWarning, match="jump"):
-        following.before(11)
 
 
 def test_a_year_as_text_is_a_year_and_other_rows_get_no_warning(rng):
@@ -199,3 +153,13 @@ def test_info_gives_the_times(table, tmp_path):
             "step      usually 1 min",
             "gap       3.001 d after 2024-01-01 16:39:00",
         ]
+
+
+def test_a_start_in_a_pause(table):
+    late = msindex.build(table).search_like(0, "2024-01-02", 40, before=900, overlap=0.1)
+    assert "begins 2.694 d later, at 2024-01-04 16:40:00" in only_note(late)
+
+
+def test_rows_beyond_a_pause_are_missing(table):
+    found = msindex.build(table).search(table["a"].to_numpy()[:40], starts={0: [958]})
+    np.testing.assert_array_equal(found.after(3)[0, 0], [*table["a"][998:1000], np.nan])

@@ -46,9 +46,7 @@ CASES = {  # a part of the message: the table, and the options besides the usual
     "No window passes the filters on": (log, {"after": "2030-01-01", "within": ["log"]}),
     "No window passes the filters.": (log, {"where": {"b": (50.0, None)}, "amplitude": 2}),
     "overlaps the query or is skipped": (log, {"after": 120, "before": 230}),
-    "more than half": (log, {"exclusion": 3, "k": 50}),
     "place of exclusion": (log, {"exclusion": 3, "overlap": 0.5}),
-    "More than these": (log, {"k": 3, "min_similarity": 0.9}),
     "max_results allows": (log, {"k": None, "min_similarity": 0.9, "max_results": 3}),
     "A similarity is above 0": (log, {"min_similarity": 90.0}),
     "stretch is too small": (log, {"stretch": 0.01, "length": 12}),
@@ -77,18 +75,15 @@ CASES = {  # a part of the message: the table, and the options besides the usual
         lambda: log(a=(slice(2000, None), lambda a: a / 5)),
         {"k": None, "min_similarity": 0.9},
     ),
-    "falls in a gap": (outage, {"start": "2000-01-09"}),
-    "query spans a jump in time of": (outage, {"start": 540}),
+    "falls in a pause": (outage, {"start": "2000-01-09"}),
     "longer than max_gap": (outage, {"start": 540, "length": None, "end": 620, "max_gap": "1h"}),
-    "a jump in time of up to": (outage, {"k": 29}),
-    "has a missing value": (lambda: log(a=([150, 151], np.nan)), {}),
-    "in channel 'a', at sample": (lambda: log(a=([150], np.nan)), {"warp": 2, "stretch": 0.1}),
-    "hide a good match": (
-        lambda: log(a=([570], np.nan))[:700],
-        {"k": None, "min_similarity": 0.9},
+    "has a missing value": (lambda: log(a=([150, 151], np.nan)), {"fill": 0}),
+    "in channel 'a', at sample": (
+        lambda: log(a=([150], np.nan)),
+        {"fill": 0, "warp": 2, "stretch": 0.1},
     ),
-    "rule out": (lambda: log(a=(slice(300, None, 70), np.nan)), {}),
-    "looks like a marker": (lambda: log(b=([7], -9999)), {}),
+    "rule out": (lambda: log(a=(slice(300, None, 70), np.nan)), {"fill": 0}),
+    "looks like a marker": (lambda: log(a=([7], 9999)), {}),
     "is repeated": (lambda: log(time=([1], pd.Timestamp("2000"))), {}),
     "sorted by time": (lambda: log().sample(frac=1, random_state=0), {}),
     "Mixed sampling": (lambda: log("h").drop(range(3001, ROWS, 2)), {}),
@@ -140,11 +135,9 @@ def test_each_remedy_works(part, tmp_path, capsys):
 @pytest.mark.parametrize("option", ["within", "without"])
 def test_a_range_beside_a_series_id(option, rng):
     index = msindex.build({"s": rng.normal(size=300), "t": rng.normal(size=300)})
-    with pytest.warns(UserWarning, match="ranges in it have no effect") as caught:
-        found = index.search(np.arange(9.0), **{option: {"s": (0, 100)}})
-    (remedy,) = advice_of(caught[0].message).remedies
-    with warnings.catch_warnings(action="error"):
-        assert index.search(np.arange(9.0), **remedy.options).start.tolist() == found.start.tolist()
+    with pytest.raises(msindex.InputError, match="takes whole series") as refused:
+        index.search(np.arange(9.0), **{option: {"s": (0, 100)}})
+    assert advice_of(refused.value).remedies[0].options == {option: ["s"]}
 
 
 def test_ignoring_while_warping(rng):

@@ -166,8 +166,7 @@ def test_words_that_cycle_are_tags(cycle, is_grouped):
     ],
 )
 def test_weekdays_and_labels_are_no_tags(words):
-    with pytest.warns(UserWarning, match="not numbers: 'what'"):
-        assert len(msindex.read(pd.DataFrame({"time": TIMES, "what": words, "y": A}))) == 1
+    assert len(msindex.read(pd.DataFrame({"time": TIMES, "what": words, "y": A}))) == 1
 
 
 def test_the_advised_grid_fits_the_tags():
@@ -247,8 +246,7 @@ def test_a_legend_below_the_table(read, ending):
 
 
 def test_wordy_rows_after_a_blank_line_are_data(read):
-    with pytest.warns(UserWarning, match="not numbers: 'note'"):
-        found = read("a,note\n11,x\n52,y\n33,z\n\n4,a long remark\n9,another one\n")
+    found = read("a,note\n11,x\n52,y\n33,z\n\n4,a long remark\n9,another one\n")
     assert found["log"].tolist() == [[11, 52, 33, 4, 9]]
 
 

@@ -138,7 +138,7 @@ def test_each_refusal_of_two_units_leads_on(read):
 
 def test_a_code_that_tells_merged_rows_apart_is_named(read):
     content = csv(time=times("h", rows=20).repeat(3), phase=[1, 2, 3] * 20, a=A)
-    with pytest.warns(UserWarning, match="'phase' tells them apart.*pivot='phase'"):
+    with pytest.raises(msindex.InputError, match=r"'phase' tells them apart.*pivot='phase'"):
         read(content, resample="2h")
 
 
@@ -152,13 +152,10 @@ def test_a_code_that_tells_merged_rows_apart_is_named(read):
 )
 @pytest.mark.parametrize("options", [{}, {"resample": "1d"}])
 def test_a_label_that_tells_when_is_no_id(name, step, labels, options, read):
-    with pytest.warns(UserWarning, match=f"not numbers: '{name}'"):
-        assert (
-            len(
-                read(csv(time=times(step), **{name: np.resize(list(labels), ROWS)}, a=A), **options)
-            )
-            == 1
-        )
+    assert (
+        len(read(csv(time=times(step), **{name: np.resize(list(labels), ROWS)}, a=A), **options))
+        == 1
+    )
 
 
 def test_tags_that_are_logged_once_a_day_are_still_tags(read):
@@ -190,8 +187,7 @@ def test_a_time_column_for_each_channel(clock, read):
 
 def test_a_second_column_of_dates_is_not_always_a_pens(read):
     for other in (times("h") + pd.Timedelta("2h"), times("D").repeat(6)[:ROWS]):
-        with pytest.warns(UserWarning, match="not numbers: 'other'"):
-            assert read(csv(time=times("h"), a=A, other=other, b=B)).channels == ["a", "b"]
+        assert read(csv(time=times("h"), a=A, other=other, b=B)).channels == ["a", "b"]
 
 
 @strictly
@@ -243,8 +239,7 @@ def test_two_states_as_words(states, read):
 
 def test_a_third_word_or_a_lone_one_is_no_state(read):
     for words in (["On", "Off", "Auto", "On", "On"] * 12, ["Open"] * ROWS):
-        with pytest.warns(UserWarning, match="not numbers: 'mode'"):
-            assert read(csv(time=times("h"), a=A, b=B, mode=words)).channels == ["a", "b"]
+        assert read(csv(time=times("h"), a=A, b=B, mode=words)).channels == ["a", "b"]
     assert read(csv(time=times("h"), mode="Open"), channels="mode")["log"].all()
 
 

@@ -26,7 +26,7 @@ def written(path, kind="f4", form="NETCDF4", more=lambda file: None, **attribute
 
 
 def level_in(path):
-    return msindex.build(path).values(path.stem, channels="level")[0]
+    return msindex.build(path, fill=0).values(path.stem, channels="level")[0]
 
 
 @pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])

@@ -232,6 +232,5 @@ def test_intervals_of_duckdb():
     table = duckdb.sql(
         "select to_minutes(i) as time, sin(i) a, to_days(1) as lag from range(9) r(i)"
     )
-    with pytest.warns(UserWarning, match="'lag', which holds intervals"):
-        found = msindex.read(table)
+    found = msindex.read(table)
     assert (found.channels, found.times(0)[1]) == (["a"], 60)

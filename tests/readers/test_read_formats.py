@@ -106,7 +106,7 @@ def test_no_window_spans_a_gap(rng):
     matches = index.search(values[90:114], 50)
     oracle.check(matches, [values], values[90:114], 50, left_out=[(0, 77, 99)])
     assert matches.stats["windows"] == 77 + 74
-    with pytest.raises(InputError, match="spans a jump"):
+    with pytest.raises(InputError, match="spans a pause"):
         index.search_like(0, 90)
 
 
@@ -146,8 +146,8 @@ def test_mixed_rates_are_pointed_out_and_can_be_evened(tmp_path):
         pd.DataFrame({"time": times, "a": np.arange(20.0)}).to_csv(
             tmp_path / f"{name}.csv", index=False
         )
-    with pytest.warns(UserWarning, match="Mixed sampling rates.*resample='1h'"):
-        msindex.read(tmp_path)
+    with pytest.raises(InputError, match=r"every 30 min.*resample='1h'"):
+        msindex.build(tmp_path)
     assert msindex.read(tmp_path, resample="1h")["fast"].tolist() == [list(np.arange(0.5, 20, 2))]
 
 

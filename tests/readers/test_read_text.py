@@ -183,8 +183,8 @@ def test_options_settle_what_was_refused(read):
 
 def test_a_likely_sentinel_is_pointed_out(read):
     content = CLEAN.replace(",\n", ",-9999\n")
-    with pytest.warns(UserWarning, match="-9999 in 'load'.*missing=-9999"):
-        assert read(content)["log"][1, 1] == -9999
+    with pytest.warns(UserWarning, match="-9999 in 'load' is read as a marker"):
+        np.testing.assert_array_equal(read(content)["log"], VALUES)
     np.testing.assert_array_equal(read(content, missing=-9999)["log"], VALUES)
 
 
@@ -200,8 +200,7 @@ def test_another_code_page_is_pointed_to_its_option(read):
 
 def test_text_id_and_counter_columns_are_not_channels(read):
     content = lines("RECORD,station,note,a", "5,007,ok,1", "6,007,fine,2", "7,12,ok,3", "8,12,ok,4")
-    with pytest.warns(UserWarning, match="not numbers: 'note'"):
-        found = read(content)
+    found = read(content)
     assert (found.series, found.channels) == (["007", "12"], ["a"])
     assert "RECORD" in found.info()
 

@@ -62,26 +62,19 @@ def test_numbers_with_another_unit_are_no_unix_times():
         assert msindex.read(table(header, 10**6, 10**first), time=header).times(0).dtype.kind == "M"
 
 
-def test_implausible_seconds_are_pointed_out():
+def test_a_duration_needs_the_unit_of_whole_numbers():
     data = table("timestamp", 20_000)
-    with pytest.raises(msindex.InputError, match=r"no unit.*time_unit="):
-        msindex.read(data, resample="50Hz")
-    with pytest.raises(msindex.InputError, match=r"too short.*time_unit="):
-        msindex.build(data).search_like(0, 0, "2s")
     for use in (
+        lambda: msindex.read(data, resample="50Hz"),
         lambda: msindex.build(data, max_gap="1s"),
         lambda: msindex.build(data).search_like(0, 0, "2d"),
-        lambda: msindex.read(table("time", 20), resample="1s"),
-        lambda: msindex.build(table("time", 1 / 24), max_gap="3h"),
         lambda: msindex.read(table("time", 1), resample="7d"),
         lambda: msindex.build(table("Time (weeks)", 1), max_gap="3w"),
     ):
-        with pytest.warns(UserWarning, match=r"no unit.*time_unit="):
+        with pytest.raises(msindex.InputError, match=r"without a unit.*time_unit="):
             use()
-    assert (
-        msindex.build(table("time", 3600), max_gap="2h").search_like(0, 0, "1d")[0].values.size
-        == 24
-    )
+    index = msindex.build(table("time", 3600), max_gap="2h", time_unit="s")
+    assert index.search_like(0, 0, "1d")[0].values.size == 24
     assert msindex.build(table("time", 0.01), max_gap="2h").rows(0) == ROWS
     assert msindex.read(data, resample=40_000)[0].size == ROWS // 2
 
@@ -102,15 +95,15 @@ def test_a_pattern_knows_its_step_in_any_unit():
         [msindex.build(table("Time (ms)", 500)).search_like(0, 0, 20)[0]], min_similarity=0.99
     )
     assert len(msindex.build(table("Time (s)", 0.5)).search(pattern)) == 1
-    with pytest.warns(UserWarning, match=r"every 500 ms.*every 8.333 min"):
+    with pytest.raises(msindex.InputError, match=r"every 500 ms.*every 8.333 min"):
         msindex.build(table("Time (s)", 500)).search(pattern)
     for max_gap, alerts in (("600ms", 1), ("400ms", 0)):
         watcher = msindex.watch([pattern], max_gap=max_gap)
         assert len(watcher.feed(table("Time (ms)", 500))) == alerts
 
 
-def test_a_unit_for_dates_has_no_effect():
-    with pytest.warns(UserWarning, match="time_unit has no effect"):
+def test_a_unit_for_dates_is_refused():
+    with pytest.raises(msindex.InputError, match="time_unit cannot be obeyed"):
         msindex.read(pd.DataFrame({"a": A}, pd.date_range("2031", periods=ROWS)), time_unit="ms")
 
 
@@ -191,12 +184,13 @@ def test_angles_on_the_command_line(tmp_path, capsys):
     assert "usually 1 min" in out
 
 
-def test_a_channel_that_wraps_is_pointed_out():
+def test_a_channel_that_wraps_is_not_averaged():
     wind = np.cumsum(20 * A) % 360
-    with pytest.warns(UserWarning, match=r"'dir' wraps.*resample.*angles='dir'"):
+    before_wraps = np.abs(np.diff(wind, append=wind[-1])) > 300
+    with pytest.raises(msindex.InputError, match=r"'dir' wraps.*resample.*angles=\['dir'"):
         msindex.read(table(dir=wind), resample=2)
-    with pytest.warns(UserWarning, match=r"'dir' wraps.*fill.*angles={'dir': 6.28"):
-        msindex.build(table(dir=np.radians(wind - 180)), fill=1)
+    with pytest.raises(msindex.InputError, match=r"'dir' wraps.*fill.*angles={'dir': 6.28"):
+        msindex.build(table(dir=np.radians(np.where(before_wraps, np.nan, wind) - 180)))
     for values in (np.random.default_rng(1).uniform(0, 360, ROWS), 360 * (COUNT % 2), COUNT % 7):
         assert msindex.read(table(b=values), resample=2).channels == ["a", "b"]
 

@@ -42,7 +42,7 @@ def test_a_warped_query_is_drawn_along_its_path():
 @pytest.mark.parametrize(("start", "label"), [(100 - len(FALL), ""), (100, ""), (95, "row")])
 def test_an_outage_does_not_squeeze_a_match(rng, start, label):
     times = pd.date_range("2024-01-01", periods=40_000, freq="min").delete(slice(100, 39_900))
-    index = msindex.build(pd.DataFrame({"a": rng.normal(size=200)}, times))
+    index = msindex.build(pd.DataFrame({"a": rng.normal(size=200)}, times), max_gap=False)
     axes, _ = index.search(FALL, starts={0: start}).plot().axes
     assert axes.patches[0].get_width() > 0.4 * np.ptp(axes.get_xlim())
     assert axes.get_xlabel() == label
@@ -58,7 +58,7 @@ def test_gaps_dates_and_long_titles(rng):
     times = pd.date_range("2024-01-01", periods=200, freq="h").delete(slice(100, 160))
     names = ["a-very-long-name-" * 5 + end for end in "xy"]
     index = msindex.build(
-        {name: pd.DataFrame({"a": rng.normal(size=140)}, times) for name in names}
+        {name: pd.DataFrame({"a": rng.normal(size=140)}, times) for name in names}, max_gap=False
     )
     figure = index.search(FALL, starts=dict.fromkeys(names, 90)).plot()
     figure.draw_without_rendering()

@@ -45,6 +45,7 @@ def test_alerts_match_the_oracle(seed, tmp_path, monkeypatch):
     patterns = [Pattern(own, name=name, **options) for name, own in kinds.items()]
     wait, times = [None, 0, 4][rng.integers(3)], np.where(rng.random(400) < 0.01, 9.0, 1).cumsum()
     watching = {"wait": wait, "max_gap": 5 if is_timed else None, "state": tmp_path / "state"}
+    watching["fill"] = 0
     watcher, found, done = msindex.watch(patterns, **watching), [], [0] * len(data)
     while any(rows < one.shape[1] for rows, one in zip(done, data, strict=True)):
         call = {}
@@ -66,9 +67,10 @@ def test_alerts_match_the_oracle(seed, tmp_path, monkeypatch):
     found += watcher.flush()
     breaks = np.flatnonzero(np.diff(times) > 5) + 1 if is_timed else ()
     for name, own in kinds.items():
-        usual = min(one.shape[1] for one in own) // 4
+        usual = 2 * max(max(oracle.stretched(one, options.get("stretch"))) for one in own)
         for at, series in enumerate(data):
             ours = [one for one in found if (one.pattern, one.series) == (name, at)]
+            ours.sort(key=lambda one: (one.start, one.end))
             expected = oracle.alerts(
                 series, own, usual if wait is None else wait, breaks=breaks, **options
             )
@@ -144,7 +146,6 @@ def test_a_call_with_bad_rows_changes_nothing(rng, tmp_path, monkeypatch, bad, m
     [
         ([], {}, "list of Patterns"),
         ([{}], {}, "how similar"),
-        ([{"min_similarity": 0.9, "stretch": 0.3}], {"wait": 16}, "less than the shortest"),
         ([{"min_similarity": 0.9}], {"max_gap": "soon"}, "max_gap must be"),
         ([{"min_similarity": 0.9}], {"state": "nowhere/state"}, "folder does not exist"),
     ],
@@ -186,7 +187,9 @@ def test_a_save_writes_only_what_has_changed_and_clears_up_after_a_kill(rng, tmp
 def test_a_state_of_format_1(tmp_path):
     """It has one series with a waiting match, and one in the middle of an event."""
     shutil.copy(STORED / "watcher-1.json", tmp_path / "state")
-    watcher = msindex.watch([Pattern.load(STORED / "pattern-1.json")], state=tmp_path / "state")
+    watcher = msindex.watch(
+        [Pattern.load(STORED / "pattern-1.json")], wait=1, state=tmp_path / "state"
+    )
     times = pd.to_datetime(
         ["2024-01-01 00:00:05", "2024-01-01 00:00:06", "2024-01-01 00:00:07"], utc=True
     )

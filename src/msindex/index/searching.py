@@ -18,7 +18,6 @@ from msindex.query.comparing import chosen_channels
 from msindex.query.context import Context
 from msindex.query.filters import parsed_starts
 from msindex.query.marked import marked_window
-from msindex.query.pacing import refuse_idle
 from msindex.query.profile import series_profile
 from msindex.query.records import MAX_RESULTS, Question
 from msindex.query.requests import prepare
@@ -57,13 +56,7 @@ def _contexts_for(
         return query._contexts(snapshot, question)
     question = comparing_as_found(query, question, snapshot.settings.channels)
     rows, chosen = query_rows(query, question.comparison, snapshot)
-    return {0: _checked(prepare(snapshot, rows, chosen, question))}
-
-
-def _checked(context: Context) -> Context:
-    comparison = context.question.comparison
-    refuse_idle(comparison.stretch, comparison.warp, context.length, max(context.paces))
-    return context
+    return {0: prepare(snapshot, rows, chosen, question)}
 
 
 @methods_check_keywords
@@ -238,7 +231,7 @@ class Searching(Answering):
         chosen = chosen_channels(channels, snapshot.settings.channels)
         rows = snapshot.values(marked.key, marked.row, marked.row + marked.length, chosen)
         question = Question.of({"k": k, **options})
-        context = _checked(prepare(snapshot, np.ascontiguousarray(rows), chosen, question, marked))
+        context = prepare(snapshot, np.ascontiguousarray(rows), chosen, question, marked)
         return self._answer({0: context}, threads, options.get("progress"), started)
 
     def search_many(

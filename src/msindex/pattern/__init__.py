@@ -20,7 +20,6 @@ from msindex.query.arguments import a_path, flag
 from msindex.query.context import Context
 from msindex.query.defaults import OVERLAP, PATTERN
 from msindex.query.filters import parsed_starts
-from msindex.query.pacing import refuse_idle
 from msindex.query.records import MOST_STRETCH, Question
 from msindex.query.rows import Window, check_step, query_rows, step_in
 from msindex.segments.building import bare_segment
@@ -130,11 +129,7 @@ class Pattern:
         if sizes is not None:
             options = with_least_size(options, self._given, sizes)
         self._question = Question.of(with_fixed_weights(options, self._given))
-        contexts = self._alone().values()  # refuses now what a search would refuse
-        if sizes is not None:
-            comparison = self._question.comparison
-            longest = max(contexts, key=lambda one: one.length)
-            refuse_idle(comparison.stretch, comparison.warp, longest.length, max(longest.paces))
+        self._alone()  # refuses now what a search would refuse
 
     @property
     def name(self) -> str:

@@ -139,7 +139,7 @@ def gathered(examples: object, channels: Channels | None) -> Examples:
 
 def _common(samplings: list[Sampling]) -> Sampling:
     """The first that is known of each thing. All examples must have one step."""
-    fields = zip(*samplings, strict=True)
+    fields = zip(Sampling(), *samplings, strict=True)
     common = Sampling._make(next((x for x in each if x is not None), None) for each in fields)
     for one in samplings:
         check_step("The first example", common.step, one.step, "another")

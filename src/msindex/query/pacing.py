@@ -16,21 +16,9 @@ def chosen_lengths(stretch: float | None, length: int) -> list[int]:
     return stretched_lengths(length, float(stretch)) or [length]
 
 
-def refuse_idle(stretch: float | None, warp: float | None, length: int, longest: int) -> None:
-    """Refuse a `stretch` or a `warp` that is too small to do anything for the longest query."""
-    if length < 2:
-        return
-    if stretch and len(stretched_lengths(length, float(stretch))) < 2:
-        least = next(n / 100 for n in count(1) if len(stretched_lengths(length, n / 100)) > 1)
-        raise refusal(
-            f"stretch is too small to give a query of {length:,} rows another length.",
-            Remedy("For the least that does", stretch=least),
-        )
-    if warp and warp * longest < 1:
-        raise refusal(
-            f"warp is less than one of the query's {length:,} rows, so it would change nothing.",
-            Remedy("For the least that does", warp=1),
-        )
+def least_stretch(length: int) -> float:
+    """In whole percent: the least that gives a query of two or more rows another length."""
+    return next(n / 100 for n in count(1) if len(stretched_lengths(length, n / 100)) > 1)
 
 
 def chosen_warp(warp: float | None, length: int, channels: int) -> int | float:

@@ -7,7 +7,7 @@ Its flag is its name. None means that it was not given.
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy, refusal
 from msindex.query import spelling
 from msindex.query.arguments import flag, is_number, labelled, reusable, whole_number
 from msindex.support import names
@@ -60,9 +60,17 @@ def _check_distance(name: str, distance: Any) -> None:
         raise InputError(f"{name} must be a number from 0, not {distance!r}.")
 
 
-def _check_similarity(_: str, similarity: object) -> None:
+def _check_similarity(_: str, similarity: Any) -> None:
     if not is_number(similarity) or not 0 < similarity <= 1:
-        raise InputError(f"A similarity is above 0 and at most 1, not {similarity!r}.")
+        is_percent = is_number(similarity) and 1 < similarity <= 100
+        raise refusal(
+            f"A similarity is above 0 and at most 1, not {similarity!r}.",
+            *(
+                [Remedy("For that percentage", min_similarity=similarity / 100)]
+                if is_percent
+                else []
+            ),
+        )
 
 
 def _check_overlap(name: str, overlap: object) -> None:

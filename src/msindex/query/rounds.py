@@ -16,7 +16,7 @@ from msindex.compiled.arrays import Floats, Ints, Records
 from msindex.engine.plan.search import merged
 from msindex.engine.request import Gathered
 from msindex.engine.select.candidates import MARGIN
-from msindex.engine.select.picks import exclusion_for, scores, select
+from msindex.engine.select.picks import at_best_lengths, exclusion_for, scores, select
 from msindex.query.context import Context
 from msindex.series.pieces import LAST_RANK
 from msindex.series.tiles import all_but, intersected, united
@@ -25,8 +25,9 @@ Gather = Callable[[Context], Gathered]
 
 _SPARE_SHARE = 0.1  # of k: rivals may rule out a few picks
 _SPARE_PICKS = 2  # and so many more
+_SPARE_SCORE = 1.05  # where the last picks are all alike, a few more need only this
 _NEIGHBOURS = 2  # picks on each side that are asked whether they rule a window out
-_MOST_ROUNDS = 6  # then all that is left beside the picks is searched
+_MOST_ROUNDS = 30  # then all that is left beside the picks is searched
 
 
 @dataclass
@@ -49,6 +50,7 @@ class Rounds:
         self._request = next(iter(contexts.values())).request
         self._is_pattern = next(iter(contexts.values())).example is not None
         self._found = Gathered.of_nothing()
+        self._new: list[Gathered] = []  # not yet among those
         self._rivals: list[Rival] = []
         self._limit = math.inf  # a score: every window up to it is known, or is beside a pick
 
@@ -64,28 +66,31 @@ class Rounds:
         found = self._gather(alone)
         picks = select(found.candidates, k, exclusion)
         picks["example"] = example
-        self._found = merged([self._found, replace(found, candidates=picks)])
+        self._new.append(replace(found, candidates=picks))
         return picks
 
     def _scores(self, windows: Records) -> Floats:
         return scores(windows, self._energies)
 
     def _answer(self, k: int | None) -> Records:
+        self._found = merged([self._found, *self._new])
+        self._new = []
+        is_kept = self._scores(self._found.candidates) <= self._limit
+        self._found.candidates = at_best_lengths(self._found.candidates.compress(is_kept))
         request = self._request
         energies = self._energies if self._is_pattern else None
         return select(self._found.candidates, k, request.exclusion, request.overlap, energies)
 
     def _lower_limit(self, picks: Records, enough: int | None) -> None:
         if len(picks) == enough:
-            self._limit = min(self._limit, float(self._scores(picks)[-1]))
-            is_kept = self._scores(self._found.candidates) <= self._limit
-            self._found.candidates = self._found.candidates.compress(is_kept)
+            self._limit = min(self._limit, _SPARE_SCORE * float(self._scores(picks)[-1]))
 
-    def _make_own_picks(self) -> None:
+    def _make_own_picks(self, enough: int | None) -> None:
         """The limit that falls meanwhile is a guess, which `picks` checks at the end."""
-        k = self._request.k
         overlap = self._request.overlap
-        enough = k and k + int(_SPARE_SHARE * k) + _SPARE_PICKS
+        self._found.candidates = self._found.candidates[:0]
+        self._rivals = []
+        self._limit = math.inf
         for example, whole in self._contexts.items():
             lengths = (min(whole.paces), max(whole.paces))
             for length in sorted(whole.paces, key=lambda one: abs(one - whole.length)):
@@ -99,9 +104,11 @@ class Rounds:
                 self._rivals.append(
                     Rival(context, example, lengths, exclusion, picks, context.request.allowed)
                 )
-                if enough:
-                    self._lower_limit(picks, enough)
+                self._lower_limit(picks, enough)
+                if enough and len(self._rivals).bit_count() == 1:  # it sorts all candidates
                     self._lower_limit(self._answer(enough), enough)
+        if enough:
+            self._lower_limit(self._answer(enough), enough)
 
     def _ruled_out_by(self, picks: Records, rival: Rival) -> tuple[Ints, Ints]:
         """The half-open ranges of starts at which each pick rules out every length."""
@@ -148,14 +155,22 @@ class Rounds:
                 has_news |= bool(len(self._search(context, rival.example, None, 0)))
         return has_news
 
-    def picks(self) -> tuple[Records, Gathered] | None:
+    def _settled(self) -> Records | None:
         """None if the guess at the limit was too low."""
         k = self._request.k
-        self._make_own_picks()
         for done in count():
             picks = self._answer(k)
             bar = float(self._scores(picks)[-1]) if len(picks) == k else math.inf
             trusted = picks if done < _MOST_ROUNDS else picks[:0]
             if not self._search_again(trusted, bar):
                 break
-        return (picks, self._found) if bar < self._limit or self._limit == math.inf else None
+        return picks if bar < self._limit or self._limit == math.inf else None
+
+    def picks(self) -> tuple[Records, Gathered]:
+        k = self._request.k
+        enough = k and k + int(_SPARE_SHARE * k) + _SPARE_PICKS
+        while True:
+            self._make_own_picks(enough)
+            if (picks := self._settled()) is not None:
+                return picks, self._found
+            enough = enough and 2 * enough

@@ -209,7 +209,7 @@ def query_rows(query: object, comparison: Comparison, snapshot: Snapshot) -> tup
     """The query as (channels, length) in float64, and those channels' positions."""
     known = snapshot.settings.channels
     channels = comparison.channels
-    if type(query) is not np.ndarray or comparison.resample:
+    if type(query) is not np.ndarray or comparison.resample is not None:
         query = loaded(query, known, snapshot.settings.other_columns)
         query = _at_the_datas_step(query, comparison.resample, snapshot)
         if isinstance(query, Mapping | Dataset):

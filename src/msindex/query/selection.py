@@ -15,7 +15,7 @@ from msindex.query.comparing import query_energy
 from msindex.query.context import Context
 from msindex.query.records import MAX_RESULTS
 from msindex.query.rounds import Gather, Rounds
-from msindex.series.pieces import START_BITS
+from msindex.series.pieces import LAST_RANK, START_BITS
 from msindex.series.tiles import without_range
 
 _MORE_PICKS = 4  # times as many, at each try
@@ -120,8 +120,7 @@ def _winners(contexts: dict[int, Context], gather_some: Gather) -> tuple[Records
 
     first = next(iter(contexts.values()))
     if (len(contexts) > 1 or len(first.paces) > 1) and _needs_rounds(contexts, gather):
-        if settled := Rounds(contexts, _energies(contexts), gather).picks():
-            return settled
+        return Rounds(contexts, _energies(contexts), gather).picks()
     if first.example is not None:
         return _of_all_examples(contexts, gather)
     if _suits_single_picks(first):
@@ -135,27 +134,45 @@ def _first_of_each_series(picks: Records) -> Records:
     return picks.take(np.sort(np.unique(picks["rank"] >> START_BITS, return_index=True)[1]))
 
 
+def _liked(contexts: dict[int, Context], gather: Gather, limit: float) -> tuple[Records, Gathered]:
+    """The picks up to a score that no counter-example has won."""
+    energies = _energies(contexts)
+    first = next(iter(contexts.values()))
+    room = LAST_RANK - 1 if first.request.k else max(first.request.max_results, MAX_RESULTS)
+    distances = np.sqrt(2 * energies * limit) * MARGIN
+    asked = {
+        at: one.asking(
+            k=None, max_results=room, max_distance=min(one.request.max_distance, distances[at])
+        )
+        for at, one in contexts.items()
+    }
+    winners, found = _winners(asked, gather)
+    unlike = [example for example, context in contexts.items() if context.is_unlike]
+    is_kept = ~np.isin(winners["example"], unlike) & (scores(winners, energies) <= limit)
+    picks = winners.compress(is_kept)
+    return _first_of_each_series(picks) if first.question.selection.one_per_series else picks, found
+
+
 def picks_for(contexts: dict[int, Context], gather: Gather) -> tuple[Records, Gathered]:
     """The answer, and the candidates that it was picked from.
 
     `contexts` are by example, and agree on how far apart matches lie. The first picks do not depend
-    on k. So with counter-examples, ever more are made until enough are left.
+    on k. So with counter-examples, the limit is that of ever more picks of the examples alone.
     """
     first = next(iter(contexts.values()))
     if not first.unlike:
         return _winners(contexts, gather)
-    k = first.request.k
-    unlike = [example for example, context in contexts.items() if context.is_unlike]
-    room = max(first.request.max_results, MAX_RESULTS)
-    count = k and min(_MORE_PICKS * k, _MOST_PICKS)
+    if not (k := first.request.k):
+        return _liked(contexts, gather, math.inf)
+    count = k
     while True:
-        asked = {at: one.asking(k=count, max_results=room) for at, one in contexts.items()}
-        winners, found = _winners(asked, gather)
-        picks = winners.compress(~np.isin(winners["example"], unlike))
-        picks = _first_of_each_series(picks) if first.question.selection.one_per_series else picks
-        if not (k and count) or len(picks) >= k or len(winners) < count:
+        count = min(_MORE_PICKS * count, _MOST_PICKS)
+        likes = {at: one.asking(k=count) for at, one in contexts.items() if not one.is_unlike}
+        own, _ = _winners(likes, gather)
+        limit = float(scores(own, _energies(likes))[-1]) if len(own) == count else math.inf
+        picks, found = _liked(contexts, gather, limit)
+        if len(picks) >= k or limit == math.inf:
             return picks[:k], found
-        count *= _MORE_PICKS
 
 
 def windows_to_search(contexts: dict[int, Context]) -> int:

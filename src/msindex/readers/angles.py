@@ -128,7 +128,9 @@ def refuse_resampling(parts: Iterable[Dataset], source: Source) -> None:
         for part in parts
         for at, turn in _wrapping(part, range(len(part.channels))).items()
     }
-    if turns:
+    if turns and source.options._is_watched:  # a few rows prove too little to stop for
+        source.warn(_advice(turns, "resample"))
+    elif turns:
         raise source.error(_advice(turns, "resample", Remedy("To pick others", channels=...)))
 
 

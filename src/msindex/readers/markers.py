@@ -99,7 +99,7 @@ def _to_be_missing(draft: Draft, found: list[_Marker], source: Source) -> list[_
 def made_missing(draft: Draft, source: Source) -> Draft:
     """The draft without its negative markers. Positive ones could be peaks, so they are refused."""
     options = source.options
-    if options.missing == []:
+    if options.missing is not None and not as_list(options.missing):
         return draft
     while True:
         if not long.is_tagged(draft):

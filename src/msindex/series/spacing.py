@@ -46,6 +46,8 @@ def uneven_steps(series: Hashable, times: np.ndarray, unit: Unit) -> InputError:
     steps = steps_between(times)
     steps = steps[steps > 0]
     short, usual, long = np.quantile(steps, [0.1, 0.5, 0.95])
+    ordered = np.sort(steps)[:-1]  # one outage says nothing
+    long = max(long, ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)])
     is_of_changes = long > JUMP_STEPS * usual
     step = rounded(usual, unit)
     longest = steps[steps <= JUMP_STEPS * long].max()

@@ -25,10 +25,10 @@ _LARGEST_FAMILY = 1 << 23  # samples of the query, over all slots and lengths
 def suits_one_sweep(paces: Sequence[Pace], tuning: Tuning) -> bool:
     """Whether all lengths can share a sweep.
 
-    The sweep does not bound by `where` or `amplitude`, as a search at one length does.
+    The sweep does not bound by `where`, as a search at one length does.
     """
     request = paces[-1].request
-    if tuning.weigh_costs and (len(request.ranges) or request.amplitudes is not None):
+    if tuning.weigh_costs and len(request.ranges):
         return False
     is_small = request.query.size * len(paces) <= _LARGEST_FAMILY
     return tuning.mass and is_small and request.method in ("auto", "index") and not request.band

@@ -56,12 +56,29 @@ def _pick(
     return count
 
 
-def _at_best_lengths(candidates: Records) -> Records:
+@kernel
+def _keep_best_lengths(windows: Records) -> int:
+    """Move the best of each run of one start and example to the front. Return their number."""
+    kept = 0
+    for at in range(len(windows)):
+        one = windows[at]
+        last = windows[max(kept - 1, 0)]
+        if not kept or one.rank != last.rank or one.example != last.example:
+            last = windows[kept]
+            kept += 1
+        elif (one.distance, one.length) > (last.distance, last.length):
+            continue
+        last.distance = one.distance
+        last.rank = one.rank
+        last.length = one.length
+        last.example = one.example
+    return kept
+
+
+def at_best_lengths(candidates: Records) -> Records:
     """Each start of each example once, sorted by rank and example."""
-    keys = [candidates[name] for name in ("length", "distance", "example", "rank")]
-    ordered = candidates.take(np.lexsort(keys))
-    changes = (np.diff(ordered[name], prepend=-1) for name in ("rank", "example"))
-    return ordered.compress(np.logical_or(*changes))
+    ordered = candidates.take(np.lexsort((candidates["example"], candidates["rank"])))
+    return ordered[: _keep_best_lengths(ordered)]
 
 
 def select(
@@ -84,7 +101,7 @@ def select(
             return candidates.take(np.lexsort((length, rank, distance))[:1])
         windows = candidates.take(np.lexsort((length, rank)))
     else:
-        windows = _at_best_lengths(candidates)
+        windows = at_best_lengths(candidates)
     keys = windows["distance"] if energies is None else scores(windows, energies)
     picks = np.empty(min(k or len(keys), len(keys)), np.int64)
     order = keys.argsort(kind="stable")

@@ -41,9 +41,10 @@ from msindex.engine.bounds.blocks import scaled_blocks
 from msindex.engine.bounds.entries import FAINT_ENERGY, LOUD_ENERGY, ChannelSource, middle_value
 from msindex.engine.measures import NORMALISED, RAW, keeps_units
 from msindex.engine.stretch.family import BEND, QUAD, Family, Member
-from msindex.segments.summaries.blocks import FINEST
+from msindex.segments.summaries.blocks import FINEST, RESIDUAL_GROWTH
 
 _SHARE = 2.0**-12  # of a variance, that is given up for the rounding of stored means
+_SIZE_MARGIN = RESIDUAL_GROWTH**2 * (1.0 + 4 * _SHARE)  # stored residuals are rounded down
 _SHRINK = 1.0 - 32 * EPS32
 _LARGEST_LENGTH = 1e12  # in the family's unit: its square fits float32
 
@@ -287,16 +288,41 @@ def _bound_scale_free(span: SpanMoments, spread: float, measure: int) -> Vector:
 
 
 @helper
+def _variances(span: tuple[int, int], shift: int, entries: Entries) -> tuple[Vector, Vector]:
+    """The means of some entries from each cell on, and the squared deviations of their samples."""
+    first, stop = span
+    sums = load(entries.sums, stop) - load(entries.sums, first)
+    means = sums * (1.0 / (stop - first))
+    energies = load(entries.energies, stop) - load(entries.energies, first)
+    return means, multiply_add(sums * means, -(1 << shift), energies)
+
+
+@helper
+def _size_penalties(
+    least: Vector, at: int, family: Family, group: Group, scaling: GroupScaling, entries: Entries
+) -> Vector:
+    """Infinity for the cells in which no window that shares a bound passes `amplitude`; else 0.
+
+    A window deviates no less than the `least` of its inner span, and no more than its outer span.
+    """
+    longest = at + QUAD - 1 if group.is_shared else at
+    outer = (0, divide_up(family.lengths[longest] - 1, 1 << group.shift) + 1)
+    most = _variances(outer, group.shift, entries)[1] + 2 * scaling.variance_error
+    to_entries = group.scale / group.source.unit
+    low = (family.members[group.slot, at].least_norm * to_entries) ** 2 / _SIZE_MARGIN
+    high = (family.members[group.slot, longest].most_norm * to_entries) ** 2 * _SIZE_MARGIN
+    too_large = where(least > high + FAINT_ENERGY, singles(math.inf), 0.0)
+    return where(most < min(low, LOUD_ENERGY) - FAINT_ENERGY, math.inf, too_large)
+
+
+@helper
 def _add_bound(
     dots: Vector, at: int, family: Family, group: Group, scaling: GroupScaling, entries: Entries
 ) -> Vector:
     """Add that of the length `at` to its totals, and return those."""
     first, stop = _inner_span(family.lengths[at], group.shift)
     member = family.members[group.slot, at]
-    sums = load(entries.sums, stop) - load(entries.sums, first)
-    means = sums * (1.0 / (stop - first))
-    variances = load(entries.energies, stop) - load(entries.energies, first)
-    variances = multiply_add(sums * means, -(1 << group.shift), variances)
+    means, variances = _variances((first, stop), group.shift, entries)
     variances = multiply_add(variances, 1.0 - _SHARE, -scaling.variance_error)
     span = SpanMoments(means, variances, dots, (stop - first) << group.shift)
     if keeps_units(group.measure):
@@ -304,6 +330,8 @@ def _add_bound(
     else:
         spread = member.least_spread if group.is_shared else member.spread
         bounds = _bound_scale_free(span, spread, group.measure)
+    if member.least_norm > 0.0 or member.most_norm < math.inf:
+        bounds = bounds + _size_penalties(variances, at, family, group, scaling, entries)
     totals = load(entries.totals, at * LANES) + bounds
     store(entries.totals, at * LANES, totals)
     return totals

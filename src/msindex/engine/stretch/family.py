@@ -35,6 +35,8 @@ class Member(Record):
     least_spread: float  # in its quad
     origin: float  # the target's mean is origin + level
     level: float
+    least_norm: float  # of a centred window, by `amplitude`
+    most_norm: float
 
 
 class Family(NamedTuple):
@@ -158,6 +160,8 @@ def make_family(paces: Sequence[Pace], uses_blocks: bool, weighs_costs: bool) ->
     members["least_spread"] = by_quad.min(axis=2).repeat(QUAD, axis=1)
     members["origin"] = slots["origin"].T
     members["level"] = slots["level"].T
+    members["least_norm"] = np.where(slots["has_amplitude"], slots["least_norm"], 0.0).T
+    members["most_norm"] = np.where(slots["has_amplitude"], slots["most_norm"], math.inf).T
     shifts = _shifts(queries[0].length, uses_blocks)
     offsets = np.cumsum([0, *(QUAD * divide_up(longest.length, 2 << shift) for shift in shifts)])
     family = Family(

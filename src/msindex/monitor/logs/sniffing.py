@@ -381,7 +381,7 @@ def _tables(
         cells = texts.cells_in(header, delimiter)
         is_cut = any(header in other != header for other, _ in doubts)
         is_misfit = is_cut or len(cells) not in fields
-        roles_at = [at for at, cell in enumerate(cells) if roles.is_label(cell)]
+        roles_at = [(at, cell.lower()) for at, cell in enumerate(cells) if roles.is_label(cell)]
         places[header, delimiter] = [
             delimiter,
             len(cells),

@@ -12,6 +12,7 @@ from msindex.query.defaults import LEAST_SIZE
 from msindex.query.filters import BY_PLACE
 from msindex.query.marked import Row, time_of
 from msindex.query.outcome import Outcome
+from msindex.query.pacing import least_stretch
 from msindex.series.times import JUMP_STEPS, show_duration, show_time, steps_between
 from msindex.support import names
 from msindex.support.aliases import Keywords
@@ -60,6 +61,22 @@ def _nothing_found(outcome: Outcome) -> Iterator[Advice]:
         )
 
 
+def _idle_pacing(contexts: list[Context]) -> Iterator[Advice]:
+    comparison = contexts[0].question.comparison
+    length = max(context.length for context in contexts)
+    if comparison.stretch and length > 1 and not any(one.is_stretched for one in contexts):
+        yield Advice(
+            f"stretch is too small to give a query of {length:,} rows another length.",
+            Remedy("For the least that does", stretch=least_stretch(length)),
+        )
+    bands = [pace.request.band for context in contexts for pace in context.paces.values()]
+    if comparison.warp and length > 1 and not any(bands):
+        yield Advice(
+            f"warp is less than one of the query's {length:,} rows, so it changes nothing.",
+            Remedy("For the least that does", warp=1),
+        )
+
+
 def _relative_amplitude(context: Context) -> Iterator[Advice]:
     slots = context.prepared.slots
     limits = context.request.amplitudes
@@ -100,5 +117,6 @@ def notes(outcome: Outcome) -> Iterator[Advice]:
     assert outcome.picks is not None
     if not len(outcome.picks):
         yield from _nothing_found(outcome)
+    yield from _idle_pacing(list(outcome.contexts.values()))
     yield from _relative_amplitude(outcome.first)
     yield from _late_start(outcome.first)
