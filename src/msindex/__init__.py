@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from msindex.api import build, open, search
     from msindex.baseline import Baseline
     from msindex.index import Index
+    from msindex.learning.evaluation import Evaluation
     from msindex.pattern import Pattern
     from msindex.readers import read
     from msindex.results.matches import Match, Matches
@@ -27,6 +28,7 @@ __all__ = [
     "Alert",
     "Baseline",
     "Collection",
+    "Evaluation",
     "Index",
     "InputError",
     "Match",
@@ -46,6 +48,7 @@ _HOMES = {
     "Alert": "watching.alert",
     "Baseline": "baseline",
     "Collection": "series.collection",
+    "Evaluation": "learning.evaluation",
     "Index": "index",
     "Match": "results.matches",
     "Matches": "results.matches",

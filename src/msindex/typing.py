@@ -43,6 +43,7 @@ Channels: TypeAlias = Channel | Iterable[Channel]
 ByChannel: TypeAlias = Mapping[Any, _Value]
 """A dict whose keys are channels."""
 
+Events: TypeAlias = Any  # a table, a file or matches
 Query: TypeAlias = ArrayLike | ByChannel[ArrayLike] | Table | FilePath | _HoldsRows
 """An array, a dict by channel, a table, a file, or a match, discord or motif."""
 
@@ -218,5 +219,25 @@ class PatternKeywords(TypedDict, total=False):
     where: ByChannel[Limits] | None
     amplitude: Amplitude | None
     min_similarity: float | None
+    overlap: float
+    inverted: bool
+
+
+class EvaluateKeywords(FilterKeywords, total=False):
+    """The options of `Index.evaluate`."""
+
+    starts: StartsBySeries | None
+    min_similarity: float | None
+
+
+class LearnKeywords(EvaluateKeywords, total=False):
+    """The options of `Index.learn`."""
+
+    channels: Channels | None
+    normalize: Normalize | None
+    weights: Weights | None
+    warp: float | None
+    stretch: float | None
+    amplitude: Amplitude | None
     overlap: float
     inverted: bool

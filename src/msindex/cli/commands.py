@@ -10,6 +10,7 @@ from typer import Argument, Option
 from msindex.cli.baseline import baseline, score
 from msindex.cli.discovery import discords, matrix_profile, motifs
 from msindex.cli.help import GroupedHelp
+from msindex.cli.learning import evaluate, learn
 from msindex.cli.options import (
     Columns,
     Data,
@@ -89,6 +90,8 @@ for command, call in (
     (motifs, defaults.MOTIFS),
     (matrix_profile, defaults.MATRIX_PROFILE),
     (search, defaults.SEARCH),
+    (learn, defaults.LEARN),
+    (evaluate, defaults.EVALUATE),
     (pattern, defaults.PATTERN),
     (baseline, defaults.BASELINE),
     (score, None),

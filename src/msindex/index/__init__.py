@@ -8,7 +8,7 @@ from typing import NoReturn, Unpack
 
 from numpy.typing import ArrayLike
 
-from msindex.index.discovering import Discovering
+from msindex.index.learning import Learning
 from msindex.query.arguments import a_path, flag
 from msindex.readers.additions import addition, as_next_part, continuation
 from msindex.segments import growth, merging
@@ -21,7 +21,7 @@ from msindex.typing import Data, FilePath, ReadKeywords, RowKeywords
 
 
 @methods_check_keywords
-class Index(Discovering):
+class Index(Learning):
     """Series that are prepared for exact search. Make one with `msindex.build` or `msindex.open`.
 
     Any number of threads may search it, also while another changes it, and also after a `fork`.

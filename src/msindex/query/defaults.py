@@ -32,3 +32,5 @@ MOTIFS = Call(
 )
 MATRIX_PROFILE = Call((*_COMPARED, *FILTERS, "exclusion"), {"normalize": True})
 BASELINE = Call(("channels", "normalize", *FILTERS), {"normalize": "center"})
+LEARN = Call((*PATTERN.options, *(name for name in Filters._fields if name != "where")), {})
+EVALUATE = Call((*Filters._fields, "min_similarity"), {})

@@ -123,13 +123,13 @@ def time_of(snapshot: Snapshot, key: int, row: int) -> Any:
     return snapshot.times_at(np.array([key]), np.array([row]))[0]  # type: ignore[index]
 
 
-def _first_row_from(snapshot: Snapshot, key: int, moment: Moment) -> int:
+def first_row_from(snapshot: Snapshot, key: int, moment: Moment) -> int:
     rows = range(int(snapshot.lengths[key]))
     return bisect.bisect_left(rows, moment, key=lambda row: time_of(snapshot, key, row))
 
 
 def _start_row(snapshot: Snapshot, key: int, start: Place, moment: Any) -> int:
-    row = _first_row_from(snapshot, key, moment)
+    row = first_row_from(snapshot, key, moment)
     rows = int(snapshot.lengths[key])
     zone = snapshot.settings.zone
     if not rows:
@@ -226,7 +226,7 @@ def _length_of(snapshot: Snapshot, marked: Marked, length: Length | None, end: P
             if end is None
             else moment_of("end", end, snapshot)
         )
-        stop = _first_row_from(snapshot, marked.key, last)
+        stop = first_row_from(snapshot, marked.key, last)
     if stop <= marked.row:
         raise too_short(marked, snapshot) or InputError(
             f"The query is empty: it begins at row {marked.row:,}, and ends before row {stop:,}. "
@@ -288,7 +288,7 @@ def row_range(
     rows = [
         place
         if place is None or is_row(place)
-        else _first_row_from(snapshot, key, moment_of(option, place, snapshot))
+        else first_row_from(snapshot, key, moment_of(option, place, snapshot))
         for option, place in (("start", start), ("end", end))
     ]
     first, stop, _ = slice(*rows).indices(int(snapshot.lengths[key]))

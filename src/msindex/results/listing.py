@@ -37,6 +37,16 @@ _SHOWN_ROWS = 30
 _FORMATS = {"distance": "{:.6g}", "similarity": "{:.3f}", "pace": "{:.2f}", "share": "{:.2f}"}
 
 
+def zoned(table: "pl.DataFrame", zone: str | None) -> "pl.DataFrame":
+    """A table of windows with its times in their zone. Polars has no names for offsets."""
+    import polars as pl
+
+    if not zone:
+        return table
+    utc = pl.col("start_time", "end_time").dt.replace_time_zone("UTC")
+    return table.with_columns(utc if zone[0] in "+-" else utc.dt.convert_time_zone(zone))
+
+
 @dataclass(frozen=True, repr=False)
 class FoundWindow(Window):
     series: Hashable
@@ -288,11 +298,7 @@ class Listing(ABC):
         """
         import polars as pl
 
-        frame = pl.DataFrame(self._frame_columns())
-        if zone := self._context.snapshot.settings.zone:
-            utc = pl.col("start_time", "end_time").dt.replace_time_zone("UTC")
-            frame = frame.with_columns(utc if zone[0] in "+-" else utc.dt.convert_time_zone(zone))
-        return frame
+        return zoned(pl.DataFrame(self._frame_columns()), self._context.snapshot.settings.zone)
 
     def _text_columns(self) -> dict[str, list[str]]:
         zone = self._context.snapshot.settings.zone

@@ -32,7 +32,7 @@ def _cells(sheet: "Worksheet") -> list[list[str]]:
     return [row + [""] * (width - len(row)) if any(row) else row for row in rows]
 
 
-def _sheets(path: Path, source: Source) -> dict[str, list[list[str]]]:
+def sheets_of(path: Path, source: Source) -> dict[str, list[list[str]]]:
     import openpyxl
 
     check_archive(path, source)
@@ -99,7 +99,7 @@ def _from_sheet(rows: list[list[str]], name: str, source: Source) -> Draft:
 
 
 def read(path: Path, name: str, source: Source) -> Draft:
-    sheets = _sheets(path, source) or {"": []}
+    sheets = sheets_of(path, source) or {"": []}
     source.decimal = "."
     titles = _chosen(sheets, source)
     return joined([_from_sheet(sheets[title], name, source) for title in titles], titles)

@@ -1,0 +1,1 @@
+"""Patterns from known events, and how well a pattern finds them."""
