@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from msindex.errors import InputError, StorageError
+from msindex.support.collecting import collector_paused
 
 if TYPE_CHECKING:
     from msindex.api import build, open, search
@@ -62,7 +63,8 @@ _HOMES = {
 def _load(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'msindex' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"msindex.{_HOMES.get(name, 'api')}"), name)
+    with collector_paused():
+        value = globals()[name] = getattr(import_module(f"msindex.{_HOMES.get(name, 'api')}"), name)
     return value
 
 

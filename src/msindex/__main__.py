@@ -1,3 +1,3 @@
-from msindex.cli import main
+from msindex.cli import run
 
-main()
+run()

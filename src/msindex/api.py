@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
-from msindex.errors import InputError, advice_of, refusal
+from msindex.errors import InputError, refusal
 from msindex.index import Index
 from msindex.pattern import Pattern
 from msindex.query.arguments import a_path, flag, plain, whole_number
@@ -246,8 +246,8 @@ def build_for_search(
     try:
         private: Keywords = {"_needed": [*needed, *named]}
         return build(data, **options, **private)
-    except InputError as error:
-        if not needed or "channels" not in advice_of(error).options:
+    except InputError:
+        if not needed:
             raise
     options["channels"] = list(dict.fromkeys(needed))
     return build(data, **options)

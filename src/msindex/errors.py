@@ -42,6 +42,7 @@ class Remedy:
     def __init__(self, purpose: str, **options: object) -> None:
         self.purpose = purpose
         self.options = options
+        self.effect = ""  # once it is tried: such as "keeps all 20 rows"
 
 
 class Change(Remedy):
@@ -106,7 +107,11 @@ class Advice(str):
 
 
 def _sentences(cause: str, remedies: tuple[Remedy, ...], wording: Wording) -> str:
-    return " ".join([cause, *(f"{one.purpose}, {wording(one.options)}." for one in remedies)])
+    def sentence(remedy: Remedy) -> str:
+        effect = remedy.effect and f", which {remedy.effect}"
+        return f"{remedy.purpose}, {wording(remedy.options)}{effect}."
+
+    return " ".join([cause, *map(sentence, remedies)])
 
 
 def refusal(cause: str, *remedies: Remedy) -> InputError:

@@ -152,7 +152,7 @@ class FormatKeywords(TypedDict, total=False):
     value: Channel | None
     resample: Resample | None
     hold: Duration | None
-    join: bool
+    join: bool | Literal["channels"]
     layout: Literal["series", "rows", "channels"] | None
     label: bool | None
     missing: float | str | Iterable[float | str] | None

@@ -8,7 +8,6 @@ import pytest
 import msindex
 from msindex.cli import main
 from msindex.cli.streaming import build_stored
-from msindex.errors import advice_of
 from msindex.readers.options import ReadOptions
 from msindex.support.tuning import Tuning
 
@@ -262,13 +261,6 @@ def test_a_first_row_that_does_not_fit_is_pointed_out(read, first, message):
         read(lines(first, zip(A, B, strict=True)))
 
 
-def test_a_header_that_works_is_the_first_remedy(read):
-    settings = "".join(f"setting{n} 0.0 {n % 3} 4\n" for n in range(30))
-    with pytest.raises(msindex.InputError) as refused:
-        read(f"Lines : 32 in all\n{settings}p\tq\n1\t5\n7\t2\n")
-    assert advice_of(refused.value).remedies[0].options == {"header": 32}
-
-
 @pytest.mark.parametrize("name", ["log.csv", "log.parquet"])
 def test_a_git_lfs_pointer_is_refused(read, name):
     with pytest.raises(msindex.InputError, match="Git LFS pointer"):
@@ -286,3 +278,9 @@ def test_info_describes_a_refused_file(tmp_path, capsys, row, status, option):
     out = capsys.readouterr().out
     assert "rows      3" in out
     assert option in out
+
+
+def test_settings_that_look_like_rows_need_no_option(read):
+    settings = "".join(f"setting{n} 0.0 {n % 3} 4\n" for n in range(30))
+    found = read(f"Lines : 32 in all\n{settings}p\tq\n1\t5\n7\t2\n")
+    assert (found.channels, found["log"].tolist()) == (["p", "q"], [[1, 7], [5, 2]])

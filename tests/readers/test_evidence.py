@@ -130,7 +130,7 @@ def test_a_repeated_hour_hides_no_tags(options, read):
 
 @strictly
 def test_each_refusal_of_two_units_leads_on(read):
-    assert first_remedy(read, two_units()) == {"pivot": "Unit"}
+    assert first_remedy(read, two_units()) == {"timezone": ...}
     assert first_remedy(read, two_units(), pivot="Unit") == {"timezone": ...}
     found = read(two_units(), pivot="Unit", timezone="Europe/Madrid")
     assert found.channels == ["l", "MJ"] and found["log"].tolist() == [list(A), list(B)]

@@ -82,7 +82,7 @@ def test_holidays(read):
         ("", lambda n: f"{1_714_557_600 + 60 * n},{1_714_557_659 + 60 * n}", "2024-05-01T10:29"),
         ("open_time,a,b", lambda n: 1_714_557_600_000 + n * n, "2024-05-01T10:00:00.841"),
         ("time,elapsed_s,a,b", lambda n: f"2024-05-01 10:{n:02},{60 * n}", "2024-05-01T10:29"),
-        ("time,uptime,sample_no,a,b", lambda n: f"{n},{n * n},{n + 5}", "29"),
+        ("time,uptime,sample_no,a,b", lambda n: f"{n},{100 * n + n * n % 7},{n + 5}", "29"),
         ("X,a,b\nSequence,Volt,Volt", lambda n: n, "None"),
         ("X,a,b\nSecond,Volt,Volt", lambda n: n / 10, "2.9"),
         ("t,a,b", lambda n: n / 10, "2.9"),
@@ -126,9 +126,7 @@ def test_calendar_columns_above_a_row_of_units(read):
 
 def test_a_long_block_of_settings(read):
     content = "".join(f"setting {n}={n}\n" for n in range(700)) + table("time,a,b", lambda n: n)
-    with pytest.raises(InputError, match="header=701"):
-        read(content)
-    np.testing.assert_array_equal(read(content, header=701)["log"].T, VALUES)
+    np.testing.assert_array_equal(read(content)["log"].T, VALUES)
 
 
 def test_a_series_in_each_row(read, tmp_path):

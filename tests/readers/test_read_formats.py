@@ -133,8 +133,8 @@ def test_a_file_for_each_series(tmp_path):
         assert found.series == ["run9", "run10"]
         assert found["run10"].tolist() == [[2, 4], [1, 3]]
         assert str(found.times("run9")[0])[:10] == "2024-02-01"
-    (tmp_path / "run11.csv").write_text("day,a,c\n2024-01-01,1,2\n")
-    with pytest.raises(InputError, match=r"run11.csv has the channels 'a', 'c'"):
+    (tmp_path / "run11.csv").write_text("day,d,c\n2024-01-01,1,2\n")
+    with pytest.raises(InputError, match=r"run11.csv has the channels 'd', 'c'"):
         msindex.read(tmp_path)
     with pytest.raises(InputError, match="No such file"):
         msindex.build(tmp_path / "absent.csv")

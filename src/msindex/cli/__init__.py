@@ -1,10 +1,13 @@
 """The command line. Nothing heavy is imported until a command runs, so that help is quick."""
 
+import gc
 import os
 import sys
 import warnings
 
 from msindex.errors import InputError, StorageError, advice_of
+
+_OBJECTS_BEFORE_COLLECTING = 500_000
 
 
 def tell(label: str, message: object) -> None:
@@ -22,8 +25,19 @@ def _with_homes(arguments: list[str] | None) -> list[str]:
     return list(map(os.path.expanduser, words)) if sys.platform == "win32" else words
 
 
+def _with_values(words: list[str]) -> list[str]:
+    """Typer has no option whose value may be left out."""
+    from msindex.cli.options import JOIN_PARTS
+
+    pairs = zip(words, [*words[1:], ""], strict=False)
+    return [
+        f"--join={JOIN_PARTS}" if one == "--join" and after != "channels" else one
+        for one, after in pairs
+    ]
+
+
 def main(arguments: list[str] | None = None) -> None:
-    from msindex.cli.commands import app
+    from msindex.cli.commands import app_for
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -31,7 +45,8 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: tell("warning", message)
-            app(_with_homes(arguments), prog_name="msindex")
+            words = _with_values(_with_homes(arguments))
+            app_for(words)(words, prog_name="msindex")
     except (InputError, StorageError) as error:
         tell("error", error)
         sys.exit(2)
@@ -43,3 +58,13 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(2)
     except BrokenPipeError:  # the reader of the output has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def run() -> None:
+    """The program. Most of its objects are made by imports and last, so the collector waits for
+    many more than usual, and leaves them alone at the exit."""
+    gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -1,5 +1,6 @@
 """The commands and their options. What they do is in `actions`."""
 
+from copy import copy
 from pathlib import Path
 from types import ModuleType
 from typing import Annotated
@@ -35,6 +36,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def app_for(words: list[str]) -> typer.Typer:
+    """With only the command that is called, since each takes Typer a while to prepare."""
+    called = copy(app)
+    called.registered_commands = [
+        one
+        for one in app.registered_commands
+        if [one.name or getattr(one.callback, "__name__", "").replace("_", "-")] == words[:1]
+    ] or app.registered_commands
+    return called
 
 
 def _actions() -> ModuleType:

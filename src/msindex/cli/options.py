@@ -17,6 +17,7 @@ from msindex.query.records import OPTIONS, RECORD_OF, RECORDS, Comparison, Selec
 from msindex.query.spelling import split
 from msindex.support.aliases import Keywords
 
+JOIN_PARTS = "parts"  # the value of a bare --join
 READING = "Reading files"
 RUNNING = "Running"
 Data = Annotated[list[str], Argument(metavar="DATA...", help="Files, folders or globs.")]
@@ -109,7 +110,11 @@ _READING: dict[str, tuple[type, str, str]] = {
     "value": (str, "COL", "With --pivot: the column of numbers."),
     "hold": (str, "TIME", "With --resample: a channel keeps its last value for this long."),
     "angles": (str, "A,B=6.283", "Channels in degrees, or each with its full turn."),
-    "join": (bool, "", "Files without ids are consecutive parts of one series."),
+    "join": (
+        str,
+        "[channels]",
+        "Files are consecutive parts of one series; with 'channels', they lie side by side.",
+    ),
     "bad_rows": (str, "refuse|skip", "What to do with rows that cannot be read."),
     "drop_empty": (bool, "", "Leave out rows in which every channel is missing."),
     "max_bytes": (int, "N", "The most that a file may unpack to."),
@@ -123,6 +128,8 @@ def _reading_options(given: Keywords) -> Keywords:
     for name in ("series", "time", "resample", "max_gap"):
         if reading.get(name) in ("none", ["none"]):
             reading[name] = False
+    if reading.get("join") in (JOIN_PARTS, ""):
+        reading["join"] = True
     if "delimiter" in reading:
         spelled = {"tab": "\t", "\\t": "\t", "space": " "}
         reading["delimiter"] = spelled.get(reading["delimiter"], reading["delimiter"])

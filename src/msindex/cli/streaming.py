@@ -12,7 +12,9 @@ from msindex.readers.stream import portions, read_portion
 from msindex.segments.growth import appended
 from msindex.segments.segment import Segment
 from msindex.segments.snapshot import Snapshot
+from msindex.series.dataset import with_missing_channels
 from msindex.storage import folder
+from msindex.support import names
 from msindex.support.aliases import Keywords
 from msindex.support.parallel import thread_count
 from msindex.support.progress import reporting
@@ -64,8 +66,12 @@ def build_stored(
             if snapshot is None:
                 settings = settings_for(draft, tuning=tuning, **building)
                 snapshot = Snapshot(settings)
+            if (whole := with_missing_channels(draft, settings.channels)) is not draft:
+                absent = names.listing(whole.channels[len(draft.channels) :], 5)
+                warn(f"{absent} is missing from {portion.files[0].path} on, which lacks it.")
+            draft = whole
             snapshot = appended(snapshot, draft, True, count, keep=keep)
-            del draft
+            del draft, whole
             done += portion.bytes
             if report:
                 report(done, sum(one.bytes for one in planned))

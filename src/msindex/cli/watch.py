@@ -149,6 +149,16 @@ def watch(
         watcher = msindex.Watcher(
             watched, wait, building.get("max_gap"), file, building.get("fill")
         )
+        if options._is_side_by_side:
+            if follow or state or "-" in sources:
+                raise InputError(
+                    "--join channels needs whole files: leave out --follow and --state."
+                )
+            rows = msindex.read(sources, **reading, channels=split(channels))
+            outlets.deliver(watcher.feed(rows) + watcher.flush())
+            outlets.finish()
+            outlets.check_arrived()
+            return
         monitor = Monitor(
             watcher,
             sources,

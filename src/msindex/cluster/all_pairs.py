@@ -21,6 +21,7 @@ class FromWork:
 
     def make(self, token: str, threads: int) -> tuple[AllPairs, Nearest]:
         work = copy.deepcopy(self.work)  # arrays that Dask has sent may be read-only
+        work.pairing.windows.values.flags.writeable = False  # as the kernels were compiled for
         return work, work.no_matches()
 
 

@@ -15,10 +15,11 @@ from msindex.readers.options import ReadOptions, raise_warnings
 from msindex.segments.growth import check_follows, conformed, id_after, new_pieces
 from msindex.segments.layout import batches, halo_rows
 from msindex.segments.snapshot import Snapshot
-from msindex.series.dataset import Dataset, Series, concatenated
+from msindex.series.dataset import Dataset, Series, concatenated, with_missing_channels
 from msindex.series.settings import Settings
 from msindex.series.times import common_times
 from msindex.support.tuning import Tuning
+from msindex.support.warning import warn
 from msindex.typing import Data
 
 
@@ -100,6 +101,12 @@ def from_files(
     raise_warnings(
         dict.fromkeys(note for outline, _, _ in surveys.values() for note in outline.notes)
     )
+    every = list(
+        dict.fromkeys(name for outline, _, _ in surveys.values() for name in outline.channels)
+    )
+    if any(with_missing_channels(one, every) is not one for one, _, _ in surveys.values()):
+        warn("Some files lack channels that others have. Those are missing there.")
+    surveys = {t: (with_missing_channels(one, every), *rest) for t, (one, *rest) in surveys.items()}
     settings = settings_of(next(iter(surveys.values()))[0])
     parts: dict[Hashable, list[tuple[str, int]]] = {}
     for token, (outline, _, _) in surveys.items():

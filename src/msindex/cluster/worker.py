@@ -28,6 +28,7 @@ from msindex.series.dataset import (
     Series,
     concatenated,
     with_channels,
+    with_missing_channels,
     without_columns,
 )
 from msindex.series.settings import Settings
@@ -178,6 +179,7 @@ def _read(portion: "Portion", options: ReadOptions) -> Draft:
 
 def _series_for(dataset: Dataset, settings: Settings) -> Sequence[Series]:
     dataset = without_columns(dataset, settings.other_columns, settings.channels)
+    dataset = with_missing_channels(dataset, settings.channels)
     return with_channels(dataset, settings.channels, "A file").members
 
 

@@ -112,7 +112,7 @@ def _warn_once(cause: str) -> None:
 
 def _stamp(processor: Processor, *more: object) -> str:
     """A digest of all that machine code depends on, but for a kernel's name and types."""
-    system = llvmlite.binding.get_process_triple()
+    system = llvmlite.binding.get_process_triple().rstrip("0123456789.")  # macOS adds its release
     python = sysconfig.get_config_var("EXT_SUFFIX")  # which names its binary interface
     libraries = (numba.__version__, llvmlite.__version__, np.__version__.split(".")[0])
     settings = [vars(numba.config)[name] for name in ("OPT", "BOUNDSCHECK")]
@@ -176,7 +176,7 @@ class KernelCache(NullCache):
         return any(_holds(folder, f"{self.name}-{stamp}-*{_SUFFIX}") for folder, stamp in _places())
 
     def load_overload(self, signature: object, context: CPUContext) -> CompileResult | None:
-        context.refresh()
+        """Stored code needs none of Numba's registries, which take long to import."""
         for folder, stamp in _places():
             with suppress(OSError):
                 content = (folder / self._file_name(stamp, signature)).read_bytes()

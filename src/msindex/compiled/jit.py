@@ -6,7 +6,6 @@ What a subroutine writes must not be reachable through two of its arguments.
 With NUMBA_DISABLE_JIT=1 all three are plain Python.
 """
 
-import gc
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
@@ -23,6 +22,7 @@ from msindex.compiled.announcing import announced
 from msindex.compiled.cache import KernelCache
 from msindex.compiled.emitter import declare
 from msindex.compiled.pipeline import Pipeline, UnoptimisedLibrary
+from msindex.support.collecting import collector_paused
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -61,14 +61,8 @@ class Kernel:
     def __call__(self, *arguments: object) -> Any:
         if self._entry:
             return (self.dispatcher if self.recheck else self._entry)(*arguments)
-        was_collecting = gc.isenabled()
-        gc.disable()  # compiling makes millions of objects, which it would keep revisiting
-        try:
-            with Kernel.first_call_lock(self.cache.name):
-                result = self.dispatcher(*arguments)
-        finally:
-            if was_collecting:
-                gc.enable()
+        with collector_paused(), Kernel.first_call_lock(self.cache.name):
+            result = self.dispatcher(*arguments)
         self._entry = next(iter(self.dispatcher.overloads.values())).entry_point
         return result
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from msindex.compiled.arrays import Floats, Ints
-from msindex.errors import InputError, advice_of
+from msindex.errors import InputError, Remedy, advice_of, refusal
 from msindex.query.arguments import whole_number
 from msindex.query.comparing import chosen_channels
 from msindex.query.records import Comparison
@@ -166,6 +166,12 @@ def _named_rows(
             return values[chosen] if len(chosen) < len(values) == len(known) else values, chosen
         query = dict(zip(query.channels, values, strict=True))
     if channels is None:
+        shared = [key for key in query if names.find_name(str(key), known) is not None]
+        if shared and (
+            others := [key for key in query if isinstance(key, str) and key not in shared]
+        ):
+            unknown = names.unknown("channel", others[0], known)
+            raise refusal(str(unknown), Remedy("For the query's other channels", channels=shared))
         channels = list(query)
         labels = list(query)
     else:

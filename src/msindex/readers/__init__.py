@@ -130,7 +130,8 @@ def read(
     Other Parameters
     ----------------
     channels : channel or list of channels
-        The columns, tags or signals to read. By default, all that hold numbers.
+        The columns, tags or signals to read. By default, all that hold numbers. Columns without a
+        header get these names.
     series, time : column, list of columns or False
         The columns of series ids and of times, or False for none. Several for `series` make the ids
         tuples.
@@ -143,8 +144,10 @@ def read(
     hold : duration
         With `resample`: a step without rows takes the channel's last value, if that is at most this
         old. Rows that are added to an index later do not get its last values.
-    join : bool, default False
-        Files without ids are consecutive parts of one series.
+    join : bool or "channels", default False
+        With True, files without ids are consecutive parts of one series. "channels" puts them side
+        by side by their times, as when each sensor has a file. That needs `resample`, unless the
+        times are the same. Names that collide get the file's name in front.
     layout : {"series", "rows", "channels"}
         "rows" has a series in each row. "channels" has that too, and a file for each channel.
     label : bool
@@ -235,8 +238,20 @@ def _named(part: Draft, name: Hashable | None, number: int) -> Draft:
 
 
 def _from_tables(items: Items, options: ReadOptions, known: tuple[str, ...]) -> Draft:
-    from msindex.readers import parts
+    from msindex.readers import parts, sensors
 
+    if options._is_side_by_side:
+        each = replace(options, channels=None)
+        tables = {
+            str(at if name is None else name): _from_table(
+                item, None, Source(f"Table {name or at}", each)
+            )
+            if is_table(item)
+            else _from_arrays([one_series(item, None, f"Series {at}")], each)
+            for at, (name, item) in enumerate(items)
+        }
+        common = Source("The tables", options, sure_channels=known)
+        return parts.settled(sensors.side_by_side(tables, _JOINED, common), common)
     found = []
     labels = []
     common = Source("The tables", options, sure_channels=known)
@@ -323,7 +338,7 @@ def to_draft(
     has_tables = any(is_table(item) for _, item in items or [(None, data)])
     if not has_tables:
         _refuse_unused(options, _FOR_ARRAYS, "not a table")
-    if has_tables or (options.join and items):
+    if has_tables or ((options.join or options._is_side_by_side) and items):
         found = _from_tables(items or [(None, data)], options, known)
         return _finished(found, options, known or None)
     if options.layout == "rows":
@@ -357,9 +372,8 @@ def read_query(
             return parts.settled(_from_table(query, None, source), source)
         return read_files([File(expand(query, options)[0][0].path, "query")], False, source)
 
-    options = replace(
-        options, layout="series", label=None, header=None, sheet=None, join=False, channels=None
-    )
+    options = replace(options, layout="series", label=None, header=None, sheet=None, channels=None)
+    options = replace(options, join=False, _is_side_by_side=False)
     try:
         return _finished(attempt(options), options, known)
     except AmbiguousDates:  # a query's dates only matter for the order of its rows

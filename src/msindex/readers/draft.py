@@ -33,9 +33,8 @@ class Draft(Dataset):
             return self.extremes
         return merged_extremes([extremes_of(one.values) for one in self.members])
 
-    def picked(self, rows: list[int]) -> Self:
-        fewer = super().picked(rows)
-        return self if fewer is self else replace(fewer, extremes=None)
+    def with_values(self, members: Sequence[Series], channels: tuple[str, ...]) -> Self:
+        return replace(self, members=members, channels=channels, extremes=None)
 
 
 def extremes_of(values: np.ndarray) -> np.ndarray:

@@ -7,14 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 from msindex.errors import Advice, InputError, advice_of
-from msindex.readers import parts
+from msindex.readers import parts, remedies, sensors
 from msindex.readers.arrays import from_series, with_markers_missing
 from msindex.readers.draft import Draft, joined
 from msindex.readers.formats import packing, registry, series_rows
 from msindex.readers.options import AmbiguousDates, NoRows, ReadOptions, Source
-from msindex.readers.paths import File, expand
+from msindex.readers.paths import File, expand, whole_name
 from msindex.readers.tables.long import Tagged
 from msindex.series.dataset import Series
 from msindex.support import names
@@ -89,7 +90,9 @@ def _read_format(file: File, source: Source) -> Draft:
 
 def read_file(file: File, source: Source) -> Draft:
     source.keys = file.keys
-    source.is_part = file.is_part or source.options.hold is not None
+    source.is_part = (
+        file.is_part or source.options.hold is not None or source.options._is_side_by_side
+    )
     try:
         if not file.path.is_file():
             raise source.error("It is not a plain file.")
@@ -97,6 +100,9 @@ def read_file(file: File, source: Source) -> Draft:
         return _read_zip(file, source) if is_zip else _read_format(file, source)
     except OSError as error:
         raise source.error(f"It cannot be read ({error.strerror or error}).") from None
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        cause = str(error).partition("\n")[0]
+        raise source.error(f"It cannot be read as a table ({cause}).") from None
     except InputError as error:
         advice = advice_of(error)
         raise error if advice.startswith(source.label) else source.error(advice) from None
@@ -126,6 +132,7 @@ def each_file(files: list[File], common: Source) -> Iterator[tuple[File, Draft]]
             str(file.path), options, common.is_query, common.sure_channels, common.not_channels
         )
         source.is_scratch = common.is_scratch
+        common.last = source
         found = read_file(file, source)
         proven.update(filter(None, [source.date_order]))
         return found
@@ -153,16 +160,26 @@ def each_file(files: list[File], common: Source) -> Iterator[tuple[File, Draft]]
 def _all_files(
     files: list[File], has_others: bool, source: Source, progress: Progress | None = None
 ) -> Draft:
-    found = []
-    labels = []
-    for file, part in each_file(files, source):
-        found.append(prefixed(part, file) if has_others else part)
-        labels.append(str(file.path))
+    options = source.options
+    found: dict[str, Draft] = {}
+    each = (
+        replace(source, options=replace(options, channels=None))
+        if options._is_side_by_side
+        else source
+    )
+    for file, part in each_file(files, each):
+        if options._is_side_by_side:
+            found[file.name] = part
+        else:
+            found[str(file.path)] = prefixed(part, file) if has_others else part
         if progress:
             progress(len(found), len(files))
+    if options._is_side_by_side:
+        return sensors.side_by_side(found, whole_name([file.path for file in files]), source)
+    found = sensors.with_all_channels(found, source)
+    whole = joined(list(found.values()), list(found))
     if len(found) == 1:
-        return replace(found[0], notes=[*found[0].notes, *source.notes])
-    whole = joined(found, labels)
+        return replace(whole, notes=[*whole.notes, *source.notes])
     if len(whole) == len(found) and not whole.named_series and not files[0].is_part:
         parts.point_out_join(whole, source)
     whole = parts.continued(whole, source)
@@ -202,9 +219,25 @@ def read_files(
 
     With `has_others`, these are not the only files, so ids from inside each need its name.
     """
-    if source.options.layout == "channels":
-        return parts.settled(_read_channel_files(files, source.options), source)
-    return parts.settled(_all_files(files, has_others, source, progress), source)
+
+    def read(some: list[File], reader: Source, report: Progress | None = None) -> Draft:
+        if reader.options.layout == "channels":
+            return parts.settled(_read_channel_files(some, reader.options), reader)
+        return parts.settled(_all_files(some, has_others, reader, report), reader)
+
+    def trial(some: list[File], options: ReadOptions) -> Draft:
+        reader = replace(source, options=options, notes=[])
+        return read(
+            [file._replace(is_part=file.is_part or bool(options.join)) for file in some], reader
+        )
+
+    try:
+        return read(files, source, progress)
+    except InputError as error:
+        if not source.is_query and not source.options._is_watched:
+            failed = replace(source.last or source, options=source.options)
+            error.args = (remedies.tried(advice_of(error), files, failed, trial),)
+        raise
 
 
 def read_paths(paths: Data, source: Source, progress: Progress | None = None) -> Draft:

@@ -86,7 +86,7 @@ class ReadOptions:
     pivot: Channels | None = None
     value: Channel | None = None
     hold: Duration | None = None
-    join: bool = False
+    join: bool | str = False
     bad_rows: str = "refuse"
     drop_empty: bool = False
     label: bool | None = None
@@ -95,10 +95,14 @@ class ReadOptions:
     # What the caller knows, and no user gives:
     _needed: tuple[str, ...] = ()  # channels that a search names, which are never left out
     _usual_unit: str | None = None  # that of the index which the data joins
+    _is_side_by_side: bool = False  # `join="channels"`
     _is_watched: bool = False  # more rows follow, so a watcher puts them on their clock and grid
     _spares_unused: bool = False  # a bad cell spoils its row only in a column that is needed
 
     def __post_init__(self) -> None:
+        if isinstance(self.join, str) and self.join == "channels":
+            object.__setattr__(self, "join", False)
+            object.__setattr__(self, "_is_side_by_side", True)
         for name, choices in _CHOICES.items():
             if not isinstance(given := getattr(self, name), str | None) or given not in choices:
                 raise names.unknown(name, given, filter(None, choices))
@@ -111,7 +115,8 @@ class ReadOptions:
                 0,
                 1,
             ):
-                raise InputError(f"{name} must be True or False, not {given!r}.")
+                allowed = "True, False or 'channels'" if name == "join" else "True or False"
+                raise InputError(f"{name} must be {allowed}, not {given!r}.")
         for name in ("channels", "series", "time", "missing", "pivot"):
             if not is_one_value(given := getattr(self, name)):
                 object.__setattr__(self, name, as_list(given))  # it is read once for each file
@@ -267,6 +272,8 @@ class Source:
     log: LogFacts | None = None  # if it is some lines of a log
     earlier_lines: int = 0  # of that log, before these
     is_ending: bool = True  # its last lines may be closing remarks
+    table: Any = None  # its first rows, as Polars has them
+    last: "Source | None" = None  # of several files: the one that was read last
     is_scratch: bool = False  # it is about to be deleted, which Windows refuses while it is mapped
 
     def bytes_of(self, path: Path) -> np.ndarray:

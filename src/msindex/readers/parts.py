@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from msindex.errors import Remedy
-from msindex.readers import angles, markers
+from msindex.readers import angles, markers, sensors
 from msindex.readers.arrays import without_empty_rows
 from msindex.readers.draft import Draft
-from msindex.readers.options import Source
+from msindex.readers.options import KEEP_ONE, Source
 from msindex.readers.tables import long
 from msindex.readers.tables.ordering import Unordered, in_time_order, mean_of_repeats
 from msindex.readers.tables.resampling import check_unit, resampled
@@ -30,7 +30,8 @@ def _one_after_another(
 ) -> list[Series]:
     source.warn(
         "Each part counts time from its own start. They are joined in order of name, without "
-        "pauses."
+        "pauses.",
+        sensors.SIDE_BY_SIDE,
     )
     step = usual_step(times[:1])
     shifted = [times[0].astype(float)]
@@ -50,6 +51,12 @@ def _whole(parts: list[Series], zone: str | None, source: Source) -> Series:
         [part[0] for part in times], [part[-1] for part in times]
     ):
         parts = _one_after_another(parts, times, source)
+    elif source.options.join and not source.options.repeated and sensors.cover_the_same_time(times):
+        raise source.error(
+            "They cover the same time, so they are no consecutive parts.",
+            sensors.SIDE_BY_SIDE,
+            KEEP_ONE,
+        )
     else:
         parts = [parts[at] for at in np.argsort([part[0] for part in times], kind="stable")]
     return in_time_order(concatenated(parts), zone, source)
@@ -75,6 +82,8 @@ def point_out_join(draft: Draft, source: Source) -> None:
     times = [one.times for one in draft.members if one.times is not None and len(one.times)]
     if len(times) < max(len(draft), 2):
         return
+    if sensors.cover_the_same_time(times):
+        source.note("Each file is a series, and they cover the same time.", sensors.SIDE_BY_SIDE)
     times.sort(key=lambda part: part[0])
     pauses = np.array([steps_between(np.array([a[-1], b[0]]))[0] for a, b in pairwise(times)])
     if (pauses >= 0).all():

@@ -93,6 +93,12 @@ def matches_of(pattern: Path) -> list[str]:
 def _meant_by(given: FilePath, notes: list[str]) -> Iterator[Path]:
     if not isinstance(given, str | os.PathLike) or "\0" in str(given):
         raise InputError(f"Expected a path, not {given!r:.80}.")
+    if re.match(r"[a-z][a-z0-9+]+://", str(given), re.IGNORECASE):
+        reader = "read_parquet" if ".parquet" in str(given).lower() else "read_csv"
+        raise InputError(
+            "URLs are not read. Download the file, or make a table of it in Python and pass that: "
+            f"polars.{reader}(url)."
+        )
     path = Path(given).expanduser()
     if not os.path.exists(path) and os.path.exists(f"{path}.hea"):
         path = Path(f"{path}.hea")
@@ -142,14 +148,19 @@ def paths_meant(given: object, notes: list[str]) -> list[Path]:
     return _whole_records(list({path.resolve(): path for path in map(_header_of, found)}.values()))
 
 
+def whole_name(paths: list[Path]) -> str:
+    """The id of a series that is joined from files."""
+    root = _common_folder(paths)
+    return (root and partitions.table_folder(Path(os.path.abspath(root))).name) or "data"
+
+
 def named_files(paths: list[Path], options: ReadOptions, has_keys: bool) -> list[File]:
     """The files, each with its id. With `has_keys`, folders such as station=A give the ids."""
     keys = partitions.keys_of(paths, are_ids=has_keys)
-    root = _common_folder(paths)
-    whole = (root and partitions.table_folder(Path(os.path.abspath(root))).name) or "data"
+    whole = whole_name(paths)
     files = []
     for path, name, path_keys in zip(paths, _ids(paths), keys, strict=True):
-        is_part = options.join or (bool(path_keys) and has_keys)
+        is_part = bool(options.join) or (bool(path_keys) and has_keys)
         files.append(File(path, whole if is_part else name, path_keys, is_part))
     return files
 

@@ -8,8 +8,8 @@ from msindex.errors import Advice, Remedy
 from msindex.readers.draft import Draft
 from msindex.readers.options import WARNING, ReadOptions, as_asked
 from msindex.readers.tables import long
-from msindex.series.spacing import DAY_SECONDS, are_different
-from msindex.series.times import as_duration, show_duration, unit_of, usual_step
+from msindex.series.spacing import DAY_SECONDS, EVEN_SHARE, are_different, even_share
+from msindex.series.times import as_duration, show_duration, steps_between, unit_of, usual_step
 from msindex.support import names
 
 _SAMPLED_SERIES = 50
@@ -24,8 +24,11 @@ def _mixed_rates(draft: Draft) -> str | None:
     for one in draft.members[:: len(draft) // _SAMPLED_SERIES + 1]:
         if one.times is None or len(one.times) < 2 * _FEWEST_ROWS:
             continue
-        low, high = sorted(usual_step([half]) for half in np.array_split(one.times, 2))
-        if are_different(low, high):
+        halves = np.array_split(one.times, 2)
+        low, high = sorted(usual_step([half]) for half in halves)
+        if are_different(low, high) and all(
+            even_share(steps_between(half)) > EVEN_SHARE for half in halves
+        ):
             unit = unit_of(one.times, draft.time_unit)
             return Advice(
                 f"{WARNING}Mixed sampling rates: rows are {show_duration(low, unit)} apart in one "

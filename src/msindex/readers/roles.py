@@ -19,7 +19,7 @@ PLACE = re.compile(
 )
 ROW_NUMBER = re.compile(r"|index|idx|row|record|sample|step|n|t|unnamed0|indexlevel0")
 CLOCK = re.compile(
-    r".*(time|timestamp|elapsed|epoch|clock|millis|micros|ticks?)(s|ms|us|ns|sec|secs)?"
+    r".*(time|timestamp|elapsed|epoch|clock|millis|micros|nanos|ticks?)(s|ms|us|ns|sec|secs)?"
     r"|(time|elapsed|seconds|unix).*|t?(ms|us|ns|secs?)|t|ts|.*(seconds|minutes|hours)"
 )
 COUNTER = re.compile(

@@ -97,7 +97,7 @@ def portions(paths: Data, options: ReadOptions, values: int, at_least: int = 1) 
     needs_all = (
         options.pivot is not None or options.hold is not None or (has_parts and options.resample)
     )
-    if needs_all or options.layout == "channels" or total <= room:
+    if needs_all or options._is_side_by_side or options.layout == "channels" or total <= room:
         units = [files]
     else:
         units = _in_sequence(files, options) if has_parts else [[file] for file in files]
@@ -105,7 +105,7 @@ def portions(paths: Data, options: ReadOptions, values: int, at_least: int = 1) 
     for unit in units:
         size = sum(sizes[file][0] for file in unit)
         rows = sizes[unit[0]][1]
-        if rows and size > room and len(unit) == 1 and not needs_all:
+        if rows and size > room and len(unit) == 1 and not (needs_all or options._is_side_by_side):
             step = -(-rows // -(-size // room))
             groups += [(unit, range(at, min(at + step, rows))) for at in range(0, rows, step)]
         elif groups and groups[-1][1] is None and used + size / 2 <= room:

@@ -39,18 +39,18 @@ class Dataset:
     def __len__(self) -> int:
         return len(self.members)
 
+    def with_values(self, members: Sequence[Series], channels: tuple[str, ...]) -> Self:
+        return replace(self, members=members, channels=channels)
+
     def picked(self, rows: list[int]) -> Self:
         """The dataset with only these channels, in this order."""
         if rows == list(range(len(self.channels))):
             return self
         channels = tuple(self.channels[row] for row in rows)
         dropped = tuple(name for name in self.channels if name not in channels)
-        return replace(
-            self,
-            members=[replace(one, values=one.values[rows]) for one in self.members],
-            channels=channels,
-            other_columns=self.other_columns + dropped,
-        )
+        members = [replace(one, values=one.values[rows]) for one in self.members]
+        fewer = self.with_values(members, channels)
+        return replace(fewer, other_columns=self.other_columns + dropped)
 
 
 AnyDataset = TypeVar("AnyDataset", bound=Dataset)
@@ -79,6 +79,20 @@ def with_channels(dataset: AnyDataset, channels: Sequence[str], what: str) -> An
             Remedy("To pick them", channels=...),
         )
     return replace(dataset.picked(order), channels=tuple(channels))  # type: ignore[arg-type]
+
+
+def with_missing_channels(dataset: AnyDataset, channels: Sequence[str]) -> AnyDataset:
+    """The dataset, followed by missing values for each of these channels that it lacks."""
+    absent = [name for name in channels if names.find_name(name, dataset.channels) is None]
+    if not absent or not dataset.named_channels or len(absent) == len(channels):
+        return dataset
+    members = [
+        replace(
+            one, values=np.vstack([one.values, np.full((len(absent), one.values.shape[1]), np.nan)])
+        )
+        for one in dataset.members
+    ]
+    return dataset.with_values(members, (*dataset.channels, *absent))
 
 
 def without_columns(dataset: AnyDataset, others: Sequence[str], kept: Sequence[str]) -> AnyDataset:

@@ -4,7 +4,8 @@ import re
 import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import groupby, islice
+from operator import itemgetter
 
 from msindex.readers.formats import grid
 from msindex.readers.formats.decoding import DAMAGED
@@ -21,6 +22,9 @@ _MUCH_TEXT = 0.3  # the share of the lines from which text would have a say in t
 _VALUE = r'\s*"?[-+]?\.?\d[-+\d.,eE:/ TZ]*"?\s*'
 # A cell of a number or a date, or two such words in a row. Polars reads this pattern too.
 HAS_VALUES = rf"(^|[,;|\t]){_VALUE}($|[,;|\t])|(^|\s)[-+]?[\d.]+\s+[-+]?[\d.]+(\s|$)"
+_LED_BY_A_DIGIT = r'\s*"?[-+]?\.?\d'
+_STRAY_ROWS = 3  # among settings, that begin as rows of data do
+_NAME_ROWS = 8  # of names and units
 _LOGGED_TEXT = re.compile(r".{0,12}\d:\d\d,\d{3} +-? *[^\W\d]")  # as Python's logging begins
 
 
@@ -69,7 +73,7 @@ def _first_of_text(sample: list[str], source: Source) -> int | None:
         units = [re.split(r"[\t;|,]", line.strip()) for line in sample[header : header + 1]]
         return header + sum(map(grid.has_units, units))
     valued = [at for at, line in enumerate(sample) if line.strip() and not is_text(line)]
-    led = [at for at in valued if at >= (header or 0) and re.match(r'\s*"?[-+]?\.?\d', sample[at])]
+    led = [at for at in valued if at >= (header or 0) and re.match(_LED_BY_A_DIGIT, sample[at])]
     has_names = len(led) > 2 and any(map(is_text, sample[: led[0]]))
     return led[0] if (has_names or header == 0) and 2 * len(led) > len(valued) else None
 
@@ -83,6 +87,46 @@ def sample_of(lines: Iterator[str], source: Source) -> list[str]:
         return sample
     data = ["\n" if is_text(line) else line for line in searched[first:]]
     return searched[:first] + data if any(map(str.strip, data)) else sample
+
+
+def _shape_of(line: str) -> tuple[int, ...] | None:
+    """What rows that agree have in common: their numbers of fields. None if it has no values."""
+    line = re.sub(r'"[^"]*"', "1", line).strip()
+    marks = [line.count(mark) for mark in "\t;|,"]
+    first = next((at for at, count in enumerate(marks) if count), None)
+    if not re.search(HAS_VALUES, line):
+        return None
+    return (len(line.split()),) if first is None else (first, marks[first])
+
+
+def top_of_the_table(lines: list[str]) -> int:
+    """The table is the longest run of rows that agree, with the lines of names right above it.
+
+    Return its first line; or 0 if rows of data lie above it, which must not get lost.
+    """
+    shapes = [_shape_of(line) for line in lines]
+    runs = [
+        (shape, [at for at, _ in run]) for shape, run in groupby(enumerate(shapes), itemgetter(1))
+    ]
+    led = [
+        (shape, run) for shape, run in runs if shape and re.match(_LED_BY_A_DIGIT, lines[run[0]])
+    ]
+    runs = led or [(shape, run) for shape, run in runs if shape]
+    if not runs:
+        return 0
+    shape = max(runs, key=lambda run: len(run[1]))[0]
+    top = first = next(run[0] for other, run in runs if other == shape)
+    for at in reversed(range(max(first - _NAME_ROWS, 0), first)):
+        if shapes[at] or not _is_as_wide(lines[at], shape):
+            break
+        top = at
+    strays = sum(bool(shapes[at] and re.match(_LED_BY_A_DIGIT, lines[at])) for at in range(first))
+    return top if strays <= _STRAY_ROWS * (top < first) else 0
+
+
+def _is_as_wide(line: str, shape: tuple[int, ...]) -> bool:
+    count = len(line.split()) if len(shape) == 1 else line.count("\t;|,"[shape[0]])
+    return count in (shape[-1], shape[-1] - 1) and count > 0
 
 
 def _delimiter(lines: list[str], source: Source) -> str:

@@ -144,10 +144,14 @@ def _past_settings(
 
 def _commented_header(rows: list[list[str]], first: int, width: int) -> int | None:
     """The comment right above the data if it fits exactly, or the one above a comment of units."""
+    widths = (width, *map(len, rows[first : first + 1]))  # the last columns may be empty
     fits = [
         n
         for n in (first - 1, first - 2)
-        if n >= 0 and is_comment(rows[n]) and extent(rows[n]) == width > 1
+        if n >= 0
+        and is_comment(rows[n])
+        and 1 < width <= extent(rows[n])
+        and extent(rows[n]) in widths
     ]
     if first - 1 not in fits:
         return None
@@ -240,10 +244,18 @@ def _is_garbled(rows: list[list[str]], header: int, kinds: list[str], source: So
     return False
 
 
+def _tells_apart(row: list[str], width: int) -> bool:
+    """Whether it has a name of its own for each column. The corner may be blank."""
+    filled = [cell for cell in row if cell.strip()]
+    return len(set(filled)) == len(filled) >= width - 1 and not (width and has_units(row))
+
+
 def _column_names(rows: list[list[str]], header: int, first: int, kinds: list[str]) -> list[str]:
     labels = [rows[header][0].lstrip("# "), *rows[header][1:]]
-    if len(set(labels) - {""}) < sum(map(bool, labels)) and header + 1 < first:
+    if not _tells_apart(labels, 0) and header + 1 < first:
         labels = [f"{a} {b}" for a, b in zip(labels, rows[header + 1], strict=False)]
+        telling = (row for row in rows[header + 1 : first] if _tells_apart(row, len(labels)))
+        labels = labels if _tells_apart(labels, 0) else next(telling, labels)
     if len(labels) == len(kinds) - 1:
         if kinds.count("time") > 1:  # a date and a time under one name
             labels.insert(kinds.index("time") + 1, "")
@@ -259,7 +271,7 @@ def _note_skipped(rows: list[list[str]], header: int | None, width: int, source:
     if skipped:
         last = rows[skipped[-1]]
         may_be_data = len(set(last)) == 1 and len(last) == width and not _is_units(last)
-        if header is None and width > 1:
+        if header is None and width > 1 and not re.fullmatch(r"\W+\w*\W*", " ".join(last)):
             source.warn(
                 f"Row {skipped[-1] + 1} is not understood: it fits neither as names nor as data. "
                 f"It is skipped, and the {width} columns below it are read as they stand.",

@@ -81,6 +81,16 @@ def _in_days(variable: "xr.DataArray") -> "xr.DataArray | None":
     return variable.copy(data=days).assign_attrs(units=units, calendar="proleptic_gregorian")
 
 
+def _mend_calendar(attributes: dict[str, object]) -> None:
+    """xarray lacks the calendars that only differ in leap seconds, and the one without dates."""
+    calendar = str(attributes.get("calendar", "")).lower()
+    if calendar in ("utc", "tai"):
+        attributes["calendar"] = "standard"
+    elif calendar == "none":
+        attributes["units"] = str(attributes.get("units")).partition(" since")[0]
+        del attributes["calendar"]
+
+
 def read(path: Path, name: str, source: Source) -> Draft:
     xarray = require("xarray", "netcdf", "Reading NetCDF")
     netcdf = require("netCDF4", "netcdf", "Reading NetCDF")
@@ -101,6 +111,7 @@ def read(path: Path, name: str, source: Source) -> Draft:
         for one in wanted:
             stored.variables[one].load()
         for one in list(stored.variables):
+            _mend_calendar(stored.variables[one].attrs)
             if (days := _in_days(stored[one])) is not None:
                 stored[one] = days.variable
         data = xarray.decode_cf(stored, decode_timedelta=False)

@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from msindex.errors import InputError
+from msindex.errors import InputError, Remedy
 from msindex.readers.arrays import from_array, from_rows, from_series, one_series
 from msindex.readers.draft import Draft
 from msindex.readers.formats.packing import check_archive
-from msindex.readers.options import Source
+from msindex.readers.options import SERIES_IN_ROWS, Source, as_list
 from msindex.readers.tables.table import from_table
+
+_MANY_CHANNELS = 100
 
 
 def _array_in(path: Path, source: Source) -> np.ndarray:
@@ -56,6 +58,14 @@ def read(path: Path, name: str, source: Source) -> Draft:
         )
     if source.options.layout == "rows":
         return from_rows(array, channels, bool(source.options.label))
+    is_tall = array.ndim == 2 and len(array) > max(array.shape[1], _MANY_CHANNELS)
+    if is_tall and source.options.layout is None and len(as_list(channels)) != len(array):
+        source.warn(
+            f"Its shape is {array.shape}, so rows are read as times and columns as channels.",
+            SERIES_IN_ROWS,
+            Remedy("If each row is a channel", layout="series"),
+        )
+        array = array.T
     draft = from_array(array, channels)
     return (
         draft if array.ndim == 3 else replace(draft, members=[replace(draft.members[0], name=name)])

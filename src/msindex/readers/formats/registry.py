@@ -23,7 +23,7 @@ from msindex.readers.formats import (
     wfdb_records,
 )
 from msindex.readers.formats.decoding import NOT_TEXT
-from msindex.readers.formats.packing import bare_path
+from msindex.readers.formats.packing import bare_path, is_packed
 from msindex.readers.options import DUCKDB_TABLE, SQLITE_TABLE, Source
 
 
@@ -75,6 +75,7 @@ class Refused(NamedTuple):
 
 
 _LFS_POINTER = b"version https://git-lfs"
+_EDF_HEADER_BYTES = 256  # which have no line ends
 _PASS = "Load it with {}, and pass the table or the arrays."
 REFUSED = (
     Refused(
@@ -143,9 +144,17 @@ def refused_kind(path: Path, is_text: bool) -> Refused | None:
     return REFUSED_BY_ENDING.get(ending(path)) or next(marked, None)
 
 
+def _is_no_edf(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(_EDF_HEADER_BYTES)
+    return len(head) == _EDF_HEADER_BYTES and b"\n" in head and not is_packed(path)
+
+
 def format_of(path: Path, source: Source) -> Format:
     """A file with an unknown ending is text. JSON is only read if it is named, not in a folder."""
     found = BY_ENDING.get(".jsonl" if ending(path) == ".json" else ending(path), TEXT)
+    if found.read is edf.read and _is_no_edf(path):  # some probes' text exports end so
+        found = TEXT
     if _head(path) == _LFS_POINTER:
         raise source.error(
             "It is a Git LFS pointer, and not the data. Fetch that with `git lfs pull`."

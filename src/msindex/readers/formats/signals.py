@@ -73,7 +73,10 @@ def collect(signals: list[Signal], name: str, source: Source) -> Draft:
         ]
         raise source.error(
             f"Its channels have mixed sampling rates ({'; '.join(groups)}).",
-            Remedy("To pick channels of one rate", channels=...),
+            Remedy(
+                "For those of the highest",
+                channels=[n for n in rates if rates[n] == max(rates.values())],
+            ),
             Remedy("To bring them to one", resample=f"{max(rates.values()):g}Hz"),
         )
     rows = [

@@ -1,7 +1,6 @@
 """Delimited text: CSV, TSV and whitespace-separated."""
 
 import io
-import re
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -9,18 +8,21 @@ from pathlib import Path
 
 import polars as pl
 
-from msindex.errors import InputError, Remedy, advice_of
+from msindex.errors import InputError
 from msindex.readers.draft import Draft
-from msindex.readers.formats import grid, series_rows
+from msindex.readers.formats import series_rows
 from msindex.readers.formats.decoding import plain_head, utf8_bytes
-from msindex.readers.formats.dialect import find_dialect, is_damaged, sample_of
+from msindex.readers.formats.dialect import find_dialect, is_damaged, sample_of, top_of_the_table
+from msindex.readers.formats.packing import is_packed
 from msindex.readers.formats.scanning import lines_of, scanned
 from msindex.readers.formats.splitting import legend_of
-from msindex.readers.options import SKIP_ROWS, AmbiguousDates, NoRows, Source
+from msindex.readers.options import AmbiguousDates, NoRows, Source
 from msindex.readers.tables.table import from_table
 
 _TAIL_BYTES = 1 << 13  # in which a legend is looked for
-_SETTINGS_LINES = 5000  # in which a header is looked for when the file is refused
+# In which the table is looked for, when the file is refused
+_SETTINGS_LINES = 20_000
+_SETTINGS_BYTES = 1 << 22
 
 
 def _tail(data: Path | bytes) -> list[str]:
@@ -40,33 +42,28 @@ def without_legend(data: Path | bytes, source: Source) -> Path | bytes:
     return text.rstrip().rsplit(b"\n", len(legend))[0] + b"\n"
 
 
-def _table(path: Path, source: Source) -> pl.DataFrame:
-    head = plain_head(path, source)
+def _table(path: Path, source: Source, first_line: int = 0) -> pl.DataFrame:
+    """Only the lines from `first_line` on have a say in how it is written."""
+    head = None if first_line else plain_head(path, source)
     data = without_legend(path if head is not None else utf8_bytes(path, source), source)
-    sample = sample_of(lines_of(data) if isinstance(data, bytes) else io.StringIO(head), source)
+    lines = lines_of(data) if isinstance(data, bytes) else io.StringIO(head)
+    sample = ["\n"] * first_line + sample_of(islice(lines, first_line, None), source)
     dialect = find_dialect(sample, source)
     above = sample[: dialect.header.first_row] if source.is_skipping else []
     source.skipped += [number for number, line in enumerate(above, 1) if is_damaged(line)]
     return scanned(data, dialect, source)
 
 
-def _working_header(path: Path, name: str, source: Source) -> int | None:
-    """The last line of words before many of numbers, if the file reads with it as its header."""
-    trial = Source(source.label, source.options)
-    found = None
-    with suppress(InputError):
-        lines = list(islice(lines_of(utf8_bytes(path, trial)), _SETTINGS_LINES))
-        for number, line in enumerate(lines[:-1], 1):
-            if re.search(r"[^\W\d].*[\t;|, ]", line) and not re.search(r"(^|[\t;|,])\s*-?\d", line):
-                is_units = found == number - 1 and grid.has_units(
-                    re.split(r"[\t;|,]", line.strip())
-                )
-                found = found if is_units else number
-        if found and found > 1:
-            trial.options = replace(source.options, header=found)
-            from_table(_table(path, trial), name, trial)
-            return found
-    return None
+def _below_settings(path: Path, source: Source) -> int:
+    """The first line that can belong to the table, if settings above it may have misled; else 0."""
+    with suppress(InputError), path.open("rb") as file:
+        is_large = len(file.read(_SETTINGS_BYTES + 1)) > _SETTINGS_BYTES and not is_packed(path)
+        file.seek(0)
+        data = (
+            file.read(_SETTINGS_BYTES) if is_large else utf8_bytes(path, replace(source, notes=[]))
+        )
+        return top_of_the_table(data.decode(errors="replace").split("\n")[:_SETTINGS_LINES])
+    return 0
 
 
 def read(path: Path, name: str, source: Source) -> Draft:
@@ -81,18 +78,14 @@ def read(path: Path, name: str, source: Source) -> Draft:
                 )
                 source.options = replace(options, layout="rows", label=True)
                 return series_rows.from_cells(rows, source)
+    fresh = replace(source, notes=list(source.notes), skipped=[], causes=[])
     try:
         return from_table(_table(path, source), name, source)
     except (AmbiguousDates, NoRows):
         raise
-    except InputError as error:
-        is_text = advice_of(error).remedies[:1] == (SKIP_ROWS,)
-        if (
-            options.header is None
-            and not is_text
-            and (header := _working_header(path, name, source))
-        ):
-            remedy = Remedy(f"If the names are in row {header}", header=header)
-            advice = advice_of(error)
-            error.args = (advice.led_by(remedy),)
-        raise
+    except (InputError, pl.exceptions.PolarsError):
+        if options.header is not None or not (first_line := _below_settings(path, source)):
+            raise
+    vars(source).update(vars(fresh))
+    source.note(f"Skipped as settings: the first {first_line:,} rows.")
+    return from_table(_table(path, source, first_line), name, source)

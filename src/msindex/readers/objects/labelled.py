@@ -52,6 +52,7 @@ def _column(variable: "xr.DataArray", source: Source) -> pl.Series:
             values = pd.DatetimeIndex([one.isoformat() for one in values])
         except ValueError:
             source.warn("The calendar has dates that do not exist, so times count days.")
+            source.units[str(variable.name)] = "days"
             values = (values.asi8 - values.asi8[0]) / 86400e6
     return from_pandas_column(str(variable.name), pd.Series(values), source)
 

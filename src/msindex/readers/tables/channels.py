@@ -14,6 +14,7 @@ from msindex.readers.options import (
     BadRows,
     Source,
 )
+from msindex.readers.tables.ids import is_id_column
 from msindex.readers.tables.numbers import (
     holds_text,
     is_mostly_numbers,
@@ -23,6 +24,8 @@ from msindex.readers.tables.numbers import (
 )
 from msindex.readers.tables.time_columns import is_unix_clock
 from msindex.series.dataset import Series
+from msindex.series.spacing import even_share
+from msindex.series.times import steps_between
 from msindex.support import names
 from msindex.support.parallel import run_all, thread_count
 
@@ -30,6 +33,7 @@ _CACHED = 1 << 16  # values
 _HEAD_ROWS = 1000
 _JUDGED_COLUMNS = 8  # a clock or a counter without a telling name is among the first
 _FEWEST_STEPS = 7
+_EVEN_SHARE = 0.7  # of the steps of a clock
 _DASK_INDEX = "__null_dask_index__"  # which has gaps after a filter
 
 
@@ -61,7 +65,7 @@ def is_counter(column: pl.Series, source: Source) -> bool:
     """Whether a column only numbers the rows or names their source, by its name and its values."""
     bare = roles.bare(column.name)
     if (
-        roles.ID.fullmatch(bare)
+        is_id_column(column)
         or bare in ("record", "unnamed0", "indexlevel0")
         or column.name == _DASK_INDEX
         or _is_constant_id(column)
@@ -80,11 +84,22 @@ def is_counter(column: pl.Series, source: Source) -> bool:
     )
 
 
-def _is_clock(numbers: pl.Series) -> bool:
-    is_named = roles.fits(roles.CLOCK, numbers.name) or roles.fits(roles.COUNTER, numbers.name)
-    if is_named and _runs_one_way(_steps(numbers[:_HEAD_ROWS])):
-        return _runs_one_way(_steps(numbers))
-    return is_unix_clock(numbers)
+def _are_even(steps: np.ndarray) -> bool:
+    steps = steps[np.isfinite(steps) & (steps != 0)]
+    return not len(steps) or even_share(np.abs(steps)) >= _EVEN_SHARE
+
+
+def _is_clock(numbers: pl.Series, times: np.ndarray | None) -> bool:
+    """By its name, if it also keeps step with the rows or the time. A measurement does not."""
+    name = numbers.name
+    head = numbers[:_HEAD_ROWS]
+    is_named = roles.fits(roles.CLOCK, name) or roles.fits(roles.COUNTER, name)
+    if not is_named or not _runs_one_way(_steps(head)):
+        return is_unix_clock(numbers)
+    with np.errstate(all="ignore"):
+        steps = np.diff(head.to_numpy())
+        rates = steps if times is None else steps / steps_between(times[:_HEAD_ROWS])
+    return (_are_even(steps) or _are_even(rates)) and _runs_one_way(_steps(numbers))
 
 
 def may_be_channel(column: pl.Series, source: Source) -> bool:
@@ -149,12 +164,16 @@ def point_out_texts(frame: pl.DataFrame, texts: list[str], source: Source) -> No
             )
 
 
-def channel_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[pl.Series]:
+def channel_columns(
+    frame: pl.DataFrame, free: list[str], times: np.ndarray | None, source: Source
+) -> list[pl.Series]:
     known = [*source.sure_channels, *source.options._needed]
     sure = {name: names.find_name(name, known) is not None for name in free}
     counters = [name for name in free if not sure[name] and is_counter(frame[name], source)]
     numbers = as_numbers(frame, {name: sure[name] for name in free if name not in counters}, source)
-    chosen = [column for column in numbers if sure[column.name] or not _is_clock(column)] or numbers
+    chosen = [
+        column for column in numbers if sure[column.name] or not _is_clock(column, times)
+    ] or numbers
     if not chosen and counters and not any(map(roles.is_label, counters)):
         return as_numbers(frame, dict.fromkeys(counters, True), source)
     kept, numeric = ({column.name for column in columns} for columns in (chosen, numbers))
@@ -171,8 +190,11 @@ def channel_columns(frame: pl.DataFrame, free: list[str], source: Source) -> lis
         if not source.is_query:
             point_out_texts(frame, texts, source)
     if not chosen:
+        states = ' For states, see "States given as words" in the recipes.' * bool(
+            texts and frame.width > 1
+        )
         raise source.error(
-            f"No column of numbers is left to search among {names.listing(frame.columns)}.",
+            f"No column of numbers is left to search among {names.listing(frame.columns)}.{states}",
             OTHER_DELIMITER,
             Remedy("To name the columns", channels=...),
         )

@@ -222,7 +222,7 @@ def _channels(
 ) -> list[pl.Series]:
     if wanted:
         return channels.as_numbers(frame, dict.fromkeys(wanted, True), source)
-    chosen = channels.channel_columns(frame, free, source)
+    chosen = channels.channel_columns(frame, free, clock.times, source)
     if not source.sure_channels:
         point_out_rows(chosen, bool(clock.columns), source)
     return chosen

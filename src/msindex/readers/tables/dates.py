@@ -45,7 +45,13 @@ _DATE = (
     rf"(?P<b>\d\d?|{_MONTH})(?:st|nd|rd|th)?[-/., ]+(?P<c>\d{{1,4}})\.?"
 )
 # A stamp is rewritten by these first, so that one pattern covers it.
+_PADDINGS = [(r"(\d):(\d):(\d)", "${1}:0${2}:${3}"), (r"(\d:\d\d):(\d)($|[^\d])", "${1}:0${2}${3}")]
+_NOMINAL_YEAR = 2001  # of dates that have none
+_NEW_YEAR_DAYS = 300  # by which those go back
+_WITHOUT_YEAR = rf"^(\d\d?|{_MONTH})([-/. ]) ?(\d\d?|{_MONTH})\.?[ t]+(\d\d?:\d\d)"
+_LEAP_DAY = r"^(29\D+(0?2\D|feb)|(0?2|feb[a-z]*)\D+29\D)"
 _REWRITES = [
+    *_PADDINGS,
     (r"^(\d{4}-\d\d-\d\d[^/]*)/(?:\d{4}-\d\d-\d\d|p[\dt]).*$", "${1}"),  # an interval's start
     (
         r"^([12]\d{3})([01]\d)([0-3]\d)[t :_-]?([0-2]\d)([0-5]\d)([0-5]\d)",
@@ -67,19 +73,34 @@ _ISO = {
 }
 
 
+def _rewritten(cell: str, rewrites: list[tuple[str, str]]) -> str:
+    for pattern, form in rewrites:
+        cell = re.sub(pattern, form.replace("${", "\\g<").replace("}", ">"), cell)
+    return cell
+
+
+def _all_rewritten(text: pl.Series, rewrites: list[tuple[str, str]]) -> pl.Series:
+    lower = text.str.to_lowercase()
+    for pattern, form in rewrites:
+        lower = lower.str.replace(pattern, form)
+    return lower
+
+
 def is_date(cell: str) -> bool:
     """Whether text reads as a date, perhaps with a time. Bare digits do not."""
     if re.fullmatch(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?", cell):
         return True
     cell = cell.strip().lower()
-    for pattern, form in _REWRITES if not cell.isdigit() else ():
-        cell = re.sub(pattern, re.sub(r"\$\{(\d)\}", r"\\g<\1>", form), cell)
+    if re.match(_WITHOUT_YEAR, cell):
+        return True
+    cell = cell if cell.isdigit() else _rewritten(cell, _REWRITES)
     found = re.match(_STAMP, cell)
     return bool(found and len(found["a"] + found["b"] + found["c"]) >= 4 and not is_clock(cell))
 
 
 def is_clock(cell: str) -> bool:
     """Whether text reads as a time of day. 18.00.00 does, and so may a date like 01.02.24."""
+    cell = _rewritten(cell, _PADDINGS) if ":" in cell else cell
     if re.fullmatch(_ELAPSED, cell.strip()):
         return True
     found = re.fullmatch(_CLOCK + _ZONE, cell.strip().lower())
@@ -133,7 +154,7 @@ def _refuse_unread(
 
 
 def clock_seconds(text: pl.Series, source: Source) -> pl.Series:
-    parts = text.str.to_lowercase().str.extract_groups(f"^{_CLOCK}$").struct.unnest()
+    parts = _all_rewritten(text, _PADDINGS).str.extract_groups(f"^{_CLOCK}$").struct.unnest()
     clock = pl.when(pl.col("hour").is_not_null()).then(_clock_nanoseconds() / 1e9)
     seconds = parts.select(clock).to_series()
     if seconds.null_count() > text.null_count():  # a time since some start runs past 24:00
@@ -232,9 +253,11 @@ def other_zone(rows: pl.Series, text: pl.Series, source: Source) -> BadRows:
 
 
 def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
-    lower = text.str.to_lowercase()
-    for pattern, form in _REWRITES:
-        lower = lower.str.replace(pattern, form)
+    lower = _all_rewritten(text, _REWRITES)
+    if lacks_year := lower.head(evenness.JUDGED_ROWS).str.contains(_WITHOUT_YEAR).any():
+        nominal = _NOMINAL_YEAR + 3 * lower.str.contains(_LEAP_DAY).any()
+        lower = lower.str.replace(_WITHOUT_YEAR, f"${{1}}${{2}}${{3}}${{2}}{nominal} ${{4}}")
+        source.warn(f"The dates have no year, so they are read as from {nominal} on.")
     parts = lower.str.extract_groups(_STAMP).struct.unnest()
     named = {name: pl.col(name).str.contains("[a-z]") for name in "ab"}
     year_first = (pl.col("a").str.len_chars() == 4) & ~named["a"]
@@ -266,6 +289,9 @@ def _spelled(text: pl.Series, source: Source) -> tuple[pl.Series, str | None]:
         pl.col("date").cast(pl.Datetime(unit)) + clock.cast(pl.Duration(unit))
     ).to_series()
     _refuse_unread(text, stamps, source)
+    if lacks_year:
+        years = (stamps.diff() < -timedelta(days=_NEW_YEAR_DAYS)).fill_null(False).cum_sum()
+        stamps = stamps.dt.offset_by(years.cast(pl.String) + "y")
     if source.log:
         _refuse_other_zones(text, parts, source)
     parts = parts.filter(pl.col("date").is_not_null())

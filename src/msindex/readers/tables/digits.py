@@ -44,6 +44,11 @@ def _completed(text: pl.Series, form: str) -> tuple[pl.Series, str]:
 
     Polars wants a whole date, and minutes with hours.
     """
+    if fraction := re.search(r"%S([^%])%f", form):  # Polars counts nanoseconds with a bare %f
+        text = text.str.replace(
+            rf"^(.*\d){re.escape(fraction[1])}(\d+)(\D*|\s*[-+][\d:]+)$", "$1.$2$3"
+        )
+        form = form.replace(fraction[0], "%S%.f")
     directives = set(re.findall(r"%[-_0]?(\w)", form))
     absent = {} if has_date(form) else {"%Y": "1970"}
     if not has_date(form) and directives.isdisjoint("mbBhj"):

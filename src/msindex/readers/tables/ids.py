@@ -50,6 +50,22 @@ def word_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[s
     ]
 
 
+def is_id_column(column: pl.Series) -> bool:
+    """By its name, unless it varies like a measurement, as the current `Id (A)` does."""
+    if not roles.fits(roles.ID, column.name):
+        return False
+    if not (column.dtype.is_numeric() or column.dtype == pl.String):
+        return True
+    text = column.head(_HEAD_ROWS).cast(pl.String).str.replace(",", ".")
+    numbers = text.cast(pl.Float64, strict=False).drop_nulls()
+    has_fractions = (numbers % 1 != 0).any() and 4 * numbers.n_unique() > len(numbers)
+    has_unit = bool(re.search(r"[(\[].+[)\]]", column.name)) and numbers.n_unique() > 1
+    return not (
+        has_fractions
+        or (has_unit and roles.UNIT.fullmatch(re.split(r"[(\[]", column.name)[1][:-1]))
+    )
+
+
 def named_id_column(frame: pl.DataFrame, free: list[str], has_more: bool) -> list[str]:
     """The column whose name says that it holds ids, if any.
 
@@ -57,7 +73,7 @@ def named_id_column(frame: pl.DataFrame, free: list[str], has_more: bool) -> lis
     """
     for name in sorted(free, key=lambda name: roles.bare(name) != "series"):
         head = frame[name].head(_HEAD_ROWS)
-        if roles.fits(roles.ID, name) and head.dtype != pl.Object:
+        if is_id_column(head) and head.dtype != pl.Object:
             may_repeat = has_more and len(head) < _FEW_ROWS and roles.bare(name) != "id"
             if roles.bare(name) == "series" or may_repeat or head.n_unique() < len(head):
                 return [name]

@@ -11,6 +11,7 @@ from msindex.readers.options import Source
 
 _SYMBOLS = r"^([+-]?)\s*[$€£¥]\s*|\s*(?:[%$€£¥]|°[CF]?)$"
 _GROUPING = r"(\d)[ '’\u00a0\u202f\u2009](\d{3})"
+_NEGATIVE = r"^\((.*)\)$|^([\d.,]+)-$"  # as accountants write it
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _WRITTEN = {
     ".": rf"^[+-]?(?:(?:[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}}|\d+)(?:\.\d*)?|\.\d+){_EXPONENT}$",
@@ -41,7 +42,7 @@ def decimal_marks(cell: str) -> str:
         return ""
     cell = re.sub(_SYMBOLS, r"\1", cell.replace("−", "-"))
     cell = re.sub(_GROUPING, r"\1\2", re.sub(_GROUPING, r"\1\2", cell))
-    cell = re.sub(r"^\((.*)\)$", r"\1", cell)
+    cell = re.sub(_NEGATIVE, r"\1\2", cell)
     if cell.lower() in NUMBER_WORDS:
         return ".,"
     return "".join(mark for mark, form in _WRITTEN.items() if re.match(form, cell))
@@ -191,7 +192,7 @@ def to_numbers(column: pl.Series, source: Source, required: bool) -> pl.Series |
         plain = original.cast(pl.Float64, strict=False)
         if plain.null_count() == original.null_count():
             return plain
-    text = original.str.replace_all("−", "-").str.replace(r"^\((.*)\)$", "-$1")
+    text = original.str.replace_all("−", "-").str.replace(_NEGATIVE, "-$1$2")
     text = text.str.replace_all(_SYMBOLS, "$1").str.replace_all(_GROUPING, "$1$2")
     text = text.str.replace_all(_GROUPING, "$1$2")
     fits = {mark: text.str.contains(form).fill_null(False) for mark, form in _WRITTEN.items()}

@@ -32,6 +32,7 @@ def point_out_rows(channels: list[pl.Series], has_times: bool, source: Source) -
     width = len(channels)
     is_numbered = len({re.sub(r"\d+", "", column.name) for column in channels[1:-1]}) == 1
     has_classes = is_numbered and (first % 1 == 0).all() and first.rle().len() > 4
+    has_classes = has_classes and first.n_unique() <= _MANY_STEPS
     if width > len(first) or has_classes or (is_numbered and width >= _MANY_STEPS):
         source.warn(
             f"Each of {len(channels):,} columns is read as a channel.",

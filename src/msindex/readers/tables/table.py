@@ -17,6 +17,7 @@ from msindex.readers.options import (
     NoGoodRows,
     NoRows,
     Source,
+    as_list,
 )
 from msindex.readers.tables import channels, ids, long, pens, tagging
 from msindex.readers.tables.columns import Clock, Columns, understood
@@ -26,6 +27,7 @@ from msindex.series.dataset import MAX_CHANNELS, Series
 from msindex.support import names
 
 _FEW_ROWS = 100  # that a watcher is fed at once, of which most may well be bad
+_TRIED_ROWS = 2000  # in which remedies look for columns
 _Result = TypeVar("_Result")
 
 
@@ -150,6 +152,36 @@ def check_table(frame: pl.DataFrame, source: Source) -> None:
         )
 
 
+def _names_to_give(frame: pl.DataFrame, source: Source) -> list[str]:
+    """The option `channels`, if it has names for columns that have none."""
+    given = as_list(source.options.channels)
+    is_unnamed = all(one.startswith(roles.UNNAMED) for one in frame.columns)
+    are_new = all(
+        isinstance(one, str) and not one.isdecimal() and names.find_name(one, frame.columns) is None
+        for one in given
+    )
+    return given if is_unnamed and are_new else []
+
+
+def _with_names(
+    frame: pl.DataFrame, labels: list[str], name: Hashable | None, source: Source
+) -> Draft:
+    """The names are for the channels, or else for all the columns."""
+    source.options = replace(source.options, channels=None)
+    found = from_table(frame, name, source)
+    if len(labels) == len(found.channels):
+        return replace(found, channels=tuple(labels), named_channels=True, straight=frozenset())
+    if len(labels) != frame.width:
+        raise source.error(
+            f"channels has {len(labels)} names, but there are {len(found.channels)} channels."
+        )
+    return from_table(
+        frame.rename(dict(zip(frame.columns, roles.unique_names(labels), strict=True))),
+        name,
+        source,
+    )
+
+
 def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Draft:
     """The series in a table. `name` is the id of the series if the table has no column of ids."""
     check_table(frame, source)
@@ -157,6 +189,9 @@ def from_table(frame: pl.DataFrame, name: Hashable | None, source: Source) -> Dr
     frame.columns = list(map(roles.column_name, frame.columns))
     if source.options.layout == "rows":
         return from_rows_of(frame, source)
+    source.table = frame.head(_TRIED_ROWS)
+    if labels := _names_to_give(frame, source):
+        return _with_names(frame, labels, name, source)
     frame, keys = _with_keys(pens.aligned(frame, source), source)
 
     def read(rows: pl.DataFrame) -> Draft:

@@ -13,6 +13,7 @@ from msindex.readers.options import (
     as_list,
 )
 from msindex.readers.tables import dates, digits, evenness
+from msindex.readers.tables.numbers import is_mostly_numbers
 from msindex.support import names
 
 _CALENDAR: list[tuple[str, ...]] = [
@@ -26,6 +27,7 @@ _CALENDAR: list[tuple[str, ...]] = [
 EPOCH_UNITS = {0: "seconds", 3: "milliseconds", 6: "microseconds", 9: "nanoseconds"}
 _FEWEST_ROWS = 8  # from which a column that rises is no coincidence
 _FEWEST_DATES = 3
+_DISTINCT_SHARE = 0.9  # of the rows
 _EVEN_SHARE = 0.6  # of the steps of a clock
 
 
@@ -196,6 +198,32 @@ def _in_given_format(frame: pl.DataFrame, ordered: list[str], source: Source) ->
     return [name for name in ordered[:20] if fits_format(frame[name], form)][:1]
 
 
+def _finest(frame: pl.DataFrame, found: list[str], free: list[str], source: Source) -> list[str]:
+    """A finer clock, if that alone tells apart the rows which repeat the time that was found."""
+    options = source.options
+    head = frame.head(evenness.JUDGED_ROWS)
+    is_settled = options.repeated not in (None, "keep") or (
+        options.repeated and not options._is_watched
+    )
+    if not found or is_settled or options.series or options.pivot or len(head) < _FEWEST_ROWS:
+        return found
+    if head.select(found).n_unique() > _DISTINCT_SHARE * len(head):
+        return found
+    others = [head[name] for name in free if name not in found and not head[name].dtype.is_nested()]
+    for label in others:
+        is_label = roles.fits(roles.ID, label.name) or not is_mostly_numbers(label, source)
+        if is_label and 2 * label.n_unique() <= len(head):
+            if head.select(*found, label.name).n_unique() > _DISTINCT_SHARE * len(head):
+                return found
+    for column in others:
+        is_clock = holds_dates(column) or holds_clock(column)
+        is_clock = is_clock or (roles.fits(roles.CLOCK, column.name) and _rises(column))
+        if is_clock and column.n_unique() == len(head):
+            is_of_the_day = is_time_of_day(column) and len(found) > 1
+            return [found[0], column.name] if is_of_the_day else [column.name]
+    return found
+
+
 def time_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[str]:
     if source.options.time is not None:
         wanted = as_list(source.options.time)
@@ -213,6 +241,11 @@ def time_columns(frame: pl.DataFrame, free: list[str], source: Source) -> list[s
             else []
         )
     free = [name for name in free if frame[name].null_count() < len(frame)]
+    found = _likeliest(frame, free, source)
+    return found if source.options.time_format else _finest(frame, found, free, source)
+
+
+def _likeliest(frame: pl.DataFrame, free: list[str], source: Source) -> list[str]:
     named = [name for name in free if roles.fits(roles.TIME, name)]
     ordered = [*named, *(name for name in free if name not in named)]
     if formatted := _in_given_format(frame, ordered, source):
