@@ -13,6 +13,7 @@ from benchmarks import (  # noqa: E402
     cliffs,
     discovery,
     events,
+    learning,
     novelty,
     options,
     paces,
@@ -37,6 +38,7 @@ QUICK = {
     paper.ablations: Chart("variant", ("planted", "unseen"), "data"),
     speed.never_slow: None,
     cliffs.cliffs: None,
+    cliffs.event_cliffs: None,
     options.option_costs: None,
     paces.pace_costs: None,
     discovery.scamp: None,
@@ -67,6 +69,8 @@ SLOW = dict.fromkeys(
         novelty.baseline_costs,
         novelty.baseline_memory,
         novelty.baseline_findings,
+        learning.found_events,
+        discovery.motif_peers,
         waits.start_up,
         systems.reading,
         systems.pivoting,
@@ -97,6 +101,11 @@ def main() -> None:
     parser.add_argument(
         "--labelled", type=Path, help="a folder of Parquet tables with series, good and event"
     )
+    parser.add_argument(
+        "--events",
+        type=Path,
+        help="a folder of NAME.parquet, with kind, series, start and end in NAME.csv",
+    )
     parser.add_argument("--out", type=Path, default=Path("results"))
     parser.add_argument("--seconds", type=float, help="the limit for one method on one data set")
     parser.add_argument("--memory", type=float, default=12, help="and its limit in GB")
@@ -115,7 +124,15 @@ def main() -> None:
         sets = [workloads.seasons(84, 8192, 480), workloads.walks(42, 16, 4096, 1024)]
     seconds = given.seconds or (120 if given.full else 30)
     labelled = tuple(sorted(given.labelled.glob("*.parquet"))) if given.labelled else ()
-    plan = Plan(sets, given.full, 30 if given.full else 10, seconds, given.memory * 1e9, labelled)
+    plan = Plan(
+        sets,
+        given.full,
+        30 if given.full else 10,
+        seconds,
+        given.memory * 1e9,
+        labelled,
+        given.events,
+    )
     given.out.mkdir(parents=True, exist_ok=True)
     faults = 0
     for experiment in [known[name] for name in given.experiments] or (

@@ -54,6 +54,55 @@ def cliffs(plan: Plan) -> Iterator[Row]:
             }
 
 
+def _steps(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Simulated mains with a fridge and a dishwasher; and a run of each."""
+    fridge = np.repeat([0, 400, 200, 0], [20, 4, 300, 20])
+    dishwasher = np.repeat([0, 250, 1200, 250, 1200, 0], [100, 400, 500, 600, 450, 100])
+    mains = rng.normal(50, 3, ROWS // 2) + 900 * (rng.random(ROWS // 2) < 1e-3)
+    for shape, every in ((fridge, 1100), (dishwasher, 40_000)):
+        for start in range(0, len(mains) - 2 * every, every):
+            rows = int(len(shape) * rng.uniform(0.85, 1.15))
+            mains[start : start + rows] += shape[np.arange(rows) * len(shape) // rows]
+    return mains, fridge, dishwasher
+
+
+def event_cliffs(plan: Plan) -> Iterator[Row]:
+    """What patterns for real events ask, over the time of a simpler question; simulated data"""
+    rng = np.random.default_rng(0)
+    mains, fridge, dishwasher = _steps(rng)
+    search, walk, counts = (
+        partial(msindex.build(values).search, threads=1)
+        for values in (mains, rng.normal(size=100_000).cumsum(), rng.poisson(0.02, ROWS // 4))
+    )
+    example, *others = rng.normal(size=(101, 32)).cumsum(axis=1)
+    wave, noise = np.sin(np.arange(30_000) * np.pi / 50), rng.normal(size=30_000)
+    faint, plain = (msindex.build(wave + size * noise).matrix_profile for size in (1e-9, 1e-2))
+    stretched, burst = partial(search, fridge, 375, stretch=0.3), rng.poisson(0.05, 200)
+    paced = [np.interp(np.linspace(0, 199, rows), range(200), burst) for rows in range(182, 221, 4)]
+    pairs = {
+        "stretch with amplitude, over stretch": (partial(stretched, amplitude=2), stretched),
+        "warp on a long event, over none": (
+            partial(search, dishwasher, warp=0.1),
+            partial(search, dishwasher),
+        ),
+        "100 counter-examples, over examples": (
+            partial(walk, msindex.Pattern([example], unlike=others)),
+            partial(walk, msindex.Pattern([example, *others])),
+        ),
+        "a profile with faint noise, over plain": (
+            partial(faint, 100, threads=1),
+            partial(plain, 100, threads=1),
+        ),
+        "stretch on sparse counts, over each length": (
+            partial(counts, burst, stretch=0.1),
+            lambda: [counts(one) for one in paced],
+        ),
+    }
+    for name, calls in pairs.items():
+        slow, quick = best_of(list(calls), 2)
+        yield {"case": name, "ms": 1e3 * slow, "ratio": slow / quick}
+
+
 def clean_signals(plan: Plan) -> Iterator[Row]:
     """Signals full of ties, at length 100: discords and motifs over the matrix profile's time"""
     rows = np.arange(100_000.0 if plan.full else 30_000.0)

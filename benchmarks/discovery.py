@@ -1,8 +1,13 @@
 """Discords, motifs and the matrix profile. Each docstring is its table's title."""
 
 import math
+import subprocess
+import sys
+import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +20,7 @@ from msindex.cli.datasets import EVENT_CHANNELS, EVENT_ROWS, simulated_fleet
 LENGTH = 100
 MOST_ROWS = 700_000
 PEER_ROWS = 8192
+MOTIF_ROWS = 400_000
 SCAMP_ROWS = 65_536
 
 
@@ -87,6 +93,42 @@ def discovery_peers(plan: Plan) -> Iterator[Row]:
                 "mstump s": peer,
                 "ratio": peer / ours,
             }
+
+
+_ATTIMO = """
+import sys, time, numpy, pyattimo
+values, started = numpy.load(sys.argv[1]), time.process_time()
+motif = next(iter(pyattimo.MotifsIterator(values, w=int(sys.argv[2]), top_k=1)))
+print(time.process_time() - started, motif.distance)
+"""
+
+
+def motif_peers(plan: Plan) -> Iterator[Row]:
+    """The first motif of one channel, against ATTIMO, which is approximate: processor time"""
+    _compile()
+    for data in plan.sets:
+        values = np.concatenate([one[0] for one in _first_rows(data, MOTIF_ROWS)])[:MOTIF_ROWS]
+        values = values[np.isfinite(values)]
+        started = time.process_time()
+        motifs = msindex.build(values).motifs(LENGTH, 1, min_similarity=0.5, threads=1)
+        ours = time.process_time() - started
+        row = {"data": data.name, "rows": len(values), "s": ours}
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(path := Path(folder, "values.npy"), values)
+            command = [sys.executable, "-c", _ATTIMO, str(path), str(LENGTH)]
+            try:  # in a process of its own, since it hangs on one thread
+                done = subprocess.run(
+                    command, capture_output=True, check=True, timeout=plan.seconds
+                )
+            except subprocess.SubprocessError as error:
+                yield row | {"ATTIMO": type(error).__name__}
+                continue
+        seconds, distance = map(float, done.stdout.split()[-2:])
+        distances = {
+            "distance": motifs[0].distance[1] if motifs else math.nan,
+            "its distance": distance,
+        }
+        yield row | {"ATTIMO s": seconds, "ratio": seconds / ours} | distances
 
 
 def _scamp_seconds(values: np.ndarray) -> float:

@@ -28,6 +28,7 @@ class Plan:
     seconds: float  # for one method on one data set
     memory: float  # bytes that it may add
     labelled: tuple[Path, ...] = ()  # tables with the columns series, good and event
+    events: Path | None = None  # a folder of NAME.parquet, each with its events in NAME.csv
 
 
 def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> float:

@@ -199,6 +199,7 @@ def test_demo_finds_the_other_go_arounds(run):
     out = run("demo").out
     assert "Discords 1, 2, 3, 4, 5, 6 are 6 of the 6 go-arounds" in out
     assert "Matches 1, 2, 3, 4, 5 are 5 of the 5 other go-arounds" in out
+    assert "3 of 3 events" in out and out.count("'go-around' matched") == 3
 
 
 def test_demo_numbers_no_lone_step(run, tmp_path):

@@ -79,13 +79,32 @@ def test_the_workers_share_a_matrix_profile(client, data, against, monkeypatch):
     assert seen == sorted(seen) and len(seen) > 1
 
 
+def compiled_here():
+    from msindex.compiled.jit import KERNELS
+
+    return [one.cache.name for one in KERNELS if one.dispatcher.stats.cache_misses]
+
+
+def test_learning_and_that_workers_compile_nothing(client, data):
+    """`make test` has run `msindex compile`."""
+    remote, local = msindex.build(data, client=client), msindex.build(data)
+    events = [(0, start, start + 30) for start in (100, 700, 2500)]
+    learned = remote.learn(events, complete=True)
+    assert learned._content() == local.learn(events, complete=True)._content()
+    assert repr(remote.evaluate(learned, [(0, 4000, 4030)])) == repr(
+        local.evaluate(learned, [(0, 4000, 4030)])
+    )
+    remote.matrix_profile(20)
+    assert not any(client.run(compiled_here).values())
+
+
 def test_times_weights_profiles_and_notes(client, rng):
     frame = pd.DataFrame(rng.normal(size=(3000, 2)), pd.date_range("2024", periods=3000, freq="h"))
     local, remote = msindex.build(frame), msindex.build(frame, client=client)
     query = np.stack([np.ones(30), rng.normal(size=30)])
     options = {"normalize": False, "weights": "balanced", "after": "2024-02-01"}
     ours, theirs = (index.search(query, 2, max_distance=9, **options) for index in (remote, local))
-    assert ours.start.tolist() == theirs.start.tolist() and ours.notes == theirs.notes != []
+    assert ours.start.tolist() == theirs.start.tolist() and ours.notes == theirs.notes
     assert ours.weights == pytest.approx(theirs.weights)
     np.testing.assert_allclose(*(index.profile(query, 0, **options) for index in (remote, local)))
     assert "step      usually 1 h" in remote.info()

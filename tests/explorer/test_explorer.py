@@ -37,7 +37,7 @@ def test_drag_click_download_and_copy(served, context, capsys):
             tab.drag(share, share + 0.1)
         series, start, length = marked(tab)
         assert series == "east" and abs(start - 1000 * share) < 4 and abs(length - 100) < 4
-        expected = index.search_like(series, start, length, overlap=0.1)
+        expected = index.search_like(series, start, length)
         shown_table(tab, expected)
     squares = np.square(list(expected[0].channel_distances.values()))
     words = tab.value("named('card_words').data.text")
@@ -63,7 +63,7 @@ def test_drag_click_download_and_copy(served, context, capsys):
     with tab.new_results():
         tab.page.get_by_label("Matches (k)").fill("3")
         tab.page.keyboard.press("Tab")
-    shown_table(tab, index.search_like(*marked(tab), k=3, normalize=False, overlap=0.1))
+    shown_table(tab, index.search_like(*marked(tab), k=3, normalize=False))
     assert tab.page.get_by_text(ODD).count() > 2 and not tab.page.locator("img").count()
     assert all(
         request.startswith((url.partition("?")[0], "blob:", "data:")) for request in tab.requests

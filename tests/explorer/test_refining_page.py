@@ -21,15 +21,15 @@ def starts(tab):  # noqa: F811
 
 def test_accepting_and_rejecting_matches(served, context, tab, tmp_path, capsys):  # noqa: F811
     index = served[1]
-    first = index.search_like("east", 300, 100, overlap=0.1)
+    first = index.search_like("east", 300, 100)
     tab.page.get_by_title("Reject match 1", exact=True).click()
     tab.wait_for_code("unlike=unlike")
-    pattern = first.to_pattern().refined(unlike=[first[0]])
-    second = index.search(pattern)
+    second = index.search(first.to_pattern().refined(unlike=[first[0]]), 11)
     assert tab.value("named('matches').data.first") == [f"{one:.3f}" for one in second.similarity]
     with tab.new_results():
         tab.page.get_by_title("Accept match 3", exact=True).click()
-    expected = index.search(pattern.refined(like=[second[2]]))
+    expected = index.search(index.learn([second[0], second[2]], unlike=[first[0]]))
+    assert f"{len(expected)} matches" in tab.value("named('status').text")
     path = downloaded(tab, "Download", tmp_path)
     assert list(index.search(msindex.Pattern.load(path), k=None)) == list(expected)
     with pytest.MonkeyPatch.context() as patch:
@@ -91,7 +91,10 @@ def test_from_a_good_period_to_a_baseline_that_is_watched(context, tmp_path, mon
         tab.page.get_by_text("all was well").wait_for()
         tab.drag(0.05, 0.5)
         tab.wait_for_code("index.baseline(length=32")
-        assert tab.value("named('matches').data.first") == ["heat"]
+        assert tab.value("named('matches').data.first") == [
+            "heat",
+            "heat",
+        ]  # its shape, and its level
         assert tab.value("named('scores').visible && named('scores').y_range.end > 2")
         assert tab.value("all('cursor').length") == 1
         reloaded = browser.Tab(context, tab.page.url)
@@ -102,10 +105,14 @@ def test_from_a_good_period_to_a_baseline_that_is_watched(context, tmp_path, mon
         for line in copied(tab, "Copy command").splitlines():
             capsys.readouterr()
             with pytest.raises(SystemExit, match="0"):
-                main([word for word in shlex.split(line)[1:] if word != "--follow"])
-        alert = json.loads(capsys.readouterr().out)
-        assert [str(alert["start"])] == starts(tab) and alert["channels"] == ["heat"]
-        assert (tmp_path / "normal.baseline").read_text() == saved and not tab.errors
+                main(shlex.split(line)[1:])
+        alerts = map(json.loads, capsys.readouterr().out.splitlines())
+        assert [str(one["start"]) for one in alerts] == starts(tab)
+        assert (tmp_path / "normal.baseline").read_text() == saved
+        tab.page.get_by_title("Fine: alert 1").click()
+        tab.wait_for_code("baseline.refined(fine)")
+        refined = msindex.Baseline.load(downloaded(tab, "Download baseline", tmp_path))
+        assert not starts(tab) and not msindex.watch([refined]).feed("pump.csv") and not tab.errors
 
 
 def test_two_reading_options_need_no_restart(context, tmp_path):
@@ -119,17 +126,3 @@ def test_two_reading_options_need_no_restart(context, tmp_path):
         for words in ("--bad-rows skip", "--date-order dmy"):
             page.get_by_role("button", name=words).click()
         page.get_by_text("71 rows").wait_for()
-
-
-def test_a_note_offers_its_reading_option(context, tmp_path):
-    times = np.datetime64("2024-01-01T00:00") + np.arange(600) + 9000 * (np.arange(600) >= 300)
-    flow = np.sin(np.arange(600) / 5) + 9 * (np.arange(600) >= 300)
-    lines = map("{},{}".format, times, flow)
-    (tmp_path / "log.csv").write_text("\n".join(["time,flow", *lines]))
-    with browser.explorer(tmp_path / "log.csv") as url:
-        tab = browser.Tab(context, f"{url}&list=discords&list_length=30")
-        with tab.page.expect_navigation():
-            tab.click("Read again with --max-gap")
-        tab = browser.Tab(context, f"{url}&list=discords&list_length=30")
-        tab.wait_for_code("max_gap=")
-        assert "jump" not in tab.value("named('notes').text")

@@ -7,18 +7,18 @@ import browser
 import numpy as np
 import pandas as pd
 import pytest
-from pages import ODD, assert_repeated, copied, marked, shown_table
+from pages import ODD, assert_repeated, copied, marked
 
 import msindex
 from msindex.cli import main
 
 pytestmark = pytest.mark.xdist_group("explorer")
-LINK = "?series=east&start=300&length=100&overlap=0.1"
+LINK = "?series=east&start=300&length=100"
 
 
 @pytest.fixture(scope="module")
 def lasting_tab(served, context):
-    return browser.Tab(context, served[0] + LINK)
+    return browser.Tab(context, f"{served[0]}&{LINK[1:]}")
 
 
 @pytest.fixture
@@ -72,7 +72,6 @@ def test_from_nothing_marked_to_a_discord_as_the_query(served, context, tmp_path
     tab.click_row(1)
     tab.wait_for_code("search_like")
     assert marked(tab) == ["east", expected.start[1], 60]
-    assert "overlap=0.1" in copied(tab, "Copy Python")
     assert not tab.errors
 
 
@@ -110,7 +109,7 @@ def test_a_pattern_is_made_saved_watched_and_loaded(
     url, index = served
     monkeypatch.chdir(tmp_path)
     examples = [index.search(index.values("east", 300, 400), 1)[0]]
-    examples.append(index.search_like("east", 300, 100, overlap=0.1)[2])
+    examples.append(index.search_like("east", 300, 100)[2])
     tab.click_row(2)
     tab.click("Add as example")
     tab.enter("Name of the pattern", f"../{ODD}")
@@ -123,9 +122,11 @@ def test_a_pattern_is_made_saved_watched_and_loaded(
     assert_repeated(tab, expected, capsys)
     watch = shlex.split(copied(tab, "Copy command").splitlines()[-1])
     with pytest.raises(SystemExit, match="0"):
-        main([word for word in watch[1:] if word != "--follow"])
+        main(watch[1:])
     alerts = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
-    assert ("east", 300) in [(one["series"], one["start"]) for one in alerts]
+    assert {(one["series"], one["start"]) for one in alerts} == {
+        (one.series, one.start) for one in expected
+    }
 
     other = browser.Tab(context, url)
     load(other, path)
@@ -139,8 +140,7 @@ def test_a_pattern_is_made_saved_watched_and_loaded(
     np.testing.assert_array_equal(left, examples[1].values)
 
     tab.page.get_by_title("Remove example 0").click()
-    tab.wait_for_code("search_like")
-    assert marked(tab) == [examples[1].series, examples[1].start, 100]
+    tab.wait_for_code(f"for rows in [{(examples[1].series, examples[1].start, examples[1].end)}]")
 
 
 def test_a_loaded_pattern_keeps_options_that_the_form_lacks(served, tab, tmp_path):
@@ -168,12 +168,6 @@ def test_a_file_that_cannot_be_loaded_changes_nothing(tab, tmp_path):
     assert marked(tab) == ["east", 300, 100]
 
 
-def test_a_link_without_overlap_keeps_its_meaning(served, context):
-    tab = browser.Tab(context, served[0] + "&series=east&start=300&length=100&k=8&mode=shape")
-    shown_table(tab, served[1].search_like("east", 300, 100, k=8))
-    assert "overlap" not in tab.page.url + copied(tab, "Copy Python")
-
-
 def test_only_some_series(served, tab, capsys):
     tab.click("By rank")
     tab.wait("named('counts').data.y.length == 3")
@@ -184,16 +178,14 @@ def test_only_some_series(served, tab, capsys):
         chosen.append(name)
         tab.page.mouse.click(left + 9, top + (names.index(name) + 0.6) * height / 10.2)
         tab.wait_for_code(f"within={chosen}")
-    assert_repeated(
-        tab, served[1].search_like("east", 300, 100, overlap=0.1, within=chosen), capsys
-    )
+    assert_repeated(tab, served[1].search_like("east", 300, 100, within=chosen), capsys)
     tab.click("All")
     tab.page.get_by_role("button", name="Only east").click()
     tab.wait_for_code("within=['east']")
 
 
 def test_editing_the_dates_keeps_the_series_and_can_be_undone(served, tab):
-    elsewhere = served[1].search_like("east", 300, 100, overlap=0.1).series.tolist().index("=west")
+    elsewhere = served[1].search_like("east", 300, 100).series.tolist().index("=west")
     tab.click_row(elsewhere)
     tab.wait("named('heading').text.includes('=west')")
     tab.enter("until, or 3h", "2h")

@@ -86,7 +86,7 @@ def demo(
         Path | None, Option(metavar="FILE", help="Write the flights as Parquet.")
     ] = None,
 ) -> None:
-    """Discover the go-arounds in a simulated fleet of flights, and search for one.
+    """Discover the go-arounds in a simulated fleet of flights, search for one, and learn them.
 
     \b
     Example:

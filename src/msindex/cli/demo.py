@@ -1,4 +1,4 @@
-"""The demo: discovering and then searching for go-arounds in simulated flights."""
+"""The demo: discovering, searching for and learning go-arounds in simulated flights."""
 
 import time
 from collections.abc import Iterable
@@ -16,6 +16,8 @@ from msindex.cli.output import print_matches
 from msindex.results.listing import FoundWindow
 from msindex.support import names
 from msindex.support.aliases import Keywords
+
+_KNOWN = 3  # go-arounds
 
 
 def _hits(found: Iterable[FoundWindow], go_arounds: dict[str, int]) -> list[str]:
@@ -61,6 +63,20 @@ def _search(index: msindex.Index, go_arounds: dict[str, int], step: str) -> msin
     return matches
 
 
+def _learn(index: msindex.Index, go_arounds: dict[str, int]) -> None:
+    events = [(flight, row, row + EVENT_ROWS) for flight, row in go_arounds.items()]
+    last_known = index.series.index(events[_KNOWN - 1][0])
+    earlier, later = index.series[: last_known + 1], index.series[last_known + 1 :]
+    print(f"\n3. Learn a pattern from the first {_KNOWN}, and evaluate it on the later flights.\n")
+    pattern = index.learn(events, name="go-around", channels=EVENT_CHANNELS, within=earlier)
+    print(index.evaluate(pattern, events, within=later))
+    print("\n4. Watch the later flights with it.\n")
+    watcher = msindex.watch([pattern])
+    rows = {flight: index.values(flight, channels=EVENT_CHANNELS) for flight in later}
+    for alert in watcher.feed(rows) + watcher.flush():
+        print(alert.text)
+
+
 def run_demo(plot: Path | None, save: Path | None) -> None:
     flights, go_arounds = simulated_fleet()
     if save:
@@ -74,6 +90,8 @@ def run_demo(plot: Path | None, save: Path | None) -> None:
     if discovers:
         _discover(index, go_arounds)
     matches = _search(index, go_arounds, "2. " if discovers else "")
+    if discovers:
+        _learn(index, go_arounds)
     if plot:
         matches.plot(plot, limit=4, channels=[*EVENT_CHANNELS, "speed", "thrust"])
         print(f"Drew {names.printable(plot)}.")

@@ -32,9 +32,9 @@ def _opened(
     paths: list[str], reading: Keywords, building: Keywords, more: Keywords
 ) -> tuple[Index, Origin]:
     """`more` options come from the page. None leaves one out."""
-    building = building | {name: more[name] for name in more if name in BUILD_OPTIONS}
-    every = (reading | more).items()
-    reading = {name: one for name, one in every if one is not None and name not in BUILD_OPTIONS}
+    every = {name: one for name, one in (reading | building | more).items() if one is not None}
+    building = {name: every.pop(name) for name in BUILD_OPTIONS if name in every}
+    reading = every
     return index_of(paths, reading, building), Origin(paths, is_index(paths), reading, building)
 
 
@@ -44,7 +44,9 @@ def explore(paths: list[str], reading: Keywords, building: Keywords, serving: Ke
     if host and ":" not in host:  # it may be a name
         serving["origins"].append(f"{host}:{sockets[0].getsockname()[1]}")
     opener = partial(_opened, paths, reading, building) if paths else _demo
-    source = Source(opener, shared.typed_option)
+    source = Source(opener, shared.typed_option, reading.get("missing"))
     if source.error:
         tell("warning", advice_of(source.error).after("The page offers the remedies for this: "))
+    for warning in source.opened[1].warnings if source.opened else ():
+        tell("warning", warning)
     serve(source, sockets, **serving)

@@ -64,6 +64,7 @@ class Lists:
         self._on_change = on_change
         self._on_shown = on_shown
         self.kind: str | None = None  # of discovery; None for matches
+        self.is_stopped = False
         self._last: dict[str | None, tuple[Search | Discovery, Listed]] = {}
         self._runner = Runner(document, self._show_progress)
         ranking = Runner(document)
@@ -106,6 +107,7 @@ class Lists:
         return self._runner.is_busy
 
     def refresh(self, asked: Search | Discovery) -> None:
+        self.is_stopped = False
         if not asked.channels:
             self.say("Tick at least one channel.")
         elif isinstance(asked, Search) and not asked.examples:
@@ -152,6 +154,7 @@ class Lists:
     def _stop(self) -> None:
         self.say("Stopped. One series, fewer channels or a part of the time take less long.")
         self.bar.set_running(False, may_start=True)
+        self.is_stopped = True
 
     def say(self, message: str, is_error: bool = False, faulty: list[str] | None = None) -> None:
         """In place of a list."""
@@ -172,16 +175,20 @@ class Lists:
     def _refuse(self, asked: Search | Discovery, error: Exception) -> None:
         faulty = asked.faulty(self._index)
         if isinstance(asked, Discovery):
-            return self.say(in_discovery_words(error), True, faulty)
+            self.say(in_discovery_words(error, self._index, asked.good), True, faulty)
+            return self.results.advise([error])
         faulty = faulty or [
             name for name in advice_of(error).options if getattr(asked.choices, name, None)
         ]
         titles = " and ".join(f"“{TITLES[name]}”" for name in faulty if name in TITLES)
-        self.say((f"Check {titles}. " if titles else "") + in_page_words(error), True, faulty)
+        words = in_page_words(error, self._index, asked.mark)
+        self.say((f"Check {titles}. " if titles else "") + words, True, faulty)
+        self.results.advise([error])
 
     def _offer(self, asked: Search | Discovery, listed: Listed) -> Offer:
-        if isinstance(listed, Novelties):
-            return Offer(*recipe.of_baseline(self._origin, listed.options), "novel.csv", listed.csv)
+        if isinstance(asked, Discovery) and asked.good:
+            code = recipe.of_baseline(self._origin, listed.options, asked.fine)
+            return Offer(*code, "novel.csv", listed.csv)
         if isinstance(asked, Discovery):
             code = recipe.of_discovery(self._origin, asked.kind, listed.options)
             return Offer(*code, f"{asked.kind}.csv", listed.csv)
@@ -196,7 +203,11 @@ class Lists:
             raise found
         if not len(found) and isinstance(asked, Discovery) and not asked.good:
             return self.say(" ".join(found.notes))
-        if not len(found) and isinstance(asked, Search) and asked.choices.min_similarity is None:
+        if (
+            not len(found)
+            and isinstance(found, Answer)
+            and found.search.choices.min_similarity is None
+        ):
             return self.say(f"No match. {' '.join(found.notes) or _NO_MATCH}")
         self._last[self.kind] = (asked, found)
         with style.at_once(self._document):

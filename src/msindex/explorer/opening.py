@@ -1,6 +1,7 @@
 """The page while the data cannot be read: the cause, and a button for each remedy."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from bokeh import models
 from bokeh.document import Document
@@ -15,8 +16,10 @@ from msindex.explorer.shared import style
 from msindex.explorer.shared.runner import Runner
 from msindex.explorer.shared.traces import Traces
 from msindex.query.flags import flags, in_flags
+from msindex.readers.options import as_list
 from msindex.support.aliases import Keywords
 from msindex.support.platforms import shell_line
+from msindex.support.warning import caught_warnings
 
 Opener = Callable[[Keywords], tuple[Index, Origin]]  # with more options
 Speller = Callable[[str, str], object]  # an option's value, from its name and what was typed
@@ -25,7 +28,9 @@ Speller = Callable[[str, str], object]  # an option's value, from its name and w
 class Source:
     """The data of all tabs. It is open, or else there is an `error` that has a remedy."""
 
-    def __init__(self, opener: Opener, speller: Speller) -> None:
+    def __init__(self, opener: Opener, speller: Speller, missing: object = None) -> None:
+        """`missing` are the markers that the opener has already. Further ones add to those."""
+        self._missing = as_list(missing)
         self._opener = opener
         self.speller = speller
         self.options: Keywords = {}  # that were added in the page
@@ -36,8 +41,11 @@ class Source:
     def try_with(self, options: Keywords) -> None:
         """An error is raised, and the options are not kept, if it has no remedy or the data is
         open already."""
+        if options.get("missing") and self._missing:
+            options = options | {"missing": [*self._missing, *as_list(options["missing"])]}
         try:
-            index, origin = self._opener(self.options | options)
+            with caught_warnings() as caught:
+                index, origin = self._opener(self.options | options)
         except InputError as error:
             if self.opened or not reading_remedies(error):
                 raise
@@ -45,8 +53,10 @@ class Source:
         else:
             if not index.series:
                 raise InputError("The index has no series. Add some with `msindex add`.")
-            self.opened = (Traces(index), origin)
+            origin = replace(origin, warnings=tuple(dict.fromkeys(caught)))
+            self.opened = (Traces(index, origin.reading), origin)
         self.options |= options
+        self._missing = as_list(options.get("missing", self._missing))
 
 
 class Opening:
@@ -81,7 +91,8 @@ class Opening:
         }
         button = style.button(f"Read with {shell_line(flags(remedy.options))}")
         button.on_click(lambda: self._try(remedy, fields))
-        purpose = style.label(style.muted(remedy.purpose), 13, width=320, align="center")
+        effect = remedy.effect and f" (it {remedy.effect})"
+        purpose = style.label(style.muted(remedy.purpose + effect), 13, width=320, align="center")
         return style.bar(purpose, *fields.values(), button)
 
     def _try(self, remedy: Remedy, fields: dict[str, models.TextInput]) -> None:

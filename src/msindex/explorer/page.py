@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from urllib.parse import parse_qs
 
@@ -13,6 +14,7 @@ from bokeh.models import LayoutDOM
 from msindex import InputError
 from msindex.explorer import refining
 from msindex.explorer.discover.discovery import BASELINE, KINDS
+from msindex.explorer.discover.novel import Novelties
 from msindex.explorer.header import Header
 from msindex.explorer.keep.pattern_panel import PatternActions, PatternPanel
 from msindex.explorer.keep.recipe import Origin, file_stem
@@ -22,20 +24,20 @@ from msindex.explorer.load.pickers import Pickers
 from msindex.explorer.search.address import address_of, stated_in
 from msindex.explorer.search.answer import Answer
 from msindex.explorer.search.form import Form
-from msindex.explorer.search.rereading import Reread
+from msindex.explorer.search.rereading import Reread, Rereading
 from msindex.explorer.search.results import Clicks
 from msindex.explorer.search.scope import Scope
 from msindex.explorer.search.stated import Search
 from msindex.explorer.shared import style
 from msindex.explorer.shared.choices import FILE_MODE, Choices
 from msindex.explorer.shared.marks import Mark, Ranges, mask_of, ranges_in, ranges_of, ranges_text
+from msindex.explorer.shared.runner import Runner
 from msindex.explorer.shared.tab_state import TabState
 from msindex.explorer.shared.traces import Traces
 from msindex.explorer.shared.wording import in_page_words
 from msindex.explorer.view.query_bar import QueryBar
 from msindex.explorer.view.viewer import LANES, Viewer
 from msindex.pattern import files
-from msindex.query.defaults import OVERLAP
 from msindex.support.aliases import Keywords
 
 _REDRAW_DELAY = 40  # milliseconds, to gather the steps of a pan or a zoom
@@ -44,13 +46,22 @@ _PATIENCE = 250  # milliseconds
 
 class Page:
     def __init__(
-        self, traces: Traces, origin: Origin, document: Document, reread: Reread | None = None
+        self,
+        traces: Traces,
+        origin: Origin,
+        document: Document,
+        reread: Reread | None = None,
+        latest: Callable[[], Traces] | None = None,
     ) -> None:
+        """`latest` gives the data as it was read last, by any tab."""
+        self._latest = latest or (lambda: traces)
+        self._is_download_due = False
+        self._borrowed: tuple[Choices, Choices] | None = None  # before and after “Use as query”
         self._index = index = traces.index
         self._traces = traces
         self._document = document
         ticked = origin.channels or index.channels[: LANES if len(index.channels) <= LANES else 2]
-        choices = Choices("shape" if index.normalize else "raw", overlap=OVERLAP)
+        choices = Choices("shape" if index.normalize else "raw")
         self._usual = Search(origin.mark, ticked, choices)
         self._search = replace(self._usual, mark=None)
         self._make_parts(origin, reread)
@@ -84,8 +95,16 @@ class Page:
         self._query_bar = QueryBar(
             self._traces, self._typed, lambda text: self._lists.say(text, True)
         )
+        given = origin.reading | origin.building
+        runner = Runner(self._document)
+        self._rereading = Rereading(given, origin.warnings, reread, runner, self._reload)
         clicks = Clicks(
-            self._show_picked, self._adopt, self._set_threshold, self._toggle, self._judge, reread
+            self._show_picked,
+            self._adopt,
+            self._set_threshold,
+            self._toggle,
+            self._judge,
+            self._rereading.offer,
         )
         self._lists = Lists(
             self._traces, origin, self._document, self._state, clicks, self._ask, self._shown
@@ -122,7 +141,13 @@ class Page:
         )
         main = column(looking, self._results.layout, spacing=8, styles=style.share(1), **full)
         body = row(side, main, spacing=8, styles=style.share(1), **full)
-        return column(self._header.layout, body, styles={"padding": "2px 10px 10px"}, **full)
+        return column(
+            self._header.layout,
+            self._rereading.layout,
+            body,
+            styles={"padding": "2px 10px 10px"},
+            **full,
+        )
 
     def _later(self, work: Callable[[], None]) -> None:
         def together() -> None:
@@ -133,15 +158,26 @@ class Page:
 
     # Stating a search
 
-    def _ask(self, is_new: bool = True) -> None:
+    def _ask(self, is_new: bool = True, downloads: bool = False) -> None:
         """For the list that is open."""
         search = self._search
         lists = self._lists
-        self._state.set_address(address_of(search, lists.bar.address()), is_new)
+        if self._latest() is not self._traces:
+            return self._reload()
+        self._is_download_due = downloads
+        address = address_of(search, lists.bar.address(), self._traces.numbering)
+        self._state.set_address(address, is_new)
         self._header.explain(lists.kind)
         self._pattern.show(search)
-        place = (search.channels, self._viewer.series, search.choices)
-        lists.refresh(lists.bar.stated(lists.kind, *place) if lists.kind else search)
+        kind = lists.kind
+        lists.refresh(lists.bar.stated(kind, search.channels, search.choices) if kind else search)
+
+    def _reload(self) -> None:
+        """The same search, on the data as it is read now."""
+        traces = self._latest()
+        move = partial(traces.moved_from, self._traces)
+        search = self._search.moved(move, traces.index.channels)
+        self._state.reload_at(address_of(search, self._lists.bar.address(move), traces.numbering))
 
     def _take(self, search: Search) -> None:
         """Put it in the controls."""
@@ -189,13 +225,16 @@ class Page:
         else:
             self._browse(self._viewer.series)
 
-    def _reopen(self, given: dict[str, str]) -> None:
+    def _reopen(self, texts: dict[str, list[str]]) -> None:
         """The list that an address names."""
-        if (kind := given.get("list")) in KINDS:
-            self._lists.bar.restore(kind, given)
+        if (kind := [*texts.get("list", ()), ""][0]) in KINDS:
+            bar = self._lists.bar
+            bar.restore(kind, texts)
             self._lists.open(kind)
-            if kind == BASELINE and (good := self._lists.bar.good):
-                self._show(good.series, None)
+            is_named = "list_series" in texts or not (kind == BASELINE and bar.good)
+            bar.series = bar.good.series if bar.good and not is_named else bar.series
+            self._query_bar.aim(bar.series)
+            self._show(bar.series, None)
 
     @property
     def _marked(self) -> Mark | None:
@@ -204,13 +243,16 @@ class Page:
 
     def _mark_good(self, mark: Mark) -> None:
         self._lists.bar.good = mark if mark.length else None
+        self._lists.bar.fine = ()
         self._ask()
 
     def _follow(self, texts: dict[str, list[str]]) -> bool:
         """Restore the search of an address. Return whether it could be used."""
         try:
+            if texts.get("rows", [self._traces.numbering]) != [self._traces.numbering]:
+                raise InputError("It is of other data, or of this data as it was read before.")
             self._restore(stated_in(texts, self._index, self._usual))
-            self._reopen({name: values[-1] for name, values in texts.items() if values})
+            self._reopen(texts)
         except InputError as error:
             self._restore(replace(self._usual, mark=None))
             self._lists.say(f"This link cannot be used. {error}", is_error=True)
@@ -239,6 +281,7 @@ class Page:
         if self._lists.kind == BASELINE:
             return self._mark_good(mark)
         if not (is_left_out and query):
+            self._give_back()
             return self._mark(mark)
         if mark.series != query.series or mark.end <= query.start or mark.start >= query.end:
             return self._results.warn("To leave a part out, drag inside the query.")
@@ -249,9 +292,20 @@ class Page:
             )
             self._highlight()
 
+    def _give_back(self) -> None:
+        """What the last query brought along from its list does not hold for the next."""
+        if self._borrowed:
+            choices = refining.without_borrowed(self._search.choices, *self._borrowed)
+            self._take(replace(self._search, choices=choices))
+        self._borrowed = None
+
     def _adopt(self) -> None:
         if mark := self._picked():
-            self._take(refining.comparing_as(self._search, self._lists.shown))
+            asked = self._lists.shown
+            self._give_back()
+            own = self._search.choices
+            self._take(refining.comparing_as(self._search, asked))
+            self._borrowed = (own, self._search.choices)
             self._lists.open(None)
             self._mark(mark)
 
@@ -280,21 +334,23 @@ class Page:
         listed = self._results.listed
         if isinstance(listed, Answer) and 0 <= at < len(listed):
             self._refine(refining.judged(self._search, listed.mark(at), is_like))
+        elif isinstance(listed, Novelties) and 0 <= at < len(listed):
+            self._lists.bar.fine += (listed.whole_mark(at),)
+            self._ask()
 
     def _remove(self, at: int) -> None:
         self._refine(refining.without(self._search, at))
 
     def _download(self) -> None:
-        """While its matches are in view, the pattern gets their threshold."""
-        listed = self._results.listed
-        try:
-            if isinstance(listed, Answer) and listed.search == self._search:
-                pattern = listed.pattern()
-            else:
-                pattern = self._search.pattern(self._index)
-        except InputError as error:
-            return self._results.warn(f"The pattern cannot be saved. {in_page_words(error)}")
-        text = files.text_of(pattern._content())
+        """The page first lists the pattern's matches, so that its file gives just those."""
+        self._lists.open(None)
+        if not self._search.is_pattern:
+            self._take(replace(self._search, name=file_stem(self._search)))
+        self._ask(downloads=True)
+
+    def _hand_over(self, answer: Answer) -> None:
+        self._is_download_due = False
+        text = files.text_of(answer.search.pattern(self._index)._content())
         self._lists.takeaways.download(f"{file_stem(self._search)}.json", text)
 
     def _load(self, name: str, text: str | None) -> None:
@@ -345,6 +401,8 @@ class Page:
         self._query_bar.name("Good" if self._lists.kind == BASELINE else "Query")
         self._query_bar.follow(self._marked)
         self._highlight()
+        if self._is_download_due and isinstance(self._results.listed, Answer):
+            self._hand_over(self._results.listed)
 
     def _show_meanwhile(self) -> None:
         """The new query, if its matches are slow to come. Drawing twice would delay quick ones."""
@@ -354,6 +412,8 @@ class Page:
                 self._viewer.highlight(self._search.marks, (), None, None)
 
     def _show(self, series: Hashable, around: Mark | None) -> None:
+        if not self._lists.kind:
+            self._lists.bar.series = series
         with style.at_once(self._document):
             self._pickers.highlight(series)
             self._viewer.show(series, around)
@@ -364,7 +424,8 @@ class Page:
         self._results.unpick()
         self._query_bar.aim(series)
         self._show(series, None)
-        if self._lists.kind:
+        self._lists.bar.series = series
+        if self._lists.kind and not self._lists.is_stopped:
             self._ask()
 
     def _look_at(self, mark: Mark) -> None:
@@ -379,11 +440,16 @@ class Page:
             self._show(mark.series, mark)
 
     def _go_to(self) -> None:
+        """The field is emptied, so that the same place can be typed again."""
+        if not (text := self._go.value.strip()):
+            return
+        viewer = self._viewer
         with style.at_once(self._document):
-            style.flag(self._go, False)
             try:
-                if self._go.value.strip():
-                    self._viewer.go_to(self._traces.row_at(self._viewer.series, self._go.value))
+                viewer.go_to(self._traces.row_at(viewer.series, text, viewer.middle_row))
             except InputError as error:
                 style.flag(self._go, True)
-                self._results.warn(in_page_words(error))
+                return self._results.warn(in_page_words(error).replace("start ", "", 1))
+            style.flag(self._go, False)
+            self._results.warn("")
+            self._go.value = ""

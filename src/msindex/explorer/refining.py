@@ -5,6 +5,7 @@ from dataclasses import replace
 from msindex.explorer.discover.discovery import MOTIFS, Discovery
 from msindex.explorer.load import loading
 from msindex.explorer.search.stated import Search
+from msindex.explorer.shared.choices import Choices
 from msindex.explorer.shared.marks import Mark
 
 _USUAL_SIMILARITY = 0.9  # of motifs
@@ -12,8 +13,15 @@ _USUAL_SIMILARITY = 0.9  # of motifs
 
 def begun_at(search: Search, mark: Mark) -> Search:
     """A new query is another event, so the pattern begins afresh."""
-    name = "" if search.is_pattern else search.name
-    return replace(search.with_examples([mark] if mark.length else []), name=name, unlike=())
+    return replace(search.with_examples([mark] if mark.length else []), name="", unlike=())
+
+
+def without_borrowed(choices: Choices, own: Choices, borrowed: Choices) -> Choices:
+    """The user's `own` choices again, in place of those that came with a discovery's window."""
+    kept = {
+        name: vars(own)[name] for name, one in vars(borrowed).items() if vars(choices)[name] == one
+    }
+    return replace(choices, **kept)
 
 
 def comparing_as(search: Search, asked: Search | Discovery | None) -> Search:

@@ -36,7 +36,10 @@ def _fill(source: Source, document: Document) -> None:
     if source.opened:
         traces, origin = source.opened
         has_files = not origin.is_stored and not origin.preparation
-        Page(traces, origin, document, source.try_with if has_files else None)
+        reread = source.try_with if has_files else None
+        Page(
+            traces, origin, document, reread, lambda: source.opened[0] if source.opened else traces
+        )
     else:
         Opening(source, document)
 

@@ -10,7 +10,7 @@ from msindex.learning import choosing
 from msindex.learning.choosing import Choice
 from msindex.learning.events import Event, known_events, places_named
 from msindex.learning.trials import Search, Trials
-from msindex.pattern import Pattern
+from msindex.pattern import WARNING, Pattern
 from msindex.pattern.examples import checked, with_unlike
 from msindex.pattern.searched import how_it_was_found
 from msindex.query.comparing import chosen_channels, with_names
@@ -168,12 +168,15 @@ def learned(
     warnings = faults + more
     if doubt := _doubt(trials, choice, is_complete, int(snapshot.lengths.sum())):
         warnings.append(
-            f"Warning: the events are not alike: {doubt}. Check their rows, pick the channels that "
+            f"The events are not alike: {doubt}. Check their rows, pick the channels that "
             "show them, or learn each kind apart."
         )
     for warning in warnings:
-        warn(warning.replace("Warning: the", "The"))
+        warn(warning)
     options = {"min_similarity": _similarity_limit(choice.limit)} | choice.trial.options
-    options["notes"] = [*warnings, *_notes(trials, choice, given, is_complete)]
+    options["notes"] = [
+        *(WARNING + one for one in warnings),
+        *_notes(trials, choice, given, is_complete),
+    ]
     examples = values._replace(values=[values.values[at] for at in choice.trial.examples])
     return Pattern._made(examples, options)

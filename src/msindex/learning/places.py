@@ -61,7 +61,9 @@ def _fitting(moments: list[Any], snapshot: Snapshot) -> int:
     return sum(one is not None and first - _DAY <= one <= last + _DAY for one in moments)
 
 
-def _as_dates(cells: list[Any], label: str, snapshot: Snapshot) -> list[Any]:
+def as_dates(
+    cells: list[Any], label: str, snapshot: Snapshot, given: str | None = None
+) -> list[Any]:
     """The order of day and month is the one by which more of them lie in the data."""
     moments = [_moment(cell, snapshot) for cell in cells]
     others = [at for at, one in enumerate(moments) if one is None and isinstance(cells[at], str)]
@@ -69,7 +71,10 @@ def _as_dates(cells: list[Any], label: str, snapshot: Snapshot) -> list[Any]:
         return moments
     texts = [cells[at] for at in others]
     first, second = sorted(
-        ([_moment(one, snapshot) for one in _parsed(texts, order)] for order in ("dmy", "mdy")),
+        (
+            [_moment(one, snapshot) for one in _parsed(texts, order)]
+            for order in (given or "dmy", given or "mdy")
+        ),
         key=lambda reading: (-_fitting(reading, snapshot), reading.count(None)),
     )
     is_tied = _fitting(first, snapshot) == _fitting(second, snapshot) > 0
@@ -99,7 +104,7 @@ def places_in(listed: Listed, snapshot: Snapshot) -> tuple[list[Any], list[Any]]
     is_clock = [bool(days) and _is_clock(cell) for cell in cells]
     dated = [f"{days[at]} {cell}" if is_clock[at] else cell for at, cell in enumerate(cells)]
     dated = [cell if number is None else None for cell, number in zip(dated, numbers, strict=True)]
-    moments = _as_dates(dated, listed.labels[0].rpartition(",")[0], snapshot)
+    moments = as_dates(dated, listed.labels[0].rpartition(",")[0], snapshot)
     for at, (start, end) in enumerate(zip(moments[:count], moments[count:], strict=True), count):
         if is_clock[at] and start is not None and end is not None and end < start:
             moments[at] = end + _DAY  # past midnight

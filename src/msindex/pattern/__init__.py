@@ -44,6 +44,8 @@ from msindex.typing import (
     Weights,
 )
 
+WARNING = "Warning: "  # before some of a pattern's notes
+
 
 @methods_check_keywords
 class Pattern:

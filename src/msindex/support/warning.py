@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from msindex.errors import Advice, Remedy
+from msindex.errors import Advice, Remedy, advice_of
 
 _catching = threading.RLock()
 
@@ -27,7 +27,7 @@ def caught_warnings() -> Iterator[list[str]]:
             if threading.get_ident() != thread:
                 show(message, category, *place)
             elif issubclass(category, UserWarning):
-                caught.append(str(message))
+                caught.append(advice_of(message))
 
         warnings.showwarning = sort  # type: ignore[assignment]
         warnings.simplefilter("always", UserWarning)

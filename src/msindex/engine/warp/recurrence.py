@@ -32,14 +32,14 @@ class CostTable(NamedTuple):
     """Working memory. Each entry is a vector."""
 
     cells: Singles
-    window_row: Singles  # by slot: the windows' row, or the two ends of their block
+    window_row: Singles  # by slot: the windows' row
     window_rests: Singles  # by row: a bound on the window's rows from there on
     query_rests: Singles  # and what the query's add to that
     limits: Singles  # one vector; negative for a window that is ruled out
 
 
 def new_table(slots: int, length: int, band: int) -> CostTable:
-    sizes = (2 * band + 2, 2 * slots, length + 1, length + 1, 1)
+    sizes = (2 * band + 2, slots, length + 1, length + 1, 1)
     return CostTable._make(aligned(size * LANES, np.float32) for size in sizes)
 
 

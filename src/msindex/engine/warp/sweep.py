@@ -24,7 +24,6 @@ from msindex.engine.prepared import FAINT_TOTAL, Prepared
 from msindex.engine.select.candidates import Found, Tally, offer, squared_limit
 from msindex.engine.verify.window import are_all_alike, forget_positions
 from msindex.engine.warp import envelopes, recurrence
-from msindex.engine.warp.blocks import bound_by_blocks
 from msindex.engine.warp.chunk import (
     Extent,
     WarpChunk,
@@ -140,10 +139,6 @@ def _survives(first: int, template: Template, scratch: WarpScratch, tally: Tally
         load(table.window_rests, 0) + load(table.query_rests, 0), table.limits
     ):
         return False
-    for level, block in enumerate(template.block_rows):
-        tally.cycles += costs.warp_row(template.band // block, slots) * (length // block) + length
-        if not bound_by_blocks(chunk, first, level, template, table):
-            return False
     rows = recurrence.bound_by_paths(chunk, first, template, table)
     tally.cycles += costs.warp_row(template.band, slots) * rows
     return rows == length

@@ -11,7 +11,6 @@ from msindex.engine.prepared import Prepared
 _FEWEST_MEANS = 12  # in a window: fewer tell too little, and more cost too much
 _FINER = 4  # the fine means are so many times as many
 _ROWS_FOR_A_PEAK = 6
-_FEWEST_BLOCKS = 32
 
 
 class Means(NamedTuple):
@@ -45,8 +44,6 @@ class Template(NamedTuple):
     coarse: Means
     fine: Means
     peaks: Peaks
-    block_rows: Ints  # by level, the coarsest first
-    blocks: Singles  # (levels, blocks * slots * 2): each block's lowest and highest sample
 
 
 def _sliding(combine: np.ufunc, samples: Singles, band: int) -> Singles:
@@ -91,19 +88,6 @@ def _peaks(samples: Singles, bases: Singles, side: int) -> Peaks:
     return Peaks(np.ascontiguousarray(rows + side * (shapes[..., 0] < 0)), shapes)
 
 
-def _blocks(samples: Singles, band: int) -> tuple[Ints, Singles]:
-    """Blocks are only worth it if they are narrower than the band."""
-    slots, length = samples.shape
-    coarsest = min(length // _FEWEST_BLOCKS, band)
-    sizes = [rows for rows in (coarsest // _FINER**n for n in range(3)) if rows >= _FINER]
-    blocks = np.zeros((len(sizes), 2 * slots * (length // _FINER + 1)), np.float32)
-    for into, rows in zip(blocks, sizes, strict=True):
-        firsts = np.arange(0, length, rows)
-        ends = [pick.reduceat(samples, firsts, axis=1).T for pick in (np.minimum, np.maximum)]
-        into[: 2 * ends[0].size] = np.stack(ends, axis=2).ravel()
-    return np.array(sizes, np.int64), blocks
-
-
 def make_template(prepared: Prepared, band: int) -> Template:
     slots = prepared.slots
     length = prepared.length
@@ -114,7 +98,6 @@ def make_template(prepared: Prepared, band: int) -> Template:
     samples = ((target - origins[:, None]) * gains[:, None]).astype(np.float32)
     envelopes, bases = _envelopes_and_bases(samples, band)
     rows = 1 << (max(length // _FEWEST_MEANS, 1).bit_length() - 1)
-    block_rows, blocks = _blocks(samples, band)
     return Template(
         band=band,
         side=side,
@@ -129,6 +112,4 @@ def make_template(prepared: Prepared, band: int) -> Template:
         coarse=_means(envelopes, rows),
         fine=_means(envelopes, max(rows // _FINER, 1)),
         peaks=_peaks(samples, bases, side),
-        block_rows=block_rows,
-        blocks=blocks,
     )

@@ -28,7 +28,6 @@ class Unusual(Listed):
         self._discords = discords
         self.summary = (f"{len(discords)} unusual", about)
         self.advice = discords.notes
-        self.notes = list(map(in_discovery_words, self.advice))
         self.table = places_of(discords) | {"Score": [f"{one:.4g}" for one in discords.distance]}
         if len(discords.weights) > 1:
             columns = discords._columns()
@@ -72,9 +71,8 @@ class Repeats(Listed):
             for number, motif in enumerate(motifs, 1)
             for note in motif.notes
         ]
-        self.notes = list(map(in_discovery_words, self.advice))
         if isinstance(motifs, NoMotifs):
-            self.notes = [in_discovery_words(motifs.reason) if motifs.reason else _NO_REPEATS]
+            self.advice = [motifs.reason or _NO_REPEATS]
         firsts = [places_of(motif[:1]) for motif in motifs]
         self.table = {
             title: [columns[title][0] for columns in firsts] for title in ("Series", "Start")
@@ -118,6 +116,7 @@ def discovered(traces: Traces, asked: Discovery, progress: Report) -> Listed:
     )
     listed = Unusual(found, about) if asked.kind == DISCORDS else Repeats(found, about)
     listed.index = index
+    listed.notes = [in_discovery_words(one, index) for one in listed.advice]
     listed.channels = asked.channels
     listed.options = asked.options(index)
     return listed

@@ -30,6 +30,7 @@ class Discovery:
     min_similarity: float | None = None
     margin: float | None = None
     good: Mark | None = None  # the period that a baseline learns from
+    fine: tuple[Mark, ...] = ()  # its alerts that the user has accepted
 
     def options(self, index: Index) -> Keywords:
         if not (length := self.length.strip()):

@@ -8,7 +8,7 @@ from bokeh.models import LayoutDOM, Widget
 
 from msindex import Index
 from msindex.explorer.discover.discovery import BASELINE, DISCORDS, MOTIFS, Discovery
-from msindex.explorer.search.address import example_text, mark_in, number_in
+from msindex.explorer.search.address import example_text, known_series, mark_in, number_in, spelled
 from msindex.explorer.search.form import MEANINGS
 from msindex.explorer.shared import style
 from msindex.explorer.shared.choices import MODES, Choices
@@ -48,6 +48,8 @@ class DiscoveryBar:
         self._is_restoring = False
         self._kind: str | None = None
         self.good: Mark | None = None
+        self.fine: tuple[Mark, ...] = ()
+        self.series: Hashable = index.series[0]  # for “This series”, and a baseline's scores
         usual = max(min(index.window or _USUAL_LENGTH, index._snapshot.longest // 4), _LEAST_LENGTH)
         self._lengths = {
             False: str(usual),
@@ -133,10 +135,12 @@ class DiscoveryBar:
         for name, widget in self._fields.items():
             style.flag(widget, name in faulty)
 
-    def address(self) -> dict[str, str]:
-        """The open list, for the page's address."""
+    def address(
+        self, move: Callable[[Mark], Mark | None] = lambda one: one
+    ) -> list[tuple[str, str]]:
+        """The open list, for the page's address. Its marks may have to `move`."""
         if self._kind is None:
-            return {}
+            return []
         number = self._fields[_NUMBERS[self._kind]].value
         stated = {
             "list": self._kind,
@@ -144,17 +148,22 @@ class DiscoveryBar:
             "list_number": "" if number is None else str(number),
             "list_mode": self._mode.value,
             "list_all": str(self._scope.active),
+            "list_series": spelled(self.series),
         }
-        good = self.good if self._kind == BASELINE else None
-        return stated | ({"good": example_text(good)} if good else {})
+        marks = [("good", self.good), *(("fine", one) for one in self.fine)]
+        moved = [(name, one and move(one)) for name, one in marks if self._kind == BASELINE]
+        return [*stated.items(), *((name, example_text(one)) for name, one in moved if one)]
 
-    def restore(self, kind: str, given: Mapping[str, str]) -> None:
+    def restore(self, kind: str, texts: Mapping[str, list[str]]) -> None:
         """What an address states, without starting anything."""
+        given = {name: values[-1] for name, values in texts.items() if values}
+        self.series = known_series(self._index).get(given.get("list_series", ""), self.series)
         name = _NUMBERS[kind]
         text = given.get("list_number")
         number = number_in(name, text, int if kind == DISCORDS else float) if text else None
         if kind == BASELINE:
             self.good = mark_in(given["good"], self._index) if "good" in given else None
+            self.fine = tuple(mark_in(text, self._index) for text in texts.get("fine", ()))
         self._lengths[kind == BASELINE] = given.get("list_length", self._lengths[kind == BASELINE])[
             :_LONGEST_TEXT
         ]
@@ -169,10 +178,8 @@ class DiscoveryBar:
         self._mode.value = wanted["mode"]
         self._is_restoring = False
 
-    def stated(
-        self, kind: str, channels: list[str], series: Hashable, choices: Choices
-    ) -> Discovery:
-        """The discovery that the controls state. `series` is the one in view."""
+    def stated(self, kind: str, channels: list[str], choices: Choices) -> Discovery:
+        """The discovery that the controls state."""
         filters = {
             name: getattr(choices, name) for name in ("after", "before", "where", "low", "high")
         }
@@ -181,9 +188,10 @@ class DiscoveryBar:
             kind=kind,
             length=self._length.value,
             channels=channels,
-            series=None if is_all else series,
+            series=None if is_all else self.series,
             filters=Choices(**filters),
             mode=self._mode.value,
             good=self.good if kind == BASELINE else None,
+            fine=self.fine if kind == BASELINE else (),
             **{_NUMBERS[kind]: self._fields[_NUMBERS[kind]].value},
         )

@@ -1,6 +1,7 @@
 """A baseline, and what it says of the series in view."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,21 +18,25 @@ from msindex.results.export import csv_text
 from msindex.results.plots.alert import laid_over
 from msindex.results.plots.alignment import span_of
 from msindex.series.dataset import Dataset, Series
+from msindex.support.parallel import checkpoint
 from msindex.support.progress import Report
 
 NAME = "normal"
+_MOST_FINE_LENGTHS = 50  # that one click accepts
 _LEARNING_SHARE = 0.1  # of the progress
 
 
 def _rows_of(index: Index, series: Hashable, channels: list[str]) -> msindex.Collection:
     settings = index._snapshot.settings
-    one = Series(series, index.values(series, channels=channels), index.times(series))
-    dataset = Dataset([one], tuple(channels), zone=settings.zone, time_unit=settings.time_unit)
-    return msindex.Collection(dataset)
+    members = [Series(series, index.values(series, channels=channels), index.times(series))]
+    dataset = Dataset(members, tuple(channels), zone=settings.zone, time_unit=settings.time_unit)
+    return msindex.Collection(replace(dataset, takes_any_step=settings.takes_any_step))
 
 
 class Novelties(Listed):
-    """The alerts that a watcher raises on the series."""
+    """The alerts that a watcher raises on all the series."""
+
+    verdicts = (("Fine: alert", True, "✓"),)
 
     def __init__(self, traces: Traces, asked: Discovery, progress: Report) -> None:
         assert asked.good
@@ -44,10 +49,17 @@ class Novelties(Listed):
             name=NAME,
             progress=lambda done, total: progress(done, int(total / _LEARNING_SHARE)),
         )
+        if asked.fine:
+            self.baseline = self.baseline.refined(
+                [one.values(index, self.channels) for one in asked.fine]
+            )
         series = asked.good.series if asked.series is None else asked.series
+        self._alerts = []
+        for one in index.series:
+            watcher = msindex.watch([self.baseline])
+            self._alerts += watcher.feed(_rows_of(index, one, self.channels)) + watcher.flush()
+            checkpoint()
         rows = _rows_of(index, series, asked.channels)
-        max_gap = index._snapshot.settings.max_gap
-        self._alerts = msindex.watch([self.baseline], max_gap=max_gap).feed(rows)
         scores = self.baseline.score(
             rows,
             progress=lambda done, total: progress(
@@ -56,18 +68,21 @@ class Novelties(Listed):
         )[series]
         highest = np.fmax.reduce(scores, axis=0)
         highest = np.minimum(highest, highest.max(where=np.isfinite(highest), initial=2.0))
-        marks = [Mark(series, one.start or 0, self.baseline.length) for one in self._alerts]
-        self.scores = Scores(series, highest, asked.good, marks)
+        marks = [Mark(one.series, one.start or 0, self.baseline.length) for one in self._alerts]
+        self.scores = Scores(
+            series, highest, asked.good, [one for one in marks if one.series == series]
+        )
         self._marks = marks
         about = (
             f"in {show_seconds(working_clock() - started)}, after {asked.good.length:,} good rows"
         )
+        about += f" and {len(asked.fine):,} marked as fine" if asked.fine else ""
         self.summary = (f"{len(marks):,} novel", about)
         self.advice = self.baseline.notes
-        self.notes = list(map(in_discovery_words, self.advice))
+        self.notes = [in_discovery_words(one, index, asked.good) for one in self.advice]
         self.table = {
-            "Series": [str(series)] * len(marks),
-            "Start": [traces.text_at(series, mark.start) for mark in marks],
+            "Series": [str(mark.series) for mark in marks],
+            "Start": [traces.text_at(mark.series, mark.start) for mark in marks],
             "Channels": [
                 style.short(", ".join(map(str, one.channels or ())), 60) for one in self._alerts
             ],
@@ -76,6 +91,15 @@ class Novelties(Listed):
 
     def mark(self, at: int) -> Mark:
         return self._marks[at]
+
+    def whole_mark(self, at: int) -> Mark:
+        """An alert's window, and those after it that are novel without a break."""
+        mark = self._marks[at]
+        stop = mark.start + _MOST_FINE_LENGTHS * mark.length
+        rows = self.index.values(mark.series, mark.start, stop, channels=self.channels)
+        ends = np.flatnonzero((self.baseline.score(rows)[0] > 1).any(axis=0))
+        breaks = np.flatnonzero(np.diff(ends, append=np.inf) > mark.length)
+        return replace(mark, length=int(ends[breaks[0]]) + 1) if len(ends) else mark
 
     def shaded(self, picked: int | None) -> None:
         return None

@@ -84,7 +84,7 @@ class PatternPanel:
         self._hint.update(text=style.muted(hint), visible=bool(hint))
         self._download.disabled = not count
         every = [(one, False) for one in examples] + [(one, True) for one in search.unlike]
-        listed = every[:_LISTED] if search.is_pattern else []
+        listed = every[:_LISTED] if len(every) > 1 or search.file else []
         if listed != self._examples:
             self._examples = listed
             rows = [self._row(at, *one) for at, one in enumerate(listed)]

@@ -1,8 +1,8 @@
 """The Python and the commands that repeat what the page shows."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from msindex.explorer.discover.novel import NAME
 from msindex.explorer.search.stated import Search
@@ -28,10 +28,7 @@ class Origin:
     mark: Mark | None = None
     channels: list[str] | None = None
     neighbours: int = 1
-
-    @property
-    def given_building(self) -> Keywords:
-        return {name: value for name, value in self.building.items() if value}
+    warnings: tuple[str, ...] = ()  # of the readers
 
 
 def file_stem(search: Search) -> str:
@@ -49,14 +46,14 @@ def _call(function: str, first: str, options: Keywords) -> str:
 
 def _script(origin: Origin, *lines: str) -> str:
     reading = _call("msindex.read", repr(origin.paths), origin.reading)
-    opening = _call("msindex.build", reading, origin.given_building)
+    opening = _call("msindex.build", reading, origin.building)
     opening = f"msindex.open({origin.paths[0]!r})" if origin.is_stored else opening
     first = [f"# First run: {origin.preparation}"] if origin.preparation else []
     return "\n".join([*first, "import msindex", f"index = {opening}", *lines])
 
 
 def _command(origin: Origin, name: str, options: Keywords, *first: str) -> str:
-    given = origin.given_building | origin.reading | options
+    given = origin.building | origin.reading | options
     for option in given.keys() & {"within", "without"}:
         given[option] = list(map(str, given[option]))
     line = shell_line(["msindex", name, *first, *origin.paths, *flags(given)])
@@ -108,8 +105,7 @@ def _watch_line(origin: Origin, file: str) -> str:
     An index takes no rows by itself, so its watcher reads standard input.
     """
     sources = ["-"] if origin.is_stored else origin.paths
-    given = origin.reading | {"max_gap": origin.building.get("max_gap")}
-    given |= {"follow": None if origin.is_stored else True, "state": f"{Path(file).stem}.state"}
+    given = origin.reading | origin.building
     data = [word for path in sources for word in ("--data", path)]
     return shell_line(["msindex", "watch", file, *data, *flags(given)])
 
@@ -122,11 +118,8 @@ def command(origin: Origin, search: Search, options: Keywords) -> str:
     query: Keywords = {"pattern": f"{file_stem(search)}.json"}
     if (mark := search.mark) and not search.is_pattern:
         query = {"like": str(mark.series), "start": mark.start, "length": mark.length}
-    watching = (
-        [_watch_line(origin, f"{file_stem(search)}.json")]
-        if search.is_pattern or search.name
-        else []
-    )
+    is_watchable = search.is_pattern and not search.choices.unwatchable
+    watching = [_watch_line(origin, query["pattern"])] if is_watchable else []
     return "\n".join([_command(origin, "search", query | options), *watching])
 
 
@@ -136,13 +129,20 @@ def of_discovery(origin: Origin, kind: str, options: Keywords) -> tuple[str, str
     return _script(origin, call), _command(origin, kind, options)
 
 
-def of_baseline(origin: Origin, options: Keywords) -> tuple[str, str]:
-    """The Python that makes and saves it; and the commands that do so, and watch with it."""
+def of_baseline(origin: Origin, options: Keywords, fine: Sequence[Mark]) -> tuple[str, str]:
+    """The Python that makes and saves it; and the commands that do so, and watch with it.
+
+    If some rows are marked as `fine`, the command needs the downloaded file.
+    """
     named = options | {"name": NAME}
+    marks = [(mark.series, mark.start, mark.end) for mark in fine]
+    refining = [
+        f"fine = [index.values(*rows, channels=baseline.channels) for rows in {marks!r}]",
+        "baseline = baseline.refined(fine)",
+    ]
+    making = f"baseline = {_call('index.baseline', '', named)}"
     python = _script(
-        origin,
-        f"baseline = {_call('index.baseline', '', named)}",
-        f"baseline.save({BASELINE_FILE!r})",
+        origin, making, *(refining if fine else ()), f"baseline.save({BASELINE_FILE!r})"
     )
-    making = _command(origin, "baseline", options, BASELINE_FILE)
-    return python, "\n".join([making, _watch_line(origin, BASELINE_FILE)])
+    commands = [] if fine else [_command(origin, "baseline", options, BASELINE_FILE)]
+    return python, "\n".join([*commands, _watch_line(origin, BASELINE_FILE)])

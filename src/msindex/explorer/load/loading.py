@@ -10,8 +10,10 @@ from typing import Any
 from msindex import Index, InputError, Pattern, StorageError
 from msindex.compiled.arrays import Floats
 from msindex.explorer.shared.choices import FILE_MODE, MODES, Choices
+from msindex.pattern import WARNING
 from msindex.support import names
 from msindex.support.aliases import Keywords
+from msindex.support.warning import caught_warnings
 from msindex.typing import Channel
 
 _MOST_KEPT = 32
@@ -62,6 +64,7 @@ def _with_names(pattern: Pattern, known: list[str]) -> Pattern:
         else value
         for name, value in pattern._all_options().items()
     }
+    options["notes"] = pattern.notes
     return Pattern._of(given._replace(channels=tuple(map(named, given.references))), options)
 
 
@@ -71,17 +74,23 @@ def loaded(text: str, file_name: str, index: Index) -> list[Loaded]:
         data = text.encode(errors="replace")
         path.write_bytes(data)
         try:
-            pattern = _with_names(Pattern.load(path), index.channels)
+            with caught_warnings() as caught:
+                pattern = _with_names(Pattern.load(path), index.channels)
         except StorageError as error:
             raise InputError(str(error).replace(str(path), file_name)) from error
         except InputError as error:
             raise InputError(f"{file_name} does not fit this data. {error}") from error
+    pattern._notes += tuple(WARNING + one.replace(str(path), file_name) for one in caught)
     key = hashlib.sha256(data).hexdigest()[:_KEY_DIGITS]
     _kept.pop(key, None)
     _kept[key] = pattern
     for old in list(_kept)[:-_MOST_KEPT]:
         del _kept[old]
     return examples_of(key)
+
+
+def warnings_of(pattern: Pattern) -> list[str]:
+    return [one.removeprefix(WARNING) for one in pattern.notes if one.startswith(WARNING)]
 
 
 def _in_form(name: str, value: Any) -> Keywords | None:
@@ -116,4 +125,4 @@ def beyond_the_form(pattern: Pattern) -> Keywords:
         name: value
         for name, value in options.items()
         if value is not None and _in_form(name, value) is None
-    }
+    } | ({} if "amplitude" in options else {"amplitude": False})

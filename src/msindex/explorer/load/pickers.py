@@ -6,7 +6,7 @@ from itertools import islice
 from bokeh.models import CheckboxGroup, MultiSelect, TextInput
 
 from msindex import Index
-from msindex.explorer.shared.style import SHEETS, label, muted, short
+from msindex.explorer.shared.style import SHEETS, bar, button, label, muted, short
 
 _LISTED = 100  # names shown at a time; typing narrows them down
 _VISIBLE_SERIES = 4
@@ -55,7 +55,11 @@ class Pickers:
         self._series_list.on_change("value", lambda attr, old, new: self._picked(new))
         self._boxes.on_change("active", lambda attr, old, new: self._tick(new))
         self.series_parts = [self._series_count, self._find_series, self._series_list]
-        self.channel_parts = [self._channel_count, self._find_channel, self._boxes]
+        every, none = (button(text) for text in ("Tick all", "Tick none"))
+        every.on_click(lambda: self._tick_found(True))
+        none.on_click(lambda: self._tick_found(False))
+        both = bar(every, none, visible=self._find_channel.visible)
+        self.channel_parts = [self._channel_count, self._find_channel, both, self._boxes]
 
     @property
     def channels(self) -> list[str]:
@@ -104,6 +108,14 @@ class Pickers:
     def _count_channels(self) -> None:
         count = muted(f"{len(self._ticked)} of {len(self._channels):,} ticked")
         self._channel_count.update(text=f"<b>Channels</b> {count}", margin=(8, 5, 2, 5))
+
+    def _tick_found(self, is_ticked: bool) -> None:
+        """All those that fit what was typed."""
+        text = self._find_channel.value_input.casefold()
+        found = {at for at, name in enumerate(self._lowered[1]) if text in name}
+        self._ticked = self._ticked | found if is_ticked else self._ticked - found
+        self._list_channels()
+        self._on_channels()
 
     def _tick(self, active: list[int]) -> None:
         listed = self._listed_channels

@@ -19,34 +19,34 @@ _LARGEST_NUMBER = 1e300
 _Number = TypeVar("_Number", int, float)
 
 
-def _spelled(value: object) -> str:
+def spelled(value: object) -> str:
     """An id that is not text gets brackets, so that 1 and "1" differ."""
     return value if isinstance(value, str) else f"[{value!r}]"
 
 
 def example_text(one: Example) -> str:
     if isinstance(one, Mark):
-        return f"{one.start}:{one.length}:{_spelled(one.series)}"
+        return f"{one.start}:{one.length}:{spelled(one.series)}"
     return f"file:{one.key}:{one.at}"
 
 
-def address_of(stated: Search, open_list: Mapping[str, str]) -> str:
-    """`open_list` states the list, unless that is the matches."""
+def address_of(stated: Search, open_list: list[tuple[str, str]], rows: str) -> str:
+    """`open_list` states the list, unless that is the matches. `rows` is the data's `numbering`."""
     pairs: list[tuple[str, object]] = []
     if mark := stated.mark:
-        pairs += [("series", _spelled(mark.series)), ("start", mark.start), ("length", mark.length)]
+        pairs += [("series", spelled(mark.series)), ("start", mark.start), ("length", mark.length)]
     pairs += [("channel", name) for name in stated.channels]
     pairs += [("example", example_text(one)) for one in stated.others]
     pairs += [("unlike", example_text(one)) for one in stated.unlike]
     pairs += [("name", stated.name)] if stated.name else []
-    pairs += [("within", _spelled(name)) for name in stated.choices.within]
+    pairs += [("within", spelled(name)) for name in stated.choices.within]
     usual = vars(Choices(mode=""))
     pairs += [
         (name, int(choice) if choice is True else choice)
         for name, choice in vars(stated.choices).items()
         if choice != usual[name] and name != "within"
     ]
-    return "?" + urlencode([*pairs, *open_list.items()], errors="surrogatepass")
+    return "?" + urlencode([*pairs, *open_list, ("rows", rows)], errors="surrogatepass")
 
 
 def number_in(name: str, text: str, kind: type[_Number]) -> _Number:
@@ -87,14 +87,14 @@ def _mark(series: Hashable, start: str, length: str, index: Index) -> Mark:
     return mark
 
 
-def _known_series(index: Index) -> dict[str, Hashable]:
-    return {spell(name): name for spell in (str, _spelled) for name in index.series}
+def known_series(index: Index) -> dict[str, Hashable]:
+    return {spell(name): name for spell in (str, spelled) for name in index.series}
 
 
 def mark_in(text: str, index: Index) -> Mark:
     """That of `example_text`."""
     start, length, series = [*text.split(":", 2), "", ""][:3]
-    return _mark(_series(series, _known_series(index)), start, length, index)
+    return _mark(_series(series, known_series(index)), start, length, index)
 
 
 def _example(text: str, known: dict[str, Hashable], index: Index) -> Example:
@@ -116,7 +116,7 @@ def stated_in(texts: Mapping[str, list[str]], index: Index, usual: Search) -> Se
     channels = list(dict.fromkeys(texts.get("channel", usual.channels)))
     if unknown := set(channels) - set(index.channels):
         raise InputError(f"There is no channel {min(unknown)[:80]!r}.")
-    known = _known_series(index)
+    known = known_series(index)
     mark = None
     if "series" in given:
         rows = (given.get("start", ""), given.get("length", ""))

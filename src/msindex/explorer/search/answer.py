@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msindex import Index, Matches, Pattern
+from msindex import Index, Matches
 from msindex.explorer.search.stated import Search
 from msindex.explorer.shared import style
 from msindex.explorer.shared.compiling import working_clock
@@ -11,6 +11,10 @@ from msindex.explorer.shared.marks import Mark
 from msindex.explorer.shared.wording import in_page_words
 from msindex.results.plots.alignment import Alignment, span_of
 
+_UNWATCHABLE = (
+    "The pattern's file does not keep the filters on series and time, “One match per series” or "
+    "“Rows apart”. The copied search has them, but a watcher cannot."
+)
 _PERFECT = 0.9995  # a similarity that is shown as 1.000
 
 
@@ -21,21 +25,26 @@ def _by_date(matches: Matches) -> Matches:
 
 
 class Answer(Listed):
+    verdicts = (("Accept match", True, "✓"), ("Reject match", False, "✕"))
+
     def __init__(self, index: Index, search: Search) -> None:
         self.index = index
-        self.search = search
+        started = working_clock()
+        self.search = search = search.with_limit(index)
         self.channels = search.channels
         self.options = search.options(index)
-        started = working_clock()
         self.matches: Matches = search.run(index)
         if search.choices.by_date:
             self.matches = _by_date(self.matches)
         self.summary = self._summary(working_clock() - started)
-        self.advice = self.matches.notes
-        self.notes = list(map(in_page_words, self.advice))
+        self.advice = [*search.warnings, *self.matches.notes]
+        self.notes = [in_page_words(one, index, search.mark) for one in self.advice]
+        if search.is_pattern and search.choices.unwatchable:
+            self.notes.append(_UNWATCHABLE)
         if self.options.get("ignore") == "missing":
             self.notes.append("The query has missing values, which do not count.")
-        if kept := search.from_file(index):
+        kept = search.from_file(index)
+        if kept := {name: one for name, one in kept.items() if name != "amplitude" or one}:
             stated = ", ".join(f"{name}={value!r}" for name, value in kept.items())
             self.notes.append(f"These options of the pattern's file hold too: {stated}.")
         self._cells = self.matches._text_columns()
@@ -50,6 +59,8 @@ class Answer(Listed):
         count = len(self.matches)
         stats = self.matches.stats
         about = f"in {show_seconds(seconds)}, among {stats['windows']:,} windows"
+        if self.search.is_pattern:
+            about = f"at a similarity of {self.search.choices.min_similarity:.3g} or more, {about}"
         if stats["skipped_missing"]:
             about += f" · {stats['skipped_missing']:,} have missing values"
         return f"{count:,} match{'es' * (count != 1)}", about
@@ -59,15 +70,6 @@ class Answer(Listed):
 
     def shaded(self, picked: int | None) -> Matches:
         return self.matches
-
-    def pattern(self) -> Pattern:
-        """That of the search, with a threshold that lets through just these matches."""
-        pattern = self.search.pattern(self.index)
-        choices = self.search.choices
-        is_cut = choices.min_similarity is None or len(self.matches) == choices.count
-        lowest = float(self.matches.similarity.min(initial=1.0))
-        has_threshold = is_cut and len(self.matches) and lowest > 0
-        return pattern._with({"min_similarity": lowest}) if has_threshold else pattern
 
     def csv(self) -> str:
         return self.matches._csv()
@@ -113,9 +115,7 @@ class Answer(Listed):
         ]
         likeness = f"similarity {cells['similarity'][at]}"
         likeness = (
-            f"{cells['similarity'][at]} at pace {cells['pace'][at]}"
-            if "pace" in cells
-            else likeness
+            f"{cells['similarity'][at]}, pace {cells['pace'][at]}" if "pace" in cells else likeness
         )
         details = [self.table["Start"][at], likeness]
         return Card(f"{at + 1}. {cells['series'][at]}", details, panels, self.jumps(self.mark(at)))

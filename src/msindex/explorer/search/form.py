@@ -79,8 +79,8 @@ class Form:
                 title=TITLES["before"], placeholder="the end", styles=style.share(1), **_WIDE
             ),
             "amplitude": _number(TITLES["amplitude"], "such as 2"),
-            "exclusion": _number(TITLES["exclusion"], "length / 4", "int"),
-            "overlap": _number(TITLES["overlap"], "such as 0.1"),
+            "exclusion": _number(TITLES["exclusion"], "", "int"),
+            "overlap": _number(TITLES["overlap"], str(OVERLAP)),
             "where": models.Select(title=TITLES["where"], options=ranged, **_WIDE),
             "low": _number("Lowest", ""),
             "high": _number("Highest", ""),
@@ -174,7 +174,7 @@ class Form:
         self._describe()
 
     def _folded_in_use(self) -> int:
-        usual = vars(Choices(overlap=OVERLAP))
+        usual = vars(Choices())
         choices = vars(self.choices)
         return sum(
             choices[name] not in (usual[name], None)

@@ -1,6 +1,6 @@
 """The list in view: a ranked table beside a picture of it. Matches have several pictures."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,6 @@ from msindex.explorer.search.answer import Answer
 from msindex.explorer.search.calendar import Calendar
 from msindex.explorer.search.overlay import Overlay
 from msindex.explorer.search.ranks import Ranks
-from msindex.explorer.search.rereading import Reread, Rereading
 from msindex.explorer.shared import style
 from msindex.explorer.shared.cards import Cards
 from msindex.explorer.shared.listed import Listed
@@ -32,7 +31,7 @@ class Clicks(NamedTuple):
     threshold: Callable[[float], None]
     series: Callable[[Hashable], None]
     verdict: Callable[[int, bool], None]  # a match, and whether it is accepted
-    reread: Reread | None
+    advise: Callable[[Sequence[object]], None]  # with the notes or the error of a list
 
 
 class Results:
@@ -49,6 +48,7 @@ class Results:
         `bar` below them, and `offers` below a message."""
         self._runner = runner
         self._clicks = clicks
+        self.advise = clicks.advise
         self.listed: Listed | None = None
         self._ranked: Answer | None = None
         self._table = MatchTable(self._picked, clicks.pick_again, clicks.verdict)
@@ -56,6 +56,7 @@ class Results:
         # It keeps its line when empty, as hiding it would have Bokeh lay out the whole page again.
         self._notes = style.label(size=12, sizing_mode="stretch_width", name="notes", margin=(0, 5))
         self._notes.styles |= {"max-height": "52px", "overflow": "auto", "flex": "1 1 0"}
+        self._said = ""
         self._message = style.label(size=15, name="message", margin=(36, 40, 12, 40))
         self._cards = Cards(self._select)
         self._overlay = Overlay()
@@ -70,27 +71,26 @@ class Results:
             self._table.layout, *self._pictures, styles=style.share(1) | style.STALE, **full
         )
         top = style.bar(tabs, self._status, self._view)
-        self._rereading = Rereading(clicks.reread, runner, self.warn)
-        notes = style.bar(self._notes, self._rereading.button)
+        notes = style.bar(self._notes)
         parts = (top, bar, notes, self._message, offers, self._body)
         self.layout = column(*parts, styles=style.PANEL | style.share(0.95), **full)
 
     def _set(self, listed: Listed | None, status: str, notes: list[str], message: str = "") -> None:
         self._runner.cancel()
         self.listed = None
-        self._table.show(listed.table if listed is not None else {}, isinstance(listed, Answer))
+        self._table.show(*(({}, ()) if listed is None else (listed.table, listed.verdicts)))
         self.listed = listed
         self._status.text = status
         self._message.text = message
-        self._notes.text = "<br>".join(f"⚠ {style.safe(note)}" for note in notes)
-        self._rereading.offer(listed.advice if listed is not None else ())
+        self._said = self._notes.text = "<br>".join(f"⚠ {style.safe(note)}" for note in notes)
+        self.advise(listed.advice if listed is not None else ())
         self._body.visible = listed is not None
         self._message.visible = listed is None
         self._view.visible = isinstance(listed, Answer)
 
     def warn(self, message: str) -> None:
-        """Above the results, until the next ones."""
-        self._notes.text = style.error(message)
+        """Above the results, until the next ones. No message brings their notes back."""
+        self._notes.text = style.error(message) if message else self._said
 
     def say(self, message: str, is_error: bool = False) -> None:
         """In place of results."""

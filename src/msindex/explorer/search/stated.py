@@ -1,5 +1,7 @@
 """A search as the page states it: for a marked query, or for a pattern of several examples."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Self
 
@@ -7,12 +9,13 @@ import numpy as np
 
 from msindex import Index, InputError, Matches, Pattern
 from msindex.errors import advice_of
-from msindex.explorer.load.loading import Loaded, beyond_the_form
+from msindex.explorer.load.loading import Loaded, beyond_the_form, warnings_of
 from msindex.explorer.shared.choices import MOST_MATCHES, Choices, given
 from msindex.explorer.shared.marks import Mark, Ranges, mask_of, ranges_in, ranges_of
 from msindex.pattern.examples import checked, with_unlike
 from msindex.pattern.options import for_channels
-from msindex.query.defaults import PATTERN
+from msindex.query.defaults import LEARN, MATCHES, PATTERN
+from msindex.query.filters import BY_PLACE
 from msindex.query.marked import Row, marked_window
 from msindex.query.records import Question
 from msindex.query.requests import prepare
@@ -21,6 +24,7 @@ from msindex.support import names
 from msindex.support.aliases import Keywords
 
 Example = Mark | Loaded
+_ROUNDING = 1e-9  # of a similarity
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,12 @@ class Search:
     others: tuple[Example, ...] = ()  # examples besides the marked query
     name: str = ""
     unlike: tuple[Example, ...] = ()
+    learning_warnings: tuple[str, ...] = ()
 
     @property
     def is_pattern(self) -> bool:
         """Whether it is more than a marked query."""
-        return bool(self.others or self.unlike)
+        return bool(self.others or self.unlike or self.name)
 
     @property
     def examples(self) -> list[Example]:
@@ -51,6 +56,11 @@ class Search:
         return next(
             (one.pattern for one in (*self.others, *self.unlike) if isinstance(one, Loaded)), None
         )
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of learning its limit, or of a loaded pattern."""
+        return [*self.learning_warnings, *(warnings_of(self.file) if self.file else ())]
 
     def with_examples(self, examples: list[Example]) -> Self:
         """The search with these examples. The first is the query, if it is marked."""
@@ -124,6 +134,36 @@ class Search:
             mark.series, Row(mark.start), mark.length, **self._arguments(index)
         )
 
+    def _learned(self, index: Index) -> Self:
+        """With the limit and the sizes that follow from the examples and the rejected matches."""
+        options = self.choices.options(index)
+        kept = {name: options[name] for name in LEARN.options if name in options}
+        kept = {name: one for name, one in kept.items() if name not in BY_PLACE}
+        events, unlike = (
+            [(one.series, one.start, one.end) for one in some if isinstance(one, Mark)]
+            for some in (self.examples, self.unlike)
+        )
+        pattern = index.learn(events, unlike=unlike, channels=self.channels, **kept)
+        found = pattern._question.given
+        sizes = found.get("amplitude") if self.choices.mode != "relative" else None
+        choices = replace(self.choices, min_similarity=found["min_similarity"], amplitude=sizes)
+        return replace(self, choices=choices, learning_warnings=tuple(warnings_of(pattern)))
+
+    def with_limit(self, index: Index) -> Self:
+        """A pattern's search with the limit that gives its list, so that its file does so too."""
+        choices = self.choices
+        if not self.is_pattern or (choices.min_similarity is not None and choices.k is None):
+            return self
+        if len(self.marks) > 1 and choices.k is None and not self.file:
+            with suppress(InputError):  # too few of them can be examples
+                return self._learned(index)
+        count = choices.count if choices.k else MATCHES + len(self.marks)
+        best = replace(self, choices=replace(choices, k=count)).run(index).similarity
+        if len(best) < (count or 0) and choices.min_similarity is not None:
+            return replace(self, choices=replace(choices, k=None))
+        limit = float(best[best > _ROUNDING].min(initial=1.0)) - _ROUNDING
+        return replace(self, choices=replace(choices, k=None, min_similarity=limit))
+
     def _refusal(self, index: Index) -> str | None:
         """Why it is refused before it starts, if it is."""
         snapshot = index._snapshot
@@ -150,6 +190,15 @@ class Search:
             if replace(self, choices=replace(self.choices, **{name: usual[name]}))._refusal(index)
             != refusal
         ]
+
+    def moved(self, move: Callable[[Mark], Mark | None], channels: list[str]) -> Self:
+        """The search for the data as it is read anew."""
+        examples, unlike = (
+            [new for one in some if (new := move(one) if isinstance(one, Mark) else one)]
+            for some in (self.examples, self.unlike)
+        )
+        kept = [name for name in self.channels if name in channels] or channels[:1]
+        return replace(self.with_examples(examples), unlike=tuple(unlike), channels=kept)
 
     def for_the_best(self, count: int) -> Self:
         return replace(

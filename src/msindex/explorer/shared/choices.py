@@ -6,13 +6,13 @@ from typing import Any
 
 from msindex import Index
 from msindex.explorer.shared.marks import place
+from msindex.query.defaults import MATCHES
 from msindex.support.aliases import Keywords
 from msindex.typing import Mode
 
 MODES: dict[str, Mode] = {"shape": True, "center": "center", "relative": "relative", "raw": False}
 FILE_MODE = "file"  # a loaded pattern's own, which differs by channel
 MOST_MATCHES = 10_000
-_USUAL_MATCHES = 10
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,13 @@ class Choices:
     def count(self) -> int | None:
         if self.k is not None:
             return min(self.k, MOST_MATCHES)
-        return _USUAL_MATCHES if self.min_similarity is None else None
+        return MATCHES if self.min_similarity is None else None
+
+    @property
+    def unwatchable(self) -> bool:
+        """Whether it has filters that a pattern's file does not keep, and a watcher lacks."""
+        by_place = self.within or self.other_series or self.after.strip() or self.before.strip()
+        return bool(by_place or self.one_per_series or self.exclusion is not None)
 
     def filters(self, index: Index) -> Keywords:
         """Those that discovery has too."""

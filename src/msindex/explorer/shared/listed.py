@@ -13,6 +13,7 @@ from msindex.results.listing import Listing
 from msindex.results.plots.thinning import rows_after_jumps
 from msindex.support.aliases import Keywords
 
+Verdicts = tuple[tuple[str, bool, str], ...]  # buttons: a title, whether it accepts, and a sign
 NOVEL = "novel"  # as the remark of a panel
 
 
@@ -52,6 +53,7 @@ class Listed(ABC):
     summary: tuple[str, str]  # what was found; and where, and how fast
     table: dict[str, list[str]]  # cells, by the title of their column
     scores: "Scores | None" = None
+    verdicts: Verdicts = ()
 
     def __len__(self) -> int:
         return len(self.table["Series"])

@@ -9,7 +9,9 @@ import numpy as np
 
 from msindex import Index, InputError
 from msindex.engine.prepared import counted_ranges
+from msindex.learning.places import as_dates
 from msindex.results.listing import FoundWindow
+from msindex.series.times import show_time
 
 Ranges = tuple[tuple[int, int], ...]
 
@@ -34,18 +36,23 @@ class Mark:
         return index.values(self.series, self.start, self.end, channels=channels)
 
 
-def place(text: str, index: Index) -> float | str:
+def place(text: str, index: Index, order: str | None = None) -> float | str:
     """A typed row or time. A number is what the axis shows; beside dates, 2008 is a year."""
     text = text.strip()
     times = index.times(index.series[0], 0, 0)
     if times is not None and times.dtype.kind != "M":
         try:
-            return float(text)
+            return float(text.replace(",", "."))
         except ValueError:
             return text
     if times is not None and re.fullmatch(r"[12][0-9]{3}", text):
         return f"{text}-01-01"
-    return int(text) if re.fullmatch(r"[0-9]{1,18}", text) else text
+    if re.fullmatch(r"[0-9]{1,18}", text):
+        return int(text)
+    if times is None or re.fullmatch(r"\d{4}-\d\d(-\d\d([ T]\d\d:.*)?)?", text):
+        return text
+    (moment,) = as_dates([text], "Here", index._snapshot, order)
+    return text if moment is None else show_time(moment, index._snapshot.settings.zone)
 
 
 def ranges_in(text: str) -> Ranges:

@@ -46,6 +46,18 @@ body::after {{
 }}
 body.busy::after {{ opacity: 1; }}
 </style>
+<script>
+// Bokeh's fields for numbers drop what has a decimal comma.
+document.addEventListener("input", event => {{
+  const [field] = event.composedPath()
+  if (event.composedPath().some(one => one.classList?.contains("bk-NumericInput")))
+    if (field.value.includes(",")) field.value = field.value.replace(",", ".")
+}}, true)
+// Bokeh takes a button that is held for a moment as a press, and then ignores the drag.
+document.addEventListener("pointerdown", () => {{
+  Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 2 ** 30
+}}, true)
+</script>
 {{% endblock %}}
 """
 STALE = {"opacity": "var(--fresh, 1)"}  # while a search runs

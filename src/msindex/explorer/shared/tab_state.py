@@ -32,7 +32,11 @@ class TabState:
         wish.on_change("data", lambda attr, old, new: on_address(str(new["address"][0])))
         self.undo = style.button("Undo", disabled=True)
         self.undo.js_on_click(models.CustomJS(code="if (history.state?.depth) history.back()"))
-        arguments = {"wish": wish, "undo": self.undo}
+        self._leaving = style.source("address")
+        self._leaving.js_on_change(
+            "data", models.CustomJS(code="location.replace(cb_obj.data.address[0])")
+        )
+        arguments = {"leaving": self._leaving, "wish": wish, "undo": self.undo}
         self.source.js_on_change("data", models.CustomJS(args=arguments, code=_ON_STATE))
 
     def _set(self, **changes: object) -> None:
@@ -48,6 +52,10 @@ class TabState:
         """Nothing, once the work is over."""
         if doing != self.source.data["doing"][0]:
             self._set(is_busy=bool(doing), doing=doing)
+
+    def reload_at(self, address: str) -> None:
+        """For data that was read anew. No step of the history keeps the old page."""
+        style.fill(self._leaving, [(address,)])
 
     def set_address(self, address: str, is_new: bool) -> None:
         """A new one is a step that can be undone. Another only spells out the present one."""

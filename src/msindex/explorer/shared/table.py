@@ -8,11 +8,12 @@ from collections.abc import Callable
 from bokeh import models
 
 from msindex.explorer.shared import style
+from msindex.explorer.shared.listed import Verdicts
 
 _FIELDS = ("series", "when", "first", "second")
 _LETTER = 7.3  # pixels
 _PADDING = 12  # pixels
-_WIDEST = 150  # pixels
+_WIDEST = 190  # pixels
 _WIDEST_SERIES = 96
 _CSS = """
 .slick-cell { cursor: pointer; }
@@ -36,17 +37,21 @@ window.on_verdict ??= event => {
     const said = button_of(event)?.dataset
     if (!said) return
     event.stopPropagation()  // or the row would be picked too
+    if (event.detail > 1) return  // the second of a double click would hit the next match
     verdict.data = {rank: [+said.rank], is_like: [said.like == "1"], at: [Date.now()]}
 }
 document.addEventListener("pointerdown", on_row)
 document.addEventListener("click", on_verdict, true)
 """
-_VERDICTS = "".join(
-    f'<span class="verdict" role="button" title="{title} match <%- value %>" '
-    f'data-rank="<%- value %>" data-like="{is_like}">{sign}</span>'
-    for title, is_like, sign in (("Accept", 1, "✓"), ("Reject", 0, "✕"))
-)
 _VERDICTS_WIDTH = 50  # pixels
+
+
+def _buttons(verdicts: Verdicts) -> str:
+    return "".join(
+        f'<span class="verdict" role="button" title="{title} <%- value %>" '
+        f'data-rank="<%- value %>" data-like="{is_like:d}">{sign}</span>'
+        for title, is_like, sign in verdicts
+    )
 
 
 class MatchTable:
@@ -65,7 +70,7 @@ class MatchTable:
             "data",
             lambda attr, old, new: on_verdict(int(new["rank"][0]) - 1, bool(new["is_like"][0])),
         )
-        self._shape: tuple[list[tuple[str, int]], bool] = ([], False)
+        self._shape: tuple[list[tuple[str, int]], Verdicts] = ([], ())
         self.layout = models.DataTable(
             source=self._rows,
             index_position=None,
@@ -88,7 +93,7 @@ class MatchTable:
     def pick(self, at: int | None) -> None:
         self._rows.selected.indices = [] if at is None else [at]
 
-    def show(self, cells: dict[str, list[str]], has_verdicts: bool) -> None:
+    def show(self, cells: dict[str, list[str]], verdicts: Verdicts) -> None:
         """By the title of their column. The first are the series."""
         self.pick(None)
         count = len(next(iter(cells.values()), []))
@@ -98,23 +103,23 @@ class MatchTable:
         )
         data["series"] = [style.short(name, 80) for name in data["series"]]
         if count:
-            self._fit(cells, has_verdicts)
+            self._fit(cells, verdicts)
         self._rows.data = data
 
-    def _fit(self, cells: dict[str, list[str]], has_verdicts: bool) -> None:
+    def _fit(self, cells: dict[str, list[str]], verdicts: Verdicts) -> None:
         shape = []
         for title, texts in cells.items():
             letters = max(0.93 * len(title), *map(len, texts[:100]), len(texts[-1]), 2)
             widest = _WIDEST_SERIES if title == "Series" else _WIDEST
             shape.append((title, min(int(_LETTER * letters) + _PADDING, widest)))
-        if (shape, has_verdicts) != self._shape:
-            self._shape = (shape, has_verdicts)
+        if (shape, verdicts) != self._shape:
+            self._shape = (shape, verdicts)
             columns = [
                 models.TableColumn(field=field, title=title, width=width, sortable=False)
                 for field, (title, width) in zip(("rank", *_FIELDS), shape, strict=False)
             ]
-            if has_verdicts:
-                buttons = models.HTMLTemplateFormatter(template=_VERDICTS)
+            if verdicts:
+                buttons = models.HTMLTemplateFormatter(template=_buttons(verdicts))
                 look = {"title": "", "width": _VERDICTS_WIDTH, "sortable": False}
                 columns.append(models.TableColumn(field="rank", formatter=buttons, **look))
             self.layout.update(columns=columns, width=sum(one.width for one in columns) + 18)

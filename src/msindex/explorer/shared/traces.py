@@ -3,7 +3,9 @@
 import bisect
 import datetime as dt
 import re
+import zlib
 from collections.abc import Hashable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -11,10 +13,11 @@ import numpy as np
 
 from msindex import Index
 from msindex.explorer.shared.marks import Mark, place
-from msindex.query.marked import marked_window, row_range
+from msindex.query.marked import Row, marked_window
 from msindex.results.listing import Listing
 from msindex.results.plots.thinning import broken, keep_extremes, line_of, rows_after_jumps
-from msindex.series.times import show_time
+from msindex.series.times import show_time, to_stored
+from msindex.support.aliases import Keywords
 
 POINTS = 4000  # across the view and its margins
 _BUCKET = 128
@@ -24,8 +27,13 @@ _CHUNK = 1 << 20
 class Traces:
     """Shared by all tabs. It only remembers what follows from the index."""
 
-    def __init__(self, index: Index) -> None:
+    def __init__(self, index: Index, reading: Keywords | None = None) -> None:
         self.index = index
+        self._reading = reading or {}
+        layout = (index.series, index._snapshot.lengths.tolist(), index._snapshot.time_range)
+        self.numbering = (
+            f"{zlib.crc32(repr(layout).encode()):x}"  # it changes if rows get other numbers
+        )
         times = index.times(index.series[0], 0, 1)
         self.has_dates = times is not None and times.dtype.kind == "M"
         self.has_times = times is not None
@@ -55,32 +63,53 @@ class Traces:
         columns = matches._columns()
         return self._on_axis(columns["start_time"]), self._on_axis(columns["end_time"])
 
-    def row_at(self, series: Hashable, text: str) -> int:
-        """The first row from a typed place on."""
-        return row_range(self.index._snapshot, series, place(text, self.index), None)[1]
+    def _place(self, series: Hashable, text: str, near: int) -> Any:
+        """A typed place, also as the files write it. A time of day is on the day of `near`."""
+        text = text.strip()
+        if self.has_dates and re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text):
+            text = f"{self.text_at(series, near)[:10]} {text}"
+        with suppress(ValueError, KeyError):
+            return dt.datetime.strptime(text, self._reading["time_format"])
+        return place(text, self.index, self._reading.get("date_order"))
 
-    def typed_mark(self, series: Hashable, start: str, end: str | None) -> Mark:
-        """The window that a typed start and end name.
+    def row_at(self, series: Hashable, text: str, near: int = 0) -> int:
+        """The first row from a typed place on. The place must lie in the series."""
+        start = self._place(series, text, near)
+        return marked_window(self.index._snapshot, series, start, 1, None).row
 
-        `end` may be a duration. Without one, it is one row.
-        """
-        extent: tuple[Any, Any] = (end or 1, None)
-        if end and not re.fullmatch(r"\s*[0-9.]+\s*[a-z]+\s*", end):
-            extent = (None, place(end, self.index))
-        marked = marked_window(self.index._snapshot, series, place(start, self.index), *extent)
+    def typed_mark(self, series: Hashable, start: int, end: str) -> Mark:
+        """The window from a row to a typed end, which may be a duration."""
+        is_duration = re.fullmatch(r"\s*[0-9.]+\s*[a-z]+\s*", end)
+        extent: tuple[Any, Any] = (
+            (end, None) if is_duration else (None, self._place(series, end, start))
+        )
+        marked = marked_window(self.index._snapshot, series, Row(start), *extent)
         return Mark(series, marked.row, marked.length)
 
     def text_at(self, series: Hashable, row: int) -> str:
-        """What a person would type for a row, or for the place after the last."""
+        """What a person would type for a row, or for the place after the last.
+
+        It has an offset only in the second pass of the hour that repeats in autumn.
+        """
         last = self.index.rows(series) - 1
         if (times := self.index.times(series, max(min(row, last) - 1, 0), row + 1)) is None:
             return str(row)
         time = times[-1] + (times[-1] - times[0]) * (row > last)
-        return re.sub(
-            r"( 00:00:00|:00)$",
-            "",
-            re.sub(r"[+-]\d\d:\d\d$", "", show_time(time, self.index._snapshot.settings.zone)),
-        )
+        zone = self.index._snapshot.settings.zone
+        local = re.sub(r"[+-]\d\d:\d\d$", "", whole := show_time(time, zone))
+        if zone and abs(to_stored(local, times.dtype, zone) - time) > np.timedelta64(1, "s"):
+            return re.sub(r":00(?=[+-])", "", whole)
+        return re.sub(r"( 00:00:00|:00)$", "", local)
+
+    def moved_from(self, old: "Traces", mark: Mark) -> Mark | None:
+        """A mark of the data as it was read before: at the same times, or else the same rows."""
+        if mark.series not in self.index.series:
+            return None
+        first, stop = mark.start, min(mark.end, self.index.rows(mark.series))
+        if self.numbering != old.numbering and self.has_times and self.has_dates == old.has_dates:
+            ends = (old.position(mark.series, row) for row in (mark.start, mark.end - 1))
+            first, stop = self.rows_between(mark.series, *ends)
+        return Mark(mark.series, first, stop - first) if stop > first else None
 
     def position(self, series: Hashable, row: int) -> float:
         return float(self.positions(series, row, row + 1)[0])

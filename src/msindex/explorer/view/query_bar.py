@@ -24,7 +24,7 @@ class QueryBar:
         self._title = style.line(name="query_in", margin=(5, 2, 5, 5))
         self._title.styles |= {"flex": "0 1 auto", "max-width": "max-content"}
         self._start, self._end = (
-            style.field(text, 156, self._typed, name=name)
+            style.field(text, 172, self._typed, name=name)
             for text, name in (("Query from", "from"), ("until, or 3h", "until"))
         )
         self.parts = [self._title, self._start, self._end]
@@ -73,11 +73,15 @@ class QueryBar:
         self._written = typed
         faulty = self._start
         try:
-            self._traces.typed_mark(self._series, typed[0], None)
+            start = self._traces.row_at(
+                self._series, typed[0], self._query.start if self._query else 0
+            )
             faulty = self._end
-            self._query = self._traces.typed_mark(self._series, *typed)
+            self._query = self._traces.typed_mark(self._series, start, typed[1])
         except InputError as error:
             self._flag(faulty)
-            return self._on_error(in_page_words(error))
+            return self._on_error(
+                in_page_words(error, self._traces.index, Mark(self._series, 0, 0))
+            )
         self._flag(None)
         self._on_mark(self._query)

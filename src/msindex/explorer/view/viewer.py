@@ -190,6 +190,10 @@ class Viewer:
         self._write_heading()
         self._redraw()
 
+    @property
+    def middle_row(self) -> int:
+        return sum(self._traces.rows_between(self.series, self._range.start, self._range.end)) // 2
+
     def go_to(self, row: int) -> None:
         """Keep the zoom, unless that shows too much to see the place."""
         rows = self._traces.index.rows(self.series)
