@@ -52,7 +52,6 @@ def chromium():
 class Tab:
     def __init__(self, context, url):
         self.page, self.requests, self.errors = context.new_page(), [], []
-        self.page.set_default_timeout(7000)  # TEMP
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.page.goto(url)

@@ -293,6 +293,7 @@ def check(
     }
     for name, profile in open_.items() if starts is not None else ():
         profile[~np.isin(np.arange(len(profile)), starts.get(name, []))] = np.inf
+    allowed = {name: profile.copy() for name, profile in open_.items()}
     reach = 10**9 if one_per_series else exclusion
     radius = math.inf if max_distance is None else max_distance
     slack = 1e-9 * query_norm(query, normalize, channels, weights, filters.get("ignore"))
@@ -301,19 +302,26 @@ def check(
         return min((profile.min(initial=np.inf) for profile in open_.values()), default=np.inf)
 
     ends = getattr(matches, "end", np.add(matches.start, lengths[0]))
+    picked = []
     for name, start, end, distance in zip(
         matches.series, matches.start, ends, matches.distance, strict=True
     ):
         own = tables[name][lengths.index(end - start), start]
-        np.testing.assert_allclose([open_[name][start], own, distance], best(), 1e-9, slack)
-        assert math.isfinite(distance) and distance <= radius
+        np.testing.assert_allclose([allowed[name][start], own], distance, 1e-9, slack)
+        assert math.isfinite(distance) and distance <= min(radius, best() * (1 + 1e-9) + slack)
+        others = [rows for series, *rows in picked if series == name]
+        picked.append((name, start, end))
         if reach is not None:
+            assert all(abs(start - first) > reach for first, _ in others)
             open_[name][max(start - reach, 0) : start + reach + 1] = np.inf
             continue
+        assert all(overlap_of(start, end, *rows) <= 0.5 for rows in others)
         firsts = np.arange(len(open_[name]))
-        sizes = np.array(lengths)[tables[name].argmin(axis=0)]
-        shared = np.minimum(firsts + sizes, end) - np.maximum(firsts, start)
-        open_[name][shared / np.minimum(sizes, end - start) > 0.5] = np.inf
+        for table, size in zip(tables[name], lengths, strict=True):
+            # Where lengths tie, rounding says which of them a start has.
+            may_be_best = table <= allowed[name] * (1 + 1e-9) + slack
+            shared = np.minimum(firsts + size, end) - np.maximum(firsts, start)
+            open_[name][may_be_best & (shared / min(size, end - start) > 0.5)] = np.inf
     assert k is None or len(matches.start) <= k
     if len(matches.start) != k:
         assert best() >= radius * (1 - 1e-9) - slack, f"a match at {best()} is missing"

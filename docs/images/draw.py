@@ -51,8 +51,8 @@ if __name__ == "__main__":
     flights = simulated_fleet().flights
     index = msindex.build(flights)
     unusual = index.discords("8min", channels=EVENT_CHANNELS, neighbours=10)
-    found = index.search(unusual[0], k=None, min_similarity=0.9, overlap=0.1)
+    found = index.search(unusual[0], k=6)
     save(unusual.plot(limit=2, channels=EVENT_CHANNELS), "discover.png")
     save(found.plot(kind="overlaid"), "search.png")
-    draw_alert(flights, unusual[0].to_pattern(name="go-around", min_similarity=0.9))
+    draw_alert(flights, index.learn(found[:3], name="go-around"))
     draw_explorer()

@@ -43,7 +43,9 @@ Channels: TypeAlias = Channel | Iterable[Channel]
 ByChannel: TypeAlias = Mapping[Any, _Value]
 """A dict whose keys are channels."""
 
-Events: TypeAlias = Any  # a table, a file or matches
+Events: TypeAlias = FilePath | Table | Mapping[str, Any] | Iterable[Any]
+"""A file or a table with `start`, `end` and perhaps `series`; or some matches."""
+
 Query: TypeAlias = ArrayLike | ByChannel[ArrayLike] | Table | FilePath | _HoldsRows
 """An array, a dict by channel, a table, a file, or a match, discord or motif."""
 

@@ -213,6 +213,16 @@ def test_a_damaged_or_newer_file_is_refused(rng, edit, cause):
         Baseline.load(path)
 
 
+def test_format_2_opens():
+    baseline = Baseline.load(STORED / "baseline-2.json")
+    flow = np.arange(200) % 7 * 1.5
+    assert (baseline.name, baseline.length, baseline.channels) == ("pump", 5, ["flow"])
+    assert baseline._learned.normals[0].level_margin == 3
+    assert not msindex.watch([baseline]).feed(flow)
+    (alert,) = msindex.watch([baseline]).feed(flow + 100)
+    assert "level" in alert.text
+
+
 def test_format_1_opens():
     baseline = Baseline.load(STORED / "baseline-1.json")
     good = np.stack([np.arange(200) % 7 * 1.5, np.arange(200) ** 2 % 11])

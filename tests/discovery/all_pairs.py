@@ -37,6 +37,15 @@ class AllPairs:
             counts &= ((self.rows(channel) >= low) & (self.rows(channel) <= high)).all(axis=1)
         return counts & ~np.isin(self.series, without)
 
+    def flickers(self, channel):
+        """By window: whether it has at most 4 close values, on a channel that has over 16."""
+        rows = np.sort(self.rows(channel), axis=1)
+        values = np.unique(rows[np.isfinite(rows)])
+        if self.length <= 4 or len(values) <= 16:
+            return np.zeros(len(rows), bool)
+        changes = (rows[:, 1:] != rows[:, :-1]).sum(axis=1)
+        return (changes < 4) & (rows[:, -1] - rows[:, 0] <= 0.1 * np.ptp(values))
+
     def balanced(self, counts):
         variances = (oracle.deviation(self.windows[:, counts]) ** 2).mean(axis=1)
         return 1 / np.where(variances > 0, variances.clip(1e-300), 1)

@@ -117,6 +117,7 @@ def test_tied_discords_go_by_series_and_start(route):
 
 def replay_motifs(found, every, k, weights, least, **filters):
     is_free, limit = every.free(**filters), np.sqrt(2 * every.length * weights.sum() * (1 - least))
+    is_free &= ~np.all([every.flickers(channel) for channel in every.channels], axis=0)
     for motif in found:
         numbers, nearest = every.numbers_of(motif), every.nearest_later(is_free, weights)
         assert motif.distance[0] == 0 and motif.distance[1] == pytest.approx(

@@ -91,7 +91,7 @@ def test_a_careful_drag_after_a_repeating_shape(tab):
     tab.wait_for_code("index.motifs(")
     tab.click_row(0)
     tab.click("Use as query")
-    tab.wait_for_code("min_similarity=0.9")
+    tab.wait_for_code("min_similarity=0.9, overlap=0")
     left, top, width, height = tab.frame()
     with tab.new_results():
         tab.page.mouse.move(left + 0.1 * width, top + height / 2)
@@ -132,9 +132,9 @@ def test_a_list_stays_with_its_series_on_a_reload(tab, context):
 
 
 def test_reading_options_add_up_and_can_be_taken_back(context, tmp_path):
-    times = pd.date_range("2024-01-01", periods=400, freq="min")
-    words = np.where(np.arange(400) % 3, "OFF", np.cos(np.arange(400)).round(3).astype(str))
-    table = pd.DataFrame({"time": times, "a": np.sin(np.arange(400) / 5), "b": words})
+    times = pd.date_range("2024-01-01", periods=1400, freq="min")
+    words = np.where(np.arange(1400) % 3, "OFF", np.cos(np.arange(1400)).round(3).astype(str))
+    table = pd.DataFrame({"time": times, "a": np.sin(np.arange(1400) / 5), "b": words})
     table.loc[7, "a"] = -9999
     table.to_csv(tmp_path / "log.csv", index=False)
     with browser.explorer(tmp_path / "log.csv", "--missing", "ERR", "--resample", "2min") as url:

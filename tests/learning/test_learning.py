@@ -64,7 +64,7 @@ def test_matches_are_events(index):
 
 
 def test_events_that_are_not_alike(rng):
-    index = msindex.build(rng.normal(size=20_000).cumsum())
+    index = msindex.build(np.convolve(rng.normal(size=20_000), np.ones(8)))
     with pytest.warns(UserWarning, match="not alike"):
         assert "not alike" in index.learn(events([900, 4000, 7000, 9500, 15_000])).notes[0]
 
@@ -167,3 +167,12 @@ def test_from_a_file_to_alerts_and_figures(pump, run, tmp_path):
     assert "15 of 15 events" in run(*evaluating, "--plot", "limits.png").out
     assert json.loads(run(*evaluating, "--format", "json").out)["f1"] == 1
     assert (tmp_path / "limits.png").exists()
+
+
+def test_quiet_data_does_not_make_the_limit_accept_anything():
+    flow = 9 + np.arange(2000) ** 2 % 5 / 100
+    flow[300:360] -= 8 * np.hanning(60)
+    flow[900:960] -= 8 * np.hanning(60) ** 1.2
+    pattern = msindex.build(flow).learn(events([300, 900]))
+    flow[1500:1560] += 4 * np.sin(np.arange(60) / 4)
+    assert sorted(msindex.search(flow, pattern).start) == [300, 900]

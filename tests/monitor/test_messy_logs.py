@@ -392,8 +392,8 @@ def test_patterns_change_between_runs():
 @pytest.mark.parametrize(
     ("kept", "name"),
     [
-        *((f"logs-{number}", name) for number in (1, 2) for name in stored_logs.LOGS),
-        *(("logs-2-baseline", name) for name in stored_logs.BASELINE_LOGS),
+        *((f"logs-{number}", name) for number in (1, 2, 3) for name in stored_logs.LOGS),
+        *((f"logs-{n}-baseline", name) for n in (2, 3) for name in stored_logs.BASELINE_LOGS),
     ],
 )
 def test_a_stored_state_resumes_without_a_lost_or_a_repeated_alert(kept, name, run):

@@ -117,6 +117,15 @@ def test_refining_and_the_formats(index, tmp_path):
         plain.refined(unlike=[{"a": [1, 2, 4]}])
 
 
+def test_format_3_opens():
+    pattern = Pattern.load(Path(__file__).parent.parent / "stored" / "pattern-3.json")
+    assert (pattern.name, len(pattern.examples)) == ("dip", 2)
+    assert pattern.notes[0] == "2 of the 2 events are its examples."
+    flow = np.array([9, 9, 8, 0, 1, 8, 9, 9], float)
+    found = msindex.search(pl.DataFrame({"flow": [*flow, *flow / 100 + 9]}), pattern)
+    assert found.start.tolist() == [1]
+
+
 def test_format_2_opens():
     pattern = Pattern.load(Path(__file__).parent.parent / "stored" / "pattern-2.json")
     np.testing.assert_array_equal(pattern.unlike, [[[8, 0, 3, np.nan, 9]]])

@@ -10,10 +10,10 @@ import pytest
 
 import msindex
 from msindex.cli import main
-from msindex.errors import BUILD_OPTIONS, advice_of
+from msindex.errors import BUILD_OPTIONS, Advice, advice_of
 from msindex.explorer.shared.wording import in_page_words
 from msindex.query.flags import flags, in_flags
-from msindex.readers.options import OPTIONS, ReadOptions
+from msindex.readers.options import OPTIONS
 
 ROWS = 6000
 
@@ -117,7 +117,8 @@ def test_each_remedy_works(part, tmp_path, capsys):
     table().to_csv(path, index=False)
     options = USUAL | own
     (advice,) = [one for one in messages_of(path, options)[0] if part in one.cause]
-    untried = ReadOptions(channels=options["channels"]).untried(advice)
+    # The command reads only the channels of its query, so it has no others to offer.
+    untried = Advice(advice.cause, *(r for r in advice.remedies if "channels" not in r.options))
     said = command_line(path, options, capsys)[0]
     assert advice.worded(in_flags) in said or untried.worded(in_flags) in said
     assert "--" not in advice and "=" not in in_page_words(advice).replace("--missing=", "")

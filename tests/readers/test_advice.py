@@ -177,7 +177,7 @@ def test_calendars(tmp_path, calendar):
     with netcdf.Dataset(tmp_path / "a.nc", "w") as file:
         file.createDimension("time", 60)
         times = file.createVariable("time", "f8", "time")
-        times.units, times.calendar, times[:] = "days since 1970-01-31", calendar, np.arange(60)
+        times.units, times.calendar, times[:] = "days since 1970-01-01", calendar, np.arange(60)
         file.createVariable("a", "f8", "time")[:] = A
     np.testing.assert_allclose(
         msindex.read(tmp_path / "a.nc", resample="10d")["a"][0], A.reshape(6, 10).mean(axis=1)

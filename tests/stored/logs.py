@@ -65,7 +65,8 @@ def text_of(name):
 
 def store(folder, has_baseline=False):
     """`logs-1` has states of format 1, and `logs-2` of format 2. So has `logs-2-baseline`, from
-    commit c3936b2. The logs are written to the current folder."""
+    commit c3936b2. `logs-3` and `logs-3-baseline` have format 3. The logs are
+    written to the current folder."""
     watched = [folder / "pulse.json"]
     msindex.Pattern([PULSE], name="pulse", channels="x", min_similarity=0.95).save(watched[0])
     if has_baseline:

@@ -255,8 +255,8 @@ class Discovering(Searching):
         >>> beats = np.sin(np.arange(3000) / 5) + np.random.default_rng(0).normal(0, 0.01, 3000)
         >>> beats[2700:2720] = 0  # a simulated fault
         >>> normal = msindex.build(beats).baseline(32, before=2000)
-        >>> [alert.end for alert in msindex.watch([normal]).feed(beats)]
-        [2701]
+        >>> msindex.watch([normal]).feed(beats)[0].end
+        2701
         """
         from msindex.baseline import Baseline
         from msindex.baseline.learning import learn

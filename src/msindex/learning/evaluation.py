@@ -10,7 +10,6 @@ import polars as pl
 
 from msindex.compiled.arrays import Flags, Floats, Ints
 from msindex.engine.request import Gathered
-from msindex.engine.select.picks import select
 from msindex.learning.events import NO_EVENT, Event, Finder, middles_of, places_named
 from msindex.query.comparing import query_energy
 from msindex.query.context import Context
@@ -56,12 +55,12 @@ def _best_similarities(
         )
         if not any(len(pace.request.allowed) for pace in near.paces.values()):
             continue
-        windows = select(gather(near).candidates, None, 0)
+        windows = gather(near).candidates
         middles = middles_of(windows)
         similarities = 1 - windows["distance"] ** 2 / (2 * query_energy(context.prepared))
         for at, (first, stop) in enumerate(spans.tolist()):
             if len(inside := similarities[(first <= middles) & (middles < stop)]):
-                best[at] = np.fmax(best[at], max(inside[0], 0))
+                best[at] = np.fmax(best[at], inside.max(initial=0))
     return best
 
 
@@ -104,6 +103,13 @@ class Evaluation:
         null if the pattern allows no window there, as for one of another size.
     by_example : polars.DataFrame
         How many `right` and `false` matches each `example` won.
+
+    Examples
+    --------
+    >>> index = msindex.build([9, 8, 0, 0, 8, 9, 9, 8, 0, 3, 8, 9])
+    >>> dip = msindex.Pattern([[5, 1, 1, 5]], min_similarity=0.99)
+    >>> index.evaluate(dip, {"start": [1, 7], "end": [5, 11]}).missed["start"].to_list()
+    [7]
     """
 
     def __init__(
@@ -165,6 +171,12 @@ class Evaluation:
         -------
         matplotlib.figure.Figure
             The pattern's own limit is a vertical line.
+
+        Examples
+        --------
+        >>> index = msindex.build([9, 8, 0, 0, 8, 9, 9, 8, 0, 3, 8, 9])
+        >>> dip = msindex.Pattern([[5, 1, 1, 5]], min_similarity=0.99)
+        >>> figure = index.evaluate(dip, {"start": [1, 7], "end": [5, 11]}).plot("limits.png")
         """
         from msindex.results.plots.limits import plot_limits
 

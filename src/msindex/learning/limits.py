@@ -15,6 +15,7 @@ _TRIED_LIMITS = 300
 _DRIFT = 0.3  # by which other events lie farther than the known ones
 _SPREAD = 0.15  # of their scores
 _PRECISION = 0.5  # among the matches that rank above a known event
+_NO_GAIN = 0.001  # of F1. Data without rival windows is no reason to accept anything.
 # From all events
 _KNOWN_DRIFT = 0.1
 _RIGHT_SPREAD = 0.1
@@ -48,7 +49,8 @@ def from_some(scores: Floats, places: Ints) -> float:
     limits = _tried(logs)
     recall = _shares_below(limits, np.median(logs[places], keepdims=True) + _DRIFT, _SPREAD)
     matches = np.maximum(np.searchsorted(logs, limits, "right"), events * recall)
-    return float(np.exp(limits[np.argmax(recall / (events + matches))]) - _FLOOR)
+    f1 = recall / (events + matches)
+    return float(np.exp(limits[np.argmax(f1 >= (1 - _NO_GAIN) * f1.max())]) - _FLOOR)
 
 
 def from_all(scores: Floats, is_right: Flags, events: int) -> float:

@@ -40,7 +40,8 @@ def _job(segment: Segment, paces: Sequence[Pace], size: int) -> Job:
     pieces = segment.pieces.copy()
     pieces[:, table.OWN_FROM] -= paces[-1].prepared.length - shortest.length
     pieces.flags.writeable = False
-    return segment, cut_tiles(pieces, shortest.length, shortest.allowed, size)
+    allowed = united(np.concatenate([pace.prepared.allowed for pace in paces]))
+    return segment, cut_tiles(pieces, shortest.length, allowed, size)
 
 
 def _ranks_left(jobs: list[Job]) -> Ints:

@@ -20,6 +20,7 @@ from msindex.support import names
 
 SAMPLE_ROWS = 300
 _JUDGED_ROWS = 12
+_OPEN_SETTINGS = (["TOA5"], ["*"], ["*END*"])  # first cells, of Campbell and Sea-Bird loggers
 _FAR_RANGES = 10
 
 
@@ -168,7 +169,7 @@ def _header_row(rows: list[list[str]], above: range, kinds: list[str]) -> int | 
     for number in above:
         row = rows[number]
         count: float = min(sum(map(bool, row)), width)
-        if row[:1] == ["TOA5"] or extent(row) > widest:
+        if row[:1] in _OPEN_SETTINGS or extent(row) > widest:
             continue
         if is_comment(row):
             count = count - 0.5 if number == commented else 0
@@ -247,7 +248,8 @@ def _is_garbled(rows: list[list[str]], header: int, kinds: list[str], source: So
 def _tells_apart(row: list[str], width: int) -> bool:
     """Whether it has a name of its own for each column. The corner may be blank."""
     filled = [cell for cell in row if cell.strip()]
-    return len(set(filled)) == len(filled) >= width - 1 and not (width and has_units(row))
+    is_units = width and all(roles.UNIT.fullmatch(cell) for cell in row[1:] if cell)
+    return len(set(filled)) == len(filled) >= width - 1 and not is_units
 
 
 def _column_names(rows: list[list[str]], header: int, first: int, kinds: list[str]) -> list[str]:
