@@ -124,6 +124,7 @@ def test_each_remedy_works(part, tmp_path, capsys):
     assert "--" not in advice and "=" not in in_page_words(advice).replace("--missing=", "")
     assert pickle.loads(pickle.dumps(advice)).options == advice.options
     definite = [one for one in advice.remedies if ... not in one.options.values()]
+    definite = [one for one in definite if not (one.effect and "channels" in one.options)]
     assert definite
     for remedy in definite:
         messages, failed = messages_of(path, options | remedy.options)

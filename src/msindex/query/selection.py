@@ -11,12 +11,12 @@ from msindex.engine.plan.search import merged
 from msindex.engine.request import Gathered, too_many_results
 from msindex.engine.select.candidates import MARGIN, MOST_WITNESSES, WHOLE_SERIES
 from msindex.engine.select.picks import scores, select
+from msindex.query import single_picks
 from msindex.query.comparing import query_energy
 from msindex.query.context import Context
 from msindex.query.records import MAX_RESULTS
 from msindex.query.rounds import Gather, Rounds
 from msindex.series.pieces import LAST_RANK, START_BITS
-from msindex.series.tiles import without_range
 
 _MORE_PICKS = 4  # times as many, at each try
 _MOST_PICKS = 1 << 60
@@ -81,37 +81,6 @@ def _needs_rounds(contexts: dict[int, Context], gather: Gather) -> bool:
     )
 
 
-def _suits_single_picks(context: Context) -> bool:
-    request = context.request
-    tuning = context.snapshot.settings.tuning
-    has_zones = (request.k or 1) > 1 and 0 < request.exclusion < WHOLE_SERIES
-    if not (request.band and has_zones) or context.is_stretched or request.method == "brute":
-        return False
-    if tuning.rounds is not None:
-        return tuning.rounds
-    windows = context.snapshot.window_count(context.length, request.allowed)
-    slots = len(request.query)
-    return costs.single_picks_pay(
-        request.k or 0, request.exclusion, windows, context.length, slots, request.band
-    )
-
-
-def _singly(context: Context, gather: Gather) -> tuple[Records, Gathered]:
-    """The best window that is left, again and again. A warped search has no sure picks, so with
-    one threshold for all it verifies the costly windows beside every match."""
-    request = context.request
-    found = Gathered.of_nothing()
-    left = request.allowed
-    for _ in range(request.k or 0):
-        more = gather(context.with_ranks(lambda _, only=left: only, k=1))  # type: ignore[misc]
-        if not len(best := select(more.candidates, 1, 0)):
-            break
-        found = merged([found, replace(more, candidates=best)])
-        rank = int(best["rank"][0])
-        left = without_range(left, rank - request.exclusion, rank + request.exclusion + 1)
-    return found.candidates, found
-
-
 def _winners(contexts: dict[int, Context], gather_some: Gather) -> tuple[Records, Gathered]:
     """The picks, if counter-examples count as examples."""
 
@@ -123,8 +92,8 @@ def _winners(contexts: dict[int, Context], gather_some: Gather) -> tuple[Records
         return Rounds(contexts, _energies(contexts), gather).picks()
     if first.example is not None:
         return _of_all_examples(contexts, gather)
-    if _suits_single_picks(first):
-        return _singly(first, gather)
+    if single_picks.are_quicker(first):
+        return single_picks.picked(first, gather)
     request = first.request
     found = gather(first)
     return select(found.candidates, request.k, request.exclusion, request.overlap), found

@@ -82,28 +82,53 @@ def lowest_cell(cells: np.ndarray, at: int, band: int, length: int) -> Vector:
 
 
 @helper
-def _fill_row(table: CostTable, at: int, template: Template, slots: int) -> None:
-    first, stop = rows_met(at, template.band, len(template.samples))
-    left = singles(math.inf)
+def _fill_cells(
+    table: CostTable, at: int, met: tuple[int, int], left: Vector, template: Template, slots: int
+) -> Vector:
+    """Fill a row's cells for a range of the query's rows. Return the last."""
     window_row = load(table.window_row, 0)
-    for other in range(first, stop):
+    for other in range(met[0], met[1]):
         query = tail(template.samples, other * slots)
         cost = (window_row - query[0]) * (window_row - query[0])
         for slot in range(1, slots):
             gap = load(table.window_row, slot * LANES) - query[slot]
             cost = multiply_add(gap, gap, cost)
         left = advance(table.cells, other - at + template.band, left, cost)
+    return left
 
 
 @helper
-def _bound_after_row(table: CostTable, at: int, band: int, length: int) -> Vector:
-    """Every path goes through a cell of this row, and then through all that is left."""
-    first, stop = rows_met(at, band, length)
-    lowest = singles(math.inf)
-    for other in range(first, stop):
-        rest = load(table.query_rests, (other + 1) * LANES)
-        lowest = smaller(load(table.cells, (other - at + band) * LANES) + rest, lowest)
-    return lowest + load(table.window_rests, (at + 1) * LANES)
+def _is_open(table: CostTable, at: int, other: int, band: int) -> bool:
+    """Whether a path within some window's limit can go through this cell, and all that is left."""
+    rest = load(table.window_rests, (at + 1) * LANES) + load(table.query_rests, (other + 1) * LANES)
+    return any_lane(load(table.cells, (other - at + band) * LANES) + rest <= load(table.limits, 0))
+
+
+@helper
+def _fill_row(
+    table: CostTable, at: int, before: tuple[int, int], template: Template, slots: int
+) -> tuple[int, int]:
+    """Fill what can be reached from the open range of the row before. Return the new range."""
+    first, end = rows_met(at, template.band, len(template.samples))
+    first, stop = max(first, before[0]), min(before[1] + 1, end)
+    left = _fill_cells(table, at, (first, stop), singles(math.inf), template, slots)
+    while stop < end and _is_open(table, at, stop - 1, template.band):
+        left = _fill_cells(table, at, (stop, stop + 1), left, template, slots)
+        stop += 1
+    return first, stop
+
+
+@helper
+def _narrowed(table: CostTable, at: int, met: tuple[int, int], band: int) -> tuple[int, int]:
+    """A row's range without the cells at its ends that are not open. Those become infinite."""
+    first, stop = met
+    while first < stop and not _is_open(table, at, first, band):
+        store(table.cells, (first - at + band) * LANES, singles(math.inf))
+        first += 1
+    while first < stop and not _is_open(table, at, stop - 1, band):
+        stop -= 1
+        store(table.cells, (stop - at + band) * LANES, singles(math.inf))
+    return first, stop
 
 
 @subroutine
@@ -112,6 +137,7 @@ def bound_by_paths(chunk: WarpChunk, first: int, template: Template, table: Cost
     length, slots = template.samples.shape
     band = template.band
     clear_cells(table.cells, band, singles(0.0))
+    met = (0, 0)
     for at in range(length):
         for slot in range(slots):
             scales = row(chunk.scales, slot)
@@ -120,12 +146,13 @@ def bound_by_paths(chunk: WarpChunk, first: int, template: Template, table: Cost
             window_row = multiply_add(window_row, load(scales, first), load(offsets, first))
             store(table.window_row, slot * LANES, window_row)
         if slots == 1:  # a loop over a known number of slots is unrolled
-            _fill_row(table, at, template, 1)
+            met = _fill_row(table, at, met, template, 1)
         elif slots == 2:
-            _fill_row(table, at, template, 2)
+            met = _fill_row(table, at, met, template, 2)
         else:
-            _fill_row(table, at, template, slots)
+            met = _fill_row(table, at, met, template, slots)
         if (at + 1) % ROWS_AT_A_TIME == 0:
-            if not keep_within(_bound_after_row(table, at, band, length), table.limits):
+            met = _narrowed(table, at, met, band)
+            if met[0] == met[1]:
                 return at
     return length if keep_within(load(table.cells, band * LANES), table.limits) else length - 1
