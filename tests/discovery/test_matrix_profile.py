@@ -55,6 +55,17 @@ def check(profile, every, weights, exclusion=None, against=None, **filters):
         assert every.open_to(number, matches, exclusion, against)[other]
 
 
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize(("level", "noise"), [(2, 1e-7), (2, 1e-11), (1e5, 1e-9)])
+def test_near_copies_are_told_apart(rng, mode, level, noise, precision):
+    data = [level + np.sin(np.arange(600) * np.pi / 10) + noise * rng.normal(size=(1, 600))]
+    index = msindex.build(data)
+    profile = index.matrix_profile(37, normalize=mode, exclusion=0)
+    for start in range(0, 560, 13):
+        nearest = index.search(data[0][:, start : start + 37], 2, normalize=mode, exclusion=0)
+        assert profile.distance[start] == pytest.approx(nearest.distance[1], 1e-8, 1e-300)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_with_every_option(seed, precision):
     rng = np.random.default_rng(seed)

@@ -25,7 +25,13 @@ from msindex.compiled.stacks import (
 )
 from msindex.discovery.kernels.bundles import NO_LIMIT, TIE_BITS, Bundle, Reals
 from msindex.discovery.kernels.covariances import DiagonalScratch
-from msindex.discovery.kernels.windows import Windows, distance_to, make_target, rounding_floor
+from msindex.discovery.kernels.windows import (
+    Windows,
+    are_surely_beyond,
+    distance_to,
+    make_target,
+    rounding_floor,
+)
 
 NO_MATCH = 1 << 62  # as a position
 _TIE_STEP = 1 << (52 - TIE_BITS)  # in the last bits of a float64
@@ -259,10 +265,12 @@ def verify_contenders(
         is_known = other == side.nearest.neighbours[slot]
         if is_known or contender.lower > _limit_for(side, slot, other, math.inf, 1 / unit):
             continue
+        low, high = side.later_limits[slot], side.earlier_limits[slot]
+        if minds_ties and are_surely_beyond(windows, start, other, high):
+            continue
         if targeted != start:
             make_target(windows, start, target)
             targeted = start
-        low, high = side.later_limits[slot], side.earlier_limits[slot]
         distance = distance_to(windows, target, other, high)
         verified += 1
         if _is_nearer(distance, other, low, high, side.nearest.neighbours[slot]):

@@ -9,7 +9,7 @@ from msindex.compiled.arrays import EPS64, Flags, Floats, Ints, row, tail
 from msindex.compiled.emitter import LANES
 from msindex.compiled.integers import round_up
 from msindex.compiled.jit import helper, kernel, subroutine
-from msindex.compiled.simd import load, store
+from msindex.compiled.simd import first_lanes, lane_sum, load, multiply_add, splat, store, where
 from msindex.engine.distance import Moments, moments, scale_for, squared_distance, standardised
 from msindex.engine.measures import RAW, RELATIVE
 from msindex.engine.select.candidates import MARGIN
@@ -21,6 +21,7 @@ LARGEST_SCALE = 1e140  # a fainter window may lose more than that, so it is alwa
 ROUNDING = 2.0**-40  # of a window's norm: a match that is this near counts as a copy
 _SLIDING_ERROR = 2.0**-30  # relative: past it, a window's sums are taken afresh
 _FAINT_ENERGY = 1e-200
+_SAMPLE_ERROR = 16 * EPS64  # of a transformed sample, relative to its norm and its scaled mean
 
 
 class Windows(NamedTuple):
@@ -161,3 +162,32 @@ def distance_to(windows: Windows, target: Floats, start: int, limit: float) -> f
         if not total <= most:
             return math.inf
     return math.sqrt(total)
+
+
+@helper
+def are_surely_beyond(windows: Windows, one: int, other: int, limit: float) -> bool:
+    """Whether one pass over two windows shows that, with the verifier's own scales and means.
+
+    It tells near copies apart, which covariances cannot.
+    """
+    total = sizes = 0.0
+    for channel in range(len(windows.measures)):
+        values = row(windows.values, channel)
+        scale, other_scale = windows.scales[channel, one], windows.scales[channel, other]
+        level = windows.means[channel, one] * scale
+        other_level = windows.means[channel, other] * other_scale
+        if windows.measures[channel] == RAW:
+            level = other_level = 0.0
+        squares = splat(0.0)
+        for at in range(0, windows.length, LANES):
+            gaps = multiply_add(load(values, one + at), scale, other_level - level)
+            gaps = multiply_add(load(values, other + at), -other_scale, gaps)
+            if at + LANES > windows.length:
+                gaps = where(first_lanes(windows.length - at), gaps, 0.0)
+            squares = multiply_add(gaps, gaps, squares)
+        size = windows.norms[channel, one] + windows.norms[channel, other]
+        size += abs(level) + abs(other_level)
+        total += windows.weights[channel] * lane_sum(squares)
+        sizes += windows.weights[channel] * size * size
+    reach = limit + _SAMPLE_ERROR * math.sqrt(windows.length * sizes)
+    return total > reach * reach * (1.0 + SLACK) + FAINT
