@@ -34,6 +34,12 @@ def refusal(read, *arguments, **options):
             ["column 2"],
         ),
         (
+            "* Probe 7 file:\n* Serial = 11\n* Probe 7 file: unit * on deck ok\n"
+            "# name 0 = scan: Scan\n# name 1 = temp: Heat\n# interval = seconds: 0.5\n*END*\n",
+            lambda n, t, a: f"   {n}   {a}   {-a}   {a * a}",
+            ["column 2", "column 3", "column 4"],
+        ),
+        (
             ",INV,INV\n,5.0 X,5.0 X\n,Power,Hz\nDate,[W],[Hz]\n",
             lambda n, t, a: f"{t},{a},{-a}",
             ["Power", "Hz"],
@@ -69,9 +75,16 @@ def refusal(read, *arguments, **options):
         ),
     ],
 )
-def test_a_table_needs_no_option(read, above, line, channels):
+def test_a_table_needs_no_option(read, run, tmp_path, above, line, channels):
     found = read(above + rows(line))
     assert found.channels == channels and found["log"][0].tolist() == A.tolist()
+    (tmp_path / "log.csv").write_text(above + rows(line))
+    pattern = msindex.Pattern([A[20:32]], channels=channels[0], min_similarity=0.9999)
+    pattern.save(tmp_path / "p.json")
+    for options in ([], ["--state", tmp_path / "state"]):
+        alerts = run("watch", tmp_path / "p.json", "--data", tmp_path / "log.csv", *options).out
+        starts = [json.loads(one)["start"] for one in alerts.splitlines()]
+        assert [start for start in starts if start is not None] == [20]
 
 
 def test_dates_without_a_year(read):

@@ -42,7 +42,8 @@ class NeededChannels:
 
     def _places(self, present: Sequence[str], found: Draft) -> list[int]:
         references = self.references
-        if not found.named_channels:
+        are_columns = all(name in present and not name.isdigit() for name in self.names)
+        if not (found.named_channels or are_columns):  # such as "column 5", without a header
             if len(present) not in (self._first, len(references)):
                 is_transposed = found.members[0].values.shape[1] == self._first
                 raise refusal(

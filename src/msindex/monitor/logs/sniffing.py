@@ -15,7 +15,13 @@ from msindex.monitor.logs import text as texts
 from msindex.monitor.logs.layout import Layout, frame_of, rows_in
 from msindex.readers import parts, roles
 from msindex.readers.draft import Draft
-from msindex.readers.formats.dialect import Dialect, find_dialect, sample_of
+from msindex.readers.formats.dialect import (
+    SETTINGS_LINES,
+    Dialect,
+    find_dialect,
+    sample_of,
+    top_of_the_table,
+)
 from msindex.readers.formats.scanning import lines_of, usual_fields
 from msindex.readers.options import (
     ANGLE_PARTS,
@@ -129,11 +135,11 @@ def _preamble(text: bytes, dialect: Dialect, source: Source) -> list[str]:
     return lines[:stop]
 
 
-def _dialect(text: bytes, source: Source) -> tuple[Dialect | None, list[str]]:
+def _dialect(text: bytes, source: Source, top: int) -> tuple[Dialect | None, list[str]]:
     """The dialect for the lines below the preamble, and the preamble."""
     if _is_json(text):
         return None, []
-    dialect = find_dialect(sample_of(lines_of(text), source), source)
+    dialect = find_dialect(sample_of(lines_of(text), source, top), source)
     header = dialect.header
     preamble = _preamble(text, dialect, source)
     dialect = replace(dialect, header=replace(header, first_row=0))
@@ -273,14 +279,28 @@ class Sniffer:
         is_log = not is_by_tag and _is_in_order(found, self._place.has_more, watched)
         return Sniffed(layout, 0, len(lines), is_log, list(notes))
 
-    def _from_line(self, text: bytes, first_line: int, delimiter: str | None = None) -> Sniffed:
+    def _from_the_top(self, text: bytes) -> Sniffed:
+        """As in `read`, settings that have misled lose their say."""
+        try:
+            return self._from_line(text, 0)
+        except (AmbiguousDates, NoRows):
+            raise
+        except InputError:
+            top = top_of_the_table(_first_lines(text, SETTINGS_LINES))
+            if self._reading.options.header is not None or not top:
+                raise
+        return self._from_line(text, 0, top=top)
+
+    def _from_line(
+        self, text: bytes, first_line: int, delimiter: str | None = None, top: int = 0
+    ) -> Sniffed:
         """The layout of the table from a line on. With a `delimiter`, that line is the header."""
         text = text[texts.start_of_line(text, first_line) :]
         source = self._source(first_line)
         if delimiter:
             delimiter = source.options.delimiter or delimiter
             source.options = replace(source.options, header=1, delimiter=delimiter)
-        dialect, preamble = _dialect(text, source)
+        dialect, preamble = _dialect(text, source, top)
         body = text[texts.start_of_line(text, len(preamble)) :]
         if not body.strip():
             raise source.error("It is empty: it has no rows of data.", kind=NoRows)
@@ -319,7 +339,7 @@ class Sniffer:
         wanted = self._reading.header_names(self._earlier)
         headers = texts.headers_with(text, wanted)
         if not headers or self._reading.options.header == 0 or _is_json(text):
-            return self._from_line(text, 0)
+            return self._from_the_top(text)
         fewest = 1 if self._earlier else self._reading.fewest_rows
         short: list[Sniffed] = []
         errors = []
@@ -339,7 +359,7 @@ class Sniffer:
     def _under(self, table: "_Table") -> Sniffed:
         """The first table is found as `read` would, unless that misses its header."""
         try:
-            found = self._from_line(table.text, 0) if table.is_first else None
+            found = self._from_the_top(table.text) if table.is_first else None
         except InputError:
             if self._reading.is_strict and table.line:
                 raise

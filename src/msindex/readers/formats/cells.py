@@ -20,7 +20,7 @@ from msindex.support import names
 
 # What has words in it and yet may be a date or a number
 _FITTING_ROWS = 3  # that vouch for the delimiter
-_NOTE_ROWS = 40  # beside which a table may have notes or settings
+NOTE_ROWS = 40  # beside which a table may have notes or settings
 _SUMMARY = r"(?i)^\s*(totals?|sum|average|mean):?\s*$"
 _SPELLED_VALUE = r"^\W*\d|\d[-/.:]\d|\d,? +\d{2,4}\b"
 
@@ -163,7 +163,7 @@ def tidy(frame: pl.DataFrame, header: Header, source: Source) -> pl.DataFrame:
         frame = _only(frame, frame.select(~pl.all_horizontal(same)).to_series(), source)
     frame = _without_text(frame, header, source)
     source.lines = None if source.lines is None else source.lines[: len(frame)]
-    below = frame[min(len(frame) // 2, _NOTE_ROWS) if len(frame) > _NOTE_ROWS else 0 :]
+    below = frame[min(len(frame) // 2, NOTE_ROWS) if len(frame) > NOTE_ROWS else 0 :]
     blank = [c.name for c in below if c.name.startswith(UNNAMED) and c.null_count() == len(c)]
     if beside := [name for name in blank if frame[name].null_count() < len(frame)]:
         source.note(f"Left out as notes beside the table: {names.listing(beside)}.")
@@ -179,7 +179,7 @@ def frame_of(rows: Sequence[Sequence[str]], header: Header, source: Source) -> p
     for number, row in islice(zip(numbers, rows, strict=False), header.first_row, None):
         if is_comment(row):
             continue
-        is_beside = len(kept) < _NOTE_ROWS and not "".join(row[width : width + 1]).strip()
+        is_beside = len(kept) < NOTE_ROWS and not "".join(row[width : width + 1]).strip()
         if is_beside or not any(cell.strip() for cell in row[width:]):
             kept.append([cell or None for cell in row[:width]] + [None] * (width - len(row)))
             lines.append(number)

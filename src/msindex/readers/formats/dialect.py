@@ -15,6 +15,7 @@ from msindex.readers.options import SERIES_IN_ROWS, SKIP_ROWS, Source
 from msindex.readers.tables.numbers import decimal_marks
 from msindex.series.dataset import MAX_CHANNELS
 
+SETTINGS_LINES = 20_000
 _LINES_IN_A_CELL = 20  # at the end of the sample; more seem to follow an open quote
 _SAMPLE_BYTES = 2_000_000
 _SEARCHED_LINES = 5000  # for lines of data, among lines of text
@@ -78,8 +79,11 @@ def _first_of_text(sample: list[str], source: Source) -> int | None:
     return led[0] if (has_names or header == 0) and 2 * len(led) > len(valued) else None
 
 
-def sample_of(lines: Iterator[str], source: Source) -> list[str]:
-    """The first lines. Messages among the data are blank, so that they have no say."""
+def sample_of(lines: Iterator[str], source: Source, top: int = 0) -> list[str]:
+    """The first lines. Messages among the data are blank, so that they have no say, as are the
+    lines above `top`."""
+    if top:
+        return ["\n"] * top + sample_of(islice(lines, top, None), source)
     sample = _first_lines(lines, SAMPLE_ROWS + (source.options.header or 0))
     has_much_text = _has_much_text(sample)
     searched = sample + _first_lines(lines, _SEARCHED_LINES * has_much_text)

@@ -94,6 +94,15 @@ def _alike_lines(data: bytes, dialect: Dialect) -> int:
     return count if skeleton == line * count and data.endswith(b"\n") else 0
 
 
+def _without_notes(lines: pl.Series, delimiter: str, width: int) -> pl.Series:
+    """The lines without what stands beside the table, after an empty cell."""
+    if delimiter == WHITESPACE or not (_field_counts(lines, delimiter) > width + 1).any():
+        return lines
+    mark = rf"\x{ord(delimiter):02x}"
+    cell = f'[^"{mark}]*'
+    return lines.str.replace(f"^((?:{cell}{mark}){{{width - 1}}}{cell}){mark}{mark}.*", "$1")
+
+
 def _whole_lines(data: bytes, dialect: Dialect, source: Source) -> bytes:
     """The lines of data that have the usual number of fields. A row ends with its line here."""
     if count := _alike_lines(data, dialect):
@@ -104,6 +113,9 @@ def _whole_lines(data: bytes, dialect: Dialect, source: Source) -> bytes:
     lines = _split_lines(data, first)
     usual = dialect.fields or usual_fields(data, dialect)
     written = lines
+    if (noted := cells.NOTE_ROWS - source.earlier_lines) > 0 and usual <= width:
+        beside = _without_notes(lines[:noted], dialect.delimiter, width)
+        lines = pl.concat([beside, lines[noted:]])
     if source.log and b'"' in data:  # a stray quote spoils only its cell
         is_stray = lines.str.count_matches('"') % 2 == 1
         lines = lines.str.replace_all('"', "\ufffd").zip_with(is_stray, lines)

@@ -3,7 +3,6 @@
 import io
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 
 import polars as pl
@@ -12,7 +11,13 @@ from msindex.errors import InputError
 from msindex.readers.draft import Draft
 from msindex.readers.formats import series_rows
 from msindex.readers.formats.decoding import plain_head, utf8_bytes
-from msindex.readers.formats.dialect import find_dialect, is_damaged, sample_of, top_of_the_table
+from msindex.readers.formats.dialect import (
+    SETTINGS_LINES,
+    find_dialect,
+    is_damaged,
+    sample_of,
+    top_of_the_table,
+)
 from msindex.readers.formats.packing import is_packed
 from msindex.readers.formats.scanning import lines_of, scanned
 from msindex.readers.formats.splitting import legend_of
@@ -21,7 +26,6 @@ from msindex.readers.tables.table import from_table
 
 _TAIL_BYTES = 1 << 13  # in which a legend is looked for
 # In which the table is looked for, when the file is refused
-_SETTINGS_LINES = 20_000
 _SETTINGS_BYTES = 1 << 22
 
 
@@ -47,7 +51,7 @@ def _table(path: Path, source: Source, first_line: int = 0) -> pl.DataFrame:
     head = None if first_line else plain_head(path, source)
     data = without_legend(path if head is not None else utf8_bytes(path, source), source)
     lines = lines_of(data) if isinstance(data, bytes) else io.StringIO(head)
-    sample = ["\n"] * first_line + sample_of(islice(lines, first_line, None), source)
+    sample = sample_of(lines, source, first_line)
     dialect = find_dialect(sample, source)
     above = sample[: dialect.header.first_row] if source.is_skipping else []
     source.skipped += [number for number, line in enumerate(above, 1) if is_damaged(line)]
@@ -62,7 +66,7 @@ def _below_settings(path: Path, source: Source) -> int:
         data = (
             file.read(_SETTINGS_BYTES) if is_large else utf8_bytes(path, replace(source, notes=[]))
         )
-        return top_of_the_table(data.decode(errors="replace").split("\n")[:_SETTINGS_LINES])
+        return top_of_the_table(data.decode(errors="replace").split("\n")[:SETTINGS_LINES])
     return 0
 
 
