@@ -11,14 +11,16 @@ from msindex.compiled.arrays import Flags, Floats, Ints
 # small one about how far later events will lie.
 _FLOOR = 0.03
 _TRIED_LIMITS = 300
-# From a few events
-_DRIFT = 0.3  # by which other events lie farther than the known ones
-_SPREAD = 0.15  # of their scores
+_BEYOND = 0.3  # the last score: so far are limits tried
+# From a few events. Others lie farther off than the known ones: some a little, and most by more.
+_DRIFTS = ((0.3, _FLOOR, 0.15), (0.7, 0.15, 0.3))  # their share, the floor, and the drift
+_SPREAD = 0.08  # of their scores
+_USUAL = 0.4  # the quantile that stands for the known events' scores
 _PRECISION = 0.5  # among the matches that rank above a known event
 _NO_GAIN = 0.001  # of F1. Data without rival windows is no reason to accept anything.
 # From all events
-_KNOWN_DRIFT = 0.1
-_RIGHT_SPREAD = 0.1
+_KNOWN_DRIFT = 0.2
+_RIGHT_SPREAD = 0.2
 _FALSE_SPREAD = 0.02
 _AS_GOOD = 0.02  # in F1
 
@@ -33,7 +35,7 @@ def _shares_below(limits: Floats, centres: Floats, spread: float) -> Floats:
 
 
 def _tried(logs: Floats) -> Floats:
-    return np.linspace(logs[0], logs[-1] + _DRIFT, _TRIED_LIMITS)
+    return np.linspace(logs[0], logs[-1] + _BEYOND, _TRIED_LIMITS)
 
 
 def from_some(scores: Floats, places: Ints) -> float:
@@ -42,15 +44,18 @@ def from_some(scores: Floats, places: Ints) -> float:
     They are a sample of all events. So their places tell how many there are, and their scores how
     the recall rises with the limit. The limit goes up while that brings few further matches.
     """
-    logs = _logs(scores)
     known = len(places)
     listed = np.median((np.sort(places) + 1) * (known + 1) / np.arange(1, known + 1))
     events = max(known, _PRECISION * listed)
-    limits = _tried(logs)
-    recall = _shares_below(limits, np.median(logs[places], keepdims=True) + _DRIFT, _SPREAD)
-    matches = np.maximum(np.searchsorted(logs, limits, "right"), events * recall)
+    limits = np.exp(_tried(_logs(scores))) - _FLOOR
+    usual = np.quantile(scores[places], [_USUAL])
+    recall = sum(
+        share * _shares_below(np.log(limits + floor), np.log(usual + floor) + drift, _SPREAD)
+        for share, floor, drift in _DRIFTS
+    )
+    matches = np.maximum(np.searchsorted(scores, limits, "right"), events * recall)
     f1 = recall / (events + matches)
-    return float(np.exp(limits[np.argmax(f1 >= (1 - _NO_GAIN) * f1.max())]) - _FLOOR)
+    return float(limits[np.argmax(f1 >= (1 - _NO_GAIN) * f1.max())])
 
 
 def from_all(scores: Floats, is_right: Flags, events: int) -> float:
