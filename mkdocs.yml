@@ -45,6 +45,6 @@ plugins:
 nav:
   - Start: [index.md, tutorial.md, recipes.md, coming-from.md]
   - Guides:
-      [input-files.md, discovery.md, patterns.md, baselines.md, monitoring.md, explorer.md, cli.md, storage.md, cluster.md]
+      [input-files.md, discovery.md, learning.md, patterns.md, baselines.md, monitoring.md, explorer.md, cli.md, storage.md, cluster.md]
   - Reference: [api.md, reference/python.md, reference/commands.md, CHANGELOG.md]
   - Background: [how-it-works.md, performance.md, paper.md, development.md]

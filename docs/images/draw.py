@@ -1,4 +1,4 @@
-"""Draw the README's pictures again: `python docs/images/draw.py`, with the test environment."""
+"""Draw the pictures again: `python docs/images/draw.py`, with the test environment."""
 
 import sys
 from pathlib import Path
@@ -8,6 +8,7 @@ from msindex.cli.datasets import EVENT_CHANNELS, simulated_fleet
 from msindex.results.plots import drawing
 
 HERE = Path(__file__).parent
+MARKED = ("flight-013", "2025-03-02 16:55", "8min")
 SIZE = (5.2, 3.4)  # inches
 
 
@@ -35,6 +36,27 @@ def draw_alert(flights, pattern):
     save(figure, "watch.png")
 
 
+def draw_stages(found):
+    stats = found.stats
+    after_blocks = stats["windows"] - stats["pruned_by_tree"] - stats["pruned_by_blocks"]
+    stages = {
+        "All windows": stats["windows"],
+        "Blocks: one bound for many neighbours": after_blocks,
+        "MASS: one bound for each window": after_blocks - stats["pruned_by_mass"],
+        "Verify the distances, and select the best": len(found),
+    }
+    with drawing.figure_for(HERE / "stages.png", 8, 2.4) as figure:
+        axes = figure.subplots()
+        bars = axes.barh(list(stages), list(stages.values()), color=drawing.MATCH, log=True)
+        axes.bar_label(bars, [f" {count:,}" for count in stages.values()])
+        axes.set(
+            xlim=(1, 10 * stats["windows"]), xlabel="windows that are left, on a logarithmic scale"
+        )
+        axes.set_xticks([])
+        axes.minorticks_off()
+        axes.invert_yaxis()
+
+
 def draw_explorer():
     sys.path.insert(0, str(HERE.parent.parent / "tests"))
     import browser
@@ -51,8 +73,9 @@ if __name__ == "__main__":
     flights = simulated_fleet().flights
     index = msindex.build(flights)
     unusual = index.discords("8min", channels=EVENT_CHANNELS, neighbours=10)
-    found = index.search(unusual[0], k=6)
+    found = index.search_like(*MARKED, channels=EVENT_CHANNELS, k=5)
+    draw_stages(found)
     save(unusual.plot(limit=2, channels=EVENT_CHANNELS), "discover.png")
     save(found.plot(kind="overlaid"), "search.png")
-    draw_alert(flights, index.learn(found[:3], name="go-around"))
+    draw_alert(flights, index.learn(found[1:4], name="go-around"))
     draw_explorer()

@@ -70,7 +70,7 @@ class Discord(FoundWindow):
         Examples
         --------
         >>> unusual = msindex.build([0, 1, 0, 1, 0, 7, 0, 1, 0, 1]).discords(2, k=1)
-        >>> unusual[0].to_pattern(name="jump", min_similarity=0.9)
+        >>> unusual[0].to_pattern(name="jump", min_similarity=0.97)
         <Pattern 'jump' of 1 example>
         """
         return Pattern._made(*parts_of([self._context], None, dict(options)))

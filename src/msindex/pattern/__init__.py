@@ -182,7 +182,7 @@ class Pattern:
         Examples
         --------
         >>> index = msindex.build([9, 8, 0, 0, 8, 9, 9, 8, 0, 3, 8, 9])
-        >>> dip = msindex.Pattern([[5, 1, 1, 5]], min_similarity=0.9)
+        >>> dip = msindex.Pattern([[5, 1, 1, 5]], min_similarity=0.8)
         >>> found = index.search(dip, k=None)
         >>> found.start, index.search(dip.refined(unlike=[found[1]]), k=None).start
         (array([1, 7]), array([1]))
