@@ -107,6 +107,11 @@ def test_a_remedy_that_drops_rows_says_so_and_comes_last(read):
     ]
 
 
+def test_a_measurement_is_not_advised_as_an_id_for_one_repeated_time(read):
+    text = "time,a,heat\n" + rows(lambda n, t, a: f"{TIMES[n - (n == 30)]},{a},{n * n % 7}")
+    assert all("repeated" in one.options for one in refusal(read, text).remedies)
+
+
 def test_no_remedy_is_given_that_fails(read):
     trace = "TRACE north, 60 samples, 20 sps\n" + rows(lambda n, t, a: f"{t.isoformat()} {a}")
     advice = refusal(read, trace + trace.replace("north", "east"))

@@ -10,7 +10,7 @@ from msindex.errors import Advice, InputError, Remedy, refusal
 from msindex.readers.draft import Draft
 from msindex.readers.options import ANGLE_PARTS, DEGREES, ReadOptions, Source
 from msindex.series.dataset import Dataset
-from msindex.series.filling import is_whole, short_gaps
+from msindex.series.filling import short_gaps
 from msindex.support import names
 
 _JUDGED_VALUES = 200_000
@@ -144,8 +144,7 @@ def refuse_filling(dataset: Dataset, fill: int) -> None:
     if not fill or not dataset.may_have_angles:
         return
     turns = {}
-    has_gaps = np.any([~is_whole(one.values) for one in dataset.members], axis=0)
-    for at, turn in _wrapping(dataset, np.flatnonzero(has_gaps).tolist()).items():
+    for at, turn in _wrapping(dataset, range(len(dataset.channels))).items():
         if any(_jump_across_gaps(one.values[at], fill) > turn / 2 for one in dataset.members):
             turns[dataset.channels[at]] = turn
     if turns:

@@ -59,7 +59,11 @@ def _values_for(option: str, cause: str, failed: Source) -> list[object]:
         kept = [one.name for one in others if is_mostly_numbers(one, failed)]
         return [kept] if kept and any(repr(name) in cause for name in table.columns) else []
     labels = [one for one in others if not one.dtype.is_nested()]
-    return [one.name for one in labels if 1 < one.n_unique() <= len(one) / 2]
+    labels = [one for one in labels if 1 < one.n_unique() <= len(one) / 2]
+    times = table.select(name for name in is_time if is_time[name] or roles.fits(roles.TIME, name))
+    if times.width and times.n_unique() > _ALMOST_ALL * len(times):
+        labels = [one for one in labels if not is_mostly_numbers(one, failed)]  # they fit by chance
+    return [one.name for one in labels]
 
 
 def _candidates(remedy: Remedy, cause: str, failed: Source) -> Iterator[Keywords]:

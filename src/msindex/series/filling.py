@@ -41,7 +41,7 @@ def short_gaps(row: np.ndarray, longest: int) -> tuple[np.ndarray, np.ndarray]:
 def is_whole(values: np.ndarray) -> np.ndarray:
     """By channel: whether it is sure to lack no value."""
     with np.errstate(all="ignore"):
-        return np.isfinite(values.sum(axis=1))
+        return np.isfinite(np.einsum("ij->i", values))
 
 
 def filled(values: np.ndarray, longest: int) -> tuple[np.ndarray, int]:
