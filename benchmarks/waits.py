@@ -54,7 +54,11 @@ def start_up(plan: Plan) -> Iterator[Row]:
             "the README's example, compiling": python("example", "-c", example),
         }
         yield from ({"run": name, "s": timed(run)} for name, run in first.items())
+        python("all", "-m", "msindex", "build", "flights.parquet", "-o", "stored")()
+        marked = ("--like", "flight-013", "--start", "3315", "--length", "200")
         later = {
+            "import numpy, numba": python("all", "-c", "import numpy, numba"),
+            "msindex search, stored": python("all", "-m", "msindex", "search", "stored", *marked),
             "--help": python("all", "-m", "msindex", "--help"),
             "a small search": python("all", "-c", SMALL_SEARCH),
             "the README's build": python("all", "-c", example.partition("# 1.")[0]),
