@@ -13,7 +13,7 @@ def test_one_channel_agrees_with_stumpy(rng, normalize):
     stumpy = pytest.importorskip("stumpy")
     series, query = signals.walk(rng, 5000), signals.walk(rng, 101)
     theirs = stumpy.match(query, series, max_distance=np.inf, max_matches=10, normalize=normalize)
-    ours = msindex.build(series, 101, normalize=normalize).search(query)
+    ours = msindex.build(series, 101, normalize=normalize).search(query, exclusion=26)
     np.testing.assert_array_equal(ours.start, theirs[:, 1].astype(int))
     np.testing.assert_allclose(ours.distance, theirs[:, 0].astype(float), 1e-7)
 
