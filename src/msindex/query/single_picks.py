@@ -73,12 +73,13 @@ def picked(context: Context, gather: Gather) -> tuple[Records, Gathered]:
     searches = [_best_in(ranks, context, gather) for ranks in regions]
     bests = [one.candidates for one in searches]
     picks = select(joined(bests), 1, 0)
+    left = context.request.allowed
     while 0 < len(picks) < k:
         last = int(picks["rank"][-1])
+        left = without_range(left, last - exclusion, last + exclusion + 1)
         for at, best in enumerate(bests):
-            regions[at] = without_range(regions[at], last - exclusion, last + exclusion + 1)
-            if (np.abs(best["rank"] - last) <= exclusion).any():
-                searches.append(_best_in(regions[at], context, gather))
+            if len(best) and abs(best["rank"][0] - last) <= exclusion:
+                searches.append(_best_in(intersected(regions[at], left), context, gather))
                 bests[at] = searches[-1].candidates
         if not len(following := select(joined(bests), 1, 0)):
             break
