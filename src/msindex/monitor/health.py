@@ -7,7 +7,7 @@ import numpy as np
 
 from msindex.errors import Advice, Remedy, refusal
 from msindex.monitor.blindness import Blindness
-from msindex.monitor.logs.sniffing import LogSettings
+from msindex.monitor.logs.settings import LogSettings
 from msindex.monitor.notices import NO_VALUES, Notices
 from msindex.monitor.silence import Silence
 from msindex.monitor.troubles import Received, Trouble, lines_of, trouble_of

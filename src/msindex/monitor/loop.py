@@ -15,7 +15,7 @@ from msindex.monitor.health import Health, without_overflow
 from msindex.monitor.logs import upgrade
 from msindex.monitor.logs.files import Files
 from msindex.monitor.logs.listing import absolute, is_pipe
-from msindex.monitor.logs.sniffing import FIRST_ROWS, LogSettings
+from msindex.monitor.logs.settings import FIRST_ROWS, LogSettings
 from msindex.monitor.logs.streams import STANDARD_INPUT, Stream
 from msindex.monitor.notices import Notices, Tell
 from msindex.monitor.silence import Silence

@@ -200,7 +200,7 @@ def check_unit_is_named(option: str, value: object, times: np.ndarray, unit: Uni
 
 def rows_after_gaps(times: np.ndarray, max_gap: float) -> np.ndarray:
     if times.dtype.kind == "M":
-        second = np.timedelta64(1, "s") / np.ones(1, times.dtype.str.replace("M", "m", 1))[0]
+        second = np.timedelta64(1, "s") / np.ones(1, np.diff(times[:0]).dtype)[0]
         ticks = times.view(np.int64)
         return np.flatnonzero(ticks[1:] - ticks[:-1] > min(round(max_gap * second), 1 << 62)) + 1
     rows = np.flatnonzero((steps := np.diff(times)) > max_gap)

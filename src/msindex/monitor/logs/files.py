@@ -10,7 +10,8 @@ from msindex.monitor.logs.layout import Layout
 from msindex.monitor.logs.listing import FoundFiles, absolute, listing_of, may_be_several
 from msindex.monitor.logs.log import PORTION_BYTES, Log, checksum_of, is_lines, shown
 from msindex.monitor.logs.roster import Roster
-from msindex.monitor.logs.sniffing import LogSettings, NoLog
+from msindex.monitor.logs.settings import LogSettings
+from msindex.monitor.logs.sniffing import NoLog
 from msindex.monitor.logs.survey import Survey
 from msindex.monitor.troubles import MISSING, REFUSED, UNREADABLE, Received, Trouble, unlabelled
 from msindex.storage.records import RecordFile

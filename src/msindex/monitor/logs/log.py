@@ -14,7 +14,8 @@ from msindex.monitor.logs.cursor import Cursor, Head, Status
 from msindex.monitor.logs.layout import Layout
 from msindex.monitor.logs.reader import LogReader
 from msindex.monitor.logs.rotation import Generations, Look
-from msindex.monitor.logs.sniffing import LinePlace, LogSettings
+from msindex.monitor.logs.settings import LogSettings
+from msindex.monitor.logs.sniffing import LinePlace
 from msindex.monitor.troubles import Received, Trouble
 from msindex.readers import parts
 from msindex.readers.files import prefixed, read_file

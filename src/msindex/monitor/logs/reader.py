@@ -12,14 +12,8 @@ from msindex.errors import Change, InputError, advice_of
 from msindex.monitor.logs import text as texts
 from msindex.monitor.logs.contest import DECIDING_ROWS, Evidence
 from msindex.monitor.logs.layout import Layout, rows_in
-from msindex.monitor.logs.sniffing import (
-    FIRST_ROWS,
-    LinePlace,
-    LogSettings,
-    NoLog,
-    Sniffed,
-    Sniffer,
-)
+from msindex.monitor.logs.settings import FIRST_ROWS, LogSettings
+from msindex.monitor.logs.sniffing import LinePlace, NoLog, Sniffed, Sniffer
 from msindex.monitor.troubles import REFUSED, Received, Trouble, unlabelled
 from msindex.readers.draft import Draft
 from msindex.readers.formats.dialect import is_text

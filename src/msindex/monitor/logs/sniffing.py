@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -12,8 +12,10 @@ import polars as pl
 
 from msindex.errors import InputError
 from msindex.monitor.logs import text as texts
+from msindex.monitor.logs.headed import HeadedTable, headed_tables
 from msindex.monitor.logs.layout import Layout, frame_of, rows_in
-from msindex.readers import parts, roles
+from msindex.monitor.logs.settings import FIRST_ROWS, LogSettings
+from msindex.readers import parts
 from msindex.readers.draft import Draft
 from msindex.readers.formats.dialect import (
     SETTINGS_LINES,
@@ -24,13 +26,10 @@ from msindex.readers.formats.dialect import (
 )
 from msindex.readers.formats.scanning import lines_of, usual_fields
 from msindex.readers.options import (
-    ANGLE_PARTS,
     AmbiguousDates,
     LogFacts,
     NoRows,
-    ReadOptions,
     Source,
-    as_list,
 )
 from msindex.readers.review import reviewed
 from msindex.readers.tables import ids, long, pens
@@ -38,50 +37,13 @@ from msindex.readers.tables.channels import is_needed
 from msindex.readers.tables.columns import Columns, understood
 from msindex.readers.tables.schema import Schema
 from msindex.readers.tables.table import as_series, without_bad_rows
-from msindex.support import names
-from msindex.watching.intake import Intake, for_readers
 
-FIRST_ROWS = 16  # by which the type of the ids is decided, wherever the log is cut
 _FIRST_BYTES = 1 << 16
 _TRIED_LINES = 64  # of a new file or under a new header, by the layout before
-_TRIED_HEADERS = 16  # different ones
 _COUNTED_LINES = 300  # whose fields are counted
 _POINT_BYTES = 1000  # in which a decimal point is looked for
 _UNIT_LINES = 3  # below a header, at most
 _DISORDER = 0.4  # the share of steps back from which a file is no log
-
-
-@dataclass(frozen=True)
-class LogSettings:
-    """How all the logs of one watcher are read."""
-
-    options: ReadOptions  # as they were given
-    intake: Intake
-    fewest_rows: int  # before which no alert can be due, so that the layout may wait for them
-    goes_on: bool  # more rows may be read later
-    state: str | None  # the absolute path of the watcher's own file
-
-    @property
-    def is_strict(self) -> bool:
-        return self.options.bad_rows != "skip"
-
-    def source(self, label: str, earlier_lines: int = 0) -> Source:
-        options = replace(for_readers(self.options), _spares_unused=True)
-        return Source(
-            label,
-            options,
-            sure_channels=self.intake.names,
-            earlier_lines=earlier_lines,
-            is_ending=self.is_strict and not self.goes_on,
-        )
-
-    def header_names(self, earlier: Layout | None) -> list[str]:
-        """Those that a header must have."""
-        if self.options.pivot is not None:
-            return [one for one in as_list(self.options.pivot) if isinstance(one, str)]
-        watched = earlier.watched if earlier else self.intake.references
-        wholes = {name + part: name for name in self.options.angles or () for part in ANGLE_PARTS}
-        return [wholes.get(one, one) for one in watched if isinstance(one, str)]
 
 
 class NoLog(Exception):
@@ -343,7 +305,7 @@ class Sniffer:
         fewest = 1 if self._earlier else self._reading.fewest_rows
         short: list[Sniffed] = []
         errors = []
-        for table in _tables(text, headers, wanted):
+        for table in headed_tables(text, headers, wanted):
             try:
                 found = self._under(table)
             except InputError as error:
@@ -356,7 +318,7 @@ class Sniffer:
             return short[0]
         raise errors[0]
 
-    def _under(self, table: "_Table") -> Sniffed:
+    def _under(self, table: HeadedTable) -> Sniffed:
         """The first table is found as `read` would, unless that misses its header."""
         try:
             found = self._from_the_top(table.text) if table.is_first else None
@@ -367,59 +329,6 @@ class Sniffer:
         if not (found and _has_header(found, table)):
             found = self._from_line(table.text, table.line, table.delimiter)
         return found._replace(is_closed=table.is_closed)
-
-
-class _Table(NamedTuple):
-    """A line that names the watcher's channels, and the rows under it."""
-
-    text: bytes  # from the start of the lines to its last row. Other such lines are blank.
-    line: int
-    header: str
-    delimiter: str
-    is_first: bool
-    is_closed: bool  # another header ends it
-
-
-def _tables(
-    text: bytes, headers: dict[int, tuple[str, str]], wanted: list[str]
-) -> Iterator[_Table]:
-    """The tables under some headers, the likeliest first.
-
-    A table ends at a header that is as likely, and moves its columns. A header is likely if the
-    rows below have as many fields, and it does not read as a message.
-    """
-    lines = text.split(b"\n")
-    valued = np.setdiff1d(texts.lines_with_values(text), list(headers))
-    firsts = {header: at for at, header in reversed(headers.items())}
-    doubts: dict[tuple[str, str], tuple[bool, int]] = {}
-    places = {}  # what the rows' meaning depends on
-    for (header, delimiter), at in sorted(firsts.items(), key=lambda item: item[1])[
-        :_TRIED_HEADERS
-    ]:
-        below = valued[valued > at][:FIRST_ROWS]
-        fields = {len(texts.cells_in(lines[row].decode(), delimiter)) for row in below}
-        cells = texts.cells_in(header, delimiter)
-        is_cut = any(header in other != header for other, _ in doubts)
-        is_misfit = is_cut or len(cells) not in fields
-        roles_at = [(at, cell.lower()) for at, cell in enumerate(cells) if roles.is_label(cell)]
-        places[header, delimiter] = [
-            delimiter,
-            len(cells),
-            roles_at,
-            *(names.find_name(one, cells) for one in wanted),
-        ]
-        doubts[header, delimiter] = (is_misfit, texts.prose_in(header, delimiter))
-    for chosen in sorted(doubts, key=doubts.__getitem__):
-        first = firsts[chosen]
-        first_row = next(iter(valued[valued > first]), len(lines))
-        others = [at for at, one in headers.items() if one != chosen]
-        moving = (at for at in others if places.get(headers[at]) != places[chosen])
-        rivals = (at for at in moving if doubts.get(headers[at], (True,)) <= doubts[chosen])
-        stop = next((at for at in rivals if at > first_row), None)
-        blank = set(others)
-        kept = (b"" if at in blank else line for at, line in enumerate(lines[:stop]))
-        table = b"\n".join(kept).removesuffix(b"\n") + b"\n"
-        yield _Table(table, first, *chosen, first == min(headers), stop is not None)
 
 
 def _explains_words(layout: Layout) -> bool:
@@ -454,7 +363,7 @@ def _with_ids_of(first: Sniffed, found: Sniffed) -> Sniffed:
     return found._replace(layout=replace(found.layout, numeric_ids=first.layout.numeric_ids))
 
 
-def _has_header(found: Sniffed, table: _Table) -> bool:
+def _has_header(found: Sniffed, table: HeadedTable) -> bool:
     dialect = found.layout.dialect
     cells = texts.cells_in(table.header, table.delimiter)
     return bool(

@@ -10,7 +10,8 @@ from pathlib import Path
 from msindex.errors import Advice, InputError
 from msindex.monitor.logs.log import PORTION_BYTES
 from msindex.monitor.logs.reader import LogReader
-from msindex.monitor.logs.sniffing import LinePlace, LogSettings
+from msindex.monitor.logs.settings import LogSettings
+from msindex.monitor.logs.sniffing import LinePlace
 from msindex.monitor.troubles import UNREADABLE, Received, Trouble
 from msindex.readers.formats.packing import MAX_LINE
 from msindex.storage.records import RecordFile

@@ -10,7 +10,7 @@ from msindex.monitor.logs.layout import Layout
 from msindex.monitor.logs.log import Log
 from msindex.monitor.logs.reader import LogReader
 from msindex.monitor.logs.rotation import Generations, Look
-from msindex.monitor.logs.sniffing import LogSettings
+from msindex.monitor.logs.settings import LogSettings
 from msindex.readers.options import Key, LogFacts
 from msindex.readers.tables.schema import Schema
 from msindex.storage.records import RecordFile
