@@ -69,7 +69,8 @@ def picked(context: Context, gather: Gather) -> tuple[Records, Gathered]:
     k = context.request.k or 0
     exclusion = context.request.exclusion
     regions = _regions(context, max(k // _PICKS_A_REGION, 1))
-    context = context.asking(max_distance=_plain_ceiling(context, gather))
+    if len(regions) > 1:  # one of them may hold no good window, which is slow to prove
+        context = context.asking(max_distance=_plain_ceiling(context, gather))
     searches = [_best_in(ranks, context, gather) for ranks in regions]
     bests = [one.candidates for one in searches]
     picks = select(joined(bests), 1, 0)

@@ -15,7 +15,7 @@ from msindex.readers.options import SERIES_IN_ROWS, SKIP_ROWS, Source
 from msindex.readers.tables.numbers import decimal_marks
 from msindex.series.dataset import MAX_CHANNELS
 
-SETTINGS_LINES = 20_000
+SETTINGS_LINES = 20_000  # in which the table is looked for, after a refusal
 _LINES_IN_A_CELL = 20  # at the end of the sample; more seem to follow an open quote
 _SAMPLE_BYTES = 2_000_000
 _SEARCHED_LINES = 5000  # for lines of data, among lines of text
