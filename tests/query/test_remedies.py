@@ -124,9 +124,11 @@ def test_each_remedy_works(part, tmp_path, capsys):
     assert "--" not in advice and "=" not in in_page_words(advice).replace("--missing=", "")
     assert pickle.loads(pickle.dumps(advice)).options == advice.options
     definite = [one for one in advice.remedies if ... not in one.options.values()]
-    definite = [one for one in definite if not (one.effect and "channels" in one.options)]
     assert definite
     for remedy in definite:
+        if remedy.effect and "channels" in remedy.options:  # it is for reading, not for the query
+            assert msindex.read(path, **remedy.options).channels == remedy.options["channels"]
+            continue
         messages, failed = messages_of(path, options | remedy.options)
         assert not failed and not any(part in one for one in messages)
         assert shlex.join(flags(remedy.options)) in advice.worded(in_flags)

@@ -83,8 +83,11 @@ def test_a_table_needs_no_option(read, run, tmp_path, above, line, channels):
     pattern.save(tmp_path / "p.json")
     for options in ([], ["--state", tmp_path / "state"]):
         alerts = run("watch", tmp_path / "p.json", "--data", tmp_path / "log.csv", *options).out
-        starts = [json.loads(one)["start"] for one in alerts.splitlines()]
-        assert [start for start in starts if start is not None] == [20]
+        found = [(one["kind"], one["start"]) for one in map(json.loads, alerts.splitlines())]
+        # A log that goes on cannot tell hundreds of numeric settings from rows that are lost.
+        trouble = [("trouble", None)] if options and above.count("gain") > 100 else []
+        assert [one for one in found if one[0] == "trouble"] == trouble
+        assert [start for kind, start in found if kind != "trouble"] == [20]
 
 
 def test_dates_without_a_year(read):
